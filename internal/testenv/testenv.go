@@ -1,0 +1,64 @@
+// Package testenv tells tests what the machine offers. A test that lacks
+// something skips and says why; under CI it fails instead. It imports only the
+// standard library.
+package testenv
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+)
+
+// NeedRoot ends the test unless it runs as root.
+func NeedRoot(t testing.TB) {
+	t.Helper()
+	if os.Geteuid() != 0 {
+		lacks(t, "root, to make network namespaces and devices")
+	}
+}
+
+// NeedCommand ends the test unless the named program is installed, and returns its path.
+func NeedCommand(t testing.TB, name string) string {
+	t.Helper()
+	path, err := exec.LookPath(name)
+	if err != nil {
+		lacks(t, "the program "+name)
+	}
+	return path
+}
+
+// Shared returns the path of a file in the folder "shared" beside the
+// repository, and ends the test if it is not there.
+func Shared(t testing.TB, name string) string {
+	t.Helper()
+	path := filepath.Join(Repository(t), "..", "shared", name)
+	if _, err := os.Stat(path); err != nil {
+		lacks(t, "../shared/"+name)
+	}
+	return path
+}
+
+// Repository returns the folder that holds go.mod.
+func Repository(t testing.TB) string {
+	t.Helper()
+	dir, err := os.Getwd()
+	if err != nil {
+		t.Fatal(err)
+	}
+	for ; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil {
+			return dir
+		}
+	}
+	t.Fatal("the test does not run inside the repository")
+	return ""
+}
+
+func lacks(t testing.TB, what string) {
+	t.Helper()
+	if os.Getenv("CI") != "" {
+		t.Fatalf("needs %s, and CI may not skip it", what)
+	}
+	t.Skipf("needs %s", what)
+}
