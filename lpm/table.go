@@ -1,0 +1,65 @@
+// Package lpm is longest-prefix match for IPv4 and IPv6 over shared memory:
+// one writer changes a table in place while readers in another process look
+// up without locks. A table is a trie of 8-bit groups that skips runs without
+// a branch, under a first level that grows to 16 and 24 bits (DIR-24-8).
+//
+// Values are even numbers, and 0 means no match. The package imports only
+// hugepages, golang.org/x/sys and the standard library.
+package lpm
+
+import (
+	"sync/atomic"
+
+	"segue/hugepages"
+)
+
+// Table is the word that a table hangs from. Callers embed it in their shared
+// records. The zero Table is empty.
+type Table struct{ root atomic.Uint32 }
+
+// Root returns the entry at which a Query starts. It is good until the reader
+// is next quiescent.
+func (t *Table) Root() uint32 { return t.root.Load() }
+
+// MaxBurst is the number of queries that are walked together.
+const MaxBurst = 256
+
+// Query is one lookup of a burst.
+type Query struct {
+	Key   uintptr // where the address is, in network order and outside the Go heap
+	Entry uint32  // in, a table's Root; out, the value
+	Tag   uint32  // the caller's
+}
+
+// Lookup4 returns the value of the longest prefix that holds addr, or 0.
+func Lookup4(b hugepages.Base, t *Table, addr *[4]byte) uint32 {
+	return walk(b, t.Root(), address4(addr))
+}
+
+// Lookup6 returns the value of the longest prefix that holds addr, or 0.
+func Lookup6(b hugepages.Base, t *Table, addr *[16]byte) uint32 {
+	return walk(b, t.Root(), address6(addr))
+}
+
+func walk(b hugepages.Base, entry uint32, a address) uint32 {
+	for isNode(entry) {
+		entry = nodeAt(b, entry).next(a)
+	}
+	return entry
+}
+
+// Burst4 answers queries for IPv4 addresses, each in a table of its own choice.
+func Burst4(b hugepages.Base, queries []Query) {
+	for ; len(queries) > MaxBurst; queries = queries[MaxBurst:] {
+		burst4(b, queries[:MaxBurst])
+	}
+	burst4(b, queries)
+}
+
+// Burst6 answers queries for IPv6 addresses, each in a table of its own choice.
+func Burst6(b hugepages.Base, queries []Query) {
+	for ; len(queries) > MaxBurst; queries = queries[MaxBurst:] {
+		burst6(b, queries[:MaxBurst])
+	}
+	burst6(b, queries)
+}
