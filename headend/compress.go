@@ -78,17 +78,17 @@ func (s csidShape) packNext(segments []wire.Address) []wire.Address {
 // packReplace takes every segment that is a block and one CSID for a REPLACE-CSID SID.
 func (s csidShape) packReplace(segments []wire.Address) ([]wire.Address, error) {
 	var list []wire.Address
-	for len(segments) > 0 {
-		n := s.sequenceLength(segments)
-		sequence, more := segments[:n], n < len(segments)
-		segments = segments[n:]
+	for rest := segments; len(rest) > 0; {
+		n := s.sequenceLength(rest)
+		sequence, more := rest[:n], n < len(rest)
+		rest = rest[n:]
 		// RFC 9800 §6.4: a CSID that ends a container takes the next entry for a
 		// packed one. So before other segments, a sequence must end in a zero CSID.
 		if positions := int(128 / s.csid); more && s.isOneCSID(sequence[0]) && (n-1)%positions == 0 {
 			if n > 1 {
 				list = s.appendSequence(list, sequence[:n-2])
 				sequence = sequence[n-2:]
-			} else {
+			} else if s.countInBlock(segments, sequence[0]) > 1 { // alone in its block, it is taken for a plain SID
 				return nil, fmt.Errorf("%s is a lone REPLACE-CSID segment before one that cannot join it, "+
 					"which RFC 9800 §6.4 cannot encode", sequence[0].Addr())
 			}
@@ -99,6 +99,15 @@ func (s csidShape) packReplace(segments []wire.Address) ([]wire.Address, error) 
 }
 
 func (s csidShape) isOneCSID(segment wire.Address) bool { return s.length(segment) == s.csid }
+
+func (s csidShape) countInBlock(segments []wire.Address, member wire.Address) (n int) {
+	for _, segment := range segments {
+		if s.isOneCSID(segment) && s.sameBlock(segment, member) {
+			n++
+		}
+	}
+	return n
+}
 
 // sequenceLength counts the leading segments that can share containers; it is at least 1.
 func (s csidShape) sequenceLength(segments []wire.Address) int {

@@ -1,0 +1,97 @@
+package fib
+
+import (
+	"encoding/binary"
+	"sync/atomic"
+
+	"segue/internal/model"
+	"segue/lpm"
+)
+
+// MAC is an Ethernet address as a little-endian load of its six bytes gives it.
+type MAC uint64
+
+// MACOf converts from the configuration's form.
+func MACOf(m model.MAC) MAC {
+	return MAC(binary.LittleEndian.Uint32(m[:])) | MAC(binary.LittleEndian.Uint16(m[4:]))<<32
+}
+
+// Bytes converts to the configuration's form.
+func (m MAC) Bytes() model.MAC {
+	return model.MAC{byte(m), byte(m >> 8), byte(m >> 16), byte(m >> 24), byte(m >> 32), byte(m >> 40)}
+}
+
+// IsGroup reports whether the address is multicast or broadcast.
+func (m MAC) IsGroup() bool { return m&1 != 0 }
+
+// Interface is a port or a VLAN on one. Loopbacks have no record. Other records
+// name an interface by its slot, so a change replaces only this one.
+type Interface struct {
+	MAC  MAC
+	Slot Slot
+	Port uint16
+	VLAN uint16 // 0 on a port
+	MTU  uint16
+
+	Down        bool // shut down or without carrier, itself or its parent
+	External    bool
+	RequireHMAC bool
+
+	// Exactly one of these says what becomes of received frames.
+	VRF    Ref[VRF]
+	Bridge Slot
+	Policy Ref[Policy]
+
+	VLANs     Ref[VLANTable] // on a port that has VLAN interfaces
+	Neighbors Ref[Neighbors] // never nil
+	Sources   Sources        // its own first addresses
+}
+
+// VLANTable gives the slot of a port's interface for each VLAN ID, or 0.
+type VLANTable [4096]atomic.Uint32
+
+// Neighbors maps the addresses of an interface's resolved neighbors, as host
+// routes, to Targets of KindAdjacency. Its address is stable.
+type Neighbors struct{ V4, V6 lpm.Table }
+
+// Adjacency is one neighbor on one interface. Its address is stable, and each of
+// its two words makes sense without the other.
+type Adjacency struct {
+	// Neighbor holds its MAC and the interface's MTU. It is 0 while the neighbor
+	// is unresolved or the interface is down, so one length check covers all three.
+	Neighbor LinkWord
+	// Own holds the interface's MAC and its port.
+	Own LinkWord
+
+	VLAN      atomic.Uint32
+	Interface Slot
+	Address   [16]byte // IPv4 in its IPv4-mapped form
+}
+
+// LinkWord is a MAC and a 16-bit number that change together.
+type LinkWord struct{ atomic.Uint64 }
+
+// Set stores both.
+func (w *LinkWord) Set(mac MAC, number uint16) { w.Store(uint64(mac) | uint64(number)<<48) }
+
+// Bridge is a layer-2 table. Its learned addresses are in the live region.
+type Bridge struct {
+	Slot     Slot
+	Ageing   uint32 // seconds
+	MACLimit uint32
+	Members  List[Member]
+	Peers    List[Ref[Peer]]
+}
+
+// Member is an interface in a bridge.
+type Member struct {
+	Interface   Slot
+	ESIArgument uint32
+}
+
+// Peer is another router on a bridge.
+type Peer struct {
+	Source         [16]byte
+	Slot, Bridge   Slot
+	Unicast, Flood Ref[Policy]
+}
