@@ -1,0 +1,82 @@
+// Package control is the protocol between the controller and the forwarder: a
+// Client for the one, and a Server for the other. They talk over a Unix socket
+// in the state directory. It may import hugepages and internal packages, and no cgo.
+package control
+
+import (
+	"errors"
+	"time"
+
+	"segue/internal/live"
+	"segue/internal/model"
+)
+
+// Errors of Start, Adopt and a Client's calls, for errors.Is.
+var (
+	ErrNotRunning = errors.New("no forwarder is running")
+	ErrRunning    = errors.New("a forwarder is already running for this state directory")
+	ErrBusy       = errors.New("another router uses this state directory: stop it, or choose another --state-dir")
+	// After the next two, Terminate still ends the forwarder.
+	ErrVersion      = errors.New("the running forwarder is of another version")
+	ErrUnresponsive = errors.New("the forwarder does not answer")
+	// ErrClosed means that the forwarder has ended, or the Client was closed.
+	ErrClosed = errors.New("the connection to the forwarder is closed")
+)
+
+// Info describes a running forwarder.
+type Info struct {
+	PID       int
+	Started   time.Time
+	Cores     []int // lcore i runs on CPU Cores[i]
+	Spin      bool
+	Buffers   int    // as in Options
+	Hugepages bool   // whether packet buffers are in reserved hugepages
+	DPDK      string // the library's version
+	HasTables bool   // whether an earlier controller has called SetTables
+}
+
+// Pages names the memory of the packet buffers, for the log.
+func (i Info) Pages() string {
+	if i.Hugepages {
+		return "hugepages"
+	}
+	return "ordinary pages"
+}
+
+// PortSpec is what a controller asks of a port.
+type PortSpec struct {
+	Device      string
+	MAC         model.MAC // zero: the device's
+	MTU         int       // the IP MTU; zero: 1500
+	Promiscuous bool
+}
+
+// Port is the state of an open port.
+type Port struct {
+	Number      int // its index in fib.Root.Ports and the counters; the lowest that was free
+	Device      string
+	MAC         model.MAC // the one in use
+	MTU         int       // as asked for
+	Promiscuous bool
+	Up          bool
+	LinkMTU     int // of the Linux interface under af_packet and af_xdp, which may be less than MTU; else MTU
+	SpeedMbps   int // zero if unknown
+	Driver      string
+	RxQueues    int
+	TxQueues    int
+	Node        int // NUMA
+
+	// What the device lost before the engine could count it.
+	Missed, RxErrors, TxErrors, NoBuffer uint64
+	// Base is what earlier ports of this number left in the counters.
+	Base live.PortCounters
+}
+
+// Pool is the state of a pool of packet buffers.
+type Pool struct {
+	Name     string
+	Node     int
+	MaxFrame int
+	Size     int
+	InUse    int // includes those that a device keeps in its rings
+}
