@@ -128,6 +128,15 @@ func (a *Arena) giveBack(s span) {
 	merged := a.free.give(s)
 	first := max((merged.start+keptLines+chunkLines-1)/chunkLines, s.start/chunkLines)
 	end := min(merged.end, s.end+keptLines+chunkLines) / chunkLines
+	if a.region.huge {
+		// Populate cannot find holes among hugepages, so only their tail is released.
+		if int64(merged.end)*LineSize < a.stats.Capacity {
+			return
+		}
+		for int(end) < len(a.committed) && a.committed[end] {
+			end++
+		}
+	}
 	for chunk := first; chunk < end; chunk++ {
 		if a.committed[chunk] && a.region.release(int64(chunk)*hugePageSize, hugePageSize) == nil {
 			a.committed[chunk] = false

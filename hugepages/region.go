@@ -19,7 +19,7 @@ const hugePageSize = 2 << 20
 type Pages int
 
 const (
-	// Ordinary pages, which the kernel may join into transparent hugepages.
+	// Ordinary pages, joined into transparent hugepages where the kernel can.
 	Ordinary Pages = iota
 	// HugeIfReserved takes 2 MiB hugepages if one is free, else ordinary pages.
 	HugeIfReserved
@@ -134,6 +134,9 @@ func (r *Region) Commit(offset, length int64) error {
 	if offset < 0 || length <= 0 || length > r.Size()-offset {
 		return fmt.Errorf("region %s: %d bytes at %d lie outside its %d bytes", r.file.Name(), length, offset, r.Size())
 	}
+	if !r.huge {
+		r.collapse(offset, offset+length)
+	}
 	if err := r.fallocate(0, offset, length); err != nil {
 		remedy := "free some memory"
 		if r.huge {
@@ -142,6 +145,18 @@ func (r *Region) Commit(offset, length int64) error {
 		return fmt.Errorf("region %s cannot get memory (%w): %s", r.file.Name(), err, remedy)
 	}
 	return r.prefault(offset, offset+length)
+}
+
+// collapse asks for a transparent hugepage behind each whole chunk of a range.
+// Most kernels give shared memory none unasked, and a large table on small
+// pages misses the TLB on every lookup. A refusal costs only speed.
+func (r *Region) collapse(start, end int64) {
+	for chunk := roundUp(start, hugePageSize); chunk+hugePageSize <= end; chunk += hugePageSize {
+		// The kernel wants one page to be there, and zeroes the rest.
+		if r.fallocate(0, chunk, 1) != nil || unix.Madvise(r.memory[chunk:chunk+hugePageSize], unix.MADV_COLLAPSE) != nil {
+			return
+		}
+	}
 }
 
 // release gives a range of whole pages back to the kernel.
@@ -162,7 +177,7 @@ func (r *Region) fallocate(mode uint32, offset, length int64) error {
 func (r *Region) Populate() error {
 	fd := int(r.file.Fd())
 	if r.huge {
-		// hugetlbfs does not tell where its holes are, but arenas fill from the start.
+		// hugetlbfs does not tell where its holes are, but an arena leaves none.
 		var stat unix.Stat_t
 		if err := unix.Fstat(fd, &stat); err != nil {
 			return fmt.Errorf("inspect %s: %w", r.file.Name(), err)

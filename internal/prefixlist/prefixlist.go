@@ -39,7 +39,8 @@ func Read(path string) ([]netip.Prefix, error) {
 func parse(text io.Reader) ([]netip.Prefix, error) {
 	var prefixes []netip.Prefix
 	lines := bufio.NewScanner(text)
-	for number := 1; lines.Scan(); number++ {
+	number := 1
+	for ; lines.Scan(); number++ {
 		if number > maxPrefixes {
 			return nil, fmt.Errorf("more than %d lines", maxPrefixes)
 		}
@@ -53,5 +54,8 @@ func parse(text io.Reader) ([]netip.Prefix, error) {
 		}
 		prefixes = append(prefixes, p.Masked())
 	}
-	return prefixes, lines.Err()
+	if err := lines.Err(); err != nil {
+		return nil, fmt.Errorf("line %d: %w", number, err)
+	}
+	return prefixes, nil
 }

@@ -1,0 +1,3 @@
+package lpm
+
+func eachKernel(f func(name string)) { f("portable") }
