@@ -126,16 +126,14 @@ func (a *Arena) Free(ref Ref, bytes int) {
 // giveBack frees s, and releases the chunks that this leaves deep inside a free span.
 func (a *Arena) giveBack(s span) {
 	merged := a.free.give(s)
-	first := max((merged.start+keptLines+chunkLines-1)/chunkLines, s.start/chunkLines)
-	end := min(merged.end, s.end+keptLines+chunkLines) / chunkLines
-	if a.region.huge {
-		// Populate cannot find holes among hugepages, so only their tail is released.
-		if int64(merged.end)*LineSize < a.stats.Capacity {
-			return
-		}
-		for int(end) < len(a.committed) && a.committed[end] {
-			end++
-		}
+	first := (merged.start + keptLines + chunkLines - 1) / chunkLines
+	var end uint32
+	switch {
+	case !a.region.huge:
+		first, end = max(first, s.start/chunkLines), min(merged.end, s.end+keptLines+chunkLines)/chunkLines
+	case int64(merged.end)*LineSize == a.stats.Capacity:
+		// Populate cannot find holes among reserved hugepages, so only their tail is released.
+		end = uint32(a.stats.Committed / hugePageSize)
 	}
 	for chunk := first; chunk < end; chunk++ {
 		if a.committed[chunk] && a.region.release(int64(chunk)*hugePageSize, hugePageSize) == nil {
