@@ -1,0 +1,104 @@
+package routing
+
+import (
+	"cmp"
+	"fmt"
+
+	"segue/internal/fib"
+	"segue/internal/model"
+)
+
+// link is an interface's place on the wire, with what it inherits from its device and its parent.
+type link struct {
+	mac             model.MAC
+	port, vlan, mtu uint16
+	down            bool
+	parentVLANs     fib.Ref[fib.VLANTable]
+}
+
+func (i *iface) currentLink() link {
+	if isLoopback(i.config) {
+		return link{mtu: i.config.MTU, down: !i.config.Enabled}
+	}
+	if i.parent == nil {
+		return link{
+			mac: cmp.Or(i.config.MAC, i.port.MAC), port: uint16(i.port.Number), mtu: i.config.MTU,
+			down: !i.config.Enabled || !i.port.Up,
+		}
+	}
+	l := i.parent.currentLink()
+	l.vlan, l.mtu, l.parentVLANs = i.config.VLAN, cmp.Or(i.config.MTU, l.mtu), i.parent.vlans
+	l.down = l.down || !i.config.Enabled
+	return l
+}
+
+// SetLink notes whether a port has carrier. If the tables are too full for what
+// follows from that, it fails, and Reclaim tries again.
+func (t *Tables) SetLink(name string, up bool) error {
+	delete(t.lateLinks, name)
+	i, err := find(t.interfaces, ClassInterface, name)
+	if err != nil {
+		return err
+	}
+	if !i.config.IsPort() {
+		return fmt.Errorf("interface %q is not a port, and has no carrier of its own", name)
+	}
+	port := i.port
+	port.Up = up
+	if err = t.transact(func(tx *transaction) error { tx.setPort(i, port); return nil }); err != nil {
+		t.lateLinks[name] = up
+	}
+	return err
+}
+
+func (tx *transaction) setPort(i *iface, port Port) {
+	if port != i.port {
+		assign(tx, &i.port, port)
+		tx.dirty.interfaces.add(i)
+		tx.dirty.interfaces.addAll(i.children)
+	}
+}
+
+// publishInterface puts a record, or none, in place of an interface's old one.
+func (tx *transaction) publishInterface(i *iface, ref fib.Ref[fib.Interface], was link) {
+	old, now := i.record, i.link
+	if ref == old && now == was {
+		return
+	}
+	if ref != old {
+		assign(tx, &i.record, ref)
+		retireRecord(tx, old)
+	}
+	// One that comes up must be there before the routes that lead to it. One that
+	// carries traffic changes once the tables that it will feed are ready.
+	when := phaseIngress
+	if now.down || ref == 0 {
+		when = phaseBreak
+	} else if was.down || old == 0 {
+		when = phaseLinks
+	}
+	tx.at(when, func() { tx.root.Interfaces[i.slot-fib.FirstInterface].Store(ref) })
+
+	if ref != 0 {
+		tx.at(phaseLinks, func() { tx.startCounters(i) })
+		tx.at(max(when, phaseIngress), func() {
+			if now.vlan == 0 {
+				tx.root.Ports[now.port].Store(ref)
+			} else {
+				now.parentVLANs.In(tx.base)[now.vlan].Store(uint32(i.slot))
+			}
+		})
+	}
+	// Another interface may have taken its old place by then.
+	tx.at(phaseBreak, func() {
+		switch {
+		case old == 0:
+		case was.vlan == 0:
+			if port := &tx.root.Ports[was.port]; port.Load() == old && ref != old {
+				port.Store(0)
+			}
+		case was.vlan != now.vlan || was.parentVLANs != now.parentVLANs:
+			was.parentVLANs.In(tx.base)[was.vlan].CompareAndSwap(uint32(i.slot), 0)
+		}
+	})
+}

@@ -1,0 +1,164 @@
+package routing
+
+import (
+	"cmp"
+	"iter"
+	"slices"
+
+	"segue/hugepages"
+	"segue/internal/fib"
+)
+
+// A policy depends on another if a path's first segment is routed into it, and
+// no path of higher preference is usable directly. A path that lies on a cycle
+// of such dependencies is not usable. The rule looks only at the present routes,
+// so the outcome does not depend on the order in which they came.
+
+// dependencies yields the paths by which a policy depends on others, and those others.
+func (p *policy) dependencies() iter.Seq2[int, *policy] {
+	return func(yield func(int, *policy) bool) {
+		floor := uint32(0)
+		for i, s := range p.first {
+			if s.direct() {
+				floor = max(floor, p.config.Paths[i].Preference)
+			}
+		}
+		for i, s := range p.first {
+			if other := s.through(); other != nil && p.config.Paths[i].Preference >= floor && !yield(i, other) {
+				return
+			}
+		}
+	}
+}
+
+// visit is a policy's state in Tarjan's search for strongly connected components.
+type visit struct {
+	by         uint64 // the transaction
+	index, low int
+	open       bool // its component is not settled yet
+}
+
+// pathSearch settles policies after all that they depend on.
+type pathSearch struct {
+	*transaction
+	stack  []*policy
+	visits int
+}
+
+func (tx *transaction) settlePolicies() error {
+	dirty := &tx.dirty.policies
+	for i := 0; i < len(dirty.items); i++ {
+		for s := range dirty.items[i].segments {
+			dirty.addAll(s.policies)
+		}
+	}
+	search := pathSearch{transaction: tx}
+	return dirty.each(search.from)
+}
+
+func (s *pathSearch) from(p *policy) error {
+	if p.deleted() || p.visit.by == s.id || !s.dirty.policies.has[p] {
+		return nil
+	}
+	s.visits++
+	p.visit = visit{by: s.id, index: s.visits, low: s.visits, open: true}
+	bottom := len(s.stack)
+	s.stack = append(s.stack, p)
+	for _, other := range p.dependencies() {
+		if err := s.from(other); err != nil {
+			return err
+		}
+		if s.isOpen(other) {
+			p.visit.low = min(p.visit.low, other.visit.low)
+		}
+	}
+	if p.visit.low != p.visit.index {
+		return nil
+	}
+	component := s.stack[bottom:]
+	if err := forEach(component, s.choosePaths); err != nil {
+		return err
+	}
+	for _, member := range component {
+		member.visit.open = false
+	}
+	s.stack = s.stack[:bottom]
+	return nil
+}
+
+func (s *pathSearch) isOpen(p *policy) bool { return p.visit.by == s.id && p.visit.open }
+
+// choosePaths runs while exactly the policy's own component is open among its dependencies.
+func (s *pathSearch) choosePaths(p *policy) error {
+	usable := make([]bool, len(p.first))
+	for i, first := range p.first {
+		usable[i] = first.direct()
+	}
+	for i, other := range p.dependencies() {
+		usable[i] = !s.isOpen(other) && other.up
+	}
+	active := p.preferred(usable)
+	if up := len(active) > 0; up != p.up {
+		assign(s.transaction, &p.up, up)
+		s.at(phaseAftermath, func() { s.policyChanges.flip(p.config.Name, up) })
+	}
+	return forEach(p.headers, func(h *header) error { return s.writePaths(p, h, active) })
+}
+
+// preferred returns the usable paths of highest preference.
+func (p *policy) preferred(usable []bool) (active []int) {
+	best := uint32(0)
+	for i, path := range p.config.Paths {
+		if !usable[i] || path.Preference < best {
+			continue
+		}
+		if path.Preference > best {
+			best, active = path.Preference, active[:0]
+		}
+		active = append(active, i)
+	}
+	return active
+}
+
+func (tx *transaction) writePaths(p *policy, h *header, active []int) error {
+	records, weights := make([]fib.Ref[fib.Path], len(active)), make([]uint16, len(active))
+	for n, i := range active {
+		records[n], weights[n] = fib.Ref[fib.Path](h.paths[i].ref), p.config.Paths[i].Weight
+	}
+	choice := &h.record.In(tx.base).Paths
+	options, err := newOptions(tx, choice, records, weights)
+	if err != nil {
+		return err
+	}
+	when := phasePaths
+	if options.Count == 0 {
+		when = phaseBreak
+	} else if choice.Load().Count == 0 {
+		when = phaseServices
+	}
+	// Only paths in use get their Via. A reader that has just picked one that goes
+	// out of use must still find the old way, and none reads it after the grace period.
+	tx.at(when, func() {
+		for _, i := range active {
+			hugepages.At[fib.Path](tx.base, h.paths[i].ref).Via.Store(uint32(p.first[i].target))
+		}
+		choice.Store(options)
+	})
+	return nil
+}
+
+// PolicyChange says that a policy has lost its last usable path, or has one again.
+type PolicyChange struct {
+	Name string `json:"name"`
+	Up   bool   `json:"up"`
+}
+
+// PolicyChanges returns the policies that have gone down or come up since the
+// last call, by name. A new policy is among them only if it is down.
+func (t *Tables) PolicyChanges() (changes []PolicyChange) {
+	for name, up := range t.policyChanges.take() {
+		changes = append(changes, PolicyChange{name, up})
+	}
+	slices.SortFunc(changes, func(a, b PolicyChange) int { return cmp.Compare(a.Name, b.Name) })
+	return changes
+}

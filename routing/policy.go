@@ -1,0 +1,188 @@
+package routing
+
+import (
+	"fmt"
+	"slices"
+
+	"segue/headend"
+	"segue/hugepages"
+	"segue/internal/fib"
+	"segue/internal/model"
+	"segue/internal/srhmac"
+	"segue/internal/srv6"
+)
+
+type policy struct {
+	shared
+	config  model.Policy
+	slot    fib.Slot
+	first   []*segment // for each path; nil once the policy is deleted
+	headers []*header  // its own, then those of binding SIDs
+	up      bool
+	visit   visit
+}
+
+// header is a policy's record for one kind of header.
+type header struct {
+	kind   srv6.Headend // 0: the policy's own, whatever that is
+	record fib.Ref[fib.Policy]
+	paths  []block // for each path, usable or not, so that falling back needs no header built
+	users  useCount
+}
+
+func (t *Tables) findPolicy(name string) (*policy, error) { return find(t.policies, ClassPolicy, name) }
+
+// policyRecord returns the record of a policy's own header, or 0 for no name.
+func (t *Tables) policyRecord(name string) (fib.Ref[fib.Policy], error) {
+	if name == "" {
+		return 0, nil
+	}
+	p, err := t.findPolicy(name)
+	if err != nil {
+		return 0, err
+	}
+	return p.target.Policy(), nil
+}
+
+func (tx *transaction) putPolicy(config model.Policy) error {
+	p, err := tx.findPolicy(config.Name)
+	if err == nil {
+		assign(tx, &p.config, config)
+	} else if p, err = tx.createPolicy(config); err != nil {
+		return fmt.Errorf("policy %q: %w", config.Name, err)
+	}
+	tx.leaveSegments(p)
+	first := make([]*segment, len(config.Paths))
+	for i, path := range config.Paths {
+		list, err := headend.Compress(path.Segments, config.Compress)
+		if err != nil {
+			return fmt.Errorf("policy %q: %w", config.Name, err)
+		}
+		if len(list) == 0 {
+			return fmt.Errorf("policy %q has a path without segments", config.Name)
+		}
+		first[i] = tx.joinSegment(p, list[0])
+	}
+	assign(tx, &p.first, first)
+	tx.dirty.headers.add(p)
+	return nil
+}
+
+// createPolicy makes a policy that counts as up, so it is reported only if it turns out to be down.
+func (tx *transaction) createPolicy(config model.Policy) (p *policy, err error) {
+	p = &policy{config: config, up: true}
+	if p.slot, err = tx.claimSlot(ClassPolicy, config.Name); err != nil {
+		return nil, err
+	}
+	if p.target, err = tx.acquireHeader(p, 0); err != nil {
+		return nil, err
+	}
+	plant(tx, tx.policyOrder, p)
+	store(tx, tx.policies, config.Name, p)
+	store(tx, tx.onwards, p.target, onward(p))
+	return p, nil
+}
+
+func (tx *transaction) deletePolicy(p *policy) {
+	tx.leaveSegments(p)
+	assign(tx, &p.first, nil)
+	tx.releaseHeader(p, p.target.Policy())
+	uproot(tx, tx.policyOrder, p)
+	erase(tx, tx.policies, p.config.Name)
+	erase(tx, tx.onwards, p.target)
+	tx.freeSlot(p.slot)
+	tx.at(phaseAftermath, func() { delete(tx.policyChanges, p.config.Name) })
+}
+
+func (p *policy) deleted() bool { return p.first == nil }
+
+// acquireHeader returns the target of a policy with a kind of header. The caller releases it.
+func (tx *transaction) acquireHeader(p *policy, kind srv6.Headend) (fib.Target, error) {
+	i := slices.IndexFunc(p.headers, func(h *header) bool { return h.kind == kind })
+	if i < 0 {
+		ref, err := newRecord[fib.Policy](tx)
+		if err != nil {
+			return 0, err
+		}
+		ref.In(tx.base).Slot = p.slot
+		i = len(p.headers)
+		assign(tx, &p.headers, append(slices.Clip(p.headers), &header{kind: kind, record: ref}))
+		tx.dirty.headers.add(p)
+	}
+	p.headers[i].users.add(tx, 1)
+	return fib.NewTarget(fib.KindPolicy, hugepages.Ref(p.headers[i].record)), nil
+}
+
+func (tx *transaction) releaseHeader(p *policy, record fib.Ref[fib.Policy]) {
+	i := slices.IndexFunc(p.headers, func(h *header) bool { return h.record == record })
+	h := p.headers[i]
+	if h.users.add(tx, -1) > 0 {
+		return
+	}
+	assign(tx, &p.headers, slices.Delete(slices.Clone(p.headers), i, i+1))
+	tx.replacePaths(h, nil)
+	retireOptions(tx, &record.In(tx.base).Paths)
+	retireRecord(tx, record)
+}
+
+func (tx *transaction) replacePaths(h *header, paths []block) {
+	for _, path := range h.paths {
+		tx.retire(path)
+	}
+	assign(tx, &h.paths, paths)
+}
+
+// touchHeaders marks the policies whose headers a change of the srv6 section makes stale.
+func (tx *transaction) touchHeaders(was, now model.SRv6) {
+	all := was.Source != now.Source || was.HopLimit != now.HopLimit
+	if !all && slices.Equal(was.HMACKeys, now.HMACKeys) {
+		return
+	}
+	for _, p := range tx.policies {
+		if all || p.config.HMACKey != 0 {
+			tx.dirty.headers.add(p)
+		}
+	}
+}
+
+// buildHeaders makes a policy's paths afresh, with each kind of header that is in use.
+func (tx *transaction) buildHeaders(p *policy) error {
+	if p.deleted() {
+		return nil
+	}
+	for _, h := range p.headers {
+		paths, err := tx.buildPaths(&p.config, h.kind)
+		if err != nil {
+			return fmt.Errorf("policy %q: %w", p.config.Name, err)
+		}
+		tx.replacePaths(h, paths)
+	}
+	tx.dirty.policies.add(p)
+	return nil
+}
+
+func (tx *transaction) buildPaths(config *model.Policy, kind srv6.Headend) (paths []block, err error) {
+	if kind == 0 {
+		kind, _ = srv6.ParseHeadend(config.Headend)
+	}
+	spec := headend.Spec{Headend: kind, Source: tx.srv6.Source, HopLimit: tx.srv6.HopLimit, MTU: config.MTU}
+	if config.HMACKey != 0 && !kind.Inserts() {
+		i := slices.IndexFunc(tx.srv6.HMACKeys, func(key model.HMACKey) bool { return key.ID == config.HMACKey })
+		if i < 0 {
+			return nil, fmt.Errorf("there is no HMAC key %d", config.HMACKey)
+		}
+		spec.HMACKey = new(srhmac.NewKey(config.HMACKey, tx.srv6.HMACKeys[i].Secret.Reveal()))
+	}
+	paths = make([]block, len(config.Paths))
+	for i, path := range config.Paths {
+		if spec.Segments, err = headend.Compress(path.Segments, config.Compress); err != nil {
+			return nil, err
+		}
+		template := headend.Build(spec)
+		if paths[i], err = tx.allocate(template.Size()); err != nil {
+			return nil, err
+		}
+		template.Store(hugepages.At[fib.Path](tx.base, paths[i].ref))
+	}
+	return paths, nil
+}

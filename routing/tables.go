@@ -1,0 +1,119 @@
+// Package routing is the RIB and the table writer: it turns changes of the
+// configuration, of links, of neighbors and of the protocols' routes into the
+// records and tables that lcores read. It may import headend, hugepages, lpm
+// and internal packages.
+//
+// Every write is a transaction of two halves. The first changes only the
+// writer's own state, under a journal, and takes all the memory needed; it can
+// fail and be undone without a packet noticing. The second cannot fail: it
+// publishes, make before break, and retires what was replaced.
+package routing
+
+import (
+	"net/netip"
+	"unsafe"
+
+	"github.com/google/btree"
+
+	"segue/hugepages"
+	"segue/internal/fib"
+	"segue/internal/live"
+	"segue/internal/model"
+)
+
+// treeDegree makes a node of the RIB a few hundred to 1,500 bytes.
+const treeDegree = 32
+
+// Tables writes one table region. It is for one goroutine at a time.
+type Tables struct {
+	arena *hugepages.Arena
+	base  hugepages.Base
+	root  *fib.Root
+	state *live.Region
+	slots *slotTable
+
+	srv6            model.SRv6
+	limits          model.Limits
+	locators        []model.Locator
+	blocks, trusted *prefixTable
+
+	defaultVRF  *vrf
+	vrfs        map[string]*vrf
+	interfaces  map[string]*iface
+	bridges     map[string]*bridge
+	groups      map[string]*group
+	sids        *btree.BTreeG[*sid]
+	policies    map[string]*policy
+	policyOrder *btree.BTreeG[*policy]
+	segments    *btree.BTreeG[*segment]
+	onwards     map[fib.Target]onward
+
+	transactions   uint64
+	lateLinks      map[string]bool // carriers that found no memory
+	nextHopChanges toggles[model.NeighborKey]
+	policyChanges  toggles[string]
+}
+
+// Port is what the forwarder knows of a port interface's device.
+type Port struct {
+	Number int
+	MAC    model.MAC // the interface's own `mac` wins over it
+	Up     bool      // it has carrier
+}
+
+// New lays out an empty router in a fresh region. Objects take the slots that
+// an earlier controller noted for them in state, and so keep their counters.
+func New(region *hugepages.Region, state *live.Region) (*Tables, error) {
+	arena := hugepages.NewArena(region, int(unsafe.Sizeof(fib.Root{})), &state.Readers)
+	if err := arena.Err(); err != nil {
+		return nil, err
+	}
+	root := fib.RootOf(region.Base())
+	t := &Tables{
+		arena: arena, base: region.Base(), root: root, state: state,
+		slots:       adoptSlots(state, arena),
+		blocks:      newPrefixTable(arena, &root.Blocks, ipv6),
+		trusted:     newPrefixTable(arena, &root.Trusted, ipv6),
+		vrfs:        map[string]*vrf{},
+		interfaces:  map[string]*iface{},
+		bridges:     map[string]*bridge{},
+		groups:      map[string]*group{},
+		sids:        btree.NewG(treeDegree, func(a, b *sid) bool { return comparePrefixes(a.config.SID, b.config.SID) < 0 }),
+		policies:    map[string]*policy{},
+		policyOrder: btree.NewG(treeDegree, func(a, b *policy) bool { return a.config.Name < b.config.Name }),
+		segments:    btree.NewG(treeDegree, func(a, b *segment) bool { return a.address.Less(b.address) }),
+		onwards:     map[fib.Target]onward{},
+		lateLinks:   map[string]bool{},
+	}
+	err := t.transact(func(tx *transaction) error {
+		if err := tx.putVRF(model.VRF{Name: model.DefaultVRF}); err != nil {
+			return err
+		}
+		t.defaultVRF = t.vrfs[model.DefaultVRF]
+		return tx.writeSettings()
+	})
+	if err != nil {
+		return nil, err
+	}
+	root.Version, root.DefaultVRF = fib.Version, t.defaultVRF.record
+	return t, nil
+}
+
+// Base returns where the table region is mapped.
+func (t *Tables) Base() hugepages.Base { return t.base }
+
+// Reclaim frees the memory and slots that lcores have moved on from, and tries
+// again any SetLink that found the tables full. Call it every so often.
+func (t *Tables) Reclaim() {
+	t.arena.Reclaim()
+	for name, up := range t.lateLinks {
+		_ = t.SetLink(name, up) // on failure it stays in lateLinks
+	}
+}
+
+func comparePrefixes(a, b netip.Prefix) int {
+	if order := a.Addr().Compare(b.Addr()); order != 0 {
+		return order
+	}
+	return a.Bits() - b.Bits()
+}

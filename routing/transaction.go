@@ -1,0 +1,119 @@
+package routing
+
+import "segue/internal/fib"
+
+// phase is a moment of publication. The order is what makes before it breaks.
+type phase int
+
+const (
+	phaseLinks     phase = iota // new VRFs, interfaces that come up, resolved neighbors
+	phaseGroups                 // groups that have members
+	phaseServices               // policies that come up, and bridges
+	phasePrefixes               // new and replaced prefixes
+	phaseSIDTable               // the same in the table that holds the SIDs, which lead into the others
+	phasePaths                  // policies that stay up
+	phaseIngress                // what becomes of received frames; settings
+	phaseWithdraw               // deleted prefixes
+	phaseBreak                  // all that goes down or away
+	phaseAftermath              // what lcores do not see
+	phaseCount
+)
+
+// transaction is one write. Until publish, it stores nothing that changes what a reader finds.
+type transaction struct {
+	*Tables
+	journal
+	allocated, retired []block
+	actions            [phaseCount][]func()
+	freedSlots         []owner
+	shrunkBridges      []fib.Slot
+
+	// What has to be worked out again, in the order in which settle does it.
+	dirty struct {
+		sids        worklist[*sid]
+		interfaces  worklist[*iface]
+		adjacencies worklist[*adjacency]
+		groups      worklist[*group]
+		ribs        []*rib
+		segments    worklist[*segment]
+		headers     worklist[*policy]
+		policies    worklist[*policy]
+		bridges     worklist[*bridge]
+		vrfs        worklist[*vrf]
+	}
+}
+
+// transact makes an edit and all that follows from it, or nothing.
+func (t *Tables) transact(edit func(*transaction) error) error {
+	t.transactions++
+	tx := &transaction{Tables: t, journal: journal{id: t.transactions}}
+	err := edit(tx)
+	if err == nil {
+		err = tx.settle()
+	}
+	if err != nil {
+		tx.abandon()
+		return err
+	}
+	tx.publish()
+	return nil
+}
+
+// at schedules a store that readers will see.
+func (tx *transaction) at(p phase, action func()) { tx.actions[p] = append(tx.actions[p], action) }
+
+// settle follows an edit through all that depends on it. Each step dirties only later ones.
+func (tx *transaction) settle() error {
+	dirty := &tx.dirty
+	return inOrder(
+		func() error { return dirty.interfaces.each(tx.settleInterface) },
+		func() error { return dirty.adjacencies.each(tx.settleAdjacency) },
+		func() error { return dirty.groups.each(tx.settleGroup) },
+		func() error { return forEach(dirty.ribs, tx.settleRIB) },
+		tx.settleSegments,
+		func() error { return dirty.headers.each(tx.buildHeaders) },
+		tx.settlePolicies,
+		func() error { return dirty.bridges.each(tx.settleBridge) },
+		func() error { return dirty.vrfs.each(tx.settleSources) },
+	)
+}
+
+func (tx *transaction) abandon() {
+	tx.undo()
+	for _, b := range tx.allocated {
+		tx.arena.Free(b.ref, b.bytes)
+	}
+}
+
+func (tx *transaction) publish() {
+	for _, actions := range tx.actions {
+		for _, action := range actions {
+			action()
+		}
+	}
+	if len(tx.dirty.interfaces.items)+len(tx.dirty.adjacencies.items) > 0 {
+		tx.root.NeighborChanges.Add(1)
+	}
+	for _, b := range tx.retired {
+		tx.arena.Retire(b.ref, b.bytes)
+	}
+	if len(tx.shrunkBridges) > 0 {
+		tx.forgetStations(tx.shrunkBridges...)
+	}
+	for _, o := range tx.freedSlots {
+		tx.slots.release(o)
+	}
+}
+
+func inOrder(steps ...func() error) error {
+	return forEach(steps, func(step func() error) error { return step() })
+}
+
+func forEach[T any](items []T, do func(T) error) error {
+	for _, item := range items {
+		if err := do(item); err != nil {
+			return err
+		}
+	}
+	return nil
+}
