@@ -13,8 +13,8 @@ const LoopbackDevice = "loopback"
 
 // Config is the whole document, without the file's system section.
 type Config struct {
-	SRv6       SRv6        `json:"srv6"`
-	Limits     Limits      `json:"limits"`
+	SRv6       SRv6        `json:"srv6" required:"false"`
+	Limits     Limits      `json:"limits" required:"false"`
 	VRFs       []VRF       `json:"vrfs,omitempty"`
 	Bridges    []Bridge    `json:"bridges,omitempty"`
 	Interfaces []Interface `json:"interfaces,omitempty"`
@@ -28,62 +28,62 @@ type Config struct {
 // SRv6 holds the settings that all SIDs and policies share.
 type SRv6 struct {
 	Source         netip.Addr     `json:"source,omitzero"`
-	HopLimit       uint8          `json:"hop_limit"`
-	UpperLayer     []string       `json:"upper_layer"` // of "icmpv6", "udp" and "tcp"
-	TrustedSources []netip.Prefix `json:"trusted_sources,omitempty"`
-	HMACKeys       []HMACKey      `json:"hmac_keys,omitempty"`
+	HopLimit       uint8          `json:"hop_limit" minimum:"1" default:"64" required:"false"`
+	UpperLayer     []string       `json:"upper_layer" syntax:"protocol" maxItems:"3" default:"icmpv6" required:"false"` // of "icmpv6", "udp" and "tcp"
+	TrustedSources []netip.Prefix `json:"trusted_sources,omitempty" maxItems:"1024"`
+	HMACKeys       []HMACKey      `json:"hmac_keys,omitempty" maxItems:"64"`
 }
 
 // HMACKey is a pre-shared key for the HMAC TLV (RFC 8754 §2.1.2), used with SHA-256.
 type HMACKey struct {
-	ID     uint32 `json:"id"`
+	ID     uint32 `json:"id" minimum:"1"`
 	Secret Secret `json:"secret,omitzero"`
 }
 
 // Limits are packets a second, for each lcore.
 type Limits struct {
-	ICMPErrors uint32 `json:"icmp_errors"` // 0 sends none
-	ToHost     uint32 `json:"to_host"`     // for each class of traffic to the router itself
-	OAMCopies  uint32 `json:"oam_copies"`  // 0 ignores the O-flag
+	ICMPErrors uint32 `json:"icmp_errors" default:"1000" required:"false"`          // 0 sends none
+	ToHost     uint32 `json:"to_host" minimum:"1" default:"10000" required:"false"` // for each class of traffic to the router itself
+	OAMCopies  uint32 `json:"oam_copies" default:"100" required:"false"`            // 0 ignores the O-flag
 }
 
 // VRF is a routing table for IPv4 and IPv6.
 type VRF struct {
-	Name string `json:"name"`
+	Name string `json:"name" syntax:"name"`
 }
 
 // Bridge is a layer-2 table.
 type Bridge struct {
-	Name     string `json:"name"`
-	Ageing   uint32 `json:"ageing"` // seconds
-	MACLimit uint32 `json:"mac_limit"`
-	Peers    []Peer `json:"peers,omitempty"`
+	Name     string `json:"name" syntax:"name"`
+	Ageing   uint32 `json:"ageing" minimum:"1" maximum:"1000000" default:"300" required:"false"` // seconds
+	MACLimit uint32 `json:"mac_limit" minimum:"1" maximum:"131072" default:"4096" required:"false"`
+	Peers    []Peer `json:"peers,omitempty" maxItems:"256"`
 }
 
 // Peer is another router on a bridge, known by its outer source address.
 type Peer struct {
 	Source  netip.Addr `json:"source"`
-	Unicast string     `json:"unicast"`
-	Flood   string     `json:"flood"`
+	Unicast string     `json:"unicast" syntax:"name"`
+	Flood   string     `json:"flood" syntax:"name"`
 }
 
 // Interface is a port, a VLAN on a port, or a loopback.
 type Interface struct {
-	Name        string         `json:"name"`
-	Device      string         `json:"device,omitempty"`
-	Parent      string         `json:"parent,omitempty"`
-	VLAN        uint16         `json:"vlan,omitempty"`
-	MAC         MAC            `json:"mac,omitzero"`  // zero: the device's
-	MTU         uint16         `json:"mtu,omitempty"` // zero only on a VLAN interface, which then follows its parent
-	Enabled     bool           `json:"enabled"`
-	Description string         `json:"description,omitempty"`
-	VRF         string         `json:"vrf,omitempty"` // set on every routed interface, and only there
-	Addresses   []netip.Prefix `json:"addresses,omitempty"`
+	Name        string         `json:"name" syntax:"name"`
+	Device      string         `json:"device,omitempty" syntax:"device"`
+	Parent      string         `json:"parent,omitempty" syntax:"name"`
+	VLAN        uint16         `json:"vlan,omitempty" minimum:"1" maximum:"4094"`
+	MAC         MAC            `json:"mac,omitzero"`                              // zero: the device's
+	MTU         uint16         `json:"mtu,omitempty" minimum:"68" maximum:"9000"` // zero only on a VLAN interface, which then follows its parent
+	Enabled     bool           `json:"enabled" default:"true" required:"false"`
+	Description string         `json:"description,omitempty" syntax:"text"`
+	VRF         string         `json:"vrf,omitempty" syntax:"name"` // set on every routed interface, and only there
+	Addresses   []netip.Prefix `json:"addresses,omitempty" maxItems:"256"`
 	External    bool           `json:"external,omitempty"`
 	RequireHMAC bool           `json:"require_hmac,omitempty"`
-	Bridge      string         `json:"bridge,omitempty"`
+	Bridge      string         `json:"bridge,omitempty" syntax:"name"`
 	ESIArgument uint32         `json:"esi_argument,omitempty"`
-	Policy      string         `json:"policy,omitempty"`
+	Policy      string         `json:"policy,omitempty" syntax:"name"`
 }
 
 // IsPort reports whether the interface has a device of its own that carries frames.
@@ -94,7 +94,7 @@ func (i Interface) Routed() bool { return i.Bridge == "" && i.Policy == "" }
 
 // Neighbor is a static neighbor.
 type Neighbor struct {
-	Interface string     `json:"interface"`
+	Interface string     `json:"interface" syntax:"name"`
 	Address   netip.Addr `json:"address"`
 	MAC       MAC        `json:"mac"`
 }
@@ -102,28 +102,28 @@ type Neighbor struct {
 // Route has exactly one of Via, Policy and Blackhole.
 type Route struct {
 	Prefix    netip.Prefix `json:"prefix"`
-	VRF       string       `json:"vrf"`
-	Via       []NextHop    `json:"via,omitempty"`
-	Policy    string       `json:"policy,omitempty"`
+	VRF       string       `json:"vrf" syntax:"name" default:"default" required:"false"`
+	Via       []NextHop    `json:"via,omitempty" maxItems:"64"`
+	Policy    string       `json:"policy,omitempty" syntax:"name"`
 	Blackhole bool         `json:"blackhole,omitempty"`
 }
 
 // NextHop is a neighbor on an interface. Its family need not be the route's.
 type NextHop struct {
-	Interface string     `json:"interface"`
+	Interface string     `json:"interface" syntax:"name"`
 	Address   netip.Addr `json:"address"`
-	Weight    uint16     `json:"weight"`
+	Weight    uint16     `json:"weight" minimum:"1" default:"1" required:"false"`
 }
 
 // Locator is the prefix from which the router's SIDs are taken.
 type Locator struct {
-	Name         string       `json:"name"`
+	Name         string       `json:"name" syntax:"name"`
 	Prefix       netip.Prefix `json:"prefix"`
-	BlockBits    uint8        `json:"block_bits"`
-	FunctionBits uint8        `json:"function_bits"`
+	BlockBits    uint8        `json:"block_bits" minimum:"1" maximum:"127" default:"32" required:"false"`
+	FunctionBits uint8        `json:"function_bits" maximum:"127" default:"16" required:"false"`
 	// LocalRanges are the parts of the block whose CSIDs mean something on one
 	// router only. Like the locator, they drop what no SID covers.
-	LocalRanges []netip.Prefix `json:"local_ranges,omitempty"`
+	LocalRanges []netip.Prefix `json:"local_ranges,omitempty" maxItems:"64"`
 }
 
 // Block returns the prefix that all locators of the domain share.
@@ -133,45 +133,45 @@ func (l Locator) Block() netip.Prefix {
 
 // SID is a local segment.
 type SID struct {
-	SID       netip.Prefix `json:"sid"`
-	Behavior  string       `json:"behavior"` // one of srv6.BehaviorNames
-	Flavors   []string     `json:"flavors,omitempty"`
-	BlockBits uint8        `json:"block_bits,omitempty"` // zero: see BlockLength
-	Via       []NextHop    `json:"via,omitempty"`
-	VRF       string       `json:"vrf,omitempty"`
-	Interface string       `json:"interface,omitempty"`
-	VLANs     []VLANEntry  `json:"vlans,omitempty"`
-	Bridge    string       `json:"bridge,omitempty"`
-	Policy    string       `json:"policy,omitempty"`
-	Labels    []uint32     `json:"labels,omitempty"`
+	SID       netip.Prefix `json:"sid" syntax:"sid"`
+	Behavior  string       `json:"behavior" syntax:"behavior"` // one of srv6.BehaviorNames
+	Flavors   []string     `json:"flavors,omitempty" syntax:"flavor" maxItems:"5"`
+	BlockBits uint8        `json:"block_bits,omitempty" minimum:"1" maximum:"127"` // zero: see BlockLength
+	Via       []NextHop    `json:"via,omitempty" maxItems:"64"`
+	VRF       string       `json:"vrf,omitempty" syntax:"name"`
+	Interface string       `json:"interface,omitempty" syntax:"name"`
+	VLANs     []VLANEntry  `json:"vlans,omitempty" maxItems:"4094"`
+	Bridge    string       `json:"bridge,omitempty" syntax:"name"`
+	Policy    string       `json:"policy,omitempty" syntax:"name"`
+	Labels    []uint32     `json:"labels,omitempty" maximum:"1048575" maxItems:"16"`
 }
 
 // VLANEntry is a row of an End.DX2V table.
 type VLANEntry struct {
-	VLAN      uint16 `json:"vlan"`
-	Interface string `json:"interface"`
+	VLAN      uint16 `json:"vlan" minimum:"1" maximum:"4094"`
+	Interface string `json:"interface" syntax:"name"`
 }
 
 // Policy is an SR Policy.
 type Policy struct {
-	Name     string       `json:"name"`
-	Headend  string       `json:"headend"` // one of srv6.HeadendNames
+	Name     string       `json:"name" syntax:"name"`
+	Headend  string       `json:"headend" syntax:"headend" default:"H.Encaps.Red" required:"false"` // one of srv6.HeadendNames
 	Compress *Compression `json:"compress,omitempty"`
-	MTU      uint16       `json:"mtu,omitempty"` // of the narrowest link further on, outer headers included
-	HMACKey  uint32       `json:"hmac_key,omitempty"`
-	Paths    []Path       `json:"paths"`
+	MTU      uint16       `json:"mtu,omitempty" minimum:"68"` // of the narrowest link further on, outer headers included
+	HMACKey  uint32       `json:"hmac_key,omitempty" minimum:"1"`
+	Paths    []Path       `json:"paths" maxItems:"64"`
 }
 
 // Compression says how a headend packs a SID list (RFC 9800 §6.2).
 type Compression struct {
-	Flavor    string `json:"flavor"` // "next-csid" or "replace-csid"
-	BlockBits uint8  `json:"block_bits"`
-	CSIDBits  uint8  `json:"csid_bits"`
+	Flavor    string `json:"flavor" syntax:"compression"` // "next-csid" or "replace-csid"
+	BlockBits uint8  `json:"block_bits" minimum:"1" maximum:"127" default:"32" required:"false"`
+	CSIDBits  uint8  `json:"csid_bits" minimum:"1" maximum:"127" required:"false"`
 }
 
 // Path is a SID list, in travel order.
 type Path struct {
-	Segments   []netip.Addr `json:"segments"`
-	Preference uint32       `json:"preference"`
-	Weight     uint16       `json:"weight"`
+	Segments   []netip.Addr `json:"segments" maxItems:"256"`
+	Preference uint32       `json:"preference" default:"100" required:"false"`
+	Weight     uint16       `json:"weight" minimum:"1" default:"1" required:"false"`
 }

@@ -1,0 +1,250 @@
+package config
+
+import (
+	"bytes"
+	"fmt"
+	"reflect"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// decoder fills structs from a text, strictly, and goes on after a fault to find the rest.
+type decoder struct {
+	in     cursor
+	report *report
+	path   []step
+	// known holds strings already checked, so that a million routes share one "core0".
+	known map[string]knownString
+	// muted is above 0 in a misspelt field, which is read as the one it likely means.
+	muted int
+	// implied has a bit for each top-level field that may be left out although it is required.
+	implied uint64
+}
+
+// step is a field's name or, without one, a position in a list.
+type step struct {
+	name  string
+	index int
+}
+
+type knownString struct{ syntax, value string }
+
+const maxKnownStrings = 1 << 14
+
+func newDecoder(name string, data []byte) (*decoder, error) {
+	text, err := newSource(name, data)
+	if err != nil {
+		return nil, err
+	}
+	return text.decoder(), nil
+}
+
+func (s *source) decoder() *decoder {
+	return &decoder{in: s.open(), report: &report{source: s}, known: map[string]knownString{}}
+}
+
+// decode reads the whole text into a struct.
+func (d *decoder) decode(pointer any) {
+	value := reflect.ValueOf(pointer).Elem()
+	schema := recordOf(value.Type())
+	value.Set(schema.defaults)
+	d.decodeOver(value, schema)
+}
+
+// decodeOver leaves the fields that the text does not give as they are.
+func (d *decoder) decodeOver(value reflect.Value, schema *record) {
+	if d.in.kind() != null && d.expect(mapping) {
+		d.fields(value, schema)
+	}
+}
+
+func (d *decoder) field(last string) string {
+	var path []byte
+	for _, step := range d.path {
+		if step.name == "" {
+			path = appendIndex(path, step.index)
+		} else {
+			path = appendName(path, step.name)
+		}
+	}
+	return string(appendName(path, last))
+}
+
+// fault reports the current value, or its field of the given name, as unreadable.
+func (d *decoder) fault(line int, name, format string, args ...any) {
+	if d.muted == 0 && !d.report.full() {
+		d.report.add(Fault{Line: line, Field: d.field(name), Message: fmt.Sprintf(format, args...)})
+		d.report.unreadable = append(d.report.unreadable, d.field(name))
+	}
+}
+
+// expect skips a value of another shape.
+func (d *decoder) expect(want kind) bool {
+	got := d.in.kind()
+	if got == want {
+		return true
+	}
+	advice := ""
+	if want == list {
+		advice = `; put it in [ ], or begin each item with "- "`
+	}
+	d.fault(d.in.line(), "", "must be %s, not %s%s", want, got, advice)
+	d.in.skip()
+	return false
+}
+
+func (d *decoder) value(value reflect.Value, f *field) {
+	switch {
+	case d.report.full():
+		d.in.skip()
+	case value.Kind() == reflect.Pointer:
+		value.Set(reflect.New(value.Type().Elem()))
+		d.value(value.Elem(), f)
+	case value.Kind() == reflect.Slice:
+		d.list(value, f)
+	case f.nested != nil:
+		if value.Set(f.nested.defaults); d.expect(mapping) {
+			d.fields(value, f.nested)
+		}
+	case f.syntax == "cores" && d.in.kind() == list:
+		var parts []string
+		d.list(reflect.ValueOf(&parts).Elem(), f)
+		value.SetString(strings.Join(parts, ","))
+	case d.expect(scalar):
+		d.scalar(value, f)
+	}
+}
+
+func (d *decoder) scalar(value reflect.Value, f *field) {
+	line, text := d.in.line(), d.in.text()
+	isString := value.Kind() == reflect.String
+	if isString {
+		if known, found := d.known[string(text)]; found && known.syntax == f.syntax {
+			value.SetString(known.value)
+			return
+		}
+	}
+	written := string(text)
+	switch err := f.parse(value, written); {
+	case err != nil && d.nearSecrets():
+		d.fault(line, "", "the value %v", err)
+	case err != nil:
+		d.fault(line, "", "%s %v", quote(written), err)
+	case isString && len(d.known) < maxKnownStrings:
+		d.known[written] = knownString{f.syntax, value.String()}
+	}
+}
+
+// nearSecrets reports whether a slip of the pen could have put a secret in the current value.
+func (d *decoder) nearSecrets() bool {
+	return slices.ContainsFunc(d.path, func(s step) bool { return s.name == "hmac_keys" })
+}
+
+func (d *decoder) list(value reflect.Value, f *field) {
+	if f.syntax == "listener" && d.in.kind() == scalar {
+		value.Set(reflect.MakeSlice(value.Type(), 1, 1))
+		d.scalar(value.Index(0), f)
+		return
+	}
+	if !d.expect(list) {
+		return
+	}
+	length := d.in.length()
+	switch {
+	case length > f.maxItems:
+		d.fault(d.in.line(), "", "has %d items; the limit is %d", length, f.maxItems)
+		d.in.skip()
+		return
+	case value.IsNil():
+		value.Grow(length)
+		value.SetLen(length)
+	default: // a default list gives way, also to an empty one
+		value.Set(reflect.MakeSlice(value.Type(), length, length))
+	}
+	d.path = append(d.path, step{})
+	d.in.items(func(index int) {
+		d.path[len(d.path)-1].index = index
+		d.value(value.Index(index), f)
+	})
+	d.path = d.path[:len(d.path)-1]
+}
+
+func (d *decoder) fields(value reflect.Value, schema *record) {
+	var seen struct {
+		lines [32]int32 // no record has more fields
+		given uint64
+	}
+	start := d.in.line()
+	if len(d.path) == 0 {
+		seen.given = d.implied
+	}
+	d.in.fields(func(name []byte, line int) {
+		position := schema.find(name)
+		switch {
+		case d.report.full():
+			d.in.skip()
+		case position < 0:
+			if position = d.unknownField(name, line, schema); position < 0 || seen.lines[position] != 0 {
+				d.in.skip()
+				return
+			}
+			d.report.unreadable = append(d.report.unreadable, d.field(schema.names[position]))
+			d.muted++
+			d.member(value, schema.fields[position])
+			d.muted--
+			seen.given |= 1 << position
+		case seen.lines[position] != 0:
+			d.fault(line, string(name), "is already given on line %d; merge the two or remove one", seen.lines[position])
+			d.in.skip()
+		default:
+			seen.lines[position] = int32(line)
+			if d.member(value, schema.fields[position]) {
+				seen.given |= 1 << position
+			}
+		}
+	})
+	d.requireFields(schema, seen.given, start)
+	if !d.report.full() {
+		complete(value.Addr().Interface())
+	}
+}
+
+// member decodes one field, and reports whether it had a value.
+func (d *decoder) member(parent reflect.Value, f *field) bool {
+	if d.in.kind() == null {
+		d.in.skip()
+		return false
+	}
+	d.path = append(d.path, step{name: f.name})
+	d.value(parent.FieldByIndex(f.index), f)
+	d.path = d.path[:len(d.path)-1]
+	return true
+}
+
+func (d *decoder) requireFields(schema *record, given uint64, line int) {
+	for position, name := range schema.names {
+		if schema.required&^given&(1<<position) != 0 {
+			d.fault(line, name, "is required")
+		}
+	}
+}
+
+var plainWord = regexp.MustCompile(`^[\w.<-]{1,64}$`)
+
+// unknownField reports a field, and returns the position of the one that is likely meant, or -1.
+func (d *decoder) unknownField(name []byte, line int, schema *record) int {
+	name, _, glued := bytes.Cut(name, []byte(":"))
+	shown, likely := string(name), closest(string(name), schema.names)
+	advice := hint(shown, schema.names)
+	if glued {
+		advice = "; put a space after the colon"
+	}
+	if d.nearSecrets() && likely == "" {
+		shown = "(hidden)"
+	} else if !plainWord.Match(name) {
+		shown = quote(shown)
+	}
+	d.fault(line, shown, "unknown field%s", advice)
+	return slices.Index(schema.names, likely)
+}

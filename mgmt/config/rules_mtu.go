@@ -1,0 +1,130 @@
+package config
+
+import (
+	"math"
+	"net/netip"
+	"slices"
+
+	"segue/headend"
+	"segue/internal/fib"
+	"segue/internal/model"
+	"segue/internal/srv6"
+)
+
+const (
+	minIPv6MTU     = 1280
+	ethernetHeader = 14
+)
+
+// warnOfPathMTU warns if a packet that IPv6 may not shrink does not fit once it is on the path.
+func warnOfPathMTU(c *checker, p *model.Policy, path int, packed []netip.Addr) {
+	size := minIPv6MTU + overhead(p, packed)
+	if mtu, where := c.tooNarrow(p, packed[0], size); where != "" {
+		c.warn(item("paths", path, ""), "an IPv6 packet of %d bytes grows to %d, more than the MTU of %d of %s, and is dropped",
+			minIPv6MTU, size, mtu, where)
+	}
+}
+
+// warnOfFrameSize warns if a layer-2 interface's longest frame does not fit in a policy that it may enter.
+func warnOfFrameSize(c *checker, i *model.Interface) {
+	names := []string{i.Policy}
+	if bridge := c.next.bridges.get(i.Bridge); bridge != nil {
+		for _, peer := range bridge.Peers {
+			names = append(names, peer.Unicast, peer.Flood)
+		}
+	}
+	frame := c.next.mtu(i) + ethernetHeader
+	for _, name := range names {
+		p := c.next.policies.get(name)
+		if p == nil || !isBuildable(p) {
+			continue
+		}
+		for _, path := range p.Paths {
+			packed, err := headend.Compress(path.Segments, p.Compress)
+			if err != nil {
+				continue
+			}
+			size := frame + overhead(p, packed)
+			if mtu, where := c.tooNarrow(p, packed[0], size); where != "" {
+				c.warn(at("mtu"), "a frame of %d bytes grows to %d in policy %s, more than the MTU of %d of %s, and is dropped",
+					frame, size, quote(name), mtu, where)
+				return
+			}
+		}
+	}
+}
+
+// isBuildable reports whether headers can be built for a policy that has not been checked yet.
+func isBuildable(p *model.Policy) bool {
+	if s := p.Compress; s != nil && (s.CSIDBits == 0 || shapeProblem(int(s.BlockBits), int(s.CSIDBits), replaces(s)) != "") {
+		return false
+	}
+	return !slices.ContainsFunc(p.Paths, func(path model.Path) bool {
+		return len(path.Segments) == 0 || slices.ContainsFunc(path.Segments, func(a netip.Addr) bool { return !a.Is6() })
+	})
+}
+
+func overhead(p *model.Policy, packed []netip.Addr) int {
+	spec := headend.Spec{Segments: packed}
+	if spec.Headend, _ = srv6.ParseHeadend(p.Headend); p.HMACKey != 0 {
+		spec.HMACKey = new(fib.HMACKey)
+	}
+	return headend.Build(spec).Overhead()
+}
+
+// mtu returns an interface's MTU, which may be its parent's.
+func (s *State) mtu(i *model.Interface) int {
+	if i.MTU != 0 {
+		return int(i.MTU)
+	}
+	if parent := s.interfaces.get(i.Parent); parent != nil && parent.MTU != 0 {
+		return int(parent.MTU)
+	}
+	return defaultMTU
+}
+
+// tooNarrow names what a packet of this size does not fit through on its way to a first segment, if anything.
+func (c *checker) tooNarrow(p *model.Policy, first netip.Addr, size int) (mtu int, where string) {
+	if p.MTU != 0 && int(p.MTU) < size {
+		return int(p.MTU), "the policy"
+	}
+	if c.narrowest == 0 {
+		c.narrowest = math.MaxInt
+		for i := range c.next.interfaces.all() {
+			if i.VRF == model.DefaultVRF && i.Device != model.LoopbackDevice {
+				c.narrowest = min(c.narrowest, c.next.mtu(i))
+			}
+		}
+	}
+	if size <= c.narrowest || len(c.report.warnings) >= MaxFaults {
+		return 0, ""
+	}
+	for _, name := range c.next.exits(first) {
+		if i := c.next.interfaces.get(name); i != nil && c.next.mtu(i) < size {
+			return c.next.mtu(i), "interface " + quote(name)
+		}
+	}
+	return 0, ""
+}
+
+// exits returns the interfaces by which the configuration sends an address of the default VRF.
+func (s *State) exits(address netip.Addr) (names []string) {
+	connected := -1
+	for i := range s.interfaces.all() {
+		for _, prefix := range i.Addresses {
+			if i.VRF == model.DefaultVRF && prefix.Contains(address) && prefix.Bits() > connected {
+				connected, names = prefix.Bits(), []string{i.Name}
+			}
+		}
+	}
+	for bits := address.BitLen(); bits > connected; bits-- {
+		if route := s.routes.get(model.RouteKey{VRF: model.DefaultVRF, Prefix: netip.PrefixFrom(address, bits).Masked()}); route != nil {
+			names = nil
+			for _, hop := range route.Via {
+				names = append(names, hop.Interface)
+			}
+			break
+		}
+	}
+	return names
+}
