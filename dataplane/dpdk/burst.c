@@ -1,0 +1,34 @@
+// What an lcore calls. DPDK has these as inline functions.
+#include "binding.h"
+
+uintptr_t segue_receive(const struct segue_queue *queue, struct rte_mbuf **frames, uintptr_t count)
+{
+	count = RTE_MIN(count, (uintptr_t)SEGUE_MAX_BURST);
+	if (queue->rings)
+		return segue_rings_receive(queue, frames, count);
+	return rte_eth_rx_burst(queue->port, queue->index, frames, count);
+}
+
+uintptr_t segue_send(const struct segue_queue *queue, struct rte_mbuf **frames, uintptr_t count)
+{
+	count = RTE_MIN(count, (uintptr_t)UINT16_MAX);
+	if (queue->rings)
+		return segue_rings_send(queue, frames, count);
+	if (queue->paged) // see segue_pool_collect
+		for (uintptr_t i = 0; i < count; i++)
+			if (frames[i]->port == queue->port)
+				frames[i]->port = RTE_MBUF_PORT_INVALID;
+	return rte_eth_tx_burst(queue->port, queue->index, frames, count);
+}
+
+uintptr_t segue_alloc(struct rte_mempool *pool, struct rte_mbuf **frames, uintptr_t count)
+{
+	return rte_pktmbuf_alloc_bulk(pool, frames, count) == 0;
+}
+
+uintptr_t segue_free(void *unused, struct rte_mbuf **frames, uintptr_t count)
+{
+	RTE_SET_USED(unused);
+	rte_pktmbuf_free_bulk(frames, count);
+	return 0;
+}

@@ -1,0 +1,85 @@
+// Probing, setting up and closing Ethernet devices.
+#include "binding.h"
+
+#include <linux/ethtool.h>
+#include <linux/sockios.h>
+#include <net/if.h>
+#include <sys/ioctl.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+// segue_probe returns the first port that the device has added.
+int segue_probe(const char *devargs, struct segue_sockets *sockets)
+{
+	bool known[RTE_MAX_ETHPORTS] = {false};
+	uint16_t port;
+
+	RTE_ETH_FOREACH_DEV(port)
+		known[port] = true;
+	segue_probing = sockets;
+	int result = rte_dev_probe(devargs);
+	segue_probing = NULL;
+	if (result < 0)
+		return result;
+	RTE_ETH_FOREACH_DEV(port)
+		if (!known[port])
+			return port;
+	return -ENODEV;
+}
+
+int segue_configure(uint16_t port, struct segue_setup setup)
+{
+	struct rte_eth_dev_info info;
+	int result = rte_eth_dev_info_get(port, &info);
+	if (result < 0)
+		return result;
+
+	struct rte_eth_conf conf = {.rxmode.mtu = setup.mtu};
+	uint64_t fields = info.flow_type_rss_offloads & (RTE_ETH_RSS_IP | RTE_ETH_RSS_TCP | RTE_ETH_RSS_UDP);
+	if (setup.rx_queues > 1 && fields != 0) {
+		conf.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
+		conf.rx_adv_conf.rss_conf.rss_hf = fields;
+	}
+	int node = rte_eth_dev_socket_id(port);
+	result = rte_eth_dev_configure(port, setup.rx_queues, setup.tx_queues, &conf);
+	if (result == 0)
+		result = rte_eth_dev_adjust_nb_rx_tx_desc(port, &setup.rx_ring, &setup.tx_ring);
+	for (uint16_t i = 0; result == 0 && i < setup.rx_queues; i++)
+		result = rte_eth_rx_queue_setup(port, i, setup.rx_ring, node, NULL, setup.pool);
+	for (uint16_t i = 0; result == 0 && i < setup.tx_queues; i++)
+		result = rte_eth_tx_queue_setup(port, i, setup.tx_ring, node, NULL);
+	return result;
+}
+
+int segue_close(uint16_t port)
+{
+	struct rte_eth_dev_info info;
+	int result = rte_eth_dev_info_get(port, &info);
+	if (result < 0)
+		return result;
+	uint16_t sibling;
+	RTE_ETH_FOREACH_DEV_OF(sibling, info.device)
+		rte_eth_dev_close(sibling);
+	return rte_dev_remove(info.device);
+}
+
+struct segue_link segue_link(uint16_t port)
+{
+	struct rte_eth_link link;
+
+	if (rte_eth_link_get_nowait(port, &link) < 0 || !link.link_status)
+		return (struct segue_link){0};
+	return (struct segue_link){true, link.link_speed == RTE_ETH_SPEED_NUM_UNKNOWN ? 0 : link.link_speed};
+}
+
+int segue_channels(const char *interface)
+{
+	struct ethtool_channels channels = {.cmd = ETHTOOL_GCHANNELS};
+	struct ifreq request = {.ifr_data = (void *)&channels};
+	int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+
+	snprintf(request.ifr_name, sizeof(request.ifr_name), "%s", interface);
+	int result = ioctl(fd, SIOCETHTOOL, &request);
+	close(fd);
+	return result < 0 || channels.combined_count == 0 ? 1 : channels.combined_count;
+}

@@ -1,0 +1,177 @@
+package dpdk
+
+// #include "binding.h"
+import "C"
+
+import (
+	"errors"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// Queue is a receive or a transmit queue of a started device. One thread at a time uses each. 0 is none.
+type Queue uintptr
+
+// Device is a probed Ethernet port.
+type Device struct {
+	Driver                   string
+	MAC                      [6]byte // the one it came with
+	Node                     int     // -1 if it has none
+	MaxRxQueues, MaxTxQueues int
+	MaxMTU                   int
+	HasRSS                   bool
+
+	port    C.uint16_t
+	started bool
+	queues  []C.struct_segue_queue // in C memory
+	sockets []packetSocket         // af_packet only
+}
+
+// Setup is how a device is configured, once.
+type Setup struct {
+	RxQueues, TxQueues int
+	RxRing, TxRing     int // descriptors; brought within the device's limits
+	MTU                int
+	Pool               *Pool
+}
+
+// Stats count what a device lost.
+type Stats struct{ Missed, RxErrors, TxErrors, NoBuffer uint64 }
+
+// Probe attaches the device that DPDK devargs name.
+func Probe(devargs string) (*Device, error) {
+	var sockets C.struct_segue_sockets
+	_ = check(0) // forgets older complaints
+	port := withCString(devargs, func(text *C.char) C.int { return C.segue_probe(text, &sockets) })
+	if err := check(port); err != nil {
+		return nil, err
+	}
+	d := &Device{port: C.uint16_t(port), Node: int(C.rte_eth_dev_socket_id(C.uint16_t(port)))}
+	err := d.describe()
+	if err == nil && d.Driver == "net_af_packet" {
+		err = d.adoptSockets(&sockets)
+	}
+	if err != nil {
+		_ = d.Close()
+		return nil, err
+	}
+	return d, nil
+}
+
+func (d *Device) describe() error {
+	var info C.struct_rte_eth_dev_info
+	if err := check(C.rte_eth_dev_info_get(d.port, &info)); err != nil {
+		return err
+	}
+	d.Driver = C.GoString(info.driver_name)
+	d.MaxRxQueues, d.MaxTxQueues = int(info.max_rx_queues), int(info.max_tx_queues)
+	d.MaxMTU = int(min(int64(info.max_mtu), int64(info.max_rx_pktlen)-C.RTE_ETHER_HDR_LEN-C.RTE_ETHER_CRC_LEN))
+	d.HasRSS = info.flow_type_rss_offloads != 0
+	var address C.struct_rte_ether_addr
+	err := check(C.rte_eth_macaddr_get(d.port, &address))
+	d.MAC = *(*[6]byte)(unsafe.Pointer(&address))
+	return err
+}
+
+// Configure sets up the queues, with RSS if there are several.
+func (d *Device) Configure(setup Setup) error {
+	count := max(setup.RxQueues, setup.TxQueues)
+	d.queues = unsafe.Slice((*C.struct_segue_queue)(C.calloc(C.size_t(count), C.sizeof_struct_segue_queue)), count)
+	for i := range d.queues {
+		d.queues[i] = C.struct_segue_queue{port: d.port, index: C.uint16_t(i), paged: setup.Pool.Class == Paged}
+		if i < len(d.sockets) {
+			d.queues[i].rings = d.sockets[i].rings
+		}
+	}
+	return check(C.segue_configure(d.port, C.struct_segue_setup{
+		rx_queues: C.uint16_t(setup.RxQueues), tx_queues: C.uint16_t(setup.TxQueues),
+		rx_ring: C.uint16_t(setup.RxRing), tx_ring: C.uint16_t(setup.TxRing),
+		mtu: C.uint16_t(setup.MTU), pool: setup.Pool.pool,
+	}))
+}
+
+// Queue returns the receive queue, and the transmit queue, of an index.
+func (d *Device) Queue(index int) Queue { return Queue(unsafe.Pointer(&d.queues[index])) }
+
+// manage runs a step of the device's life. The memif driver has no lock
+// against its own handlers, so its steps run on their thread.
+func (d *Device) manage(step unsafe.Pointer) error {
+	return check(C.segue_run((*[0]byte)(step), d.port, d.Driver == "net_memif"))
+}
+
+// Start lets threads use the queues.
+func (d *Device) Start() error {
+	err := d.manage(C.rte_eth_dev_start)
+	d.started = err == nil
+	return err
+}
+
+// Started reports whether Start has succeeded, and Stop not followed.
+func (d *Device) Started() bool { return d.started }
+
+// Stop takes the link down. No thread may use the queues any more.
+func (d *Device) Stop() error {
+	if !d.started {
+		return nil
+	}
+	d.started = false
+	return d.manage(C.rte_eth_dev_stop)
+}
+
+// Close stops and detaches the device.
+func (d *Device) Close() error {
+	err := d.Stop()
+	for _, socket := range d.sockets {
+		C.segue_rings_unmap(socket.rings)
+	}
+	C.free(unsafe.Pointer(unsafe.SliceData(d.queues)))
+	d.sockets, d.queues = nil, nil
+	return errors.Join(err, d.manage(C.segue_close))
+}
+
+// Link returns the link's state and its speed in Mbit/s, or 0. It makes no garbage.
+func (d *Device) Link() (up bool, speed int) {
+	link := C.segue_link(d.port)
+	return bool(link.up), int(link.speed)
+}
+
+// Stats reads the device's counts since it was probed.
+func (d *Device) Stats() Stats {
+	var raw C.struct_rte_eth_stats
+	C.rte_eth_stats_get(d.port, &raw)
+	stats := Stats{uint64(raw.imissed), uint64(raw.ierrors), uint64(raw.oerrors), uint64(raw.rx_nombuf)}
+	if d.sockets != nil {
+		stats.TxErrors = 0 // the driver also counts frames that are sent on a second try
+	}
+	for i := range d.sockets {
+		d.sockets[i].count(&stats)
+	}
+	return stats
+}
+
+// SetMTU changes the MTU of a running device, which some refuse.
+func (d *Device) SetMTU(mtu int) error { return check(C.rte_eth_dev_set_mtu(d.port, C.uint16_t(mtu))) }
+
+// Accept makes a NIC receive frames for mac and all multicast, or all frames.
+// Where it cannot filter so, it receives all. Virtual devices mostly filter nothing.
+func (d *Device) Accept(mac [6]byte, all bool) error {
+	address := (*C.struct_rte_ether_addr)(unsafe.Pointer(&mac))
+	all = C.rte_eth_dev_default_mac_addr_set(d.port, address) < 0 && mac != d.MAC || all
+	all = C.rte_eth_allmulticast_enable(d.port) < 0 || all
+	var err error
+	if all {
+		err = check(C.rte_eth_promiscuous_enable(d.port))
+	} else {
+		err = check(C.rte_eth_promiscuous_disable(d.port))
+	}
+	if errors.Is(err, unix.ENOTSUP) {
+		return nil
+	}
+	return err
+}
+
+// Channels counts the queues over which Linux spreads what an interface receives.
+func Channels(name string) int {
+	return int(withCString(name, func(text *C.char) C.int { return C.segue_channels(text) }))
+}

@@ -1,0 +1,90 @@
+package dpdk
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+// maxCPUs is the capacity of a unix.CPUSet.
+const maxCPUs = 1024
+
+func allowedCPUs() (cpus []int, err error) {
+	var set unix.CPUSet
+	if err := unix.SchedGetaffinity(0, &set); err != nil {
+		return nil, fmt.Errorf("list the CPUs: %w", err)
+	}
+	for cpu := range maxCPUs {
+		if set.IsSet(cpu) {
+			cpus = append(cpus, cpu)
+		}
+	}
+	return cpus, nil
+}
+
+// LastCPU is the highest on which the process may run.
+func LastCPU() (int, error) {
+	allowed, err := allowedCPUs()
+	if err != nil {
+		return 0, err
+	}
+	return allowed[len(allowed)-1], nil
+}
+
+// ReserveCPUs moves the process's threads, and so those they start, off the given CPUs, if any other is left.
+func ReserveCPUs(cpus []int) {
+	allowed, _ := allowedCPUs()
+	var others unix.CPUSet
+	for _, cpu := range allowed {
+		if !slices.Contains(cpus, cpu) {
+			others.Set(cpu)
+		}
+	}
+	threads, _ := os.ReadDir("/proc/self/task")
+	for _, thread := range threads {
+		if id, err := strconv.Atoi(thread.Name()); err == nil && others.Count() > 0 {
+			_ = unix.SchedSetaffinity(id, &others) // the thread may have ended
+		}
+	}
+}
+
+// NodeOf returns a CPU's NUMA node.
+func NodeOf(cpu int) int {
+	links, _ := filepath.Glob(fmt.Sprintf("/sys/devices/system/cpu/cpu%d/node[0-9]*", cpu))
+	if len(links) == 0 {
+		return 0
+	}
+	node, _ := strconv.Atoi(strings.TrimPrefix(filepath.Base(links[0]), "node"))
+	return node
+}
+
+// FreeHugepageBytes counts the reserved hugepages, of all sizes, that no one has claimed.
+func FreeHugepageBytes() (total int64) {
+	sizes, _ := filepath.Glob("/sys/kernel/mm/hugepages/hugepages-*kB")
+	for _, dir := range sizes {
+		var kiB int64
+		_, _ = fmt.Sscanf(filepath.Base(dir), "hugepages-%dkB", &kiB)
+		total += (readNumber(dir+"/free_hugepages") - readNumber(dir+"/resv_hugepages")) * kiB << 10
+	}
+	return total
+}
+
+func readNumber(path string) int64 {
+	text, _ := os.ReadFile(path)
+	number, _ := strconv.ParseInt(strings.TrimSpace(string(text)), 10, 64)
+	return number
+}
+
+// availableBytes is the ordinary memory that can be had without the OOM killer, or 0 if that is unknown.
+func availableBytes() int64 {
+	text, _ := os.ReadFile("/proc/meminfo")
+	_, rest, _ := strings.Cut(string(text), "MemAvailable:")
+	var kiB int64
+	_, _ = fmt.Sscan(rest, &kiB)
+	return kiB << 10
+}

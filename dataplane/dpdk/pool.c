@@ -1,0 +1,85 @@
+// Pools of packet buffers, and the memory under them.
+#include "binding.h"
+
+enum { XDP_PAGE = 4096 };
+
+// The af_xdp driver gives the kernel one range, which it takes to be full of buffers.
+static bool is_dense(struct rte_mempool *pool)
+{
+	struct rte_mempool_memhdr *chunk;
+	char *start = STAILQ_FIRST(&pool->mem_list)->addr, *end = start;
+
+	STAILQ_FOREACH(chunk, &pool->mem_list, next) {
+		if (chunk->addr != end)
+			return false;
+		end += chunk->len;
+	}
+	return (uintptr_t)start % XDP_PAGE == 0;
+}
+
+int segue_pool_create(const char *name, unsigned count, unsigned room, int socket, bool paged, struct rte_mempool **created)
+{
+	struct rte_pktmbuf_pool_private layout = {.mbuf_data_room_size = room};
+	struct rte_mempool *pool = rte_mempool_create_empty(name, count, sizeof(struct rte_mbuf) + room,
+		paged ? 0 : RTE_MEMPOOL_CACHE_MAX_SIZE, sizeof(layout), socket, paged ? RTE_MEMPOOL_F_NO_SPREAD : 0);
+	if (pool == NULL)
+		return -rte_errno;
+	rte_pktmbuf_pool_init(pool, &layout);
+	int result = rte_mempool_set_ops_byname(pool, "ring_mp_mc", NULL);
+	if (result == 0)
+		result = rte_mempool_populate_default(pool);
+	if (result >= 0 && paged && !is_dense(pool))
+		result = -ENOMEM;
+	if (result < 0) {
+		rte_mempool_free(pool);
+		return result;
+	}
+	rte_mempool_obj_iter(pool, rte_pktmbuf_init, NULL);
+	*created = pool;
+	return 0;
+}
+
+// segue_heap_create returns the socket ID under which the memory can be allocated.
+// VFIO maps such a heap for its devices, at the virtual addresses.
+int segue_heap_create(const char *name, void *memory, size_t size, size_t page)
+{
+	unsigned pages = size / page;
+	rte_iova_t *addresses = calloc(pages, sizeof(*addresses));
+	if (addresses == NULL)
+		return -ENOMEM;
+	for (unsigned i = 0; i < pages; i++)
+		addresses[i] = (uintptr_t)memory + i * page;
+
+	int result;
+	if (rte_malloc_heap_create(name) < 0) {
+		result = -rte_errno;
+	} else if (rte_malloc_heap_memory_add(name, memory, size, addresses, pages, page) < 0) {
+		result = -rte_errno;
+		rte_malloc_heap_destroy(name);
+	} else {
+		result = rte_malloc_heap_get_socket(name);
+	}
+	free(addresses);
+	return result;
+}
+
+static void find_received(struct rte_mempool *pool, void *found, void *buffer, unsigned index)
+{
+	RTE_SET_USED(pool);
+	RTE_SET_USED(index);
+	*(bool *)found |= ((struct rte_mbuf *)buffer)->port != RTE_MBUF_PORT_INVALID;
+}
+
+// The af_xdp driver never returns the buffers that are in the kernel's rings when
+// it closes, so its pool cannot be counted. But only a buffer that it has handed
+// over has a port. This takes all that have come back, and reports whether no
+// other is left, in an lcore or in another device's ring.
+bool segue_pool_collect(struct rte_mempool *pool)
+{
+	bool found = false;
+
+	for (void *buffer; rte_mempool_get(pool, &buffer) == 0;)
+		((struct rte_mbuf *)buffer)->port = RTE_MBUF_PORT_INVALID;
+	rte_mempool_obj_iter(pool, find_received, &found);
+	return !found;
+}
