@@ -31,7 +31,7 @@ type Counters struct {
 
 // Summary holds the counts that belong to no slot. Between bursts,
 //
-//	received + FromHost + Generated = sent + ToHost + dropped + Held.
+//	received + FromHost + Generated = sent + ToHost + dropped + Held + ErrorsUnroutable.
 type Summary struct {
 	FromHost  Tally
 	Generated Tally // ICMP errors, and fragments and flooded copies beyond the first
@@ -75,7 +75,8 @@ func (s *Summary) Dropped() (n uint64) {
 
 // Unaccounted is the difference between the two sides of the equation above.
 func (s *Summary) Unaccounted() int64 {
-	return int64(s.Received() + s.FromHost.Load() + s.Generated.Load() - s.Sent() - s.ToHost.Load() - s.Dropped() - s.Held.Load())
+	in := s.Received() + s.FromHost.Load() + s.Generated.Load()
+	return int64(in - s.Sent() - s.ToHost.Load() - s.Dropped() - s.Held.Load() - s.ErrorsUnroutable.Load())
 }
 
 func (s *Summary) tallies() [10]*Tally {

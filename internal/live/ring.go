@@ -21,9 +21,9 @@ const (
 	KindCaptureOut      // the port's interface; a frame to be sent
 
 	// The steps of a trace. Their data is the start of the packet after the step.
-	StepReceived // the interface; a frame
+	StepReceived // the interface; a frame. Detail is 1 if it is from the host, and Slot then its twin's interface or VRF
 	StepLookup   // the VRF; an IP packet. Detail is the fib.Kind found
-	StepSID      // the SID; an IP packet or, where Detail is 1, a frame
+	StepSID      // the SID; an IP packet or, where Detail is 1, a frame; none if the SID refuses it
 	StepPolicy   // the policy; an IPv6 packet
 	StepBridge   // the bridge; a frame. Detail is 1 if it is flooded
 	StepError    // the VRF; the ICMP error that answers the packet

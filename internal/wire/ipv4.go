@@ -27,6 +27,9 @@ func (h *IPv4) Protocol() uint8       { return h[9] }
 func (h *IPv4) Source() *[4]byte      { return (*[4]byte)(h[12:]) }
 func (h *IPv4) Destination() *[4]byte { return (*[4]byte)(h[16:]) }
 
+// IsPlain reports whether the header is of version 4 and has no options.
+func (h *IPv4) IsPlain() bool { return h[0] == 0x45 }
+
 // IsFragment reports whether the packet is any part of a fragmented datagram.
 func (h *IPv4) IsFragment() bool { return h.Fragment()&(MoreFragments|FragmentOffset) != 0 }
 
@@ -59,6 +62,9 @@ func Mapped(address *[4]byte) Address { return Address{0, 0xffff<<32 | uint64(be
 func RoutableIPv4(address *[4]byte) bool {
 	return !OddIPv4(address) || address[0] == 169 && address[1] != 254
 }
+
+// IsGroupIPv4 reports whether an address is multicast, reserved or the broadcast: in 224/3.
+func IsGroupIPv4(address *[4]byte) bool { return address[0] >= 224 }
 
 // OddIPv4 is a quick test that holds for every address that is not routable, and few others.
 func OddIPv4(address *[4]byte) bool { return oddIPv4[address[0]] }

@@ -22,6 +22,15 @@ func (h *IPv6) SetHopLimit(n uint8)    { h[7] = n }
 func (h *IPv6) Source() *[16]byte      { return (*[16]byte)(h[8:]) }
 func (h *IPv6) Destination() *[16]byte { return (*[16]byte)(h[24:]) }
 
+// LowerHopLimit takes one from the hop limit, and reports false if there is none to spare.
+func (h *IPv6) LowerHopLimit() bool {
+	if h[7] <= 1 {
+		return false
+	}
+	h[7]--
+	return true
+}
+
 // SetFlow writes the version, traffic class and flow label.
 func (h *IPv6) SetFlow(class uint8, label uint32) { be.PutUint32(h[0:], 6<<28|uint32(class)<<20|label) }
 

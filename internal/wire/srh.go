@@ -33,6 +33,41 @@ func (h *SRH) MaxLastEntry() int { return int(h[SRHLength])/2 - 1 }
 // SegmentOffset returns where Segment List[i] begins in an SRH.
 func SegmentOffset(i int) int { return SRHSize + 16*i }
 
+// FindSRH returns the first whole SRH of an IPv6 packet, behind any options and other routing headers.
+func FindSRH(packet []byte) (Cursor, bool) {
+	return findRouting(packet, func(h *SRH) bool { return h.RoutingType() == RoutingTypeSRH })
+}
+
+// FindSegmentsLeft returns the first routing header, of any type, that has segments left.
+func FindSegmentsLeft(packet []byte) (Cursor, bool) {
+	return findRouting(packet, func(h *SRH) bool { return h.SegmentsLeft() != 0 })
+}
+
+func findRouting(packet []byte, wanted func(*SRH) bool) (Cursor, bool) {
+	c := FirstHeader((*IPv6)(packet))
+	for (c.AtOptions() || c.Type == ProtoRouting) && c.Depth < MaxExtensionHeaders {
+		length := c.Length(packet)
+		if length == 0 {
+			break
+		}
+		if c.Type == ProtoRouting && wanted((*SRH)(packet[c.Offset:])) {
+			return c, true
+		}
+		c = c.Skip(packet, length)
+	}
+	return c, false
+}
+
+// InsertionPoint returns where a new SRH belongs: behind a Hop-by-Hop header, or else first.
+// The cursor is on the Hop-by-Hop header if that is cut short.
+func InsertionPoint(packet []byte) Cursor {
+	c := FirstHeader((*IPv6)(packet))
+	if length := c.Length(packet); c.Type == ProtoHopByHop && length != 0 {
+		return c.Skip(packet, length)
+	}
+	return c
+}
+
 // WithoutSpentRouting returns an IPv6 packet without the routing headers that
 // have no segments left. It works in place, and returns a tail of packet.
 func WithoutSpentRouting(packet []byte) []byte {

@@ -63,6 +63,15 @@ func VLANOf(frame []byte) (id uint16, tagged bool) {
 	return be.Uint16(frame[14:]) & 0xfff, true
 }
 
+// Payload returns what a frame holds behind its header and up to two tags.
+func Payload(frame []byte) (etherType uint16, payload []byte) {
+	etherType, payload = (*Ethernet)(frame).Type(), frame[EthernetSize:]
+	for tags := 0; tags < 2 && (etherType == EtherTypeVLAN || etherType == EtherTypeQinQ) && len(payload) >= TagSize; tags++ {
+		etherType, payload = be.Uint16(payload[2:]), payload[TagSize:]
+	}
+	return etherType, payload
+}
+
 // Checksum returns the Internet checksum (RFC 1071) of data, on top of a partial sum.
 func Checksum(sum uint64, data []byte) uint16 { return ^Fold(Sum(sum, data)) }
 

@@ -1,0 +1,108 @@
+package dataplane
+
+import (
+	"math/bits"
+
+	"segue/internal/drop"
+	"segue/internal/live"
+	"segue/internal/mbuf"
+	"segue/internal/model"
+	"segue/internal/packet"
+	"segue/internal/wire"
+)
+
+// queue collects buffers, so that the driver is called once a burst.
+type queue struct {
+	count  int
+	bytes  int
+	frames [MaxBurst]mbuf.Ref
+}
+
+func (e *Engine) enqueue(port uint16, frame mbuf.Ref, length int) {
+	port %= model.MaxPorts
+	q := &e.queues[port]
+	q.frames[uint(q.count)%MaxBurst] = frame
+	q.count++
+	q.bytes += length
+	e.touched |= 1 << port
+	if q.count == MaxBurst {
+		e.flushPort(int(port))
+	}
+}
+
+func (e *Engine) free(buffer mbuf.Ref) {
+	if e.spent.count == MaxBurst {
+		e.flushSpent()
+	}
+	e.spent.frames[e.spent.count] = buffer
+	e.spent.count++
+}
+
+func (e *Engine) flush() {
+	for e.touched != 0 {
+		e.flushPort(bits.TrailingZeros64(e.touched))
+	}
+	if e.spent.count != 0 {
+		e.flushSpent()
+	}
+}
+
+func (e *Engine) flushSpent() {
+	e.driver.Free(e.spent.frames[:e.spent.count])
+	e.spent.count = 0
+}
+
+func (e *Engine) flushPort(port int) {
+	q := &e.queues[port]
+	frames := q.frames[:q.count]
+	if e.state.Capture.On.Load() {
+		e.capture(live.KindCaptureOut, port, frames)
+	}
+	taken := e.driver.Send(port, frames)
+	for _, frame := range frames[taken:] {
+		length := int(frame.Header().DataLength)
+		q.bytes -= length
+		e.lcore.Drops[drop.TxQueueFull].Add(length)
+		e.free(frame)
+	}
+	sent := &e.lcore.Ports[port].Sent
+	sent.Packets += live.Tally(taken)
+	sent.Bytes += live.Tally(q.bytes)
+	q.count, q.bytes = 0, 0
+	e.touched &^= 1 << port
+}
+
+// makeRoom sees to it that a packet has the given headroom. If it cannot, it drops the packet and reports false.
+func (e *Engine) makeRoom(p *packet.Packet, headroom int) bool {
+	return p.Headroom() >= headroom || e.relocate(p, headroom)
+}
+
+// relocate moves a packet within its buffer, or else to a new one. It leaves room to pad it, too.
+func (e *Engine) relocate(p *packet.Packet, headroom int) bool {
+	size, old := headroom+max(p.Length, wire.MinFrame), p.Buffer
+	if size <= int(old.Header().BufferLength) {
+		return p.CopyTo(old, headroom)
+	}
+	buffer := e.driver.Alloc(max(size-mbuf.Headroom, 0))
+	if buffer == 0 {
+		return e.drop(p, drop.NoBuffer)
+	}
+	p.CopyTo(buffer, headroom)
+	e.free(old)
+	return true
+}
+
+// clone makes `to` a further packet like p, with p's first `length` bytes in a new buffer that has room for size.
+// Its SIDs are not counted again. Without a buffer it counts a drop, and reports false.
+func (e *Engine) clone(to, p *packet.Packet, length, size int) bool {
+	e.lcore.Generated++
+	buffer := e.driver.Alloc(size)
+	if buffer == 0 {
+		e.lcore.Drops[drop.NoBuffer].Add(size)
+		return false
+	}
+	*to = *p
+	to.ClearCredits()
+	to.Length = length
+	return to.CopyTo(buffer, mbuf.Headroom)
+}

@@ -1,0 +1,143 @@
+// Package dataplane is the packet path: the pipeline that one lcore runs on each
+// burst. It never allocates, locks, blocks or logs, and every packet that it is
+// given is sent, handed to the host or dropped under a named reason.
+// It may import behaviors, headend, the tables and internal packages, and no cgo.
+package dataplane
+
+import (
+	"segue/behaviors"
+	"segue/hugepages"
+	"segue/internal/fib"
+	"segue/internal/live"
+	"segue/internal/mbuf"
+	"segue/internal/model"
+	"segue/internal/packet"
+	"segue/internal/rate"
+	"segue/lpm"
+)
+
+// MaxBurst is the most frames that a port is given at once.
+const MaxBurst = 256
+
+// batch is how many packets go through the stages together: enough to overlap
+// their cache misses, and few enough to stay in the first-level cache.
+const batch = 64
+
+// Driver owns the buffers and the ports.
+type Driver interface {
+	// Alloc returns an empty buffer with room for size bytes behind mbuf.Headroom, or 0.
+	Alloc(size int) mbuf.Ref
+	// Send returns how many frames the port took. The rest stay the caller's.
+	Send(port int, frames []mbuf.Ref) int
+	Free(frames []mbuf.Ref)
+}
+
+// Options adapt an engine to work without a network. The zero value is for production.
+type Options struct {
+	// Offline drops packets for unknown neighbors at once, and lifts the limits on errors and host traffic.
+	Offline bool
+	// AnyMAC routes frames that are for other stations.
+	AnyMAC bool
+	// Stations, if set, is where bridges look MACs up. They then learn none.
+	Stations *live.MACTable
+}
+
+// Engine is one lcore's pipeline. Only that lcore calls it.
+type Engine struct {
+	packets            [batch]packet.Packet
+	lookups6, lookups4 lookups
+
+	base    hugepages.Base
+	root    *fib.Root
+	lcore   *live.Lcore
+	touched uint64 // a bit for each port whose queue holds frames
+	node    behaviors.Node
+
+	state   *live.Region
+	driver  Driver
+	options Options
+	isFirst bool // of the lcores
+
+	queues [model.MaxPorts]queue
+	spent  queue // buffers to free
+	held   holding
+
+	errors, requests rate.Bucket
+	toHost           [hostClasses]rate.Bucket
+	nextSweep        int64
+	sweptBucket      int
+	traces           uint32
+	datagrams        uint16
+}
+
+// lookups are the packets of a batch that wait for a table.
+type lookups struct {
+	queries [batch]lpm.Query
+	count   int
+}
+
+// NewEngine returns the pipeline of one lcore. It drops all frames until it has tables.
+func NewEngine(state *live.Region, lcore int, driver Driver, options Options) *Engine {
+	e := &Engine{state: state, lcore: state.Lcore(lcore), driver: driver, options: options, isFirst: lcore == 0}
+	e.node.Lcore, e.node.Hasher = e.lcore, packet.NewHasher(state.HashSeed)
+	return e
+}
+
+// SetTables switches to the table region mapped at base.
+func (e *Engine) SetTables(base hugepages.Base) {
+	e.base, e.node.Base, e.root = base, base, fib.RootOf(base)
+	e.held.changes = e.root.NeighborChanges.Load() - 1
+}
+
+// Process takes a burst that a port received.
+func (e *Engine) Process(port int, frames []mbuf.Ref) {
+	var in fib.Ref[fib.Interface]
+	if e.root != nil {
+		e.begin()
+		in = e.root.Ports[port].Load()
+	}
+	received := &e.lcore.Ports[port].Received
+	received.Packets += live.Tally(len(frames))
+	if in == 0 || in.In(e.base).Down {
+		received.Bytes += e.refuseAll(frames)
+		frames = nil
+	} else if e.state.Capture.On.Load() {
+		e.capture(live.KindCaptureIn, port, frames)
+	}
+	for len(frames) > 0 {
+		count := min(len(frames), batch)
+		received.Bytes += e.receive(in.In(e.base), frames[:count])
+		e.route()
+		frames = frames[count:]
+	}
+	e.flush()
+}
+
+// Tick does the work that no received frame starts, and reports whether there was any.
+// now is CLOCK_MONOTONIC, in nanoseconds.
+func (e *Engine) Tick(now int64) (worked bool) {
+	e.node.Now = now
+	fromHost := e.isFirst && !e.lcore.FromHost.Empty()
+	sweep := e.isFirst && now >= e.nextSweep
+	if e.root == nil || !fromHost && !sweep && e.held.count == 0 {
+		return false
+	}
+	e.begin()
+	if fromHost {
+		e.readHost()
+	}
+	if sweep {
+		e.ageStations()
+	}
+	worked = fromHost || e.touched != 0
+	e.flush()
+	return worked
+}
+
+// begin reads what may have changed since the last burst. Held packets go first, to keep their flows' order.
+func (e *Engine) begin() {
+	e.node.Settings = e.root.Settings.Load().In(e.base)
+	if e.held.count != 0 {
+		e.reviewHeld()
+	}
+}

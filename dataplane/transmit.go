@@ -1,0 +1,125 @@
+package dataplane
+
+import (
+	"encoding/binary"
+
+	"segue/internal/drop"
+	"segue/internal/fib"
+	"segue/internal/live"
+	"segue/internal/packet"
+	"segue/internal/wire"
+	"segue/lpm"
+)
+
+// transmit sends an IP or MPLS packet to a neighbor.
+func (e *Engine) transmit(p *packet.Packet, adjacency *fib.Adjacency) {
+	if !e.lower(p) {
+		return
+	}
+	neighbor := adjacency.Neighbor.Load()
+	if excess := max(p.Length-int(neighbor>>48), int(p.Excess)); excess > 0 {
+		if neighbor == 0 {
+			e.hold(p, adjacency.Interface, adjacency.Address)
+		} else {
+			e.tooBig(p, excess, adjacency)
+		}
+		return
+	}
+	own := adjacency.Own.Load()
+	p.Push(wire.EthernetSize)
+	p.Ethernet().Set(neighbor, own, p.Type)
+	e.send(p, adjacency.Interface, uint16(own>>48), uint16(adjacency.VLAN.Load()))
+}
+
+// transmitOnLink sends a packet whose destination is in an interface's subnet.
+func (e *Engine) transmitOnLink(p *packet.Packet, slot fib.Slot) {
+	var address [16]byte
+	if p.Type == wire.EtherTypeIPv6 {
+		address = *p.IPv6().Destination()
+	} else {
+		wire.Mapped(p.IPv4().Destination()).Store(&address)
+	}
+	if out := e.root.Interface(slot); out != 0 {
+		if adjacency := e.neighbor(out.In(e.base), &address); adjacency != nil {
+			e.transmit(p, adjacency)
+			return
+		}
+	}
+	if e.lower(p) {
+		e.hold(p, slot, address)
+	}
+}
+
+// neighbor returns a resolved neighbor, or nil. IPv4 addresses are in their IPv4-mapped form.
+func (e *Engine) neighbor(out *fib.Interface, address *[16]byte) *fib.Adjacency {
+	var target fib.Target
+	if neighbors := out.Neighbors.In(e.base); [12]byte(address[:]) == [12]byte{10: 0xff, 11: 0xff} {
+		target = fib.Target(lpm.Lookup4(e.base, &neighbors.V4, (*[4]byte)(address[12:])))
+	} else {
+		target = fib.Target(lpm.Lookup6(e.base, &neighbors.V6, address))
+	}
+	if target == 0 || target.Adjacency().In(e.base).Neighbor.Load() == 0 {
+		return nil
+	}
+	return target.Adjacency().In(e.base)
+}
+
+// sendFrame sends a whole frame out of an interface. Its tags do not count against the MTU.
+func (e *Engine) sendFrame(p *packet.Packet, slot fib.Slot) {
+	ref := e.root.Interface(slot)
+	if ref == 0 || ref.In(e.base).Down {
+		e.drop(p, drop.InterfaceDown)
+		return
+	}
+	out := ref.In(e.base)
+	if p.Length > int(out.MTU)+wire.EthernetSize {
+		if _, payload := wire.Payload(p.Bytes()); len(payload) > int(out.MTU) {
+			e.drop(p, drop.TooBig)
+			return
+		}
+	}
+	e.send(p, slot, out.Port, out.VLAN)
+}
+
+// send tags and pads a frame, and queues it on its port.
+func (e *Engine) send(p *packet.Packet, out fib.Slot, port, vlan uint16) {
+	if vlan != 0 && !e.tag(p, vlan) || p.Length < wire.MinFrame && !e.pad(p) {
+		return
+	}
+	if vlan != 0 {
+		e.lcore.Slots[out.Sent()].Add(p.Length)
+	}
+	e.trace(p, live.StepSent, out, 0)
+	e.credit(p)
+	p.Close()
+	e.enqueue(port, p.Buffer, p.Length)
+}
+
+// credit counts a packet that leaves on the SIDs and policies that it passed.
+func (e *Engine) credit(p *packet.Packet) {
+	for _, credit := range p.Credits() {
+		e.lcore.Slots[credit.Slot%fib.Slots].Add(int(credit.Bytes))
+	}
+}
+
+func (e *Engine) tag(p *packet.Packet, vlan uint16) bool {
+	if !e.makeRoom(p, wire.TagSize) {
+		return false
+	}
+	p.Push(wire.TagSize)
+	frame := p.Bytes()
+	*(*[12]byte)(frame) = [12]byte(frame[wire.TagSize:])
+	binary.BigEndian.PutUint32(frame[12:], wire.EtherTypeVLAN<<16|uint32(vlan))
+	return true
+}
+
+// pad fills a short frame with zeros, so that no byte of an earlier packet leaves.
+func (e *Engine) pad(p *packet.Packet) bool {
+	length := p.Length
+	if p.Tailroom() < wire.MinFrame-length && !e.relocate(p, 0) {
+		return false
+	}
+	p.Length = wire.MinFrame
+	clear(p.Bytes()[length:])
+	return true
+}

@@ -1,0 +1,84 @@
+package packet
+
+import (
+	"encoding/binary"
+	"math/bits"
+
+	"segue/internal/wire"
+)
+
+// Hasher hashes flows. Routers have different seeds, so that two stages of ECMP both spread.
+type Hasher [4]uint64
+
+// NewHasher derives the keys from a seed.
+func NewHasher(seed uint64) (h Hasher) {
+	for i := range h {
+		seed += golden
+		h[i] = mix(mix(seed, 0xbf58476d1ce4e5b9), 0x94d049bb133111eb)
+	}
+	return h
+}
+
+const golden = 0x9e3779b97f4a7c15
+
+var le = binary.LittleEndian
+
+func mix(a, b uint64) uint64 {
+	hi, lo := bits.Mul64(a, b)
+	return hi ^ lo
+}
+
+// Flow returns a hash of the addresses, the flow label, and the ports that follow the IP header directly
+// (RFC 6438). Fragments hash without ports, so those of one datagram stay together.
+func (h *Hasher) Flow(p *Packet) uint32 {
+	var sum uint64
+	switch {
+	case p.Hash != 0:
+		return p.Hash
+	case p.Type == wire.EtherTypeIPv4:
+		sum = h.ipv4(p.Bytes())
+	case p.Type == wire.EtherTypeIPv6:
+		sum = h.ipv6(p.Bytes())
+	default:
+		sum = h.frame(p.Bytes())
+	}
+	return uint32(sum * golden >> 32)
+}
+
+// Rehash gives a second choice that does not follow the first.
+func Rehash(hash uint32) uint32 { return hash * (golden >> 32) }
+
+var hasPorts = [256]bool{wire.ProtoTCP: true, wire.ProtoUDP: true, wire.ProtoSCTP: true}
+
+func (h *Hasher) ipv4(packet []byte) uint64 {
+	ip := (*wire.IPv4)(packet)
+	rest := uint64(ip.Protocol()) << 32
+	if ports := ip.HeaderLength(); hasPorts[ip.Protocol()] && !ip.IsFragment() && ports+4 <= len(packet) {
+		rest |= uint64(le.Uint32(packet[ports : ports+4]))
+	}
+	return mix(le.Uint64(ip[12:])^h[0], rest^h[1])
+}
+
+func (h *Hasher) ipv6(packet []byte) uint64 {
+	ip := (*wire.IPv6)(packet)
+	rest := uint64(ip.FlowLabel()) << 32
+	if hasPorts[ip.NextHeader()] && wire.IPv6Size+4 <= len(packet) {
+		rest |= uint64(le.Uint32(packet[wire.IPv6Size:]))
+	}
+	addresses := mix(le.Uint64(ip[8:])^h[0], le.Uint64(ip[16:])^h[1]) ^ mix(le.Uint64(ip[24:])^h[2], le.Uint64(ip[32:])^h[3])
+	return mix(addresses, rest^h[0])
+}
+
+// frame hashes the MACs, the VLAN and, where the frame holds IP, its flow.
+func (h *Hasher) frame(frame []byte) uint64 {
+	ethernet := (*wire.Ethernet)(frame)
+	vlan, _ := wire.VLANOf(frame)
+	sum := mix(ethernet.Destination()^h[2], (ethernet.Source()|uint64(vlan)<<48)^h[3])
+	switch etherType, payload := wire.Payload(frame); {
+	case etherType == wire.EtherTypeIPv4 && len(payload) >= wire.IPv4Size:
+		sum ^= h.ipv4(payload)
+	case etherType == wire.EtherTypeIPv6 && len(payload) >= wire.IPv6Size:
+		sum ^= h.ipv6(payload)
+	}
+	return sum
+}
