@@ -2,7 +2,6 @@ package lpm
 
 import (
 	"fmt"
-	"math"
 	"net/netip"
 	"slices"
 	"sync"
@@ -28,9 +27,10 @@ type workload struct {
 	*fixture
 	tables []*Table // by destination, over and over
 	keys   []Query
+	done   int // the destinations looked up so far
 }
 
-const workloadTables = 4096
+const sweepSize = 4096
 
 func newWorkload(b *testing.B, readers *hugepages.Readers, destinations int, tables ...[]netip.Prefix) *workload {
 	ipv6, arena := tables[0][0].Addr().Is6(), newArena(b, 1<<30, readers)
@@ -40,26 +40,26 @@ func newWorkload(b *testing.B, readers *hugepages.Readers, destinations int, tab
 		w.fixture = newFixture(b, arena, ipv6).load(prefixes)
 		loaded = append(loaded, w.table)
 	}
-	addrs, choices := make([]netip.Addr, destinations), make([]int, workloadTables)
+	addrs, choices := make([]netip.Addr, destinations), make([]int, sweepSize)
 	for i := range choices {
 		choices[i] = g.IntN(len(tables))
 		w.tables = append(w.tables, loaded[choices[i]])
 	}
 	for i := range addrs {
-		prefixes := tables[choices[i%workloadTables]]
+		prefixes := tables[choices[i%sweepSize]]
 		addrs[i] = g.inside(prefixes[g.IntN(len(prefixes))])
 	}
 	w.keys = newKeyStore(b, destinations).queries(w.table, addrs)
 	return w
 }
 
-// sweep looks every destination up, and returns the nanoseconds that each took, with filling in its query.
+// sweep looks up the next few thousand destinations, and returns the nanoseconds that each took, with filling in its query.
 func (w *workload) sweep(burstSize int, beforeBurst func([]Query)) float64 {
 	queries := make([]Query, burstSize)
-	key, stride := w.keys[0].Key, w.keys[1].Key-w.keys[0].Key
+	key, stride := w.keys[w.done%len(w.keys)].Key, w.keys[1].Key-w.keys[0].Key
 	start := time.Now()
-	for done := 0; done < len(w.keys); done += burstSize {
-		for i, table := range w.tables[done%workloadTables:][:len(queries)] {
+	for done := 0; done < sweepSize; done += burstSize {
+		for i, table := range w.tables[done:][:len(queries)] {
 			queries[i].Key, queries[i].Entry = key, table.Root()
 			key += stride
 		}
@@ -68,19 +68,21 @@ func (w *workload) sweep(burstSize int, beforeBurst func([]Query)) float64 {
 		}
 		w.burst(queries)
 	}
-	return float64(time.Since(start)) / float64(len(w.keys))
+	w.done += sweepSize
+	return float64(time.Since(start)) / sweepSize
 }
 
-// run reports the best sweep, which other work on the machine disturbs least.
+// run reports the fifth percentile of its sweeps, which other work on the machine disturbs little.
 func (w *workload) run(b *testing.B, name string, burstSize int, beforeBurst func([]Query)) {
 	eachKernel(func(kernel string) {
 		b.Run(name+"/"+kernel, func(b *testing.B) {
-			best := math.Inf(1)
+			var costs []float64
 			for b.Loop() {
-				best = min(best, w.sweep(burstSize, beforeBurst))
+				costs = append(costs, w.sweep(burstSize, beforeBurst))
 			}
+			slices.Sort(costs)
 			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(best, "ns/lookup")
+			b.ReportMetric(costs[len(costs)/20], "ns/lookup")
 		})
 	})
 }
@@ -186,7 +188,9 @@ func BenchmarkChurn(b *testing.B) {
 			var cost [2]float64
 			for i := range cost {
 				active.Store(i == 1)
-				cost[i] = w.sweep(64, func([]Query) { readers.Quiescent(0) })
+				for range 32 {
+					cost[i] += w.sweep(64, func([]Query) { readers.Quiescent(0) })
+				}
 			}
 			ratios = append(ratios, cost[1]/cost[0])
 		}

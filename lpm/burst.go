@@ -9,6 +9,7 @@ func portableBurst(b hugepages.Base, queries []Query, ipv6 bool) {
 	var unfinished [MaxBurst]uint8
 	count := 0
 	for i := range queries {
+		queries[i].Entry = trieOf(b, queries[i].Entry)
 		unfinished[uint8(count)] = uint8(i)
 		count += int(queries[i].Entry & nodeBit)
 	}
@@ -24,5 +25,17 @@ func portableBurst(b hugepages.Base, queries []Query, ipv6 bool) {
 	}
 }
 
-func burst4(b hugepages.Base, queries []Query) { portableBurst(b, queries, false) }
-func burst6(b hugepages.Base, queries []Query) { portableBurst(b, queries, true) }
+// anyBurst takes any number of queries, on any processor.
+func anyBurst(b hugepages.Base, queries []Query, ipv6 bool) {
+	for len(queries) > 0 {
+		part := queries[:min(len(queries), 64)]
+		switch queries = queries[len(part):]; {
+		case !useAssembly:
+			portableBurst(b, part, ipv6)
+		case ipv6:
+			assemblyBurst6(b, part)
+		default:
+			assemblyBurst4(b, part)
+		}
+	}
+}

@@ -1,3 +1,11 @@
 package lpm
 
-func eachKernel(f func(name string)) { f("portable") }
+// eachKernel runs f with each kernel that this processor has.
+func eachKernel(f func(name string)) {
+	if useAssembly {
+		defer func() { useAssembly = true }()
+		f("assembly")
+		useAssembly = false
+	}
+	f("portable")
+}

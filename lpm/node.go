@@ -14,9 +14,14 @@ import (
 // 1<<width slots, until every reader that could have loaded it is quiescent.
 
 // An entry is a value, or the Ref of a node with nodeBit set.
-const nodeBit = 1
+// A table's root may also be the Ref of a sieve, with sieveBits set.
+const (
+	nodeBit   = 1
+	sieveBits = 3
+)
 
-func isNode(entry uint32) bool { return entry&nodeBit != 0 }
+func isNode(entry uint32) bool  { return entry&nodeBit != 0 }
+func isSieve(entry uint32) bool { return entry&sieveBits == sieveBits }
 
 // A node first checks the address against its prefix, which is how runs are
 // skipped, and then picks a slot by the next width bits. There is one kind of
@@ -51,7 +56,7 @@ func nodeAt(b hugepages.Base, entry uint32) *node {
 
 // nodeBytes returns the memory that a node of the given width takes.
 func nodeBytes(width uint8) int {
-	return (int(unsafe.Offsetof(node{}.first)) + slotBytes<<width + hugepages.LineSize - 1) &^ (hugepages.LineSize - 1)
+	return wholeLines(int(unsafe.Offsetof(node{}.first)) + slotBytes<<width)
 }
 
 // init sets the fixed fields of a zeroed node.
@@ -73,18 +78,14 @@ func memoryOrder(half uint64) uint64 { return bits.ReverseBytes64(half) }
 
 // next returns the entry that follows n for an address.
 func (n *node) next(a address) uint32 {
-	slot := uintptr(n.index(a)) + 1
-	if (memoryOrder(a.hi)^n.prefix[0])&n.mask[0]|(memoryOrder(a.lo)^n.prefix[1])&n.mask[1] != 0 {
-		slot = 0
-	}
+	// The compiler would turn a condition on an index into a branch, which a mix of addresses mispredicts.
+	differs := (memoryOrder(a.hi)^n.prefix[0])&n.mask[0] | (memoryOrder(a.lo)^n.prefix[1])&n.mask[1]
+	slot := uintptr(n.index(a)+1) &^ uintptr(int64(differs|-differs)>>63)
 	return (*atomic.Uint32)(unsafe.Add(unsafe.Pointer(&n.miss), slot*slotBytes)).Load()
 }
 
 func (n *node) index(a address) uint32 {
-	half := a.hi
-	if n.bits >= 64 {
-		half = a.lo
-	}
+	half := a.hi ^ (a.hi^a.lo)&-uint64(n.bits>>6&1)
 	return uint32(half>>(n.indexShift%64)) & n.indexMask
 }
 
@@ -104,6 +105,55 @@ func (n *node) slots() []atomic.Uint32 { return unsafe.Slice(&n.first[0], 1<<n.w
 // nodes that no reader can reach, and for the writer's own reads.
 func (n *node) draft() []uint32 {
 	return unsafe.Slice((*uint32)(unsafe.Pointer(&n.first[0])), 1<<n.width)
+}
+
+// sieve is the fixed part of a small table's digest; sieve.go explains it. Its
+// candidates lie before it, the first one last: each is an address, and then a
+// value for each number of leading bits that another can share with it.
+type sieve struct {
+	highBits, restBits, lowBits uint64        // the bits of an address's halves that index each table of sets
+	trie                        atomic.Uint32 // the root of the table's trie, and the one field that changes
+	low, high                   [1 << setIndexBits]uint64
+	rest                        [1]uint64 // the sets go on from here
+}
+
+const (
+	candidateBytes4 = 16 + (33+1)*slotBytes
+	candidateBytes6 = 16 + (129+1)*slotBytes
+)
+
+func sieveAt(b hugepages.Base, entry uint32) *sieve {
+	return hugepages.At[sieve](b, hugepages.Ref(entry-sieveBits))
+}
+
+func candidateBytes(addressBits int) int {
+	if addressBits == 32 {
+		return candidateBytes4
+	}
+	return candidateBytes6
+}
+
+// sieveSize returns the bytes before a sieve's fixed part, and in all.
+func sieveSize(candidates, addressBits, restBits int) (front, total int) {
+	front = wholeLines(candidates * candidateBytes(addressBits))
+	return front, wholeLines(front + int(unsafe.Offsetof(sieve{}.rest)) + 8<<restBits)
+}
+
+func wholeLines(bytes int) int { return (bytes + hugepages.LineSize - 1) &^ (hugepages.LineSize - 1) }
+
+func (s *sieve) restSets() []uint64 { return unsafe.Slice(&s.rest[0], 1<<bits.OnesCount64(s.restBits)) }
+
+func (s *sieve) candidate(i, addressBits int) (*address, []uint32) {
+	start := unsafe.Add(unsafe.Pointer(s), -(i+1)*candidateBytes(addressBits))
+	return (*address)(start), unsafe.Slice((*uint32)(unsafe.Add(start, unsafe.Sizeof(address{}))), addressBits+1)
+}
+
+// trieOf returns the entry at which a walk from a table's root starts.
+func trieOf(b hugepages.Base, root uint32) uint32 {
+	if isSieve(root) {
+		return sieveAt(b, root).trie.Load()
+	}
+	return root
 }
 
 func address4(a *[4]byte) address { return address{hi: uint64(binary.BigEndian.Uint32(a[:])) << 32} }

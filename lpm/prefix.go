@@ -43,6 +43,8 @@ func sharedBits(p, q prefix) uint8 {
 	return min(uint8(same), p.bits, q.bits)
 }
 
+func (p prefix) holds(q prefix) bool { return sharedBits(p, q) == p.bits }
+
 // prefixSet is the writer's record of every prefix and its value, which the
 // trie lacks where longer prefixes hide shorter ones. It holds no pointers for
 // the collector to follow, and most prefixes take a key of one word.

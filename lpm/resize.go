@@ -1,5 +1,7 @@
 package lpm
 
+import "sync/atomic"
+
 // wideLevels lists the wide first levels, widest first, with the numbers of
 // prefixes at which a table takes one and gives it up.
 var wideLevels = [...]struct {
@@ -41,7 +43,7 @@ func (w *Writer) bestWidth() uint8 {
 func (t *trie) rebuild(wideWidth uint8) error {
 	fresh := t.sibling()
 	if err := fresh.load(wideWidth); err != nil {
-		fresh.retireAll(fresh.table.Root())
+		fresh.retireAll(fresh.root.Load())
 		return err
 	}
 	t.replaceWith(fresh)
@@ -50,7 +52,7 @@ func (t *trie) rebuild(wideWidth uint8) error {
 
 // sibling returns an empty trie in the same arena, under a private root.
 func (t *trie) sibling() *trie {
-	return &trie{arena: t.arena, base: t.base, table: new(Table), prefixes: t.prefixes}
+	return &trie{arena: t.arena, base: t.base, root: new(atomic.Uint32), prefixes: t.prefixes}
 }
 
 func (t *trie) load(wideWidth uint8) error {
@@ -60,7 +62,7 @@ func (t *trie) load(wideWidth uint8) error {
 			return err
 		}
 		t.wideWidth = wideWidth
-		t.table.root.Store(root)
+		t.root.Store(root)
 	}
 	for p, value := range t.prefixes.all {
 		if err := t.insert(p, value); err != nil {
@@ -71,7 +73,7 @@ func (t *trie) load(wideWidth uint8) error {
 }
 
 func (t *trie) replaceWith(fresh *trie) {
-	t.retireAll(t.table.root.Swap(fresh.table.Root()))
-	fresh.table = t.table
+	t.retireAll(t.root.Swap(fresh.root.Load()))
+	fresh.root = t.root
 	*t = *fresh
 }

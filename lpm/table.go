@@ -2,6 +2,7 @@
 // one writer changes a table in place while readers in another process look
 // up without locks. A table is a trie of 8-bit groups that skips runs without
 // a branch, under a first level that grows to 16 and 24 bits (DIR-24-8).
+// A small table also has a sieve, a digest that answers in one step.
 //
 // Values are even numbers, and 0 means no match. The package imports only
 // hugepages, golang.org/x/sys and the standard library.
@@ -33,15 +34,24 @@ type Query struct {
 
 // Lookup4 returns the value of the longest prefix that holds addr, or 0.
 func Lookup4(b hugepages.Base, t *Table, addr *[4]byte) uint32 {
-	return walk(b, t.Root(), address4(addr))
+	root := t.Root()
+	if isSieve(root) && useAssembly {
+		return sift4(b, root, addr)
+	}
+	return walk(b, root, address4(addr))
 }
 
 // Lookup6 returns the value of the longest prefix that holds addr, or 0.
 func Lookup6(b hugepages.Base, t *Table, addr *[16]byte) uint32 {
-	return walk(b, t.Root(), address6(addr))
+	root := t.Root()
+	if isSieve(root) && useAssembly {
+		return sift6(b, root, addr)
+	}
+	return walk(b, root, address6(addr))
 }
 
-func walk(b hugepages.Base, entry uint32, a address) uint32 {
+func walk(b hugepages.Base, root uint32, a address) uint32 {
+	entry := trieOf(b, root)
 	for isNode(entry) {
 		entry = nodeAt(b, entry).next(a)
 	}
@@ -49,17 +59,7 @@ func walk(b hugepages.Base, entry uint32, a address) uint32 {
 }
 
 // Burst4 answers queries for IPv4 addresses, each in a table of its own choice.
-func Burst4(b hugepages.Base, queries []Query) {
-	for ; len(queries) > MaxBurst; queries = queries[MaxBurst:] {
-		burst4(b, queries[:MaxBurst])
-	}
-	burst4(b, queries)
-}
+func Burst4(b hugepages.Base, queries []Query) { anyBurst(b, queries, false) }
 
 // Burst6 answers queries for IPv6 addresses, each in a table of its own choice.
-func Burst6(b hugepages.Base, queries []Query) {
-	for ; len(queries) > MaxBurst; queries = queries[MaxBurst:] {
-		burst6(b, queries[:MaxBurst])
-	}
-	burst6(b, queries)
-}
+func Burst6(b hugepages.Base, queries []Query) { anyBurst(b, queries, true) }

@@ -14,7 +14,7 @@ import (
 type trie struct {
 	arena    *hugepages.Arena
 	base     hugepages.Base
-	table    *Table
+	root     *atomic.Uint32 // in the Table, or in its sieve
 	prefixes *prefixSet
 
 	shadows      [][]owner // by node.shadow: who owns each slot
@@ -42,7 +42,7 @@ type link struct {
 	owner owner
 }
 
-func (t *trie) top() link { return link{Uint32: &t.table.root} }
+func (t *trie) top() link { return link{Uint32: t.root} }
 
 func (t *trie) linkTo(n *node, a address) link {
 	i := n.index(a)

@@ -10,9 +10,11 @@ import (
 // Writer changes one table while readers use it. Like its arena, it is for one
 // goroutine at a time.
 type Writer struct {
+	table       *Table
 	addressBits int
 	prefixes    prefixSet
 	trie        trie
+	sieve       sieveBlock
 	resizePause int // the writes to let pass after a resize that found no memory
 }
 
@@ -23,14 +25,14 @@ func NewWriter4(a *hugepages.Arena, t *Table) *Writer { return newWriter(a, t, 3
 func NewWriter6(a *hugepages.Arena, t *Table) *Writer { return newWriter(a, t, 128) }
 
 func newWriter(a *hugepages.Arena, t *Table, addressBits int) *Writer {
-	w := &Writer{addressBits: addressBits}
-	w.trie = trie{arena: a, base: a.Base(), table: t, prefixes: &w.prefixes}
+	w := &Writer{table: t, addressBits: addressBits}
+	w.trie = trie{arena: a, base: a.Base(), root: &t.root, prefixes: &w.prefixes}
 	return w
 }
 
 // Insert adds a prefix or replaces its value, which must be even. Host bits
 // are ignored, and a value of 0 hides shorter prefixes. If memory is full the
-// error wraps hugepages.ErrFull and the table is unchanged. Replacing takes no memory.
+// error wraps hugepages.ErrFull and the table is unchanged. Replacing works with memory full.
 func (w *Writer) Insert(p netip.Prefix, value uint32) error {
 	key, ok := w.keyOf(p)
 	if !ok {
@@ -45,6 +47,7 @@ func (w *Writer) Insert(p netip.Prefix, value uint32) error {
 	if w.prefixes.put(key, value) {
 		w.resize()
 	}
+	w.refreshSieve()
 	return nil
 }
 
@@ -60,6 +63,7 @@ func (w *Writer) Delete(p netip.Prefix) bool {
 	}
 	w.trie.remove(w.trie.top(), key)
 	w.resize()
+	w.refreshSieve()
 	return true
 }
 
@@ -67,6 +71,7 @@ func (w *Writer) Delete(p netip.Prefix) bool {
 func (w *Writer) Clear() {
 	w.trie.replaceWith(w.trie.sibling())
 	w.prefixes, w.resizePause = prefixSet{}, 0
+	w.refreshSieve()
 }
 
 // Get returns the value of exactly this prefix.
@@ -94,7 +99,7 @@ func (w *Writer) Match(addr netip.Addr) (netip.Prefix, uint32, bool) {
 func (w *Writer) Len() int { return w.prefixes.len() }
 
 // Bytes returns the arena memory that the table uses.
-func (w *Writer) Bytes() int { return w.trie.bytes }
+func (w *Writer) Bytes() int { return w.trie.bytes + w.sieve.bytes }
 
 func (w *Writer) keyOf(p netip.Prefix) (prefix, bool) {
 	if !p.IsValid() || p.Addr().BitLen() != w.addressBits {
