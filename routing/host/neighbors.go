@@ -19,6 +19,22 @@ type Neighbor struct {
 	Resolved bool // false: Linux has lost the neighbor, and MAC is zero
 }
 
+// byNeighbor maps an interface's name, and then an address, to a value.
+type byNeighbor[V any] map[string]map[netip.Addr]V
+
+func (m byNeighbor[V]) put(key model.NeighborKey, value V) {
+	if m[key.Interface] == nil {
+		m[key.Interface] = map[netip.Addr]V{}
+	}
+	m[key.Interface][key.Address] = value
+}
+
+func (m byNeighbor[V]) remove(key model.NeighborKey) {
+	if delete(m[key.Interface], key.Address); len(m[key.Interface]) == 0 {
+		delete(m, key.Interface)
+	}
+}
+
 const resolvedStates = netlink.NUD_REACHABLE | netlink.NUD_STALE | netlink.NUD_DELAY | netlink.NUD_PROBE
 
 // Changes has a value when TakeChanges has something to return.

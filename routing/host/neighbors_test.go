@@ -44,7 +44,7 @@ func (r *rig) awaitRequestFor(address string) {
 
 func TestWantedNeighborIsFollowed(t *testing.T) {
 	r := newRig(t)
-	r.Want([]model.NeighborKey{key("10.0.0.2")})
+	r.Want([]model.NeighborKey{key("10.0.0.2")}, nil)
 	r.awaitRequestFor("10.0.0.2")
 	r.injectARP(layers.ARPReply, ip("10.0.0.2"), peerMAC)
 	r.awaitNeighbor("10.0.0.2", peerMAC)
@@ -69,7 +69,7 @@ func TestStaticNeighborSurvivesBeingWanted(t *testing.T) {
 	var change Change
 	change.Neighbors.Put = []model.Neighbor{{Interface: core().Name, Address: ip("10.0.0.2"), MAC: peerMAC}}
 	r.apply(change)
-	r.Want([]model.NeighborKey{key("10.0.0.2")})
+	r.Want([]model.NeighborKey{key("10.0.0.2")}, nil)
 	r.Retry()
 	if linux := r.linux(model.DefaultVRF); !strings.Contains(linux, "static 10.0.0.2 "+peerMAC.String()) {
 		t.Errorf("Linux lacks the static neighbor:\n%s", linux)

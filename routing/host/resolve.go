@@ -20,25 +20,40 @@ const (
 	maxRequestsPerDrain     = 4096
 )
 
-// Want sets the neighbors to resolve whether or not a packet waits for them, and starts on those that are unresolved.
-func (s *Stack) Want(neighbors []model.NeighborKey) {
+// Want changes the set of neighbors to resolve whether or not a packet waits for them.
+func (s *Stack) Want(added, removed []model.NeighborKey) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	before := s.wanted
-	s.wanted = make(map[model.NeighborKey]struct{}, len(neighbors))
-	for _, key := range neighbors {
-		s.wanted[key] = struct{}{}
-		if _, old := before[key]; !old {
-			s.resolve(s.interfaces[key.Interface], key.Address)
+	for _, key := range removed {
+		s.wanted.remove(key)
+	}
+	for _, key := range added {
+		s.wanted.put(key, struct{}{})
+		s.resolve(s.interfaces[key.Interface], key.Address)
+	}
+}
+
+// Unresolved counts the wanted neighbors that have not answered, on links that are up.
+func (s *Stack) Unresolved() (count int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for name, addresses := range s.wanted {
+		for address := range addresses {
+			if s.lacks(s.interfaces[name], address) {
+				count++
+			}
 		}
 	}
+	return count
 }
 
 // Retry asks again for the wanted neighbors that have not answered, and gives up on others. Call it once a second.
 func (s *Stack) Retry() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.resolveWanted()
+	for name := range s.wanted {
+		s.resolveWanted(name)
+	}
 	if s.requested == 0 {
 		return
 	}
@@ -51,17 +66,20 @@ func (s *Stack) Retry() {
 	}
 }
 
-func (s *Stack) resolveWanted() {
-	for key := range s.wanted {
-		s.resolve(s.interfaces[key.Interface], key.Address)
+func (s *Stack) resolveWanted(name string) {
+	for address := range s.wanted[name] {
+		s.resolve(s.interfaces[name], address)
 	}
 }
 
+func (s *Stack) lacks(a *attachment, address netip.Addr) bool {
+	return a != nil && a.twin != nil && a.Up && !a.neighbors[address].Resolved && !s.isStatic(a, address)
+}
+
 func (s *Stack) resolve(a *attachment, address netip.Addr) {
-	if a == nil || a.twin == nil || !a.Up || a.neighbors[address].Resolved || s.isStatic(a, address) {
-		return
+	if s.lacks(a, address) {
+		_ = a.vrf.do(func() error { s.solicit(a, address); return nil })
 	}
-	_ = a.vrf.do(func() error { s.solicit(a, address); return nil })
 }
 
 // solicit has Linux act as if it had a packet for the address. That would undo a static entry.

@@ -44,8 +44,8 @@ type Stack struct {
 	attached   map[fib.Slot]*device // what the forwarder carries; nil for a device that nothing has claimed
 	unclaimed  map[string]*os.File  // namespaces that wait for the first transaction, by VRF
 	source     netip.Addr
-	statics    map[string]map[netip.Addr]model.MAC // by interface
-	wanted     map[model.NeighborKey]struct{}
+	statics    byNeighbor[model.MAC]
+	wanted     byNeighbor[struct{}]
 	changed    map[model.NeighborKey]struct{}
 	requested  int // resolutions under way that lcores asked for
 }
@@ -93,8 +93,8 @@ func (s *Stack) forget(forwarder Forwarder) {
 	s.vrfs = map[string]*vrf{}
 	s.interfaces = map[string]*attachment{}
 	s.attached = map[fib.Slot]*device{}
-	s.statics = map[string]map[netip.Addr]model.MAC{}
-	s.wanted = map[model.NeighborKey]struct{}{}
+	s.statics = byNeighbor[model.MAC]{}
+	s.wanted = byNeighbor[struct{}]{}
 	s.changed = map[model.NeighborKey]struct{}{}
 }
 

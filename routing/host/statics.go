@@ -43,17 +43,11 @@ func (s *Stack) changeStatics(delta model.Delta[model.NeighborKey, model.Neighbo
 		}
 	}
 	for _, key := range delta.Delete {
-		delete(s.statics[key.Interface], key.Address)
-		if len(s.statics[key.Interface]) == 0 {
-			delete(s.statics, key.Interface)
-		}
+		s.statics.remove(key)
 		onTwin(key.Interface, func(d *device) error { return d.removeNeighbor(key.Address) })
 	}
 	for _, static := range delta.Put {
-		if s.statics[static.Interface] == nil {
-			s.statics[static.Interface] = map[netip.Addr]model.MAC{}
-		}
-		s.statics[static.Interface][static.Address] = static.MAC
+		s.statics.put(static.Key(), static.MAC)
 		onTwin(static.Interface, func(d *device) error { return d.addStatics(map[netip.Addr]model.MAC{static.Address: static.MAC}) })
 	}
 	return faults

@@ -149,6 +149,9 @@ func (t *Transaction) Commit() error {
 	for v := range touched {
 		faults = append(faults, v.do(func() error { return errors.Join(v.settle(s.source), s.readNeighbors(v)) }))
 	}
+	for _, spec := range t.change.Interfaces.Put {
+		s.resolveWanted(spec.Name)
+	}
 	if len(s.unclaimed) > 0 || len(t.vrfs) > 0 {
 		faults = append(faults, s.removeUnclaimed()...)
 	}
@@ -176,7 +179,7 @@ func (t *Transaction) commitInterfaces(touched map[*vrf]bool) (faults []error) {
 			a.Interface = spec
 		}
 		touched[a.vrf] = true
-		if !isNew && a.twin != nil {
+		if a.twin != nil {
 			faults = append(faults, a.vrf.do(func() error { return s.configure(a, spec, spec.twinAddresses()) }))
 		}
 	}

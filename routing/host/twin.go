@@ -66,6 +66,8 @@ func (s *Stack) newAttachment(v *vrf, spec Interface) (*attachment, error) {
 		if err := netlink.LinkSetAlias(a.twin.link(), spec.Name); err != nil {
 			return fmt.Errorf("name the twin: %w", err)
 		}
+		// A new twin stays silent until the tables know its interface.
+		spec.Up = spec.Up && a.twin.adopted
 		return s.configure(a, spec, spec.twinAddresses())
 	})
 }
@@ -135,7 +137,7 @@ func (s *Stack) SetCarrier(name string, up bool) error {
 	if err := a.vrf.do(func() error { return a.twin.setCarrier(up) }); err != nil {
 		return err
 	}
-	s.resolveWanted()
+	s.resolveWanted(name)
 	return nil
 }
 

@@ -1,0 +1,89 @@
+package router
+
+import (
+	"net/netip"
+	"sync"
+	"time"
+
+	"segue/internal/model"
+)
+
+// EventKind says what has changed.
+type EventKind string
+
+// The kinds of event, and what Up means for each.
+const (
+	EventLink      EventKind = "link"      // the port interface Name has carrier
+	EventNeighbor  EventKind = "neighbor"  // Address, on the interface Name, is resolved to MAC
+	EventPolicy    EventKind = "policy"    // the policy Name has a usable path
+	EventForwarder EventKind = "forwarder" // packets are forwarded; if not, Reason says why
+)
+
+// Event is a change of state.
+type Event struct {
+	Time    time.Time  `json:"time"`
+	Kind    EventKind  `json:"kind"`
+	Up      bool       `json:"up"`
+	Name    string     `json:"name,omitempty"`
+	Address netip.Addr `json:"address,omitzero"`
+	MAC     model.MAC  `json:"mac,omitzero"`
+	Reason  string     `json:"reason,omitempty"`
+}
+
+// eventBacklog is how far a subscriber may fall behind.
+const eventBacklog = 4096
+
+// Subscribe returns the events that follow. The channel is closed by cancel, when
+// the router stops, and when its reader falls 4,096 events behind, so none is lost unnoticed.
+func (r *Router) Subscribe() (events <-chan Event, cancel func()) {
+	b, subscriber := &r.events, make(chan Event, eventBacklog)
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.subscribers == nil {
+		b.subscribers = map[chan Event]struct{}{}
+	}
+	b.subscribers[subscriber] = struct{}{}
+	if b.closed {
+		b.remove(subscriber)
+	}
+	return subscriber, func() {
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		b.remove(subscriber)
+	}
+}
+
+type broadcaster struct {
+	mu          sync.Mutex
+	subscribers map[chan Event]struct{}
+	closed      bool
+}
+
+func (b *broadcaster) remove(subscriber chan Event) {
+	if _, present := b.subscribers[subscriber]; present {
+		delete(b.subscribers, subscriber)
+		close(subscriber)
+	}
+}
+
+func (b *broadcaster) send(event Event) {
+	event.Time = time.Now()
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for subscriber := range b.subscribers {
+		select {
+		case subscriber <- event:
+		default:
+			b.remove(subscriber)
+		}
+	}
+}
+
+func (b *broadcaster) close() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.closed = true
+	for subscriber := range b.subscribers {
+		b.remove(subscriber)
+	}
+}

@@ -1,0 +1,67 @@
+package router
+
+import (
+	"context"
+	"time"
+)
+
+const (
+	// requestInterval is the longest that a held packet waits before Linux is asked for its neighbor.
+	requestInterval = 5 * time.Millisecond
+	choreInterval   = time.Second
+)
+
+// follow carries links, neighbors and the lcores' requests between the parts of the router, until ctx ends.
+func (r *Router) follow(ctx context.Context, s *session) {
+	requests, chores := time.NewTicker(requestInterval), time.NewTicker(choreInterval)
+	defer requests.Stop()
+	defer chores.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-requests.C:
+			r.host.DrainRequests(s.client.Live())
+		case <-r.host.Changes():
+			_ = r.withSession(func(s *session) error { r.learnNeighbors(s); return nil })
+		case <-s.client.LinkChanges():
+			r.warn("cannot follow the links", r.withSession(r.followLinks))
+		case <-chores.C:
+			r.host.Retry()
+			_ = r.withSession(func(s *session) error {
+				s.tables.Reclaim()
+				r.retryMissingPorts(s)
+				return nil
+			})
+		}
+	}
+}
+
+func (r *Router) learnNeighbors(s *session) {
+	var fault error
+	for _, n := range r.host.TakeChanges() {
+		var err error
+		if n.Resolved {
+			err = s.tables.SetNeighbor(n.Interface, n.Address, n.MAC)
+		} else {
+			err = s.tables.RemoveNeighbor(n.Interface, n.Address)
+		}
+		if err != nil {
+			fault = err
+			continue
+		}
+		r.log.Debug("neighbor changed", "interface", n.Interface, "address", n.Address, "mac", n.MAC, "resolved", n.Resolved)
+		r.events.send(Event{Kind: EventNeighbor, Name: n.Interface, Address: n.Address, MAC: n.MAC, Up: n.Resolved})
+	}
+	r.warn("cannot enter a neighbor in the tables", fault)
+}
+
+// publishChanges passes on what writes to the tables have led to.
+func (r *Router) publishChanges(s *session) {
+	if added, removed := s.tables.NextHopChanges(); len(added)+len(removed) > 0 {
+		r.host.Want(added, removed)
+	}
+	for _, change := range s.tables.PolicyChanges() {
+		r.events.send(Event{Kind: EventPolicy, Name: change.Name, Up: change.Up})
+	}
+}

@@ -1,0 +1,163 @@
+// Package router is the running router. It joins the forwarder, the tables and
+// the host stack, changes them together, and keeps them alive. It may import
+// dataplane/control, routing, hugepages and internal packages.
+//
+// A Router is opened, given its configuration through Apply, and then started.
+package router
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"segue/dataplane/control"
+	"segue/internal/model"
+	"segue/routing"
+	"segue/routing/host"
+)
+
+// ErrDown means that the forwarder has died, and its successor is not ready yet.
+var ErrDown = errors.New("the forwarder is being restarted: try again in a moment")
+
+// Options say how to run a router.
+type Options struct {
+	Forwarder   control.Options
+	TableMemory int64         // the most that the tables may take, in bytes
+	RestartHold time.Duration // how long an adopted forwarder may keep its old tables, for next hops to answer
+	Log         *slog.Logger
+}
+
+// Source calls use with the whole configuration, and lets no write reach Apply meanwhile.
+type Source func(use func(*model.Config) error) error
+
+// Router is safe for concurrent use.
+type Router struct {
+	options Options
+	log     *slog.Logger
+	host    *host.Stack
+	events  broadcaster
+
+	mu      sync.Mutex              // guards the current session's tables, ports and interfaces
+	current atomic.Pointer[session] // set under mu; nil between two forwarders
+
+	restarts atomic.Uint64
+	stop     context.CancelFunc // nil until Start
+	watchers sync.WaitGroup
+}
+
+// Open starts a forwarder, or adopts the one that runs for the state directory.
+// An adopted one keeps its tables until Start.
+func Open(options Options) (*Router, error) {
+	r := &Router{options: options, log: options.Log}
+	s, err := r.openSession()
+	if err != nil {
+		return nil, err
+	}
+	if r.host, err = host.Open(s.client, r.log); err != nil {
+		return nil, errors.Join(err, s.close(!s.adopted))
+	}
+	r.current.Store(s)
+	return r, nil
+}
+
+// Start hands the tables to the forwarder in one step, and begins to follow links,
+// neighbors and the forwarder's health. A restarted forwarder is programmed from source.
+func (r *Router) Start(ctx context.Context, source Source) error {
+	s := r.current.Load()
+	if s.client.Info().HasTables {
+		r.holdForNeighbors(ctx)
+	}
+	if err := r.withSession(r.handOver); err != nil {
+		return err
+	}
+	ctx, r.stop = context.WithCancel(context.WithoutCancel(ctx))
+	r.watchers.Go(func() { r.supervise(ctx, s, source) })
+	return nil
+}
+
+// Stop ends the forwarder, and with it the ports, twins and namespaces. After a
+// start that failed, it leaves alone a forwarder that was adopted.
+func (r *Router) Stop() error { return r.close(true) }
+
+// Leave lets go of the forwarder, which carries on until the next controller adopts it.
+func (r *Router) Leave() error { return r.close(false) }
+
+func (r *Router) close(stopForwarder bool) error {
+	started := r.stop != nil
+	if started {
+		r.stop()
+		r.watchers.Wait()
+	}
+	s := r.retire()
+	r.host.Close()
+	r.events.close()
+	if s == nil {
+		return nil
+	}
+	return s.close(stopForwarder && (started || !s.adopted))
+}
+
+// retire makes the current session unreachable, and returns it.
+func (r *Router) retire() *session {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.current.Swap(nil)
+}
+
+// Healthy reports whether packets are forwarded by this router's tables. It never waits.
+func (r *Router) Healthy() bool {
+	s := r.current.Load()
+	return s != nil && s.forwarding.Load()
+}
+
+// Restarts counts the forwarders that have taken the place of a dead one.
+func (r *Router) Restarts() uint64 { return r.restarts.Load() }
+
+// Host returns the host stack, for its namespaces and neighbors. It outlasts restarts of the forwarder.
+func (r *Router) Host() *host.Stack { return r.host }
+
+// WithTables calls f with the tables to itself, or returns ErrDown. Writes and
+// neighbors wait for f, so it must be brief. It may call WithForwarder, but not WithTables.
+func (r *Router) WithTables(f func(*routing.Tables) error) error {
+	return r.withSession(func(s *session) error { return f(s.tables) })
+}
+
+func (r *Router) withSession(f func(*session) error) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	s := r.current.Load()
+	if s == nil {
+		return ErrDown
+	}
+	defer r.publishChanges(s)
+	return f(s)
+}
+
+// WithForwarder calls f with the forwarder's client, for Info, Ports, Pools and
+// Live, or returns ErrDown. It never waits for a write. The live region may be
+// unmapped once f returns; a restart waits for f, and brings another client and region.
+func (r *Router) WithForwarder(f func(*control.Client) error) error {
+	s := r.current.Load()
+	if s == nil || !s.users.TryRLock() {
+		return ErrDown
+	}
+	defer s.users.RUnlock()
+	return f(s.client)
+}
+
+// Ports returns the present state of each port interface's device, by the interface's name.
+func (r *Router) Ports() (map[string]control.Port, error) {
+	byName := map[string]control.Port{}
+	return byName, r.withSession(func(s *session) error {
+		open, err := s.client.Ports()
+		for _, state := range open {
+			if p := s.ports[state.Device]; p != nil && p.user != "" {
+				byName[p.user] = state
+			}
+		}
+		return err
+	})
+}

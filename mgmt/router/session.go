@@ -1,0 +1,131 @@
+package router
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"segue/dataplane/control"
+	"segue/hugepages"
+	"segue/internal/model"
+	"segue/routing"
+)
+
+// session is all that lasts only as long as one forwarder.
+type session struct {
+	client  *control.Client
+	adopted bool
+	users   sync.RWMutex // read-locked by those who use the client without Router.mu
+
+	region     *hugepages.Region
+	tables     *routing.Tables
+	handedOver bool
+	forwarding atomic.Bool
+
+	ports      map[string]*port // by device
+	interfaces map[string]model.Interface
+}
+
+func (r *Router) openSession() (*session, error) {
+	client, adopted, err := r.connect()
+	if err != nil {
+		return nil, err
+	}
+	s := &session{client: client, adopted: adopted, ports: map[string]*port{}, interfaces: map[string]model.Interface{}}
+	if err := s.prepare(r.options); err != nil {
+		return nil, errors.Join(err, s.close(!adopted))
+	}
+	info, wanted := client.Info(), r.options.Forwarder
+	message := "started the forwarder"
+	if adopted {
+		message = "adopted the running forwarder"
+	}
+	r.log.Info(message, "pid", info.PID, "cores", info.Cores, "dpdk", info.DPDK, "buffers_in", info.Pages(), "tables_in_hugepages", s.region.Huge())
+	if (len(wanted.Cores) > 0 && !slices.Equal(wanted.Cores, info.Cores)) || wanted.Spin != info.Spin || wanted.Buffers != info.Buffers {
+		r.log.Warn("the forwarder keeps its cores, spin and buffers: stop the router and start it again to change them")
+	}
+	return s, nil
+}
+
+func (r *Router) connect() (client *control.Client, adopted bool, err error) {
+	dir := r.options.Forwarder.StateDir
+	client, err = control.Adopt(dir)
+	if errors.Is(err, control.ErrVersion) || errors.Is(err, control.ErrUnresponsive) {
+		r.log.Warn("replacing the running forwarder", "reason", err)
+		err = control.Terminate(dir)
+	} else if errors.Is(err, control.ErrNotRunning) {
+		err = nil
+	} else {
+		return client, true, err
+	}
+	if err == nil {
+		client, err = control.Start(r.options.Forwarder)
+	}
+	return client, false, err
+}
+
+// prepare makes empty tables, and notes the ports that an earlier controller opened.
+func (s *session) prepare(options Options) (err error) {
+	pages := hugepages.HugeIfReserved
+	if options.Forwarder.NoHugepages {
+		pages = hugepages.Ordinary
+	}
+	if s.region, err = hugepages.Create("segue-tables", options.TableMemory, pages); err != nil {
+		return err
+	}
+	if s.tables, err = routing.New(s.region, s.client.Live()); err != nil {
+		return fmt.Errorf("%w: raise table_memory, or reserve more hugepages", err)
+	}
+	open, err := s.client.Ports()
+	for _, state := range open {
+		spec := control.PortSpec{Device: state.Device, MAC: state.MAC, MTU: state.MTU, Promiscuous: state.Promiscuous}
+		s.ports[state.Device] = &port{Port: state, spec: spec}
+	}
+	return err
+}
+
+func (s *session) close(stopForwarder bool) error {
+	var faults []error
+	if stopForwarder {
+		faults = append(faults, s.client.Stop())
+	}
+	s.users.Lock()
+	faults = append(faults, s.client.Close())
+	if s.region != nil {
+		faults = append(faults, s.region.Close())
+	}
+	return errors.Join(faults...)
+}
+
+// holdForNeighbors waits for next hops that Linux forgot while no controller ran. The old tables still know them.
+func (r *Router) holdForNeighbors(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, r.options.RestartHold)
+	defer cancel()
+	for r.host.Unresolved() > 0 {
+		select {
+		case <-r.host.Changes():
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (r *Router) handOver(s *session) error {
+	r.learnNeighbors(s)
+	if err := s.client.SetTables(s.region.File()); err != nil {
+		return fmt.Errorf("hand the tables to the forwarder: %w", err)
+	}
+	s.handedOver = true
+	s.tables.ReleaseOrphans()
+	r.closeUnusedPorts(s)
+	if err := r.followLinks(s); err != nil {
+		return err
+	}
+	r.setCarriers(s)
+	s.forwarding.Store(true)
+	r.events.send(Event{Kind: EventForwarder, Up: true})
+	return nil
+}
