@@ -1,0 +1,185 @@
+// Package store keeps the configuration and its history in one bbolt file.
+//
+// The configuration is a log of changes, of which the first leads from an empty
+// router, so a write costs what its change costs. What a change means is the
+// caller's business: here it is a Blob. The package imports nothing of Segue.
+package store
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"time"
+
+	"go.etcd.io/bbolt"
+)
+
+// Version is the format that this package reads and writes.
+const Version = 1
+
+// The errors that Open and the methods of Store wrap.
+var (
+	ErrDamaged = errors.New("is damaged")
+	ErrVersion = errors.New("has another format")
+	ErrBusy    = errors.New("is in use by another process")
+)
+
+// The file has these buckets. All but meta are keyed by revision.
+var (
+	metaBucket    = []byte("meta")    // formatKey and headKey
+	logBucket     = []byte("log")     // blobs, from Head.Snapshot to Head.Revision
+	historyBucket = []byte("history") // entries
+	undoBucket    = []byte("undo")    // a blob for each entry
+
+	formatKey, headKey, blobKey = []byte("format"), []byte("head"), []byte("blob")
+)
+
+// Head says where the configuration stands.
+type Head struct {
+	Revision   uint64   `json:"revision"`
+	Snapshot   uint64   `json:"snapshot"`              // the revision whose change is the whole configuration
+	Oldest     uint64   `json:"oldest"`                // the first revision in the history
+	FileDigest string   `json:"file_digest,omitempty"` // of the configuration file last applied
+	Pending    *Pending `json:"pending,omitempty"`
+}
+
+// Pending is a revision that is undone unless it is confirmed in time.
+type Pending struct {
+	Revision uint64    `json:"revision"`
+	Deadline time.Time `json:"deadline"`
+}
+
+// Entry describes a revision.
+type Entry struct {
+	Revision uint64    `json:"revision"`
+	Time     time.Time `json:"time"`
+	Author   string    `json:"author"`
+	Summary  string    `json:"summary"`
+	Comment  string    `json:"comment,omitempty"`
+	Bytes    int       `json:"bytes"` // that the store keeps to undo it
+}
+
+// Revision is what a write adds beside its Head.
+type Revision struct {
+	Entry        Entry
+	Change, Undo Blob
+}
+
+// Store is an open file. One goroutine may use it at a time.
+type Store struct {
+	db   *bbolt.DB
+	path string
+}
+
+// Close releases the file.
+func (s *Store) Close() error { return s.db.Close() }
+
+// Write records a head, and the revision that it names unless that is nil. It drops the
+// log before head.Snapshot and the history before head.Oldest. On success all of this is
+// on disk, and on failure none of it.
+func (s *Store) Write(head Head, revision *Revision) error {
+	err := guarded(func() error {
+		return s.db.Update(func(tx *bbolt.Tx) error {
+			log, history, undo := tx.Bucket(logBucket), tx.Bucket(historyBucket), tx.Bucket(undoBucket)
+			err := errors.Join(
+				putRecord(tx.Bucket(metaBucket), headKey, head),
+				dropBefore(log, head.Snapshot, log.DeleteBucket),
+				dropBefore(history, head.Oldest, history.Delete),
+				dropBefore(undo, head.Oldest, undo.DeleteBucket))
+			if err != nil || revision == nil {
+				return err
+			}
+			key := keyOf(head.Revision)
+			return errors.Join(putRecord(history, key, revision.Entry), putBlob(log, key, revision.Change), putBlob(undo, key, revision.Undo))
+		})
+	})
+	if err != nil {
+		return fmt.Errorf("cannot write to the store %s: %w", s.path, err)
+	}
+	return nil
+}
+
+func keyOf(revision uint64) []byte { return binary.BigEndian.AppendUint64(nil, revision) }
+
+func dropBefore(bucket *bbolt.Bucket, revision uint64, drop func(key []byte) error) error {
+	var keys [][]byte
+	cursor, end := bucket.Cursor(), keyOf(revision)
+	for key, _ := cursor.First(); key != nil && bytes.Compare(key, end) < 0; key, _ = cursor.Next() {
+		keys = append(keys, bytes.Clone(key))
+	}
+	for _, key := range keys {
+		if err := drop(key); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Contents is what a store holds, but for the blobs that undo.
+type Contents struct {
+	Head    Head
+	History []Entry // oldest first
+	Log     []Blob  // from Head.Snapshot on
+}
+
+// Read returns the contents.
+func (s *Store) Read() (contents Contents, err error) {
+	err = s.view(func(tx *bbolt.Tx) error {
+		contents, err = read(tx)
+		return err
+	})
+	return contents, err
+}
+
+func read(tx *bbolt.Tx) (c Contents, err error) {
+	for _, name := range [][]byte{metaBucket, logBucket, historyBucket, undoBucket} {
+		if tx.Bucket(name) == nil {
+			return c, damage("it has no %s", name)
+		}
+		if bytes.Equal(name, metaBucket) { // another version may have other buckets
+			if err := checkVersion(tx.Bucket(name)); err != nil {
+				return c, err
+			}
+		}
+	}
+	if err := getRecord(tx.Bucket(metaBucket), headKey, &c.Head); err != nil || c.Head.Revision == 0 {
+		return c, err
+	}
+	for revision := c.Head.Snapshot; revision <= c.Head.Revision; revision++ {
+		blob, err := getBlob(tx.Bucket(logBucket), keyOf(revision))
+		if err != nil {
+			return c, err
+		}
+		c.Log = append(c.Log, blob)
+	}
+	for revision := c.Head.Oldest; revision <= c.Head.Revision; revision++ {
+		var entry Entry
+		if err := getRecord(tx.Bucket(historyBucket), keyOf(revision), &entry); err != nil {
+			return c, err
+		}
+		c.History = append(c.History, entry)
+	}
+	return c, nil
+}
+
+func checkVersion(meta *bbolt.Bucket) error {
+	var version int
+	if err := getRecord(meta, formatKey, &version); err != nil || version == Version {
+		return err
+	}
+	return fmt.Errorf("%w: version %d, and this program reads version %d; run the release that wrote it", ErrVersion, version, Version)
+}
+
+// Undo returns the blob that undoes a revision of the history.
+func (s *Store) Undo(revision uint64) (blob Blob, err error) {
+	err = s.view(func(tx *bbolt.Tx) error {
+		blob, err = getBlob(tx.Bucket(undoBucket), keyOf(revision))
+		return err
+	})
+	return blob, err
+}
+
+func (s *Store) view(read func(*bbolt.Tx) error) error {
+	return explain(s.path, guarded(func() error { return s.db.View(read) }))
+}
