@@ -1,0 +1,43 @@
+# pkg-config gives DPDK's flags with "-include rte_config.h", which cgo refuses unless told.
+export CGO_CFLAGS_ALLOW := -include|rte_config.h
+
+LINT_VERSION := v2.15.0
+LINT := build/tools/$(LINT_VERSION)/golangci-lint
+BUILD_PACKAGES := gcc libc6-dev pkg-config libdpdk-dev
+TEST_PACKAGES := $(BUILD_PACKAGES) iproute2 iputils-ping curl python3
+INTEROP_PACKAGES := $(TEST_PACKAGES) qemu-system-x86 busybox-static cpio
+
+.PHONY: build demo test lint bench interop fuzz clean
+
+build:
+	@scripts/need-packages $(BUILD_PACKAGES)
+	go build -o bin/segue ./app/segue
+
+demo: build
+	bin/segue demo
+
+# One package at a time: routers under test pin their lcores to CPUs.
+test: build lint
+	@scripts/need-packages $(TEST_PACKAGES)
+	go test -p 1 -timeout 15m ./...
+
+lint: $(LINT)
+	@scripts/need-packages $(BUILD_PACKAGES)
+	$(LINT) run ./...
+
+$(LINT):
+	GOBIN="$(CURDIR)/$(@D)" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+
+bench: build
+	bin/segue bench --out build/bench $(BENCH_FLAGS)
+
+interop: build
+	@scripts/need-packages $(INTEROP_PACKAGES)
+	go test -tags interop -count 1 -timeout 20m -v ./interop
+
+FUZZ_TIME := 30s
+fuzz:
+	scripts/fuzz $(FUZZ_TIME)
+
+clean:
+	rm -rf bin build

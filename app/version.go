@@ -1,0 +1,44 @@
+package app
+
+import (
+	"encoding/json"
+	"fmt"
+	"runtime"
+	"runtime/debug"
+
+	"github.com/spf13/cobra"
+
+	"segue/dataplane/dpdk"
+	"segue/internal/fib"
+)
+
+func init() { register(newVersionCommand) }
+
+type versions struct {
+	Segue  string `json:"segue"`
+	Go     string `json:"go"`
+	DPDK   string `json:"dpdk"`
+	Layout int    `json:"layout"` // a controller adopts only a forwarder of its own layout
+}
+
+func newVersionCommand() *cobra.Command {
+	var asJSON bool
+	command := &cobra.Command{
+		Use:   "version",
+		Short: "Print the versions of Segue, Go and DPDK",
+		Args:  cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error {
+			v := versions{Segue: "(devel)", Go: runtime.Version(), DPDK: dpdk.Version(), Layout: fib.Version}
+			if build, ok := debug.ReadBuildInfo(); ok {
+				v.Segue = build.Main.Version
+			}
+			if asJSON {
+				return json.NewEncoder(command.OutOrStdout()).Encode(v)
+			}
+			_, err := fmt.Fprintf(command.OutOrStdout(), "segue %s\n%s\nDPDK %s\ntable layout %d\n", v.Segue, v.Go, v.DPDK, v.Layout)
+			return err
+		},
+	}
+	command.Flags().BoolVar(&asJSON, "json", false, "print the versions as JSON")
+	return command
+}
