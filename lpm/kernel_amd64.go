@@ -7,6 +7,7 @@ import (
 )
 
 var (
+	// Every processor with these has LZCNT and MOVBE too.
 	useAssembly   = cpu.X86.HasAVX2 && cpu.X86.HasBMI1 && cpu.X86.HasBMI2
 	sievesAreFast = useAssembly && hasFastPEXT()
 )
@@ -21,7 +22,7 @@ func hasFastPEXT() bool {
 
 func cpuid(leaf uint32) (eax, ebx uint32)
 
-// The bursts take at most MaxBurst queries, and the sifts the entry of a sieve.
+// The bursts take from 1 to MaxBurst queries.
 
 //go:noescape
 func assemblyBurst4(b hugepages.Base, queries []Query)
@@ -30,7 +31,7 @@ func assemblyBurst4(b hugepages.Base, queries []Query)
 func assemblyBurst6(b hugepages.Base, queries []Query)
 
 //go:noescape
-func sift4(b hugepages.Base, entry uint32, addr *[4]byte) uint32
+func sift4(s *sieve, addr *[4]byte) uint32
 
 //go:noescape
-func sift6(b hugepages.Base, entry uint32, addr *[16]byte) uint32
+func sift6(s *sieve, addr *[16]byte) uint32

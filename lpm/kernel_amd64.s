@@ -3,56 +3,63 @@
 
 // Registers:
 //	R8   the region's base, less nodeBit: adding an entry gives its node
-//	R9   the region's base, less sieveBits
-//	R10  the length of the list of unfinished queries, which is at 0(SP)
+//	DI   the query, with its entry in AX and its key at BX
+//	SI   the end of the queries
+//	R15  the first query that the passes work on
+//	R10  a bit for each query from R15 on that needs another step
 //	R11  -1, the index of a node's miss
-//	DI   the query, AX its entry, BX its key
+//
+// Unfinished queries are bits, not a list: a store to an address that depends
+// on a lookup holds back the loads behind it, and more than doubles the cost.
 
-// SIFT turns the entry of a sieve in AX into the value for the key at BX.
-#define SIFT4 \
-	ADDQ    R9, AX                        \
-	MOVBEL  (BX), CX                      \
-	PEXTL   sieve_highBits+4(AX), CX, DX  \
-	PEXTL   sieve_restBits+4(AX), CX, BX  \
-	MOVQ    sieve_high(AX)(DX*8), DX      \
-	ANDQ    sieve_rest(AX)(BX*8), DX      \
-	TZCNTQ  DX, DX                        \
-	IMUL3Q  $-const_candidateBytes4, DX, DX \
-	ADDQ    DX, AX                        \
-	XORL    (4-const_candidateBytes4)(AX), CX \
-	LZCNTL  CX, CX                        \
+// SIFT leaves in AX the answer of the sieve at R9 for the key at BX. Its
+// arguments are the sieve's highBits, restBits and lowBits.
+#define SIFT4(high, rest, low) \
+	MOVBEL  (BX), CX                          \
+	PEXTQ   high, CX, DX                      \
+	PEXTQ   rest, CX, BX                      \
+	MOVQ    sieve_high(R9)(DX*8), AX          \
+	ANDQ    sieve_rest(R9)(BX*8), AX          \
+	TZCNTQ  AX, AX                            \
+	IMUL3Q  $-const_candidateBytes4, AX, AX   \
+	ADDQ    R9, AX                            \
+	XORL    (address_hi+4-const_candidateBytes4)(AX), CX \
+	LZCNTL  CX, CX                            \
 	MOVL    (address__size-const_candidateBytes4)(AX)(CX*4), AX
 
-#define SIFT6 \
-	ADDQ    R9, AX                        \
-	MOVBEQ  (BX), CX                      \
-	MOVBEQ  8(BX), BX                     \
-	PEXTQ   sieve_highBits(AX), CX, DX    \
-	PEXTQ   sieve_restBits(AX), CX, R12   \
-	PEXTQ   sieve_lowBits(AX), BX, R13    \
-	MOVQ    sieve_high(AX)(DX*8), DX      \
-	ANDQ    sieve_rest(AX)(R12*8), DX     \
-	ANDQ    sieve_low(AX)(R13*8), DX      \
-	TZCNTQ  DX, DX                        \
-	IMUL3Q  $-const_candidateBytes6, DX, DX \
-	ADDQ    DX, AX                        \
+#define SIFT6(high, rest, low) \
+	MOVBEQ  (BX), CX                          \
+	MOVBEQ  8(BX), BX                         \
+	PEXTQ   high, CX, AX                      \
+	PEXTQ   rest, CX, DX                      \
+	PEXTQ   low, BX, R13                      \
+	MOVQ    sieve_high(R9)(AX*8), AX          \
+	ANDQ    sieve_rest(R9)(DX*8), AX          \
+	ANDQ    sieve_low(R9)(R13*8), AX          \
+	TZCNTQ  AX, AX                            \
+	IMUL3Q  $-const_candidateBytes6, AX, AX   \
+	ADDQ    R9, AX                            \
 	XORQ    (address_hi-const_candidateBytes6)(AX), CX \
 	XORQ    (address_lo-const_candidateBytes6)(AX), BX \
-	LZCNTQ  BX, BX                        \
-	ADDL    $64, BX                       \
-	LZCNTQ  CX, CX                        \
-	CMOVLCS BX, CX                        \
+	LZCNTQ  BX, BX                            \
+	ADDL    $64, BX                           \
+	LZCNTQ  CX, CX                            \
+	CMOVLCS BX, CX                            \
 	MOVL    (address__size-const_candidateBytes6)(AX)(CX*4), AX
 
-// KEY loads the key at BX into X0. A key that has just been written in two
+// TESTSIEVE sets the zero flag if the entry in AX is a sieve's.
+#define TESTSIEVE LEAL 1(AX), CX; TESTB $const_sieveBits, CX
+#define SIEVEAT LEAQ (const_nodeBit-const_sieveBits)(R8)(AX*1), R9
+
+// KEY loads the key at BX into X0. One that has just been written in two
 // halves must be read in two, or the load waits for the stores to finish.
 #define KEY4 VMOVD (BX), X0
-#define KEY6 VMOVDQU (BX), X0
-#define FRESHKEY6 VMOVQ (BX), X0; VMOVHPS 8(BX), X0, X0
+#define KEY6 VMOVQ (BX), X0; VMOVHPS 8(BX), X0, X0
 
-// STEP takes the query at DI through the node at AX, as node.next does, and
-// leaves 1 in AX if there is another.
-#define STEP \
+// STEP takes the query at DI through the node at AX, as walk does.
+// If there is another node, it sets bit DX of R10.
+#define STEP(KEY, AHEAD) \
+	KEY                                    \
 	VPXOR   node_prefix(R8)(AX*1), X0, X1  \
 	VPSHUFB node_shuffle(R8)(AX*1), X0, X0 \
 	VMOVD   X0, CX                         \
@@ -61,96 +68,161 @@
 	CMOVQNE R11, CX                        \
 	MOVL    node_first(AX)(CX*4), AX       \
 	MOVL    AX, Query_Entry(DI)            \
-	ANDL    $const_nodeBit, AX
+	AHEAD                                  \
+	SHLXQ   DX, AX, AX                     \
+	ORQ     AX, R10
 
-// BURST answers the SI queries at DI. Its first pass finishes those in sieves
-// and takes the others one step; each further pass takes one more.
-#define BURST(SIFT, FRESHKEY, KEY) \
-	LEAQ    -const_sieveBits(R8), R9 \
-	SUBQ    $const_nodeBit, R8       \
-	XORL    R10, R10                 \
-	MOVQ    $-1, R11                 \
-	MOVQ    DI, R15                  \
-	SHLQ    $4, SI                   \
-	ADDQ    DI, SI                   \
-	PCALIGN $64                      \
-first:                                   \
-	MOVL    Query_Entry(DI), AX      \
-	MOVQ    Query_Key(DI), BX        \
-	LEAL    1(AX), CX                \
-	TESTB   $const_sieveBits, CX     \
-	JNZ     trie                     \
-	SIFT                             \
-	MOVL    AX, Query_Entry(DI)      \
-	ADDQ    $Query__size, DI         \
-	CMPQ    DI, SI                   \
-	JB      first                    \
-	JMP     pass                     \
-trie:                                    \
-	TESTB   $const_nodeBit, AX       \
-	JZ      skip                     \
-	FRESHKEY                         \
-	STEP                             \
-	MOVL    DI, DX                   \
-	SUBL    R15, DX                  \
-	SHRL    $4, DX                   \
-	SHLXQ   DX, AX, AX               \
-	ORQ     AX, R10                  \
-skip:                                    \
-	ADDQ    $Query__size, DI         \
-	CMPQ    DI, SI                   \
-	JB      first                    \
-pass:                                    \
-	TESTQ   R10, R10                 \
-	JZ      done                     \
-	MOVQ    R10, SI                  \
-	XORL    R10, R10                 \
-	PCALIGN $32                      \
-next:                                    \
-	TZCNTQ  SI, DX                   \
-	LEAL    (DX)(DX*1), DI           \
-	LEAQ    (R15)(DI*8), DI          \
-	MOVL    Query_Entry(DI), AX      \
-	MOVQ    Query_Key(DI), BX        \
-	KEY                              \
-	STEP                             \
-	SHLXQ   DX, AX, AX               \
-	ORQ     AX, R10                  \
-	BLSRQ   SI, SI                   \
-	JNZ     next                     \
-	JMP     pass                     \
-done:
+// AHEAD prefetches the node at AX, if it is one, and leaves its nodeBit in AX.
+// In a large table it also pays to fetch the slot that the next byte would pick.
+#define AHEADNODE \
+	PREFETCHT0 const_nodeBit(R8)(AX*1) \
+	ANDL       $const_nodeBit, AX
+
+#define AHEADSLOT \
+	LEAQ       (R8)(AX*1), BX \
+	VPEXTRD    $1, X0, CX     \
+	ANDL       $const_nodeBit, AX \
+	CMOVQEQ    R15, BX        \
+	PREFETCHT0 (BX)           \
+	PREFETCHT0 node_first(BX)(CX*4)
+
+// PASSES answers the queries from DI on, and returns. The first pass finishes
+// those in sieves and takes the others one step; each further pass takes one more.
+#define PASSES(SIFT, KEY, AHEAD) \
+	XORL    R10, R10            \
+	MOVQ    $-1, R11            \
+	MOVQ    DI, R15             \
+	XORL    R12, R12            \
+	PCALIGN $32                 \
+first:                              \
+	MOVL    Query_Entry(DI), AX \
+	MOVQ    Query_Key(DI), BX   \
+	TESTSIEVE                   \
+	JNZ     trie                \
+	SIEVEAT                     \
+	SIFT(sieve_highBits(R9), sieve_restBits(R9), sieve_lowBits(R9)) \
+	MOVL    AX, Query_Entry(DI) \
+	JMP     taken               \
+trie:                               \
+	TESTB   $const_nodeBit, AX  \
+	JZ      taken               \
+	MOVL    R12, DX             \
+	STEP(KEY, AHEAD)            \
+taken:                              \
+	INCL    R12                 \
+	ADDQ    $Query__size, DI    \
+	CMPQ    DI, SI              \
+	JB      first               \
+pass:                               \
+	MOVQ    R10, SI             \
+	XORL    R10, R10            \
+	TESTQ   SI, SI              \
+	JNZ     next                \
+	RET                         \
+	PCALIGN $32                 \
+next:                               \
+	TZCNTQ  SI, DX              \
+	LEAL    (DX)(DX*1), DI      \
+	LEAQ    (R15)(DI*8), DI     \
+	MOVL    Query_Entry(DI), AX \
+	MOVQ    Query_Key(DI), BX   \
+	STEP(KEY, AHEAD)            \
+	BLSRQ   SI, SI              \
+	JNZ     next                \
+	JMP     pass
+
+// WIDE prefetches the slot of the wide first level at AX for each query that starts there.
+#define WIDE(KEY) \
+	MOVQ       DI, DX                    \
+	LEAQ       (R8)(AX*1), R9            \
+	VMOVDQU    node_shuffle(R9), X1      \
+fetch:                                       \
+	CMPL       AX, Query_Entry(DX)       \
+	JNE        fetched                   \
+	MOVQ       Query_Key(DX), BX         \
+	KEY                                  \
+	VPSHUFB    X1, X0, X0                \
+	VMOVD      X0, CX                    \
+	PREFETCHT0 node_first(R9)(CX*4)      \
+fetched:                                     \
+	ADDQ       $Query__size, DX          \
+	CMPQ       DX, SI                    \
+	JB         fetch
+
+// BURST starts on the SI queries at DI. As long as they stay in the first
+// one's sieve, its fields stay in registers. It goes on at wide or at mixed with the rest.
+#define BURST(SIFT) \
+	SUBQ    $const_nodeBit, R8      \
+	SHLQ    $4, SI                  \
+	ADDQ    DI, SI                  \
+	MOVL    Query_Entry(DI), AX     \
+	TESTSIEVE                       \
+	JNZ     other                   \
+	SIEVEAT                         \
+	MOVL    AX, R15                 \
+	MOVQ    sieve_highBits(R9), R10 \
+	MOVQ    sieve_restBits(R9), R11 \
+	MOVQ    sieve_lowBits(R9), R12  \
+	PCALIGN $32                     \
+same:                                   \
+	CMPL    R15, Query_Entry(DI)    \
+	JNE     other                   \
+	MOVQ    Query_Key(DI), BX       \
+	SIFT(R10, R11, R12)             \
+	MOVL    AX, Query_Entry(DI)     \
+	ADDQ    $Query__size, DI        \
+	CMPQ    DI, SI                  \
+	JB      same                    \
+	RET                             \
+other:                                  \
+	MOVL    Query_Entry(DI), AX     \
+	MOVL    AX, CX                  \
+	ANDL    $const_sieveBits, CX    \
+	CMPL    CX, $const_nodeBit      \
+	JNE     mixed                   \
+	CMPB    node_width(R8)(AX*1), $const_groupWidth \
+	JA      wide                    \
+mixed:
+
+// The wide functions take their arguments in registers.
+TEXT wide4<>(SB), NOSPLIT, $0
+	WIDE(KEY4)
+	PASSES(SIFT4, KEY4, AHEADSLOT)
+
+TEXT wide6<>(SB), NOSPLIT, $0
+	WIDE(KEY6)
+	PASSES(SIFT6, KEY6, AHEADSLOT)
 
 TEXT ·assemblyBurst4(SB), NOSPLIT, $0-32
 	MOVQ b+0(FP), R8
 	MOVQ queries_base+8(FP), DI
 	MOVQ queries_len+16(FP), SI
-	BURST(SIFT4, KEY4, KEY4)
-	RET
+	BURST(SIFT4)
+	PASSES(SIFT4, KEY4, AHEADNODE)
+wide:
+	JMP wide4<>(SB)
 
 TEXT ·assemblyBurst6(SB), NOSPLIT, $0-32
 	MOVQ b+0(FP), R8
 	MOVQ queries_base+8(FP), DI
 	MOVQ queries_len+16(FP), SI
-	BURST(SIFT6, FRESHKEY6, KEY6)
+	BURST(SIFT6)
+	PASSES(SIFT6, KEY6, AHEADNODE)
+wide:
+	JMP wide6<>(SB)
+
+TEXT ·sift4(SB), NOSPLIT, $0-20
+	MOVQ s+0(FP), R9
+	MOVQ addr+8(FP), BX
+	SIFT4(sieve_highBits(R9), sieve_restBits(R9), sieve_lowBits(R9))
+	MOVL AX, ret+16(FP)
 	RET
 
-TEXT ·sift4(SB), NOSPLIT, $0-28
-	MOVQ b+0(FP), R9
-	MOVL entry+8(FP), AX
-	MOVQ addr+16(FP), BX
-	SUBQ $const_sieveBits, R9
-	SIFT4
-	MOVL AX, ret+24(FP)
-	RET
-
-TEXT ·sift6(SB), NOSPLIT, $0-28
-	MOVQ b+0(FP), R9
-	MOVL entry+8(FP), AX
-	MOVQ addr+16(FP), BX
-	SUBQ $const_sieveBits, R9
-	SIFT6
-	MOVL AX, ret+24(FP)
+TEXT ·sift6(SB), NOSPLIT, $0-20
+	MOVQ s+0(FP), R9
+	MOVQ addr+8(FP), BX
+	SIFT6(sieve_highBits(R9), sieve_restBits(R9), sieve_lowBits(R9))
+	MOVL AX, ret+16(FP)
 	RET
 
 TEXT ·cpuid(SB), NOSPLIT, $0-16

@@ -6,13 +6,9 @@ import "segue/hugepages"
 
 var useAssembly, sievesAreFast bool
 
-func assemblyBurst4(b hugepages.Base, queries []Query) { portableBurst(b, queries, false) }
-func assemblyBurst6(b hugepages.Base, queries []Query) { portableBurst(b, queries, true) }
+const noAssembly = "lpm: this architecture has no assembly kernels"
 
-func sift4(b hugepages.Base, entry uint32, addr *[4]byte) uint32 {
-	return walk(b, entry, address4(addr))
-}
-
-func sift6(b hugepages.Base, entry uint32, addr *[16]byte) uint32 {
-	return walk(b, entry, address6(addr))
-}
+func assemblyBurst4(hugepages.Base, []Query) { panic(noAssembly) }
+func assemblyBurst6(hugepages.Base, []Query) { panic(noAssembly) }
+func sift4(*sieve, *[4]byte) uint32          { panic(noAssembly) }
+func sift6(*sieve, *[16]byte) uint32         { panic(noAssembly) }

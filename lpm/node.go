@@ -35,10 +35,11 @@ func isSieve(entry uint32) bool { return entry&sieveBits == sieveBits }
 type node struct {
 	prefix, mask [2]uint64 // the bytes of an address in memory order
 	shuffle      [4]uint8  // for PSHUFB: the bytes of the address that make the index, lowest first
+	ahead        [4]uint8  // the same for a group at the byte after the index, to prefetch its slot
 	indexMask    uint32
 	indexShift   uint8 // brings the index to the bottom of its half of the address
 	bits, width  uint8 // the lengths of the prefix and of the index
-	_            [9]uint8
+	_            [5]uint8
 	shadow       uint32           // the writer's: where it keeps the slots' owners
 	miss         atomic.Uint32    // the value for addresses outside the prefix
 	first        [1]atomic.Uint32 // the slots go on from here
@@ -67,6 +68,7 @@ func (n *node) init(p prefix, width uint8) {
 	n.bits, n.width = p.bits, width
 	n.indexMask, n.indexShift = 1<<width-1, -n.end()%64
 	n.shuffle = [4]uint8{shuffleZero, shuffleZero, shuffleZero, shuffleZero}
+	n.ahead = [4]uint8{n.end() / 8, shuffleZero, shuffleZero, shuffleZero}
 	for i := range width / 8 {
 		n.shuffle[i] = n.end()/8 - 1 - i
 	}
@@ -76,12 +78,16 @@ func (n *node) init(p prefix, width uint8) {
 // order on a little-endian machine, and back.
 func memoryOrder(half uint64) uint64 { return bits.ReverseBytes64(half) }
 
-// next returns the entry that follows n for an address.
-func (n *node) next(a address) uint32 {
-	// The compiler would turn a condition on an index into a branch, which a mix of addresses mispredicts.
-	differs := (memoryOrder(a.hi)^n.prefix[0])&n.mask[0] | (memoryOrder(a.lo)^n.prefix[1])&n.mask[1]
-	slot := uintptr(n.index(a)+1) &^ uintptr(int64(differs|-differs)>>63)
-	return (*atomic.Uint32)(unsafe.Add(unsafe.Pointer(&n.miss), slot*slotBytes)).Load()
+// differs returns a word that is zero if n's prefix holds an address.
+func (n *node) differs(a address) uint64 {
+	return (memoryOrder(a.hi)^n.prefix[0])&n.mask[0] | (memoryOrder(a.lo)^n.prefix[1])&n.mask[1]
+}
+
+// slot returns the entry at an index, or the miss if the address differs. The
+// compiler would turn a condition here into a branch, which a mix of addresses mispredicts.
+func (n *node) slot(index uint32, differs uint64) uint32 {
+	i := uintptr(index+1) &^ uintptr(int64(differs|-differs)>>63)
+	return (*atomic.Uint32)(unsafe.Add(unsafe.Pointer(&n.miss), i*slotBytes)).Load()
 }
 
 func (n *node) index(a address) uint32 {

@@ -80,7 +80,7 @@ func (w *Writer) buildSieve() sieveBlock {
 		return sieveBlock{}
 	}
 	entry := uint32(ref) + uint32(front) | sieveBits
-	plan.writeSets(sieveAt(w.trie.base, entry))
+	plan.writeSets(sieveAt(w.trie.base, entry), w.addressBits)
 	plan.writeCandidates(sieveAt(w.trie.base, entry), w.addressBits)
 	return sieveBlock{ref, bytes, entry}
 }
@@ -130,7 +130,7 @@ func (plan *sievePlan) fits() bool {
 		bits.OnesCount64(plan.tested.lo) <= setIndexBits
 }
 
-func (plan *sievePlan) writeSets(s *sieve) {
+func (plan *sievePlan) writeSets(s *sieve, addressBits int) {
 	s.lowBits, s.restBits = plan.tested.lo, plan.tested.hi
 	for range setIndexBits {
 		s.restBits &= s.restBits - 1
@@ -139,6 +139,9 @@ func (plan *sievePlan) writeSets(s *sieve) {
 	writeSets(s.low[:], s.lowBits, plan.excluded[64:])
 	writeSets(s.high[:], s.highBits, plan.excluded[:64])
 	writeSets(s.restSets(), s.restBits, plan.excluded[:64])
+	if addressBits == 32 { // the kernels hold such an address in the bottom of a word
+		s.highBits, s.restBits = s.highBits>>32, s.restBits>>32
+	}
 }
 
 // writeSets gives each value of the tested bits of half an address the candidates that it leaves.

@@ -22,8 +22,9 @@ type Table struct{ root atomic.Uint32 }
 // is next quiescent.
 func (t *Table) Root() uint32 { return t.root.Load() }
 
-// MaxBurst is the number of queries that are walked together.
-const MaxBurst = 256
+// MaxBurst is the number of queries that are walked together, one for each bit
+// of a word. A longer burst is taken in parts.
+const MaxBurst = 64
 
 // Query is one lookup of a burst.
 type Query struct {
@@ -36,7 +37,7 @@ type Query struct {
 func Lookup4(b hugepages.Base, t *Table, addr *[4]byte) uint32 {
 	root := t.Root()
 	if isSieve(root) && useAssembly {
-		return sift4(b, root, addr)
+		return sift4(sieveAt(b, root), addr)
 	}
 	return walk(b, root, address4(addr))
 }
@@ -45,7 +46,7 @@ func Lookup4(b hugepages.Base, t *Table, addr *[4]byte) uint32 {
 func Lookup6(b hugepages.Base, t *Table, addr *[16]byte) uint32 {
 	root := t.Root()
 	if isSieve(root) && useAssembly {
-		return sift6(b, root, addr)
+		return sift6(sieveAt(b, root), addr)
 	}
 	return walk(b, root, address6(addr))
 }
@@ -53,13 +54,26 @@ func Lookup6(b hugepages.Base, t *Table, addr *[16]byte) uint32 {
 func walk(b hugepages.Base, root uint32, a address) uint32 {
 	entry := trieOf(b, root)
 	for isNode(entry) {
-		entry = nodeAt(b, entry).next(a)
+		n := nodeAt(b, entry)
+		entry = n.slot(n.index(a), n.differs(a))
 	}
 	return entry
 }
 
 // Burst4 answers queries for IPv4 addresses, each in a table of its own choice.
-func Burst4(b hugepages.Base, queries []Query) { anyBurst(b, queries, false) }
+func Burst4(b hugepages.Base, queries []Query) {
+	if useAssembly && uint(len(queries)-1) < MaxBurst {
+		assemblyBurst4(b, queries)
+	} else {
+		anyBurst(b, queries, false)
+	}
+}
 
 // Burst6 answers queries for IPv6 addresses, each in a table of its own choice.
-func Burst6(b hugepages.Base, queries []Query) { anyBurst(b, queries, true) }
+func Burst6(b hugepages.Base, queries []Query) {
+	if useAssembly && uint(len(queries)-1) < MaxBurst {
+		assemblyBurst6(b, queries)
+	} else {
+		anyBurst(b, queries, true)
+	}
+}
