@@ -30,8 +30,8 @@ type Options struct {
 	Log         *slog.Logger
 }
 
-// Source calls use with the whole configuration, and lets no write reach Apply meanwhile.
-type Source func(use func(*model.Config) error) error
+// Source calls program with the whole configuration, and lets no write reach Apply meanwhile.
+type Source func(ctx context.Context, program func(whole *model.Change) error) error
 
 // Router is safe for concurrent use.
 type Router struct {
@@ -39,6 +39,7 @@ type Router struct {
 	log     *slog.Logger
 	host    *host.Stack
 	events  broadcaster
+	adopted bool
 
 	mu      sync.Mutex              // guards the current session's tables, ports and interfaces
 	current atomic.Pointer[session] // set under mu; nil between two forwarders
@@ -59,6 +60,7 @@ func Open(options Options) (*Router, error) {
 	if r.host, err = host.Open(s.client, r.log); err != nil {
 		return nil, errors.Join(err, s.close(!s.adopted))
 	}
+	r.adopted = s.adopted
 	r.current.Store(s)
 	return r, nil
 }
@@ -78,16 +80,17 @@ func (r *Router) Start(ctx context.Context, source Source) error {
 	return nil
 }
 
-// Stop ends the forwarder, and with it the ports, twins and namespaces. After a
-// start that failed, it leaves alone a forwarder that was adopted.
+// Stop ends the forwarder, and with it the ports, twins and namespaces.
 func (r *Router) Stop() error { return r.close(true) }
+
+// Abandon is for a start that has failed. It stops the forwarder, unless that was running before Open.
+func (r *Router) Abandon() error { return r.close(!r.adopted) }
 
 // Leave lets go of the forwarder, which carries on until the next controller adopts it.
 func (r *Router) Leave() error { return r.close(false) }
 
 func (r *Router) close(stopForwarder bool) error {
-	started := r.stop != nil
-	if started {
+	if r.stop != nil {
 		r.stop()
 		r.watchers.Wait()
 	}
@@ -97,7 +100,7 @@ func (r *Router) close(stopForwarder bool) error {
 	if s == nil {
 		return nil
 	}
-	return s.close(stopForwarder && (started || !s.adopted))
+	return s.close(stopForwarder)
 }
 
 // retire makes the current session unreachable, and returns it.

@@ -44,7 +44,7 @@ func (r *Router) supervise(ctx context.Context, s *session, source Source) {
 			}
 			delay = min(max(2*delay, firstRestartDelay), maxRestartDelay)
 			var err error
-			if s, err = r.restart(ports, source); err == nil {
+			if s, err = r.restart(ctx, ports, source); err == nil {
 				break
 			}
 			r.log.Error("cannot restart the forwarder", "error", err, "retry_in", delay)
@@ -99,17 +99,17 @@ func watchHeartbeats(ctx context.Context, client *control.Client) error {
 }
 
 // restart starts and programs a forwarder. The session becomes the current one only when it forwards.
-func (r *Router) restart(ports map[string]*port, source Source) (*session, error) {
+func (r *Router) restart(ctx context.Context, ports map[string]*port, source Source) (*session, error) {
 	s, err := r.openSession()
 	if err != nil {
 		return nil, err
 	}
 	r.host.Reset(s.client)
 	r.reopenPorts(s, ports)
-	err = source(func(config *model.Config) error {
+	err = source(ctx, func(whole *model.Change) error {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		if err := r.apply(s, config.AsChange()); err != nil {
+		if err := r.apply(s, whole); err != nil {
 			return err
 		}
 		if err := r.handOver(s); err != nil {

@@ -1,0 +1,103 @@
+package app
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+
+	"segue/examples/demo"
+	"segue/internal/describe"
+	"segue/internal/namespace"
+	"segue/routing"
+)
+
+func init() { register(newDemoCommand) }
+
+// demoLink joins a device of one node to a device of the next.
+type demoLink struct{ from, out, to, in string }
+
+// The demo's network, in the order in which a packet crosses it.
+var (
+	demoLinks = []demoLink{
+		{"h1", "eth0", "pe1", "cust0"},
+		{"pe1", "core0", "p", "west"},
+		{"p", "east", "pe2", "core0"},
+		{"pe2", "cust0", "h2", "eth0"},
+	}
+	demoRouters = []string{"pe1", "p", "pe2"}
+	// demoFlows go from h1 to h2.
+	demoFlows = []struct {
+		family              string
+		source, destination netip.Addr
+	}{
+		{"IPv4", netip.MustParseAddr("10.1.0.2"), netip.MustParseAddr("10.2.0.2")},
+		{"IPv6", netip.MustParseAddr("2001:db8:1::2"), netip.MustParseAddr("2001:db8:2::2")},
+	}
+)
+
+const demoPicture = `An SRv6 VPN over a uSID path, on three Segue routers:
+
+  h1 ──── pe1 ════════ p ════════ pe2 ──── h2
+  VRF red  fc00:0:1::   fc00:0:2::  fc00:0:3::  VRF red
+
+`
+
+func newDemoCommand() *cobra.Command {
+	var offline bool
+	command := &cobra.Command{
+		Use:   "demo",
+		Short: "Send traffic across a small SRv6 VPN",
+		Long: "Build two hosts and three routers in network namespaces, send pings and a TCP transfer\n" +
+			"across them, show the packet at each hop, and clean up. The machine's own network is not touched.\n" +
+			"Without root, show the same packets through replay.",
+		Args: cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error {
+			out := command.OutOrStdout()
+			fmt.Fprint(out, demoPicture)
+			if offline || !mayMakeNamespaces() {
+				return replayDemo(out)
+			}
+			err := liveDemo(command.Context(), out)
+			if command.Context().Err() != nil {
+				return errors.New("interrupted; the demo's network is removed")
+			}
+			return err
+		},
+	}
+	command.Flags().BoolVar(&offline, "replay", false, "use replay even as root")
+	return command
+}
+
+func mayMakeNamespaces() bool {
+	file, err := namespace.Create()
+	return err == nil && file.Close() == nil
+}
+
+func demoConfig(router string) []byte {
+	text, _ := demo.Files.ReadFile(router + ".yaml")
+	return text
+}
+
+// printHop shows a frame on a link, one header to a line.
+func printHop(out io.Writer, link demoLink, frame []byte) {
+	headers := strings.Replace(describe.Frame(frame), " | IP", "\n"+strings.Repeat(" ", 15)+"IP", 1)
+	fmt.Fprintf(out, "  %3s → %-3s    %s\n", link.from, link.to, headers)
+}
+
+// printSIDCounters takes the SIDs of each of demoRouters.
+func printSIDCounters(out io.Writer, sids map[string][]routing.SIDState) error {
+	table := tabwriter.NewWriter(out, 0, 0, 3, ' ', 0)
+	fmt.Fprintln(table, "  ROUTER\tSID\tBEHAVIOR\tPACKETS\tBYTES")
+	for _, router := range demoRouters {
+		for _, sid := range sids[router] {
+			fmt.Fprintf(table, "  %s\t%s\t%s\t%d\t%d\n", router, sid.SID, sid.Behavior, sid.Packets, sid.Bytes)
+		}
+	}
+	fmt.Fprintln(out, "SID counters")
+	return table.Flush()
+}

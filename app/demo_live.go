@@ -1,0 +1,143 @@
+package app
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"segue/internal/describe"
+	"segue/internal/lab"
+	"segue/routing"
+)
+
+const (
+	demoTransferBytes = 100_000_000
+	demoTimeout       = 5 * time.Minute
+)
+
+func liveDemo(ctx context.Context, out io.Writer) (err error) {
+	ctx, cancel := context.WithTimeout(ctx, demoTimeout)
+	defer cancel()
+	executable, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	network, err := lab.New(executable)
+	if err != nil {
+		return err
+	}
+	defer func() {
+		if err = errors.Join(err, network.Close()); err == nil {
+			fmt.Fprintln(out, "\nThe network is removed. The routers' configurations are in examples/demo.")
+		}
+	}()
+
+	start := time.Now()
+	routers, err := buildDemo(ctx, network)
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(out, "The routers started in %.1f s. They resolve their neighbors by ARP and ND.\n\n", time.Since(start).Seconds())
+	for _, flow := range demoFlows {
+		if err := pingAcrossDemo(ctx, out, network, flow.family, flow.destination.String()); err != nil {
+			return err
+		}
+	}
+
+	fmt.Fprintf(out, "TCP from h1 to h2, %d MB\n", demoTransferBytes/1_000_000)
+	start = time.Now()
+	sum, err := network.Node("h1").Transfer(ctx, network.Node("h2"), demoFlows[0].destination.String(), demoTransferBytes)
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(out, "  arrived in %.1f s, with SHA-256 %x… at both ends\n\n", time.Since(start).Seconds(), sum[:8])
+
+	sids := map[string][]routing.SIDState{}
+	for _, router := range routers {
+		var page struct{ Items []routing.SIDState }
+		answer, err := router.Request(ctx, http.MethodGet, "/v1/state/sids", "")
+		if err == nil {
+			err = json.Unmarshal(answer, &page)
+		}
+		if err != nil {
+			return fmt.Errorf("read the counters of %s: %w", router.Name, err)
+		}
+		sids[router.Name] = page.Items
+	}
+	return printSIDCounters(out, sids)
+}
+
+func buildDemo(ctx context.Context, network *lab.Lab) ([]*lab.Router, error) {
+	for _, link := range demoLinks {
+		if err := network.Connect(link.from+":"+link.out, link.to+":"+link.in); err != nil {
+			return nil, err
+		}
+	}
+	cores, err := allowedCPUs()
+	if err != nil {
+		return nil, err
+	}
+	routers := make([]*lab.Router, len(demoRouters))
+	faults := make([]error, len(demoRouters))
+	var starting sync.WaitGroup
+	for i, name := range demoRouters {
+		core := strconv.Itoa(cores[len(cores)-1-i%len(cores)])
+		starting.Go(func() {
+			routers[i], faults[i] = network.StartRouter(ctx, name, string(demoConfig(name)), "--cores", core, "--hugepages=false")
+		})
+	}
+	starting.Wait()
+	return routers, errors.Join(append(faults,
+		network.Node("h1").Configure("eth0", "10.1.0.2/24", "via 10.1.0.1", "2001:db8:1::2/64", "via 2001:db8:1::1"),
+		network.Node("h2").Configure("eth0", "10.2.0.2/24", "via 10.2.0.1", "2001:db8:2::2/64", "via 2001:db8:2::1"))...)
+}
+
+func allowedCPUs() (cpus []int, err error) {
+	var set unix.CPUSet
+	if err := unix.SchedGetaffinity(0, &set); err != nil {
+		return nil, err
+	}
+	for cpu := 0; len(cpus) < set.Count(); cpu++ {
+		if set.IsSet(cpu) {
+			cpus = append(cpus, cpu)
+		}
+	}
+	return cpus, nil
+}
+
+// pingAcrossDemo shows one echo request, as captured on each link.
+func pingAcrossDemo(ctx context.Context, out io.Writer, network *lab.Lab, family, destination string) error {
+	var taps []*lab.Wiretap
+	for _, link := range demoLinks {
+		tap, err := network.Node(link.to).Wiretap(link.in)
+		if err != nil {
+			return err
+		}
+		defer tap.Close()
+		taps = append(taps, tap)
+	}
+	rtt, err := network.Node("h1").Ping(ctx, destination, lab.Probe{Timeout: 10 * time.Second})
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(out, "%s ping from h1 to %s, answered in %.1f ms\n", family, destination, rtt.Seconds()*1000)
+	for i, tap := range taps {
+		frame, err := tap.Next(ctx, func(frame []byte) bool { return strings.Contains(describe.Frame(frame), "echo request") })
+		if err != nil {
+			return err
+		}
+		printHop(out, demoLinks[i], frame)
+	}
+	fmt.Fprintln(out)
+	return nil
+}

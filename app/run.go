@@ -1,0 +1,111 @@
+package app
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"segue/mgmt/commit"
+	"segue/mgmt/config"
+	"segue/mgmt/router"
+)
+
+const storeName = "config.db"
+
+func init() { register(newRunCommand) }
+
+func newRunCommand() *cobra.Command {
+	var path string
+	command := &cobra.Command{
+		Use:   "run --config FILE",
+		Short: "Run the router",
+		Long: "Run the router until SIGINT or SIGTERM. SIGUSR1 ends only the controller: packets\n" +
+			"keep flowing, and the next 'segue run' adopts the forwarder.\n\n" +
+			"Each setting comes from its flag, else from its variable (SEGUE_STATE_DIR for\n" +
+			"--state-dir), else from the file's system section (state_dir).",
+		Args: cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error {
+			document, err := loadStartFile(command, cmp.Or(path, os.Getenv("SEGUE_CONFIG")))
+			if err != nil {
+				return err
+			}
+			var system map[string]any
+			if document != nil {
+				system = document.System
+			}
+			s, err := readSettings(command.Flags(), system)
+			if err != nil {
+				return err
+			}
+			if err := checkListeners(s); err != nil {
+				return err
+			}
+			return runRouter(command.Context(), s, document, s.logger(command.ErrOrStderr()))
+		},
+	}
+	command.Flags().StringVar(&path, "config", "", "configuration `FILE`, in YAML or JSON (default: the stored configuration alone)")
+	addSettingFlags(command.Flags())
+	return command
+}
+
+// loadStartFile prints faults and warnings as `segue check` does. It returns nil if there is no path.
+func loadStartFile(command *cobra.Command, path string) (*config.Document, error) {
+	if path == "" {
+		return nil, nil
+	}
+	var result checkResult
+	document, err := config.Load(path)
+	if errors.As(err, &result.Faults) {
+		err = exitStatus(1)
+	} else if err == nil {
+		result.Warnings = document.Warnings
+	}
+	result.print(command, path)
+	return document, err
+}
+
+func runRouter(stopped context.Context, s settings, document *config.Document, log *slog.Logger) error {
+	ctx, cancel := signal.NotifyContext(stopped, syscall.SIGUSR1)
+	defer cancel()
+	if err := os.MkdirAll(s.StateDir, 0o755); err != nil {
+		return fmt.Errorf("%w: run as root, or choose another --state-dir", err)
+	}
+	manager, err := commit.Open(commit.Options{Path: filepath.Join(s.StateDir, storeName), Logger: log})
+	if err != nil {
+		return err
+	}
+	r, err := router.Open(router.Options{Forwarder: s.forwarder(), TableMemory: s.TableMemory, RestartHold: s.RestartHold, Log: log})
+	if err != nil {
+		return errors.Join(err, manager.Close())
+	}
+
+	if err = manager.Start(ctx, r, document); err == nil {
+		err = r.Start(ctx, manager.Reprogram)
+	}
+	if err == nil {
+		log.Info("forwarding", "revision", manager.Current().Revision)
+		err = serveAPI(ctx, s, r, manager, log)
+	}
+	if errors.Is(err, context.Canceled) {
+		err = nil
+	}
+
+	err = errors.Join(err, manager.Close())
+	switch {
+	case stopped.Err() != nil:
+		log.Info("stopping")
+		return errors.Join(err, r.Stop())
+	case ctx.Err() != nil && r.Healthy():
+		log.Info("leaving the forwarder to the next controller")
+		return errors.Join(err, r.Leave())
+	}
+	return errors.Join(err, r.Abandon())
+}
