@@ -10,27 +10,29 @@ import (
 // error wraps hugepages.ErrFull. Ports needs an entry for every interface that
 // becomes a port; other ports that it leaves out stay as they are.
 func (t *Tables) Apply(change *model.Change, ports map[string]Port) error {
-	err := t.transact(func(tx *transaction) error {
-		// Objects come before their users, and go after them.
-		return inOrder(
-			func() error { return tx.changeSettings(change) },
-			func() error { return forEach(change.VRFs.Put, tx.putVRF) },
-			func() error { return forEach(change.Policies.Put, tx.putPolicy) },
-			func() error { return forEach(change.Bridges.Put, tx.putBridge) },
-			func() error { return tx.putInterfaces(change.Interfaces.Put, ports) },
-			func() error { return tx.changeNeighbors(change.Neighbors) },
-			func() error { return tx.changeSIDs(change.SIDs) },
-			func() error { return tx.changeRoutes(SourceStatic, change.Routes.Put, change.Routes.Delete) },
-			func() error { return tx.dropLearnedRoutes(change) },
-			func() error { tx.deleteObjects(change); return nil },
-		)
-	})
+	err := t.transact(func(tx *transaction) error { return tx.apply(change, ports) })
 	if err == nil {
 		for name := range ports {
 			delete(t.lateLinks, name)
 		}
 	}
 	return err
+}
+
+// apply makes objects before their users, and deletes them after.
+func (tx *transaction) apply(change *model.Change, ports map[string]Port) error {
+	return inOrder(
+		func() error { return tx.changeSettings(change) },
+		func() error { return forEach(change.VRFs.Put, tx.putVRF) },
+		func() error { return forEach(change.Policies.Put, tx.putPolicy) },
+		func() error { return forEach(change.Bridges.Put, tx.putBridge) },
+		func() error { return tx.putInterfaces(change.Interfaces.Put, ports) },
+		func() error { return tx.changeNeighbors(change.Neighbors) },
+		func() error { return tx.changeSIDs(change.SIDs) },
+		func() error { return tx.changeRoutes(SourceStatic, change.Routes.Put, change.Routes.Delete) },
+		func() error { return tx.dropLearnedRoutes(change) },
+		func() error { tx.deleteObjects(change); return nil },
+	)
 }
 
 // deleteObjects passes over names that do not exist, so a change can be made twice.

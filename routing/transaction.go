@@ -45,8 +45,7 @@ type transaction struct {
 
 // transact makes an edit and all that follows from it, or nothing.
 func (t *Tables) transact(edit func(*transaction) error) error {
-	t.transactions++
-	tx := &transaction{Tables: t, journal: journal{id: t.transactions}}
+	tx := t.begin()
 	err := edit(tx)
 	if err == nil {
 		err = tx.settle()
@@ -57,6 +56,11 @@ func (t *Tables) transact(edit func(*transaction) error) error {
 	}
 	tx.publish()
 	return nil
+}
+
+func (t *Tables) begin() *transaction {
+	t.transactions++
+	return &transaction{Tables: t, journal: journal{id: t.transactions}}
 }
 
 // at schedules a store that readers will see.

@@ -1,0 +1,181 @@
+package routing
+
+import (
+	"encoding/json"
+	"errors"
+	"flag"
+	"maps"
+	"slices"
+	"testing"
+
+	"segue/hugepages"
+	"segue/internal/model"
+)
+
+var seeds = flag.Uint64("seeds", 16, "how many random histories each property test runs")
+
+// report is what the writer says of itself, with the sizes of its indexes.
+func (r *router) report() string {
+	routes, _, _ := r.Routes(RouteQuery{})
+	slices.SortStableFunc(routes, func(a, b RouteState) int { // the order of interfaces in one subnet follows their slots
+		return slices.Compare([]string{a.VRF, a.Prefix.String(), a.Source, a.Interface}, []string{b.VRF, b.Prefix.String(), b.Source, b.Interface})
+	})
+	sids, _, _ := r.SIDs("", 0)
+	policies, _ := r.Policies("", 0)
+	return string(must(json.Marshal([]any{r.Interfaces(), r.Neighbors(), routes, sids, policies,
+		r.recordBytes(), len(r.onwards), len(r.groups), r.segments.Len(), len(r.slots.held)})))
+}
+
+// listener keeps what a router's two streams of changes add up to.
+type listener struct {
+	nextHops map[model.NeighborKey]bool
+	down     map[string]bool
+}
+
+func (l listener) verify(t *testing.T, r *router, want *reference) {
+	added, removed := r.NextHopChanges()
+	for _, key := range removed {
+		delete(l.nextHops, key)
+	}
+	for _, key := range added {
+		l.nextHops[key] = true
+	}
+	if sum := slices.SortedFunc(maps.Keys(l.nextHops), compareNeighbors); !slices.Equal(sum, r.NextHops()) {
+		t.Fatalf("the changes add up to %v, and the next hops are %v", sum, r.NextHops())
+	}
+	for _, change := range r.PolicyChanges() {
+		if l.down[change.Name] != change.Up {
+			t.Fatalf("%+v is no change", change)
+		}
+		l.down[change.Name] = !change.Up
+	}
+	maps.DeleteFunc(l.down, func(name string, _ bool) bool { return !want.hasPolicy(name) })
+	for name, p := range want.policies {
+		state, up := must(r.Policy(name)), len(want.active(p)) > 0
+		if state.Up != up || l.down[name] == up {
+			t.Fatalf("policy %s: up is %v, and %v by its changes; want %v", name, state.Up, !l.down[name], up)
+		}
+		for i, path := range p.Paths {
+			if state.Paths[i].Usable != want.usable(p, path) {
+				t.Fatalf("policy %s: path %d is %+v", name, i, state.Paths[i])
+			}
+		}
+	}
+}
+
+func TestAnyHistoryGivesTheTablesOfAFreshBuild(t *testing.T) {
+	reasons := map[string]bool{}
+	for seed := range *seeds {
+		g, w, r := newGenerator(seed), world{}, newRouter(t, smallRegion)
+		streams := listener{map[model.NeighborKey]bool{}, map[string]bool{}}
+		for step := range 150 {
+			var tell func(*Tables) error
+			w, tell = g.step(w)
+			check(t, tell(r.Tables))
+			r.exhaust(0)() // zeroes all that was freed, so an offset that dangles shows
+			want := newReference(w)
+			if text := differences(r.dump(), want.dump()); text != "" {
+				t.Fatalf("seed %d, step %d: the tables differ from the reference: %s", seed, step, text)
+			}
+			streams.verify(t, r, want)
+			for _, p := range r.policies {
+				for i := range p.first {
+					reasons[p.reason(i)] = true
+				}
+			}
+			if step%10 != 9 {
+				continue
+			}
+			fresh := newRouter(t, smallRegion)
+			w.build(fresh)
+			if text := differences(r.dump(), fresh.dump()); text != "" {
+				t.Fatalf("seed %d, step %d: the tables differ from a fresh build: %s", seed, step, text)
+			}
+			if got, want := r.report(), fresh.report(); got != want {
+				t.Fatalf("seed %d, step %d: the state is\n%s\nand that of a fresh build\n%s", seed, step, got, want)
+			}
+			fresh.close()
+		}
+		check(t, r.Apply(w.changeTo(world{}), nil))
+		for source, routes := range w.learned {
+			check(t, r.UpdateRoutes(source, nil, sortedKeys(routes)))
+		}
+		if got, want := r.arena.Stats().Used, newRouter(t, smallRegion).arena.Stats().Used; got != want {
+			t.Fatalf("seed %d: %d bytes are in use with everything deleted, want %d", seed, got, want)
+		}
+		r.close()
+	}
+	if len(reasons) != 7 {
+		t.Errorf("the histories met only these reasons for paths: %v", reasons)
+	}
+}
+
+// Each write is tried with 0, 1, 2, ... cache lines free, so it fails at each of its allocations in turn.
+func TestAWriteThatFindsNoMemoryChangesNothing(t *testing.T) {
+	failures := 0
+	for seed := range *seeds / 4 {
+		g, w, r := newGenerator(1000+seed), world{}, newRouter(t, smallRegion)
+		for step := range 40 {
+			var tell func(*Tables) error
+			w, tell = g.step(w)
+			r.NextHopChanges()
+			r.PolicyChanges()
+			tables, state, lastError := r.dump(), r.report(), ""
+			for lines := 0; ; lines++ {
+				giveBack := r.exhaust(lines)
+				err := tell(r.Tables)
+				giveBack()
+				if err == nil {
+					break
+				}
+				if !errors.Is(err, hugepages.ErrFull) {
+					t.Fatal(err)
+				}
+				if failures++; err.Error() == lastError {
+					continue
+				}
+				lastError = err.Error()
+				if text := differences(r.dump(), tables); text != "" {
+					t.Fatalf("seed %d, step %d: after %q the tables differ: %s", seed, step, err, text)
+				}
+				if got := r.report(); got != state || len(r.nextHopChanges)+len(r.policyChanges) > 0 {
+					t.Fatalf("seed %d, step %d: after %q the state is\n%s\nwant\n%s", seed, step, err, got, state)
+				}
+			}
+			if text := differences(r.dump(), newReference(w).dump()); text != "" {
+				t.Fatalf("seed %d, step %d: after its failures the write gives other tables: %s", seed, step, text)
+			}
+		}
+		r.close()
+	}
+	t.Logf("%d writes failed", failures)
+	if failures == 0 {
+		t.Error("no write failed")
+	}
+}
+
+// A write that fails is invisible all along, and not only afterwards.
+func TestReadersSeeNothingBeforePublication(t *testing.T) {
+	for seed := range *seeds / 4 {
+		g, w, r := newGenerator(2000+seed), world{}, newRouter(t, smallRegion)
+		for step := range 100 {
+			next := w.clone()
+			for range 20 {
+				g.mutate(&next)
+			}
+			next.repair(w)
+			forwarding := func() []string {
+				return slices.DeleteFunc(r.dump(), func(l string) bool { return l[:4] == "next" })
+			}
+			before, tx := forwarding(), r.begin()
+			check(t, errors.Join(tx.apply(w.changeTo(next), next.ports), tx.settle()))
+			if text := differences(forwarding(), before); text != "" {
+				t.Fatalf("seed %d, step %d: %s", seed, step, text)
+			}
+			tx.publish()
+			r.Reclaim()
+			w = next
+		}
+		r.close()
+	}
+}
