@@ -139,8 +139,11 @@ uint16_t segue_rings_receive(const struct segue_queue *queue, struct rte_mbuf **
 	count = rte_eth_rx_burst(queue->port, queue->index, frames, ready);
 	rings->rx_next = (rings->rx_next + count) % rings->frame_count;
 	for (uint16_t i = 0; i < count; i++) {
-		frames[i]->pkt_len += notes[i].cut; // more than its one segment holds: too long
-		if (notes[i].tag_type != 0)         // the driver puts every tag back as 802.1Q
+		if (notes[i].cut != 0) { // it must not pass for a whole frame
+			frames[i]->pkt_len += notes[i].cut;
+			frames[i]->nb_segs = 2;
+		}
+		if (notes[i].tag_type != 0) // the driver puts every tag back as 802.1Q
 			rte_pktmbuf_mtod(frames[i], struct rte_ether_hdr *)->ether_type = htons(notes[i].tag_type);
 	}
 	return count;

@@ -66,7 +66,7 @@ func (t *Thread) call(function, handle uintptr, frames []mbuf.Ref) int {
 	return int(ccall.Call(t.stack, function, handle, unsafe.Pointer(unsafe.SliceData(frames)), uintptr(len(frames))))
 }
 
-// Receive fills the start of frames. One that was too long for its buffer has a PacketLength above its DataLength.
+// Receive fills the start of frames. One that was too long for its buffer has more than one segment.
 func (t *Thread) Receive(queue Queue, frames []mbuf.Ref) int {
 	return t.call(receiveFunction, uintptr(queue), frames)
 }

@@ -1,0 +1,173 @@
+package forwarder
+
+import (
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	"segue/dataplane"
+	"segue/dataplane/dpdk"
+	"segue/hugepages"
+	"segue/internal/live"
+	"segue/internal/mbuf"
+)
+
+// How an lcore that does not spin backs off, by the time since it last had work.
+const (
+	yieldAfter = 50 * time.Microsecond
+	sleepAfter = 2 * time.Millisecond
+	// A NIC's ring holds 137 µs of the shortest frames at 10 Gbit/s. Linux fills an af_packet ring in 2 ms or more.
+	sleepOverDeviceRings  = 120 * time.Microsecond
+	sleepOverKernelQueues = 500 * time.Microsecond
+)
+
+// lcore is one polling thread, and its engine's Driver. Once it runs, it never
+// allocates, locks or blocks: it is pinned, and the Go scheduler cannot help it.
+type lcore struct {
+	next, following atomic.Pointer[plan]
+
+	index, node int
+	spin        bool
+	thread      *dpdk.Thread
+	engine      *dataplane.Engine
+	plan        *plan
+	state       *live.Lcore
+	readers     *hugepages.Readers
+	pump        *pump
+	burst       [dataplane.MaxBurst]mbuf.Ref
+}
+
+func startLcore(f *forwarder, index, cpu int) (*lcore, error) {
+	l := &lcore{index: index, node: dpdk.NodeOf(cpu), spin: f.info.Spin, plan: &plan{longestSleep: sleepOverKernelQueues},
+		state: f.live.Lcore(index), readers: &f.live.Readers, pump: f.pump}
+	l.next.Store(l.plan)
+	started := make(chan error)
+	go func() {
+		var err error
+		if l.thread, err = dpdk.NewThread(fmt.Sprintf("lcore-%d", index), cpu); err == nil {
+			l.engine = dataplane.NewEngine(f.live, index, l, dataplane.Options{})
+		}
+		started <- err
+		if err == nil {
+			l.run()
+		}
+	}()
+	return l, <-started
+}
+
+func (l *lcore) run() {
+	l.readers.Online(l.index)
+	now := dpdk.Now()
+	for lastWork := now; ; {
+		if next := l.next.Load(); next != l.plan && !l.follow(next) {
+			return
+		}
+		worked := l.poll(now)
+		l.readers.Quiescent(l.index)
+		l.thread.Turn()
+		l.state.Heartbeat++
+		l.state.Polls++
+		if !l.state.ToHost.Empty() {
+			l.pump.wake(l.thread)
+		}
+		if !worked && !l.spin {
+			l.rest(time.Duration(now - lastWork))
+		}
+		began := now
+		if now = dpdk.Now(); worked {
+			l.state.BusyNanos += live.Tally(now - began)
+			lastWork = now
+		}
+	}
+}
+
+func (l *lcore) poll(now int64) (worked bool) {
+	worked = l.engine.Tick(now)
+	for _, in := range l.plan.inputs {
+		if count := l.thread.Receive(in.queue, l.burst[:]); count > 0 {
+			l.engine.Process(in.port, l.burst[:count])
+			worked = true
+		}
+	}
+	for _, relay := range l.plan.relays {
+		if frames := relay.waiting(); len(frames) > 0 {
+			l.relay(relay, frames, now)
+			worked = true
+		}
+	}
+	return worked
+}
+
+func (l *lcore) rest(idle time.Duration) {
+	if idle < yieldAfter {
+		return
+	}
+	l.readers.Offline(l.index)
+	if idle < sleepAfter {
+		l.thread.Yield()
+	} else {
+		l.thread.Sleep(l.plan.longestSleep)
+	}
+	l.readers.Online(l.index)
+}
+
+// follow takes up a plan, and reports whether to go on.
+func (l *lcore) follow(next *plan) bool {
+	defer l.following.Store(next)
+	if next.tables != l.plan.tables {
+		l.engine.SetTables(next.tables)
+	}
+	if pin := next.pinned && !next.stop; pin && !l.plan.pinned {
+		l.thread.Pin()
+	} else if !pin && l.plan.pinned {
+		l.thread.Unpin()
+	}
+	l.plan = next
+	if next.stop {
+		l.engine.Drain()
+		l.readers.Offline(l.index)
+		l.thread.Close()
+	}
+	return !next.stop
+}
+
+// Alloc prefers a buffer that keeps room to grow.
+func (l *lcore) Alloc(size int) mbuf.Ref {
+	pool := l.plan.normal
+	if size > dpdk.Normal.MaxFrame && l.plan.jumbo != nil {
+		pool = l.plan.jumbo
+	}
+	var buffer [1]mbuf.Ref
+	if size > pool.Class.MaxFrame+mbuf.Growth-mbuf.Headroom || !l.thread.Alloc(pool, buffer[:]) {
+		return 0
+	}
+	return buffer[0]
+}
+
+func (l *lcore) Send(port int, frames []mbuf.Ref) int {
+	switch out := &l.plan.outputs[port]; {
+	case out.queue != 0:
+		return l.thread.Send(out.queue, frames)
+	case out.handoff != nil:
+		return out.handoff.put(frames)
+	}
+	return 0
+}
+
+func (l *lcore) Free(frames []mbuf.Ref) { l.thread.Free(frames) }
+
+// relay sends another lcore's frames. It drops them if the device takes none for long, or they would use up the pool.
+func (l *lcore) relay(from *handoff, frames []mbuf.Ref, now int64) {
+	taken := l.thread.Send(from.queue, frames)
+	switch {
+	case taken > 0:
+		from.refusedSince = 0
+	case from.refusedSince == 0:
+		from.refusedSince = now
+	case now-from.refusedSince > int64(handoffPatience):
+		l.thread.Free(frames)
+		taken = len(frames)
+		from.lost.Add(uint64(taken))
+	}
+	from.release(taken)
+}

@@ -1,0 +1,118 @@
+package forwarder
+
+import (
+	"context"
+	"log/slog"
+	"os"
+	"time"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+)
+
+const (
+	linkPollInterval  = 50 * time.Millisecond // for devices that only DPDK sees
+	reconnectInterval = time.Second
+)
+
+// watchLinks follows every port's link until ctx ends.
+func (f *forwarder) watchLinks(ctx context.Context) {
+	poll, retry := time.NewTicker(linkPollInterval), time.NewTicker(reconnectInterval)
+	defer poll.Stop()
+	defer retry.Stop()
+	for {
+		step := (*forwarder).followLink
+		select {
+		case <-ctx.Done():
+			return
+		case <-poll.C:
+		case <-retry.C:
+			step = (*forwarder).retry
+		case <-f.linuxChanges:
+			step = (*forwarder).followLinux
+		}
+		f.mu.Lock()
+		for _, p := range f.ports {
+			if p != nil {
+				step(f, p)
+			}
+		}
+		f.mu.Unlock()
+	}
+}
+
+// watchLinux returns a channel that receives after any interface in the namespace has changed.
+func watchLinux() (<-chan struct{}, error) {
+	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.NETLINK_ROUTE)
+	if err == nil {
+		err = unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_LINK})
+	}
+	if err != nil {
+		return nil, os.NewSyscallError("watch links over netlink", err)
+	}
+	changes := make(chan struct{}, 1)
+	go func() {
+		socket, unread := os.NewFile(uintptr(fd), "netlink"), make([]byte, 1)
+		for {
+			_, _ = socket.Read(unread) // an overrun is news as well
+			select {
+			case changes <- struct{}{}:
+			default:
+			}
+		}
+	}()
+	return changes, nil
+}
+
+func (p *port) readLink() linkState {
+	state := linkState{linkMTU: p.spec.MTU}
+	switch {
+	case p.device == nil || !p.device.Started():
+	case p.linux != nil: // these drivers always say that the link is up
+		if state.up = p.linux.up; p.name.kind.sharesInterface() {
+			state.linkMTU = p.linux.mtu
+		}
+	default:
+		state.up, state.speed = p.device.Link()
+	}
+	return state
+}
+
+func (f *forwarder) followLink(p *port) {
+	old := p.linkState
+	if p.linkState = p.readLink(); p.linkState == old {
+		return
+	}
+	if p.up != old.up && p.name.kind.keepsUnsentFrames() {
+		if f.publish(); !p.up {
+			p.discardHandoffs()
+		}
+	}
+	slog.Info("link changed", "device", p.spec.Device, "up", p.up, "mtu", p.linkMTU)
+	f.server.LinkChanged()
+}
+
+// followLinux also moves a port to an interface that was deleted and made again.
+func (f *forwarder) followLinux(p *port) {
+	if p.linux != nil && p.linux.refresh() {
+		f.detach(p)
+		f.server.LinkChanged()
+		f.retry(p)
+	}
+	f.followLink(p)
+}
+
+// retry brings back a port that has lost its device or its server.
+func (f *forwarder) retry(p *port) {
+	f.followLink(p)
+	switch {
+	case p.device == nil:
+		if _, err := netlink.LinkByName(p.name.target); err == nil || !p.name.kind.sharesInterface() {
+			if err := f.reattach(p); err != nil {
+				slog.Warn("a device is still out of service", "device", p.spec.Device, "error", err)
+			}
+		}
+	case p.isMemifClient() && !p.up:
+		f.reconnect(p)
+	}
+}

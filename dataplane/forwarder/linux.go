@@ -1,0 +1,123 @@
+package forwarder
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"segue/dataplane/control"
+	"segue/internal/model"
+)
+
+// linuxInterface is the interface under an af_packet, af_xdp or tap port. All that it
+// asks of the kernel hangs on sockets, and so ends with the process, but for a raised MTU.
+type linuxInterface struct {
+	name  string
+	index int // 0 for a tap
+	mac   model.MAC
+	up    bool
+	mtu   int
+
+	claim       int // a socket with an abstract name, which only one router in the namespace can have
+	packet      int // a socket that receives nothing, but holds the memberships; -1 for a tap
+	memberships []unix.PacketMreq
+	raisedFrom  int // the MTU to restore, or 0
+}
+
+func claimInterface(name deviceName) (_ *linuxInterface, err error) {
+	l := &linuxInterface{name: name.target, claim: -1, packet: -1}
+	defer func() {
+		if err != nil {
+			l.release()
+		}
+	}()
+	if name.kind != tap {
+		link, err := netlink.LinkByName(l.name)
+		if err != nil {
+			return nil, fmt.Errorf("there is no Linux interface %s: choose one that `ip link` lists in the router's namespace", l.name)
+		}
+		if link.Attrs().EncapType != "ether" {
+			return nil, fmt.Errorf("%s is no Ethernet interface: choose another", l.name)
+		}
+		l.index = link.Attrs().Index
+		if l.packet, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0); err != nil {
+			return nil, fmt.Errorf("a packet socket is refused (%w): run as root", err)
+		}
+	}
+	if l.claim, err = unix.Socket(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0); err != nil {
+		return nil, err
+	}
+	if unix.Bind(l.claim, &unix.SockaddrUnix{Name: "@segue/interface/" + l.name}) != nil {
+		return nil, errors.New("another router has it: stop that one, or choose another interface")
+	}
+	l.refresh()
+	return l, nil
+}
+
+// refresh reads the interface's state, and reports whether its name now means another interface.
+func (l *linuxInterface) refresh() (replaced bool) {
+	link, err := netlink.LinkByName(l.name)
+	if err != nil {
+		l.up = l.index == 0 // a tap is still there when it has been moved to another namespace
+		return false
+	}
+	attrs := link.Attrs()
+	if l.index != 0 && attrs.Index != l.index {
+		l.up = false
+		return true
+	}
+	l.up, l.mtu = attrs.RawFlags&unix.IFF_LOWER_UP != 0, attrs.MTU
+	copy(l.mac[:], attrs.HardwareAddr)
+	return false
+}
+
+func (l *linuxInterface) setMTU(mtu int) error {
+	return netlink.LinkSetMTU(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: l.index}}, mtu)
+}
+
+// adjust makes the interface pass the port's frames, without a change to its address.
+func (l *linuxInterface) adjust(mac model.MAC, spec control.PortSpec) error {
+	if l.refresh(); l.mtu < spec.MTU {
+		if err := l.setMTU(spec.MTU); err != nil {
+			return fmt.Errorf("%s has an MTU of %d, and refuses %d (%w): lower mtu", l.name, l.mtu, spec.MTU, err)
+		}
+		if l.raisedFrom == 0 {
+			l.raisedFrom = l.mtu
+		}
+		l.mtu = spec.MTU
+	}
+	wanted := []unix.PacketMreq{{Ifindex: int32(l.index), Type: unix.PACKET_MR_ALLMULTI}}
+	if spec.Promiscuous {
+		wanted = append(wanted, unix.PacketMreq{Ifindex: int32(l.index), Type: unix.PACKET_MR_PROMISC})
+	} else if mac != l.mac {
+		wanted = append(wanted, unix.PacketMreq{Ifindex: int32(l.index), Type: unix.PACKET_MR_UNICAST,
+			Alen: uint16(len(mac)), Address: [8]byte(slices.Concat(mac[:], []byte{0, 0}))})
+	}
+	// The kernel counts memberships, so one that is in both lists never lapses.
+	old := l.memberships
+	for i := range wanted {
+		if err := unix.SetsockoptPacketMreq(l.packet, unix.SOL_PACKET, unix.PACKET_ADD_MEMBERSHIP, &wanted[i]); err != nil {
+			return fmt.Errorf("%s refuses to receive for the port (%w): check that it still exists", l.name, err)
+		}
+		l.memberships = append(l.memberships, wanted[i])
+	}
+	for i := range old {
+		_ = unix.SetsockoptPacketMreq(l.packet, unix.SOL_PACKET, unix.PACKET_DROP_MEMBERSHIP, &old[i])
+	}
+	l.memberships = wanted
+	return nil
+}
+
+func (l *linuxInterface) release() {
+	if l.raisedFrom != 0 {
+		_ = l.setMTU(l.raisedFrom) // it may be gone
+	}
+	for _, fd := range []int{l.packet, l.claim} {
+		if fd >= 0 {
+			_ = unix.Close(fd)
+		}
+	}
+}

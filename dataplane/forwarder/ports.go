@@ -1,0 +1,200 @@
+package forwarder
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+
+	"segue/dataplane/control"
+	"segue/dataplane/dpdk"
+	"segue/internal/live"
+	"segue/internal/model"
+)
+
+const (
+	defaultMTU = 1500
+	minMTU     = 68
+	// frameOverhead is an Ethernet header with two tags.
+	frameOverhead = 22
+)
+
+// port is what the controller opened. It keeps its number while its device is detached and attached again.
+type port struct {
+	number int
+	spec   control.PortSpec
+	name   deviceName
+	ownMAC model.MAC // used unless the spec has one
+	base   live.PortCounters
+	lost   dpdk.Stats // by earlier attachments
+
+	linkState
+	attachment
+}
+
+// linkState is what the controller is told about.
+type linkState struct {
+	up      bool
+	linkMTU int
+	speed   int
+}
+
+func (p *port) mac() model.MAC { return cmp.Or(p.spec.MAC, p.ownMAC) }
+
+func (p *port) stats() dpdk.Stats {
+	total := p.lost
+	if p.device != nil {
+		now := p.device.Stats()
+		total.Missed += now.Missed
+		total.RxErrors += now.RxErrors
+		total.TxErrors += now.TxErrors
+		total.NoBuffer += now.NoBuffer
+	}
+	for _, handoff := range p.handoffs {
+		total.TxErrors += handoff.lost.Load()
+	}
+	return total
+}
+
+func (p *port) state() control.Port {
+	stats := p.stats()
+	state := control.Port{Number: p.number, Device: p.spec.Device, MAC: p.mac(), MTU: p.spec.MTU, Promiscuous: p.spec.Promiscuous,
+		Up: p.up, LinkMTU: p.linkMTU, SpeedMbps: p.speed, Base: p.base,
+		Missed: stats.Missed, RxErrors: stats.RxErrors, TxErrors: stats.TxErrors, NoBuffer: stats.NoBuffer}
+	if p.device != nil {
+		state.Driver, state.RxQueues, state.TxQueues, state.Node = p.device.Driver, p.rxQueues, p.txQueues, p.pool.Node
+	}
+	return state
+}
+
+func completed(spec control.PortSpec) (control.PortSpec, error) {
+	spec.MTU = cmp.Or(spec.MTU, defaultMTU)
+	if spec.MTU < minMTU || spec.MTU > model.MaxMTU {
+		return spec, fmt.Errorf("the MTU is %d: make it %d to %d", spec.MTU, minMTU, model.MaxMTU)
+	}
+	if spec.MAC[0]&1 != 0 {
+		return spec, fmt.Errorf("%v is a multicast address: choose a MAC whose first byte is even", spec.MAC)
+	}
+	return spec, nil
+}
+
+// about puts the device in front of an error's sentence.
+func about(device string, err error) error {
+	const shown = 120
+	if len(device) > shown {
+		device = device[:shown] + "…"
+	}
+	return fmt.Errorf("device %q: %w", device, err)
+}
+
+func (f *forwarder) OpenPort(spec control.PortSpec) (control.Port, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	p, err := f.newPort(spec)
+	if err == nil {
+		err = f.attach(p)
+	}
+	if err != nil {
+		return control.Port{}, about(spec.Device, err)
+	}
+	f.ports[p.number] = p
+	f.publish()
+	slog.Info("port opened", "port", p.number, "device", spec.Device, "rx_queues", p.rxQueues, "tx_queues", p.txQueues, "pool", p.pool.Name)
+	return p.state(), nil
+}
+
+func (f *forwarder) newPort(spec control.PortSpec) (p *port, err error) {
+	p = &port{number: slices.Index(f.ports[:], nil)}
+	if p.spec, err = completed(spec); err != nil {
+		return nil, err
+	}
+	if p.name, err = parseDevice(spec.Device); err != nil {
+		return nil, err
+	}
+	if most := min(dpdk.MaxDevices, model.MaxPorts); p.number < 0 || p.number >= most {
+		return nil, fmt.Errorf("this build of DPDK has room for %d ports, and all are open: remove one, or use VLANs", most)
+	}
+	for _, open := range f.ports {
+		if open != nil && open.name.identity() == p.name.identity() {
+			return nil, errors.New("another interface of this router has it: give each its own device")
+		}
+	}
+	p.base = f.live.Total().Ports[p.number]
+	return p, nil
+}
+
+func (f *forwarder) find(number int) (*port, error) {
+	if number < 0 || number >= len(f.ports) || f.ports[number] == nil {
+		return nil, fmt.Errorf("port %d is not open", number)
+	}
+	return f.ports[number], nil
+}
+
+func (f *forwarder) UpdatePort(number int, spec control.PortSpec) (control.Port, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	p, err := f.find(number)
+	if err != nil {
+		return control.Port{}, err
+	}
+	old := p.spec
+	spec.Device = old.Device
+	if spec, err = completed(spec); err == nil && p.device != nil {
+		err = p.checkMTU(spec.MTU)
+	}
+	if err == nil && spec != old {
+		if err = f.change(p, spec); err != nil {
+			_ = f.change(p, old)
+		}
+	}
+	if err != nil {
+		return control.Port{}, about(old.Device, err)
+	}
+	return p.state(), nil
+}
+
+// change attaches the device again only if it cannot take the new MTU as it runs.
+func (f *forwarder) change(p *port, spec control.PortSpec) error {
+	sameMTU := spec.MTU == p.spec.MTU
+	p.spec = spec
+	if p.device != nil && spec.MTU+frameOverhead <= p.pool.Class.MaxFrame &&
+		(sameMTU || !p.name.kind.isNIC() || p.device.SetMTU(spec.MTU) == nil) {
+		defer f.followLink(p)
+		return f.adjust(p)
+	}
+	return f.reattach(p)
+}
+
+func (f *forwarder) reattach(p *port) error {
+	f.detach(p)
+	defer f.server.LinkChanged()
+	defer f.publish()
+	return f.attach(p)
+}
+
+func (f *forwarder) ClosePort(number int) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	p, err := f.find(number)
+	if err != nil {
+		return err
+	}
+	f.detach(p)
+	f.ports[number] = nil
+	slog.Info("port closed", "port", number, "device", p.spec.Device)
+	return nil
+}
+
+func (f *forwarder) Ports() (list []control.Port) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	list = make([]control.Port, 0, 4)
+	for _, p := range f.ports {
+		if p != nil {
+			f.followLink(p)
+			list = append(list, p.state())
+		}
+	}
+	return list
+}
