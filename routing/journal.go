@@ -1,6 +1,10 @@
 package routing
 
-import "github.com/google/btree"
+import (
+	"slices"
+
+	"github.com/google/btree"
+)
 
 // journal remembers how to undo changes to the writer's own state. Inside a
 // transaction, that state is changed only through the functions of this file.
@@ -9,12 +13,20 @@ type journal struct {
 	steps []func()
 }
 
-func (j *journal) onFailure(undo func()) { j.steps = append(j.steps, undo) }
+func (j *journal) onFailure(undo func()) { j.steps = push(j.steps, undo) }
 
 func (j *journal) undo() {
 	for i := len(j.steps) - 1; i >= 0; i-- {
 		j.steps[i]()
 	}
+}
+
+// push is append for lists that may reach a million items: it doubles them, where append adds a quarter.
+func push[T any](list []T, item T) []T {
+	if len(list) == cap(list) {
+		list = slices.Grow(list, len(list))
+	}
+	return append(list, item)
 }
 
 func assign[T any](tx *transaction, field *T, value T) {

@@ -35,7 +35,7 @@ func compareNeighbors(a, b model.NeighborKey) int {
 func (t *Tables) SetNeighbor(interfaceName string, addr netip.Addr, mac model.MAC) error {
 	return t.transact(func(tx *transaction) error {
 		a, err := tx.needAdjacency(interfaceName, addr)
-		if err == nil && a.learned != mac {
+		if err == nil {
 			tx.setMAC(a, &a.learned, mac)
 		}
 		return err

@@ -106,14 +106,14 @@ func (t *prefixTable) stage(tx *transaction, e entry) error {
 	}
 	switch {
 	case e.target == 0:
-		t.deleted = append(t.deleted, e)
+		t.deleted = push(t.deleted, e)
 	case exists:
-		t.replaced = append(t.replaced, e)
+		t.replaced = push(t.replaced, e)
 	default:
 		if err := t.writer.Insert(prefix, t.cover(e)); err != nil {
 			return err
 		}
-		t.added = append(t.added, e)
+		t.added = push(t.added, e)
 	}
 	return nil
 }

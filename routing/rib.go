@@ -95,7 +95,7 @@ func (r *rib) write(tx *transaction, e entry) fib.Target {
 		r.learned.add(tx, -1)
 	}
 	e.target = old
-	r.edits = append(r.edits, e)
+	r.edits = push(r.edits, e)
 	return old
 }
 

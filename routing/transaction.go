@@ -45,15 +45,19 @@ type transaction struct {
 
 // transact makes an edit and all that follows from it, or nothing.
 func (t *Tables) transact(edit func(*transaction) error) error {
-	tx := t.begin()
-	err := edit(tx)
-	if err == nil {
-		err = tx.settle()
-	}
-	if err != nil {
-		tx.abandon()
+	tx, ready := t.begin(), false
+	defer func() { // also on a panic, which a server may survive
+		if !ready {
+			tx.abandon()
+		}
+	}()
+	if err := edit(tx); err != nil {
 		return err
 	}
+	if err := tx.settle(); err != nil {
+		return err
+	}
+	ready = true
 	tx.publish()
 	return nil
 }
