@@ -4,48 +4,54 @@
 // Registers:
 //	R8   the region's base, less nodeBit: adding an entry gives its node
 //	DI   the query, with its entry in AX and its key at BX
-//	SI   the end of the queries
+//	SI   the end of the queries; after the first pass, the bits still to take
 //	R15  the first query that the passes work on
 //	R10  a bit for each query from R15 on that needs another step
+//	R14  the same for those that have a candidate in place of their entry
 //	R11  -1, the index of a node's miss
 //
 // Unfinished queries are bits, not a list: a store to an address that depends
 // on a lookup holds back the loads behind it, and more than doubles the cost.
 
-// SIFT leaves in AX the answer of the sieve at R9 for the key at BX. Its
-// arguments are the sieve's highBits, restBits and lowBits.
-#define SIFT4(high, rest, low) \
-	MOVBEL  (BX), CX                          \
-	PEXTQ   high, CX, DX                      \
-	PEXTQ   rest, CX, BX                      \
-	MOVQ    sieve_high(R9)(DX*8), AX          \
-	ANDQ    sieve_rest(R9)(BX*8), AX          \
-	TZCNTQ  AX, AX                            \
-	IMUL3Q  $-const_candidateBytes4, AX, AX   \
-	ADDQ    R9, AX                            \
-	XORL    (address_hi+4-const_candidateBytes4)(AX), CX \
-	LZCNTL  CX, CX                            \
-	MOVL    (address__size-const_candidateBytes4)(AX)(CX*4), AX
+// A sieve answers in three parts. LOAD reads the key at BX. PICK leaves in AX
+// a candidate of the sieve at R9, whose highBits, restBits and
+// lowBits are its arguments. ANSWER turns that into the value.
+#define LOAD4 MOVBEL (BX), CX
+#define LOAD6 MOVBEQ (BX), CX; MOVBEQ 8(BX), BX
 
-#define SIFT6(high, rest, low) \
-	MOVBEQ  (BX), CX                          \
-	MOVBEQ  8(BX), BX                         \
-	PEXTQ   high, CX, AX                      \
-	PEXTQ   rest, CX, DX                      \
-	PEXTQ   low, BX, R13                      \
-	MOVQ    sieve_high(R9)(AX*8), AX          \
-	ANDQ    sieve_rest(R9)(DX*8), AX          \
-	ANDQ    sieve_low(R9)(R13*8), AX          \
-	TZCNTQ  AX, AX                            \
-	IMUL3Q  $-const_candidateBytes6, AX, AX   \
-	ADDQ    R9, AX                            \
-	XORQ    (address_hi-const_candidateBytes6)(AX), CX \
-	XORQ    (address_lo-const_candidateBytes6)(AX), BX \
-	LZCNTQ  BX, BX                            \
-	ADDL    $64, BX                           \
-	LZCNTQ  CX, CX                            \
-	CMOVLCS BX, CX                            \
-	MOVL    (address__size-const_candidateBytes6)(AX)(CX*4), AX
+#define PICK4(high, rest, low) \
+	PEXTQ   high, CX, AX                    \
+	PEXTQ   rest, CX, DX                    \
+	MOVQ    sieve_high(R9)(AX*8), AX        \
+	ANDQ    sieve_rest(R9)(DX*8), AX        \
+	LZCNTQ  AX, AX                          \
+	IMUL3Q  $-const_candidateBytes4, AX, AX \
+	ADDQ    R9, AX
+
+#define PICK6(high, rest, low) \
+	PEXTQ   high, CX, AX                    \
+	PEXTQ   rest, CX, DX                    \
+	PEXTQ   low, BX, R13                    \
+	MOVQ    sieve_high(R9)(AX*8), AX        \
+	ANDQ    sieve_rest(R9)(DX*8), AX        \
+	ANDQ    sieve_low(R9)(R13*8), AX        \
+	LZCNTQ  AX, AX                          \
+	IMUL3Q  $-const_candidateBytes6, AX, AX \
+	ADDQ    R9, AX
+
+#define ANSWER4 \
+	XORL    (address_hi+4)(AX), CX \
+	LZCNTL  CX, CX                 \
+	MOVL    address__size(AX)(CX*4), AX
+
+#define ANSWER6 \
+	XORQ    address_hi(AX), CX \
+	XORQ    address_lo(AX), BX \
+	LZCNTQ  BX, BX             \
+	ADDL    $64, BX            \
+	LZCNTQ  CX, CX             \
+	CMOVLCS BX, CX             \
+	MOVL    address__size(AX)(CX*4), AX
 
 // TESTSIEVE sets the zero flag if the entry in AX is a sieve's.
 #define TESTSIEVE LEAL 1(AX), CX; TESTB $const_sieveBits, CX
@@ -86,9 +92,19 @@
 	PREFETCHT0 (BX)           \
 	PREFETCHT0 node_first(BX)(CX*4)
 
-// PASSES answers the queries from DI on, and returns. The first pass finishes
-// those in sieves and takes the others one step; each further pass takes one more.
-#define PASSES(SIFT, KEY, AHEAD) \
+// NEXT loads the query that the lowest bit of a register stands for, and leaves its number in DX.
+#define NEXT(bits) \
+	TZCNTQ  bits, DX            \
+	LEAL    (DX)(DX*1), DI      \
+	LEAQ    (R15)(DI*8), DI     \
+	MOVL    Query_Entry(DI), AX \
+	MOVQ    Query_Key(DI), BX
+
+// PASSES answers the queries from DI on, and returns. The first pass picks a
+// candidate or takes a step, the second finishes the sieves, and each further
+// one takes another step. Each prefetches what the next will read.
+#define PASSES(LOAD, PICK, ANSWER, KEY, AHEAD) \
+	XORL    R14, R14            \
 	XORL    R10, R10            \
 	MOVQ    $-1, R11            \
 	MOVQ    DI, R15             \
@@ -100,8 +116,12 @@ first:                              \
 	TESTSIEVE                   \
 	JNZ     trie                \
 	SIEVEAT                     \
-	SIFT(sieve_highBits(R9), sieve_restBits(R9), sieve_lowBits(R9)) \
+	LOAD                        \
+	PICK(sieve_highBits(R9), sieve_restBits(R9), sieve_lowBits(R9)) \
+	PREFETCHT0 (AX)             \
+	SUBQ    R8, AX              \
 	MOVL    AX, Query_Entry(DI) \
+	BTSQ    R12, R14            \
 	JMP     taken               \
 trie:                               \
 	TESTB   $const_nodeBit, AX  \
@@ -113,6 +133,16 @@ taken:                              \
 	ADDQ    $Query__size, DI    \
 	CMPQ    DI, SI              \
 	JB      first               \
+	TESTQ   R14, R14            \
+	JZ      pass                \
+picked:                             \
+	NEXT(R14)                   \
+	ADDQ    R8, AX              \
+	LOAD                        \
+	ANSWER                      \
+	MOVL    AX, Query_Entry(DI) \
+	BLSRQ   R14, R14            \
+	JNZ     picked              \
 pass:                               \
 	MOVQ    R10, SI             \
 	XORL    R10, R10            \
@@ -121,11 +151,7 @@ pass:                               \
 	RET                         \
 	PCALIGN $32                 \
 next:                               \
-	TZCNTQ  SI, DX              \
-	LEAL    (DX)(DX*1), DI      \
-	LEAQ    (R15)(DI*8), DI     \
-	MOVL    Query_Entry(DI), AX \
-	MOVQ    Query_Key(DI), BX   \
+	NEXT(SI)                    \
 	STEP(KEY, AHEAD)            \
 	BLSRQ   SI, SI              \
 	JNZ     next                \
@@ -150,8 +176,9 @@ fetched:                                     \
 	JB         fetch
 
 // BURST starts on the SI queries at DI. As long as they stay in the first
-// one's sieve, its fields stay in registers. It goes on at wide or at mixed with the rest.
-#define BURST(SIFT) \
+// one's sieve, its fields stay in registers. For the rest it
+// jumps to wide, or prefetches their roots and falls through.
+#define BURST(LOAD, PICK, ANSWER) \
 	SUBQ    $const_nodeBit, R8      \
 	SHLQ    $4, SI                  \
 	ADDQ    DI, SI                  \
@@ -168,7 +195,9 @@ same:                                   \
 	CMPL    R15, Query_Entry(DI)    \
 	JNE     other                   \
 	MOVQ    Query_Key(DI), BX       \
-	SIFT(R10, R11, R12)             \
+	LOAD                            \
+	PICK(R10, R11, R12)             \
+	ANSWER                          \
 	MOVL    AX, Query_Entry(DI)     \
 	ADDQ    $Query__size, DI        \
 	CMPQ    DI, SI                  \
@@ -182,23 +211,30 @@ other:                                  \
 	JNE     mixed                   \
 	CMPB    node_width(R8)(AX*1), $const_groupWidth \
 	JA      wide                    \
-mixed:
+mixed:                                  \
+	MOVQ    DI, DX                  \
+roots:                                  \
+	MOVL    Query_Entry(DX), AX     \
+	PREFETCHT0 (R8)(AX*1)           \
+	ADDQ    $Query__size, DX        \
+	CMPQ    DX, SI                  \
+	JB      roots
 
 // The wide functions take their arguments in registers.
 TEXT wide4<>(SB), NOSPLIT, $0
 	WIDE(KEY4)
-	PASSES(SIFT4, KEY4, AHEADSLOT)
+	PASSES(LOAD4, PICK4, ANSWER4, KEY4, AHEADSLOT)
 
 TEXT wide6<>(SB), NOSPLIT, $0
 	WIDE(KEY6)
-	PASSES(SIFT6, KEY6, AHEADSLOT)
+	PASSES(LOAD6, PICK6, ANSWER6, KEY6, AHEADSLOT)
 
 TEXT ·assemblyBurst4(SB), NOSPLIT, $0-32
 	MOVQ b+0(FP), R8
 	MOVQ queries_base+8(FP), DI
 	MOVQ queries_len+16(FP), SI
-	BURST(SIFT4)
-	PASSES(SIFT4, KEY4, AHEADNODE)
+	BURST(LOAD4, PICK4, ANSWER4)
+	PASSES(LOAD4, PICK4, ANSWER4, KEY4, AHEADNODE)
 wide:
 	JMP wide4<>(SB)
 
@@ -206,22 +242,26 @@ TEXT ·assemblyBurst6(SB), NOSPLIT, $0-32
 	MOVQ b+0(FP), R8
 	MOVQ queries_base+8(FP), DI
 	MOVQ queries_len+16(FP), SI
-	BURST(SIFT6)
-	PASSES(SIFT6, KEY6, AHEADNODE)
+	BURST(LOAD6, PICK6, ANSWER6)
+	PASSES(LOAD6, PICK6, ANSWER6, KEY6, AHEADNODE)
 wide:
 	JMP wide6<>(SB)
 
 TEXT ·sift4(SB), NOSPLIT, $0-20
 	MOVQ s+0(FP), R9
 	MOVQ addr+8(FP), BX
-	SIFT4(sieve_highBits(R9), sieve_restBits(R9), sieve_lowBits(R9))
+	LOAD4
+	PICK4(sieve_highBits(R9), sieve_restBits(R9), sieve_lowBits(R9))
+	ANSWER4
 	MOVL AX, ret+16(FP)
 	RET
 
 TEXT ·sift6(SB), NOSPLIT, $0-20
 	MOVQ s+0(FP), R9
 	MOVQ addr+8(FP), BX
-	SIFT6(sieve_highBits(R9), sieve_restBits(R9), sieve_lowBits(R9))
+	LOAD6
+	PICK6(sieve_highBits(R9), sieve_restBits(R9), sieve_lowBits(R9))
+	ANSWER6
 	MOVL AX, ret+16(FP)
 	RET
 

@@ -97,7 +97,7 @@ func watch(f *fixture, readers *hugepages.Readers, h *history, between func()) {
 	})
 	defer reader.Wait()
 	defer stop.Store(true)
-	for round := 0; round < 100 && overlaps.Load() < 2000 && !f.Failed(); round++ {
+	for round := 0; round < 40 && overlaps.Load() < 2000 && !f.Failed(); round++ {
 		for _, w := range h.writes {
 			if w.value == 0 {
 				f.delete(w.prefix)

@@ -19,7 +19,7 @@ import (
 // the way to that candidate, so the number of shared bits gives the answer.
 const (
 	maxSievePrefixes = 96
-	maxCandidates    = 64 // a set is one word
+	maxCandidates    = 63 // a set is one word
 	setIndexBits     = 8  // index the sets for the low half, and the first ones for the high half
 	maxRestBits      = 12 // index the other sets for the high half
 )
@@ -117,11 +117,14 @@ func (plan *sievePlan) separate(first, end int) {
 	}
 	plan.tested.hi |= 1 << 63 >> bit
 	plan.tested.lo |= 1 << (127 - bit)
-	plan.excluded[bit][0] |= 1<<end - 1<<ones
-	plan.excluded[bit][1] |= 1<<ones - 1<<first
+	plan.excluded[bit][0] |= setOf(ones, end)
+	plan.excluded[bit][1] |= setOf(first, ones)
 	plan.separate(first, ones)
 	plan.separate(ones, end)
 }
+
+// setOf returns a range of candidates as a set, in which candidate i has i+1 leading zeros.
+func setOf(first, end int) uint64 { return 1<<(63-first) - 1<<(63-end) }
 
 func (plan *sievePlan) restBits() int { return max(bits.OnesCount64(plan.tested.hi)-setIndexBits, 0) }
 
@@ -146,7 +149,7 @@ func (plan *sievePlan) writeSets(s *sieve, addressBits int) {
 
 // writeSets gives each value of the tested bits of half an address the candidates that it leaves.
 func writeSets(sets []uint64, tested uint64, excluded [][2]uint64) {
-	sets[0] = ^uint64(0)
+	sets[0] = setOf(0, maxCandidates)
 	for done := 1; tested != 0; done, tested = 2*done, tested&(tested-1) {
 		by := excluded[63-bits.TrailingZeros64(tested)]
 		for i, set := range sets[:done] {

@@ -36,9 +36,9 @@ func TestInternetTableAgreesWithTheReference(t *testing.T) {
 func TestRandomWritesToSmallTables(t *testing.T) {
 	eachFamily(t, func(t *testing.T, ipv6 bool) {
 		arena, keys := newArena(t, 16<<20, nil), newKeyStore(t, 4096)
-		for seed := range uint64(150) {
+		for seed := range uint64(100) {
 			f, g := newFixture(t, arena, ipv6), newGenerator(seed, ipv6)
-			for step := range 20 + int(seed)*2 {
+			for step := range 20 + int(seed)*3 {
 				p := g.prefix()
 				if g.IntN(5) < 2 {
 					p = g.earlier()
