@@ -1,0 +1,165 @@
+package e2e
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/vishvananda/netlink"
+
+	"segue/internal/lab"
+)
+
+func (n *network) forgetNeighbors(host *lab.Node) {
+	n.t.Helper()
+	n.must(host.Do(func() error {
+		entries, err := netlink.NeighList(0, netlink.FAMILY_ALL)
+		for _, entry := range entries {
+			_ = netlink.NeighDel(&entry)
+		}
+		return err
+	}))
+}
+
+func TestControllerRestartLosesNothing(t *testing.T) {
+	t.Parallel()
+	n, h1, h2 := newTwoHosts(t)
+	n.must(h2.Configure("eth0", behindH2Addresses...))
+	r := n.router("r", behindH2)
+	forwarder := r.ForwarderPID()
+	flows := []*lab.Flow{n.flow(h1, h2, "10.9.0.1"), n.flow(h1, h2, "2001:db8:2::2")}
+	descriptors := len(lab.Descriptors(forwarder))
+
+	for _, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGUSR1, syscall.SIGKILL} {
+		n.must(r.End(signal))
+		n.must(flows[0].Advance(n.deadline(), 100))
+		n.forgetNeighbors(h1)
+		n.ping(h1, "10.1.0.1", "2001:db8:1::1")
+		n.must(r.Start(n.deadline()))
+	}
+	for _, flow := range flows {
+		n.losesNothing(flow)
+	}
+	if now := r.ForwarderPID(); now != forwarder {
+		t.Errorf("forwarder %d became %d", forwarder, now)
+	}
+	if now := len(lab.Descriptors(forwarder)); now != descriptors {
+		t.Errorf("the forwarder's %d descriptors became %d", descriptors, now)
+	}
+	n.must(h2.Configure("eth0", "10.2.0.3/24"))
+	n.ping(h1, "10.2.0.3") // the new controller resolves neighbors
+
+	n.must(r.End(syscall.SIGTERM))
+	if pid := r.ForwarderPID(); pid != 0 {
+		t.Errorf("SIGTERM left forwarder %d", pid)
+	}
+}
+
+func TestAdoptionWithAChangedFile(t *testing.T) {
+	t.Parallel()
+	n, h1, h2 := newTwoHosts(t)
+	n.must(n.Connect("h3:eth0", "r:e3"))
+	h3 := n.host("h3", onSubnet(3)...)
+	third := `  - {name: e3, device: "af_packet:%s", vrf: %s, addresses: [10.3.0.1/24]}` + "\nvrfs: [{name: %[2]s}]"
+	r := n.router("r", twoSubnets+fmt.Sprintf(third, "e3", "red"))
+	flow := n.flow(h1, h2, "10.2.0.2")
+	restartWith := func(config string) error {
+		_ = r.End(syscall.SIGKILL)
+		n.must(os.WriteFile(r.ConfigPath, []byte(config), 0o600))
+		return r.Start(n.deadline())
+	}
+
+	if err := restartWith(twoSubnets + fmt.Sprintf(third, "absent", "blue")); err == nil || !strings.Contains(err.Error(), "absent") {
+		t.Fatalf("a missing device gave %v", err)
+	}
+	n.ping(h3, "10.3.0.1")
+	n.must(restartWith(twoSubnets + fmt.Sprintf(third, "e3", "blue")))
+	n.awaitPing(h3, "10.3.0.1")
+	n.must(restartWith(twoSubnets))
+	n.losesNothing(flow)
+	held := map[string]int{}
+	for _, target := range lab.Descriptors(r.ForwarderPID()) {
+		kind, _, _ := strings.Cut(target, ":")
+		held[kind]++
+	}
+	if held["net"] != 1 || held["/dev/net/tun"] != 3 {
+		t.Errorf("the forwarder holds %v, want one namespace, with an uplink and two twins", held)
+	}
+}
+
+func (n *network) awaitNewForwarder(r *lab.Router, old int) {
+	n.t.Helper()
+	n.await(func() error {
+		if pid := r.ForwarderPID(); pid == old || pid == 0 {
+			return errors.New("the forwarder has not been replaced")
+		}
+		return r.Healthy(n.t.Context())
+	})
+}
+
+func TestForwarderIsRestarted(t *testing.T) {
+	t.Parallel()
+	n, h1, h2 := newTwoHosts(t)
+	n.must(h2.Configure("eth0", behindH2Addresses...))
+	r := n.router("r", behindH2)
+	stack := n.hostStack(r, "e1")
+	for _, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGSTOP} {
+		old := r.ForwarderPID()
+		n.must(r.SignalForwarder(signal))
+		n.awaitNewForwarder(r, old)
+		n.ping(h1, "10.9.0.1", "2001:db8:9::1", "10.1.0.1")
+		n.ping(stack, "10.2.0.2") // from the namespace of before
+		if syscall.Kill(old, 0) == nil {
+			t.Errorf("forwarder %d is still there after %v", old, signal)
+		}
+	}
+}
+
+func TestRestartedForwarderDoesWithoutAMissingDevice(t *testing.T) {
+	t.Parallel()
+	n, h1, h2 := newTwoHosts(t)
+	r := n.router("r", twoSubnets)
+	n.must(h2.Do(func() error { return netlink.LinkDel(&netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: "eth0"}}) }))
+	old := r.ForwarderPID()
+	n.must(r.SignalForwarder(syscall.SIGKILL))
+	n.awaitNewForwarder(r, old)
+	n.ping(h1, "10.1.0.1")
+
+	n.must(n.Connect("h2:eth0", "r:e2"))
+	n.host("h2", onSubnet(2)...)
+	n.awaitPing(h1, "10.2.0.2", "2001:db8:2::2")
+}
+
+func TestFailedStartLeavesNothing(t *testing.T) {
+	t.Parallel()
+	n, h1, _ := newTwoHosts(t)
+	running := n.router("r", twoSubnets)
+	for i, c := range []struct {
+		config, complaint string
+		arguments         []string
+	}{
+		{"interfaces:\n- {name: e1, devise: x}", ".yaml:2: interfaces[0].devise", nil},
+		{`interfaces: [{name: e1, device: "af_packet:absent"}]`, `interface "e1"`, nil},
+		{"{}", `--api: "nowhere" is not`, []string{"--api", "nowhere"}},
+		{"{}", "no such file or directory", []string{"--api", "unix:" + n.Dir + "/absent/api.sock"}},
+		{"{}", "needs TLS", []string{"--api", net.JoinHostPort("0.0.0.0", "8080")}},
+		{"{}", "another router", []string{"--api", running.API}},
+		{"{}", "another router", []string{"--state-dir", running.StateDir, "--api", "unix:" + n.Dir + "/other.sock"}},
+		{"{}", "4095", []string{"--cores", "4095"}},
+	} {
+		r, err := n.NewRouter(fmt.Sprint("bad", i), c.config, c.arguments...)
+		n.must(err)
+		if err := r.Start(n.deadline()); err == nil || !strings.Contains(r.Log(), c.complaint) {
+			t.Errorf("%s %v: the log lacks %q:\n%s", c.config, c.arguments, c.complaint, r.Log())
+		}
+		if pid := r.ForwarderPID(); pid != 0 {
+			t.Errorf("%s %v: forwarder %d is left", c.config, c.arguments, pid)
+		}
+	}
+	n.must(running.Healthy(n.deadline()))
+	n.ping(h1, "10.2.0.2")
+}
