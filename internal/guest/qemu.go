@@ -1,0 +1,64 @@
+package guest
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"os/exec"
+	"strconv"
+	"strings"
+)
+
+const qemu = "qemu-system-x86_64"
+
+// Options shape a guest. The zero value has one CPU and no network.
+type Options struct {
+	NICs     []NIC
+	Modules  []string // loaded at boot with those they need; the guest can load no others
+	CPUs     int      // default 1
+	MemoryMB int      // default 512
+	// KernelArguments and QEMUArguments are added to the usual ones. The latter come before the NICs, as an IOMMU must.
+	KernelArguments, QEMUArguments []string
+}
+
+// NIC is a network card whose cable is a TAP.
+type NIC struct {
+	Name  string // in the guest
+	MAC   string // in lower case
+	TAP   *os.File
+	Model string // default virtio-net-pci; another keeps no name, and needs its driver in Modules
+}
+
+func (o Options) command(kernel Kernel, initramfs string, channel *os.File) *exec.Cmd {
+	command := exec.Command(qemu, "-nodefaults", "-no-user-config", "-no-reboot", "-display", "none", "-serial", "stdio",
+		"-machine", "q35", "-accel", "tcg", "-cpu", "max",
+		"-smp", strconv.Itoa(cmp.Or(o.CPUs, 1)), "-m", strconv.Itoa(cmp.Or(o.MemoryMB, 512)),
+		"-kernel", kernel.image(), "-initrd", initramfs,
+		// An emulated timer on a busy machine fails the kernel's check of it.
+		"-append", "console=ttyS0 quiet panic=-1 no_timer_check mitigations=off cryptomgr.notests "+strings.Join(o.KernelArguments, " "))
+	add := func(arguments ...string) { command.Args = append(command.Args, arguments...) }
+	pass := func(file *os.File) (descriptor int) {
+		command.ExtraFiles = append(command.ExtraFiles, file)
+		return 2 + len(command.ExtraFiles)
+	}
+	add(o.QEMUArguments...)
+	add("-virtfs", "local,path=/,mount_tag=root,security_model=none,readonly=on,multidevs=remap")
+	add("-chardev", fmt.Sprintf("socket,id=channel,fd=%d", pass(channel)),
+		"-device", "virtio-serial-pci", "-device", "virtserialport,chardev=channel")
+	for i, nic := range o.NICs {
+		add("-netdev", fmt.Sprintf("tap,id=nic%d,fd=%d", i, pass(nic.TAP)),
+			"-device", fmt.Sprintf("%s,netdev=nic%d,mac=%s,romfile=", cmp.Or(nic.Model, "virtio-net-pci"), i, nic.MAC))
+	}
+	return command
+}
+
+// namingScript finds each NIC by its MAC, as the kernel numbers them in no promised order.
+func (o Options) namingScript() string {
+	script := "cd /sys/class/net\n"
+	for _, nic := range o.NICs {
+		if nic.Model == "" {
+			script += fmt.Sprintf("found=$(grep -lx %s */address)\nip link set dev ${found%%/*} name %s\n", nic.MAC, nic.Name)
+		}
+	}
+	return script
+}
