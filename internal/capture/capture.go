@@ -27,6 +27,7 @@ var (
 // Reader reads pcap or pcapng, gzipped or not, whatever the file's name.
 type Reader struct {
 	file   *os.File
+	input  *bufio.Reader // of the file, unzipped
 	source gopacket.PacketDataSource
 	count  int
 }
@@ -37,48 +38,53 @@ func Open(path string) (*Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	source, linkType, err := sourceOf(bufio.NewReader(file))
+	r := &Reader{file: file, input: bufio.NewReader(file)}
+	linkType, err := r.readHeader()
 	switch {
 	case err != nil:
 		err = fmt.Errorf("%s is not a pcap or pcapng capture: %w", path, err)
 	case linkType != layers.LinkTypeEthernet:
 		err = fmt.Errorf("%s has link type %d (%v), and only Ethernet can be read; capture on one interface, not on \"any\"", path, linkType, linkType)
 	default:
-		return &Reader{file: file, source: source}, nil
+		return r, nil
 	}
 	_ = file.Close()
 	return nil, err
 }
 
-func sourceOf(input *bufio.Reader) (gopacket.PacketDataSource, layers.LinkType, error) {
-	if start, _ := input.Peek(len(gzipMagic)); bytes.Equal(start, gzipMagic) {
-		unzipped, err := gzip.NewReader(input)
+func (r *Reader) readHeader() (layers.LinkType, error) {
+	if start, _ := r.input.Peek(len(gzipMagic)); bytes.Equal(start, gzipMagic) {
+		unzipped, err := gzip.NewReader(r.input)
 		if err != nil {
-			return nil, 0, err
+			return 0, err
 		}
-		input = bufio.NewReader(unzipped)
+		r.input = bufio.NewReader(unzipped)
 	}
-	if start, _ := input.Peek(len(pcapngMagic)); bytes.Equal(start, pcapngMagic) {
-		reader, err := pcapgo.NewNgReader(input, pcapgo.NgReaderOptions{ErrorOnMismatchingLinkType: true})
+	if start, _ := r.input.Peek(len(pcapngMagic)); bytes.Equal(start, pcapngMagic) {
+		reader, err := pcapgo.NewNgReader(r.input, pcapgo.NgReaderOptions{ErrorOnMismatchingLinkType: true})
 		if err != nil {
-			return nil, 0, err
+			return 0, err
 		}
-		return reader, reader.LinkType(), nil
+		r.source = reader
+		return reader.LinkType(), nil
 	}
-	reader, err := pcapgo.NewReader(input)
+	reader, err := pcapgo.NewReader(r.input)
 	if err != nil {
-		return nil, 0, err
+		return 0, err
 	}
 	reader.SetSnaplen(snapLength) // some writers state less than they keep
-	return reader, reader.LinkType(), nil
+	r.source = reader
+	return reader.LinkType(), nil
 }
 
 // Next returns a frame and its time, or io.EOF.
 func (r *Reader) Next() ([]byte, time.Time, error) {
 	r.count++
 	frame, info, err := r.source.ReadPacketData()
-	if errors.Is(err, io.EOF) && info.CaptureLength != 0 {
-		err = io.ErrUnexpectedEOF
+	if errors.Is(err, io.EOF) { // gopacket says so of some files that are cut short, too
+		if _, end := r.input.Peek(1); !errors.Is(end, io.EOF) || info.CaptureLength != 0 {
+			err = io.ErrUnexpectedEOF
+		}
 	}
 	if err != nil && !errors.Is(err, io.EOF) {
 		err = fmt.Errorf("%s: frame %d: %w", r.file.Name(), r.count, err)

@@ -42,8 +42,10 @@ func (h *Hasher) Flow(p *Packet) uint32 {
 	default:
 		sum = h.frame(p.Bytes())
 	}
-	return uint32(sum * golden >> 32)
+	return finish(sum)
 }
+
+func finish(sum uint64) uint32 { return uint32(sum * golden >> 32) }
 
 // Rehash gives a second choice that does not follow the first.
 func Rehash(hash uint32) uint32 { return hash * (golden >> 32) }

@@ -1,0 +1,140 @@
+package bench
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"segue/dataplane"
+	"segue/dataplane/replay"
+	"segue/hugepages"
+	"segue/internal/live"
+	"segue/internal/mbuf"
+	"segue/routing"
+)
+
+// burst is the length of a full vector in VPP, too. Its buffers do not all fit a first-level cache.
+const burst = dataplane.MaxBurst
+
+const longestFrame = 1514
+
+// rig is a router's tables and counters without DPDK, and a workload's frames.
+type rig struct {
+	state     *live.Region
+	region    *hugepages.Region
+	tables    *routing.Tables
+	in, out   int // the ports' numbers
+	exchanges []exchange
+}
+
+func newRig(w workload, exchanges []exchange, lcores int) (_ *rig, err error) {
+	config, err := w.config()
+	if err != nil {
+		return nil, err
+	}
+	r := &rig{exchanges: exchanges}
+	if r.state, err = live.Create(lcores, 1); err != nil {
+		return nil, err
+	}
+	if r.region, err = hugepages.Create("segue-bench", 1<<30, hugepages.HugeIfReserved); err != nil {
+		return nil, errors.Join(err, r.state.Close())
+	}
+	var ports []string
+	if r.tables, ports, err = replay.Program(config, r.region, r.state); err != nil {
+		return nil, errors.Join(err, r.close())
+	}
+	in, out := w.ports()
+	r.in, r.out = slices.Index(ports, in), slices.Index(ports, out)
+	return r, nil
+}
+
+func (r *rig) close() error { return errors.Join(r.region.Close(), r.state.Close()) }
+
+// lcore is a production engine whose ports cost nothing.
+type lcore struct {
+	*mbuf.Pool
+	*rig
+	number int
+	engine *dataplane.Engine
+
+	frames   [][]byte // the exchanges' input, side by side in memory
+	next     int
+	received [burst]mbuf.Ref
+	sent     []mbuf.Ref
+	stray    int // frames that left by another port
+}
+
+func (r *rig) newLcore(number int) (*lcore, error) {
+	pool, err := mbuf.NewPool(2*burst, longestFrame)
+	if err != nil {
+		return nil, err
+	}
+	l := &lcore{Pool: pool, rig: r, number: number, sent: make([]mbuf.Ref, 0, 2*burst)}
+	var size int
+	for _, x := range r.exchanges {
+		size += len(x.in.Bytes)
+	}
+	all := make([]byte, 0, size)
+	for _, x := range r.exchanges {
+		all = append(all, x.in.Bytes...)
+		l.frames = append(l.frames, all[len(all)-len(x.in.Bytes):])
+	}
+	l.engine = dataplane.NewEngine(r.state, number, l, dataplane.Options{})
+	l.engine.SetTables(r.region.Base())
+	return l, nil
+}
+
+func (l *lcore) Send(port int, frames []mbuf.Ref) int {
+	if port != l.out {
+		l.stray += len(frames)
+	}
+	l.sent = append(l.sent, frames...)
+	return len(frames)
+}
+
+// turn receives a burst as a driver would, and returns the clocks that the engine took for it.
+func (l *lcore) turn() uint64 {
+	l.Free(l.sent)
+	l.sent = l.sent[:0]
+	for i := range l.received {
+		l.received[i] = l.Alloc(0)
+		l.received[i].Fill(l.frames[l.next])
+		if l.next++; l.next == len(l.frames) {
+			l.next = 0
+		}
+	}
+	start := clocks()
+	l.engine.Process(l.in, l.received[:])
+	l.state.Readers.Quiescent(l.number)
+	return clocks() - start
+}
+
+// verify sends every frame once, and compares what leaves with what must.
+func (l *lcore) verify() error {
+	for done := 0; done < len(l.frames); done += burst {
+		first := l.next
+		l.turn()
+		if len(l.sent) != burst || l.stray != 0 {
+			return fmt.Errorf("of %d frames, %d left by the right port", burst, len(l.sent)-l.stray)
+		}
+		for i, buffer := range l.received { // the engine works in place
+			if err := l.exchanges[(first+i)%len(l.frames)].check(buffer.Frame()); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// cost runs for a time, and returns the mean clocks a packet.
+func (l *lcore) cost(duration time.Duration) float64 {
+	var spent, packets uint64
+	for start := time.Now(); time.Since(start) < duration; {
+		for range 16 {
+			spent += l.turn()
+			packets += burst
+		}
+	}
+	return float64(spent) / float64(packets)
+}

@@ -1,0 +1,89 @@
+package bench
+
+import (
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+
+	"segue/internal/prefixlist"
+	"segue/internal/srv6"
+	"segue/internal/testenv"
+)
+
+func internetPrefixes(t testing.TB) []netip.Prefix {
+	prefixes, err := prefixlist.Read(testenv.Shared(t, "data/internet-prefixes.txt.gz"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return prefixes
+}
+
+func verifiedLcore(t testing.TB, w workload, size frameSize) *lcore {
+	r, err := newRig(w, w.exchanges(size), 1)
+	if err != nil {
+		t.Fatal(err)
+	}
+	l, err := r.newLcore(0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _, _ = l.Close(), r.close() })
+	if err := l.verify(); err != nil {
+		t.Fatal(err)
+	}
+	return l
+}
+
+func TestEveryWorkloadForwardsTheRightBytes(t *testing.T) {
+	for _, w := range workloads(internetPrefixes(t)) {
+		sizes := frameSizes
+		if w.flows = 2 * burst; w.extend != nil {
+			sizes = frameSizes[1:2]
+		}
+		for _, size := range sizes {
+			t.Run(w.name+"/"+size.name, func(t *testing.T) { verifiedLcore(t, w, size) })
+		}
+	}
+}
+
+func TestAWrongFrameFailsTheCheck(t *testing.T) {
+	l := verifiedLcore(t, comparedBehaviors[0], frameSizes[0])
+	l.exchanges[300].out.Bytes[21]++
+	if l.verify() == nil {
+		t.Error("a wrong hop limit passed")
+	}
+}
+
+func TestEveryBehaviorAndHeadendHasAWorkload(t *testing.T) {
+	var names []string
+	for _, w := range workloads(nil) {
+		name, _, _ := strings.Cut(w.name, ",")
+		names = append(names, name)
+	}
+	wanted := slices.Clone(srv6.HeadendNames())
+	for b := srv6.End; b <= srv6.EndDT2M; b++ {
+		wanted = append(wanted, b.String())
+	}
+	for _, name := range wanted {
+		if !slices.Contains(names, name) {
+			t.Errorf("no workload for %s", name)
+		}
+	}
+}
+
+// BenchmarkEngine reports the median burst, which other load on the machine moves least.
+func BenchmarkEngine(b *testing.B) {
+	for _, w := range workloads(internetPrefixes(b)) {
+		b.Run(w.name, func(b *testing.B) {
+			l := verifiedLcore(b, w, frameSizes[0])
+			var bursts []uint64
+			for b.Loop() {
+				bursts = append(bursts, l.turn())
+			}
+			slices.Sort(bursts)
+			b.ReportMetric(float64(bursts[len(bursts)/2])/burst, "clocks/packet")
+			b.ReportMetric(0, "ns/op")
+		})
+	}
+}

@@ -1,0 +1,165 @@
+package dataplane_test
+
+import (
+	"bytes"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"reflect"
+	"slices"
+	"testing"
+
+	"segue/dataplane"
+	"segue/dataplane/replay"
+	"segue/internal/craft"
+	"segue/internal/live"
+	"segue/internal/mbuf"
+	"segue/internal/wire"
+)
+
+// allSamples reaches every SID and policy with every kind of payload, and every drop.
+func allSamples() []sample {
+	var samples []sample
+	for _, reason := range slices.Sorted(maps.Keys(dropSamples)) {
+		samples = append(samples, dropSamples[reason]...)
+	}
+	sids := []string{"fc00:0:1::", "fc00:0:1:e001:2::", "fc00:0:e002:2::", "fc00:0:e003:2::", "fc00:0:1:e100::",
+		"fc00:1:0:1::", "fc00:1:0:1::2", "fc00:2:1::3", "fc00:2:2::1", "2001:db8:a:1:c::6"}
+	for function := 1; function <= 0x14; function++ {
+		sids = append(sids, fmt.Sprintf("%s%x", sid, function))
+	}
+	tagged := craft.Ethernet("02:00:00:00:0a:01", "02:00:00:00:0b:01", craft.VLAN(100, customer4))
+	for _, address := range sids {
+		for _, payload := range []craft.Layer{customer4, customer6, customerFrame, tagged, ping} {
+			samples = append(samples, sample{"in", to6(address, payload)}, sample{"in", along(payload, address)})
+		}
+		samples = append(samples,
+			sample{"in", along(customer4, address, "fc00:1:5:6:7:8:9:a", far6)},
+			sample{"in", along(customer4, address, far6).With(59, wire.FlagOAM)},
+			sample{"in", along(sized4(far4, 1480), address, far6)},
+			sample{"in", to6(address, options(0, options(60, craft.SRH(0, []string{address}, craft.SRH(1, []string{address, far6}, customer6)))))},
+			sample{"signed", signedFrame(address, "open sesame")})
+	}
+	for _, network := range []string{"a", "c", "2", "11", "12", "13", "14", "16", "17", "18", "19", "21", "99"} {
+		destination := "2001:db8:" + network + "::9"
+		samples = append(samples, sample{"in", to6(destination, options(0, udp))}, sample{"in", arriving(sized6(destination, 1490))})
+	}
+	for _, destination := range []string{far4, "10.5.0.1", "10.11.0.1", "10.16.0.1", "10.19.0.1", "192.0.2.67", own4} {
+		samples = append(samples, sample{"in", to4(destination, udp)}, sample{"in", arriving(sized4(destination, 1600))},
+			sample{"in", arriving(withOptions(sized4(destination, 1600).With(6, 0)))})
+	}
+	return append(samples, sample{"edge", arriving(customer4)}, sample{"edge", to6(far6, udp)}, sample{"edge", to4(far4, udp)},
+		sample{"trunk", arriving(craft.VLAN(5, sized4(far4, 60)))}, sample{"trunk", arriving(craft.VLAN(6, customer4))},
+		sample{"in", arriving(craft.VLAN(0, sized6(far6, 60)))}, sample{"in", arriving(craft.Layer{EtherType: 0x0806})},
+		sample{"lan0", customerFrame}, sample{"wire", customerFrame})
+}
+
+// twins are two routers that differ in all that must not show in their output: what earlier
+// packets left in the buffers, the room around a frame, and whether packets are traced, which
+// takes them through the pipeline one by one.
+type twins struct{ roomy, tight *router }
+
+func newTwins(t testing.TB) twins {
+	options := dataplane.Options{Offline: true}
+	pair := twins{newRouterWith(t, options), newRouterWith(t, options)}
+	pair.tight.poison, pair.tight.tailroom = 0x3c, 0
+	return pair
+}
+
+func (pair twins) compare(t *testing.T, port string, frames []craft.Layer, headroom int, tracing bool) {
+	pair.roomy.TB, pair.tight.TB = t, t
+	pair.tight.headroom = headroom
+	pair.roomy.state.Trace.On.Store(tracing)
+	roomy, tight := pair.roomy.feed(port, frames...), pair.tight.feed(port, frames...)
+	drain(&pair.roomy.lcore().Reports)
+	drain(&pair.tight.lcore().Reports)
+	if len(frames) > 1 { // only a flow keeps its order, and errors are numbered in the order they are made
+		roomy, tight = unordered(roomy), unordered(tight)
+	}
+	if !reflect.DeepEqual(roomy, tight) {
+		t.Fatalf("from %x\none router sent %x\nand the other  %x", frames[0].Bytes, roomy, tight)
+	}
+	for _, frame := range roomy {
+		if len(frame.Data) < wire.MinFrame {
+			t.Fatalf("a frame of %d bytes left", len(frame.Data))
+		}
+	}
+}
+
+func unordered(frames []replay.Frame) []replay.Frame {
+	frames = slices.DeleteFunc(frames, func(frame replay.Frame) bool { return bytes.Contains(frame.Data, []byte{0x45, 0xc0}) })
+	slices.SortFunc(frames, func(a, b replay.Frame) int {
+		return bytes.Compare(append([]byte(a.Port), a.Data...), append([]byte(b.Port), b.Data...))
+	})
+	return frames
+}
+
+// mend makes a damaged IPv4 checksum right again, so that the damage gets further.
+func mend(frame []byte) {
+	for _, offset := range []int{14, 54, 78} {
+		if len(frame) >= offset+20 && frame[offset]>>4 == 4 && frame[offset]&15 >= 5 && len(frame) >= offset+int(frame[offset]&15)*4 {
+			wire.SealIPv4(frame[offset:][:int(frame[offset]&15)*4])
+		}
+	}
+}
+
+func FuzzPipeline(f *testing.F) {
+	pair := newTwins(f)
+	for i, sample := range allSamples() {
+		f.Add(uint8(slices.Index(pair.roomy.ports, sample.port)), uint8(i*37), sample.frame.Bytes)
+	}
+	f.Fuzz(func(t *testing.T, port, choices uint8, frame []byte) {
+		frame = slices.Clone(frame[:min(len(frame), mbuf.MaxFrame+100)])
+		if choices&1 != 0 {
+			mend(frame)
+		}
+		name := pair.roomy.ports[int(port)%len(pair.roomy.ports)]
+		pair.compare(t, name, []craft.Layer{{Bytes: frame}}, int(choices>>2), choices&2 != 0)
+	})
+}
+
+func damaged(random *rand.Rand, frame craft.Layer) craft.Layer {
+	frame = frame.With(0)
+	for range random.IntN(3) {
+		frame.Bytes[random.IntN(min(len(frame.Bytes), 120))] = []byte{0, 1, 2, 4, 41, 43, 60, 255, byte(random.Uint32())}[random.IntN(9)]
+	}
+	if random.IntN(4) == 0 {
+		frame.Bytes = frame.Bytes[:random.IntN(len(frame.Bytes)+1)]
+		if len(frame.Bytes) >= 54 && frame.Bytes[14]>>4 == 6 {
+			(*wire.IPv6)(frame.Bytes[14:]).SetPayloadLength(len(frame.Bytes) - 54)
+		}
+	}
+	if random.IntN(2) == 0 {
+		mend(frame.Bytes)
+	}
+	return frame
+}
+
+func TestDamagedFramesGiveTheSameOutputInAnyBuffer(t *testing.T) {
+	pair, samples, random := newTwins(t), allSamples(), rand.New(rand.NewPCG(1, 2))
+	for range 60000 {
+		sample := samples[random.IntN(len(samples))]
+		pair.compare(t, sample.port, []craft.Layer{damaged(random, sample.frame)}, random.IntN(64), random.IntN(2) == 0)
+	}
+}
+
+func TestABurstGivesWhatItsFramesGiveOneByOne(t *testing.T) {
+	pair, random := newTwins(t), rand.New(rand.NewPCG(3, 4))
+	samples := slices.DeleteFunc(allSamples(), func(s sample) bool { return s.port != "in" })
+	for range 400 {
+		burst := make([]craft.Layer, 2+random.IntN(dataplane.MaxBurst-1))
+		for i := range burst {
+			burst[i] = damaged(random, samples[random.IntN(len(samples))].frame)
+		}
+		pair.compare(t, "in", burst, 128*random.IntN(2), true)
+	}
+	roomy, tight := &pair.roomy.lcore().Counters, &pair.tight.lcore().Counters
+	roomy.ReportsLost, tight.ReportsLost, roomy.OAMCopies, tight.OAMCopies = 0, 0, 0, 0
+	if *roomy != *tight {
+		t.Errorf("the counters differ:\n%+v\n%+v", roomy.Summary, tight.Summary)
+	}
+}
+
+func ownRecord(r *router) live.Record {
+	return live.Record{Kind: live.KindFrame, Slot: r.tables.VRFSlot("default")}
+}

@@ -1,0 +1,46 @@
+package packet
+
+import (
+	"math"
+	"net/netip"
+	"testing"
+	"unsafe"
+
+	"segue/internal/craft"
+)
+
+func TestPacketsTakeAnOddNumberOfCacheLines(t *testing.T) {
+	if size := unsafe.Sizeof(Packet{}); size%128 != 64 {
+		t.Errorf("a Packet has %d bytes", size)
+	}
+}
+
+// Two stages of ECMP, on one router or on two, must use all four ways.
+func TestSuccessiveChoicesAreIndependent(t *testing.T) {
+	const flows = 8000
+	first, second := NewHasher(1), NewHasher(2)
+	address := func(n int) netip.Addr { return netip.AddrFrom16([16]byte{0: 0x20, 14: byte(n >> 8), 15: byte(n)}) }
+	for name, sum := range map[string]func(h *Hasher, n int) uint64{
+		"ports": func(h *Hasher, n int) uint64 {
+			return h.ipv4(craft.IPv4("10.0.0.1", "10.0.0.2", 1, craft.UDP(uint16(n), 9, 0)).Bytes)
+		},
+		"addresses": func(h *Hasher, n int) uint64 {
+			return h.ipv6(craft.IPv6(address(n), address(1), 1, craft.Raw(4)).Bytes)
+		},
+		"labels": func(h *Hasher, n int) uint64 {
+			return h.ipv6(craft.IPv6("::1", "::2", 1, craft.Raw(4)).With(2, byte(n>>8), byte(n)).Bytes)
+		},
+	} {
+		var routers, stages [4]float64
+		for n := range flows {
+			hash := finish(sum(&first, n))
+			routers[hash>>31<<1|finish(sum(&second, n))>>31]++
+			stages[hash>>31<<1|Rehash(hash)>>31]++
+		}
+		for _, count := range append(routers[:], stages[:]...) {
+			if math.Abs(count/flows-0.25) > 0.025 {
+				t.Errorf("flows that differ in %s spread as %v over two routers, and as %v over two stages", name, routers, stages)
+			}
+		}
+	}
+}
