@@ -77,8 +77,7 @@ func (f *forwarder) probe(p *port, class dpdk.Class) (err error) {
 	case tap:
 		p.linux, err = claimInterface(p.name)
 	case memif:
-		// The driver mishandles a descriptor that was once part of a chain, so one must hold any frame.
-		defaults = map[string]string{"rsize": "12", "bsize": strconv.Itoa((class.MaxFrame + 1023) &^ 1023)}
+		defaults = map[string]string{"rsize": "12", "bsize": strconv.Itoa(class.MemifBuffer())}
 		err = f.prepareSocket(p)
 	}
 	if err != nil {

@@ -7,6 +7,8 @@ import (
 	"path/filepath"
 
 	"golang.org/x/sys/unix"
+
+	"segue/dataplane/dpdk"
 )
 
 func (p *port) isMemifClient() bool {
@@ -15,18 +17,8 @@ func (p *port) isMemifClient() bool {
 
 func (p *port) isAbstract() bool { return p.name.options["socket-abstract"] == "yes" }
 
-// serverListens asks with the wrong type of socket, so that the server notices nothing. It cannot tell for an abstract name.
-func (p *port) serverListens() bool {
-	if p.isAbstract() {
-		return true
-	}
-	fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
-	if err != nil {
-		return false
-	}
-	defer unix.Close(fd)
-	return errors.Is(unix.Connect(fd, &unix.SockaddrUnix{Name: p.name.target}), unix.EPROTOTYPE)
-}
+// serverListens cannot tell for an abstract name, and then says yes.
+func (p *port) serverListens() bool { return p.isAbstract() || dpdk.MemifServes(p.name.target) }
 
 // prepareSocket sees to it that the driver can use the port's path.
 func (f *forwarder) prepareSocket(p *port) (err error) {

@@ -1,0 +1,95 @@
+// Package generator sends and counts traffic over memif, on one core: the load
+// for tests and benchmarks of a router. It may import dataplane/dpdk and internal packages.
+package generator
+
+import (
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/spf13/pflag"
+)
+
+// Command is the hidden command of the segue program that runs a generator.
+const Command = "generate"
+
+const (
+	maxSockets      = 2
+	defaultRingBits = 12
+	maxRingBits     = 14
+)
+
+// Options describe one run. With neither Count nor Duration it lasts until it is interrupted.
+type Options struct {
+	Sockets []string // frames leave by the first, and are counted on both
+	Server  bool     // serve the sockets; else connect to them
+	Core    int
+	// RingBits sets the slots of each ring, as a power of two; zero: 4,096. The client's choice holds.
+	RingBits    int
+	NoHugepages bool
+
+	Frames  [][]byte // sent in turn
+	Capture string   // a pcap or pcapng file of further frames
+	Flows   int      // copies of each frame, with another source address and flow label
+
+	Count    uint64
+	Duration time.Duration
+	Rate     uint64 // frames a second; zero: as many as the peer takes
+	Window   uint64 // the most frames sent and not yet back; zero: no limit
+	// Reflect serves the sockets as a router would, and sends what one receives out of the other, untouched.
+	Reflect bool
+}
+
+// Declare adds a flag for each option.
+func (o *Options) Declare(flags *pflag.FlagSet) {
+	flags.StringArrayVar(&o.Sockets, "socket", nil, "a memif socket; frames leave by the first of two, and are counted on both")
+	flags.BoolVar(&o.Server, "server", false, "serve the sockets instead of connecting to them")
+	flags.IntVar(&o.Core, "core", 0, "the CPU to run on")
+	flags.IntVar(&o.RingBits, "ring-bits", 0, "log2 of the slots in a ring (default 12)")
+	flags.BoolVar(&o.NoHugepages, "no-hugepages", false, "use ordinary pages even where hugepages are reserved")
+	flags.Func("frame", "an Ethernet frame in hexadecimal (repeatable)", func(text string) error {
+		frame, err := hex.DecodeString(text)
+		o.Frames = append(o.Frames, frame)
+		return err
+	})
+	flags.StringVar(&o.Capture, "pcap", "", "a capture whose frames are sent in turn")
+	flags.IntVar(&o.Flows, "flows", 0, "copies of each frame, with other source addresses (default 1)")
+	flags.Uint64Var(&o.Count, "count", 0, "stop after so many frames")
+	flags.DurationVar(&o.Duration, "duration", 0, "stop after so long")
+	flags.Uint64Var(&o.Rate, "rate", 0, "frames a second (default: as many as the peer takes)")
+	flags.Uint64Var(&o.Window, "window", 0, "the most frames sent and not yet back (default: no limit)")
+	flags.BoolVar(&o.Reflect, "reflect", false, "serve the sockets, and only receive and send: the ceiling for a router")
+}
+
+func (o *Options) arguments() []string {
+	arguments := []string{Command, "--pcap=" + o.Capture}
+	for _, socket := range o.Sockets {
+		arguments = append(arguments, "--socket="+socket)
+	}
+	for _, frame := range o.Frames {
+		arguments = append(arguments, "--frame="+hex.EncodeToString(frame))
+	}
+	return append(arguments, strings.Fields(fmt.Sprintf(
+		"--server=%t --core=%d --ring-bits=%d --no-hugepages=%t --flows=%d --count=%d --duration=%v --rate=%d --window=%d --reflect=%t",
+		o.Server, o.Core, o.RingBits, o.NoHugepages, o.Flows, o.Count, o.Duration, o.Rate, o.Window, o.Reflect))...)
+}
+
+func (o *Options) check() error {
+	switch hasFrames := len(o.Frames) > 0 || o.Capture != ""; {
+	case len(o.Sockets) == 0 || len(o.Sockets) > maxSockets:
+		return errors.New("give --socket once or twice")
+	case strings.ContainsAny(strings.Join(o.Sockets, ""), ",=[]"):
+		return errors.New("--socket: DPDK cannot take a path with a comma, =, [ or ]")
+	case o.RingBits < 0 || o.RingBits > maxRingBits:
+		return fmt.Errorf("--ring-bits is %d: make it 1 to %d", o.RingBits, maxRingBits)
+	case o.Flows < 0 || o.Duration < 0:
+		return errors.New("--flows and --duration cannot be negative")
+	case o.Reflect && hasFrames:
+		return errors.New("--reflect sends no frames of its own: leave out --frame and --pcap")
+	case !o.Reflect && !hasFrames:
+		return errors.New("there is nothing to send: give --frame or --pcap")
+	}
+	return nil
+}
