@@ -77,7 +77,7 @@ routes:
   - {prefix: "2001:db8:%[2]d::/64", via: [{interface: trunk.100, address: "2001:db8:100::%[2]d"}]}
 `, own, other)))
 	}
-	trunk := n.wiretap("r1", "trunk")
+	trunk := n.wiretap("r2", "trunk")
 	n.awaitPing(n.Node("h1"), "10.2.0.2", "2001:db8:2::2")
 	if frame := n.expectFrame(trunk, "10.1.0.2 > 10.2.0.2"); !bytes.Equal(frame[12:18], []byte{0x81, 0, 0, 100, 8, 0}) {
 		t.Errorf("the trunk carried %x, want VLAN 100", frame[:18])
@@ -99,7 +99,7 @@ func srv6Pair(t *testing.T) (n *network, r1 *lab.Router) {
 		r := n.router(fmt.Sprint("r", own), fmt.Sprintf(`
 srv6: {source: "fc00:0:%[1]d::1", upper_layer: [icmpv6, udp]}
 interfaces:
-  - {name: lan, device: "af_packet:lan", addresses: [10.%[1]d.0.1/24, "2001:db8:%[1]d::1/64"]}
+  - {name: lan, device: "af_packet:lan", mac: "02:00:00:00:0%[1]d:01", addresses: [10.%[1]d.0.1/24, "2001:db8:%[1]d::1/64"]}
   - {name: core, device: "af_packet:core", mtu: 1600, addresses: [10.12.0.%[1]d/24, "2001:db8:12::%[1]d/64"]}
 sids:
   - {sid: "fc00:0:%[1]d::/48", behavior: uN}
@@ -161,7 +161,7 @@ func TestSIDsAnswerPingAndTraceroute(t *testing.T) {
 		{"2001:db8:a:2::100", 1, nil, "time exceeded"},
 		{"2001:db8:a:2::100", 2, nil, "unreachable"},
 		{"fc00:0:1:2::", 1, nil, "time exceeded"},
-		{"fc00:0:1:2::", 2, nil, "unreachable"},
+		{"fc00:0:2::", 2, nil, "unreachable"},
 		{"2001:db8:a:2::100", 2, []string{"2001:db8:a:1::100"}, "unreachable"},
 	} {
 		_, err := n.dialUDP(h1, probe.destination, probe.hopLimit, probe.segments...).Write([]byte("probe"))
@@ -171,12 +171,28 @@ func TestSIDsAnswerPingAndTraceroute(t *testing.T) {
 			t.Errorf("%v: code %d, want Port Unreachable", probe, frame[14+40+1])
 		}
 	}
+
+	// In a container of several uSIDs, the checksum is for the last one (RFC 9800 §6.5).
+	request := craft.IPv6("2001:db8:1::2", "fc00:0:1:2::", 64, echoRequestFor("fc00:0:2::"))
+	n.must(tap.Send(toRouter(request)))
+	n.expectFrame(tap, "fc00:0:2:: > 2001:db8:1::2")
+}
+
+// echoRequestFor returns a message from h1, with the checksum for a destination.
+func echoRequestFor(destination string) craft.Layer {
+	const icmpv6, echoRequest = 58, 128
+	return craft.Raw(icmpv6, craft.IPv6("2001:db8:1::2", destination, 64, craft.ICMPv6(echoRequest, 56)).Bytes[40:]...)
+}
+
+// toRouter makes a frame for the router on h1's link.
+func toRouter(packet craft.Layer) []byte {
+	return craft.Ethernet("02:00:00:00:00:99", "02:00:00:00:01:01", packet).Bytes
 }
 
 func TestOwnPacketsAreSteered(t *testing.T) {
 	t.Parallel()
 	n, r1 := srv6Pair(t)
-	own, core := n.hostStack(r1, "lan"), n.wiretap("r1", "core")
+	own, core := n.hostStack(r1, "lan"), n.wiretap("r2", "core")
 	// The last is on a connected subnet, and has a more specific route.
 	for _, destination := range []string{"10.2.0.2", "2001:db8:2::2", "10.12.0.2"} {
 		n.ping(own, destination)
@@ -196,11 +212,11 @@ func TestHostStackDoesNotDecapsulate(t *testing.T) {
 	n.router("r", twoSubnets)
 	n.ping(h1, "2001:db8:1::1")
 	tap := n.wiretap("h1", "eth0")
-	const echoRequest = 128
-	inner := craft.IPv6("2001:db8:1::2", "2001:db8:2::1", 255, craft.ICMPv6(echoRequest, 12))
-	for _, payload := range []craft.Layer{inner, craft.ICMPv6(echoRequest, 12)} {
-		outer := craft.IPv6("2001:db8:1::2", "2001:db8:1::1", 64, craft.SRH(0, []string{"2001:db8:1::1"}, payload))
-		n.must(tap.Send(craft.Ethernet("02:00:00:00:00:99", "02:00:00:00:01:01", outer).Bytes))
+	inner := craft.IPv6("2001:db8:1::2", "2001:db8:2::1", 255, echoRequestFor("2001:db8:2::1"))
+	const fragmentHeader = 44
+	spent := func(payload craft.Layer) craft.Layer { return craft.SRH(0, []string{"2001:db8:1::1"}, payload) }
+	for _, payload := range []craft.Layer{spent(inner), craft.Extension(fragmentHeader, make([]byte, 6), spent(inner)), spent(echoRequestFor("2001:db8:1::1"))} {
+		n.must(tap.Send(toRouter(craft.IPv6("2001:db8:1::2", "2001:db8:1::1", 64, payload))))
 	}
 	if reply := describe.Frame(n.expectFrame(tap, "echo reply")); !strings.HasPrefix(reply, "IPv6 2001:db8:1::1 >") {
 		t.Errorf("the tunnelled ping was answered: %s", reply)
@@ -209,7 +225,7 @@ func TestHostStackDoesNotDecapsulate(t *testing.T) {
 
 func TestFloodAtTheRouterIsLimited(t *testing.T) {
 	t.Parallel()
-	const limit, echoRequest = 200, 128
+	const limit = 200
 	n, h1, h2 := newTwoHosts(t)
 	r := n.router("r", twoSubnets+fmt.Sprintf("limits: {to_host: %d}", limit))
 	flow, start := n.flow(h1, h2, "10.2.0.2"), time.Now()
@@ -217,12 +233,12 @@ func TestFloodAtTheRouterIsLimited(t *testing.T) {
 	tap, flooding, stop := n.wiretap("h1", "eth0"), sync.WaitGroup{}, make(chan struct{})
 	defer flooding.Wait()
 	defer close(stop)
-	request := craft.Ethernet("02:00:00:00:00:99", "02:00:00:00:01:01", craft.IPv6("2001:db8:1::2", "2001:db8:1::1", 64, craft.ICMPv6(echoRequest, 56)))
+	request := toRouter(craft.IPv6("2001:db8:1::2", "2001:db8:1::1", 64, echoRequestFor("2001:db8:1::1")))
 	flooding.Go(func() {
 		// Each round waits for a ping that the router forwards, so the flood overflows no queue on a busy machine.
 		for {
 			for range 50 {
-				_ = tap.Send(request.Bytes)
+				_ = tap.Send(request)
 			}
 			_, _ = h1.Ping(t.Context(), "10.2.0.2", lab.Probe{})
 			select {

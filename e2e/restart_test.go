@@ -3,7 +3,6 @@ package e2e
 import (
 	"errors"
 	"fmt"
-	"net"
 	"os"
 	"strings"
 	"syscall"
@@ -67,6 +66,7 @@ func TestAdoptionWithAChangedFile(t *testing.T) {
 	third := `  - {name: e3, device: "af_packet:%s", vrf: %s, addresses: [10.3.0.1/24]}` + "\nvrfs: [{name: %[2]s}]"
 	r := n.router("r", twoSubnets+fmt.Sprintf(third, "e3", "red"))
 	flow := n.flow(h1, h2, "10.2.0.2")
+	n.ping(h3, "10.3.0.1")
 	restartWith := func(config string) error {
 		_ = r.End(syscall.SIGKILL)
 		n.must(os.WriteFile(r.ConfigPath, []byte(config), 0o600))
@@ -146,9 +146,9 @@ func TestFailedStartLeavesNothing(t *testing.T) {
 		{`interfaces: [{name: e1, device: "af_packet:absent"}]`, `interface "e1"`, nil},
 		{"{}", `--api: "nowhere" is not`, []string{"--api", "nowhere"}},
 		{"{}", "no such file or directory", []string{"--api", "unix:" + n.Dir + "/absent/api.sock"}},
-		{"{}", "needs TLS", []string{"--api", net.JoinHostPort("0.0.0.0", "8080")}},
+		{"{}", "cannot assign", []string{"--api", "10.1.0.2:8080"}},
 		{"{}", "another router", []string{"--api", running.API}},
-		{"{}", "another router", []string{"--state-dir", running.StateDir, "--api", "unix:" + n.Dir + "/other.sock"}},
+		{"{}", "in use", []string{"--state-dir", running.StateDir, "--api", "unix:" + n.Dir + "/other.sock"}},
 		{"{}", "4095", []string{"--cores", "4095"}},
 	} {
 		r, err := n.NewRouter(fmt.Sprint("bad", i), c.config, c.arguments...)

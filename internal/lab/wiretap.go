@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/binary"
+	"errors"
 	"os"
 	"slices"
 	"time"
@@ -12,8 +13,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Wiretap reads the frames that cross a device in both directions, and sends
-// frames from it. Received frames lack their outer VLAN tag, which Linux removes.
+// Wiretap reads the frames that cross a device, and sends frames from it. What
+// a router sends bypasses Linux's taps, and shows only at the link's other end.
 type Wiretap struct {
 	socket *os.File
 	buffer [1 << 14]byte
@@ -31,6 +32,7 @@ func (n *Node) Wiretap(device string) (*Wiretap, error) {
 		n.lab.closeLater(tap.Close)
 		everything := binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL})
 		return cmp.Or(unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 4<<20),
+			unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_AUXDATA, 1),
 			unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: everything, Ifindex: link.Attrs().Index}))
 	})
 	return tap, err
@@ -47,14 +49,37 @@ func (w *Wiretap) Next(ctx context.Context, matches func(frame []byte) bool) ([]
 	_ = w.socket.SetReadDeadline(time.Time{})
 	defer context.AfterFunc(ctx, func() { _ = w.socket.SetReadDeadline(time.Now()) })()
 	for {
-		size, err := w.socket.Read(w.buffer[:])
+		frame, err := w.read()
 		if err != nil {
 			return nil, cmp.Or(ctx.Err(), err)
 		}
-		if matches(w.buffer[:size]) {
-			return slices.Clone(w.buffer[:size]), nil
+		if matches(frame) {
+			return frame, nil
 		}
 	}
+}
+
+// read puts back the VLAN tag that Linux takes off a received frame.
+func (w *Wiretap) read() (frame []byte, err error) {
+	raw, err := w.socket.SyscallConn()
+	if err != nil {
+		return nil, err
+	}
+	var size int
+	var note unix.TpacketAuxdata
+	control := make([]byte, unix.CmsgSpace(binary.Size(note)))
+	ended := raw.Read(func(fd uintptr) bool {
+		size, _, _, _, err = unix.Recvmsg(int(fd), w.buffer[:], control, 0)
+		return !errors.Is(err, unix.EAGAIN)
+	})
+	if err := cmp.Or(ended, err); err != nil {
+		return nil, err
+	}
+	frame = slices.Clone(w.buffer[:size])
+	if _, err = binary.Decode(control[unix.CmsgLen(0):], binary.NativeEndian, &note); note.Status&unix.TP_STATUS_VLAN_VALID != 0 {
+		frame = slices.Insert(frame, 12, binary.BigEndian.AppendUint32(nil, uint32(note.Vlan_tpid)<<16|uint32(note.Vlan_tci))...)
+	}
+	return frame, err
 }
 
 // Close stops collecting.

@@ -80,7 +80,7 @@ func (s *Stack) configure(a *attachment, spec Interface, addresses []netip.Prefi
 		return err
 	}
 	if !d.up || d.mtu != before.mtu {
-		if err := d.tuneNeighbors(); err != nil {
+		if err := d.tune(); err != nil {
 			return err
 		}
 	}
@@ -99,19 +99,18 @@ func (s *Stack) configure(a *attachment, spec Interface, addresses []netip.Prefi
 	return nil
 }
 
-// tuneNeighbors shortens Linux's timers: it sees no transit traffic, so only its own probes confirm a neighbor.
-func (d *device) tuneNeighbors() error {
-	families := []string{"ipv4", "ipv6"}
-	if d.mtu < minimumIPv6MTU {
-		families = families[:1]
-	}
-	for _, family := range families {
+// tune sets a twin's options. Linux sees no transit traffic, so only its own probes confirm a neighbor, and its timers are short.
+func (d *device) tune() error {
+	timers := func(family string) []string {
 		dir := family + "/neigh/" + d.name
-		if err := namespace.Sysctl(dir+"/base_reachable_time_ms=10000", dir+"/delay_first_probe_time=1", dir+"/locktime=0"); err != nil {
-			return err
-		}
+		return []string{dir + "/base_reachable_time_ms=10000", dir + "/delay_first_probe_time=1", dir + "/locktime=0"}
 	}
-	return nil
+	options := timers("ipv4")
+	if d.mtu >= minimumIPv6MTU {
+		// A device's own "forwarding" makes Linux speak as a router there. Only that of "all" would let it forward.
+		options = append(append(options, timers("ipv6")...), "ipv6/conf/"+d.name+"/forwarding=1")
+	}
+	return namespace.Sysctl(options...)
 }
 
 // withMore returns the addresses of have, and those of more that it lacks.

@@ -42,14 +42,13 @@ var namespaceOptions = func() (options []string) {
 			"arp_accept=0", "arp_announce=0", "arp_ignore=1", "arp_notify=1", "promote_secondaries=1", "route_localnet=0"} {
 			options = append(options, "ipv4/conf/"+scope+"/"+option)
 		}
-		// Without seg6_enabled, Linux drops a packet that has reached its last segment and still has its SRH.
+		// With seg6_enabled, Linux would unwrap tunnels. The forwarder removes a spent SRH instead.
 		for _, option := range []string{"disable_ipv6=0", "accept_ra=0", "accept_redirects=0", "accept_dad=0", "autoconf=0",
-			"keep_addr_on_down=1", "ndisc_notify=1", "seg6_enabled=1"} {
+			"keep_addr_on_down=1", "ndisc_notify=1", "seg6_enabled=0", "forwarding=0"} {
 			options = append(options, "ipv6/conf/"+scope+"/"+option)
 		}
 	}
-	// Only "all" lets Linux forward IPv6. A device's own setting makes it speak as a router.
-	return append(options, "ipv6/conf/all/forwarding=0", "ipv6/conf/default/forwarding=1", "ipv6/conf/default/addr_gen_mode=1")
+	return append(options, "ipv6/conf/default/addr_gen_mode=1")
 }()
 
 func vrfOfKey(key string) (string, bool) { return strings.CutPrefix(key, keptPrefix) }
@@ -111,7 +110,7 @@ func (s *Stack) furnish(v *vrf, slot fib.Slot, adopted bool) (err error) {
 
 func (d *device) becomeUplink() error {
 	// ICMP errors that the forwarder sends to the host stack come from the host stack's own addresses.
-	if err := namespace.Sysctl("ipv4/conf/"+d.name+"/accept_local=1", "ipv6/conf/"+d.name+"/forwarding=0"); err != nil {
+	if err := namespace.Sysctl("ipv4/conf/"+d.name+"/accept_local=1"); err != nil {
 		return err
 	}
 	if err := netlink.LinkSetARPOff(d.link()); err != nil {
