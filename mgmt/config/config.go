@@ -46,8 +46,14 @@ type Document struct {
 	Digest string // of the bytes read
 
 	state *State
+	blank bool // the text holds nothing, as after a failed copy
 	// secretless holds, for each HMAC key without a secret, the fault that is due unless the router knows one.
 	secretless Faults
+}
+
+type wholeFile struct {
+	model.Config
+	System systemSection `json:"system,omitzero"`
 }
 
 // Load reads a file and parses it. The error is Faults.
@@ -86,18 +92,13 @@ func parse(name string, data []byte, replacement bool) (*Document, error) {
 	if err != nil {
 		return nil, err
 	}
-	if d.in.kind() == null {
-		empty := Fault{Line: 1, Message: "the document is empty; write {} for a router with no configuration"}
-		if replacement {
-			d.report.add(empty)
-		} else {
-			d.report.warn(empty)
-		}
+	blank := d.in.kind() == null
+	if blank && replacement {
+		return nil, Faults{blankFault(name)}
+	} else if blank {
+		d.report.warn(blankFault(name))
 	}
-	var file struct {
-		model.Config
-		System systemSection `json:"system,omitzero"`
-	}
+	var file wholeFile
 	d.decode(&file)
 
 	check := newChecker(Empty(), d.report)
@@ -113,8 +114,12 @@ func parse(name string, data []byte, replacement bool) (*Document, error) {
 	return &Document{
 		Config: &config, Warnings: d.report.warnings, System: file.System.values(),
 		Name: name, Digest: hex.EncodeToString(digest[:]),
-		state: check.next, secretless: check.secretless,
+		state: check.next, blank: blank, secretless: check.secretless,
 	}, nil
+}
+
+func blankFault(name string) Fault {
+	return Fault{File: name, Line: 1, Message: "the document is empty; write {} for a router with no configuration"}
 }
 
 func isDefaultVRF(vrf model.VRF) bool { return vrf.Name == model.DefaultVRF }

@@ -132,6 +132,9 @@ func closest(word string, candidates []string) string {
 	for _, candidate := range candidates {
 		folded := fold(candidate)
 		distance := levenshtein.ComputeDistance(word, folded)
+		if distance == 2 && swapped(word, folded) {
+			distance = 1
+		}
 		if len(word) >= 4 && strings.HasPrefix(folded, word) {
 			distance = min(distance, 2)
 		}
@@ -140,6 +143,16 @@ func closest(word string, candidates []string) string {
 		}
 	}
 	return best
+}
+
+// swapped reports whether two words differ only in the order of two neighboring letters.
+func swapped(a, b string) bool {
+	for i := 0; len(a) == len(b) && i+1 < len(a); i++ {
+		if a[i] != b[i] {
+			return a[i] == b[i+1] && a[i+1] == b[i] && a[i+2:] == b[i+2:]
+		}
+	}
+	return false
 }
 
 // fold removes the differences of letter case and of separators.

@@ -36,6 +36,9 @@ func (s *State) Replace(document *Document) (*Plan, error) {
 	if document.state == nil {
 		return nil, Faults{{Message: "the document was not made by Load or Parse"}}
 	}
+	if document.blank && s.Len() > 0 {
+		return nil, Faults{blankFault(document.Name)}
+	}
 	next := *document.state
 	next.srv6 = keepSecrets(next.srv6, s.srv6)
 	var faults Faults

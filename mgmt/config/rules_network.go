@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 
 	"segue/internal/model"
 )
@@ -29,6 +30,11 @@ func checkInterface(c *checker, i *model.Interface) {
 		c.fault(at("mac"), "a VLAN interface has its parent's MAC; remove this one")
 	} else if i.MAC[0]&1 != 0 {
 		c.fault(at("mac"), "%s is a multicast address; the first byte must be even", i.MAC)
+	}
+	if kind, _, found := strings.Cut(i.Device, ":"); found && !slices.Contains(deviceKinds, kind) {
+		if likely := closest(kind, deviceKinds); likely != "" {
+			c.warn(at("device"), "is taken for raw DPDK devargs%s", didYouMean(likely+i.Device[len(kind):]))
+		}
 	}
 	if i.ESIArgument != 0 && i.Bridge == "" && !c.report.explained(c.field(at("bridge"))) {
 		c.fault(at("esi_argument"), "applies only to a member of a bridge")

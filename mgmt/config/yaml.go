@@ -177,7 +177,9 @@ var slips = []struct {
 	advice  string
 }{
 	{regexp.MustCompile(`^[ -]*\t\s*[^\s#]`), "this line is indented with a tab; use spaces"},
-	{regexp.MustCompile(`^[ -]*[\x{a0}\x{3000}]`), "this line is indented with a non-breaking or wide space; use plain spaces"},
+	{regexp.MustCompile(`^[ -]*(\w+:)?[\x{a0}\x{3000}]`), "this line has a non-breaking or wide space; use plain spaces"},
+	{regexp.MustCompile("^```"), "this line is a Markdown fence; remove it and the closing one"},
+	{regexp.MustCompile(`^\s*/[/*]`), "a comment begins with #, not with /"},
 	{regexp.MustCompile(`^[^#]*: +[0-9A-Fa-f:]*::\s*($|[#,}\s])`), `put quotes around an address that ends in "::"`},
 	{regexp.MustCompile(`^[^#]*[\[{,] *(\w+: +)?::`), `put quotes around an address that begins with "::"`},
 }
@@ -197,10 +199,10 @@ func explainYAML(data []byte, err error) *Fault {
 	if at := controls.FindIndex(data); at != nil {
 		return &Fault{Line: lineAt(data, at[0]), Message: "this line has a control character; remove it"}
 	}
-	// The parser may name the line where the enclosing value began, so look on from there.
+	// The parser may name the line after the slip, or that where the enclosing value began.
 	number := 0
 	for line := range bytes.Lines(data) {
-		if number++; number < fault.Line {
+		if number++; number < fault.Line-1 {
 			continue
 		}
 		for _, slip := range slips {
