@@ -30,10 +30,13 @@ func passOptions(p *packet.Packet, at wire.Cursor) (wire.Cursor, bool) {
 func readOptions(p *packet.Packet, offset, end int) bool {
 	const skip, dropSilently = 0, 1 // the two highest bits of an option's type
 	bytes := p.Bytes()[:end]
-	for count := 0; offset < end; count++ {
+	for count := 0; offset < end; {
 		next, ok := nextTLV(bytes, offset)
+		if bytes[offset] != wire.TLVPad1 {
+			count++
+		}
 		switch action := bytes[offset] >> 6; {
-		case count == maxTLVs:
+		case count > maxTLVs:
 			discard(p, drop.TooManyHeaders)
 		case !ok:
 			discard(p, drop.BadExtensionHeader)

@@ -10,22 +10,20 @@ import (
 // fromTunnel stands for the port of a frame that came by SRv6.
 const fromTunnel fib.Slot = 0
 
-func (e *Engine) bridgeFromMember(p *packet.Packet, in *fib.Interface) {
+func (e *Engine) bridgeFromMember(p *packet.Packet, in *fib.Interface) fib.Target {
 	ref := e.root.Bridge(in.Bridge)
 	if ref == 0 {
-		e.drop(p, drop.InterfaceDown)
-		return
+		return e.drop(p, drop.InterfaceDown)
 	}
 	e.learn(p, ref.In(e.base), in.Slot)
-	e.switchFrame(p, ref.In(e.base), in.Slot)
+	return e.switchFrame(p, ref.In(e.base), in.Slot)
 }
 
 // bridgeFromTunnel is the rest of End.DT2U and End.DT2M (RFC 8986 §4.11, §4.12).
-func (e *Engine) bridgeFromTunnel(p *packet.Packet, slot fib.Slot, flood bool) {
+func (e *Engine) bridgeFromTunnel(p *packet.Packet, slot fib.Slot, flood bool) fib.Target {
 	ref := e.root.Bridge(slot)
 	if ref == 0 {
-		e.drop(p, drop.InterfaceDown)
-		return
+		return e.drop(p, drop.InterfaceDown)
 	}
 	bridge := ref.In(e.base)
 	for _, ref := range bridge.Peers.In(e.base) {
@@ -35,10 +33,9 @@ func (e *Engine) bridgeFromTunnel(p *packet.Packet, slot fib.Slot, flood bool) {
 		}
 	}
 	if flood {
-		e.flood(p, bridge, fromTunnel, p.Tunnel.ESI)
-	} else {
-		e.switchFrame(p, bridge, fromTunnel)
+		return e.flood(p, bridge, fromTunnel, p.Tunnel.ESI)
 	}
+	return e.switchFrame(p, bridge, fromTunnel)
 }
 
 func (e *Engine) seconds() uint32 { return uint32(e.node.Now / 1e9) }
@@ -51,25 +48,23 @@ func (e *Engine) learn(p *packet.Packet, bridge *fib.Bridge, port fib.Slot) {
 }
 
 // switchFrame sends a frame to where its destination was learned, or floods it.
-func (e *Engine) switchFrame(p *packet.Packet, bridge *fib.Bridge, from fib.Slot) {
+func (e *Engine) switchFrame(p *packet.Packet, bridge *fib.Bridge, from fib.Slot) fib.Target {
 	stations := e.options.Stations
 	if stations == nil {
 		stations = &e.state.MACs
 	}
 	port := stations.Lookup(bridge, fib.MAC(p.Ethernet().Destination()), e.seconds())
 	if !e.isPortOf(bridge, port) {
-		e.flood(p, bridge, from, 0)
-		return
+		return e.flood(p, bridge, from, 0)
 	}
 	e.trace(p, live.StepBridge, bridge.Slot, 0)
 	switch peer := e.root.Peer(port); {
 	case port == from || peer != 0 && from == fromTunnel:
-		e.drop(p, drop.BridgeFiltered)
+		return e.drop(p, drop.BridgeFiltered)
 	case peer != 0:
-		e.steer(p, peer.In(e.base).Unicast.In(e.base))
-	default:
-		e.sendFrame(p, port)
+		return peer.In(e.base).Unicast.Target(fib.KindPolicy)
 	}
+	return e.sendFrame(p, port)
 }
 
 // isPortOf reports whether a learned port is still a peer or a working member of the bridge.
@@ -88,7 +83,7 @@ type floodPort struct {
 }
 
 // flood sends a frame to all other members that the ESI does not exclude and, unless it came by SRv6, to all peers.
-func (e *Engine) flood(p *packet.Packet, bridge *fib.Bridge, from fib.Slot, esi uint32) {
+func (e *Engine) flood(p *packet.Packet, bridge *fib.Bridge, from fib.Slot, esi uint32) fib.Target {
 	e.trace(p, live.StepBridge, bridge.Slot, 1)
 	// Each port gets its copy once the next is known, so the last can have the frame itself.
 	var last floodPort
@@ -105,10 +100,12 @@ func (e *Engine) flood(p *packet.Packet, bridge *fib.Bridge, from fib.Slot, esi 
 		}
 	}
 	if last == (floodPort{}) {
-		e.drop(p, drop.BridgeFiltered)
-	} else {
-		e.floodTo(p, last)
+		return e.drop(p, drop.BridgeFiltered)
 	}
+	e.credit(p) // its SIDs have done their part, whichever ports take it
+	p.ClearCredits()
+	e.floodTo(p, last)
+	return done
 }
 
 func (e *Engine) floodCopy(p *packet.Packet, port floodPort) {
@@ -120,7 +117,7 @@ func (e *Engine) floodCopy(p *packet.Packet, port floodPort) {
 
 func (e *Engine) floodTo(p *packet.Packet, port floodPort) {
 	if port.policy != 0 {
-		e.steer(p, port.policy.In(e.base))
+		e.finish(p, port.policy.Target(fib.KindPolicy))
 	} else {
 		e.sendFrame(p, port.member)
 	}

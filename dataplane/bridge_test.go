@@ -2,6 +2,7 @@ package dataplane_test
 
 import (
 	"fmt"
+	"net/netip"
 	"slices"
 	"testing"
 	"time"
@@ -62,4 +63,12 @@ func TestACompressedEndDT2MFindsItsArgument(t *testing.T) {
 	r.expectPorts("in", to6("fc00:2:2::", customerFrame), "lan0", "lan1", "trunk")
 	r.expectPorts("in", to6("fc00:2:2:6::", customerFrame), "lan0", "lan1")
 	r.expectPorts("in", to6("fc00:2:2::7", craft.SRH(0, []string{"::6:2"}, customerFrame)), "lan0", "lan1")
+}
+
+func TestAFloodCountsOnItsSIDThoughOneMemberIsTooNarrow(t *testing.T) {
+	r := newRouter(t)
+	r.expectPorts("in", to6("2001:db8:a:1:c::", craft.Ethernet(senderMAC, outMAC, sized4(far4, 1000))), "lan0", "lan1")
+	if state, err := r.tables.SID(netip.MustParsePrefix("2001:db8:a:1:c::/80")); err != nil || state.Packets != 1 {
+		t.Errorf("the SID counted %d packets: %v", state.Packets, err)
+	}
 }

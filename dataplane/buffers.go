@@ -21,13 +21,13 @@ type queue struct {
 func (e *Engine) enqueue(port uint16, frame mbuf.Ref, length int) {
 	port %= model.MaxPorts
 	q := &e.queues[port]
+	if q.count == MaxBurst {
+		e.flushPort(int(port))
+	}
 	q.frames[uint(q.count)%MaxBurst] = frame
 	q.count++
 	q.bytes += length
 	e.touched |= 1 << port
-	if q.count == MaxBurst {
-		e.flushPort(int(port))
-	}
 }
 
 func (e *Engine) free(buffer mbuf.Ref) {
@@ -85,7 +85,8 @@ func (e *Engine) relocate(p *packet.Packet, headroom int) bool {
 	}
 	buffer := e.driver.Alloc(max(size-mbuf.Headroom, 0))
 	if buffer == 0 {
-		return e.drop(p, drop.NoBuffer)
+		e.drop(p, drop.NoBuffer)
+		return false
 	}
 	p.CopyTo(buffer, headroom)
 	e.free(old)

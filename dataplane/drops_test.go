@@ -57,7 +57,7 @@ var dropSamples = map[drop.Reason][]sample{
 	drop.Blackhole:          {{"in", to6("2001:db8:dead::1", udp)}},
 	drop.TooBig:             {{"in", arriving(sized6(far6, 1501))}, {"wire", craft.Ethernet(senderMAC, outMAC, sized4(far4, 1500))}},
 	drop.BadExtensionHeader: {{"in", to6(sid+"1", craft.Raw(43, 17, 9, 4, 0, 0, 0, 0, 0))}, {"in", to6("2001:db8:13::1", craft.Raw(0, 17, 9))}},
-	drop.TooManyHeaders:     {{"in", to6(sid+"4", manyOptionHeaders(9, customer4))}, {"in", to6(sid+"4", options(60, customer4, make([]byte, 38)...))}},
+	drop.TooManyHeaders:     {{"in", to6(sid+"4", manyOptionHeaders(9, customer4))}, {"in", to6(sid+"4", options(60, customer4, slices.Repeat([]byte{1, 0}, 35)...))}},
 	drop.UnknownOption:      {{"in", to6(sid+"4", options(60, customer4, 0x5e, 0))}, {"in", to6(sid+"4", options(60, customer4, 0x9e, 0))}},
 	drop.BadSRH:             {{"in", along(udp, sid+"1", far6).With(57, 5)}},
 	drop.SegmentsLeft:       {{"in", along(customer4, sid+"4", far6)}},

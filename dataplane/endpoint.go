@@ -12,8 +12,8 @@ import (
 	"segue/internal/wire"
 )
 
-// endpoint runs a SID's behavior, and carries out its verdict.
-func (e *Engine) endpoint(p *packet.Packet, sid *fib.SID) bool {
+// endpoint runs a SID's behavior.
+func (e *Engine) endpoint(p *packet.Packet, sid *fib.SID) fib.Target {
 	if !p.PassSID(sid.Slot) {
 		return e.drop(p, drop.TooManySteps)
 	}
@@ -21,27 +21,29 @@ func (e *Engine) endpoint(p *packet.Packet, sid *fib.SID) bool {
 	if p.Flags&packet.Traced != 0 {
 		e.traceSID(p, sid, verdict)
 	}
+	return e.carryOut(p, sid, verdict)
+}
+
+func (e *Engine) carryOut(p *packet.Packet, sid *fib.SID, verdict behaviors.Verdict) fib.Target {
 	switch verdict {
 	case behaviors.Route:
-		return true
+		return lookUp
 	case behaviors.CrossConnect, behaviors.Bind:
-		e.forward(p, sid.Next)
+		return sid.Next
 	case behaviors.Label:
-		e.label(p, sid)
+		return e.label(p, sid)
 	case behaviors.Application:
-		e.sendToApplication(p, sid.Layer2)
+		return e.sendToApplication(p, sid.Layer2)
 	case behaviors.Wire:
-		e.sendFrame(p, sid.Layer2)
+		return e.sendFrame(p, sid.Layer2)
 	case behaviors.WireByVLAN:
-		e.sendByVLAN(p, sid.Words.In(e.base))
+		return e.sendByVLAN(p, sid.Words.In(e.base))
 	case behaviors.Switch, behaviors.Flood:
-		e.bridgeFromTunnel(p, sid.Layer2, verdict == behaviors.Flood)
+		return e.bridgeFromTunnel(p, sid.Layer2, verdict == behaviors.Flood)
 	case behaviors.Host:
-		e.deliver(p)
-	default:
-		e.refuse(p, p.Fault)
+		return e.deliver(p)
 	}
-	return false
+	return e.refuse(p, p.Fault)
 }
 
 func (e *Engine) traceSID(p *packet.Packet, sid *fib.SID, verdict behaviors.Verdict) {
@@ -56,44 +58,42 @@ func (e *Engine) traceSID(p *packet.Packet, sid *fib.SID, verdict behaviors.Verd
 	}
 }
 
-func (e *Engine) label(p *packet.Packet, sid *fib.SID) {
+func (e *Engine) label(p *packet.Packet, sid *fib.SID) fib.Target {
 	labels := sid.Words.In(e.base)
-	if e.makeRoom(p, len(labels)*headend.LabelSize+wire.EthernetSize) {
-		p.Hash = e.node.Hasher.Flow(p) | 1 // not 0, as labels cannot be hashed
-		headend.PushLabels(p, labels)
-		e.forward(p, sid.Next)
+	if !e.makeRoom(p, len(labels)*headend.LabelSize+wire.EthernetSize) {
+		return done
 	}
+	p.Hash = e.node.Hasher.Flow(p) | 1 // not 0, as labels cannot be hashed
+	headend.PushLabels(p, labels)
+	return sid.Next
 }
 
 // sendToApplication sends an IPv6 packet to the neighbor that has its destination, or else to all on the link.
-func (e *Engine) sendToApplication(p *packet.Packet, slot fib.Slot) {
+func (e *Engine) sendToApplication(p *packet.Packet, slot fib.Slot) fib.Target {
 	const broadcast = 1<<48 - 1
 	ref := e.root.Interface(slot)
 	if ref == 0 {
-		e.drop(p, drop.InterfaceDown)
-		return
+		return e.drop(p, drop.InterfaceDown)
 	}
 	out := ref.In(e.base)
 	if excess := p.Length - int(out.MTU); excess > 0 {
-		e.tooBig(p, excess, nil)
-		return
+		return e.tooBig(p, excess, lookUp)
 	}
 	station := uint64(broadcast)
-	if adjacency := e.neighbor(out, p.IPv6().Destination()); adjacency != nil {
-		station = adjacency.Neighbor.Load()
+	if neighbor := e.neighbor(out, p.IPv6().Destination()); neighbor != 0 {
+		station = neighbor.Adjacency().In(e.base).Neighbor.Load()
 	}
 	p.Push(wire.EthernetSize)
 	p.Ethernet().Set(station, uint64(out.MAC), p.Type)
-	e.sendFrame(p, slot)
+	return e.sendFrame(p, slot)
 }
 
 // sendByVLAN sends a frame by an End.DX2V table.
-func (e *Engine) sendByVLAN(p *packet.Packet, rows []uint32) {
+func (e *Engine) sendByVLAN(p *packet.Packet, rows []uint32) fib.Target {
 	id, tagged := wire.VLANOf(p.Bytes())
 	i, _ := slices.BinarySearch(rows, fib.VLANRow(id, 0))
 	if !tagged || i == len(rows) || uint16(rows[i]>>16) != id {
-		e.drop(p, drop.UnknownVLAN)
-		return
+		return e.drop(p, drop.UnknownVLAN)
 	}
-	e.sendFrame(p, fib.Slot(uint16(rows[i])))
+	return e.sendFrame(p, fib.Slot(uint16(rows[i])))
 }

@@ -13,7 +13,6 @@ import (
 	"segue/internal/model"
 	"segue/internal/packet"
 	"segue/internal/rate"
-	"segue/lpm"
 )
 
 // MaxBurst is the most frames that a port is given at once.
@@ -45,7 +44,8 @@ type Options struct {
 // Engine is one lcore's pipeline. Only that lcore calls it.
 type Engine struct {
 	packets            [batch]packet.Packet
-	lookups6, lookups4 lookups
+	waiting6, waiting4 waiting // for a lookup
+	ready              waiting // with their target known
 
 	base    hugepages.Base
 	root    *fib.Root
@@ -68,12 +68,6 @@ type Engine struct {
 	sweptBucket      int
 	traces           uint32
 	datagrams        uint16
-}
-
-// lookups are the packets of a batch that wait for a table.
-type lookups struct {
-	queries [batch]lpm.Query
-	count   int
 }
 
 // NewEngine returns the pipeline of one lcore. It drops all frames until it has tables.
@@ -107,7 +101,7 @@ func (e *Engine) Process(port int, frames []mbuf.Ref) {
 	for len(frames) > 0 {
 		count := min(len(frames), batch)
 		received.Bytes += e.receive(in.In(e.base), frames[:count])
-		e.route()
+		e.runRounds()
 		frames = frames[count:]
 	}
 	e.flush()

@@ -9,11 +9,11 @@ import (
 	"segue/internal/wire"
 )
 
-// drop discards a packet in silence. It returns false, for callers that report whether a packet goes on.
-func (e *Engine) drop(p *packet.Packet, reason drop.Reason) bool {
+// drop discards a packet in silence.
+func (e *Engine) drop(p *packet.Packet, reason drop.Reason) fib.Target {
 	e.countDrop(p, reason)
 	e.free(p.Buffer)
-	return false
+	return done
 }
 
 func (e *Engine) countDrop(p *packet.Packet, reason drop.Reason) {
@@ -27,8 +27,8 @@ func (e *Engine) countDrop(p *packet.Packet, reason drop.Reason) {
 	}
 }
 
-// refuse drops a packet, and sends the error that the fault names, in the packet's own buffer. It returns false.
-func (e *Engine) refuse(p *packet.Packet, fault packet.Fault) bool {
+// refuse drops a packet, and puts the error that the fault names in its place.
+func (e *Engine) refuse(p *packet.Packet, fault packet.Fault) fib.Target {
 	if fault.Answer == packet.Silence {
 		return e.drop(p, fault.Reason)
 	}
@@ -45,29 +45,27 @@ func (e *Engine) refuse(p *packet.Packet, fault packet.Fault) bool {
 	}
 	e.countDrop(p, fault.Reason)
 	e.lcore.Generated++
-	e.answer(p, fault)
-	return false
+	return e.answer(p, fault)
 }
 
-func (e *Engine) answer(p *packet.Packet, fault packet.Fault) {
+func (e *Engine) answer(p *packet.Packet, fault packet.Fault) fib.Target {
 	sources := e.errorSources(p)
 	p.Context = packet.Context{VRF: p.Sender, Sender: p.Sender, Type: p.Type,
 		Flags: p.Flags&packet.Traced | packet.Error | packet.Lowered | packet.Indirect}
 	icmp.Shorten(p)
 	switch {
 	case !e.makeRoom(p, icmp.Headroom+wire.EthernetSize):
-		return
+		return done
 	case p.Type == wire.EtherTypeIPv6 && sources.V6 != [16]byte{}:
 		icmp.Answer6(p, fault, &sources.V6)
 	case p.Type == wire.EtherTypeIPv4 && sources.V4 != [4]byte{}:
 		e.datagrams++
 		icmp.Answer4(p, fault, &sources.V4, e.datagrams)
 	default:
-		e.drop(p, drop.BadAddress)
-		return
+		return e.drop(p, drop.BadAddress)
 	}
 	e.trace(p, live.StepError, p.VRF.In(e.base).Slot, 0)
-	e.finish(p)
+	return lookUp
 }
 
 // errorSources returns the receiving interface's addresses, and where it has none in the sender's VRF, that VRF's.
@@ -85,12 +83,12 @@ func (e *Engine) errorSources(p *packet.Packet) fib.Sources {
 	return sources
 }
 
-// tooBig handles a packet that is `excess` bytes too long for its way out, which
-// is the given neighbor if there is one. The sender hears of an MTU less this router's headers.
-func (e *Engine) tooBig(p *packet.Packet, excess int, adjacency *fib.Adjacency) {
+// tooBig handles a packet that is `excess` bytes too long for its way out.
+// The sender hears of an MTU less this router's headers.
+func (e *Engine) tooBig(p *packet.Packet, excess int, way fib.Target) fib.Target {
 	const minIPv4MTU = 68
 	if p.Unwrap() {
-		adjacency = nil
+		way = lookUp
 	}
 	mtu := p.Length - excess
 	fault := packet.Fault{Reason: drop.TooBig, Answer: packet.TooBig}
@@ -102,8 +100,7 @@ func (e *Engine) tooBig(p *packet.Packet, excess int, adjacency *fib.Adjacency) 
 	case p.IPv4().Fragment()&wire.DontFragment != 0:
 		fault.Value = uint32(max(mtu, minIPv4MTU))
 	default:
-		e.fragment(p, mtu, adjacency)
-		return
+		return e.fragment(p, mtu, way)
 	}
-	e.refuse(p, fault)
+	return e.refuse(p, fault)
 }

@@ -10,20 +10,18 @@ import (
 
 const maxIPv4Header = 60
 
-// fragment cuts an IPv4 packet into pieces as long as the MTU allows (RFC 791 §3.2). They go
-// to the neighbor or, without one, by their route. The last takes the packet's own buffer.
-func (e *Engine) fragment(p *packet.Packet, mtu int, adjacency *fib.Adjacency) {
+// fragment cuts an IPv4 packet into pieces as long as the MTU allows (RFC 791 §3.2). The last
+// takes the packet's own buffer. All leave at once, so that no later packet of their flow passes them.
+func (e *Engine) fragment(p *packet.Packet, mtu int, way fib.Target) fib.Target {
 	var storage [2][maxIPv4Header]byte
 	header := append(storage[0][:0], p.Bytes()[:p.IPv4().HeaderLength()]...)
 	later, sound := laterHeader(storage[1][:0], header)
 	field := p.IPv4().Fragment()
 	switch {
 	case !sound || int(field&wire.FragmentOffset)*8+p.Length > 0xffff:
-		e.drop(p, drop.BadIPv4Header)
-		return
+		return e.drop(p, drop.BadIPv4Header)
 	case mtu < len(header)+8:
-		e.drop(p, drop.TooBig)
-		return
+		return e.drop(p, drop.TooBig)
 	}
 	p.Hash = 0
 	p.Hash = e.node.Hasher.Flow(p) // the pieces stay on their flow's path
@@ -33,27 +31,24 @@ func (e *Engine) fragment(p *packet.Packet, mtu int, adjacency *fib.Adjacency) {
 	for p.Length > mtu {
 		size := (mtu - len(header)) &^ 7
 		if e.clone(&piece, p, len(header)+size, len(header)+size) {
-			e.sendPiece(&piece, header, field|wire.MoreFragments, adjacency)
+			e.sendPiece(&piece, header, field|wire.MoreFragments, way)
 		}
 		p.Pull(len(header) + size - len(later))
 		header = later
 		field += uint16(size / 8)
 	}
-	e.sendPiece(p, header, field, adjacency)
+	e.sendPiece(p, header, field, way)
+	return done
 }
 
 // sendPiece writes a header over the front of a piece, and sends it.
-func (e *Engine) sendPiece(p *packet.Packet, header []byte, field uint16, adjacency *fib.Adjacency) {
+func (e *Engine) sendPiece(p *packet.Packet, header []byte, field uint16, way fib.Target) {
 	copy(p.Bytes(), header)
 	p.IPv4().SetTotalLength(p.Length)
 	p.IPv4().SetFragment(field)
 	wire.SealIPv4(p.Bytes()[:len(header)])
 	e.trace(p, live.StepFragment, 0, 0)
-	if adjacency != nil {
-		e.transmit(p, adjacency)
-	} else {
-		e.finish(p)
-	}
+	e.finish(p, way)
 }
 
 // laterHeader appends the header of all pieces but the first: it has only the options that ask to be copied.

@@ -12,6 +12,7 @@ const (
 	maxHeld           = 64
 	maxHeldByNeighbor = 16
 	holdNanos         = 3e9
+	askAgainNanos     = 1e9
 	requestsPerSecond = 1000
 )
 
@@ -33,6 +34,7 @@ type heldPacket struct {
 	packet.Packet
 	sender   fib.Slot
 	deadline int64
+	asked    int64 // when its neighbor was last asked for
 }
 
 func (h *holding) index(n int) int { return (h.first + n) % maxHeld }
@@ -51,23 +53,26 @@ func (h *holding) pop(to *heldPacket) awaited {
 }
 
 // hold keeps a packet while the controller has its next hop resolved.
-func (e *Engine) hold(p *packet.Packet, out fib.Slot, address [16]byte) {
+func (e *Engine) hold(p *packet.Packet, out fib.Slot, address [16]byte) fib.Target {
 	if ref := e.root.Interface(out); ref == 0 || ref.In(e.base).Down {
-		e.refuse(p, packet.Fault{Reason: drop.InterfaceDown, Answer: packet.NoRoute})
-		return
+		return e.refuse(p, packet.Fault{Reason: drop.InterfaceDown, Answer: packet.NoRoute})
+	}
+	if e.options.Offline {
+		return e.drop(p, drop.NeighborUnresolved)
 	}
 	neighbor, waiting := awaited{address, out}, 0
+	newest := &heldPacket{}
 	for n := range e.held.count {
-		if e.held.neighbors[e.held.index(n)] == neighbor {
-			waiting++
+		if i := e.held.index(n); e.held.neighbors[i] == neighbor {
+			waiting, newest = waiting+1, &e.held.packets[i]
 		}
 	}
-	if e.options.Offline || waiting == maxHeldByNeighbor {
-		e.drop(p, drop.NeighborUnresolved)
-		return
+	if (newest.asked == 0 || e.node.Now-newest.asked >= askAgainNanos) && e.requests.Allow(e.node.Now, requestsPerSecond) &&
+		e.lcore.Requests.Put(live.Record{Kind: live.KindResolve, Slot: out}, address[:]) {
+		newest.asked = e.node.Now
 	}
-	if waiting == 0 && e.requests.Allow(e.node.Now, requestsPerSecond) {
-		e.lcore.Requests.Put(live.Record{Kind: live.KindResolve, Slot: out}, address[:]) // if it is full, a later packet asks again
+	if waiting == maxHeldByNeighbor {
+		return e.drop(p, drop.NeighborUnresolved)
 	}
 	var held heldPacket
 	if e.held.count == maxHeld {
@@ -75,12 +80,13 @@ func (e *Engine) hold(p *packet.Packet, out fib.Slot, address [16]byte) {
 		e.drop(&held.Packet, drop.NeighborUnresolved)
 	}
 	e.trace(p, live.StepHeld, out, 0)
-	held = heldPacket{Packet: *p, deadline: e.node.Now + holdNanos}
+	held = heldPacket{Packet: *p, deadline: e.node.Now + holdNanos, asked: newest.asked}
 	if p.Sender != 0 {
 		held.sender = p.Sender.In(e.base).Slot
 	}
 	e.held.push(neighbor, &held)
 	e.lcore.Held = live.Tally(e.held.count)
+	return done
 }
 
 // reviewHeld sends the packets whose neighbor is resolved, and refuses those that have waited too long.
@@ -98,10 +104,10 @@ func (e *Engine) reviewHeld() {
 		p.VRF = p.Sender
 		if out == 0 || held.sender != 0 && p.Sender == 0 {
 			e.drop(p, drop.InterfaceDown)
-		} else if adjacency := e.neighbor(out.In(e.base), &neighbor.address); adjacency != nil {
-			e.transmit(p, adjacency)
+		} else if adjacency := e.neighbor(out.In(e.base), &neighbor.address); adjacency != 0 {
+			e.finish(p, adjacency)
 		} else if e.node.Now >= held.deadline {
-			e.refuse(p, packet.Fault{Reason: drop.NeighborUnresolved, Answer: packet.NoNeighbor})
+			e.finish(p, e.refuse(p, packet.Fault{Reason: drop.NeighborUnresolved, Answer: packet.NoNeighbor}))
 		} else {
 			e.held.push(neighbor, &held)
 		}

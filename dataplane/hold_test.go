@@ -79,3 +79,14 @@ func TestTheRoutersOwnPacketsAreRoutedAndSteeredWithoutLowering(t *testing.T) {
 		t.Errorf("out came %v", out)
 	}
 }
+
+func TestASteadyFlowAsksForItsNeighborEverySecond(t *testing.T) {
+	r := newRouter(t)
+	for range 100 {
+		r.feed("in", to6("2001:db8:2::7", udp))
+		r.wait(100 * time.Millisecond)
+	}
+	if requests := len(drain(&r.lcore().Requests)); requests != 10 {
+		t.Errorf("%d requests in 10 s", requests)
+	}
+}

@@ -19,7 +19,7 @@ const (
 )
 
 // deliverLocal takes a packet for an address of the router. That is no SID, so it processes no SRH (RFC 8754 §4.3.2).
-func (e *Engine) deliverLocal(p *packet.Packet) bool {
+func (e *Engine) deliverLocal(p *packet.Packet) fib.Target {
 	if p.Type == wire.EtherTypeIPv6 {
 		if at, found := wire.FindSegmentsLeft(p.Bytes()); found {
 			return e.refuse(p, packet.Fault{Reason: drop.SRHAtAddress, Answer: packet.BadField, Value: uint32(at.Offset + wire.SRHRoutingType)})
@@ -29,7 +29,7 @@ func (e *Engine) deliverLocal(p *packet.Packet) bool {
 }
 
 // deliver hands a packet to the host stack: by the twin of the interface that it came by, or else by its VRF's uplink.
-func (e *Engine) deliver(p *packet.Packet) bool {
+func (e *Engine) deliver(p *packet.Packet) fib.Target {
 	if !e.options.Offline && !e.toHost[classOf(p)].Allow(e.node.Now, e.node.Settings.Limits.ToHost) {
 		return e.drop(p, drop.HostRateLimit)
 	}
@@ -42,7 +42,7 @@ func (e *Engine) deliver(p *packet.Packet) bool {
 		p.Ethernet().Set(uint64(live.UplinkMAC), uint64(live.UplinkMAC)^1<<41, p.Type)
 	}
 	if p.Length < wire.MinFrame && !e.pad(p) {
-		return false
+		return done
 	}
 	if !e.lcore.ToHost.Put(live.Record{Kind: live.KindFrame, Slot: slot, Length: uint32(p.Length)}, p.Bytes()) {
 		return e.drop(p, drop.HostQueueFull)
@@ -51,7 +51,7 @@ func (e *Engine) deliver(p *packet.Packet) bool {
 	e.credit(p)
 	e.lcore.Counters.ToHost++
 	e.free(p.Buffer)
-	return false
+	return done
 }
 
 func classOf(p *packet.Packet) int {
@@ -100,31 +100,29 @@ func (e *Engine) readHost() {
 			if tracing {
 				e.startTrace(p, record.Slot, record.Slot)
 			}
-			e.sendOwn(p, record.Slot)
+			e.finish(p, e.sendOwn(p, record.Slot))
 		}
 		e.lcore.FromHost.Release()
 	}
 }
 
 // sendOwn sends a frame from a twin as it is, and routes one from a VRF's uplink.
-func (e *Engine) sendOwn(p *packet.Packet, from fib.Slot) {
+func (e *Engine) sendOwn(p *packet.Packet, from fib.Slot) fib.Target {
 	vrf := e.root.VRF(from)
 	switch {
 	case p.Length < wire.EthernetSize:
-		e.drop(p, drop.FrameTooShort)
-		return
+		return e.drop(p, drop.FrameTooShort)
 	case vrf == 0:
-		e.sendFrame(p, from)
-		return
+		return e.sendFrame(p, from)
 	}
 	etherType := p.Ethernet().Type()
 	p.Pull(wire.EthernetSize)
 	p.VRF, p.Sender = vrf, vrf
 	if reason := p.Accept(etherType); reason != drop.None {
-		e.drop(p, reason)
-	} else if !p.Routable() {
-		e.drop(p, p.Unroutable())
-	} else {
-		e.finish(p)
+		return e.drop(p, reason)
 	}
+	if !p.Routable() {
+		return e.drop(p, p.Unroutable())
+	}
+	return lookUp
 }

@@ -10,25 +10,30 @@ import (
 	"segue/lpm"
 )
 
-// receive is the first stage: it checks a batch of frames, queues those that need a
-// lookup and finishes the rest. It returns their bytes.
+// receive is the first stage: it checks a batch of frames, and queues them for their next step. It returns their bytes.
 func (e *Engine) receive(port *fib.Interface, frames []mbuf.Ref) (bytes live.Tally) {
 	mbuf.Prefetch(frames)
 	tracing := e.state.Trace.On.Load()
-	for i, frame := range frames {
-		p := &e.packets[i]
-		p.Open(frame)
-		bytes += live.Tally(frame.Header().PacketLength)
-		if !e.receiveFrame(p, port, tracing) {
-			continue
+	var plain plainIngress
+	if port.VRF != 0 && !tracing {
+		plain = e.plainIngressOf(port)
+	}
+	for i := 0; i < len(frames); i++ {
+		if plain.context.VRF != 0 {
+			if i = e.receivePlain(&plain, frames, i); i == len(frames) {
+				break
+			}
 		}
-		if p.Flags&packet.Traced != 0 {
-			e.finish(p)
+		p := &e.packets[i]
+		p.Open(frames[i])
+		bytes += live.Tally(frames[i].Header().PacketLength)
+		if next := e.receiveFrame(p, port, tracing); p.Flags&packet.Traced != 0 {
+			e.finish(p, next)
 		} else {
-			e.queueLookup(p, uint32(i))
+			e.queue(p, uint32(i), next)
 		}
 	}
-	return bytes
+	return bytes + plain.bytes
 }
 
 func (e *Engine) contextOf(in *fib.Interface) packet.Context {
@@ -42,8 +47,8 @@ func (e *Engine) contextOf(in *fib.Interface) packet.Context {
 	return context
 }
 
-// receiveFrame takes any frame from a port, and reports whether it is now an IP packet to be looked up.
-func (e *Engine) receiveFrame(p *packet.Packet, port *fib.Interface, tracing bool) bool {
+// receiveFrame takes any frame from a port.
+func (e *Engine) receiveFrame(p *packet.Packet, port *fib.Interface, tracing bool) fib.Target {
 	in := e.interfaceOf(p.Bytes(), port)
 	p.Context = e.contextOf(in)
 	if tracing {
@@ -64,11 +69,9 @@ func (e *Engine) receiveFrame(p *packet.Packet, port *fib.Interface, tracing boo
 	case in.VRF != 0:
 		return e.receiveRouted(p, in)
 	case in.Policy != 0:
-		e.steer(p, in.Policy.In(e.base))
-	default:
-		e.bridgeFromMember(p, in)
+		return in.Policy.Target(fib.KindPolicy)
 	}
-	return false
+	return e.bridgeFromMember(p, in)
 }
 
 // interfaceOf returns the VLAN interface that a frame's tag names, or else the port.
@@ -91,7 +94,7 @@ func untag(p *packet.Packet) {
 	p.Close() // the host gets the Ethernet header from the buffer's start
 }
 
-func (e *Engine) receiveRouted(p *packet.Packet, in *fib.Interface) bool {
+func (e *Engine) receiveRouted(p *packet.Packet, in *fib.Interface) fib.Target {
 	if id, tagged := wire.VLANOf(p.Bytes()); tagged {
 		if id != 0 {
 			return e.drop(p, drop.UnknownVLAN)
@@ -118,7 +121,7 @@ func (e *Engine) receiveRouted(p *packet.Packet, in *fib.Interface) bool {
 	case station.IsGroup(): // RFC 1812 §5.3.4
 		return e.drop(p, drop.Multicast)
 	}
-	return true
+	return lookUp
 }
 
 // entersDomain reports whether a packet is for a SID, or to or from the SR domain's blocks (RFC 8754 §5.1).
@@ -128,7 +131,7 @@ func (e *Engine) entersDomain(ip *wire.IPv6) bool {
 }
 
 // receiveUnroutable takes a packet whose addresses allow only the router itself to receive it.
-func (e *Engine) receiveUnroutable(p *packet.Packet) bool {
+func (e *Engine) receiveUnroutable(p *packet.Packet) fib.Target {
 	var fromGroup, onLink bool
 	if p.Type == wire.EtherTypeIPv6 {
 		const linkScope = 2

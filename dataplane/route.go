@@ -9,56 +9,19 @@ import (
 	"segue/lpm"
 )
 
-// Functions that take a packet and return a bool report whether it needs another
-// lookup. If not, they have passed it on, and the caller must leave it alone.
-
-func (e *Engine) queueLookup(p *packet.Packet, index uint32) {
-	vrf := p.VRF.In(e.base)
-	if p.Type == wire.EtherTypeIPv6 {
-		e.lookups6.add(lpm.Query{Key: p.Key6(), Entry: vrf.V6.Root(), Tag: index})
-	} else {
-		e.lookups4.add(lpm.Query{Key: p.Key4(), Entry: vrf.V4.Root(), Tag: index})
-	}
-}
-
-func (l *lookups) add(query lpm.Query) {
-	l.queries[uint(l.count)%batch] = query
-	l.count++
-}
-
-func (l *lookups) take() []lpm.Query {
-	queries := l.queries[:l.count]
-	l.count = 0
-	return queries
-}
-
-// route looks up all that wait and acts on the answers, round after round. Only SIDs
-// ask for another round, so IPv4 needs one.
-func (e *Engine) route() {
-	for e.lookups6.count != 0 {
-		queries := e.lookups6.take()
-		lpm.Burst6(e.base, queries)
-		e.dispatch(queries)
-	}
-	if e.lookups4.count != 0 {
-		queries := e.lookups4.take()
-		lpm.Burst4(e.base, queries)
-		e.dispatch(queries)
-	}
-}
-
-// dispatch acts on answers. A packet that it queues again takes the place of one already read.
-func (e *Engine) dispatch(queries []lpm.Query) {
-	for _, query := range queries {
-		if p := &e.packets[query.Tag%batch]; e.forward(p, fib.Target(query.Entry)) {
-			e.queueLookup(p, query.Tag)
-		}
-	}
-}
+// Each step takes a packet and returns its next target: one that a table could hold, or one of these.
+const (
+	done   fib.Target = 1 // the packet has been passed on, and the caller must leave it alone
+	lookUp fib.Target = 3 // its destination is to be looked up in its VRF
+)
 
 // finish takes one packet all the way, outside the rounds.
-func (e *Engine) finish(p *packet.Packet) {
-	for e.forward(p, e.lookup(p)) {
+func (e *Engine) finish(p *packet.Packet, next fib.Target) {
+	for next != done {
+		if next == lookUp {
+			next = e.lookup(p)
+		}
+		next = e.step(p, next)
 	}
 }
 
@@ -73,48 +36,50 @@ func (e *Engine) lookup(p *packet.Packet) (target fib.Target) {
 	return target
 }
 
-// forward takes an IP packet to what its route leads to.
-func (e *Engine) forward(p *packet.Packet, target fib.Target) bool {
+// step takes a packet to its target.
+func (e *Engine) step(p *packet.Packet, target fib.Target) fib.Target {
 	switch target.Kind() {
 	case fib.KindAdjacency:
-		e.transmit(p, target.Adjacency().In(e.base))
+		return e.transmit(p, target.Adjacency())
 	case fib.KindSID:
 		return e.endpoint(p, target.SID().In(e.base))
 	case fib.KindPolicy:
-		e.steer(p, target.Policy().In(e.base))
+		return e.steer(p, target.Policy().In(e.base))
 	case fib.KindGroup:
-		e.spread(p, target.Group().In(e.base))
+		return e.spread(p, target.Group().In(e.base))
 	case fib.KindConnected:
-		e.transmitOnLink(p, target.Interface())
+		return e.findOnLink(p, target.Interface())
 	case fib.KindLocal:
-		e.deliverLocal(p)
+		return e.deliverLocal(p)
 	case fib.KindBlackhole:
-		e.drop(p, drop.Blackhole)
+		return e.drop(p, drop.Blackhole)
 	case fib.KindLocator:
-		e.drop(p, drop.UnknownSID)
-	default:
-		e.refuse(p, packet.Fault{Reason: drop.NoRoute, Answer: packet.NoRoute})
+		return e.drop(p, drop.UnknownSID)
 	}
-	return false
+	return e.refuse(p, packet.Fault{Reason: drop.NoRoute, Answer: packet.NoRoute})
 }
 
-// spread sends a packet to the next hop that its flow picks.
-func (e *Engine) spread(p *packet.Packet, group *fib.Group) {
-	switch members := group.Members.Load(); members.Count {
+// spread picks the next hop of a packet's flow.
+func (e *Engine) spread(p *packet.Packet, group *fib.Group) fib.Target {
+	members := group.Members.Load()
+	switch members.Count {
 	case 0:
-		e.refuse(p, packet.Fault{Reason: drop.InterfaceDown, Answer: packet.NoRoute})
+		return e.refuse(p, packet.Fault{Reason: drop.InterfaceDown, Answer: packet.NoRoute})
 	case 1:
-		e.transmit(p, fib.Ref[fib.Adjacency](members.Ref).In(e.base))
-	default:
-		e.transmit(p, members.Pick(e.base, e.node.Hasher.Flow(p)).In(e.base))
+		return fib.NewTarget(fib.KindAdjacency, members.Ref)
 	}
+	return members.Pick(e.base, e.node.Hasher.Flow(p)).Target(fib.KindAdjacency)
 }
 
-// lower lowers the hop limit unless an earlier step has. If it has run out, the packet is refused.
-func (e *Engine) lower(p *packet.Packet) bool {
+// lower lowers the hop limit unless an earlier step has, and reports false if it has run out.
+func lower(p *packet.Packet) bool {
 	if p.Flags&packet.Lowered == 0 && !p.Lower() {
-		return e.refuse(p, packet.Fault{Reason: drop.HopLimit, Answer: packet.TimeExceeded})
+		return false
 	}
 	p.Flags |= packet.Lowered
 	return true
+}
+
+func (e *Engine) expire(p *packet.Packet) fib.Target {
+	return e.refuse(p, packet.Fault{Reason: drop.HopLimit, Answer: packet.TimeExceeded})
 }

@@ -9,16 +9,14 @@ import (
 	"segue/internal/wire"
 )
 
-// steer puts a policy's SID list on a packet or frame, and finishes it. That it
-// takes no further round keeps a flow in order when some of its packets are fragmented.
-func (e *Engine) steer(p *packet.Packet, policy *fib.Policy) {
+// steer puts a policy's SID list on a packet or frame.
+func (e *Engine) steer(p *packet.Packet, policy *fib.Policy) fib.Target {
 	paths := policy.Paths.Load()
 	if paths.Count == 0 {
-		e.refuse(p, packet.Fault{Reason: drop.PolicyDown, Answer: packet.NoRoute})
-		return
+		return e.refuse(p, packet.Fault{Reason: drop.PolicyDown, Answer: packet.NoRoute})
 	}
-	if p.Type != packet.Frame && !e.lower(p) { // RFC 8986 §5.1, S05
-		return
+	if p.Type != packet.Frame && !lower(p) { // RFC 8986 §5.1, S05
+		return e.expire(p)
 	}
 	hash := e.node.Hasher.Flow(p)
 	ref := fib.Ref[fib.Path](paths.Ref)
@@ -27,17 +25,15 @@ func (e *Engine) steer(p *packet.Packet, policy *fib.Policy) {
 	}
 	path := ref.In(e.base)
 	if !e.makeRoom(p, int(path.Length)+wire.EthernetSize) {
-		return
+		return done
 	}
 	if !path.Headend.Inserts() {
 		headend.Encapsulate(p, path, hash)
 	} else if p.Type != wire.EtherTypeIPv6 || !headend.Insert(p, path) {
-		e.drop(p, drop.BadExtensionHeader)
-		return
+		return e.drop(p, drop.BadExtensionHeader)
 	}
 	if !p.PassPolicy(policy.Slot) {
-		e.drop(p, drop.TooManySteps)
-		return
+		return e.drop(p, drop.TooManySteps)
 	}
 	if excess := p.Length - int(path.MTU); excess > int(p.Excess) {
 		p.Excess = uint16(excess)
@@ -45,7 +41,8 @@ func (e *Engine) steer(p *packet.Packet, policy *fib.Policy) {
 	p.VRF, p.Hash = e.root.DefaultVRF, packet.Rehash(hash)
 	e.trace(p, live.StepPolicy, policy.Slot, 0)
 
-	if via := fib.Target(path.Via.Load()); via == 0 || p.Flags&packet.Traced != 0 || e.forward(p, via) {
-		e.finish(p)
+	if via := fib.Target(path.Via.Load()); via != 0 && p.Flags&packet.Traced == 0 {
+		return via
 	}
+	return lookUp
 }

@@ -12,27 +12,25 @@ import (
 )
 
 // transmit sends an IP or MPLS packet to a neighbor.
-func (e *Engine) transmit(p *packet.Packet, adjacency *fib.Adjacency) {
-	if !e.lower(p) {
-		return
+func (e *Engine) transmit(p *packet.Packet, ref fib.Ref[fib.Adjacency]) fib.Target {
+	if !lower(p) {
+		return e.expire(p)
 	}
-	neighbor := adjacency.Neighbor.Load()
+	adjacency := ref.In(e.base)
+	neighbor, own := adjacency.Neighbor.Load(), adjacency.Own.Load()
+	if neighbor == 0 {
+		return e.hold(p, adjacency.Interface, adjacency.Address)
+	}
 	if excess := max(p.Length-int(neighbor>>48), int(p.Excess)); excess > 0 {
-		if neighbor == 0 {
-			e.hold(p, adjacency.Interface, adjacency.Address)
-		} else {
-			e.tooBig(p, excess, adjacency)
-		}
-		return
+		return e.tooBig(p, excess, ref.Target(fib.KindAdjacency))
 	}
-	own := adjacency.Own.Load()
 	p.Push(wire.EthernetSize)
 	p.Ethernet().Set(neighbor, own, p.Type)
-	e.send(p, adjacency.Interface, uint16(own>>48), uint16(adjacency.VLAN.Load()))
+	return e.send(p, adjacency.Interface, uint16(own>>48), uint16(adjacency.VLAN.Load()))
 }
 
-// transmitOnLink sends a packet whose destination is in an interface's subnet.
-func (e *Engine) transmitOnLink(p *packet.Packet, slot fib.Slot) {
+// findOnLink takes a packet whose destination is in an interface's subnet.
+func (e *Engine) findOnLink(p *packet.Packet, slot fib.Slot) fib.Target {
 	var address [16]byte
 	if p.Type == wire.EtherTypeIPv6 {
 		address = *p.IPv6().Destination()
@@ -40,51 +38,48 @@ func (e *Engine) transmitOnLink(p *packet.Packet, slot fib.Slot) {
 		wire.Mapped(p.IPv4().Destination()).Store(&address)
 	}
 	if out := e.root.Interface(slot); out != 0 {
-		if adjacency := e.neighbor(out.In(e.base), &address); adjacency != nil {
-			e.transmit(p, adjacency)
-			return
+		if neighbor := e.neighbor(out.In(e.base), &address); neighbor != 0 {
+			return neighbor
 		}
 	}
-	if e.lower(p) {
-		e.hold(p, slot, address)
+	if !lower(p) {
+		return e.expire(p)
 	}
+	return e.hold(p, slot, address)
 }
 
-// neighbor returns a resolved neighbor, or nil. IPv4 addresses are in their IPv4-mapped form.
-func (e *Engine) neighbor(out *fib.Interface, address *[16]byte) *fib.Adjacency {
-	var target fib.Target
+// neighbor returns the adjacency of a resolved neighbor, or 0. IPv4 addresses are in their IPv4-mapped form.
+func (e *Engine) neighbor(out *fib.Interface, address *[16]byte) (target fib.Target) {
 	if neighbors := out.Neighbors.In(e.base); [12]byte(address[:]) == [12]byte{10: 0xff, 11: 0xff} {
 		target = fib.Target(lpm.Lookup4(e.base, &neighbors.V4, (*[4]byte)(address[12:])))
 	} else {
 		target = fib.Target(lpm.Lookup6(e.base, &neighbors.V6, address))
 	}
 	if target == 0 || target.Adjacency().In(e.base).Neighbor.Load() == 0 {
-		return nil
+		return 0
 	}
-	return target.Adjacency().In(e.base)
+	return target
 }
 
 // sendFrame sends a whole frame out of an interface. Its tags do not count against the MTU.
-func (e *Engine) sendFrame(p *packet.Packet, slot fib.Slot) {
+func (e *Engine) sendFrame(p *packet.Packet, slot fib.Slot) fib.Target {
 	ref := e.root.Interface(slot)
 	if ref == 0 || ref.In(e.base).Down {
-		e.drop(p, drop.InterfaceDown)
-		return
+		return e.drop(p, drop.InterfaceDown)
 	}
 	out := ref.In(e.base)
 	if p.Length > int(out.MTU)+wire.EthernetSize {
 		if _, payload := wire.Payload(p.Bytes()); len(payload) > int(out.MTU) {
-			e.drop(p, drop.TooBig)
-			return
+			return e.drop(p, drop.TooBig)
 		}
 	}
-	e.send(p, slot, out.Port, out.VLAN)
+	return e.send(p, slot, out.Port, out.VLAN)
 }
 
 // send tags and pads a frame, and queues it on its port.
-func (e *Engine) send(p *packet.Packet, out fib.Slot, port, vlan uint16) {
+func (e *Engine) send(p *packet.Packet, out fib.Slot, port, vlan uint16) fib.Target {
 	if vlan != 0 && !e.tag(p, vlan) || p.Length < wire.MinFrame && !e.pad(p) {
-		return
+		return done
 	}
 	if vlan != 0 {
 		e.lcore.Slots[out.Sent()].Add(p.Length)
@@ -93,6 +88,7 @@ func (e *Engine) send(p *packet.Packet, out fib.Slot, port, vlan uint16) {
 	e.credit(p)
 	p.Close()
 	e.enqueue(port, p.Buffer, p.Length)
+	return done
 }
 
 // credit counts a packet that leaves on the SIDs and policies that it passed.

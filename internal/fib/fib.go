@@ -25,6 +25,9 @@ type Ref[T any] hugepages.Ref
 // In returns the record in the region mapped at base.
 func (r Ref[T]) In(base hugepages.Base) *T { return hugepages.At[T](base, hugepages.Ref(r)) }
 
+// Target returns the record as what a route leads to.
+func (r Ref[T]) Target(kind Kind) Target { return NewTarget(kind, hugepages.Ref(r)) }
+
 // Link is a Ref that changes under readers.
 type Link[T any] struct{ ref atomic.Uint32 }
 

@@ -28,8 +28,8 @@ func mix(a, b uint64) uint64 {
 	return hi ^ lo
 }
 
-// Flow returns a hash of the addresses, the flow label, and the ports that follow the IP header directly
-// (RFC 6438). Fragments hash without ports, so those of one datagram stay together.
+// Flow returns a hash of the addresses, the flow label and the ports (RFC 6438).
+// Fragments hash without ports, so those of one datagram stay together.
 func (h *Hasher) Flow(p *Packet) uint32 {
 	var sum uint64
 	switch {
@@ -64,8 +64,12 @@ func (h *Hasher) ipv4(packet []byte) uint64 {
 func (h *Hasher) ipv6(packet []byte) uint64 {
 	ip := (*wire.IPv6)(packet)
 	rest := uint64(ip.FlowLabel()) << 32
-	if hasPorts[ip.NextHeader()] && wire.IPv6Size+4 <= len(packet) {
-		rest |= uint64(le.Uint32(packet[wire.IPv6Size:]))
+	at := wire.FirstHeader(ip)
+	for rest == 0 && (at.AtOptions() || at.Type == wire.ProtoRouting) && at.Depth < wire.MaxExtensionHeaders && at.Length(packet) != 0 {
+		at = at.Skip(packet, at.Length(packet)) // without a label, only the ports tell flows apart
+	}
+	if hasPorts[at.Type] && at.Offset+4 <= len(packet) {
+		rest |= uint64(le.Uint32(packet[at.Offset : at.Offset+4]))
 	}
 	addresses := mix(le.Uint64(ip[8:])^h[0], le.Uint64(ip[16:])^h[1]) ^ mix(le.Uint64(ip[24:])^h[2], le.Uint64(ip[32:])^h[3])
 	return mix(addresses, rest^h[0])

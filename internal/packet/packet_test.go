@@ -27,6 +27,9 @@ func TestSuccessiveChoicesAreIndependent(t *testing.T) {
 		"addresses": func(h *Hasher, n int) uint64 {
 			return h.ipv6(craft.IPv6(address(n), address(1), 1, craft.Raw(4)).Bytes)
 		},
+		"ports behind an SRH": func(h *Hasher, n int) uint64 {
+			return h.ipv6(craft.IPv6("::1", "::2", 1, craft.SRH(0, []string{"::2"}, craft.UDP(uint16(n), 9, 0))).Bytes)
+		},
 		"labels": func(h *Hasher, n int) uint64 {
 			return h.ipv6(craft.IPv6("::1", "::2", 1, craft.Raw(4)).With(2, byte(n>>8), byte(n)).Bytes)
 		},
