@@ -1,0 +1,87 @@
+srv6:
+  source: "fc00:0:1::1"
+  hop_limit: 64
+  upper_layer: [icmpv6, udp]
+  trusted_sources: ["fc00::/32", "2001:db8::/32"]
+  hmac_keys:
+    - {id: 1, secret: replace-this-example}
+
+limits:
+  icmp_errors: 1000
+  to_host: 10000
+  oam_copies: 100
+
+vrfs:
+  - name: red
+
+bridges:
+  - name: lan
+    ageing: 300
+    mac_limit: 4096
+    peers:
+      - {source: "fc00:0:2::1", unicast: lan-unicast, flood: lan-flood}
+
+interfaces:
+  - name: core0
+    device: "0000:3b:00.0"
+    mac: 02:00:00:00:01:01
+    mtu: 9000
+    enabled: true
+    description: to the core
+    addresses: ["2001:db8:12::1/64"]
+  - {name: core1, device: "af_xdp:eth1", mtu: 9000, addresses: ["2001:db8:13::1/64"], require_hmac: true}
+  - {name: cust0, device: "af_packet:veth1", vrf: red, addresses: [10.1.0.1/24, "2001:db8:c1::1/64"], external: true}
+  - {name: lo, device: loopback, addresses: ["2001:db8:ff::1/128"]}
+  - {name: trunk, device: "af_packet:veth2"}
+  - {name: trunk.100, parent: trunk, vlan: 100, bridge: lan, esi_argument: 7}
+  - {name: wire0, device: "tap:wire0", policy: wire}
+  - {name: firewall, device: "memif:/run/segue/firewall.sock"}
+
+neighbors:
+  - {interface: core0, address: "2001:db8:12::2", mac: 02:00:00:00:02:01}
+
+routes:
+  - prefix: fc00::/32
+    via:
+      - {interface: core0, address: "2001:db8:12::2", weight: 3}
+      - {interface: core1, address: "fe80::3"}
+  - {prefix: 10.2.0.0/16, vrf: red, policy: to-pe2}
+  - {prefix: "2001:db8:5ec::/48", policy: signed}
+  - {prefix: 192.0.2.0/24, blackhole: true}
+
+locators:
+  - name: main
+    prefix: "fc00:0:1::/48"
+    block_bits: 32
+    function_bits: 16
+    local_ranges: ["fc00:0:e000::/36"]
+
+sids:
+  - {sid: "fc00:0:1::/48", behavior: uN}
+  - {sid: "fc00:0:1:e001::/64", behavior: uA, via: [{interface: core0, address: "2001:db8:12::2", weight: 1}]}
+  - {sid: "fc00:0:1:e100::/64", behavior: End.DT46, vrf: red}
+  - {sid: "fc00:0:1:e200::/64", behavior: End.DX2, interface: wire0}
+  - {sid: "fc00:0:1:e201::/64", behavior: End.DX2V, vlans: [{vlan: 200, interface: trunk}]}
+  - {sid: "fc00:0:1:e202::/64", behavior: End.DT2U, bridge: lan}
+  - {sid: "fc00:0:1:e203::/112", behavior: End.DT2M, bridge: lan}
+  - {sid: "fc00:0:1:e300::/64", behavior: End.B6.Encaps.Red, policy: to-pe2}
+  - {sid: "2001:db8:a:1::100", behavior: End, flavors: [psp, usd]}
+  - {sid: "2001:db8:a:1::a99", behavior: App, interface: firewall}
+  - {sid: "2001:db8:b:1:1::/80", behavior: End, flavors: [replace-csid], block_bits: 48}
+  - sid: "2001:db8:a:1::b"
+    behavior: End.BM
+    labels: [16001, 16002]
+    via: [{interface: core1, address: "fe80::3"}]
+
+policies:
+  - name: to-pe2
+    headend: H.Encaps.Red
+    compress: {flavor: next-csid, block_bits: 32, csid_bits: 16}
+    mtu: 4470
+    paths:
+      - {segments: ["fc00:0:3::", "fc00:0:2:e100::"], preference: 200, weight: 1}
+      - {segments: ["fc00:0:2:e100::"]}
+  - {name: signed, headend: H.Encaps, hmac_key: 1, paths: [{segments: ["fc00:0:3::", "fc00:0:4:e100::"]}]}
+  - {name: wire, headend: H.Encaps.L2.Red, paths: [{segments: ["fc00:0:2:e200::"]}]}
+  - {name: lan-unicast, headend: H.Encaps.L2.Red, paths: [{segments: ["fc00:0:2:e202::"]}]}
+  - {name: lan-flood, headend: H.Encaps.L2.Red, paths: [{segments: ["fc00:0:2:e203::"]}]}
