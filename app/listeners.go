@@ -35,7 +35,7 @@ func checkListeners(s settings) error {
 		if path, isUnix := strings.CutPrefix(address, "unix:"); isUnix {
 			err = checkSocketPath(path, s.StateDir)
 		} else {
-			err = checkTCPAddress(address, s.TLSCert != "")
+			err = tryListening(net.Listen("tcp", address))
 		}
 		if err != nil {
 			return fmt.Errorf("--api %s: %w", address, err)
@@ -65,17 +65,6 @@ func checkSocketPath(path, stateDir string) error {
 		return errors.New("another router is serving there: stop it, or choose another --state-dir and --api")
 	}
 	return nil
-}
-
-func checkTCPAddress(address string, hasTLS bool) error {
-	resolved, err := net.ResolveTCPAddr("tcp", address)
-	if err != nil {
-		return err
-	}
-	if !hasTLS && !resolved.IP.IsLoopback() {
-		return errors.New("an address off loopback needs TLS: give --tls-cert and --tls-key")
-	}
-	return tryListening(net.Listen("tcp", address))
 }
 
 func tryListening(listener net.Listener, err error) error {

@@ -3,47 +3,25 @@ package app
 import (
 	"context"
 	"log/slog"
-	"net"
-	"net/http"
-	"os"
-	"strings"
-	"time"
+	"sync"
 
-	"github.com/gin-gonic/gin"
-
+	"segue/mgmt/api"
 	"segue/mgmt/commit"
+	"segue/mgmt/config"
+	"segue/mgmt/observe"
 	"segue/mgmt/router"
 )
 
 // serveAPI serves until ctx ends. checkListeners has passed, so a socket file that exists is stale.
-func serveAPI(ctx context.Context, s settings, r *router.Router, _ *commit.Manager, log *slog.Logger) error {
-	gin.SetMode(gin.ReleaseMode)
-	engine := gin.New()
-	engine.GET("/healthz", func(c *gin.Context) {
-		if !r.Healthy() {
-			c.Status(http.StatusServiceUnavailable)
-		}
+func serveAPI(ctx context.Context, s settings, r *router.Router, m *commit.Manager, log *slog.Logger) error {
+	observer := observe.New(r, func() *config.State { return m.Current().State })
+	var observing sync.WaitGroup
+	defer observing.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	observing.Go(func() { observer.Run(ctx) })
+	return api.Serve(ctx, api.Options{
+		Router: r, Manager: m, Observer: observer, Log: log,
+		Addresses: s.API, StateDir: s.StateDir, Group: s.APIGroup, TLSCert: s.TLSCert, TLSKey: s.TLSKey,
 	})
-	server := &http.Server{Handler: engine, ReadHeaderTimeout: 10 * time.Second}
-	defer server.Close()
-	failed := make(chan error, len(s.API))
-	for _, address := range s.API {
-		network := "tcp"
-		if path, isUnix := strings.CutPrefix(address, "unix:"); isUnix {
-			network, address = "unix", path
-			_ = os.Remove(path)
-		}
-		listener, err := net.Listen(network, address)
-		if err != nil {
-			return err
-		}
-		log.Info("serving the API", "address", address)
-		go func() { failed <- server.Serve(listener) }()
-	}
-	select {
-	case <-ctx.Done():
-		return nil
-	case err := <-failed:
-		return err
-	}
 }

@@ -81,14 +81,7 @@ func TestAdoptionWithAChangedFile(t *testing.T) {
 	n.awaitPing(h3, "10.3.0.1")
 	n.must(restartWith(twoSubnets))
 	n.losesNothing(flow)
-	held := map[string]int{}
-	for _, target := range lab.Descriptors(r.ForwarderPID()) {
-		kind, _, _ := strings.Cut(target, ":")
-		held[kind]++
-	}
-	if held["net"] != 1 || held["/dev/net/tun"] != 3 {
-		t.Errorf("the forwarder holds %v, want one namespace, with an uplink and two twins", held)
-	}
+	n.holdsOnlyTwoSubnets(r)
 }
 
 func (n *network) awaitNewForwarder(r *lab.Router, old int) {

@@ -1,0 +1,137 @@
+package api
+
+import (
+	"bytes"
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/sha256"
+	"crypto/tls"
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/hex"
+	"encoding/pem"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"os"
+	"path/filepath"
+	"time"
+)
+
+// The files that the API keeps in the state directory.
+const (
+	AdminTokenFile    = "admin.token"
+	readOnlyTokenFile = "read-only.token"
+	CertificateFile   = "api.crt"
+	keyFile           = "api.key"
+)
+
+const (
+	shortestToken    = 16
+	certificateYears = 20
+)
+
+func loadTokens(dir string) (t tokens, err error) {
+	if t.admin, err = loadToken(filepath.Join(dir, AdminTokenFile)); err == nil {
+		t.readOnly, err = loadToken(filepath.Join(dir, readOnlyTokenFile))
+	}
+	return t, err
+}
+
+func loadToken(path string) (digest [sha256.Size]byte, err error) {
+	token, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		token = []byte(rand.Text() + rand.Text() + "\n")
+		err = writeWhole(path, token, 0o600)
+	}
+	if token = bytes.TrimSpace(token); err == nil && len(token) < shortestToken {
+		err = fmt.Errorf("the token in %s is shorter than %d bytes: remove the file to get a new one", path, shortestToken)
+	}
+	return sha256.Sum256(token), err
+}
+
+// writeWhole leaves the whole file or none, even if the machine stops.
+func writeWhole(path string, data []byte, mode fs.FileMode) error {
+	file, err := os.CreateTemp(filepath.Dir(path), ".new-")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(file.Name())
+	_, err = file.Write(data)
+	if err := errors.Join(err, file.Chmod(mode), file.Sync(), file.Close()); err != nil {
+		return err
+	}
+	return os.Rename(file.Name(), path)
+}
+
+// Fingerprint returns the SHA-256 of a certificate in DER, by which a client can pin it.
+func Fingerprint(certificate []byte) string {
+	digest := sha256.Sum256(certificate)
+	return hex.EncodeToString(digest[:])
+}
+
+// certificate returns the one given, or else the router's own, which it makes the first time.
+func (s *server) certificate() (tls.Certificate, error) {
+	if s.TLSCert != "" {
+		return tls.LoadX509KeyPair(s.TLSCert, s.TLSKey)
+	}
+	certificatePath, keyPath := filepath.Join(s.StateDir, CertificateFile), filepath.Join(s.StateDir, keyFile)
+	if _, err := os.Stat(certificatePath); errors.Is(err, fs.ErrNotExist) {
+		if err := selfSign(certificatePath, keyPath, s.Addresses); err != nil {
+			return tls.Certificate{}, fmt.Errorf("make a certificate: %w", err)
+		}
+	}
+	certificate, err := tls.LoadX509KeyPair(certificatePath, keyPath)
+	if err != nil {
+		err = fmt.Errorf("%w: remove %s to get a new certificate", err, certificatePath)
+	}
+	return certificate, err
+}
+
+func selfSign(certificatePath, keyPath string, listeners []string) error {
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	if err != nil {
+		return err
+	}
+	template := &x509.Certificate{
+		Subject:   pkix.Name{CommonName: "Segue API"},
+		NotBefore: time.Now().AddDate(0, 0, -1), NotAfter: time.Now().AddDate(certificateYears, 0, 0),
+		KeyUsage: x509.KeyUsageDigitalSignature, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
+		BasicConstraintsValid: true,
+	}
+	template.DNSNames, template.IPAddresses = ownNames(listeners)
+	certificate, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
+	if err != nil {
+		return err
+	}
+	private, err := x509.MarshalPKCS8PrivateKey(key)
+	if err != nil {
+		return err
+	}
+	if err := writeWhole(keyPath, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private}), 0o600); err != nil {
+		return err
+	}
+	return writeWhole(certificatePath, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}), 0o644)
+}
+
+// ownNames returns all by which a client may know this machine.
+func ownNames(listeners []string) (names []string, addresses []net.IP) {
+	names = []string{"localhost"}
+	if name, err := os.Hostname(); err == nil {
+		names = append(names, name)
+	}
+	for _, listener := range listeners {
+		if host, _, err := net.SplitHostPort(listener); err == nil && host != "" && host != "unix" && net.ParseIP(host) == nil {
+			names = append(names, host)
+		}
+	}
+	own, _ := net.InterfaceAddrs()
+	for _, address := range own {
+		if network, ok := address.(*net.IPNet); ok {
+			addresses = append(addresses, network.IP)
+		}
+	}
+	return names, addresses
+}

@@ -1,0 +1,112 @@
+package api
+
+import (
+	"net/http"
+	"net/netip"
+	"strconv"
+	"strings"
+
+	"github.com/gin-gonic/gin"
+
+	"segue/routing"
+)
+
+func (s *server) addRoutingState() {
+	answer(s, operation{id: "list-rib", path: "/v1/state/routes", summary: "The RIB: the routes of every source"}, s.routeLister(false))
+	answer(s, operation{id: "list-fib", path: "/v1/state/fib", summary: "The FIB: the routes that packets follow"}, s.routeLister(true))
+	answer(s, operation{id: "match", path: "/v1/state/fib/{vrf}/{address}", summary: "The longest match for an address"}, s.match)
+	answer(s, operation{id: "list-sid-states", path: "/v1/state/sids", summary: "SIDs and their counters"}, s.listSIDs)
+	answer(s, operation{id: "get-sid-state", path: "/v1/state/sids/{address}/{length}", summary: "One SID"}, s.getSID)
+	answer(s, operation{id: "list-policy-states", path: "/v1/state/policies", summary: "Policies, their paths and their counters"}, s.listPolicies)
+	answer(s, operation{id: "get-policy-state", path: "/v1/state/policies/{name}", summary: "One policy"},
+		func(_ *gin.Context, key *byName) (routing.PolicyState, error) {
+			return fromTables(s, func(t *routing.Tables) (routing.PolicyState, error) { return t.Policy(key.Name) })
+		})
+}
+
+// readPrefix takes an address for a prefix of full length, and no text for no prefix.
+func readPrefix(field, text string) (netip.Prefix, error) {
+	if address, err := netip.ParseAddr(text); err == nil || text == "" {
+		return netip.PrefixFrom(address, address.BitLen()), nil
+	}
+	prefix, err := netip.ParsePrefix(text)
+	if err != nil {
+		return prefix, invalid(field, "is neither an address nor a prefix")
+	}
+	return prefix.Masked(), nil
+}
+
+type routeQuery struct {
+	Paging
+	VRF    string `query:"vrf"`
+	Source string `query:"source" doc:"Such as static or connected."`
+	Prefix string `query:"prefix" doc:"This prefix and those within it."`
+}
+
+func (s *server) routeLister(installed bool) func(*gin.Context, *routeQuery) (Page[routing.RouteState], error) {
+	return func(_ *gin.Context, query *routeQuery) (page Page[routing.RouteState], err error) {
+		within, err := readPrefix("prefix", query.Prefix)
+		if err != nil {
+			return page, err
+		}
+		return scan(s, query.Paging, func(t *routing.Tables, after string, limit int) ([]routing.RouteState, string, error) {
+			return t.Routes(routing.RouteQuery{VRF: query.VRF, Source: query.Source, Prefix: within, Installed: installed, After: after, Limit: limit})
+		}, nil)
+	}
+}
+
+type matchQuery struct {
+	VRF     string     `path:"vrf"`
+	Address netip.Addr `path:"address"`
+}
+
+func (s *server) match(_ *gin.Context, query *matchQuery) (routing.RouteState, error) {
+	return fromTables(s, func(t *routing.Tables) (routing.RouteState, error) {
+		route, found, err := t.Match(query.VRF, query.Address)
+		if err == nil && !found {
+			err = problem(http.StatusNotFound, "the VRF %q has no route to %v", query.VRF, query.Address)
+		}
+		return route, err
+	})
+}
+
+type sidQuery struct {
+	Paging
+	Prefix   string `query:"prefix" doc:"The SIDs within this prefix."`
+	Behavior string `query:"behavior"`
+	VRF      string `query:"vrf"`
+}
+
+func (s *server) listSIDs(_ *gin.Context, query *sidQuery) (page Page[routing.SIDState], err error) {
+	within, err := readPrefix("prefix", query.Prefix)
+	if err != nil {
+		return page, err
+	}
+	return scan(s, query.Paging, (*routing.Tables).SIDs, func(sid routing.SIDState) bool {
+		inside := !within.IsValid() || within.Contains(sid.SID.Addr()) && sid.SID.Bits() >= within.Bits()
+		return inside && wanted(strings.ToLower(query.Behavior), strings.ToLower(sid.Behavior)) && wanted(query.VRF, sid.VRF)
+	})
+}
+
+type sidKey struct {
+	Address netip.Addr `path:"address"`
+	Length  int        `path:"length" minimum:"0" maximum:"128"`
+}
+
+func (s *server) getSID(_ *gin.Context, key *sidKey) (routing.SIDState, error) {
+	return fromTables(s, func(t *routing.Tables) (routing.SIDState, error) {
+		return t.SID(netip.PrefixFrom(key.Address, key.Length))
+	})
+}
+
+type policyQuery struct {
+	Paging
+	Up string `query:"up" enum:"true,false"`
+}
+
+func (s *server) listPolicies(_ *gin.Context, query *policyQuery) (Page[routing.PolicyState], error) {
+	return scan(s, query.Paging, func(t *routing.Tables, after string, limit int) ([]routing.PolicyState, string, error) {
+		items, next := t.Policies(after, limit)
+		return items, next, nil
+	}, func(policy routing.PolicyState) bool { return wanted(query.Up, strconv.FormatBool(policy.Up)) })
+}

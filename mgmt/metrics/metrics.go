@@ -1,0 +1,68 @@
+// Package metrics gives a router's counters to Prometheus. It reads them at each scrape, so
+// it costs nothing in between. It may import mgmt/router, mgmt/commit, mgmt/config and all below them.
+package metrics
+
+import (
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"segue/mgmt/commit"
+	"segue/mgmt/router"
+)
+
+const maxScrapes = 4 // at once
+
+// Metrics is the handler of /metrics.
+type Metrics struct {
+	http.Handler
+	writes *prometheus.HistogramVec
+}
+
+// New returns the metrics of a router.
+func New(r *router.Router, manager *commit.Manager) *Metrics {
+	writes := prometheus.NewHistogramVec(prometheus.HistogramOpts{
+		Name: "segue_write_seconds", Help: "The time that writes through the API took, by HTTP status.",
+		Buckets: prometheus.ExponentialBuckets(0.001, 4, 9),
+	}, []string{"status"})
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(writes, collector{r, manager}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	return &Metrics{promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes}), writes}
+}
+
+// CountWrite notes a write that the API has answered.
+func (m *Metrics) CountWrite(status int, took time.Duration) {
+	m.writes.WithLabelValues(strconv.Itoa(status)).Observe(took.Seconds())
+}
+
+// family is a metric's name, help and labels.
+type family struct {
+	*prometheus.Desc
+	kind prometheus.ValueType
+}
+
+func counter(name, help string, labels ...string) family {
+	return family{prometheus.NewDesc("segue_"+name+"_total", help, labels, nil), prometheus.CounterValue}
+}
+
+func gauge(name, help string, labels ...string) family {
+	return family{prometheus.NewDesc("segue_"+name, help, labels, nil), prometheus.GaugeValue}
+}
+
+// scrape takes the samples of one request.
+type scrape chan<- prometheus.Metric
+
+func add[N int | int64 | uint64 | float64](out scrape, f family, value N, labels ...string) {
+	out <- prometheus.MustNewConstMetric(f.Desc, f.kind, float64(value), labels...)
+}
+
+func oneIf(condition bool) int {
+	if condition {
+		return 1
+	}
+	return 0
+}
