@@ -153,52 +153,82 @@ func BenchmarkLoad(b *testing.B) {
 	})
 }
 
-// churn deletes and restores random prefixes, 100,000 writes a second while active is set.
-func (w *workload) churn(prefixes []netip.Prefix, active, stop *atomic.Bool) (writesPerSecond float64) {
-	const period = 20 * time.Microsecond
-	g, pairs, spent := newGenerator(2, w.ipv6), 0, time.Duration(0)
-	for last := time.Now(); !stop.Load(); {
-		now := time.Now()
-		if active.Load() {
-			spent += now.Sub(last)
-			if spent > time.Duration(pairs)*period {
-				p := prefixes[g.IntN(len(prefixes))]
-				if pairs++; !w.Delete(p) || w.Insert(p, 2) != nil {
-					w.Errorf("%v could not be rewritten", p)
-				}
-			}
-		}
-		last = now
-	}
-	return float64(2*pairs) / spent.Seconds()
+func median(costs []float64) float64 {
+	slices.Sort(costs)
+	return costs[len(costs)/2]
 }
 
-// BenchmarkChurn alternates sweeps with and without a writer, and reports their median ratio. It needs two idle cores.
-func BenchmarkChurn(b *testing.B) {
-	eachInternet(b, func(b *testing.B, prefixes []netip.Prefix) {
-		readers := new(hugepages.Readers)
-		w := newWorkload(b, readers, 1<<20, prefixes)
-		var active, stop atomic.Bool
-		var writer sync.WaitGroup
-		var rate float64
-		writer.Go(func() { rate = w.churn(prefixes, &active, &stop) })
-		readers.Online(0)
-		var ratios []float64
-		for b.Loop() {
-			var cost [2]float64
-			for i := range cost {
-				active.Store(i == 1)
-				for range 32 {
-					cost[i] += w.sweep(64, func([]Query) { readers.Quiescent(0) })
+// BenchmarkSIDGrowth alternates between 10,000 and 100,000 SIDs, and reports the ratio of their costs.
+func BenchmarkSIDGrowth(b *testing.B) {
+	for _, bits := range []int{80, 128} {
+		b.Run(fmt.Sprint("bits=", bits), func(b *testing.B) {
+			few, many := newWorkload(b, nil, 1<<18, sids(10000, bits)), newWorkload(b, nil, 1<<18, sids(100000, bits))
+			var costs [2][]float64
+			for b.Loop() {
+				for i, w := range []*workload{few, many} {
+					for range 64 {
+						costs[i] = append(costs[i], w.sweep(64, nil))
+					}
 				}
 			}
-			ratios = append(ratios, cost[1]/cost[0])
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(median(costs[1])/median(costs[0]), "many/few")
+		})
+	}
+}
+
+// tickPeriod makes 100,000 writes a second, at two a tick.
+const tickPeriod = 20 * time.Microsecond
+
+// churner counts ticks. While it is active, it deletes and restores a random prefix at each.
+type churner struct {
+	active, stop atomic.Bool
+	ticks        atomic.Int64
+}
+
+func (c *churner) run(w *workload, prefixes []netip.Prefix) {
+	g := newGenerator(2, w.ipv6)
+	for next := time.Now(); !c.stop.Load(); c.ticks.Add(1) {
+		if next = next.Add(tickPeriod); time.Since(next) > 4*tickPeriod {
+			next = time.Now()
 		}
-		stop.Store(true)
+		for time.Now().Before(next) { // a sleep would be too coarse
+		}
+		if p := prefixes[g.IntN(len(prefixes))]; c.active.Load() && (!w.Delete(p) || w.Insert(p, 2) != nil) {
+			w.Errorf("%v could not be rewritten", p)
+		}
+	}
+}
+
+// BenchmarkChurn alternates lookups with and without writes, and reports the
+// ratio of their costs. It counts only spells in which the writer kept its pace.
+func BenchmarkChurn(b *testing.B) {
+	eachInternet(b, func(b *testing.B, prefixes []netip.Prefix) {
+		readers, c := new(hugepages.Readers), new(churner)
+		w := newWorkload(b, readers, 1<<20, prefixes)
+		var writer sync.WaitGroup
+		writer.Go(func() { c.run(w, prefixes) })
+		readers.Online(0)
+		var costs [2][]float64
+		for b.Loop() {
+			for i := range costs {
+				c.active.Store(i == 1)
+				cost, start, ticks := 0.0, time.Now(), c.ticks.Load()
+				for range 8 {
+					cost += w.sweep(64, func([]Query) { readers.Quiescent(0) })
+				}
+				if c.ticks.Load()-ticks+1 >= int64(time.Since(start)/tickPeriod) {
+					costs[i] = append(costs[i], cost)
+				}
+			}
+		}
+		c.stop.Store(true)
 		writer.Wait()
-		slices.Sort(ratios)
+		if min(len(costs[0]), len(costs[1])) < 20 {
+			b.Skip("the reader and the writer hardly ran at the same time")
+		}
 		b.ReportMetric(0, "ns/op")
-		b.ReportMetric(rate, "writes/s")
-		b.ReportMetric(ratios[len(ratios)/2], "busy/quiet")
+		b.ReportMetric(float64(len(costs[1])), "spells")
+		b.ReportMetric(median(costs[1])/median(costs[0]), "busy/quiet")
 	})
 }
