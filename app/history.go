@@ -1,0 +1,79 @@
+package app
+
+import (
+	"errors"
+	"io"
+	"net/http"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"segue/internal/terminal"
+	"segue/mgmt/api"
+	"segue/mgmt/client"
+	"segue/mgmt/commit"
+)
+
+func init() {
+	register(newHistoryCommand)
+	register(newRollbackCommand)
+	register(newConfirmCommand)
+}
+
+const historyPath = "/v1/history"
+
+func newHistoryCommand() *cobra.Command {
+	return asClient(&cobra.Command{Use: "history", Short: "List the revisions that a rollback can reach"},
+		func(r *remote, _ []string) error { return showOne(r, historyPath, printHistory) })
+}
+
+func printHistory(out io.Writer, history api.History) error {
+	var table terminal.Table
+	table.Add("REVISION", "TIME", "AUTHOR", "CHANGE", "COMMENT")
+	for _, entry := range history.Items {
+		table.Add(text(entry.Revision), entry.Time.Local().Format(time.DateTime), entry.Author, entry.Summary, entry.Comment)
+	}
+	err := table.Flush(out)
+	if p := history.Pending; p != nil {
+		say(out, "revision %d awaits confirmation until %s", p.Revision, p.Deadline.Local().Format(time.DateTime))
+	}
+	return err
+}
+
+func newRollbackCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "rollback [REVISION]",
+		Short: "Return to a revision, or undo the last commit",
+		Long:  "Return to the configuration of a revision, as a new commit. Without one, undo the last commit.",
+		Args:  cobra.MaximumNArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
+	}
+	addWriteFlags(command)
+	return asClient(command, func(r *remote, args []string) error {
+		request := client.Request{Method: http.MethodPost, Path: "/v1/rollback/"}
+		if len(args) == 1 {
+			request.Path += args[0]
+			return r.write(request, "")
+		}
+		history, err := client.Call[api.History](r.ctx, r.Client, client.Request{Path: historyPath})
+		if err != nil {
+			return err
+		} else if history.Revision <= 1 {
+			return errors.New("there is no earlier configuration; 'segue rollback 0' would leave the router empty")
+		}
+		request.Path, request.IfMatch = request.Path+text(history.Revision-1), commit.ETag(history.Revision)
+		return r.write(request, "")
+	})
+}
+
+func newConfirmCommand() *cobra.Command {
+	return asClient(&cobra.Command{Use: "confirm", Short: "Keep a change that was made with --confirm"}, func(r *remote, _ []string) error {
+		confirmed, err := client.Call[api.Confirmation](r.ctx, r.Client, client.Request{Method: http.MethodPost, Path: "/v1/confirm"})
+		if err != nil {
+			return err
+		} else if r.json {
+			return r.printJSON(confirmed)
+		}
+		say(r.out, "revision %d is confirmed", confirmed.Revision)
+		return nil
+	})
+}
