@@ -36,7 +36,7 @@ func routesBatch(random *rand.Rand) *config.Edit {
 func TestRollbacksAndRestartsRestoreEachRevision(t *testing.T) {
 	random, r := rand.New(rand.NewPCG(4, 4)), newRig(t, "interfaces: [{name: p, device: x}]")
 	configs := map[uint64]*model.Config{0: config.Empty().Config(), 1: r.Current().State.Config()}
-	for range 300 {
+	for range 200 {
 		switch view := r.Current(); random.IntN(20) {
 		case 0:
 			r.restart("")

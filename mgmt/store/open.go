@@ -83,12 +83,16 @@ func verify(path string) error {
 	if err := verifyMetaPages(file); err != nil {
 		return err
 	}
-	db, err := bbolt.Open(path, 0, &bbolt.Options{ReadOnly: true, Timeout: lockWait})
+	db, err := bbolt.Open(path, 0, &bbolt.Options{ReadOnly: true, PreLoadFreelist: true, Timeout: lockWait})
 	if err != nil {
 		return err
 	}
 	defer db.Close()
 	return db.View(func(tx *bbolt.Tx) error {
+		if err := verifyPageHeaders(tx); err != nil {
+			return err
+		}
+		// Check has a goroutine of its own, which is not guarded. So every key is looked up here first.
 		contents, err := read(tx)
 		for _, entry := range contents.History {
 			if err == nil {
@@ -103,6 +107,24 @@ func verify(path string) error {
 		}
 		return err
 	})
+}
+
+// verifyPageHeaders refuses pages that run past the end, which bbolt would follow for billions of steps.
+func verifyPageHeaders(tx *bbolt.Tx) error {
+	pages := int(tx.Size()) / tx.DB().Info().PageSize
+	for id := 2; id < pages; id++ {
+		page, err := tx.Page(id)
+		if err != nil {
+			return err
+		}
+		if page.Type == "free" {
+			continue
+		}
+		if id += page.OverflowCount; id >= pages {
+			return damage("page %d runs past the end", page.ID)
+		}
+	}
+	return nil
 }
 
 // The layout of bbolt's first two pages.
