@@ -47,7 +47,7 @@ func liveDemo(ctx context.Context, out io.Writer) (err error) {
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(out, "The routers started in %.1f s. They resolve their neighbors by ARP and ND.\n\n", time.Since(start).Seconds())
+	fmt.Fprintf(out, "The routers started in %.1f s, with no static neighbors.\n\n", time.Since(start).Seconds())
 	for _, flow := range demoFlows {
 		if err := pingAcrossDemo(ctx, out, network, flow.family, flow.destination.String()); err != nil {
 			return err
@@ -115,7 +115,7 @@ func allowedCPUs() (cpus []int, err error) {
 	return cpus, nil
 }
 
-// pingAcrossDemo shows one echo request, as captured on each link.
+// pingAcrossDemo shows the first echo request, as captured on each link.
 func pingAcrossDemo(ctx context.Context, out io.Writer, network *lab.Lab, family, destination string) error {
 	var taps []*lab.Wiretap
 	for _, link := range demoLinks {
@@ -126,11 +126,15 @@ func pingAcrossDemo(ctx context.Context, out io.Writer, network *lab.Lab, family
 		defer tap.Close()
 		taps = append(taps, tap)
 	}
-	rtt, err := network.Node("h1").Ping(ctx, destination, lab.Probe{Timeout: 10 * time.Second})
-	if err != nil {
-		return err
+	var milliseconds [2]float64
+	for i := range milliseconds {
+		rtt, err := network.Node("h1").Ping(ctx, destination, lab.Probe{Timeout: 10 * time.Second})
+		if err != nil {
+			return err
+		}
+		milliseconds[i] = rtt.Seconds() * 1000
 	}
-	fmt.Fprintf(out, "%s ping from h1 to %s, answered in %.1f ms\n", family, destination, rtt.Seconds()*1000)
+	fmt.Fprintf(out, "%s ping from h1 to %s: %.1f ms while neighbors are resolved, then %.1f ms\n", family, destination, milliseconds[0], milliseconds[1])
 	for i, tap := range taps {
 		frame, err := tap.Next(ctx, func(frame []byte) bool { return strings.Contains(describe.Frame(frame), "echo request") })
 		if err != nil {
