@@ -19,21 +19,20 @@ const burst = dataplane.MaxBurst
 
 const longestFrame = 1514
 
-// rig is a router's tables and counters without DPDK, and a workload's frames.
+// rig is a router's tables and counters without DPDK.
 type rig struct {
-	state     *live.Region
-	region    *hugepages.Region
-	tables    *routing.Tables
-	in, out   int // the ports' numbers
-	exchanges []exchange
+	state   *live.Region
+	region  *hugepages.Region
+	tables  *routing.Tables
+	in, out int // the ports' numbers
 }
 
-func newRig(w workload, exchanges []exchange, lcores int) (_ *rig, err error) {
+func newRig(w workload, lcores int) (_ *rig, err error) {
 	config, err := w.config()
 	if err != nil {
 		return nil, err
 	}
-	r := &rig{exchanges: exchanges}
+	r := new(rig)
 	if r.state, err = live.Create(lcores, 1); err != nil {
 		return nil, err
 	}
@@ -58,25 +57,26 @@ type lcore struct {
 	number int
 	engine *dataplane.Engine
 
-	frames   [][]byte // the exchanges' input, side by side in memory
-	next     int
-	received [burst]mbuf.Ref
-	sent     []mbuf.Ref
-	stray    int // frames that left by another port
+	exchanges []exchange
+	frames    [][]byte // the exchanges' input, side by side in memory
+	next      int
+	received  [burst]mbuf.Ref
+	sent      []mbuf.Ref
+	stray     int // frames that left by another port
 }
 
-func (r *rig) newLcore(number int) (*lcore, error) {
+func (r *rig) newLcore(number int, exchanges []exchange) (*lcore, error) {
 	pool, err := mbuf.NewPool(2*burst, longestFrame)
 	if err != nil {
 		return nil, err
 	}
-	l := &lcore{Pool: pool, rig: r, number: number, sent: make([]mbuf.Ref, 0, 2*burst)}
+	l := &lcore{Pool: pool, rig: r, number: number, exchanges: exchanges, sent: make([]mbuf.Ref, 0, 2*burst)}
 	var size int
-	for _, x := range r.exchanges {
+	for _, x := range exchanges {
 		size += len(x.in.Bytes)
 	}
 	all := make([]byte, 0, size)
-	for _, x := range r.exchanges {
+	for _, x := range exchanges {
 		all = append(all, x.in.Bytes...)
 		l.frames = append(l.frames, all[len(all)-len(x.in.Bytes):])
 	}
@@ -110,13 +110,21 @@ func (l *lcore) turn() uint64 {
 	return clocks() - start
 }
 
+// checkCount fails if the last burst lost a frame, or any left by a wrong port.
+func (l *lcore) checkCount() error {
+	if len(l.sent) != burst || l.stray != 0 {
+		return fmt.Errorf("of %d frames, %d left by the right port", burst, len(l.sent)-l.stray)
+	}
+	return nil
+}
+
 // verify sends every frame once, and compares what leaves with what must.
 func (l *lcore) verify() error {
 	for done := 0; done < len(l.frames); done += burst {
 		first := l.next
 		l.turn()
-		if len(l.sent) != burst || l.stray != 0 {
-			return fmt.Errorf("of %d frames, %d left by the right port", burst, len(l.sent)-l.stray)
+		if err := l.checkCount(); err != nil {
+			return err
 		}
 		for i, buffer := range l.received { // the engine works in place
 			if err := l.exchanges[(first+i)%len(l.frames)].check(buffer.Frame()); err != nil {
@@ -130,11 +138,8 @@ func (l *lcore) verify() error {
 // cost runs for a time, and returns the mean clocks a packet.
 func (l *lcore) cost(duration time.Duration) float64 {
 	var spent, packets uint64
-	for start := time.Now(); time.Since(start) < duration; {
-		for range 16 {
-			spent += l.turn()
-			packets += burst
-		}
+	for start := time.Now(); packets == 0 || time.Since(start) < duration; packets += burst {
+		spent += l.turn()
 	}
 	return float64(spent) / float64(packets)
 }

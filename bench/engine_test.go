@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"segue/internal/prefixlist"
@@ -11,27 +12,27 @@ import (
 	"segue/internal/testenv"
 )
 
-func internetPrefixes(t testing.TB) []netip.Prefix {
-	prefixes, err := prefixlist.Read(testenv.Shared(t, "data/internet-prefixes.txt.gz"))
-	if err != nil {
-		t.Fatal(err)
-	}
-	return prefixes
+func internetPrefixes(t testing.TB) prefixSource {
+	path := testenv.Shared(t, "data/internet-prefixes.txt.gz")
+	return sync.OnceValue(func() []netip.Prefix {
+		prefixes, err := prefixlist.Read(path)
+		if err != nil {
+			t.Error(err)
+		}
+		return prefixes
+	})
 }
 
 func verifiedLcore(t testing.TB, w workload, size frameSize) *lcore {
-	r, err := newRig(w, w.exchanges(size), 1)
+	r, err := newRig(w, 1)
 	if err != nil {
 		t.Fatal(err)
 	}
-	l, err := r.newLcore(0)
+	l, err := r.verifiedLcore(0, w.exchanges(size))
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _, _ = l.Close(), r.close() })
-	if err := l.verify(); err != nil {
-		t.Fatal(err)
-	}
 	return l
 }
 

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"sync"
 
 	"segue/internal/craft"
 	"segue/internal/model"
@@ -25,21 +26,29 @@ func upstream(n int, ipv4 bool) (netip.Addr, model.MAC) {
 	return netip.AddrFrom16([16]byte{0x20, 1, 0xd, 0xb8, 5: 2, 15: last}), mac
 }
 
+// prefixSource returns the Internet's prefixes. It is called only when a full table is used.
+type prefixSource func() []netip.Prefix
+
 // fullTable sends to a random address in a random prefix of one family.
-func fullTable(name string, all []netip.Prefix, ipv4 bool) workload {
-	prefixes := slices.DeleteFunc(slices.Clone(all), func(p netip.Prefix) bool { return p.Addr().Is4() != ipv4 })
-	numbers := make(map[netip.Prefix]int, len(prefixes))
-	for n, prefix := range prefixes {
-		numbers[prefix] = n
-	}
+func fullTable(name string, source prefixSource, ipv4 bool) workload {
+	prefixes := sync.OnceValue(func() []netip.Prefix {
+		return slices.DeleteFunc(slices.Clone(source()), func(p netip.Prefix) bool { return p.Addr().Is4() != ipv4 })
+	})
+	numbers := sync.OnceValue(func() map[netip.Prefix]int {
+		numbers := make(map[netip.Prefix]int, len(prefixes()))
+		for n, prefix := range prefixes() {
+			numbers[prefix] = n
+		}
+		return numbers
+	})
 	longestMatch := func(address netip.Addr) int {
 		for bits := address.BitLen(); ; bits-- {
-			if n, found := numbers[netip.PrefixFrom(address, bits).Masked()]; found {
+			if n, found := numbers()[netip.PrefixFrom(address, bits).Masked()]; found {
 				return n
 			}
 		}
 	}
-	w := workload{name: name, compared: true, flows: manyFlows}
+	w := workload{name: name, compared: true, flows: manyFlows, prefixes: prefixes}
 	w.extend = func(config *model.Config) {
 		var via [upstreams][]model.NextHop
 		for n := range via {
@@ -47,13 +56,13 @@ func fullTable(name string, all []netip.Prefix, ipv4 bool) workload {
 			via[n] = []model.NextHop{{Interface: "out", Address: address, Weight: 1}}
 			config.Neighbors = append(config.Neighbors, model.Neighbor{Interface: "out", Address: address, MAC: mac})
 		}
-		for n, prefix := range prefixes {
+		for n, prefix := range prefixes() {
 			config.Routes = append(config.Routes, model.Route{Prefix: prefix, VRF: model.DefaultVRF, Via: via[n%upstreams]})
 		}
 	}
 	w.exchange = func(f flow) exchange {
 		random := f.random()
-		prefix := prefixes[random.IntN(len(prefixes))]
+		prefix := prefixes()[random.IntN(len(prefixes()))]
 		bytes := prefix.Addr().AsSlice()
 		for bit := prefix.Bits(); bit < len(bytes)*8; bit++ {
 			bytes[bit/8] |= byte(random.IntN(2)) << (7 - bit%8)
@@ -76,6 +85,8 @@ func fullTable(name string, all []netip.Prefix, ipv4 bool) workload {
 func numbered(node byte, n int) netip.Addr {
 	return netip.AddrFrom16([16]byte{0x20, 1, 0xd, 0xb8, 5: 0xa, 7: node, 13: byte(1 + n>>16), 14: byte(n >> 8), 15: byte(n)})
 }
+
+var fewerSIDs, moreSIDs = manySIDs("10,000 SIDs", 10_000), manySIDs("100,000 SIDs", 100_000)
 
 // manySIDs sends to a random one of so many End SIDs.
 func manySIDs(name string, count int) workload {
@@ -113,15 +124,11 @@ func manyPolicies(name string, count int) workload {
 	}
 }
 
-// workloads lists them all. Without prefixes there are no full tables.
-func workloads(prefixes []netip.Prefix) []workload {
-	all := append(slices.Clone(comparedBehaviors), mix,
-		manySIDs("10,000 SIDs", 10_000), manySIDs("100,000 SIDs", 100_000), manyPolicies("100,000 policies", 100_000))
-	if slices.ContainsFunc(prefixes, func(p netip.Prefix) bool { return p.Addr().Is4() }) {
-		all = append(all, fullTable("IPv4, full table", prefixes, true))
-	}
-	if slices.ContainsFunc(prefixes, func(p netip.Prefix) bool { return p.Addr().Is6() }) {
-		all = append(all, fullTable("IPv6, full table", prefixes, false))
+// workloads lists them all. Without a source of prefixes there are no full tables.
+func workloads(source prefixSource) []workload {
+	all := append(slices.Clone(comparedBehaviors), mix, fewerSIDs, moreSIDs, manyPolicies("100,000 policies", 100_000))
+	if source != nil {
+		all = append(all, fullTable("IPv4, full table", source, true), fullTable("IPv6, full table", source, false))
 	}
 	return append(all, otherBehaviors...)
 }

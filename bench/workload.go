@@ -37,6 +37,8 @@ type workload struct {
 	compared bool
 	in, out  string // the ports; empty for "in" and "out"
 	flows    int    // 0 for usualFlows
+	// prefixes is set on a full table, and returns its routes.
+	prefixes prefixSource
 	// extend adds to the router's configuration; it may be nil.
 	extend func(*model.Config)
 	// exchange makes one flow's frames.

@@ -1,0 +1,93 @@
+package bench
+
+import (
+	"context"
+	"fmt"
+	"time"
+)
+
+const (
+	costTrials    = 5
+	costTrialTime = 40 * time.Millisecond
+)
+
+// warmUp is the untimed start of a trial, which wins back the caches from the other contestant.
+func warmUp(trialTime time.Duration) time.Duration { return max(trialTime/4, time.Millisecond) }
+
+// measureCosts fills the report's engine section.
+func (r *run) measureCosts(ctx context.Context) error {
+	sizes, err := r.sizes(frameSizes)
+	if err != nil {
+		return err
+	}
+	costs := &Costs{Pace: r.pace(costTrials, costTrialTime)}
+	r.report.Engine = costs
+	for _, w := range r.workloads {
+		if err := r.measureWorkload(ctx, w, sizes); err != nil {
+			return fmt.Errorf("%s: %w", w.name, err)
+		}
+	}
+	costs.average()
+	return nil
+}
+
+func (r *run) measureWorkload(ctx context.Context, w workload, sizes []frameSize) error {
+	tables, err := newRig(w, 1)
+	if err != nil {
+		return err
+	}
+	defer tables.close()
+	for _, size := range sizes {
+		row := Cost{Workload: w.name, Size: size.name, srv6: w.prefixes == nil}
+		if err := r.measureRow(ctx, &row, tables, w.exchanges(size)); err != nil {
+			return fmt.Errorf("%s frames: %w", size.name, err)
+		}
+		r.report.Engine.Rows = append(r.report.Engine.Rows, row)
+		r.say("%s, %s: %.1f clocks", w.name, size.name, row.Segue.Median)
+	}
+	return nil
+}
+
+func (r *run) measureRow(ctx context.Context, row *Cost, tables *rig, exchanges []exchange) error {
+	l, err := tables.verifiedLcore(0, exchanges)
+	if err != nil {
+		return err
+	}
+	defer l.Close()
+	pace := r.report.Engine.Pace
+	figures, err := alternate(ctx, pace.Trials, l.contestant(r.CPU, pace.trialTime()))
+	if err != nil {
+		return err
+	}
+	row.Segue = figures[0]
+	return nil
+}
+
+// verifiedLcore returns an lcore that has forwarded every frame rightly.
+func (r *rig) verifiedLcore(number int, exchanges []exchange) (*lcore, error) {
+	l, err := r.newLcore(number, exchanges)
+	if err != nil {
+		return nil, err
+	}
+	if err := l.verify(); err != nil {
+		_ = l.Close()
+		return nil, err
+	}
+	return l, nil
+}
+
+// contestant measures the clocks that a packet costs.
+func (l *lcore) contestant(cpu int, trialTime time.Duration) contestant {
+	return func() (cost float64, err error) {
+		err = onCPU(cpu, func() {
+			l.state.Readers.Online(l.number)
+			defer l.state.Readers.Offline(l.number)
+			l.cost(warmUp(trialTime))
+			cost = l.cost(trialTime)
+		})
+		if err == nil {
+			err = l.checkCount()
+		}
+		return cost, err
+	}
+}

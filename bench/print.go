@@ -1,0 +1,115 @@
+package bench
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"text/tabwriter"
+)
+
+// Print writes the report as tables.
+func (r *Report) Print(out io.Writer) error {
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, strings.Join(r.Machine.lines(), "\n"))
+	if r.Engine != nil {
+		r.Engine.print(table)
+	}
+	if r.Wire != nil {
+		r.Wire.print(table)
+	}
+	if len(r.Scaling) > 0 {
+		fmt.Fprint(table, "\nScaling\tbase\tstressed\tunit\tratio\tgoal\n")
+	}
+	for _, row := range r.Scaling {
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%.3f\t%s\n", row.Name, row.Base.format(1), row.Stressed.format(1), row.Unit, row.Ratio, row.Goal)
+	}
+	if len(r.Notes) > 0 {
+		fmt.Fprintf(table, "\n%s\n", strings.Join(r.Notes, "\n"))
+	}
+	return table.Flush()
+}
+
+func (m Machine) lines() []string {
+	versions := fmt.Sprintf("Segue %s, %s, DPDK %s, Linux %s", m.Segue, m.Go, m.DPDK, m.Kernel)
+	if m.VPP != "" {
+		versions += ", VPP " + m.VPP
+	}
+	return []string{fmt.Sprintf("%s, CPU %d, %.2f GHz, load %.1f; %s", m.Model, m.CPU, m.GHz, m.Load, m.Pages), versions}
+}
+
+func (p Pace) String() string {
+	return fmt.Sprintf("median of %d trials of %v, ± half the interquartile range", p.Trials, p.trialTime())
+}
+
+func (f Figure) format(decimals int) string {
+	return fmt.Sprintf("%7.*f ±%.0f%%", decimals, f.Median, 100*f.Spread)
+}
+
+// print gives each workload a line, and each frame size its columns.
+func (c *Costs) print(table io.Writer) {
+	var sizes []string
+	var compared bool
+	for _, row := range c.Rows {
+		if compared = compared || row.VPP != nil; !slices.Contains(sizes, row.Size) {
+			sizes = append(sizes, row.Size)
+		}
+	}
+	fmt.Fprintf(table, "\nEngine cost in clocks a packet: %v\nWorkload", c.Pace)
+	for _, size := range sizes {
+		if fmt.Fprintf(table, "\t%8s", size); compared {
+			fmt.Fprint(table, "\t    VPP\tratio")
+		}
+	}
+	for i, row := range c.Rows {
+		if i == 0 || row.Workload != c.Rows[i-1].Workload {
+			fmt.Fprint(table, "\n", row.Workload)
+		}
+		switch fmt.Fprint(table, "\t", row.Segue.format(1)); {
+		case row.VPP != nil:
+			fmt.Fprintf(table, "\t%s\t%5.2f", row.VPP.format(1), row.Ratio)
+		case compared:
+			fmt.Fprint(table, "\t\t")
+		}
+	}
+	if len(c.Means) > 0 {
+		fmt.Fprintf(table, "\nGeometric mean of %d SRv6 rows", c.Means[0].Rows)
+	}
+	for _, size := range sizes {
+		if i := slices.IndexFunc(c.Means, func(m Mean) bool { return m.Size == size }); i >= 0 {
+			fmt.Fprintf(table, "\t\t\t%5.2f", c.Means[i].Ratio)
+		}
+	}
+	fmt.Fprintln(table)
+}
+
+func (r *Rates) print(table io.Writer) {
+	fmt.Fprintf(table, "\nWire rate in Mpps over memif, rings of %d: %v\n", r.RingSlots, r.Pace)
+	fmt.Fprint(table, "Workload\tsize\tceiling\t  Segue\tof ceiling")
+	if len(r.Rows) > 0 && r.Rows[0].VPP != nil {
+		fmt.Fprint(table, "\t    VPP\tratio")
+	}
+	for _, row := range r.Rows {
+		fmt.Fprintf(table, "\n%s\t%s\t%s\t%s\t%.0f%%", row.Workload, row.Size, row.Ceiling.format(2), row.Segue.Max.format(2), 100*row.OfCeiling)
+		if row.VPP != nil {
+			fmt.Fprintf(table, "\t%s\t%5.2f", row.VPP.Max.format(2), row.Ratio)
+		}
+	}
+	if fmt.Fprintln(table); len(r.Rows) == 0 || r.Rows[0].Segue.Latency == nil {
+		return
+	}
+	fmt.Fprint(table, "\nLoss limits in Mpps, and latency in µs\nWorkload\tsize\trouter\tNDR\tPDR\tlatency at\t50%\t90%\t99%\t99.9%\n")
+	for _, row := range r.Rows {
+		if row.Segue.print(table, row, "Segue"); row.VPP != nil {
+			row.VPP.print(table, row, "VPP")
+		}
+	}
+}
+
+func (t *Throughput) print(table io.Writer, row Rate, router string) {
+	fmt.Fprintf(table, "%s\t%s\t%s\t%.2f\t%.2f\t%.2f", row.Workload, row.Size, router, t.NDR, t.PDR, t.LatencyRate)
+	for _, nanoseconds := range []uint64{t.Latency.P50, t.Latency.P90, t.Latency.P99, t.Latency.P999} {
+		fmt.Fprintf(table, "\t%.1f", float64(nanoseconds)/1e3)
+	}
+	fmt.Fprintln(table)
+}

@@ -1,0 +1,85 @@
+package bench
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"runtime"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// run is one call of Run.
+type run struct {
+	Options
+	report    *Report
+	workloads []workload
+	began     time.Time
+}
+
+// Run measures what the options ask for. After an error, a report that is not nil has the rows that were finished.
+func Run(ctx context.Context, options Options) (*Report, error) {
+	if err := options.check(); err != nil {
+		return nil, err
+	}
+	r := &run{Options: options, began: time.Now(), report: &Report{Machine: describeMachine(options.CPU)}}
+	var err error
+	if r.workloads, r.report.Notes, err = options.workloads(); err != nil {
+		return nil, err
+	}
+	if r.Engine {
+		err = r.measureCosts(ctx)
+	}
+	return r.report, err
+}
+
+// pace returns the trials that were asked for, or else a section's own.
+func (r *run) pace(trials int, trialTime time.Duration) Pace {
+	return Pace{Trials: cmp.Or(r.Trials, trials), Seconds: cmp.Or(r.TrialTime, trialTime).Seconds()}
+}
+
+func (r *run) say(format string, arguments ...any) {
+	if r.Progress != nil {
+		fmt.Fprintf(r.Progress, "%4.0fs  %s\n", time.Since(r.began).Seconds(), fmt.Sprintf(format, arguments...))
+	}
+}
+
+// contestant runs one trial, and returns its figure.
+type contestant func() (float64, error)
+
+// alternate lets the contestants take turns, so that a change in the machine's load meets them all.
+func alternate(ctx context.Context, trials int, contestants ...contestant) ([]Figure, error) {
+	runtime.GC() // so that none starts during a trial
+	samples := make([][]float64, len(contestants))
+	for range trials {
+		for i, trial := range contestants {
+			sample, err := trial()
+			if err = cmp.Or(ctx.Err(), err); err != nil {
+				return nil, err
+			}
+			samples[i] = append(samples[i], sample)
+		}
+	}
+	figures := make([]Figure, len(samples))
+	for i := range samples {
+		figures[i] = summarize(samples[i])
+	}
+	return figures, nil
+}
+
+// onCPU does some work on a thread that is bound to a CPU, and that ends with it.
+func onCPU(cpu int, work func()) error {
+	done := make(chan error)
+	go func() {
+		runtime.LockOSThread()
+		var set unix.CPUSet
+		set.Set(cpu)
+		err := unix.SchedSetaffinity(0, &set)
+		if err == nil {
+			work()
+		}
+		done <- err
+	}()
+	return <-done
+}
