@@ -147,7 +147,7 @@ func TestSystemSection(t *testing.T) {
 
 func TestEveryFaultIsGivenOnceWithItsLine(t *testing.T) {
 	yaml := `vrfs:
-  - nmae: red
+  - nane: red
 interfaces:
   - name: core0
     device: "tap:a"
@@ -164,7 +164,7 @@ sids:
 ospf: {}
 `
 	json := `{"vrfs": [
-  {"nmae": "red"}],
+  {"nane": "red"}],
 "interfaces": [
   {"name": "core0",
     "device": "tap:\u0061",
@@ -179,7 +179,7 @@ ospf: {}
   {"sid": "fc00::2",
     "behavior": "End.X"}],
 "ospf": {"x": ["]\"}"]}}`
-	want := `f:2: vrfs[0].nmae: unknown field; did you mean "name"?
+	want := `f:2: vrfs[0].nane: unknown field; did you mean "name"?
 f:6: interfaces[0].mtu: "90000" must be a whole number from 68 to 9000
 f:9: routes[0].prefix: 10.0.0.1/8 has host bits set; did you mean 10.0.0.0/8?
 f:11: routes[0].via[0].address: "10.0.0.300" is not an IPv4 or IPv6 address
