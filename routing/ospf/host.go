@@ -41,7 +41,7 @@ type Host interface {
 	TopologyChanged()
 	// Converged is called once, when the routes and SIDs given so far are
 	// complete, or Restart.Period has passed. In a graceful restart none are given
-	// until just before this call, and the forwarder keeps its old tables until it.
+	// before the restart ends. The forwarder keeps its old tables until this call.
 	Converged()
 
 	// Save must have stored the state durably when it returns.

@@ -1,0 +1,87 @@
+package ospf
+
+import (
+	"fmt"
+	"net/netip"
+	"time"
+
+	"segue/routing/ospf/internal/lsa"
+	"segue/routing/ospf/internal/packet"
+)
+
+const (
+	replayed  = "authentication: its sequence number has been seen before"
+	noSendKey = "no key may be used for sending at this time, so nothing is sent"
+)
+
+// keyring is a configured key with its prepared HMAC.
+type keyring struct {
+	Key
+	prepared packet.Key
+}
+
+func newKeyrings(keys []Key) (rings []keyring) {
+	for _, key := range keys {
+		prepared, _ := key.prepare()
+		rings = append(rings, keyring{key, prepared})
+	}
+	return rings
+}
+
+func within(now, from, until time.Time) bool {
+	return !now.Before(from) && (until.IsZero() || now.Before(until))
+}
+
+// sendKey returns the valid key that began last, or of those the last listed.
+func (i *iface) sendKey() (best *keyring) {
+	now := i.router.clock()
+	for at := range i.keys {
+		if key := &i.keys[at]; within(now, key.SendFrom, key.SendUntil) && (best == nil || !key.SendFrom.Before(best.SendFrom)) {
+			best = key
+		}
+	}
+	return best
+}
+
+// nextSequence never repeats a number in the router's life (RFC 7166 §4.1).
+func (r *Router) nextSequence() uint64 {
+	if r.sequence++; r.sequence == 0 {
+		r.saved.BootCount++
+		r.host.Save(r.saved)
+	}
+	return uint64(r.saved.BootCount)<<32 | uint64(r.sequence)
+}
+
+func hasTrailer(trailer []byte) bool {
+	_, _, present := packet.ReadTrailer(trailer)
+	return present
+}
+
+// authenticate returns the packet's sequence number, or why it is refused (RFC 7166 §4.6).
+func (i *iface) authenticate(p packet.Packet, payload, trailer []byte, source netip.Addr) (uint64, string) {
+	id, sequence, present := packet.ReadTrailer(trailer)
+	options, hasOptions := p.Options()
+	switch {
+	case len(i.keys) == 0 && present:
+		return 0, "authentication: it sends a trailer, and this interface has no key"
+	case len(i.keys) == 0:
+		return 0, ""
+	case !present || hasOptions && options&lsa.OptionAT == 0:
+		return 0, "authentication: it sends no trailer"
+	}
+	for _, key := range i.keys {
+		switch {
+		case key.ID != id:
+			continue
+		case !within(i.router.clock(), key.AcceptFrom, key.AcceptUntil):
+			return 0, fmt.Sprintf("authentication: key %d is not accepted at this time", id)
+		case !key.prepared.Verify(payload, trailer, source):
+			return 0, fmt.Sprintf("authentication: the digest is wrong: key %d has another secret or algorithm there", id)
+		}
+		if n := i.neighbor(p.Router); n != nil && sequence <= n.replay[p.Body.Type()] && n.replay[p.Body.Type()] != 0 {
+			return 0, replayed
+		}
+		return sequence, ""
+	}
+	return 0, fmt.Sprintf("authentication: key %d is not configured here", id)
+}

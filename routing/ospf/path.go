@@ -1,0 +1,158 @@
+package ospf
+
+import (
+	"cmp"
+	"math"
+	"net/netip"
+	"slices"
+
+	"segue/routing/ospf/internal/lsa"
+)
+
+// advert is what a router says of a prefix or a locator, in any kind of LSA.
+type advert struct {
+	prefix  netip.Prefix
+	router  ID
+	metric  uint32
+	kind    uint8 // a route type of package lsa
+	options lsa.PrefixOptions
+	forward netip.Addr
+	tag     *uint32
+	locator *lsa.Locator // nil for an ordinary prefix
+}
+
+func (a *advert) external() bool { return a.kind >= lsa.External1 }
+func (a *advert) nssa() bool     { return a.kind >= lsa.NSSA1 }
+func (a *advert) type2() bool    { return a.kind == lsa.External2 || a.kind == lsa.NSSA2 }
+
+func externalKind(nssa, type2 bool) uint8 {
+	kind := uint8(lsa.External1)
+	if nssa {
+		kind = lsa.NSSA1
+	}
+	if type2 {
+		kind++
+	}
+	return kind
+}
+
+var routeTypes = [...]RouteType{
+	lsa.IntraArea: IntraArea, lsa.InterArea: InterArea,
+	lsa.External1: External1, lsa.External2: External2, lsa.NSSA1: NSSA1, lsa.NSSA2: NSSA2,
+}
+
+// way is how this router reaches something.
+type way struct {
+	area *area
+	hops []NextHop
+	cost uint32
+	// favored marks an intra-area way outside the backbone, which external routes prefer (RFC 2328 §16.4.1).
+	favored bool
+}
+
+func (t *tree) wayTo(v *vertex) way {
+	return way{area: t.area, hops: v.hops, cost: v.distance, favored: t.area.config.ID != backbone}
+}
+
+func (w way) plus(metric uint32) way {
+	w.cost = uint32(min(uint64(w.cost)+uint64(metric), math.MaxUint32-1))
+	return w
+}
+
+// path is a routing table entry (RFC 2328 §11).
+type path struct {
+	advert
+	way
+	local   bool // the prefix is this router's own
+	discard bool // it stands for an active range
+}
+
+func falseFirst(a, b bool) int {
+	switch {
+	case a == b:
+		return 0
+	case b:
+		return -1
+	}
+	return 1
+}
+
+// compare is negative if p is the better path (RFC 2328 §16.4, RFC 3101 §2.5).
+func (p *path) compare(q *path) int {
+	if !p.external() || !q.external() {
+		return cmp.Or(cmp.Compare(p.kind, q.kind), falseFirst(q.discard, p.discard), cmp.Compare(p.cost, q.cost))
+	}
+	order := falseFirst(p.type2(), q.type2())
+	if order == 0 && p.type2() {
+		order = cmp.Compare(p.metric, q.metric)
+	}
+	return cmp.Or(order, falseFirst(q.favored, p.favored), cmp.Compare(p.cost, q.cost))
+}
+
+// speaksBefore picks which of two equal paths describes the route (RFC 3101 §2.5, 6e).
+func (p *path) speaksBefore(q *path) bool {
+	return cmp.Or(
+		falseFirst(q.local, p.local), falseFirst(q.translatable(), p.translatable()), falseFirst(p.nssa(), q.nssa()),
+		cmp.Compare(p.area.config.ID, q.area.config.ID), cmp.Compare(q.router, p.router),
+	) < 0
+}
+
+func (p *path) translatable() bool {
+	return p.nssa() && p.options&lsa.Propagate != 0 && p.forward.IsValid()
+}
+
+// pathTable holds the best path to each prefix. Its memory serves one calculation after another.
+type pathTable struct {
+	paths []path
+	index map[netip.Prefix]int32
+}
+
+func (t *pathTable) reset() {
+	if t.index == nil {
+		t.index = map[netip.Prefix]int32{}
+	}
+	clear(t.index)
+	clear(t.paths)
+	t.paths = t.paths[:0]
+}
+
+// get returns a path, which is valid until the next offer, or nil.
+func (t *pathTable) get(prefix netip.Prefix) *path {
+	if at, found := t.index[prefix]; found {
+		return &t.paths[at]
+	}
+	return nil
+}
+
+// offer keeps the better path, or the next hops of both. One AC-bit makes the prefix anycast (RFC 9513 §6).
+func (t *pathTable) offer(p *path) {
+	best := t.get(p.prefix)
+	if best == nil {
+		t.index[p.prefix] = int32(len(t.paths))
+		t.paths = append(t.paths, *p)
+		return
+	}
+	anycast := (best.options | p.options) & lsa.Anycast
+	switch order := p.compare(best); {
+	case order < 0:
+		*best = *p
+	case order == 0:
+		hops := mergeHops(best.hops, p.hops)
+		if p.speaksBefore(best) {
+			*best = *p
+		}
+		best.hops = hops
+	}
+	best.options = (best.options | anycast).Effective()
+}
+
+// sorted gives the paths that pass a test an order that the database's history has no part in.
+func (t *pathTable) sorted(keep func(*path) bool) (paths []*path) {
+	for at := range t.paths {
+		if p := &t.paths[at]; keep(p) {
+			paths = append(paths, p)
+		}
+	}
+	slices.SortFunc(paths, func(a, b *path) int { return a.prefix.Compare(b.prefix) })
+	return paths
+}

@@ -1,0 +1,173 @@
+package ospf
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"segue/internal/srv6"
+	"segue/routing/ospf/internal/lsa"
+)
+
+const (
+	// extendedLSALength is the size at which another E-Router-LSA is begun.
+	extendedLSALength = 1100
+	// sidsPerLinkTLV keeps one LSA within its 16-bit length.
+	sidsPerLinkTLV = 1024
+)
+
+// alsoPrefix reports whether routers without SRv6 may route to the locator (RFC 9513 §5, §5.1).
+func (l Locator) alsoPrefix() bool { return l.Algorithm <= 1 }
+
+// hasAdjacencySIDs excludes locators that are shared, or are not advertised in every area.
+func (l Locator) hasAdjacencySIDs() bool { return !l.Anycast && l.Type == IntraArea }
+
+// hasSID reports whether a neighbor gets End.X SIDs. On a broadcast network
+// that includes those that stay in 2-Way (RFC 9513 §9).
+func (n *neighbor) hasSID() bool {
+	if n.iface.state == interfacePointToPoint {
+		return n.adjacent()
+	}
+	return n.bidirectional() && n.iface.transit()
+}
+
+// allocateSIDs has the host install the SIDs that the router should have, and returns them by key.
+func (r *Router) allocateSIDs() map[SIDKey]SID {
+	if r.restart.active {
+		return nil
+	}
+	var sids []SID
+	byKey := map[SIDKey]SID{}
+	for _, l := range r.config.Locators {
+		add := func(sid SID) {
+			var err error
+			if sid.SID, err = r.host.Allocate(sid.SIDKey, l); err == nil && !covers(l.Prefix, sid.SID) {
+				err = fmt.Errorf("%v is outside %v", sid.SID, l.Prefix)
+			}
+			if err != nil {
+				r.warn(r.byName[sid.Interface], sid.Neighbor, "no %v SID in locator %s: %v", sid.Behavior, l.Name, err)
+				return
+			}
+			sids, byKey[sid.SIDKey] = append(sids, sid), sid
+		}
+		add(SID{SIDKey: SIDKey{Locator: l.Name}, Behavior: srv6.End, Flavors: l.Flavors})
+		for _, i := range r.interfaces {
+			for _, n := range i.neighbors {
+				if l.hasAdjacencySIDs() && n.hasSID() {
+					add(SID{SIDKey: SIDKey{l.Name, i.config.Name, n.id}, Behavior: srv6.EndX, Flavors: l.Flavors, NextHop: n.address})
+				}
+			}
+		}
+	}
+	if !slices.Equal(sids, r.sids) {
+		r.sids = sids
+		r.host.SetSIDs(sids)
+	}
+	return byKey
+}
+
+func covers(outer, inner netip.Prefix) bool {
+	return inner.Bits() >= outer.Bits() && outer.Contains(inner.Addr())
+}
+
+// advertised gives a SID of the locator its code point and structure. A CSID's
+// argument is all that follows its function (RFC 9800 §4).
+func (l Locator) advertised(sid netip.Prefix, behavior srv6.Behavior, flavors srv6.Flavors) lsa.SID {
+	bits := uint8(l.Prefix.Bits())
+	structure := &Structure{Block: l.BlockBits, Node: bits - l.BlockBits, Function: uint8(sid.Bits()) - bits}
+	if sid.IsSingleIP() && netip.PrefixFrom(sid.Addr(), int(bits+l.FunctionBits)).Masked().Addr() == sid.Addr() {
+		structure.Function = l.FunctionBits
+	}
+	if flavors&(srv6.NextCSID|srv6.ReplaceCSID) != 0 {
+		structure.Argument = 128 - bits - structure.Function
+	}
+	codePoint, _ := srv6.CodePoint(behavior, flavors)
+	return lsa.SID{Address: sid.Masked().Addr(), CodePoint: codePoint, Structure: structure}
+}
+
+// locatorTLV describes one of the router's own locators as an intra-area route.
+func (r *Router) locatorTLV(l Locator) *lsa.Locator {
+	tlv := &lsa.Locator{
+		Prefix: l.Prefix, RouteType: lsa.IntraArea, Algorithm: l.Algorithm, Options: anycastBit(l.Anycast), Metric: uint32(l.Metric),
+	}
+	add := func(sid lsa.SID) {
+		listed := slices.ContainsFunc(tlv.SIDs, func(other lsa.SID) bool { return other.Address == sid.Address })
+		if !listed && lsa.PlacementOf(sid.CodePoint) == lsa.InLocator && len(tlv.SIDs) < maxLocatorSIDs {
+			tlv.SIDs = append(tlv.SIDs, sid)
+		}
+	}
+	// A configured SID comes first: it is what the data plane does at that address.
+	for _, sid := range l.Configured {
+		if covers(l.Prefix, sid.SID) {
+			add(l.advertised(sid.SID, sid.Behavior, sid.Flavors))
+		}
+	}
+	for _, sid := range r.sids {
+		if sid.SIDKey == (SIDKey{Locator: l.Name}) && covers(l.Prefix, sid.SID) {
+			add(l.advertised(sid.SID, sid.Behavior, sid.Flavors))
+		}
+	}
+	return tlv
+}
+
+// planSRv6 describes an area's Router Information, Locator and E-Router LSAs.
+func (r *Router) planSRv6(p plan, a *area, sids map[SIDKey]SID) {
+	p[r.slot(a.db, lsa.TypeInformation, 0)] = r.information().Append(nil)
+	for _, l := range r.config.Locators {
+		if l.Type == IntraArea {
+			body := &lsa.Locators{Locators: []lsa.Locator{*r.locatorTLV(l)}}
+			p[r.prefixSlot(p, a.db, lsa.TypeLocator, l.Prefix)] = body.Append(nil)
+		}
+	}
+	s := r.slot(a.db, lsa.TypeExtendedRouter, 0)
+	for _, link := range a.links {
+		for part := range slices.Chunk(r.adjacencySIDs(link, sids), sidsPerLinkTLV) {
+			tlv := (&lsa.ExtendedLink{RouterLink: link.RouterLink, MSD: &link.iface.config.MSD, SIDs: part}).Append(nil)
+			if p[s] != nil && len(p[s])+len(tlv) > extendedLSALength {
+				s.key.ID++
+			}
+			if p[s] == nil {
+				p[s] = (&lsa.ExtendedRouter{Flags: r.flagsIn(a), Options: a.options()}).Append(nil)
+			}
+			p[s] = append(p[s], tlv...)
+		}
+	}
+}
+
+func (r *Router) information() *lsa.Information {
+	info := &lsa.Information{Hostname: r.config.Hostname}
+	if r.config.Restart.Enabled {
+		info.Capabilities |= lsa.RestartCapable
+	}
+	if !r.config.Restart.NoHelper {
+		info.Capabilities |= lsa.RestartHelper
+	}
+	if len(r.config.Locators) > 0 {
+		info.SRv6, info.Algorithms, info.MSD = &lsa.SRv6Capabilities{OAM: r.config.OAM}, []int{shortestPath}, &r.config.MSD
+	}
+	return info
+}
+
+// adjacencySIDs lists a link's End.X SIDs, and LAN End.X SIDs for all but the Designated Router.
+func (r *Router) adjacencySIDs(link ownLink, sids map[SIDKey]SID) (list []lsa.AdjacencySID) {
+	i := link.iface
+	for _, n := range i.neighbors {
+		if link.Type == lsa.PointToPoint && n.id != link.Neighbor {
+			continue
+		}
+		for _, l := range r.config.Locators {
+			sid, allocated := sids[SIDKey{l.Name, i.config.Name, n.id}]
+			if !allocated {
+				continue
+			}
+			advertised := lsa.AdjacencySID{
+				SID: l.advertised(sid.SID, sid.Behavior, sid.Flavors), Algorithm: l.Algorithm, Weight: i.config.Weight, Persistent: true,
+			}
+			if n.id != link.Neighbor {
+				advertised.Neighbor = n.id
+			}
+			list = append(list, advertised)
+		}
+	}
+	return list
+}
