@@ -8,8 +8,10 @@ import (
 	"fmt"
 	"net/netip"
 	"strings"
+	"testing"
 
 	"segue/internal/guest"
+	"segue/internal/lab"
 )
 
 // linuxRouter is the guest's kernel, configured with iproute2.
@@ -122,4 +124,26 @@ func (r linuxRouter) counters(ctx context.Context) (map[string]uint64, error) {
 		}
 	}
 	return bytes, nil
+}
+
+// statistic returns one of the kernel's IPv6 counters.
+func (r linuxRouter) statistic(ctx context.Context, t *testing.T, name string) (count int) {
+	t.Helper()
+	line, err := r.Run(ctx, "grep -w "+name+" /proc/net/snmp6")
+	must(t, err)
+	_, err = fmt.Sscanf(line, name+" %d", &count)
+	must(t, err)
+	return count
+}
+
+func (r linuxRouter) awaitStatistic(ctx context.Context, t *testing.T, name string, want int) {
+	t.Helper()
+	waiting, cancel := context.WithTimeout(ctx, pingTimeout)
+	defer cancel()
+	must(t, lab.Await(waiting, func() error {
+		if got := r.statistic(ctx, t, name); got != want {
+			return fmt.Errorf("%s in Linux is %d, want %d", name, got, want)
+		}
+		return nil
+	}))
 }

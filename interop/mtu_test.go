@@ -7,11 +7,9 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"os"
 	"strconv"
 	"strings"
 	"testing"
-	"time"
 
 	icmp4 "golang.org/x/net/ipv4"
 	icmp6 "golang.org/x/net/ipv6"
@@ -22,8 +20,6 @@ import (
 const (
 	narrowCore = 1500
 	narrowEdge = 1300
-	// silence is how long a test listens for what must not come. A ping that passes has shown the path to be quicker.
-	silence = 2 * time.Second
 )
 
 // overhead is an IPv6 header and an SRH with so many segments.
@@ -50,10 +46,14 @@ func (n *network) testMTU(t *testing.T) {
 				from, to, _ := n.ends(c.setup, c.head, f)
 				fresh := func() string {
 					spare++
-					must(t, to.Configure("eth0", subnet(c.head.other()).prefix(f, spare)))
+					lendAddress(t, to, subnet(c.head.other()).prefix(f, spare))
 					return subnet(c.head.other()).address(f, spare)
 				}
-				checkLimit(ctx, t, from, fresh(), c.mtu, subnet(c.reporter).address(f, gateway))
+				reporter := subnet(c.reporter).address(f, gateway)
+				if c.reporter == linux && f == ipv6 {
+					reporter = linux.address(core) // an address from outside the VRF
+				}
+				checkLimit(ctx, t, from, fresh(), c.mtu, reporter)
 
 				address := fresh()
 				_, err := from.Transfer(ctx, to, address, transferSize)
@@ -95,13 +95,10 @@ func (n *network) testLinuxOnNarrowLink(t *testing.T, f family) {
 
 	_, err := from.Ping(ctx, address, lab.Probe{Size: mtu, Timeout: pingTimeout})
 	must(t, err)
-	before := n.linux.tooBigReceived(ctx, t)
-	if _, err = from.Ping(ctx, address, lab.Probe{Size: mtu + 1, Timeout: silence}); !errors.Is(err, os.ErrDeadlineExceeded) {
-		t.Errorf("a forwarded ping of %d bytes ended with %v, want no answer", mtu+1, err)
-	}
-	if got := n.linux.tooBigReceived(ctx, t) - before; got != 1 {
-		t.Errorf("Linux received %d Packet Too Big from itself, want 1", got)
-	}
+	const complaint = "Icmp6InPktTooBigs"
+	complaints := n.linux.statistic(ctx, t, complaint)
+	expectSilence(ctx, t, from, address, mtu+1)
+	n.linux.awaitStatistic(ctx, t, complaint, complaints+1)
 
 	payload := mtu - map[family]int{ipv4: 20, ipv6: 40}[f] - 8
 	ping := fmt.Sprintf("LC_ALL=C ping -n -c 1 -W %.0f -M do -I red %s -s ", pingTimeout.Seconds(), address)
@@ -110,13 +107,4 @@ func (n *network) testLinuxOnNarrowLink(t *testing.T, f family) {
 	if output, err := n.linux.Run(ctx, ping+strconv.Itoa(payload+1)); err == nil || !strings.Contains(output, strconv.Itoa(mtu)) {
 		t.Errorf("Linux's own ping of %d bytes was not refused with an MTU of %d:\n%s", mtu+1, mtu, output)
 	}
-}
-
-func (r linuxRouter) tooBigReceived(ctx context.Context, t *testing.T) (count int) {
-	t.Helper()
-	line, err := r.Run(ctx, "grep Icmp6InPktTooBigs /proc/net/snmp6")
-	must(t, err)
-	_, err = fmt.Sscanf(line, "Icmp6InPktTooBigs %d", &count)
-	must(t, err)
-	return count
 }

@@ -5,7 +5,9 @@ package interop
 import (
 	"context"
 	"fmt"
+	"os/signal"
 	"path/filepath"
+	"syscall"
 	"testing"
 	"time"
 
@@ -19,7 +21,7 @@ const (
 	startTimeout = 10 * time.Minute // with the kernel's download
 	caseTimeout  = 2 * time.Minute
 	pingTimeout  = 20 * time.Second
-	transferSize = 128 << 10
+	transferSize = 64 << 10
 )
 
 // side is one of the two routers. Its number is in its addresses.
@@ -103,6 +105,8 @@ type router interface {
 //	station1 ─ wire ┘       └─ bypass ─┘       └ wire ─ station2
 type network struct {
 	*lab.Lab
+	// ctx ends with a signal, so that an interrupted test fails and cleans up.
+	ctx   context.Context
 	segue segueRouter
 	linux linuxRouter
 }
@@ -126,14 +130,16 @@ func startNetwork(t *testing.T) *network {
 	for _, program := range append([]string{"ip", "ping"}, guest.Programs...) {
 		testenv.NeedCommand(t, program)
 	}
-	ctx, cancel := context.WithTimeout(t.Context(), startTimeout)
+	uninterrupted, stop := signal.NotifyContext(t.Context(), syscall.SIGINT, syscall.SIGTERM)
+	t.Cleanup(stop)
+	ctx, cancel := context.WithTimeout(uninterrupted, startTimeout)
 	defer cancel()
 	repository := testenv.Repository(t)
 	kernel, err := guest.FetchKernel(ctx, filepath.Join(repository, "build", "guest"))
 	must(t, err)
 	t.Logf("Linux %s", kernel.Release)
 
-	n := new(network)
+	n := &network{ctx: uninterrupted}
 	n.Lab, err = lab.New(filepath.Join(repository, "bin", "segue"))
 	must(t, err)
 	t.Cleanup(func() { must(t, n.Close()) })
@@ -183,7 +189,7 @@ func (n *network) configureHosts(t *testing.T, s side) {
 // begin gives both routers a case's setup, and returns the case's context.
 func (n *network) begin(t *testing.T, s setup) context.Context {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(t.Context(), caseTimeout)
+	ctx, cancel := context.WithTimeout(n.ctx, caseTimeout)
 	t.Cleanup(cancel)
 	for _, side := range sides {
 		must(t, n.router(side).configure(ctx, s))

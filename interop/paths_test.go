@@ -64,9 +64,9 @@ func (n *network) testPaths(t *testing.T) {
 // testPath sends a ping and TCP into each headend in turn. Their answers take the other one's path.
 func (n *network) testPath(t *testing.T, s setup, families []family) {
 	ctx := n.begin(t, s)
+	counters := n.counters(ctx, t)
 	for _, head := range sides {
 		t.Run("from "+head.String(), func(t *testing.T) {
-			before := n.counters(ctx, t)
 			for _, f := range families {
 				from, to, address := n.ends(s, head, f)
 				taps := n.tapLinks(t)
@@ -76,7 +76,9 @@ func (n *network) testPath(t *testing.T, s setup, families []family) {
 				_, err = from.Transfer(ctx, to, address, transferSize)
 				must(t, err)
 			}
-			checkCounters(t, before, n.counters(ctx, t), s.path(head), uint64(len(families))*transferSize)
+			before := counters
+			counters = n.counters(ctx, t)
+			checkCounters(t, before, counters, s.path(head), uint64(len(families))*transferSize)
 		})
 	}
 }

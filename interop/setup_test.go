@@ -5,6 +5,7 @@ package interop
 import (
 	"cmp"
 	"fmt"
+	"net/netip"
 	"strings"
 )
 
@@ -44,7 +45,9 @@ func (s side) sidPrefix(f function) string {
 }
 
 // container packs CSIDs behind the block.
-func container(csids ...string) string { return "fc00:0:" + strings.Join(csids, ":") + "::" }
+func container(csids ...string) string {
+	return netip.MustParseAddr("fc00:0:" + strings.Join(csids, ":") + "::").String()
+}
 
 // headend is one behavior, in both routers' words.
 type headend struct {

@@ -71,18 +71,15 @@ func readCrossing(frame []byte) (c crossing, ok bool) {
 
 // expected returns the crossing that RFC 8986 §5 asks for.
 func (h hop) expected(s setup, head side) crossing {
-	// Parsing gives the one spelling that a captured address has.
-	spell := func(address string) string { return netip.MustParseAddr(address).String() }
-	own := header{source: head.source(), destination: spell(h.destination), left: h.left}
+	own := header{source: head.source(), destination: h.destination, left: h.left}
 	listed := s.path(head).entries()
 	if s.headend.reduced {
 		listed = listed[1:]
 	}
 	if len(listed) == 0 || h.left == popped {
-		own.left, listed = popped, nil
-	}
-	for _, segment := range listed {
-		own.segments = append(own.segments, spell(segment))
+		own.left = popped
+	} else {
+		own.segments = listed
 	}
 	c := crossing{senderMAC: h.from.mac(h.link), headers: []header{own}}
 	if h.outer != "" {

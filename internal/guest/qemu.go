@@ -5,11 +5,19 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"slices"
 	"strconv"
 	"strings"
 )
 
 const qemu = "qemu-system-x86_64"
+
+var kernelArguments = []string{
+	"console=ttyS0", "quiet", "panic=-1",
+	"no_timer_check", // an emulated timer on a busy machine fails it
+	"norandmaps",     // QEMU translates a program again for each address that it is loaded at
+	"no5lvl", "mitigations=off", "cryptomgr.notests", "init_on_alloc=0",
+}
 
 // Options shape a guest. The zero value has one CPU and no network.
 type Options struct {
@@ -34,8 +42,7 @@ func (o Options) command(kernel Kernel, initramfs string, channel *os.File) *exe
 		"-machine", "q35", "-accel", "tcg", "-cpu", "max",
 		"-smp", strconv.Itoa(cmp.Or(o.CPUs, 1)), "-m", strconv.Itoa(cmp.Or(o.MemoryMB, 512)),
 		"-kernel", kernel.image(), "-initrd", initramfs,
-		// An emulated timer on a busy machine fails the kernel's check of it.
-		"-append", "console=ttyS0 quiet panic=-1 no_timer_check mitigations=off cryptomgr.notests "+strings.Join(o.KernelArguments, " "))
+		"-append", strings.Join(slices.Concat(kernelArguments, o.KernelArguments), " "))
 	add := func(arguments ...string) { command.Args = append(command.Args, arguments...) }
 	pass := func(file *os.File) (descriptor int) {
 		command.ExtraFiles = append(command.ExtraFiles, file)
