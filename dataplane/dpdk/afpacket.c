@@ -3,40 +3,13 @@
 // around them to put that right.
 #include "binding.h"
 
-#include <linux/filter.h>
 #include <linux/if_packet.h>
 #include <netinet/in.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
-#include <sys/syscall.h>
-#include <unistd.h>
 
 #include <rte_ip.h>
-
-__thread struct segue_sockets *segue_probing;
-
-// The driver joins a fanout group that reassembles IPv4 fragments, which a router
-// must not do, and no socket can leave a group. So this setsockopt, which the
-// dynamic linker prefers to the C library's, skips that step during a probe. It
-// also notes the sockets, and shuts them until Go has set their filter.
-int setsockopt(int socket, int level, int option, const void *value, socklen_t size)
-{
-	struct segue_sockets *sockets = segue_probing;
-
-	if (sockets && level == SOL_PACKET && option == PACKET_FANOUT)
-		return 0;
-	if (sockets && level == SOL_PACKET && option == PACKET_RX_RING && sockets->count < SEGUE_MAX_SOCKETS) {
-		const struct tpacket_req *ring = value;
-		struct sock_filter refuse = BPF_STMT(BPF_RET | BPF_K, 0);
-
-		setsockopt(socket, SOL_SOCKET, SO_ATTACH_FILTER, &(struct sock_fprog){1, &refuse}, sizeof(struct sock_fprog));
-		sockets->socket[sockets->count++] = socket;
-		sockets->frame_size = ring->tp_frame_size;
-		sockets->frame_count = ring->tp_frame_nr;
-	}
-	return syscall(SYS_setsockopt, socket, level, option, value, size);
-}
 
 int segue_rings_map(int socket, uint32_t frame_size, uint32_t frame_count, struct segue_rings **mapped)
 {

@@ -25,6 +25,14 @@ int segue_pool_create(const char *name, unsigned count, unsigned room, int socke
 int segue_heap_create(const char *name, void *memory, size_t size, size_t page);
 bool segue_pool_collect(struct rte_mempool *pool);
 
+// sockopt.c: the sockets that the af_packet or af_xdp driver has opened.
+struct segue_sockets {
+	int count, socket[SEGUE_MAX_SOCKETS];
+	uint32_t frame_size, frame_count;
+};
+
+extern __thread struct segue_sockets *segue_noting;
+
 // afpacket.c: a second view of the rings of one socket of DPDK's af_packet driver.
 struct segue_rings {
 	int socket;
@@ -41,13 +49,6 @@ struct segue_queue {
 	bool paged;                // af_xdp
 };
 
-// What the af_packet driver set up during a probe.
-struct segue_sockets {
-	int count, socket[SEGUE_MAX_SOCKETS];
-	uint32_t frame_size, frame_count;
-};
-
-extern __thread struct segue_sockets *segue_probing;
 int segue_rings_map(int socket, uint32_t frame_size, uint32_t frame_count, struct segue_rings **rings);
 void segue_rings_unmap(struct segue_rings *rings);
 uint16_t segue_rings_receive(const struct segue_queue *queue, struct rte_mbuf **frames, uint16_t count);
@@ -65,7 +66,7 @@ struct segue_link {
 };
 
 int segue_probe(const char *devargs, struct segue_sockets *sockets);
-int segue_configure(uint16_t port, struct segue_setup setup);
+int segue_configure(uint16_t port, struct segue_setup setup, struct segue_sockets *sockets);
 int segue_close(uint16_t port);
 struct segue_link segue_link(uint16_t port);
 int segue_channels(const char *interface);

@@ -16,9 +16,9 @@ int segue_probe(const char *devargs, struct segue_sockets *sockets)
 
 	RTE_ETH_FOREACH_DEV(port)
 		known[port] = true;
-	segue_probing = sockets;
+	segue_noting = sockets;
 	int result = rte_dev_probe(devargs);
-	segue_probing = NULL;
+	segue_noting = NULL;
 	if (result < 0)
 		return result;
 	RTE_ETH_FOREACH_DEV(port)
@@ -27,7 +27,7 @@ int segue_probe(const char *devargs, struct segue_sockets *sockets)
 	return -ENODEV;
 }
 
-int segue_configure(uint16_t port, struct segue_setup setup)
+int segue_configure(uint16_t port, struct segue_setup setup, struct segue_sockets *sockets)
 {
 	struct rte_eth_dev_info info;
 	int result = rte_eth_dev_info_get(port, &info);
@@ -44,8 +44,10 @@ int segue_configure(uint16_t port, struct segue_setup setup)
 	result = rte_eth_dev_configure(port, setup.rx_queues, setup.tx_queues, &conf);
 	if (result == 0)
 		result = rte_eth_dev_adjust_nb_rx_tx_desc(port, &setup.rx_ring, &setup.tx_ring);
+	segue_noting = sockets;
 	for (uint16_t i = 0; result == 0 && i < setup.rx_queues; i++)
 		result = rte_eth_rx_queue_setup(port, i, setup.rx_ring, node, NULL, setup.pool);
+	segue_noting = NULL;
 	for (uint16_t i = 0; result == 0 && i < setup.tx_queues; i++)
 		result = rte_eth_tx_queue_setup(port, i, setup.tx_ring, node, NULL);
 	return result;

@@ -22,10 +22,11 @@ type Device struct {
 	MaxMTU                   int
 	HasRSS                   bool
 
-	port    C.uint16_t
-	started bool
-	queues  []C.struct_segue_queue // in C memory
-	sockets []packetSocket         // af_packet only
+	port       C.uint16_t
+	started    bool
+	queues     []C.struct_segue_queue // in C memory
+	sockets    []packetSocket         // af_packet only
+	xdpSockets []C.int
 }
 
 // Setup is how a device is configured, once.
@@ -84,11 +85,14 @@ func (d *Device) Configure(setup Setup) error {
 			d.queues[i].rings = d.sockets[i].rings
 		}
 	}
-	return check(C.segue_configure(d.port, C.struct_segue_setup{
+	var sockets C.struct_segue_sockets
+	err := check(C.segue_configure(d.port, C.struct_segue_setup{
 		rx_queues: C.uint16_t(setup.RxQueues), tx_queues: C.uint16_t(setup.TxQueues),
 		rx_ring: C.uint16_t(setup.RxRing), tx_ring: C.uint16_t(setup.TxRing),
 		mtu: C.uint16_t(setup.MTU), pool: setup.Pool.pool,
-	}))
+	}, &sockets))
+	d.xdpSockets = sockets.socket[:sockets.count]
+	return err
 }
 
 // Queue returns the receive queue, and the transmit queue, of an index.
@@ -127,7 +131,11 @@ func (d *Device) Close() error {
 	}
 	C.free(unsafe.Pointer(unsafe.SliceData(d.queues)))
 	d.sockets, d.queues = nil, nil
-	return errors.Join(err, d.manage(C.segue_close))
+	err = errors.Join(err, d.manage(C.segue_close))
+	for _, socket := range d.xdpSockets {
+		closeXDPSocket(int(socket))
+	}
+	return err
 }
 
 // Link returns the link's state and its speed in Mbit/s, or 0. It makes no garbage.
@@ -169,9 +177,4 @@ func (d *Device) Accept(mac [6]byte, all bool) error {
 		return nil
 	}
 	return err
-}
-
-// Channels counts the queues over which Linux spreads what an interface receives.
-func Channels(name string) int {
-	return int(withCString(name, func(text *C.char) C.int { return C.segue_channels(text) }))
 }

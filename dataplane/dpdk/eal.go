@@ -33,10 +33,7 @@ const (
 
 // Init starts the EAL, once in a process. It probes no device, and shares no file or socket with another process.
 func Init(hugepages bool) error {
-	allowed, err := allowedCPUs()
-	if err != nil {
-		return err
-	}
+	allowed := AllowedCPUs()
 	arguments := []string{"segue", "--lcores", fmt.Sprintf("0@%d", allowed[len(allowed)-1]), "--no-telemetry", "--log-level", "*:warning",
 		"--allow", "0000:00:00.0"} // the host bridge: a list that allows no NIC
 	if hugepages {

@@ -14,33 +14,24 @@ import (
 // maxCPUs is the capacity of a unix.CPUSet.
 const maxCPUs = 1024
 
-func allowedCPUs() (cpus []int, err error) {
+// AllowedCPUs lists, in order, those on which the calling thread may run. There is at least one.
+func AllowedCPUs() (cpus []int) {
 	var set unix.CPUSet
-	if err := unix.SchedGetaffinity(0, &set); err != nil {
-		return nil, fmt.Errorf("list the CPUs: %w", err)
+	if unix.SchedGetaffinity(0, &set) != nil { // the machine has more than maxCPUs
+		return []int{0}
 	}
 	for cpu := range maxCPUs {
 		if set.IsSet(cpu) {
 			cpus = append(cpus, cpu)
 		}
 	}
-	return cpus, nil
-}
-
-// LastCPU is the highest on which the process may run.
-func LastCPU() (int, error) {
-	allowed, err := allowedCPUs()
-	if err != nil {
-		return 0, err
-	}
-	return allowed[len(allowed)-1], nil
+	return cpus
 }
 
 // ReserveCPUs moves the process's threads, and so those they start, off the given CPUs, if any other is left.
 func ReserveCPUs(cpus []int) {
-	allowed, _ := allowedCPUs()
 	var others unix.CPUSet
-	for _, cpu := range allowed {
+	for _, cpu := range AllowedCPUs() {
 		if !slices.Contains(cpus, cpu) {
 			others.Set(cpu)
 		}

@@ -3,18 +3,29 @@
 
 enum { XDP_PAGE = 4096 };
 
-// The af_xdp driver gives the kernel one range, which it takes to be full of buffers.
-static bool is_dense(struct rte_mempool *pool)
+static void free_zone(struct rte_mempool_memhdr *chunk, void *zone)
 {
-	struct rte_mempool_memhdr *chunk;
-	char *start = STAILQ_FIRST(&pool->mem_list)->addr, *end = start;
+	RTE_SET_USED(chunk);
+	rte_memzone_free(zone);
+}
 
-	STAILQ_FOREACH(chunk, &pool->mem_list, next) {
-		if (chunk->addr != end)
-			return false;
-		end += chunk->len;
-	}
-	return (uintptr_t)start % XDP_PAGE == 0;
+// The af_xdp driver gives the kernel one range, which it takes to be full of buffers.
+static int populate_pages(struct rte_mempool *pool)
+{
+	char name[RTE_MEMZONE_NAMESIZE];
+	size_t page;
+
+	int result = rte_mempool_get_page_size(pool, &page);
+	if (result < 0)
+		return result;
+	snprintf(name, sizeof(name), "Z_%s", pool->name);
+	const struct rte_memzone *zone = rte_memzone_reserve_aligned(name, (size_t)pool->size * XDP_PAGE, pool->socket_id, 0, XDP_PAGE);
+	if (zone == NULL)
+		return -rte_errno;
+	result = rte_mempool_populate_virt(pool, zone->addr, zone->len, page, free_zone, (void *)zone);
+	if (result <= 0)
+		rte_memzone_free(zone);
+	return result == (int)pool->size ? 0 : -ENOMEM;
 }
 
 int segue_pool_create(const char *name, unsigned count, unsigned room, int socket, bool paged, struct rte_mempool **created)
@@ -27,9 +38,7 @@ int segue_pool_create(const char *name, unsigned count, unsigned room, int socke
 	rte_pktmbuf_pool_init(pool, &layout);
 	int result = rte_mempool_set_ops_byname(pool, "ring_mp_mc", NULL);
 	if (result == 0)
-		result = rte_mempool_populate_default(pool);
-	if (result >= 0 && paged && !is_dense(pool))
-		result = -ENOMEM;
+		result = paged ? populate_pages(pool) : rte_mempool_populate_default(pool);
 	if (result < 0) {
 		rte_mempool_free(pool);
 		return result;

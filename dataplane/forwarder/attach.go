@@ -2,9 +2,11 @@ package forwarder
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"log/slog"
 	"strconv"
+	"time"
 
 	"segue/dataplane/dpdk"
 	"segue/internal/model"
@@ -24,7 +26,17 @@ type attachment struct {
 }
 
 // attach probes and starts a port's device. The lcores use it after the next publish.
-func (f *forwarder) attach(p *port) (err error) {
+func (f *forwarder) attach(p *port) error {
+	// Linux frees a queue some time after its last AF_XDP socket has closed.
+	for pause := 100 * time.Millisecond; ; pause *= 3 {
+		if err := f.attachOnce(p); !errors.Is(err, errNoXDPSocket) || pause > time.Second {
+			return err
+		}
+		time.Sleep(pause)
+	}
+}
+
+func (f *forwarder) attachOnce(p *port) (err error) {
 	defer func() {
 		if err != nil {
 			f.detach(p)

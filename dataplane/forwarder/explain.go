@@ -29,9 +29,11 @@ func explainProbe(name deviceName, cause error) error {
 	return fmt.Errorf("the %s driver refuses it (%w): check its options", name.kind, cause)
 }
 
+var errNoXDPSocket = errors.New("no AF_XDP socket can be bound to it: remove any other XDP program, lower the interface's MTU to 3000, or use af_packet")
+
 func explainSetup(name deviceName, cause error) error {
 	if name.kind == afXDP {
-		return errors.New("no AF_XDP socket can be bound to it: remove any other XDP program, lower the interface's MTU to 3000, run as root, or use af_packet")
+		return errNoXDPSocket
 	}
 	return fmt.Errorf("its queues cannot be set up (%w): check its options, or try fewer with queues=1", cause)
 }

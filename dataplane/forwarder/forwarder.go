@@ -113,8 +113,7 @@ func start(options control.Options) (f *forwarder, err error) {
 
 func chooseCores(cores []int) ([]int, error) {
 	if len(cores) == 0 {
-		last, err := dpdk.LastCPU()
-		return []int{last}, err
+		return []int{slices.Max(dpdk.AllowedCPUs())}, nil
 	}
 	if most := min(dpdk.MaxThreads, hugepages.MaxReaders); len(cores) > most {
 		return nil, fmt.Errorf("%d cores are too many: choose at most %d", len(cores), most)
