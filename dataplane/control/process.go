@@ -10,7 +10,7 @@ import (
 )
 
 // stopTimeout is how long a forwarder may take to close its ports.
-const stopTimeout = 10 * time.Second
+var stopTimeout = 10 * time.Second
 
 // process is a handle that cannot come to mean another process, whether or not the forwarder is our child.
 type process struct {
