@@ -4,7 +4,7 @@ export CGO_CFLAGS_ALLOW := -include|rte_config.h
 LINT_VERSION := v2.15.0
 LINT := build/tools/$(LINT_VERSION)/golangci-lint
 BUILD_PACKAGES := gcc libc6-dev pkg-config libdpdk-dev
-TEST_PACKAGES := $(BUILD_PACKAGES) iproute2 iputils-ping curl python3
+TEST_PACKAGES := $(BUILD_PACKAGES) iproute2 iputils-ping curl python3 python3-scapy
 INTEROP_PACKAGES := $(TEST_PACKAGES) qemu-system-x86 busybox-static cpio
 
 .PHONY: build demo test lint bench interop fuzz clean
@@ -22,8 +22,9 @@ test: build lint
 	go test -p 1 -timeout 15m ./...
 
 lint: $(LINT)
-	@scripts/need-packages $(BUILD_PACKAGES)
+	@scripts/need-packages $(BUILD_PACKAGES) mypy flake8
 	$(LINT) run ./...
+	cd bench/trex && mypy segue_profile.py testdata/evaluate.py && flake8
 
 $(LINT):
 	GOBIN="$(CURDIR)/$(@D)" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)

@@ -21,9 +21,9 @@ func newBenchCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "bench",
 		Short: "Measure the router's speed, alone or beside VPP",
-		Long: "Measure the clocks that a packet costs in the production pipeline. Every frame's output is checked\n" +
-			"before anything is timed. docs/performance.md has the method.",
-		Example: "  segue bench --workloads '^(uN|mix)$' --sizes smallest",
+		Long: "Measure the clocks that a packet costs in the production pipeline, the rate over memif, and how the cost\n" +
+			"scales. Every frame's output is checked before anything is timed. docs/performance.md has the method.",
+		Example: "  segue bench --workloads '^(uN|mix)$' --sizes smallest\n  segue bench --vpp /usr/bin/vpp --engine --wire --out results",
 		Args:    cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) (err error) {
 			if options.Executable, err = os.Executable(); err != nil {
@@ -50,11 +50,37 @@ func newBenchCommand() *cobra.Command {
 	}
 	flags := command.Flags()
 	addSelectionFlags(flags, &options.Selection)
-	flags.IntVar(&options.Trials, "trials", 0, "trials for each figure (default 5)")
-	flags.DurationVar(&options.TrialTime, "trial-time", 0, "the length of a trial (default 40ms)")
+	flags.BoolVar(&options.Engine, "engine", false, "measure the engine's cost in clocks a packet (the default without --wire and --scaling)")
+	flags.BoolVar(&options.Wire, "wire", false, "measure maximum rate, NDR, PDR and latency over memif; needs root")
+	flags.BoolVar(&options.Scaling, "scaling", false, "measure the effect of route changes, more SIDs, a second lcore and idling")
+	flags.BoolVar(&options.MaxRateOnly, "max-rate-only", false, "leave NDR, PDR and latency out of --wire")
+	flags.StringVar(&options.VPP, "vpp", "", "also measure the VPP at `PATH`, which has vppctl beside it")
+	flags.IntVar(&options.Trials, "trials", 0, "trials for each figure (default: engine 5, wire 3, scaling 9)")
+	flags.DurationVar(&options.TrialTime, "trial-time", 0, "the length of a trial (default: engine 40ms, wire 400ms, scaling 200ms)")
+	flags.IntVar(&options.RingBits, "ring-bits", 12, "log2 of the slots in a memif ring")
+	flags.IntVar(&options.OtherCPU, "other-cpu", -1, "the CPU of the generator, the table writer or the second lcore; -1 is the last other")
 	flags.IntVar(&options.CPU, "cpu", -1, "the router's CPU; -1 is the last")
 	flags.StringVar(&out, "out", "", "also write bench.json and the chart bench.svg to `DIR`")
 	flags.BoolVar(&asJSON, "json", false, "print the report as JSON")
+	command.AddCommand(newBenchExportCommand())
+	return command
+}
+
+func newBenchExportCommand() *cobra.Command {
+	var options bench.ExportOptions
+	command := &cobra.Command{
+		Use:   "export DIR",
+		Short: "Write the workloads for TRex and pktgen-dpdk, with the router's configurations",
+		Args:  cobra.ExactArgs(1),
+		RunE: func(command *cobra.Command, arguments []string) error {
+			options.Directory, options.Progress = arguments[0], command.ErrOrStderr()
+			return bench.Export(command.Context(), options)
+		},
+	}
+	flags := command.Flags()
+	addSelectionFlags(flags, &options.Selection)
+	flags.StringVar(&options.In, "in", "0000:3b:00.0", "the `DEVICE` on which the router receives")
+	flags.StringVar(&options.Out, "out", "0000:3b:00.1", "the `DEVICE` on which the router sends")
 	return command
 }
 

@@ -67,7 +67,7 @@ func (r *Report) writeChart(out io.Writer) error {
 	for _, row := range r.Scaling {
 		ratios = append(ratios, group{"", []bar{{"Segue", row.Ratio, ": " + row.Name}}})
 	}
-	c.addPanel("Scaling: stressed over base", ratios)
+	c.addPanel("Scaling: measured over base", ratios)
 	c.Height += barPitch
 	return template.Must(template.New("chart").Parse(chartTemplate)).Execute(out, c)
 }

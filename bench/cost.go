@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"time"
+
+	"segue/bench/internal/vpp"
 )
 
 const (
@@ -37,9 +39,16 @@ func (r *run) measureWorkload(ctx context.Context, w workload, sizes []frameSize
 		return err
 	}
 	defer tables.close()
+	var rival *vpp.Router
+	if r.VPP != "" && w.compared {
+		if rival, err = r.startVPP(ctx, tables.config, false); err != nil {
+			return err
+		}
+		defer rival.Close()
+	}
 	for _, size := range sizes {
 		row := Cost{Workload: w.name, Size: size.name, srv6: w.prefixes == nil}
-		if err := r.measureRow(ctx, &row, tables, w.exchanges(size)); err != nil {
+		if err := r.measureRow(ctx, &row, tables, rival, w.exchanges(size)); err != nil {
 			return fmt.Errorf("%s frames: %w", size.name, err)
 		}
 		r.report.Engine.Rows = append(r.report.Engine.Rows, row)
@@ -48,18 +57,32 @@ func (r *run) measureWorkload(ctx context.Context, w workload, sizes []frameSize
 	return nil
 }
 
-func (r *run) measureRow(ctx context.Context, row *Cost, tables *rig, exchanges []exchange) error {
+func (r *run) measureRow(ctx context.Context, row *Cost, tables *rig, rival *vpp.Router, exchanges []exchange) error {
 	l, err := tables.verifiedLcore(0, exchanges)
 	if err != nil {
 		return err
 	}
 	defer l.Close()
 	pace := r.report.Engine.Pace
-	figures, err := alternate(ctx, pace.Trials, l.contestant(r.CPU, pace.trialTime()))
+	contestants := []contestant{l.contestant(r.CPU, pace.trialTime())}
+	var trials [][]vpp.Node
+	if rival != nil {
+		if err := r.loadVPP(ctx, rival, exchanges); err != nil {
+			return fmt.Errorf("VPP: %w", err)
+		}
+		contestants = append(contestants, func() (float64, error) {
+			nodes, err := rival.Trial(ctx, warmUp(pace.trialTime()), pace.trialTime())
+			trials = append(trials, nodes)
+			return vpp.Cost(nodes), err
+		})
+	}
+	figures, err := alternate(ctx, pace.Trials, contestants...)
 	if err != nil {
 		return err
 	}
-	row.Segue = figures[0]
+	if row.Segue = figures[0]; rival != nil {
+		row.VPP, row.Ratio, row.VPPNodes = &figures[1], quotient(figures[1], figures[0]), medianNodes(trials)
+	}
 	return nil
 }
 

@@ -11,6 +11,7 @@ import (
 	"segue/hugepages"
 	"segue/internal/live"
 	"segue/internal/mbuf"
+	"segue/internal/model"
 	"segue/routing"
 )
 
@@ -21,6 +22,7 @@ const longestFrame = 1514
 
 // rig is a router's tables and counters without DPDK.
 type rig struct {
+	config  *model.Config
 	state   *live.Region
 	region  *hugepages.Region
 	tables  *routing.Tables
@@ -28,11 +30,10 @@ type rig struct {
 }
 
 func newRig(w workload, lcores int) (_ *rig, err error) {
-	config, err := w.config()
-	if err != nil {
+	r := new(rig)
+	if r.config, err = w.config(); err != nil {
 		return nil, err
 	}
-	r := new(rig)
 	if r.state, err = live.Create(lcores, 1); err != nil {
 		return nil, err
 	}
@@ -40,7 +41,7 @@ func newRig(w workload, lcores int) (_ *rig, err error) {
 		return nil, errors.Join(err, r.state.Close())
 	}
 	var ports []string
-	if r.tables, ports, err = replay.Program(config, r.region, r.state); err != nil {
+	if r.tables, ports, err = replay.Program(r.config, r.region, r.state); err != nil {
 		return nil, errors.Join(err, r.close())
 	}
 	in, out := w.ports()

@@ -10,7 +10,6 @@ import (
 // The addresses that frames carry, as router.yaml routes them.
 const (
 	routerSource = "2001:db8:ff::1"
-	remoteSource = "2001:db8:ff::2"
 	secondHop    = "2001:db8:a:3::1"
 	firstHop     = "2001:db8:a:2::1"
 	lastHop      = "2001:db8:a:4::4"
@@ -52,9 +51,9 @@ func (f flow) customerFrame(payload craft.Layer) craft.Layer {
 	return craft.Ethernet(fmt.Sprintf("02:00:00:01:%02x:%02x", byte(f.number>>8), byte(f.number)), "02:00:00:02:00:01", payload)
 }
 
-// tunnel is an outer header from another router, with a flow label of its own.
+// tunnel is an outer header from another router, with a flow label of its own. The source varies too, as a NIC spreads flows by it.
 func (f flow) tunnel(destination string, hopLimit uint8, payload craft.Layer) craft.Layer {
-	return craft.IPv6(remoteSource, destination, hopLimit, payload).With(1, 1, byte(f.number>>8), byte(f.number))
+	return craft.IPv6(f.host6(0xf0).String(), destination, hopLimit, payload).With(1, 1, byte(f.number>>8), byte(f.number))
 }
 
 // along is a tunnel on a list of segments, with so many left.

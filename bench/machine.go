@@ -15,17 +15,18 @@ import (
 
 // Machine says where, and with what, a report was measured.
 type Machine struct {
-	Date   time.Time `json:"date"`
-	Model  string    `json:"cpu_model"`
-	CPU    int       `json:"cpu"`
-	GHz    float64   `json:"clock_ghz"` // of the time-stamp counter
-	Load   float64   `json:"load"`      // the minute's average, before the run
-	Pages  string    `json:"pages"`
-	Kernel string    `json:"kernel"`
-	Segue  string    `json:"segue"`
-	Go     string    `json:"go"`
-	DPDK   string    `json:"dpdk"`
-	VPP    string    `json:"vpp,omitempty"`
+	Date      time.Time `json:"date"`
+	Model     string    `json:"cpu_model"`
+	CPU       int       `json:"cpu"`
+	GHz       float64   `json:"clock_ghz"` // of the time-stamp counter
+	Load      float64   `json:"load"`      // the minute's average, before the run
+	Pages     string    `json:"pages"`
+	Hugepages bool      `json:"hugepages"` // whether some are reserved
+	Kernel    string    `json:"kernel"`
+	Segue     string    `json:"segue"`
+	Go        string    `json:"go"`
+	DPDK      string    `json:"dpdk"`
+	VPP       string    `json:"vpp,omitempty"`
 }
 
 func describeMachine(cpu int) Machine {
@@ -43,7 +44,7 @@ func describeMachine(cpu int) Machine {
 		m.Load = float64(system.Loads[0]) / (1 << unix.SI_LOAD_SHIFT)
 	}
 	m.Pages = "ordinary pages, with transparent hugepages where the kernel gives them"
-	if hugepagesReserved() {
+	if m.Hugepages = dpdk.FreeHugepageBytes() > 0; m.Hugepages {
 		m.Pages = "reserved hugepages of " + procField("/proc/meminfo", "Hugepagesize")
 	}
 	began, first := time.Now(), clocks()
@@ -51,8 +52,6 @@ func describeMachine(cpu int) Machine {
 	m.GHz = float64(clocks()-first) / float64(time.Since(began))
 	return m
 }
-
-func hugepagesReserved() bool { return dpdk.FreeHugepageBytes() > 0 }
 
 // procField returns the first value of a name in a file of "name: value" lines, or "".
 func procField(path, name string) string {

@@ -20,6 +20,8 @@ import (
 const DefaultPrefixes = "../shared/data/internet-prefixes.txt.gz"
 
 const (
+	minRingBits  = 8
+	maxRingBits  = 14
 	maxTrials    = 10_000
 	minTrialTime = time.Millisecond
 	maxTrialTime = 10 * time.Minute
@@ -36,6 +38,7 @@ type Selection struct {
 type Options struct {
 	Selection
 	Engine, Wire, Scaling bool // the sections; with none, Engine
+	RingBits              int  // log2 of the slots in a memif ring
 	MaxRateOnly           bool // no NDR, PDR and latency
 
 	Trials    int           // zero: the section's default
@@ -50,6 +53,9 @@ type Options struct {
 
 func (o *Options) check() error {
 	o.Engine = o.Engine || !o.Wire && !o.Scaling
+	if _, err := o.sizes(nil); err != nil {
+		return err
+	}
 	allowed := dpdk.AllowedCPUs()
 	if o.CPU < 0 {
 		o.CPU = allowed[len(allowed)-1]
@@ -67,6 +73,10 @@ func (o *Options) check() error {
 		return fmt.Errorf("--cpu is %d: this process may use %v", o.CPU, allowed)
 	case (o.Wire || o.Scaling) && !slices.Contains(others, o.OtherCPU):
 		return fmt.Errorf("--wire and --scaling need an --other-cpu beside CPU %d: this process may use %v", o.CPU, allowed)
+	case o.RingBits < minRingBits || o.RingBits > maxRingBits:
+		return fmt.Errorf("--ring-bits is %d: make it %d to %d", o.RingBits, minRingBits, maxRingBits)
+	case o.Wire && os.Geteuid() != 0:
+		return errors.New("--wire runs a whole router: run it as root")
 	case o.MaxRateOnly && !o.Wire:
 		return errors.New("--max-rate-only needs --wire")
 	}

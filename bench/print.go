@@ -19,10 +19,10 @@ func (r *Report) Print(out io.Writer) error {
 		r.Wire.print(table)
 	}
 	if len(r.Scaling) > 0 {
-		fmt.Fprint(table, "\nScaling\tbase\tstressed\tunit\tratio\tgoal\n")
+		fmt.Fprint(table, "\nScaling\tbase\tmeasured\tunit\tratio\tgoal\n")
 	}
 	for _, row := range r.Scaling {
-		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%.3f\t%s\n", row.Name, row.Base.format(1), row.Stressed.format(1), row.Unit, row.Ratio, row.Goal)
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%.3f\t%s\n", row.Name, row.Base.format(1), row.Measured.format(1), row.Unit, row.Ratio, row.Goal)
 	}
 	if len(r.Notes) > 0 {
 		fmt.Fprintf(table, "\n%s\n", strings.Join(r.Notes, "\n"))

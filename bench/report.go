@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"segue/bench/generator"
+	"segue/bench/internal/vpp"
 )
 
 // Report is what a run measured. A section that was not asked for is nil.
@@ -62,24 +63,14 @@ type Costs struct {
 
 // Cost is one workload at one frame size.
 type Cost struct {
-	Workload string  `json:"workload"`
-	Size     string  `json:"size"`
-	Segue    Figure  `json:"segue"`
-	VPP      *Figure `json:"vpp,omitempty"`
-	Ratio    float64 `json:"ratio,omitempty"` // VPP's cost over Segue's
-	VPPNodes []Node  `json:"vpp_nodes,omitempty"`
+	Workload string     `json:"workload"`
+	Size     string     `json:"size"`
+	Segue    Figure     `json:"segue"`
+	VPP      *Figure    `json:"vpp,omitempty"`
+	Ratio    float64    `json:"ratio,omitempty"` // VPP's cost over Segue's
+	VPPNodes []vpp.Node `json:"vpp_nodes,omitempty"`
 
 	srv6 bool
-}
-
-// Node is a node of VPP's graph, with the medians over the trials.
-type Node struct {
-	Name string `json:"name"`
-	// Clocks are for each packet that the router received, however often it passed the node.
-	Clocks float64 `json:"clocks"`
-	Passes float64 `json:"passes"`
-	Vector float64 `json:"vector"` // packets a call
-	Device bool    `json:"device"` // such a node is left out of the cost
 }
 
 // Mean is a geometric mean of ratios.
@@ -161,12 +152,20 @@ type Throughput struct {
 	LatencyRate float64 `json:"latency_rate,omitempty"`
 }
 
-// Ratio compares a measure under some stress with the same measure without.
+// Ratio compares a measure with the one that its goal refers to.
 type Ratio struct {
 	Name     string  `json:"name"`
 	Unit     string  `json:"unit"`
 	Base     Figure  `json:"base"`
-	Stressed Figure  `json:"stressed"`
+	Measured Figure  `json:"measured"`
 	Ratio    float64 `json:"ratio"`
 	Goal     string  `json:"goal"`
+}
+
+// quotient divides medians. JSON has no infinity, so a divisor of 0 gives 0.
+func quotient(a, b Figure) float64 {
+	if b.Median == 0 {
+		return 0
+	}
+	return a.Median / b.Median
 }

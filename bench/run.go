@@ -3,11 +3,15 @@ package bench
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"os"
 	"runtime"
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"segue/bench/internal/vpp"
 )
 
 // run is one call of Run.
@@ -16,6 +20,7 @@ type run struct {
 	report    *Report
 	workloads []workload
 	began     time.Time
+	dir       string // for files that the run alone needs
 }
 
 // Run measures what the options ask for. After an error, a report that is not nil has the rows that were finished.
@@ -28,10 +33,41 @@ func Run(ctx context.Context, options Options) (*Report, error) {
 	if r.workloads, r.report.Notes, err = options.workloads(); err != nil {
 		return nil, err
 	}
+	if err := r.findVPP(ctx); err != nil {
+		return nil, fmt.Errorf("--vpp: %w", err)
+	}
+	if r.dir, err = os.MkdirTemp("", "segue-bench-"); err != nil {
+		return nil, err
+	}
+	defer os.RemoveAll(r.dir)
 	if r.Engine {
 		err = r.measureCosts(ctx)
 	}
+	if r.Scaling && err == nil {
+		err = r.measureScaling(ctx)
+	}
+	if r.Wire && err == nil {
+		err = r.measureRates(ctx)
+	}
+	if ctx.Err() != nil {
+		err = errors.New("interrupted")
+	}
 	return r.report, err
+}
+
+func (r *run) findVPP(ctx context.Context) (err error) {
+	if r.VPP == "" {
+		return nil
+	}
+	if !r.report.Machine.Hugepages {
+		r.note("VPP had small pages, as it cannot use transparent hugepages. For a fair comparison, set vm.nr_hugepages to 2048.")
+	}
+	r.report.Machine.VPP, err = vpp.Version(ctx, r.VPP)
+	return err
+}
+
+func (r *run) note(format string, arguments ...any) {
+	r.report.Notes = append(r.report.Notes, fmt.Sprintf(format, arguments...))
 }
 
 // pace returns the trials that were asked for, or else a section's own.

@@ -79,6 +79,29 @@ func TestFramesComeBackFromTheReflector(t *testing.T) {
 	}
 }
 
+func TestOnlyTheRunsOwnFramesAreCountedAndRecorded(t *testing.T) {
+	dir := must(os.MkdirTemp("", "segue"))
+	defer os.RemoveAll(dir)
+	cpu, sockets := dpdk.AllowedCPUs()[0], []string{filepath.Join(dir, "a"), filepath.Join(dir, "b")}
+	reflector := must(Start(t.Context(), os.Args[0], Options{Sockets: sockets, Reflect: true, Core: cpu, NoHugepages: true}))
+	defer reflector.Stop() //nolint:errcheck // its result does not matter
+	unicast := ethernet(craft.IPv4("10.0.0.1", "10.0.0.2", 64, craft.UDP(1, 2, 18)))
+	options := Options{Sockets: sockets, Core: cpu, NoHugepages: true, Frames: [][]byte{unicast}, WarmUp: 100, Count: 50, Record: filepath.Join(dir, "back")}
+	run := func() *Result { return must(must(Start(t.Context(), os.Args[0], options)).Wait()) }
+
+	if result, back := run(), must(capture.ReadAll(options.Record)); result.Sent != 50 || len(back) != 50 || !bytes.Equal(back[0], unicast) {
+		t.Errorf("recorded %d frames of %+v", len(back), result)
+	}
+	options.Frames, options.UnicastOnly, options.WarmUp = append(options.Frames, append([]byte{0x33}, unicast[1:]...)), true, 0
+	if result := run(); result.Sent != 50 || result.Received != 25 {
+		t.Errorf("with every other frame a multicast: %+v", result)
+	}
+	options.UnicastOnly, options.RingBits, options.Lossy = false, 4, true // one burst, which overflows the ring
+	if result := run(); result.Refused == 0 || result.Sent+result.Refused != 50 {
+		t.Errorf("lossy: %+v", result)
+	}
+}
+
 func TestFlowsDifferInSourceAndStayValid(t *testing.T) {
 	payload := craft.Raw(17, make([]byte, 40)...)
 	all := must((&Options{Flows: 300, Frames: [][]byte{

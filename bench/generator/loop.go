@@ -23,6 +23,7 @@ type loop struct {
 	templates []template
 	next      int // of templates
 
+	recording     *recording // or nil
 	result        Result
 	latencies     histogram
 	burst         [dpdk.MaxBurst]mbuf.Ref
@@ -35,6 +36,9 @@ func (l *loop) run() (err error) {
 	}
 	defer l.thread.Close()
 	l.thread.Pin()
+	if !l.Reflect {
+		l.warmUp()
+	}
 	began := dpdk.Now()
 	ended := l.work(began)
 	if !l.Reflect {
@@ -66,8 +70,10 @@ func (l *loop) work(began int64) (now int64) {
 }
 
 func (l *loop) isOver(elapsed time.Duration) bool {
-	return l.interrupted.Load() || l.Count != 0 && l.result.Sent >= l.Count || l.Duration != 0 && elapsed >= l.Duration
+	return l.interrupted.Load() || l.Count != 0 && l.offered() >= l.Count || l.Duration != 0 && elapsed >= l.Duration
 }
+
+func (l *loop) offered() uint64 { return l.result.Sent + l.result.Refused }
 
 // due is how many frames may be sent now.
 func (l *loop) due(elapsed int64) int {
@@ -79,12 +85,12 @@ func (l *loop) due(elapsed int64) int {
 		limit = min(limit, uint64(float64(elapsed)*float64(l.Rate)/1e9)+1)
 	}
 	if l.Window != 0 {
-		limit = min(limit, l.result.Received+l.Window)
+		limit = min(limit, l.result.Received+l.result.Refused+l.Window)
 	}
-	return int(min(limit-l.result.Sent, dpdk.MaxBurst))
+	return int(min(limit-l.offered(), dpdk.MaxBurst))
 }
 
-// send stamps the first frame of each burst. What the ring does not take is made again next time.
+// send stamps the first frame of each burst. What the ring does not take is made again next time, unless the run is lossy.
 func (l *loop) send(count int, now int64) int {
 	frames := l.burst[:count]
 	if count == 0 || !l.thread.Alloc(l.pool, frames) {
@@ -98,11 +104,16 @@ func (l *loop) send(count int, now int64) int {
 			next = 0
 		}
 	}
-	if l.templates[l.next].stampable {
+	if l.templates[l.next].stampable && l.recording == nil {
 		stamp(frames[0].Frame(), now)
 	}
 	taken := l.transmit(l.queues[0], frames, bytes)
-	l.next = (l.next + taken) % len(l.templates)
+	if l.Lossy {
+		l.result.Refused += uint64(count - taken)
+		l.next = next
+	} else {
+		l.next = (l.next + taken) % len(l.templates)
+	}
 	return taken
 }
 
@@ -126,6 +137,9 @@ func bytesOf(frames []mbuf.Ref) (bytes int) {
 
 func (l *loop) take(queue dpdk.Queue) (frames []mbuf.Ref, bytes int) {
 	frames = l.burst[:l.thread.Receive(queue, l.burst[:])]
+	if l.UnicastOnly {
+		frames = l.withoutMulticast(frames)
+	}
 	if l.result.Received == 0 && len(frames) > 0 {
 		l.result.FirstReceived = l.firstReceived[:copy(l.firstReceived[:], frames[0].Frame())]
 	}
@@ -133,6 +147,18 @@ func (l *loop) take(queue dpdk.Queue) (frames []mbuf.Ref, bytes int) {
 	l.result.Received += uint64(len(frames))
 	l.result.ReceivedBytes += uint64(bytes)
 	return frames, bytes
+}
+
+func (l *loop) withoutMulticast(frames []mbuf.Ref) []mbuf.Ref {
+	kept := frames[:0]
+	for i, frame := range frames {
+		if data := frame.Frame(); len(data) > 0 && data[0]&1 != 0 {
+			l.thread.Free(frames[i : i+1])
+		} else {
+			kept = append(kept, frame)
+		}
+	}
+	return kept
 }
 
 func (l *loop) receive() (total int) {
@@ -146,6 +172,9 @@ func (l *loop) receive() (total int) {
 			if age, stamped := ageOf(frame.Frame(), now); stamped {
 				l.latencies.add(age)
 			}
+		}
+		if l.recording != nil {
+			l.recording.add(frames)
 		}
 		l.thread.Free(frames)
 		total += len(frames)

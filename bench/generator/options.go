@@ -38,6 +38,14 @@ type Options struct {
 	Duration time.Duration
 	Rate     uint64 // frames a second; zero: as many as the peer takes
 	Window   uint64 // the most frames sent and not yet back; zero: no limit
+	Lossy    bool   // a frame that finds the ring full is lost, as on a wire, and not sent later
+	// UnicastOnly leaves a router's own neighbor discovery out of what is received.
+	UnicastOnly bool
+	// WarmUp frames go round uncounted, as soon as the peer forwards. Then all is quiet for Pause.
+	WarmUp uint64
+	Pause  time.Duration
+	Record string // a pcap file for the first Count frames received; none is then time-stamped
+
 	// Reflect serves the sockets as a router would, and sends what one receives out of the other, untouched.
 	Reflect bool
 }
@@ -60,17 +68,24 @@ func (o *Options) Declare(flags *pflag.FlagSet) {
 	flags.DurationVar(&o.Duration, "duration", 0, "stop after so long")
 	flags.Uint64Var(&o.Rate, "rate", 0, "frames a second (default: as many as the peer takes)")
 	flags.Uint64Var(&o.Window, "window", 0, "the most frames sent and not yet back (default: no limit)")
+	flags.BoolVar(&o.Lossy, "lossy", false, "count a frame that finds the ring full as refused, instead of sending it later")
+	flags.BoolVar(&o.UnicastOnly, "unicast-only", false, "ignore received multicast frames")
+	flags.Uint64Var(&o.WarmUp, "warm-up", 0, "wait until the peer forwards, and send so many frames uncounted")
+	flags.DurationVar(&o.Pause, "pause", 0, "stay silent for so long before the run")
+	flags.StringVar(&o.Record, "record", "", "write the received frames to this capture; needs --count")
 	flags.BoolVar(&o.Reflect, "reflect", false, "serve the sockets, and only receive and send: the ceiling for a router")
 }
 
 func (o *Options) arguments() []string {
-	arguments := []string{Command, "--pcap=" + o.Capture}
+	arguments := []string{Command, "--pcap=" + o.Capture, "--record=" + o.Record}
 	for _, socket := range o.Sockets {
 		arguments = append(arguments, "--socket="+socket)
 	}
 	for _, frame := range o.Frames {
 		arguments = append(arguments, "--frame="+hex.EncodeToString(frame))
 	}
+	arguments = append(arguments, strings.Fields(fmt.Sprintf(
+		"--lossy=%t --unicast-only=%t --warm-up=%d --pause=%v", o.Lossy, o.UnicastOnly, o.WarmUp, o.Pause))...)
 	return append(arguments, strings.Fields(fmt.Sprintf(
 		"--server=%t --core=%d --ring-bits=%d --no-hugepages=%t --flows=%d --count=%d --duration=%v --rate=%d --window=%d --reflect=%t",
 		o.Server, o.Core, o.RingBits, o.NoHugepages, o.Flows, o.Count, o.Duration, o.Rate, o.Window, o.Reflect))...)
@@ -86,6 +101,8 @@ func (o *Options) check() error {
 		return fmt.Errorf("--ring-bits is %d: make it 1 to %d", o.RingBits, maxRingBits)
 	case o.Flows < 0 || o.Duration < 0:
 		return errors.New("--flows and --duration cannot be negative")
+	case o.Record != "" && (o.Count == 0 || o.Count > maxRecorded):
+		return fmt.Errorf("--record needs a --count of 1 to %d", maxRecorded)
 	case o.Reflect && hasFrames:
 		return errors.New("--reflect sends no frames of its own: leave out --frame and --pcap")
 	case !o.Reflect && !hasFrames:

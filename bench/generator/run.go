@@ -23,6 +23,7 @@ const (
 type Result struct {
 	Sent          uint64  `json:"sent"`
 	SentBytes     uint64  `json:"sent_bytes"`
+	Refused       uint64  `json:"refused"` // by a full ring, in a lossy run
 	Received      uint64  `json:"received"`
 	ReceivedBytes uint64  `json:"received_bytes"`
 	Seconds       float64 `json:"seconds"`
@@ -50,6 +51,9 @@ func Run(ctx context.Context, options Options) (*Result, error) {
 		if slices.ContainsFunc(l.templates, func(t template) bool { return len(t.data) > class.MaxFrame }) {
 			class = dpdk.Jumbo
 		}
+		if options.Record != "" {
+			l.recording = newRecording(l.templates, int(options.Count))
+		}
 	}
 	devices, err := l.open(class)
 	defer func() {
@@ -67,7 +71,11 @@ func Run(ctx context.Context, options Options) (*Result, error) {
 	debug.SetGCPercent(-1) // the loop's thread is pinned, so nothing may stop the world
 	runtime.GOMAXPROCS(4)
 	dpdk.ReserveCPUs([]int{options.Core})
-	return l.supervise(ctx, devices)
+	result, err := l.supervise(ctx, devices)
+	if err == nil && l.recording != nil {
+		err = l.recording.save(options.Record)
+	}
+	return result, err
 }
 
 func (l *loop) open(class dpdk.Class) (devices []*dpdk.Device, err error) {

@@ -1,0 +1,114 @@
+package bench
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"segue/bench/generator"
+	"segue/internal/capture"
+)
+
+// peer is what the generator sends through: a router, or the loop that gives the ceiling.
+type peer struct {
+	*run
+	name    string
+	sockets []string
+	pids    []int // they run only during the peer's trials
+	capture string
+}
+
+// send runs the generator once. It first goes round the rings twice, untimed, as their pages are new.
+func (p *peer) send(ctx context.Context, options generator.Options) (*generator.Result, error) {
+	resume(p.pids)
+	defer suspend(p.pids)
+	options.Sockets, options.Capture, options.Core, options.RingBits = p.sockets, p.capture, p.OtherCPU, p.RingBits
+	options.WarmUp, options.UnicastOnly = 2<<p.RingBits, true
+	process, err := generator.Start(ctx, p.Executable, options)
+	if err != nil {
+		return nil, err
+	}
+	result, err := process.Wait()
+	if err == nil && result.LinkLost {
+		err = errors.New("the link was lost")
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", p.name, err)
+	}
+	return result, nil
+}
+
+// verify sends every frame once, no faster than it comes back, and checks all that does.
+func (p *peer) verify(ctx context.Context, exchanges []exchange, right func(exchange) []byte) error {
+	output := p.capture + ".back"
+	defer os.Remove(output)
+	once := generator.Options{Count: uint64(len(exchanges)), Window: 1 << p.RingBits / 2, Duration: time.Minute, Record: output}
+	if _, err := p.send(ctx, once); err != nil {
+		return err
+	}
+	sent, err := capture.ReadAll(output)
+	if err == nil {
+		err = checkInAnyOrder(sent, exchanges, right)
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", p.name, err)
+	}
+	return nil
+}
+
+// maxRate measures the Mpps that come back while the generator sends all that the ring takes.
+func (p *peer) maxRate(ctx context.Context, trialTime time.Duration) contestant {
+	return func() (float64, error) {
+		result, err := p.send(ctx, generator.Options{Duration: trialTime})
+		if err != nil {
+			return 0, err
+		}
+		return result.ReceivedMpps, nil
+	}
+}
+
+// offer sends at a rate as a wire would: what finds the ring full is lost.
+func (p *peer) offer(ctx context.Context, mpps float64, trialTime time.Duration) (*generator.Result, error) {
+	return p.send(ctx, generator.Options{Duration: trialTime, Rate: max(uint64(mpps*1e6), 1), Lossy: true})
+}
+
+// lossAt returns the share of frames lost. A rate that the generator cannot keep up counts as a total loss.
+func (p *peer) lossAt(ctx context.Context, mpps float64, trialTime time.Duration) (float64, error) {
+	result, err := p.offer(ctx, mpps, trialTime)
+	if err != nil {
+		return 0, err
+	}
+	offered := float64(result.Sent + result.Refused)
+	if offered < 0.98*mpps*1e6*trialTime.Seconds() {
+		return 1, nil
+	}
+	return max(0, 1-float64(result.Received)/offered), nil
+}
+
+const (
+	partialLoss = 0.005
+	// searchSteps halvings find a rate to 1/32 of the maximum.
+	searchSteps = 5
+)
+
+// lossLimits returns the highest rates up to a maximum that lose nothing (NDR) and at most partialLoss (PDR).
+func lossLimits(maximum float64, lossAt func(rate float64) (float64, error)) (ndr, pdr float64, err error) {
+	losses := map[float64]float64{} // the two searches share their trials
+	highest := func(tolerated float64) (low float64) {
+		for step, high, rate := 0, maximum, maximum; step <= searchSteps && low < high && err == nil; step, rate = step+1, (low+high)/2 {
+			if _, known := losses[rate]; !known {
+				losses[rate], err = lossAt(rate)
+			}
+			if losses[rate] <= tolerated {
+				low = rate
+			} else {
+				high = rate
+			}
+		}
+		return low
+	}
+	ndr, pdr = highest(0), highest(partialLoss)
+	return ndr, pdr, err
+}

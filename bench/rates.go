@@ -1,0 +1,123 @@
+package bench
+
+import (
+	"context"
+	"fmt"
+	"path/filepath"
+	"time"
+
+	"segue/bench/generator"
+)
+
+const (
+	rateTrials    = 3
+	rateTrialTime = 400 * time.Millisecond
+)
+
+// measureRates fills the report's wire section.
+func (r *run) measureRates(ctx context.Context) error {
+	sizes, err := r.sizes(frameSizes[:1])
+	if err != nil {
+		return err
+	}
+	r.report.Wire = &Rates{Pace: r.pace(rateTrials, rateTrialTime), RingSlots: 1 << r.RingBits}
+	sockets := []string{filepath.Join(r.dir, "in.sock"), filepath.Join(r.dir, "out.sock")}
+	reflector, err := generator.Start(ctx, r.Executable, generator.Options{Sockets: sockets, Core: r.CPU, RingBits: r.RingBits, Reflect: true})
+	if err != nil {
+		return err
+	}
+	ceiling := r.newPeer("the ceiling's loop", sockets, reflector.PID())
+	defer func() {
+		resume(ceiling.pids)
+		_, _ = reflector.Stop()
+	}()
+	for _, w := range r.workloads {
+		if !w.compared {
+			continue
+		}
+		if err := r.measureOverWire(ctx, w, sizes, ceiling); err != nil {
+			return fmt.Errorf("%s: %w", w.name, err)
+		}
+	}
+	if len(r.report.Wire.Rows) == 0 {
+		r.note("None of the chosen workloads runs over the wire.")
+	}
+	return nil
+}
+
+// newPeer suspends the processes until their first trial.
+func (r *run) newPeer(name string, sockets []string, pids ...int) *peer {
+	suspend(pids)
+	return &peer{run: r, name: name, sockets: sockets, pids: pids, capture: filepath.Join(r.dir, "wire.pcap")}
+}
+
+func (r *run) measureOverWire(ctx context.Context, w workload, sizes []frameSize, ceiling *peer) error {
+	segue, err := r.startAppliance(ctx, w, true)
+	if err != nil {
+		return err
+	}
+	defer segue.close()
+	routers := []*peer{r.newPeer("Segue", segue.sockets, segue.pids...)}
+	if r.VPP != "" {
+		rival, err := r.startVPP(ctx, segue.config, true)
+		if err != nil {
+			return err
+		}
+		defer rival.Close()
+		routers = append(routers, r.newPeer("VPP", []string{rival.Socket("in"), rival.Socket("out")}, rival.PID()))
+	}
+	for _, size := range sizes {
+		row := Rate{Workload: w.name, Size: size.name}
+		if err := r.measureRate(ctx, &row, w.exchanges(size), ceiling, routers); err != nil {
+			return fmt.Errorf("%s frames: %w", size.name, err)
+		}
+		r.report.Wire.Rows = append(r.report.Wire.Rows, row)
+		r.say("%s, %s: %.2f Mpps", w.name, size.name, row.Segue.Max.Median)
+	}
+	return nil
+}
+
+// measureRate takes Segue as the first of the routers, and VPP as the second.
+func (r *run) measureRate(ctx context.Context, row *Rate, exchanges []exchange, ceiling *peer, routers []*peer) error {
+	if err := writeFrames(ceiling.capture, exchanges); err != nil {
+		return err
+	}
+	pace, rightFrames := r.report.Wire.Pace, []func(exchange) []byte{exchange.fromSegue, exchange.fromVPP}
+	contestants := []contestant{ceiling.maxRate(ctx, pace.trialTime())}
+	for i, router := range routers {
+		if err := router.verify(ctx, exchanges, rightFrames[i]); err != nil {
+			return err
+		}
+		contestants = append(contestants, router.maxRate(ctx, pace.trialTime()))
+	}
+	figures, err := alternate(ctx, pace.Trials, contestants...)
+	if err != nil {
+		return err
+	}
+	row.Ceiling, row.Segue.Max, row.OfCeiling = figures[0], figures[1], quotient(figures[1], figures[0])
+	results, slowest := []*Throughput{&row.Segue}, figures[1].Median
+	if len(routers) > 1 {
+		row.VPP, row.Ratio = &Throughput{Max: figures[2]}, quotient(figures[1], figures[2])
+		results, slowest = append(results, row.VPP), min(slowest, figures[2].Median)
+	}
+	for i := 0; i < len(routers) && !r.MaxRateOnly && err == nil; i++ {
+		err = routers[i].measureLimits(ctx, results[i], slowest/2, pace.trialTime())
+	}
+	return err
+}
+
+func (p *peer) measureLimits(ctx context.Context, t *Throughput, latencyRate float64, trialTime time.Duration) (err error) {
+	t.NDR, t.PDR, err = lossLimits(t.Max.Median, func(rate float64) (float64, error) { return p.lossAt(ctx, rate, trialTime) })
+	if err != nil {
+		return err
+	}
+	result, err := p.offer(ctx, latencyRate, trialTime)
+	if err != nil {
+		return err
+	}
+	if result.Latency.Samples == 0 {
+		return fmt.Errorf("%s: no frame came back with its time stamp", p.name)
+	}
+	t.Latency, t.LatencyRate = &result.Latency, latencyRate
+	return nil
+}

@@ -1,0 +1,161 @@
+package bench
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"sync"
+	"time"
+
+	"segue/bench/generator"
+)
+
+const (
+	scalingTrials    = 9
+	scalingTrialTime = 200 * time.Millisecond
+)
+
+// measureScaling fills the report's ratios, for those of the chosen workloads that have one.
+func (r *run) measureScaling(ctx context.Context) error {
+	for _, w := range r.workloads {
+		var measures []func(context.Context, workload) error
+		switch {
+		case w.prefixes != nil:
+			measures = append(measures, r.measureChurn)
+		case w.name == moreSIDs.name:
+			measures = append(measures, r.measureGrowth)
+		case w.name == mix.name:
+			measures = append(measures, r.measureTwoLcores)
+		case w.name == comparedBehaviors[0].name: // one SID's counter takes every packet
+			measures = append(measures, r.measureTwoLcores, r.measureIdling)
+		}
+		for _, measure := range measures {
+			if err := measure(ctx, w); err != nil {
+				return fmt.Errorf("%s: %w", w.name, err)
+			}
+		}
+	}
+	if len(r.report.Scaling) == 0 {
+		r.note("None of the chosen workloads has a scaling ratio.")
+	}
+	return nil
+}
+
+func (r *run) scalingPace() Pace { return r.pace(scalingTrials, scalingTrialTime) }
+
+// compare alternates two contestants, and reports the second's figure over the first's.
+func (r *run) compare(ctx context.Context, row Ratio, base, measured contestant) error {
+	figures, err := alternate(ctx, r.scalingPace().Trials, base, measured)
+	if err == nil {
+		r.addRatio(row, figures[0], figures[1])
+	}
+	return err
+}
+
+func (r *run) addRatio(row Ratio, base, measured Figure) {
+	row.Base, row.Measured, row.Ratio = base, measured, quotient(measured, base)
+	r.report.Scaling = append(r.report.Scaling, row)
+	r.say("%s: %.3f", row.Name, row.Ratio)
+}
+
+// withLcores lends some lcores that share a workload's tables and counters, and have its smallest frames.
+func withLcores(w workload, count int, prepare func(*rig) error, use func([]*lcore) error) error {
+	tables, err := newRig(w, count)
+	if err != nil {
+		return err
+	}
+	defer tables.close()
+	if prepare != nil {
+		if err := prepare(tables); err != nil {
+			return err
+		}
+	}
+	lcores, exchanges := make([]*lcore, count), w.exchanges(frameSizes[0])
+	for n := range lcores {
+		if lcores[n], err = tables.verifiedLcore(n, exchanges); err != nil {
+			return err
+		}
+		defer lcores[n].Close()
+	}
+	return use(lcores)
+}
+
+func (r *run) measureGrowth(ctx context.Context, w workload) error {
+	row, trialTime := Ratio{Name: w.name + " against " + fewerSIDs.name, Unit: "clocks", Goal: "under 1.5"}, r.scalingPace().trialTime()
+	return withLcores(fewerSIDs, 1, nil, func(few []*lcore) error {
+		return withLcores(w, 1, nil, func(many []*lcore) error {
+			return r.compare(ctx, row, few[0].contestant(r.CPU, trialTime), many[0].contestant(r.CPU, trialTime))
+		})
+	})
+}
+
+// measureTwoLcores counts the engine's time alone: filling the buffers shares nothing, and would flatter the ratio.
+func (r *run) measureTwoLcores(ctx context.Context, w workload) error {
+	row, trialTime := Ratio{Name: w.name + ", two lcores against one", Unit: "Mpps", Goal: "at least 1.8"}, r.scalingPace().trialTime()
+	cpus := []int{r.CPU, r.OtherCPU}
+	together := func(lcores []*lcore) contestant {
+		return func() (mpps float64, err error) {
+			costs, faults := make([]float64, len(lcores)), make([]error, len(lcores))
+			var running sync.WaitGroup
+			for n, l := range lcores {
+				running.Go(func() { costs[n], faults[n] = l.contestant(cpus[n], trialTime)() })
+			}
+			running.Wait()
+			for _, cost := range costs {
+				mpps += r.report.Machine.GHz * 1e3 / cost
+			}
+			return mpps, errors.Join(faults...)
+		}
+	}
+	return withLcores(w, len(cpus), nil, func(lcores []*lcore) error {
+		return r.compare(ctx, row, together(lcores[:1]), together(lcores))
+	})
+}
+
+const (
+	idleTrials = 3
+	idleTime   = time.Second
+	// wakingRings is the length of the waking burst. One that fits a ring could not be lost.
+	wakingRings = 8
+)
+
+// measureIdling leaves a router that does not spin alone, and then wakes it with a burst at half its maximum rate.
+func (r *run) measureIdling(ctx context.Context, w workload) error {
+	if os.Geteuid() != 0 {
+		r.note("The idle router is left out: it needs root.")
+		return nil
+	}
+	segue, err := r.startAppliance(ctx, w, false)
+	if err != nil {
+		return err
+	}
+	defer segue.close()
+	router := r.newPeer("Segue", segue.sockets)
+	if err := writeFrames(router.capture, w.exchanges(frameSizes[0])); err != nil {
+		return err
+	}
+	maximum, err := router.maxRate(ctx, r.scalingPace().trialTime())()
+	if err != nil {
+		return err
+	}
+	waking := generator.Options{Pause: idleTime, Count: wakingRings << r.RingBits, Rate: max(uint64(maximum*1e6/2), 1), Lossy: true}
+	var elapsed, used []float64
+	var offered, back float64
+	for range min(idleTrials, r.scalingPace().Trials) {
+		began := time.Now()
+		before, errBefore := segue.cpuTime()
+		result, err := router.send(ctx, waking)
+		after, errAfter := segue.cpuTime()
+		if err := cmp.Or(ctx.Err(), err, errBefore, errAfter); err != nil {
+			return err
+		}
+		elapsed, used = append(elapsed, time.Since(began).Seconds()*1e3), append(used, (after-before).Seconds()*1e3)
+		offered, back = offered+float64(waking.Count), back+float64(result.Received)
+	}
+	r.addRatio(Ratio{Name: "Idle router, CPU time against real time", Unit: "ms", Goal: "under 0.1"}, summarize(elapsed), summarize(used))
+	name := fmt.Sprintf("Waking bursts at %.1f Mpps, forwarded against offered", maximum/2)
+	r.addRatio(Ratio{Name: name, Unit: "frames", Goal: "1"}, summarize([]float64{offered}), summarize([]float64{back}))
+	return nil
+}
