@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 	"unicode"
 
 	"golang.org/x/sys/unix"
@@ -33,8 +34,16 @@ func (k kind) sharesInterface() bool { return k == afPacket || k == afXDP }
 // isNIC is true of devices that are taken to have descriptor rings and filters.
 func (k kind) isNIC() bool { return k == pci || k == other }
 
-// isFast is true of devices that can fill their ring sooner than Linux would.
-func (k kind) isFast() bool { return k != afPacket && k != tap }
+// sleep is how long an idle lcore may leave the device's ring alone.
+func (k kind) sleep() time.Duration {
+	switch k {
+	case afPacket, tap:
+		return longestSleep
+	case memif:
+		return 250 * time.Microsecond // 4,096 slots at 16 Mpps
+	}
+	return 130 * time.Microsecond // 2,048 of the shortest frames at 10 Gbit/s
+}
 
 // keepsUnsentFrames is true of devices that would send old frames when their link returns.
 func (k kind) keepsUnsentFrames() bool { return k == pci || k == afXDP }

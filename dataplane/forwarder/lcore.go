@@ -16,9 +16,8 @@ import (
 const (
 	yieldAfter = 50 * time.Microsecond
 	sleepAfter = 2 * time.Millisecond
-	// A NIC's ring holds 137 µs of the shortest frames at 10 Gbit/s. Linux fills an af_packet ring in 2 ms or more.
-	sleepOverDeviceRings  = 120 * time.Microsecond
-	sleepOverKernelQueues = 500 * time.Microsecond
+	// longestSleep is for an lcore without ports, or with those that Linux fills, in 2 ms or more.
+	longestSleep = 500 * time.Microsecond
 )
 
 // lcore is one polling thread, and its engine's Driver. Once it runs, it never
@@ -38,7 +37,7 @@ type lcore struct {
 }
 
 func startLcore(f *forwarder, index, cpu int) (*lcore, error) {
-	l := &lcore{index: index, node: dpdk.NodeOf(cpu), spin: f.info.Spin, plan: &plan{longestSleep: sleepOverKernelQueues},
+	l := &lcore{index: index, node: dpdk.NodeOf(cpu), spin: f.info.Spin, plan: &plan{sleep: longestSleep},
 		state: f.live.Lcore(index), readers: &f.live.Readers, pump: f.pump}
 	l.next.Store(l.plan)
 	started := make(chan error)
@@ -106,7 +105,7 @@ func (l *lcore) rest(idle time.Duration) {
 	if idle < sleepAfter {
 		l.thread.Yield()
 	} else {
-		l.thread.Sleep(l.plan.longestSleep)
+		l.thread.Sleep(l.plan.sleep)
 	}
 	l.readers.Online(l.index)
 }

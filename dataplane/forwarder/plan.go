@@ -15,7 +15,7 @@ type plan struct {
 	outputs       [model.MaxPorts]output
 	relays        []*handoff // what other lcores want sent through this one's queues
 	normal, jumbo *dpdk.Pool // jumbo is nil until a port needs it
-	longestSleep  time.Duration
+	sleep         time.Duration
 	pinned        bool
 	stop          bool
 }
@@ -35,7 +35,7 @@ type output struct {
 func (f *forwarder) publish() {
 	plans := make([]*plan, len(f.lcores))
 	for i, l := range f.lcores {
-		plans[i] = &plan{pinned: !f.unpinned, stop: f.stopping, longestSleep: sleepOverKernelQueues,
+		plans[i] = &plan{pinned: !f.unpinned, stop: f.stopping, sleep: longestSleep,
 			normal: f.pools.nearest(dpdk.Normal, l.node), jumbo: f.pools.nearest(dpdk.Jumbo, l.node)}
 		if f.tables != nil {
 			plans[i].tables = f.tables.Base()
@@ -64,9 +64,7 @@ func (p *port) addTo(plans []*plan) {
 	}
 	for i := range plans {
 		plan := planOf(i)
-		if p.name.kind.isFast() {
-			plan.longestSleep = sleepOverDeviceRings
-		}
+		plan.sleep = min(plan.sleep, p.name.kind.sleep())
 		switch {
 		case !p.up && p.name.kind.keepsUnsentFrames():
 		case i < p.txQueues:

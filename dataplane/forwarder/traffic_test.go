@@ -275,7 +275,7 @@ func TestIdleLcoreSleepsOfflineAndWakesWithoutLoss(t *testing.T) {
 	r.await(func() error {
 		began, before := time.Now(), lcore.Heartbeat.Load()
 		time.Sleep(100 * time.Millisecond)
-		if turns := lcore.Heartbeat.Load() - before; turns == 0 || turns > uint64(time.Since(began)/sleepOverDeviceRings) {
+		if turns := lcore.Heartbeat.Load() - before; turns == 0 || turns > uint64(time.Since(began)/memif.sleep()) {
 			return fmt.Errorf("%d turns in %v", turns, time.Since(began))
 		}
 		return nil
