@@ -95,6 +95,9 @@ func (r *Router) close(stopForwarder bool) error {
 		r.watchers.Wait()
 	}
 	s := r.retire()
+	if stopForwarder {
+		r.host.Dismantle()
+	}
 	r.host.Close()
 	r.events.close()
 	if s == nil {

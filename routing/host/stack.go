@@ -12,6 +12,8 @@ import (
 	"os"
 	"sync"
 
+	"github.com/vishvananda/netlink"
+
 	"segue/internal/fib"
 	"segue/internal/model"
 	"segue/internal/namespace"
@@ -108,6 +110,30 @@ func (s *Stack) Close() {
 	}
 	s.mu.Unlock()
 	s.readers.Wait()
+}
+
+// Dismantle deletes all devices, ahead of a forwarder's end. Linux waits some
+// milliseconds for each, which adds up to minutes if it gets them one by one.
+func (s *Stack) Dismantle() {
+	const atOnce = 128
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	var deleting sync.WaitGroup
+	turns := make(chan struct{}, atOnce)
+	remove := func(v *vrf, d *device) {
+		turns <- struct{}{}
+		deleting.Go(func() {
+			_ = v.do(func() error { return netlink.LinkDel(d.link()) }) // else it ends with the forwarder
+			<-turns
+		})
+	}
+	for _, v := range s.vrfs {
+		remove(v, v.uplink)
+		for _, a := range v.twins {
+			remove(v, a.twin)
+		}
+	}
+	deleting.Wait()
 }
 
 // Namespace returns a descriptor of a VRF's network namespace, which the caller closes.
