@@ -46,7 +46,7 @@ func (j *joiner) add(reports []report, now time.Time) (whole []journey) {
 	for _, step := range reports {
 		id := packetID{step.lcore, step.Packet}
 		i := slices.IndexFunc(j.open, func(open journey) bool { return open.lcore == id.lcore })
-		if i >= 0 && j.open[i].packetID == id {
+		if i >= 0 && j.open[i].packetID == id && j.open[i].last() != live.StepHeld {
 			j.open[i].steps, j.open[i].seen = append(j.open[i].steps, step), now
 			continue
 		}
