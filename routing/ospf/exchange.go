@@ -3,12 +3,17 @@ package ospf
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"segue/routing/ospf/internal/lsa"
 	"segue/routing/ospf/internal/packet"
 )
 
-const initialFlags = packet.Init | packet.More | packet.Master
+const (
+	initialFlags = packet.Init | packet.More | packet.Master
+	// straggling is how long a packet may be on its way after later ones have arrived.
+	straggling = 100 * time.Millisecond
+)
 
 // startExchange enters ExStart, also on SeqNumberMismatch and BadLSReq.
 func (n *neighbor) startExchange(reason string) {
@@ -50,6 +55,9 @@ func (n *neighbor) receiveDescription(d *packet.Description) {
 			return
 		}
 		if fault := n.outOfSequence(d); fault != "" {
+			if n.straggler(d) {
+				return
+			}
 			n.startExchange(fault)
 		}
 	}
@@ -74,6 +82,12 @@ func (n *neighbor) acceptMTU(mtu int) bool {
 		n.startExchange(reason)
 	}
 	return false
+}
+
+// straggler recognizes a packet that was overtaken at the start of this exchange.
+// Were it to start the next one, the routers could keep each other starting over.
+func (n *neighbor) straggler(d *packet.Description) bool {
+	return n.iface.router.now < n.negotiatedAt+straggling && (int32(d.Sequence-n.sequence) < 0 || n.master && d.Flags == initialFlags)
 }
 
 func (n *neighbor) outOfSequence(d *packet.Description) string {
@@ -106,10 +120,12 @@ func (n *neighbor) negotiate(d *packet.Description) bool {
 	case !higher && d.Flags&(packet.Init|packet.Master) == 0 && d.Sequence == n.sequence:
 	default:
 		if !higher && d.Flags == initialFlags {
-			n.describeAt = r.now // it has only just become ready for ours
+			// It may only just have become ready for ours.
+			n.describeAt = min(n.describeAt, max(r.now, n.describeAt-i.config.RetransmitInterval+straggling))
 		}
 		return false
 	}
+	n.negotiatedAt = r.now
 	n.setState(neighborExchange, "the master is agreed")
 	for _, db := range i.databases() {
 		for e := range db.all() {

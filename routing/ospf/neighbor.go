@@ -45,6 +45,7 @@ type neighbor struct {
 	lastReceived packet.Description // without its headers
 	lastSent     *packet.Description
 	describeAt   instant
+	negotiatedAt instant
 	summary      []lsa.Key
 	restartCause string // why the exchange began again, if it did
 
