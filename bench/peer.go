@@ -44,7 +44,7 @@ func (p *peer) send(ctx context.Context, options generator.Options) (*generator.
 func (p *peer) verify(ctx context.Context, exchanges []exchange, right func(exchange) []byte) error {
 	output := p.capture + ".back"
 	defer os.Remove(output)
-	once := generator.Options{Count: uint64(len(exchanges)), Window: 1 << p.RingBits / 2, Duration: time.Minute, Record: output}
+	once := generator.Options{Count: uint64(len(exchanges)), Window: 1 << p.RingBits / 2, Duration: time.Minute, Unstamped: true, Record: output}
 	if _, err := p.send(ctx, once); err != nil {
 		return err
 	}
@@ -61,7 +61,7 @@ func (p *peer) verify(ctx context.Context, exchanges []exchange, right func(exch
 // maxRate measures the Mpps that come back while the generator sends all that the ring takes.
 func (p *peer) maxRate(ctx context.Context, trialTime time.Duration) contestant {
 	return func() (float64, error) {
-		result, err := p.send(ctx, generator.Options{Duration: trialTime})
+		result, err := p.send(ctx, generator.Options{Duration: trialTime, Unstamped: true})
 		if err != nil {
 			return 0, err
 		}
@@ -70,13 +70,13 @@ func (p *peer) maxRate(ctx context.Context, trialTime time.Duration) contestant 
 }
 
 // offer sends at a rate as a wire would: what finds the ring full is lost.
-func (p *peer) offer(ctx context.Context, mpps float64, trialTime time.Duration) (*generator.Result, error) {
-	return p.send(ctx, generator.Options{Duration: trialTime, Rate: max(uint64(mpps*1e6), 1), Lossy: true})
+func (p *peer) offer(ctx context.Context, mpps float64, trialTime time.Duration, stamped bool) (*generator.Result, error) {
+	return p.send(ctx, generator.Options{Duration: trialTime, Rate: max(uint64(mpps*1e6), 1), Lossy: true, Unstamped: !stamped})
 }
 
 // lossAt returns the share of frames lost. A rate that the generator cannot keep up counts as a total loss.
 func (p *peer) lossAt(ctx context.Context, mpps float64, trialTime time.Duration) (float64, error) {
-	result, err := p.offer(ctx, mpps, trialTime)
+	result, err := p.offer(ctx, mpps, trialTime, false)
 	if err != nil {
 		return 0, err
 	}

@@ -111,7 +111,7 @@ func (p *peer) measureLimits(ctx context.Context, t *Throughput, latencyRate flo
 	if err != nil {
 		return err
 	}
-	result, err := p.offer(ctx, latencyRate, trialTime)
+	result, err := p.offer(ctx, latencyRate, trialTime, true)
 	if err != nil {
 		return err
 	}

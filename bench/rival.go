@@ -56,7 +56,7 @@ func (r *run) loadVPP(ctx context.Context, router *vpp.Router, exchanges []excha
 func (x exchange) fromVPP() []byte {
 	const srh, srhSize = wire.EthernetSize + wire.IPv6Size, 24
 	frame := x.out.Bytes
-	if !x.labelled || frame[wire.EthernetSize+6] != 43 || frame[srh+1] != srhSize/8-1 {
+	if !x.labelled || frame[wire.EthernetSize+6] != wire.ProtoRouting || frame[srh+1] != srhSize/8-1 {
 		return frame
 	}
 	shorter := slices.Concat(frame[:srh], frame[srh+srhSize:])

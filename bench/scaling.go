@@ -1,15 +1,11 @@
 package bench
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"sync"
 	"time"
-
-	"segue/bench/generator"
 )
 
 const (
@@ -112,50 +108,4 @@ func (r *run) measureTwoLcores(ctx context.Context, w workload) error {
 	return withLcores(w, len(cpus), nil, func(lcores []*lcore) error {
 		return r.compare(ctx, row, together(lcores[:1]), together(lcores))
 	})
-}
-
-const (
-	idleTrials = 3
-	idleTime   = time.Second
-	// wakingRings is the length of the waking burst. One that fits a ring could not be lost.
-	wakingRings = 8
-)
-
-// measureIdling leaves a router that does not spin alone, and then wakes it with a burst at half its maximum rate.
-func (r *run) measureIdling(ctx context.Context, w workload) error {
-	if os.Geteuid() != 0 {
-		r.note("The idle router is left out: it needs root.")
-		return nil
-	}
-	segue, err := r.startAppliance(ctx, w, false)
-	if err != nil {
-		return err
-	}
-	defer segue.close()
-	router := r.newPeer("Segue", segue.sockets)
-	if err := writeFrames(router.capture, w.exchanges(frameSizes[0])); err != nil {
-		return err
-	}
-	maximum, err := router.maxRate(ctx, r.scalingPace().trialTime())()
-	if err != nil {
-		return err
-	}
-	waking := generator.Options{Pause: idleTime, Count: wakingRings << r.RingBits, Rate: max(uint64(maximum*1e6/2), 1), Lossy: true}
-	var elapsed, used []float64
-	var offered, back float64
-	for range min(idleTrials, r.scalingPace().Trials) {
-		began := time.Now()
-		before, errBefore := segue.cpuTime()
-		result, err := router.send(ctx, waking)
-		after, errAfter := segue.cpuTime()
-		if err := cmp.Or(ctx.Err(), err, errBefore, errAfter); err != nil {
-			return err
-		}
-		elapsed, used = append(elapsed, time.Since(began).Seconds()*1e3), append(used, (after-before).Seconds()*1e3)
-		offered, back = offered+float64(waking.Count), back+float64(result.Received)
-	}
-	r.addRatio(Ratio{Name: "Idle router, CPU time against real time", Unit: "ms", Goal: "under 0.1"}, summarize(elapsed), summarize(used))
-	name := fmt.Sprintf("Waking bursts at %.1f Mpps, forwarded against offered", maximum/2)
-	r.addRatio(Ratio{Name: name, Unit: "frames", Goal: "1"}, summarize([]float64{offered}), summarize([]float64{back}))
-	return nil
 }

@@ -42,7 +42,7 @@ func (o *Options) templates() ([]template, error) {
 			return nil, fmt.Errorf("frame %d has %d bytes: a frame has 1 to %d", i+1, len(frame), mbuf.MaxFrame)
 		}
 		size += max(len(frame), wire.MinFrame)
-		stampable[i] = endsInPayload(frame)
+		stampable[i] = !o.Unstamped && endsInPayload(frame)
 	}
 	if flows > maxFrameBytes/size {
 		return nil, fmt.Errorf("%d flows of these frames exceed %d MiB: lower --flows", flows, maxFrameBytes>>20)
@@ -60,6 +60,10 @@ func (o *Options) templates() ([]template, error) {
 }
 
 func endsInPayload(frame []byte) bool {
+	const tunnelled = wire.EthernetSize + wire.IPv6Size // gopacket does not know Ethernet in IPv6
+	if len(frame) > tunnelled && binary.BigEndian.Uint16(frame[12:]) == wire.EtherTypeIPv6 && frame[wire.EthernetSize+6] == wire.ProtoEthernet {
+		return endsInPayload(frame[tunnelled:])
+	}
 	transport := gopacket.NewPacket(frame, layers.LayerTypeEthernet, gopacket.DecodeOptions{Lazy: true, NoCopy: true}).TransportLayer()
 	if transport == nil {
 		return false

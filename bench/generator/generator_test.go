@@ -86,7 +86,7 @@ func TestOnlyTheRunsOwnFramesAreCountedAndRecorded(t *testing.T) {
 	reflector := must(Start(t.Context(), os.Args[0], Options{Sockets: sockets, Reflect: true, Core: cpu, NoHugepages: true}))
 	defer reflector.Stop() //nolint:errcheck // its result does not matter
 	unicast := ethernet(craft.IPv4("10.0.0.1", "10.0.0.2", 64, craft.UDP(1, 2, 18)))
-	options := Options{Sockets: sockets, Core: cpu, NoHugepages: true, Frames: [][]byte{unicast}, WarmUp: 100, Count: 50, Record: filepath.Join(dir, "back")}
+	options := Options{Sockets: sockets, Core: cpu, NoHugepages: true, Frames: [][]byte{unicast}, Unstamped: true, WarmUp: 100, Count: 50, Record: filepath.Join(dir, "back")}
 	run := func() *Result { return must(must(Start(t.Context(), os.Args[0], options)).Wait()) }
 
 	if result, back := run(), must(capture.ReadAll(options.Record)); result.Sent != 50 || len(back) != 50 || !bytes.Equal(back[0], unicast) {
@@ -126,7 +126,9 @@ func TestOnlyPayloadIsStamped(t *testing.T) {
 	for i, c := range []struct {
 		packet craft.Layer
 		want   bool
-	}{{tunnel(8), true}, {tunnel(7), false}, {padded, false}, {craft.IPv4("10.0.0.1", "10.0.0.2", 64, craft.UDP(1, 2, 18)), true}} {
+	}{{tunnel(8), true}, {tunnel(7), false}, {padded, false},
+		{craft.IPv6("fc00::1", "fc00::2", 64, craft.Raw(143, ethernet(tunnel(8))...)), true},
+		{craft.IPv4("10.0.0.1", "10.0.0.2", 64, craft.UDP(1, 2, 18)), true}} {
 		if got := endsInPayload(ethernet(c.packet)); got != c.want {
 			t.Errorf("case %d: got %t", i, got)
 		}

@@ -104,7 +104,7 @@ func (l *loop) send(count int, now int64) int {
 			next = 0
 		}
 	}
-	if l.templates[l.next].stampable && l.recording == nil {
+	if l.templates[l.next].stampable {
 		stamp(frames[0].Frame(), now)
 	}
 	taken := l.transmit(l.queues[0], frames, bytes)

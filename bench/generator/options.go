@@ -34,17 +34,18 @@ type Options struct {
 	Capture string   // a pcap or pcapng file of further frames
 	Flows   int      // copies of each frame, with another source address and flow label
 
-	Count    uint64
-	Duration time.Duration
-	Rate     uint64 // frames a second; zero: as many as the peer takes
-	Window   uint64 // the most frames sent and not yet back; zero: no limit
-	Lossy    bool   // a frame that finds the ring full is lost, as on a wire, and not sent later
+	Count     uint64
+	Duration  time.Duration
+	Rate      uint64 // frames a second; zero: as many as the peer takes
+	Window    uint64 // the most frames sent and not yet back; zero: no limit
+	Lossy     bool   // a frame that finds the ring full is lost, as on a wire, and not sent later
+	Unstamped bool   // send frames as they are, and measure no latency
 	// UnicastOnly leaves a router's own neighbor discovery out of what is received.
 	UnicastOnly bool
 	// WarmUp frames go round uncounted, as soon as the peer forwards. Then all is quiet for Pause.
 	WarmUp uint64
 	Pause  time.Duration
-	Record string // a pcap file for the first Count frames received; none is then time-stamped
+	Record string // a pcap file for the first Count frames received
 
 	// Reflect serves the sockets as a router would, and sends what one receives out of the other, untouched.
 	Reflect bool
@@ -69,6 +70,7 @@ func (o *Options) Declare(flags *pflag.FlagSet) {
 	flags.Uint64Var(&o.Rate, "rate", 0, "frames a second (default: as many as the peer takes)")
 	flags.Uint64Var(&o.Window, "window", 0, "the most frames sent and not yet back (default: no limit)")
 	flags.BoolVar(&o.Lossy, "lossy", false, "count a frame that finds the ring full as refused, instead of sending it later")
+	flags.BoolVar(&o.Unstamped, "unstamped", false, "put no time stamps into frames, and measure no latency")
 	flags.BoolVar(&o.UnicastOnly, "unicast-only", false, "ignore received multicast frames")
 	flags.Uint64Var(&o.WarmUp, "warm-up", 0, "wait until the peer forwards, and send so many frames uncounted")
 	flags.DurationVar(&o.Pause, "pause", 0, "stay silent for so long before the run")
@@ -85,7 +87,7 @@ func (o *Options) arguments() []string {
 		arguments = append(arguments, "--frame="+hex.EncodeToString(frame))
 	}
 	arguments = append(arguments, strings.Fields(fmt.Sprintf(
-		"--lossy=%t --unicast-only=%t --warm-up=%d --pause=%v", o.Lossy, o.UnicastOnly, o.WarmUp, o.Pause))...)
+		"--lossy=%t --unstamped=%t --unicast-only=%t --warm-up=%d --pause=%v", o.Lossy, o.Unstamped, o.UnicastOnly, o.WarmUp, o.Pause))...)
 	return append(arguments, strings.Fields(fmt.Sprintf(
 		"--server=%t --core=%d --ring-bits=%d --no-hugepages=%t --flows=%d --count=%d --duration=%v --rate=%d --window=%d --reflect=%t",
 		o.Server, o.Core, o.RingBits, o.NoHugepages, o.Flows, o.Count, o.Duration, o.Rate, o.Window, o.Reflect))...)

@@ -9,6 +9,7 @@ The router runs DIR/un.json. Port 0 is cabled to its "in", and port 1 to its "ou
 """
 
 import argparse
+import contextlib
 import os
 from typing import Any, Callable, Dict, List, NamedTuple, Optional, Sequence
 
@@ -87,7 +88,7 @@ def many_policies(count: int) -> Shape:
 
 def full_table(capture: str, headers: Packet, offsets: Sequence[int], size: int) -> List[Shape]:
     """Takes the destinations from an exported capture, as words of one size at some offsets."""
-    with RawPcapReader(capture) as reader:
+    with contextlib.closing(RawPcapReader(capture)) as reader:
         frames = [frame for frame, _ in reader]
     shapes = []
     for first in range(0, len(frames), LIST_LENGTH):
