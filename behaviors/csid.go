@@ -3,17 +3,25 @@ package behaviors
 import (
 	"segue/internal/fib"
 	"segue/internal/packet"
+	"segue/internal/srv6"
 	"segue/internal/wire"
 )
 
+// hasArgument is line N01, for a SID with the NEXT-CSID flavor.
+func hasArgument(ip *wire.IPv6, sid *fib.SID) bool {
+	return sid.Flavors&srv6.NextCSID != 0 && !wire.LoadAddress(ip.Destination()).And(sid.Argument).IsZero()
+}
+
 // shiftCSID is the NEXT-CSID flavor (RFC 9800 §4.1), for a destination whose argument is not zero.
-func shiftCSID(p *packet.Packet, sid *fib.SID, destination wire.Address) Verdict {
-	if p.IPv6().HopLimit() <= 1 { // N02
+func shiftCSID(p *packet.Packet, sid *fib.SID) Verdict {
+	ip := p.IPv6()
+	destination := wire.LoadAddress(ip.Destination())
+	if ip.HopLimit() <= 1 { // N02
 		return timeExceeded(p)
 	}
 	argument := destination.And(sid.Argument).ShiftLeft(uint(sid.CSIDBits))
-	destination.And(sid.Block).Or(argument).Store(p.IPv6().Destination()) // N05, N06
-	return submit(p, sid)                                                 // N07, N08
+	destination.And(sid.Block).Or(argument).Store(ip.Destination()) // N05, N06
+	return submit(p, sid)                                           // N07, N08
 }
 
 // lastPosition is the highest index in a container of the REPLACE-CSID flavor. It is also

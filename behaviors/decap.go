@@ -30,20 +30,20 @@ var (
 )
 
 // upperLayer processes what follows the extension headers at the last segment.
-func (n *Node) upperLayer(p *packet.Packet, sid *fib.SID, at wire.Cursor) Verdict {
+func (n *Node) upperLayer(p *packet.Packet, sid *fib.SID, protocol uint8, offset int) Verdict {
 	accepted := exposes[sid.Behavior]
 	if sid.Flavors&srv6.USD != 0 { // §4.16.3
 		accepted = ipv6 | ipv4
 	}
-	switch payload := payloadOf[at.Type] & accepted; {
+	switch payload := payloadOf[protocol] & accepted; {
 	case payload == ethernet:
-		return exposeFrame(p, sid, at.Offset)
+		return exposeFrame(p, sid, offset)
 	case payload != 0:
-		return n.exposeIP(p, sid, at.Offset, payload)
-	case n.Settings.UpperLayer[at.Type]: // §4.1.1
+		return n.exposeIP(p, sid, offset, payload)
+	case n.Settings.UpperLayer[protocol]: // §4.1.1
 		return Host
 	}
-	return refuse(p, drop.UpperLayer, packet.BadUpperLayer, at.Offset)
+	return refuse(p, drop.UpperLayer, packet.BadUpperLayer, offset)
 }
 
 func (n *Node) exposeIP(p *packet.Packet, sid *fib.SID, offset int, payload payloads) Verdict {

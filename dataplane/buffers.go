@@ -18,16 +18,27 @@ type queue struct {
 	frames [MaxBurst]mbuf.Ref
 }
 
-func (e *Engine) enqueue(port uint16, frame mbuf.Ref, length int) {
-	port %= model.MaxPorts
-	q := &e.queues[port]
-	if q.count == MaxBurst {
-		e.flushPort(int(port))
-	}
+func (q *queue) add(frame mbuf.Ref, length int) {
 	q.frames[uint(q.count)%MaxBurst] = frame
 	q.count++
 	q.bytes += length
-	e.touched |= 1 << port
+}
+
+// outbound holds the frames of all ports. Most bursts leave by one, and need no sorting.
+type outbound struct {
+	queue
+	touched uint64 // a bit for each port in ports
+	ports   [MaxBurst]uint8
+}
+
+func (e *Engine) enqueue(port uint16, frame mbuf.Ref, length int) {
+	out := &e.outbound
+	if out.count == MaxBurst {
+		e.flushOutbound()
+	}
+	out.ports[uint(out.count)%MaxBurst] = uint8(port)
+	out.touched |= 1 << (port % model.MaxPorts)
+	out.add(frame, length)
 }
 
 func (e *Engine) free(buffer mbuf.Ref) {
@@ -39,8 +50,8 @@ func (e *Engine) free(buffer mbuf.Ref) {
 }
 
 func (e *Engine) flush() {
-	for e.touched != 0 {
-		e.flushPort(bits.TrailingZeros64(e.touched))
+	if e.outbound.count != 0 {
+		e.flushOutbound()
 	}
 	if e.spent.count != 0 {
 		e.flushSpent()
@@ -52,8 +63,23 @@ func (e *Engine) flushSpent() {
 	e.spent.count = 0
 }
 
-func (e *Engine) flushPort(port int) {
-	q := &e.queues[port]
+func (e *Engine) flushOutbound() {
+	out := &e.outbound
+	if out.touched&(out.touched-1) == 0 {
+		e.flushPort(bits.TrailingZeros64(out.touched), &out.queue)
+	} else {
+		for i, frame := range out.frames[:out.count] {
+			e.queues[out.ports[uint8(i)]%model.MaxPorts].add(frame, int(frame.Header().DataLength))
+		}
+		for ports := out.touched; ports != 0; ports &= ports - 1 {
+			port := bits.TrailingZeros64(ports)
+			e.flushPort(port, &e.queues[port])
+		}
+	}
+	out.count, out.bytes, out.touched = 0, 0, 0
+}
+
+func (e *Engine) flushPort(port int, q *queue) {
 	frames := q.frames[:q.count]
 	if e.state.Capture.On.Load() {
 		e.capture(live.KindCaptureOut, port, frames)
@@ -69,7 +95,6 @@ func (e *Engine) flushPort(port int) {
 	sent.Packets += live.Tally(taken)
 	sent.Bytes += live.Tally(q.bytes)
 	q.count, q.bytes = 0, 0
-	e.touched &^= 1 << port
 }
 
 // makeRoom sees to it that a packet has the given headroom. If it cannot, it drops the packet and reports false.

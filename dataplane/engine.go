@@ -47,20 +47,20 @@ type Engine struct {
 	waiting6, waiting4 waiting // for a lookup
 	ready              waiting // with their target known
 
-	base    hugepages.Base
-	root    *fib.Root
-	lcore   *live.Lcore
-	touched uint64 // a bit for each port whose queue holds frames
-	node    behaviors.Node
+	base  hugepages.Base
+	root  *fib.Root
+	lcore *live.Lcore
+	node  behaviors.Node
 
 	state   *live.Region
 	driver  Driver
 	options Options
 	isFirst bool // of the lcores
 
-	queues [model.MaxPorts]queue
-	spent  queue // buffers to free
-	held   holding
+	outbound outbound
+	queues   [model.MaxPorts]queue // outbound, sorted by port
+	spent    queue                 // buffers to free
+	held     holding
 
 	errors, requests rate.Bucket
 	toHost           [hostClasses]rate.Bucket
@@ -94,15 +94,8 @@ func (e *Engine) Process(port int, frames []mbuf.Ref) {
 	received.Packets += live.Tally(len(frames))
 	if in == 0 || in.In(e.base).Down {
 		received.Bytes += e.refuseAll(frames)
-		frames = nil
-	} else if e.state.Capture.On.Load() {
-		e.capture(live.KindCaptureIn, port, frames)
-	}
-	for len(frames) > 0 {
-		count := min(len(frames), batch)
-		received.Bytes += e.receive(in.In(e.base), frames[:count])
-		e.runRounds()
-		frames = frames[count:]
+	} else {
+		received.Bytes += e.receive(in.In(e.base), frames)
 	}
 	e.flush()
 }
@@ -123,7 +116,7 @@ func (e *Engine) Tick(now int64) (worked bool) {
 	if sweep {
 		e.ageStations()
 	}
-	worked = fromHost || e.touched != 0
+	worked = fromHost || e.outbound.count != 0
 	e.flush()
 	return worked
 }

@@ -10,30 +10,43 @@ import (
 	"segue/lpm"
 )
 
-// receive is the first stage: it checks a batch of frames, and queues them for their next step. It returns their bytes.
-func (e *Engine) receive(port *fib.Interface, frames []mbuf.Ref) (bytes live.Tally) {
-	mbuf.Prefetch(frames)
-	tracing := e.state.Trace.On.Load()
-	var plain plainIngress
-	if port.VRF != 0 && !tracing {
-		plain = e.plainIngressOf(port)
+// receive takes a burst through the pipeline, a batch at a time, and returns its bytes.
+func (e *Engine) receive(port *fib.Interface, frames []mbuf.Ref) live.Tally {
+	if e.state.Capture.On.Load() {
+		e.capture(live.KindCaptureIn, int(port.Port), frames)
 	}
+	tracing := e.state.Trace.On.Load()
+	var in ingress
+	if in.mayBePlain = port.VRF != 0 && !tracing; in.mayBePlain {
+		in.describe(e, port)
+	}
+	for len(frames) > 0 {
+		count := min(len(frames), batch)
+		e.receiveBatch(&in, port, frames[:count], tracing)
+		e.runRounds()
+		frames = frames[count:]
+	}
+	return in.bytes
+}
+
+// receiveBatch is the first stage: it checks frames, and queues them for their next step.
+func (e *Engine) receiveBatch(in *ingress, port *fib.Interface, frames []mbuf.Ref, tracing bool) {
+	mbuf.Prefetch(frames)
 	for i := 0; i < len(frames); i++ {
-		if plain.context.VRF != 0 {
-			if i = e.receivePlain(&plain, frames, i); i == len(frames) {
+		if in.mayBePlain {
+			if i = e.receivePlain(in, frames, i); i == len(frames) {
 				break
 			}
 		}
 		p := &e.packets[i]
 		p.Open(frames[i])
-		bytes += live.Tally(frames[i].Header().PacketLength)
+		in.bytes += live.Tally(frames[i].Header().PacketLength)
 		if next := e.receiveFrame(p, port, tracing); p.Flags&packet.Traced != 0 {
 			e.finish(p, next)
 		} else {
-			e.queue(p, uint32(i), next)
+			e.queue(p, tagOf(i), next)
 		}
 	}
-	return bytes + plain.bytes
 }
 
 func (e *Engine) contextOf(in *fib.Interface) packet.Context {

@@ -8,7 +8,7 @@ import (
 	"segue/lpm"
 )
 
-// waiting lists packets of the batch, in the order they came. A query's Tag is the packet's index.
+// waiting lists packets of the batch, in the order they came. A query's Tag names its packet: see tagOf.
 type waiting struct {
 	queries [batch]lpm.Query
 	count   int
@@ -27,21 +27,21 @@ func (w *waiting) take() []lpm.Query {
 }
 
 // queue puts a packet on the list for its next step.
-func (e *Engine) queue(p *packet.Packet, index uint32, next fib.Target) {
+func (e *Engine) queue(p *packet.Packet, tag uint32, next fib.Target) {
 	switch next {
 	case lookUp:
-		e.queueLookup(p, index)
+		e.queueLookup(p, tag)
 	case done:
 	default:
-		e.ready.add(lpm.Query{Entry: uint32(next), Tag: index})
+		e.ready.add(lpm.Query{Entry: uint32(next), Tag: tag})
 	}
 }
 
-func (e *Engine) queueLookup(p *packet.Packet, index uint32) {
+func (e *Engine) queueLookup(p *packet.Packet, tag uint32) {
 	if vrf := p.VRF.In(e.base); p.Type == wire.EtherTypeIPv6 {
-		e.waiting6.add(lpm.Query{Key: p.Key6(), Entry: vrf.V6.Root(), Tag: index})
+		e.waiting6.add(lpm.Query{Key: p.Key6(), Entry: vrf.V6.Root(), Tag: tag})
 	} else {
-		e.waiting4.add(lpm.Query{Key: p.Key4(), Entry: vrf.V4.Root(), Tag: index})
+		e.waiting4.add(lpm.Query{Key: p.Key4(), Entry: vrf.V4.Root(), Tag: tag})
 	}
 }
 
@@ -67,6 +67,9 @@ func (e *Engine) runRounds() {
 
 // dispatch takes packets to their targets. Runs of the common kinds have loops of their own.
 func (e *Engine) dispatch(queries []lpm.Query) {
+	if e.isOneOfMany(fib.Target(queries[0].Entry)) {
+		e.prefetchRecords(queries)
+	}
 	for len(queries) > 0 {
 		taken := 0
 		switch fib.Target(queries[0].Entry).Kind() {
@@ -74,10 +77,12 @@ func (e *Engine) dispatch(queries []lpm.Query) {
 			taken = e.transmitPlain(queries)
 		case fib.KindSID:
 			taken = e.runEndpoints(queries)
+		case fib.KindPolicy:
+			taken = e.runPolicies(queries)
 		}
 		if taken == 0 {
 			query := queries[0]
-			p := &e.packets[query.Tag%batch]
+			p := e.tagged(query.Tag)
 			e.queue(p, query.Tag, e.step(p, fib.Target(query.Entry)))
 			taken = 1
 		}
@@ -88,19 +93,43 @@ func (e *Engine) dispatch(queries []lpm.Query) {
 // runEndpoints is endpoint for the packets at the front that are for SIDs, and returns their number.
 func (e *Engine) runEndpoints(queries []lpm.Query) int {
 	for i := range queries {
-		target, index := fib.Target(queries[i].Entry), queries[i].Tag
-		p, sid := &e.packets[index%batch], target.SID().In(e.base)
+		target, tag := fib.Target(queries[i].Entry), queries[i].Tag
+		p, sid := e.tagged(tag), target.SID().In(e.base)
 		if target.Kind() != fib.KindSID || !p.PassSID(sid.Slot) {
 			return i
 		}
 		switch verdict := e.node.Process(p, sid); verdict {
 		case behaviors.Route:
-			e.queueLookup(p, index)
+			e.queueLookup(p, tag)
 		case behaviors.CrossConnect:
-			e.ready.add(lpm.Query{Entry: uint32(sid.Next), Tag: index})
+			e.ready.add(lpm.Query{Entry: uint32(sid.Next), Tag: tag})
 		default:
-			e.queue(p, index, e.carryOut(p, sid, verdict))
+			e.queue(p, tag, e.carryOut(p, sid, verdict))
 		}
 	}
 	return len(queries)
+}
+
+// runPolicies is like runEndpoints, for steer.
+func (e *Engine) runPolicies(queries []lpm.Query) int {
+	for i := range queries {
+		target, tag := fib.Target(queries[i].Entry), queries[i].Tag
+		if target.Kind() != fib.KindPolicy {
+			return i
+		}
+		p := e.tagged(tag)
+		if next := e.steer(p, target.Policy().In(e.base)); next.Kind() == fib.KindAdjacency {
+			e.ready.add(lpm.Query{Entry: uint32(next), Tag: tag})
+		} else {
+			e.queue(p, tag, next)
+		}
+	}
+	return len(queries)
+}
+
+// isOneOfMany reports whether a target is a SID or policy among more than stay in the nearest caches.
+func (e *Engine) isOneOfMany(target fib.Target) bool {
+	const few = fib.FirstCounted + 256
+	return target.Kind() == fib.KindSID && target.SID().In(e.base).Slot > few ||
+		target.Kind() == fib.KindPolicy && target.Policy().In(e.base).Slot > few
 }

@@ -15,11 +15,11 @@ const (
 
 // Packet is a window on a buffer. An IP packet always has room for an Ethernet header in front.
 type Packet struct {
-	Buffer mbuf.Ref
-	data   uintptr
-	Length int
 	Context
 	inner   layer // valid if Wrapped
+	Buffer  mbuf.Ref
+	data    uintptr
+	Length  int
 	credits [MaxSteps + MaxPolicies]Credit
 
 	// Few packets touch the cache lines from here on.

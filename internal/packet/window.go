@@ -10,6 +10,13 @@ import (
 // This file holds the package's use of unsafe. Its invariant: the Length bytes
 // at data lie in Buffer, and a Type is set only once its fixed header is among them.
 
+// Where assembly finds the fields that are not exported.
+const (
+	OffsetOfData    = unsafe.Offsetof(Packet{}.data)
+	OffsetOfStages  = unsafe.Offsetof(Packet{}.stages)
+	OffsetOfCredits = unsafe.Offsetof(Packet{}.credits)
+)
+
 // Open puts the window on all that a buffer holds.
 func (p *Packet) Open(buffer mbuf.Ref) {
 	h := buffer.Header()

@@ -1,0 +1,12 @@
+//go:build !amd64
+
+package dataplane
+
+import (
+	"segue/internal/mbuf"
+	"segue/lpm"
+)
+
+func (e *Engine) receivePlain(_ *ingress, _ []mbuf.Ref, i int) int { return i }
+func (e *Engine) transmitPlain([]lpm.Query) int                    { return 0 }
+func (e *Engine) prefetchRecords([]lpm.Query)                      {}
