@@ -46,32 +46,8 @@ type Node struct {
 	scratch   srhmac.Scratch
 }
 
-// Process takes an IPv6 packet whose destination is sid (RFC 8754 §4.3.1). The two usual chains,
-// a bare header and one plain SRH, go straight to the step that walk would reach.
+// Process walks the header chain of an IPv6 packet whose destination is sid (RFC 8754 §4.3.1).
 func (n *Node) Process(p *packet.Packet, sid *fib.SID) Verdict {
-	ip := p.IPv6()
-	at := wire.FirstHeader(ip)
-	hasSRH := at.Type == wire.ProtoRouting
-	switch {
-	case p.Flags&(packet.NeedsSource|packet.NeedsHMAC) != 0 || sid.Behavior == srv6.App || needsWalk[at.Type],
-		hasSRH && (at.Offset+wire.SRHSize > p.Length || !p.SRH(at.Offset).IsPlain(p.Length-at.Offset)):
-		return n.walk(p, sid)
-	case hasArgument(ip, sid):
-		return shiftCSID(p, sid)
-	case hasSRH && p.SRH(at.Offset).SegmentsLeft() != 0:
-		return n.segmentsLeft(p, sid, at)
-	case hasSRH:
-		if at = at.Skip(p.Bytes(), p.SRH(at.Offset).Length()); at.AtExtension() || sid.Flavors&(srv6.USP|srv6.ReplaceCSID) != 0 {
-			return n.walk(p, sid)
-		}
-	}
-	return n.upperLayer(p, sid, at.Type, at.Offset)
-}
-
-var needsWalk = [256]bool{wire.ProtoHopByHop: true, wire.ProtoDestination: true, wire.ProtoFragment: true}
-
-// walk takes any header chain, one header after the other.
-func (n *Node) walk(p *packet.Packet, sid *fib.SID) Verdict {
 	if p.Flags&(packet.NeedsSource|packet.NeedsHMAC) != 0 && !n.admit(p) {
 		return Drop
 	}
@@ -94,7 +70,7 @@ func (n *Node) walk(p *packet.Packet, sid *fib.SID) Verdict {
 			return shiftCSID(p, sid)
 		}
 		if at.Type != wire.ProtoRouting && at.Type != wire.ProtoFragment {
-			return n.upperLayer(p, sid, at.Type, at.Offset)
+			return n.upperLayer(p, sid, at)
 		}
 		length := measure(p, at)
 		switch {

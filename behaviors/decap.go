@@ -10,43 +10,25 @@ import (
 	"segue/internal/wire"
 )
 
-// payloads is a set of upper layers.
-type payloads uint8
-
-const (
-	ipv6 payloads = 1 << iota
-	ipv4
-	ethernet
-)
-
-var (
-	// The early draft marked Ethernet with No Next Header.
-	payloadOf = [256]payloads{wire.ProtoIPv6: ipv6, wire.ProtoIPv4: ipv4, wire.ProtoEthernet: ethernet, wire.ProtoNone: ethernet}
-	// exposes is what each behavior decapsulates (§4.4 to §4.12, S01).
-	exposes = [256]payloads{
-		srv6.EndDX6: ipv6, srv6.EndDX4: ipv4, srv6.EndDT6: ipv6, srv6.EndDT4: ipv4, srv6.EndDT46: ipv6 | ipv4,
-		srv6.EndDX2: ethernet, srv6.EndDX2V: ethernet, srv6.EndDT2U: ethernet, srv6.EndDT2M: ethernet,
-	}
-)
-
-// upperLayer processes what follows the extension headers at the last segment.
-func (n *Node) upperLayer(p *packet.Packet, sid *fib.SID, protocol uint8, offset int) Verdict {
-	accepted := exposes[sid.Behavior]
-	if sid.Flavors&srv6.USD != 0 { // §4.16.3
-		accepted = ipv6 | ipv4
-	}
-	switch payload := payloadOf[protocol] & accepted; {
-	case payload == ethernet:
-		return exposeFrame(p, sid, offset)
-	case payload != 0:
-		return n.exposeIP(p, sid, offset, payload)
-	case n.Settings.UpperLayer[protocol]: // §4.1.1
-		return Host
-	}
-	return refuse(p, drop.UpperLayer, packet.BadUpperLayer, offset)
+// The early draft marked Ethernet with No Next Header.
+var payloadOf = [256]srv6.Payloads{
+	wire.ProtoIPv6: srv6.IPv6, wire.ProtoIPv4: srv6.IPv4, wire.ProtoEthernet: srv6.Ethernet, wire.ProtoNone: srv6.Ethernet,
 }
 
-func (n *Node) exposeIP(p *packet.Packet, sid *fib.SID, offset int, payload payloads) Verdict {
+// upperLayer processes what follows the extension headers at the last segment.
+func (n *Node) upperLayer(p *packet.Packet, sid *fib.SID, at wire.Cursor) Verdict {
+	switch payload := payloadOf[at.Type] & sid.Exposes; { // §4.4 to §4.12 and §4.16.3, S01
+	case payload == srv6.Ethernet:
+		return exposeFrame(p, sid, at.Offset)
+	case payload != 0:
+		return n.exposeIP(p, sid, at.Offset, payload)
+	case n.Settings.UpperLayer[at.Type]: // §4.1.1
+		return Host
+	}
+	return refuse(p, drop.UpperLayer, packet.BadUpperLayer, at.Offset)
+}
+
+func (n *Node) exposeIP(p *packet.Packet, sid *fib.SID, offset int, payload srv6.Payloads) Verdict {
 	var outerHash uint32
 	if sid.Next.Kind() == fib.KindGroup { // §7: the outer flow label picks the neighbor
 		outerHash = n.Hasher.Flow(p)
@@ -54,7 +36,7 @@ func (n *Node) exposeIP(p *packet.Packet, sid *fib.SID, offset int, payload payl
 	p.Expose(offset, sid.VRF) // S02, S03
 	p.Hash = outerHash
 	var reason drop.Reason
-	if payload == ipv4 {
+	if payload == srv6.IPv4 {
 		reason = p.AcceptIPv4()
 	} else {
 		reason = p.AcceptIPv6()

@@ -21,10 +21,6 @@ func (e *Engine) endpoint(p *packet.Packet, sid *fib.SID) fib.Target {
 	if p.Flags&packet.Traced != 0 {
 		e.traceSID(p, sid, verdict)
 	}
-	return e.carryOut(p, sid, verdict)
-}
-
-func (e *Engine) carryOut(p *packet.Packet, sid *fib.SID, verdict behaviors.Verdict) fib.Target {
 	switch verdict {
 	case behaviors.Route:
 		return lookUp

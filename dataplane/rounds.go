@@ -1,7 +1,6 @@
 package dataplane
 
 import (
-	"segue/behaviors"
 	"segue/internal/fib"
 	"segue/internal/packet"
 	"segue/internal/wire"
@@ -65,7 +64,7 @@ func (e *Engine) runRounds() {
 	}
 }
 
-// dispatch takes packets to their targets. Runs of the common kinds have loops of their own.
+// dispatch takes packets to their targets. The kernels take runs of plain packets, and step takes the rest.
 func (e *Engine) dispatch(queries []lpm.Query) {
 	if e.isOneOfMany(fib.Target(queries[0].Entry)) {
 		e.prefetchRecords(queries)
@@ -76,9 +75,9 @@ func (e *Engine) dispatch(queries []lpm.Query) {
 		case fib.KindAdjacency:
 			taken = e.transmitPlain(queries)
 		case fib.KindSID:
-			taken = e.runEndpoints(queries)
+			taken = e.endpointPlain(queries)
 		case fib.KindPolicy:
-			taken = e.runPolicies(queries)
+			taken = e.steerPlain(queries)
 		}
 		if taken == 0 {
 			query := queries[0]
@@ -88,43 +87,6 @@ func (e *Engine) dispatch(queries []lpm.Query) {
 		}
 		queries = queries[taken:]
 	}
-}
-
-// runEndpoints is endpoint for the packets at the front that are for SIDs, and returns their number.
-func (e *Engine) runEndpoints(queries []lpm.Query) int {
-	for i := range queries {
-		target, tag := fib.Target(queries[i].Entry), queries[i].Tag
-		p, sid := e.tagged(tag), target.SID().In(e.base)
-		if target.Kind() != fib.KindSID || !p.PassSID(sid.Slot) {
-			return i
-		}
-		switch verdict := e.node.Process(p, sid); verdict {
-		case behaviors.Route:
-			e.queueLookup(p, tag)
-		case behaviors.CrossConnect:
-			e.ready.add(lpm.Query{Entry: uint32(sid.Next), Tag: tag})
-		default:
-			e.queue(p, tag, e.carryOut(p, sid, verdict))
-		}
-	}
-	return len(queries)
-}
-
-// runPolicies is like runEndpoints, for steer.
-func (e *Engine) runPolicies(queries []lpm.Query) int {
-	for i := range queries {
-		target, tag := fib.Target(queries[i].Entry), queries[i].Tag
-		if target.Kind() != fib.KindPolicy {
-			return i
-		}
-		p := e.tagged(tag)
-		if next := e.steer(p, target.Policy().In(e.base)); next.Kind() == fib.KindAdjacency {
-			e.ready.add(lpm.Query{Entry: uint32(next), Tag: tag})
-		} else {
-			e.queue(p, tag, next)
-		}
-	}
-	return len(queries)
 }
 
 // isOneOfMany reports whether a target is a SID or policy among more than stay in the nearest caches.

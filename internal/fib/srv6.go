@@ -29,7 +29,22 @@ type SID struct {
 	Layer2 Slot
 	// Words are End.BM's labels, top first, or End.DX2V's rows, sorted: see VLANRow.
 	Words List[uint32]
+
+	Exposes srv6.Payloads
+	Kernel  Kernel
+	Shape   uint8 // for KernelShift: the lengths in bytes of the block, times 16, and of the CSID
 }
+
+// Kernel says which part of the data plane's endpoint kernel a SID's packets may take.
+type Kernel uint8
+
+// The parts. Each goes on to the next when it has nothing to do.
+const (
+	KernelNone    Kernel = iota
+	KernelShift          // NEXT-CSID, in whole bytes
+	KernelAdvance        // End, End.X and End.T
+	KernelExpose         // End.DX2, and the End.D* behaviors for IP
+)
 
 // NewSID fills in what follows from the prefix and behavior. blockBits matters only with a CSID flavor.
 func NewSID(prefix netip.Prefix, behavior srv6.Behavior, flavors srv6.Flavors, blockBits int) SID {
@@ -37,6 +52,16 @@ func NewSID(prefix netip.Prefix, behavior srv6.Behavior, flavors srv6.Flavors, b
 	if flavors&(srv6.NextCSID|srv6.ReplaceCSID) != 0 {
 		sid.Block = wire.Mask(uint(blockBits))
 		sid.BlockBits, sid.CSIDBits = uint8(blockBits), uint8(prefix.Bits()-blockBits)
+	}
+	sid.Exposes = behavior.Exposes(flavors)
+	switch first := prefix.Addr().As16(); {
+	case behavior.Decapsulates() && behavior <= srv6.EndDX2:
+		sid.Kernel = KernelExpose
+	case behavior > srv6.EndT || flavors&srv6.ReplaceCSID != 0:
+	case flavors&srv6.NextCSID == 0:
+		sid.Kernel = KernelAdvance
+	case (sid.BlockBits|sid.CSIDBits)%8 == 0 && blockBits > 0 && prefix.Bits() < 128 && !wire.OddIPv6(&first):
+		sid.Kernel, sid.Shape = KernelShift, sid.BlockBits/8<<4|sid.CSIDBits/8
 	}
 	return sid
 }

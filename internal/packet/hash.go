@@ -13,13 +13,14 @@ type Hasher [4]uint64
 // NewHasher derives the keys from a seed.
 func NewHasher(seed uint64) (h Hasher) {
 	for i := range h {
-		seed += golden
+		seed += Golden
 		h[i] = mix(mix(seed, 0xbf58476d1ce4e5b9), 0x94d049bb133111eb)
 	}
 	return h
 }
 
-const golden = 0x9e3779b97f4a7c15
+// Golden is the multiplier that ends a hash, and its upper half that of Rehash.
+const Golden = 0x9e3779b97f4a7c15
 
 var le = binary.LittleEndian
 
@@ -45,17 +46,18 @@ func (h *Hasher) Flow(p *Packet) uint32 {
 	return finish(sum)
 }
 
-func finish(sum uint64) uint32 { return uint32(sum * golden >> 32) }
+func finish(sum uint64) uint32 { return uint32(sum * Golden >> 32) }
 
 // Rehash gives a second choice that does not follow the first.
-func Rehash(hash uint32) uint32 { return hash * (golden >> 32) }
+func Rehash(hash uint32) uint32 { return hash * (Golden >> 32) }
 
-var hasPorts = [256]bool{wire.ProtoTCP: true, wire.ProtoUDP: true, wire.ProtoSCTP: true}
+// HasPorts marks the protocols that begin with two ports.
+var HasPorts = [256]bool{wire.ProtoTCP: true, wire.ProtoUDP: true, wire.ProtoSCTP: true}
 
 func (h *Hasher) ipv4(packet []byte) uint64 {
 	ip := (*wire.IPv4)(packet)
 	rest := uint64(ip.Protocol()) << 32
-	if ports := ip.HeaderLength(); hasPorts[ip.Protocol()] && !ip.IsFragment() && ports+4 <= len(packet) {
+	if ports := ip.HeaderLength(); HasPorts[ip.Protocol()] && !ip.IsFragment() && ports+4 <= len(packet) {
 		rest |= uint64(le.Uint32(packet[ports : ports+4]))
 	}
 	return mix(le.Uint64(ip[12:])^h[0], rest^h[1])
@@ -68,7 +70,7 @@ func (h *Hasher) ipv6(packet []byte) uint64 {
 	for rest == 0 && (at.AtOptions() || at.Type == wire.ProtoRouting) && at.Depth < wire.MaxExtensionHeaders && at.Length(packet) != 0 {
 		at = at.Skip(packet, at.Length(packet)) // without a label, only the ports tell flows apart
 	}
-	if hasPorts[at.Type] && at.Offset+4 <= len(packet) {
+	if HasPorts[at.Type] && at.Offset+4 <= len(packet) {
 		rest |= uint64(le.Uint32(packet[at.Offset : at.Offset+4]))
 	}
 	addresses := mix(le.Uint64(ip[8:])^h[0], le.Uint64(ip[16:])^h[1]) ^ mix(le.Uint64(ip[24:])^h[2], le.Uint64(ip[32:])^h[3])

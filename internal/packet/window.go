@@ -13,6 +13,7 @@ import (
 // Where assembly finds the fields that are not exported.
 const (
 	OffsetOfData    = unsafe.Offsetof(Packet{}.data)
+	OffsetOfInner   = unsafe.Offsetof(Packet{}.inner)
 	OffsetOfStages  = unsafe.Offsetof(Packet{}.stages)
 	OffsetOfCredits = unsafe.Offsetof(Packet{}.credits)
 )

@@ -84,6 +84,31 @@ func (b Behavior) Headend() (Headend, bool) {
 	return 0, false
 }
 
+// Payloads is a set of upper layers.
+type Payloads uint8
+
+// The upper layers that a SID can decapsulate.
+const (
+	IPv6 Payloads = 1 << iota
+	IPv4
+	Ethernet
+)
+
+// Exposes returns what the behavior decapsulates as the last segment (RFC 8986 §4.4 to §4.12, §4.16.3).
+func (b Behavior) Exposes(flavors Flavors) Payloads {
+	switch {
+	case b == EndDX6 || b == EndDT6:
+		return IPv6
+	case b == EndDX4 || b == EndDT4:
+		return IPv4
+	case b == EndDT46 || flavors&USD != 0:
+		return IPv6 | IPv4
+	case b >= EndDX2:
+		return Ethernet
+	}
+	return 0
+}
+
 // Flavors is a set of variations on a behavior.
 type Flavors uint8
 

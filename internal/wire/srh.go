@@ -27,11 +27,6 @@ func (h *SRH) SetSegmentsLeft(n int) { h[SRHSegmentsLeft] = uint8(n) }
 func (h *SRH) LastEntry() int        { return int(h[4]) }
 func (h *SRH) Flags() uint8          { return h[5] }
 
-// IsPlain reports whether the header is an SRH without the O-flag that lies within so many bytes.
-func (h *SRH) IsPlain(room int) bool {
-	return h.RoutingType() == RoutingTypeSRH && h.Flags()&FlagOAM == 0 && h.Length() <= room
-}
-
 // MaxLastEntry is the highest Last Entry that the header's length allows; it is -1 with no room for a segment.
 func (h *SRH) MaxLastEntry() int { return int(h[SRHLength])/2 - 1 }
 

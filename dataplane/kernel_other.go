@@ -8,5 +8,7 @@ import (
 )
 
 func (e *Engine) receivePlain(_ *ingress, _ []mbuf.Ref, i int) int { return i }
+func (e *Engine) endpointPlain([]lpm.Query) int                    { return 0 }
+func (e *Engine) steerPlain([]lpm.Query) int                       { return 0 }
 func (e *Engine) transmitPlain([]lpm.Query) int                    { return 0 }
 func (e *Engine) prefetchRecords([]lpm.Query)                      {}

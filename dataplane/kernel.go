@@ -9,9 +9,10 @@ import (
 	"segue/internal/wire"
 )
 
-// Most packets need nothing special on their way in or out. Where the processor allows,
-// kernels do for those what receiveFrame and transmit do for all. A kernel stops, with
-// nothing changed, at the first packet that it does not know; elsewhere it takes none.
+// Most packets need nothing special. Where the processor allows, kernels in assembly do for
+// those what receiveFrame, endpoint, steer and transmit do for all. A kernel stops, with nothing
+// changed, at the first packet that it does not know, and the Go code takes that one. So the Go
+// code alone says what is right; tests hold the kernels to its bytes and its counts.
 
 // ingress is what the untagged frames of a routed port have in common.
 type ingress struct {

@@ -1,12 +1,8 @@
 package dataplane
 
 import (
-	"unsafe"
-
 	"golang.org/x/sys/cpu"
 
-	"segue/internal/fib"
-	"segue/internal/live"
 	"segue/internal/mbuf"
 	"segue/internal/packet"
 	"segue/internal/wire"
@@ -22,6 +18,22 @@ func (e *Engine) receivePlain(in *ingress, frames []mbuf.Ref, i int) int {
 		return i
 	}
 	return receiveKernel(e, in, frames, i)
+}
+
+// endpointPlain takes the packets at the front through their SIDs, and returns their number.
+func (e *Engine) endpointPlain(queries []lpm.Query) int {
+	if !hasKernels {
+		return 0
+	}
+	return endpointKernel(e, queries)
+}
+
+// steerPlain encapsulates the IP packets at the front, and returns their number.
+func (e *Engine) steerPlain(queries []lpm.Query) int {
+	if !hasKernels {
+		return 0
+	}
+	return steerKernel(e, queries)
 }
 
 // transmitPlain sends the packets at the front that go untagged and unpadded to a resolved neighbor, and returns their number.
@@ -40,6 +52,12 @@ func (e *Engine) prefetchRecords(queries []lpm.Query) { prefetchKernel(e, querie
 
 //go:noescape
 func receiveKernel(e *Engine, in *ingress, frames []mbuf.Ref, i int) int
+
+//go:noescape
+func endpointKernel(e *Engine, queries []lpm.Query) int
+
+//go:noescape
+func steerKernel(e *Engine, queries []lpm.Query) int
 
 //go:noescape
 func transmitKernel(e *Engine, queries []lpm.Query) int
@@ -70,39 +88,39 @@ var odd4 = func() (odd [256]bool) {
 	return odd
 }()
 
-// What the kernels know of other packages.
-//
-//nolint:unused // the assembly uses them
-const (
-	packetBuffer  = unsafe.Offsetof(packet.Packet{}.Buffer)
-	packetData    = packet.OffsetOfData
-	packetLength  = unsafe.Offsetof(packet.Packet{}.Length)
-	packetType    = unsafe.Offsetof(packet.Packet{}.Type)
-	packetFlags   = unsafe.Offsetof(packet.Packet{}.Flags)
-	packetExcess  = unsafe.Offsetof(packet.Packet{}.Excess)
-	packetStages  = packet.OffsetOfStages
-	packetCredits = packet.OffsetOfCredits
-	flagLowered   = packet.Lowered
+// shifts holds, for each fib.SID.Shape, a mask of the argument and the byte shuffle that is RFC 9800's N05 and N06.
+var shifts = func() (shifts [256]struct{ argument, shuffle [16]byte }) {
+	const zero = 0x80
+	for shape := range shifts {
+		block, csid := shape>>4, shape&15
+		for i := range 16 {
+			if i >= block+csid {
+				shifts[shape].argument[i] = 0xff
+			}
+			switch {
+			case i < block:
+				shifts[shape].shuffle[i] = byte(i)
+			case i+csid < 16:
+				shifts[shape].shuffle[i] = byte(i + csid)
+			default:
+				shifts[shape].shuffle[i] = zero
+			}
+		}
+	}
+	return shifts
+}()
 
-	mbufBuffer       = unsafe.Offsetof(mbuf.Header{}.Buffer)
-	mbufDataOffset   = unsafe.Offsetof(mbuf.Header{}.DataOffset)
-	mbufSegments     = unsafe.Offsetof(mbuf.Header{}.Segments)
-	mbufPacketLength = unsafe.Offsetof(mbuf.Header{}.PacketLength)
-	mbufDataLength   = unsafe.Offsetof(mbuf.Header{}.DataLength)
-	maxFrame         = mbuf.MaxFrame
+// A 64-bit number is a multiple of 0xffff if its product with the first of these is at most the second.
+var checksumTest = [2]uint64{0xfffefffefffeffff, 0x0001000100010001}
 
-	queryKey   = unsafe.Offsetof(lpm.Query{}.Key)
-	queryEntry = unsafe.Offsetof(lpm.Query{}.Entry)
-	queryTag   = unsafe.Offsetof(lpm.Query{}.Tag)
+// portMasks has all ones for the protocols whose ports are part of a flow.
+var portMasks = func() (masks [256]uint32) {
+	for protocol, hasPorts := range packet.HasPorts {
+		if hasPorts {
+			masks[protocol] = 1<<32 - 1
+		}
+	}
+	return masks
+}()
 
-	kindAdjacency     = fib.KindAdjacency
-	kindSID           = fib.KindSID
-	kindPolicy        = fib.KindPolicy
-	adjacencyNeighbor = unsafe.Offsetof(fib.Adjacency{}.Neighbor)
-	adjacencyOwn      = unsafe.Offsetof(fib.Adjacency{}.Own)
-	adjacencyVLAN     = unsafe.Offsetof(fib.Adjacency{}.VLAN)
-	sidSlot           = unsafe.Offsetof(fib.SID{}.Slot)
-	policySlot        = unsafe.Offsetof(fib.Policy{}.Slot)
-	policyPaths       = unsafe.Offsetof(fib.Policy{}.Paths)
-	lcoreSlots        = unsafe.Offsetof(live.Lcore{}.Slots)
-)
+var multiplier = uint64(packet.Golden)
