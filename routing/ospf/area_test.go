@@ -1,6 +1,8 @@
 package ospf
 
 import (
+	"fmt"
+	"math/rand/v2"
 	"testing"
 	"time"
 
@@ -199,4 +201,46 @@ func TestNSSATranslatorElection(t *testing.T) {
 	equal(t, "translators within the stability interval", translators(), []ID{2, 4})
 	w.run(15 * time.Second)
 	equal(t, "translators after it", translators(), []ID{2})
+}
+
+// TestHistoryLeavesNoTrace troubles a network of all area types, and expects the routes that it had before.
+func TestHistoryLeavesNoTrace(t *testing.T) {
+	for seed := range *smallSeeds / 3 {
+		w := newNetwork(t)
+		w.random = rand.New(rand.NewPCG(uint64(seed), 0))
+		core := w.add(4)
+		w.connect(0, core...)
+		w.connect(0, core[0], core[1])
+		for at, kind := range []AreaType{Normal, Stub, NSSA} {
+			id, inner := ID(at+1), w.add(2)
+			w.connect(id, core[at], inner[0])
+			w.connect(id, inner[0], inner[1])
+			w.connect(id, inner[1], core[at+1])
+			w.setAreaType(id, kind)
+			inner[0].config.Locators[0].Type = []RouteType{External1, IntraArea, External2}[at]
+		}
+		w.start()
+		w.run(time.Minute)
+		before := map[*node][]Route{}
+		for _, n := range w.nodes {
+			before[n] = n.Routes()
+		}
+
+		w.loss, w.jitter = 0.1, 20*time.Millisecond
+		for range 40 {
+			w.run(time.Duration(w.random.IntN(1500)) * time.Millisecond)
+			disturb(w)
+		}
+		w.run(10 * time.Second)
+		w.loss = 0
+		for _, s := range w.segments {
+			s.silent, s.nodes[0].settings(s).Cost = false, 10
+			s.nodes[0].reconfigure()
+			s.setCarrier(true)
+		}
+		w.run(3 * time.Minute)
+		for _, n := range w.nodes {
+			equal(t, fmt.Sprintf("seed %d, routes of %v", seed, n.id()), n.Routes(), before[n])
+		}
+	}
 }

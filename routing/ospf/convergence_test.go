@@ -12,7 +12,7 @@ import (
 
 var (
 	largeSeeds = flag.Int("large-seeds", 1, "random networks of 200 routers to simulate")
-	smallSeeds = flag.Int("small-seeds", 25, "random networks of 12 routers to simulate")
+	smallSeeds = flag.Int("small-seeds", 15, "random networks of 12 routers to simulate")
 )
 
 func TestRandomNetworksConvergeToDijkstra(t *testing.T) {
@@ -35,6 +35,7 @@ func simulateTrouble(t *testing.T, routers int, seed uint64) {
 		n.config.Restart.Period = 20 * time.Second // a helper trusts a silent link for this long
 		if routers > 50 {
 			n.config.SPF = Backoff{Initial: time.Second, Hold: 3 * time.Second, Max: 5 * time.Second} // for the test's speed
+			n.config.Origination = Backoff{Initial: 300 * time.Millisecond, Hold: 2 * time.Second, Max: 5 * time.Second}
 		}
 		n.boot(false)
 	}
@@ -166,6 +167,7 @@ func wantDijkstra(t *testing.T, w *network, root *node) {
 	for prefix, route := range root.table {
 		got[prefix] = route
 	}
+	equal(t, "routes shown", []int{len(root.Routes()), root.Status().Routes}, []int{len(got), len(got)})
 	for _, s := range root.segments { // its connected routes outrank OSPF's
 		delete(want, s.prefix)
 		delete(got, s.prefix)

@@ -8,8 +8,12 @@ import (
 	"segue/routing/ospf/internal/lsa"
 )
 
-// prefixesPerLSA keeps an Intra-Area-Prefix-LSA within the smallest MTU.
-const prefixesPerLSA = 50
+const (
+	// prefixesPerLSA keeps an Intra-Area-Prefix-LSA within the smallest MTU.
+	prefixesPerLSA = 50
+	// linksPerLSA keeps a Router-LSA within its 16-bit length.
+	linksPerLSA = 4000
+)
 
 // ownLink is a link of this router, with the interface behind it.
 type ownLink struct {
@@ -31,11 +35,7 @@ func (r *Router) planLocal() {
 			a.links = links
 			r.scheduleSPF()
 		}
-		router := &lsa.Router{Flags: r.flagsIn(a), Options: a.options()}
-		for _, link := range a.links {
-			router.Links = append(router.Links, link.RouterLink)
-		}
-		p[r.slot(a.db, lsa.TypeRouter, 0)] = router.Append(nil)
+		r.planRouter(p, a)
 		r.planPrefixes(p, a)
 		r.planSRv6(p, a, sids)
 		for _, i := range a.interfaces {
@@ -43,6 +43,16 @@ func (r *Router) planLocal() {
 		}
 	}
 	r.adopt(&r.local, p)
+}
+
+func (r *Router) planRouter(p plan, a *area) {
+	for first := 0; first == 0 || first < len(a.links); first += linksPerLSA {
+		router := &lsa.Router{Flags: r.flagsIn(a), Options: a.options()}
+		for _, link := range a.links[first:min(first+linksPerLSA, len(a.links))] {
+			router.Links = append(router.Links, link.RouterLink)
+		}
+		p[r.slot(a.db, lsa.TypeRouter, ID(first/linksPerLSA))] = router.Append(nil)
+	}
 }
 
 // isBorder uses the definition of RFC 3509 §2.1 that wants the backbone among the active areas.

@@ -58,7 +58,7 @@ func (r *Router) externalRoutes() {
 		a := read(e, body)
 		for _, t := range c.trees {
 			if t.area.normal() {
-				c.index.override(&a, t.area)
+				c.heard.override(&a, t.area)
 			}
 		}
 		if a.metric < lsa.Infinity {
@@ -68,7 +68,7 @@ func (r *Router) externalRoutes() {
 	for _, t := range c.trees {
 		for e, body := range bodies[*lsa.External](t.area.db, lsa.TypeNSSA) {
 			a := read(e, body)
-			if c.index.override(&a, t.area); a.metric < lsa.Infinity {
+			if c.heard.override(&a, t.area); a.metric < lsa.Infinity {
 				r.offerExternal(t, a)
 			}
 		}
@@ -93,7 +93,7 @@ func (r *Router) offerExternal(t *tree, a advert) {
 	if !a.type2() {
 		w = w.plus(a.metric)
 	}
-	r.result.tableFor(&a).offer(&path{advert: a, way: w})
+	r.result.sideFor(&a).offer(&path{advert: a, way: w})
 }
 
 func (r *Router) wayToOrigin(t *tree, a *advert) (way, bool) {

@@ -30,7 +30,7 @@ type claimKey struct {
 
 // locatorIndex holds the locators of all areas.
 type locatorIndex struct {
-	heard   []heardLocator
+	all     []heardLocator
 	byClaim map[claimKey]int32
 	lengths [129]bool // spares most prefixes a look in byClaim
 }
@@ -40,8 +40,8 @@ func (x *locatorIndex) reset() {
 		x.byClaim = map[claimKey]int32{}
 	}
 	clear(x.byClaim)
-	clear(x.heard)
-	x.heard, x.lengths = x.heard[:0], [129]bool{}
+	clear(x.all)
+	x.all, x.lengths = x.all[:0], [129]bool{}
 }
 
 // inPreference lists the LSAs of a type that are heard in an area, so that a
@@ -64,7 +64,7 @@ func (r *Router) inPreference(a *area, t lsa.Type) []*entry {
 }
 
 func (r *Router) readLocators(t *tree) {
-	x := &r.result.index
+	x := &r.result.heard
 	for _, e := range r.inPreference(t.area, lsa.TypeLocator) {
 		body, live := e.body.(*lsa.Locators)
 		if !live {
@@ -76,8 +76,8 @@ func (r *Router) readLocators(t *tree) {
 			if _, seen := x.byClaim[key]; seen {
 				continue
 			}
-			x.byClaim[key], x.lengths[l.Prefix.Bits()] = int32(len(x.heard)), true
-			x.heard = append(x.heard, heardLocator{advert{
+			x.byClaim[key], x.lengths[l.Prefix.Bits()] = int32(len(x.all)), true
+			x.all = append(x.all, heardLocator{advert{
 				prefix: l.Prefix, router: e.Router, metric: l.Metric, kind: l.RouteType,
 				options: l.Options.Effective(), forward: l.Forward, tag: l.Tag, locator: l,
 			}, t})
@@ -91,7 +91,7 @@ func (x *locatorIndex) find(prefix netip.Prefix, router ID, a *area) *heardLocat
 		return nil
 	}
 	if at, found := x.byClaim[claimKey{prefix, router, a.config.ID}]; found {
-		return &x.heard[at]
+		return &x.all[at]
 	}
 	return nil
 }

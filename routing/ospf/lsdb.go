@@ -16,6 +16,8 @@ type entry struct {
 	body       lsa.Body // nil if the type is unknown or the LSA is flushed
 	ignored    []string
 
+	destinations []*destination // of an Intra-Area-Prefix-LSA's prefixes, for the route calculation
+
 	db        *database
 	position  int // in its table; negative once it is replaced or removed
 	installed instant

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"math"
 	"net/netip"
-	"slices"
 
 	"segue/routing/ospf/internal/lsa"
 )
@@ -63,8 +62,9 @@ func (w way) plus(metric uint32) way {
 type path struct {
 	advert
 	way
-	local   bool // the prefix is this router's own
-	discard bool // it stands for an active range
+	destination *destination
+	local       bool // the prefix is this router's own
+	discard     bool // it stands for an active range
 }
 
 func falseFirst(a, b bool) int {
@@ -79,6 +79,9 @@ func falseFirst(a, b bool) int {
 
 // compare is negative if p is the better path (RFC 2328 §16.4, RFC 3101 §2.5).
 func (p *path) compare(q *path) int {
+	if p.kind == lsa.IntraArea && q.kind == lsa.IntraArea {
+		return cmp.Compare(p.cost, q.cost)
+	}
 	if !p.external() || !q.external() {
 		return cmp.Or(cmp.Compare(p.kind, q.kind), falseFirst(q.discard, p.discard), cmp.Compare(p.cost, q.cost))
 	}
@@ -99,60 +102,4 @@ func (p *path) speaksBefore(q *path) bool {
 
 func (p *path) translatable() bool {
 	return p.nssa() && p.options&lsa.Propagate != 0 && p.forward.IsValid()
-}
-
-// pathTable holds the best path to each prefix. Its memory serves one calculation after another.
-type pathTable struct {
-	paths []path
-	index map[netip.Prefix]int32
-}
-
-func (t *pathTable) reset() {
-	if t.index == nil {
-		t.index = map[netip.Prefix]int32{}
-	}
-	clear(t.index)
-	clear(t.paths)
-	t.paths = t.paths[:0]
-}
-
-// get returns a path, which is valid until the next offer, or nil.
-func (t *pathTable) get(prefix netip.Prefix) *path {
-	if at, found := t.index[prefix]; found {
-		return &t.paths[at]
-	}
-	return nil
-}
-
-// offer keeps the better path, or the next hops of both. One AC-bit makes the prefix anycast (RFC 9513 §6).
-func (t *pathTable) offer(p *path) {
-	best := t.get(p.prefix)
-	if best == nil {
-		t.index[p.prefix] = int32(len(t.paths))
-		t.paths = append(t.paths, *p)
-		return
-	}
-	anycast := (best.options | p.options) & lsa.Anycast
-	switch order := p.compare(best); {
-	case order < 0:
-		*best = *p
-	case order == 0:
-		hops := mergeHops(best.hops, p.hops)
-		if p.speaksBefore(best) {
-			*best = *p
-		}
-		best.hops = hops
-	}
-	best.options = (best.options | anycast).Effective()
-}
-
-// sorted gives the paths that pass a test an order that the database's history has no part in.
-func (t *pathTable) sorted(keep func(*path) bool) (paths []*path) {
-	for at := range t.paths {
-		if p := &t.paths[at]; keep(p) {
-			paths = append(paths, p)
-		}
-	}
-	slices.SortFunc(paths, func(a, b *path) int { return a.prefix.Compare(b.prefix) })
-	return paths
 }

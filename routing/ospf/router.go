@@ -3,7 +3,6 @@ package ospf
 import (
 	"errors"
 	"fmt"
-	"net/netip"
 	"time"
 )
 
@@ -39,7 +38,6 @@ type Router struct {
 	spfAt       instant
 	spfThrottle throttle
 	result      calculation
-	installed   map[netip.Prefix]Route
 
 	saved     State
 	saveDue   bool
@@ -64,8 +62,8 @@ func New(config Config, options Options) (*Router, error) {
 	r := &Router{
 		host: options.Host, clock: options.Clock, saved: options.Saved,
 		byName: map[string]*iface{}, links: map[string]Link{}, origins: map[slot]*origin{},
-		formerIDs: map[ID]instant{}, installed: map[netip.Prefix]Route{},
-		global: newDatabase(nil, nil), ageAt: never, originateAt: never, spfAt: never,
+		formerIDs: map[ID]instant{},
+		global:    newDatabase(nil, nil), ageAt: never, originateAt: never, spfAt: never,
 	}
 	if r.clock == nil {
 		r.clock = time.Now

@@ -10,10 +10,9 @@ import (
 // calculation is the outcome of RFC 2328 §16. Locators go through the same
 // steps as prefixes, into a table of their own (RFC 9513 §5).
 type calculation struct {
+	routingTable
 	trees      []*tree // in the order of the areas
-	index      locatorIndex
-	prefixes   pathTable
-	locators   pathTable
+	heard      locatorIndex
 	boundaries map[ID]boundary
 	ranges     []activeRange
 	forwarding map[netip.Addr]*path // a copy of each forwarding address's match
@@ -24,7 +23,7 @@ func (c *calculation) reaches(id ID) bool {
 	return known || slices.ContainsFunc(c.trees, func(t *tree) bool { return t.router(id) != nil })
 }
 
-func (c *calculation) tableFor(a *advert) *pathTable {
+func (c *calculation) sideFor(a *advert) *side {
 	if a.locator != nil {
 		return &c.locators
 	}
@@ -38,9 +37,8 @@ func (r *Router) calculate() {
 
 	c := &r.result
 	c.trees, c.ranges, c.boundaries, c.forwarding = nil, nil, map[ID]boundary{}, map[netip.Addr]*path{}
-	c.index.reset()
-	c.prefixes.reset()
-	c.locators.reset()
+	c.heard.reset()
+	c.reset()
 	for _, a := range r.areas {
 		t := r.newTree(a)
 		c.trees = append(c.trees, t)
@@ -58,7 +56,9 @@ func (r *Router) calculate() {
 	r.locatorRoutes(lsa.External1, lsa.NSSA2)
 
 	if !r.restart.active {
-		r.installRoutes()
+		if changed, removed := c.install(); len(changed)+len(removed) > 0 {
+			r.host.UpdateRoutes(changed, removed)
+		}
 		r.planDerived()
 		r.flushFormer()
 		r.host.TopologyChanged()
@@ -90,18 +90,23 @@ func (r *Router) intraAreaRoutes(t *tree) {
 		if v == nil {
 			continue
 		}
-		for _, prefix := range body.Prefixes {
+		if e.destinations == nil {
+			e.destinations = make([]*destination, len(body.Prefixes))
+		}
+		for at, prefix := range body.Prefixes {
 			p := path{
-				advert: advert{prefix: prefix.Prefix, router: e.Router, kind: lsa.IntraArea, options: prefix.Options.Effective()},
-				way:    t.wayTo(v).plus(uint32(prefix.Metric)),
+				destination: e.destinations[at],
+				advert:      advert{prefix: prefix.Prefix, router: e.Router, kind: lsa.IntraArea, options: prefix.Options.Effective()},
+				way:         t.wayTo(v).plus(uint32(prefix.Metric)),
 			}
 			if v == &t.vertices[0] {
 				p.local, p.hops = true, own[p.prefix]
 			} else if v.network {
 				p.local = own[p.prefix] != nil
 			}
-			if c.index.override(&p.advert, t.area); usable(&p.advert) {
+			if c.heard.override(&p.advert, t.area); usable(&p.advert) {
 				c.prefixes.offer(&p)
+				e.destinations[at] = p.destination
 			}
 		}
 	}
@@ -109,8 +114,8 @@ func (r *Router) intraAreaRoutes(t *tree) {
 
 func (r *Router) locatorRoutes(firstKind, lastKind uint8) {
 	c := &r.result
-	for at := range c.index.heard {
-		switch l := &c.index.heard[at]; {
+	for at := range c.heard.all {
+		switch l := &c.heard.all[at]; {
 		case l.kind < firstKind || l.kind > lastKind || !l.routed():
 		case l.kind == lsa.InterArea:
 			r.offerInterArea(l.tree, l.advert)
@@ -139,7 +144,7 @@ func (r *Router) throughBorder(t *tree, router ID) (way, bool) {
 func (r *Router) interAreaRoutes(t *tree) {
 	for e, body := range bodies[*lsa.InterAreaPrefix](t.area.db, lsa.TypeInterAreaPrefix) {
 		a := advert{prefix: body.Prefix.Prefix, router: e.Router, metric: body.Metric, kind: lsa.InterArea, options: body.Prefix.Options.Effective()}
-		if r.result.index.override(&a, t.area); a.metric < lsa.Infinity {
+		if r.result.heard.override(&a, t.area); a.metric < lsa.Infinity {
 			r.offerInterArea(t, a)
 		}
 	}
@@ -147,78 +152,6 @@ func (r *Router) interAreaRoutes(t *tree) {
 
 func (r *Router) offerInterArea(t *tree, a advert) {
 	if w, counts := r.throughBorder(t, a.router); counts && usable(&a) {
-		r.result.tableFor(&a).offer(&path{advert: a, way: w.plus(a.metric)})
-	}
-}
-
-func (p *path) route() Route {
-	route := Route{
-		Prefix: p.prefix, Type: routeTypes[p.kind], Area: p.area.config.ID, Cost: p.cost, NextHops: p.hops,
-		Locator: p.locator != nil, Anycast: p.options&lsa.Anycast != 0, Discard: p.discard,
-	}
-	if p.type2() {
-		route.Type2Cost = p.metric
-	}
-	if p.tag != nil {
-		route.Tag = *p.tag
-	}
-	return route
-}
-
-func (a *Route) equal(b *Route) bool {
-	return a.Type == b.Type && a.Area == b.Area && a.Cost == b.Cost && a.Type2Cost == b.Type2Cost && a.Tag == b.Tag &&
-		a.Locator == b.Locator && a.Anycast == b.Anycast && a.Discard == b.Discard && slices.Equal(a.NextHops, b.NextHops)
-}
-
-// chosen returns the path to install, or nil. An ordinary prefix is preferred to a locator (RFC 9513 §5).
-func (c *calculation) chosen(prefix netip.Prefix) *path {
-	p := c.prefixes.get(prefix)
-	if p == nil {
-		p = c.locators.get(prefix)
-	}
-	if p == nil || p.local {
-		return nil
-	}
-	return p
-}
-
-// installRoutes gives the host the differences.
-func (r *Router) installRoutes() {
-	c := &r.result
-	var changed []Route
-	var removed []netip.Prefix
-	kept := 0
-	put := func(route Route) {
-		kept++
-		if old, found := r.installed[route.Prefix]; !found || !old.equal(&route) {
-			r.installed[route.Prefix], changed = route, append(changed, route)
-		}
-	}
-	for at := range c.prefixes.paths {
-		if p := &c.prefixes.paths[at]; !p.local {
-			route := p.route()
-			if c.index.lengths[p.prefix.Bits()] {
-				if l := c.locators.get(p.prefix); l != nil {
-					route.Locator, route.Anycast = true, route.Anycast || l.options&lsa.Anycast != 0
-				}
-			}
-			put(route)
-		}
-	}
-	for at := range c.locators.paths {
-		if p := &c.locators.paths[at]; c.chosen(p.prefix) == p {
-			put(p.route())
-		}
-	}
-	if kept < len(r.installed) {
-		for prefix := range r.installed {
-			if c.chosen(prefix) == nil {
-				delete(r.installed, prefix)
-				removed = append(removed, prefix)
-			}
-		}
-	}
-	if len(changed)+len(removed) > 0 {
-		r.host.UpdateRoutes(changed, removed)
+		r.result.sideFor(&a).offer(&path{advert: a, way: w.plus(a.metric)})
 	}
 }

@@ -3,7 +3,6 @@ package ospf
 import (
 	"cmp"
 	"encoding/hex"
-	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -15,13 +14,18 @@ import (
 func (r *Router) Status() Status {
 	return Status{
 		RouterID: r.config.RouterID, Border: r.border, Boundary: r.isBoundary(), Restarting: r.restart.active,
-		Converged: r.converged, LSAs: r.lsaCount, Routes: len(r.installed), Counters: r.counters,
+		Converged: r.converged, LSAs: r.lsaCount, Routes: r.result.installed, Counters: r.counters,
 	}
 }
 
 // Routes returns what Host.UpdateRoutes has been given, by prefix.
 func (r *Router) Routes() []Route {
-	routes := slices.AppendSeq([]Route{}, maps.Values(r.installed))
+	routes := make([]Route, 0, r.result.installed)
+	for _, d := range r.result.index {
+		if d.installed {
+			routes = append(routes, d.route)
+		}
+	}
 	slices.SortFunc(routes, func(a, b Route) int { return a.Prefix.Compare(b.Prefix) })
 	return routes
 }

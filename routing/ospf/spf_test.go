@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"net/netip"
+	"syscall"
 	"testing"
 
 	"segue/routing/ospf/internal/lsa"
@@ -72,19 +73,31 @@ func largeArea(t testing.TB, routers int) *node {
 }
 
 // BenchmarkSPF times a whole calculation, from the database to the route
-// differences, after a change of one link's cost. Near n log n, ns/nlogn stays level.
+// differences, after a change of one link's cost. Near n log n, cpu-ns/nlogn stays level.
 func BenchmarkSPF(b *testing.B) {
 	for _, routers := range []int{1000, 3000, 10000} {
 		b.Run(fmt.Sprint(routers, "-routers"), func(b *testing.B) {
 			root := largeArea(b, routers)
 			root.host = deafHost{root}
+			began := processorTime(b)
 			for b.Loop() {
 				root.areas[0].links[0].Metric ^= 1
 				root.calculate()
 			}
-			b.ReportMetric(float64(b.Elapsed())/float64(b.N)/(float64(routers)*math.Log2(float64(routers))), "ns/nlogn")
+			each := float64(processorTime(b)-began) / float64(b.N)
+			b.ReportMetric(each, "cpu-ns/op")
+			b.ReportMetric(each/(float64(routers)*math.Log2(float64(routers))), "cpu-ns/nlogn")
 		})
 	}
+}
+
+// processorTime is less disturbed by other work on the machine than the clock is.
+func processorTime(b *testing.B) int64 {
+	var usage syscall.Rusage
+	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &usage); err != nil {
+		b.Fatal(err)
+	}
+	return usage.Utime.Nano() + usage.Stime.Nano()
 }
 
 // deafHost keeps the simulation's checks out of a benchmark.

@@ -42,7 +42,7 @@ func (r *Router) activateRanges() {
 	}
 	c := &r.result
 	costs := map[*Range]uint32{}
-	for _, table := range []*pathTable{&c.prefixes, &c.locators} {
+	for _, table := range []*side{&c.prefixes, &c.locators} {
 		for at := range table.paths {
 			p := &table.paths[at]
 			if g := p.area.rangeFor(p.prefix, false); g != nil && !g.Hide && !r.ownLocator(p) {

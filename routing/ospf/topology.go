@@ -82,7 +82,7 @@ func (b *topologyBuilder) addInformation() {
 // addLocators lists a locator once for each owner, as its best advertisement has it.
 func (b *topologyBuilder) addLocators() {
 	c := &b.router.result
-	heard := slices.Clone(c.index.heard)
+	heard := slices.Clone(c.heard.all)
 	slices.SortStableFunc(heard, func(a, b heardLocator) int {
 		return cmp.Or(falseFirst(a.locator.SourceRouter != 0, b.locator.SourceRouter != 0), cmp.Compare(a.kind, b.kind),
 			cmp.Compare(a.metric, b.metric), cmp.Compare(a.router, b.router))
@@ -184,7 +184,7 @@ func (b *topologyBuilder) decorate(edge *Edge, a *area, link lsa.RouterLink, tlv
 	}
 	for _, tlv := range tlvs {
 		for _, sid := range tlv.SIDs {
-			if cmp.Or(sid.Neighbor, link.Neighbor) == edge.To && b.router.result.index.subsumes(&sid, edge.From, a) {
+			if cmp.Or(sid.Neighbor, link.Neighbor) == edge.To && b.router.result.heard.subsumes(&sid, edge.From, a) {
 				edge.SIDs = append(edge.SIDs, sid)
 			}
 		}

@@ -48,7 +48,8 @@ func TestCapturesEncodeBackToTheSameBytes(t *testing.T) {
 			}
 			encoded := p.Encode()
 			if id, sequence, signed := ReadTrailer(trailer); signed {
-				// The secret is not known, so the digest is the capture's.
+				// The secret is not known, so the digest is the capture's. So is the checksum, which has no meaning here.
+				copy(encoded[12:14], payload[12:])
 				key, _ := NewKey(id, "hmac-sha-256", nil)
 				encoded = key.Sign(encoded, from, sequence)
 				copy(encoded[len(encoded)-sha256.Size:], trailer[trailerFixedLength:])
