@@ -87,6 +87,7 @@ func newServer(options Options, keys tokens) *server {
 	s.addSystemState()
 	s.addLinkState()
 	s.addRoutingState()
+	s.addOSPFState()
 	s.addEvents()
 	s.addObserving()
 	return s
@@ -96,6 +97,7 @@ func documentConfig() huma.Config {
 	c := huma.DefaultConfig("Segue", "1")
 	c.Info.Description = "The configuration and state of one SRv6 router."
 	c.OpenAPIPath, c.DocsPath, c.SchemasPath, c.CreateHooks = "", "", "", nil
+	c.Components.Schemas = huma.NewMapRegistry("#/components/schemas/", schemaName)
 	c.Components.SecuritySchemes = map[string]*huma.SecurityScheme{
 		"token": {Type: "http", Scheme: "bearer", Description: "Needed over TCP, and not on a Unix socket."},
 	}

@@ -19,6 +19,7 @@ var sections = []struct {
 }{
 	{"srv6", func(s *config.State) any { return s.SRv6() }, config.ParseSRv6},
 	{"limits", func(s *config.State) any { return s.Limits() }, config.ParseLimits},
+	{"ospf", func(s *config.State) any { return s.OSPF() }, config.ParseOSPF},
 }
 
 func (s *server) addConfiguration() {

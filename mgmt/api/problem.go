@@ -19,6 +19,7 @@ import (
 	"segue/mgmt/router"
 	"segue/routing"
 	"segue/routing/host"
+	"segue/routing/ospfd"
 )
 
 const problemType = "application/problem+json"
@@ -62,6 +63,7 @@ var statuses = []struct {
 	{commit.ErrInvalid, http.StatusUnprocessableEntity},
 	{routing.ErrBadQuery, http.StatusUnprocessableEntity},
 	{commit.ErrNotFound, http.StatusNotFound},
+	{ospfd.ErrOff, http.StatusNotFound},
 	{host.ErrNoVRF, http.StatusNotFound},
 	{commit.ErrExists, http.StatusConflict},
 	{commit.ErrInUse, http.StatusConflict},

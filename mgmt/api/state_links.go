@@ -2,7 +2,6 @@ package api
 
 import (
 	"encoding/hex"
-	"io/fs"
 	"strconv"
 	"syscall"
 
@@ -161,8 +160,8 @@ func (s *server) namespaceOf(vrf string) (uint64, error) {
 		return 0, err
 	}
 	defer file.Close()
-	var info fs.FileInfo
-	if info, err = file.Stat(); err != nil {
+	info, err := file.Stat()
+	if err != nil {
 		return 0, err
 	}
 	return info.Sys().(*syscall.Stat_t).Ino, nil

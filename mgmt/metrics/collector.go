@@ -59,8 +59,12 @@ type collector struct {
 	manager *commit.Manager
 }
 
-// Describe sends nothing, which makes the collector an unchecked one.
-func (collector) Describe(chan<- *prometheus.Desc) {}
+// Describe implements prometheus.Collector.
+func (collector) Describe(out chan<- *prometheus.Desc) {
+	for _, f := range families {
+		out <- f.Desc
+	}
+}
 
 // Collect implements prometheus.Collector.
 func (c collector) Collect(out chan<- prometheus.Metric) {
@@ -79,6 +83,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 			add(out, portLosses, count, name, cause)
 		}
 	}
+	c.collectOSPF(out)
 	var state tableState
 	if c.router.WithTables(state.read) == nil {
 		state.collectSRv6(out)

@@ -17,6 +17,11 @@ import (
 
 const maxScrapes = 4 // at once
 
+var writeTimes = prometheus.HistogramOpts{
+	Name: "segue_write_seconds", Help: "A histogram of the time that writes through the API took, by HTTP status.",
+	Buckets: prometheus.ExponentialBuckets(0.001, 4, 9),
+}
+
 // Metrics is the handler of /metrics.
 type Metrics struct {
 	http.Handler
@@ -25,10 +30,7 @@ type Metrics struct {
 
 // New returns the metrics of a router.
 func New(r *router.Router, manager *commit.Manager) *Metrics {
-	writes := prometheus.NewHistogramVec(prometheus.HistogramOpts{
-		Name: "segue_write_seconds", Help: "The time that writes through the API took, by HTTP status.",
-		Buckets: prometheus.ExponentialBuckets(0.001, 4, 9),
-	}, []string{"status"})
+	writes := prometheus.NewHistogramVec(writeTimes, []string{"status"})
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(writes, collector{r, manager}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return &Metrics{promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes}), writes}
@@ -39,24 +41,35 @@ func (m *Metrics) CountWrite(status int, took time.Duration) {
 	m.writes.WithLabelValues(strconv.Itoa(status)).Observe(took.Seconds())
 }
 
-// family is a metric's name, help and labels.
+// family is a metric, whatever the values of its labels.
 type family struct {
 	*prometheus.Desc
-	kind prometheus.ValueType
+	kind       prometheus.ValueType
+	name, help string
+	labels     []string
 }
 
-func counter(name, help string, labels ...string) family {
-	return family{prometheus.NewDesc("segue_"+name+"_total", help, labels, nil), prometheus.CounterValue}
+// families holds all that counter and gauge have made.
+var families []*family
+
+func newFamily(kind prometheus.ValueType, name, help string, labels []string) *family {
+	f := &family{prometheus.NewDesc(name, help, labels, nil), kind, name, help, labels}
+	families = append(families, f)
+	return f
 }
 
-func gauge(name, help string, labels ...string) family {
-	return family{prometheus.NewDesc("segue_"+name, help, labels, nil), prometheus.GaugeValue}
+func counter(name, help string, labels ...string) *family {
+	return newFamily(prometheus.CounterValue, "segue_"+name+"_total", help, labels)
+}
+
+func gauge(name, help string, labels ...string) *family {
+	return newFamily(prometheus.GaugeValue, "segue_"+name, help, labels)
 }
 
 // scrape takes the samples of one request.
 type scrape chan<- prometheus.Metric
 
-func add[N int | int64 | uint64 | float64](out scrape, f family, value N, labels ...string) {
+func add[N int | int64 | uint64 | float64](out scrape, f *family, value N, labels ...string) {
 	out <- prometheus.MustNewConstMetric(f.Desc, f.kind, float64(value), labels...)
 }
 

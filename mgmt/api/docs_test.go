@@ -1,0 +1,56 @@
+package api
+
+import (
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+	"testing"
+
+	"segue/internal/manual"
+	"segue/mgmt/config"
+)
+
+func TestDocsListTheOperations(t *testing.T) {
+	paths := newServer(Options{}, tokens{}).api.OpenAPI().Paths
+	common := []string{"dry_run", "confirm", "comment", "diff_limit", "after", "limit"}
+	rows := [][]string{{"Operation", "Does", "Parameters"}}
+	for _, path := range slices.Sorted(maps.Keys(paths)) {
+		for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodDelete} {
+			op := operationsOf(paths[path])[method]
+			if op == nil {
+				continue
+			}
+			name, parameters := "`"+method+" "+path+"`", []string{}
+			if method == http.MethodGet && op.Description != "" {
+				name += " *"
+			}
+			for _, parameter := range op.Parameters {
+				if parameter.In == "query" && !slices.Contains(common, parameter.Name) {
+					parameters = append(parameters, "`"+parameter.Name+"`")
+				}
+			}
+			if slices.ContainsFunc(config.Collections(), func(c config.Collection) bool { return op.OperationID == "list-"+c.Name() }) {
+				parameters = []string{"any field"}
+			}
+			rows = append(rows, []string{name, op.Summary, strings.Join(parameters, " ")})
+		}
+	}
+	manual.Check(t, "api.md", "operations", manual.Table(rows))
+}
+
+func TestDocsStateTheLimits(t *testing.T) {
+	manual.Check(t, "api.md", "limits", manual.Table([][]string{
+		{"What", "Limit"},
+		{"The body of one object or section", fmt.Sprintf("%d MiB", maxObjectBytes>>20)},
+		{"A whole document or a batch", fmt.Sprintf("%d MiB of JSON or %d MiB of YAML. Those over %d MiB take turns", maxDocumentBytes>>20, config.MaxYAMLBytes>>20, maxObjectBytes>>20)},
+		{"Nesting", fmt.Sprintf("%d levels", config.MaxDepth)},
+		{"What all YAML aliases stand for", fmt.Sprintf("%d values", config.MaxAliasNodes)},
+		{"A request's line and headers", fmt.Sprintf("%d KiB, within %v", maxHeaderBytes>>10, headerTimeout)},
+		{"Sending a body, or taking an answer", fmt.Sprintf("%v for each %d KiB", clientPatience, paceBytes>>10)},
+		{"An idle connection", fmt.Sprintf("%.0f minutes", idleTimeout.Minutes())},
+		{"Connections", fmt.Sprintf("%d for each listener", maxConnections)},
+		{"Open streams", fmt.Sprint(maxStreams)},
+	}))
+}
