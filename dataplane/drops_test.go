@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"segue/dataplane"
 	"segue/internal/craft"
 	"segue/internal/drop"
 	"segue/internal/mbuf"
@@ -127,7 +128,7 @@ func TestEveryDropHasItsReasonAndLosesNoBuffer(t *testing.T) {
 func TestThePacketPathDoesNotAllocate(t *testing.T) {
 	samples := allSamples()
 	for _, watching := range []bool{false, true} {
-		r := newRouter(t)
+		r := newRouterWith(t, dataplane.Options{}, watching)
 		r.discards = true
 		r.state.Trace.On.Store(watching)
 		r.state.Capture.On.Store(watching)

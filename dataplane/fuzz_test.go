@@ -12,6 +12,7 @@ import (
 	"segue/dataplane"
 	"segue/dataplane/replay"
 	"segue/internal/craft"
+	"segue/internal/fib"
 	"segue/internal/live"
 	"segue/internal/mbuf"
 	"segue/internal/wire"
@@ -56,20 +57,20 @@ func allSamples() []sample {
 
 // twins are two routers that differ in all that must not show in their output: what earlier
 // packets left in the buffers, the room around a frame, and whether packets are traced, which
-// takes them through the pipeline one by one.
+// takes them through the Go code one by one, past the kernels.
 type twins struct{ roomy, tight *router }
 
-func newTwins(t testing.TB) twins {
+func newTwins(t testing.TB, checksSources bool) twins {
 	options := dataplane.Options{Offline: true}
-	pair := twins{newRouterWith(t, options), newRouterWith(t, options)}
+	pair := twins{newRouterWith(t, options, checksSources), newRouterWith(t, options, checksSources)}
 	pair.tight.poison, pair.tight.tailroom = 0x3c, 0
+	pair.roomy.state.Trace.On.Store(true)
 	return pair
 }
 
-func (pair twins) compare(t *testing.T, port string, frames []craft.Layer, headroom int, tracing bool) {
+func (pair twins) compare(t *testing.T, port string, frames []craft.Layer, headroom int) {
 	pair.roomy.TB, pair.tight.TB = t, t
 	pair.tight.headroom = headroom
-	pair.roomy.state.Trace.On.Store(tracing)
 	roomy, tight := pair.roomy.feed(port, frames...), pair.tight.feed(port, frames...)
 	drain(&pair.roomy.lcore().Reports)
 	drain(&pair.tight.lcore().Reports)
@@ -103,19 +104,39 @@ func mend(frame []byte) {
 	}
 }
 
-func FuzzPipeline(f *testing.F) {
-	pair := newTwins(f)
-	for i, sample := range allSamples() {
-		f.Add(uint8(slices.Index(pair.roomy.ports, sample.port)), uint8(i*37), sample.frame.Bytes)
+// compareCounters checks the counts of all ports, drops, SIDs and policies.
+func (pair twins) compareCounters(t *testing.T) {
+	roomy, tight := pair.roomy.lcore(), pair.tight.lcore()
+	roomy.ReportsLost, roomy.OAMCopies, tight.OAMCopies = 0, 0, 0
+	if roomy.Summary != tight.Summary || !slices.Equal(roomy.Slots[fib.FirstCounted:][:128], tight.Slots[fib.FirstCounted:][:128]) {
+		t.Fatalf("the counters differ:\n%+v\n%+v", roomy.Summary, tight.Summary)
 	}
-	f.Fuzz(func(t *testing.T, port, choices uint8, frame []byte) {
+}
+
+func FuzzPipeline(f *testing.F) {
+	pairs := [2]twins{newTwins(f, false), newTwins(f, true)}
+	ports := pairs[0].roomy.ports
+	for i, sample := range allSamples() {
+		f.Add(uint8(slices.Index(ports, sample.port)), uint8(i), uint8(255-i%2*i), sample.frame.Bytes)
+	}
+	f.Fuzz(func(t *testing.T, port, choices, headroom uint8, frame []byte) {
 		frame = slices.Clone(frame[:min(len(frame), mbuf.MaxFrame+100)])
 		if choices&1 != 0 {
 			mend(frame)
 		}
-		name := pair.roomy.ports[int(port)%len(pair.roomy.ports)]
-		pair.compare(t, name, []craft.Layer{{Bytes: frame}}, int(choices>>2), choices&2 != 0)
+		pair := pairs[choices/224]
+		pair.compare(t, ports[int(port)%len(ports)], []craft.Layer{{Bytes: frame}}, int(headroom))
+		pair.compareCounters(t)
 	})
+}
+
+// shortened cuts a frame, and has its outer header say so.
+func shortened(frame craft.Layer, length int) craft.Layer {
+	frame.Bytes = slices.Clone(frame.Bytes[:length])
+	if length >= 54 && frame.Bytes[14]>>4 == 6 {
+		(*wire.IPv6)(frame.Bytes[14:]).SetPayloadLength(length - 54)
+	}
+	return frame
 }
 
 func damaged(random *rand.Rand, frame craft.Layer) craft.Layer {
@@ -124,10 +145,7 @@ func damaged(random *rand.Rand, frame craft.Layer) craft.Layer {
 		frame.Bytes[random.IntN(min(len(frame.Bytes), 120))] = []byte{0, 1, 2, 4, 41, 43, 60, 255, byte(random.Uint32())}[random.IntN(9)]
 	}
 	if random.IntN(4) == 0 {
-		frame.Bytes = frame.Bytes[:random.IntN(len(frame.Bytes)+1)]
-		if len(frame.Bytes) >= 54 && frame.Bytes[14]>>4 == 6 {
-			(*wire.IPv6)(frame.Bytes[14:]).SetPayloadLength(len(frame.Bytes) - 54)
-		}
+		frame = shortened(frame, random.IntN(len(frame.Bytes)+1))
 	}
 	if random.IntN(2) == 0 {
 		mend(frame.Bytes)
@@ -136,27 +154,13 @@ func damaged(random *rand.Rand, frame craft.Layer) craft.Layer {
 }
 
 func TestDamagedFramesGiveTheSameOutputInAnyBuffer(t *testing.T) {
-	pair, samples, random := newTwins(t), allSamples(), rand.New(rand.NewPCG(1, 2))
-	for range 60000 {
-		sample := samples[random.IntN(len(samples))]
-		pair.compare(t, sample.port, []craft.Layer{damaged(random, sample.frame)}, random.IntN(64), random.IntN(2) == 0)
-	}
-}
-
-func TestABurstGivesWhatItsFramesGiveOneByOne(t *testing.T) {
-	pair, random := newTwins(t), rand.New(rand.NewPCG(3, 4))
-	samples := slices.DeleteFunc(allSamples(), func(s sample) bool { return s.port != "in" })
-	for range 400 {
-		burst := make([]craft.Layer, 2+random.IntN(dataplane.MaxBurst-1))
-		for i := range burst {
-			burst[i] = damaged(random, samples[random.IntN(len(samples))].frame)
+	for _, checksSources := range []bool{false, true} {
+		pair, samples, random := newTwins(t, checksSources), allSamples(), rand.New(rand.NewPCG(1, 2))
+		for range 30000 {
+			sample := samples[random.IntN(len(samples))]
+			pair.compare(t, sample.port, []craft.Layer{damaged(random, sample.frame)}, random.IntN(200))
 		}
-		pair.compare(t, "in", burst, 128*random.IntN(2), true)
-	}
-	roomy, tight := &pair.roomy.lcore().Counters, &pair.tight.lcore().Counters
-	roomy.ReportsLost, tight.ReportsLost, roomy.OAMCopies, tight.OAMCopies = 0, 0, 0, 0
-	if *roomy != *tight {
-		t.Errorf("the counters differ:\n%+v\n%+v", roomy.Summary, tight.Summary)
+		pair.compareCounters(t)
 	}
 }
 

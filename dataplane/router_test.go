@@ -42,12 +42,15 @@ type router struct {
 	headroom, tailroom int
 }
 
-func newRouter(t testing.TB) *router { return newRouterWith(t, dataplane.Options{}) }
+func newRouter(t testing.TB) *router { return newRouterWith(t, dataplane.Options{}, true) }
 
-func newRouterWith(t testing.TB, options dataplane.Options) *router {
+func newRouterWith(t testing.TB, options dataplane.Options, checksSources bool) *router {
 	r := &router{TB: t, guardedDriver: newGuardedDriver(t, 1024), headroom: mbuf.Headroom, tailroom: 64}
 	document, err := config.Load("testdata/router.yaml")
 	r.must(err)
+	if !checksSources {
+		document.Config.SRv6.TrustedSources = nil
+	}
 	r.state, err = live.Create(1, 1)
 	r.must(err)
 	region, err := hugepages.Create("test", 1<<28, hugepages.Ordinary)

@@ -3,6 +3,7 @@ package headend
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 
 	"segue/internal/model"
 	"segue/internal/srv6"
@@ -13,20 +14,9 @@ import (
 // §6.2). A segment runs to its last non-zero CSID and is never split; one that
 // cannot be packed stays as written. With a nil scheme the list is unchanged.
 func Compress(segments []netip.Addr, scheme *model.Compression) ([]netip.Addr, error) {
-	list := make([]wire.Address, len(segments))
-	for i, segment := range segments {
-		list[i] = wire.AddressOf(segment)
-	}
-	if scheme != nil {
-		shape := csidShape{block: uint(scheme.BlockBits), csid: uint(scheme.CSIDBits)}
-		if flavor, _ := srv6.ParseFlavor(scheme.Flavor); flavor == srv6.ReplaceCSID {
-			var err error
-			if list, err = shape.packReplace(list); err != nil {
-				return nil, err
-			}
-		} else {
-			list = shape.packNext(list)
-		}
+	list, err := pack(segments, scheme)
+	if err != nil {
+		return nil, err
 	}
 	if len(list) > srv6.MaxSegments {
 		return nil, fmt.Errorf("%d segments on the wire are more than the limit of %d", len(list), srv6.MaxSegments)
@@ -36,6 +26,32 @@ func Compress(segments []netip.Addr, scheme *model.Compression) ([]netip.Addr, e
 		packed[i] = entry.Addr()
 	}
 	return packed, nil
+}
+
+// EndsCleanly reports whether another segment, such as the destination that H.Insert keeps, may follow the
+// packed list. It may not if the last CSID would take it for a container (RFC 9800 §6.4).
+func EndsCleanly(segments []netip.Addr, scheme *model.Compression) bool {
+	if scheme == nil {
+		return true
+	}
+	packed, _ := pack(segments, scheme)
+	followed, err := pack(append(slices.Clone(segments), netip.IPv6Unspecified()), scheme)
+	return err == nil && slices.Equal(packed, followed[:len(followed)-1])
+}
+
+func pack(segments []netip.Addr, scheme *model.Compression) ([]wire.Address, error) {
+	list := make([]wire.Address, len(segments))
+	for i, segment := range segments {
+		list[i] = wire.AddressOf(segment)
+	}
+	if scheme == nil {
+		return list, nil
+	}
+	shape := csidShape{block: uint(scheme.BlockBits), csid: uint(scheme.CSIDBits)}
+	if flavor, _ := srv6.ParseFlavor(scheme.Flavor); flavor == srv6.ReplaceCSID {
+		return shape.packReplace(list)
+	}
+	return shape.packNext(list), nil
 }
 
 // csidShape holds the lengths in bits of the locator block and of one CSID.

@@ -13,6 +13,7 @@ import (
 	"segue/internal/craft"
 	"segue/internal/describe"
 	"segue/internal/wire"
+	"segue/mgmt/config"
 )
 
 const (
@@ -144,5 +145,17 @@ policies: [{name: p, compress: {flavor: next-csid}, paths: [{segments: [`+string
 	srh := craft.SRH(2, []string{"fc00:0:7:8:9:a:b:c", "fc00:0:d:e:f:10:11:12"}, packet.With(8, 63).Resealed())
 	if want := craft.IPv6("2001:db8::1", "fc00:0:1:2:3:4:5:6", 64, srh).Bytes; len(srh.Bytes)-len(packet.Bytes) != 40 || !bytes.Equal(out[0].Data[18:], want[4:]) {
 		t.Errorf("out came %s", describe.Frame(out[0].Data))
+	}
+}
+
+func TestInsertionIsRefusedWhereACSIDWouldReadTheDestination(t *testing.T) {
+	var segments []string
+	for n := 1; n <= 9; n++ {
+		segments = append(segments, fmt.Sprintf(`"fc00:0:0:%d:1::"`, n))
+		_, err := config.Parse("test.yaml", []byte(`policies: [{name: p, headend: H.Insert, compress: {flavor: replace-csid, block_bits: 48},
+  paths: [{segments: [`+strings.Join(segments, ", ")+`]}]}]`))
+		if fills := n == 5 || n == 9; fills != (err != nil) {
+			t.Errorf("%d segments: %v", n, err)
+		}
 	}
 }

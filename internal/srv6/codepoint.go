@@ -1,5 +1,7 @@
 package srv6
 
+import "strings"
+
 // popFlavors orders the combinations of PSP, USP and USD as the registry does.
 var popFlavors = [8]Flavors{0, PSP, USP, PSP | USP, USD, PSP | USD, USP | USD, PSP | USP | USD}
 
@@ -33,10 +35,16 @@ var registry = []struct {
 	{EndDX2V, 0, []uint16{22}}, {EndDX2V, ReplaceCSID, []uint16{122}},
 	{EndDT2U, 0, []uint16{23}}, {EndDT2U, ReplaceCSID, []uint16{123}},
 	{EndDT2M, 0, []uint16{24}}, {EndDT2M, ReplaceCSID, []uint16{124}},
+
+	// The uSID draft's uDX and uDT.
+	{EndDX6, NextCSID, []uint16{60}}, {EndDX4, NextCSID, []uint16{61}}, {EndDT6, NextCSID, []uint16{62}},
+	{EndDT4, NextCSID, []uint16{63}}, {EndDT46, NextCSID, []uint16{64}}, {EndDX2, NextCSID, []uint16{65}},
+	{EndDX2V, NextCSID, []uint16{66}}, {EndDT2U, NextCSID, []uint16{67}}, {EndDT2M, NextCSID, []uint16{68}},
+	// The early draft's.
+	{EndB6Insert, 0, []uint16{13}}, {EndS, 0, []uint16{25}}, {EndB6InsertRed, 0, []uint16{26}},
 }
 
-// CodePoint returns the IANA number of a behavior with its flavors, and false
-// where those RFCs assign none, as for the behaviors of the early draft.
+// CodePoint returns the IANA number of a behavior with its flavors, and false where there is none, as for App.
 func CodePoint(b Behavior, flavors Flavors) (uint16, bool) {
 	for _, row := range registry {
 		for i, code := range row.codePoints {
@@ -46,6 +54,15 @@ func CodePoint(b Behavior, flavors Flavors) (uint16, bool) {
 		}
 	}
 	return 0, false
+}
+
+// CodePointByName is CodePoint for a behavior as it is configured. The names uDT and uDX have numbers of their own.
+func CodePointByName(name string, flavors Flavors) (uint16, bool) {
+	b, implied, _ := ParseBehavior(name)
+	if b.Decapsulates() && flavors == 0 && !strings.EqualFold(name, b.String()) {
+		implied = NextCSID
+	}
+	return CodePoint(b, flavors|implied)
 }
 
 // FromCodePoint is the inverse of CodePoint.

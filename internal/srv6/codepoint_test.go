@@ -55,7 +55,26 @@ func TestCodePointsAreThoseOfTheRFCs(t *testing.T) {
 	for _, row := range registry {
 		total += len(row.codePoints)
 	}
-	if checked != total {
+	if checked += len(draftCodePoints); checked != total {
 		t.Errorf("the RFCs gave %d code points, and the table has %d", checked, total)
+	}
+}
+
+var draftCodePoints = map[uint16]string{
+	13: "End.B6.Insert", 25: "End.S", 26: "End.B6.Insert.Red", 60: "uDX6", 61: "uDX4", 62: "uDT6", 63: "uDT4", 64: "uDT46", 65: "uDX2",
+	66: "End.DX2V", 67: "End.DT2U", 68: "End.DT2M",
+}
+
+func TestCodePointsOfTheDrafts(t *testing.T) {
+	for code, name := range draftCodePoints {
+		var flavors Flavors
+		if code > 65 {
+			flavors = NextCSID
+		}
+		behavior, _, _ := ParseBehavior(name)
+		got, _ := CodePointByName(name, flavors)
+		if back, _, _ := FromCodePoint(code); got != code || back != behavior {
+			t.Errorf("%s is %d; it maps to %d, and back to %v", name, code, got, back)
+		}
 	}
 }

@@ -1,0 +1,86 @@
+package dataplane_test
+
+import (
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"segue/dataplane"
+	"segue/internal/craft"
+	"segue/internal/mbuf"
+)
+
+// The fuzzer cannot see into assembly, so this tries each edge that a kernel compares a header's byte with.
+func TestKernelsAgreeWithTheGoCodeOnEveryHeaderByte(t *testing.T) {
+	pair := newTwins(t, false)
+	three := []string{sid + "1", far6, far6}
+	for _, frame := range []craft.Layer{
+		to6(far6, udp), to4(far4, udp), to4("10.11.0.1", udp), to6("2001:db8:11::1", udp), to6("2001:db8:11::1", ping).With(17, 1),
+		to6("fc00:0:1:2::", customer4), along(customer4, "fc00:0:1:2::", far6), along(customer4, "fc00:0:1::", far6), to6("fc00:0:e001:2::", udp),
+		along(udp, three...), along(udp, sid+"2", far6), along(udp, sid+"3", far6), to6(sid+"6", customer4), along(customer6, sid+"6"),
+		to6(sid+"7", customer4), to6(sid+"2", customer6), to6(sid+"9", customerFrame), to6(sid+"6", sized4(far4, 24+8)),
+	} {
+		for offset := range min(len(frame.Bytes), 104) {
+			was := frame.Bytes[offset]
+			for _, value := range []byte{0, 1, 2, 4, 0x20, 41, 43, 60, 127, 169, 224, 0xfd, 0xfe, 0xff, was + 1, was - 1, was ^ 0x10} {
+				changed := frame.With(offset, value)
+				if offset != 24 && offset != 64 {
+					mend(changed.Bytes)
+				}
+				pair.compare(t, "in", []craft.Layer{changed}, mbuf.Headroom)
+			}
+		}
+		for length := range len(frame.Bytes) {
+			pair.compare(t, "in", []craft.Layer{shortened(frame, length)}, mbuf.Headroom)
+		}
+		pair.compareCounters(t)
+	}
+}
+
+func TestKernelsLowerTheTTLUnderEveryChecksum(t *testing.T) {
+	r := newRouterWith(t, dataplane.Options{}, false)
+	packet := sized4(far4, 46)
+	for id := range 1 << 16 {
+		numbered := packet.With(4, byte(id>>8), byte(id))
+		if sum := numbered.Resealed().Bytes[10]; sum >= 0xfe || sum == 0 {
+			r.expect(r.feed("in", arriving(numbered.Resealed())), "out", leaving(numbered.With(8, 63).Resealed()))
+		}
+	}
+}
+
+func TestABurstGivesWhatItsFramesGiveOneByOne(t *testing.T) {
+	pair, random := newTwins(t, false), rand.New(rand.NewPCG(3, 4))
+	samples := slices.DeleteFunc(allSamples(), func(s sample) bool { return s.port != "in" })
+	for round := range 200 {
+		burst, kinds := make([]craft.Layer, 2+random.IntN(2*dataplane.MaxBurst)), 1+round%4*round
+		first := random.IntN(len(samples))
+		for i := range burst {
+			if burst[i] = samples[(first+random.IntN(kinds))%len(samples)].frame; random.IntN(8) == 0 {
+				burst[i] = damaged(random, burst[i])
+			}
+		}
+		pair.compare(t, "in", burst, 128*random.IntN(3))
+		pair.compareCounters(t)
+	}
+}
+
+func TestAFlowKeepsItsOrderWhenSomePacketsAreSpecial(t *testing.T) {
+	r := newRouterWith(t, dataplane.Options{}, false)
+	for destination, offset := range map[string]int{far4: 14, "10.11.0.1": 14 + 96, "10.19.0.1": 14 + 40} {
+		var burst []craft.Layer
+		for id := range 200 {
+			packet := sized4(destination, []int{100, 28, 3000, 100, 100}[id%5]).With(5, byte(id), 0).Resealed()
+			if id%7 == 0 {
+				packet = withOptions(packet)
+			}
+			burst = append(burst, arriving(packet))
+		}
+		var ids []byte
+		for _, frame := range r.feed("in", burst...) {
+			ids = append(ids, frame.Data[offset+5])
+		}
+		if !slices.IsSorted(ids) || len(slices.Compact(slices.Clone(ids))) != len(burst) {
+			t.Errorf("to %s, the packets left as %v", destination, ids)
+		}
+	}
+}
