@@ -23,7 +23,7 @@ test: build lint
 
 lint: $(LINT)
 	@scripts/need-packages $(BUILD_PACKAGES) mypy flake8
-	$(LINT) run ./...
+	$(LINT) run --build-tags interop ./...
 	cd bench/trex && mypy segue_profile.py testdata/evaluate.py && flake8
 
 $(LINT):
