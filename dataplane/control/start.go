@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	startTimeout = time.Minute
+	startTimeout = 3 * time.Minute // allows for an emulated machine
 	// A new forwarder writes `ready`, or why it cannot run, to descriptor reportFD.
 	reportFD = 3
 	ready    = "ready"
@@ -90,13 +90,16 @@ func launch(options Options) (*os.Process, error) {
 	}
 
 	_ = report.SetReadDeadline(time.Now().Add(startTimeout))
-	answer, _ := io.ReadAll(report)
+	answer, err := io.ReadAll(report)
 	if string(answer) == ready {
 		go func() { _ = command.Wait() }()
 		return command.Process, nil
 	}
 	_ = command.Process.Kill()
 	_ = command.Wait()
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		return nil, fmt.Errorf("the forwarder did not start within %v: see %s", startTimeout, logPath)
+	}
 	if len(answer) == 0 {
 		return nil, fmt.Errorf("the forwarder did not start (%v): see %s", command.ProcessState, logPath)
 	}

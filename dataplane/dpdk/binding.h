@@ -47,6 +47,7 @@ struct segue_queue {
 	uint16_t port, index;
 	struct segue_rings *rings; // af_packet only
 	bool paged;                // af_xdp
+	bool scatters;             // the NIC may split a frame that one buffer would hold
 };
 
 int segue_rings_map(int socket, uint32_t frame_size, uint32_t frame_count, struct segue_rings **rings);
@@ -68,6 +69,7 @@ struct segue_link {
 int segue_probe(const char *devargs, struct segue_sockets *sockets);
 int segue_configure(uint16_t port, struct segue_setup setup, struct segue_sockets *sockets);
 int segue_close(uint16_t port);
+bool segue_scatters(uint16_t port);
 struct segue_link segue_link(uint16_t port);
 int segue_channels(const char *interface);
 

@@ -6,7 +6,11 @@ uintptr_t segue_receive(const struct segue_queue *queue, struct rte_mbuf **frame
 	count = RTE_MIN(count, (uintptr_t)SEGUE_MAX_BURST);
 	if (queue->rings)
 		return segue_rings_receive(queue, frames, count);
-	return rte_eth_rx_burst(queue->port, queue->index, frames, count);
+	count = rte_eth_rx_burst(queue->port, queue->index, frames, count);
+	if (queue->scatters)
+		for (uintptr_t i = 0; i < count; i++)
+			rte_pktmbuf_linearize(frames[i]); // leaves a chain that is too long as it is
+	return count;
 }
 
 uintptr_t segue_send(const struct segue_queue *queue, struct rte_mbuf **frames, uintptr_t count)

@@ -65,6 +65,14 @@ int segue_close(uint16_t port)
 	return rte_dev_remove(info.device);
 }
 
+// Some NICs know only a few sizes of buffer, and use less than they are given.
+bool segue_scatters(uint16_t port)
+{
+	struct rte_eth_rxq_info info;
+
+	return rte_eth_rx_queue_info_get(port, 0, &info) == 0 && info.scattered_rx;
+}
+
 struct segue_link segue_link(uint16_t port)
 {
 	struct rte_eth_link link;

@@ -107,7 +107,11 @@ func (d *Device) manage(step unsafe.Pointer) error {
 // Start lets threads use the queues.
 func (d *Device) Start() error {
 	err := d.manage(C.rte_eth_dev_start)
-	d.started = err == nil
+	if d.started = err == nil; d.started {
+		for i := range d.queues {
+			d.queues[i].scatters = C.segue_scatters(d.port)
+		}
+	}
 	return err
 }
 

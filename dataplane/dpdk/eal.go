@@ -34,8 +34,7 @@ const (
 // Init starts the EAL, once in a process. It probes no device, and shares no file or socket with another process.
 func Init(hugepages bool) error {
 	allowed := AllowedCPUs()
-	arguments := []string{"segue", "--lcores", fmt.Sprintf("0@%d", allowed[len(allowed)-1]), "--no-telemetry", "--log-level", "*:warning",
-		"--log-level", "pmd.net.memif:error", "--log-level", "pmd.net.tap:error", // they warn that there is no second process, and no signal
+	arguments := []string{"segue", "--lcores", fmt.Sprintf("0@%d", allowed[len(allowed)-1]), "--no-telemetry", "--log-level", "*:error",
 		"--allow", "0000:00:00.0"} // the host bridge: a list that allows no NIC
 	if hugepages {
 		arguments = append(arguments, "--in-memory", "--single-file-segments", "-m", strconv.Itoa(HeapBytes>>20))

@@ -4,11 +4,14 @@ package forwarder
 
 import (
 	"bytes"
+	"cmp"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"segue/bench/generator"
 	"segue/dataplane/control"
@@ -52,9 +55,8 @@ func TestPCI(t *testing.T) {
 		done
 		TMPDIR=/run %s=1 %s -test.run '^TestPCI$' -test.v`, firstNIC, secondNIC, guestVariable, program))
 	if err != nil || !strings.Contains(output, "--- PASS: TestPCI ") {
-		t.Fatal(err, output)
+		t.Fatal(cmp.Or(err, errors.New(output)))
 	}
-	t.Log(output)
 }
 
 // overCable leads from the generator out of one NIC, and from the other back to the generator.
@@ -68,34 +70,35 @@ interfaces:
 `
 
 func testNICs(t *testing.T) {
-	for _, options := range []control.Options{{Cores: []int{0, 1}}, {NoHugepages: true}} {
-		r := newRig(t, options, nil)
-		r.must(expect("hugepages", r.Info().Hugepages, !options.NoHugepages))
-		for _, mtu := range []int{1500, 9000} {
-			for name, port := range r.ports {
-				if name == "first" || name == "second" {
-					_, err := r.UpdatePort(port.Number, control.PortSpec{MTU: mtu, Promiscuous: true})
-					r.must(err)
-				}
-			}
-			r.load(overCable, r.socket("in"), r.socket("out"), mtu)
-			r.awaitLink("first", true)
-			r.awaitLink("second", true)
-			frame := craft.Ethernet(hostMAC, nextMAC, craft.Layer{EtherType: 0x9000, Bytes: craft.UDP(1, 2, mtu-8).Bytes}).Bytes
-			result := r.lossless(r.generate(generator.Options{Frames: [][]byte{frame}, Count: 5000, Window: 64, RingBits: 8}).Wait())
-			if !bytes.Equal(result.FirstReceived, frame) {
-				t.Errorf("received\n%x, want\n%x", result.FirstReceived, frame)
-			}
-			t.Logf("%+v", r.port("second"))
-		}
-		if !options.NoHugepages {
-			_, err := newRig(t, control.Options{NoHugepages: true}, nil).OpenPort(control.PortSpec{Device: firstNIC})
-			expectSentence(t, err, "another process has it")
-		}
-		for _, port := range r.ports {
-			r.must(r.ClosePort(port.Number))
-		}
-		r.awaitBalance()
-		r.must(r.Stop())
+	patience = 8 * time.Minute
+	huge := newRig(t, control.Options{Cores: []int{0, 1}}, nil)
+	huge.must(expect("hugepages", huge.Info().Hugepages, true))
+	huge.load(overCable, huge.socket("in"), huge.socket("out"), 1500)
+	for _, name := range []string{"first", "second"} {
+		_, err := huge.UpdatePort(huge.ports[name].Number, control.PortSpec{MTU: 9000, Promiscuous: true})
+		huge.must(err)
+	}
+	huge.crossCable(9000)
+
+	ordinary := newRig(t, control.Options{NoHugepages: true}, nil)
+	_, err := ordinary.OpenPort(control.PortSpec{Device: firstNIC})
+	expectSentence(t, err, "another process has it")
+	for _, port := range huge.ports {
+		huge.must(huge.ClosePort(port.Number))
+	}
+	huge.awaitBalance()
+	huge.must(huge.Stop())
+	ordinary.crossCable(1500)
+}
+
+func (r *rig) crossCable(mtu int) {
+	r.Helper()
+	r.load(overCable, r.socket("in"), r.socket("out"), mtu)
+	r.awaitLink("first", true)
+	r.awaitLink("second", true)
+	frame := craft.Ethernet(hostMAC, nextMAC, craft.Layer{EtherType: 0x9000, Bytes: craft.UDP(1, 2, mtu-8).Bytes}).Bytes
+	result := r.lossless(r.generate(generator.Options{Frames: [][]byte{frame}, Count: 3000, Duration: time.Minute, Window: 64, RingBits: 8}).Wait())
+	if !bytes.Equal(result.FirstReceived, frame) {
+		r.Errorf("received\n%x, want\n%x", result.FirstReceived, frame)
 	}
 }

@@ -79,6 +79,9 @@ func transit(size int) (sent, forwarded []byte) {
 		craft.Ethernet(outMAC, nextMAC, craft.IPv6("2001:db8:1::2", "fc00:0:2::", 63, payload)).Bytes
 }
 
+// patience bounds the life of a rig.
+var patience = 3 * time.Minute
+
 // rig is a forwarder, and as much of a controller as the tests need.
 type rig struct {
 	*testing.T
@@ -94,7 +97,7 @@ func newRig(t *testing.T, options control.Options, node *lab.Node) *rig {
 	t.Helper()
 	r := &rig{T: t, dir: shortDir(t), ports: map[string]routing.Port{}}
 	var cancel func()
-	r.ctx, cancel = context.WithTimeout(t.Context(), 3*time.Minute)
+	r.ctx, cancel = context.WithTimeout(t.Context(), patience)
 	options.StateDir = r.dir
 	start := func() (err error) {
 		r.Client, err = control.Start(options)
