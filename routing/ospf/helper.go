@@ -70,7 +70,7 @@ func (r *Router) stopHelpingOnChange(e *entry, from *neighbor) {
 	for _, i := range r.reach(e.db) {
 		for _, n := range i.neighbors {
 			if n.helped() && n != from {
-				n.stopHelping("the " + e.Key.String() + " changed")
+				n.stopHelping("the " + e.String() + " changed")
 			}
 		}
 	}
