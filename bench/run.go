@@ -104,18 +104,15 @@ func alternate(ctx context.Context, trials int, contestants ...contestant) ([]Fi
 	return figures, nil
 }
 
-// onCPU does some work on a thread that is bound to a CPU, and that ends with it.
+// onCPU does some work bound to a CPU. The thread lives on: its end would kill a VPP that it had started.
 func onCPU(cpu int, work func()) error {
-	done := make(chan error)
-	go func() {
-		runtime.LockOSThread()
-		var set unix.CPUSet
-		set.Set(cpu)
-		err := unix.SchedSetaffinity(0, &set)
-		if err == nil {
-			work()
-		}
-		done <- err
-	}()
-	return <-done
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	var before, only unix.CPUSet
+	only.Set(cpu)
+	if err := cmp.Or(unix.SchedGetaffinity(0, &before), unix.SchedSetaffinity(0, &only)); err != nil {
+		return err
+	}
+	work()
+	return unix.SchedSetaffinity(0, &before)
 }

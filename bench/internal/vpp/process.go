@@ -78,7 +78,7 @@ func Start(ctx context.Context, options Options) (_ *Router, err error) {
 		return nil, errors.Join(err, os.RemoveAll(r.dir))
 	}
 	if err = r.await(ctx, startTimeout, "show version", func(string) bool { return true }); err == nil {
-		_, err = r.run(ctx, r.configuration()...)
+		err = r.run(ctx, r.configuration()...)
 	}
 	if err != nil {
 		return nil, errors.Join(err, r.Close())
@@ -140,22 +140,29 @@ plugins { plugin default { disable } plugin memif_plugin.so { enable } }
 `, r.dir, filepath.Base(r.dir), pages, 768+entries>>11*2, 32+entries>>13*2, max(1<<16, 1<<bits.Len(uint(ipv6))), r.CPU)
 }
 
-// run has VPP execute commands, up to the first that fails, and returns their output.
-func (r *Router) run(ctx context.Context, commands ...string) (string, error) {
-	const last = "all-done"
-	script := strings.Join(commands, "\n") + "\necho " + last + "\n"
-	if err := os.WriteFile(r.path("script"), []byte(script), 0o600); err != nil {
-		return "", err
+// run has VPP execute commands, up to the first that fails. VPP passes on only the complaint about that one.
+func (r *Router) run(ctx context.Context, commands ...string) error {
+	if err := os.WriteFile(r.path("script"), []byte(strings.Join(commands, "\n")+"\n"), 0o600); err != nil {
+		return err
 	}
+	complaint, err := r.ask(ctx, "exec "+r.path("script"))
+	if err == nil && strings.TrimSpace(complaint) != "" {
+		return fmt.Errorf("VPP refused a command: %s", tail([]byte(complaint)))
+	}
+	return err
+}
+
+// ask returns one command's output.
+func (r *Router) ask(ctx context.Context, command string) (string, error) {
 	ctx, cancel := context.WithTimeout(ctx, commandTimeout)
 	defer cancel()
-	out, err := exec.CommandContext(ctx, controlProgram(r.Program), "-s", r.path("cli.sock"), "exec", r.path("script")).CombinedOutput()
+	out, err := exec.CommandContext(ctx, controlProgram(r.Program), "-s", r.path("cli.sock"), command).CombinedOutput()
 	if ctx.Err() != nil {
 		return "", ctx.Err()
 	}
-	if err != nil || !bytes.HasSuffix(bytes.TrimSpace(out), []byte(last)) {
+	if err != nil {
 		log, _ := os.ReadFile(r.path("log"))
-		return "", fmt.Errorf("VPP failed (hugepages: %t): %s\nits log ends: %s", r.Hugepages, tail(out), tail(log))
+		return "", fmt.Errorf("VPP does not answer (%s); if it lacks hugepages, reserve more. Its log ends:\n%s", tail(out), tail(log))
 	}
 	return string(out), nil
 }
@@ -165,7 +172,7 @@ func tail(text []byte) []byte { return bytes.TrimSpace(text[max(0, len(text)-100
 // await repeats a command until its output will do.
 func (r *Router) await(ctx context.Context, timeout time.Duration, command string, willDo func(string) bool) error {
 	for deadline := time.Now().Add(timeout); ; time.Sleep(pollInterval) {
-		out, err := r.run(ctx, command)
+		out, err := r.ask(ctx, command)
 		switch {
 		case err == nil && willDo(out):
 			return nil

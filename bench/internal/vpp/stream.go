@@ -25,7 +25,7 @@ func (r *Router) Load(ctx context.Context, path string, frames int) ([][]byte, e
 	r.frames = frames
 	output := r.path("out.pcap")
 	defer os.Remove(output)
-	_, err := r.run(ctx, append(commands,
+	err := r.run(ctx, append(commands,
 		fmt.Sprintf("packet-generator new { name frames limit %d node ethernet-input source pg0 interface pg0 pcap %s }", frames, path),
 		fmt.Sprintf("packet-generator capture pg1 pcap %s count %d", output, 2*frames),
 		"packet-generator enable-stream frames")...)
@@ -33,14 +33,14 @@ func (r *Router) Load(ctx context.Context, path string, frames int) ([][]byte, e
 		err = r.await(ctx, commandTimeout, "show packet-generator", func(out string) bool { return !strings.Contains(out, "Yes") })
 	}
 	if err == nil {
-		_, err = r.run(ctx, "packet-generator capture pg1 disable pcap "+output, "packet-generator configure frames limit 0")
+		err = r.run(ctx, "packet-generator capture pg1 disable pcap "+output, "packet-generator configure frames limit 0")
 	}
 	if err != nil {
 		return nil, err
 	}
 	sent, err := capture.ReadAll(output)
 	if errors.Is(err, os.ErrNotExist) {
-		drops, _ := r.run(ctx, "show errors")
+		drops, _ := r.ask(ctx, "show errors")
 		return nil, fmt.Errorf("VPP sent nothing: %s", drops)
 	}
 	return sent, err
@@ -69,8 +69,12 @@ func Cost(nodes []Node) (clocks float64) {
 // Trial sends the loaded frames over and over, and returns VPP's own account of the time after the warm-up.
 func (r *Router) Trial(ctx context.Context, warmUp, trialTime time.Duration) ([]Node, error) {
 	for {
-		out, err := r.run(ctx, "packet-generator enable-stream frames", wait(warmUp), "clear runtime", wait(trialTime),
-			"show runtime", "packet-generator disable-stream frames")
+		err := r.run(ctx, "packet-generator enable-stream frames", wait(warmUp), "clear runtime", wait(trialTime),
+			"packet-generator disable-stream frames")
+		if err != nil {
+			return nil, err
+		}
+		out, err := r.ask(ctx, "show runtime")
 		if err != nil {
 			return nil, err
 		}
