@@ -73,6 +73,9 @@ locators:
     block_bits: 32
     function_bits: 16
     local_ranges: ["fc00:0:e000::/36"]
+    format: usid
+    metric: 0
+    anycast: false
 
 sids:
   - {sid: "fc00:0:1::/48", behavior: uN}
@@ -99,7 +102,44 @@ policies:
     paths:                       # the usable paths of highest preference share the flows by weight
       - {segments: ["fc00:0:3::", "fc00:0:2:e100::"], preference: 200, weight: 1}
       - {segments: ["fc00:0:2:e100::"]}
+  - name: engineered             # the SID list comes from OSPF's topology
+    paths:
+      - via: [{router: p1}, {router: p2, to: p3, interface_id: 2}]
+        endpoint: pe2
+        avoid: [{router: 10.0.0.9}, {router: p3, to: p4, interface_id: 1}]
+        segments: ["fc00:0:2:e100::"]
   - {name: signed, headend: H.Encaps, hmac_key: 1, paths: [{segments: ["fc00:0:3::", "fc00:0:4:e100::"]}]}
   - {name: wire, headend: H.Encaps.L2.Red, paths: [{segments: ["fc00:0:2:e200::"]}]}
   - {name: lan-unicast, headend: H.Encaps.L2.Red, paths: [{segments: ["fc00:0:2:e202::"]}]}
   - {name: lan-flood, headend: H.Encaps.L2.Red, paths: [{segments: ["fc00:0:2:e203::"]}]}
+
+ospf:
+  router_id: 10.0.0.1
+  hostname: pe1
+  locators: [main]
+  redistribute:
+    - {source: static, metric: 20, metric_type: 2, tag: 7}
+  graceful_restart: {enabled: true, period: 120, helper: true}
+  keys:
+    - chain: core
+      id: 1
+      algorithm: hmac-sha-256
+      secret: replace-this-too
+      accept_from: 2025-01-01T00:00:00Z
+      send_from: 2025-01-02T00:00:00Z
+      send_until: 2035-01-01T00:00:00Z
+      accept_until: 2035-01-02T00:00:00Z
+  areas:
+    - id: 0.0.0.0
+      interfaces:
+        - {name: core0, network: point-to-point, cost: 10, hello_interval: 1, dead_interval: 4, key_chain: core, weight: 1}
+        - {name: lo, passive: true, anycast: false}
+    - id: 0.0.0.1
+      type: nssa
+      no_summaries: true
+      default_cost: 1
+      always_translate: true
+      ranges:
+        - {prefix: "2001:db8:100::/40", cost: 50, hide: false, external: false}
+      interfaces:
+        - {name: core1, priority: 10, retransmit_interval: 5, instance: 0, ignore_mtu: false}

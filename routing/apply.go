@@ -28,7 +28,7 @@ func (tx *transaction) apply(change *model.Change, ports map[string]Port) error 
 		func() error { return forEach(change.Bridges.Put, tx.putBridge) },
 		func() error { return tx.putInterfaces(change.Interfaces.Put, ports) },
 		func() error { return tx.changeNeighbors(change.Neighbors) },
-		func() error { return tx.changeSIDs(change.SIDs) },
+		func() error { return tx.changeSIDs(tx.displaceProtocolSIDs(change)) },
 		func() error { return tx.changeRoutes(SourceStatic, change.Routes.Put, change.Routes.Delete) },
 		func() error { return tx.dropLearnedRoutes(change) },
 		func() error { tx.deleteObjects(change); return nil },

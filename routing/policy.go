@@ -16,8 +16,9 @@ type policy struct {
 	shared
 	config  model.Policy
 	slot    fib.Slot
-	first   []*segment // for each path; nil once the policy is deleted
-	headers []*header  // its own, then those of binding SIDs
+	found   []FoundPath // for each path, if any is computed
+	first   []*segment  // for each path; nil once the policy is deleted
+	headers []*header   // its own, then those of binding SIDs
 	up      bool
 	visit   visit
 }
@@ -52,9 +53,10 @@ func (tx *transaction) putPolicy(config model.Policy) error {
 		return fmt.Errorf("policy %q: %w", config.Name, err)
 	}
 	tx.leaveSegments(p)
+	tx.findPaths(p)
 	first := make([]*segment, len(config.Paths))
-	for i, path := range config.Paths {
-		list, err := headend.Compress(path.Segments, config.Compress)
+	for i := range config.Paths {
+		list, err := p.list(i)
 		if err != nil {
 			return fmt.Errorf("policy %q: %w", config.Name, err)
 		}
@@ -89,6 +91,9 @@ func (tx *transaction) deletePolicy(p *policy) {
 	tx.releaseHeader(p, p.target.Policy())
 	uproot(tx, tx.policyOrder, p)
 	erase(tx, tx.policies, p.config.Name)
+	if p.found != nil {
+		erase(tx, tx.computed, p.config.Name)
+	}
 	erase(tx, tx.onwards, p.target)
 	tx.freeSlot(p.slot)
 	tx.at(phaseAftermath, func() { delete(tx.policyChanges, p.config.Name) })
@@ -151,7 +156,7 @@ func (tx *transaction) buildHeaders(p *policy) error {
 		return nil
 	}
 	for _, h := range p.headers {
-		paths, err := tx.buildPaths(&p.config, h.kind)
+		paths, err := tx.buildPaths(p, h.kind)
 		if err != nil {
 			return fmt.Errorf("policy %q: %w", p.config.Name, err)
 		}
@@ -161,7 +166,8 @@ func (tx *transaction) buildHeaders(p *policy) error {
 	return nil
 }
 
-func (tx *transaction) buildPaths(config *model.Policy, kind srv6.Headend) (paths []block, err error) {
+func (tx *transaction) buildPaths(p *policy, kind srv6.Headend) (paths []block, err error) {
+	config := &p.config
 	if kind == 0 {
 		kind, _ = srv6.ParseHeadend(config.Headend)
 	}
@@ -174,8 +180,8 @@ func (tx *transaction) buildPaths(config *model.Policy, kind srv6.Headend) (path
 		spec.HMACKey = new(srhmac.NewKey(config.HMACKey, tx.srv6.HMACKeys[i].Secret.Reveal()))
 	}
 	paths = make([]block, len(config.Paths))
-	for i, path := range config.Paths {
-		if spec.Segments, err = headend.Compress(path.Segments, config.Compress); err != nil {
+	for i := range config.Paths {
+		if spec.Segments, err = p.list(i); err != nil {
 			return nil, err
 		}
 		template := headend.Build(spec)

@@ -11,7 +11,8 @@ import (
 
 // UpdateRoutes removes and then adds or replaces routes of a protocol, all or
 // none. Apply drops a protocol's routes, or their next hops, when it deletes the
-// VRF, policy or interface that they need.
+// VRF, policy or interface that they need. A single next hop without an address
+// puts the prefix on that interface's link.
 func (t *Tables) UpdateRoutes(source Source, put []model.Route, remove []model.RouteKey) error {
 	if !source.isProtocol() {
 		return fmt.Errorf("%s routes do not come from a protocol", source)
@@ -60,6 +61,13 @@ func (tx *transaction) acquireTarget(route *model.Route) (fib.Target, error) {
 		}
 		p.users.add(tx, 1)
 		return p.target, nil
+	case len(route.Via) == 1 && !route.Via[0].Address.IsValid():
+		i, err := find(tx.interfaces, ClassInterface, route.Via[0].Interface)
+		if err != nil {
+			return 0, err
+		}
+		assign(tx, &i.onLink, true)
+		return fib.Connected(i.slot), nil
 	}
 	return tx.acquireNextHops(route.Via)
 }
@@ -111,6 +119,9 @@ func (tx *transaction) lostInterfaces(change *model.Change) map[string]bool {
 	lost := map[string]bool{}
 	for _, name := range names {
 		if i := tx.interfaces[name]; i != nil {
+			if i.onLink {
+				lost[name] = true
+			}
 			for _, a := range i.adjacencies {
 				if a.users.n > 0 {
 					lost[name] = true
@@ -136,6 +147,9 @@ func (tx *transaction) reviseLearned(v *vrf, revise func(*model.Route) bool) err
 		})
 		for _, e := range learned {
 			route := tx.routeOf(v, family(f), e)
+			if name := tx.linkOf(e); name != "" {
+				route.Via = []model.NextHop{{Interface: name}}
+			}
 			if !revise(&route) {
 				continue
 			}
@@ -148,6 +162,14 @@ func (tx *transaction) reviseLearned(v *vrf, revise func(*model.Route) bool) err
 		}
 	}
 	return nil
+}
+
+// linkOf returns the interface on whose link an entry puts its prefix, if any.
+func (t *Tables) linkOf(e entry) (name string) {
+	if e.target.Kind() == fib.KindConnected {
+		_, name = t.Name(e.target.Interface())
+	}
+	return name
 }
 
 // routeOf turns an entry back into a route.

@@ -13,6 +13,7 @@ const (
 	reasonBlackhole  = "blackhole"
 	reasonUnknownSID = "unknown_sid"
 	reasonLinkDown   = "link_down"
+	reasonNoPath     = "no_path"
 	reasonLoop       = "loop"
 	reasonPolicyDown = "policy_down"
 )
@@ -99,6 +100,9 @@ func (tx *transaction) settleSegments() error {
 }
 
 func (t *Tables) resolve(address netip.Addr) resolution {
+	if address == nowhere[0] {
+		return resolution{reason: reasonNoPath}
+	}
 	target := t.longest(t.defaultVRF.ribs[ipv6], wire.AddressOf(address)).target
 	r := resolution{target: target, onward: t.onwards[target]}
 	switch kind := target.Kind(); {
@@ -108,8 +112,19 @@ func (t *Tables) resolve(address netip.Addr) resolution {
 		r.reason = reasonBlackhole
 	case kind == fib.KindLocator:
 		r.reason = reasonUnknownSID
-	case kind == fib.KindAdjacency && r.onward.(*adjacency).iface.link.down, kind == fib.KindGroup && r.onward.(*group).down():
+	case t.linksDown(target):
 		r.reason = reasonLinkDown
 	}
 	return r
+}
+
+// linksDown reports whether a target has next hops, and all are on links that are down.
+func (t *Tables) linksDown(target fib.Target) bool {
+	switch to := t.onwards[target].(type) {
+	case *adjacency:
+		return to.iface.link.down
+	case *group:
+		return to.down()
+	}
+	return false
 }

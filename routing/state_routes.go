@@ -1,6 +1,7 @@
 package routing
 
 import (
+	"cmp"
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -140,7 +141,7 @@ func (t *Tables) routeState(v *vrf, f family, e entry) RouteState {
 	route := t.routeOf(v, f, e)
 	state := RouteState{
 		VRF: v.name, Prefix: route.Prefix, Source: e.source.String(), Installed: t.best(v.ribs[f], e) == e,
-		Action: actions[e.target.Kind()], Via: t.nextHopStates(route.Via), Policy: route.Policy, Interface: t.originName(e),
+		Action: actions[e.target.Kind()], Via: t.nextHopStates(route.Via), Policy: route.Policy, Interface: cmp.Or(t.originName(e), t.linkOf(e)),
 	}
 	if e.source == SourceSID {
 		s, _ := t.findSID(route.Prefix)

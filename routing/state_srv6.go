@@ -24,6 +24,7 @@ type SIDState struct {
 	Interface string         `json:"interface,omitempty"`
 	Bridge    string         `json:"bridge,omitempty"`
 	Policy    string         `json:"policy,omitempty"`
+	Allocated bool           `json:"allocated,omitempty"` // by a routing protocol
 	Counter
 }
 
@@ -54,12 +55,12 @@ func (t *Tables) SID(prefix netip.Prefix) (SIDState, error) {
 
 func (t *Tables) sidState(s *sid) SIDState {
 	c, record := &s.config, s.record.In(t.base)
-	codePoint, _ := srv6.CodePoint(record.Behavior, record.Flavors)
+	codePoint, _ := srv6.CodePointByName(c.Behavior, record.Flavors)
 	return SIDState{
 		SID: c.SID, Behavior: c.Behavior, Flavors: record.Flavors.Names(), CodePoint: codePoint,
 		BlockBits: record.BlockBits, CSIDBits: record.CSIDBits,
 		Via: t.nextHopStates(c.Via), VRF: c.VRF, Interface: c.Interface, Bridge: c.Bridge, Policy: c.Policy,
-		Counter: t.counter(s.slot),
+		Allocated: t.protocolSIDs[c.SID] != nil, Counter: t.counter(s.slot),
 	}
 }
 
@@ -95,7 +96,9 @@ type PathState struct {
 	Active     bool         `json:"active"` // it carries flows
 	// Reason says what is wrong with the first segment of a path that is not usable:
 	// "no_route", "blackhole", "unknown_sid", "link_down", "policy_down" or "loop".
-	Reason string `json:"reason,omitempty"`
+	// It is "no_path" if the topology gives no SID list, and Problem says why.
+	Reason  string `json:"reason,omitempty"`
+	Problem string `json:"problem,omitempty"`
 }
 
 // Policies returns a page of the policies, by name, on the same terms as SIDs.
@@ -121,7 +124,12 @@ func (t *Tables) policyState(p *policy) PolicyState {
 	usable := make([]bool, len(p.first))
 	for i, path := range p.config.Paths {
 		s := PathState{Segments: path.Segments, Preference: path.Preference, Weight: path.Weight, Reason: p.reason(i)}
-		if p.config.Compress != nil {
+		if path.Computed() {
+			s.Segments, s.Problem = append([]netip.Addr{}, p.found[i].Segments...), p.found[i].Problem
+			if !slices.Equal(s.Segments, p.found[i].Packed) {
+				s.Compressed = p.found[i].Packed
+			}
+		} else if p.config.Compress != nil {
 			s.Compressed, _ = headend.Compress(path.Segments, p.config.Compress) // it succeeded when the policy was put
 		}
 		s.Usable, usable[i] = s.Reason == "", s.Reason == ""

@@ -48,6 +48,10 @@ type Tables struct {
 	segments    *btree.BTreeG[*segment]
 	onwards     map[fib.Target]onward
 
+	protocolSIDs map[netip.Prefix]*sid // those of sids that a protocol allocated
+	computed     map[string]*policy    // the policies with paths from the topology
+	finder       PathFinder
+
 	transactions   uint64
 	lateLinks      map[string]bool // carriers that found no memory
 	nextHopChanges toggles[model.NeighborKey]
@@ -71,19 +75,21 @@ func New(region *hugepages.Region, state *live.Region) (*Tables, error) {
 	root := fib.RootOf(region.Base())
 	t := &Tables{
 		arena: arena, base: region.Base(), root: root, state: state,
-		slots:       adoptSlots(state, arena),
-		blocks:      newPrefixTable(arena, &root.Blocks, ipv6),
-		trusted:     newPrefixTable(arena, &root.Trusted, ipv6),
-		vrfs:        map[string]*vrf{},
-		interfaces:  map[string]*iface{},
-		bridges:     map[string]*bridge{},
-		groups:      map[string]*group{},
-		sids:        btree.NewG(treeDegree, func(a, b *sid) bool { return comparePrefixes(a.config.SID, b.config.SID) < 0 }),
-		policies:    map[string]*policy{},
-		policyOrder: btree.NewG(treeDegree, func(a, b *policy) bool { return a.config.Name < b.config.Name }),
-		segments:    btree.NewG(treeDegree, func(a, b *segment) bool { return a.address.Less(b.address) }),
-		onwards:     map[fib.Target]onward{},
-		lateLinks:   map[string]bool{},
+		slots:        adoptSlots(state, arena),
+		blocks:       newPrefixTable(arena, &root.Blocks, ipv6),
+		trusted:      newPrefixTable(arena, &root.Trusted, ipv6),
+		vrfs:         map[string]*vrf{},
+		interfaces:   map[string]*iface{},
+		bridges:      map[string]*bridge{},
+		groups:       map[string]*group{},
+		sids:         btree.NewG(treeDegree, func(a, b *sid) bool { return comparePrefixes(a.config.SID, b.config.SID) < 0 }),
+		policies:     map[string]*policy{},
+		policyOrder:  btree.NewG(treeDegree, func(a, b *policy) bool { return a.config.Name < b.config.Name }),
+		segments:     btree.NewG(treeDegree, func(a, b *segment) bool { return a.address.Less(b.address) }),
+		onwards:      map[fib.Target]onward{},
+		lateLinks:    map[string]bool{},
+		protocolSIDs: map[netip.Prefix]*sid{},
+		computed:     map[string]*policy{},
 	}
 	err := t.transact(func(tx *transaction) error {
 		if err := tx.putVRF(model.VRF{Name: model.DefaultVRF}); err != nil {

@@ -34,6 +34,7 @@ type Delta[K comparable, V any] struct {
 type Change struct {
 	SRv6       *SRv6 // nil: as it is
 	Limits     *Limits
+	OSPF       *OSPF
 	VRFs       Delta[string, VRF]
 	Bridges    Delta[string, Bridge]
 	Interfaces Delta[string, Interface]
@@ -46,7 +47,7 @@ type Change struct {
 
 // AsChange returns the change that leads from an empty router to c.
 func (c *Config) AsChange() *Change {
-	change := &Change{SRv6: &c.SRv6, Limits: &c.Limits}
+	change := &Change{SRv6: &c.SRv6, Limits: &c.Limits, OSPF: &c.OSPF}
 	change.VRFs.Put = c.VRFs
 	change.Bridges.Put = c.Bridges
 	change.Interfaces.Put = c.Interfaces

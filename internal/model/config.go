@@ -23,6 +23,7 @@ type Config struct {
 	Locators   []Locator   `json:"locators,omitempty"`
 	SIDs       []SID       `json:"sids,omitempty"`
 	Policies   []Policy    `json:"policies,omitempty"`
+	OSPF       OSPF        `json:"ospf,omitzero"`
 }
 
 // SRv6 holds the settings that all SIDs and policies share.
@@ -124,6 +125,11 @@ type Locator struct {
 	// LocalRanges are the parts of the block whose CSIDs mean something on one
 	// router only. Like the locator, they drop what no SID covers.
 	LocalRanges []netip.Prefix `json:"local_ranges,omitempty" maxItems:"64"`
+
+	// The rest concerns routing protocols.
+	Format  string `json:"format,omitempty" syntax:"SID format"` // "usid", "full" or empty: see MicroSIDs
+	Metric  uint16 `json:"metric,omitempty"`
+	Anycast bool   `json:"anycast,omitempty"`
 }
 
 // Block returns the prefix that all locators of the domain share.
@@ -169,9 +175,12 @@ type Compression struct {
 	CSIDBits  uint8  `json:"csid_bits" minimum:"1" maximum:"127" required:"false"`
 }
 
-// Path is a SID list, in travel order.
+// Path is a SID list, in travel order. What Via, Endpoint and Avoid ask of the topology comes before its Segments.
 type Path struct {
-	Segments   []netip.Addr `json:"segments" maxItems:"256"`
+	Via        []Place      `json:"via,omitempty" maxItems:"64"`
+	Endpoint   string       `json:"endpoint,omitempty" syntax:"name"`
+	Avoid      []Place      `json:"avoid,omitempty" maxItems:"256"`
+	Segments   []netip.Addr `json:"segments,omitempty" maxItems:"256"`
 	Preference uint32       `json:"preference" default:"100" required:"false"`
 	Weight     uint16       `json:"weight" minimum:"1" default:"1" required:"false"`
 }

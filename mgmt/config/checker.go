@@ -88,6 +88,7 @@ func (c *checker) warn(p place, format string, args ...any) {
 // run first puts everything in place and only then checks, so that order does not matter.
 func (c *checker) run(change *model.Change) {
 	c.stageSections(change)
+	c.stageOSPF(change.OSPF)
 	verifiers := make([]func(), len(collections))
 	for i, collection := range collections {
 		verifiers[i] = collection.stage(c, change)
@@ -100,6 +101,7 @@ func (c *checker) run(change *model.Change) {
 	}
 	c.checkUsers()
 	c.checkSIDsOfLocators()
+	c.checkOSPFNeeds(change)
 	c.updateLinks()
 }
 

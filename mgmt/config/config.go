@@ -47,7 +47,7 @@ type Document struct {
 
 	state *State
 	blank bool // the text holds nothing, as after a failed copy
-	// secretless holds, for each HMAC key without a secret, the fault that is due unless the router knows one.
+	// secretless holds, for each key without a secret, the fault that is due unless the router knows one.
 	secretless Faults
 }
 
@@ -83,7 +83,7 @@ func readFile(path string) ([]byte, error) {
 // Parse reads a whole configuration in YAML or JSON. The error is Faults, which call the text by name.
 func Parse(name string, data []byte) (*Document, error) { return parse(name, data, false) }
 
-// ParseReplacement is Parse for a document sent to a running router: an HMAC key may leave
+// ParseReplacement is Parse for a document sent to a running router: an HMAC or OSPF key may leave
 // out its secret, which State.Replace then takes from the router. An empty text is refused.
 func ParseReplacement(name string, data []byte) (*Document, error) { return parse(name, data, true) }
 

@@ -138,7 +138,7 @@ func (d *decoder) scalar(value reflect.Value, f *field) {
 
 // nearSecrets reports whether a slip of the pen could have put a secret in the current value.
 func (d *decoder) nearSecrets() bool {
-	return slices.ContainsFunc(d.path, func(s step) bool { return s.name == "hmac_keys" })
+	return slices.ContainsFunc(d.path, func(s step) bool { return s.name == "hmac_keys" || s.name == "keys" })
 }
 
 func (d *decoder) list(value reflect.Value, f *field) {

@@ -34,6 +34,7 @@ type Batch struct {
 type Puts struct {
 	SRv6   *model.SRv6   `json:"srv6,omitempty"`
 	Limits *model.Limits `json:"limits,omitempty"`
+	OSPF   *model.OSPF   `json:"ospf,omitempty"`
 	model.Config
 }
 
@@ -57,7 +58,7 @@ func ParseBatch(name string, data []byte) (*Edit, error) {
 func (d *decoder) batch(edit *Edit) {
 	var batch Batch
 	d.decode(&batch)
-	edit.change.SRv6, edit.change.Limits = batch.Put.SRv6, batch.Put.Limits
+	edit.change.SRv6, edit.change.Limits, edit.change.OSPF = batch.Put.SRv6, batch.Put.Limits, batch.Put.OSPF
 	for _, collection := range collections {
 		collection.fromBatch(d, &batch, &edit.change)
 	}
@@ -168,6 +169,9 @@ func Merge(changes ...*model.Change) *model.Change {
 		}
 		if change.Limits != nil {
 			merged.Limits = change.Limits
+		}
+		if change.OSPF != nil {
+			merged.OSPF = change.OSPF
 		}
 	}
 	for _, collection := range collections {

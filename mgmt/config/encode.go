@@ -18,6 +18,9 @@ func (s *State) Encode(out io.Writer) error {
 	w.object("", func() {
 		w.member("srv6", s.srv6)
 		w.member("limits", s.limits)
+		if s.ospf.Enabled() {
+			w.member("ospf", s.ospf)
+		}
 		w.collections(s)
 	})
 	return w.close()
@@ -29,6 +32,9 @@ func EncodeChange(out io.Writer, change *model.Change) error {
 	w.object("", func() {
 		w.object("put", func() {
 			w.sectionsWithSecrets(change.SRv6, change.Limits)
+			if change.OSPF != nil {
+				w.ospfWithSecrets(change.OSPF)
+			}
 			for _, collection := range collections {
 				collection.encodePuts(w, change)
 			}
@@ -48,6 +54,9 @@ func (s *State) EncodeAsChange(out io.Writer) error {
 	w.object("", func() {
 		w.object("put", func() {
 			w.sectionsWithSecrets(&s.srv6, &s.limits)
+			if s.ospf.Enabled() {
+				w.ospfWithSecrets(&s.ospf)
+			}
 			w.collections(s)
 		})
 	})

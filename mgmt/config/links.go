@@ -193,7 +193,9 @@ func (l link) unmetByInterface(i *model.Interface) string {
 
 func (l link) unmetByPolicy(p *model.Policy) string {
 	headend, known := srv6.ParseHeadend(p.Headend)
-	loops := func(path model.Path) bool { return len(path.Segments) > 0 && l.prefix.Contains(path.Segments[0]) }
+	loops := func(path model.Path) bool {
+		return !path.Computed() && len(path.Segments) > 0 && l.prefix.Contains(path.Segments[0])
+	}
 	var problem string
 	switch {
 	case !known: // a fault of its own

@@ -41,15 +41,15 @@ func (s *State) Replace(document *Document) (*Plan, error) {
 	}
 	next := *document.state
 	next.srv6 = keepSecrets(next.srv6, s.srv6)
-	var faults Faults
+	next.ospf = keepOSPFSecrets(next.ospf, s.ospf)
+	known := map[string]bool{}
 	for n, key := range next.srv6.HMACKeys {
-		for _, fault := range document.secretless {
-			if key.Secret.Reveal() == "" && fault.Field == fmt.Sprintf("srv6.hmac_keys[%d].secret", n) {
-				faults = append(faults, fault)
-			}
-		}
+		known[fmt.Sprintf("srv6.hmac_keys[%d].secret", n)] = key.Secret.Reveal() != ""
 	}
-	if faults != nil {
+	for n, key := range next.ospf.Keys {
+		known[fmt.Sprintf("ospf.keys[%d].secret", n)] = key.Secret.Reveal() != ""
+	}
+	if faults := slices.DeleteFunc(slices.Clone(document.secretless), func(f Fault) bool { return known[f.Field] }); len(faults) > 0 {
 		return nil, faults
 	}
 	p := s.StepTo(&next)
@@ -65,6 +65,9 @@ func (s *State) StepTo(next *State) *Plan {
 	}
 	if s.limits != next.limits {
 		p.Change.Limits, p.Undo.Limits = new(next.limits), new(s.limits)
+	}
+	if !reflect.DeepEqual(s.ospf, next.ospf) {
+		p.Change.OSPF, p.Undo.OSPF = new(next.ospf), new(s.ospf)
 	}
 	for _, collection := range collections {
 		collection.compare(p)
@@ -101,7 +104,7 @@ func (t *Typed[K, V]) compare(p *Plan) {
 
 // Size returns the number of sections and objects in a change.
 func Size(change *model.Change) (size int) {
-	for _, set := range []bool{change.SRv6 != nil, change.Limits != nil} {
+	for _, set := range []bool{change.SRv6 != nil, change.Limits != nil, change.OSPF != nil} {
 		if set {
 			size++
 		}
@@ -116,7 +119,7 @@ func Size(change *model.Change) (size int) {
 // Difference is what a Plan does to one section or object. No secret is in it.
 type Difference struct {
 	Action  string `json:"action" enum:"create,replace,delete"`
-	Section string `json:"section"` // srv6, limits or the name of a collection
+	Section string `json:"section"` // srv6, limits, ospf or the name of a collection
 	Key     string `json:"key,omitempty"`
 	Before  any    `json:"before,omitempty"`
 	After   any    `json:"after,omitempty"`
@@ -133,7 +136,8 @@ func (p *Plan) Differences() iter.Seq[Difference] {
 			return section
 		}
 		if p.Change.SRv6 != nil && !yield(Difference{"replace", "srv6", "", hidden(p.Base.srv6), hidden(p.Next.srv6)}) ||
-			p.Change.Limits != nil && !yield(Difference{"replace", "limits", "", p.Base.limits, p.Next.limits}) {
+			p.Change.Limits != nil && !yield(Difference{"replace", "limits", "", p.Base.limits, p.Next.limits}) ||
+			p.Change.OSPF != nil && !yield(Difference{"replace", "ospf", "", withoutOSPFSecrets(p.Base.ospf), withoutOSPFSecrets(p.Next.ospf)}) {
 			return
 		}
 		for _, collection := range collections {

@@ -36,7 +36,9 @@ var templates = map[string][]string{
 		`{"sid":"fd00::<1|2|3>","behavior":<"End.DT4","vrf":"v2"|"App","interface":"i2"|"End.DT2U","bridge":"b2">}`,
 	},
 	"policies": {`{"name":"<p1|p2>","headend":"H.<Encaps|Encaps.L2|Insert>"<||,"hmac_key":1>,"paths":[{"segments":["fd00::<1|4|5>"]}]}`},
-	"srv6":     {`{"hop_limit":<9|64><|,"source":"fc00::1"|,"source":"fc00::2"><|,"hmac_keys":[{"id":1,"secret":"a"}]|,"hmac_keys":[{"id":1,"secret":"b"}]>}`},
+	"ospf": {`{}`, `{"router_id":"10.0.0.<1|2>"<|,"locators":["l1"]|,"locators":["l1","l2"]><|,"areas":[{"id":0,"interfaces":[{"name":"i1"}]}]>}`,
+		`{"router_id":"10.0.0.1","keys":[{"chain":"c","id":1,"secret":"<a|b>","send_from":"2030-01-01T00:00:00+02:00"}]}`},
+	"srv6": {`{"hop_limit":<9|64><|,"source":"fc00::1"|,"source":"fc00::2"><|,"hmac_keys":[{"id":1,"secret":"a"}]|,"hmac_keys":[{"id":1,"secret":"b"}]>}`},
 }
 
 var choice = regexp.MustCompile(`<[^>]*>`)
@@ -49,7 +51,7 @@ type plainConfig map[[2]string]string
 func (p plainConfig) text() []byte {
 	document := map[string]any{}
 	for key, object := range p {
-		if list, _ := document[key[0]].([]json.RawMessage); key[0] != "srv6" {
+		if list, _ := document[key[0]].([]json.RawMessage); key[1] != "" {
 			document[key[0]] = append(list, json.RawMessage(object))
 		} else {
 			document[key[0]] = json.RawMessage(object)
@@ -76,7 +78,7 @@ func randomBatch(random *rand.Rand, old plainConfig) (string, plainConfig) {
 		if touched[key] {
 			continue
 		}
-		if touched[key] = true; section != "srv6" && random.IntN(5) < 2 {
+		if touched[key] = true; key[1] != "" && random.IntN(5) < 2 {
 			delete(next, key)
 			deletes[section] = append(deletes[section], key[1])
 		} else {

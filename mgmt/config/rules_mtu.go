@@ -60,7 +60,7 @@ func isBuildable(p *model.Policy) bool {
 		return false
 	}
 	return !slices.ContainsFunc(p.Paths, func(path model.Path) bool {
-		return len(path.Segments) == 0 || slices.ContainsFunc(path.Segments, func(a netip.Addr) bool { return !a.Is6() })
+		return path.Computed() || len(path.Segments) == 0 || slices.ContainsFunc(path.Segments, func(a netip.Addr) bool { return !a.Is6() })
 	})
 }
 

@@ -17,14 +17,18 @@ func checkSRv6(c *checker, s *model.SRv6) {
 	}
 	noRepeats(c, "hmac_keys", "id", s.HMACKeys, func(key model.HMACKey) uint32 { return key.ID })
 	for n, key := range s.HMACKeys {
-		const message = "is required, unless the running router has a key with this id"
-		switch p := item("hmac_keys", n, "secret"); {
-		case key.Secret.Reveal() != "":
-		case c.lenientSecrets:
-			c.secretless = append(c.secretless, Fault{Field: c.field(p), Message: message})
-		default:
-			c.fault(p, message)
-		}
+		c.requireSecret(item("hmac_keys", n, "secret"), key.Secret)
+	}
+}
+
+func (c *checker) requireSecret(p place, secret model.Secret) {
+	const message = "is required, unless the running router has a key with this id"
+	switch {
+	case secret.Reveal() != "":
+	case c.lenientSecrets:
+		c.secretless = append(c.secretless, Fault{Field: c.field(p), Message: message})
+	default:
+		c.fault(p, message)
 	}
 }
 
@@ -52,6 +56,9 @@ func checkLocator(c *checker, l *model.Locator) {
 	}
 	if room := 128 - l.Prefix.Bits(); int(l.FunctionBits) > room {
 		c.fault(at("function_bits"), "%d bits do not fit in the %d that follow %s", l.FunctionBits, room, l.Prefix)
+	}
+	if l.Format == "usid" && int(l.BlockBits) == l.Prefix.Bits() {
+		c.fault(at("format"), "usid needs a prefix that is longer than the block of %d bits", l.BlockBits)
 	}
 	for n, local := range l.LocalRanges {
 		p := item("local_ranges", n, "")
@@ -191,11 +198,18 @@ func checkPolicy(c *checker, p *model.Policy) {
 		compressible = problem == "" && scheme.BlockBits != 0 && scheme.CSIDBits != 0 && scheme.Flavor != ""
 	}
 	for n, path := range p.Paths {
+		if path.Computed() {
+			checkComputedPath(c, n, &path)
+			continue
+		}
 		if !checkSegments(c, n, path.Segments) || !compressible {
 			continue
 		}
 		if packed, err := headend.Compress(path.Segments, p.Compress); err != nil {
 			c.fault(item("paths", n, "segments"), "%v", err)
+		} else if kind.Inserts() && !headend.EndsCleanly(path.Segments, p.Compress) {
+			c.fault(item("paths", n, "segments"), "the last CSID fills its container, and would take the packet's own destination for "+
+				"the next one (RFC 9800 §6.4); add or remove a segment, or encapsulate")
 		} else if kind != 0 && !kind.CarriesFrames() {
 			warnOfPathMTU(c, p, n, packed)
 		}

@@ -15,6 +15,7 @@ import (
 type State struct {
 	srv6       model.SRv6
 	limits     model.Limits
+	ospf       model.OSPF
 	vrfs       table[string, model.VRF]
 	bridges    table[string, model.Bridge]
 	interfaces table[string, model.Interface]
@@ -52,7 +53,7 @@ func (s *State) Len() (objects int) {
 
 // Config returns a copy of the whole configuration, each list in the order of its keys.
 func (s *State) Config() *model.Config {
-	config := &model.Config{SRv6: s.srv6, Limits: s.limits}
+	config := &model.Config{SRv6: s.srv6, Limits: s.limits, OSPF: s.ospf}
 	for _, collection := range collections {
 		collection.export(s, config)
 	}

@@ -1,0 +1,232 @@
+package config
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+	"net/netip"
+	"reflect"
+	"slices"
+	"time"
+
+	"segue/internal/model"
+)
+
+const backboneArea = "0.0.0.0"
+
+// parseArea takes a dotted quad or a number, and returns a dotted quad.
+func parseArea(text string) (string, error) {
+	if number, ok := parseNumber(text); ok && number <= math.MaxUint32 {
+		return netip.AddrFrom4([4]byte(binary.BigEndian.AppendUint32(nil, uint32(number)))).String(), nil
+	}
+	if address, err := netip.ParseAddr(text); err != nil || !address.Is4() {
+		return "", errors.New("is not an area ID such as 0.0.0.1 or 1")
+	}
+	return text, nil
+}
+
+// parseTime returns the time in UTC, so that texts compare as their times do.
+func parseTime(text string) (string, error) {
+	moment, err := time.Parse(time.RFC3339, text)
+	if err != nil || moment.Year() < 1970 || moment.UTC().Year() > 9999 {
+		return "", errors.New("is not a time such as 2030-01-31T12:00:00Z")
+	}
+	return moment.UTC().Format(time.RFC3339), nil
+}
+
+func (c *checker) stageOSPF(section *model.OSPF) {
+	if section == nil {
+		return
+	}
+	c.object = at("ospf")
+	c.next.ospf = keepOSPFSecrets(*section, c.base.ospf)
+	checkOSPF(c, &c.next.ospf)
+	if !reflect.DeepEqual(c.next.ospf, c.base.ospf) {
+		c.change.OSPF, c.undo.OSPF = new(c.next.ospf), new(c.base.ospf)
+	}
+}
+
+// keepOSPFSecrets gives each key without a secret that of the old key with its chain and ID.
+func keepOSPFSecrets(section, old model.OSPF) model.OSPF {
+	section.Keys = slices.Clone(section.Keys)
+	for n, key := range section.Keys {
+		known := slices.IndexFunc(old.Keys, func(k model.OSPFKey) bool { return k.Chain == key.Chain && k.ID == key.ID })
+		if known >= 0 && key.Secret.Reveal() == "" {
+			section.Keys[n].Secret = old.Keys[known].Secret
+		}
+	}
+	return section
+}
+
+func withoutOSPFSecrets(section model.OSPF) model.OSPF {
+	section.Keys = slices.Clone(section.Keys)
+	for n := range section.Keys {
+		section.Keys[n].Secret = model.Secret{}
+	}
+	return section
+}
+
+func checkOSPF(c *checker, o *model.OSPF) {
+	if !o.Enabled() && !reflect.ValueOf(*o).IsZero() {
+		c.fault(at("router_id"), "is required; only an empty section turns OSPF off")
+	} else if o.RouterID.Is6() || o.RouterID.IsUnspecified() {
+		c.fault(at("router_id"), "must be a dotted quad other than 0.0.0.0, such as 10.0.0.1")
+	}
+	noRepeats(c, "locators", "", o.Locators, func(name string) string { return name })
+	noRepeats(c, "areas", "id", o.Areas, func(a model.OSPFArea) string { return a.ID })
+	noRepeats(c, "redistribute", "source", o.Redistribute, func(r model.Redistribution) string { return r.Source })
+	noRepeats(c, "keys", "id", o.Keys, func(k model.OSPFKey) [2]any { return [2]any{k.Chain, k.ID} })
+	for n, key := range o.Keys {
+		c.requireSecret(item("keys", n, "secret"), key.Secret)
+		if key.SendUntil != "" && key.SendUntil <= key.SendFrom {
+			c.fault(item("keys", n, "send_until"), "must be later than send_from")
+		}
+		if key.AcceptUntil != "" && key.AcceptUntil <= key.AcceptFrom {
+			c.fault(item("keys", n, "accept_until"), "must be later than accept_from")
+		}
+	}
+	areaOf := map[string]string{}
+	for n := range o.Areas {
+		area := &o.Areas[n]
+		checkArea(c, n, area)
+		for m, i := range area.Interfaces {
+			if other, taken := areaOf[i.Name]; taken {
+				c.fault(ospfInterfacePlace(n, m, "name"), "interface %s is already in area %s", quote(i.Name), other)
+			}
+			areaOf[i.Name] = area.ID
+			if i.DeadInterval != 0 && i.DeadInterval <= i.HelloInterval {
+				c.fault(ospfInterfacePlace(n, m, "dead_interval"), "must be longer than the hello_interval of %d", i.HelloInterval)
+			}
+			if i.KeyChain != "" && !slices.ContainsFunc(o.Keys, func(k model.OSPFKey) bool { return k.Chain == i.KeyChain }) {
+				c.fault(ospfInterfacePlace(n, m, "key_chain"), "ospf.keys has no key of the chain %s", quote(i.KeyChain))
+			}
+		}
+	}
+}
+
+func ospfInterfacePlace(area, index int, name string) place {
+	return item("areas", area, fmt.Sprintf("interfaces[%d].%s", index, name))
+}
+
+func checkArea(c *checker, n int, area *model.OSPFArea) {
+	stubby := area.Type == "stub" || area.Type == "nssa"
+	if area.ID == backboneArea && stubby {
+		c.fault(item("areas", n, "type"), "the backbone cannot be %s", area.Type)
+	}
+	if area.NoSummaries && !stubby {
+		c.fault(item("areas", n, "no_summaries"), "applies only to a stub area or an NSSA")
+	}
+	if area.AlwaysTranslate && area.Type != "nssa" {
+		c.fault(item("areas", n, "always_translate"), "applies only to an NSSA")
+	}
+	for m, r := range area.Ranges {
+		prefix := item("areas", n, fmt.Sprintf("ranges[%d].prefix", m))
+		if problem := unroutable(r.Prefix); problem != "" {
+			c.fault(prefix, "%s", problem)
+		} else {
+			c.network(prefix, r.Prefix)
+		}
+		if r.External && area.Type != "nssa" {
+			c.fault(item("areas", n, fmt.Sprintf("ranges[%d].external", m)), "applies only to an NSSA")
+		}
+	}
+}
+
+// unroutable says why OSPFv3 cannot carry a prefix, or returns "".
+func unroutable(prefix netip.Prefix) string {
+	if a := prefix.Addr(); a.Is4() || a.IsLinkLocalUnicast() || a.IsMulticast() || a.IsLoopback() {
+		return fmt.Sprintf("%s is not a routable IPv6 prefix", prefix)
+	}
+	return ""
+}
+
+// checkOSPFNeeds looks at all that the section names. It is small, so it keeps no links.
+func (c *checker) checkOSPFNeeds(change *model.Change) {
+	others := len(change.Interfaces.Put) + len(change.Interfaces.Delete) + len(change.Locators.Put) + len(change.Locators.Delete)
+	if change.OSPF == nil && others == 0 {
+		return
+	}
+	c.object = at("ospf")
+	refuse := func(p place, problem string) {
+		if problem != "" && change.OSPF != nil {
+			c.fault(p, "%s", problem)
+		} else if problem != "" {
+			c.report.add((&conflict{problem: problem, users: []string{"ospf"}}).fault())
+		}
+	}
+	prefixes := map[netip.Prefix]string{}
+	for n, name := range c.next.ospf.Locators {
+		refuse(item("locators", n, ""), c.next.unfitLocator(name, prefixes))
+	}
+	for n, area := range c.next.ospf.Areas {
+		for m, settings := range area.Interfaces {
+			if i := c.next.interfaces.get(settings.Name); i == nil {
+				refuse(ospfInterfacePlace(n, m, "name"), missing("interface", settings.Name, c.next.interfaces))
+			} else if i.VRF != model.DefaultVRF {
+				refuse(ospfInterfacePlace(n, m, "name"), "interface "+quote(i.Name)+" is not a routed interface of the default VRF, where OSPF runs")
+			}
+		}
+	}
+}
+
+// unfitLocator says why OSPF cannot advertise a locator beside those seen so far, or returns "".
+func (s *State) unfitLocator(name string, seen map[netip.Prefix]string) string {
+	locator := s.locators.get(name)
+	if locator == nil {
+		return missing("locator", name, s.locators)
+	}
+	if other, taken := seen[locator.Prefix]; taken && other != name {
+		return fmt.Sprintf("the locators %s and %s have the same prefix", quote(other), quote(name))
+	}
+	seen[locator.Prefix] = name
+	return unroutable(locator.Prefix)
+}
+
+func checkComputedPath(c *checker, n int, path *model.Path) {
+	if len(path.Segments) > 0 {
+		checkSegments(c, n, path.Segments)
+	} else if path.Endpoint == "" && len(path.Via) == 0 {
+		c.fault(item("paths", n, "endpoint"), "is required, unless via or segments say where the path ends")
+	}
+	for m, named := range slices.Concat(path.Via, path.Avoid) {
+		field := fmt.Sprintf("via[%d]", m)
+		if m >= len(path.Via) {
+			field = fmt.Sprintf("avoid[%d]", m-len(path.Via))
+		}
+		if named.To == "" && named.InterfaceID != 0 {
+			c.fault(item("paths", n, field+".to"), "is required with interface_id")
+		} else if named.To != "" && named.To == named.Router {
+			c.fault(item("paths", n, field+".to"), "must be another router")
+		}
+	}
+	if !c.next.ospf.Enabled() {
+		c.warn(item("paths", n, ""), "comes from the topology, so it is down until OSPF runs")
+	}
+}
+
+// ParseOSPF reads a new ospf section. A key that leaves out its secret keeps the one it has.
+func ParseOSPF(name string, data []byte) (*Edit, error) {
+	return parseEdit(name, data, Edit{single: true}, func(d *decoder, edit *Edit) {
+		edit.change.OSPF = new(model.OSPF)
+		d.decode(edit.change.OSPF)
+	})
+}
+
+// OSPF returns the ospf section.
+func (s *State) OSPF() model.OSPF { return s.ospf }
+
+func (w *jsonWriter) ospfWithSecrets(section *model.OSPF) {
+	type revealedKey struct {
+		model.OSPFKey
+		Secret string `json:"secret"`
+	}
+	revealed := struct {
+		*model.OSPF
+		Keys []revealedKey `json:"keys,omitempty"`
+	}{OSPF: section}
+	for _, key := range section.Keys {
+		revealed.Keys = append(revealed.Keys, revealedKey{key, key.Secret.Reveal()})
+	}
+	w.member("ospf", revealed)
+}

@@ -1,0 +1,91 @@
+package routing
+
+import (
+	"iter"
+	"net/netip"
+	"reflect"
+	"slices"
+
+	"segue/internal/model"
+)
+
+// SetProtocolSIDs replaces the SIDs that routing protocols have allocated, all or none, and
+// writes only what differs. A configured SID of the same prefix wins, also one that comes later.
+// Apply drops those whose interface it takes away.
+func (t *Tables) SetProtocolSIDs(sids []model.SID) error {
+	return t.transact(func(tx *transaction) error {
+		var delta model.Delta[netip.Prefix, model.SID]
+		wanted := map[netip.Prefix]bool{}
+		for _, config := range sids {
+			wanted[config.SID] = true
+			if s, exists := tx.findSID(config.SID); !exists || tx.protocolSIDs[config.SID] != nil && !reflect.DeepEqual(s.config, config) {
+				delta.Put = append(delta.Put, config)
+			}
+		}
+		for prefix := range tx.protocolSIDs {
+			if !wanted[prefix] {
+				delta.Delete = append(delta.Delete, prefix)
+				erase(tx, tx.protocolSIDs, prefix)
+			}
+		}
+		if err := tx.changeSIDs(delta); err != nil {
+			return err
+		}
+		for _, config := range delta.Put {
+			s, _ := tx.findSID(config.SID)
+			store(tx, tx.protocolSIDs, config.SID, s)
+		}
+		return nil
+	})
+}
+
+// displaceProtocolSIDs returns a change's SIDs, with the deletion of the protocols' that lose their interface.
+func (tx *transaction) displaceProtocolSIDs(change *model.Change) model.Delta[netip.Prefix, model.SID] {
+	delta := change.SIDs
+	if len(tx.protocolSIDs) == 0 {
+		return delta
+	}
+	for _, config := range delta.Put {
+		if tx.protocolSIDs[config.SID] != nil {
+			erase(tx, tx.protocolSIDs, config.SID)
+		}
+	}
+	lost := tx.lostInterfaces(change)
+	for prefix, s := range tx.protocolSIDs {
+		if slices.Contains(change.SIDs.Delete, prefix) || slices.ContainsFunc(s.config.Via, func(hop model.NextHop) bool { return lost[hop.Interface] }) {
+			delta.Delete = append(slices.Clip(delta.Delete), prefix)
+			erase(tx, tx.protocolSIDs, prefix)
+		}
+	}
+	return delta
+}
+
+// ConfiguredSIDs yields the SIDs of the configuration that lie within a prefix, in order.
+func (t *Tables) ConfiguredSIDs(within netip.Prefix) iter.Seq[*model.SID] {
+	return func(yield func(*model.SID) bool) {
+		t.sids.AscendGreaterOrEqual(&sid{config: model.SID{SID: within}}, func(s *sid) bool {
+			return within.Contains(s.config.SID.Addr()) && (t.protocolSIDs[s.config.SID] != nil || yield(&s.config))
+		})
+	}
+}
+
+// Locators returns the configured locators, which the caller must not change.
+func (t *Tables) Locators() []model.Locator { return t.locators }
+
+// SRv6Source returns the outer source address, if one is configured.
+func (t *Tables) SRv6Source() netip.Addr { return t.srv6.Source }
+
+// HonorsOFlag reports whether packets with the SRH's O-flag are copied.
+func (t *Tables) HonorsOFlag() bool { return t.limits.OAMCopies > 0 }
+
+// StaticPrefixes lists the default VRF's static IPv6 routes that are installed and do not lead onto links that are down.
+func (t *Tables) StaticPrefixes() (prefixes []netip.Prefix) {
+	r := t.defaultVRF.ribs[ipv6]
+	r.tree.Ascend(func(e entry) bool {
+		if e.source == SourceStatic && t.best(r, e) == e && !t.linksDown(e.target) {
+			prefixes = append(prefixes, e.prefix(ipv6))
+		}
+		return true
+	})
+	return prefixes
+}
