@@ -82,7 +82,11 @@ func runRouter(stopped context.Context, s settings, document *config.Document, l
 	if err != nil {
 		return err
 	}
-	r, err := router.Open(router.Options{Forwarder: s.forwarder(), TableMemory: s.TableMemory, RestartHold: s.RestartHold, Log: log})
+	options := router.Options{Forwarder: s.forwarder(), TableMemory: s.TableMemory, RestartHold: s.RestartHold, Log: log}
+	if s.HoldIsStated {
+		options.ProtocolHold = &s.RestartHold
+	}
+	r, err := router.Open(options)
 	if err != nil {
 		return errors.Join(err, manager.Close())
 	}

@@ -41,6 +41,7 @@ type settings struct {
 	LogLevel        slog.Level
 	LogJSON         bool
 	RestartHold     time.Duration
+	HoldIsStated    bool
 }
 
 func addSettingFlags(flags *pflag.FlagSet) {
@@ -110,6 +111,7 @@ func readSettings(flags *pflag.FlagSet, system map[string]any) (settings, error)
 		LogJSON:     setting(r, "log_format", choice(map[string]bool{"text": false, "json": true}), "text or json"),
 		RestartHold: setting(r, "restart_hold", parseHold, "a duration such as 30s or 2m"),
 	}
+	s.HoldIsStated = r.IsSet("restart_hold")
 	s.API = r.listeners(s.StateDir)
 	if (s.TLSCert == "") != (s.TLSKey == "") {
 		r.faults = append(r.faults, errors.New("--tls-cert and --tls-key go together"))

@@ -40,7 +40,7 @@ func TestFlagsBeatVariablesWhichBeatTheFile(t *testing.T) {
 	t.Setenv("SEGUE_TABLE_MEMORY", "0.5g")
 	got, err := settingsFrom(t, file, "--cores", "3, 5-6")
 	want := settings{StateDir: "/variable", API: []string{"unix:/file.sock"}, Cores: []int{3, 5, 6}, Spin: true,
-		TableMemory: 512 << 20, Buffers: 4096, LogJSON: true, RestartHold: time.Minute}
+		TableMemory: 512 << 20, Buffers: 4096, LogJSON: true, RestartHold: time.Minute, HoldIsStated: true}
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v; want %+v", got, err, want)
 	}

@@ -62,6 +62,7 @@ func (r *Router) apply(s *session, change *model.Change) (err error) {
 		r.closeUnusedPorts(s)
 		r.setCarriers(s)
 	}
+	r.changeOSPF(s, change)
 	r.learnNeighbors(s)
 	s.tables.Reclaim()
 	return nil

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"segue/internal/model"
+	"segue/routing/ospf"
 )
 
 // EventKind says what has changed.
@@ -21,13 +22,14 @@ const (
 
 // Event is a change of state.
 type Event struct {
-	Time    time.Time  `json:"time"`
-	Kind    EventKind  `json:"kind"`
-	Up      bool       `json:"up"`
-	Name    string     `json:"name,omitempty"`
-	Address netip.Addr `json:"address,omitzero"`
-	MAC     model.MAC  `json:"mac,omitzero"`
-	Reason  string     `json:"reason,omitempty"`
+	Time    time.Time   `json:"time"`
+	Kind    EventKind   `json:"kind"`
+	Up      bool        `json:"up"`
+	Name    string      `json:"name,omitempty"`
+	Address netip.Addr  `json:"address,omitzero"`
+	MAC     model.MAC   `json:"mac,omitzero"`
+	Reason  string      `json:"reason,omitempty"`
+	OSPF    *ospf.Event `json:"ospf,omitempty"`
 }
 
 // eventBacklog is how far a subscriber may fall behind.

@@ -163,6 +163,7 @@ func (r *Router) followLinks(s *session) error {
 	}
 	if changed {
 		r.setCarriers(s)
+		r.changeOSPFLinks(s)
 	}
 	return nil
 }

@@ -27,7 +27,9 @@ type Options struct {
 	Forwarder   control.Options
 	TableMemory int64         // the most that the tables may take, in bytes
 	RestartHold time.Duration // how long an adopted forwarder may keep its old tables, for next hops to answer
-	Log         *slog.Logger
+	// ProtocolHold is how long it may keep them for OSPF. Nil: until the grace period ends.
+	ProtocolHold *time.Duration
+	Log          *slog.Logger
 }
 
 // Source calls program with the whole configuration, and lets no write reach Apply meanwhile.
@@ -40,6 +42,7 @@ type Router struct {
 	host    *host.Stack
 	events  broadcaster
 	adopted bool
+	ospf    ospfRunner
 
 	mu      sync.Mutex              // guards the current session's tables, ports and interfaces
 	current atomic.Pointer[session] // set under mu; nil between two forwarders
@@ -53,6 +56,9 @@ type Router struct {
 // An adopted one keeps its tables until Start.
 func Open(options Options) (*Router, error) {
 	r := &Router{options: options, log: options.Log}
+	if err := r.openOSPF(); err != nil {
+		return nil, err
+	}
 	s, err := r.openSession()
 	if err != nil {
 		return nil, err
@@ -62,6 +68,7 @@ func Open(options Options) (*Router, error) {
 	}
 	r.adopted = s.adopted
 	r.current.Store(s)
+	r.followOSPF()
 	return r, nil
 }
 
@@ -70,6 +77,9 @@ func Open(options Options) (*Router, error) {
 func (r *Router) Start(ctx context.Context, source Source) error {
 	s := r.current.Load()
 	if s.client.Info().HasTables {
+		if r.holdForOSPF(ctx); ctx.Err() != nil {
+			return ctx.Err()
+		}
 		r.holdForNeighbors(ctx)
 	}
 	if err := r.withSession(r.handOver); err != nil {
@@ -94,6 +104,7 @@ func (r *Router) close(stopForwarder bool) error {
 		r.stop()
 		r.watchers.Wait()
 	}
+	r.closeOSPF(stopForwarder)
 	s := r.retire()
 	if stopForwarder {
 		r.host.Dismantle()

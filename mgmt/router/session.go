@@ -125,6 +125,7 @@ func (r *Router) handOver(s *session) error {
 		return err
 	}
 	r.setCarriers(s)
+	r.changeOSPFLinks(s)
 	s.forwarding.Store(true)
 	r.events.send(Event{Kind: EventForwarder, Up: true})
 	return nil

@@ -1,0 +1,132 @@
+package router
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"segue/internal/model"
+	"segue/routing/ospf"
+	"segue/routing/ospfd"
+)
+
+// EventOSPF is the kind of the events that OSPF reports. Up means that a neighbor is Full.
+const EventOSPF EventKind = "ospf"
+
+// ospfRunner joins OSPF to the router. Router.mu guards section, stale and failing.
+type ospfRunner struct {
+	*ospfd.Instance
+	section model.OSPF
+	stale   bool // the instance lacks a change of the configuration or the links
+	failing bool
+	stop    context.CancelFunc
+	done    chan struct{}
+}
+
+func (r *Router) openOSPF() (err error) {
+	r.ospf.Instance, err = ospfd.Open(ospfd.Options{
+		StateDir: r.options.Forwarder.StateDir, Log: r.log,
+		InNamespace: func(f func() error) error { return r.host.Do(model.DefaultVRF, f) },
+		Event: func(event ospf.Event) {
+			r.events.send(Event{Kind: EventOSPF, Name: event.Interface, Up: event.State == "Full", OSPF: &event})
+		},
+	})
+	return err
+}
+
+// followOSPF carries OSPF's results into the tables until closeOSPF, and tries again what has failed.
+func (r *Router) followOSPF() {
+	ctx, stop := context.WithCancel(context.Background())
+	r.ospf.stop, r.ospf.done = stop, make(chan struct{})
+	go func() {
+		defer close(r.ospf.done)
+		for retries := time.Tick(choreInterval); ctx.Err() == nil; {
+			select {
+			case <-ctx.Done():
+			case <-retries:
+			case <-r.ospf.Due():
+			}
+			_ = r.withSession(func(s *session) error { r.syncOSPF(s); return nil })
+		}
+	}()
+}
+
+func (r *Router) closeOSPF(stopForwarder bool) {
+	r.ospf.stop()
+	<-r.ospf.done
+	if stopForwarder {
+		r.ospf.Stop()
+	} else {
+		r.ospf.Leave()
+	}
+}
+
+// changeOSPF passes on a change that the tables have taken.
+func (r *Router) changeOSPF(s *session, change *model.Change) {
+	if change.OSPF != nil {
+		r.ospf.section, r.ospf.stale = *change.OSPF, true
+	}
+	static := slices.ContainsFunc(r.ospf.section.Redistribute, func(r model.Redistribution) bool { return r.Source == "static" })
+	if r.ospf.section.Enabled() && (change.SRv6 != nil || change.Limits != nil || touched(change.Interfaces) ||
+		touched(change.Locators) || touched(change.SIDs) || static && touched(change.Routes)) {
+		r.ospf.stale = true
+	}
+	r.syncOSPF(s)
+}
+
+func touched[K comparable, V any](delta model.Delta[K, V]) bool {
+	return len(delta.Put)+len(delta.Delete) > 0
+}
+
+// changeOSPFLinks passes on a change of carriers.
+func (r *Router) changeOSPFLinks(s *session) {
+	r.ospf.stale = r.ospf.stale || r.ospf.section.Enabled()
+	r.syncOSPF(s)
+}
+
+// syncOSPF logs a fault once for as long as it lasts.
+func (r *Router) syncOSPF(s *session) {
+	var err error
+	if r.ospf.stale {
+		err = r.ospf.Update(r.ospfInputs(s), s.tables)
+		r.ospf.stale = err != nil
+	}
+	if failed := r.ospf.Sync(s.tables); err == nil {
+		err = failed
+	}
+	if err != nil && !r.ospf.failing {
+		r.log.Error("OSPF and the tables disagree; trying again each second", "error", err)
+	}
+	r.ospf.failing = err != nil
+}
+
+func (r *Router) ospfInputs(s *session) ospfd.Inputs {
+	inherited := !s.handedOver && s.client.Info().HasTables
+	inputs := ospfd.Inputs{Section: &r.ospf.section, Adopted: inherited, Blind: !s.handedOver && !inherited}
+	for name, i := range s.interfaces {
+		if i.VRF != model.DefaultVRF {
+			continue
+		}
+		state := s.forHost(i, s.interfaces)
+		twin, _ := r.host.Twin(name)
+		inputs.Links = append(inputs.Links, ospfd.Link{Twin: twin.Index, Link: ospf.Link{
+			Name: name, Up: state.Up, LinkLocal: twin.LinkLocal, Addresses: i.Addresses, MTU: state.MTU, Loopback: state.Loopback,
+		}})
+	}
+	return inputs
+}
+
+// holdForOSPF keeps an earlier controller's tables in use until OSPF has what they have.
+func (r *Router) holdForOSPF(ctx context.Context) {
+	if r.options.ProtocolHold != nil {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, *r.options.ProtocolHold)
+		defer cancel()
+	}
+	r.warn("OSPF has not converged within restart_hold, so routes may be missing", r.ospf.AwaitConverged(ctx))
+	_ = r.withSession(func(s *session) error { r.syncOSPF(s); return nil })
+}
+
+// WithOSPF calls f with the protocol to itself, or returns ospfd.ErrOff. Its packets
+// wait for f, which should only take snapshots. Those stay valid afterwards.
+func (r *Router) WithOSPF(f func(*ospf.Router)) error { return r.ospf.Read(f) }

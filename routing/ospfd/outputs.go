@@ -1,0 +1,77 @@
+package ospfd
+
+import (
+	"context"
+	"log/slog"
+	"net/netip"
+
+	"segue/routing/ospf"
+)
+
+// outputs is the protocol's ospf.Host. Its methods run under the instance's lock.
+type outputs struct{ *Instance }
+
+func (o outputs) Send(link string, source, destination netip.Addr, payload []byte) {
+	o.socket.send(link, source, destination, payload)
+}
+
+func (o outputs) SetMembership(link string, group netip.Addr, member bool) {
+	o.socket.setMembership(link, group, member)
+}
+
+func (o outputs) Allocate(key ospf.SIDKey, locator ospf.Locator) (netip.Prefix, error) {
+	return o.allocator.allocate(key, locator)
+}
+
+func (o outputs) SetSIDs(sids []ospf.SID) {
+	if o.allocator.use(sids) {
+		o.file.state.SIDs = o.allocator.list()
+		o.file.write()
+	}
+	o.results.sids = true
+	o.wake()
+}
+
+func (o outputs) UpdateRoutes(changed []ospf.Route, removed []netip.Prefix) {
+	for _, prefix := range removed {
+		o.results.routes[prefix] = nil
+	}
+	for i := range changed {
+		o.results.routes[changed[i].Prefix] = &changed[i]
+	}
+	o.wake()
+}
+
+func (o outputs) TopologyChanged() {
+	o.results.paths = true
+	o.wake()
+}
+
+func (o outputs) Converged() { close(o.converged) }
+
+// Save waits for the disk only where a crash must not lose the state: a sequence number that
+// went back would be refused. The rest follows in a moment, so that no reroute waits for it.
+func (o outputs) Save(state ospf.State) {
+	old := o.file.state.Protocol
+	if o.file.state.Protocol = state; state.BootCount != old.BootCount || !state.GraceEnd.Equal(old.GraceEnd) {
+		o.file.write()
+	} else {
+		o.file.writeSoon()
+	}
+}
+
+func (o outputs) Event(event ospf.Event) {
+	level := slog.LevelInfo
+	if event.Kind == ospf.EventWarning {
+		level = slog.LevelWarn
+	}
+	details := []any{"detail", event.Message}
+	if event.Interface != "" {
+		details = append(details, "interface", event.Interface)
+	}
+	if event.Neighbor != 0 {
+		details = append(details, "neighbor", event.Neighbor)
+	}
+	o.options.Log.Log(context.Background(), level, "OSPF "+string(event.Kind), details...)
+	o.options.Event(event)
+}

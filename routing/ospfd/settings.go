@@ -1,0 +1,158 @@
+package ospfd
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+	"time"
+
+	"segue/internal/model"
+	"segue/internal/srv6"
+	"segue/internal/wire"
+	"segue/routing"
+	"segue/routing/ospf"
+)
+
+const microFlavors = srv6.NextCSID | srv6.PSP | srv6.USD
+
+// settings are what the configuration, which is valid, means for the protocol.
+type settings struct {
+	config ospf.Config
+	taken  map[string][]netip.Prefix
+}
+
+func readSettings(section *model.OSPF, links []Link, tables *routing.Tables) settings {
+	s := settings{taken: map[string][]netip.Prefix{}}
+	s.config = ospf.Config{
+		RouterID: idOf(section.RouterID.String()), Hostname: section.Hostname, OAM: tables.HonorsOFlag(), Restart: ospf.Restart{Enabled: true},
+	}
+	if restart := section.GracefulRestart; restart != nil {
+		s.config.Restart = ospf.Restart{Enabled: restart.Enabled, Period: seconds(restart.Period), NoHelper: !restart.Helper}
+	}
+	for _, area := range section.Areas {
+		s.config.Areas = append(s.config.Areas, areaOf(area, section.Keys))
+	}
+	for _, locator := range tables.Locators() {
+		if slices.Contains(section.Locators, locator.Name) {
+			s.config.Locators = append(s.config.Locators, locatorOf(locator, tables))
+			s.taken[locator.Name] = takenIn(locator, links, tables)
+		}
+	}
+	slices.SortFunc(s.config.Locators, func(a, b ospf.Locator) int { return cmp.Compare(a.Name, b.Name) })
+	return s
+}
+
+func idOf(dottedQuad string) (id ospf.ID) {
+	_ = id.UnmarshalText([]byte(dottedQuad))
+	return id
+}
+
+func seconds(count uint16) time.Duration { return time.Duration(count) * time.Second }
+
+// timeOf returns the zero time for an empty text.
+func timeOf(text string) time.Time {
+	moment, _ := time.Parse(time.RFC3339, text)
+	return moment
+}
+
+func areaOf(a model.OSPFArea, keys []model.OSPFKey) ospf.Area {
+	area := ospf.Area{ID: idOf(a.ID), Type: ospf.AreaType(a.Type), NoSummaries: a.NoSummaries, DefaultCost: a.DefaultCost, AlwaysTranslate: a.AlwaysTranslate}
+	for _, r := range a.Ranges {
+		area.Ranges = append(area.Ranges, ospf.Range(r))
+	}
+	for _, i := range a.Interfaces {
+		area.Interfaces = append(area.Interfaces, ospf.Interface{
+			Name: i.Name, Network: ospf.NetworkType(i.Network), Passive: i.Passive, Cost: i.Cost, Priority: i.Priority,
+			HelloInterval: seconds(i.HelloInterval), DeadInterval: seconds(i.DeadInterval), RetransmitInterval: seconds(i.RetransmitInterval),
+			Instance: i.Instance, IgnoreMTU: i.IgnoreMTU, Anycast: i.Anycast, Weight: i.Weight, Keys: chainOf(i.KeyChain, keys),
+		})
+	}
+	return area
+}
+
+func chainOf(name string, keys []model.OSPFKey) (chain []ospf.Key) {
+	for _, k := range keys {
+		if k.Chain == name {
+			chain = append(chain, ospf.Key{
+				ID: k.ID, Algorithm: k.Algorithm, Secret: k.Secret.Reveal(),
+				SendFrom: timeOf(k.SendFrom), SendUntil: timeOf(k.SendUntil), AcceptFrom: timeOf(k.AcceptFrom), AcceptUntil: timeOf(k.AcceptUntil),
+			})
+		}
+	}
+	return chain
+}
+
+func locatorOf(l model.Locator, tables *routing.Tables) ospf.Locator {
+	locator := ospf.Locator{
+		Name: l.Name, Prefix: l.Prefix, BlockBits: l.BlockBits, FunctionBits: l.FunctionBits, Flavors: srv6.PSP | srv6.USD, Metric: l.Metric, Anycast: l.Anycast,
+	}
+	if l.MicroSIDs() {
+		locator.Flavors = microFlavors
+	}
+	for sid := range tables.ConfiguredSIDs(l.Prefix) {
+		behavior, flavors := sid.Kind()
+		locator.Configured = append(locator.Configured, ospf.ConfiguredSID{SID: sid.SID, Behavior: behavior, Flavors: flavors})
+	}
+	return locator
+}
+
+// takenIn lists the parts of a locator that an allocated SID would hide, or be hidden by.
+func takenIn(l model.Locator, links []Link, tables *routing.Tables) (taken []netip.Prefix) {
+	add := func(prefix netip.Prefix) {
+		if prefix.Bits() > l.Prefix.Bits() && l.Prefix.Contains(prefix.Addr()) {
+			taken = append(taken, prefix)
+		}
+	}
+	node := l.Prefix.Bits() - int(l.BlockBits)
+	for sid := range tables.ConfiguredSIDs(l.Block()) {
+		if l.Prefix.Contains(sid.SID.Addr()) {
+			add(sid.SID)
+		} else if l.MicroSIDs() && sid.SID.Bits()+node <= 128 {
+			// A local CSID is also reached behind the router's own, once uN has shifted that out.
+			function := wire.AddressOf(sid.SID.Addr()).ShiftLeft(uint(l.BlockBits)).ShiftRight(uint(l.Prefix.Bits()))
+			add(netip.PrefixFrom(wire.AddressOf(l.Prefix.Addr()).Or(function).Addr(), sid.SID.Bits()+node))
+		}
+	}
+	for _, other := range tables.Locators() {
+		add(other.Prefix)
+	}
+	add(netip.PrefixFrom(tables.SRv6Source(), 128))
+	for _, link := range links {
+		for _, address := range link.Addresses {
+			add(netip.PrefixFrom(address.Addr(), 128))
+		}
+	}
+	return outermost(taken)
+}
+
+// readExternals lists the routes to redistribute.
+func readExternals(section *model.OSPF, links []Link, tables *routing.Tables) (externals []ospf.External) {
+	for _, r := range section.Redistribute {
+		var prefixes []netip.Prefix
+		if r.Source == "static" {
+			prefixes = tables.StaticPrefixes()
+		} else {
+			prefixes = connectedOutside(section, links)
+		}
+		for _, prefix := range prefixes {
+			externals = append(externals, ospf.External{Prefix: prefix, Metric: r.Metric, Type1: r.MetricType == 1, Tag: r.Tag})
+		}
+	}
+	return externals
+}
+
+// connectedOutside lists the prefixes of the links that are up and in no area.
+func connectedOutside(section *model.OSPF, links []Link) (prefixes []netip.Prefix) {
+	inside := map[string]bool{}
+	for _, area := range section.Areas {
+		for _, i := range area.Interfaces {
+			inside[i.Name] = true
+		}
+	}
+	for _, link := range links {
+		if link.Up && !inside[link.Name] {
+			prefixes = append(prefixes, link.Addresses...)
+		}
+	}
+	return prefixes
+}

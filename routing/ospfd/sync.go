@@ -1,0 +1,203 @@
+package ospfd
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"net/netip"
+	"reflect"
+	"slices"
+	"sync"
+
+	"segue/internal/model"
+	"segue/internal/srv6"
+	"segue/routing"
+	"segue/routing/ospf"
+	"segue/routing/te"
+)
+
+// Link is a routed interface of the default VRF.
+type Link struct {
+	ospf.Link
+	Twin int // the index of its device in the host stack; 0 for a loopback
+}
+
+// Inputs are the state of the router, beyond what its tables hold.
+type Inputs struct {
+	Section *model.OSPF
+	Links   []Link
+	// Blind says that the links cannot carry packets yet. The protocol keeps what it knows of them.
+	Blind bool
+	// Adopted says that an earlier controller's tables forward.
+	Adopted bool
+}
+
+// Update gives the protocol the router's present configuration and links. The caller has the tables to itself.
+func (in *Instance) Update(inputs Inputs, tables *routing.Tables) error {
+	var s settings
+	var externals []ospf.External
+	if inputs.Section.Enabled() {
+		s, externals = readSettings(inputs.Section, inputs.Links, tables), readExternals(inputs.Section, inputs.Links, tables)
+	}
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if in.closed || !inputs.Section.Enabled() {
+		if in.core != nil {
+			in.stop()
+		}
+		return nil
+	}
+	in.allocator.taken = s.taken
+	if in.core == nil {
+		if err := in.start(s.config, inputs.Adopted); err != nil {
+			return fmt.Errorf("start OSPF: %w", err)
+		}
+	} else if !reflect.DeepEqual(s, in.settings) {
+		if err := in.core.Configure(s.config); err != nil {
+			return fmt.Errorf("configure OSPF: %w", err)
+		}
+	}
+	in.settings = s
+	in.results.sids = true // a configured SID may have stood in for one
+	in.setLinks(inputs)
+	defer in.tick()
+	return in.core.Redistribute(externals)
+}
+
+func (in *Instance) setLinks(inputs Inputs) {
+	gone := maps.Clone(in.links)
+	for _, link := range inputs.Links {
+		delete(gone, link.Name)
+		in.socket.setTwin(link.Name, link.Twin)
+		if !inputs.Blind && !reflect.DeepEqual(link, in.links[link.Name]) {
+			in.links[link.Name] = link
+			in.core.SetLink(link.Link)
+		}
+	}
+	for name := range gone {
+		in.core.RemoveLink(name)
+		in.socket.setTwin(name, 0)
+		delete(in.links, name)
+	}
+}
+
+// batch is what one Sync writes.
+type batch struct {
+	results
+	put     []model.Route
+	remove  []model.RouteKey
+	sidList []model.SID
+	running bool
+}
+
+// Sync writes the protocol's results to the tables: the differences, or everything if the tables
+// are new. The caller has them to itself. After an error, the next Sync tries again.
+func (in *Instance) Sync(tables *routing.Tables) error {
+	b := in.takeBatch(tables != in.tables)
+	in.tables = tables
+	var sidErr, routeErr, pathErr error
+	if b.sids {
+		sidErr = tables.SetProtocolSIDs(b.sidList)
+	}
+	if len(b.routes) > 0 {
+		if routeErr = tables.UpdateRoutes(routing.SourceOSPF, b.put, b.remove); routeErr != nil && len(b.remove) > 0 {
+			// Full tables must not keep routes that lead nowhere.
+			routeErr = errors.Join(routeErr, tables.UpdateRoutes(routing.SourceOSPF, nil, b.remove))
+		}
+	}
+	if b.paths && b.running {
+		pathErr = tables.SetPathFinder(in.pathFinder())
+	} else if b.paths {
+		pathErr = tables.SetPathFinder(nil)
+	}
+
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	in.results.sids, in.results.paths = in.results.sids || sidErr != nil, in.results.paths || pathErr != nil
+	if routeErr != nil {
+		maps.Copy(b.routes, in.results.routes)
+		in.results.routes = b.routes
+	}
+	return errors.Join(sidErr, routeErr, pathErr)
+}
+
+func (in *Instance) takeBatch(everything bool) batch {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	b := batch{results: in.results, running: in.core != nil}
+	in.results = results{routes: map[netip.Prefix]*ospf.Route{}}
+	if b.running && everything {
+		b.sids, b.paths = true, true
+		for _, route := range in.core.Routes() {
+			b.routes[route.Prefix] = &route
+		}
+	}
+	if b.running && b.sids {
+		for _, sid := range in.core.SIDs() {
+			if sid.Interface == "" || in.carries(sid.Interface) {
+				b.sidList = append(b.sidList, in.modelSID(sid))
+			}
+		}
+	}
+	for prefix, route := range b.routes {
+		if converted, usable := in.modelRoute(route); usable {
+			b.put = append(b.put, converted)
+		} else {
+			b.remove = append(b.remove, model.RouteKey{VRF: model.DefaultVRF, Prefix: prefix})
+		}
+	}
+	return b
+}
+
+// carries is false for an interface that has gone since the protocol last calculated.
+func (in *Instance) carries(name string) bool { return in.links[name].Twin != 0 }
+
+func (in *Instance) modelRoute(r *ospf.Route) (route model.Route, usable bool) {
+	if r == nil {
+		return route, false
+	}
+	route = model.Route{VRF: model.DefaultVRF, Prefix: r.Prefix, Blackhole: r.Discard}
+	for _, hop := range r.NextHops {
+		if !in.carries(hop.Interface) {
+			continue
+		}
+		route.Via = append(route.Via, model.NextHop{Interface: hop.Interface, Address: hop.Address, Weight: 1})
+		if !hop.Address.IsValid() { // on that link, which no group of next hops can express
+			route.Via = route.Via[len(route.Via)-1:]
+			break
+		}
+	}
+	return route, r.Discard || len(route.Via) > 0
+}
+
+func (in *Instance) modelSID(s ospf.SID) model.SID {
+	sid := model.SID{SID: s.SID, Behavior: s.Behavior.String(), Flavors: s.Flavors.Names()}
+	if s.Behavior == srv6.EndX {
+		sid.Via = []model.NextHop{{Interface: s.Interface, Address: s.NextHop, Weight: 1}}
+	}
+	locators := in.settings.config.Locators
+	if at := slices.IndexFunc(locators, func(l ospf.Locator) bool { return l.Name == s.Locator }); at >= 0 && s.Flavors == microFlavors {
+		sid.Behavior, sid.Flavors, sid.BlockBits = "uN", nil, locators[at].BlockBits
+		if s.Behavior == srv6.EndX {
+			sid.Behavior = "uA"
+		}
+	}
+	return sid
+}
+
+// pathFinder reads the topology only if a policy needs it.
+func (in *Instance) pathFinder() routing.PathFinder {
+	graph := sync.OnceValue(func() *te.Graph {
+		var topology ospf.Topology
+		_ = in.Read(func(core *ospf.Router) { topology = core.Topology() })
+		return te.New(topology)
+	})
+	return func(policy *model.Policy, path *model.Path) routing.FoundPath {
+		headend, _ := srv6.ParseHeadend(policy.Headend)
+		list, err := graph().Find(path, headend, policy.HMACKey == 0)
+		if err != nil {
+			return routing.FoundPath{Problem: err.Error()}
+		}
+		return routing.FoundPath{Segments: list.Segments, Packed: list.Packed}
+	}
+}

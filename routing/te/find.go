@@ -1,0 +1,151 @@
+package te
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+
+	"segue/internal/model"
+	"segue/internal/srv6"
+)
+
+// List is a SID list in travel order.
+type List struct {
+	Segments []netip.Addr
+	Packed   []netip.Addr // as they are sent
+}
+
+// walk builds a SID list from the headend on.
+type walk struct {
+	*Graph
+	avoided  *avoided // nil: OSPF's own paths will do
+	segments []*segment
+	at       *router
+	// owed says that the packet gets to at only once a SID of that router follows.
+	owed bool
+}
+
+// Find returns the SID list of a computed path, or says why there is none.
+func (g *Graph) Find(path *model.Path, headend srv6.Headend, compress bool) (List, error) {
+	if g.self == nil {
+		return List{}, errors.New("OSPF has no topology yet")
+	}
+	w := &walk{Graph: g, at: g.self, avoided: g.avoid(path.Avoid)}
+	for _, place := range path.Via {
+		if err := w.pass(place); err != nil {
+			return List{}, err
+		}
+	}
+	if err := w.finish(path); err != nil {
+		return List{}, err
+	}
+	entries := pack(w.segments, compress)
+	if err := g.checkDepths(entries, headend); err != nil {
+		return List{}, err
+	}
+	var list List
+	for _, s := range w.segments {
+		list.Segments = append(list.Segments, s.Address)
+	}
+	for _, e := range entries {
+		list.Packed = append(list.Packed, e.address.Addr())
+	}
+	return list, nil
+}
+
+func (w *walk) pass(place model.Place) error {
+	r, err := w.named(place.Router)
+	if err == nil {
+		err = w.goTo(r)
+	}
+	if err != nil || place.To == "" {
+		return err
+	}
+	to, err := w.named(place.To)
+	if err != nil {
+		return err
+	}
+	var best *link
+	for _, l := range r.out {
+		if l.matches(to, place.InterfaceID) && l.sid != nil && w.avoided.allows(l) && (best == nil || l.Cost < best.Cost) {
+			best = l
+		}
+	}
+	if best == nil {
+		return fmt.Errorf("no allowed link from %v to %v is up and has an End.X SID", r, to)
+	}
+	w.at = to
+	return w.add(best.sid, r)
+}
+
+func (w *walk) finish(path *model.Path) error {
+	var given []*segment
+	for _, address := range path.Segments {
+		given = append(given, w.segmentAt(address))
+	}
+	if path.Endpoint != "" {
+		if err := w.pass(model.Place{Router: path.Endpoint}); err != nil {
+			return err
+		}
+		w.owed = w.owed || len(given) == 0 // the endpoint itself must end the tunnel
+	}
+	if len(given) > 0 && w.avoided != nil {
+		if given[0].owner == nil && path.Endpoint == "" {
+			return fmt.Errorf("%v is in no reachable locator of a single router; name an endpoint", given[0].Address)
+		} else if given[0].owner != nil {
+			if err := w.goTo(given[0].owner); err != nil {
+				return err
+			}
+		}
+	}
+	if len(given) == 0 {
+		w.owed = w.owed || len(w.segments) == 0
+		return w.settle(w.at)
+	}
+	err := w.add(given[0], w.at)
+	w.segments = append(w.segments, given[1:]...)
+	return err
+}
+
+// add appends a SID. Owing is the router to which the packet is on its way, if it is owed one.
+func (w *walk) add(s *segment, owing *router) error {
+	if s.owner != owing {
+		if err := w.settle(owing); err != nil {
+			return err
+		}
+	}
+	w.segments, w.owed = append(w.segments, s), false
+	return nil
+}
+
+func (w *walk) settle(owing *router) error {
+	if !w.owed {
+		return nil
+	}
+	if owing.end == nil {
+		return fmt.Errorf("router %v advertises no End SID to steer by", owing)
+	}
+	w.segments, w.owed = append(w.segments, owing.end), false
+	return nil
+}
+
+func (w *walk) goTo(target *router) error {
+	if target == w.at {
+		return nil
+	}
+	steps, arrived := []*segment(nil), false
+	if w.avoided != nil {
+		var err error
+		if steps, arrived, err = w.detour(w.at, target, w.avoided); err != nil {
+			return err
+		}
+	}
+	for _, s := range steps {
+		if err := w.add(s, w.at); err != nil {
+			return err
+		}
+	}
+	err := w.settle(w.at)
+	w.at, w.owed = target, !arrived
+	return err
+}
