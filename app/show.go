@@ -37,6 +37,7 @@ func newShowCommand() *cobra.Command {
 	}
 	show.FParseErrWhitelist.UnknownFlags = true // so that the word about the noun comes first
 	show.AddCommand(slices.Concat(networkNouns(), srv6Nouns(), systemNouns())...)
+	show.AddCommand(ospfNoun())
 	return show
 }
 

@@ -31,7 +31,7 @@ func srv6Nouns() []*cobra.Command {
 			header: "NAME HEADEND STATE PACKETS BYTES PREFERENCE WEIGHT PATH SEGMENTS",
 			rows: func(p routing.PolicyState, add func(...string)) {
 				for _, path := range p.Paths {
-					segments := strings.TrimSpace(joined(path.Segments) + " " + labelled("sent as", joined(path.Compressed)))
+					segments := strings.TrimSpace(joined(path.Segments) + " " + labelled("sent as", joined(path.Compressed)) + path.Problem)
 					add(p.Name, p.Headend, either(p.Up, "up", "down"), text(p.Packets), text(p.Bytes),
 						text(path.Preference), text(path.Weight), cmp.Or(path.Reason, either(path.Active, "active", "standby")), segments)
 				}

@@ -119,6 +119,9 @@ func showEvents(r *remote, _ []string) error {
 			say(r.out, "%s %s revision %d of %s: %s", time.Now().Format(packetTime), e.Kind, e.Commit.Revision, e.Commit.Author, e.Commit.Summary)
 		case e.OAM != nil:
 			say(r.out, "%s oam at %s: %s", e.OAM.Time.Local().Format(packetTime), e.OAM.SID, e.OAM.Headers)
+		case e.Change != nil && e.Change.OSPF != nil:
+			o := e.Change.OSPF
+			say(r.out, "%s ospf %s: %s", e.Change.Time.Local().Format(packetTime), words(string(o.Kind), optional(o.Neighbor), o.Interface), o.Message)
 		case e.Change != nil:
 			c := e.Change
 			say(r.out, "%s %s %s %s", c.Time.Local().Format(packetTime), e.Kind, either(c.Up, "up", "down"),
