@@ -204,7 +204,7 @@ func (n *network) watchStream(r *lab.Router, path string) (expect func(text stri
 	n.t.Helper()
 	request, err := http.NewRequestWithContext(n.deadline(), "GET", "http://localhost"+path, nil)
 	n.must(err)
-	response, err := r.HTTP.Do(request) //nolint:bodyclose // the deadline ends it
+	response, err := r.HTTP.Do(request)
 	n.must(err)
 	lines := bufio.NewScanner(response.Body)
 	expect = func(text string) {

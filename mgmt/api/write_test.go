@@ -87,7 +87,7 @@ func TestRefusalsChangeNothing(t *testing.T) {
 		{`PUT /v1/vrfs/a {"name": "b"}`, 422, `"field":"name"`},
 		{"PUT /v1/config", 422, "empty"},
 		{`PUT /v1/config {"vrfs": [`, 422, "JSON"},
-		{"PUT /v1/config vrfs:\n- {name: a}\n- {nmae: b}", 422, `"line":3,"field":"vrfs[1].nmae"`},
+		{"PUT /v1/config vrfs:\n- {name: a}\n- {label: b}", 422, `"line":3,"field":"vrfs[1].label"`},
 		{"PUT /v1/config " + strings.Repeat("[", 5000) + strings.Repeat("]", 5000), 422, "32"},
 		{"PUT /v1/config " + aliases, 422, "alias"},
 		{"POST /v1/vrfs " + strings.Repeat("#", maxObjectBytes+1), 413, "4 MiB"},
