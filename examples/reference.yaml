@@ -125,6 +125,7 @@ ospf:
       id: 1
       algorithm: hmac-sha-256
       secret: replace-this-too
+      swap_protocol_id: false
       accept_from: 2025-01-01T00:00:00Z
       send_from: 2025-01-02T00:00:00Z
       send_until: 2035-01-01T00:00:00Z

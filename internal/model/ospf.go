@@ -70,6 +70,8 @@ type OSPFKey struct {
 	SendUntil   string `json:"send_until,omitempty" syntax:"time"`
 	AcceptFrom  string `json:"accept_from,omitempty" syntax:"time"`
 	AcceptUntil string `json:"accept_until,omitempty" syntax:"time"`
+
+	SwapProtocolID bool `json:"swap_protocol_id,omitempty"`
 }
 
 // GracefulRestart holds the settings of RFC 5187.

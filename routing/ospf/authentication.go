@@ -18,12 +18,16 @@ const (
 type keyring struct {
 	Key
 	prepared packet.Key
+	swapped  packet.Key // only to say why a packet is refused
 }
 
 func newKeyrings(keys []Key) (rings []keyring) {
 	for _, key := range keys {
 		prepared, _ := key.prepare()
-		rings = append(rings, keyring{key, prepared})
+		other := key
+		other.SwapProtocolID = !key.SwapProtocolID
+		swapped, _ := other.prepare()
+		rings = append(rings, keyring{key, prepared, swapped})
 	}
 	return rings
 }
@@ -76,6 +80,9 @@ func (i *iface) authenticate(p packet.Packet, payload, trailer []byte, source ne
 		case !within(i.router.clock(), key.AcceptFrom, key.AcceptUntil):
 			return 0, fmt.Sprintf("authentication: key %d is not accepted at this time", id)
 		case !key.prepared.Verify(payload, trailer, source):
+			if key.swapped.Verify(payload, trailer, source) {
+				return 0, fmt.Sprintf("authentication: key %d has the other byte order there; set its swap_protocol_id to %t", id, !key.SwapProtocolID)
+			}
 			return 0, fmt.Sprintf("authentication: the digest is wrong: key %d has another secret or algorithm there", id)
 		}
 		if n := i.neighbor(p.Router); n != nil && sequence <= n.replay[p.Body.Type()] && n.replay[p.Body.Type()] != 0 {

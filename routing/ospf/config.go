@@ -118,6 +118,7 @@ type Key struct {
 	Secret                  string
 	AcceptFrom, AcceptUntil time.Time
 	SendFrom, SendUntil     time.Time
+	SwapProtocolID          bool // for a neighbor that appends the protocol ID to the secret in the wrong byte order
 }
 
 // Locator is advertised in every area, with an End SID and with an End.X SID for each adjacency.

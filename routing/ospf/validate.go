@@ -133,7 +133,11 @@ func (i Interface) validate() error {
 }
 
 func (k Key) prepare() (packet.Key, bool) {
-	return packet.NewKey(k.ID, cmp.Or(k.Algorithm, "hmac-sha-256"), []byte(k.Secret))
+	newKey := packet.NewKey
+	if k.SwapProtocolID {
+		newKey = packet.NewSwappedKey
+	}
+	return newKey(k.ID, cmp.Or(k.Algorithm, "hmac-sha-256"), []byte(k.Secret))
 }
 
 func (k Key) validate() error {

@@ -74,7 +74,7 @@ func chainOf(name string, keys []model.OSPFKey) (chain []ospf.Key) {
 	for _, k := range keys {
 		if k.Chain == name {
 			chain = append(chain, ospf.Key{
-				ID: k.ID, Algorithm: k.Algorithm, Secret: k.Secret.Reveal(),
+				ID: k.ID, Algorithm: k.Algorithm, Secret: k.Secret.Reveal(), SwapProtocolID: k.SwapProtocolID,
 				SendFrom: timeOf(k.SendFrom), SendUntil: timeOf(k.SendUntil), AcceptFrom: timeOf(k.AcceptFrom), AcceptUntil: timeOf(k.AcceptUntil),
 			})
 		}

@@ -32,11 +32,20 @@ type Key struct {
 
 // NewKey prepares a secret as §4.5 says. It returns false for an unknown algorithm.
 func NewKey(id uint16, algorithm string, secret []byte) (Key, bool) {
+	return newKey(id, algorithm, secret, cryptoProtocolID)
+}
+
+// NewSwappedKey is NewKey with the two bytes of the protocol ID exchanged, as FRR 8.4 has them on a little-endian machine.
+func NewSwappedKey(id uint16, algorithm string, secret []byte) (Key, bool) {
+	return newKey(id, algorithm, secret, cryptoProtocolID<<8)
+}
+
+func newKey(id uint16, algorithm string, secret []byte, protocolID uint16) (Key, bool) {
 	newHash, known := hashes[algorithm]
 	if !known {
 		return Key{}, false
 	}
-	prepared := be.AppendUint16(slices.Clone(secret), cryptoProtocolID)
+	prepared := be.AppendUint16(slices.Clone(secret), protocolID)
 	if h := newHash(); len(prepared) > h.Size() {
 		h.Write(prepared)
 		prepared = h.Sum(nil)

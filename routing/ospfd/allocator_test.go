@@ -1,0 +1,106 @@
+package ospfd
+
+import (
+	"errors"
+	"log/slog"
+	"math/rand/v2"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+
+	"segue/routing/ospf"
+)
+
+func adjacency(neighbor int) ospf.SIDKey {
+	return ospf.SIDKey{Locator: "main", Interface: "e0", Neighbor: ospf.ID(neighbor)}
+}
+
+func TestAllocatedValues(t *testing.T) {
+	micro := ospf.Locator{Name: "main", Prefix: netip.MustParsePrefix("fc00:0:1::/48"), BlockBits: 32, FunctionBits: 16, Flavors: microFlavors}
+	full := ospf.Locator{Name: "main", Prefix: netip.MustParsePrefix("2001:db8:0:1::/64"), BlockBits: 48, FunctionBits: 64}
+	for _, c := range []struct {
+		locator     ospf.Locator
+		taken, want string
+	}{
+		{micro, "", "fc00:0:1::/48 fc00:0:1:e000::/64"},
+		{micro, "fc00:0:1:e000::/56 fc00:0:1:e001::/64 fc00:0:1:e100::1/128", "fc00:0:1::/48 fc00:0:1:e101::/64"},
+		{full, "2001:db8:0:1::1/128", "2001:db8:0:1::2/128 2001:db8:0:1::3/128"},
+	} {
+		a := newAllocator(nil)
+		var taken []netip.Prefix
+		for text := range strings.FieldsSeq(c.taken) {
+			taken = append(taken, netip.MustParsePrefix(text))
+		}
+		a.taken = map[string][]netip.Prefix{"main": outermost(taken)}
+		end, _ := a.allocate(ospf.SIDKey{Locator: "main"}, c.locator)
+		cross, _ := a.allocate(adjacency(1), c.locator)
+		if got := end.String() + " " + cross.String(); got != c.want {
+			t.Errorf("beside %q: got %s, want %s", c.taken, got, c.want)
+		}
+	}
+}
+
+// Neighbors come and go in a locator with seven values, of which the configuration takes some, across restarts.
+func TestAllocationIsDistinctAndStable(t *testing.T) {
+	locator := ospf.Locator{Name: "main", Prefix: netip.MustParsePrefix("2001:db8::/64"), FunctionBits: 3}
+	random, a, before := rand.New(rand.NewPCG(6, 6)), newAllocator(nil), map[ospf.SIDKey]netip.Prefix{}
+	var sids []ospf.SID
+	for round := range 2000 {
+		if random.IntN(10) == 0 {
+			a = newAllocator(a.list())
+			a.use(sids)
+		}
+		taken := outermost([]netip.Prefix{withFunction(locator, 1+random.Uint64N(7)), withFunction(locator, 1+random.Uint64N(7))})
+		a.taken, sids = map[string][]netip.Prefix{"main": taken}, nil
+		now, used := map[ospf.SIDKey]netip.Prefix{}, map[netip.Prefix]bool{}
+		for neighbor := range 10 {
+			key := adjacency(neighbor)
+			if random.IntN(3) != 0 {
+				continue
+			}
+			sid, err := a.allocate(key, locator)
+			if errors.Is(err, errNoFunction) && len(before)+len(now)+len(taken) >= 7 {
+				continue
+			}
+			if old, had := before[key]; err != nil || used[sid] || slices.Contains(taken, sid) || had && old != sid && !slices.Contains(taken, old) {
+				t.Fatalf("round %d: %v had %v and gets %v (%v), beside %v and %v", round, key, old, sid, err, now, taken)
+			}
+			now[key], used[sid], sids = sid, true, append(sids, ospf.SID{SIDKey: key, SID: sid})
+		}
+		a.use(sids)
+		before = now
+	}
+}
+
+func TestStateFile(t *testing.T) {
+	const version1 = `{"version": 1, "protocol": {"boot_count": 7, "router_id": "10.0.0.1", "interfaces": {"e0": {"id": 3, "adjacent": true}}},
+		"sids": [{"locator": "main", "interface": "e0", "neighbor": "0.0.0.2", "sid": "fc00:0:1:e005::/64"}]}`
+	dir := t.TempDir()
+	open := func(text string) (*stateFile, error) {
+		if err := os.WriteFile(filepath.Join(dir, stateFileName), []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		return openStateFile(dir, slog.Default())
+	}
+	for text, want := range map[string]string{`{"version": 2, "sids": 1}`: "format version is 2", "": "unexpected end", "{}": "version is 0", version1[:40]: "move it away"} {
+		if _, err := open(text); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q: got %v, want %q", text, err, want)
+		}
+	}
+	file, err := open(version1)
+	if err != nil || file.state.Protocol.Interfaces["e0"].ID != 3 || file.state.SIDs[0].SIDKey != adjacency(2) {
+		t.Fatalf("got %+v, %v", file, err)
+	}
+	for range 20 {
+		file.state.Protocol.BootCount++
+		file.writeSoon()
+	}
+	file.writers.Wait()
+	if again, err := openStateFile(dir, slog.Default()); err != nil || !reflect.DeepEqual(again.state, file.state) {
+		t.Errorf("wrote %+v, and read %+v, %v", file.state, again, err)
+	}
+}
