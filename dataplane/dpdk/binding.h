@@ -23,6 +23,7 @@ int segue_run(int (*function)(uint16_t), uint16_t port, bool on_interrupt_thread
 // pool.c
 int segue_pool_create(const char *name, unsigned count, unsigned room, int socket, bool paged, struct rte_mempool **pool);
 int segue_heap_create(const char *name, void *memory, size_t size, size_t page);
+int segue_heap_share(void *memory, size_t size, bool share);
 bool segue_pool_collect(struct rte_mempool *pool);
 
 // sockopt.c: the sockets that the af_packet or af_xdp driver has opened.

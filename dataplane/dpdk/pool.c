@@ -1,6 +1,11 @@
 // Pools of packet buffers, and the memory under them.
 #include "binding.h"
 
+#include <string.h>
+
+#include <rte_bus.h>
+#include <rte_vfio.h>
+
 enum { XDP_PAGE = 4096 };
 
 static void free_zone(struct rte_mempool_memhdr *chunk, void *zone)
@@ -49,7 +54,6 @@ int segue_pool_create(const char *name, unsigned count, unsigned room, int socke
 }
 
 // segue_heap_create returns the socket ID under which the memory can be allocated.
-// VFIO maps such a heap for its devices, at the virtual addresses.
 int segue_heap_create(const char *name, void *memory, size_t size, size_t page)
 {
 	unsigned pages = size / page;
@@ -70,6 +74,30 @@ int segue_heap_create(const char *name, void *memory, size_t size, size_t page)
 	}
 	free(addresses);
 	return result;
+}
+
+static bool has_pci_port(void)
+{
+	struct rte_eth_dev_info info;
+	uint16_t port;
+
+	RTE_ETH_FOREACH_DEV(port)
+		if (rte_eth_dev_info_get(port, &info) == 0 && strcmp(rte_bus_name(rte_dev_bus(info.device)), "pci") == 0)
+			return true;
+	return false;
+}
+
+// VFIO maps all heaps when its first device is probed, but without hugepages it
+// does not hear of later changes. A NIC would then write its frames nowhere.
+int segue_heap_share(void *memory, size_t size, bool share)
+{
+	uint64_t address = (uintptr_t)memory;
+
+	if (rte_eal_has_hugepages() || !has_pci_port())
+		return 0;
+	if ((share ? rte_vfio_container_dma_map : rte_vfio_container_dma_unmap)(RTE_VFIO_DEFAULT_CONTAINER_FD, address, address, size) == 0)
+		return 0;
+	return rte_errno == ENODEV ? 0 : -ENOMEM; // no NIC uses VFIO
 }
 
 static void find_received(struct rte_mempool *pool, void *found, void *buffer, unsigned index)

@@ -100,7 +100,15 @@ func (p *Pool) makeHeap() (socket C.int, err error) {
 		return 0, err
 	}
 	p.mapping, p.heap = mapping, heap
+	if err := check(p.shareHeap(true)); err != nil {
+		p.freeHeap()
+		return 0, err
+	}
 	return socket, nil
+}
+
+func (p *Pool) shareHeap(share bool) C.int {
+	return C.segue_heap_share(unsafe.Pointer(&p.heap[0]), C.size_t(len(p.heap)), C.bool(share))
 }
 
 func preferNode(memory []byte, node int) {
@@ -114,6 +122,7 @@ func (p *Pool) freeHeap() {
 	if p.heap == nil {
 		return
 	}
+	p.shareHeap(false)
 	withCString(p.Name, func(name *C.char) C.int {
 		if C.rte_malloc_heap_memory_remove(name, unsafe.Pointer(&p.heap[0]), C.size_t(len(p.heap))) == 0 {
 			_ = unix.Munmap(p.mapping)
