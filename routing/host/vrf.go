@@ -110,7 +110,7 @@ func (s *Stack) furnish(v *vrf, slot fib.Slot, adopted bool) (err error) {
 
 func (d *device) becomeUplink() error {
 	// ICMP errors that the forwarder sends to the host stack come from the host stack's own addresses.
-	if err := namespace.Sysctl("ipv4/conf/"+d.name+"/accept_local=1"); err != nil {
+	if err := namespace.Sysctl("ipv4/conf/" + d.name + "/accept_local=1"); err != nil {
 		return err
 	}
 	if err := netlink.LinkSetARPOff(d.link()); err != nil {
