@@ -4,7 +4,7 @@ export CGO_CFLAGS_ALLOW := -include|rte_config.h
 LINT_VERSION := v2.15.0
 LINT := build/tools/$(LINT_VERSION)/golangci-lint
 BUILD_PACKAGES := gcc libc6-dev pkg-config libdpdk-dev
-TEST_PACKAGES := $(BUILD_PACKAGES) iproute2 iputils-ping curl python3 python3-scapy
+TEST_PACKAGES := $(BUILD_PACKAGES) iproute2 iputils-ping curl python3 python3-scapy frr bird2
 INTEROP_PACKAGES := $(TEST_PACKAGES) qemu-system-x86 busybox-static cpio
 
 .PHONY: build demo test lint bench interop fuzz clean
