@@ -52,16 +52,17 @@ func newDemoCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "demo",
 		Short: "Send traffic across a small SRv6 VPN",
-		Long: "Build two hosts and three routers in network namespaces, send pings and a TCP transfer\n" +
-			"across them, show the packet at each hop, and clean up. The machine's own network is not touched.\n" +
-			"Without root, show the same packets through replay.",
+		Long: "Build two hosts and four OSPFv3 routers in network namespaces, send pings and a TCP transfer\n" +
+			"across them, show the packet at each hop, cut a link under traffic, and clean up.\n" +
+			"The machine's own network is not touched. Without root, show the same packets through replay.",
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
 			out := command.OutOrStdout()
-			fmt.Fprint(out, demoPicture)
 			if offline || !mayMakeNamespaces() {
+				fmt.Fprint(out, demoPicture)
 				return replayDemo(out)
 			}
+			fmt.Fprint(out, livePicture)
 			err := liveDemo(command.Context(), out)
 			if command.Context().Err() != nil {
 				return errors.New("interrupted; the demo's network is removed")
@@ -89,11 +90,11 @@ func printHop(out io.Writer, link demoLink, frame []byte) {
 	fmt.Fprintf(out, "  %3s → %-3s    %s\n", link.from, link.to, headers)
 }
 
-// printSIDCounters takes the SIDs of each of demoRouters.
+// printSIDCounters takes the SIDs of each router by its name.
 func printSIDCounters(out io.Writer, sids map[string][]routing.SIDState) error {
 	table := tabwriter.NewWriter(out, 0, 0, 3, ' ', 0)
 	fmt.Fprintln(table, "  ROUTER\tSID\tBEHAVIOR\tPACKETS\tBYTES")
-	for _, router := range demoRouters {
+	for _, router := range liveRouters {
 		for _, sid := range sids[router] {
 			fmt.Fprintf(table, "  %s\t%s\t%s\t%d\t%d\n", router, sid.SID, sid.Behavior, sid.Packets, sid.Bytes)
 		}

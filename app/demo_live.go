@@ -2,11 +2,9 @@ package app
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
 	"os"
 	"strconv"
 	"strings"
@@ -38,7 +36,7 @@ func liveDemo(ctx context.Context, out io.Writer) (err error) {
 	}
 	defer func() {
 		if err = errors.Join(err, network.Close()); err == nil {
-			fmt.Fprintln(out, "\nThe network is removed. The routers' configurations are in examples/demo.")
+			fmt.Fprintln(out, "\nThe network is removed. The routers' configurations are in examples/demo/ospf.")
 		}
 	}()
 
@@ -47,9 +45,14 @@ func liveDemo(ctx context.Context, out io.Writer) (err error) {
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(out, "The routers started in %.1f s, with no static neighbors.\n\n", time.Since(start).Seconds())
+	for _, router := range routers {
+		if err := awaitDemoOSPF(ctx, router); err != nil {
+			return err
+		}
+	}
+	fmt.Fprintf(out, "The routers started and converged in %.1f s, with no static neighbor and no static route in the core.\n\n", time.Since(start).Seconds())
 	for _, flow := range demoFlows {
-		if err := pingAcrossDemo(ctx, out, network, flow.family, flow.destination.String()); err != nil {
+		if err := pingAcrossDemo(ctx, out, network, demoLinks, flow.family, flow.destination.String()); err != nil {
 			return err
 		}
 	}
@@ -62,15 +65,15 @@ func liveDemo(ctx context.Context, out io.Writer) (err error) {
 	}
 	fmt.Fprintf(out, "  arrived in %.1f s, with SHA-256 %x… at both ends\n\n", time.Since(start).Seconds(), sum[:8])
 
+	if err := cutDemoLink(ctx, out, network); err != nil {
+		return err
+	}
+
 	sids := map[string][]routing.SIDState{}
 	for _, router := range routers {
-		var page struct{ Items []routing.SIDState }
-		answer, err := router.Request(ctx, http.MethodGet, "/v1/state/sids", "")
-		if err == nil {
-			err = json.Unmarshal(answer, &page)
-		}
+		page, err := demoState[struct{ Items []routing.SIDState }](ctx, router, "sids")
 		if err != nil {
-			return fmt.Errorf("read the counters of %s: %w", router.Name, err)
+			return err
 		}
 		sids[router.Name] = page.Items
 	}
@@ -78,7 +81,7 @@ func liveDemo(ctx context.Context, out io.Writer) (err error) {
 }
 
 func buildDemo(ctx context.Context, network *lab.Lab) ([]*lab.Router, error) {
-	for _, link := range demoLinks {
+	for _, link := range liveDemoLinks {
 		if err := network.Connect(link.from+":"+link.out, link.to+":"+link.in); err != nil {
 			return nil, err
 		}
@@ -87,13 +90,13 @@ func buildDemo(ctx context.Context, network *lab.Lab) ([]*lab.Router, error) {
 	if err != nil {
 		return nil, err
 	}
-	routers := make([]*lab.Router, len(demoRouters))
-	faults := make([]error, len(demoRouters))
+	routers := make([]*lab.Router, len(liveRouters))
+	faults := make([]error, len(liveRouters))
 	var starting sync.WaitGroup
-	for i, name := range demoRouters {
+	for i, name := range liveRouters {
 		core := strconv.Itoa(cores[len(cores)-1-i%len(cores)])
 		starting.Go(func() {
-			routers[i], faults[i] = network.StartRouter(ctx, name, string(demoConfig(name)), "--cores", core, "--hugepages=false")
+			routers[i], faults[i] = network.StartRouter(ctx, name, string(demoConfig("ospf/"+name)), "--cores", core, "--hugepages=false")
 		})
 	}
 	starting.Wait()
@@ -116,9 +119,9 @@ func allowedCPUs() (cpus []int, err error) {
 }
 
 // pingAcrossDemo shows the first echo request, as captured on each link.
-func pingAcrossDemo(ctx context.Context, out io.Writer, network *lab.Lab, family, destination string) error {
+func pingAcrossDemo(ctx context.Context, out io.Writer, network *lab.Lab, links []demoLink, family, destination string) error {
 	var taps []*lab.Wiretap
-	for _, link := range demoLinks {
+	for _, link := range links {
 		tap, err := network.Node(link.to).Wiretap(link.in)
 		if err != nil {
 			return err
@@ -134,13 +137,13 @@ func pingAcrossDemo(ctx context.Context, out io.Writer, network *lab.Lab, family
 		}
 		milliseconds[i] = rtt.Seconds() * 1000
 	}
-	fmt.Fprintf(out, "%s ping from h1 to %s: %.1f ms while neighbors are resolved, then %.1f ms\n", family, destination, milliseconds[0], milliseconds[1])
+	fmt.Fprintf(out, "%s ping from h1 to %s: %.1f ms, then %.1f ms\n", family, destination, milliseconds[0], milliseconds[1])
 	for i, tap := range taps {
 		frame, err := tap.Next(ctx, func(frame []byte) bool { return strings.Contains(describe.Frame(frame), "echo request") })
 		if err != nil {
 			return err
 		}
-		printHop(out, demoLinks[i], frame)
+		printHop(out, links[i], frame)
 	}
 	fmt.Fprintln(out)
 	return nil

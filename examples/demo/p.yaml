@@ -1,4 +1,4 @@
-# The core router of `segue demo`. It knows the edges' locators, and nothing of the VPN.
+# The core router of `segue demo --replay`. It knows the edges' locators, and nothing of the VPN.
 interfaces:
   - {name: west, device: "af_packet:west", mtu: 1600, addresses: ["2001:db8:12::2/64"]}
   - {name: east, device: "af_packet:east", mtu: 1600, addresses: ["2001:db8:23::2/64"]}

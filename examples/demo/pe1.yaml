@@ -1,4 +1,4 @@
-# An edge router of `segue demo`. VRF red holds the customer's site, and reaches
+# An edge router of `segue demo --replay`. VRF red holds the customer's site, and reaches
 # the other site through the core router's uSID (2) and the far edge's (3).
 srv6:
   source: "fc00:0:1::1"
