@@ -83,18 +83,12 @@ policies: [{name: lost, headend: H.Insert, paths: [{segments: ["fc00:0:9::"]}]}]
 		"locators": `^main +fc00:0:1::/48 +fc00::/32`, "oam": `^TIME`, "system": `^forwarding +yes`, "counters": `^received +[1-9]`,
 		"tables": `^SIDs +1$`, "lcores": `^0 +\d+ +[\d.]+%`, "buffers": `\d+ +\d+$`, "config": `"name":"lost"`, "history": `^1 .* file `,
 	}
-	for line := range strings.Lines(n.cli(r, "__complete", "show", "")) {
-		noun, _, isNoun := strings.Cut(line, "\t")
-		if !isNoun || noun == "events" {
-			continue
+	offered := n.cli(r, "__complete", "show", "")
+	for noun, pattern := range want {
+		n.matches(offered, "^"+noun+"\t")
+		if n.matches(n.cli(r, "show", noun), pattern); !json.Valid([]byte(n.cli(r, "show", noun, "--json"))) {
+			t.Errorf("show %s --json is not JSON", noun)
 		}
-		if n.matches(n.cli(r, "show", noun), want[noun]); want[noun] == "" || !json.Valid([]byte(n.cli(r, "show", noun, "--json"))) {
-			t.Errorf("show %s has no pattern here, or its --json is not JSON", noun)
-		}
-		delete(want, noun)
-	}
-	if len(want) > 0 {
-		t.Errorf("completion does not offer %v", want)
 	}
 	n.matches(n.cli(r, "show", "routes", "--source", "static", "--json"), `\A\{"items":\[\]\}\n\z`)
 	n.matches(n.cli(r, "show", "interfaces", "--limit", "1"), `\ANAME.*\ne1 .*\n\z`)

@@ -144,6 +144,10 @@ func BenchmarkFullTable(b *testing.B) {
 		return time.Since(began).Seconds()
 	}
 	load := timed(routers[1], "POST", "/v1/batch", batch)
+	metrics, err := routers[1].Request(b.Context(), "GET", "/metrics", "")
+	must(err)
+	cpu, err := strconv.ParseFloat(string(regexp.MustCompile(`(?m)^process_cpu_seconds_total (.*)`).FindSubmatch(metrics)[1]), 64)
+	must(err)
 
 	var times [2][]float64
 	for i := 0; b.Loop(); i++ {
@@ -153,6 +157,7 @@ func BenchmarkFullTable(b *testing.B) {
 	}
 	median := func(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
 	b.ReportMetric(load, "load-s")
+	b.ReportMetric(cpu, "load-cpu-s")
 	b.ReportMetric(float64(peakMemory(b, routers[1].PID())>>20), "peak-MiB")
 	b.ReportMetric(median(times[0])*1000, "empty-write-ms")
 	b.ReportMetric(median(times[1])/median(times[0]), "full/empty")

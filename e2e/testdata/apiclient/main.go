@@ -72,7 +72,7 @@ func edge(c *ClientWithResponses, node, farNode, site, farSite int, subnet strin
 	must(c.Batch(ctx, nil, Batch{Put: &Puts{
 		Policies: &[]Policy{{
 			Name: policy, Compress: &Compression{Flavor: "next-csid"},
-			Paths: []Path{{Segments: []string{"fc00:0:2::", fmt.Sprintf("fc00:0:%d:e100::", farNode)}}},
+			Paths: []Path{{Segments: &[]string{"fc00:0:2::", fmt.Sprintf("fc00:0:%d:e100::", farNode)}}},
 		}},
 		Routes: &[]Route{
 			route("fc00::/32", "core0", subnet+"2"),
