@@ -20,8 +20,6 @@ func behaviorsPage(t *testing.T) (page, router string, rows map[string][]string)
 		t.Fatal(err)
 	}
 	page, rows = string(text), map[string][]string{}
-	_, router, _ = strings.Cut(page, "```yaml\n")
-	router, _, _ = strings.Cut(router, "```")
 	for line := range strings.Lines(page) {
 		if cells := strings.Split(strings.TrimSpace(line), "|"); len(cells) > 2 {
 			for i := range cells {
@@ -30,7 +28,7 @@ func behaviorsPage(t *testing.T) (page, router string, rows map[string][]string)
 			rows[cells[1]] = cells[2 : len(cells)-1]
 		}
 	}
-	return page, router, rows
+	return page, firstExample(page), rows
 }
 
 // numbers expands "1–4, 28".
@@ -103,4 +101,20 @@ func TestThePageExplainsEachDropReason(t *testing.T) {
 			t.Errorf("the page lacks %s", row)
 		}
 	}
+}
+
+func TestTheREADMEsRouterLoads(t *testing.T) {
+	text, err := os.ReadFile("../../README.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if ports := newRouter(t, firstExample(string(text)), replay.Options{}).Ports(); len(ports) != 2 {
+		t.Errorf("its ports are %v", ports)
+	}
+}
+
+func firstExample(page string) string {
+	_, example, _ := strings.Cut(page, "```yaml\n")
+	example, _, _ = strings.Cut(example, "```")
+	return example
 }
