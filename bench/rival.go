@@ -19,7 +19,7 @@ import (
 )
 
 func (r *run) startVPP(ctx context.Context, config *model.Config, memif bool) (*vpp.Router, error) {
-	return vpp.Start(ctx, vpp.Options{Program: r.VPP, CPU: r.CPU, Hugepages: r.report.Machine.Hugepages, Config: config, Memif: memif})
+	return vpp.Start(ctx, vpp.Options{Program: r.VPP, CPU: r.CPU, Config: config, Memif: memif})
 }
 
 // writeFrames saves the exchanges' input as a classic pcap.

@@ -59,10 +59,9 @@ func (r *run) findVPP(ctx context.Context) (err error) {
 	if r.VPP == "" {
 		return nil
 	}
-	if !r.report.Machine.Hugepages {
-		r.note("VPP had small pages, as it cannot use transparent hugepages. For a fair comparison, set vm.nr_hugepages to 2048.")
+	if r.report.Machine.VPP, err = vpp.Version(ctx, r.VPP); err == nil && !r.report.Machine.Hugepages {
+		err = errors.New("on small pages VPP is up to twice as slow, which is no fair comparison: reserve hugepages with 'sysctl vm.nr_hugepages=2048'")
 	}
-	r.report.Machine.VPP, err = vpp.Version(ctx, r.VPP)
 	return err
 }
 

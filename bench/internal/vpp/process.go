@@ -24,11 +24,10 @@ const (
 	pollInterval   = 20 * time.Millisecond
 )
 
-// Options say how to run a VPP.
+// Options say how to run a VPP. It takes all its memory from reserved hugepages.
 type Options struct {
-	Program   string // vppctl must be beside it
-	CPU       int
-	Hugepages bool
+	Program string // vppctl must be beside it
+	CPU     int
 	// Config is the router to imitate. Its ports "in" and "out" are made, and no others.
 	Config *model.Config
 	// Memif makes the ports memif servers. Otherwise they belong to VPP's packet generator.
@@ -118,10 +117,6 @@ func (r *Router) launch() error {
 
 // startup sizes VPP's memory for the tables. Its counters are in the statistics segment, so that gets hugepages too.
 func (r *Router) startup() string {
-	pages := "4K"
-	if r.Hugepages {
-		pages = "default-hugepage"
-	}
 	entries, ipv6 := len(r.Config.Routes)+len(r.Config.SIDs)+4*len(r.Config.Policies), len(r.Config.SIDs)+3*len(r.Config.Policies)
 	for _, route := range r.Config.Routes {
 		if route.Prefix.Addr().Is6() {
@@ -137,7 +132,7 @@ buffers { page-size %[3]s }
 ip6 { hash-buckets %[6]d }
 cpu { main-core %[7]d }
 plugins { plugin default { disable } plugin memif_plugin.so { enable } }
-`, r.dir, filepath.Base(r.dir), pages, 768+entries>>11*2, 32+entries>>13*2, max(1<<16, 1<<bits.Len(uint(ipv6))), r.CPU)
+`, r.dir, filepath.Base(r.dir), "default-hugepage", 768+entries>>11*2, 32+entries>>13*2, max(1<<16, 1<<bits.Len(uint(ipv6))), r.CPU)
 }
 
 // run has VPP execute commands, up to the first that fails. VPP passes on only the complaint about that one.
