@@ -70,6 +70,9 @@ func parseDevice(text string) (deviceName, error) {
 		return deviceName{}, fmt.Errorf("a device is 1 to %d bytes, without control characters", maxDeviceLength)
 	}
 	head, tail, _ := strings.Cut(text, ",")
+	if head == "" {
+		return deviceName{}, errors.New("its name is missing before the comma")
+	}
 	if match := pciAddress.FindStringSubmatch(head); match != nil {
 		if match[2] == "" {
 			match[2] = "0000:"

@@ -36,6 +36,7 @@ func TestDeviceNamesBecomeDevargs(t *testing.T) {
 func TestBadDeviceNamesAreExplained(t *testing.T) {
 	for text, words := range map[string]string{
 		"":                                   "1 to 1024 bytes",
+		",queues=1":                          "name is missing",
 		"tap:a\n":                            "control characters",
 		"af_packet:":                         "cannot name a Linux interface",
 		"af_packet:sixteen-bytes-xx":         "cannot name a Linux interface",
