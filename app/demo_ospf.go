@@ -23,9 +23,9 @@ var (
 
 const livePicture = `An SRv6 VPN over a uSID path, on four Segue routers that run OSPFv3:
 
-                 ╔════ p fc00:0:2:: ════╗
-  h1 ──── pe1 fc00:0:1::            pe2 fc00:0:3:: ──── h2
-  VRF red        ╚════ q fc00:0:4:: ════╝             VRF red
+            ╔════ p ════╗             pe1  fc00:0:1::    p  fc00:0:2::
+  h1 ──── pe1           pe2 ──── h2   pe2  fc00:0:3::    q  fc00:0:4::
+  VRF red   ╚════ q ════╝   VRF red
 
 `
 
@@ -70,6 +70,6 @@ func cutDemoLink(ctx context.Context, out io.Writer, network *lab.Lab) error {
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(out, "  traffic was away for %.1f ms, and %d datagrams were lost\n\n", outage.Silence.Seconds()*1000, outage.Lost)
+	fmt.Fprintf(out, "  traffic was away for %.1f ms; datagrams lost: %d\n\n", outage.Silence.Seconds()*1000, outage.Lost)
 	return pingAcrossDemo(ctx, out, network, detourLinks, flow.family, flow.destination.String())
 }

@@ -184,4 +184,11 @@ func TestOSPFCarriesAVPNThroughFRR(t *testing.T) {
 	v.awaitPing(v.h1, "10.2.0.2")
 	v.call(v.pe2, "POST", "/v1/sids", `{"sid": "fc00:0:2:e200::/64", "behavior": "uDT4", "vrf": "red"}`)
 	v.awaitAdvertised(v.pe1, "pe2", "uN fc00:0:2::", "uA fc00:0:2:e000::", "End.DT46 fc00:0:2:e100::", "End.DT4 fc00:0:2:e200::")
+
+	// A stated restart_hold ends the wait for OSPF.
+	v.must(v.pe1.End(syscall.SIGKILL))
+	v.pe1.Arguments = []string{"--restart-hold", "0s"}
+	v.must(v.pe1.Start(v.deadline()))
+	v.matches(v.pe1.Log(), "not converged within restart_hold")
+	v.awaitPing(v.h1, "10.2.0.2")
 }

@@ -56,6 +56,18 @@ func TestOSPFAdjacencySIDFollowsItsNeighbor(t *testing.T) {
 	pe2 := n.router("pe2", quick.Replace(ospfEdge(2, 1))) // it comes late
 	crosses("fc00:0:1:e000::")
 
+	for _, disturb := range []func(working bool){
+		func(working bool) { n.must(pe2.SetUp("core0", working)) },
+		func(working bool) {
+			n.call(pe1, "PUT", "/v1/interfaces/core0", `{"device": "af_packet:core0"`+when(!working, `, "mtu": 1200`)+"}")
+		},
+	} {
+		disturb(false)
+		n.awaitAdvertised(pe1, "pe1", "uN fc00:0:1::", "End.DT46 fc00:0:1:e100::")
+		disturb(true)
+		crosses("fc00:0:1:e000::")
+	}
+
 	replace := func(mac, routerID string) {
 		t.Helper()
 		n.must(pe2.End(syscall.SIGTERM))

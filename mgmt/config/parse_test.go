@@ -161,7 +161,7 @@ sids:
   - {sid: "fc00::1", behavior: End.DT64, vrf: red}
   - sid: "fc00::2"
     behavior: End.X
-isis: {}
+telemetry: {}
 `
 	json := `{"vrfs": [
   {"nane": "red"}],
@@ -178,7 +178,7 @@ isis: {}
   {"sid": "fc00::1", "behavior": "End.DT64", "vrf": "red"},
   {"sid": "fc00::2",
     "behavior": "End.X"}],
-"isis": {"x": ["]\"}"]}}`
+"telemetry": {"x": ["]\"}"]}}`
 	want := `f:2: vrfs[0].nane: unknown field; did you mean "name"?
 f:6: interfaces[0].mtu: "90000" must be a whole number from 68 to 9000
 f:9: routes[0].prefix: 10.0.0.1/8 has host bits set; did you mean 10.0.0.0/8?
@@ -186,7 +186,7 @@ f:11: routes[0].via[0].address: "10.0.0.300" is not an IPv4 or IPv6 address
 f:11: routes[0].via[0].interface: there is no interface "core1"; did you mean "core0"?
 f:13: sids[0].behavior: "End.DT64" is not a behavior; did you mean "End.DT6"?
 f:14: sids[1].via: is required for End.X
-f:16: isis: unknown field; the choices are srv6, limits, vrfs, bridges, interfaces, neighbors, routes, locators, sids, policies, ospf, system`
+f:16: telemetry: unknown field; the choices are srv6, limits, vrfs, bridges, interfaces, neighbors, routes, locators, sids, policies, ospf, system`
 	for _, text := range []string{yaml, json} {
 		if _, err := Parse("f", []byte(text)); err == nil || err.Error() != want {
 			t.Errorf("got\n%v\nwant\n%s", err, want)

@@ -2,6 +2,7 @@ package router
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -12,6 +13,8 @@ import (
 
 // EventOSPF is the kind of the events that OSPF reports. Up means that a neighbor is Full.
 const EventOSPF EventKind = "ospf"
+
+const minIPv6MTU = 1280
 
 // ospfRunner joins OSPF to the router. Router.mu guards section, stale and failing.
 type ospfRunner struct {
@@ -109,6 +112,9 @@ func (r *Router) ospfInputs(s *session) ospfd.Inputs {
 		}
 		state := s.forHost(i, s.interfaces)
 		twin, _ := r.host.Twin(name)
+		if !state.Loopback && state.MTU < minIPv6MTU { // Linux has taken IPv6 off the twin
+			state.Up, twin.Index = false, 0
+		}
 		inputs.Links = append(inputs.Links, ospfd.Link{Twin: twin.Index, Link: ospf.Link{
 			Name: name, Up: state.Up, LinkLocal: twin.LinkLocal, Addresses: i.Addresses, MTU: state.MTU, Loopback: state.Loopback,
 		}})
@@ -123,7 +129,9 @@ func (r *Router) holdForOSPF(ctx context.Context) {
 		ctx, cancel = context.WithTimeout(ctx, *r.options.ProtocolHold)
 		defer cancel()
 	}
-	r.warn("OSPF has not converged within restart_hold, so routes may be missing", r.ospf.AwaitConverged(ctx))
+	if errors.Is(r.ospf.AwaitConverged(ctx), context.DeadlineExceeded) {
+		r.log.Warn("OSPF has not converged within restart_hold, so routes may be missing")
+	}
 	_ = r.withSession(func(s *session) error { r.syncOSPF(s); return nil })
 }
 

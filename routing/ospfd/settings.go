@@ -13,7 +13,11 @@ import (
 	"segue/routing/ospf"
 )
 
-const microFlavors = srv6.NextCSID | srv6.PSP | srv6.USD
+const (
+	microFlavors = srv6.NextCSID | srv6.PSP | srv6.USD
+	// maxConfigured leaves room in a locator's LSA for the allocated End SID.
+	maxConfigured = 1000
+)
 
 // settings are what the configuration, which is valid, means for the protocol.
 type settings struct {
@@ -90,8 +94,13 @@ func locatorOf(l model.Locator, tables *routing.Tables) ospf.Locator {
 		locator.Flavors = microFlavors
 	}
 	for sid := range tables.ConfiguredSIDs(l.Prefix) {
-		behavior, flavors := sid.Kind()
-		locator.Configured = append(locator.Configured, ospf.ConfiguredSID{SID: sid.SID, Behavior: behavior, Flavors: flavors})
+		switch behavior, flavors := sid.Kind(); behavior {
+		case srv6.End, srv6.EndDT4, srv6.EndDT6, srv6.EndDT46:
+			locator.Configured = append(locator.Configured, ospf.ConfiguredSID{SID: sid.SID, Behavior: behavior, Flavors: flavors})
+		}
+		if len(locator.Configured) == maxConfigured {
+			break
+		}
 	}
 	return locator
 }
