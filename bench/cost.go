@@ -41,7 +41,7 @@ func (r *run) measureWorkload(ctx context.Context, w workload, sizes []frameSize
 	defer tables.close()
 	var rival *vpp.Router
 	if r.VPP != "" && w.compared {
-		if rival, err = r.startVPP(ctx, tables.config, false); err != nil {
+		if rival, err = r.startVPP(ctx, w, tables.config, false); err != nil {
 			return err
 		}
 		defer rival.Close()

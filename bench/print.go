@@ -48,6 +48,9 @@ func (f Figure) format(decimals int) string {
 
 // print gives each workload a line, and each frame size its columns.
 func (c *Costs) print(table io.Writer) {
+	if len(c.Rows) == 0 {
+		return
+	}
 	var sizes []string
 	var compared bool
 	for _, row := range c.Rows {

@@ -59,7 +59,7 @@ func (r *run) measureOverWire(ctx context.Context, w workload, sizes []frameSize
 	defer segue.close()
 	routers := []*peer{r.newPeer("Segue", segue.sockets, segue.pids...)}
 	if r.VPP != "" {
-		rival, err := r.startVPP(ctx, segue.config, true)
+		rival, err := r.startVPP(ctx, w, segue.config, true)
 		if err != nil {
 			return err
 		}

@@ -17,11 +17,13 @@ import (
 
 // Report is what a run measured. A section that was not asked for is nil.
 type Report struct {
-	Machine Machine  `json:"machine"`
-	Engine  *Costs   `json:"engine,omitempty"`
-	Wire    *Rates   `json:"wire,omitempty"`
-	Scaling []Ratio  `json:"scaling,omitempty"`
-	Notes   []string `json:"notes,omitempty"`
+	Machine Machine `json:"machine"`
+	Engine  *Costs  `json:"engine,omitempty"`
+	Wire    *Rates  `json:"wire,omitempty"`
+	Scaling []Ratio `json:"scaling,omitempty"`
+	// VPPHashBuckets has, by workload, the size of a large IPv6 table at which VPP was fastest.
+	VPPHashBuckets map[string]int `json:"vpp_hash_buckets,omitempty"`
+	Notes          []string       `json:"notes,omitempty"`
 }
 
 // Pace is the number and length of a section's trials.

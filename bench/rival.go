@@ -3,8 +3,10 @@ package bench
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -18,8 +20,48 @@ import (
 	"segue/internal/wire"
 )
 
-func (r *run) startVPP(ctx context.Context, config *model.Config, memif bool) (*vpp.Router, error) {
-	return vpp.Start(ctx, vpp.Options{Program: r.VPP, CPU: r.CPU, Config: config, Memif: memif})
+// hashSizes are the buckets to try for VPP's IPv6 table, its default first. The size moves the cost of a large table severalfold.
+var hashSizes = []int{1 << 16, 1 << 18, 1 << 20, 1 << 22, 1 << 24}
+
+func (r *run) startVPP(ctx context.Context, w workload, config *model.Config, memif bool) (*vpp.Router, error) {
+	options := vpp.Options{Program: r.VPP, CPU: r.CPU, Config: config, HashBuckets: hashSizes[0]}
+	if w.largeIPv6 {
+		if err := r.chooseHashSize(ctx, w, options); err != nil {
+			return nil, fmt.Errorf("VPP: %w", err)
+		}
+		options.HashBuckets = r.report.VPPHashBuckets[w.name]
+	}
+	options.Memif = memif
+	return vpp.Start(ctx, options)
+}
+
+// chooseHashSize finds the size at which VPP has its fastest trial, once in a run.
+func (r *run) chooseHashSize(ctx context.Context, w workload, options vpp.Options) error {
+	const trials = 5
+	if r.report.VPPHashBuckets[w.name] != 0 {
+		return nil
+	}
+	exchanges, least := w.exchanges(frameSizes[0]), math.Inf(1)
+	for _, options.HashBuckets = range hashSizes {
+		router, err := vpp.Start(ctx, options)
+		if err != nil {
+			return err
+		}
+		err = r.loadVPP(ctx, router, exchanges)
+		cost := math.Inf(1)
+		for trial := 0; trial < trials && err == nil; trial++ {
+			var nodes []vpp.Node
+			nodes, err = router.Trial(ctx, warmUp(costTrialTime), costTrialTime)
+			cost = min(cost, vpp.Cost(nodes))
+		}
+		if err := errors.Join(err, router.Close()); err != nil {
+			return err
+		}
+		if r.say("%s: VPP with %d hash buckets: %.1f clocks", w.name, options.HashBuckets, cost); cost < least {
+			least, r.report.VPPHashBuckets[w.name] = cost, options.HashBuckets
+		}
+	}
+	return nil
 }
 
 // writeFrames saves the exchanges' input as a classic pcap.

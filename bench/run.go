@@ -28,7 +28,7 @@ func Run(ctx context.Context, options Options) (*Report, error) {
 	if err := options.check(); err != nil {
 		return nil, err
 	}
-	r := &run{Options: options, began: time.Now(), report: &Report{Machine: describeMachine(options.CPU)}}
+	r := &run{Options: options, began: time.Now(), report: &Report{Machine: describeMachine(options.CPU), VPPHashBuckets: map[string]int{}}}
 	var err error
 	if r.workloads, r.report.Notes, err = options.workloads(); err != nil {
 		return nil, err

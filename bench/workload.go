@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"sync"
 
 	"segue/internal/craft"
 	"segue/internal/describe"
@@ -34,9 +35,10 @@ const usualFlows = 4096
 type workload struct {
 	name string
 	// compared marks the workloads that are measured beside VPP and over the wire.
-	compared bool
-	in, out  string // the ports; empty for "in" and "out"
-	flows    int    // 0 for usualFlows
+	compared  bool
+	in, out   string // the ports; empty for "in" and "out"
+	flows     int    // 0 for usualFlows
+	largeIPv6 bool   // its frames spread over a large IPv6 table
 	// prefixes is set on a full table, and returns its routes.
 	prefixes prefixSource
 	// extend adds to the router's configuration; it may be nil.
@@ -88,16 +90,26 @@ func (w workload) ports() (in, out string) { return cmp.Or(w.in, "in"), cmp.Or(w
 // exchanges makes the workload's frames, the same in every run.
 func (w workload) exchanges(size frameSize) []exchange {
 	all := make([]exchange, cmp.Or(w.flows, usualFlows))
-	for n := range all {
-		// Frames are padded to 60 bytes, so the headers' length is taken from a longer one.
-		const probe = 60
-		payload := 0
-		if length := size.lengths[n%len(size.lengths)]; length > 60 {
-			payload = max(0, length-(len(w.exchange(flow{n, probe}).in.Bytes)-probe))
-		}
-		all[n] = w.exchange(flow{n, payload})
+	var makers sync.WaitGroup
+	for first := 0; first < len(all); first += usualFlows {
+		makers.Go(func() {
+			for n := first; n < min(first+usualFlows, len(all)); n++ {
+				all[n] = w.exchangeOfLength(n, size.lengths[n%len(size.lengths)])
+			}
+		})
 	}
+	makers.Wait()
 	return all
+}
+
+func (w workload) exchangeOfLength(number, length int) exchange {
+	// Frames are padded to 60 bytes, so the headers' length is taken from a longer one.
+	const probe = 60
+	payload := 0
+	if length > 60 {
+		payload = max(0, length-(len(w.exchange(flow{number, probe}).in.Bytes)-probe))
+	}
+	return w.exchange(flow{number, payload})
 }
 
 // random returns numbers that depend on the flow alone.

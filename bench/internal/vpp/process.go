@@ -7,7 +7,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/bits"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -29,7 +28,8 @@ type Options struct {
 	Program string // vppctl must be beside it
 	CPU     int
 	// Config is the router to imitate. Its ports "in" and "out" are made, and no others.
-	Config *model.Config
+	Config      *model.Config
+	HashBuckets int // of the IPv6 forwarding table
 	// Memif makes the ports memif servers. Otherwise they belong to VPP's packet generator.
 	Memif bool
 }
@@ -117,12 +117,9 @@ func (r *Router) launch() error {
 
 // startup sizes VPP's memory for the tables. Its counters are in the statistics segment, so that gets hugepages too.
 func (r *Router) startup() string {
-	entries, ipv6 := len(r.Config.Routes)+len(r.Config.SIDs)+4*len(r.Config.Policies), len(r.Config.SIDs)+3*len(r.Config.Policies)
-	for _, route := range r.Config.Routes {
-		if route.Prefix.Addr().Is6() {
-			ipv6++
-		}
-	}
+	// About a KiB of heap, and a quarter of that in counters, for each route; a policy is worth four.
+	routes := len(r.Config.Routes) + len(r.Config.SIDs) + 4*len(r.Config.Policies)
+	heapMiB, countersMiB := 768+routes/2048*2, 32+routes/8192*2
 	return fmt.Sprintf(`unix { nodaemon nosyslog runtime-dir %[1]s cli-listen %[1]s/cli.sock cli-no-pager }
 api-segment { prefix %[2]s }
 socksvr { socket-name %[1]s/api.sock }
@@ -132,7 +129,7 @@ buffers { page-size %[3]s }
 ip6 { hash-buckets %[6]d }
 cpu { main-core %[7]d }
 plugins { plugin default { disable } plugin memif_plugin.so { enable } }
-`, r.dir, filepath.Base(r.dir), "default-hugepage", 768+entries>>11*2, 32+entries>>13*2, max(1<<16, 1<<bits.Len(uint(ipv6))), r.CPU)
+`, r.dir, filepath.Base(r.dir), "default-hugepage", heapMiB, countersMiB, r.HashBuckets, r.CPU)
 }
 
 // run has VPP execute commands, up to the first that fails. VPP passes on only the complaint about that one.
