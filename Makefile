@@ -35,6 +35,7 @@ bench: build
 interop: build
 	@scripts/need-packages $(INTEROP_PACKAGES)
 	go test -tags interop -count 1 -timeout 20m -v ./interop
+	go test -tags interop -count 1 -run TestPCI -v ./dataplane/forwarder
 
 FUZZ_TIME := 30s
 fuzz:
