@@ -47,7 +47,7 @@ func TestOSPFKeepsItsSecretsAndWhatItNeeds(t *testing.T) {
 	const section = "ospf: {router_id: 10.0.0.1, locators: [wide], keys: [{chain: c, id: 1, secret: hush}]}"
 	plan := must(Empty().Replace(must(Parse("f", []byte(withBase("", "")+section)))))
 	state := plan.Next
-	if shown := string(encoded(state)) + string(must(json.Marshal(slices.Collect(plan.Differences())))); strings.Contains(shown, "hush") {
+	if shown := encoded(state) + string(must(json.Marshal(slices.Collect(plan.Differences())))); strings.Contains(shown, "hush") {
 		t.Errorf("the secret shows in %s", shown)
 	}
 	if stored := throughStore(plan.Change).OSPF.Keys[0].Secret.Reveal(); stored != "hush" {

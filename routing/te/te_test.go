@@ -153,9 +153,10 @@ func TestListsSteerAlongShortestAllowedPaths(t *testing.T) {
 			chosen := random.IntN(len(n.Edges))
 			edge, kind := n.Edges[chosen], random.IntN(4)
 			place := model.Place{Router: edge.From.String(), To: fmt.Sprint("r", int(edge.To))}
-			if kind == 0 {
+			switch kind {
+			case 0:
 				place.To = ""
-			} else if kind == 1 {
+			case 1:
 				place.InterfaceID = edge.InterfaceID
 			}
 			path.Avoid = append(path.Avoid, place)
