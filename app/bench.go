@@ -86,6 +86,6 @@ func newBenchExportCommand() *cobra.Command {
 
 func addSelectionFlags(flags *pflag.FlagSet, selection *bench.Selection) {
 	flags.StringVar(&selection.Workloads, "workloads", "", "only the workloads whose names match `REGEXP`")
-	flags.StringSliceVar(&selection.Sizes, "sizes", nil, "frame sizes, a `LIST` of smallest, imix and 1500 (default: all for the engine's cost, else smallest)")
+	flags.StringSliceVar(&selection.Sizes, "sizes", nil, "frame sizes, a `LIST` of smallest, imix and 1500 (default: all for the engine's cost on small tables, else smallest)")
 	flags.StringVar(&selection.Prefixes, "prefixes", bench.DefaultPrefixes, "`FILE` with the prefixes of the full tables, one a line, gzipped or not")
 }

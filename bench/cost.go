@@ -25,6 +25,10 @@ func (r *run) measureCosts(ctx context.Context) error {
 	costs := &Costs{Pace: r.pace(costTrials, costTrialTime)}
 	r.report.Engine = costs
 	for _, w := range r.workloads {
+		sizes := sizes
+		if len(r.Sizes) == 0 && w.flows == manyFlows { // so many long frames take minutes to make
+			sizes = sizes[:1]
+		}
 		if err := r.measureWorkload(ctx, w, sizes); err != nil {
 			return fmt.Errorf("%s: %w", w.name, err)
 		}

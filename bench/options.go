@@ -30,7 +30,7 @@ const (
 // Selection chooses the rows of a run or an export.
 type Selection struct {
 	Workloads string   // a regular expression for their names; empty: all
-	Sizes     []string // empty: all for the engine's cost, else the smallest
+	Sizes     []string // empty: all for the engine's cost on small tables, else the smallest
 	Prefixes  string   // the file with the full tables
 }
 

@@ -51,11 +51,14 @@ func (c *Costs) print(table io.Writer) {
 	if len(c.Rows) == 0 {
 		return
 	}
-	var sizes []string
+	var names, sizes []string
 	var compared bool
 	for _, row := range c.Rows {
 		if compared = compared || row.VPP != nil; !slices.Contains(sizes, row.Size) {
 			sizes = append(sizes, row.Size)
+		}
+		if !slices.Contains(names, row.Workload) {
+			names = append(names, row.Workload)
 		}
 	}
 	fmt.Fprintf(table, "\nEngine cost in clocks a packet: %v\nWorkload", c.Pace)
@@ -64,26 +67,24 @@ func (c *Costs) print(table io.Writer) {
 			fmt.Fprint(table, "\t    VPP\tratio")
 		}
 	}
-	for i, row := range c.Rows {
-		if i == 0 || row.Workload != c.Rows[i-1].Workload {
-			fmt.Fprint(table, "\n", row.Workload)
-		}
-		switch fmt.Fprint(table, "\t", row.Segue.format(1)); {
-		case row.VPP != nil:
-			fmt.Fprintf(table, "\t%s\t%5.2f", row.VPP.format(1), row.Ratio)
-		case compared:
-			fmt.Fprint(table, "\t\t")
-		}
-	}
-	if len(c.Means) > 0 {
-		fmt.Fprintf(table, "\nGeometric mean of %d SRv6 rows", c.Means[0].Rows)
-	}
-	for _, size := range sizes {
-		if i := slices.IndexFunc(c.Means, func(m Mean) bool { return m.Size == size }); i >= 0 {
-			fmt.Fprintf(table, "\t\t\t%5.2f", c.Means[i].Ratio)
+	for _, name := range names {
+		fmt.Fprint(table, "\n", name)
+		for _, size := range sizes {
+			segue, rival, ratio := "", "", ""
+			if i := slices.IndexFunc(c.Rows, func(row Cost) bool { return row.Workload == name && row.Size == size }); i >= 0 {
+				if segue = c.Rows[i].Segue.format(1); c.Rows[i].VPP != nil {
+					rival, ratio = c.Rows[i].VPP.format(1), fmt.Sprintf("%5.2f", c.Rows[i].Ratio)
+				}
+			}
+			if fmt.Fprint(table, "\t", segue); compared {
+				fmt.Fprint(table, "\t", rival, "\t", ratio)
+			}
 		}
 	}
 	fmt.Fprintln(table)
+	for _, mean := range c.Means {
+		fmt.Fprintf(table, "Geometric mean of the ratios of %d SRv6 rows, %s frames: %.2f\n", mean.Rows, mean.Size, mean.Ratio)
+	}
 }
 
 func (r *Rates) print(table io.Writer) {

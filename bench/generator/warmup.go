@@ -19,6 +19,7 @@ const (
 func (l *loop) warmUp() {
 	asked, recording := l.Options, l.recording
 	l.recording = nil
+	l.receive() // a memif client hands its server empty buffers only when it receives
 	if asked.WarmUp > 0 {
 		l.Count, l.Duration, l.Rate, l.Window, l.Lossy = asked.WarmUp, warmUpTimeout, 0, warmUpWindow, false
 		for began := dpdk.Now(); l.result.Received == 0 && dpdk.Now()-began < int64(warmUpTimeout) && !l.interrupted.Load(); {

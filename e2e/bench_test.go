@@ -1,0 +1,39 @@
+package e2e
+
+import (
+	"encoding/json"
+	"os"
+	"os/exec"
+	"runtime"
+	"testing"
+
+	"segue/bench"
+	"segue/internal/lab"
+	"segue/internal/testenv"
+)
+
+// The figures mean nothing on a busy machine, but the run checks every frame that comes back.
+func TestBenchRunsOverTheWireAndLeavesNothing(t *testing.T) {
+	testenv.NeedRoot(t)
+	if runtime.NumCPU() < 2 {
+		t.Skip("needs two CPUs")
+	}
+	dir, err := os.MkdirTemp("", "segue") // t.TempDir may be too long for a socket
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer os.RemoveAll(dir)
+	command := exec.CommandContext(t.Context(), segue, "bench", "--wire", "--scaling", "--workloads=^uN$", "--trials=1", "--trial-time=100ms", "--json")
+	command.Env, command.Stderr = append(os.Environ(), "TMPDIR="+dir), t.Output()
+	out, err := command.Output()
+	var report bench.Report
+	if err != nil || json.Unmarshal(out, &report) != nil || len(report.Wire.Rows) != 1 || len(report.Scaling) != 3 {
+		t.Fatalf("%v: %s", err, out)
+	}
+	if row := report.Wire.Rows[0]; row.Ceiling.Median <= 0 || row.Segue.Max.Median <= 0 || row.Segue.Latency.P50 == 0 {
+		t.Errorf("a figure is missing: %s", out)
+	}
+	if files, _ := os.ReadDir(dir); len(files)+len(lab.Processes(dir)) > 0 {
+		t.Errorf("the run left files %v and processes %v", files, lab.Processes(dir))
+	}
+}
