@@ -119,6 +119,8 @@ func (r *Router) dueTime(s slot, o *origin) instant {
 		return never
 	case !live && have != nil && have.Sequence == lsa.MaxSequence:
 		return never // until it has left every database (RFC 2328 §12.1.6)
+	case body == nil && s.key.Type == lsa.TypeGrace && r.now < r.graceKeptUntil(s):
+		return r.graceKeptUntil(s)
 	case body != nil && live && have.own && bytes.Equal(body, have.content()):
 		o.due = never
 		return have.reaches(lsa.RefreshAge)

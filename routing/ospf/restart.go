@@ -24,6 +24,8 @@ type restartState struct {
 	active  bool // the process has started again, and relies on its old LSAs
 	planned bool
 	end     instant
+	// completed is when the last restart ended well, or 0.
+	completed instant
 }
 
 // PrepareRestart asks the neighbors to keep using this router while it
@@ -212,6 +214,8 @@ func (r *Router) finishRestart(fault string) {
 	event := Event{Kind: EventRestart, State: "completed", Message: "graceful restart completed"}
 	if fault != "" {
 		event.State, event.Message = "aborted", "graceful restart aborted: "+fault
+	} else {
+		r.restart.completed = r.now
 	}
 	r.host.Event(event)
 
@@ -221,6 +225,17 @@ func (r *Router) finishRestart(fault string) {
 	if fault == "" {
 		r.declareConverged()
 	}
+}
+
+// graceKeptUntil returns when a slot's Grace-LSA may be flushed. A helper can still be Loading when
+// this router is Full, until it asks again; told that the restart is over, it would drop the link.
+func (r *Router) graceKeptUntil(s slot) instant {
+	for _, i := range r.interfaces {
+		if r.restart.completed != 0 && s == i.graceSlot() {
+			return r.restart.completed + i.config.RetransmitInterval + time.Second
+		}
+	}
+	return 0
 }
 
 func (r *Router) declareConverged() {

@@ -56,6 +56,8 @@ func TestPlannedRestartOfABorderRouter(t *testing.T) {
 	equal(t, "outputs before the end", []int{x.routeChanges, len(x.installedSID), x.convergences}, []int{0, 0, 0})
 	w.run(time.Second)
 	equal(t, "converged within a second", x.convergences, 1)
+	w.run(4 * time.Second)
+	equal(t, "helped while a lost request could be repeated", n[1].view(x).Helping, true)
 	w.settle()
 	check()
 }
