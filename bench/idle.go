@@ -12,7 +12,7 @@ import (
 
 const (
 	idleTrials = 3
-	// The generator has settleTime to connect. It stays silent for that and idleTime, in which the CPU time is taken.
+	// The generator has settleTime to warm up. It stays silent for that and idleTime, in which the CPU time is taken.
 	settleTime = time.Second
 	idleTime   = time.Second
 	// wakingRings is the length of the waking burst. One that fits a ring could not be lost.
@@ -34,7 +34,11 @@ func (r *run) measureIdling(ctx context.Context, w workload) error {
 	if err := writeFrames(router.capture, w.exchanges(frameSizes[0])); err != nil {
 		return err
 	}
-	maximum, err := router.maxRate(ctx, r.scalingPace().trialTime())()
+	if err := router.connect(ctx); err != nil {
+		return err
+	}
+	defer router.disconnect()
+	maximum, err := router.maxRate(r.scalingPace().trialTime())()
 	if err != nil {
 		return err
 	}
@@ -46,7 +50,7 @@ func (r *run) measureIdling(ctx context.Context, w workload) error {
 		sent := make(chan error)
 		go func() {
 			var err error
-			result, err = router.send(ctx, waking)
+			result, err = router.send(waking)
 			sent <- err
 		}()
 		time.Sleep(settleTime)

@@ -18,19 +18,32 @@ type peer struct {
 	sockets []string
 	pids    []int // they run only during the peer's trials
 	capture string
+	session *generator.Session
 }
 
-// send runs the generator once. It first goes round the rings twice, untimed, as their pages are new.
-func (p *peer) send(ctx context.Context, options generator.Options) (*generator.Result, error) {
+// connect starts a generator with the capture's frames. The caller must disconnect.
+func (p *peer) connect(ctx context.Context) (err error) {
+	options := generator.Options{Sockets: p.sockets, Capture: p.capture, Core: p.OtherCPU, RingBits: p.RingBits}
+	p.session, err = generator.StartSession(ctx, p.Executable, options)
+	return err
+}
+
+// disconnect lets the peer run meanwhile, so that it may answer.
+func (p *peer) disconnect() {
+	resume(p.pids)
+	_ = p.session.Close() // a failure has shown in a run
+	suspend(p.pids)
+}
+
+// send makes one run. It first goes round the rings twice, untimed.
+func (p *peer) send(options generator.Options) (*generator.Result, error) {
 	resume(p.pids)
 	defer suspend(p.pids)
-	options.Sockets, options.Capture, options.Core, options.RingBits = p.sockets, p.capture, p.OtherCPU, p.RingBits
 	options.WarmUp, options.UnicastOnly = 2<<p.RingBits, true
-	process, err := generator.Start(ctx, p.Executable, options)
-	if err != nil {
-		return nil, err
+	if options.Duration != 0 && options.Window == 0 { // such a run may well lose frames
+		options.Linger = 100 * time.Millisecond
 	}
-	result, err := process.Wait()
+	result, err := p.session.Run(options)
 	if err == nil && result.LinkLost {
 		err = errors.New("the link was lost")
 	}
@@ -41,11 +54,11 @@ func (p *peer) send(ctx context.Context, options generator.Options) (*generator.
 }
 
 // verify sends every frame once, no faster than it comes back, and checks all that does.
-func (p *peer) verify(ctx context.Context, exchanges []exchange, right func(exchange) []byte) error {
+func (p *peer) verify(exchanges []exchange, right func(exchange) []byte) error {
 	output := p.capture + ".back"
 	defer os.Remove(output)
 	once := generator.Options{Count: uint64(len(exchanges)), Window: 1 << p.RingBits / 2, Duration: time.Minute, Unstamped: true, Record: output}
-	if _, err := p.send(ctx, once); err != nil {
+	if _, err := p.send(once); err != nil {
 		return err
 	}
 	sent, err := capture.ReadAll(output)
@@ -59,9 +72,9 @@ func (p *peer) verify(ctx context.Context, exchanges []exchange, right func(exch
 }
 
 // maxRate measures the Mpps that come back while the generator sends all that the ring takes.
-func (p *peer) maxRate(ctx context.Context, trialTime time.Duration) contestant {
+func (p *peer) maxRate(trialTime time.Duration) contestant {
 	return func() (float64, error) {
-		result, err := p.send(ctx, generator.Options{Duration: trialTime, Unstamped: true})
+		result, err := p.send(generator.Options{Duration: trialTime, Unstamped: true})
 		if err != nil {
 			return 0, err
 		}
@@ -70,13 +83,13 @@ func (p *peer) maxRate(ctx context.Context, trialTime time.Duration) contestant 
 }
 
 // offer sends at a rate as a wire would: what finds the ring full is lost.
-func (p *peer) offer(ctx context.Context, mpps float64, trialTime time.Duration, stamped bool) (*generator.Result, error) {
-	return p.send(ctx, generator.Options{Duration: trialTime, Rate: max(uint64(mpps*1e6), 1), Lossy: true, Unstamped: !stamped})
+func (p *peer) offer(mpps float64, trialTime time.Duration, stamped bool) (*generator.Result, error) {
+	return p.send(generator.Options{Duration: trialTime, Rate: max(uint64(mpps*1e6), 1), Lossy: true, Unstamped: !stamped})
 }
 
 // lossAt returns the share of frames lost. A rate that the generator cannot keep up counts as a total loss.
-func (p *peer) lossAt(ctx context.Context, mpps float64, trialTime time.Duration) (float64, error) {
-	result, err := p.offer(ctx, mpps, trialTime, false)
+func (p *peer) lossAt(mpps float64, trialTime time.Duration) (float64, error) {
+	result, err := p.offer(mpps, trialTime, false)
 	if err != nil {
 		return 0, err
 	}

@@ -82,13 +82,22 @@ func (r *run) measureRate(ctx context.Context, row *Rate, exchanges []exchange, 
 	if err := writeFrames(ceiling.capture, exchanges); err != nil {
 		return err
 	}
-	pace, rightFrames := r.report.Wire.Pace, []func(exchange) []byte{exchange.fromSegue, exchange.fromVPP}
-	contestants := []contestant{ceiling.maxRate(ctx, pace.trialTime())}
-	for i, router := range routers {
-		if err := router.verify(ctx, exchanges, rightFrames[i]); err != nil {
+	for _, p := range append([]*peer{ceiling}, routers...) {
+		if err := p.connect(ctx); err != nil {
 			return err
 		}
-		contestants = append(contestants, router.maxRate(ctx, pace.trialTime()))
+		defer p.disconnect()
+		if _, err := p.send(generator.Options{Count: 1}); err != nil { // returns once the peer forwards
+			return err
+		}
+	}
+	pace, rightFrames := r.report.Wire.Pace, []func(exchange) []byte{exchange.fromSegue, exchange.fromVPP}
+	contestants := []contestant{ceiling.maxRate(pace.trialTime())}
+	for i, router := range routers {
+		if err := router.verify(exchanges, rightFrames[i]); err != nil {
+			return err
+		}
+		contestants = append(contestants, router.maxRate(pace.trialTime()))
 	}
 	figures, err := alternate(ctx, pace.Trials, contestants...)
 	if err != nil {
@@ -101,17 +110,17 @@ func (r *run) measureRate(ctx context.Context, row *Rate, exchanges []exchange, 
 		results, slowest = append(results, row.VPP), min(slowest, figures[2].Median)
 	}
 	for i := 0; i < len(routers) && !r.MaxRateOnly && err == nil; i++ {
-		err = routers[i].measureLimits(ctx, results[i], slowest/2, pace.trialTime())
+		err = routers[i].measureLimits(results[i], slowest/2, pace.trialTime())
 	}
 	return err
 }
 
-func (p *peer) measureLimits(ctx context.Context, t *Throughput, latencyRate float64, trialTime time.Duration) (err error) {
-	t.NDR, t.PDR, err = lossLimits(t.Max.Median, func(rate float64) (float64, error) { return p.lossAt(ctx, rate, trialTime) })
+func (p *peer) measureLimits(t *Throughput, latencyRate float64, trialTime time.Duration) (err error) {
+	t.NDR, t.PDR, err = lossLimits(t.Max.Median, func(rate float64) (float64, error) { return p.lossAt(rate, trialTime) })
 	if err != nil {
 		return err
 	}
-	result, err := p.offer(ctx, latencyRate, trialTime, true)
+	result, err := p.offer(latencyRate, trialTime, true)
 	if err != nil {
 		return err
 	}

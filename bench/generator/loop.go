@@ -1,6 +1,7 @@
 package generator
 
 import (
+	"cmp"
 	"math"
 	"sync/atomic"
 	"time"
@@ -8,9 +9,6 @@ import (
 	"segue/dataplane/dpdk"
 	"segue/internal/mbuf"
 )
-
-// linger is how long the end of a run waits for a frame that may still come back.
-const linger = time.Second
 
 // loop is the polling thread.
 type loop struct {
@@ -104,7 +102,7 @@ func (l *loop) send(count int, now int64) int {
 			next = 0
 		}
 	}
-	if l.templates[l.next].stampable {
+	if l.templates[l.next].stampable && !l.Unstamped {
 		stamp(frames[0].Frame(), now)
 	}
 	taken := l.transmit(l.queues[0], frames, bytes)
@@ -194,6 +192,7 @@ func (l *loop) reflect() (total int) {
 
 // collectRest receives until all frames are back, or none has come for a while.
 func (l *loop) collectRest() {
+	linger := cmp.Or(l.Linger, time.Second)
 	for last := dpdk.Now(); l.result.Received < l.result.Sent && dpdk.Now()-last < int64(linger); l.thread.Turn() {
 		if l.receive() > 0 {
 			last = dpdk.Now()

@@ -45,10 +45,13 @@ type Options struct {
 	// WarmUp frames go round uncounted, as soon as the peer forwards. Then all is quiet for Pause.
 	WarmUp uint64
 	Pause  time.Duration
-	Record string // a pcap file for the first Count frames received
+	Linger time.Duration // how long the end waits for a frame that may still come back; zero: a second
+	Record string        // a pcap file for the first Count frames received
 
 	// Reflect serves the sockets as a router would, and sends what one receives out of the other, untouched.
 	Reflect bool
+
+	session bool // see Session
 }
 
 // Declare adds a flag for each option.
@@ -74,7 +77,9 @@ func (o *Options) Declare(flags *pflag.FlagSet) {
 	flags.BoolVar(&o.UnicastOnly, "unicast-only", false, "ignore received multicast frames")
 	flags.Uint64Var(&o.WarmUp, "warm-up", 0, "wait until the peer forwards, and send so many frames uncounted")
 	flags.DurationVar(&o.Pause, "pause", 0, "stay silent for so long before the run")
+	flags.DurationVar(&o.Linger, "linger", 0, "how long to wait for missing frames at the end (default 1s)")
 	flags.StringVar(&o.Record, "record", "", "write the received frames to this capture; needs --count")
+	flags.BoolVar(&o.session, "session", false, "keep the links up, and make a run for each JSON object of options on standard input")
 	flags.BoolVar(&o.Reflect, "reflect", false, "serve the sockets, and only receive and send: the ceiling for a router")
 }
 
@@ -87,7 +92,7 @@ func (o *Options) arguments() []string {
 		arguments = append(arguments, "--frame="+hex.EncodeToString(frame))
 	}
 	arguments = append(arguments, strings.Fields(fmt.Sprintf(
-		"--lossy=%t --unstamped=%t --unicast-only=%t --warm-up=%d --pause=%v", o.Lossy, o.Unstamped, o.UnicastOnly, o.WarmUp, o.Pause))...)
+		"--lossy=%t --unstamped=%t --unicast-only=%t --warm-up=%d --pause=%v --linger=%v --session=%t", o.Lossy, o.Unstamped, o.UnicastOnly, o.WarmUp, o.Pause, o.Linger, o.session))...)
 	return append(arguments, strings.Fields(fmt.Sprintf(
 		"--server=%t --core=%d --ring-bits=%d --no-hugepages=%t --flows=%d --count=%d --duration=%v --rate=%d --window=%d --reflect=%t",
 		o.Server, o.Core, o.RingBits, o.NoHugepages, o.Flows, o.Count, o.Duration, o.Rate, o.Window, o.Reflect))...)

@@ -13,6 +13,9 @@ import (
 
 // Main is Run for the command line: it writes the Result as JSON.
 func Main(ctx context.Context, options Options, out io.Writer) error {
+	if options.session {
+		return serveSession(ctx, options, os.Stdin, out)
+	}
 	result, err := Run(ctx, options)
 	if err != nil {
 		return err
@@ -30,14 +33,20 @@ type Process struct {
 
 // Start runs a generator in the given segue program. It is interrupted when ctx ends. The caller must Wait or Stop.
 func Start(ctx context.Context, executable string, options Options) (*Process, error) {
-	p := &Process{command: exec.CommandContext(ctx, executable, options.arguments()...)}
-	p.command.Stdout, p.command.Stderr = &p.output, &p.errors
-	p.command.Cancel = func() error { return p.command.Process.Signal(os.Interrupt) }
-	p.command.WaitDelay = 10 * time.Second
+	p := prepare(ctx, executable, options)
+	p.command.Stdout = &p.output
 	if err := p.command.Start(); err != nil {
 		return nil, fmt.Errorf("start the generator: %w", err)
 	}
 	return p, nil
+}
+
+func prepare(ctx context.Context, executable string, options Options) *Process {
+	p := &Process{command: exec.CommandContext(ctx, executable, options.arguments()...)}
+	p.command.Stderr = &p.errors
+	p.command.Cancel = func() error { return p.command.Process.Signal(os.Interrupt) }
+	p.command.WaitDelay = 10 * time.Second
+	return p
 }
 
 // PID is the process's ID.

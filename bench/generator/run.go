@@ -16,7 +16,9 @@ import (
 const (
 	poolSize       = 4096
 	connectTimeout = 20 * time.Second
-	linkInterval   = 10 * time.Millisecond
+	// patience is for a router that revisits a full table when a link comes up.
+	patience     = 5 * time.Minute
+	linkInterval = 10 * time.Millisecond
 )
 
 // Result is what a run counted. Rates are over the time of sending.
@@ -37,22 +39,28 @@ type Result struct {
 }
 
 // Run takes over the process, which can do this once, and returns early if ctx ends. Other programs use Start.
-func Run(ctx context.Context, options Options) (*Result, error) {
+func Run(ctx context.Context, options Options) (result *Result, err error) {
+	err = withLinks(ctx, options, func(l *loop, devices []*dpdk.Device) error {
+		result, err = l.trial(ctx, options, devices)
+		return err
+	})
+	return result, err
+}
+
+// withLinks lends a loop that has its frames, and whose links are up.
+func withLinks(ctx context.Context, options Options, use func(*loop, []*dpdk.Device) error) error {
 	if err := options.check(); err != nil {
-		return nil, err
+		return err
 	}
 	l := &loop{Options: options}
 	class := dpdk.Normal
 	if !options.Reflect {
 		var err error
 		if l.templates, err = options.templates(); err != nil {
-			return nil, err
+			return err
 		}
 		if slices.ContainsFunc(l.templates, func(t template) bool { return len(t.data) > class.MaxFrame }) {
 			class = dpdk.Jumbo
-		}
-		if options.Record != "" {
-			l.recording = newRecording(l.templates, int(options.Count))
 		}
 	}
 	devices, err := l.open(class)
@@ -65,12 +73,20 @@ func Run(ctx context.Context, options Options) (*Result, error) {
 		err = connect(ctx, devices, options)
 	}
 	if err != nil {
-		return nil, err
+		return err
 	}
 
 	debug.SetGCPercent(-1) // the loop's thread is pinned, so nothing may stop the world
 	runtime.GOMAXPROCS(4)
 	dpdk.ReserveCPUs([]int{options.Core})
+	return use(l, devices)
+}
+
+func (l *loop) trial(ctx context.Context, options Options, devices []*dpdk.Device) (*Result, error) {
+	l.Options, l.recording, l.result = options, nil, Result{}
+	if options.Record != "" {
+		l.recording = newRecording(l.templates, int(options.Count))
+	}
 	result, err := l.supervise(ctx, devices)
 	if err == nil && l.recording != nil {
 		err = l.recording.save(options.Record)
@@ -115,6 +131,9 @@ func (l *loop) open(class dpdk.Class) (devices []*dpdk.Device, err error) {
 func connect(ctx context.Context, devices []*dpdk.Device, options Options) error {
 	const handshake = time.Second
 	deadline := time.Now().Add(connectTimeout)
+	if options.session {
+		deadline = time.Now().Add(patience)
+	}
 	for i, device := range devices {
 		var tried time.Time
 		for up, _ := device.Link(); !up; up, _ = device.Link() {

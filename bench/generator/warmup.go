@@ -9,8 +9,8 @@ import (
 const (
 	// probeInterval is the time between frames that ask whether a router has seen its links come up.
 	probeInterval = 5 * time.Millisecond
-	// warmUpTimeout ends the wait for a peer that does not forward. The run itself then shows that.
-	warmUpTimeout = 30 * time.Second
+	// warmUpTimeout ends the wait for frames that the peer has lost.
+	warmUpTimeout = 5 * time.Second
 	// warmUpWindow fits the smallest ring that a benchmark uses.
 	warmUpWindow = 256
 )
@@ -22,7 +22,7 @@ func (l *loop) warmUp() {
 	l.receive() // a memif client hands its server empty buffers only when it receives
 	if asked.WarmUp > 0 {
 		l.Count, l.Duration, l.Rate, l.Window, l.Lossy = asked.WarmUp, warmUpTimeout, 0, warmUpWindow, false
-		for began := dpdk.Now(); l.result.Received == 0 && dpdk.Now()-began < int64(warmUpTimeout) && !l.interrupted.Load(); {
+		for began := dpdk.Now(); l.result.Received == 0 && dpdk.Now()-began < int64(patience) && !l.interrupted.Load(); {
 			l.send(1, dpdk.Now())
 			l.listen(probeInterval)
 		}
