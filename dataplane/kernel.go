@@ -5,6 +5,7 @@ import (
 
 	"segue/internal/fib"
 	"segue/internal/live"
+	"segue/internal/mbuf"
 	"segue/internal/packet"
 	"segue/internal/wire"
 )
@@ -17,6 +18,7 @@ import (
 // ingress is what the untagged frames of a routed port have in common.
 type ingress struct {
 	context6, context4 paddedContext
+	end                uintptr // of the burst's list of buffers
 	mac                fib.MAC
 	root6, root4       uint32
 	external           bool
@@ -24,13 +26,17 @@ type ingress struct {
 	bytes              live.Tally // of the frames taken
 }
 
+// lookAhead is how many frames before its turn a frame is prefetched.
+const lookAhead = 12
+
 // paddedContext is the first 32 bytes of a packet.Packet.
 type paddedContext struct {
 	packet.Context
 	_ [32 - unsafe.Sizeof(packet.Context{})]byte
 }
 
-func (in *ingress) describe(e *Engine, port *fib.Interface) {
+func (in *ingress) describe(e *Engine, port *fib.Interface, burst []mbuf.Ref) {
+	in.end = uintptr(unsafe.Pointer(unsafe.SliceData(burst))) + uintptr(len(burst))*unsafe.Sizeof(burst[0])
 	vrf, context := port.VRF.In(e.base), e.contextOf(port)
 	in.context6.Context, in.context4.Context = context, context
 	in.context6.Type, in.context4.Type = wire.EtherTypeIPv6, wire.EtherTypeIPv4

@@ -43,6 +43,7 @@ const (
 	mbufSegments     = unsafe.Offsetof(mbuf.Header{}.Segments)
 	mbufPacketLength = unsafe.Offsetof(mbuf.Header{}.PacketLength)
 	mbufDataLength   = unsafe.Offsetof(mbuf.Header{}.DataLength)
+	mbufUsualData    = mbuf.UsualData
 	maxFrame         = mbuf.MaxFrame
 
 	queryKey   = unsafe.Offsetof(lpm.Query{}.Key)

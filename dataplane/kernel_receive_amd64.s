@@ -24,7 +24,7 @@
 //	R10      the packet's tag above the IPv6 root; R15 steps it
 //	R11      the port's MAC, shifted to the top
 //	R12      the bytes taken
-TEXT ·receiveKernel(SB), NOSPLIT, $8-56
+TEXT ·receiveKernel(SB), NOSPLIT, $16-56
 	MOVQ    e+0(FP), AX
 	MOVQ    in+8(FP), BX
 	MOVQ    frames_base+16(FP), SI
@@ -42,6 +42,8 @@ TEXT ·receiveKernel(SB), NOSPLIT, $8-56
 	MOVQ    $(const_packetSize<<32), R15
 	OPENLIST(Engine_waiting6, AX, R8)
 	OPENLIST(Engine_waiting4, AX, R9)
+	MOVQ    ingress_end(BX), CX
+	MOVQ    CX, burstEnd-16(SP)
 	MOVQ    ingress_mac(BX), R11
 	SHLQ    $16, R11
 	XORL    R12, R12
@@ -58,6 +60,14 @@ TEXT ·receiveKernel(SB), NOSPLIT, $8-56
 	PCALIGN $32
 
 frame:
+	LEAQ       (8*const_lookAhead)(SI), DX
+	CMPQ       DX, burstEnd-16(SP)
+	CMOVQCC    SI, DX
+	MOVQ       (DX), DX
+	PREFETCHT0 (DX)
+	PREFETCHT0 const_mbufUsualData(DX)
+	PREFETCHT0 (const_mbufUsualData+64)(DX)
+
 	MOVQ    (SI), AX
 	MOVWLZX const_mbufDataOffset(AX), BX
 	MOVWLZX const_mbufDataLength(AX), CX

@@ -18,7 +18,8 @@ func (e *Engine) receive(port *fib.Interface, frames []mbuf.Ref) live.Tally {
 	tracing := e.state.Trace.On.Load()
 	var in ingress
 	if in.mayBePlain = port.VRF != 0 && !tracing; in.mayBePlain {
-		in.describe(e, port)
+		in.describe(e, port, frames)
+		mbuf.Prefetch(frames[:min(len(frames), lookAhead)])
 	}
 	for len(frames) > 0 {
 		count := min(len(frames), batch)
@@ -31,7 +32,9 @@ func (e *Engine) receive(port *fib.Interface, frames []mbuf.Ref) live.Tally {
 
 // receiveBatch is the first stage: it checks frames, and queues them for their next step.
 func (e *Engine) receiveBatch(in *ingress, port *fib.Interface, frames []mbuf.Ref, tracing bool) {
-	mbuf.Prefetch(frames)
+	if !in.mayBePlain {
+		mbuf.Prefetch(frames)
+	}
 	for i := 0; i < len(frames); i++ {
 		if in.mayBePlain {
 			if i = e.receivePlain(in, frames, i); i == len(frames) {

@@ -7,6 +7,8 @@ import "unsafe"
 const (
 	// Headroom is the free space in front of a fresh buffer's data.
 	Headroom = 128
+	// UsualData is where most drivers put a frame, from the start of its Header. It is good enough for a prefetch.
+	UsualData = headerSize + Headroom
 	// MaxFrame is the longest frame handled: the largest MTU, Ethernet and two tags.
 	MaxFrame = 9000 + 14 + 8
 	// Growth is the most that one policy adds to a frame. Pools leave this much
