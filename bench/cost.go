@@ -51,7 +51,7 @@ func (r *run) measureWorkload(ctx context.Context, w workload, sizes []frameSize
 		defer rival.Close()
 	}
 	for _, size := range sizes {
-		row := Cost{Workload: w.name, Size: size.name, srv6: w.prefixes == nil}
+		row := Cost{Workload: w.name, Size: size.name, srv6: w.prefixes == nil && !w.baseline}
 		if err := r.measureRow(ctx, &row, tables, rival, w.exchanges(size)); err != nil {
 			return fmt.Errorf("%s frames: %w", size.name, err)
 		}

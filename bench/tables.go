@@ -91,7 +91,7 @@ var fewerSIDs, moreSIDs = manySIDs("10,000 SIDs", 10_000), manySIDs("100,000 SID
 // manySIDs sends to a random one of so many End SIDs.
 func manySIDs(name string, count int) workload {
 	return workload{
-		name: name, compared: true, flows: manyFlows, largeIPv6: true,
+		name: name, compared: true, baseline: count < 100_000, flows: manyFlows, largeIPv6: true,
 		extend: func(config *model.Config) {
 			for n := range count {
 				config.SIDs = append(config.SIDs, model.SID{SID: netip.PrefixFrom(numbered(1, n), 128), Behavior: "End"})

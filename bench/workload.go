@@ -35,7 +35,9 @@ const usualFlows = 4096
 type workload struct {
 	name string
 	// compared marks the workloads that are measured beside VPP and over the wire.
-	compared  bool
+	compared bool
+	// baseline marks one that is there to compare a larger one with, and so stays out of the mean.
+	baseline  bool
 	in, out   string // the ports; empty for "in" and "out"
 	flows     int    // 0 for usualFlows
 	largeIPv6 bool   // its frames spread over a large IPv6 table
