@@ -222,6 +222,10 @@ func TestMemifClientFindsItsServerAgain(t *testing.T) {
 		r.awaitLink("in", false)
 		r.checkForwarding(100, generator.Options{Server: true})
 	}
+	// Those links may have come and gone between two looks of the forwarder; this one stays.
+	r.awaitLink("in", false)
+	r.generate(generator.Options{Server: true})
+	r.awaitLink("in", true)
 	select {
 	case <-r.LinkChanges():
 	case <-r.ctx.Done():
