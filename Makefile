@@ -1,6 +1,9 @@
 # pkg-config gives DPDK's flags with "-include rte_config.h", which cgo refuses unless told.
 export CGO_CFLAGS_ALLOW := -include|rte_config.h
 
+# sudo replaces PATH with one that lacks the usual place of Go.
+export PATH := $(PATH):/usr/local/go/bin
+
 LINT_VERSION := v2.15.0
 LINT := build/tools/$(LINT_VERSION)/golangci-lint
 BUILD_PACKAGES := gcc libc6-dev pkg-config libdpdk-dev
