@@ -18,6 +18,8 @@ import (
 	"os"
 	"path/filepath"
 	"time"
+
+	"segue/internal/wholefile"
 )
 
 // The files that the API keeps in the state directory.
@@ -44,26 +46,12 @@ func loadToken(path string) (digest [sha256.Size]byte, err error) {
 	token, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		token = []byte(rand.Text() + rand.Text() + "\n")
-		err = writeWhole(path, token, 0o600)
+		err = wholefile.Write(path, token, 0o600)
 	}
 	if token = bytes.TrimSpace(token); err == nil && len(token) < shortestToken {
 		err = fmt.Errorf("the token in %s is shorter than %d bytes: remove the file to get a new one", path, shortestToken)
 	}
 	return sha256.Sum256(token), err
-}
-
-// writeWhole leaves the whole file or none, even if the machine stops.
-func writeWhole(path string, data []byte, mode fs.FileMode) error {
-	file, err := os.CreateTemp(filepath.Dir(path), ".new-")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(file.Name())
-	_, err = file.Write(data)
-	if err := errors.Join(err, file.Chmod(mode), file.Sync(), file.Close()); err != nil {
-		return err
-	}
-	return os.Rename(file.Name(), path)
 }
 
 // Fingerprint returns the SHA-256 of a certificate in DER, by which a client can pin it.
@@ -110,10 +98,10 @@ func selfSign(certificatePath, keyPath string, listeners []string) error {
 	if err != nil {
 		return err
 	}
-	if err := writeWhole(keyPath, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private}), 0o600); err != nil {
+	if err := wholefile.Write(keyPath, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private}), 0o600); err != nil {
 		return err
 	}
-	return writeWhole(certificatePath, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}), 0o644)
+	return wholefile.Write(certificatePath, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}), 0o644)
 }
 
 // ownNames returns all by which a client may know this machine.

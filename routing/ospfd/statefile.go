@@ -1,7 +1,6 @@
 package ospfd
 
 import (
-	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -12,6 +11,7 @@ import (
 	"path/filepath"
 	"sync"
 
+	"segue/internal/wholefile"
 	"segue/routing/ospf"
 )
 
@@ -83,29 +83,9 @@ func (f *stateFile) store(state savedState, edition uint64) {
 	f.written = edition
 	text, err := json.MarshalIndent(state, "", " ")
 	if err == nil {
-		err = replaceFile(f.path, text)
+		err = wholefile.Write(f.path, text, 0o600)
 	}
 	if err != nil {
 		f.log.Error("cannot save OSPF's state; after a restart its SIDs may differ", "error", err)
 	}
-}
-
-// replaceFile leaves the old content or the new, whenever the machine stops.
-func replaceFile(path string, content []byte) error {
-	file, err := os.OpenFile(path+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-	if err != nil {
-		return err
-	}
-	_, err = file.Write(content)
-	if err = cmp.Or(err, file.Sync(), file.Close()); err != nil {
-		return errors.Join(err, os.Remove(file.Name()))
-	}
-	if err := os.Rename(file.Name(), path); err != nil {
-		return err
-	}
-	dir, err := os.Open(filepath.Dir(path))
-	if err != nil {
-		return err
-	}
-	return cmp.Or(dir.Sync(), dir.Close())
 }
