@@ -1,5 +1,5 @@
 // Package packet encodes and decodes the five OSPFv3 packets (RFC 5340 A.3)
-// and their authentication trailer (RFC 7166). It imports only lsa.
+// and their authentication trailer (RFC 7166). It imports only lsa and internal/wire.
 package packet
 
 import (
@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net/netip"
 
+	"segue/internal/wire"
 	"segue/routing/ospf/internal/lsa"
 )
 
@@ -113,17 +114,5 @@ func ChecksumValid(data []byte, source, destination netip.Addr) bool {
 
 func sum(data []byte, source, destination netip.Addr) uint16 {
 	from, to := source.As16(), destination.As16()
-	total := uint64(len(data) + protocol)
-	for _, part := range [][]byte{from[:], to[:], data} {
-		for ; len(part) >= 2; part = part[2:] {
-			total += uint64(be.Uint16(part))
-		}
-		if len(part) == 1 {
-			total += uint64(part[0]) << 8
-		}
-	}
-	for total > 0xffff {
-		total = total>>16 + total&0xffff
-	}
-	return uint16(total)
+	return wire.Fold(wire.Sum(wire.Sum(wire.Sum(uint64(len(data)+protocol), from[:]), to[:]), data))
 }
