@@ -110,7 +110,7 @@ func (e *Engine) flood(p *packet.Packet, bridge *fib.Bridge, from fib.Slot, esi 
 
 func (e *Engine) floodCopy(p *packet.Packet, port floodPort) {
 	var duplicate packet.Packet
-	if port != (floodPort{}) && e.clone(&duplicate, p, p.Length, p.Length) {
+	if port != (floodPort{}) && e.clone(&duplicate, p, p.Length) {
 		e.floodTo(&duplicate, port)
 	}
 }

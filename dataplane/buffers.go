@@ -118,13 +118,13 @@ func (e *Engine) relocate(p *packet.Packet, headroom int) bool {
 	return true
 }
 
-// clone makes `to` a further packet like p, with p's first `length` bytes in a new buffer that has room for size.
+// clone makes `to` a further packet like p, with p's first `length` bytes in a new buffer.
 // Its SIDs are not counted again. Without a buffer it counts a drop, and reports false.
-func (e *Engine) clone(to, p *packet.Packet, length, size int) bool {
+func (e *Engine) clone(to, p *packet.Packet, length int) bool {
 	e.lcore.Generated++
-	buffer := e.driver.Alloc(size)
+	buffer := e.driver.Alloc(length)
 	if buffer == 0 {
-		e.lcore.Drops[drop.NoBuffer].Add(size)
+		e.lcore.Drops[drop.NoBuffer].Add(length)
 		return false
 	}
 	*to = *p

@@ -30,7 +30,7 @@ func (e *Engine) fragment(p *packet.Packet, mtu int, way fib.Target) fib.Target 
 	var piece packet.Packet
 	for p.Length > mtu {
 		size := (mtu - len(header)) &^ 7
-		if e.clone(&piece, p, len(header)+size, len(header)+size) {
+		if e.clone(&piece, p, len(header)+size) {
 			e.sendPiece(&piece, header, field|wire.MoreFragments, way)
 		}
 		p.Pull(len(header) + size - len(later))

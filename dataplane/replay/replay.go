@@ -142,9 +142,6 @@ func (r *Router) Traces() [][]describe.Step {
 	return traces
 }
 
-// BuffersInUse is 0 between calls of Feed, unless the pipeline has lost a buffer.
-func (r *Router) BuffersInUse() int { return r.ports.InUse() }
-
 // Close frees the router's memory.
 func (r *Router) Close() (err error) {
 	if r.ports.Pool != nil {

@@ -20,9 +20,6 @@ type Describer struct{ Locators []model.Locator }
 // Frame describes an Ethernet frame, which may be cut short.
 func Frame(frame []byte) string { return Describer{}.Frame(frame) }
 
-// Packet describes an IP packet, which may be cut short.
-func Packet(packet []byte) string { return Describer{}.Packet(packet) }
-
 const (
 	separator = " | "
 	cutShort  = "cut short"
@@ -34,7 +31,7 @@ var be = binary.BigEndian
 // Frame is like the function of that name. MACs are shown only where there is no IP header to show.
 func (d Describer) Frame(frame []byte) string { return strings.Join(d.frame(nil, frame), separator) }
 
-// Packet is like the function of that name.
+// Packet describes an IP packet, which may be cut short.
 func (d Describer) Packet(packet []byte) string { return strings.Join(d.ip(nil, packet), separator) }
 
 func (d Describer) frame(layers []string, frame []byte) []string {
