@@ -28,7 +28,7 @@ func expectSentence(t *testing.T, err error, words string) {
 	}
 }
 
-func TestStartSaysWhatToDo(t *testing.T) {
+func TestStartNamesTheRemedy(t *testing.T) {
 	for words, options := range map[string]control.Options{
 		"core 1023 does not exist":  {Cores: []int{1023}},
 		"core 99999 does not exist": {Cores: []int{99999}},
@@ -44,7 +44,7 @@ func TestStartSaysWhatToDo(t *testing.T) {
 	}
 }
 
-func TestTooLittleMemorySaysWhatToDo(t *testing.T) {
+func TestTooLittleMemoryNamesTheRemedy(t *testing.T) {
 	var system unix.Sysinfo_t
 	if unix.Sysinfo(&system) != nil || int64(system.Totalram)*int64(system.Unit) > dpdk.Normal.Bytes(maxBuffers) {
 		t.Skip("needs a machine on which the largest pool does not fit")
@@ -53,7 +53,7 @@ func TestTooLittleMemorySaysWhatToDo(t *testing.T) {
 	expectSentence(t, err, "free some memory, or lower --buffers")
 }
 
-func TestOpenPortSaysWhatToDo(t *testing.T) {
+func TestOpenPortNamesTheRemedy(t *testing.T) {
 	w := newWired(t, control.Options{})
 	neighbor := newRig(t, control.Options{Buffers: working}, w.lab.Node("r"))
 	for _, device := range []string{"af_packet:in", "memif:" + w.socket("served"), "tap:mine"} {
