@@ -7,10 +7,10 @@ export PATH := $(PATH):/usr/local/go/bin
 LINT_VERSION := v2.15.0
 LINT := build/tools/$(LINT_VERSION)/golangci-lint
 BUILD_PACKAGES := gcc libc6-dev pkg-config libdpdk-dev
-TEST_PACKAGES := $(BUILD_PACKAGES) iproute2 iputils-ping curl python3 python3-scapy frr bird2
-INTEROP_PACKAGES := $(TEST_PACKAGES) qemu-system-x86 busybox-static cpio
+TEST_PACKAGES := $(BUILD_PACKAGES) iproute2 iputils-ping curl python3 python3-scapy frr bird2 chromium
+INTEROP_PACKAGES := $(TEST_PACKAGES) qemu-system-x86 busybox-static cpio tshark
 
-.PHONY: build demo test lint bench interop fuzz clean
+.PHONY: build demo test lint bench interop test-vm soak fuzz clean
 
 build:
 	@scripts/need-packages $(BUILD_PACKAGES)
@@ -26,7 +26,7 @@ test: build lint
 
 lint: $(LINT)
 	@scripts/need-packages $(BUILD_PACKAGES) mypy flake8
-	$(LINT) run --build-tags interop ./...
+	$(LINT) run --build-tags interop,vm ./...
 	cd bench/trex && mypy segue_profile.py testdata/evaluate.py && flake8
 
 $(LINT):
@@ -39,6 +39,15 @@ interop: build
 	@scripts/need-packages $(INTEROP_PACKAGES)
 	go test -tags interop -count 1 -timeout 20m -v ./interop
 	go test -tags interop -count 1 -run TestPCI -v ./dataplane/forwarder
+
+test-vm: build
+	@scripts/need-packages $(INTEROP_PACKAGES)
+	go test -tags vm -count 1 -timeout 20m -v ./e2e/vm
+
+SOAK_TIME := 30m
+soak: build
+	@scripts/need-packages $(TEST_PACKAGES)
+	go test -count 1 -timeout 0 -v ./e2e/soak -duration $(SOAK_TIME)
 
 FUZZ_TIME := 30s
 fuzz:
