@@ -33,6 +33,9 @@ func newRunCommand() *cobra.Command {
 			"--state-dir), else from the file's system section (state_dir).",
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
+			// A large file takes a while to load, and a SIGUSR1 meanwhile must not be lost.
+			left, cancel := signal.NotifyContext(command.Context(), syscall.SIGUSR1)
+			defer cancel()
 			document, err := loadStartFile(command, cmp.Or(path, os.Getenv("SEGUE_CONFIG")))
 			if err != nil {
 				return err
@@ -48,7 +51,7 @@ func newRunCommand() *cobra.Command {
 			if err := checkListeners(s); err != nil {
 				return err
 			}
-			return runRouter(command.Context(), s, document, s.logger(command.ErrOrStderr()))
+			return runRouter(left, command.Context(), s, document, s.logger(command.ErrOrStderr()))
 		},
 	}
 	command.Flags().StringVar(&path, "config", "", "configuration `FILE`, in YAML or JSON (default: the stored configuration alone)")
@@ -72,9 +75,8 @@ func loadStartFile(command *cobra.Command, path string) (*config.Document, error
 	return document, err
 }
 
-func runRouter(stopped context.Context, s settings, document *config.Document, log *slog.Logger) error {
-	ctx, cancel := signal.NotifyContext(stopped, syscall.SIGUSR1)
-	defer cancel()
+// runRouter runs until ctx ends. It leaves the forwarder running, unless stopped has ended too.
+func runRouter(ctx, stopped context.Context, s settings, document *config.Document, log *slog.Logger) error {
 	if err := os.MkdirAll(s.StateDir, 0o755); err != nil {
 		return fmt.Errorf("%w: run as root, or choose another --state-dir", err)
 	}

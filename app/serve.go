@@ -5,6 +5,8 @@ import (
 	"log/slog"
 	"sync"
 
+	"github.com/coreos/go-systemd/v22/daemon"
+
 	"segue/mgmt/api"
 	"segue/mgmt/commit"
 	"segue/mgmt/config"
@@ -23,5 +25,13 @@ func serveAPI(ctx context.Context, s settings, r *router.Router, m *commit.Manag
 	return api.Serve(ctx, api.Options{
 		Router: r, Manager: m, Observer: observer, Log: log,
 		Addresses: s.API, StateDir: s.StateDir, Group: s.APIGroup, TLSCert: s.TLSCert, TLSKey: s.TLSKey,
+		Ready: func() { notifyReady(log) },
 	})
+}
+
+// notifyReady ends a `systemctl start`. It does nothing where systemd did not start the router.
+func notifyReady(log *slog.Logger) {
+	if _, err := daemon.SdNotify(false, daemon.SdNotifyReady); err != nil {
+		log.Warn("cannot tell systemd that the router is ready", "error", err)
+	}
 }

@@ -39,6 +39,7 @@ type Options struct {
 	StateDir        string   // holds the tokens and the generated certificate
 	Group           string   // may use the Unix sockets; empty: "segue", if there is such a group
 	TLSCert, TLSKey string   // files; empty: a self-signed certificate, off loopback only
+	Ready           func()   // if not nil, is called once every address is listened on
 
 	patience time.Duration // in place of clientPatience, for tests
 }

@@ -51,6 +51,9 @@ func Serve(ctx context.Context, options Options) error {
 	for _, listener := range listeners {
 		go func() { failed <- web.Serve(listener) }()
 	}
+	if s.Ready != nil {
+		s.Ready()
+	}
 	select {
 	case <-ctx.Done():
 	case err = <-failed:
