@@ -4,33 +4,62 @@ export CGO_CFLAGS_ALLOW := -include|rte_config.h
 # sudo replaces PATH with one that lacks the usual place of Go.
 export PATH := $(PATH):/usr/local/go/bin
 
+# The version comes from scripts/version. Go's own question to git fails in another user's clone.
+export GOFLAGS += -buildvcs=false
+
+VERSION = $(shell scripts/version)
 LINT_VERSION := v2.15.0
 LINT := build/tools/$(LINT_VERSION)/golangci-lint
-BUILD_PACKAGES := gcc libc6-dev pkg-config libdpdk-dev
-TEST_PACKAGES := $(BUILD_PACKAGES) iproute2 iputils-ping curl python3 python3-scapy frr bird2 chromium
+GO_PACKAGES := ca-certificates gcc libc6-dev
+BUILD_PACKAGES := $(GO_PACKAGES) pkg-config libdpdk-dev
+LINT_PACKAGES := $(BUILD_PACKAGES) mypy flake8
+TEST_PACKAGES := $(BUILD_PACKAGES) procps iproute2 iputils-ping curl python3 python3-scapy frr bird2 chromium
 INTEROP_PACKAGES := $(TEST_PACKAGES) qemu-system-x86 busybox-static cpio tshark
 
-.PHONY: build demo test lint bench interop test-vm soak fuzz clean
+# Under sudo, what a target has made goes to the clone's owner, who can then build again.
+give_back = @[ "$$(id -u)" != 0 ] || chown -R --reference=. $(1) || true
+
+.PHONY: build demo install uninstall deb test test-tools lint bench interop test-vm test-packages soak fuzz clean
 
 build:
 	@scripts/need-packages $(BUILD_PACKAGES)
-	go build -o bin/segue ./app/segue
+	go build -ldflags "-X segue/app.version=$(VERSION)" -o bin/segue ./app/segue
+	$(call give_back,bin)
 
 demo: build
 	bin/segue demo
 
-# One package at a time: routers under test pin their lcores to CPUs.
-test: build lint
-	@scripts/need-packages $(TEST_PACKAGES)
-	go test -p 1 -timeout 15m ./...
+# These two take PREFIX and DESTDIR.
+install: build
+	scripts/install
+
+uninstall:
+	scripts/install remove
+
+deb: build
+	@scripts/need-packages dpkg-dev
+	scripts/build-deb
+	$(call give_back,build)
+
+# The linter compiles while the packages install.
+test:
+	@scripts/need-packages $(GO_PACKAGES)
+	@$(MAKE) --no-print-directory -j2 test-tools $(LINT)
+	@$(MAKE) --no-print-directory build lint
+	scripts/test
+
+test-tools:
+	@scripts/need-packages $(TEST_PACKAGES) $(LINT_PACKAGES)
 
 lint: $(LINT)
-	@scripts/need-packages $(BUILD_PACKAGES) mypy flake8
+	@scripts/need-packages $(LINT_PACKAGES)
 	$(LINT) run --build-tags interop,vm ./...
 	cd bench/trex && mypy segue_profile.py testdata/evaluate.py && flake8
 
 $(LINT):
-	GOBIN="$(CURDIR)/$(@D)" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+	@scripts/need-packages $(GO_PACKAGES)
+	GOBIN="$$PWD/$(@D)" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+	$(call give_back,build)
 
 bench: build
 	bin/segue bench --out build/bench $(BENCH_FLAGS)
@@ -43,6 +72,10 @@ interop: build
 test-vm: build
 	@scripts/need-packages $(INTEROP_PACKAGES)
 	go test -tags vm -count 1 -timeout 20m -v ./e2e/vm
+
+test-packages: deb
+	@scripts/need-packages debootstrap e2fsprogs git qemu-system-x86
+	packaging/test/run build/segue_*.deb
 
 SOAK_TIME := 30m
 soak: build

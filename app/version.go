@@ -1,6 +1,7 @@
 package app
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"runtime"
@@ -11,6 +12,9 @@ import (
 	"segue/dataplane/dpdk"
 	"segue/internal/fib"
 )
+
+// version is set by the Makefile, through the linker.
+var version string
 
 func init() { register(newVersionCommand) }
 
@@ -30,7 +34,7 @@ func newVersionCommand() *cobra.Command {
 		RunE: func(command *cobra.Command, _ []string) error {
 			v := versions{Segue: "(devel)", Go: runtime.Version(), DPDK: dpdk.Version(), Layout: fib.Version}
 			if build, ok := debug.ReadBuildInfo(); ok {
-				v.Segue = build.Main.Version
+				v.Segue = cmp.Or(version, build.Main.Version)
 			}
 			if asJSON {
 				return json.NewEncoder(command.OutOrStdout()).Encode(v)
