@@ -1,7 +1,6 @@
 package app
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -19,13 +18,13 @@ import (
 
 	"segue/dataplane/control"
 	"segue/hugepages"
+	"segue/internal/machine"
 )
 
 const (
 	defaultStateDir = "/var/lib/segue"
 	apiSocketName   = "api.sock"
 	minTableMemory  = 2 << 20
-	maxCPU          = 4095
 )
 
 // settings are those of `segue run`.
@@ -102,7 +101,7 @@ func readSettings(flags *pflag.FlagSet, system map[string]any) (settings, error)
 		APIGroup:    r.GetString("api_group"),
 		TLSCert:     r.GetString("tls_cert"),
 		TLSKey:      r.GetString("tls_key"),
-		Cores:       setting(r, "cores", parseCores, "a list of different CPUs, such as 2,4-7"),
+		Cores:       setting(r, "cores", machine.ParseCPUs, "a list of different CPUs, such as 2,4-7"),
 		Spin:        setting(r, "spin", strconv.ParseBool, "true or false"),
 		Hugepages:   setting(r, "hugepages", strconv.ParseBool, "true or false"),
 		TableMemory: setting(r, "table_memory", parseTableMemory, "a size from 2MiB to 4GiB"),
@@ -172,41 +171,21 @@ func parseHold(text string) (time.Duration, error) {
 	return hold, err
 }
 
-func parseCores(text string) (cores []int, err error) {
-	if text == "" {
-		return nil, nil
-	}
-	for part := range strings.SplitSeq(text, ",") {
-		from, to, isRange := strings.Cut(strings.TrimSpace(part), "-")
-		if !isRange {
-			to = from
-		}
-		first, firstErr := parseCount(from)
-		last, lastErr := parseCount(to)
-		if cmp.Or(firstErr, lastErr) != nil || first > last || last > maxCPU {
-			return nil, strconv.ErrSyntax
-		}
-		for core := first; core <= last; core++ {
-			if slices.Contains(cores, core) {
-				return nil, strconv.ErrSyntax
-			}
-			cores = append(cores, core)
-		}
-	}
-	return cores, nil
-}
-
 var sizeSyntax = regexp.MustCompile(`^(\d+(?:\.\d+)?) *(?:([KMGT])I?)?B?$`)
 
-// parseTableMemory takes every unit for a power of 1024.
 func parseTableMemory(text string) (int64, error) {
+	return parseSize(text, minTableMemory, hugepages.MaxSize)
+}
+
+// parseSize takes every unit for a power of 1024.
+func parseSize(text string, least, most float64) (int64, error) {
 	parts := sizeSyntax.FindStringSubmatch(strings.ToUpper(text))
 	if parts == nil {
 		return 0, strconv.ErrSyntax
 	}
 	size, _ := strconv.ParseFloat(parts[1], 64)
 	size *= float64(int64(1) << (10 * slices.Index([]string{"", "K", "M", "G", "T"}, parts[2])))
-	if size < minTableMemory || size > hugepages.MaxSize {
+	if size < least || size > most {
 		return 0, strconv.ErrRange
 	}
 	return int64(size), nil

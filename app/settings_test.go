@@ -10,6 +10,8 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"segue/internal/machine"
+
 	"segue/hugepages"
 )
 
@@ -76,8 +78,8 @@ func FuzzSettingValues(f *testing.F) {
 		if size, err := parseTableMemory(text); err == nil && (size < minTableMemory || size > hugepages.MaxSize) {
 			t.Errorf("%q gave a size of %d", text, size)
 		}
-		cores, _ := parseCores(text)
-		if sorted := slices.Compact(slices.Sorted(slices.Values(cores))); len(sorted) != len(cores) || len(cores) > 0 && (sorted[0] < 0 || slices.Max(cores) > maxCPU) {
+		cores, _ := machine.ParseCPUs(text)
+		if sorted := slices.Compact(slices.Sorted(slices.Values(cores))); len(sorted) != len(cores) || len(cores) > 0 && (sorted[0] < 0 || slices.Max(cores) > machine.MaxCPU) {
 			t.Errorf("%q gave the cores %v", text, cores)
 		}
 	})

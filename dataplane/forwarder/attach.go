@@ -42,12 +42,7 @@ func (f *forwarder) attachOnce(p *port) (err error) {
 			f.detach(p)
 		}
 	}()
-	class := dpdk.Normal
-	if p.name.kind == afXDP {
-		class = dpdk.Paged
-	} else if p.spec.MTU+frameOverhead > class.MaxFrame {
-		class = dpdk.Jumbo
-	}
+	class := classFor(p.name.kind, p.spec.MTU)
 	if err := f.probe(p, class); err != nil {
 		return err
 	}
@@ -70,6 +65,15 @@ func (f *forwarder) attachOnce(p *port) (err error) {
 	}
 	p.inService, p.linkState = p.device.Started(), p.readLink()
 	return nil
+}
+
+func classFor(k kind, mtu int) dpdk.Class {
+	if k == afXDP {
+		return dpdk.Paged
+	} else if mtu+frameOverhead > dpdk.Normal.MaxFrame {
+		return dpdk.Jumbo
+	}
+	return dpdk.Normal
 }
 
 func (f *forwarder) probe(p *port, class dpdk.Class) (err error) {

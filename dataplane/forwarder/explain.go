@@ -44,14 +44,14 @@ var userDrivers = []string{"vfio-pci", "igb_uio", "uio_pci_generic", "mlx5_core"
 func explainPCI(address string, cause error) error {
 	dir := filepath.Join(sysfs, "bus/pci/devices", address)
 	if _, err := os.Stat(dir); err != nil {
-		return errors.New("this machine has no such PCI device: find the address with `lspci -D`")
+		return errors.New("this machine has no such PCI device: find the address with `segue nic list`")
 	}
 	linked := func(name string) string {
 		target, _ := os.Readlink(filepath.Join(dir, name))
 		_, last := filepath.Split(target)
 		return last
 	}
-	bind := "run `dpdk-devbind.py --bind=vfio-pci " + address + "`"
+	bind := "run `segue nic bind " + address + "`"
 	switch driver := linked("driver"); {
 	case driver == "":
 		return errors.New("it is bound to no driver: " + bind)

@@ -33,6 +33,8 @@ type pools struct {
 	retired   []*pool
 	sending   int // the buffers that all NICs' transmit rings may keep
 	nics      int // open devices that use DMA
+
+	isRehearsal bool // pools are counted, but get no memory
 }
 
 type pool struct {
@@ -62,7 +64,7 @@ func (ps *pools) start(options control.Options, cores []int) error {
 		}
 	}
 	if err := dpdk.Init(ps.hugepages); err != nil && ps.hugepages {
-		return fmt.Errorf("DPDK cannot start in hugepages (%w): run as root, reserve more with vm.nr_hugepages, or use --hugepages=false", err)
+		return fmt.Errorf("DPDK cannot start in hugepages (%w): run as root, reserve more with `segue hugepages reserve`, or use --hugepages=false", err)
 	} else if err != nil {
 		return fmt.Errorf("DPDK cannot start (%w): see what `segue doctor` finds", err)
 	}
@@ -103,7 +105,7 @@ func (ps *pools) take(d demand) (*pool, error) {
 		}
 	}
 	if d.dma && dpdk.DevicesUsePhysicalAddresses() && slices.ContainsFunc(ps.all, func(p *pool) bool { return !p.InHugepages() }) {
-		return nil, errors.New("a NIC without an IOMMU reaches only hugepages, and they ran out: reserve more with vm.nr_hugepages and restart the router")
+		return nil, errors.New("a NIC without an IOMMU reaches only hugepages, and they ran out: reserve more with `segue hugepages reserve` and restart the router")
 	}
 	if chosen == nil {
 		size := ps.sizeFor(d)
@@ -130,6 +132,9 @@ func (ps *pools) book(p *pool, d demand, times int) {
 }
 
 func (ps *pools) make(d demand, size int) (*dpdk.Pool, error) {
+	if ps.isRehearsal {
+		return &dpdk.Pool{Class: d.class, Node: d.node, Size: size}, nil
+	}
 	mebibytes := d.class.Bytes(size) >> 20
 	if ps.hugepages {
 		made, err := dpdk.NewPool(d.class, size, d.node, true)
@@ -137,14 +142,14 @@ func (ps *pools) make(d demand, size int) (*dpdk.Pool, error) {
 			return made, nil
 		}
 		if dpdk.DevicesUsePhysicalAddresses() && (d.dma || ps.nics > 0) {
-			return nil, fmt.Errorf("packet buffers need %d MiB more of hugepages on node %d: reserve them with vm.nr_hugepages", mebibytes, d.node)
+			return nil, fmt.Errorf("packet buffers need %d MiB more of hugepages on node %d: reserve them with `segue hugepages reserve`", mebibytes, d.node)
 		}
 		slog.Warn("hugepages ran out, so a pool is in ordinary pages", "needed_mib", mebibytes, "node", d.node)
 	}
 	made, err := dpdk.NewPool(d.class, size, d.node, false)
 	switch {
 	case errors.Is(err, unix.ENOSPC):
-		return nil, errors.New("DPDK has no room for another pool in ordinary pages: reserve hugepages with vm.nr_hugepages")
+		return nil, errors.New("DPDK has no room for another pool in ordinary pages: reserve hugepages with `segue hugepages reserve`")
 	case err != nil:
 		return nil, fmt.Errorf("%d packet buffers need %d MiB (%w): free some memory, or lower --buffers", size, mebibytes, err)
 	}

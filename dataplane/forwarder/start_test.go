@@ -120,7 +120,7 @@ func TestPCIFailuresAreExplained(t *testing.T) {
 	const address = "0000:3b:00.0"
 	defer func(real string) { sysfs = real }(sysfs)
 	for driver, words := range map[string]string{
-		"":        "bound to no driver: run `dpdk-devbind.py --bind=vfio-pci " + address,
+		"":        "bound to no driver: run `segue nic bind " + address,
 		"ixgbe":   "the kernel's driver ixgbe has it",
 		"igb_uio": "no DPDK driver takes it",
 	} {
