@@ -35,6 +35,7 @@ type Change struct {
 	SRv6       *SRv6 // nil: as it is
 	Limits     *Limits
 	OSPF       *OSPF
+	BGP        *BGP
 	VRFs       Delta[string, VRF]
 	Bridges    Delta[string, Bridge]
 	Interfaces Delta[string, Interface]
@@ -47,7 +48,7 @@ type Change struct {
 
 // AsChange returns the change that leads from an empty router to c.
 func (c *Config) AsChange() *Change {
-	change := &Change{SRv6: &c.SRv6, Limits: &c.Limits, OSPF: &c.OSPF}
+	change := &Change{SRv6: &c.SRv6, Limits: &c.Limits, OSPF: &c.OSPF, BGP: &c.BGP}
 	change.VRFs.Put = c.VRFs
 	change.Bridges.Put = c.Bridges
 	change.Interfaces.Put = c.Interfaces

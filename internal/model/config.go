@@ -24,6 +24,7 @@ type Config struct {
 	SIDs       []SID       `json:"sids,omitempty"`
 	Policies   []Policy    `json:"policies,omitempty"`
 	OSPF       OSPF        `json:"ospf,omitzero"`
+	BGP        BGP         `json:"bgp,omitzero"`
 }
 
 // SRv6 holds the settings that all SIDs and policies share.
@@ -51,6 +52,15 @@ type Limits struct {
 // VRF is a routing table for IPv4 and IPv6.
 type VRF struct {
 	Name string `json:"name" syntax:"name"`
+
+	// With RD, BGP carries the VRF as a VPN. The targets are texts of a VPNNumber.
+	RD            string   `json:"rd,omitempty" syntax:"VPN number"`
+	RouteTargets  []string `json:"route_targets,omitempty" syntax:"VPN number" maxItems:"128"` // imported and exported
+	ImportTargets []string `json:"import_targets,omitempty" syntax:"VPN number" maxItems:"1024"`
+	ExportTargets []string `json:"export_targets,omitempty" syntax:"VPN number" maxItems:"128"`
+	Locator       string   `json:"locator,omitempty" syntax:"name"`
+	SIDPerFamily  bool     `json:"sid_per_family,omitempty"`    // End.DT4 and End.DT6 in place of End.DT46
+	Color         uint32   `json:"color,omitempty" minimum:"1"` // of its exported routes
 }
 
 // Bridge is a layer-2 table.
@@ -166,6 +176,10 @@ type Policy struct {
 	MTU      uint16       `json:"mtu,omitempty" minimum:"68"` // of the narrowest link further on, outer headers included
 	HMACKey  uint32       `json:"hmac_key,omitempty" minimum:"1"`
 	Paths    []Path       `json:"paths" maxItems:"64"`
+
+	// BGP routes with this color and this next hop are steered into the policy.
+	Color    uint32     `json:"color,omitempty" minimum:"1"`
+	Endpoint netip.Addr `json:"endpoint,omitzero"`
 }
 
 // Compression says how a headend packs a SID list (RFC 9800 §6.2).
