@@ -6,7 +6,7 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"os"
-	"slices"
+	"reflect"
 	"strings"
 	"syscall"
 	"testing"
@@ -95,7 +95,7 @@ func TestKillsDuringWrites(t *testing.T) {
 			t.Fatalf("round %d: write %d was acknowledged, and write %d is the last one there", round, acknowledged, last)
 		}
 		vrf := fmt.Sprint("v", last/4+1)
-		if len(stored.Routes) != last || len(stored.SIDs) != last || !slices.Equal(stored.VRFs, []model.VRF{{Name: vrf}}) ||
+		if len(stored.Routes) != last || len(stored.SIDs) != last || !reflect.DeepEqual(stored.VRFs, []model.VRF{{Name: vrf}}) ||
 			tables.SIDs != last || len(tables.VRFs) != 2 || tables.VRFs[1].Name != vrf {
 			t.Fatalf("round %d: write %d is there in part: %d routes, %d SIDs, VRFs %v; tables %+v", round, last, len(stored.Routes), len(stored.SIDs), stored.VRFs, tables)
 		}

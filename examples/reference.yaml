@@ -31,6 +31,14 @@ limits:                          # packets a second, for each lcore
 
 vrfs:                            # "default" always exists
   - name: red
+  - name: vpn                    # a VPN that BGP carries
+    rd: "65000:2"
+    route_targets: ["65000:2"]
+    import_targets: ["65000:100"]
+    export_targets: ["10.0.0.1:2"]
+    locator: main
+    sid_per_family: false
+    color: 20
 
 bridges:
   - name: lan
@@ -108,6 +116,7 @@ policies:
         endpoint: pe2
         avoid: [{router: 10.0.0.9}, {router: p3, to: p4, interface_id: 1}]
         segments: ["fc00:0:2:e100::"]
+  - {name: low-delay, color: 20, endpoint: "2001:db8:ff::2", paths: [{segments: ["fc00:0:3::"]}]}   # for BGP routes of that color
   - {name: signed, headend: H.Encaps, hmac_key: 1, paths: [{segments: ["fc00:0:3::", "fc00:0:4:e100::"]}]}
   - {name: wire, headend: H.Encaps.L2.Red, paths: [{segments: ["fc00:0:2:e200::"]}]}
   - {name: lan-unicast, headend: H.Encaps.L2.Red, paths: [{segments: ["fc00:0:2:e202::"]}]}
@@ -144,3 +153,34 @@ ospf:
         - {prefix: "2001:db8:100::/40", cost: 50, hide: false, external: false}
       interfaces:
         - {name: core1, priority: 10, retransmit_interval: 5, instance: 0, ignore_mtu: false}
+
+bgp:
+  as: 65000
+  router_id: 10.0.0.1
+  max_paths: 4
+  transposition: false
+  redistribute: [locator]
+  graceful_restart: {enabled: true, period: 120, wait: 60}
+  prefix_lists:
+    - name: customer
+      rules:
+        - {prefix: 10.9.0.0/16, min_length: 16, deny: true}
+        - {prefix: 10.0.0.0/8, max_length: 24}
+    - {name: default-only, rules: [{prefix: 0.0.0.0/0}]}
+  peers:
+    - {address: "2001:db8:ff::9", as: 65000, source: "2001:db8:ff::1", families: [vpnv4, vpnv6], description: route reflector}
+    - address: 10.1.0.2
+      vrf: vpn
+      as: 65101
+      enabled: true
+      passive: true
+      md5: true
+      password: replace-this-as-well
+      multihop: 2
+      hold_time: 30
+      max_prefixes: 1000
+      import: customer
+      export: default-only
+      local_preference: 200
+      allow_own_as: 1
+      as_override: true

@@ -58,6 +58,7 @@ type BGPPeer struct {
 	Description     string     `json:"description,omitempty" syntax:"text"`
 	Enabled         bool       `json:"enabled" default:"true" required:"false"`
 	Passive         bool       `json:"passive,omitempty"`
+	MD5             bool       `json:"md5,omitempty"` // it has a Password, which is never shown
 	Password        Secret     `json:"password,omitzero"`
 	Multihop        uint8      `json:"multihop,omitempty" minimum:"1"` // the hop limit towards an external peer; zero: 1
 	HoldTime        uint16     `json:"hold_time" minimum:"3" default:"90" required:"false"`

@@ -20,6 +20,7 @@ var sections = []struct {
 	{"srv6", func(s *config.State) any { return s.SRv6() }, config.ParseSRv6},
 	{"limits", func(s *config.State) any { return s.Limits() }, config.ParseLimits},
 	{"ospf", func(s *config.State) any { return s.OSPF() }, config.ParseOSPF},
+	{"bgp", func(s *config.State) any { return s.BGP() }, config.ParseBGP},
 }
 
 func (s *server) addConfiguration() {

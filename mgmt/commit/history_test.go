@@ -90,6 +90,13 @@ func TestAStoreOfVersion1Opens(t *testing.T) {
 	r.want(4, "blue", "red")
 	must(r.Rollback(t.Context(), 1, Request{}))
 	r.wantConfig(must(config.Empty().Replace(parsed(file))).Next.Config())
+
+	// It takes a section that its writer did not know, with its secret.
+	must(r.Edit(t.Context(), batch("put: {bgp: {as: 1, router_id: 10.0.0.1, peers: [{address: 10.0.0.2, as: 2, password: hush}]}}"), Request{}))
+	r.restart(file)
+	if peers := r.router.state.BGP().Peers; len(peers) != 1 || peers[0].Password.Reveal() != "hush" {
+		t.Errorf("after a restart the peers are %v", peers)
+	}
 }
 
 const writerVariable = "SEGUE_TEST_WRITER"

@@ -89,6 +89,7 @@ func (c *checker) warn(p place, format string, args ...any) {
 func (c *checker) run(change *model.Change) {
 	c.stageSections(change)
 	c.stageOSPF(change.OSPF)
+	c.stageBGP(change.BGP)
 	verifiers := make([]func(), len(collections))
 	for i, collection := range collections {
 		verifiers[i] = collection.stage(c, change)
@@ -102,6 +103,7 @@ func (c *checker) run(change *model.Change) {
 	c.checkUsers()
 	c.checkSIDsOfLocators()
 	c.checkOSPFNeeds(change)
+	c.checkBGPNeeds(change)
 	c.updateLinks()
 }
 

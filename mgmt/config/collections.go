@@ -19,7 +19,7 @@ var mostObjects = map[string]int{
 // The lists of a configuration.
 var (
 	VRFs = &Typed[string, model.VRF]{
-		name: "vrfs", noun: "VRF", subject: aVRF,
+		name: "vrfs", noun: "VRF", subject: aVRF, rules: checkVRF, links: vrfLinks,
 		keying:  byName(func(v *model.VRF) *string { return &v.Name }),
 		table:   func(s *State) *table[string, model.VRF] { return &s.vrfs },
 		delta:   func(c *model.Change) *model.Delta[string, model.VRF] { return &c.VRFs },
@@ -48,7 +48,7 @@ var (
 		delta: func(c *model.Change) *model.Delta[model.RouteKey, model.Route] { return &c.Routes },
 	}
 	Locators = &Typed[string, model.Locator]{
-		name: "locators", noun: "locator", rules: checkLocator,
+		name: "locators", noun: "locator", subject: aLocator, rules: checkLocator,
 		keying: byName(func(l *model.Locator) *string { return &l.Name }),
 		table:  func(s *State) *table[string, model.Locator] { return &s.locators },
 		delta:  func(c *model.Change) *model.Delta[string, model.Locator] { return &c.Locators },

@@ -7,6 +7,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"segue/internal/model"
 )
 
 // decoder fills structs from a text, strictly, and goes on after a fault to find the rest.
@@ -18,6 +20,8 @@ type decoder struct {
 	known map[string]knownString
 	// muted is above 0 in a misspelt field, which is read as the one it likely means.
 	muted int
+	// inPeer is set within a BGP peer, whose fields stand beside a password.
+	inPeer bool
 	// implied has a bit for each top-level field that may be left out although it is required.
 	implied uint64
 }
@@ -138,7 +142,7 @@ func (d *decoder) scalar(value reflect.Value, f *field) {
 
 // nearSecrets reports whether a slip of the pen could have put a secret in the current value.
 func (d *decoder) nearSecrets() bool {
-	return slices.ContainsFunc(d.path, func(s step) bool { return s.name == "hmac_keys" || s.name == "keys" })
+	return d.inPeer || slices.ContainsFunc(d.path, func(s step) bool { return s.name == "hmac_keys" || s.name == "keys" })
 }
 
 func (d *decoder) list(value reflect.Value, f *field) {
@@ -176,6 +180,10 @@ func (d *decoder) fields(value reflect.Value, schema *record) {
 		given uint64
 	}
 	start := d.in.line()
+	if value.Type() == reflect.TypeFor[model.BGPPeer]() {
+		d.inPeer = true
+		defer func() { d.inPeer = false }()
+	}
 	if len(d.path) == 0 {
 		seen.given = d.implied
 	}

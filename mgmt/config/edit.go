@@ -35,6 +35,7 @@ type Puts struct {
 	SRv6   *model.SRv6   `json:"srv6,omitempty"`
 	Limits *model.Limits `json:"limits,omitempty"`
 	OSPF   *model.OSPF   `json:"ospf,omitempty"`
+	BGP    *model.BGP    `json:"bgp,omitempty"`
 	model.Config
 }
 
@@ -58,7 +59,7 @@ func ParseBatch(name string, data []byte) (*Edit, error) {
 func (d *decoder) batch(edit *Edit) {
 	var batch Batch
 	d.decode(&batch)
-	edit.change.SRv6, edit.change.Limits, edit.change.OSPF = batch.Put.SRv6, batch.Put.Limits, batch.Put.OSPF
+	edit.change = model.Change{SRv6: batch.Put.SRv6, Limits: batch.Put.Limits, OSPF: batch.Put.OSPF, BGP: batch.Put.BGP}
 	for _, collection := range collections {
 		collection.fromBatch(d, &batch, &edit.change)
 	}
@@ -172,6 +173,9 @@ func Merge(changes ...*model.Change) *model.Change {
 		}
 		if change.OSPF != nil {
 			merged.OSPF = change.OSPF
+		}
+		if change.BGP != nil {
+			merged.BGP = change.BGP
 		}
 	}
 	for _, collection := range collections {

@@ -21,6 +21,9 @@ func (s *State) Encode(out io.Writer) error {
 		if s.ospf.Enabled() {
 			w.member("ospf", s.ospf)
 		}
+		if s.bgp.Enabled() {
+			w.member("bgp", s.bgp)
+		}
 		w.collections(s)
 	})
 	return w.close()
@@ -34,6 +37,9 @@ func EncodeChange(out io.Writer, change *model.Change) error {
 			w.sectionsWithSecrets(change.SRv6, change.Limits)
 			if change.OSPF != nil {
 				w.ospfWithSecrets(change.OSPF)
+			}
+			if change.BGP != nil {
+				w.bgpWithPasswords(change.BGP)
 			}
 			for _, collection := range collections {
 				collection.encodePuts(w, change)
@@ -56,6 +62,9 @@ func (s *State) EncodeAsChange(out io.Writer) error {
 			w.sectionsWithSecrets(&s.srv6, &s.limits)
 			if s.ospf.Enabled() {
 				w.ospfWithSecrets(&s.ospf)
+			}
+			if s.bgp.Enabled() {
+				w.bgpWithPasswords(&s.bgp)
 			}
 			w.collections(s)
 		})

@@ -33,6 +33,7 @@ const (
 	aBridge
 	anInterface
 	aPolicy
+	aLocator // that has room for SIDs
 	theSRv6Section
 	aClaim
 )
@@ -57,7 +58,9 @@ const (
 	hasKey // with the ID number
 
 	oneDevice
-	oneVLAN // number, on the port name
+	oneVLAN  // number, on the port name
+	oneRD    // name
+	oneColor // number, towards the endpoint in prefix
 	aPort
 	aBridgePort // of the bridge name
 	aPeer
@@ -109,6 +112,10 @@ func (l link) capacity() (int, string) {
 		return 1, "another interface has the device " + quote(l.name)
 	case oneVLAN:
 		return 1, fmt.Sprintf("another interface has VLAN %d on %s", l.number, quote(l.name))
+	case oneRD:
+		return 1, "another VRF has the rd " + l.name
+	case oneColor:
+		return 1, fmt.Sprintf("another policy has color %d and the endpoint %s", l.number, l.prefix.Addr())
 	case aPort:
 		return model.MaxPorts, "a router has at most " + strconv.Itoa(model.MaxPorts) + " ports"
 	case aBridgePort:
@@ -140,6 +147,8 @@ func (s *State) unmet(l link) string {
 			return l.unmetByPolicy(found)
 		}
 		return missing("policy", l.name, s.policies)
+	case aLocator:
+		return s.unmetByLocator(l.name)
 	case theSRv6Section:
 		if l.demand == hasSource && !s.srv6.Source.IsValid() {
 			return "encapsulation needs srv6.source, the outer source address"

@@ -42,12 +42,16 @@ func (s *State) Replace(document *Document) (*Plan, error) {
 	next := *document.state
 	next.srv6 = keepSecrets(next.srv6, s.srv6)
 	next.ospf = keepOSPFSecrets(next.ospf, s.ospf)
+	next.bgp = keepPasswords(next.bgp, s.bgp)
 	known := map[string]bool{}
 	for n, key := range next.srv6.HMACKeys {
 		known[fmt.Sprintf("srv6.hmac_keys[%d].secret", n)] = key.Secret.Reveal() != ""
 	}
 	for n, key := range next.ospf.Keys {
 		known[fmt.Sprintf("ospf.keys[%d].secret", n)] = key.Secret.Reveal() != ""
+	}
+	for n, peer := range next.bgp.Peers {
+		known[fmt.Sprintf("bgp.peers[%d].password", n)] = peer.Password.Reveal() != ""
 	}
 	if faults := slices.DeleteFunc(slices.Clone(document.secretless), func(f Fault) bool { return known[f.Field] }); len(faults) > 0 {
 		return nil, faults
@@ -68,6 +72,9 @@ func (s *State) StepTo(next *State) *Plan {
 	}
 	if !reflect.DeepEqual(s.ospf, next.ospf) {
 		p.Change.OSPF, p.Undo.OSPF = new(next.ospf), new(s.ospf)
+	}
+	if !reflect.DeepEqual(s.bgp, next.bgp) {
+		p.Change.BGP, p.Undo.BGP = new(next.bgp), new(s.bgp)
 	}
 	for _, collection := range collections {
 		collection.compare(p)
@@ -104,7 +111,7 @@ func (t *Typed[K, V]) compare(p *Plan) {
 
 // Size returns the number of sections and objects in a change.
 func Size(change *model.Change) (size int) {
-	for _, set := range []bool{change.SRv6 != nil, change.Limits != nil, change.OSPF != nil} {
+	for _, set := range []bool{change.SRv6 != nil, change.Limits != nil, change.OSPF != nil, change.BGP != nil} {
 		if set {
 			size++
 		}
@@ -119,7 +126,7 @@ func Size(change *model.Change) (size int) {
 // Difference is what a Plan does to one section or object. No secret is in it.
 type Difference struct {
 	Action  string `json:"action" enum:"create,replace,delete"`
-	Section string `json:"section"` // srv6, limits, ospf or the name of a collection
+	Section string `json:"section"` // srv6, limits, ospf, bgp or the name of a collection
 	Key     string `json:"key,omitempty"`
 	Before  any    `json:"before,omitempty"`
 	After   any    `json:"after,omitempty"`
@@ -137,7 +144,8 @@ func (p *Plan) Differences() iter.Seq[Difference] {
 		}
 		if p.Change.SRv6 != nil && !yield(Difference{"replace", "srv6", "", hidden(p.Base.srv6), hidden(p.Next.srv6)}) ||
 			p.Change.Limits != nil && !yield(Difference{"replace", "limits", "", p.Base.limits, p.Next.limits}) ||
-			p.Change.OSPF != nil && !yield(Difference{"replace", "ospf", "", withoutOSPFSecrets(p.Base.ospf), withoutOSPFSecrets(p.Next.ospf)}) {
+			p.Change.OSPF != nil && !yield(Difference{"replace", "ospf", "", withoutOSPFSecrets(p.Base.ospf), withoutOSPFSecrets(p.Next.ospf)}) ||
+			p.Change.BGP != nil && !yield(Difference{"replace", "bgp", "", withoutPasswords(p.Base.bgp), withoutPasswords(p.Next.bgp)}) {
 			return
 		}
 		for _, collection := range collections {

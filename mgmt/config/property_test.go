@@ -17,7 +17,7 @@ import (
 
 // templates make objects out of few names, so that they often meet. <a|b> is one of a and b.
 var templates = map[string][]string{
-	"vrfs":    {`{"name":"<v1|v2>"}`},
+	"vrfs":    {`{"name":"<v1|v2>"}`, `{"name":"<v1|v2>","rd":"1:<1|2>","route_targets":["1:1"],"locator":"<l1|l2>"}`},
 	"bridges": {`{"name":"<b1|b2>"}`, `{"name":"b1","peers":[{"source":"fc00::9","unicast":"<p1|p2>","flood":"<p1|p2>"}]}`},
 	"interfaces": {
 		`{"name":"<i1|i2|i3>","device":"<d1|d2|d3|loopback>","mtu":<1500|9000>,"vrf":"<default|default|v1>"}`,
@@ -29,15 +29,16 @@ var templates = map[string][]string{
 		`{"prefix":"<10.0.0.0/8|fc00::/16>","vrf":"<default|v1|v2>","via":[{"interface":"<i1|i2|i4>","address":"fe80::1"}]}`,
 		`{"prefix":"<10.0.0.0/8|fc00::/16>","vrf":"<default|v1>","policy":"<p1|p2>"}`,
 	},
-	"locators": {`{"name":"<l1|l2>","prefix":"fc00:0:1:1::/64","block_bits":<16|32|40|48>}`},
+	"locators": {`{"name":"<l1|l2>","prefix":"fc00:0:1:1::/64","block_bits":<16|32|40|48>,"function_bits":<0|16|16>}`},
 	"sids": {
 		`{"sid":"fc00:0:1::/<48|64>","behavior":"End","flavors":["<next-csid|replace-csid>"]}`,
 		`{"sid":"fd00::<1|2>","behavior":"End.B6.<Encaps|Insert>","policy":"<p1|p2>"}`,
 		`{"sid":"fd00::<1|2|3>","behavior":<"End.DT4","vrf":"v2"|"App","interface":"i2"|"End.DT2U","bridge":"b2">}`,
 	},
-	"policies": {`{"name":"<p1|p2>","headend":"H.<Encaps|Encaps.L2|Insert>"<||,"hmac_key":1>,"paths":[{"segments":["fd00::<1|4|5>"]}]}`},
+	"policies": {`{"name":"<p1|p2>","headend":"H.<Encaps|Encaps.L2|Insert>"<||,"hmac_key":1><|||,"color":1,"endpoint":"fc00::2">,"paths":[{"segments":["fd00::<1|4|5>"]}]}`},
 	"ospf": {`{}`, `{"router_id":"10.0.0.<1|2>"<|,"locators":["l1"]|,"locators":["l1","l2"]><|,"areas":[{"id":0,"interfaces":[{"name":"i1"}]}]>}`,
 		`{"router_id":"10.0.0.1","keys":[{"chain":"c","id":1,"secret":"<a|b>","send_from":"2030-01-01T00:00:00+02:00"}]}`},
+	"bgp":  {`{}`, `{"as":1,"router_id":"10.0.0.1","peers":[{"address":"10.0.0.2","as":2,"vrf":"<default|v1|v2>"<|,"password":"a"|,"password":"b">}]}`},
 	"srv6": {`{"hop_limit":<9|64><|,"source":"fc00::1"|,"source":"fc00::2"><|,"hmac_keys":[{"id":1,"secret":"a"}]|,"hmac_keys":[{"id":1,"secret":"b"}]>}`},
 }
 

@@ -73,7 +73,7 @@ func checkOSPF(c *checker, o *model.OSPF) {
 	} else if o.RouterID.Is6() || o.RouterID.IsUnspecified() {
 		c.fault(at("router_id"), "must be a dotted quad other than 0.0.0.0, such as 10.0.0.1")
 	}
-	noRepeats(c, "locators", "", o.Locators, func(name string) string { return name })
+	noRepeats(c, "locators", "", o.Locators, itself)
 	noRepeats(c, "areas", "id", o.Areas, func(a model.OSPFArea) string { return a.ID })
 	noRepeats(c, "redistribute", "source", o.Redistribute, func(r model.Redistribution) string { return r.Source })
 	noRepeats(c, "keys", "id", o.Keys, func(k model.OSPFKey) [2]any { return [2]any{k.Chain, k.ID} })

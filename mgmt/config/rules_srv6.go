@@ -22,13 +22,16 @@ func checkSRv6(c *checker, s *model.SRv6) {
 }
 
 func (c *checker) requireSecret(p place, secret model.Secret) {
-	const message = "is required, unless the running router has a key with this id"
+	c.requireSecretOr(p, secret, "is required, unless the running router has a key with this id")
+}
+
+func (c *checker) requireSecretOr(p place, secret model.Secret, message string) {
 	switch {
 	case secret.Reveal() != "":
 	case c.lenientSecrets:
 		c.secretless = append(c.secretless, Fault{Field: c.field(p), Message: message})
 	default:
-		c.fault(p, message)
+		c.fault(p, "%s", message)
 	}
 }
 
@@ -186,6 +189,7 @@ func checkPolicy(c *checker, p *model.Policy) {
 	} else if p.HMACKey != 0 && p.Compress != nil {
 		c.warn(at("hmac_key"), "with compress the destination changes on the way, so the HMAC may fail after the first segment")
 	}
+	checkColor(c, p, kind)
 	if len(p.Paths) == 0 {
 		c.fault(at("paths"), "needs at least one path")
 	}
@@ -230,6 +234,7 @@ func checkSegments(c *checker, path int, segments []netip.Addr) (valid bool) {
 }
 
 func policyLinks(p *model.Policy, emit emitLinks) {
+	colorLinks(p, emit)
 	emit(needs(aClaim, "", aSIDOrPolicy), place{})
 	if kind, known := srv6.ParseHeadend(p.Headend); known && !kind.Inserts() {
 		emit(needs(theSRv6Section, "", hasSource), at("headend"))

@@ -77,13 +77,16 @@ func (t *Typed[K, V]) stagePuts(c *checker, objects []V, deleted map[K]bool) []i
 	changed, repeated := make([]int, 0, len(objects)), map[K]int{}
 	for index := range objects {
 		object, key := &objects[index], t.key(&objects[index])
+		c.object = item(t.name, index, "")
 		if t.isBuiltIn(key) {
+			if !reflect.DeepEqual(object, t.builtIn) {
+				c.fault(place{}, "%s takes no settings", t.describe(key))
+			}
 			continue
 		}
 		if !c.adopt {
 			object = new(*object) // or one object would keep its whole batch in memory
 		}
-		c.object = item(t.name, index, "")
 		old, _ := base.Get(object)
 		displaced, _ := next.ReplaceOrInsert(object)
 		switch {

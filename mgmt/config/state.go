@@ -16,6 +16,7 @@ type State struct {
 	srv6       model.SRv6
 	limits     model.Limits
 	ospf       model.OSPF
+	bgp        model.BGP
 	vrfs       table[string, model.VRF]
 	bridges    table[string, model.Bridge]
 	interfaces table[string, model.Interface]
@@ -53,7 +54,7 @@ func (s *State) Len() (objects int) {
 
 // Config returns a copy of the whole configuration, each list in the order of its keys.
 func (s *State) Config() *model.Config {
-	config := &model.Config{SRv6: s.srv6, Limits: s.limits, OSPF: s.ospf}
+	config := &model.Config{SRv6: s.srv6, Limits: s.limits, OSPF: s.ospf, BGP: s.bgp}
 	for _, collection := range collections {
 		collection.export(s, config)
 	}

@@ -136,6 +136,9 @@ var syntaxes = map[string]func(string) (string, error){
 	"area type":    oneOf("an area type", "normal", "stub", "nssa"),
 	"network":      oneOf("a network type", "broadcast", "point-to-point"),
 	"route source": oneOf("a source of routes", "static", "connected"),
+	"own routes":   oneOf("a source of routes", "connected", "static", "locator"),
+	"family":       oneOf("a family", "ipv4", "ipv6", "vpnv4", "vpnv6"),
+	"VPN number":   parseVPNNumber,
 	"hmac":         oneOf("an algorithm", "hmac-sha-1", "hmac-sha-256", "hmac-sha-384", "hmac-sha-512"),
 	"SID format":   oneOf("a format of SIDs", "usid", "full"),
 	"time":         parseTime,
@@ -209,6 +212,8 @@ func complete(pointer any) {
 		if object.VRF == "" && object.Routed() {
 			object.VRF = model.DefaultVRF
 		}
+	case *model.BGPPeer:
+		object.MD5 = object.MD5 || object.Password.Reveal() != ""
 	case *model.Compression:
 		if object.CSIDBits == 0 && replaces(object) {
 			object.CSIDBits = 32
