@@ -72,7 +72,7 @@ func newServer(options Options, keys tokens) *server {
 	}
 	// A redirect would answer before the token is checked.
 	s.engine.RedirectTrailingSlash, s.engine.HandleMethodNotAllowed = false, true
-	s.engine.Use(s.audit, s.recoverPanic, s.pace, s.authenticate)
+	s.engine.Use(s.audit, s.recoverPanic, s.pace, serveConsole, s.authenticate)
 	s.engine.NoRoute(func(c *gin.Context) {
 		refuse(c, problem(http.StatusNotFound, "there is nothing at this path; /openapi.json lists the paths"))
 	})
@@ -82,6 +82,7 @@ func newServer(options Options, keys tokens) *server {
 	s.api = humagin.New(s.engine, documentConfig())
 
 	s.addService()
+	s.addAccess()
 	s.addConfiguration()
 	s.addCollections()
 	s.addHistory()

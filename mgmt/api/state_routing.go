@@ -75,6 +75,7 @@ type sidQuery struct {
 	Prefix   string `query:"prefix" doc:"The SIDs within this prefix."`
 	Behavior string `query:"behavior"`
 	VRF      string `query:"vrf"`
+	Used     string `query:"used" enum:"true,false" doc:"Whether it has counted a packet."`
 }
 
 func (s *server) listSIDs(_ *gin.Context, query *sidQuery) (page Page[routing.SIDState], err error) {
@@ -84,7 +85,8 @@ func (s *server) listSIDs(_ *gin.Context, query *sidQuery) (page Page[routing.SI
 	}
 	return scan(s, query.Paging, (*routing.Tables).SIDs, func(sid routing.SIDState) bool {
 		inside := !within.IsValid() || within.Contains(sid.SID.Addr()) && sid.SID.Bits() >= within.Bits()
-		return inside && wanted(strings.ToLower(query.Behavior), strings.ToLower(sid.Behavior)) && wanted(query.VRF, sid.VRF)
+		return inside && wanted(strings.ToLower(query.Behavior), strings.ToLower(sid.Behavior)) && wanted(query.VRF, sid.VRF) &&
+			wanted(query.Used, strconv.FormatBool(sid.Packets > 0))
 	})
 }
 
@@ -101,12 +103,15 @@ func (s *server) getSID(_ *gin.Context, key *sidKey) (routing.SIDState, error) {
 
 type policyQuery struct {
 	Paging
-	Up string `query:"up" enum:"true,false"`
+	Up   string `query:"up" enum:"true,false"`
+	Used string `query:"used" enum:"true,false" doc:"Whether it has counted a packet."`
 }
 
 func (s *server) listPolicies(_ *gin.Context, query *policyQuery) (Page[routing.PolicyState], error) {
 	return scan(s, query.Paging, func(t *routing.Tables, after string, limit int) ([]routing.PolicyState, string, error) {
 		items, next := t.Policies(after, limit)
 		return items, next, nil
-	}, func(policy routing.PolicyState) bool { return wanted(query.Up, strconv.FormatBool(policy.Up)) })
+	}, func(policy routing.PolicyState) bool {
+		return wanted(query.Up, strconv.FormatBool(policy.Up)) && wanted(query.Used, strconv.FormatBool(policy.Packets > 0))
+	})
 }

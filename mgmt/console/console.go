@@ -1,0 +1,69 @@
+// Package console holds the web console: static files, which get all of a router's data from the
+// REST API with the user's token. It may import internal/drop.
+//
+// To add a view, write web/views/NAME.js and list it in web/main.js.
+package console
+
+import (
+	"embed"
+	"encoding/json"
+	"net/http"
+	"path"
+	"strings"
+
+	"segue/internal/drop"
+)
+
+// Path is where the console is served.
+const Path = "/console/"
+
+// securityPolicy allows nothing from another origin, no inline script or style, and no text to be parsed as HTML.
+const securityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
+	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'"
+
+//go:embed web
+var files embed.FS
+
+// mediaTypes does not depend on the machine's mime.types, as a browser refuses a module of the wrong type.
+var mediaTypes = map[string]string{
+	".html": "text/html; charset=utf-8", ".js": "text/javascript; charset=utf-8", ".css": "text/css; charset=utf-8",
+	".svg": "image/svg+xml", ".json": "application/json",
+}
+
+// Serve answers a request for one of the console's files, and reports whether it was one.
+// It also sends a browser on from the root.
+func Serve(w http.ResponseWriter, request *http.Request) bool {
+	if request.Method != http.MethodGet {
+		return false
+	}
+	at := request.URL.Path
+	if at+"/" == Path || at == "/" && strings.Contains(request.Header.Get("Accept"), "text/html") {
+		http.Redirect(w, request, Path, http.StatusFound)
+		return true
+	}
+	name, inside := strings.CutPrefix(at, Path)
+	if name == "" {
+		name = "index.html"
+	}
+	content, err := read(name)
+	if !inside || err != nil {
+		return false
+	}
+	w.Header().Set("Content-Type", mediaTypes[path.Ext(name)])
+	w.Header().Set("Content-Security-Policy", securityPolicy)
+	w.Header().Set("Referrer-Policy", "no-referrer")
+	w.WriteHeader(http.StatusOK)
+	_, _ = w.Write(content) // it fails only if the client has gone
+	return true
+}
+
+func read(name string) ([]byte, error) {
+	if name != "drop-reasons.json" {
+		return files.ReadFile("web/" + name)
+	}
+	meanings := map[string]string{}
+	for reason := drop.None + 1; reason < drop.Count; reason++ {
+		meanings[reason.String()] = reason.Explain()
+	}
+	return json.Marshal(meanings)
+}

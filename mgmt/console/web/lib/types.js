@@ -1,0 +1,38 @@
+// The API's answers, as far as the console reads them. /openapi.json has them whole.
+
+/** @template T @typedef {{items: T[], next?: string}} Page */
+/** @typedef {{line?: number, field?: string, message: string, users?: string[]}} Fault */
+/** @typedef {{packets: number, bytes: number}} Counter */
+/** @typedef {{revision: number, deadline: string}} Pending */
+/** @typedef {{forwarding: boolean, revision: number, pending?: Pending}} System */
+/** @typedef {{received: number, sent: number, to_host: number, dropped: Record<string, number>}} Counters */
+/** @typedef {{missed: number, no_buffer: number, rx_errors: number, tx_errors: number}} Port */
+/** @typedef {{name: string, device?: string, enabled: boolean, up: boolean, vrf?: string, received: Counter, sent: Counter, port?: Port}} Link */
+/** @typedef {{lcore: number, cpu: number, load: number, received: number, sent: number, dropped: number}} Lcore */
+/** @typedef {Counter & {sid: string, behavior: string, vrf?: string, interface?: string, bridge?: string, policy?: string, via?: {interface: string}[]}} SID */
+/** @typedef {{segments: string[], compressed?: string[], preference: number, usable: boolean, active: boolean, reason?: string, problem?: string}} Path */
+/** @typedef {Counter & {name: string, headend: string, up: boolean, paths: Path[]}} Policy */
+
+/** @typedef {{sid: string, behavior: string, structure?: {block: number, node: number, function: number}}} AdvertisedSID */
+/** @typedef {{prefix: string, sids?: AdvertisedSID[]}} Locator */
+/** @typedef {{id: string, hostname?: string, areas: string[], area_border_router?: boolean, no_transit?: boolean, locators?: Locator[]}} Router */
+/** @typedef {{from: string, to: string, cost: number, interface_id: number, neighbor_interface_id: number}} EdgeEnds */
+/** @typedef {EdgeEnds & {interface?: string, network?: string, sids?: AdvertisedSID[]}} Edge */
+/** @typedef {{self: string, nodes: Router[], edges: Edge[]}} Topology */
+
+/** @typedef {{step: string, object?: string, detail?: string, headers?: string, length?: number}} Step */
+/** @typedef {{action: string, section: string, key?: string, before?: unknown, after?: unknown}} Difference */
+/** @typedef {{revision: number, changed: boolean, summary: string, diff: Difference[], diff_omitted?: number, warnings?: Fault[]}} WriteResult */
+/** @typedef {{revision: number, time: string, author: string, summary: string, comment?: string}} Commit */
+
+/**
+ * What a view gets. It fills root, and stops when the signal ends.
+ * @typedef {object} Context
+ * @property {HTMLElement} root
+ * @property {AbortSignal} signal
+ * @property {URLSearchParams} parameters Those of the view's address.
+ * @property {(intervalMs: number, refresh: () => Promise<void>) => () => void} poll Also shows what refresh throws.
+ * @property {() => void} changed Says that the configuration has changed.
+ */
+
+export {};

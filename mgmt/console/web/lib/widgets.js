@@ -1,0 +1,124 @@
+// The parts that views share.
+
+import {Problem, get} from './api.js';
+import {h, patch, svg} from './dom.js';
+
+/** @typedef {import('./dom.js').Child} Child */
+/** @typedef {'good' | 'warn' | 'bad' | 'quiet'} Tone */
+
+/** @param {number} value */
+export const whole = (value) => value.toLocaleString('en-US');
+
+/** @param {number} count @param {string} noun */
+export const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? '' : 's'}`;
+
+/**
+ * Three figures and an SI prefix, or a dash for a rate that is not known yet.
+ * @param {number | undefined} value
+ */
+export function scaled(value) {
+  if (value === undefined) return '–';
+  const rounded = Number(value.toPrecision(3));
+  const power = rounded < 1000 ? 0 : Math.min(4, Math.floor(Math.log10(rounded) / 3));
+  return power ? `${(rounded / 1000 ** power).toPrecision(3)}\u00a0${' kMGT'[power]}` : String(Number(rounded.toFixed(1)));
+}
+
+/** @param {Child} title @param {(Child | Child[])[]} content */
+export const card = (title, ...content) => h('section', {class: 'card'}, h('h2', {}, title), ...content);
+
+/** @param {Tone} tone @param {string} text */
+export const badge = (tone, text) => h('span', {class: `badge ${tone}`}, text);
+
+/** @param {Tone} tone @param {(Child | Child[])[]} content */
+export const notice = (tone, ...content) => h('div', {class: `notice ${tone}`}, ...content);
+
+/** @param {unknown} error */
+export const failure = (error) => notice('bad', error instanceof Problem ? error.message : `The console has failed: ${error}`);
+
+/** @param {string} title @param {Child} advice */
+export const empty = (title, advice = '') => h('div', {class: 'empty'}, h('strong', {}, title), advice && h('p', {}, advice));
+
+/** @param {string} label @param {HTMLElement} control */
+export const field = (label, control) => h('label', {class: 'field'}, h('span', {}, label), control);
+
+/** @param {import('./dom.js').Attributes} attributes */
+export const textInput = (attributes) => h('input', {type: 'text', autocomplete: 'off', autocapitalize: 'off', spellcheck: 'false', ...attributes});
+
+/** @param {string} label @param {() => void} click @param {import('./dom.js').Attributes} attributes */
+export const button = (label, click, attributes = {}) => h('button', {type: 'button', click, ...attributes}, label);
+
+/** @param {string} value @param {string} label */
+export const option = (value, label = value) => h('option', {value}, label);
+
+/**
+ * A form that sends nothing itself.
+ * @param {import('./dom.js').Attributes} attributes @param {() => void} submit @param {(Child | Child[])[]} content
+ */
+export function form(attributes, submit, ...content) {
+  return h('form', {...attributes, submit: (event) => {
+    event.preventDefault();
+    submit();
+  }}, ...content);
+}
+
+/** @param {number} part From 0 to 1. */
+export const share = (part) => [h('meter', {value: part, 'aria-hidden': 'true'}), `${(100 * part).toFixed(1)}%`];
+
+/** @param {number[]} history Oldest first. */
+export function sparkline(history) {
+  const width = 59, height = 20, peak = Math.max(1, ...history) * 1.15;
+  const step = width / Math.max(9, history.length - 1), left = width - step * (history.length - 1);
+  const points = history.map((value, i) => `${(left + i * step).toFixed(1)},${(height - 1 - value / peak * (height - 2)).toFixed(1)}`).join(' ');
+  return svg('svg', {class: 'spark', viewBox: `0 0 ${width} ${height}`, preserveAspectRatio: 'none', 'aria-hidden': 'true'},
+    history.length > 1 && [svg('polygon', {points: `${left},${height} ${points} ${width},${height}`}), svg('polyline', {points})]);
+}
+
+/**
+ * A column's style is any of: number, mono, and wide for one that a phone leaves out.
+ * @template T @typedef {[title: string, style: string, cell: (row: T) => Child | Child[]]} Column
+ */
+
+/** @template T @param {Column<T>[]} columns @param {T[]} rows @param {string} none What to say if there are no rows. */
+export function table(columns, rows, none) {
+  if (!rows.length) return empty(none);
+  return h('div', {class: 'scroll'}, h('table', {},
+    h('thead', {}, h('tr', {}, columns.map(([title, style]) => h('th', {class: style, scope: 'col'}, title)))),
+    h('tbody', {}, rows.map((row) => h('tr', {}, columns.map(([, style, cell]) => h('td', {class: style}, cell(row))))))));
+}
+
+/**
+ * A card that follows one page of a list, with filters and buttons for the other pages.
+ * @template T
+ * @param {import('./types.js').Context} context
+ * @param {{title: string, path: string, limit: number, filters?: HTMLElement[], query?: () => import('./api.js').Query}} list
+ * @param {(items: T[], narrowed: boolean) => Child | Child[]} render
+ */
+export function pagedCard(context, {title, path, limit, filters = [], query = () => ({})}, render) {
+  let cursors = [''], next = '', terms = query();
+  /** @param {string[]} to */
+  const turn = (to) => {
+    [cursors, next, terms] = [to, '', query()];
+    hurry();
+  };
+  const back = button('Previous', () => turn(cursors.slice(0, Math.max(1, cursors.length - 1))));
+  const onward = button('Next', () => next && turn([...cursors, next]));
+  const body = h('div', {}, empty('Loading…')), place = h('span'), pager = h('div', {class: 'pager', hidden: true}, place, back, onward);
+  const hurry = context.poll(1000, async () => {
+    const asked = cursors;
+    /** @type {import('./types.js').Page<T> | Problem} */
+    const page = await get(path, {...terms, limit, after: asked.at(-1)}).catch((error) => {
+      if (error.status === 422 || error.status === 404) return error;
+      throw error;
+    });
+    if (asked !== cursors) return;
+    const refused = page instanceof Problem;
+    next = !refused && page.next || '';
+    patch(body, refused ? failure(page) : render(page.items, cursors.length > 1 || Object.values(terms).some(Boolean)));
+    patch(place, `Page ${cursors.length}, of up to ${whole(limit)} each`);
+    [back.disabled, onward.disabled] = [cursors.length === 1, !next];
+    pager.hidden = back.disabled && onward.disabled;
+  });
+  const search = () => turn(['']);
+  return h('section', {class: 'card', 'aria-label': title},
+    h('div', {class: 'card-head'}, h('h2', {}, title), filters.length > 0 && form({class: 'filters', change: search}, search, filters)), body, pager);
+}

@@ -1,0 +1,107 @@
+// Live rates of the router, its ports, lcores, SIDs and policies.
+
+import {get, queryString} from '../lib/api.js';
+import {h, patch} from '../lib/dom.js';
+import {Meter} from '../lib/rates.js';
+import {badge, card, empty, pagedCard, scaled, share, sparkline, table, textInput, whole} from '../lib/widgets.js';
+
+/** @typedef {import('../lib/types.js').Context} Context */
+/** @typedef {import('../lib/rates.js').Rate} Rate */
+/** @template T @typedef {{item: T, packets: Rate, bits: Rate}} Row */
+
+const pageSize = 50;
+
+/** @param {Context} context */
+export function showTraffic(context) {
+  context.root.append(totals(context), h('div', {class: 'pair'}, ports(context), lcores(context)), sids(context), policies(context));
+}
+
+/** @param {Context} context */
+function totals(context) {
+  const tiles = h('div', {class: 'tiles'}), meter = new Meter();
+  context.poll(1000, async () => {
+    /** @type {import('../lib/types.js').Counters} */
+    const counters = await get('/v1/state/counters');
+    const dropped = Object.values(counters.dropped).reduce((a, b) => a + b, 0);
+    const sums = Object.entries({'Received': counters.received, 'Sent': counters.sent, 'To the router': counters.to_host, 'Dropped': dropped});
+    const rate = meter.sample(sums);
+    patch(tiles, sums.map(([title]) => h('section', {class: title === 'Dropped' ? 'card tile loss' : 'card tile'},
+      h('h2', {}, title), h('p', {}, h('strong', {}, scaled(rate(title).now)), ' packets/s'), sparkline(rate(title).history))));
+  });
+  return tiles;
+}
+
+/** @param {Context} context */
+function ports(context) {
+  const inward = new Meter(), outward = new Meter();
+  return pagedCard(context, {title: 'Ports', path: '/v1/state/interfaces', limit: pageSize}, (/** @type {import('../lib/types.js').Link[]} */ links) => {
+    const received = inward.traffic(links, (link) => [link.name, link.received]), sent = outward.traffic(links, (link) => [link.name, link.sent]);
+    return table([
+      ['Interface', 'mono', ({link}) => link.name],
+      ['State', '', ({link}) => link.up ? badge('good', 'up') : link.enabled ? badge('bad', 'down') : badge('quiet', 'disabled')],
+      ['In pkt/s', 'number', (row) => scaled(row.in.packets.now)],
+      ['In bit/s', 'number wide', (row) => scaled(row.in.bits.now)],
+      ['', 'wide', (row) => sparkline(row.in.packets.history)],
+      ['Out pkt/s', 'number', (row) => scaled(row.out.packets.now)],
+      ['Out bit/s', 'number wide', (row) => scaled(row.out.bits.now)],
+      ['', 'wide', (row) => sparkline(row.out.packets.history)],
+    ], links.map((link, i) => ({link, in: received[i], out: sent[i]})), 'No interface is configured');
+  });
+}
+
+/** @param {Context} context */
+function lcores(context) {
+  const body = h('div', {}, empty('Loading…')), meter = new Meter();
+  context.poll(1000, async () => {
+    /** @type {import('../lib/types.js').Page<import('../lib/types.js').Lcore>} */
+    const {items} = await get('/v1/state/lcores');
+    const rate = meter.sample(items.map((lcore) => [String(lcore.lcore), lcore.received]));
+    patch(body, table([
+      ['Lcore', 'mono', (lcore) => lcore.lcore],
+      ['CPU', 'mono', (lcore) => lcore.cpu],
+      ['Load', 'load', (lcore) => share(lcore.load)],
+      ['In pkt/s', 'number', (lcore) => scaled(rate(String(lcore.lcore)).now)],
+    ], items, 'No lcore runs'));
+  });
+  return card('Lcores', body);
+}
+
+/** @type {import('../lib/widgets.js').Column<Row<import('../lib/types.js').Counter>>[]} */
+const trafficColumns = [
+  ['Pkt/s', 'number', (row) => scaled(row.packets.now)],
+  ['Bit/s', 'number wide', (row) => scaled(row.bits.now)],
+  ['', 'wide', (row) => sparkline(row.packets.history)],
+  ['Packets', 'number wide', (row) => whole(row.item.packets)],
+];
+
+/** The filter that finds the few of a long list that carry traffic. */
+function usedFilter() {
+  const box = h('input', {type: 'checkbox', name: 'used'});
+  return {box, label: h('label', {class: 'check'}, box, 'Only with traffic')};
+}
+
+/** @param {Context} context */
+function sids(context) {
+  const meter = new Meter(), used = usedFilter();
+  const prefix = textInput({name: 'prefix', placeholder: 'Within prefix', 'aria-label': 'SIDs within this prefix'});
+  const query = () => ({prefix: prefix.value.trim(), used: used.box.checked});
+  return pagedCard(context, {title: 'SIDs', path: '/v1/state/sids', limit: pageSize, filters: [used.label, prefix], query},
+    (/** @type {import('../lib/types.js').SID[]} */ items, narrowed) => table([
+      ['SID', 'mono', ({item}) => item.sid],
+      ['Behavior', '', ({item}) => item.behavior],
+      ['Leads to', 'wide', ({item}) => item.via?.map((hop) => hop.interface).join(', ') ?? item.interface ?? item.bridge ?? item.policy ?? item.vrf],
+      ...trafficColumns,
+    ], meter.traffic(items, (sid) => [sid.sid, sid]), narrowed ? 'No SID matches' : 'The router has no SID'));
+}
+
+/** @param {Context} context */
+function policies(context) {
+  const meter = new Meter(), used = usedFilter();
+  return pagedCard(context, {title: 'Policies', path: '/v1/state/policies', limit: pageSize, filters: [used.label], query: () => ({used: used.box.checked})},
+    (/** @type {import('../lib/types.js').Policy[]} */ items, narrowed) => table([
+      ['Policy', 'mono', ({item}) => h('a', {href: `#/map${queryString({policy: item.name})}`, title: 'Show it on the map'}, item.name)],
+      ['State', '', ({item}) => item.up ? badge('good', 'up') : badge('bad', 'down')],
+      ['Sends', 'mono wide', ({item}) => item.paths.filter((path) => path.active).map((path) => h('div', {}, (path.compressed ?? path.segments).join(', ')))],
+      ...trafficColumns,
+    ], meter.traffic(items, (policy) => [policy.name, policy]), narrowed ? 'No policy matches' : 'The router has no policy'));
+}
