@@ -18,13 +18,13 @@ const (
 func TestGeneratedClientConfiguresTheVPN(t *testing.T) {
 	t.Parallel()
 	v := newEmptyVPN(t)
-	routers := []*lab.Router{v.router("pe1", "{}"), v.router("p", "{}"), v.router("pe2", "{}")}
+	routers := []*lab.Router{v.RunRouter("pe1", "{}"), v.RunRouter("p", "{}"), v.RunRouter("pe2", "{}")}
 
 	dir := t.TempDir()
 	program, err := os.ReadFile("testdata/apiclient/main.go")
-	v.must(err)
-	for name, content := range map[string]string{"main.go": string(program), "go.mod": clientModule, "openapi.json": v.call(routers[0], "GET", "/openapi.json", "")} {
-		v.must(os.WriteFile(filepath.Join(dir, name), []byte(content), 0o600))
+	v.Must(err)
+	for name, content := range map[string]string{"main.go": string(program), "go.mod": clientModule, "openapi.json": v.Call(routers[0], "GET", "/openapi.json", "")} {
+		v.Must(os.WriteFile(filepath.Join(dir, name), []byte(content), 0o600))
 	}
 	run := []string{"run", "-mod=mod", "."}
 	for _, r := range routers {
@@ -38,9 +38,9 @@ func TestGeneratedClientConfiguresTheVPN(t *testing.T) {
 		}
 	}
 
-	v.awaitPing(v.h1, "10.2.0.2", "2001:db8:2::2")
+	v.AwaitPing(v.h1, "10.2.0.2", "2001:db8:2::2")
 	for _, r := range routers {
-		if answer := v.call(r, "PUT", "/v1/config?dry_run=true", v.demoFile(r.Name)); !strings.Contains(answer, `"changed":false`) {
+		if answer := v.Call(r, "PUT", "/v1/config?dry_run=true", v.demoFile(r.Name)); !strings.Contains(answer, `"changed":false`) {
 			t.Errorf("%s differs from the demo's: %s", r.Name, answer)
 		}
 	}

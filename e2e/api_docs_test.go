@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"segue/internal/labtest"
 	"segue/internal/manual"
 	"segue/internal/testenv"
 )
@@ -27,7 +28,7 @@ func TestDocsExamples(t *testing.T) {
 			testenv.NeedCommand(t, "curl")
 			testenv.NeedCommand(t, "ip")
 			v := newVPN(t, true)
-			v.flow(v.h1, v.h2, "10.2.0.2")
+			v.Flow(v.h1, v.h2, "10.2.0.2")
 			definitions, ran := "set -eo pipefail\n", 0
 			for _, block := range consoleBlock.FindAllStringSubmatch(manual.Read(t, page), -1) {
 				for _, example := range prompt.Split(block[1], -1)[1:] {
@@ -50,8 +51,8 @@ func TestDocsExamples(t *testing.T) {
 }
 
 func (v *vpn) shell(script string) (string, error) {
-	command := exec.CommandContext(v.deadline(), "bash", "-c", script)
-	command.Dir, command.Env = v.Dir, []string{fmt.Sprintf("PATH=%s:%s", filepath.Dir(segue), os.Getenv("PATH")), "SEGUE_STATE_DIR=" + v.pe1.StateDir}
+	command := exec.CommandContext(v.Deadline(), "bash", "-c", script)
+	command.Dir, command.Env = v.Dir, []string{fmt.Sprintf("PATH=%s:%s", filepath.Dir(labtest.Segue), os.Getenv("PATH")), "SEGUE_STATE_DIR=" + v.pe1.StateDir}
 	var output []byte
 	err := v.pe1.Do(func() (err error) {
 		output, err = command.CombinedOutput()

@@ -31,12 +31,12 @@ type vpn struct {
 // newEmptyVPN builds the links and the hosts, and starts no router.
 func newEmptyVPN(t *testing.T) *vpn {
 	n := newNetwork(t, "h1:eth0", "pe1:cust0", "pe1:core0", "p:west", "p:east", "pe2:core0", "pe2:cust0", "h2:eth0")
-	return &vpn{network: n, h1: n.host("h1", onSubnet(1)...), h2: n.host("h2", onSubnet(2)...)}
+	return &vpn{network: n, h1: n.Host("h1", onSubnet(1)...), h2: n.Host("h2", onSubnet(2)...)}
 }
 
 func (v *vpn) demoFile(name string) string {
 	file, err := demo.Files.ReadFile(name + ".yaml")
-	v.must(err)
+	v.Must(err)
 	return string(file)
 }
 
@@ -47,8 +47,8 @@ func newVPN(t *testing.T, withTCP bool) *vpn {
 	if withTCP {
 		arguments = v.tcpArguments("pe1")
 	}
-	v.pe1, v.p, v.pe2 = v.router("pe1", v.demoFile("pe1"), arguments...), v.router("p", v.demoFile("p")), v.router("pe2", v.demoFile("pe2"))
-	v.awaitPing(v.h1, "10.2.0.2", "2001:db8:2::2")
+	v.pe1, v.p, v.pe2 = v.RunRouter("pe1", v.demoFile("pe1"), arguments...), v.RunRouter("p", v.demoFile("p")), v.RunRouter("pe2", v.demoFile("pe2"))
+	v.AwaitPing(v.h1, "10.2.0.2", "2001:db8:2::2")
 	return v
 }
 
@@ -62,34 +62,10 @@ func (n *network) tcpArguments(name string) []string {
 	return []string{"--api", "unix:" + filepath.Join(n.Dir, name, "api.sock"), "--api", "127.0.0.1:8080", "--api", "0.0.0.0:8443"}
 }
 
-// call makes a request that must succeed, and returns its answer.
-func (n *network) call(r *lab.Router, method, path, body string) string {
-	n.t.Helper()
-	answer, err := r.Request(n.t.Context(), method, path, body)
-	n.must(err)
-	return string(answer)
-}
-
-func fetch[T any](n *network, r *lab.Router, path string) (answer T) {
-	n.t.Helper()
-	n.must(json.Unmarshal([]byte(n.call(r, http.MethodGet, path, "")), &answer))
-	return answer
-}
-
-// refuses makes a request that must fail with a status.
-func (n *network) refuses(r *lab.Router, status int, method, path, body string) (problem api.Problem) {
-	n.t.Helper()
-	answer, _ := r.Request(n.t.Context(), method, path, body)
-	if json.Unmarshal(answer, &problem) != nil || problem.Status != status {
-		n.t.Fatalf("%s %s: got %.300s, want status %d", method, path, answer, status)
-	}
-	return problem
-}
-
 func (n *network) stateFile(r *lab.Router, name string) string {
-	n.t.Helper()
+	n.T.Helper()
 	data, err := os.ReadFile(filepath.Join(r.StateDir, name))
-	n.must(err)
+	n.Must(err)
 	return strings.TrimSpace(string(data))
 }
 
@@ -106,21 +82,21 @@ func (n *network) eachOperation(r *lab.Router, visit func(method, path string)) 
 func TestTCPNeedsAToken(t *testing.T) {
 	t.Parallel()
 	n, _, _ := newTwoHosts(t)
-	r := n.router("r", twoSubnets, n.tcpArguments("r")...)
+	r := n.RunRouter("r", twoSubnets, n.tcpArguments("r")...)
 	trusted := x509.NewCertPool()
 	trusted.AppendCertsFromPEM([]byte(n.stateFile(r, "api.crt")))
 	web := &http.Client{Transport: &http.Transport{DialContext: r.Dial, TLSClientConfig: &tls.Config{RootCAs: trusted}}}
 	defer web.CloseIdleConnections()
 	status := func(method, url, token string) int {
-		request, err := http.NewRequestWithContext(n.deadline(), method, url, strings.NewReader(`{}`))
-		n.must(err)
+		request, err := http.NewRequestWithContext(n.Deadline(), method, url, strings.NewReader(`{}`))
+		n.Must(err)
 		request.Header.Set("Authorization", "Bearer "+token)
 		response, err := web.Do(request)
-		n.must(err)
+		n.Must(err)
 		defer response.Body.Close()
 		return response.StatusCode
 	}
-	admin, reader, before := n.stateFile(r, "admin.token"), n.stateFile(r, "read-only.token"), n.call(r, "GET", "/v1/config", "")
+	admin, reader, before := n.stateFile(r, "admin.token"), n.stateFile(r, "read-only.token"), n.Call(r, "GET", "/v1/config", "")
 
 	operations := 0
 	for _, base := range []string{loopbackAPI, tlsAPI} {
@@ -142,7 +118,7 @@ func TestTCPNeedsAToken(t *testing.T) {
 			}
 		}
 	}
-	if operations < 100 || n.call(r, "GET", "/v1/config", "") != before || fetch[api.History](n, r, "/v1/history").Revision != 1 {
+	if operations < 100 || n.Call(r, "GET", "/v1/config", "") != before || fetch[api.History](n, r, "/v1/history").Revision != 1 {
 		t.Errorf("the configuration has changed, or too few operations were tried (%d)", operations)
 	}
 	if got := status("GET", "http://127.0.0.1:8443/v1/config", admin); got != http.StatusBadRequest {
@@ -159,7 +135,7 @@ func TestTCPNeedsAToken(t *testing.T) {
 func TestStateIsPagedAndFiltered(t *testing.T) {
 	t.Parallel()
 	n, _, _ := newTwoHosts(t)
-	r := n.router("r", twoSubnets)
+	r := n.RunRouter("r", twoSubnets)
 	var routes, sids, neighbors []string
 	for i := range 2500 {
 		routes = append(routes, fmt.Sprintf(`{"prefix": "172.16.%d.%d/32", "blackhole": true}`, i/256, i%256))
@@ -168,7 +144,7 @@ func TestStateIsPagedAndFiltered(t *testing.T) {
 			neighbors = append(neighbors, fmt.Sprintf(`{"interface": "e1", "address": "%s%d", "mac": "02:00:00:00:09:09"}`, []string{"10.1.0.", "2001:db8:1::"}[i%2], i+9))
 		}
 	}
-	n.call(r, "POST", "/v1/batch", fmt.Sprintf(`{"put": {"routes": [%s], "sids": [%s], "neighbors": [%s]}}`,
+	n.Call(r, "POST", "/v1/batch", fmt.Sprintf(`{"put": {"routes": [%s], "sids": [%s], "neighbors": [%s]}}`,
 		strings.Join(routes, ","), strings.Join(sids, ","), strings.Join(neighbors, ",")))
 
 	for query, want := range map[string]int{
@@ -192,29 +168,29 @@ func TestStateIsPagedAndFiltered(t *testing.T) {
 		t.Errorf("the longest match is %+v", match)
 	}
 	for _, path := range []string{"fib/default/8.8.8.8", "fib/blue/10.2.0.1", "interfaces/e3", "vrfs/blue", "sids/fc01::/48", "policies/none", "macs?bridge=none"} {
-		n.refuses(r, http.StatusNotFound, "GET", "/v1/state/"+path, "")
+		n.Refuses(r, http.StatusNotFound, "GET", "/v1/state/"+path, "")
 	}
 	for _, path := range []string{"routes?after=x", "routes?source=rip", "sids?prefix=x", "sids?after=x", "fib/default/x", "sids/10.0.0.0/999"} {
-		n.refuses(r, http.StatusUnprocessableEntity, "GET", "/v1/state/"+path, "")
+		n.Refuses(r, http.StatusUnprocessableEntity, "GET", "/v1/state/"+path, "")
 	}
 }
 
 // watchStream opens a stream, and returns a function that waits for its next line with a text.
 func (n *network) watchStream(r *lab.Router, path string) (expect func(text string), body io.Closer) {
-	n.t.Helper()
-	request, err := http.NewRequestWithContext(n.deadline(), "GET", "http://localhost"+path, nil)
-	n.must(err)
+	n.T.Helper()
+	request, err := http.NewRequestWithContext(n.Deadline(), "GET", "http://localhost"+path, nil)
+	n.Must(err)
 	response, err := r.HTTP.Do(request)
-	n.must(err)
+	n.Must(err)
 	lines := bufio.NewScanner(response.Body)
 	expect = func(text string) {
-		n.t.Helper()
+		n.T.Helper()
 		for lines.Scan() {
 			if strings.Contains(lines.Text(), text) {
 				return
 			}
 		}
-		n.t.Fatalf("%s has ended without %s: %v", path, text, lines.Err())
+		n.T.Fatalf("%s has ended without %s: %v", path, text, lines.Err())
 	}
 	expect("event: ready")
 	return expect, response.Body
@@ -223,20 +199,20 @@ func (n *network) watchStream(r *lab.Router, path string) (expect func(text stri
 func TestEvents(t *testing.T) {
 	t.Parallel()
 	n, h1, h2 := newTwoHosts(t)
-	r := n.router("r", twoSubnets)
+	r := n.RunRouter("r", twoSubnets)
 	expect, _ := n.watchStream(r, "/v1/events")
-	n.ping(h1, "10.2.0.2")
+	n.Ping(h1, "10.2.0.2")
 	expect(`"kind":"neighbor","up":true,"name":"e2","address":"10.2.0.2"`)
-	n.call(r, "PUT", "/v1/vrfs/red?confirm=1h", "{}")
+	n.Call(r, "PUT", "/v1/vrfs/red?confirm=1h", "{}")
 	expect(`"summary":"create vrfs/red"`)
-	n.call(r, "POST", "/v1/confirm", "")
+	n.Call(r, "POST", "/v1/confirm", "")
 	expect("event: confirmed")
-	n.must(h2.SetUp("eth0", false))
+	n.Must(h2.SetUp("eth0", false))
 	expect(`"kind":"link","up":false,"name":"e2"`)
 
 	streams := 1
 	for ; streams < 32; streams++ {
 		n.watchStream(r, "/v1/events?kind=link")
 	}
-	n.refuses(r, http.StatusTooManyRequests, "GET", "/v1/events", "")
+	n.Refuses(r, http.StatusTooManyRequests, "GET", "/v1/events", "")
 }

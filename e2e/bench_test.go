@@ -9,6 +9,7 @@ import (
 
 	"segue/bench"
 	"segue/internal/lab"
+	"segue/internal/labtest"
 	"segue/internal/testenv"
 )
 
@@ -23,7 +24,7 @@ func TestBenchRunsOverTheWireAndLeavesNothing(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer os.RemoveAll(dir)
-	command := exec.CommandContext(t.Context(), segue, "bench", "--wire", "--scaling", "--workloads=^uN$", "--trials=1", "--trial-time=100ms", "--json")
+	command := exec.CommandContext(t.Context(), labtest.Segue, "bench", "--wire", "--scaling", "--workloads=^uN$", "--trials=1", "--trial-time=100ms", "--json")
 	command.Env, command.Stderr = append(os.Environ(), "TMPDIR="+dir), t.Output()
 	out, err := command.Output()
 	var report bench.Report

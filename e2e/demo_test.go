@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"segue/internal/lab"
+	"segue/internal/labtest"
 	"segue/internal/testenv"
 )
 
@@ -44,7 +45,7 @@ func checkDemoOutput(t *testing.T, demo *exec.Cmd, patterns ...string) {
 func liveDemo(t *testing.T) *exec.Cmd {
 	testenv.NeedRoot(t)
 	dir := t.TempDir()
-	demo := exec.CommandContext(t.Context(), segue, "demo")
+	demo := exec.CommandContext(t.Context(), labtest.Segue, "demo")
 	demo.Env, demo.SysProcAttr = append(os.Environ(), "TMPDIR="+dir), &syscall.SysProcAttr{Setpgid: true}
 	t.Cleanup(func() {
 		files, _ := os.ReadDir(dir)
@@ -61,7 +62,7 @@ func TestDemo(t *testing.T) {
 }
 
 func TestDemoWithoutRoot(t *testing.T) {
-	demo := exec.CommandContext(t.Context(), segue, "demo")
+	demo := exec.CommandContext(t.Context(), labtest.Segue, "demo")
 	if os.Geteuid() == 0 {
 		demo.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: 65534, Gid: 65534}}
 	}
@@ -71,7 +72,7 @@ func TestDemoWithoutRoot(t *testing.T) {
 func TestDemoCtrlC(t *testing.T) {
 	for name, reached := range map[string]func(dir string, output *bufio.Scanner){
 		"starting": func(dir string, _ *bufio.Scanner) {
-			ctx, cancel := context.WithTimeout(t.Context(), patience)
+			ctx, cancel := context.WithTimeout(t.Context(), labtest.Patience)
 			defer cancel()
 			for len(lab.Processes("forwarder\x00--state-dir\x00"+dir)) == 0 && ctx.Err() == nil {
 				time.Sleep(time.Millisecond)

@@ -18,6 +18,7 @@ import (
 	"segue/internal/describe"
 	"segue/internal/drop"
 	"segue/internal/lab"
+	"segue/internal/labtest"
 )
 
 // described matches the frames whose description holds a text.
@@ -26,10 +27,10 @@ func described(text string) func([]byte) bool {
 }
 
 func (n *network) expectFrame(tap *lab.Wiretap, text string) []byte {
-	n.t.Helper()
-	frame, err := tap.Next(n.deadline(), described(text))
+	n.T.Helper()
+	frame, err := tap.Next(n.Deadline(), described(text))
 	if err != nil {
-		n.t.Fatalf("no frame with %q: %v", text, err)
+		n.T.Fatalf("no frame with %q: %v", text, err)
 	}
 	return frame
 }
@@ -41,21 +42,21 @@ func TestTwoVRFsWithTheSameAddresses(t *testing.T) {
 	for _, vrf := range []string{"red", "blue"} {
 		for subnet := 1; subnet <= 2; subnet++ {
 			name := fmt.Sprint(vrf, subnet)
-			n.host(name, onSubnet(subnet)...)
+			n.Host(name, onSubnet(subnet)...)
 			config += fmt.Sprintf(`- {name: %s, device: "af_packet:%[1]s", vrf: %s, addresses: [10.%d.0.1/24, "2001:db8:%[3]d::1/64"]}`+"\n", name, vrf, subnet)
 		}
 	}
-	r := n.router("r", config+`- {name: lo, device: loopback, vrf: red, addresses: [192.0.2.1/32, "2001:db8:ff::1/128"]}`)
+	r := n.RunRouter("r", config+`- {name: lo, device: loopback, vrf: red, addresses: [192.0.2.1/32, "2001:db8:ff::1/128"]}`)
 	for _, vrf := range []string{"red", "blue"} {
 		near, far := n.Node(vrf+"1"), n.Node(vrf+"2")
 		// No neighbor is known yet, and each ping is a single packet.
-		n.ping(near, "10.2.0.2", "2001:db8:2::2", "10.1.0.1", "2001:db8:1::1", "10.2.0.1", "2001:db8:2::1")
-		n.ping(n.hostStack(r, vrf+"1"), "10.1.0.2", "2001:db8:2::2")
-		_, err := near.Transfer(n.deadline(), far, "10.2.0.2", 100_000) // only this VRF's host listens
-		n.must(err)
+		n.Ping(near, "10.2.0.2", "2001:db8:2::2", "10.1.0.1", "2001:db8:1::1", "10.2.0.1", "2001:db8:2::1")
+		n.Ping(n.HostStackOf(r, vrf+"1"), "10.1.0.2", "2001:db8:2::2")
+		_, err := near.Transfer(n.Deadline(), far, "10.2.0.2", 100_000) // only this VRF's host listens
+		n.Must(err)
 	}
-	n.ping(n.Node("red1"), "192.0.2.1", "2001:db8:ff::1")
-	if _, err := n.Node("blue1").Ping(n.deadline(), "192.0.2.1", lab.Probe{Timeout: patience}); !errors.As(err, new(*lab.ICMPError)) {
+	n.Ping(n.Node("red1"), "192.0.2.1", "2001:db8:ff::1")
+	if _, err := n.Node("blue1").Ping(n.Deadline(), "192.0.2.1", lab.Probe{Timeout: labtest.Patience}); !errors.As(err, new(*lab.ICMPError)) {
 		t.Errorf("red's loopback, pinged in blue: %v, want Destination Unreachable", err)
 	}
 }
@@ -66,8 +67,8 @@ func TestVLANsAndJumboFrames(t *testing.T) {
 	var routers []*lab.Router
 	for own, other := range []int{2, 1} {
 		own++
-		n.must(n.host(fmt.Sprint("h", own), onSubnet(own)...).SetMTU("eth0", 9000))
-		routers = append(routers, n.router(fmt.Sprint("r", own), fmt.Sprintf(`
+		n.Must(n.Host(fmt.Sprint("h", own), onSubnet(own)...).SetMTU("eth0", 9000))
+		routers = append(routers, n.RunRouter(fmt.Sprint("r", own), fmt.Sprintf(`
 interfaces:
   - {name: lan, device: "af_packet:lan", mtu: 9000, addresses: [10.%[1]d.0.1/24, "2001:db8:%[1]d::1/64"]}
   - {name: trunk, device: "af_packet:trunk", mtu: 9000}
@@ -77,15 +78,15 @@ routes:
   - {prefix: "2001:db8:%[2]d::/64", via: [{interface: trunk.100, address: "2001:db8:100::%[2]d"}]}
 `, own, other)))
 	}
-	trunk := n.wiretap("r2", "trunk")
-	n.awaitPing(n.Node("h1"), "10.2.0.2", "2001:db8:2::2")
+	trunk := n.Tap("r2", "trunk")
+	n.AwaitPing(n.Node("h1"), "10.2.0.2", "2001:db8:2::2")
 	if frame := n.expectFrame(trunk, "10.1.0.2 > 10.2.0.2"); !bytes.Equal(frame[12:18], []byte{0x81, 0, 0, 100, 8, 0}) {
 		t.Errorf("the trunk carried %x, want VLAN 100", frame[:18])
 	}
-	for _, from := range []*lab.Node{n.Node("h1"), n.hostStack(routers[0], "lan")} {
+	for _, from := range []*lab.Node{n.Node("h1"), n.HostStackOf(routers[0], "lan")} {
 		for _, address := range []string{"10.2.0.2", "2001:db8:2::2", "10.100.0.2", "2001:db8:100::2"} {
-			_, err := from.Ping(n.deadline(), address, lab.Probe{Size: 9000, Timeout: patience})
-			n.must(err)
+			_, err := from.Ping(n.Deadline(), address, lab.Probe{Size: 9000, Timeout: labtest.Patience})
+			n.Must(err)
 		}
 	}
 }
@@ -95,8 +96,8 @@ func srv6Pair(t *testing.T) (n *network, r1 *lab.Router) {
 	n = newNetwork(t, "h1:eth0", "r1:lan", "r1:core", "r2:core", "r2:lan", "h2:eth0")
 	for own, other := range []int{2, 1} {
 		own++
-		n.host(fmt.Sprint("h", own), onSubnet(own)...)
-		r := n.router(fmt.Sprint("r", own), fmt.Sprintf(`
+		n.Host(fmt.Sprint("h", own), onSubnet(own)...)
+		r := n.RunRouter(fmt.Sprint("r", own), fmt.Sprintf(`
 srv6: {source: "fc00:0:%[1]d::1", upper_layer: [icmpv6, udp]}
 interfaces:
   - {name: lan, device: "af_packet:lan", mac: "02:00:00:00:0%[1]d:01", addresses: [10.%[1]d.0.1/24, "2001:db8:%[1]d::1/64"]}
@@ -118,13 +119,13 @@ routes:
 			r1 = r
 		}
 	}
-	n.awaitPing(n.Node("h1"), "10.2.0.2")
+	n.AwaitPing(n.Node("h1"), "10.2.0.2")
 	return n, r1
 }
 
 // dialUDP opens a socket with a hop limit, and with an SRH if segments, in travel order, are given.
 func (n *network) dialUDP(from *lab.Node, destination string, hopLimit int, segments ...string) net.Conn {
-	n.t.Helper()
+	n.T.Helper()
 	dialer := net.Dialer{Control: func(_, _ string, raw syscall.RawConn) (err error) {
 		if len(segments) > 0 {
 			srh := craft.SRH(len(segments), append(segments, destination), craft.Raw(0)).Bytes
@@ -135,12 +136,12 @@ func (n *network) dialUDP(from *lab.Node, destination string, hopLimit int, segm
 		return err
 	}}
 	var socket net.Conn
-	n.must(from.Do(func() (err error) {
+	n.Must(from.Do(func() (err error) {
 		socket, err = dialer.Dial("udp6", net.JoinHostPort(destination, "33434"))
 		return err
 	}))
-	n.t.Cleanup(func() { socket.Close() })
-	n.must(ipv6.NewConn(socket).SetHopLimit(hopLimit))
+	n.T.Cleanup(func() { socket.Close() })
+	n.Must(ipv6.NewConn(socket).SetHopLimit(hopLimit))
 	return socket
 }
 
@@ -148,10 +149,10 @@ func TestSIDsAnswerPingAndTraceroute(t *testing.T) {
 	t.Parallel()
 	n, r1 := srv6Pair(t)
 	h1 := n.Node("h1")
-	n.ping(h1, "fc00:0:1::", "fc00:0:1::1", "fc00:0:2::", "fc00:0:2:e100::", "2001:db8:a:2::100")
-	n.ping(n.hostStack(r1, "lan"), "fc00:0:1::", "fc00:0:2::")
+	n.Ping(h1, "fc00:0:1::", "fc00:0:1::1", "fc00:0:2::", "fc00:0:2:e100::", "2001:db8:a:2::100")
+	n.Ping(n.HostStackOf(r1, "lan"), "fc00:0:1::", "fc00:0:2::")
 
-	tap := n.wiretap("h1", "eth0")
+	tap := n.Tap("h1", "eth0")
 	for _, probe := range []struct {
 		destination string
 		hopLimit    int
@@ -165,7 +166,7 @@ func TestSIDsAnswerPingAndTraceroute(t *testing.T) {
 		{"2001:db8:a:2::100", 2, []string{"2001:db8:a:1::100"}, "unreachable"},
 	} {
 		_, err := n.dialUDP(h1, probe.destination, probe.hopLimit, probe.segments...).Write([]byte("probe"))
-		n.must(err)
+		n.Must(err)
 		const portUnreachable = 4
 		if frame := n.expectFrame(tap, probe.answer); probe.answer == "unreachable" && frame[14+40+1] != portUnreachable {
 			t.Errorf("%v: code %d, want Port Unreachable", probe, frame[14+40+1])
@@ -174,7 +175,7 @@ func TestSIDsAnswerPingAndTraceroute(t *testing.T) {
 
 	// In a container of several uSIDs, the checksum is for the last one (RFC 9800 §6.5).
 	request := craft.IPv6("2001:db8:1::2", "fc00:0:1:2::", 64, echoRequestFor("fc00:0:2::"))
-	n.must(tap.Send(toRouter(request)))
+	n.Must(tap.Send(toRouter(request)))
 	n.expectFrame(tap, "fc00:0:2:: > 2001:db8:1::2")
 }
 
@@ -192,31 +193,31 @@ func toRouter(packet craft.Layer) []byte {
 func TestOwnPacketsAreSteered(t *testing.T) {
 	t.Parallel()
 	n, r1 := srv6Pair(t)
-	own, core := n.hostStack(r1, "lan"), n.wiretap("r2", "core")
+	own, core := n.HostStackOf(r1, "lan"), n.Tap("r2", "core")
 	// The last is on a connected subnet, and has a more specific route.
 	for _, destination := range []string{"10.2.0.2", "2001:db8:2::2", "10.12.0.2"} {
-		n.ping(own, destination)
+		n.Ping(own, destination)
 		if frame := describe.Frame(n.expectFrame(core, "> "+destination+" ")); !strings.HasPrefix(frame, "IPv6 fc00:0:1::1 > fc00:0:2:e100::") {
 			t.Errorf("the router sent %s, want it in the policy", frame)
 		}
 	}
-	n.ping(n.Node("h2"), "10.1.0.1", "2001:db8:1::1")
-	_, err := own.Transfer(n.deadline(), n.Node("h2"), "2001:db8:2::2", 1_000_000)
-	n.must(err)
+	n.Ping(n.Node("h2"), "10.1.0.1", "2001:db8:1::1")
+	_, err := own.Transfer(n.Deadline(), n.Node("h2"), "2001:db8:2::2", 1_000_000)
+	n.Must(err)
 }
 
 // Linux itself unwraps a packet behind a spent SRH, which would let a remote sender pass for a neighbor.
 func TestHostStackDoesNotDecapsulate(t *testing.T) {
 	t.Parallel()
 	n, h1, _ := newTwoHosts(t)
-	n.router("r", twoSubnets)
-	n.ping(h1, "2001:db8:1::1")
-	tap := n.wiretap("h1", "eth0")
+	n.RunRouter("r", twoSubnets)
+	n.Ping(h1, "2001:db8:1::1")
+	tap := n.Tap("h1", "eth0")
 	inner := craft.IPv6("2001:db8:1::2", "2001:db8:2::1", 255, echoRequestFor("2001:db8:2::1"))
 	const fragmentHeader = 44
 	spent := func(payload craft.Layer) craft.Layer { return craft.SRH(0, []string{"2001:db8:1::1"}, payload) }
 	for _, payload := range []craft.Layer{spent(inner), craft.Extension(fragmentHeader, make([]byte, 6), spent(inner)), spent(echoRequestFor("2001:db8:1::1"))} {
-		n.must(tap.Send(toRouter(craft.IPv6("2001:db8:1::2", "2001:db8:1::1", 64, payload))))
+		n.Must(tap.Send(toRouter(craft.IPv6("2001:db8:1::2", "2001:db8:1::1", 64, payload))))
 	}
 	if reply := describe.Frame(n.expectFrame(tap, "echo reply")); !strings.HasPrefix(reply, "IPv6 2001:db8:1::1 >") {
 		t.Errorf("the tunnelled ping was answered: %s", reply)
@@ -227,10 +228,10 @@ func TestFloodAtTheRouterIsLimited(t *testing.T) {
 	t.Parallel()
 	const limit = 200
 	n, h1, h2 := newTwoHosts(t)
-	r := n.router("r", twoSubnets+fmt.Sprintf("limits: {to_host: %d}", limit))
-	flow, start := n.flow(h1, h2, "10.2.0.2"), time.Now()
+	r := n.RunRouter("r", twoSubnets+fmt.Sprintf("limits: {to_host: %d}", limit))
+	flow, start := n.Flow(h1, h2, "10.2.0.2"), time.Now()
 
-	tap, flooding, stop := n.wiretap("h1", "eth0"), sync.WaitGroup{}, make(chan struct{})
+	tap, flooding, stop := n.Tap("h1", "eth0"), sync.WaitGroup{}, make(chan struct{})
 	defer flooding.Wait()
 	defer close(stop)
 	request := toRouter(craft.IPv6("2001:db8:1::2", "2001:db8:1::1", 64, echoRequestFor("2001:db8:1::1")))
@@ -249,19 +250,19 @@ func TestFloodAtTheRouterIsLimited(t *testing.T) {
 		}
 	})
 	limited := func(count uint64) {
-		n.await(func() error {
-			if dropped := n.counters(r).Drops[drop.HostRateLimit].Packets.Load(); dropped < count {
+		n.Await(func() error {
+			if dropped := n.CountersOf(r).Drops[drop.HostRateLimit].Packets.Load(); dropped < count {
 				return fmt.Errorf("%d packets were over the limit, want %d", dropped, count)
 			}
 			return nil
 		})
 	}
 	limited(1000)
-	n.must(h2.Configure("eth0", "2001:db8:2::3/64"))
-	n.ping(h1, "2001:db8:2::3") // takes ND on both links
+	n.Must(h2.Configure("eth0", "2001:db8:2::3/64"))
+	n.Ping(h1, "2001:db8:2::3") // takes ND on both links
 	limited(20_000)
-	n.losesNothing(flow)
-	if delivered, most := n.counters(r).ToHost.Load(), limit*(time.Since(start).Seconds()+2); float64(delivered) > most {
+	n.LosesNothing(flow)
+	if delivered, most := n.CountersOf(r).ToHost.Load(), limit*(time.Since(start).Seconds()+2); float64(delivered) > most {
 		t.Errorf("%d packets reached the host stack, want at most %.0f", delivered, most)
 	}
 }

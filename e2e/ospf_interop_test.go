@@ -51,8 +51,8 @@ func TestOSPFAcrossAreas(t *testing.T) {
 			n := newNetwork(t, "core:a0", "border:a0", "stub:a1", "border:a1", "nssa:a2", "border:a2")
 			speakers := map[string]speaker{}
 			for _, role := range roles {
-				n.must(n.Connect("h"+role.name+":eth0", role.name+":lan"))
-				n.host("h"+role.name, onSubnet(role.number)...)
+				n.Must(n.Connect("h"+role.name+":eth0", role.name+":lan"))
+				n.Host("h"+role.name, onSubnet(role.number)...)
 				if role.name == "border" {
 					speakers[role.name] = cast.border(n, role)
 				} else {
@@ -79,7 +79,7 @@ func TestOSPFAcrossAreas(t *testing.T) {
 			if got, err := speakers["stub"].routes(); got["::/0"] == 0 {
 				t.Errorf("the stub area has no default route: %v, %v", got, err)
 			}
-			n.awaitPing(n.Node("hstub"), "2001:db8:1::2", "2001:db8:2::2", "2001:db8:4::2")
+			n.AwaitPing(n.Node("hstub"), "2001:db8:1::2", "2001:db8:2::2", "2001:db8:4::2")
 		})
 	}
 }
@@ -113,8 +113,8 @@ func (n *network) advertised(at *lab.Router, router string) (sids []string) {
 }
 
 func (n *network) awaitAdvertised(at *lab.Router, router string, want ...string) {
-	n.t.Helper()
-	n.await(func() error {
+	n.T.Helper()
+	n.Await(func() error {
 		if got := n.advertised(at, router); !slices.Equal(got, want) {
 			return fmt.Errorf("%s knows %s's SIDs as %q, want %q", at.Name, router, got, want)
 		}
@@ -124,8 +124,8 @@ func (n *network) awaitAdvertised(at *lab.Router, router string, want ...string)
 
 // awaitQuiet waits until no LSA is under way, as FRR helps no neighbor that owes it an acknowledgment.
 func (n *network) awaitQuiet(frr frrSpeaker, edges ...*lab.Router) {
-	n.t.Helper()
-	n.await(func() error {
+	n.T.Helper()
+	n.Await(func() error {
 		for _, edge := range edges {
 			for _, neighbor := range fetch[api.Page[ospf.NeighborView]](n, edge, "/v1/state/ospf/neighbors").Items {
 				if neighbor.State != "Full" || neighbor.Retransmissions > 0 {
@@ -133,8 +133,8 @@ func (n *network) awaitQuiet(frr frrSpeaker, edges ...*lab.Router) {
 				}
 			}
 		}
-		neighbors, _ := frr.ask("ospf6d", "show ipv6 ospf6 neighbor detail")
-		helper, err := frr.ask("ospf6d", "show ipv6 ospf6 graceful-restart helper detail")
+		neighbors, _ := frr.Ask("ospf6d", "show ipv6 ospf6 neighbor detail")
+		helper, err := frr.Ask("ospf6d", "show ipv6 ospf6 graceful-restart helper detail")
 		if strings.Count(neighbors, "Retrans-List: 0 LSAs") != len(edges) || strings.Contains(helper, "Remaining") {
 			return fmt.Errorf("FRR is not quiet: %s%s", neighbors, helper)
 		}
@@ -149,24 +149,24 @@ func TestOSPFCarriesAVPNThroughFRR(t *testing.T) {
 		return ospfLink{device: device, areaType: "normal", network: "point-to-point"}
 	}
 	frr := startFRR(v.network, ospfRole{name: "p", number: 9, links: []ospfLink{link("west"), link("east")}, dead: 30}).(frrSpeaker)
-	v.pe1, v.pe2 = v.router("pe1", ospfEdge(1, 2)), v.router("pe2", ospfEdge(2, 1))
+	v.pe1, v.pe2 = v.RunRouter("pe1", ospfEdge(1, 2)), v.RunRouter("pe2", ospfEdge(2, 1))
 	knowEachOther := func() {
 		t.Helper()
 		v.awaitAdvertised(v.pe1, "pe2", "uN fc00:0:2::", "uA fc00:0:2:e000::", "End.DT46 fc00:0:2:e100::")
 		v.awaitAdvertised(v.pe2, "pe1", "uN fc00:0:1::", "uA fc00:0:1:e000::", "End.DT46 fc00:0:1:e100::")
 	}
 	knowEachOther()
-	v.awaitPing(v.h1, "10.2.0.2")
-	tap := v.wiretap("pe2", "core0")
-	v.ping(v.h1, "10.2.0.2")
+	v.AwaitPing(v.h1, "10.2.0.2")
+	tap := v.Tap("pe2", "core0")
+	v.Ping(v.h1, "10.2.0.2")
 	v.expectFrame(tap, "IPv6 fc00:0:1::1 > fc00:0:2:e100::")
 
-	flows := []*lab.Flow{v.flow(v.h1, v.h2, "10.2.0.2"), v.flow(v.h2, v.h1, "10.1.0.2")}
+	flows := []*lab.Flow{v.Flow(v.h1, v.h2, "10.2.0.2"), v.Flow(v.h2, v.h1, "10.1.0.2")}
 	for round, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGUSR1} {
 		v.awaitQuiet(frr, v.pe1, v.pe2)
-		v.must(v.pe1.End(signal))
-		v.must(flows[0].Advance(v.deadline(), 100))
-		v.must(v.pe1.Start(v.deadline()))
+		v.Must(v.pe1.End(signal))
+		v.Must(flows[0].Advance(v.Deadline(), 100))
+		v.Must(v.pe1.Start(v.Deadline()))
 		if got := strings.Count(v.pe1.Log(), "graceful restart completed"); got != round+1 {
 			t.Fatalf("after %v, %d graceful restarts have completed", signal, got)
 		}
@@ -174,21 +174,21 @@ func TestOSPFCarriesAVPNThroughFRR(t *testing.T) {
 	}
 	v.awaitQuiet(frr, v.pe1, v.pe2)
 	for _, flow := range flows {
-		v.losesNothing(flow)
+		v.LosesNothing(flow)
 	}
 
 	// A new forwarder gets OSPF's routes and SIDs, and OSPF its new twins.
 	forwarder := v.pe1.ForwarderPID()
-	v.must(v.pe1.SignalForwarder(syscall.SIGKILL))
+	v.Must(v.pe1.SignalForwarder(syscall.SIGKILL))
 	v.awaitNewForwarder(v.pe1, forwarder)
-	v.awaitPing(v.h1, "10.2.0.2")
-	v.call(v.pe2, "POST", "/v1/sids", `{"sid": "fc00:0:2:e200::/64", "behavior": "uDT4", "vrf": "red"}`)
+	v.AwaitPing(v.h1, "10.2.0.2")
+	v.Call(v.pe2, "POST", "/v1/sids", `{"sid": "fc00:0:2:e200::/64", "behavior": "uDT4", "vrf": "red"}`)
 	v.awaitAdvertised(v.pe1, "pe2", "uN fc00:0:2::", "uA fc00:0:2:e000::", "End.DT46 fc00:0:2:e100::", "End.DT4 fc00:0:2:e200::")
 
 	// A stated restart_hold ends the wait for OSPF.
-	v.must(v.pe1.End(syscall.SIGKILL))
+	v.Must(v.pe1.End(syscall.SIGKILL))
 	v.pe1.Arguments = []string{"--restart-hold", "0s"}
-	v.must(v.pe1.Start(v.deadline()))
-	v.matches(v.pe1.Log(), "not converged within restart_hold")
-	v.awaitPing(v.h1, "10.2.0.2")
+	v.Must(v.pe1.Start(v.Deadline()))
+	v.Matches(v.pe1.Log(), "not converged within restart_hold")
+	v.AwaitPing(v.h1, "10.2.0.2")
 }

@@ -1,24 +1,18 @@
 package e2e
 
 import (
-	"bufio"
 	"fmt"
 	"maps"
 	"net"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"regexp"
 	"strconv"
 	"strings"
-	"syscall"
-	"time"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"segue/internal/lab"
-	"segue/internal/testenv"
+	"segue/internal/labtest"
 	"segue/mgmt/api"
 	"segue/routing/ospf"
 )
@@ -84,7 +78,7 @@ func startSegue(n *network, role ospfRole) speaker {
 				when(l.network == "", "passive: true")+when(l.network != "", "network: "+l.network), when(l.authenticated, ", key_chain: c"))
 		}
 	}
-	return segueSpeaker{n, n.router(role.name, fmt.Sprintf(`
+	return segueSpeaker{n, n.RunRouter(role.name, fmt.Sprintf(`
 interfaces:
 %s
 locators: [{name: main, prefix: "fc00:0:%d::/48"}]
@@ -101,8 +95,8 @@ ospf:
 // fullNeighbors follows the advice to swap a key's protocol ID, which only some versions of FRR need.
 func (s segueSpeaker) fullNeighbors() (full int, _ error) {
 	for _, neighbor := range fetch[api.Page[ospf.NeighborView]](s.network, s.Router, "/v1/state/ospf/neighbors").Items {
-		if section := s.call(s.Router, "GET", "/v1/ospf", ""); strings.Contains(s.t.Name(), "FRR") && strings.Contains(neighbor.Stuck, "swap_protocol_id to true") && !strings.Contains(section, "swap") {
-			s.call(s.Router, "PUT", "/v1/ospf", strings.Replace(section, `"chain":`, `"swap_protocol_id":true,"chain":`, 1))
+		if section := s.Call(s.Router, "GET", "/v1/ospf", ""); strings.Contains(s.T.Name(), "FRR") && strings.Contains(neighbor.Stuck, "swap_protocol_id to true") && !strings.Contains(section, "swap") {
+			s.Call(s.Router, "PUT", "/v1/ospf", strings.Replace(section, `"chain":`, `"swap_protocol_id":true,"chain":`, 1))
 		}
 		if neighbor.State != "Full" {
 			return full, fmt.Errorf("%v is %s: %s", neighbor.RouterID, neighbor.State, neighbor.Stuck)
@@ -122,53 +116,13 @@ func (s segueSpeaker) routes() (map[string]int, error) {
 	return costs, nil
 }
 
-// linuxRouter makes a node forward, and returns a folder for its daemons.
-func (n *network) linuxRouter(role ospfRole) (dir string) {
+// linuxRouter makes a node forward.
+func (n *network) linuxRouter(role ospfRole) {
 	node := n.Node(role.name)
-	n.must(node.Sysctl("ipv6/conf/all/forwarding=1"))
+	n.Must(node.Sysctl("ipv6/conf/all/forwarding=1"))
 	for _, link := range role.links {
-		n.must(node.Configure(link.device, strings.Fields(link.address)...))
+		n.Must(node.Configure(link.device, strings.Fields(link.address)...))
 	}
-	dir = filepath.Join(n.Dir, role.name)
-	n.must(os.MkdirAll(filepath.Join(dir, "frr"), 0o755))
-	return dir
-}
-
-// daemon runs a program in a node until the test ends. It sees dir in place of /run and /var/tmp.
-func (n *network) daemon(node, dir, program string, arguments ...string) {
-	log, err := os.Create(filepath.Join(dir, filepath.Base(program)+".log"))
-	n.must(err)
-	defer log.Close()
-	const script = `mount -n --bind "$0" /run && mount -n --bind "$0" /var/tmp && exec "$@"`
-	command := exec.Command("sh", append([]string{"-c", script, dir, testenv.NeedCommand(n.t, program)}, arguments...)...)
-	command.Stdout, command.Stderr = log, log
-	command.SysProcAttr = &syscall.SysProcAttr{Unshareflags: unix.CLONE_NEWNS, Pdeathsig: syscall.SIGKILL}
-	n.must(n.Node(node).Do(command.Start))
-	n.t.Cleanup(func() {
-		_ = command.Process.Kill()
-		_ = command.Wait()
-		if text, _ := os.ReadFile(log.Name()); n.t.Failed() {
-			n.t.Logf("log of %s in %s:\n%s", program, node, text)
-		}
-	})
-}
-
-// converse sends a request to a daemon's control socket, and reads until the answer matches end.
-func converse(socket, request string, end *regexp.Regexp) (string, error) {
-	connection, err := net.Dial("unix", socket)
-	if err != nil {
-		return "", err
-	}
-	defer connection.Close()
-	_ = connection.SetDeadline(time.Now().Add(patience))
-	_, err = connection.Write([]byte(request))
-	var answer []byte
-	for in := bufio.NewReader(connection); err == nil && (in.Buffered() > 0 || !end.Match(answer)); {
-		var next byte
-		next, err = in.ReadByte()
-		answer = append(answer, next)
-	}
-	return string(answer), err
 }
 
 func costsIn(text string, route *regexp.Regexp) map[string]int {
@@ -179,10 +133,10 @@ func costsIn(text string, route *regexp.Regexp) map[string]int {
 	return costs
 }
 
-type frrSpeaker struct{ dir string }
+type frrSpeaker struct{ labtest.FRR }
 
 func startFRR(n *network, role ospfRole) speaker {
-	dir := n.linuxRouter(role)
+	n.linuxRouter(role)
 	config := ""
 	for _, l := range role.links {
 		config += fmt.Sprintf("interface %s\n ipv6 ospf6 area %d\n ipv6 ospf6 cost 10\n ipv6 ospf6 hello-interval 1\n ipv6 ospf6 dead-interval %d\n ipv6 ospf6 retransmit-interval 1\n",
@@ -196,42 +150,30 @@ func startFRR(n *network, role ospfRole) speaker {
 	}
 	if _, prefix, err := net.ParseCIDR(role.external); err == nil {
 		router += " redistribute kernel metric 20\n"
-		n.must(n.Node(role.name).Do(func() error { return netlink.RouteAdd(&netlink.Route{Dst: prefix, Type: unix.RTN_BLACKHOLE}) }))
+		n.Must(n.Node(role.name).Do(func() error { return netlink.RouteAdd(&netlink.Route{Dst: prefix, Type: unix.RTN_BLACKHOLE}) }))
 	}
-	for _, daemon := range [][3]string{{"zebra", "", "zserv.api"}, {"ospf6d", router + "exit\n" + config, "ospf6d.vty"}} {
-		path := filepath.Join(dir, daemon[0]+".conf")
-		n.must(os.WriteFile(path, []byte(daemon[1]), 0o600))
-		n.daemon(role.name, dir, "/usr/lib/frr/"+daemon[0], "-f", path, "-u", "root", "-g", "frrvty", "-P", "0", "--log", "stdout")
-		n.await(func() error { _, err := os.Stat(filepath.Join(dir, "frr", daemon[2])); return err })
-	}
-	return frrSpeaker{dir}
+	return frrSpeaker{n.RunFRR(role.name, labtest.FRRDaemon{Name: "ospf6d", Config: router + "exit\n" + config})}
 }
 
 var (
-	frrEnd    = regexp.MustCompile(`(?s)\x00\x00\x00.$`)
 	frrRoute  = regexp.MustCompile(`(?m)^O\S* +(\S+/\d+) \[110/(\d+)\]`)
-	birdEnd   = regexp.MustCompile(`(?m)^(0000|[89]\d{3}) .*\n`)
 	birdRoute = regexp.MustCompile(`([\da-f:]+/\d+) +unicast .* \(150/(?:\d+/)?(\d+)\)`)
 )
 
-func (f frrSpeaker) ask(daemon, command string) (string, error) {
-	return converse(filepath.Join(f.dir, "frr", daemon+".vty"), command+"\x00", frrEnd)
-}
-
 func (f frrSpeaker) fullNeighbors() (int, error) {
-	answer, err := f.ask("ospf6d", "show ipv6 ospf6 neighbor")
+	answer, err := f.Ask("ospf6d", "show ipv6 ospf6 neighbor")
 	return strings.Count(answer, " Full/"), err
 }
 
 func (f frrSpeaker) routes() (map[string]int, error) {
-	answer, err := f.ask("zebra", "show ipv6 route ospf6")
+	answer, err := f.Ask("zebra", "show ipv6 route ospf6")
 	return costsIn(answer, frrRoute), err
 }
 
-type birdSpeaker struct{ socket string }
+type birdSpeaker struct{ labtest.BIRD }
 
 func startBIRD(n *network, role ospfRole) speaker {
-	dir := n.linuxRouter(role)
+	n.linuxRouter(role)
 	config := fmt.Sprintf(`log stderr all; router id 10.0.0.%d;
 protocol device {}
 protocol kernel { ipv6 { export where source != RTS_STATIC; }; }
@@ -250,25 +192,22 @@ ipv6 { import all; %s };
 		}
 		config += "};\n"
 	}
-	path, socket := filepath.Join(dir, "bird.conf"), filepath.Join(dir, "bird.ctl")
-	n.must(os.WriteFile(path, []byte(config+"}\n"), 0o600))
-	n.daemon(role.name, dir, "/usr/sbin/bird", "-f", "-c", path, "-s", socket)
-	return birdSpeaker{socket}
+	return birdSpeaker{n.RunBIRD(role.name, config+"}\n")}
 }
 
 func (b birdSpeaker) fullNeighbors() (int, error) {
-	answer, err := converse(b.socket, "show ospf neighbors\n", birdEnd)
+	answer, err := b.Ask("show ospf neighbors")
 	return strings.Count(answer, "Full/"), err
 }
 
 func (b birdSpeaker) routes() (map[string]int, error) {
-	answer, err := converse(b.socket, "show route\n", birdEnd)
+	answer, err := b.Ask("show route")
 	return costsIn(answer, birdRoute), err
 }
 
 func (n *network) awaitFull(name string, s speaker, want int) {
-	n.t.Helper()
-	n.await(func() error {
+	n.T.Helper()
+	n.Await(func() error {
 		full, err := s.fullNeighbors()
 		if err != nil || full != want {
 			return fmt.Errorf("%s has %d Full neighbors of %d (%v)", name, full, want, err) //nolint:errorlint // it may be nil
@@ -279,8 +218,8 @@ func (n *network) awaitFull(name string, s speaker, want int) {
 
 // awaitRoutes waits for exactly these routes, but for those to ignore.
 func (n *network) awaitRoutes(name string, s speaker, want map[string]int, ignore ...string) {
-	n.t.Helper()
-	n.await(func() error {
+	n.T.Helper()
+	n.Await(func() error {
 		got, err := s.routes()
 		for _, prefix := range ignore {
 			delete(got, prefix)

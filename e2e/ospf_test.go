@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"fmt"
 	"net/http"
 	"os"
 	"regexp"
@@ -14,52 +13,38 @@ import (
 	"segue/routing"
 )
 
-// awaitShown runs a client command until its output matches all the patterns.
-func (n *network) awaitShown(r *lab.Router, command string, patterns ...string) {
-	n.t.Helper()
-	n.await(func() error {
-		output, _, err := n.runCLI(r, strings.Fields(command)...)
-		for _, pattern := range patterns {
-			if err == nil && !regexp.MustCompile("(?m)"+pattern).MatchString(output) {
-				err = fmt.Errorf("%s: nothing matches %s in\n%s", command, pattern, output)
-			}
-		}
-		return err
-	})
-}
-
 // newOSPFPair builds h1 – pe1 – pe2 – h2, and starts no router.
 func newOSPFPair(t *testing.T) (n *network, h1 *lab.Node) {
 	n = newNetwork(t, "h1:eth0", "pe1:cust0", "pe1:core0", "pe2:core0", "pe2:cust0", "h2:eth0")
-	n.host("h2", onSubnet(2)...)
-	return n, n.host("h1", onSubnet(1)...)
+	n.Host("h2", onSubnet(2)...)
+	return n, n.Host("h1", onSubnet(1)...)
 }
 
 func TestOSPFAdjacencySIDFollowsItsNeighbor(t *testing.T) {
 	t.Parallel()
 	n, h1 := newOSPFPair(t)
 	quick := strings.NewReplacer("dead_interval: 30", "dead_interval: 5", `"af_packet:core0"`, `"af_packet:core0", addresses: [fe80::2/64]`)
-	pe1 := n.router("pe1", strings.NewReplacer("dead_interval: 30", "dead_interval: 5", "endpoint: pe2", "via: [{router: pe1, to: pe2}]").Replace(ospfEdge(1, 2)))
+	pe1 := n.RunRouter("pe1", strings.NewReplacer("dead_interval: 30", "dead_interval: 5", "endpoint: pe2", "via: [{router: pe1, to: pe2}]").Replace(ospfEdge(1, 2)))
 	crosses := func(sid string) {
 		t.Helper()
 		n.awaitAdvertised(pe1, "pe1", "uN fc00:0:1::", "uA "+sid, "End.DT46 fc00:0:1:e100::")
-		n.awaitPing(h1, "10.2.0.2")
+		n.AwaitPing(h1, "10.2.0.2")
 		before := fetch[routing.SIDState](n, pe1, "/v1/state/sids/"+sid+"/64")
-		n.awaitPing(h1, "10.2.0.2")
+		n.AwaitPing(h1, "10.2.0.2")
 		if after := fetch[routing.SIDState](n, pe1, "/v1/state/sids/"+sid+"/64"); after.Packets == before.Packets || !after.Allocated {
 			t.Fatalf("the ping did not pass %+v", after)
 		}
 	}
-	n.awaitShown(pe1, "show policies", `far .* down .* no_path +no reachable router has the ID or hostname "pe2"`)
-	n.refuses(pe1, http.StatusNotFound, "GET", "/v1/state/sids/fc00:0:1:e000::/64", "")
+	n.AwaitShown(pe1, "show policies", `far .* down .* no_path +no reachable router has the ID or hostname "pe2"`)
+	n.Refuses(pe1, http.StatusNotFound, "GET", "/v1/state/sids/fc00:0:1:e000::/64", "")
 
-	pe2 := n.router("pe2", quick.Replace(ospfEdge(2, 1))) // it comes late
+	pe2 := n.RunRouter("pe2", quick.Replace(ospfEdge(2, 1))) // it comes late
 	crosses("fc00:0:1:e000::")
 
 	for _, disturb := range []func(working bool){
-		func(working bool) { n.must(pe2.SetUp("core0", working)) },
+		func(working bool) { n.Must(pe2.SetUp("core0", working)) },
 		func(working bool) {
-			n.call(pe1, "PUT", "/v1/interfaces/core0", `{"device": "af_packet:core0"`+when(!working, `, "mtu": 1200`)+"}")
+			n.Call(pe1, "PUT", "/v1/interfaces/core0", `{"device": "af_packet:core0"`+when(!working, `, "mtu": 1200`)+"}")
 		},
 	} {
 		disturb(false)
@@ -70,32 +55,32 @@ func TestOSPFAdjacencySIDFollowsItsNeighbor(t *testing.T) {
 
 	replace := func(mac, routerID string) {
 		t.Helper()
-		n.must(pe2.End(syscall.SIGTERM))
+		n.Must(pe2.End(syscall.SIGTERM))
 		n.awaitAdvertised(pe1, "pe1", "uN fc00:0:1::", "End.DT46 fc00:0:1:e100::")
-		n.must(pe2.SetMAC("core0", mac))
-		n.must(os.WriteFile(pe2.ConfigPath, []byte(strings.Replace(quick.Replace(ospfEdge(2, 1)), "10.0.0.2", routerID, 1)), 0o600))
-		n.must(pe2.Start(n.deadline()))
+		n.Must(pe2.SetMAC("core0", mac))
+		n.Must(os.WriteFile(pe2.ConfigPath, []byte(strings.Replace(quick.Replace(ospfEdge(2, 1)), "10.0.0.2", routerID, 1)), 0o600))
+		n.Must(pe2.Start(n.Deadline()))
 	}
 	replace("02:00:00:00:02:01", "10.0.0.2") // by other hardware
 	crosses("fc00:0:1:e000::")
 	replace("02:00:00:00:02:02", "10.0.0.22") // by another router
 	crosses("fc00:0:1:e001::")
 
-	n.must(pe1.End(syscall.SIGTERM)) // a fresh allocation would give e000
-	n.must(pe1.Start(n.deadline()))
+	n.Must(pe1.End(syscall.SIGTERM)) // a fresh allocation would give e000
+	n.Must(pe1.Start(n.Deadline()))
 	crosses("fc00:0:1:e001::")
 
-	n.call(pe1, "POST", "/v1/sids", `{"sid": "fc00:0:1:e001::/64", "behavior": "End.DX2", "interface": "cust0"}`)
+	n.Call(pe1, "POST", "/v1/sids", `{"sid": "fc00:0:1:e001::/64", "behavior": "End.DX2", "interface": "cust0"}`)
 	crosses("fc00:0:1:e002::")
 	if sid := fetch[routing.SIDState](n, pe1, "/v1/state/sids/fc00:0:1:e001::/64"); sid.Behavior != "End.DX2" || sid.Allocated {
 		t.Errorf("the configured SID is %+v", sid)
 	}
 
 	// The interface goes from under its SID and routes.
-	n.refuses(pe1, http.StatusConflict, "DELETE", "/v1/interfaces/core0", "")
-	n.call(pe1, "POST", "/v1/batch", `{"delete": {"interfaces": ["core0"]}, "put": {"ospf": {"router_id": "10.0.0.1", "locators": ["main"]}}}`)
-	n.refuses(pe1, http.StatusNotFound, "GET", "/v1/state/sids/fc00:0:1:e002::/64", "")
-	n.refuses(pe1, http.StatusNotFound, "GET", "/v1/state/fib/default/fc00:0:2::1", "")
+	n.Refuses(pe1, http.StatusConflict, "DELETE", "/v1/interfaces/core0", "")
+	n.Call(pe1, "POST", "/v1/batch", `{"delete": {"interfaces": ["core0"]}, "put": {"ospf": {"router_id": "10.0.0.1", "locators": ["main"]}}}`)
+	n.Refuses(pe1, http.StatusNotFound, "GET", "/v1/state/sids/fc00:0:1:e002::/64", "")
+	n.Refuses(pe1, http.StatusNotFound, "GET", "/v1/state/fib/default/fc00:0:2::1", "")
 }
 
 var (
@@ -110,42 +95,42 @@ func TestOSPFManual(t *testing.T) {
 	text := manual.Read(t, "ospf.md")
 	file := manualFile.FindStringSubmatch(text)[1]
 	mirror := strings.NewReplacer("pe1", "pe2", "pe2", "pe1", ":0:1:", ":0:2:", ":0:2:", ":0:1:", "10.1.", "10.2.", "10.2.", "10.1.", "10.0.0.1", "10.0.0.2")
-	pe1 := n.router("pe1", file)
+	pe1 := n.RunRouter("pe1", file)
 	expect, events := n.watchStream(pe1, "/v1/events?kind=ospf")
-	pe2 := n.router("pe2", strings.Replace(mirror.Replace(file), "secret: ", "secret: wrong-", 1))
-	n.awaitShown(pe1, "show ospf neighbors", `^10.0.0.2 +core0 .* Down .*(digest|authenticat|key)`)
+	pe2 := n.RunRouter("pe2", strings.Replace(mirror.Replace(file), "secret: ", "secret: wrong-", 1))
+	n.AwaitShown(pe1, "show ospf neighbors", `^10.0.0.2 +core0 .* Down .*(digest|authenticat|key)`)
 
-	section := n.call(pe2, "GET", "/v1/ospf", "")
-	n.call(pe2, "PUT", "/v1/ospf", strings.Replace(section, `"chain":`, `"secret":"change-me","chain":`, 1))
+	section := n.Call(pe2, "GET", "/v1/ospf", "")
+	n.Call(pe2, "PUT", "/v1/ospf", strings.Replace(section, `"chain":`, `"secret":"change-me","chain":`, 1))
 	expect(`"state":"Full"`)
-	n.must(events.Close())
-	n.awaitPing(h1, "10.2.0.2")
+	n.Must(events.Close())
+	n.AwaitPing(h1, "10.2.0.2")
 	for _, block := range manualConsole.FindAllStringSubmatch(text, -1) {
 		for _, example := range strings.Split(block[1], "$ segue ")[1:] {
 			command, output, _ := strings.Cut(example, "\n")
 			pattern := regexp.MustCompile(` +`).ReplaceAllString(regexp.QuoteMeta(strings.TrimSpace(output)), " +")
-			n.awaitShown(pe1, command, strings.Split(strings.ReplaceAll(pattern, "…", ".*"), "\n")...)
+			n.AwaitShown(pe1, command, strings.Split(strings.ReplaceAll(pattern, "…", ".*"), "\n")...)
 		}
 	}
-	n.matches(n.call(pe1, "GET", "/metrics", ""), `^segue_ospf_neighbors\{interface="core0",state="Full"\} 1$`, `^segue_ospf_errors_total\{cause="authentication"\} [1-9]`)
+	n.Matches(n.Call(pe1, "GET", "/metrics", ""), `^segue_ospf_neighbors\{interface="core0",state="Full"\} 1$`, `^segue_ospf_errors_total\{cause="authentication"\} [1-9]`)
 
 	// A write that leaves out the secret keeps it, and redistribution follows routes and interfaces.
-	n.call(pe2, "PUT", "/v1/ospf", strings.Replace(section, "{", `{"redistribute": [{"source": "static", "tag": 7}, {"source": "connected", "metric_type": 1}],`, 1))
-	n.call(pe2, "POST", "/v1/routes", `{"prefix": "2001:db8:5::/48", "blackhole": true}`)
-	n.call(pe2, "POST", "/v1/interfaces", `{"name": "lo", "device": "loopback", "addresses": ["2001:db8:ff::2/128"]}`)
-	n.awaitShown(pe1, "show ospf routes", `^2001:db8:5::/48 +external-2 .* tag 7`, `^2001:db8:ff::2/128 +external-1 .* 30 `)
-	n.awaitShown(pe1, "show fib --source ospf", `2001:db8:5::/48`)
-	n.call(pe2, "DELETE", "/v1/routes/default/2001:db8:5::/48", "")
-	n.awaitShown(pe1, "show fib --source ospf", `\A.*\n.*2001:db8:ff::2/128.*\n.*fc00:0:2::/48.*\n\z`)
+	n.Call(pe2, "PUT", "/v1/ospf", strings.Replace(section, "{", `{"redistribute": [{"source": "static", "tag": 7}, {"source": "connected", "metric_type": 1}],`, 1))
+	n.Call(pe2, "POST", "/v1/routes", `{"prefix": "2001:db8:5::/48", "blackhole": true}`)
+	n.Call(pe2, "POST", "/v1/interfaces", `{"name": "lo", "device": "loopback", "addresses": ["2001:db8:ff::2/128"]}`)
+	n.AwaitShown(pe1, "show ospf routes", `^2001:db8:5::/48 +external-2 .* tag 7`, `^2001:db8:ff::2/128 +external-1 .* 30 `)
+	n.AwaitShown(pe1, "show fib --source ospf", `2001:db8:5::/48`)
+	n.Call(pe2, "DELETE", "/v1/routes/default/2001:db8:5::/48", "")
+	n.AwaitShown(pe1, "show fib --source ospf", `\A.*\n.*2001:db8:ff::2/128.*\n.*fc00:0:2::/48.*\n\z`)
 	for _, path := range []string{"/v1/config", "/v1/ospf", "/v1/state/ospf/interfaces"} {
-		if answer := n.call(pe2, "GET", path, "") + pe2.Log(); strings.Contains(answer, "change-me") {
+		if answer := n.Call(pe2, "GET", path, "") + pe2.Log(); strings.Contains(answer, "change-me") {
 			t.Errorf("the secret shows in %s", answer)
 		}
 	}
 
-	n.call(pe2, "PUT", "/v1/ospf", "{}")
-	n.cliFails(pe2, "OSPF is not running", "show", "ospf", "neighbors")
-	n.refuses(pe2, http.StatusNotFound, "GET", "/v1/state/sids/fc00:0:2::/48", "")
-	n.refuses(pe2, http.StatusNotFound, "GET", "/v1/state/fib/default/fc00:0:1::1", "")
-	n.awaitShown(pe1, "show fib --source ospf", `\A.*\n\z`)
+	n.Call(pe2, "PUT", "/v1/ospf", "{}")
+	n.CLIFails(pe2, "OSPF is not running", "show", "ospf", "neighbors")
+	n.Refuses(pe2, http.StatusNotFound, "GET", "/v1/state/sids/fc00:0:2::/48", "")
+	n.Refuses(pe2, http.StatusNotFound, "GET", "/v1/state/fib/default/fc00:0:1::1", "")
+	n.AwaitShown(pe1, "show fib --source ospf", `\A.*\n\z`)
 }

@@ -14,8 +14,8 @@ import (
 )
 
 func (n *network) forgetNeighbors(host *lab.Node) {
-	n.t.Helper()
-	n.must(host.Do(func() error {
+	n.T.Helper()
+	n.Must(host.Do(func() error {
 		entries, err := netlink.NeighList(0, netlink.FAMILY_ALL)
 		for _, entry := range entries {
 			_ = netlink.NeighDel(&entry)
@@ -27,21 +27,21 @@ func (n *network) forgetNeighbors(host *lab.Node) {
 func TestControllerRestartLosesNothing(t *testing.T) {
 	t.Parallel()
 	n, h1, h2 := newTwoHosts(t)
-	n.must(h2.Configure("eth0", behindH2Addresses...))
-	r := n.router("r", behindH2)
+	n.Must(h2.Configure("eth0", behindH2Addresses...))
+	r := n.RunRouter("r", behindH2)
 	forwarder := r.ForwarderPID()
-	flows := []*lab.Flow{n.flow(h1, h2, "10.9.0.1"), n.flow(h1, h2, "2001:db8:2::2")}
+	flows := []*lab.Flow{n.Flow(h1, h2, "10.9.0.1"), n.Flow(h1, h2, "2001:db8:2::2")}
 	descriptors := len(lab.Descriptors(forwarder))
 
 	for _, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGUSR1, syscall.SIGKILL} {
-		n.must(r.End(signal))
-		n.must(flows[0].Advance(n.deadline(), 100))
+		n.Must(r.End(signal))
+		n.Must(flows[0].Advance(n.Deadline(), 100))
 		n.forgetNeighbors(h1)
-		n.ping(h1, "10.1.0.1", "2001:db8:1::1")
-		n.must(r.Start(n.deadline()))
+		n.Ping(h1, "10.1.0.1", "2001:db8:1::1")
+		n.Must(r.Start(n.Deadline()))
 	}
 	for _, flow := range flows {
-		n.losesNothing(flow)
+		n.LosesNothing(flow)
 	}
 	if now := r.ForwarderPID(); now != forwarder {
 		t.Errorf("forwarder %d became %d", forwarder, now)
@@ -49,10 +49,10 @@ func TestControllerRestartLosesNothing(t *testing.T) {
 	if now := len(lab.Descriptors(forwarder)); now != descriptors {
 		t.Errorf("the forwarder's %d descriptors became %d", descriptors, now)
 	}
-	n.must(h2.Configure("eth0", "10.2.0.3/24"))
-	n.ping(h1, "10.2.0.3") // the new controller resolves neighbors
+	n.Must(h2.Configure("eth0", "10.2.0.3/24"))
+	n.Ping(h1, "10.2.0.3") // the new controller resolves neighbors
 
-	n.must(r.End(syscall.SIGTERM))
+	n.Must(r.End(syscall.SIGTERM))
 	if pid := r.ForwarderPID(); pid != 0 {
 		t.Errorf("SIGTERM left forwarder %d", pid)
 	}
@@ -61,51 +61,51 @@ func TestControllerRestartLosesNothing(t *testing.T) {
 func TestAdoptionWithAChangedFile(t *testing.T) {
 	t.Parallel()
 	n, h1, h2 := newTwoHosts(t)
-	n.must(n.Connect("h3:eth0", "r:e3"))
-	h3 := n.host("h3", onSubnet(3)...)
+	n.Must(n.Connect("h3:eth0", "r:e3"))
+	h3 := n.Host("h3", onSubnet(3)...)
 	third := `  - {name: e3, device: "af_packet:%s", vrf: %s, addresses: [10.3.0.1/24]}` + "\nvrfs: [{name: %[2]s}]"
-	r := n.router("r", twoSubnets+fmt.Sprintf(third, "e3", "red"))
-	flow := n.flow(h1, h2, "10.2.0.2")
-	n.ping(h3, "10.3.0.1")
+	r := n.RunRouter("r", twoSubnets+fmt.Sprintf(third, "e3", "red"))
+	flow := n.Flow(h1, h2, "10.2.0.2")
+	n.Ping(h3, "10.3.0.1")
 	restartWith := func(config string) error {
 		_ = r.End(syscall.SIGKILL)
-		n.must(os.WriteFile(r.ConfigPath, []byte(config), 0o600))
-		return r.Start(n.deadline())
+		n.Must(os.WriteFile(r.ConfigPath, []byte(config), 0o600))
+		return r.Start(n.Deadline())
 	}
 
 	if err := restartWith(twoSubnets + fmt.Sprintf(third, "absent", "blue")); err == nil || !strings.Contains(err.Error(), "absent") {
 		t.Fatalf("a missing device gave %v", err)
 	}
-	n.ping(h3, "10.3.0.1")
-	n.must(restartWith(twoSubnets + fmt.Sprintf(third, "e3", "blue")))
-	n.awaitPing(h3, "10.3.0.1")
-	n.must(restartWith(twoSubnets))
-	n.losesNothing(flow)
+	n.Ping(h3, "10.3.0.1")
+	n.Must(restartWith(twoSubnets + fmt.Sprintf(third, "e3", "blue")))
+	n.AwaitPing(h3, "10.3.0.1")
+	n.Must(restartWith(twoSubnets))
+	n.LosesNothing(flow)
 	n.holdsOnlyTwoSubnets(r)
 }
 
 func (n *network) awaitNewForwarder(r *lab.Router, old int) {
-	n.t.Helper()
-	n.await(func() error {
+	n.T.Helper()
+	n.Await(func() error {
 		if pid := r.ForwarderPID(); pid == old || pid == 0 {
 			return errors.New("the forwarder has not been replaced")
 		}
-		return r.Healthy(n.t.Context())
+		return r.Healthy(n.T.Context())
 	})
 }
 
 func TestForwarderIsRestarted(t *testing.T) {
 	t.Parallel()
 	n, h1, h2 := newTwoHosts(t)
-	n.must(h2.Configure("eth0", behindH2Addresses...))
-	r := n.router("r", behindH2)
-	stack := n.hostStack(r, "e1")
+	n.Must(h2.Configure("eth0", behindH2Addresses...))
+	r := n.RunRouter("r", behindH2)
+	stack := n.HostStackOf(r, "e1")
 	for _, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGSTOP} {
 		old := r.ForwarderPID()
-		n.must(r.SignalForwarder(signal))
+		n.Must(r.SignalForwarder(signal))
 		n.awaitNewForwarder(r, old)
-		n.ping(h1, "10.9.0.1", "2001:db8:9::1", "10.1.0.1")
-		n.ping(stack, "10.2.0.2") // from the namespace of before
+		n.Ping(h1, "10.9.0.1", "2001:db8:9::1", "10.1.0.1")
+		n.Ping(stack, "10.2.0.2") // from the namespace of before
 		if syscall.Kill(old, 0) == nil {
 			t.Errorf("forwarder %d is still there after %v", old, signal)
 		}
@@ -115,22 +115,22 @@ func TestForwarderIsRestarted(t *testing.T) {
 func TestRestartedForwarderDoesWithoutAMissingDevice(t *testing.T) {
 	t.Parallel()
 	n, h1, h2 := newTwoHosts(t)
-	r := n.router("r", twoSubnets)
-	n.must(h2.Do(func() error { return netlink.LinkDel(&netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: "eth0"}}) }))
+	r := n.RunRouter("r", twoSubnets)
+	n.Must(h2.Do(func() error { return netlink.LinkDel(&netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: "eth0"}}) }))
 	old := r.ForwarderPID()
-	n.must(r.SignalForwarder(syscall.SIGKILL))
+	n.Must(r.SignalForwarder(syscall.SIGKILL))
 	n.awaitNewForwarder(r, old)
-	n.ping(h1, "10.1.0.1")
+	n.Ping(h1, "10.1.0.1")
 
-	n.must(n.Connect("h2:eth0", "r:e2"))
-	n.host("h2", onSubnet(2)...)
-	n.awaitPing(h1, "10.2.0.2", "2001:db8:2::2")
+	n.Must(n.Connect("h2:eth0", "r:e2"))
+	n.Host("h2", onSubnet(2)...)
+	n.AwaitPing(h1, "10.2.0.2", "2001:db8:2::2")
 }
 
 func TestFailedStartLeavesNothing(t *testing.T) {
 	t.Parallel()
 	n, h1, _ := newTwoHosts(t)
-	running := n.router("r", twoSubnets)
+	running := n.RunRouter("r", twoSubnets)
 	for i, c := range []struct {
 		config, complaint string
 		arguments         []string
@@ -145,14 +145,14 @@ func TestFailedStartLeavesNothing(t *testing.T) {
 		{"{}", "4095", []string{"--cores", "4095"}},
 	} {
 		r, err := n.NewRouter(fmt.Sprint("bad", i), c.config, c.arguments...)
-		n.must(err)
-		if err := r.Start(n.deadline()); err == nil || !strings.Contains(r.Log(), c.complaint) {
+		n.Must(err)
+		if err := r.Start(n.Deadline()); err == nil || !strings.Contains(r.Log(), c.complaint) {
 			t.Errorf("%s %v: the log lacks %q:\n%s", c.config, c.arguments, c.complaint, r.Log())
 		}
 		if pid := r.ForwarderPID(); pid != 0 {
 			t.Errorf("%s %v: forwarder %d is left", c.config, c.arguments, pid)
 		}
 	}
-	n.must(running.Healthy(n.deadline()))
-	n.ping(h1, "10.2.0.2")
+	n.Must(running.Healthy(n.Deadline()))
+	n.Ping(h1, "10.2.0.2")
 }

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"segue/internal/lab"
+	"segue/internal/labtest"
 	"segue/internal/prefixlist"
 	"segue/internal/testenv"
 	"segue/mgmt/api"
@@ -54,9 +55,9 @@ const ordinaryPages = "--hugepages=false"
 func TestFullTableInOneRequest(t *testing.T) {
 	n, h1, h2 := newTwoHosts(t)
 	batch, prefixes := fullTable(t)
-	r := n.router("r", twoSubnets, ordinaryPages)
+	r := n.RunRouter("r", twoSubnets, ordinaryPages)
 	last := prefixes[len(prefixes)-1].Addr().Next()
-	n.must(h2.Configure("eth0", netip.PrefixFrom(last, last.BitLen()).String()))
+	n.Must(h2.Configure("eth0", netip.PrefixFrom(last, last.BitLen()).String()))
 	check := func(when string) {
 		peak := peakMemory(t, r.PID())
 		if t.Logf("%s the controller has had %d MiB", when, peak>>20); peak > controllerLimit {
@@ -70,17 +71,17 @@ func TestFullTableInOneRequest(t *testing.T) {
 				t.Errorf("%s %v is routed by %v", when, prefixes[i], match.Prefix)
 			}
 		}
-		n.ping(h1, last.String())
+		n.Ping(h1, last.String())
 	}
 
-	n.call(r, "POST", "/v1/batch", batch)
+	n.Call(r, "POST", "/v1/batch", batch)
 	check("after the load")
-	if answer := n.call(r, "PUT", "/v1/config", n.call(r, "GET", "/v1/config", "")); !strings.Contains(answer, `"changed":false`) {
+	if answer := n.Call(r, "PUT", "/v1/config", n.Call(r, "GET", "/v1/config", "")); !strings.Contains(answer, `"changed":false`) {
 		t.Errorf("the whole document, sent back: %.300s", answer)
 	}
 	check("after sending it again")
-	n.must(r.End(syscall.SIGKILL))
-	n.must(r.Start(t.Context()))
+	n.Must(r.End(syscall.SIGKILL))
+	n.Must(r.Start(t.Context()))
 	check("after a restart")
 }
 
@@ -92,27 +93,27 @@ func TestManySIDsAndPolicies(t *testing.T) {
 		sids = append(sids, fmt.Sprintf(`{"sid":"fc00:0:1:e2%02x:%x::/80","behavior":"End.DT46","vrf":"red"}`, i>>16, i&0xffff))
 		policies = append(policies, fmt.Sprintf(`{"name":"p%d","paths":[{"segments":["fc00:0:2:3:e100::","fc00:0:9::%x:%x"]}]}`, i, i>>16, i&0xffff))
 	}
-	v.call(v.pe1, "POST", "/v1/batch", fmt.Sprintf(`{"put":{"sids":[%s],"policies":[%s]}}`, strings.Join(sids, ","), strings.Join(policies, ",")))
+	v.Call(v.pe1, "POST", "/v1/batch", fmt.Sprintf(`{"put":{"sids":[%s],"policies":[%s]}}`, strings.Join(sids, ","), strings.Join(policies, ",")))
 	if tables := fetch[routing.Occupancy](v.network, v.pe1, "/v1/state/tables"); tables.SIDs != count+2 || tables.Policies != count+1 {
 		t.Errorf("the tables hold %d SIDs and %d policies", tables.SIDs, tables.Policies)
 	}
 
 	// The way back ends at the last SID, and the way there takes the last policy.
 	const lastSID = "fc00:0:1:e201:869f::"
-	v.call(v.pe2, "PUT", "/v1/policies/to-pe1", `{"paths": [{"segments": ["`+lastSID+`"]}]}`)
-	v.call(v.pe1, "POST", "/v1/batch", `{"put": {"policies": [{"name": "p99999", "paths": [{"segments": ["fc00:0:3:e100::"]}]}],
+	v.Call(v.pe2, "PUT", "/v1/policies/to-pe1", `{"paths": [{"segments": ["`+lastSID+`"]}]}`)
+	v.Call(v.pe1, "POST", "/v1/batch", `{"put": {"policies": [{"name": "p99999", "paths": [{"segments": ["fc00:0:3:e100::"]}]}],
 		"routes": [{"vrf": "red", "prefix": "10.2.0.0/24", "policy": "p99999"}]}}`)
-	v.ping(v.h1, "10.2.0.2")
+	v.Ping(v.h1, "10.2.0.2")
 	for _, path := range []string{"sids/" + lastSID + "/80", "policies/p99999"} {
 		if counter := fetch[routing.Counter](v.network, v.pe1, "/v1/state/"+path); counter.Packets != 1 {
 			t.Errorf("%s has counted %+v", path, counter)
 		}
 	}
-	metrics := v.call(v.pe1, "GET", "/metrics", "")
+	metrics := v.Call(v.pe1, "GET", "/metrics", "")
 	if series := strings.Count(metrics, "\n"); series > 6000 || !strings.Contains(metrics, `segue_unlisted_objects{collection="sids"} 99002`) {
 		t.Errorf("/metrics has %d lines, or does not say what it leaves out", series)
 	}
-	if lines := strings.Count(v.cli(v.pe1, "show", "sids"), "\n"); lines != 1+count+2 {
+	if lines := strings.Count(v.CLI(v.pe1, "show", "sids"), "\n"); lines != 1+count+2 {
 		t.Errorf("show sids prints %d lines", lines)
 	}
 }
@@ -127,7 +128,7 @@ func BenchmarkFullTable(b *testing.B) {
 			b.Fatal(err)
 		}
 	}
-	l, err := lab.New(segue)
+	l, err := lab.New(labtest.Segue)
 	must(err)
 	defer l.Close()
 	must(l.Connect("empty:e1", "full:e1"))

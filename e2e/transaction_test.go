@@ -37,17 +37,17 @@ func TestNoLossAcrossWritesAndAKill(t *testing.T) {
 	t.Parallel()
 	const writes = 10_000
 	v := newVPN(t, false)
-	flows := []*lab.Flow{v.flow(v.h1, v.h2, "10.2.0.2"), v.flow(v.h2, v.h1, "2001:db8:1::2")}
+	flows := []*lab.Flow{v.Flow(v.h1, v.h2, "10.2.0.2"), v.Flow(v.h2, v.h1, "2001:db8:1::2")}
 	for i := range writes {
 		if i == writes/2 {
-			v.must(v.pe1.End(syscall.SIGKILL))
-			v.must(flows[0].Advance(v.deadline(), 100))
-			v.must(v.pe1.Start(v.deadline()))
+			v.Must(v.pe1.End(syscall.SIGKILL))
+			v.Must(flows[0].Advance(v.Deadline(), 100))
+			v.Must(v.pe1.Start(v.Deadline()))
 		}
-		v.call(v.pe1, "POST", "/v1/batch", churn(i))
+		v.Call(v.pe1, "POST", "/v1/batch", churn(i))
 	}
 	for _, flow := range flows {
-		v.losesNothing(flow)
+		v.LosesNothing(flow)
 	}
 	if revision := fetch[api.History](v.network, v.pe1, "/v1/history").Revision; revision != writes+1 {
 		t.Errorf("%d writes have led to revision %d", writes, revision)
@@ -72,11 +72,11 @@ func numberedWrite(i int) string {
 func TestKillsDuringWrites(t *testing.T) {
 	t.Parallel()
 	n, _, _ := newTwoHosts(t)
-	r := n.router("r", twoSubnets)
+	r := n.RunRouter("r", twoSubnets)
 	random, acknowledged, unacknowledged := rand.New(rand.NewPCG(4, 2)), 0, 0
 	for round := range 100 {
 		acknowledged++
-		n.call(r, "POST", "/v1/batch", numberedWrite(acknowledged))
+		n.Call(r, "POST", "/v1/batch", numberedWrite(acknowledged))
 		pid := r.PID()
 		kill := time.AfterFunc(time.Duration(random.IntN(40_000))*time.Microsecond, func() { _ = syscall.Kill(pid, syscall.SIGKILL) })
 		for ; ; acknowledged++ {
@@ -87,8 +87,8 @@ func TestKillsDuringWrites(t *testing.T) {
 				break
 			}
 		}
-		n.must(r.End(syscall.SIGKILL))
-		n.must(r.Start(n.deadline()))
+		n.Must(r.End(syscall.SIGKILL))
+		n.Must(r.Start(n.Deadline()))
 
 		stored, tables := fetch[model.Config](n, r, "/v1/config"), fetch[routing.Occupancy](n, r, "/v1/state/tables")
 		last := int(stored.Policies[0].Paths[0].Preference)
@@ -120,12 +120,12 @@ func (n *network) footprint(r *lab.Router) string {
 		}
 	}
 	slices.Sort(descriptors)
-	return fmt.Sprintf("%s\n%s\n%s%s", sizes, strings.Join(descriptors, ", "), n.call(r, "GET", "/v1/config", ""), n.call(r, "GET", "/v1/state/routes", ""))
+	return fmt.Sprintf("%s\n%s\n%s%s", sizes, strings.Join(descriptors, ", "), n.Call(r, "GET", "/v1/config", ""), n.Call(r, "GET", "/v1/state/routes", ""))
 }
 
 // settledFootprint waits until no memory is waiting for the lcores.
 func (n *network) settledFootprint(r *lab.Router) (footprint string) {
-	n.await(func() error {
+	n.Await(func() error {
 		if footprint = n.footprint(r); !strings.Contains(footprint, `"retired_bytes":0,`) {
 			return fmt.Errorf("memory is not reclaimed: %s", footprint)
 		}
@@ -144,11 +144,11 @@ func (n *network) sameFootprint(r *lab.Router, want string) error {
 func TestFailedWritesChangeNothing(t *testing.T) {
 	t.Parallel()
 	v := newEmptyVPN(t)
-	v.router("p", v.demoFile("p"))
-	v.router("pe2", v.demoFile("pe2"))
-	r := v.router("pe1", v.demoFile("pe1"), "--table-memory", "8MiB")
-	v.awaitPing(v.h1, "10.2.0.2", "2001:db8:2::2")
-	flow := v.flow(v.h1, v.h2, "10.2.0.2")
+	v.RunRouter("p", v.demoFile("p"))
+	v.RunRouter("pe2", v.demoFile("pe2"))
+	r := v.RunRouter("pe1", v.demoFile("pe1"), "--table-memory", "8MiB")
+	v.AwaitPing(v.h1, "10.2.0.2", "2001:db8:2::2")
+	flow := v.Flow(v.h1, v.h2, "10.2.0.2")
 
 	// All of these begin with changes that would stop the flow.
 	const harm = `{"delete": {"sids": ["fc00:0:1:e100::/64"]}, "put": {"vrfs": [{"name": "blue"}],
@@ -168,23 +168,23 @@ func TestFailedWritesChangeNothing(t *testing.T) {
 		{http.StatusInsufficientStorage, tooMany.String(), "", "full"},
 	} {
 		// A neighbor that turns up meanwhile takes table memory too, so that try does not count.
-		for neighbors := ""; neighbors != v.call(r, "GET", "/v1/state/neighbors", ""); {
-			neighbors = v.call(r, "GET", "/v1/state/neighbors", "")
+		for neighbors := ""; neighbors != v.Call(r, "GET", "/v1/state/neighbors", ""); {
+			neighbors = v.Call(r, "GET", "/v1/state/neighbors", "")
 			before := v.settledFootprint(r)
-			if problem := v.refuses(r, c.status, "POST", "/v1/batch", fmt.Sprintf(harm, c.routes, c.sections)); !strings.Contains(problem.Detail, c.complaint) {
+			if problem := v.Refuses(r, c.status, "POST", "/v1/batch", fmt.Sprintf(harm, c.routes, c.sections)); !strings.Contains(problem.Detail, c.complaint) {
 				t.Errorf("the problem %q lacks %q", problem.Detail, c.complaint)
 			}
-			v.await(func() error {
-				if err := v.sameFootprint(r, before); err != nil && neighbors == v.call(r, "GET", "/v1/state/neighbors", "") {
+			v.Await(func() error {
+				if err := v.sameFootprint(r, before); err != nil && neighbors == v.Call(r, "GET", "/v1/state/neighbors", "") {
 					return err
 				}
 				return nil
 			})
 		}
-		v.ping(v.h1, "10.2.0.2", "2001:db8:2::2")
+		v.Ping(v.h1, "10.2.0.2", "2001:db8:2::2")
 	}
-	v.losesNothing(flow)
-	if answer := v.call(r, "PUT", "/v1/vrfs/blue", "{}"); !strings.Contains(answer, `"revision":2,`) {
+	v.LosesNothing(flow)
+	if answer := v.Call(r, "PUT", "/v1/vrfs/blue", "{}"); !strings.Contains(answer, `"revision":2,`) {
 		t.Errorf("the next write: %s", answer)
 	}
 }
@@ -192,30 +192,30 @@ func TestFailedWritesChangeNothing(t *testing.T) {
 func TestSIDOutlivesTheRoutesAroundIt(t *testing.T) {
 	t.Parallel()
 	v := newVPN(t, false)
-	flow := v.flow(v.h1, v.h2, "10.2.0.2")
+	flow := v.Flow(v.h1, v.h2, "10.2.0.2")
 	for _, prefix := range []string{"fc00:0:3:e100::/64", "fc00:0:3:e000::/52", "fc00:0:3::/48", "::/0"} {
-		v.call(v.pe2, "PUT", "/v1/routes/default/"+prefix, `{"blackhole": true}`)
-		v.must(flow.Advance(v.deadline(), 20))
-		v.call(v.pe2, "DELETE", "/v1/routes/default/"+prefix, "")
-		v.must(flow.Advance(v.deadline(), 20))
+		v.Call(v.pe2, "PUT", "/v1/routes/default/"+prefix, `{"blackhole": true}`)
+		v.Must(flow.Advance(v.Deadline(), 20))
+		v.Call(v.pe2, "DELETE", "/v1/routes/default/"+prefix, "")
+		v.Must(flow.Advance(v.Deadline(), 20))
 	}
-	v.losesNothing(flow)
+	v.LosesNothing(flow)
 }
 
 func TestVRFsLeakNothing(t *testing.T) {
 	t.Parallel()
 	n, h1, _ := newTwoHosts(t)
-	r := n.router("r", twoSubnets)
+	r := n.RunRouter("r", twoSubnets)
 	cycle := func() {
-		n.call(r, "POST", "/v1/batch", `{"put": {"vrfs": [{"name": "blue"}], "sids": [{"sid": "fc00:0:1:e200::/64", "behavior": "End.DT46", "vrf": "blue"}]}}`)
-		n.call(r, "POST", "/v1/batch", `{"delete": {"vrfs": ["blue"], "sids": ["fc00:0:1:e200::/64"]}}`)
+		n.Call(r, "POST", "/v1/batch", `{"put": {"vrfs": [{"name": "blue"}], "sids": [{"sid": "fc00:0:1:e200::/64", "behavior": "End.DT46", "vrf": "blue"}]}}`)
+		n.Call(r, "POST", "/v1/batch", `{"delete": {"vrfs": ["blue"], "sids": ["fc00:0:1:e200::/64"]}}`)
 	}
 	cycle()
 	before := n.settledFootprint(r)
 	for range 1000 {
 		cycle()
 	}
-	n.await(func() error { return n.sameFootprint(r, before) })
+	n.Await(func() error { return n.sameFootprint(r, before) })
 	// Beside descriptors, only a thread can hold a namespace.
 	threads, _ := os.ReadDir(fmt.Sprintf("/proc/%d/task", r.PID()))
 	namespaces := map[string]bool{}
@@ -227,18 +227,18 @@ func TestVRFsLeakNothing(t *testing.T) {
 	if len(namespaces) != 1 {
 		t.Errorf("the controller's threads are in the namespaces %v", namespaces)
 	}
-	n.ping(h1, "10.2.0.2")
+	n.Ping(h1, "10.2.0.2")
 }
 
 func TestUnconfirmedChangeIsUndoneAcrossARestart(t *testing.T) {
 	t.Parallel()
 	n, h1, _ := newTwoHosts(t)
-	r := n.router("r", twoSubnets)
-	n.call(r, "PUT", "/v1/routes/default/10.2.0.2/32?confirm=3s", `{"blackhole": true}`)
-	n.must(r.End(syscall.SIGKILL))
-	n.must(r.Start(n.deadline()))
-	n.awaitPing(h1, "10.2.0.2")
-	n.await(func() error {
+	r := n.RunRouter("r", twoSubnets)
+	n.Call(r, "PUT", "/v1/routes/default/10.2.0.2/32?confirm=3s", `{"blackhole": true}`)
+	n.Must(r.End(syscall.SIGKILL))
+	n.Must(r.Start(n.Deadline()))
+	n.AwaitPing(h1, "10.2.0.2")
+	n.Await(func() error {
 		if history := fetch[api.History](n, r, "/v1/history"); history.Pending != nil || history.Revision != 3 || history.Items[2].Author != "timer" {
 			return fmt.Errorf("the history is %+v", history)
 		}
