@@ -6,12 +6,14 @@ import (
 
 	"segue/headend"
 	"segue/internal/model"
+	"segue/internal/srv6"
 )
 
 // FoundPath is the SID list that the topology gives for a path, or the reason why there is none.
 type FoundPath struct {
 	Segments []netip.Addr
 	Packed   []netip.Addr // as they are sent
+	Tail     srv6.Tail    // of Packed
 	Problem  string
 }
 

@@ -100,7 +100,9 @@ func (s *pathSearch) choosePaths(p *policy) error {
 	active := p.preferred(usable)
 	if up := len(active) > 0; up != p.up {
 		assign(s.transaction, &p.up, up)
-		s.at(phaseAftermath, func() { s.policyChanges.flip(p.config.Name, up) })
+		if !p.tunnel {
+			s.at(phaseAftermath, func() { s.policyChanges.flip(p.config.Name, up) })
+		}
 	}
 	return forEach(p.headers, func(h *header) error { return s.writePaths(p, h, active) })
 }

@@ -20,6 +20,7 @@ type policy struct {
 	first   []*segment  // for each path; nil once the policy is deleted
 	headers []*header   // its own, then those of binding SIDs
 	up      bool
+	tunnel  bool // BGP made it
 	visit   visit
 }
 
@@ -47,11 +48,13 @@ func (t *Tables) policyRecord(name string) (fib.Ref[fib.Policy], error) {
 
 func (tx *transaction) putPolicy(config model.Policy) error {
 	p, err := tx.findPolicy(config.Name)
-	if err == nil {
-		assign(tx, &p.config, config)
-	} else if p, err = tx.createPolicy(config); err != nil {
-		return fmt.Errorf("policy %q: %w", config.Name, err)
+	if err != nil {
+		if p, err = tx.createPolicy(config); err != nil {
+			return fmt.Errorf("policy %q: %w", config.Name, err)
+		}
 	}
+	tx.recolor(p, &config)
+	assign(tx, &p.config, config)
 	tx.leaveSegments(p)
 	tx.findPaths(p)
 	first := make([]*segment, len(config.Paths))
@@ -87,6 +90,7 @@ func (tx *transaction) createPolicy(config model.Policy) (p *policy, err error) 
 
 func (tx *transaction) deletePolicy(p *policy) {
 	tx.leaveSegments(p)
+	tx.recolor(p, nil)
 	assign(tx, &p.first, nil)
 	tx.releaseHeader(p, p.target.Policy())
 	uproot(tx, tx.policyOrder, p)
@@ -174,10 +178,11 @@ func (tx *transaction) buildPaths(p *policy, kind srv6.Headend) (paths []block, 
 	spec := headend.Spec{Headend: kind, Source: tx.srv6.Source, HopLimit: tx.srv6.HopLimit, MTU: config.MTU}
 	if config.HMACKey != 0 && !kind.Inserts() {
 		i := slices.IndexFunc(tx.srv6.HMACKeys, func(key model.HMACKey) bool { return key.ID == config.HMACKey })
-		if i < 0 {
+		if i >= 0 {
+			spec.HMACKey = new(srhmac.NewKey(config.HMACKey, tx.srv6.HMACKeys[i].Secret.Reveal()))
+		} else if !p.tunnel { // which follows its policy right after this write
 			return nil, fmt.Errorf("there is no HMAC key %d", config.HMACKey)
 		}
-		spec.HMACKey = new(srhmac.NewKey(config.HMACKey, tx.srv6.HMACKeys[i].Secret.Reveal()))
 	}
 	paths = make([]block, len(config.Paths))
 	for i := range config.Paths {

@@ -7,23 +7,29 @@ import (
 	"slices"
 
 	"segue/internal/model"
+	"segue/internal/wire"
 )
 
-// SetProtocolSIDs replaces the SIDs that routing protocols have allocated, all or none, and
-// writes only what differs. A configured SID of the same prefix wins, also one that comes later.
+// SetProtocolSIDs replaces the SIDs that OSPF has allocated, all or none, and writes only
+// what differs. A configured SID of the same prefix wins, also one that comes later.
 // Apply drops those whose interface it takes away.
-func (t *Tables) SetProtocolSIDs(sids []model.SID) error {
+func (t *Tables) SetProtocolSIDs(sids []model.SID) error { return t.setAllocated(sids, false) }
+
+// SetServiceSIDs is the same for the SIDs of BGP's VRFs. Apply drops those whose VRF it deletes.
+func (t *Tables) SetServiceSIDs(sids []model.SID) error { return t.setAllocated(sids, true) }
+
+func (t *Tables) setAllocated(sids []model.SID, service bool) error {
 	return t.transact(func(tx *transaction) error {
 		var delta model.Delta[netip.Prefix, model.SID]
 		wanted := map[netip.Prefix]bool{}
 		for _, config := range sids {
 			wanted[config.SID] = true
-			if s, exists := tx.findSID(config.SID); !exists || tx.protocolSIDs[config.SID] != nil && !reflect.DeepEqual(s.config, config) {
+			if s, exists := tx.findSID(config.SID); !exists || tx.protocolSIDs[config.SID] != nil && s.service == service && !reflect.DeepEqual(s.config, config) {
 				delta.Put = append(delta.Put, config)
 			}
 		}
-		for prefix := range tx.protocolSIDs {
-			if !wanted[prefix] {
+		for prefix, s := range tx.protocolSIDs {
+			if s.service == service && !wanted[prefix] {
 				delta.Delete = append(delta.Delete, prefix)
 				erase(tx, tx.protocolSIDs, prefix)
 			}
@@ -34,12 +40,13 @@ func (t *Tables) SetProtocolSIDs(sids []model.SID) error {
 		for _, config := range delta.Put {
 			s, _ := tx.findSID(config.SID)
 			store(tx, tx.protocolSIDs, config.SID, s)
+			assign(tx, &s.service, service)
 		}
 		return nil
 	})
 }
 
-// displaceProtocolSIDs returns a change's SIDs, with the deletion of the protocols' that lose their interface.
+// displaceProtocolSIDs returns a change's SIDs, with the deletion of the protocols' that lose their interface or VRF.
 func (tx *transaction) displaceProtocolSIDs(change *model.Change) model.Delta[netip.Prefix, model.SID] {
 	delta := change.SIDs
 	if len(tx.protocolSIDs) == 0 {
@@ -52,7 +59,8 @@ func (tx *transaction) displaceProtocolSIDs(change *model.Change) model.Delta[ne
 	}
 	lost := tx.lostInterfaces(change)
 	for prefix, s := range tx.protocolSIDs {
-		if slices.Contains(change.SIDs.Delete, prefix) || slices.ContainsFunc(s.config.Via, func(hop model.NextHop) bool { return lost[hop.Interface] }) {
+		if slices.Contains(change.SIDs.Delete, prefix) || slices.Contains(change.VRFs.Delete, s.config.VRF) ||
+			slices.ContainsFunc(s.config.Via, func(hop model.NextHop) bool { return lost[hop.Interface] }) {
 			delta.Delete = append(slices.Clip(delta.Delete), prefix)
 			erase(tx, tx.protocolSIDs, prefix)
 		}
@@ -67,6 +75,41 @@ func (t *Tables) ConfiguredSIDs(within netip.Prefix) iter.Seq[*model.SID] {
 			return within.Contains(s.config.SID.Addr()) && (t.protocolSIDs[s.config.SID] != nil || yield(&s.config))
 		})
 	}
+}
+
+// TakenIn lists the parts of a locator that a new SID would hide, or be hidden by: those of the
+// configuration, and the SIDs of OSPF if it is for a service, else those of the services.
+func (t *Tables) TakenIn(l model.Locator, service bool) (taken []netip.Prefix) {
+	add := func(prefix netip.Prefix) {
+		if prefix.Bits() > l.Prefix.Bits() && l.Prefix.Contains(prefix.Addr()) {
+			taken = append(taken, prefix)
+		}
+	}
+	node := l.Prefix.Bits() - int(l.BlockBits)
+	for sid := range t.ConfiguredSIDs(l.Block()) {
+		if l.Prefix.Contains(sid.SID.Addr()) {
+			add(sid.SID)
+		} else if l.MicroSIDs() && sid.SID.Bits()+node <= 128 {
+			// A local CSID is also reached behind the router's own, once uN has shifted that out.
+			function := wire.AddressOf(sid.SID.Addr()).ShiftLeft(uint(l.BlockBits)).ShiftRight(uint(l.Prefix.Bits()))
+			add(netip.PrefixFrom(wire.AddressOf(l.Prefix.Addr()).Or(function).Addr(), sid.SID.Bits()+node))
+		}
+	}
+	for prefix, s := range t.protocolSIDs {
+		if s.service != service {
+			add(prefix)
+		}
+	}
+	for _, other := range t.locators {
+		add(other.Prefix)
+	}
+	add(netip.PrefixFrom(t.srv6.Source, 128))
+	for i := range t.defaultVRF.interfaces {
+		for _, address := range i.config.Addresses {
+			add(netip.PrefixFrom(address.Addr(), 128))
+		}
+	}
+	return taken
 }
 
 // Locators returns the configured locators, which the caller must not change.

@@ -12,8 +12,9 @@ import (
 )
 
 type sid struct {
-	config model.SID
-	slot   fib.Slot
+	config  model.SID
+	slot    fib.Slot
+	service bool // of a protocol's SID: BGP allocated it
 	sidRecord
 }
 

@@ -51,8 +51,10 @@ type Tables struct {
 	protocolSIDs map[netip.Prefix]*sid // those of sids that a protocol allocated
 	computed     map[string]*policy    // the policies with paths from the topology
 	finder       PathFinder
+	colored      map[colorKey]*policy
 
 	transactions   uint64
+	edition        uint64
 	lateLinks      map[string]bool // carriers that found no memory
 	nextHopChanges toggles[model.NeighborKey]
 	policyChanges  toggles[string]
@@ -89,6 +91,7 @@ func New(region *hugepages.Region, state *live.Region) (*Tables, error) {
 		onwards:      map[fib.Target]onward{},
 		lateLinks:    map[string]bool{},
 		protocolSIDs: map[netip.Prefix]*sid{},
+		colored:      map[colorKey]*policy{},
 		computed:     map[string]*policy{},
 	}
 	err := t.transact(func(tx *transaction) error {

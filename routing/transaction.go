@@ -102,6 +102,9 @@ func (tx *transaction) publish() {
 	if len(tx.dirty.interfaces.items)+len(tx.dirty.adjacencies.items) > 0 {
 		tx.root.NeighborChanges.Add(1)
 	}
+	if len(tx.dirty.ribs)+len(tx.dirty.interfaces.items)+len(tx.dirty.policies.items)+len(tx.freedSlots) > 0 {
+		tx.edition++
+	}
 	for _, b := range tx.retired {
 		tx.arena.Retire(b.ref, b.bytes)
 	}

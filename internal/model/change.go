@@ -30,6 +30,9 @@ type Delta[K comparable, V any] struct {
 	Delete []K
 }
 
+// Touched reports whether the delta holds anything.
+func (d Delta[K, V]) Touched() bool { return len(d.Put)+len(d.Delete) > 0 }
+
 // Change leads from one valid configuration to another. It is applied whole or not at all.
 type Change struct {
 	SRv6       *SRv6 // nil: as it is

@@ -1,6 +1,6 @@
 // Package srv6 names the endpoint behaviors, flavors and headends, for the
-// configuration, the tables and the packet path alike. It imports only the
-// standard library.
+// configuration, the tables and the packet path alike. It also allocates and
+// appends SIDs. It may import internal/wire.
 package srv6
 
 import (

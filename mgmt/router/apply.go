@@ -41,7 +41,7 @@ func (r *Router) apply(s *session, change *model.Change) (err error) {
 	undo.add(unreserve)
 
 	interfaces, ports := s.interfaces, map[string]routing.Port(nil)
-	if delta := change.Interfaces; len(delta.Put)+len(delta.Delete) > 0 {
+	if delta := change.Interfaces; delta.Touched() {
 		interfaces = changed(interfaces, delta)
 		if ports, err = r.providePorts(s, interfaces, &undo); err != nil {
 			return err
@@ -61,6 +61,9 @@ func (r *Router) apply(s *session, change *model.Change) (err error) {
 		s.setInterfaces(interfaces)
 		r.closeUnusedPorts(s)
 		r.setCarriers(s)
+	}
+	if r.bgp.Configure(change, s.tables) { // first, so that OSPF allocates none of its SIDs
+		r.ospf.stale = true
 	}
 	r.changeOSPF(s, change)
 	r.learnNeighbors(s)

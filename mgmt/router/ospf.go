@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"time"
 
 	"segue/internal/model"
 	"segue/routing/ospf"
@@ -22,8 +21,7 @@ type ospfRunner struct {
 	section model.OSPF
 	stale   bool // the instance lacks a change of the configuration or the links
 	failing bool
-	stop    context.CancelFunc
-	done    chan struct{}
+	follower
 }
 
 func (r *Router) openOSPF() (err error) {
@@ -39,24 +37,13 @@ func (r *Router) openOSPF() (err error) {
 
 // followOSPF carries OSPF's results into the tables until closeOSPF, and tries again what has failed.
 func (r *Router) followOSPF() {
-	ctx, stop := context.WithCancel(context.Background())
-	r.ospf.stop, r.ospf.done = stop, make(chan struct{})
-	go func() {
-		defer close(r.ospf.done)
-		for retries := time.Tick(choreInterval); ctx.Err() == nil; {
-			select {
-			case <-ctx.Done():
-			case <-retries:
-			case <-r.ospf.Due():
-			}
-			_ = r.withSession(func(s *session) error { r.syncOSPF(s); return nil })
-		}
-	}()
+	r.ospf.start(r.ospf.Due(), func(bool) {
+		_ = r.withSession(func(s *session) error { r.syncOSPF(s); return nil })
+	})
 }
 
 func (r *Router) closeOSPF(stopForwarder bool) {
-	r.ospf.stop()
-	<-r.ospf.done
+	r.ospf.halt()
 	if stopForwarder {
 		r.ospf.Stop()
 	} else {
@@ -70,15 +57,11 @@ func (r *Router) changeOSPF(s *session, change *model.Change) {
 		r.ospf.section, r.ospf.stale = *change.OSPF, true
 	}
 	static := slices.ContainsFunc(r.ospf.section.Redistribute, func(r model.Redistribution) bool { return r.Source == "static" })
-	if r.ospf.section.Enabled() && (change.SRv6 != nil || change.Limits != nil || touched(change.Interfaces) ||
-		touched(change.Locators) || touched(change.SIDs) || static && touched(change.Routes)) {
+	if r.ospf.section.Enabled() && (change.SRv6 != nil || change.Limits != nil || change.Interfaces.Touched() ||
+		change.Locators.Touched() || change.SIDs.Touched() || static && change.Routes.Touched()) {
 		r.ospf.stale = true
 	}
 	r.syncOSPF(s)
-}
-
-func touched[K comparable, V any](delta model.Delta[K, V]) bool {
-	return len(delta.Put)+len(delta.Delete) > 0
 }
 
 // changeOSPFLinks passes on a change of carriers.
@@ -124,11 +107,6 @@ func (r *Router) ospfInputs(s *session) ospfd.Inputs {
 
 // holdForOSPF keeps an earlier controller's tables in use until OSPF has what they have.
 func (r *Router) holdForOSPF(ctx context.Context) {
-	if r.options.ProtocolHold != nil {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, *r.options.ProtocolHold)
-		defer cancel()
-	}
 	if errors.Is(r.ospf.AwaitConverged(ctx), context.DeadlineExceeded) {
 		r.log.Warn("OSPF has not converged within restart_hold, so routes may be missing")
 	}

@@ -164,6 +164,7 @@ func (r *Router) followLinks(s *session) error {
 	if changed {
 		r.setCarriers(s)
 		r.changeOSPFLinks(s)
+		r.bgp.FollowLinks()
 	}
 	return nil
 }

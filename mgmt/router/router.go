@@ -27,7 +27,7 @@ type Options struct {
 	Forwarder   control.Options
 	TableMemory int64         // the most that the tables may take, in bytes
 	RestartHold time.Duration // how long an adopted forwarder may keep its old tables, for next hops to answer
-	// ProtocolHold is how long it may keep them for OSPF. Nil: until the grace period ends.
+	// ProtocolHold is how long it may keep them for OSPF and BGP. Nil: until their own waits end.
 	ProtocolHold *time.Duration
 	Log          *slog.Logger
 }
@@ -43,6 +43,7 @@ type Router struct {
 	events  broadcaster
 	adopted bool
 	ospf    ospfRunner
+	bgp     bgpRunner
 
 	mu      sync.Mutex              // guards the current session's tables, ports and interfaces
 	current atomic.Pointer[session] // set under mu; nil between two forwarders
@@ -63,12 +64,16 @@ func Open(options Options) (*Router, error) {
 	if err != nil {
 		return nil, err
 	}
-	if r.host, err = host.Open(s.client, r.log); err != nil {
+	if err = r.openBGP(s.client.Info().HasTables); err == nil {
+		r.host, err = host.Open(s.client, r.log)
+	}
+	if err != nil {
 		return nil, errors.Join(err, s.close(!s.adopted))
 	}
 	r.adopted = s.adopted
 	r.current.Store(s)
 	r.followOSPF()
+	r.followBGP()
 	return r, nil
 }
 
@@ -77,7 +82,7 @@ func Open(options Options) (*Router, error) {
 func (r *Router) Start(ctx context.Context, source Source) error {
 	s := r.current.Load()
 	if s.client.Info().HasTables {
-		if r.holdForOSPF(ctx); ctx.Err() != nil {
+		if r.holdForProtocols(ctx); ctx.Err() != nil {
 			return ctx.Err()
 		}
 		r.holdForNeighbors(ctx)
@@ -88,6 +93,16 @@ func (r *Router) Start(ctx context.Context, source Source) error {
 	ctx, r.stop = context.WithCancel(context.WithoutCancel(ctx))
 	r.watchers.Go(func() { r.supervise(ctx, s, source) })
 	return nil
+}
+
+func (r *Router) holdForProtocols(ctx context.Context) {
+	if r.options.ProtocolHold != nil {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeoutCause(ctx, *r.options.ProtocolHold, errors.New("restart_hold has passed"))
+		defer cancel()
+	}
+	r.holdForOSPF(ctx)
+	r.holdForBGP(ctx)
 }
 
 // Stop ends the forwarder, and with it the ports, twins and namespaces.
@@ -104,6 +119,7 @@ func (r *Router) close(stopForwarder bool) error {
 		r.stop()
 		r.watchers.Wait()
 	}
+	r.closeBGP(stopForwarder) // while OSPF still gives its last words a way
 	r.closeOSPF(stopForwarder)
 	s := r.retire()
 	if stopForwarder {

@@ -7,16 +7,11 @@ import (
 	"slices"
 
 	"segue/internal/srv6"
-	"segue/internal/wire"
 	"segue/routing/ospf"
 )
 
-const (
-	// maxFunctions bounds the search in a locator with a wide function.
-	maxFunctions = 1 << 20
-	// maxIdle is how many SIDs are remembered for neighbors that are gone.
-	maxIdle = 4096
-)
+// maxIdle is how many SIDs are remembered for neighbors that are gone.
+const maxIdle = 4096
 
 var errNoFunction = errors.New("every function value is taken; raise function_bits")
 
@@ -26,8 +21,8 @@ type allocator struct {
 	owners  map[netip.Prefix]ospf.SIDKey
 	active  map[ospf.SIDKey]bool
 	changed bool
-	// taken holds, for each locator by name, the parts of it that the configuration uses, in order.
-	taken map[string][]netip.Prefix
+	// taken holds, for each locator by name, the parts of it that others use.
+	taken map[string]srv6.Taken
 }
 
 func newAllocator(saved []savedSID) *allocator {
@@ -39,20 +34,12 @@ func newAllocator(saved []savedSID) *allocator {
 	return a
 }
 
-// functions returns the values that may be allocated. Those of a uSID locator are
-// the top eighth: a lower one would read as the CSID of another router.
 func functions(l ospf.Locator) (first, count uint64) {
-	bits := min(uint(l.FunctionBits), 63)
-	first = 1
-	if l.Flavors&srv6.NextCSID != 0 && bits >= 3 {
-		first = 7 << (bits - 3)
-	}
-	return first, min(1<<bits-first, maxFunctions)
+	return srv6.Functions(l.FunctionBits, l.Flavors&srv6.NextCSID != 0)
 }
 
 func withFunction(l ospf.Locator, function uint64) netip.Prefix {
-	length := l.Prefix.Bits() + int(l.FunctionBits)
-	return netip.PrefixFrom(wire.AddressOf(l.Prefix.Addr()).Or(wire.Address{Lo: function}.ShiftLeft(uint(128-length))).Addr(), length)
+	return srv6.WithFunction(l.Prefix, l.FunctionBits, function)
 }
 
 func (a *allocator) allocate(key ospf.SIDKey, l ospf.Locator) (netip.Prefix, error) {
@@ -70,7 +57,7 @@ func (a *allocator) allocate(key ospf.SIDKey, l ospf.Locator) (netip.Prefix, err
 		sid := withFunction(l, function)
 		owner, owned := a.owners[sid]
 		switch {
-		case a.isTaken(sid, l):
+		case a.taken[l.Name].Overlaps(sid):
 		case !owned || owner == key:
 			return a.grant(key, sid), nil
 		case !a.active[owner] && !idle.IsValid():
@@ -93,30 +80,7 @@ func (a *allocator) grant(key ospf.SIDKey, sid netip.Prefix) netip.Prefix {
 func (a *allocator) fits(sid netip.Prefix, l ospf.Locator) bool {
 	first, _ := functions(l)
 	lowest := withFunction(l, first)
-	return sid.Bits() == lowest.Bits() && l.Prefix.Contains(sid.Addr()) && !sid.Addr().Less(lowest.Addr()) && !a.isTaken(sid, l)
-}
-
-// isTaken relies on taken having no prefix inside another.
-func (a *allocator) isTaken(sid netip.Prefix, l ospf.Locator) bool {
-	taken := a.taken[l.Name]
-	at, _ := slices.BinarySearchFunc(taken, sid.Addr(), func(p netip.Prefix, address netip.Addr) int { return p.Addr().Compare(address) })
-	return at < len(taken) && taken[at].Overlaps(sid) || at > 0 && taken[at-1].Overlaps(sid)
-}
-
-// outermost sorts prefixes, and drops those that lie in another.
-func outermost(prefixes []netip.Prefix) (kept []netip.Prefix) {
-	slices.SortFunc(prefixes, func(a, b netip.Prefix) int {
-		if order := a.Addr().Compare(b.Addr()); order != 0 {
-			return order
-		}
-		return a.Bits() - b.Bits()
-	})
-	for _, prefix := range prefixes {
-		if len(kept) == 0 || !kept[len(kept)-1].Overlaps(prefix) {
-			kept = append(kept, prefix)
-		}
-	}
-	return kept
+	return sid.Bits() == lowest.Bits() && l.Prefix.Contains(sid.Addr()) && !sid.Addr().Less(lowest.Addr()) && !a.taken[l.Name].Overlaps(sid)
 }
 
 func (a *allocator) assign(key ospf.SIDKey, sid netip.Prefix) {

@@ -12,6 +12,8 @@ import (
 	"strings"
 	"testing"
 
+	"segue/internal/srv6"
+	"segue/routing/internal/statefile"
 	"segue/routing/ospf"
 )
 
@@ -35,7 +37,7 @@ func TestAllocatedValues(t *testing.T) {
 		for text := range strings.FieldsSeq(c.taken) {
 			taken = append(taken, netip.MustParsePrefix(text))
 		}
-		a.taken = map[string][]netip.Prefix{"main": outermost(taken)}
+		a.taken = map[string]srv6.Taken{"main": srv6.NewTaken(taken)}
 		end, _ := a.allocate(ospf.SIDKey{Locator: "main"}, c.locator)
 		cross, _ := a.allocate(adjacency(1), c.locator)
 		if got := end.String() + " " + cross.String(); got != c.want {
@@ -54,8 +56,8 @@ func TestAllocationIsDistinctAndStable(t *testing.T) {
 			a = newAllocator(a.list())
 			a.use(sids)
 		}
-		taken := outermost([]netip.Prefix{withFunction(locator, 1+random.Uint64N(7)), withFunction(locator, 1+random.Uint64N(7))})
-		a.taken, sids = map[string][]netip.Prefix{"main": taken}, nil
+		taken := srv6.NewTaken([]netip.Prefix{withFunction(locator, 1+random.Uint64N(7)), withFunction(locator, 1+random.Uint64N(7))})
+		a.taken, sids = map[string]srv6.Taken{"main": taken}, nil
 		now, used := map[ospf.SIDKey]netip.Prefix{}, map[netip.Prefix]bool{}
 		for neighbor := range 10 {
 			key := adjacency(neighbor)
@@ -80,7 +82,7 @@ func TestStateFile(t *testing.T) {
 	const version1 = `{"version": 1, "protocol": {"boot_count": 7, "router_id": "10.0.0.1", "interfaces": {"e0": {"id": 3, "adjacent": true}}},
 		"sids": [{"locator": "main", "interface": "e0", "neighbor": "0.0.0.2", "sid": "fc00:0:1:e005::/64"}]}`
 	dir := t.TempDir()
-	open := func(text string) (*stateFile, error) {
+	open := func(text string) (*statefile.File[savedState], error) {
 		if err := os.WriteFile(filepath.Join(dir, stateFileName), []byte(text), 0o600); err != nil {
 			t.Fatal(err)
 		}
@@ -92,15 +94,15 @@ func TestStateFile(t *testing.T) {
 		}
 	}
 	file, err := open(version1)
-	if err != nil || file.state.Protocol.Interfaces["e0"].ID != 3 || file.state.SIDs[0].SIDKey != adjacency(2) {
+	if err != nil || file.State.Protocol.Interfaces["e0"].ID != 3 || file.State.SIDs[0].SIDKey != adjacency(2) {
 		t.Fatalf("got %+v, %v", file, err)
 	}
 	for range 20 {
-		file.state.Protocol.BootCount++
-		file.writeSoon()
+		file.State.Protocol.BootCount++
+		file.WriteSoon()
 	}
-	file.writers.Wait()
-	if again, err := openStateFile(dir, slog.Default()); err != nil || !reflect.DeepEqual(again.state, file.state) {
-		t.Errorf("wrote %+v, and read %+v, %v", file.state, again, err)
+	file.Wait()
+	if again, err := openStateFile(dir, slog.Default()); err != nil || !reflect.DeepEqual(again.State, file.State) {
+		t.Errorf("wrote %+v, and read %+v, %v", file.State, again, err)
 	}
 }

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"segue/routing"
+	"segue/routing/internal/statefile"
 	"segue/routing/ospf"
 )
 
@@ -47,7 +48,7 @@ type Instance struct {
 	core      *ospf.Router // nil while OSPF is off
 	socket    *socket
 	timer     *time.Timer
-	file      *stateFile
+	file      *statefile.File[savedState]
 	allocator *allocator
 	settings  settings
 	links     map[string]Link
@@ -70,7 +71,7 @@ func Open(options Options) (*Instance, error) {
 	if err != nil {
 		return nil, err
 	}
-	in := &Instance{options: options, due: make(chan struct{}, 1), file: file, allocator: newAllocator(file.state.SIDs)}
+	in := &Instance{options: options, due: make(chan struct{}, 1), file: file, allocator: newAllocator(file.State.SIDs)}
 	in.results.routes = map[netip.Prefix]*ospf.Route{}
 	return in, nil
 }
@@ -119,7 +120,7 @@ func (in *Instance) start(config ospf.Config, forwarding bool) error {
 		return err
 	}
 	in.socket, in.links, in.converged = s, map[string]Link{}, make(chan struct{})
-	core, err := ospf.New(config, ospf.Options{Host: outputs{in}, Saved: in.file.state.Protocol, Forwarding: forwarding})
+	core, err := ospf.New(config, ospf.Options{Host: outputs{in}, Saved: in.file.State.Protocol, Forwarding: forwarding})
 	if err != nil {
 		return errors.Join(err, s.close())
 	}
@@ -187,6 +188,6 @@ func (in *Instance) finish(end func()) (wasRunning bool) {
 	}
 	in.mu.Unlock()
 	in.workers.Wait()
-	in.file.writers.Wait()
+	in.file.Wait()
 	return wasRunning
 }

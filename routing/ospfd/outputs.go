@@ -25,8 +25,8 @@ func (o outputs) Allocate(key ospf.SIDKey, locator ospf.Locator) (netip.Prefix, 
 
 func (o outputs) SetSIDs(sids []ospf.SID) {
 	if o.allocator.use(sids) {
-		o.file.state.SIDs = o.allocator.list()
-		o.file.write()
+		o.file.State.SIDs = o.allocator.list()
+		o.file.Write()
 	}
 	o.results.sids = true
 	o.wake()
@@ -52,11 +52,11 @@ func (o outputs) Converged() { close(o.converged) }
 // Save waits for the disk only where a crash must not lose the state: a sequence number that
 // went back would be refused. The rest follows in a moment, so that no reroute waits for it.
 func (o outputs) Save(state ospf.State) {
-	old := o.file.state.Protocol
-	if o.file.state.Protocol = state; state.BootCount != old.BootCount || !state.GraceEnd.Equal(old.GraceEnd) {
-		o.file.write()
+	old := o.file.State.Protocol
+	if o.file.State.Protocol = state; state.BootCount != old.BootCount || !state.GraceEnd.Equal(old.GraceEnd) {
+		o.file.Write()
 	} else {
-		o.file.writeSoon()
+		o.file.WriteSoon()
 	}
 }
 

@@ -8,7 +8,6 @@ import (
 
 	"segue/internal/model"
 	"segue/internal/srv6"
-	"segue/internal/wire"
 	"segue/routing"
 	"segue/routing/ospf"
 )
@@ -22,11 +21,11 @@ const (
 // settings are what the configuration, which is valid, means for the protocol.
 type settings struct {
 	config ospf.Config
-	taken  map[string][]netip.Prefix
+	taken  map[string]srv6.Taken
 }
 
-func readSettings(section *model.OSPF, links []Link, tables *routing.Tables) settings {
-	s := settings{taken: map[string][]netip.Prefix{}}
+func readSettings(section *model.OSPF, tables *routing.Tables) settings {
+	s := settings{taken: map[string]srv6.Taken{}}
 	s.config = ospf.Config{
 		RouterID: idOf(section.RouterID.String()), Hostname: section.Hostname, OAM: tables.HonorsOFlag(), Restart: ospf.Restart{Enabled: true},
 	}
@@ -39,7 +38,7 @@ func readSettings(section *model.OSPF, links []Link, tables *routing.Tables) set
 	for _, locator := range tables.Locators() {
 		if slices.Contains(section.Locators, locator.Name) {
 			s.config.Locators = append(s.config.Locators, locatorOf(locator, tables))
-			s.taken[locator.Name] = takenIn(locator, links, tables)
+			s.taken[locator.Name] = srv6.NewTaken(tables.TakenIn(locator, false))
 		}
 	}
 	slices.SortFunc(s.config.Locators, func(a, b ospf.Locator) int { return cmp.Compare(a.Name, b.Name) })
@@ -103,35 +102,6 @@ func locatorOf(l model.Locator, tables *routing.Tables) ospf.Locator {
 		}
 	}
 	return locator
-}
-
-// takenIn lists the parts of a locator that an allocated SID would hide, or be hidden by.
-func takenIn(l model.Locator, links []Link, tables *routing.Tables) (taken []netip.Prefix) {
-	add := func(prefix netip.Prefix) {
-		if prefix.Bits() > l.Prefix.Bits() && l.Prefix.Contains(prefix.Addr()) {
-			taken = append(taken, prefix)
-		}
-	}
-	node := l.Prefix.Bits() - int(l.BlockBits)
-	for sid := range tables.ConfiguredSIDs(l.Block()) {
-		if l.Prefix.Contains(sid.SID.Addr()) {
-			add(sid.SID)
-		} else if l.MicroSIDs() && sid.SID.Bits()+node <= 128 {
-			// A local CSID is also reached behind the router's own, once uN has shifted that out.
-			function := wire.AddressOf(sid.SID.Addr()).ShiftLeft(uint(l.BlockBits)).ShiftRight(uint(l.Prefix.Bits()))
-			add(netip.PrefixFrom(wire.AddressOf(l.Prefix.Addr()).Or(function).Addr(), sid.SID.Bits()+node))
-		}
-	}
-	for _, other := range tables.Locators() {
-		add(other.Prefix)
-	}
-	add(netip.PrefixFrom(tables.SRv6Source(), 128))
-	for _, link := range links {
-		for _, address := range link.Addresses {
-			add(netip.PrefixFrom(address.Addr(), 128))
-		}
-	}
-	return outermost(taken)
 }
 
 // readExternals lists the routes to redistribute.

@@ -37,7 +37,7 @@ func (in *Instance) Update(inputs Inputs, tables *routing.Tables) error {
 	var s settings
 	var externals []ospf.External
 	if inputs.Section.Enabled() {
-		s, externals = readSettings(inputs.Section, inputs.Links, tables), readExternals(inputs.Section, inputs.Links, tables)
+		s, externals = readSettings(inputs.Section, tables), readExternals(inputs.Section, inputs.Links, tables)
 	}
 	in.mu.Lock()
 	defer in.mu.Unlock()
@@ -198,6 +198,6 @@ func (in *Instance) pathFinder() routing.PathFinder {
 		if err != nil {
 			return routing.FoundPath{Problem: err.Error()}
 		}
-		return routing.FoundPath{Segments: list.Segments, Packed: list.Packed}
+		return routing.FoundPath{Segments: list.Segments, Packed: list.Packed, Tail: list.Tail}
 	}
 }

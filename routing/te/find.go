@@ -13,6 +13,7 @@ import (
 type List struct {
 	Segments []netip.Addr
 	Packed   []netip.Addr // as they are sent
+	Tail     srv6.Tail    // of Packed
 }
 
 // walk builds a SID list from the headend on.
@@ -43,7 +44,8 @@ func (g *Graph) Find(path *model.Path, headend srv6.Headend, compress bool) (Lis
 	if err := g.checkDepths(entries, headend); err != nil {
 		return List{}, err
 	}
-	var list List
+	list := List{Tail: entries[len(entries)-1].tail}
+	list.Tail.Endpoint = path.Endpoint != "" && len(path.Segments) == 0 && w.segments[len(w.segments)-1].owner == w.at
 	for _, s := range w.segments {
 		list.Segments = append(list.Segments, s.Address)
 	}

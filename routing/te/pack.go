@@ -11,6 +11,7 @@ import (
 type entry struct {
 	address wire.Address
 	members []*segment
+	tail    srv6.Tail
 }
 
 // shape returns the lengths of a SID's block and of what follows it, or zeros if its advertised structure does not hold it.
@@ -51,13 +52,14 @@ func pack(segments []*segment, compress bool) (entries []entry) {
 			size += uint(s.Structure.Argument)
 		}
 		if last := len(entries) - 1; block != 0 && block == openBlock && used+size <= 128 && entries[last].address.Bits(0, block) == address.Bits(0, block) {
-			entries[last] = entry{entries[last].address.Or(address.ShiftLeft(block).ShiftRight(used)), append(entries[last].members, s)}
+			entries[last] = entry{address: entries[last].address.Or(address.ShiftLeft(block).ShiftRight(used)), members: append(entries[last].members, s)}
 			used += size
 		} else {
-			entries, used = append(entries, entry{address, []*segment{s}}), block+size
+			entries, used = append(entries, entry{address: address, members: []*segment{s}}), block+size
 		}
 		if openBlock = 0; compress && s.compressible() {
 			openBlock = block
+			entries[len(entries)-1].tail = srv6.Tail{Block: uint8(block), Used: uint8(used)}
 		}
 	}
 	return entries

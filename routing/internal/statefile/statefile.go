@@ -1,0 +1,91 @@
+// Package statefile keeps what a routing protocol leaves for the next controller, as
+// JSON with a format version. It may import internal/wholefile.
+package statefile
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"os"
+	"sync"
+
+	"segue/internal/wholefile"
+)
+
+// Header is embedded in every state.
+type Header struct {
+	Version int `json:"version"`
+}
+
+func (h *Header) header() *Header { return h }
+
+// File is for one goroutine at a time. The parts of State are replaced, never changed in place.
+type File[T any] struct {
+	State T
+
+	path    string
+	log     *slog.Logger
+	edition uint64
+	writers sync.WaitGroup
+
+	disk    sync.Mutex
+	written uint64 // the edition on the disk
+}
+
+// Open reads a file of the given format version. One that does not exist holds the zero state.
+func Open[T any, P interface {
+	*T
+	header() *Header
+}](path string, version int, log *slog.Logger) (*File[T], error) {
+	f := &File[T]{path: path, log: log}
+	header := P(&f.State).header()
+	text, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		header.Version = version
+		return f, nil
+	}
+	if err == nil {
+		err = json.Unmarshal(text, &f.State)
+	}
+	if header.Version != version && (err == nil || header.Version != 0) {
+		err = fmt.Errorf("its format version is %d, and this program reads %d", header.Version, version)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot use %s: %w; restore it, or move it away to have SIDs allocated afresh", path, err)
+	}
+	return f, nil
+}
+
+// Write returns once State is on the disk.
+func (f *File[T]) Write() {
+	f.edition++
+	f.store(f.State, f.edition)
+}
+
+// WriteSoon does not wait for the disk.
+func (f *File[T]) WriteSoon() {
+	f.edition++
+	state, edition := f.State, f.edition
+	f.writers.Go(func() { f.store(state, edition) })
+}
+
+// Wait returns once every WriteSoon is done.
+func (f *File[T]) Wait() { f.writers.Wait() }
+
+func (f *File[T]) store(state T, edition uint64) {
+	f.disk.Lock()
+	defer f.disk.Unlock()
+	if edition < f.written {
+		return
+	}
+	f.written = edition
+	text, err := json.MarshalIndent(state, "", " ")
+	if err == nil {
+		err = wholefile.Write(f.path, text, 0o600)
+	}
+	if err != nil {
+		f.log.Error("cannot save a protocol's state; after a restart its SIDs may differ", "file", f.path, "error", err)
+	}
+}
