@@ -1,0 +1,110 @@
+package bgp
+
+import (
+	"errors"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"segue/routing/bgp/internal/speaker"
+)
+
+var (
+	preserving = &speaker.Restart{Period: 120, Families: allFamilies, Preserved: allFamilies}
+	endOfRIB   = speaker.Report{EndOfRIB: []speaker.Family{speaker.IPv4, speaker.IPv6, speaker.VPNv4}}
+)
+
+func TestRoutesOfARestartingPeer(t *testing.T) {
+	other := prefix("10.8.0.0/16")
+	for name, c := range map[string]struct {
+		end        func(*rig)
+		site, rest string
+	}{
+		"are kept":                   {func(r *rig) { r.up(red1, preserving) }, "10.0.0.2", "10.0.0.2"},
+		"go when it keeps no state":  {func(r *rig) { r.up(red1, &speaker.Restart{Families: allFamilies}) }, "none", "none"},
+		"go when its time is up":     {func(r *rig) { r.expireStale(r.peers[red1], time.Now().Add(121*time.Second)) }, "none", "none"},
+		"stay until then":            {func(r *rig) { r.expireStale(r.peers[red1], time.Now().Add(100*time.Second)) }, "10.0.0.2", "10.0.0.2"},
+		"go when it ends for good":   {func(r *rig) { r.up(red1, preserving); r.down(red1, false) }, "none", "none"},
+		"go when it restarts again":  {func(r *rig) { r.up(red1, preserving); resend(r); r.down(red1, true) }, "10.0.0.2", "none"},
+		"go at End-of-RIB if unsent": {func(r *rig) { r.up(red1, preserving); resend(r); r.hear(red1, endOfRIB) }, "10.0.0.2", "none"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t)
+			r.down(red1, false)
+			r.up(red1, preserving)
+			r.announce(red1, fromCustomer(red1, 65001), 0, site, other)
+			r.down(red1, true)
+			c.end(r)
+			r.settle()
+			r.expect("red", site, c.site)
+			r.expect("red", other, c.rest)
+		})
+	}
+}
+
+func resend(r *rig) { r.announce(red1, fromCustomer(red1, 65001), 0, site) }
+
+func (r *rig) converged() bool {
+	select {
+	case <-r.Converged():
+		return true
+	default:
+		return false
+	}
+}
+
+func TestRestartWaitsForEveryVRF(t *testing.T) {
+	const version1 = `{"version": 1, "sids": [{"vrf": "red", "behavior": "End.DT46", "sid": "fc00:0:1:f0aa::/64"}],
+		"established": [{"vrf": "default", "address": "2001:db8:c::11"}, {"vrf": "red", "address": "10.0.0.2"}]}`
+	dir := t.TempDir()
+	if err := os.WriteFile(filepath.Join(dir, stateFileName), []byte(version1), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	r := openRig(t, dir, true, 8<<20, baseConfig())
+	if sid := r.vrfs["red"].sids[0]; sid != prefix("fc00:0:1:f0aa::/64") {
+		t.Errorf("red has the SID %v", sid)
+	}
+	for i, step := range []func(){
+		func() { r.up(rr1, preserving) }, func() { r.hear(rr1, endOfRIB) }, r.Proceed, func() { r.up(red1, preserving) }, func() { r.hear(red1, endOfRIB) },
+	} {
+		if r.converged() || !r.vrfs["default"].speaker.held {
+			t.Fatalf("the restart ended after %d steps", i)
+		}
+		step()
+		r.settle()
+	}
+	if !r.converged() || r.vrfs["default"].speaker.held || r.vrfs["blue"].speaker.held {
+		t.Error("the restart has not ended")
+	}
+
+	r.Close(false)
+	r = openRig(t, dir, true, 8<<20, baseConfig())
+	r.Proceed()
+	if r.recover(time.Now().Add(59 * time.Second)); r.converged() {
+		t.Error("the peers were not waited for")
+	}
+	if r.recover(time.Now().Add(61 * time.Second)); !r.converged() {
+		t.Error("the wait has no end")
+	}
+}
+
+func TestADeadSpeakerCostsNoRoute(t *testing.T) {
+	r := newRig(t)
+	resend(r)
+	dead := r.vrfs["red"].speaker
+	r.take(report{from: dead, ended: errors.New("killed")})
+	dead.end(false)
+	r.settle()
+	if next := r.vrfs["red"].speaker; next == nil || next == dead || !next.held {
+		t.Fatalf("its successor is %+v", next)
+	}
+	r.up(red1, nil)
+	r.expect("red", site, "10.0.0.2")
+	r.hear(red1, endOfRIB)
+	r.expect("red", site, "none")
+	if d := r.vrfs["red"].find(netip.MustParsePrefix("10.0.0.0/24")); d.generation != r.vrfs["red"].generation {
+		t.Error("the successor was not given the VRF's routes")
+	}
+}

@@ -1,0 +1,208 @@
+package bgp
+
+import (
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"os/exec"
+	"strings"
+	"testing"
+
+	"segue/hugepages"
+	"segue/internal/live"
+	"segue/internal/model"
+	"segue/routing"
+	"segue/routing/bgp/internal/speaker"
+)
+
+var (
+	addr   = netip.MustParseAddr
+	prefix = netip.MustParsePrefix
+)
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+// rig is an instance on real tables. Its speakers only swallow commands, and the test makes their reports.
+type rig struct {
+	*Instance
+	tb     testing.TB
+	tables *routing.Tables
+}
+
+// The rig's peers: two reflectors and an upstream, and customers in red and blue.
+var (
+	rr1      = peerKey{"default", addr("2001:db8:c::11")}
+	rr2      = peerKey{"default", addr("2001:db8:c::12")}
+	upstream = peerKey{"default", addr("2001:db8:c::13")}
+	red1     = peerKey{"red", addr("10.0.0.2")}
+	red2     = peerKey{"red", addr("10.0.0.3")}
+	blue1    = peerKey{"blue", addr("10.0.0.2")}
+)
+
+func baseConfig() *model.Config {
+	port := func(name, vrf, address string) model.Interface {
+		return model.Interface{Name: name, Device: "tap:" + name, MTU: 1500, Enabled: true, VRF: vrf, Addresses: []netip.Prefix{prefix(address)}}
+	}
+	peer := func(key peerKey, as uint32, families ...string) model.BGPPeer {
+		return model.BGPPeer{VRF: key.VRF, Address: key.Address, AS: as, Enabled: true, Families: families}
+	}
+	return &model.Config{
+		SRv6:       model.SRv6{Source: addr("fc00:0:1::1"), HopLimit: 64},
+		Locators:   []model.Locator{{Name: "main", Prefix: prefix("fc00:0:1::/48"), BlockBits: 32, FunctionBits: 16}},
+		VRFs:       []model.VRF{vpnVRF("red", "65000:1"), vpnVRF("blue", "65000:2")},
+		Interfaces: []model.Interface{port("core", "default", "2001:db8:c::1/64"), port("r", "red", "10.0.0.1/24"), port("b", "blue", "10.0.0.1/24")},
+		BGP: model.BGP{AS: 65000, RouterID: addr("10.0.0.1"), Peers: []model.BGPPeer{
+			peer(rr1, 65000, "vpnv4", "ipv6"), peer(rr2, 65000, "vpnv4", "ipv6"), peer(upstream, 64999), peer(red1, 65001), peer(red2, 65002), peer(blue1, 65001),
+		}},
+	}
+}
+
+func vpnVRF(name, number string) model.VRF {
+	return model.VRF{Name: name, RD: number, RouteTargets: []string{number}, Locator: "main"}
+}
+
+func newTables(tb testing.TB, size int64) *routing.Tables {
+	state, region := must(live.Create(1, 1)), must(hugepages.Create("test-tables", size, hugepages.Ordinary))
+	tb.Cleanup(func() { _, _ = state.Close(), region.Close() })
+	return must(routing.New(region, state))
+}
+
+func openRig(tb testing.TB, dir string, adopted bool, size int64, config *model.Config) *rig {
+	r := &rig{tb: tb, tables: newTables(tb, size)}
+	r.Instance = must(Open(Options{
+		StateDir: dir, Adopted: adopted, Log: slog.New(slog.DiscardHandler), Event: func(string, netip.Addr, bool, string) {},
+		Start: func(_ string, command *exec.Cmd) error {
+			command.Path, command.Args = "/bin/sh", []string{"sh", "-c", "exec cat 3>&1 >/dev/null"}
+			return command.Start()
+		},
+	}))
+	tb.Cleanup(func() {
+		if !r.closed {
+			r.Close(false)
+		}
+	})
+	r.apply(config.AsChange())
+	return r
+}
+
+// newRig has every session up, and routes to the locators of the routers 2 to 4.
+func newRig(tb testing.TB) *rig {
+	r := openRig(tb, tb.TempDir(), false, 256<<20, baseConfig())
+	for key := range r.peers {
+		r.up(key, nil)
+	}
+	for pe := 2; pe <= 4; pe++ {
+		r.setLocator(pe, true)
+	}
+	r.settle()
+	return r
+}
+
+func (r *rig) check(err error) {
+	r.tb.Helper()
+	if err != nil {
+		r.tb.Fatal(err)
+	}
+}
+
+func (r *rig) apply(change *model.Change) {
+	r.tb.Helper()
+	r.check(r.tables.Apply(change, map[string]routing.Port{"core": {Number: 0, Up: true}, "r": {Number: 1, Up: true}, "b": {Number: 2, Up: true}}))
+	r.Configure(change, r.tables)
+	r.Follow()
+	r.settle()
+}
+
+func (r *rig) settle() {
+	for r.Step(); r.busy(); {
+		r.Step()
+	}
+}
+
+// setLocator does what OSPF would, and takes no Step.
+func (r *rig) setLocator(pe int, reachable bool) {
+	route := model.Route{VRF: "default", Prefix: prefix(fmt.Sprintf("fc00:0:%d::/48", pe)), Via: []model.NextHop{{Interface: "core", Address: addr("2001:db8:c::2")}}}
+	if reachable {
+		r.check(r.tables.UpdateRoutes(routing.SourceOSPF, []model.Route{route}, nil))
+	} else {
+		r.check(r.tables.UpdateRoutes(routing.SourceOSPF, nil, []model.RouteKey{route.Key()}))
+	}
+	r.Follow()
+}
+
+func (r *rig) hear(key peerKey, heard speaker.Report) {
+	heard.Peer = key.Address
+	r.take(report{Report: heard, from: r.vrfs[key.VRF].speaker})
+	r.settle()
+}
+
+var allFamilies = speaker.Families{true, true, true, true}
+
+func (r *rig) up(key peerKey, restart *speaker.Restart) {
+	id := netip.AddrFrom4([4]byte{9, 9, 9, key.Address.As16()[15]})
+	r.hear(key, speaker.Report{Session: &speaker.Session{State: speaker.Established, AS: r.peers[key].config.AS, RouterID: id, Families: allFamilies, Restart: restart}})
+}
+
+func (r *rig) down(key peerKey, graceful bool) {
+	r.hear(key, speaker.Report{Session: &speaker.Session{State: stateIdle, Graceful: graceful}})
+}
+
+// announce withdraws if there are no attributes.
+func (r *rig) announce(key peerKey, a *speaker.Attributes, rd model.VPNNumber, prefixes ...netip.Prefix) {
+	update := &speaker.Update{Family: speaker.FamilyOf(prefixes[0], rd != 0), Attributes: a}
+	for _, p := range prefixes {
+		update.Routes = append(update.Routes, speaker.Route{Prefix: p, RD: rd, Label: speaker.ImplicitNull})
+	}
+	r.hear(key, speaker.Report{Update: update})
+}
+
+// fromPE returns the attributes of red's routes at another router.
+func fromPE(pe int, preference uint32, colors ...uint32) *speaker.Attributes {
+	return &speaker.Attributes{
+		LocalPreference: preference, NextHop: addr(fmt.Sprintf("fc00:0:%d::1", pe)), Originator: addr(fmt.Sprintf("10.0.0.%d", pe)), Colors: colors, Targets: parseTargets([]string{"65000:1"}),
+		Services: []speaker.Service{{SID: addr(fmt.Sprintf("fc00:0:%d:f001::", pe)), Behavior: 64, Block: 32, Node: 16, Function: 16}},
+	}
+}
+
+func fromCustomer(key peerKey, path ...uint32) *speaker.Attributes {
+	return &speaker.Attributes{NextHop: key.Address, ASPath: []speaker.Segment{{ASes: path}}}
+}
+
+// way says what the tables do with a prefix: its next hops, or its policy's active lists.
+func (r *rig) way(vrf string, p netip.Prefix) string {
+	route, found, _ := r.tables.Match(vrf, p.Addr())
+	if !found || route.Prefix != p {
+		return "none"
+	}
+	var ways []string
+	for _, hop := range route.Via {
+		ways = append(ways, hop.Address.String())
+	}
+	if route.Policy != "" {
+		for _, path := range must(r.tables.Policy(route.Policy)).Paths {
+			if path.Active {
+				ways = append(ways, strings.Trim(fmt.Sprint(path.Segments), "[]"))
+			}
+		}
+	}
+	return strings.Join(ways, ", ")
+}
+
+func (r *rig) expect(vrf string, p netip.Prefix, want string) {
+	r.tb.Helper()
+	if got := r.way(vrf, p); got != want {
+		r.tb.Errorf("%v in %s: got %q, want %q", p, vrf, got, want)
+	}
+}
+
+func somePrefixes(count int) (prefixes []netip.Prefix) {
+	for i := range count {
+		prefixes = append(prefixes, netip.PrefixFrom(netip.AddrFrom4([4]byte{20 + byte(i>>16), byte(i >> 8), byte(i), 0}), 24))
+	}
+	return prefixes
+}

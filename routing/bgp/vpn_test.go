@@ -1,0 +1,227 @@
+package bgp
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"testing"
+
+	"segue/internal/model"
+	"segue/routing"
+	"segue/routing/bgp/internal/speaker"
+)
+
+var site = prefix("10.9.0.0/16")
+
+func TestImportFollowsRouteTargets(t *testing.T) {
+	r := newRig(t)
+	r.announce(rr1, fromPE(2, 100), 2, site)
+	r.expect("red", site, "fc00:0:2:f001::")
+	r.expect("blue", site, "none")
+	r.expect("default", site, "none")
+
+	red, blue := vpnVRF("red", "65000:3"), vpnVRF("blue", "65000:2")
+	blue.ImportTargets = []string{"65000:1"}
+	r.apply(&model.Change{VRFs: model.Delta[string, model.VRF]{Put: []model.VRF{red, blue}}})
+	r.expect("red", site, "none")
+	r.expect("blue", site, "fc00:0:2:f001::")
+}
+
+func TestVRFsOfOneRouterShareRoutes(t *testing.T) {
+	r := newRig(t)
+	r.announce(red1, fromCustomer(red1, 65001), 0, site)
+	r.expect("blue", site, "none")
+	blue := vpnVRF("blue", "65000:2")
+	blue.ImportTargets = []string{"65000:1"}
+	r.apply(&model.Change{VRFs: model.Delta[string, model.VRF]{Put: []model.VRF{blue}}})
+	r.expect("blue", site, r.vrfs["red"].sids[0].Addr().String())
+	if r.vrfs["blue"].find(site).exported != nil {
+		t.Error("an imported route is exported again")
+	}
+	r.announce(red1, nil, 0, site)
+	r.expect("blue", site, "none")
+}
+
+func TestCustomersChooseNoTargetsOrColors(t *testing.T) {
+	r := newRig(t)
+	a := fromCustomer(red1, 65001)
+	a.Targets, a.Colors, a.LocalPreference = parseTargets([]string{"65000:2"}), []uint32{7}, 900
+	r.announce(red1, a, 0, site)
+	r.expect("blue", site, "none")
+	d := r.vrfs["red"].find(site)
+	advert, label := newOffer(d.exported, d.exportedAs).advert(speaker.VPNv4)
+	got := advert.Attributes
+	if want := "[65000:1] [] 100 [{fc00:0:1:f002:: 64 32 16 16 0 0 0}] 3"; fmt.Sprint(got.Targets, got.Colors, got.LocalPreference, got.Services, label) != want {
+		t.Errorf("exported as %+v with label %d, want %s", got, label, want)
+	}
+	if advert, _ = newOffer(d.advertised, nil).advert(speaker.IPv4); advert.Attributes.Targets != nil {
+		t.Errorf("another customer gets %v", advert.Attributes.Targets)
+	}
+}
+
+func TestBadRoutesAreSetAsideBeforeTheChoice(t *testing.T) {
+	r := newRig(t)
+	r.announce(rr1, fromPE(3, 100), 3, site)
+	for name, spoil := range map[string]func(*speaker.Attributes){
+		"no SID":               func(a *speaker.Attributes) { a.Services = nil },
+		"malformed":            func(a *speaker.Attributes) { a.Malformed = true },
+		"impossible":           func(a *speaker.Attributes) { a.Services[0].Length = 24 },
+		"unreachable SID":      func(a *speaker.Attributes) { a.Services[0].SID = addr("fc00:0:9:f001::") },
+		"multicast SID":        func(a *speaker.Attributes) { a.Services[0].SID = addr("ff02::1") },
+		"unreachable next hop": func(a *speaker.Attributes) { a.NextHop = addr("fc00:0:9::1") },
+		"AS loop":              func(a *speaker.Attributes) { a.ASPath = []speaker.Segment{{ASes: []uint32{1, 65000}}} },
+		// Whole, it would be in router 2's locator.
+		"unreachable once rebuilt": func(a *speaker.Attributes) { a.Services[0].Length, a.Services[0].Offset = 16, 32 },
+	} {
+		a := fromPE(2, 200)
+		r.announce(rr1, a, 2, site)
+		r.expect("red", site, "fc00:0:2:f001::")
+		a = fromPE(2, 200)
+		spoil(a)
+		if r.announce(rr1, a, 2, site); r.way("red", site) != "fc00:0:3:f001::" {
+			t.Errorf("%s: goes to %s", name, r.way("red", site))
+		}
+		if routes, _, _ := r.Routes(RouteQuery{VRF: "red", Prefix: site}); len(routes) != 2 || !routes[0].Best || routes[1].Problem == "" {
+			t.Errorf("%s: shown as %+v", name, routes)
+		}
+	}
+}
+
+func TestLosingARouterRewritesNoRoute(t *testing.T) {
+	r, prefixes := newRig(t), somePrefixes(3*stepSize)
+	last := prefixes[len(prefixes)-1]
+	r.announce(rr1, fromPE(2, 200), 2, prefixes...)
+	r.announce(rr1, fromPE(3, 100), 3, prefixes...)
+	r.announce(upstream, fromCustomer(upstream, 64999), 0, prefix("::/0"))
+	r.expect("red", last, "fc00:0:2:f001::")
+
+	r.setLocator(2, false)
+	r.expect("red", last, "fc00:0:3:f001::")
+	edition := r.tables.Edition()
+	if r.settle(); r.tables.Edition() != edition || len(r.tunnels) != 1 {
+		t.Errorf("%d more writes, and %d tunnels", r.tables.Edition()-edition, len(r.tunnels))
+	}
+	r.setLocator(2, true)
+	r.expect("red", last, "fc00:0:2:f001::")
+
+	r.setLocator(2, false)
+	r.setLocator(3, false)
+	r.settle()
+	r.expect("red", last, "none")
+	if r.vrfs["red"].find(last).advertised != nil {
+		t.Error("customers still get a route that leads nowhere")
+	}
+}
+
+func TestColorSteering(t *testing.T) {
+	r := newRig(t)
+	policy := func(name string, color uint32, first int) model.Policy {
+		return model.Policy{
+			Name: name, Headend: "H.Encaps.Red", Color: color, Endpoint: addr("fc00:0:2::1"), Compress: &model.Compression{Flavor: "next-csid", BlockBits: 32, CSIDBits: 16},
+			Paths: []model.Path{{Segments: []netip.Addr{addr(fmt.Sprintf("fc00:0:%d::", first)), addr("fc00:0:2::")}, Weight: 1}},
+		}
+	}
+	r.announce(rr1, fromPE(2, 100, 20, 10), 2, site)
+	r.expect("red", site, "fc00:0:2:f001::")
+	r.apply(&model.Change{Policies: model.Delta[string, model.Policy]{Put: []model.Policy{policy("low", 10, 3), policy("high", 20, 4), policy("other", 30, 3)}}})
+	r.expect("red", site, "fc00:0:4:2:f001::")
+	r.setLocator(4, false)
+	r.expect("red", site, "fc00:0:3:2:f001::")
+	r.setLocator(2, false)
+	r.expect("red", site, "") // the policy is up, but the SID is not reachable
+	r.setLocator(2, true)
+	r.apply(&model.Change{Policies: model.Delta[string, model.Policy]{Delete: []string{"low"}}})
+	r.expect("red", site, "fc00:0:2:f001::")
+
+	r.setLocator(4, true)
+	plain := &speaker.Attributes{NextHop: addr("fc00:0:2::1"), Colors: []uint32{20}}
+	r.announce(rr1, plain, 0, prefix("2001:db8:9::/48"), prefix("fc00::/16"))
+	r.expect("default", prefix("2001:db8:9::/48"), "fc00:0:4:: fc00:0:2::")
+	r.expect("default", prefix("fc00::/16"), "2001:db8:c::2") // it holds the policy's first segment
+}
+
+func TestSIDsKeepTheirValues(t *testing.T) {
+	dir, config := t.TempDir(), baseConfig()
+	sids := func(r *rig) string { return fmt.Sprint(r.vrfs["red"].sids, r.vrfs["blue"].sids[0]) }
+	r := openRig(t, dir, false, 8<<20, config)
+	const want = "[fc00:0:1:f002::/64 fc00:0:1:f002::/64] fc00:0:1:f001::/64"
+	if r.Close(false); sids(r) != want {
+		t.Fatalf("got %s", sids(r))
+	}
+	config.VRFs = append(config.VRFs, vpnVRF("amber", "65000:3"))
+	if r = openRig(t, dir, true, 8<<20, config); sids(r) != want || r.vrfs["amber"].sids[0] != prefix("fc00:0:1:f003::/64") {
+		t.Errorf("after a restart: %s and %v", sids(r), r.vrfs["amber"].sids)
+	}
+
+	r.apply(&model.Change{SIDs: model.Delta[netip.Prefix, model.SID]{Put: []model.SID{{SID: prefix("fc00:0:1:f002::/64"), Behavior: "End"}}}})
+	if sid := must(r.tables.SID(r.vrfs["red"].sids[0])); sid.SID != prefix("fc00:0:1:f004::/64") || sid.Behavior != "uDT46" || sid.VRF != "red" {
+		t.Errorf("beside a configured SID: %+v", sid)
+	}
+	if !slices.Contains(r.tables.TakenIn(config.Locators[0], false), r.vrfs["red"].sids[0]) {
+		t.Error("OSPF may allocate the same SID")
+	}
+
+	config.VRFs[0].SIDPerFamily = true
+	r.apply(&model.Change{VRFs: model.Delta[string, model.VRF]{Put: config.VRFs[:1], Delete: []string{"amber"}}})
+	var behaviors []string
+	for _, sid := range first(r.tables.SIDs("", 0)) {
+		behaviors = append(behaviors, sid.Behavior+" "+sid.VRF)
+	}
+	if services := r.vrfs["red"].identity.services; fmt.Sprint(behaviors, services[0].Behavior, services[1].Behavior) != "[uDT46 blue End  uDT4 red uDT6 red] 63 62" {
+		t.Errorf("one for each family: %v, advertised as %+v", behaviors, services)
+	}
+}
+
+func first[T any](value T, _ string, _ error) T { return value }
+
+func TestOwnRoutesAreExported(t *testing.T) {
+	r := newRig(t)
+	exported := func(p netip.Prefix) bool { d := r.vrfs["red"].find(p); return d != nil && d.exported != nil }
+	static := model.Route{VRF: "red", Prefix: site, Via: []model.NextHop{{Interface: "r", Address: red1.Address}}}
+	r.apply(&model.Change{Routes: model.Delta[model.RouteKey, model.Route]{Put: []model.Route{static}}})
+	for _, up := range []bool{true, false, true} {
+		r.check(r.tables.SetLink("r", up))
+		r.FollowLinks()
+		if r.settle(); exported(site) != up || exported(prefix("10.0.0.0/24")) != up {
+			t.Errorf("with the link's state %v: %+v", up, r.VRFs())
+		}
+	}
+	if r.apply(&model.Change{Routes: model.Delta[model.RouteKey, model.Route]{Delete: []model.RouteKey{static.Key()}}}); exported(site) {
+		t.Error("a deleted route is exported")
+	}
+	if r.vrfs["default"].tree.Len() != 0 {
+		t.Error("the default VRF offers its routes without redistribute")
+	}
+}
+
+func TestNewTablesGetEverything(t *testing.T) {
+	r := newRig(t)
+	r.announce(rr1, fromPE(2, 100), 2, site)
+	r.announce(blue1, fromCustomer(blue1, 65001), 0, site)
+	r.tables = newTables(t, 8<<20)
+	r.apply(baseConfig().AsChange())
+	r.setLocator(2, true)
+	r.settle()
+	r.expect("red", site, "fc00:0:2:f001::")
+	r.expect("blue", site, "10.0.0.2")
+}
+
+func TestFullTablesAreTriedAgain(t *testing.T) {
+	r := openRig(t, t.TempDir(), false, 1<<20, baseConfig())
+	r.up(red1, nil)
+	var scattered []netip.Prefix
+	for i := range 30000 {
+		scattered = append(scattered, netip.PrefixFrom(netip.AddrFrom4([4]byte{20 + byte(i%100), byte(i / 100), byte(i), byte(i / 7)}), 32))
+	}
+	r.announce(red1, fromCustomer(red1, 65001), 0, scattered...)
+	routes, _, _ := r.tables.Routes(routing.RouteQuery{VRF: "red", Source: "ebgp"})
+	if r.retryAt.IsZero() || r.Status().Installed != len(routes) {
+		t.Fatalf("%+v, with %d routes in the tables", r.Status(), len(routes))
+	}
+	r.announce(red1, nil, 0, scattered[:len(scattered)-10]...)
+	r.tables.Reclaim()
+	r.retryAt = r.retryAt.Add(-2 * retryPause)
+	r.Tick()
+	r.settle()
+	r.expect("red", scattered[len(scattered)-1], "10.0.0.2")
+}
