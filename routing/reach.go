@@ -9,7 +9,7 @@ import (
 	"segue/internal/wire"
 )
 
-// Edition grows with every write that may change what NextHopRoute, Reaches and ColoredPolicy answer.
+// Edition grows with every write that may change what NextHopRoute, Reaches, Cost and ColoredPolicy answer.
 func (t *Tables) Edition() uint64 { return t.edition }
 
 func (s Source) isBGP() bool { return s == SourceEBGP || s == SourceIBGP }
@@ -49,6 +49,24 @@ func (t *Tables) Reaches(address netip.Addr) bool {
 	}
 	r := t.resolve(address)
 	return r.reason == "" && (r.through() == nil || r.through().up)
+}
+
+// SetCost notes the cost of OSPF's route to a prefix, or 0 if it has none.
+func (t *Tables) SetCost(prefix netip.Prefix, cost uint64) {
+	if t.costs[prefix] != cost {
+		t.edition++
+	}
+	if t.costs[prefix] = cost; cost == 0 {
+		delete(t.costs, prefix)
+	}
+}
+
+// Cost returns OSPF's cost to an IPv6 address of the default VRF, or 0 if the way there is not OSPF's.
+func (t *Tables) Cost(address netip.Addr) uint64 {
+	if e := t.longest(t.defaultVRF.ribs[ipv6], wire.AddressOf(address)); e.source == SourceOSPF {
+		return t.costs[e.prefix(ipv6)]
+	}
+	return 0
 }
 
 // OwnRoutes yields a VRF's connected subnets, static routes and locators, but not those on links that are down.

@@ -52,6 +52,7 @@ type Tables struct {
 	computed     map[string]*policy    // the policies with paths from the topology
 	finder       PathFinder
 	colored      map[colorKey]*policy
+	costs        map[netip.Prefix]uint64 // of OSPF's routes
 
 	transactions   uint64
 	edition        uint64
@@ -91,6 +92,7 @@ func New(region *hugepages.Region, state *live.Region) (*Tables, error) {
 		onwards:      map[fib.Target]onward{},
 		lateLinks:    map[string]bool{},
 		protocolSIDs: map[netip.Prefix]*sid{},
+		costs:        map[netip.Prefix]uint64{},
 		colored:      map[colorKey]*policy{},
 		computed:     map[string]*policy{},
 	}

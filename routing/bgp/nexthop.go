@@ -1,6 +1,7 @@
 package bgp
 
 import (
+	"cmp"
 	"encoding/binary"
 	"net/netip"
 	"reflect"
@@ -43,6 +44,7 @@ type nextHop struct {
 // resolution is what the tables make of a next hop.
 type resolution struct {
 	problem string
+	cost    uint64       // the last that was known, so that a lost router keeps its rank
 	way     model.Route  // of a unicast route: Via or Policy
 	policy  model.Policy // that its color steers it into; no name if none does
 }
@@ -114,6 +116,9 @@ func (in *Instance) resolve(key *hopKey) (r resolution) {
 	if !reachable {
 		return resolution{problem: problemNextHop}
 	}
+	if key.vrf == nil || key.vrf.isDefault() {
+		r.cost = in.tables.Cost(cmp.Or(key.service.SID, key.address))
+	}
 	for colors := key.colors; colors != ""; colors = colors[4:] {
 		if policy, up := in.tables.ColoredPolicy(binary.BigEndian.Uint32([]byte(colors[:4])), key.address, key.service); up {
 			r.policy = policy
@@ -129,16 +134,19 @@ func (in *Instance) Follow() {
 	if in.closed || in.tables == nil || in.edition == in.tables.Edition() && len(in.rewrite) == 0 {
 		return
 	}
-	changed, reachability := false, false
+	changed, reranked := false, false
 	for _, hop := range in.hops {
 		now := in.resolve(&hop.hopKey)
+		if now.problem != "" {
+			now.cost = hop.cost
+		}
 		if now.equal(&hop.resolution) {
 			continue
 		}
 		if hop.vrf != nil {
 			hop.vrf.sweep()
-		} else if now.problem != hop.problem {
-			reachability = true
+		} else if now.problem != hop.problem || now.cost != hop.cost {
+			reranked = true
 		}
 		hop.resolution, changed = now, true
 	}
@@ -147,7 +155,7 @@ func (in *Instance) Follow() {
 			in.refresh(c)
 		}
 		for _, v := range in.order {
-			if reachability && len(v.imports) > 0 {
+			if reranked && len(v.imports) > 0 {
 				v.sweep()
 			}
 		}
@@ -159,7 +167,7 @@ func (in *Instance) Follow() {
 
 func (r *resolution) equal(other *resolution) bool {
 	if r.policy.Name == "" && other.policy.Name == "" && r.way.Via == nil && other.way.Via == nil {
-		return r.problem == other.problem && r.way.Policy == other.way.Policy // spares most VPN routes the reflection
+		return r.problem == other.problem && r.cost == other.cost && r.way.Policy == other.way.Policy // spares most VPN routes the reflection
 	}
 	return reflect.DeepEqual(r, other)
 }

@@ -70,7 +70,8 @@ func byPath(a, b route) int {
 }
 
 func byExit(a, b route) int {
-	return cmp.Or(trueFirst(a.external, b.external), trueFirst(!a.family.IsVPN(), !b.family.IsVPN()), trueFirst(a.exporter != nil, b.exporter != nil))
+	return cmp.Or(trueFirst(a.external, b.external), trueFirst(!a.family.IsVPN(), !b.family.IsVPN()), trueFirst(a.exporter != nil, b.exporter != nil),
+		cmp.Compare(a.hop.cost, b.hop.cost))
 }
 
 func byRouter(a, b route) int {

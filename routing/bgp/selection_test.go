@@ -22,7 +22,7 @@ type heard struct {
 }
 
 // slowWay is RFC 4271 §9.1.2.2, one removal after the other.
-func slowWay(routes []heard, reachable map[int]bool, width int) string {
+func slowWay(routes []heard, reachable map[int]bool, costs map[int]uint64, width int) string {
 	routes = slices.DeleteFunc(routes, func(h heard) bool { return h.pe != 0 && !reachable[h.pe] })
 	remove := func(beats func(a, b heard) bool) {
 		all := slices.Clone(routes)
@@ -33,6 +33,7 @@ func slowWay(routes []heard, reachable map[int]bool, width int) string {
 	remove(func(a, b heard) bool { return a.Origin < b.Origin })
 	remove(func(a, b heard) bool { return a.ASPath[0].ASes[0] == b.ASPath[0].ASes[0] && a.MED < b.MED })
 	remove(func(a, b heard) bool { return a.pe == 0 && b.pe != 0 })
+	remove(func(a, b heard) bool { return costs[a.pe] < costs[b.pe] })
 	slices.SortFunc(routes, func(a, b heard) int { return cmp.Or(a.pe-b.pe, a.peer.Address.Compare(b.peer.Address)) })
 	var ways []string
 	for _, h := range routes {
@@ -56,6 +57,7 @@ func TestChoicesAgreeWithTheRFC(t *testing.T) {
 	for seed := range uint64(12) {
 		random, r, prefixes := rand.New(rand.NewPCG(seed, 8)), newRig(t), somePrefixes(3)
 		section, known, reachable := baseConfig().BGP, map[key]heard{}, map[int]bool{2: true, 3: true, 4: true}
+		costs := map[int]uint64{}
 		for step := range 400 {
 			k := key{peer: []peerKey{rr1, rr1, rr2, rr2, red1, red2}[random.IntN(6)], prefix: prefixes[random.IntN(len(prefixes))]}
 			a := &speaker.Attributes{NextHop: k.peer.Address, LocalPreference: 100}
@@ -72,7 +74,8 @@ func TestChoicesAgreeWithTheRFC(t *testing.T) {
 				r.announce(k.peer, nil, model.VPNNumber(k.pe), k.prefix)
 				delete(known, k)
 			case action < 18 && k.pe != 0:
-				reachable[k.pe] = !reachable[k.pe]
+				reachable[k.pe], costs[k.pe] = random.IntN(3) > 0, 10+random.Uint64N(2)
+				r.tables.SetCost(prefix(fmt.Sprintf("fc00:0:%d::/48", k.pe)), costs[k.pe])
 				r.setLocator(k.pe, reachable[k.pe])
 				r.settle()
 			case action == 18:
@@ -90,7 +93,7 @@ func TestChoicesAgreeWithTheRFC(t *testing.T) {
 						routes = append(routes, h)
 					}
 				}
-				if got, want := r.way("red", p), slowWay(routes, reachable, max(int(section.MaxPaths), 1)); got != want {
+				if got, want := r.way("red", p), slowWay(routes, reachable, costs, max(int(section.MaxPaths), 1)); got != want {
 					t.Fatalf("seed %d, step %d: %v goes to %q, want %q", seed, step, p, got, want)
 				}
 			}

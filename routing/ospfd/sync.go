@@ -99,6 +99,9 @@ func (in *Instance) Sync(tables *routing.Tables) error {
 	if b.sids {
 		sidErr = tables.SetProtocolSIDs(b.sidList)
 	}
+	for prefix, route := range b.routes {
+		tables.SetCost(prefix, costOf(route))
+	}
 	if len(b.routes) > 0 {
 		if routeErr = tables.UpdateRoutes(routing.SourceOSPF, b.put, b.remove); routeErr != nil && len(b.remove) > 0 {
 			// Full tables must not keep routes that lead nowhere.
@@ -119,6 +122,14 @@ func (in *Instance) Sync(tables *routing.Tables) error {
 		in.results.routes = b.routes
 	}
 	return errors.Join(sidErr, routeErr, pathErr)
+}
+
+// costOf orders routes as OSPF does: a type 2 metric outweighs any cost inside the AS.
+func costOf(route *ospf.Route) uint64 {
+	if route == nil {
+		return 0
+	}
+	return uint64(route.Type2Cost)<<32 | uint64(route.Cost)
 }
 
 func (in *Instance) takeBatch(everything bool) batch {
