@@ -23,7 +23,7 @@ var (
 // TestDocsExamples runs each command of the docs' console blocks on the demo's pe1, and compares what it prints.
 func TestDocsExamples(t *testing.T) {
 	t.Parallel()
-	for _, page := range []string{"api.md", "cli.md", "observing.md"} {
+	for _, page := range []string{"api.md", "cli.md", "observing.md", "troubleshooting.md"} {
 		t.Run(page, func(t *testing.T) {
 			testenv.NeedCommand(t, "curl")
 			testenv.NeedCommand(t, "ip")

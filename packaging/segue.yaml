@@ -1,6 +1,6 @@
 # Segue's configuration. As it stands, the router starts and has no ports.
 #
-#   segue init                          writes a starting file for this machine's NICs
+#   segue init --force                  writes a starting file for this machine's NICs
 #   segue check /etc/segue/segue.yaml   finds faults
 #   systemctl reload segue              applies this file, in one transaction
 #   systemctl restart segue             also binds new NICs, and reads "system" again
