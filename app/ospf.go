@@ -16,13 +16,7 @@ const ospfState = "/v1/state/ospf"
 
 func ospfNoun() *cobra.Command {
 	command := summary("ospf", "OSPF's status; or its neighbors, interfaces, database, routes, sids or topology", ospfState, ospfStatusRows)
-	command.Args = func(command *cobra.Command, args []string) error {
-		if len(args) > 0 {
-			return fmt.Errorf("%q is nothing to show; the choices are database, interfaces, neighbors, routes, sids, topology", args[0])
-		}
-		return nil
-	}
-	command.AddCommand(
+	return withNouns(command,
 		listing[ospf.NeighborView]{
 			use: "neighbors", aliases: []string{"neighbor"}, short: "Neighbors, and why an adjacency is stuck", path: ospfState + "/neighbors",
 			filters: map[string]string{"interface": "only those on this `INTERFACE`"},
@@ -81,7 +75,6 @@ func ospfNoun() *cobra.Command {
 			}
 		}),
 	)
-	return command
 }
 
 func ospfStatusRows(s ospf.Status, add func(...string)) {

@@ -28,17 +28,33 @@ func newShowCommand() *cobra.Command {
 			if len(args) == 0 {
 				return command.Help()
 			}
-			var nouns []string
-			for _, noun := range command.Commands() {
-				nouns = append(nouns, noun.Name())
-			}
-			return fmt.Errorf("%q is nothing to show; the choices are %s", args[0], strings.Join(nouns, ", "))
+			return unknownNoun(command, args[0])
 		},
 	}
 	show.FParseErrWhitelist.UnknownFlags = true // so that the word about the noun comes first
 	show.AddCommand(slices.Concat(networkNouns(), srv6Nouns(), systemNouns())...)
-	show.AddCommand(ospfNoun())
+	show.AddCommand(ospfNoun(), bgpNoun())
 	return show
+}
+
+// withNouns gives a noun the nouns that may follow it.
+func withNouns(command *cobra.Command, nouns ...*cobra.Command) *cobra.Command {
+	command.AddCommand(nouns...)
+	command.Args = func(command *cobra.Command, args []string) error {
+		if len(args) > 0 {
+			return unknownNoun(command, args[0])
+		}
+		return nil
+	}
+	return command
+}
+
+func unknownNoun(command *cobra.Command, word string) error {
+	var nouns []string
+	for _, noun := range command.Commands() {
+		nouns = append(nouns, noun.Name())
+	}
+	return fmt.Errorf("%q is nothing to show; the choices are %s", word, strings.Join(nouns, ", "))
 }
 
 // listing is a noun that is a list.
@@ -46,6 +62,7 @@ type listing[T any] struct {
 	use, short, path string
 	aliases          []string
 	filters          map[string]string // flags that are parameters of the same name, with their help
+	switches         map[string]string // likewise, without a value
 	unpaged          bool
 	header           string
 	rows             func(item T, add func(...string))
@@ -64,6 +81,9 @@ func (l listing[T]) command() *cobra.Command {
 	for name, help := range l.filters {
 		command.Flags().String(name, "", help)
 	}
+	for name, help := range l.switches {
+		command.Flags().Bool(name, false, help)
+	}
 	var limit uint32
 	if !l.unpaged {
 		command.Flags().Uint32Var(&limit, "limit", 0, "show at most `N`")
@@ -72,7 +92,7 @@ func (l listing[T]) command() *cobra.Command {
 		if len(args) == 1 {
 			return showOne(r, l.one(r, args[0]), l.print)
 		}
-		request := client.Request{Path: l.path, Query: r.query(slices.Collect(maps.Keys(l.filters))...)}
+		request := client.Request{Path: l.path, Query: r.query(slices.AppendSeq(slices.Collect(maps.Keys(l.filters)), maps.Keys(l.switches))...)}
 		switch {
 		case l.unpaged:
 			return showOne(r, l.path, func(out io.Writer, page api.Page[T]) error { return l.printer(out)(page.Items) })

@@ -90,6 +90,7 @@ func newServer(options Options, keys tokens) *server {
 	s.addLinkState()
 	s.addRoutingState()
 	s.addOSPFState()
+	s.addBGPState()
 	s.addEvents()
 	s.addObserving()
 	return s

@@ -62,11 +62,11 @@ func events[E, I any](s *server, op operation, handle func(*gin.Context, *I, eve
 
 // Event is a change of state. The field that is set follows from its kind.
 type Event struct {
-	Kind     string           `json:"kind" enum:"ready,committed,confirmed,link,neighbor,policy,forwarder,ospf,oam"`
+	Kind     string           `json:"kind" enum:"ready,committed,confirmed,link,neighbor,policy,forwarder,ospf,bgp,oam"`
 	Revision uint64           `json:"revision"`
 	Commit   *commit.Entry    `json:"commit,omitempty" doc:"For committed and confirmed."`
 	Pending  *commit.Pending  `json:"pending,omitempty"`
-	Change   *StateChange     `json:"change,omitempty" doc:"For link, neighbor, policy, forwarder and ospf."`
+	Change   *StateChange     `json:"change,omitempty" doc:"For link, neighbor, policy, forwarder, ospf and bgp."`
 	OAM      *observe.OAMCopy `json:"oam,omitempty"`
 }
 
@@ -74,7 +74,7 @@ type Event struct {
 type StateChange router.Event
 
 type eventQuery struct {
-	Kinds []string `query:"kind" enum:"committed,confirmed,link,neighbor,policy,forwarder,ospf,oam" doc:"Only these kinds."`
+	Kinds []string `query:"kind" enum:"committed,confirmed,link,neighbor,policy,forwarder,ospf,bgp,oam" doc:"Only these kinds."`
 }
 
 func (s *server) addEvents() {

@@ -14,7 +14,7 @@ import (
 	"segue/routing/ospf"
 )
 
-// schemaName keeps OSPF's types apart from others of the same name, such as Route.
+// schemaName keeps the protocols' types apart from others of the same name, such as Route.
 func schemaName(t reflect.Type, hint string) string {
 	for t.Kind() == reflect.Pointer {
 		t = t.Elem()
@@ -25,6 +25,8 @@ func schemaName(t reflect.Type, hint string) string {
 		return "LSA" + name
 	case strings.Contains(whole, "routing/ospf."):
 		return "OSPF" + name
+	case strings.Contains(whole, "routing/bgp."):
+		return "BGP" + name
 	}
 	return name
 }

@@ -18,6 +18,7 @@ import (
 	"segue/mgmt/observe"
 	"segue/mgmt/router"
 	"segue/routing"
+	"segue/routing/bgp"
 	"segue/routing/host"
 	"segue/routing/ospfd"
 )
@@ -64,6 +65,8 @@ var statuses = []struct {
 	{routing.ErrBadQuery, http.StatusUnprocessableEntity},
 	{commit.ErrNotFound, http.StatusNotFound},
 	{ospfd.ErrOff, http.StatusNotFound},
+	{bgp.ErrOff, http.StatusNotFound},
+	{bgp.ErrNoPeer, http.StatusNotFound},
 	{host.ErrNoVRF, http.StatusNotFound},
 	{commit.ErrExists, http.StatusConflict},
 	{commit.ErrInUse, http.StatusConflict},

@@ -84,6 +84,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		}
 	}
 	c.collectOSPF(out)
+	c.collectBGP(out)
 	var state tableState
 	if c.router.WithTables(state.read) == nil {
 		state.collectSRv6(out)
