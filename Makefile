@@ -12,7 +12,7 @@ LINT_VERSION := v2.15.0
 LINT := build/tools/$(LINT_VERSION)/golangci-lint
 GO_PACKAGES := ca-certificates gcc libc6-dev
 BUILD_PACKAGES := $(GO_PACKAGES) pkg-config libdpdk-dev
-LINT_PACKAGES := $(BUILD_PACKAGES) mypy flake8
+LINT_PACKAGES := $(BUILD_PACKAGES) mypy flake8 node-typescript eslint
 TEST_PACKAGES := $(BUILD_PACKAGES) procps iproute2 iputils-ping curl python3 python3-scapy frr bird2 chromium
 INTEROP_PACKAGES := $(TEST_PACKAGES) qemu-system-x86 busybox-static cpio tshark
 
@@ -55,6 +55,7 @@ lint: $(LINT)
 	@scripts/need-packages $(LINT_PACKAGES)
 	$(LINT) run --build-tags interop,vm ./...
 	cd bench/trex && mypy segue_profile.py testdata/evaluate.py && flake8
+	scripts/check-console
 
 $(LINT):
 	@scripts/need-packages $(GO_PACKAGES)
