@@ -1,6 +1,7 @@
 package dataplane
 
 import (
+	"bytes"
 	"math/bits"
 
 	"segue/internal/drop"
@@ -27,8 +28,7 @@ func (q *queue) add(frame mbuf.Ref, length int) {
 // outbound holds the frames of all ports. Most bursts leave by one, and need no sorting.
 type outbound struct {
 	queue
-	touched uint64 // a bit for each port in ports
-	ports   [MaxBurst]uint8
+	ports [MaxBurst]uint8
 }
 
 func (e *Engine) enqueue(port uint16, frame mbuf.Ref, length int) {
@@ -37,7 +37,6 @@ func (e *Engine) enqueue(port uint16, frame mbuf.Ref, length int) {
 		e.flushOutbound()
 	}
 	out.ports[uint(out.count)%MaxBurst] = uint8(port)
-	out.touched |= 1 << (port % model.MaxPorts)
 	out.add(frame, length)
 }
 
@@ -65,18 +64,20 @@ func (e *Engine) flushSpent() {
 
 func (e *Engine) flushOutbound() {
 	out := &e.outbound
-	if out.touched&(out.touched-1) == 0 {
-		e.flushPort(bits.TrailingZeros64(out.touched), &out.queue)
+	if ports := out.ports[:out.count]; bytes.Equal(ports[1:], ports[:len(ports)-1]) {
+		e.flushPort(int(ports[0]), &out.queue)
 	} else {
-		for i, frame := range out.frames[:out.count] {
-			e.queues[out.ports[uint8(i)]%model.MaxPorts].add(frame, int(frame.Header().DataLength))
+		var touched uint64
+		for i, port := range ports {
+			e.queues[port%model.MaxPorts].add(out.frames[uint8(i)], int(out.frames[uint8(i)].Header().DataLength))
+			touched |= 1 << (port % model.MaxPorts)
 		}
-		for ports := out.touched; ports != 0; ports &= ports - 1 {
-			port := bits.TrailingZeros64(ports)
+		for ; touched != 0; touched &= touched - 1 {
+			port := bits.TrailingZeros64(touched)
 			e.flushPort(port, &e.queues[port])
 		}
 	}
-	out.count, out.bytes, out.touched = 0, 0, 0
+	out.count, out.bytes = 0, 0
 }
 
 func (e *Engine) flushPort(port int, q *queue) {

@@ -46,6 +46,9 @@ type Engine struct {
 	packets            [batch]packet.Packet
 	waiting6, waiting4 waiting // for a lookup
 	ready              waiting // with their target known
+	// While outbound has fewer frames than shortcuts, a kernel may send a packet in the step of its SID or policy.
+	// It is 0 once a packet waits for a further step that others of its flow might skip.
+	shortcuts int
 
 	base  hugepages.Base
 	root  *fib.Root

@@ -15,6 +15,7 @@ import (
 	"segue/internal/fib"
 	"segue/internal/live"
 	"segue/internal/mbuf"
+	"segue/internal/model"
 	"segue/internal/wire"
 )
 
@@ -26,8 +27,11 @@ func allSamples() []sample {
 	}
 	sids := []string{"fc00:0:1::", "fc00:0:1:e001:2::", "fc00:0:e002:2::", "fc00:0:e003:2::", "fc00:0:1:e100::",
 		"fc00:1:0:1::", "fc00:1:0:1::2", "fc00:2:1::3", "fc00:2:2::1", "2001:db8:a:1:c::6"}
-	for function := 1; function <= 0x14; function++ {
+	for function := 1; function <= 0x15; function++ {
 		sids = append(sids, fmt.Sprintf("%s%x", sid, function))
+	}
+	for _, destination := range []string{far4, "10.5.0.1", "10.11.0.1", "192.0.2.67"} {
+		samples = append(samples, sample{"in", to6(sid+"14", sized4(destination, 60))}, sample{"in", to6(sid+"14", sized4(destination, 1501))})
 	}
 	tagged := craft.Ethernet("02:00:00:00:0a:01", "02:00:00:00:0b:01", craft.VLAN(100, customer4))
 	for _, address := range sids {
@@ -60,9 +64,9 @@ func allSamples() []sample {
 // takes them through the Go code one by one, past the kernels.
 type twins struct{ roomy, tight *router }
 
-func newTwins(t testing.TB, checksSources bool) twins {
+func newTwins(t testing.TB, checksSources bool, changes ...func(*model.Config)) twins {
 	options := dataplane.Options{Offline: true}
-	pair := twins{newRouterWith(t, options, checksSources), newRouterWith(t, options, checksSources)}
+	pair := twins{newRouterWith(t, options, checksSources, changes...), newRouterWith(t, options, checksSources, changes...)}
 	pair.tight.poison, pair.tight.tailroom = 0x3c, 0
 	pair.roomy.state.Trace.On.Store(true)
 	return pair
@@ -114,7 +118,7 @@ func (pair twins) compareCounters(t *testing.T) {
 }
 
 func FuzzPipeline(f *testing.F) {
-	pairs := [2]twins{newTwins(f, false), newTwins(f, true)}
+	pairs := [...]twins{newTwins(f, false), newTwins(f, false, enlarge), newTwins(f, true)}
 	ports := pairs[0].roomy.ports
 	for i, sample := range allSamples() {
 		f.Add(uint8(slices.Index(ports, sample.port)), uint8(i), uint8(255-i%2*i), sample.frame.Bytes)
@@ -124,7 +128,7 @@ func FuzzPipeline(f *testing.F) {
 		if choices&1 != 0 {
 			mend(frame)
 		}
-		pair := pairs[choices/224]
+		pair := pairs[choices/112]
 		pair.compare(t, ports[int(port)%len(ports)], []craft.Layer{{Bytes: frame}}, int(headroom))
 		pair.compareCounters(t)
 	})

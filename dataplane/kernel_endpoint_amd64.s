@@ -2,25 +2,44 @@
 
 #define PASSSID \
 	MOVL const_sidSlot(AX), R15 \
-	CREDIT(R15, DX, 0x0101, CX)
+	CREDIT(R15, R9, 0x0101, CX)
+
+// ROUTE leaves in R13 what a table of the SID's VRF has for the address in CX and R10, if it is a small one.
+#define ROUTE(table, try) \
+	MOVL const_sidVRF(AX), R13 \
+	MOVL table(R8)(R13*1), R13 \
+	CALL try(SB)
+
+#define LEAVE(type) \
+	SEND(type)                   \
+	COUNT(const_sidSlot(AX), R9) \
+	NEXTQUERY                    \
+	JMP stop
+
+// DETOUR is for a packet that cannot leave for the target in R13. If that is odd, its table is large:
+// all of its flow wait for their lookup, and so others may still leave.
+#define DETOUR(queue) \
+	TESTB $1, R13 \
+	JNZ   queue   \
+	KEEPORDER
 
 // LOOKUP queues the packet, whose destination is at an offset from SI, for a table of the VRF in CX.
-#define LOOKUP(end, table, offset) \
+#define LOOKUP(list, table, offset) \
 	MOVL CX, const_packetVRF(BX) \
 	MOVL table(R8)(CX*1), CX     \
 	ADDQ $offset, SI             \
-	MOVQ SI, const_queryKey(end) \
-	ADDQUERY(end, CX, R15)       \
+	ADDQUERY(list, CX, R14, R15) \
+	MOVQ SI, const_queryKey(R14) \
 	NEXTQUERY                    \
 	JMP  stop
 
-// EXPOSE is packet.Expose for the inner packet of R14 bytes at SI, which it then queues.
-#define EXPOSE(type, end, table, offset) \
+// EXPOSE is packet.Expose for the inner packet of DX bytes at SI, which it then queues.
+#define EXPOSE(type, list, table, offset) \
 	MOVL  const_sidNext(AX), R13         \
 	PASSSID                              \
 	MOVL  const_sidVRF(AX), CX           \
 	MOVQ  SI, const_packetData(BX)       \
-	MOVQ  R14, const_packetLength(BX)    \
+	MOVQ  DX, const_packetLength(BX)     \
 	MOVL  CX, const_packetSender(BX)     \
 	MOVW  $type, const_packetType(BX)    \
 	MOVWLZX const_packetFlags(BX), R15   \
@@ -29,24 +48,18 @@
 	MOVW  R15, const_packetFlags(BX)     \
 	TESTL R13, R13                       \
 	JNZ   exposedToNeighbor              \
-	LOOKUP(end, table, offset)
+	LOOKUP(list, table, offset)
 
 // func endpointKernel(e *Engine, queries []lpm.Query) int
 //
 // The line numbers are those of package behaviors.
 //
-//	DI       the query; AX is its SID, and BX its packet, with DX bytes at SI
-//	R8, R11  the table region's base, and the engine
-//	R9, R10, R12  the ends of waiting6, waiting4 and ready
+//	DI  the query; AX is its SID, and BX its packet, with DX bytes at SI
+//	R9  the length with which the packet came
 TEXT ·endpointKernel(SB), NOSPLIT, $8-40
-	MOVQ e+0(FP), R11
 	QUERIES
-	MOVQ Engine_base(R11), R8
-	OPENLIST(Engine_waiting6, R11, R9)
-	OPENLIST(Engine_waiting4, R11, R10)
-	OPENLIST(Engine_ready, R11, R12)
 
-	PCALIGN $32
+	PCALIGN $64
 
 query:
 	MOVL  const_queryEntry(DI), AX
@@ -55,11 +68,14 @@ query:
 	TESTB $63, AX
 	JNZ   stop
 	LEAQ  Engine_packets(R11)(BX*1), BX
-	TESTL $const_notForEndpoint, const_packetFlags(BX)
-	JNZ   stop
+	TESTL $(const_notForEndpoint|const_anyStage), const_packetFlags(BX)
+	JNZ   notFresh
+
+admitted:
 	MOVQ  const_packetData(BX), SI
-	MOVQ  const_packetLength(BX), DX
+	MOVQ  const_packetLength(BX), R9
 	MOVBLZX 6(SI), CX // Next Header
+	MOVL  R9, DX
 	CMPB  const_sidKernel(AX), $const_kernelShift
 	JA    unshifted
 	JB    stop
@@ -71,37 +87,61 @@ query:
 	VPTEST  (R14)(R13*1), X0 // N01
 	JZ      unshifted
 	VPSHUFB 16(R14)(R13*1), X0, X0 // N05, N06
-	CMPL    CX, $43
-	JEQ     shiftedAboveSRH
-	TESTL   CX, CX // options come first
-	JZ      stop
-	CMPL    CX, $60
-	JEQ     stop
+	LEAQ    ·extensions(SB), R14
+	CMPB    (R14)(CX*1), $0
+	JNE     shiftedAboveHeader
 
 shifted:
 	CMPB 7(SI), $1 // N02
 	JBE  stop
-	PASSSID
 
 submit:
 	VMOVDQU X0, 24(SI)
 	DECB    7(SI) // S12
-	ORB     $const_flagLowered, const_packetFlags(BX)
+	MAYLEAVE(advanced)
 	MOVL    const_sidNext(AX), R13
 	TESTL   R13, R13
-	JNZ     toNeighbor
-	MOVL    const_sidVRF(AX), CX
-	LOOKUP(R9, const_vrfV6, 24) // S15
+	JNZ     advancedTo
+	VMOVQ   X0, CX
+	VPEXTRQ $1, X0, R10
+	BSWAPQ  CX
+	BSWAPQ  R10
+	ROUTE(const_vrfV6, segue∕lpm·tryInRegisters6) // S15
+
+advancedTo:
+	NEIGHBOR(R13, advancedUnfit)
+	LEAVE($const_swappedIPv6)
+
+advancedUnfit:
+	DETOUR(advanced)
+
+advanced:
+	PASSSID
+	ORB   $const_flagLowered, const_packetFlags(BX)
+	MOVL  const_sidNext(AX), R13
+	TESTL R13, R13
+	JNZ   toNeighbor
+	MOVL  const_sidVRF(AX), CX
+	LOOKUP(Engine_waiting6, const_vrfV6, 24)
 
 exposedToNeighbor:
 	MOVL CX, const_packetVRF(BX)
 
 toNeighbor:
-	ADDQUERY(R12, R13, R15)
+	ADDQUERY(Engine_ready, R13, R14, R15)
 	NEXTQUERY
 	JMP stop
 
-shiftedAboveSRH:
+	// A packet that has counts to its name leaves by the transmit kernel.
+notFresh:
+	TESTL $const_notForEndpoint, const_packetFlags(BX)
+	JNZ   stop
+	KEEPORDER
+	JMP   admitted
+
+shiftedAboveHeader:
+	CMPL  CX, $43 // options come first
+	JNE   stop
 	CMPL  DX, $48
 	JB    stop
 	TESTB $0x20, 45(SI) // the O-flag
@@ -111,7 +151,84 @@ shiftedAboveSRH:
 unshifted:
 	MOVL    $40, R13 // where the upper layer begins
 	CMPL    CX, $43
-	JNE     upperLayer
+	JEQ     srh
+
+upperLayer:
+	ADDQ  R13, SI
+	SUBL  R13, DX
+	CMPL  CX, $143
+	JEQ   frame
+	MOVL  const_sidNext(AX), R13 // a group needs the hash of the outer header
+	TESTB $(63-const_kindAdjacency), R13
+	JNZ   stop
+	CMPL  CX, $4
+	JNE   ipv6
+	TESTB $const_exposesIPv4, const_sidExposes(AX)
+	JZ    stop
+	CMPL  DX, $20
+	JB    stop
+	CMPB  (SI), $0x45
+	JNE   stop
+	CHECK4(0, SI, R14, R15)
+	CMPL  R14, DX
+	JA    stop
+	MOVL  R14, DX
+	MAYLEAVE(exposed4)
+	TESTL R13, R13
+	JNZ   exposed4To
+	MOVBEL 16(SI), CX
+	ROUTE(const_vrfV4, segue∕lpm·tryInRegisters4)
+
+exposed4To:
+	NEIGHBOR(R13, exposed4Unfit)
+	LOWER4(CX, exposed4Unfit)
+	LEAVE($const_swappedIPv4)
+
+exposed4Unfit:
+	DETOUR(exposed4)
+
+exposed4:
+	EXPOSE(0x0800, Engine_waiting4, const_vrfV4, 16)
+
+ipv6:
+	CMPL    CX, $41
+	JNE     stop
+	TESTB   $const_exposesIPv6, const_sidExposes(AX)
+	JZ      stop
+	CMPL    DX, $40
+	JB      stop
+	MOVBLZX (SI), CX
+	SHRL    $4, CX
+	CMPL    CX, $6
+	JNE     stop
+	MOVBEL  4(SI), R14
+	SHRL    $16, R14
+	JZ      stop
+	ADDL    $40, R14
+	CMPL    R14, DX
+	JA      stop
+	MOVL    R14, DX
+	CHECKADDRESS6(8(SI), CX)
+	CHECKADDRESS6(24(SI), CX)
+	MAYLEAVE(exposed6)
+	TESTL   R13, R13
+	JNZ     exposed6To
+	MOVBEQ  24(SI), CX
+	MOVBEQ  32(SI), R10
+	ROUTE(const_vrfV6, segue∕lpm·tryInRegisters6)
+
+exposed6To:
+	NEIGHBOR(R13, exposed6Unfit)
+	LOWER6(exposed6Unfit)
+	LEAVE($const_swappedIPv6)
+
+exposed6Unfit:
+	DETOUR(exposed6)
+
+exposed6:
+	EXPOSE(0x86dd, Engine_waiting6, const_vrfV6, 24)
+
+srh:
 	CMPL    DX, $48
 	JB      stop
 	MOVL    42(SI), CX
@@ -139,7 +256,6 @@ unshifted:
 	CHECKADDRESS6(48(SI)(R14*8), CX)
 	VMOVDQU 48(SI)(R14*8), X0 // S14
 	MOVB    R15, 43(SI)
-	PASSSID
 	TESTL   R14, R14
 	JNZ     submit
 	TESTB   $const_flavorPSP, const_sidFlavors(AX)
@@ -162,49 +278,7 @@ unshifted:
 
 spent:
 	MOVBLZX 40(SI), CX
-
-upperLayer:
-	ADDQ  R13, SI
-	NEGL  R13
-	ADDL  DX, R13 // the bytes at SI
-	CMPL  CX, $143
-	JEQ   frame
-	MOVL  const_sidNext(AX), R15 // a group needs the hash of the outer header
-	TESTB $(63-const_kindAdjacency), R15
-	JNZ   stop
-	CMPL  CX, $4
-	JNE   ipv6
-	TESTB $const_exposesIPv4, const_sidExposes(AX)
-	JZ    stop
-	CMPL  R13, $20
-	JB    stop
-	CMPB  (SI), $0x45
-	JNE   stop
-	CHECK4(0, SI, R14, R15)
-	CMPL  R14, R13
-	JA    stop
-	EXPOSE(0x0800, R10, const_vrfV4, 16)
-
-ipv6:
-	CMPL    CX, $41
-	JNE     stop
-	TESTB   $const_exposesIPv6, const_sidExposes(AX)
-	JZ      stop
-	CMPL    R13, $40
-	JB      stop
-	MOVBLZX (SI), CX
-	SHRL    $4, CX
-	CMPL    CX, $6
-	JNE     stop
-	MOVBEL  4(SI), R14
-	SHRL    $16, R14
-	JZ      stop
-	ADDL    $40, R14
-	CMPL    R14, R13
-	JA      stop
-	CHECKADDRESS6(8(SI), CX)
-	CHECKADDRESS6(24(SI), CX)
-	EXPOSE(0x86dd, R9, const_vrfV6, 24)
+	JMP     upperLayer
 
 	// End.DX2 as the packet's only SID, to a port that takes the frame as it is.
 frame:
@@ -219,37 +293,17 @@ frame:
 	ORB     const_packetStages(BX), R14
 	TESTL   R14, R14
 	JNZ     stop
-	CMPL    R13, $60
+	CMPL    DX, $60
 	JB      stop
-	LEAL    -14(R13), R14
+	LEAL    -14(DX), R14
 	CMPW    R14, const_interfaceMTU(R8)(CX*1)
 	JA      stop
-	MOVQ    OUTBOUND(queue_count)(R11), R14
-	CMPL    R14, $const_MaxBurst
+	CMPL    R12, $const_MaxBurst
 	JEQ     stop
-	MOVWLZX const_interfacePort(R8)(CX*1), CX
-	MOVQ    const_packetBuffer(BX), BX
-	MOVL    const_sidSlot(AX), AX
-	MOVQ    (Engine_outbound+outbound_touched)(R11), R15
-	SUBQ    const_mbufBuffer(BX), SI
-	BTSQ    CX, R15
-	MOVW    SI, const_mbufDataOffset(BX)
-	MOVL    R13, const_mbufPacketLength(BX)
-	MOVW    R13, const_mbufDataLength(BX)
-	MOVQ    BX, OUTBOUND(queue_frames)(R11)(R14*8)
-	MOVB    CX, (Engine_outbound+outbound_ports)(R11)(R14*1)
-	MOVQ    R15, (Engine_outbound+outbound_touched)(R11)
-	INCL    R14
-	MOVQ    R14, OUTBOUND(queue_count)(R11)
-	ADDQ    R13, OUTBOUND(queue_bytes)(R11)
-	SHLQ    $4, AX
-	ADDQ    Engine_lcore(R11), AX
-	INCQ    const_lcoreSlots(AX)
-	ADDQ    DX, (const_lcoreSlots+8)(AX)
+	MOVWLZX const_interfacePort(R8)(CX*1), R15
+	ENQUEUE
+	COUNT(const_sidSlot(AX), R9)
 	NEXTQUERY
 
 stop:
-	CLOSELIST(Engine_waiting6, R11, R9)
-	CLOSELIST(Engine_waiting4, R11, R10)
-	CLOSELIST(Engine_ready, R11, R12)
 	TAKEN

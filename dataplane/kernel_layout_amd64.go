@@ -9,6 +9,7 @@ import (
 	"segue/internal/mbuf"
 	"segue/internal/packet"
 	"segue/internal/srv6"
+	"segue/internal/wire"
 	"segue/lpm"
 )
 
@@ -37,6 +38,11 @@ const (
 	flagsOfPolicy = packet.Wrapped | packet.Inserted | packet.Piece
 	// notForEndpoint is tested against Flags and Steps together.
 	notForEndpoint = uint32(flagsOfPolicy|packet.NeedsHMAC|packet.NeedsSource) | packet.MaxSteps<<16
+	// So is anyStage, which finds a packet that has passed a SID or policy.
+	anyStage = 0x7f << 24
+
+	swappedIPv4 = wire.EtherTypeIPv4>>8 | wire.EtherTypeIPv4&0xff<<8
+	swappedIPv6 = wire.EtherTypeIPv6>>8 | wire.EtherTypeIPv6&0xff<<8
 
 	mbufBuffer       = unsafe.Offsetof(mbuf.Header{}.Buffer)
 	mbufDataOffset   = unsafe.Offsetof(mbuf.Header{}.DataOffset)

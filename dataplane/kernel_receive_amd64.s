@@ -1,5 +1,17 @@
 #include "kernel_amd64.h"
 
+// OPENLIST points a register at the end of one of the engine's lists, and CLOSELIST notes how far it has moved.
+#define OPENLIST(list, engine, end) \
+	MOVQ (list+waiting_count)(engine), end \
+	SHLQ $4, end                           \
+	LEAQ (list+waiting_queries)(engine)(end*1), end
+
+#define CLOSELIST(list, engine, end) \
+	SUBQ engine, end                 \
+	SUBQ $(list+waiting_queries), end \
+	SHRQ $4, end                     \
+	MOVQ end, (list+waiting_count)(engine)
+
 // OPEN fills in the packet at DI for the buffer at AX, whose frame of CX bytes is at BX.
 #define OPEN(context, length) \
 	VMOVDQU context, (DI)              \
@@ -18,11 +30,11 @@
 
 // func receiveKernel(e *Engine, in *ingress, frames []mbuf.Ref, i int) int
 //
-//	SI, R13  the frame, and the end of the frames
+//	SI, R13  the frame, and the end of the frames for which R11 holds
 //	DI       its packet
 //	R8, R9   the ends of waiting6 and waiting4
 //	R10      the packet's tag above the IPv6 root; R15 steps it
-//	R11      the port's MAC, shifted to the top
+//	R11      how far ahead of SI the frame to prefetch is: 0 near the end of the burst
 //	R12      the bytes taken
 TEXT ·receiveKernel(SB), NOSPLIT, $16-56
 	MOVQ    e+0(FP), AX
@@ -31,6 +43,7 @@ TEXT ·receiveKernel(SB), NOSPLIT, $16-56
 	MOVQ    frames_len+24(FP), R13
 	MOVQ    i+40(FP), CX
 	LEAQ    (SI)(R13*8), R13
+	MOVQ    R13, end-16(SP)
 	LEAQ    (SI)(CX*8), SI
 	IMUL3Q  $const_packetSize, CX, R10
 	LEAQ    Engine_packets(AX)(R10*1), DI
@@ -42,28 +55,31 @@ TEXT ·receiveKernel(SB), NOSPLIT, $16-56
 	MOVQ    $(const_packetSize<<32), R15
 	OPENLIST(Engine_waiting6, AX, R8)
 	OPENLIST(Engine_waiting4, AX, R9)
-	MOVQ    ingress_end(BX), CX
-	MOVQ    CX, burstEnd-16(SP)
-	MOVQ    ingress_mac(BX), R11
-	SHLQ    $16, R11
 	XORL    R12, R12
 	VMOVDQU ingress_context6(BX), Y6
 	VMOVDQU ingress_context4(BX), Y4
-	VMOVDQU ·ranges6+0(SB), Y1
-	VMOVDQU ·ranges6+32(SB), Y2
+	MOVBLZX ingress_external(BX), CX
+	SHLL    $6, CX
+	LEAQ    ·ranges6(SB), DX
+	VMOVQ   ingress_mac(BX), X0
+	VMOVDQU (DX)(CX*1), Y1
+	VMOVDQU 32(DX)(CX*1), Y2
+	VPSUBB  Y0, Y1, Y1
+	VPOR    ·start4+0(SB), X0, X3
+	VMOVDQU ·start4+16(SB), X5
 
-	// On an external port no byte is in range: IPv6 has more to check there.
-	MOVBLZX      ingress_external(BX), CX
-	VMOVD        CX, X3
-	VPBROADCASTB X3, Y3
+	MOVL    $(8*const_lookAhead), R11
+	MOVQ    ingress_end(BX), CX
+	SUBQ    R11, CX
+	CMPQ    CX, R13
+	CMOVQCS CX, R13
+	CMPQ    SI, R13
+	JAE     tail
 
-	PCALIGN $32
+	PCALIGN $64
 
 frame:
-	LEAQ       (8*const_lookAhead)(SI), DX
-	CMPQ       DX, burstEnd-16(SP)
-	CMOVQCC    SI, DX
-	MOVQ       (DX), DX
+	MOVQ       (SI)(R11*1), DX
 	PREFETCHT0 (DX)
 	PREFETCHT0 const_mbufUsualData(DX)
 	PREFETCHT0 (const_mbufUsualData+64)(DX)
@@ -77,16 +93,13 @@ frame:
 	LEAL    -54(CX), R14
 	CMPL    R14, $(const_maxFrame-54)
 	JA      stop
-	MOVQ    (BX), DX
-	SHLQ    $16, DX
-	CMPQ    DX, R11
-	JNE     stop
 	CMPB    12(BX), $0x08
 	JEQ     ipv4
 
-	VPADDB   8(BX), Y1, Y0
+	VMOVDQU  (BX), Y0
+	VPBLENDD $0x80, 8(BX), Y0, Y0
+	VPADDB   Y1, Y0, Y0
 	VPSUBUSB Y2, Y0, Y0
-	VPOR     Y3, Y0, Y0
 	VPTEST   Y0, Y0
 	JNZ      stop
 	MOVBEL   18(BX), DX
@@ -101,11 +114,12 @@ frame:
 	MOVQ     R10, const_queryEntry(R8)
 	ADDQ     $16, R8
 	NEXTFRAME
-	JMP      stop
+	JMP      tail
 
 ipv4:
-	CMPW    13(BX), $0x4500 // the rest of the EtherType; version 4, without options
-	JNE     stop
+	VPXOR   (BX), X3, X0
+	VPTEST  X5, X0
+	JNZ     stop
 	CHECK4(14, BX, DX, R14)
 	LEAL    14(DX), R14
 	CMPL    R14, CX
@@ -118,6 +132,12 @@ ipv4:
 	MOVQ    DX, const_queryEntry(R9)
 	ADDQ    $16, R9
 	NEXTFRAME
+
+tail:
+	XORL R11, R11
+	MOVQ end-16(SP), R13
+	CMPQ SI, R13
+	JB   frame
 
 stop:
 	VZEROUPPER

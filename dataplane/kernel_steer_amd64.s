@@ -10,19 +10,14 @@
 // func steerKernel(e *Engine, queries []lpm.Query) int
 //
 //	DI       the query; R9 is its policy, and BX its packet, with R10 bytes at SI
-//	R8, R11  the table region's base, and the engine
-//	R12      the end of ready
 //	R13      the flow's hash
 //	R14      the traffic class, in its place in the first word of an IPv6 header, and the version
 //	R15      the payload's protocol number
 //	AX       the path, and CX the length of its header; X1 keeps its Via
 TEXT ·steerKernel(SB), NOSPLIT, $8-40
-	MOVQ e+0(FP), R11
 	QUERIES
-	MOVQ Engine_base(R11), R8
-	OPENLIST(Engine_ready, R11, R12)
 
-	PCALIGN $32
+	PCALIGN $64
 
 query:
 	MOVL  const_queryEntry(DI), R9
@@ -31,8 +26,10 @@ query:
 	TESTB $63, R9
 	JNZ   stop
 	LEAQ  Engine_packets(R11)(BX*1), BX
-	TESTB $const_flagsOfPolicy, const_packetFlags(BX)
-	JNZ   stop
+	TESTL $(const_flagsOfPolicy|const_anyStage), const_packetFlags(BX)
+	JNZ   notFresh
+
+admitted:
 	MOVQ  const_packetData(BX), SI
 	MOVQ  const_packetLength(BX), R10
 	CMPW  const_packetType(BX), $0x0800
@@ -93,18 +90,10 @@ picked:
 	JNZ   lowered
 	CMPL  R15, $4
 	JNE   lower6
-	LOWER4(SI, DX)
+	LOWER4(DX, stop)
 
 lowered:
-	// packet.Wrap
-	MOVWLZX const_packetType(BX), DX
-	MOVW    R10, const_packetInner(BX)
-	MOVW    DX, (const_packetInner+2)(BX)
-	MOVWLZX const_packetSteps(BX), DX
-	MOVW    DX, (const_packetInner+4)(BX)
-	ORW     $const_flagsOfWrap, const_packetFlags(BX)
-	MOVW    $0x86dd, const_packetType(BX)
-	ADDL    CX, R10
+	ADDL CX, R10
 
 	// headend.Encapsulate: the header is copied from its end, in pieces that may overlap.
 	VMOVDQU (const_pathHeader-32)(AX)(CX*1), Y0
@@ -132,22 +121,49 @@ front:
 	MOVWLZX const_pathNextHeader(AX), DX
 	MOVB    R15, (SI)(DX*1)
 
-	MOVQ   SI, const_packetData(BX)
-	MOVQ   R10, const_packetLength(BX)
-	MOVL   const_rootDefaultVRF(R8), DX
-	MOVL   DX, const_packetVRF(BX)
-	IMUL3L $const_rehash, R13, R13
-	MOVL   R13, const_packetHash(BX)
-	MOVL   const_policySlot(R9), DX
-	CREDIT(DX, R10, 0x0100, CX)
-	VMOVD  X1, CX
-	ADDQUERY(R12, CX, DX)
+	VMOVD X1, AX
+	MAYLEAVE(wrapped)
+	MOVL  R10, DX
+	NEIGHBOR(AX, unfit)
+	SEND($const_swappedIPv6)
+	COUNT(const_policySlot(R9), R10)
 	NEXTQUERY
 
 stop:
 	VZEROUPPER
-	CLOSELIST(Engine_ready, R11, R12)
 	TAKEN
+
+unfit:
+	KEEPORDER
+
+	// packet.Wrap
+wrapped:
+	MOVWLZX const_packetLength(BX), DX
+	MOVW    DX, const_packetInner(BX)
+	MOVWLZX const_packetType(BX), DX
+	MOVW    DX, (const_packetInner+2)(BX)
+	MOVWLZX const_packetSteps(BX), DX
+	MOVW    DX, (const_packetInner+4)(BX)
+	ORW     $const_flagsOfWrap, const_packetFlags(BX)
+	MOVW    $0x86dd, const_packetType(BX)
+	MOVQ    SI, const_packetData(BX)
+	MOVQ    R10, const_packetLength(BX)
+	MOVL    const_rootDefaultVRF(R8), DX
+	MOVL    DX, const_packetVRF(BX)
+	IMUL3L  $const_rehash, R13, R13
+	MOVL    R13, const_packetHash(BX)
+	MOVL    const_policySlot(R9), DX
+	CREDIT(DX, R10, 0x0100, CX)
+	ADDQUERY(Engine_ready, AX, CX, DX)
+	NEXTQUERY
+	JMP     stop
+
+	// A packet that has counts to its name leaves by the transmit kernel.
+notFresh:
+	TESTB $const_flagsOfPolicy, const_packetFlags(BX)
+	JNZ   stop
+	KEEPORDER
+	JMP   admitted
 
 several:
 	JB    stop // the policy has no path
@@ -159,9 +175,7 @@ several:
 	JMP   picked
 
 lower6:
-	CMPB 7(SI), $1
-	JBE  stop
-	DECB 7(SI)
+	LOWER6(stop)
 	JMP  lowered
 
 	// packet.Hasher.ipv6, for a packet that has a flow label or no extension header.

@@ -9,20 +9,16 @@ import (
 //
 //nolint:unused // the assembly uses them
 var (
-	// ranges6 describes bytes 8 to 39 of a frame with a plain IPv6 packet: each, less its lowest value, is at most its span.
-	ranges6 = func() (ranges [2][32]byte) {
-		const first = 8
-		for i := range ranges[1] {
-			ranges[1][i] = 0xff
-		}
-		for offset, bounds := range map[int][2]byte{
-			12: {0x86, 0x86}, 13: {0xdd, 0xdd}, 14: {0x60, 0x6f}, // the EtherType and version
-			22: {0x01, 0xfd}, 38: {0x01, 0xfd}, // the addresses are not wire.OddIPv6
-		} {
-			ranges[0][offset-first], ranges[1][offset-first] = -bounds[0], bounds[1]-bounds[0]
-		}
-		return ranges
-	}()
+	// ranges6 describes bytes 0 to 27 and 36 to 39 of a frame with a plain IPv6 packet, less the port's MAC: each,
+	// less its lowest value, is at most its span. The second is for external ports, where IPv6 has more to
+	// check: it asks for the first byte of IPv4's EtherType, which no frame has that gets so far.
+	ranges6 = [2][2][32]byte{rangesOf(0x86), rangesOf(0x08)}
+
+	// start4 is the first 16 bytes of a frame with a plain IPv4 packet, less the port's MAC, and a mask of those that matter.
+	start4 = [2][16]byte{{12: 0x08, 14: 0x45}, {0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 12: 0xff, 0xff, 0xff}}
+
+	// extensions marks the headers that a SID looks into.
+	extensions = [256]bool{wire.ProtoHopByHop: true, wire.ProtoRouting: true, wire.ProtoDestination: true}
 
 	// odd4 is wire.OddIPv4 by an address's first byte.
 	odd4 = func() (odd [256]bool) {
@@ -69,3 +65,16 @@ var (
 
 	multiplier = uint64(packet.Golden)
 )
+
+func rangesOf(etherType byte) (ranges [2][32]byte) {
+	for i := 6; i < len(ranges[1]); i++ {
+		ranges[1][i] = 0xff
+	}
+	for place, bounds := range map[int][2]byte{
+		12: {etherType, etherType}, 13: {0xdd, 0xdd}, 14: {0x60, 0x6f}, // and the version
+		22: {0x01, 0xfd}, 38 - 8: {0x01, 0xfd}, // the addresses are not wire.OddIPv6
+	} {
+		ranges[0][place], ranges[1][place] = -bounds[0], bounds[1]-bounds[0]
+	}
+	return ranges
+}

@@ -28,12 +28,14 @@ func (w *waiting) take() []lpm.Query {
 // queue puts a packet on the list for its next step.
 func (e *Engine) queue(p *packet.Packet, tag uint32, next fib.Target) {
 	switch next {
+	case done:
+		return
 	case lookUp:
 		e.queueLookup(p, tag)
-	case done:
 	default:
 		e.ready.add(lpm.Query{Entry: uint32(next), Tag: tag})
 	}
+	e.shortcuts = 0
 }
 
 func (e *Engine) queueLookup(p *packet.Packet, tag uint32) {
@@ -47,6 +49,7 @@ func (e *Engine) queueLookup(p *packet.Packet, tag uint32) {
 // runRounds takes all waiting packets a step further, until none is left. The packets
 // of a flow take the same steps, so they stay in order.
 func (e *Engine) runRounds() {
+	e.shortcuts = MaxBurst
 	for e.waiting6.count|e.waiting4.count|e.ready.count != 0 {
 		if e.waiting6.count != 0 {
 			queries := e.waiting6.take()

@@ -14,6 +14,7 @@ import (
 	"segue/internal/drop"
 	"segue/internal/live"
 	"segue/internal/mbuf"
+	"segue/internal/model"
 	"segue/mgmt/config"
 	"segue/routing"
 )
@@ -44,12 +45,15 @@ type router struct {
 
 func newRouter(t testing.TB) *router { return newRouterWith(t, dataplane.Options{}, true) }
 
-func newRouterWith(t testing.TB, options dataplane.Options, checksSources bool) *router {
+func newRouterWith(t testing.TB, options dataplane.Options, checksSources bool, changes ...func(*model.Config)) *router {
 	r := &router{TB: t, guardedDriver: newGuardedDriver(t, 1024), headroom: mbuf.Headroom, tailroom: 64}
 	document, err := config.Load("testdata/router.yaml")
 	r.must(err)
 	if !checksSources {
 		document.Config.SRv6.TrustedSources = nil
+	}
+	for _, change := range changes {
+		change(document.Config)
 	}
 	r.state, err = live.Create(1, 1)
 	r.must(err)

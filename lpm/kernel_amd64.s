@@ -109,7 +109,7 @@
 	MOVQ    $-1, R11            \
 	MOVQ    DI, R15             \
 	XORL    R12, R12            \
-	PCALIGN $32                 \
+	PCALIGN $64                 \
 first:                              \
 	MOVL    Query_Entry(DI), AX \
 	MOVQ    Query_Key(DI), BX   \
@@ -149,7 +149,7 @@ pass:                               \
 	TESTQ   SI, SI              \
 	JNZ     next                \
 	RET                         \
-	PCALIGN $32                 \
+	PCALIGN $64                 \
 next:                               \
 	NEXT(SI)                    \
 	STEP(KEY, AHEAD)            \
@@ -190,7 +190,7 @@ fetched:                                     \
 	MOVQ    sieve_highBits(R9), R10 \
 	MOVQ    sieve_restBits(R9), R11 \
 	MOVQ    sieve_lowBits(R9), R12  \
-	PCALIGN $32                     \
+	PCALIGN $64                     \
 same:                                   \
 	CMPL    R15, Query_Entry(DI)    \
 	JNE     other                   \
@@ -263,6 +263,51 @@ TEXT ·sift6(SB), NOSPLIT, $0-20
 	PICK6(sieve_highBits(R9), sieve_restBits(R9), sieve_lowBits(R9))
 	ANSWER6
 	MOVL AX, ret+16(FP)
+	RET
+
+// The data plane's kernels call the next two. They take a region's base in R8, a table's Root in R13,
+// and an address as a number in CX, or its halves in CX and R10. If the table has a sieve, or nothing
+// to walk, they leave the value in R13; else that stays odd. They overwrite CX, R10, R14 and R15.
+TEXT ·tryInRegisters4(SB), NOSPLIT|NOFRAME, $0-0
+	LEAQ   -const_sieveBits(R8)(R13*1), R15
+	TESTB  $const_sieveBits, R15
+	JNZ    none
+	PEXTQ  sieve_highBits(R15), CX, R13
+	PEXTQ  sieve_restBits(R15), CX, R14
+	MOVQ   sieve_high(R15)(R13*8), R13
+	ANDQ   sieve_rest(R15)(R14*8), R13
+	LZCNTQ R13, R13
+	IMUL3Q $-const_candidateBytes4, R13, R13
+	ADDQ   R15, R13
+	XORL   (address_hi+4)(R13), CX
+	LZCNTL CX, CX
+	MOVL   address__size(R13)(CX*4), R13
+
+none:
+	RET
+
+TEXT ·tryInRegisters6(SB), NOSPLIT|NOFRAME, $0-0
+	LEAQ    -const_sieveBits(R8)(R13*1), R15
+	TESTB   $const_sieveBits, R15
+	JNZ     none
+	PEXTQ   sieve_highBits(R15), CX, R13
+	PEXTQ   sieve_restBits(R15), CX, R14
+	MOVQ    sieve_high(R15)(R13*8), R13
+	ANDQ    sieve_rest(R15)(R14*8), R13
+	PEXTQ   sieve_lowBits(R15), R10, R14
+	ANDQ    sieve_low(R15)(R14*8), R13
+	LZCNTQ  R13, R13
+	IMUL3Q  $-const_candidateBytes6, R13, R13
+	ADDQ    R15, R13
+	XORQ    address_hi(R13), CX
+	XORQ    address_lo(R13), R10
+	LZCNTQ  R10, R10
+	ADDL    $64, R10
+	LZCNTQ  CX, CX
+	CMOVLCS R10, CX
+	MOVL    address__size(R13)(CX*4), R13
+
+none:
 	RET
 
 TEXT ·cpuid(SB), NOSPLIT, $0-16

@@ -92,6 +92,7 @@ sids:
   - {sid: "2001:db8:a:1::12", behavior: End.S, vrf: red}
   - {sid: "2001:db8:a:1::13", behavior: App, interface: out}
   - {sid: "2001:db8:a:1::14", behavior: End, flavors: [psp, usp, usd]}
+  - {sid: "2001:db8:a:1::15", behavior: End.DX6, via: *next6}
 
 policies:
   - {name: three, headend: H.Encaps, paths: &three [{segments: ["2001:db8:a:2::1", "2001:db8:a:3::1", "2001:db8:a:4::4"]}]}
