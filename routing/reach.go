@@ -3,14 +3,22 @@ package routing
 import (
 	"iter"
 	"net/netip"
+	"slices"
 
 	"segue/internal/fib"
 	"segue/internal/model"
 	"segue/internal/wire"
 )
 
-// Edition grows with every write that may change what NextHopRoute, Reaches, Cost and ColoredPolicy answer.
+// Edition grows with every write that may change what NextHopRoute, Reaches, Cost and ColoredPolicy answer,
+// but for BGP's own routes.
 func (t *Tables) Edition() uint64 { return t.edition }
+
+func (tx *transaction) makesEdition() bool {
+	dirty := &tx.dirty
+	return slices.ContainsFunc(dirty.policies.items, func(p *policy) bool { return !p.tunnel }) ||
+		!tx.byBGP && len(dirty.ribs)+len(dirty.interfaces.items)+len(tx.freedSlots) > 0
+}
 
 func (s Source) isBGP() bool { return s == SourceEBGP || s == SourceIBGP }
 

@@ -27,6 +27,7 @@ type transaction struct {
 	actions            [phaseCount][]func()
 	freedSlots         []owner
 	shrunkBridges      []fib.Slot
+	byBGP              bool
 
 	// What has to be worked out again, in the order in which settle does it.
 	dirty struct {
@@ -102,7 +103,7 @@ func (tx *transaction) publish() {
 	if len(tx.dirty.interfaces.items)+len(tx.dirty.adjacencies.items) > 0 {
 		tx.root.NeighborChanges.Add(1)
 	}
-	if len(tx.dirty.ribs)+len(tx.dirty.interfaces.items)+len(tx.dirty.policies.items)+len(tx.freedSlots) > 0 {
+	if tx.makesEdition() {
 		tx.edition++
 	}
 	for _, b := range tx.retired {

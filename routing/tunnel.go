@@ -25,8 +25,10 @@ type BGPUpdate struct {
 }
 
 // UpdateBGP writes all of an update, or none. No route may be left with a tunnel that it deletes.
+// The Edition stays, unless a configured policy is affected: BGP knows which of its routes lead to its own next hops.
 func (t *Tables) UpdateBGP(update *BGPUpdate) error {
 	return t.transact(func(tx *transaction) error {
+		tx.byBGP = true
 		return inOrder(
 			func() error { return forEach(update.Tunnels.Put, tx.putTunnel) },
 			func() error { return tx.changeRoutes(SourceEBGP, update.External.Put, update.External.Delete) },

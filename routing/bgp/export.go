@@ -10,7 +10,6 @@ import (
 
 const (
 	originIncomplete = 2
-	noAdvertise      = 0xffffff02 // RFC 1997
 	// asTrans stands for the AS that an imported route came from. It is nobody's (RFC 6793), so internal peers get the route too.
 	asTrans = 23456
 )
@@ -45,13 +44,18 @@ func (in *Instance) advertise(v *vrf, d *destination, best *attributes) {
 		reflected := best.peer != nil && !best.family.IsVPN() && !best.external && p.config.AS == in.section.AS
 		return p.carries[family] && p != best.peer && !reflected && p.exports.Permits(d.prefix)
 	}
-	if best != nil && (v.speaker == nil || slices.Contains(best.Communities, noAdvertise) || !slices.ContainsFunc(v.peers, wants)) {
+	if best != nil && (v.speaker == nil || !best.travels(0) || !slices.ContainsFunc(v.peers, wants)) {
 		best = nil
 	}
 	if best != d.advertised || best != nil && d.generation != v.generation {
 		d.advertised, d.generation = best, v.generation
 		v.speaker.offer(offerKey{family: family, prefix: d.prefix}, newOffer(best, nil))
 	}
+}
+
+// travels reports whether a route may be passed on, with so many more extended communities.
+func (a *attributes) travels(more int) bool {
+	return !slices.Contains(a.Communities, speaker.NoAdvertise) && a.Fits(more)
 }
 
 func newOffer(a *attributes, id *identity) offer {
@@ -64,7 +68,7 @@ func newOffer(a *attributes, id *identity) offer {
 // export offers a VRF's own and customer routes to the VPN's peers, and to the other VRFs of this router.
 func (in *Instance) export(v *vrf, d *destination, best *attributes) {
 	id, old := v.identity, d.exportedAs
-	if best == nil || id == nil || best.family.IsVPN() || slices.Contains(best.Communities, noAdvertise) {
+	if best == nil || id == nil || best.family.IsVPN() || !best.travels(len(id.targets)+len(id.colors)) {
 		best, id = nil, nil
 	}
 	if best == d.exported && id == old {
@@ -73,7 +77,9 @@ func (in *Instance) export(v *vrf, d *destination, best *attributes) {
 	family := speaker.FamilyOf(d.prefix, true)
 	if old != nil {
 		v.exported--
-		in.vrfs[model.DefaultVRF].speaker.offer(offerKey{family, old.rd, d.prefix}, offer{})
+		if (id == nil || id.rd != old.rd) && !in.isTakenOver(v, old.rd, d.prefix) {
+			in.vrfs[model.DefaultVRF].speaker.offer(offerKey{family, old.rd, d.prefix}, offer{})
+		}
 		in.putVPN(d.prefix, route{attributes: &attributes{exporter: v}, rd: old.rd})
 	}
 	if d.exported, d.exportedAs = best, id; id == nil {
@@ -86,6 +92,17 @@ func (in *Instance) export(v *vrf, d *destination, best *attributes) {
 		service := id.services[family-speaker.VPNv4]
 		in.putVPN(d.prefix, route{local, in.needHop(hopKey{}.withService(service, service.SID)), id.rd})
 	}
+}
+
+// isTakenOver reports whether another VRF has got this one's distinguisher, and exports the prefix with it.
+func (in *Instance) isTakenOver(v *vrf, rd model.VPNNumber, prefix netip.Prefix) bool {
+	return (v.identity == nil || v.identity.rd != rd) && slices.ContainsFunc(in.order, func(other *vrf) bool {
+		if other == v || other.identity == nil || other.identity.rd != rd {
+			return false
+		}
+		d := other.find(prefix)
+		return d != nil && d.exportedAs != nil && d.exportedAs.rd == rd
+	})
 }
 
 // passOn returns the attributes that travel on. Route targets and colors cross into or out of no VRF: a customer could

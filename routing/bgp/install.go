@@ -66,6 +66,7 @@ func (in *Instance) install(v *vrf, d *destination, c *choice, source routing.So
 	}
 	in.useChoice(d.installed, -1)
 	d.installed, d.edition, d.source = c, c.edition, source
+	in.noteWrite(v, d.prefix)
 	route, routes := c.way, b.routes(source)
 	route.VRF, route.Prefix = v.config.Name, d.prefix
 	routes.Put, b.put = append(routes.Put, route), append(b.put, placed{v, d})
@@ -78,6 +79,7 @@ func (in *Instance) uninstall(v *vrf, d *destination, b *batch) {
 	routes := b.routes(d.source)
 	routes.Delete = append(routes.Delete, model.RouteKey{VRF: v.config.Name, Prefix: d.prefix})
 	in.useChoice(d.installed, -1)
+	in.noteWrite(v, d.prefix)
 	d.installed = nil
 	v.installed--
 }
@@ -133,7 +135,7 @@ func (in *Instance) forgetTables() {
 			in.rewrite[c] = true
 		}
 	}
-	in.edition = 0
+	in.hopsStale = true
 	for _, v := range in.vrfs {
 		v.sweep()
 	}

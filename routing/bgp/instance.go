@@ -14,6 +14,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/google/btree"
+
 	"segue/internal/model"
 	"segue/routing"
 	"segue/routing/bgp/internal/speaker"
@@ -75,6 +77,8 @@ type Instance struct {
 	tables    *routing.Tables
 	edition   uint64 // of the tables, when the next hops were resolved
 	hops      map[hopKey]*nextHop
+	watched   *btree.BTreeG[watch]
+	hopsStale bool // whatever the edition
 	hopIDs    uint32
 	choices   map[string]*choice
 	tunnels   map[string]*choice // by name
@@ -98,6 +102,7 @@ func Open(options Options) (*Instance, error) {
 		vrfs: map[string]*vrf{}, vpn: newTable(), peers: map[peerKey]*peer{},
 		hops: map[hopKey]*nextHop{}, choices: map[string]*choice{}, tunnels: map[string]*choice{}, rewrite: map[*choice]bool{},
 	}
+	in.watched = btree.NewG(treeDegree, watchLess)
 	in.recovery = recovery{starting: options.Adopted, blind: options.Adopted, converged: make(chan struct{})}
 	in.putVRF(model.VRF{Name: model.DefaultVRF})
 	return in, nil

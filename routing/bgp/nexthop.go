@@ -89,6 +89,7 @@ func (in *Instance) needHop(key hopKey) *nextHop {
 		in.hopIDs++
 		hop = &nextHop{hopKey: key, id: in.hopIDs, resolution: in.resolve(&key)}
 		in.hops[key] = hop
+		hop.eachWatched(in.watched.ReplaceOrInsert)
 	}
 	return hop
 }
@@ -96,6 +97,34 @@ func (in *Instance) needHop(key hopKey) *nextHop {
 func (in *Instance) useHop(hop *nextHop, delta int) {
 	if hop.users += delta; hop.users == 0 {
 		delete(in.hops, hop.hopKey)
+		hop.eachWatched(in.watched.Delete)
+	}
+}
+
+// watch is an address of a VPN next hop, to which one of BGP's own routes may lead.
+type watch struct {
+	address netip.Addr
+	hop     uint32
+}
+
+func watchLess(a, b watch) bool {
+	return cmp.Or(a.address.Compare(b.address), cmp.Compare(a.hop, b.hop)) < 0
+}
+
+func (hop *nextHop) eachWatched(do func(watch) (watch, bool)) {
+	if hop.service.SID.IsValid() {
+		do(watch{hop.service.SID, hop.id})
+		do(watch{hop.address, hop.id})
+	}
+}
+
+// noteWrite has the next hops resolved again if a prefix that BGP writes holds one.
+func (in *Instance) noteWrite(v *vrf, prefix netip.Prefix) {
+	if v.isDefault() && in.watched.Len() > 0 {
+		in.watched.AscendGreaterOrEqual(watch{address: prefix.Addr()}, func(w watch) bool {
+			in.hopsStale = in.hopsStale || prefix.Contains(w.address)
+			return false
+		})
 	}
 }
 
@@ -131,9 +160,17 @@ func (in *Instance) resolve(key *hopKey) (r resolution) {
 // Follow catches up with what others have written to the tables. It rewrites the tunnels at once,
 // which moves the traffic of all their routes; the routes themselves are looked at by later Steps.
 func (in *Instance) Follow() {
-	if in.closed || in.tables == nil || in.edition == in.tables.Edition() && len(in.rewrite) == 0 {
+	if in.closed || in.tables == nil {
 		return
 	}
+	if in.hopsStale || in.edition != in.tables.Edition() {
+		in.hopsStale, in.edition = false, in.tables.Edition()
+		in.resolveAgain()
+	}
+	in.write(&batch{})
+}
+
+func (in *Instance) resolveAgain() {
 	changed, reranked := false, false
 	for _, hop := range in.hops {
 		now := in.resolve(&hop.hopKey)
@@ -161,8 +198,6 @@ func (in *Instance) Follow() {
 		}
 		in.wake()
 	}
-	in.write(&batch{})
-	in.edition = in.tables.Edition() // no next hop leads through a tunnel
 }
 
 func (r *resolution) equal(other *resolution) bool {

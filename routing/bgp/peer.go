@@ -127,6 +127,7 @@ func (in *Instance) take(r report) int {
 	case r.Session != nil:
 		in.changeSession(p, r.Session)
 	case !p.established():
+	case r.Update != nil && !p.negotiated(r.Update.Family): // GoBGP lets one through that has a discarded attribute
 	case r.Update != nil:
 		in.update(p, r.Update)
 		return 1 + len(r.Update.Routes)

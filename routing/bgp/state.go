@@ -155,7 +155,7 @@ func (in *Instance) describe(v *vrf, d *destination) (states []RouteState) {
 func (r route) describe(prefix netip.Prefix) RouteState {
 	state := RouteState{
 		Prefix: prefix, Source: r.source().String(), Peer: r.peerAddress(), NextHop: r.hop.address, SID: r.hop.service.SID, Colors: r.Colors,
-		ASPath: formatPath(r.ASPath), Origin: [...]string{"igp", "egp", "incomplete"}[min(r.Origin, originIncomplete)],
+		ASPath: formatPath(r.ASPath), Origin: [...]string{"igp", "egp", "incomplete"}[r.Origin],
 		LocalPreference: r.preference(), MED: r.MED, Stale: r.peer != nil && r.session < r.peer.session, Problem: r.refusal(prefix),
 	}
 	if state.Problem == "" {

@@ -97,9 +97,9 @@ func TestLosingARouterRewritesNoRoute(t *testing.T) {
 
 	r.setLocator(2, false)
 	r.expect("red", last, "fc00:0:3:f001::")
-	edition := r.tables.Edition()
-	if r.settle(); r.tables.Edition() != edition || len(r.tunnels) != 1 {
-		t.Errorf("%d more writes, and %d tunnels", r.tables.Edition()-edition, len(r.tunnels))
+	var b batch
+	if r.decide(r.vrfs["red"], r.vrfs["red"].find(last), &b); b.Internal.Touched() || len(r.tunnels) != 1 {
+		t.Errorf("it writes %+v, with %d tunnels", b.Internal, len(r.tunnels))
 	}
 	r.setLocator(2, true)
 	r.expect("red", last, "fc00:0:2:f001::")
@@ -224,4 +224,57 @@ func TestFullTablesAreTriedAgain(t *testing.T) {
 	r.Tick()
 	r.settle()
 	r.expect("red", scattered[len(scattered)-1], "10.0.0.2")
+}
+
+func TestACustomerCannotSendVPNRoutes(t *testing.T) {
+	r := newRig(t)
+	r.announce(blue1, fromPE(2, 100), 2, site)
+	r.expect("red", site, "none")
+}
+
+func TestLocatorsMayComeFromBGP(t *testing.T) {
+	r := newRig(t)
+	r.announce(rr1, fromPE(7, 100), 7, site)
+	r.expect("red", site, "none")
+	r.announce(upstream, fromCustomer(upstream, 64999), 0, prefix("fc00:0:7::/48"))
+	r.expect("red", site, "fc00:0:7:f001::")
+
+	edition := r.tables.Edition()
+	r.take(report{from: r.vrfs["default"].speaker, Report: speaker.Report{Peer: upstream.Address, Update: &speaker.Update{
+		Family: speaker.IPv6, Attributes: fromCustomer(upstream, 64999), Routes: []speaker.Route{{Prefix: prefix("2001:db8:9::/48")}},
+	}}})
+	var b batch
+	r.decide(r.vrfs["default"], r.vrfs["default"].find(prefix("2001:db8:9::/48")), &b)
+	if r.write(&b); r.hopsStale || r.tables.Edition() != edition || r.way("default", prefix("2001:db8:9::/48")) == "none" {
+		t.Error("a route that holds no next hop has them all resolved again")
+	}
+
+	r.announce(upstream, nil, 0, prefix("fc00:0:7::/48"))
+	r.expect("red", site, "none")
+}
+
+func TestARouteTooLongToSendStaysHere(t *testing.T) {
+	r := newRig(t)
+	for count, want := range map[int]bool{900: true, 1100: false} {
+		a := fromCustomer(red1, 65001)
+		a.Communities = make([]uint32, count)
+		r.announce(red1, a, 0, site)
+		r.expect("red", site, "10.0.0.2")
+		if d := r.vrfs["red"].find(site); (d.exported != nil) != want || (d.advertised != nil) != want {
+			t.Errorf("with %d communities: exported %v, advertised %v", count, d.exported != nil, d.advertised != nil)
+		}
+	}
+}
+
+func TestSwappedDistinguishersLoseNoRoute(t *testing.T) {
+	r, v := newRig(t), model.Delta[string, model.VRF]{Put: []model.VRF{vpnVRF("red", "65000:2"), vpnVRF("blue", "65000:1")}}
+	r.vrfs["default"].speaker.end(false)
+	listener := &process{offers: map[offerKey]offer{}, ending: make(chan struct{})}
+	r.vrfs["default"].speaker = listener
+	r.apply(&model.Change{VRFs: v})
+	for rd := range model.VPNNumber(2) {
+		if o := listener.offers[offerKey{speaker.VPNv4, 65000<<32 + rd + 1, prefix("10.0.0.0/24")}]; o.attributes == nil {
+			t.Errorf("65000:%d is not offered", rd+1)
+		}
+	}
 }

@@ -23,48 +23,53 @@ type advertKey struct {
 
 // advertise adds before it deletes, as GoBGP holds a prefix once for each origin.
 func (s *speaker) advertise(adverts, withdrawn []Advert) error {
-	var added, deleted []*apiutil.Path
-	var faults []error
+	var muted, added, deleted []*apiutil.Path
+	// GoBGP sends no withdrawal of a route to a peer whose AS it has overridden in it, but does when the route stops passing the policy.
+	overrides := slices.ContainsFunc(s.config.Peers, func(peer Peer) bool { return peer.ASOverride })
+	remove := func(family Family, route Route, from Origin) {
+		if overrides && !family.IsVPN() {
+			muted = append(muted, newPath(family, route, from, mute, netip.IPv6Unspecified()))
+		}
+		route.Label = ImplicitNull
+		deleted = append(deleted, newPath(family, route, from, nil, netip.Addr{}))
+	}
 	for _, advert := range adverts {
 		attributes := advert.Attributes.encode()
 		for _, route := range advert.Routes {
-			key, path := advertKey{advert.Family, route.RD, route.Prefix}, newPath(advert.Family, route, advert.From)
-			reach, _ := bgp.NewPathAttributeMpReachNLRI(path.Family, []bgp.PathNLRI{{NLRI: path.Nlri}}, advert.Attributes.NextHop) // it fails only without routes
-			path.Attrs = append(slices.Clip(attributes), reach)
+			key := advertKey{advert.Family, route.RD, route.Prefix}
 			if old, known := s.origins[key]; known && old != advert.From {
-				deleted = append(deleted, withdrawal(advert.Family, route, old))
+				remove(advert.Family, route, old)
 			}
-			added, s.origins[key] = append(added, path), advert.From
+			added, s.origins[key] = append(added, newPath(advert.Family, route, advert.From, attributes, advert.Attributes.NextHop)), advert.From
 		}
 	}
 	for _, advert := range withdrawn {
 		for _, route := range advert.Routes {
 			key := advertKey{advert.Family, route.RD, route.Prefix}
 			if old, known := s.origins[key]; known {
-				deleted = append(deleted, withdrawal(advert.Family, route, old))
+				remove(advert.Family, route, old)
 				delete(s.origins, key)
 			}
 		}
 	}
-	if len(added) > 0 {
-		_, err := s.server.AddPath(apiutil.AddPathRequest{Paths: added})
-		faults = append(faults, err)
+	var addErr, deleteErr error
+	if added = append(muted, added...); len(added) > 0 {
+		_, addErr = s.server.AddPath(apiutil.AddPathRequest{Paths: added})
 	}
 	if len(deleted) > 0 {
-		faults = append(faults, s.server.DeletePath(apiutil.DeletePathRequest{Paths: deleted}))
+		deleteErr = s.server.DeletePath(apiutil.DeletePathRequest{Paths: deleted})
 	}
-	return errors.Join(faults...)
+	return errors.Join(addErr, deleteErr)
 }
 
-func withdrawal(family Family, route Route, from Origin) *apiutil.Path {
-	route.Label = ImplicitNull
-	path := newPath(family, route, from)
-	path.Withdrawal = true
-	return path
-}
+// NoAdvertise is the community of a route that goes to no peer (RFC 1997).
+const NoAdvertise = 0xffffff02
 
-func newPath(family Family, route Route, from Origin) *apiutil.Path {
-	path := &apiutil.Path{Family: wireFamilies[family]}
+var mute = (&Attributes{Communities: []uint32{NoAdvertise}}).encode()
+
+// newPath makes a withdrawal if there are no attributes.
+func newPath(family Family, route Route, from Origin, attributes []bgp.PathAttributeInterface, nextHop netip.Addr) *apiutil.Path {
+	path := &apiutil.Path{Family: wireFamilies[family], Withdrawal: attributes == nil}
 	if from.AS != 0 {
 		path.PeerASN, path.PeerID, path.PeerAddress = from.AS, from.ID, relayed
 	}
@@ -74,6 +79,10 @@ func newPath(family Family, route Route, from Origin) *apiutil.Path {
 		path.Nlri, _ = bgp.NewLabeledVPNIPAddrPrefix(route.Prefix, *bgp.NewMPLSLabelStack(route.Label), rd)
 	} else {
 		path.Nlri, _ = bgp.NewIPAddrPrefix(route.Prefix)
+	}
+	if attributes != nil {
+		reach, _ := bgp.NewPathAttributeMpReachNLRI(path.Family, []bgp.PathNLRI{{NLRI: path.Nlri}}, nextHop)
+		path.Attrs = append(slices.Clip(attributes), reach)
 	}
 	return path
 }

@@ -86,6 +86,17 @@ func (a *Attributes) readExtended(communities []bgp.ExtendedCommunityInterface) 
 	slices.Reverse(a.Colors) // the highest counts first (RFC 9256 §8.4.1)
 }
 
+// Fits reports whether the attributes, with so many more extended communities, leave room for
+// a route in an UPDATE of 4,096 bytes to any peer. GoBGP panics at some that do not.
+func (a *Attributes) Fits(more int) bool {
+	const room = 4096 - 256 // less the message's header, the attributes of a fixed size, and one route
+	size := len(a.Others) + 4*len(a.Communities) + 8*(len(a.Extended)+len(a.Targets)+len(a.Colors)+more)
+	for _, segment := range a.ASPath {
+		size += 4 + 6*len(segment.ASes) // a peer with 2-byte AS numbers gets the path twice
+	}
+	return size <= room
+}
+
 // encode returns all but the next hop, in the order of their types.
 func (a *Attributes) encode() []bgp.PathAttributeInterface {
 	path := make([]bgp.AsPathParamInterface, len(a.ASPath))

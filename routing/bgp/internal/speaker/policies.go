@@ -74,7 +74,11 @@ func (s *speaker) setPolicies(ctx context.Context) error {
 	p.add(in, &api.Conditions{RouteType: api.Conditions_ROUTE_TYPE_LOCAL}, &api.Actions{RouteAction: accept})
 	p.add(in, &api.Conditions{NeighborSet: p.neighbor(relayed)}, &api.Actions{RouteAction: accept})
 
-	noExport := p.define(&api.DefinedSet{DefinedType: api.DefinedType_DEFINED_TYPE_COMMUNITY, List: []string{"65535:65281", "65535:65283"}})
+	communities := func(list ...string) *api.MatchSet {
+		return p.define(&api.DefinedSet{DefinedType: api.DefinedType_DEFINED_TYPE_COMMUNITY, List: list})
+	}
+	p.add(out, &api.Conditions{CommunitySet: communities("65535:65282")}, &api.Actions{RouteAction: reject}) // NoAdvertise
+	noExport := communities("65535:65281", "65535:65283")
 	for _, peer := range s.config.Peers {
 		to := p.neighbor(peer.Address)
 		if peer.AS != s.config.AS { // RFC 1997

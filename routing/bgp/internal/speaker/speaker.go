@@ -26,11 +26,12 @@ const (
 	portWait = 10 * time.Second
 )
 
-// speaker is used by the goroutine that reads commands, but for reports, server and pardons.
+// speaker is used by the goroutine that reads commands, but for its first four fields.
 type speaker struct {
-	server  *server.BgpServer
-	reports chan Report
-	pardons sync.Map // the addresses of peers that wait out limitPause
+	server   *server.BgpServer
+	reports  chan Report
+	pardons  sync.Map              // the addresses of peers that wait out limitPause
+	notified map[netip.Addr]uint64 // the watcher's own: NOTIFICATIONs sent to each peer before its present session
 
 	config  Config
 	peers   map[netip.Addr]Peer
@@ -42,6 +43,7 @@ type speaker struct {
 func Serve(commands io.Reader, reports io.Writer) error {
 	ctx := context.Background()
 	s := &speaker{reports: make(chan Report, reportBacklog), peers: map[netip.Addr]Peer{}, origins: map[advertKey]Origin{}}
+	s.notified = map[netip.Addr]uint64{}
 	go s.send(reports)
 	options := &slog.HandlerOptions{Level: slog.LevelWarn, ReplaceAttr: func(_ []string, a slog.Attr) slog.Attr {
 		if a.Key == slog.TimeKey || a.Key == slog.LevelKey {

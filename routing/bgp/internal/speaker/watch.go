@@ -59,7 +59,7 @@ func readUpdates(paths []*apiutil.Path) (updates []*Update) {
 			}
 			// IPv4 routes in MP_REACH_NLRI have one attribute more than those beside it, and another next hop.
 			if last == nil || path.Family != last.Family || path.Withdrawal != last.Withdrawal || len(path.Attrs) != len(last.Attrs) {
-				if updates = append(updates, &Update{Family: family}); !withdrawn {
+				if updates = append(updates, &Update{Family: family}); !withdrawn && isComplete(path.Attrs) {
 					updates[len(updates)-1].Attributes = readAttributes(path.Attrs, family)
 				}
 			}
@@ -68,6 +68,22 @@ func readUpdates(paths []*apiutil.Path) (updates []*Update) {
 		}
 	}
 	return updates
+}
+
+// isComplete reports whether the mandatory attributes are there (RFC 7606 §3 and §7.1). GoBGP does not check once it has discarded another.
+func isComplete(attributes []bgp.PathAttributeInterface) bool {
+	var origin, path, nextHop bool
+	for _, attribute := range attributes {
+		switch v := attribute.(type) {
+		case *bgp.PathAttributeOrigin:
+			origin = v.Value <= bgp.BGP_ORIGIN_ATTR_TYPE_INCOMPLETE
+		case *bgp.PathAttributeAsPath:
+			path = true
+		case *bgp.PathAttributeNextHop, *bgp.PathAttributeMpReachNLRI:
+			nextHop = true
+		}
+	}
+	return origin && path && nextHop
 }
 
 func readRoute(nlri bgp.NLRI) (route Route) {
@@ -90,26 +106,33 @@ func readRoute(nlri bgp.NLRI) (route Route) {
 }
 
 func (s *speaker) reportSession(ctx context.Context, state *apiutil.PeerState) {
-	session := &Session{State: stateNames[state.SessionState], Graceful: state.DisconnectReason == api.PeerState_DISCONNECT_REASON_GRACEFUL_RESTART}
+	address, session := state.NeighborAddress, &Session{State: stateNames[state.SessionState]}
 	switch state.DisconnectReason {
 	case api.PeerState_DISCONNECT_REASON_UNSPECIFIED, api.PeerState_DISCONNECT_REASON_IDLE_TIMER_EXPIRED:
 	case api.PeerState_DISCONNECT_REASON_GRACEFUL_RESTART:
-		session.Reason = "the connection was lost; the peer may be restarting"
+		// GoBGP says so even if it has ended the session itself, which is no restart (RFC 4724 §4).
+		session.Graceful, session.Reason = notificationsTo(s.findPeer(ctx, address)) == s.notified[address], "its hold time has run out"
+		if session.Graceful {
+			session.Reason = "the connection was lost; the peer may be restarting"
+		}
 	default:
 		session.Reason = state.DisconnectMessage
 	}
-	if state.AdminState == api.PeerState_ADMIN_STATE_PFX_CT {
-		session.Reason = fmt.Sprintf("the peer sent more than max_prefixes; it is let back in after %v, or when it is reset", limitPause)
-		s.pardonLater(ctx, state.NeighborAddress)
+	if delete(s.notified, address); state.AdminState == api.PeerState_ADMIN_STATE_PFX_CT {
+		session.Graceful, session.Reason = false, fmt.Sprintf("the peer sent more than max_prefixes; it is let back in after %v, or when it is reset", limitPause)
+		s.pardonLater(ctx, address)
 	}
 	if state.SessionState == bgp.BGP_FSM_ESTABLISHED {
-		session.AS, session.RouterID = state.PeerASN, state.RouterID
+		peer := s.findPeer(ctx, address)
+		session.AS, session.RouterID, s.notified[address] = state.PeerASN, state.RouterID, notificationsTo(peer)
 		session.readCapabilities(state.RemoteCap)
-		if peer := s.findPeer(ctx, state.NeighborAddress); peer != nil {
-			_ = session.LocalAddress.UnmarshalText([]byte(peer.GetTransport().GetLocalAddress()))
-		}
+		_ = session.LocalAddress.UnmarshalText([]byte(peer.GetTransport().GetLocalAddress()))
 	}
-	s.reports <- Report{Peer: state.NeighborAddress, Session: session}
+	s.reports <- Report{Peer: address, Session: session}
+}
+
+func notificationsTo(peer *api.Peer) uint64 {
+	return peer.GetState().GetMessages().GetSent().GetNotification()
 }
 
 func (s *Session) readCapabilities(capabilities []bgp.ParameterCapabilityInterface) {
