@@ -48,29 +48,39 @@ const demoPicture = `An SRv6 VPN over a uSID path, on three Segue routers:
 `
 
 func newDemoCommand() *cobra.Command {
-	var offline bool
+	var offline, stay bool
 	command := &cobra.Command{
 		Use:   "demo",
 		Short: "Send traffic across a small SRv6 VPN",
-		Long: "Build two hosts and four OSPFv3 routers in network namespaces, send pings and a TCP transfer\n" +
+		Long: "Build two hosts and four routers with OSPFv3 and BGP in network namespaces, send pings and a TCP transfer\n" +
 			"across them, show the packet at each hop, cut a link under traffic, and clean up.\n" +
-			"The machine's own network is not touched. Without root, show the same packets through replay.",
+			"The machine's own network is not touched. Without root, show the same packets through replay.\n\n" +
+			"With --stay the network carries traffic until Ctrl-C, and each router's console is on this machine's loopback.",
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
 			out := command.OutOrStdout()
+			if stay && !mayMakeNamespaces() {
+				return errors.New("--stay needs root, to make network namespaces")
+			}
 			if offline || !mayMakeNamespaces() {
 				fmt.Fprint(out, demoPicture)
 				return replayDemo(out)
 			}
 			fmt.Fprint(out, livePicture)
-			err := liveDemo(command.Context(), out)
-			if command.Context().Err() != nil {
+			show := tourDemo
+			if stay {
+				show = stayInDemo
+			}
+			err := liveDemo(command.Context(), out, show)
+			if err != nil && command.Context().Err() != nil {
 				return errors.New("interrupted; the demo's network is removed")
 			}
 			return err
 		},
 	}
 	command.Flags().BoolVar(&offline, "replay", false, "use replay even as root")
+	command.Flags().BoolVar(&stay, "stay", false, "keep the network up with traffic running, and print the consoles' addresses")
+	command.MarkFlagsMutuallyExclusive("replay", "stay")
 	return command
 }
 

@@ -23,8 +23,11 @@ const (
 	demoTimeout       = 5 * time.Minute
 )
 
-func liveDemo(ctx context.Context, out io.Writer) (err error) {
-	ctx, cancel := context.WithTimeout(ctx, demoTimeout)
+// demoShow is what is done with the network once it carries packets.
+type demoShow func(ctx context.Context, out io.Writer, network *lab.Lab, routers []*lab.Router) error
+
+func liveDemo(untimed context.Context, out io.Writer, show demoShow) (err error) {
+	ctx, cancel := context.WithTimeout(untimed, demoTimeout)
 	defer cancel()
 	executable, err := os.Executable()
 	if err != nil {
@@ -50,15 +53,23 @@ func liveDemo(ctx context.Context, out io.Writer) (err error) {
 			return err
 		}
 	}
-	fmt.Fprintf(out, "The routers started and converged in %.1f s, with no static neighbor and no static route in the core.\n\n", time.Since(start).Seconds())
+	if err := awaitDemoVPN(ctx, routers); err != nil {
+		return err
+	}
+	fmt.Fprintf(out, "The routers started and converged in %.1f s, with no static neighbor, route or SID.\n\n", time.Since(start).Seconds())
 	for _, flow := range demoFlows {
 		if err := pingAcrossDemo(ctx, out, network, demoLinks, flow.family, flow.destination.String()); err != nil {
 			return err
 		}
 	}
+	return show(untimed, out, network, routers)
+}
 
+func tourDemo(ctx context.Context, out io.Writer, network *lab.Lab, routers []*lab.Router) error {
+	ctx, cancel := context.WithTimeout(ctx, demoTimeout)
+	defer cancel()
 	fmt.Fprintf(out, "TCP from h1 to h2, %d MB\n", demoTransferBytes/1_000_000)
-	start = time.Now()
+	start := time.Now()
 	sum, err := network.Node("h1").Transfer(ctx, network.Node("h2"), demoFlows[0].destination.String(), demoTransferBytes)
 	if err != nil {
 		return err
@@ -96,7 +107,8 @@ func buildDemo(ctx context.Context, network *lab.Lab) ([]*lab.Router, error) {
 	for i, name := range liveRouters {
 		core := strconv.Itoa(cores[len(cores)-1-i%len(cores)])
 		starting.Go(func() {
-			routers[i], faults[i] = network.StartRouter(ctx, name, string(demoConfig("ospf/"+name)), "--cores", core, "--hugepages=false")
+			routers[i], faults[i] = network.StartRouter(ctx, name, string(demoConfig("ospf/"+name)),
+				append(network.APIFlags(name), "--cores", core, "--hugepages=false")...)
 		})
 	}
 	starting.Wait()

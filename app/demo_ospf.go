@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/netip"
 	"slices"
 
 	"segue/internal/lab"
@@ -21,7 +22,7 @@ var (
 	liveRouters   = append(slices.Clone(demoRouters), "q")
 )
 
-const livePicture = `An SRv6 VPN over a uSID path, on four Segue routers that run OSPFv3:
+const livePicture = `An SRv6 VPN over a uSID path, on four Segue routers that run OSPFv3, with BGP between the edges:
 
             ╔════ p ════╗             pe1  fc00:0:1::    p  fc00:0:2::
   h1 ──── pe1           pe2 ──── h2   pe2  fc00:0:3::    q  fc00:0:4::
@@ -60,6 +61,25 @@ func awaitDemoOSPF(ctx context.Context, router *lab.Router) error {
 		}
 		return err
 	})
+}
+
+// awaitDemoVPN returns once each edge has learned the other's subnets.
+func awaitDemoVPN(ctx context.Context, routers []*lab.Router) error {
+	for _, router := range routers {
+		for _, flow := range demoFlows {
+			far, isEdge := map[string]netip.Addr{"pe1": flow.destination, "pe2": flow.source}[router.Name]
+			if !isEdge {
+				continue
+			}
+			if err := lab.Await(ctx, func() error {
+				_, err := demoState[routing.RouteState](ctx, router, "fib/red/"+far.String())
+				return err
+			}); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 func cutDemoLink(ctx context.Context, out io.Writer, network *lab.Lab) error {

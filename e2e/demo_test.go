@@ -3,7 +3,10 @@ package e2e
 import (
 	"bufio"
 	"context"
+	"errors"
+	"fmt"
 	"io"
+	"net/http"
 	"os"
 	"os/exec"
 	"regexp"
@@ -17,24 +20,24 @@ import (
 	"segue/internal/testenv"
 )
 
-// demoWalk is what the demo shows of both pings, live or by replay.
+// demoWalk is what the demo shows of both pings, live or by replay. SID stands for the function of pe2's VPN SID.
 var demoWalk = []string{
 	`h1 → pe1 +IPv4 10.1.0.2 > 10.2.0.2 ttl 64`,
-	`pe1 → p +IPv6 fc00:0:1::1 > fc00:0:2:3:e100:: .* hlim 64\n +IPv4 10.1.0.2 > 10.2.0.2 ttl 63`,
-	`p → pe2 +IPv6 fc00:0:1::1 > fc00:0:3:e100:: .* hlim 63\n +IPv4 10.1.0.2 > 10.2.0.2 ttl 63`,
+	`pe1 → p +IPv6 fc00:0:1::1 > fc00:0:2:3:SID:: .* hlim 64\n +IPv4 10.1.0.2 > 10.2.0.2 ttl 63`,
+	`p → pe2 +IPv6 fc00:0:1::1 > fc00:0:3:SID:: .* hlim 63\n +IPv4 10.1.0.2 > 10.2.0.2 ttl 63`,
 	`pe2 → h2 +IPv4 10.1.0.2 > 10.2.0.2 ttl 62`,
 	`pe2 → h2 +IPv6 2001:db8:1::2 > 2001:db8:2::2 hlim 62`,
 	`p +fc00:0:2::/48 +uN +[1-9]`,
 }
 
-func checkDemoOutput(t *testing.T, demo *exec.Cmd, patterns ...string) {
+func checkDemoOutput(t *testing.T, demo *exec.Cmd, function string, patterns ...string) {
 	t.Helper()
 	output, err := demo.CombinedOutput()
 	if err != nil {
 		t.Fatalf("%v\n%s", err, output)
 	}
 	for _, pattern := range append(patterns, demoWalk...) {
-		if !regexp.MustCompile(pattern).Match(output) {
+		if !regexp.MustCompile(strings.ReplaceAll(pattern, "SID::", function+"::")).Match(output) {
 			t.Errorf("nothing matches %s in\n%s", pattern, output)
 		}
 	}
@@ -57,8 +60,8 @@ func liveDemo(t *testing.T) *exec.Cmd {
 }
 
 func TestDemo(t *testing.T) {
-	checkDemoOutput(t, liveDemo(t), `100 MB\n +arrived .* SHA-256 [0-9a-f]{16}… at both ends`, `pe2 +fc00:0:3:e100::/64 +uDT46 +\d{5,} +\d{9}`,
-		`traffic was away for [\d.]+ ms`, `pe1 → q +IPv6 fc00:0:1::1 > fc00:0:3:e100:: `, `q +fc00:0:4:e001::/64 +uA`)
+	checkDemoOutput(t, liveDemo(t), "f001", `100 MB\n +arrived .* SHA-256 [0-9a-f]{16}… at both ends`, `pe2 +fc00:0:3:SID::/64 +uDT46 +\d{5,} +\d{9}`,
+		`traffic was away for [\d.]+ ms`, `pe1 → q +IPv6 fc00:0:1::1 > fc00:0:3:SID:: `, `q +fc00:0:4:e001::/64 +uA`)
 }
 
 func TestDemoWithoutRoot(t *testing.T) {
@@ -66,7 +69,53 @@ func TestDemoWithoutRoot(t *testing.T) {
 	if os.Geteuid() == 0 {
 		demo.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: 65534, Gid: 65534}}
 	}
-	checkDemoOutput(t, demo, "by replay")
+	checkDemoOutput(t, demo, "e100", "by replay")
+}
+
+func TestDemoStays(t *testing.T) {
+	demo := liveDemo(t)
+	demo.Args, demo.Stderr = append(demo.Args, "--stay"), t.Output()
+	output, err := demo.StdoutPipe()
+	if err == nil {
+		err = demo.Start()
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	var pe1 []string
+	for lines := bufio.NewScanner(output); pe1 == nil && lines.Scan(); {
+		pe1 = regexp.MustCompile(`pe1 +(http://127\.0\.0\.1:\d+)/console/#token=(\w+)$`).FindStringSubmatch(lines.Text())
+	}
+	if pe1 == nil {
+		t.Fatalf("the demo ended with %v, and gave no address", demo.Wait())
+	}
+	ctx, cancel := context.WithTimeout(t.Context(), labtest.Patience)
+	defer cancel()
+	shows := func(path, token, pattern string) error {
+		request, _ := http.NewRequestWithContext(ctx, http.MethodGet, pe1[1]+path, nil)
+		request.Header.Set("Authorization", "Bearer "+token)
+		response, err := http.DefaultClient.Do(request)
+		if err != nil {
+			return err
+		}
+		defer response.Body.Close()
+		if body, _ := io.ReadAll(response.Body); !regexp.MustCompile(pattern).Match(body) {
+			return fmt.Errorf("nothing matches %s in %s: %s", pattern, path, body)
+		}
+		return nil
+	}
+	if err := lab.Await(ctx, func() error {
+		return errors.Join(shows("/console/", "", "<title>Segue"), shows("/v1/state/counters", "", `"status":401`),
+			shows("/v1/state/counters", pe1[2], `"no_route":`), shows("/v1/state/policies/to-pe2", pe1[2], `"packets":\d{3}`),
+			shows("/v1/state/sids?vrf=red", pe1[2], `"packets":\d{3}`), shows("/v1/state/fib/red/10.2.0.2", pe1[2], `"source":"ibgp"`))
+	}); err != nil {
+		t.Error(err)
+	}
+	_ = syscall.Kill(-demo.Process.Pid, syscall.SIGINT)
+	rest, _ := io.ReadAll(output)
+	if err := demo.Wait(); err != nil || !strings.Contains(string(rest), "The network is removed") {
+		t.Errorf("the demo ended with %v after %s", err, rest)
+	}
 }
 
 func TestDemoCtrlC(t *testing.T) {

@@ -3,7 +3,7 @@ package demo
 
 import "embed"
 
-// Files holds the routers of the live demo, which run OSPF, in ospf/. Replay runs no
+// Files holds the routers of the live demo, which run OSPF and BGP, in ospf/. Replay runs no
 // protocol, so pe1.yaml, p.yaml and pe2.yaml give it the same VPN with static routes.
 //
 //go:embed *.yaml ospf/*.yaml
