@@ -85,7 +85,7 @@ function showFrame() {
     banners, refusal, main);
 
   let namedAt = -1;
-  const changed = poll(signal, 2000, async () => {
+  const changed = poll(signal, 1000, async () => {
     /** @type {import('./lib/types.js').System} */
     const system = await get('/v1/state/system');
     if (namedAt !== system.revision) {

@@ -22,6 +22,14 @@ export function hasStatus(error, ...statuses) {
   return error instanceof Problem && statuses.includes(error.status);
 }
 
+/**
+ * For catch: lets only 404 pass, which is also the answer about a protocol that is not running.
+ * @param {unknown} error
+ */
+export function absent(error) {
+  if (!hasStatus(error, 404)) throw error;
+}
+
 /** The token lasts as long as the tab, and no other site can make the browser send it. */
 export const session = {
   admin: false,

@@ -40,15 +40,15 @@ export function hunks(before, after) {
  */
 export function unified(before, after, around) {
   const changes = hunks(before, after);
-  /** @param {number} from @param {number} to */
-  const unchanged = (from, to) => {
-    const lines = before.slice(from, to).map((line) => ` ${line}`), first = from ? around : 0, last = to < before.length ? around : 0;
+  /** @param {Hunk | undefined} above @param {Hunk | undefined} below */
+  const between = (above, below) => {
+    const lines = before.slice(above?.end, below?.start).map((line) => ` ${line}`), first = above ? around : 0, last = below ? around : 0;
     return lines.length > first + last + 1 ? [...lines.slice(0, first), ' …', ...lines.slice(lines.length - last)] : lines;
   };
-  return changes.flatMap(({start, end, lines}, i) => [
-    ...i ? [] : unchanged(0, start),
-    ...before.slice(start, end).map((line) => `-${line}`), ...lines.map((line) => `+${line}`),
-    ...unchanged(end, changes[i + 1]?.start ?? before.length),
+  return changes.flatMap((hunk, i) => [
+    ...i ? [] : between(undefined, hunk),
+    ...before.slice(hunk.start, hunk.end).map((line) => `-${line}`), ...hunk.lines.map((line) => `+${line}`),
+    ...between(hunk, changes[i + 1]),
   ]);
 }
 

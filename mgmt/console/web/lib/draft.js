@@ -6,7 +6,7 @@ import {yamlLines} from './yaml.js';
 /** @typedef {{list: string, filter: string}} Scope Without a list, the whole configuration. */
 /** @typedef {{scope: Scope, revision: number, base: string, text: string}} Draft Base is the text at that revision. */
 
-export const sections = ['srv6', 'limits', 'ospf'];
+export const sections = ['srv6', 'limits', 'ospf', 'bgp'];
 export const lists = ['vrfs', 'bridges', 'interfaces', 'neighbors', 'routes', 'locators', 'sids', 'policies'];
 
 // A browser edits no more than this with ease.

@@ -10,9 +10,9 @@ import {button} from './widgets.js';
 /** @typedef {{a: string, b: string, costs: Set<number>, lane: number}} Line A link, or a router's attachment to a broadcast network. */
 /** @typedef {{edges: Edge[], stops: import('./route.js').Stop[], selected: string}} Marks */
 
-// The pixels that a hop must take for all names to be shown, and for costs and locators too.
-const roomForNames = 56, roomForDetails = 120, longestHop = 380;
-const longestLabel = 24, mostZoom = 30, laneWidth = 26;
+// The pixels that a hop must take for all names to be shown, for costs, and for locators.
+const roomForNames = 56, roomForCosts = 110, roomForLocators = 190, longestHop = 380;
+const longestLabel = 16, mostZoom = 30, laneWidth = 26;
 
 /**
  * Returns the lines that an edge runs along, each with a key that both directions share.
@@ -148,14 +148,14 @@ export class Drawing {
       const low = Math.min(...values), high = Math.max(...values);
       return {middle: (low + high) / 2, hop: Math.min(longestHop, Math.max(1, room) / (high - low))};
     };
-    const across = fit(points.map((p) => p.x), width * 0.9 - 80), down = fit(points.map((p) => p.y), height * 0.9 - 100);
+    const across = fit(points.map((p) => p.x), width * 0.92 - 70), down = fit(points.map((p) => p.y), height * 0.84 - 50);
     const hop = Math.min(across.hop, down.hop), mostStretch = 1.7;
     const scale = (/** @type {{hop: number}} */ axis) => Math.min(axis.hop, hop * mostStretch) * camera.zoom;
     return {hop: hop * camera.zoom, place: (/** @type {string} */ id) => {
       const {x, y} = turn(this.places.get(id) ?? {x: 0, y: 0});
       return {
         x: Math.round(width / 2 + camera.x + (x - across.middle) * scale(across)),
-        y: Math.round(height / 2 - 10 + camera.y + (y - down.middle) * scale(down)),
+        y: Math.round(height / 2 + camera.y + (y - down.middle) * scale(down)),
       };
     }};
   }
@@ -166,7 +166,10 @@ export class Drawing {
     const {hop, place} = this.projection(), radius = Math.max(4, Math.min(22, Math.round(hop / 6)));
     const legs = new Map(marks.edges.flatMap(legsOf).map((leg) => [`${leg.key} ${leg.a}`, leg]));
     const crossed = new Set(marks.edges.flatMap(({from, to}) => [from, to]));
-    const curveOf = (/** @type {Line} */ line) => curve(place(line.a), place(line.b), line.lane);
+    const middle = {x: this.element.clientWidth / 2 + this.camera.x, y: this.element.clientHeight / 2 + this.camera.y};
+    const marked = new Set([network.topology.self, marks.selected, ...marks.stops.map((stop) => stop.router)]);
+    const markedLast = [...this.places.keys()].sort((a, b) => Number(marked.has(a)) - Number(marked.has(b)));
+    const curveOf = (/** @type {Line} */ line) => curve(place(line.a), place(line.b), line.lane, middle);
     patch(this.canvas,
       svg('g', {}, [...this.lines.values()].map((line) => svg('path', {class: 'link', d: curveOf(line).d}))),
       svg('g', {}, [...legs.values()].map(({key, a, b}) => {
@@ -176,18 +179,25 @@ export class Drawing {
           transform: `translate(${bend.middle.x} ${bend.middle.y}) rotate(${bend.degrees + (line.a === a ? 0 : 180)}) scale(${size})`,
         }));
       })),
-      svg('g', {}, hop >= roomForDetails &&
+      svg('g', {}, hop >= roomForCosts &&
         [...this.lines.values()].map((line) => svg('text', {class: 'cost', ...curveOf(line).beside}, [...line.costs].join(' / ')))),
-      svg('g', {}, [...this.places.keys()].map((id) => {
+      svg('g', {}, markedLast.map((id) => {
         const {x, y} = place(id);
         if (!network.routers.has(id)) return svg('rect', {class: 'lan', x: x - 5, y: y - 5, width: 10, height: 10}, svg('title', {}, `Network ${id}`));
-        return this.router(network, id, {x, y}, {hop, radius, crossed: crossed.has(id)});
+        const topmost = network.edgesFrom.get(id)?.every((edge) => place(edge.network ?? edge.to).y > y - radius) && y < middle.y - radius;
+        return this.router(network, id, {x, y}, {hop, radius, crossed: crossed.has(id), named: marked.has(id) || hop >= roomForNames, topmost});
       })));
   }
 
-  /** @param {Network} network @param {string} id @param {Point} at @param {{hop: number, radius: number, crossed: boolean}} look */
-  router(network, id, {x, y}, {hop, radius, crossed}) {
-    const router = network.routers.get(id), name = network.name(id);
+  /**
+   * A topmost router has its label above it, clear of its links.
+   * @param {Network} network @param {string} id @param {Point} at
+   * @param {{hop: number, radius: number, crossed: boolean, named: boolean, topmost?: boolean}} look
+   */
+  router(network, id, {x, y}, {hop, radius, crossed, named, topmost}) {
+    const router = network.routers.get(id), name = network.name(id), locator = hop >= roomForLocators && router?.locators?.[0].prefix;
+    const label = name.length > longestLabel ? `${name.slice(0, longestLabel - 1)}…` : name;
+    const labelY = topmost ? -radius - (locator ? 28 : 12) : radius + 20;
     const numbers = this.marks.stops.flatMap((stop, i) => stop.router === id ? [i + 1] : []);
     const states = {self: id === network.topology.self, selected: id === this.marks.selected, stop: numbers.length > 0, crossed, remote: !router?.areas.length};
     const classes = Object.entries(states).flatMap(([state, holds]) => holds ? [state] : []);
@@ -196,22 +206,22 @@ export class Drawing {
       svg('circle', {class: 'halo', r: radius + 6}),
       svg('circle', {class: 'body', r: radius}),
       radius >= 11 && svg('path', {class: 'glyph', d: 'M-9-4H8M4-8l4 4-4 4M9 4H-8M-4 0l-4 4 4 4', transform: `scale(${radius / 21})`}),
-      (hop >= roomForNames || states.self || states.selected || states.stop) &&
-        svg('text', {class: 'name', y: radius + 20}, name.length > longestLabel ? `${name.slice(0, longestLabel - 1)}…` : name),
-      hop >= roomForDetails && svg('text', {class: 'locator', y: radius + 36}, router?.locators?.[0].prefix),
-      states.stop && svg('g', {class: 'number', transform: `translate(${radius * 0.7 + 4} ${-radius * 0.7 - 4})`},
+      named && svg('text', {class: 'name', y: labelY}, label),
+      locator && svg('text', {class: 'locator', y: labelY + 16}, locator),
+      states.stop && svg('g', {class: 'number', transform: `translate(${radius * 0.8 + 6} ${-radius * 0.5 - 4})`},
         svg('circle', {r: 10}), svg('text', {y: 4}, numbers[0], numbers.length > 1 && '+')));
   }
 }
 
 /**
- * Bends parallel links apart.
- * @param {Point} a @param {Point} b @param {number} lane
+ * Bends parallel links apart. A single link has its label on the side away from the picture's middle.
+ * @param {Point} a @param {Point} b @param {number} lane @param {Point} middle
  */
-function curve(a, b, lane) {
+function curve(a, b, lane, middle) {
   const angle = Math.atan2(b.y - a.y, b.x - a.x);
   const aside = (/** @type {number} */ by) => ({x: Math.round((a.x + b.x) / 2 + by * Math.sin(angle)), y: Math.round((a.y + b.y) / 2 - by * Math.cos(angle))});
-  const control = aside(2 * lane * laneWidth), label = aside(lane * laneWidth + (lane < 0 ? -20 : 20));
+  const outward = ((a.x + b.x) / 2 - middle.x) * Math.sin(angle) - ((a.y + b.y) / 2 - middle.y) * Math.cos(angle);
+  const control = aside(2 * lane * laneWidth), label = aside(lane * laneWidth + ((lane || outward) < 0 ? -20 : 20));
   return {
     d: `M${a.x} ${a.y}Q${control.x} ${control.y} ${b.x} ${b.y}`,
     middle: aside(lane * laneWidth), beside: {x: label.x, y: label.y + 4}, degrees: Math.round(angle * 180 / Math.PI),

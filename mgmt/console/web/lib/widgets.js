@@ -67,10 +67,10 @@ export const share = (part) => [h('meter', {value: part, 'aria-hidden': 'true'})
 /** @param {number[]} history Oldest first. */
 export function sparkline(history) {
   const width = 59, height = 20, peak = Math.max(1, ...history) * 1.15;
-  const step = width / Math.max(9, history.length - 1), left = width - step * (history.length - 1);
-  const points = history.map((value, i) => `${(left + i * step).toFixed(1)},${(height - 1 - value / peak * (height - 2)).toFixed(1)}`).join(' ');
+  const step = width / Math.max(1, history.length - 1);
+  const points = history.map((value, i) => `${(i * step).toFixed(1)},${(height - 1 - value / peak * (height - 2)).toFixed(1)}`).join(' ');
   return svg('svg', {class: 'spark', viewBox: `0 0 ${width} ${height}`, preserveAspectRatio: 'none', 'aria-hidden': 'true'},
-    history.length > 1 && [svg('polygon', {points: `${left},${height} ${points} ${width},${height}`}), svg('polyline', {points})]);
+    history.length > 1 && [svg('polygon', {points: `0,${height} ${points} ${width},${height}`}), svg('polyline', {points})]);
 }
 
 /**

@@ -32,7 +32,10 @@ export function showConfig(context) {
   const list = h('select', {name: 'part', 'aria-label': 'Part to edit'},
     option('', 'Whole configuration'), [...sections, ...lists].map((name) => option(name)));
   const filter = textInput({name: 'filter', placeholder: 'Filter, such as vrf=red', 'aria-label': 'Filter'});
-  const open = () => attempt(() => load({list: list.value, filter: filter.value}));
+  const open = () => attempt(() => {
+    rest();
+    return load({list: list.value, filter: filter.value});
+  });
   const reviewButton = button('Review changes', () => attempt(review), {class: 'primary'}), discardButton = button('Discard', open);
   context.root.append(
     h('section', {class: 'card'}, h('div', {class: 'card-head'}, form({class: 'filters', change: open}, open, list, filter), status), editor.element,
@@ -61,12 +64,12 @@ export function showConfig(context) {
     update();
   }
 
+  let loading = 0;
   /** @param {import('../lib/draft.js').Scope} scope */
   async function load(scope) {
-    const before = draft, next = await readDraft(scope);
-    if (edited() && draft !== before || context.signal.aborted) return undefined; // typed meanwhile
+    const mine = ++loading, before = draft, next = await readDraft(scope);
+    if (mine !== loading || edited() && draft !== before || context.signal.aborted) return undefined;
     adopt(next);
-    rest();
     return next ? undefined : notice('warn', 'The configuration is too large to edit as one text. Choose a part of it.');
   }
 
@@ -119,7 +122,7 @@ export function showConfig(context) {
     const {revision, summary} = await writeDraft(reviewed, terms);
     adopt({...reviewed, base: reviewed.text}); // if it cannot be read back now, the next refresh does that
     context.changed();
-    adopt(await readDraft(reviewed.scope).catch(() => draft));
+    await load(reviewed.scope).catch(() => {});
     hurry();
     return notice('good', `Applied as revision ${revision}: ${summary}.`);
   }
@@ -144,7 +147,7 @@ export function showConfig(context) {
   rest();
   adopt(edited() ? draft : undefined);
   let seen = -1;
-  const hurry = context.poll(3000, async () => {
+  const hurry = context.poll(1000, async () => {
     /** @type {{revision: number, items: import('../lib/types.js').Commit[]}} */
     const {revision, items} = await get('/v1/history');
     patch(commits, items.slice(-historyShown).reverse().map((commit) => h('li', {},

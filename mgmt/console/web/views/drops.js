@@ -8,7 +8,7 @@ import {card, empty, scaled, share, sparkline, table, whole} from '../lib/widget
 /** @param {import('../lib/types.js').Context} context */
 export function showDrops(context) {
   const reasons = h('div', {}, empty('Loading…')), devices = h('div', {}, empty('Loading…')), meter = new Meter();
-  context.root.append(card('Drops by reason', reasons), card('Lost by devices, before or after the lcores', devices));
+  context.root.append(card('Drops by reason', reasons), card('Lost by devices', devices));
 
   /** @type {Record<string, string> | undefined} */
   let meanings;

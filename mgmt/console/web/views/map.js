@@ -1,6 +1,6 @@
 // The OSPFv3 topology, with a policy's path drawn on it.
 
-import {get, hasStatus, queryString} from '../lib/api.js';
+import {absent, get, queryString} from '../lib/api.js';
 import {fill, h, patch} from '../lib/dom.js';
 import {Drawing} from '../lib/drawing.js';
 import {Network} from '../lib/route.js';
@@ -9,11 +9,7 @@ import {badge, card, counted, empty, option, table} from '../lib/widgets.js';
 /** @typedef {import('../lib/types.js').Policy} Policy */
 
 const mostChoices = 500;
-
-/** @param {unknown} error */
-function absent(error) {
-  if (!hasStatus(error, 404)) throw error;
-}
+const tunnelPrefix = 'bgp~'; // of the policies that BGP makes
 
 /** @param {import('../lib/types.js').Context} context */
 export function showMap({root, signal, parameters, poll}) {
@@ -51,7 +47,8 @@ export function showMap({root, signal, parameters, poll}) {
     if (!picture.isConnected) fill(root, picture, side);
     const ways = (policy?.paths ?? []).map((path) => ({path, ...known.follow(path.segments)})), active = ways.filter(({path}) => path.active);
     drawing.show(known, {edges: active.flatMap((way) => way.edges), stops: active[0]?.stops ?? [], selected});
-    patch(summary, `${counted(nodes.length, 'router')} · ${counted(drawing.lines.size, 'link')}`);
+    const links = new Set([...drawing.lines].map(([key, {a, b}]) => [a, b].find((end) => !known.routers.has(end)) ?? key)); // a broadcast network is one
+    patch(summary, `${counted(nodes.length, 'router')} · ${counted(links.size, 'link')}`);
     const choices = [...new Set([...names, chosen ?? ''])].filter(Boolean);
     patch(policyChoice, option('', names.length ? 'None' : 'This router has none'), choices.map((name) => option(name)));
     patch(routerChoice, nodes.map(({id}) => option(id, known.name(id))).sort((a, b) => a.text.localeCompare(b.text, 'en', {numeric: true})));
@@ -62,7 +59,7 @@ export function showMap({root, signal, parameters, poll}) {
   }
 
   let last = '';
-  const hurry = poll(2000, async () => {
+  const hurry = poll(1000, async () => {
     /** @type {import('../lib/types.js').Topology | undefined} */
     const topology = await get('/v1/state/ospf/topology').catch(absent);
     if (!topology?.nodes.length) {
@@ -74,7 +71,7 @@ export function showMap({root, signal, parameters, poll}) {
     /** @type {import('../lib/types.js').Page<Policy>} */
     const {items} = await get('/v1/state/policies', {limit: mostChoices});
     names = items.map(({name}) => name);
-    const asked = chosen = chosen ?? names[0];
+    const asked = chosen = chosen ?? names.find((name) => !name.startsWith(tunnelPrefix)) ?? names[0];
     policy = items.find(({name}) => name === asked) ?? (asked ? await get(`/v1/state/policies/${encodeURIComponent(asked)}`).catch(absent) : undefined);
     const state = JSON.stringify([topology, names, asked, policy?.paths]);
     if (state === last) return;
