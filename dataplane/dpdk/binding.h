@@ -34,6 +34,9 @@ struct segue_sockets {
 
 extern __thread struct segue_sockets *segue_noting;
 
+// memif.c
+void segue_close_unused_listeners(void);
+
 // afpacket.c: a second view of the rings of one socket of DPDK's af_packet driver.
 struct segue_rings {
 	int socket;

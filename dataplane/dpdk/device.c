@@ -62,7 +62,9 @@ int segue_close(uint16_t port)
 	uint16_t sibling;
 	RTE_ETH_FOREACH_DEV_OF(sibling, info.device)
 		rte_eth_dev_close(sibling);
-	return rte_dev_remove(info.device);
+	result = rte_dev_remove(info.device);
+	segue_close_unused_listeners();
+	return result;
 }
 
 // Some NICs know only a few sizes of buffer, and use less than they are given.

@@ -1,0 +1,40 @@
+package forwarder
+
+import (
+	"fmt"
+	"os"
+	"testing"
+
+	"segue/dataplane/control"
+	"segue/internal/lab"
+)
+
+func TestClosedMemifPortsLeaveNoDescriptor(t *testing.T) {
+	r := newRig(t, control.Options{NoHugepages: true}, nil)
+	peer := newRig(t, control.Options{NoHugepages: true}, nil)
+	open := func(r *rig, device string) int {
+		port, err := r.OpenPort(control.PortSpec{Device: device})
+		r.must(err)
+		return port.Number
+	}
+	descriptors := func() [2]int {
+		return [2]int{len(lab.Descriptors(r.Info().PID)), len(lab.Descriptors(peer.Info().PID))}
+	}
+	before := descriptors()
+	for _, device := range []string{"memif:" + r.socket("a"), fmt.Sprintf("memif:segue-test-%d,socket-abstract=yes", os.Getpid())} {
+		for range 3 {
+			// The socket must outlast the first of its two ports.
+			first, second := open(r, device), open(r, device+",id=1")
+			r.must(r.ClosePort(first))
+			client := open(peer, device+",id=1,role=client")
+			r.await(func() error {
+				ports, err := r.Ports()
+				r.must(err)
+				return expect("the link", ports[0].Up, true)
+			})
+			r.must(r.ClosePort(second))
+			r.must(peer.ClosePort(client))
+			r.await(func() error { return expect("descriptors of the server and the client", descriptors(), before) })
+		}
+	}
+}
