@@ -6,6 +6,8 @@ import "C"
 import (
 	"fmt"
 	"os"
+	"slices"
+	"strconv"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -33,4 +35,23 @@ func closeXDPSocket(fd int) {
 		}
 	}
 	_ = unix.Close(fd)
+}
+
+// bpfDescriptors lists the process's open BPF programs and maps, but for some.
+func bpfDescriptors(except []int) (fds []int) {
+	entries, _ := os.ReadDir("/proc/self/fd")
+	for _, entry := range entries {
+		if target, _ := os.Readlink("/proc/self/fd/" + entry.Name()); target == "anon_inode:bpf-prog" || target == "anon_inode:bpf-map" {
+			fd, _ := strconv.Atoi(entry.Name())
+			fds = append(fds, fd)
+		}
+	}
+	return slices.DeleteFunc(fds, func(fd int) bool { return slices.Contains(except, fd) })
+}
+
+// closeBPFDescriptors closes all but some. libxdp leaves a few open for each device, of which it opens one as it removes the program.
+func closeBPFDescriptors(except []int) {
+	for _, fd := range bpfDescriptors(except) {
+		_ = unix.Close(fd)
+	}
 }

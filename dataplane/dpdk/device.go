@@ -27,6 +27,7 @@ type Device struct {
 	queues     []C.struct_segue_queue // in C memory
 	sockets    []packetSocket         // af_packet only
 	xdpSockets []C.int
+	xdpObjects []int // descriptors of BPF programs and maps
 }
 
 // Setup is how a device is configured, once.
@@ -85,6 +86,10 @@ func (d *Device) Configure(setup Setup) error {
 			d.queues[i].rings = d.sockets[i].rings
 		}
 	}
+	if setup.Pool.Class == Paged {
+		others := bpfDescriptors(nil)
+		defer func() { d.xdpObjects = bpfDescriptors(others) }()
+	}
 	var sockets C.struct_segue_sockets
 	err := check(C.segue_configure(d.port, C.struct_segue_setup{
 		rx_queues: C.uint16_t(setup.RxQueues), tx_queues: C.uint16_t(setup.TxQueues),
@@ -129,6 +134,9 @@ func (d *Device) Stop() error {
 
 // Close stops and detaches the device.
 func (d *Device) Close() error {
+	if d.Driver == "net_af_xdp" {
+		defer closeBPFDescriptors(bpfDescriptors(d.xdpObjects))
+	}
 	err := d.Stop()
 	for _, socket := range d.sockets {
 		C.segue_rings_unmap(socket.rings)

@@ -38,6 +38,9 @@ func Init(hugepages bool) error {
 		"--allow", "0000:00:00.0"} // the host bridge: a list that allows no NIC
 	if hugepages {
 		arguments = append(arguments, "--in-memory", "--single-file-segments", "-m", strconv.Itoa(HeapBytes>>20))
+		if vfioLacksIOMMU() { // the EAL would take the groups that VFIO makes up for an IOMMU's
+			arguments = append(arguments, "--iova-mode", "pa")
+		}
 	} else {
 		arguments = append(arguments, "--no-huge", "--no-shconf", "--iova-mode", "va", "-m", strconv.Itoa(sparseHeapBytes>>20))
 	}

@@ -65,6 +65,12 @@ func FreeHugepageBytes() (total int64) {
 	return total
 }
 
+// vfioLacksIOMMU reports whether this process may open a device that VFIO has without an IOMMU.
+func vfioLacksIOMMU() bool {
+	groups, _ := filepath.Glob("/dev/vfio/noiommu-*")
+	return len(groups) > 0 && unix.Access(groups[0], unix.W_OK) == nil
+}
+
 func readNumber(path string) int64 {
 	text, _ := os.ReadFile(path)
 	number, _ := strconv.ParseInt(strings.TrimSpace(string(text)), 10, 64)

@@ -1,5 +1,7 @@
 // The memif driver frees a server's socket with its last port, but neither closes the
 // descriptor nor takes back its handler, which then points at freed memory.
+#define ALLOW_EXPERIMENTAL_API // interrupt handles are that in DPDK 22.11, and internal later
+#define ALLOW_INTERNAL_API
 #include "binding.h"
 
 #include <dlfcn.h>

@@ -38,3 +38,16 @@ func TestClosedMemifPortsLeaveNoDescriptor(t *testing.T) {
 		}
 	}
 }
+
+func TestClosedLinuxPortsLeaveNoDescriptor(t *testing.T) {
+	w := newWired(t, control.Options{NoHugepages: true})
+	w.must(w.lab.Node("r").SetMTU("out", 1500))
+	w.must(w.lab.Node("b").SetMTU("eth", 1500))
+	before := len(lab.Descriptors(w.Info().PID))
+	for _, device := range []string{"af_packet:out", "af_xdp:out", "tap:t0"} {
+		port, err := w.OpenPort(control.PortSpec{Device: device})
+		w.must(err)
+		w.must(w.ClosePort(port.Number))
+		w.await(func() error { return expect("descriptors after "+device, len(lab.Descriptors(w.Info().PID)), before) })
+	}
+}
