@@ -37,6 +37,7 @@ type Guest struct {
 	mu      sync.Mutex // one script at a time
 	channel *os.File
 	answers *bufio.Reader
+	monitor monitor
 }
 
 // Boot starts a guest, and returns once it runs scripts. Its NICs are named and down.
@@ -66,16 +67,18 @@ func (g *Guest) start(ctx context.Context, kernel Kernel, options Options) error
 		return err
 	}
 	defer console.Close()
-	ends, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
-	if err != nil {
-		return os.NewSyscallError("socketpair", err)
+	var farChannel, farMonitor *os.File
+	if g.channel, farChannel, err = socketPair("the guest's channel"); err != nil {
+		return err
 	}
-	g.channel = os.NewFile(uintptr(ends[0]), "the guest's channel")
+	defer farChannel.Close()
+	if g.monitor.file, farMonitor, err = socketPair("QEMU's monitor"); err != nil {
+		return err
+	}
+	defer farMonitor.Close()
 	g.answers = bufio.NewReader(g.channel)
-	farEnd := os.NewFile(uintptr(ends[1]), "QEMU's channel")
-	defer farEnd.Close()
 
-	command := options.command(kernel, initramfs, farEnd)
+	command := options.command(kernel, initramfs, farChannel, farMonitor)
 	command.Stdout, command.Stderr = console, console
 	// The guest does not outlive its owner, even if that is killed.
 	command.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
@@ -88,6 +91,14 @@ func (g *Guest) start(ctx context.Context, kernel Kernel, options Options) error
 		close(g.exited)
 	}()
 	return nil
+}
+
+func socketPair(name string) (near, far *os.File, err error) {
+	ends, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
+	if err != nil {
+		return nil, nil, os.NewSyscallError("socketpair", err)
+	}
+	return os.NewFile(uintptr(ends[0]), name), os.NewFile(uintptr(ends[1]), name), nil
 }
 
 // Run runs a script with `sh -e` as root, and returns its output and errors together. Only /run
@@ -127,9 +138,8 @@ func (g *Guest) Close() error {
 		_ = g.process.Kill()
 		<-g.exited
 	}
-	if g.channel != nil {
-		g.channel.Close()
-	}
+	g.channel.Close() // either may be nil
+	g.monitor.file.Close()
 	return os.RemoveAll(g.dir)
 }
 

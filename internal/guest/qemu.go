@@ -37,7 +37,7 @@ type NIC struct {
 	Model string // default virtio-net-pci; another keeps no name, and needs its driver in Modules
 }
 
-func (o Options) command(kernel Kernel, initramfs string, channel *os.File) *exec.Cmd {
+func (o Options) command(kernel Kernel, initramfs string, channel, monitor *os.File) *exec.Cmd {
 	command := exec.Command(qemu, "-nodefaults", "-no-user-config", "-no-reboot", "-display", "none", "-serial", "stdio",
 		"-machine", "q35", "-accel", "tcg", "-cpu", "max",
 		"-smp", strconv.Itoa(cmp.Or(o.CPUs, 1)), "-m", strconv.Itoa(cmp.Or(o.MemoryMB, 512)),
@@ -52,6 +52,7 @@ func (o Options) command(kernel Kernel, initramfs string, channel *os.File) *exe
 	add("-virtfs", "local,path=/,mount_tag=root,security_model=none,readonly=on,multidevs=remap")
 	add("-chardev", fmt.Sprintf("socket,id=channel,fd=%d", pass(channel)),
 		"-device", "virtio-serial-pci", "-device", "virtserialport,chardev=channel")
+	add("-chardev", fmt.Sprintf("socket,id=monitor,fd=%d", pass(monitor)), "-mon", "chardev=monitor,mode=control")
 	for i, nic := range o.NICs {
 		add("-netdev", fmt.Sprintf("tap,id=nic%d,fd=%d", i, pass(nic.TAP)),
 			"-device", fmt.Sprintf("%s,netdev=nic%d,mac=%s,romfile=", cmp.Or(nic.Model, "virtio-net-pci"), i, nic.MAC))

@@ -38,7 +38,7 @@ func (m *Machine) Bind(names []string, options BindOptions) (plan Plan, faults e
 	}
 	if slices.ContainsFunc(leaving, func(n NIC) bool { return n.Group == "" }) && !m.allowsNoIOMMU() {
 		plan = append(plan, Step{Text: "let VFIO work without an IOMMU",
-			do: func() error { return m.write("Y", noIOMMUSwitch) }, undo: m.forbidNoIOMMU})
+			do: m.allowNoIOMMU, undo: m.forbidNoIOMMU})
 	}
 	for _, nic := range nics {
 		switch {
@@ -64,6 +64,13 @@ func (m *Machine) named(names []string) ([]NIC, error) {
 
 func (m *Machine) allowsNoIOMMU() bool {
 	return m.read(noIOMMUSwitch) == "Y" || !m.exists(noIOMMUSwitch) && slices.Contains(strings.Fields(m.read("proc/cmdline")), noIOMMUOption)
+}
+
+func (m *Machine) allowNoIOMMU() error {
+	if !m.exists(noIOMMUSwitch) {
+		return errors.New("this kernel is built without CONFIG_VFIO_NOIOMMU: use af_packet")
+	}
+	return m.write("Y", noIOMMUSwitch)
 }
 
 func (m *Machine) forbidNoIOMMU() error {

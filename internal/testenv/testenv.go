@@ -28,6 +28,18 @@ func NeedCommand(t testing.TB, name string) string {
 	return path
 }
 
+// Segue builds the segue program, and returns its path.
+func Segue(t testing.TB) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "segue")
+	build := exec.Command("go", "build", "-o", path, "segue/app/segue")
+	build.Env = append(os.Environ(), "CGO_CFLAGS_ALLOW=-include|rte_config.h")
+	if output, err := build.CombinedOutput(); err != nil {
+		t.Fatalf("build segue: %v\n%s", err, output)
+	}
+	return path
+}
+
 // Shared returns the path of a file in the folder "shared" beside the
 // repository, and ends the test if it is not there.
 func Shared(t testing.TB, name string) string {
