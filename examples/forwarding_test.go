@@ -109,7 +109,9 @@ func TestScalingOut(t *testing.T) {
 	const flows = 1000
 	flowsOfGW1 := func() (count int) {
 		for port := range uint16(flows) {
-			packet := func(ttl uint8) craft.Layer { return craft.IPv4("10.1.0.2", "10.2.0.2", ttl, craft.UDP(1024+port, 5000, 40)) }
+			packet := func(ttl uint8) craft.Layer {
+				return craft.IPv4("10.1.0.2", "10.2.0.2", ttl, craft.UDP(1024+port, 5000, 40))
+			}
 			gateway := "gw2"
 			if got := n.send("pe1:cust0", packet(64)); len(got) > 1 && got[1].port == "spine:gw1" {
 				gateway = "gw1"

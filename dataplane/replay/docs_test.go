@@ -1,7 +1,6 @@
 package replay_test
 
 import (
-	"fmt"
 	"os"
 	"slices"
 	"strconv"
@@ -9,17 +8,16 @@ import (
 	"testing"
 
 	"segue/dataplane/replay"
-	"segue/internal/drop"
 	"segue/internal/srv6"
 )
 
-// behaviorsPage returns the page, its example router, and the cells of its tables' rows by their first cell.
-func behaviorsPage(t *testing.T) (page, router string, rows map[string][]string) {
+// behaviorsPage returns the page's example router, and the cells of its tables' rows by their first cell.
+func behaviorsPage(t *testing.T) (router string, rows map[string][]string) {
 	text, err := os.ReadFile("../../docs/behaviors.md")
 	if err != nil {
 		t.Fatal(err)
 	}
-	page, rows = string(text), map[string][]string{}
+	page, rows := string(text), map[string][]string{}
 	for line := range strings.Lines(page) {
 		if cells := strings.Split(strings.TrimSpace(line), "|"); len(cells) > 2 {
 			for i := range cells {
@@ -28,7 +26,7 @@ func behaviorsPage(t *testing.T) (page, router string, rows map[string][]string)
 			rows[cells[1]] = cells[2 : len(cells)-1]
 		}
 	}
-	return page, firstExample(page), rows
+	return firstExample(page), rows
 }
 
 // numbers expands "1–4, 28".
@@ -48,7 +46,7 @@ func numbers(cell string) (all []uint16) {
 }
 
 func TestEachBehaviorHasARowWithItsCodePointsAndAnExampleThatLoads(t *testing.T) {
-	_, router, rows := behaviorsPage(t)
+	router, rows := behaviorsPage(t)
 	pops := []srv6.Flavors{0, srv6.PSP, srv6.USP, srv6.PSP | srv6.USP, srv6.USD, srv6.PSP | srv6.USD, srv6.USP | srv6.USD, srv6.PSP | srv6.USP | srv6.USD}
 	for _, name := range srv6.BehaviorNames() {
 		t.Run(name, func(t *testing.T) {
@@ -82,7 +80,7 @@ func TestEachBehaviorHasARowWithItsCodePointsAndAnExampleThatLoads(t *testing.T)
 }
 
 func TestEachHeadendHasAnExampleThatLoads(t *testing.T) {
-	_, router, rows := behaviorsPage(t)
+	router, rows := behaviorsPage(t)
 	for _, name := range srv6.HeadendNames() {
 		if len(rows[name]) != 2 {
 			t.Fatalf("%s has no row", name)
@@ -90,15 +88,6 @@ func TestEachHeadendHasAnExampleThatLoads(t *testing.T) {
 		policy, err := newRouter(t, router+"  - "+rows[name][1], replay.Options{}).Tables.Policy("p")
 		if err != nil || policy.Headend != name {
 			t.Errorf("the example for %s gave %+v: %v", name, policy, err)
-		}
-	}
-}
-
-func TestThePageExplainsEachDropReason(t *testing.T) {
-	page, _, _ := behaviorsPage(t)
-	for reason := drop.None + 1; reason < drop.Count; reason++ {
-		if row := fmt.Sprintf("| `%v` | %s |", reason, reason.Explain()); !strings.Contains(page, row) {
-			t.Errorf("the page lacks %s", row)
 		}
 	}
 }

@@ -21,5 +21,5 @@ func TestDocsListTheDropReasons(t *testing.T) {
 	for reason := drop.None + 1; reason < drop.Count; reason++ {
 		rows = append(rows, []string{"`" + reason.String() + "`", reason.Explain()})
 	}
-	manual.Check(t, "observing.md", "drop reasons", manual.Table(rows))
+	manual.Check(t, "behaviors.md", "drop reasons", manual.Table(rows))
 }
