@@ -74,6 +74,18 @@ func (s *speaker) removePeer(ctx context.Context, peer Peer) error {
 	return s.server.DeletePeer(ctx, &api.DeletePeerRequest{Address: peer.Address.String()})
 }
 
+// resetPeer tells the peer that it is reset, where removing it alone would say that it is gone for good (RFC 4486).
+// It is then made anew, as GoBGP would keep it idle for half a minute.
+func (s *speaker) resetPeer(ctx context.Context, peer Peer) error {
+	if err := s.server.ResetPeer(ctx, &api.ResetPeerRequest{Address: peer.Address.String()}); err != nil {
+		return err
+	}
+	for begun := time.Now(); s.isEstablished(ctx, peer.Address) && time.Since(begun) < time.Second; {
+		time.Sleep(2 * time.Millisecond)
+	}
+	return errors.Join(s.removePeer(ctx, peer), s.addPeer(ctx, peer))
+}
+
 func (s *speaker) describe(peer Peer) *api.Peer {
 	described := &api.Peer{
 		// The controller looks for AS loops: GoBGP would not report that such a route has replaced a good one.

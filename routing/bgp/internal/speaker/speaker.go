@@ -81,7 +81,7 @@ func (s *speaker) obey(ctx context.Context, command *Command) error {
 	}
 	for _, address := range command.Reset {
 		if peer, known := s.peers[address]; known {
-			if err := errors.Join(s.removePeer(ctx, peer), s.addPeer(ctx, peer)); err != nil {
+			if err := s.resetPeer(ctx, peer); err != nil {
 				return fmt.Errorf("reset %s: %w", address, err)
 			}
 		}
