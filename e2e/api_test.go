@@ -1,12 +1,10 @@
 package e2e
 
 import (
-	"bufio"
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/json"
 	"fmt"
-	"io"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -175,32 +173,11 @@ func TestStateIsPagedAndFiltered(t *testing.T) {
 	}
 }
 
-// watchStream opens a stream, and returns a function that waits for its next line with a text.
-func (n *network) watchStream(r *lab.Router, path string) (expect func(text string), body io.Closer) {
-	n.T.Helper()
-	request, err := http.NewRequestWithContext(n.Deadline(), "GET", "http://localhost"+path, nil)
-	n.Must(err)
-	response, err := r.HTTP.Do(request)
-	n.Must(err)
-	lines := bufio.NewScanner(response.Body)
-	expect = func(text string) {
-		n.T.Helper()
-		for lines.Scan() {
-			if strings.Contains(lines.Text(), text) {
-				return
-			}
-		}
-		n.T.Fatalf("%s has ended without %s: %v", path, text, lines.Err())
-	}
-	expect("event: ready")
-	return expect, response.Body
-}
-
 func TestEvents(t *testing.T) {
 	t.Parallel()
 	n, h1, h2 := newTwoHosts(t)
 	r := n.RunRouter("r", twoSubnets)
-	expect, _ := n.watchStream(r, "/v1/events")
+	expect, _ := n.WatchStream(r, "/v1/events")
 	n.Ping(h1, "10.2.0.2")
 	expect(`"kind":"neighbor","up":true,"name":"e2","address":"10.2.0.2"`)
 	n.Call(r, "PUT", "/v1/vrfs/red?confirm=1h", "{}")
@@ -212,7 +189,7 @@ func TestEvents(t *testing.T) {
 
 	streams := 1
 	for ; streams < 32; streams++ {
-		n.watchStream(r, "/v1/events?kind=link")
+		n.WatchStream(r, "/v1/events?kind=link")
 	}
 	n.Refuses(r, http.StatusTooManyRequests, "GET", "/v1/events", "")
 }

@@ -70,7 +70,7 @@ func TestWatchesEndWithTheirClient(t *testing.T) {
 	t.Parallel()
 	n, h1, _ := newTwoHosts(t)
 	r := n.RunRouter("r", twoSubnets)
-	expect, body := n.watchStream(r, "/v1/trace?destination=10.2.0.2")
+	expect, body := n.WatchStream(r, "/v1/trace?destination=10.2.0.2")
 	n.Ping(h1, "10.2.0.2")
 	expect(`"step":"held"`)
 	expect(`"continued":true,"steps":[{"step":"sent","object":"e2"`)
@@ -78,12 +78,12 @@ func TestWatchesEndWithTheirClient(t *testing.T) {
 	n.Must(body.Close())
 	n.awaitWatchesOff(r)
 
-	n.watchStream(r, "/v1/trace")
+	n.WatchStream(r, "/v1/trace")
 	n.Must(r.End(syscall.SIGKILL))
 	n.Must(r.Start(n.Deadline()))
 	n.awaitWatchesOff(r)
 
-	expect, _ = n.watchStream(r, "/v1/trace")
+	expect, _ = n.WatchStream(r, "/v1/trace")
 	n.Must(r.SignalForwarder(syscall.SIGKILL))
 	expect(`"status":503`)
 	n.AwaitPing(h1, "10.2.0.2")
@@ -129,7 +129,7 @@ func TestOFlagCopiesReachTheAPI(t *testing.T) {
 	t.Parallel()
 	n, _, _ := newTwoHosts(t)
 	r := n.RunRouter("r", twoSubnets+`sids: [{sid: "fc00::1", behavior: End}]`)
-	expect, _ := n.watchStream(r, "/v1/events?kind=oam")
+	expect, _ := n.WatchStream(r, "/v1/events?kind=oam")
 	const flags, oFlag = 5, 0x20
 	srh := craft.SRH(1, []string{"2001:db8:2::2", "fc00::1"}, craft.UDP(1111, 2222, 10)).With(flags, oFlag)
 	n.Must(n.Tap("h1", "eth0").Send(craft.Ethernet("02:00:00:00:00:99", "02:00:00:00:01:01", craft.IPv6("2001:db8:1::2", "fc00::1", 9, srh)).Bytes))

@@ -133,12 +133,7 @@ func (n *network) awaitQuiet(frr frrSpeaker, edges ...*lab.Router) {
 				}
 			}
 		}
-		neighbors, _ := frr.Ask("ospf6d", "show ipv6 ospf6 neighbor detail")
-		helper, err := frr.Ask("ospf6d", "show ipv6 ospf6 graceful-restart helper detail")
-		if strings.Count(neighbors, "Retrans-List: 0 LSAs") != len(edges) || strings.Contains(helper, "Remaining") {
-			return fmt.Errorf("FRR is not quiet: %s%s", neighbors, helper)
-		}
-		return err
+		return frr.Quiet(len(edges))
 	})
 }
 

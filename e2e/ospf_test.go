@@ -96,7 +96,7 @@ func TestOSPFManual(t *testing.T) {
 	file := manualFile.FindStringSubmatch(text)[1]
 	mirror := strings.NewReplacer("pe1", "pe2", "pe2", "pe1", ":0:1:", ":0:2:", ":0:2:", ":0:1:", "10.1.", "10.2.", "10.2.", "10.1.", "10.0.0.1", "10.0.0.2")
 	pe1 := n.RunRouter("pe1", file)
-	expect, events := n.watchStream(pe1, "/v1/events?kind=ospf")
+	expect, events := n.WatchStream(pe1, "/v1/events?kind=ospf")
 	pe2 := n.RunRouter("pe2", strings.Replace(mirror.Replace(file), "secret: ", "secret: wrong-", 1))
 	n.AwaitShown(pe1, "show ospf neighbors", `^10.0.0.2 +core0 .* Down .*(digest|authenticat|key)`)
 

@@ -1,9 +1,11 @@
 package labtest
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"io"
 	"net/http"
 	"os/exec"
 	"regexp"
@@ -90,4 +92,25 @@ func (n *Network) AwaitShown(r *lab.Router, command string, patterns ...string) 
 		}
 		return err
 	})
+}
+
+// WatchStream opens a stream, and returns a function that waits for its next line with a text.
+func (n *Network) WatchStream(r *lab.Router, path string) (expect func(text string), body io.Closer) {
+	n.T.Helper()
+	request, err := http.NewRequestWithContext(n.Deadline(), "GET", "http://localhost"+path, nil)
+	n.Must(err)
+	response, err := r.HTTP.Do(request)
+	n.Must(err)
+	lines := bufio.NewScanner(response.Body)
+	expect = func(text string) {
+		n.T.Helper()
+		for lines.Scan() {
+			if strings.Contains(lines.Text(), text) {
+				return
+			}
+		}
+		n.T.Fatalf("%s has ended without %s: %v", path, text, lines.Err())
+	}
+	expect("event: ready")
+	return expect, response.Body
 }

@@ -2,11 +2,13 @@ package labtest
 
 import (
 	"bufio"
+	"fmt"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"strings"
 	"syscall"
 	"time"
 
@@ -43,16 +45,28 @@ func (f FRR) Ask(daemon, command string) (string, error) {
 	return converse(filepath.Join(f.dir, "frr", daemon+".vty"), command+"\x00", frrEnd)
 }
 
+// Quiet returns nil if so many OSPF neighbors owe no acknowledgment, and none is being helped to restart.
+func (f FRR) Quiet(neighbors int) error {
+	details, _ := f.Ask("ospf6d", "show ipv6 ospf6 neighbor detail")
+	helper, err := f.Ask("ospf6d", "show ipv6 ospf6 graceful-restart helper detail")
+	if strings.Count(details, "Retrans-List: 0 LSAs") != neighbors || strings.Contains(helper, "Remaining") {
+		return fmt.Errorf("FRR is not quiet: %s%s", details, helper)
+	}
+	return err
+}
+
 // BIRD is the daemon of one node.
-type BIRD struct{ socket string }
+type BIRD struct {
+	*os.Process
+	socket string
+}
 
 // RunBIRD runs BIRD in a node until the test ends.
 func (n *Network) RunBIRD(node, config string) BIRD {
 	dir := n.folder(node)
 	path, socket := filepath.Join(dir, "bird.conf"), filepath.Join(dir, "bird.ctl")
 	n.Must(os.WriteFile(path, []byte(config), 0o600))
-	n.daemon(node, dir, "/usr/sbin/bird", "-f", "-c", path, "-s", socket)
-	return BIRD{socket}
+	return BIRD{n.daemon(node, dir, "/usr/sbin/bird", "-f", "-c", path, "-s", socket), socket}
 }
 
 var birdEnd = regexp.MustCompile(`(?m)^(0000|[89]\d{3}) .*\n`)
@@ -67,7 +81,7 @@ func (n *Network) folder(node string) string {
 }
 
 // daemon runs a program in a node until the test ends. It sees dir in place of /run and /var/tmp.
-func (n *Network) daemon(node, dir, program string, arguments ...string) {
+func (n *Network) daemon(node, dir, program string, arguments ...string) *os.Process {
 	log, err := os.Create(filepath.Join(dir, filepath.Base(program)+".log"))
 	n.Must(err)
 	defer log.Close()
@@ -83,6 +97,7 @@ func (n *Network) daemon(node, dir, program string, arguments ...string) {
 			n.T.Logf("log of %s in %s:\n%s", program, node, text)
 		}
 	})
+	return command.Process
 }
 
 // converse sends a request to a daemon's control socket, and reads until the answer matches end.
