@@ -44,6 +44,10 @@ func must[T any](value T, err error) T {
 	return value
 }
 
+func showFile(t *testing.T, page, path string) {
+	manual.Check(t, page+".md", filepath.Base(path), fmt.Sprintf("```yaml\n# examples/%s\n%s```\n", path, must(os.ReadFile(path))))
+}
+
 // newNetwork loads an example's folder, checks that its page shows the same files, and joins pairs of ports.
 func newNetwork(t *testing.T, name string, cables ...string) *network {
 	n := &network{t, name, map[string]*model.Config{}, map[string]*replay.Router{}, map[string]string{}}
@@ -55,7 +59,7 @@ func newNetwork(t *testing.T, name string, cables ...string) *network {
 		if len(document.Warnings) != 0 {
 			t.Error(document.Warnings)
 		}
-		manual.Check(t, name+".md", filepath.Base(path), fmt.Sprintf("```yaml\n# examples/%s\n%s```\n", path, must(os.ReadFile(path))))
+		showFile(t, name, path)
 		c := *document.Config
 		c.Interfaces, c.Neighbors = slices.Clone(c.Interfaces), slices.Clone(c.Neighbors)
 		for j := range c.Interfaces {
