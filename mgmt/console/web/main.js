@@ -3,6 +3,7 @@
 import {get, hasStatus, poll, request, session} from './lib/api.js';
 import {fill, h, patch} from './lib/dom.js';
 import {badge, button, failure, field, form, notice} from './lib/widgets.js';
+import {showBGP} from './views/bgp.js';
 import {showConfig} from './views/config.js';
 import {showDrops} from './views/drops.js';
 import {showMap} from './views/map.js';
@@ -15,6 +16,7 @@ const views = [
   {name: 'traffic', title: 'Traffic', show: showTraffic},
   {name: 'drops', title: 'Drops', show: showDrops},
   {name: 'walk', title: 'Walk', show: showWalk},
+  {name: 'bgp', title: 'BGP', show: showBGP},
   {name: 'config', title: 'Config', show: showConfig},
 ];
 

@@ -20,6 +20,15 @@
 /** @typedef {EdgeEnds & {interface?: string, network?: string, sids?: AdvertisedSID[]}} Edge */
 /** @typedef {{self: string, nodes: Router[], edges: Edge[]}} Topology */
 
+/** @typedef {{as: number, router_id: string, peers: number, established: number, routes: number, installed: number}} BGPStatus */
+/** @typedef {{name: string, negotiated: boolean, received: number, stale: boolean}} BGPFamily */
+/** @typedef {{state: string, since: string, flaps: number, updates: number, last_error?: string, families: BGPFamily[]}} BGPSession */
+/** @typedef {BGPSession & {vrf: string, address: string, as: number, description?: string}} BGPPeer */
+/** @typedef {{name: string, rd?: string, sids?: string[], installed: number, exported: number, problem?: string}} BGPVRF */
+/** @typedef {{peer?: string, rd?: string, next_hop?: string, sid?: string, behavior?: string, colors?: number[], as_path?: string}} BGPAttributes */
+/** @typedef {{best: boolean, exported?: boolean, stale?: boolean, tunnel?: string, policy?: string, problem?: string}} BGPVerdict */
+/** @typedef {BGPAttributes & BGPVerdict & {vrf?: string, prefix: string, source: string}} BGPRoute */
+
 /** @typedef {{step: string, object?: string, detail?: string, headers?: string, length?: number}} Step */
 /** @typedef {{action: string, section: string, key?: string, before?: unknown, after?: unknown}} Difference */
 /** @typedef {{revision: number, changed: boolean, summary: string, diff: Difference[], diff_omitted?: number, warnings?: Fault[]}} WriteResult */

@@ -38,6 +38,11 @@ export const failure = (error) => notice('bad', error instanceof Problem ? error
 /** @param {string} title @param {Child} advice */
 export const empty = (title, advice = '') => h('div', {class: 'empty'}, h('strong', {}, title), advice && h('p', {}, advice));
 
+/** @param {string} protocol @param {string} section */
+export function notRunning(protocol, section) {
+  return empty(`${protocol} is not running`, h('span', {}, 'The ', h('a', {href: '#/config'}, 'configuration'), ` has no ${section} section.`));
+}
+
 /** @param {string} label @param {HTMLElement} control */
 export const field = (label, control) => h('label', {class: 'field'}, h('span', {}, label), control);
 

@@ -4,7 +4,7 @@ import {absent, get, queryString} from '../lib/api.js';
 import {fill, h, patch} from '../lib/dom.js';
 import {Drawing} from '../lib/drawing.js';
 import {Network} from '../lib/route.js';
-import {badge, card, counted, empty, option, table} from '../lib/widgets.js';
+import {badge, card, counted, empty, notRunning, option, table} from '../lib/widgets.js';
 
 /** @typedef {import('../lib/types.js').Policy} Policy */
 
@@ -33,7 +33,8 @@ export function showMap({root, signal, parameters, poll}) {
   const drawing = new Drawing(select, signal), summary = h('p', {class: 'summary'}), paths = h('div', {class: 'paths'}), details = h('div', {class: 'details'});
   const picture = h('section', {class: 'card picture'}, drawing.element, summary);
   const side = h('div', {class: 'side'}, card('Policy', policyChoice, paths), card('Router', routerChoice, details));
-  root.append(empty('Loading…'));
+  const nothing = card('Map', empty('Loading…'));
+  root.append(nothing);
 
   /** @param {string} id */
   function select(id) {
@@ -64,8 +65,8 @@ export function showMap({root, signal, parameters, poll}) {
     const topology = await get('/v1/state/ospf/topology').catch(absent);
     if (!topology?.nodes.length) {
       last = '';
-      fill(root, card('Map', topology ? empty('OSPF is starting', 'It has no topology yet.') :
-        empty('OSPF is not running', h('span', {}, 'The map shows what OSPFv3 learns. Add an ospf section in ', h('a', {href: '#/config'}, 'Config'), '.'))));
+      patch(nothing, h('h2', {}, 'Map'), topology ? empty('OSPF is starting', 'It has no topology yet.') : notRunning('OSPF', 'ospf'));
+      if (!nothing.isConnected) fill(root, nothing);
       return;
     }
     /** @type {import('../lib/types.js').Page<Policy>} */
