@@ -51,6 +51,7 @@ type tab struct {
 	origin string
 
 	mu         sync.Mutex
+	requests   int
 	complaints []string
 	excuses    []string
 }
@@ -66,6 +67,9 @@ func openTab(t *testing.T, browser context.Context, origin, rest string) *tab {
 		b.do(chromedp.Navigate("about:blank"))
 		b.mu.Lock()
 		defer b.mu.Unlock()
+		if b.requests == 0 {
+			t.Error("no request was watched")
+		}
 		for _, complaint := range b.complaints {
 			if !slices.ContainsFunc(b.excuses, func(excuse string) bool { return regexp.MustCompile(excuse).MatchString(complaint) }) {
 				t.Error(complaint)
@@ -82,7 +86,7 @@ func (b *tab) watch(event any) {
 	defer b.mu.Unlock()
 	switch e := event.(type) {
 	case *network.EventRequestWillBeSent:
-		if !strings.HasPrefix(e.Request.URL, b.origin+"/") {
+		if b.requests++; !strings.HasPrefix(e.Request.URL, b.origin+"/") {
 			b.complaints = append(b.complaints, "a request to another origin: "+e.Request.URL)
 		}
 	case *log.EventEntryAdded:
@@ -222,7 +226,7 @@ func (b *tab) edit(old, with string) {
 func (b *tab) look(name string) {
 	b.t.Helper()
 	for _, size := range []screenSize{phone, laptop} {
-		b.do(chromedp.EmulateViewport(size.width, size.height))
+		b.do(chromedp.EmulateViewport(size.width, size.height), chromedp.MouseEvent("mouseMoved", 0, 0))
 		const widthOnceDrawn = `async () => { for (const _ of 'ab') await new Promise(requestAnimationFrame); return document.documentElement.scrollWidth; }`
 		if width := call[int64](b, widthOnceDrawn); width > size.width {
 			b.t.Errorf("%s is %d pixels wide on a %s of %d", name, width, size.name, size.width)

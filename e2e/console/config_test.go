@@ -177,6 +177,8 @@ func (r *rig) keepMarkupAsText(t *testing.T) {
 		t.Error("the page lets text be parsed as HTML")
 	}
 	b.expectComplaint(`TrustedHTML`)
+	call[bool](b, `(url) => fetch(url).then(() => true, () => false)`, r.origins["q"]+"/healthz")
+	b.expectComplaint(`/healthz.*Content Security Policy`)
 }
 
 // checkDiffs tries the editor's diff and merge on seeded random texts.

@@ -121,6 +121,7 @@ func (r *rig) showRates(t *testing.T) {
 		}
 		return nil
 	})
+	b.see("tr", `^no_route .* [\d.]+ \d+ [\d.]+%$`)
 	b.look("drops")
 }
 

@@ -94,8 +94,8 @@ function routes(context) {
   const query = () => ({vrf: vrf.value, prefix: prefix.value.trim()});
   return pagedCard(context, {title: 'Routes', path: `${path}/routes`, limit: pageSize, filters: [vrf, prefix], query},
     (/** @type {Route[]} */ items, narrowed) => table([
-      ['Prefix', '', (route) => [h('code', {}, route.prefix), note(route.vrf)]],
-      ['State', '', stateOf],
+      ['Prefix', '', (route) => [h('code', {}, route.prefix), note(route.vrf), h('div', {class: 'narrow'}, stateOf(route))]],
+      ['State', 'wide', stateOf],
       ['From', 'wide', (route) => route.peer ? [h('code', {}, route.peer), note([route.source, route.rd].filter(Boolean).join(', RD '))] : route.source],
       ['AS path', 'wide', (route) => route.as_path],
       ['SID or next hop', '', (route) => [h('code', {}, route.sid ?? route.next_hop), note(route.behavior), h('div', {class: 'narrow'}, policyOf(route))]],
