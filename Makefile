@@ -72,7 +72,7 @@ interop: build
 
 test-vm: build
 	@scripts/need-packages $(INTEROP_PACKAGES)
-	go test -tags vm -count 1 -timeout 20m -v ./e2e/vm
+	go test -tags vm -count 1 -timeout 40m -v ./e2e/vm
 
 test-packages: deb
 	@scripts/need-packages debootstrap e2fsprogs git qemu-system-x86

@@ -101,7 +101,7 @@ func (n *network) useTheAPI(r *router) {
 
 // openEvents starts a stream, and returns the function that hangs up.
 func (n *network) openEvents(r *router) (hangUp func()) {
-	response, err := r.HTTP.Get("http://localhost/v1/events")
+	response, err := r.HTTP.Get("http://localhost/v1/events") //nolint:bodyclose // hangUp closes it
 	n.must(err)
 	return func() { _ = response.Body.Close() }
 }

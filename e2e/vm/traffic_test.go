@@ -97,9 +97,10 @@ func (s *server) passes(from, to *lab.Wiretap, sent, want craft.Layer) {
 	const macs, flowLabel = 12, 15
 	for burst := range bursts {
 		size := burstSize
-		if burst == 0 {
+		switch burst {
+		case 0:
 			size = 1 // few packets may wait for a neighbor
-		} else if burst == 1 {
+		case 1:
 			size = 2*burstSize - 1
 		}
 		for range size {
