@@ -47,9 +47,16 @@ struct segue_rings {
 	uint64_t tx_lost;
 };
 
+// memif.c: the driver's own records of a queue; all NULL if the driver moves its frames.
+struct segue_memif {
+	struct segue_memif_regions *regions;
+	struct segue_memif_queue *in, *out;
+};
+
 struct segue_queue {
 	uint16_t port, index;
 	struct segue_rings *rings; // af_packet only
+	struct segue_memif memif;
 	bool paged;                // af_xdp
 	bool scatters;             // the NIC may split a frame that one buffer would hold
 };
@@ -58,6 +65,14 @@ int segue_rings_map(int socket, uint32_t frame_size, uint32_t frame_count, struc
 void segue_rings_unmap(struct segue_rings *rings);
 uint16_t segue_rings_receive(const struct segue_queue *queue, struct rte_mbuf **frames, uint16_t count);
 uint16_t segue_rings_send(const struct segue_queue *queue, struct rte_mbuf **frames, uint16_t count);
+
+void segue_memif_adopt(struct segue_queue *queue);
+uint16_t segue_memif_receive(const struct segue_queue *queue, struct rte_mbuf **frames, uint16_t count);
+uint16_t segue_memif_send(const struct segue_queue *queue, struct rte_mbuf **frames, uint16_t count);
+// Between these two, called through package ccall, a peer that sends makes the epoll descriptor ready.
+// The first reports whether frames are waiting already.
+uintptr_t segue_memif_listen(uintptr_t epoll, const struct segue_queue **queues, uintptr_t count);
+uintptr_t segue_memif_poll(uintptr_t unused, const struct segue_queue **queues, uintptr_t count);
 
 // device.c
 struct segue_setup {

@@ -6,6 +6,8 @@ uintptr_t segue_receive(const struct segue_queue *queue, struct rte_mbuf **frame
 	count = RTE_MIN(count, (uintptr_t)SEGUE_MAX_BURST);
 	if (queue->rings)
 		return segue_rings_receive(queue, frames, count);
+	if (queue->memif.in)
+		return segue_memif_receive(queue, frames, count);
 	count = rte_eth_rx_burst(queue->port, queue->index, frames, count);
 	if (queue->scatters)
 		for (uintptr_t i = 0; i < count; i++)
@@ -22,6 +24,8 @@ uintptr_t segue_send(const struct segue_queue *queue, struct rte_mbuf **frames, 
 		for (uintptr_t i = 0; i < count; i++)
 			if (frames[i]->port == queue->port)
 				frames[i]->port = RTE_MBUF_PORT_INVALID;
+	if (queue->memif.out)
+		return segue_memif_send(queue, frames, count);
 	return rte_eth_tx_burst(queue->port, queue->index, frames, count);
 }
 

@@ -115,10 +115,16 @@ func (d *Device) Start() error {
 	if d.started = err == nil; d.started {
 		for i := range d.queues {
 			d.queues[i].scatters = C.segue_scatters(d.port)
+			if d.Driver == "net_memif" {
+				C.segue_memif_adopt(&d.queues[i])
+			}
 		}
 	}
 	return err
 }
+
+// Wakes reports whether a frame for the started device ends Thread.Await.
+func (d *Device) Wakes() bool { return d.queues[0].memif.in != nil }
 
 // Started reports whether Start has succeeded, and Stop not followed.
 func (d *Device) Started() bool { return d.started }

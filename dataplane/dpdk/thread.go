@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"runtime"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -23,6 +24,8 @@ var (
 	sendFunction    = uintptr(C.segue_send)
 	allocFunction   = uintptr(C.segue_alloc)
 	freeFunction    = uintptr(C.segue_free)
+	listenFunction  = uintptr(C.segue_memif_listen)
+	pollFunction    = uintptr(C.segue_memif_poll)
 )
 
 // Thread is a goroutine that polls: it has a CPU, and its own cache in each pool.
@@ -30,6 +33,7 @@ var (
 type Thread struct {
 	stack ccall.Stack
 	turns *C.uint64_t
+	epoll int // for Await
 }
 
 // NewThread ties the calling goroutine to a thread of this name on this CPU, for good.
@@ -53,11 +57,19 @@ func NewThread(name string, cpu int) (*Thread, error) {
 	if err := check(C.segue_register_thread(&turns)); err != nil {
 		return nil, fmt.Errorf("register %s with DPDK: %w", name, err)
 	}
-	return &Thread{stack, turns}, nil
+	epoll, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	if err != nil {
+		C.segue_unregister_thread()
+		return nil, fmt.Errorf("make an epoll descriptor for %s: %w", name, err)
+	}
+	return &Thread{stack, turns, epoll}, nil
 }
 
 // Close ends the polling.
-func (t *Thread) Close() { C.segue_unregister_thread() }
+func (t *Thread) Close() {
+	C.segue_unregister_thread()
+	_ = unix.Close(t.epoll)
+}
 
 // Turn says that the thread is between bursts. A memif device waits for that before it unmaps a peer's rings.
 func (t *Thread) Turn() { *t.turns++ }
@@ -74,6 +86,19 @@ func (t *Thread) Receive(queue Queue, frames []mbuf.Ref) int {
 // Send returns how many frames the device took. The caller keeps the rest.
 func (t *Thread) Send(queue Queue, frames []mbuf.Ref) int {
 	return t.call(sendFunction, uintptr(queue), frames)
+}
+
+// Await is Sleep that ends early if one of the queues gets a frame, and reports whether a peer's signal ended it.
+// The queues must be of devices for which Wakes is true.
+func (t *Thread) Await(queues []Queue, duration time.Duration) (woken bool) {
+	if len(queues) == 0 {
+		t.Sleep(duration)
+		return false
+	}
+	list, count := unsafe.Pointer(unsafe.SliceData(queues)), uintptr(len(queues))
+	woken = ccall.Call(t.stack, listenFunction, uintptr(t.epoll), list, count) == 0 && t.sleepUntilReady(duration)
+	ccall.Call(t.stack, pollFunction, 0, list, count)
+	return woken
 }
 
 // Alloc fills frames with empty buffers, all or none.

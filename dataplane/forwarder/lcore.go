@@ -105,7 +105,7 @@ func (l *lcore) rest(idle time.Duration) {
 	if idle < sleepAfter {
 		l.thread.Yield()
 	} else {
-		l.thread.Sleep(l.plan.sleep)
+		l.thread.Await(l.plan.wakers, l.plan.sleep)
 	}
 	l.readers.Online(l.index)
 }

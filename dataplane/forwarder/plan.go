@@ -12,6 +12,7 @@ import (
 type plan struct {
 	tables        hugepages.Base // 0 at first
 	inputs        []input
+	wakers        []dpdk.Queue // the inputs that end a sleep
 	outputs       [model.MaxPorts]output
 	relays        []*handoff // what other lcores want sent through this one's queues
 	normal, jumbo *dpdk.Pool // jumbo is nil until a port needs it
@@ -61,10 +62,15 @@ func (p *port) addTo(plans []*plan) {
 	planOf := func(queue int) *plan { return plans[(p.firstLcore+queue)%len(plans)] }
 	for queue := range p.rxQueues {
 		planOf(queue).inputs = append(planOf(queue).inputs, input{p.number, p.device.Queue(queue)})
+		if p.device.Wakes() {
+			planOf(queue).wakers = append(planOf(queue).wakers, p.device.Queue(queue))
+		}
 	}
 	for i := range plans {
 		plan := planOf(i)
-		plan.sleep = min(plan.sleep, p.name.kind.sleep())
+		if !p.device.Wakes() || len(p.handoffs) > 0 { // a handoff wakes nobody
+			plan.sleep = min(plan.sleep, p.name.kind.sleep())
+		}
 		switch {
 		case !p.up && p.name.kind.keepsUnsentFrames():
 		case i < p.txQueues:

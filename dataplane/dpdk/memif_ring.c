@@ -1,0 +1,242 @@
+// Moving frames through the rings that DPDK's memif driver has set up.
+//
+// The driver of DPDK 22.11 takes a frame at a time, and so waits for each cache line that the
+// peer has touched. This prefetches them, takes buffers in bulk, and lets the peer wake a sleeping
+// thread. Frames in several pieces stay with the driver, and so does all on another version of DPDK.
+#include "binding.h"
+
+#include <string.h>
+#include <sys/epoll.h>
+
+#include <rte_version.h>
+
+// What the protocol lays out in shared memory. The peer may write anything there, at any time.
+enum { CHAINED = 1, NO_INTERRUPTS = 1 };
+
+struct descriptor {
+	uint16_t flags, region;
+	uint32_t length, offset, metadata;
+};
+
+struct ring {
+	uint32_t cookie;
+	uint16_t flags, head;
+	uint16_t tail __rte_aligned(64);
+	struct descriptor slots[] __rte_aligned(64);
+};
+
+// The leading fields of the driver's private records, which no installed header describes.
+struct region {
+	uint8_t *address;
+	uint64_t size;
+};
+
+struct segue_memif_regions {
+	struct region *at[256];
+};
+
+struct segue_memif_queue {
+	struct rte_mempool *pool;
+	void *device;
+	enum { TO_SERVER, TO_CLIENT } direction;
+	uint16_t region, port;
+	uint32_t offset;
+	uint16_t seen_head, seen_tail;
+	uint64_t unused[3];
+	struct rte_intr_handle *interrupt;
+	uint8_t slot_bits;
+};
+
+struct device {
+	eth_rx_burst_t receive;
+	void *unused[6];
+	struct segue_memif_regions *regions;
+};
+
+struct device *driver_device(const char *name) __asm__("rte_eth_dev_allocated");
+int interrupt_descriptor(const struct rte_intr_handle *handle) __asm__("rte_intr_fd_get");
+
+// Buffers lie a power of two apart, so the first-level cache holds few of them at once.
+enum { FRAMES_AHEAD = 8, SLOTS_AHEAD = 32, BYTES_AHEAD = 256 };
+
+void segue_memif_adopt(struct segue_queue *queue)
+{
+	const struct rte_eth_fp_ops *calls = &rte_eth_fp_ops[queue->port];
+	char name[RTE_ETH_NAME_MAX_LEN];
+
+	if (RTE_VER_YEAR != 22 || RTE_VER_MONTH != 11 || rte_eth_dev_get_name_by_port(queue->port, name) < 0)
+		return;
+	struct device *device = driver_device(name);
+	struct segue_memif_queue *in = calls->rxq.data[queue->index], *out = calls->txq.data[queue->index];
+	if (device->receive == calls->rx_pkt_burst && in->port == queue->port && out->port == queue->port && in->direction != out->direction)
+		queue->memif = (struct segue_memif){device->regions, in, out};
+}
+
+// ring_of returns NULL while there is no peer. The ring stays mapped for the thread's turn: see munmap.
+static struct ring *ring_of(const struct segue_queue *queue, const struct segue_memif_queue *side)
+{
+	if (!segue_link(queue->port).up)
+		return NULL;
+	struct region *region = queue->memif.regions->at[(uint8_t)side->region];
+	if (region == NULL || side->slot_bits > 15 ||
+		side->offset + sizeof(struct ring) + (sizeof(struct descriptor) << side->slot_bits) > region->size)
+		return NULL;
+	return (struct ring *)(region->address + side->offset);
+}
+
+static struct descriptor read_slot(const volatile struct descriptor *slot)
+{
+	return (struct descriptor){slot->flags, slot->region, slot->length, slot->offset};
+}
+
+// buffer_of returns NULL unless so many bytes lie in the shared memory.
+static uint8_t *buffer_of(const struct segue_queue *queue, struct descriptor slot, uint32_t length)
+{
+	struct region *region = queue->memif.regions->at[(uint8_t)slot.region];
+
+	return region != NULL && (uint64_t)slot.offset + length <= region->size ? region->address + slot.offset : NULL;
+}
+
+static inline void prefetch(const void *start, uint32_t length, bool to_write)
+{
+	for (uint32_t at = 0; start != NULL && at < RTE_MIN(length, (uint32_t)BYTES_AHEAD); at += RTE_CACHE_LINE_SIZE)
+		if (to_write)
+			__asm__ volatile("prefetchw (%0)" ::"r"((const uint8_t *)start + at));
+		else
+			rte_prefetch0((const uint8_t *)start + at);
+}
+
+static uint16_t waiting(const struct segue_memif_queue *in, struct ring *ring)
+{
+	if (in->direction == TO_SERVER)
+		return __atomic_load_n(&ring->head, __ATOMIC_ACQUIRE) - in->seen_head;
+	return __atomic_load_n(&ring->tail, __ATOMIC_ACQUIRE) - in->seen_tail;
+}
+
+// copy_in stops at the first frame that one buffer cannot take. One that lies outside the shared memory becomes empty.
+static uint16_t copy_in(const struct segue_queue *queue, struct ring *ring, uint16_t first, struct rte_mbuf **frames, uint16_t count)
+{
+	const uint32_t mask = (1 << queue->memif.in->slot_bits) - 1;
+	const uint32_t room = rte_pktmbuf_data_room_size(queue->memif.in->pool) - RTE_PKTMBUF_HEADROOM;
+
+	for (uint32_t i = 0, ahead = 0; i < count; i++) {
+		for (; ahead < RTE_MIN(i + FRAMES_AHEAD, (uint32_t)count); ahead++) {
+			struct descriptor later = read_slot(&ring->slots[(first + ahead) & mask]);
+			if (ahead + SLOTS_AHEAD < count)
+				rte_prefetch0(&ring->slots[(first + ahead + SLOTS_AHEAD) & mask]);
+			prefetch(buffer_of(queue, later, 0), later.length, false);
+			rte_prefetch0(frames[ahead]);
+		}
+		struct descriptor slot = read_slot(&ring->slots[(first + i) & mask]);
+		if ((slot.flags & CHAINED) != 0 || slot.length > room)
+			return i;
+		struct rte_mbuf *frame = frames[i];
+		const uint8_t *bytes = buffer_of(queue, slot, slot.length);
+		frame->data_off = RTE_PKTMBUF_HEADROOM;
+		frame->port = queue->port;
+		frame->ol_flags = 0;
+		frame->pkt_len = frame->data_len = bytes == NULL ? 0 : slot.length;
+		if (bytes != NULL)
+			memcpy(rte_pktmbuf_mtod(frame, void *), bytes, slot.length);
+	}
+	return count;
+}
+
+uint16_t segue_memif_receive(const struct segue_queue *queue, struct rte_mbuf **frames, uint16_t count)
+{
+	struct segue_memif_queue *in = queue->memif.in;
+	struct ring *ring = ring_of(queue, in);
+	if (ring == NULL)
+		return 0;
+
+	uint16_t *seen = in->direction == TO_SERVER ? &in->seen_head : &in->seen_tail;
+	uint16_t taken = 0;
+	count = RTE_MIN(count, waiting(in, ring));
+	if (count > 0 && rte_mempool_get_bulk(in->pool, (void **)frames, count) == 0) {
+		if ((taken = copy_in(queue, ring, *seen, frames, count)) < count)
+			rte_mempool_put_bulk(in->pool, (void **)frames + taken, count - taken);
+		*seen += taken;
+		if (in->direction == TO_SERVER)
+			__atomic_store_n(&ring->tail, *seen, __ATOMIC_RELEASE);
+	}
+	// The driver takes the rest, and hands a server the empty slots.
+	if (taken < count || (in->direction == TO_CLIENT && (uint16_t)(ring->head - *seen) != 1 << in->slot_bits))
+		taken += rte_eth_rx_burst(queue->port, queue->index, frames + taken, count - taken);
+	return taken;
+}
+
+// copy_out stops at the first frame that one slot cannot take.
+static uint16_t copy_out(const struct segue_queue *queue, struct ring *ring, uint16_t first, struct rte_mbuf **frames, uint16_t count)
+{
+	const uint32_t mask = (1 << queue->memif.out->slot_bits) - 1;
+	const bool is_client = queue->memif.out->direction == TO_SERVER;
+	const uint32_t own_room = is_client ? ring->slots[1 & mask].offset - ring->slots[0].offset : 0;
+
+	for (uint32_t i = 0, ahead = 0; i < count; i++) {
+		for (; ahead < RTE_MIN(i + FRAMES_AHEAD, (uint32_t)count); ahead++) {
+			if (ahead + SLOTS_AHEAD < count)
+				prefetch(&ring->slots[(first + ahead + SLOTS_AHEAD) & mask], 1, true);
+			prefetch(buffer_of(queue, read_slot(&ring->slots[(first + ahead) & mask]), 0), frames[ahead]->data_len, true);
+		}
+		struct descriptor *place = &ring->slots[(first + i) & mask], slot = read_slot(place);
+		const struct rte_mbuf *frame = frames[i];
+		uint8_t *bytes = buffer_of(queue, slot, frame->data_len);
+		if (bytes == NULL || frame->nb_segs != 1 || frame->data_len > (is_client ? own_room : slot.length))
+			return i;
+		memcpy(bytes, rte_pktmbuf_mtod(frame, void *), frame->data_len);
+		place->flags = 0;
+		place->length = frame->data_len;
+	}
+	return count;
+}
+
+uint16_t segue_memif_send(const struct segue_queue *queue, struct rte_mbuf **frames, uint16_t count)
+{
+	struct segue_memif_queue *out = queue->memif.out;
+	struct ring *ring = ring_of(queue, out);
+	if (ring == NULL)
+		return 0;
+
+	const uint16_t head = __atomic_load_n(&ring->head, __ATOMIC_ACQUIRE), tail = __atomic_load_n(&ring->tail, __ATOMIC_ACQUIRE);
+	const bool is_client = out->direction == TO_SERVER;
+	const uint16_t first = is_client ? head : tail, vacant = is_client ? (1 << out->slot_bits) - head + tail : head - tail;
+	if ((count = RTE_MIN(count, vacant)) == 0)
+		return 0;
+	uint16_t taken = copy_out(queue, ring, first, frames, count);
+	__atomic_store_n(is_client ? &ring->head : &ring->tail, first + taken, __ATOMIC_RELEASE);
+	rte_pktmbuf_free_bulk(frames, taken);
+	if (taken < count && buffer_of(queue, read_slot(&ring->slots[(first + taken) & ((1 << out->slot_bits) - 1)]), frames[taken]->data_len) == NULL)
+		count = taken; // the driver would not notice
+	// The driver takes the rest, and wakes the peer.
+	if (taken < count || (ring->flags & NO_INTERRUPTS) == 0)
+		taken += rte_eth_tx_burst(queue->port, queue->index, frames + taken, count - taken);
+	return taken;
+}
+
+// The peer's signals are edges that nobody reads: the driver may close their descriptor at any time.
+uintptr_t segue_memif_listen(uintptr_t epoll, const struct segue_queue **queues, uintptr_t count)
+{
+	bool has_frames = false;
+
+	for (uintptr_t i = 0; i < count; i++) {
+		struct segue_memif_queue *in = queues[i]->memif.in;
+		struct ring *ring = ring_of(queues[i], in);
+		if (ring == NULL)
+			continue;
+		epoll_ctl(epoll, EPOLL_CTL_ADD, interrupt_descriptor(in->interrupt), &(struct epoll_event){.events = EPOLLIN | EPOLLET});
+		__atomic_store_n(&ring->flags, 0, __ATOMIC_SEQ_CST);
+		has_frames |= waiting(in, ring) != 0;
+	}
+	return has_frames;
+}
+
+uintptr_t segue_memif_poll(uintptr_t unused, const struct segue_queue **queues, uintptr_t count)
+{
+	RTE_SET_USED(unused);
+	for (uintptr_t i = 0; i < count; i++) {
+		struct ring *ring = ring_of(queues[i], queues[i]->memif.in);
+		if (ring != NULL)
+			__atomic_store_n(&ring->flags, NO_INTERRUPTS, __ATOMIC_RELEASE);
+	}
+	return 0;
+}

@@ -1,0 +1,189 @@
+package dpdk
+
+import (
+	"bytes"
+	"encoding/binary"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+	"unsafe"
+
+	"segue/internal/mbuf"
+)
+
+const (
+	testSlots    = 64
+	testSlotSize = 1024
+)
+
+// memifPair is both ends of a link, on one thread.
+type memifPair struct {
+	*testing.T
+	thread         *Thread
+	pool           *Pool
+	server, client *Device
+}
+
+func (p *memifPair) must(err error) {
+	p.Helper()
+	if err != nil {
+		p.Fatal(err)
+	}
+}
+
+func (p *memifPair) await(what string, done func() bool) {
+	for deadline := time.Now().Add(time.Minute); !done(); time.Sleep(time.Millisecond) {
+		if time.Now().After(deadline) {
+			p.Fatal("waited in vain for", what)
+		}
+	}
+}
+
+func newMemifPair(t *testing.T) *memifPair {
+	p := &memifPair{T: t}
+	dir, err := os.MkdirTemp("", "segue") // t.TempDir may be too long for a socket
+	p.must(err)
+	t.Cleanup(func() { _ = os.RemoveAll(dir) })
+	p.must(Init(false))
+	p.pool, err = NewPool(Normal, 2048, 0, false)
+	p.must(err)
+	// The driver wants a path of its own for each role.
+	p.must(os.Symlink("server", filepath.Join(dir, "client")))
+	open := func(role string) *Device {
+		d, err := Probe(fmt.Sprintf("net_memif_%s,socket=%s,socket-abstract=no,role=%[1]s,rsize=6,bsize=%[3]d", role, filepath.Join(dir, role), testSlotSize))
+		p.must(err)
+		p.must(d.Configure(Setup{RxQueues: 1, TxQueues: 1, MTU: 1500, Pool: p.pool}))
+		p.must(d.Start())
+		return d
+	}
+	p.server, p.client = open("server"), open("client")
+	p.await("the link", func() bool {
+		serverUp, _ := p.server.Link()
+		clientUp, _ := p.client.Link()
+		return serverUp && clientUp
+	})
+	p.thread, err = NewThread("test", AllowedCPUs()[0])
+	p.must(err)
+	t.Cleanup(p.thread.Close)
+	p.receive(p.client) // hands the server empty slots
+	return p
+}
+
+// send returns the frames that the ring took.
+func (p *memifPair) send(from *Device, frames ...[]byte) [][]byte {
+	buffers := make([]mbuf.Ref, len(frames))
+	if !p.thread.Alloc(p.pool, buffers) {
+		p.Fatal("buffers have leaked")
+	}
+	for i, buffer := range buffers {
+		buffer.Fill(frames[i])
+	}
+	taken := p.thread.Send(from.Queue(0), buffers)
+	p.thread.Free(buffers[taken:])
+	return frames[:taken]
+}
+
+func (p *memifPair) receive(at *Device) (frames [][]byte) {
+	var buffers [MaxBurst]mbuf.Ref
+	received := buffers[:p.thread.Receive(at.Queue(0), buffers[:])]
+	for _, buffer := range received {
+		frames = append(frames, bytes.Clone(buffer.Frame()))
+	}
+	p.thread.Free(received)
+	return frames
+}
+
+// A process starts DPDK once, and a thread stays with its goroutine, so this is one test.
+func TestMemifRings(t *testing.T) {
+	p := newMemifPair(t)
+	p.checkBursts(p.client, p.server)
+	p.checkBursts(p.server, p.client)
+	if !p.server.Wakes() {
+		t.Skip("with this DPDK the driver moves the frames")
+	}
+	p.checkChain()
+	p.checkWaking(p.client, p.server)
+	p.checkWaking(p.server, p.client)
+	p.checkWildSlots()
+}
+
+// checkBursts overfills the ring, and goes on until its 16-bit positions have wrapped.
+func (p *memifPair) checkBursts(from, to *Device) {
+	random := rand.NewChaCha8([32]byte{})
+	for total := 0; total < 70_000; {
+		frames := make([][]byte, 1+random.Uint64()%(testSlots+10))
+		for i := range frames {
+			frames[i] = make([]byte, 1+random.Uint64()%testSlotSize)
+			_, _ = random.Read(frames[i])
+		}
+		sent, got := p.send(from, frames...), p.receive(to)
+		if len(sent) != min(len(frames), testSlots) || !sameFrames(sent, got) {
+			p.Fatalf("after %d frames: of %d, %d were sent, and %d came or some differ", total, len(frames), len(sent), len(got))
+		}
+		total += len(sent)
+	}
+}
+
+func sameFrames(a, b [][]byte) bool { return slices.EqualFunc(a, b, bytes.Equal) }
+
+func (p *memifPair) checkChain() {
+	short, long := []byte("a short frame"), bytes.Repeat([]byte("long "), testSlotSize/4)
+	for range testSlots { // every slot comes to be part of a chain, and to be used alone
+		if sent := p.send(p.client, short, short, short, long); len(sent) != 4 || !sameFrames(sent, p.receive(p.server)) {
+			p.Fatal("a burst with a frame of two slots did not arrive as it was")
+		}
+	}
+}
+
+func (p *memifPair) checkWaking(from, to *Device) {
+	queues := []Queue{to.Queue(0)}
+	if p.thread.Await(queues, time.Millisecond) {
+		p.Error("woken without a frame")
+	}
+	p.await("a signal", func() bool {
+		sent := make(chan struct{})
+		go func() {
+			defer close(sent)
+			if thread, err := NewThread("sender", AllowedCPUs()[0]); err == nil {
+				defer thread.Close()
+				time.Sleep(time.Millisecond)
+				(&memifPair{T: p.T, thread: thread, pool: p.pool}).send(from, []byte("wake up"))
+			}
+		}()
+		woken := p.thread.Await(queues, 5*time.Millisecond)
+		<-sent
+		return len(p.receive(to)) == 1 && woken
+	})
+}
+
+// checkWildSlots has the client name memory that it does not share.
+func (p *memifPair) checkWildSlots() {
+	const ringHeader, slotSize = 128, 16
+	maps, err := os.ReadFile("/proc/self/maps")
+	p.must(err)
+	var start uintptr
+	for line := range strings.Lines(string(maps)) {
+		if strings.Contains(line, "memif_region") {
+			_, err = fmt.Sscanf(line, "%x-", &start)
+		}
+	}
+	p.must(err)
+	rings := (*[2][ringHeader + testSlots*slotSize]byte)(unsafe.Add(nil, start))
+	p.send(p.client, []byte("a frame"))
+	for ring := range rings {
+		for slot := range testSlots {
+			binary.LittleEndian.PutUint32(rings[ring][ringHeader+slot*slotSize+8:], 1<<32-4)
+		}
+	}
+	if got := p.receive(p.server); len(got) != 1 || len(got[0]) != 0 {
+		p.Errorf("received %q, want an empty frame", got)
+	}
+	if sent := p.send(p.server, []byte("a frame")); len(sent) != 0 {
+		p.Error("a frame was sent to no memory")
+	}
+}
