@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	costTrials    = 5
-	costTrialTime = 40 * time.Millisecond
+	costTrials    = 15
+	costTrialTime = 12 * time.Millisecond
 )
 
 // warmUp is the untimed start of a trial, which wins back the caches from the other contestant.

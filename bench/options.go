@@ -47,6 +47,7 @@ type Options struct {
 	OtherCPU  int           // of the generator, the table writer or the second lcore; negative: the last other
 
 	VPP        string    // its program; empty: no comparison
+	TestFIB    string    // DPDK's dpdk-test-fib; empty: no comparison with rte_fib
 	Executable string    // the segue program
 	Progress   io.Writer // gets a line for each step
 }
@@ -79,6 +80,8 @@ func (o *Options) check() error {
 		return errors.New("--wire runs a whole router: run it as root")
 	case o.MaxRateOnly && !o.Wire:
 		return errors.New("--max-rate-only needs --wire")
+	case o.TestFIB != "":
+		return o.checkTestFIB()
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"path/filepath"
@@ -10,8 +11,8 @@ import (
 )
 
 const (
-	rateTrials    = 3
-	rateTrialTime = 400 * time.Millisecond
+	rateTrials    = 9
+	rateTrialTime = 200 * time.Millisecond
 )
 
 // measureRates fills the report's wire section.
@@ -22,11 +23,12 @@ func (r *run) measureRates(ctx context.Context) error {
 	}
 	r.report.Wire = &Rates{Pace: r.pace(rateTrials, rateTrialTime), RingSlots: 1 << r.RingBits}
 	sockets := []string{filepath.Join(r.dir, "in.sock"), filepath.Join(r.dir, "out.sock")}
-	reflector, err := generator.Start(ctx, r.Executable, generator.Options{Sockets: sockets, Core: r.CPU, RingBits: r.RingBits, Reflect: true})
+	reflector, err := generator.Start(ctx, r.Executable, generator.Options{Sockets: sockets, Core: r.CPU, RingBits: r.RingBits, Reflect: true, Resize: true})
 	if err != nil {
 		return err
 	}
 	ceiling := r.newPeer("the ceiling's loop", sockets, reflector.PID())
+	ceiling.capture = filepath.Join(r.dir, "ceiling.pcap")
 	defer func() {
 		resume(ceiling.pids)
 		_, _ = reflector.Stop()
@@ -77,9 +79,18 @@ func (r *run) measureOverWire(ctx context.Context, w workload, sizes []frameSize
 	return nil
 }
 
+// forCeiling has each frame come back from the loop as long as it does from Segue.
+func forCeiling(exchanges []exchange) []exchange {
+	asking := make([]exchange, len(exchanges))
+	for i, x := range exchanges {
+		asking[i].in.Bytes = generator.AskForLength(x.in.Bytes, len(x.out.Bytes))
+	}
+	return asking
+}
+
 // measureRate takes Segue as the first of the routers, and VPP as the second.
 func (r *run) measureRate(ctx context.Context, row *Rate, exchanges []exchange, ceiling *peer, routers []*peer) error {
-	if err := writeFrames(ceiling.capture, exchanges); err != nil {
+	if err := cmp.Or(writeFrames(routers[0].capture, exchanges), writeFrames(ceiling.capture, forCeiling(exchanges))); err != nil {
 		return err
 	}
 	for _, p := range append([]*peer{ceiling}, routers...) {

@@ -164,10 +164,14 @@ type Ratio struct {
 	Goal     string  `json:"goal"`
 }
 
-// quotient divides medians. JSON has no infinity, so a divisor of 0 gives 0.
+// quotient is the median ratio of trials that ran next to each other, and so met much the same machine.
+// JSON has no infinity, so a divisor of 0 gives 0.
 func quotient(a, b Figure) float64 {
-	if b.Median == 0 {
-		return 0
+	ratios := make([]float64, len(a.Samples))
+	for i, divisor := range b.Samples {
+		if divisor != 0 {
+			ratios[i] = a.Samples[i] / divisor
+		}
 	}
-	return a.Median / b.Median
+	return summarize(ratios).Median
 }

@@ -67,6 +67,7 @@ func TestBadOptionsNameTheirFlag(t *testing.T) {
 		"--other-cpu":     func(o *Options) { o.Scaling, o.OtherCPU = true, 1<<20 },
 		"--ring-bits":     func(o *Options) { o.RingBits = 30 },
 		"--max-rate-only": func(o *Options) { o.MaxRateOnly = true },
+		"--test-fib":      func(o *Options) { o.TestFIB = "dpdk-test-fib" },
 		"--vpp":           func(o *Options) { o.VPP = filepath.Join(t.TempDir(), "vpp") },
 	} {
 		options := quickOptions("^uN$")
@@ -86,6 +87,10 @@ func TestOtherRowsDoNotReadThePrefixes(t *testing.T) {
 func TestFiguresAndMeans(t *testing.T) {
 	if f := summarize([]float64{1000, 90, 100, 110, 1}); f.Median != 100 || f.Spread != 0.1 {
 		t.Errorf("got %+v, want 100 ± 10%%", f)
+	}
+	// The machine slows down between the two halves of the second pair.
+	if ratio := quotient(summarize([]float64{2, 4, 4}), summarize([]float64{1, 1, 2})); ratio != 2 {
+		t.Errorf("got %v, want the ratio of most pairs", ratio)
 	}
 	costs := Costs{Rows: []Cost{
 		{Size: "imix", VPP: new(Figure), Ratio: 2, srv6: true}, {Size: "imix", VPP: new(Figure), Ratio: 8, srv6: true},

@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	scalingTrials    = 9
-	scalingTrialTime = 200 * time.Millisecond
+	scalingTrials    = 61
+	scalingTrialTime = 40 * time.Millisecond
 )
 
 // measureScaling fills the report's ratios, for those of the chosen workloads that have one.
@@ -19,7 +19,7 @@ func (r *run) measureScaling(ctx context.Context) error {
 		var measures []func(context.Context, workload) error
 		switch {
 		case w.prefixes != nil:
-			measures = append(measures, r.measureChurn)
+			measures = append(measures, r.measureChurn, r.measureLookups)
 		case w.name == moreSIDs.name:
 			measures = append(measures, r.measureGrowth)
 		case w.name == mix.name:

@@ -102,6 +102,20 @@ func TestOnlyTheRunsOwnFramesAreCountedAndRecorded(t *testing.T) {
 	}
 }
 
+func TestTheReflectorSendsTheLengthsAskedFor(t *testing.T) {
+	dir := must(os.MkdirTemp("", "segue"))
+	defer os.RemoveAll(dir)
+	cpu, sockets := dpdk.AllowedCPUs()[0], []string{filepath.Join(dir, "a"), filepath.Join(dir, "b")}
+	reflector := must(Start(t.Context(), os.Args[0], Options{Sockets: sockets, Reflect: true, Resize: true, Core: cpu, NoHugepages: true}))
+	defer reflector.Stop() //nolint:errcheck // its result does not matter
+	frame := ethernet(craft.IPv4("10.0.0.1", "10.0.0.2", 64, craft.UDP(1, 2, 58)))
+	frames := [][]byte{AskForLength(frame, 156), AskForLength(frame, 70), AskForLength(frame, 0)}
+	options := Options{Sockets: sockets, Core: cpu, NoHugepages: true, Frames: frames, WarmUp: 3, Count: 3}
+	if result := must(must(Start(t.Context(), os.Args[0], options)).Wait()); result.SentBytes != 300 || result.ReceivedBytes != 156+70+60 {
+		t.Errorf("got %+v", result)
+	}
+}
+
 func TestFlowsDifferInSourceAndStayValid(t *testing.T) {
 	payload := craft.Raw(17, make([]byte, 40)...)
 	all := must((&Options{Flows: 300, Frames: [][]byte{
@@ -163,6 +177,7 @@ func TestBadOptionsAreExplained(t *testing.T) {
 		"a comma":                {Sockets: []string{"a,b"}, Frames: frame},
 		"nothing to send":        {Sockets: socket},
 		"leave out --frame":      {Sockets: socket, Frames: frame, Reflect: true},
+		"needs --reflect":        {Sockets: socket, Frames: frame, Resize: true},
 		"--ring-bits is 15":      {Sockets: socket, Frames: frame, RingBits: 15},
 		"lower --flows":          {Sockets: socket, Frames: frame, Flows: 1 << 40},
 		"frame 1 has 20000":      {Sockets: socket, Frames: [][]byte{make([]byte, 20000)}},

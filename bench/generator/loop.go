@@ -165,11 +165,8 @@ func (l *loop) receive() (total int) {
 		if len(frames) == 0 {
 			continue
 		}
-		now := dpdk.Now()
-		for _, frame := range frames {
-			if age, stamped := ageOf(frame.Frame(), now); stamped {
-				l.latencies.add(age)
-			}
+		if !l.Unstamped {
+			l.noteAges(frames)
 		}
 		if l.recording != nil {
 			l.recording.add(frames)
@@ -180,9 +177,21 @@ func (l *loop) receive() (total int) {
 	return total
 }
 
+func (l *loop) noteAges(frames []mbuf.Ref) {
+	now := dpdk.Now()
+	for _, frame := range frames {
+		if age, stamped := ageOf(frame.Frame(), now); stamped {
+			l.latencies.add(age)
+		}
+	}
+}
+
 func (l *loop) reflect() (total int) {
 	for i, queue := range l.queues {
 		if frames, bytes := l.take(queue); len(frames) > 0 {
+			if l.Resize {
+				bytes = resize(frames)
+			}
 			l.transmit(l.queues[len(l.queues)-1-i], frames, bytes)
 			total += len(frames)
 		}

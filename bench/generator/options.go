@@ -50,6 +50,8 @@ type Options struct {
 
 	// Reflect serves the sockets as a router would, and sends what one receives out of the other, untouched.
 	Reflect bool
+	// Resize has Reflect send each frame with the length that AskForLength has put into it.
+	Resize bool
 
 	session bool // see Session
 }
@@ -81,6 +83,7 @@ func (o *Options) Declare(flags *pflag.FlagSet) {
 	flags.StringVar(&o.Record, "record", "", "write the received frames to this capture; needs --count")
 	flags.BoolVar(&o.session, "session", false, "keep the links up, and make a run for each JSON object of options on standard input")
 	flags.BoolVar(&o.Reflect, "reflect", false, "serve the sockets, and only receive and send: the ceiling for a router")
+	flags.BoolVar(&o.Resize, "resize", false, "with --reflect, send each frame with the length in the last two bytes of its source MAC")
 }
 
 func (o *Options) arguments() []string {
@@ -94,8 +97,8 @@ func (o *Options) arguments() []string {
 	arguments = append(arguments, strings.Fields(fmt.Sprintf(
 		"--lossy=%t --unstamped=%t --unicast-only=%t --warm-up=%d --pause=%v --linger=%v --session=%t", o.Lossy, o.Unstamped, o.UnicastOnly, o.WarmUp, o.Pause, o.Linger, o.session))...)
 	return append(arguments, strings.Fields(fmt.Sprintf(
-		"--server=%t --core=%d --ring-bits=%d --no-hugepages=%t --flows=%d --count=%d --duration=%v --rate=%d --window=%d --reflect=%t",
-		o.Server, o.Core, o.RingBits, o.NoHugepages, o.Flows, o.Count, o.Duration, o.Rate, o.Window, o.Reflect))...)
+		"--server=%t --core=%d --ring-bits=%d --no-hugepages=%t --flows=%d --count=%d --duration=%v --rate=%d --window=%d --reflect=%t --resize=%t",
+		o.Server, o.Core, o.RingBits, o.NoHugepages, o.Flows, o.Count, o.Duration, o.Rate, o.Window, o.Reflect, o.Resize))...)
 }
 
 func (o *Options) check() error {
@@ -110,6 +113,8 @@ func (o *Options) check() error {
 		return errors.New("--flows and --duration cannot be negative")
 	case o.Record != "" && (o.Count == 0 || o.Count > maxRecorded):
 		return fmt.Errorf("--record needs a --count of 1 to %d", maxRecorded)
+	case o.Resize && !o.Reflect:
+		return errors.New("--resize needs --reflect")
 	case o.Reflect && hasFrames:
 		return errors.New("--reflect sends no frames of its own: leave out --frame and --pcap")
 	case !o.Reflect && !hasFrames:
