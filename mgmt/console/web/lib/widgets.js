@@ -69,8 +69,9 @@ export function form(attributes, submit, ...content) {
 /** @param {number} part From 0 to 1. */
 export const share = (part) => [h('meter', {value: part, 'aria-hidden': 'true'}), `${(100 * part).toFixed(1)}%`];
 
-/** @param {number[]} history Oldest first. */
-export function sparkline(history) {
+/** @param {number[]} samples Oldest first. */
+export function sparkline(samples) {
+  const history = samples.length === 1 ? [...samples, ...samples] : samples;
   const width = 59, height = 20, peak = Math.max(1, ...history) * 1.15;
   const step = width / Math.max(1, history.length - 1);
   const points = history.map((value, i) => `${(i * step).toFixed(1)},${(height - 1 - value / peak * (height - 2)).toFixed(1)}`).join(' ');
