@@ -34,7 +34,7 @@ struct segue_sockets {
 
 extern __thread struct segue_sockets *segue_noting;
 
-// memif.c
+// memif_socket.c
 void segue_close_unused_listeners(void);
 
 // afpacket.c: a second view of the rings of one socket of DPDK's af_packet driver.
@@ -47,7 +47,7 @@ struct segue_rings {
 	uint64_t tx_lost;
 };
 
-// memif.c: the driver's own records of a queue; all NULL if the driver moves its frames.
+// memif_ring.c: the driver's own records of a queue; all NULL if the driver moves its frames.
 struct segue_memif {
 	struct segue_memif_regions *regions;
 	struct segue_memif_queue *in, *out;
