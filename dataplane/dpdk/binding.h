@@ -36,6 +36,7 @@ extern __thread struct segue_sockets *segue_noting;
 
 // memif_socket.c
 void segue_close_unused_listeners(void);
+void segue_free_handle(struct rte_intr_handle *handle);
 
 // afpacket.c: a second view of the rings of one socket of DPDK's af_packet driver.
 struct segue_rings {
@@ -67,6 +68,7 @@ uint16_t segue_rings_receive(const struct segue_queue *queue, struct rte_mbuf **
 uint16_t segue_rings_send(const struct segue_queue *queue, struct rte_mbuf **frames, uint16_t count);
 
 void segue_memif_adopt(struct segue_queue *queue);
+struct rte_intr_handle *segue_memif_take_handle(const struct segue_queue *queue);
 uint16_t segue_memif_receive(const struct segue_queue *queue, struct rte_mbuf **frames, uint16_t count);
 uint16_t segue_memif_send(const struct segue_queue *queue, struct rte_mbuf **frames, uint16_t count);
 // Between these two, called through package ccall, a peer that sends makes the epoll descriptor ready.

@@ -147,6 +147,10 @@ func (d *Device) Close() error {
 	for _, socket := range d.sockets {
 		C.segue_rings_unmap(socket.rings)
 	}
+	for i := range d.queues {
+		handle := C.segue_memif_take_handle(&d.queues[i])
+		defer func() { C.segue_free_handle(handle) }() // once no handler of the device can be running
+	}
 	C.free(unsafe.Pointer(unsafe.SliceData(d.queues)))
 	d.sockets, d.queues = nil, nil
 	err = errors.Join(err, d.manage(C.segue_close))

@@ -97,3 +97,10 @@ func withCString(text string, use func(*C.char) C.int) C.int {
 	defer C.free(unsafe.Pointer(copied))
 	return use(copied)
 }
+
+// Allocations counts the blocks that drivers and DPDK itself hold in its first heap.
+func Allocations() int {
+	var stats C.struct_rte_malloc_socket_stats
+	C.rte_malloc_get_socket_stats(0, &stats)
+	return int(stats.alloc_count)
+}

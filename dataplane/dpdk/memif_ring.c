@@ -72,6 +72,12 @@ void segue_memif_adopt(struct segue_queue *queue)
 		queue->memif = (struct segue_memif){device->regions, in, out};
 }
 
+// The driver never frees a transmit queue's interrupt handle, which has 27 KiB.
+struct rte_intr_handle *segue_memif_take_handle(const struct segue_queue *queue)
+{
+	return queue->memif.out == NULL ? NULL : __atomic_exchange_n(&queue->memif.out->interrupt, NULL, __ATOMIC_SEQ_CST);
+}
+
 // ring_of returns NULL while there is no peer. The ring stays mapped for the thread's turn: see munmap.
 static struct ring *ring_of(const struct segue_queue *queue, const struct segue_memif_queue *side)
 {

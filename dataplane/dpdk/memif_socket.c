@@ -79,3 +79,8 @@ void segue_close_unused_listeners(void)
 		if (listeners[i].socket != NULL && !driver_has(listeners[i].socket))
 			close_listener(&listeners[i]);
 }
+
+void segue_free_handle(struct rte_intr_handle *handle)
+{
+	rte_intr_instance_free(handle);
+}

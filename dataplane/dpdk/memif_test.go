@@ -26,6 +26,7 @@ type memifPair struct {
 	*testing.T
 	thread         *Thread
 	pool           *Pool
+	dir            string
 	server, client *Device
 }
 
@@ -54,8 +55,17 @@ func newMemifPair(t *testing.T) *memifPair {
 	p.must(err)
 	// The driver wants a path of its own for each role.
 	p.must(os.Symlink("server", filepath.Join(dir, "client")))
+	p.dir = dir
+	p.connect()
+	p.thread, err = NewThread("test", AllowedCPUs()[0])
+	p.must(err)
+	p.receive(p.client) // hands the server empty slots
+	return p
+}
+
+func (p *memifPair) connect() {
 	open := func(role string) *Device {
-		d, err := Probe(fmt.Sprintf("net_memif_%s,socket=%s,socket-abstract=no,role=%[1]s,rsize=6,bsize=%[3]d", role, filepath.Join(dir, role), testSlotSize))
+		d, err := Probe(fmt.Sprintf("net_memif_%s,socket=%s,socket-abstract=no,role=%[1]s,rsize=6,bsize=%[3]d", role, filepath.Join(p.dir, role), testSlotSize))
 		p.must(err)
 		p.must(d.Configure(Setup{RxQueues: 1, TxQueues: 1, MTU: 1500, Pool: p.pool}))
 		p.must(d.Start())
@@ -67,11 +77,6 @@ func newMemifPair(t *testing.T) *memifPair {
 		clientUp, _ := p.client.Link()
 		return serverUp && clientUp
 	})
-	p.thread, err = NewThread("test", AllowedCPUs()[0])
-	p.must(err)
-	t.Cleanup(p.thread.Close)
-	p.receive(p.client) // hands the server empty slots
-	return p
 }
 
 // send returns the frames that the ring took.
@@ -110,6 +115,26 @@ func TestMemifRings(t *testing.T) {
 	p.checkWaking(p.client, p.server)
 	p.checkWaking(p.server, p.client)
 	p.checkWildSlots()
+	p.thread.Close() // or a closing device would wait for its next turn
+	p.checkClosing()
+}
+
+func (p *memifPair) checkClosing() {
+	closeBoth := func() int {
+		p.must(p.client.Close())
+		p.must(p.server.Close())
+		return Allocations()
+	}
+	before := closeBoth()
+	const times = 10
+	for range times - 1 {
+		p.connect()
+		closeBoth()
+	}
+	// The driver frees a link's last records a little later, on a timer.
+	if p.connect(); closeBoth()-before >= times {
+		p.Errorf("%d links have left %d blocks behind", times, Allocations()-before)
+	}
 }
 
 // checkBursts overfills the ring, and goes on until its 16-bit positions have wrapped.
