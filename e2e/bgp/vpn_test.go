@@ -150,6 +150,7 @@ func (e edge) testBadSIDs() {
 		"a sub-TLV too short for a SID":  {5, 0, 8, 0, 1, 0, 4, 0, 0xfc, 0xba, 0xbe},
 		"a structure beyond the sub-TLV": with(30, 9),
 		"a TLV without a byte":           {5, 0, 0},
+		"a scrap after the TLV":          append(service(sid, microSID), 5, 0, 1),
 	} {
 		e.T.Log(name)
 		good, worse := behind(3002, "e002", "10.2.0.0/24"), behind(3003, "e003", "10.2.0.0/24")

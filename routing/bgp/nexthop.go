@@ -13,11 +13,10 @@ import (
 
 // Why a route's next hop cannot be used.
 const (
-	problemMalformed = "its SRv6 Service TLV is malformed"
-	problemNoSID     = "it has no SRv6 L3 Service TLV, or a malformed one"
-	problemBadSID    = "its SID is not a unicast IPv6 address"
-	problemSID       = "its SID is not reachable"
-	problemNextHop   = "its next hop is not reachable"
+	problemNoSID   = "it has no SRv6 L3 Service TLV, or a malformed one"
+	problemBadSID  = "its SID is not a unicast IPv6 address"
+	problemSID     = "its SID is not reachable"
+	problemNextHop = "its next hop is not reachable"
 )
 
 // mostColors is how many of a route's colors, from the highest, can steer it.
@@ -61,10 +60,7 @@ func keyOf(v *vrf, a *attributes, label uint32) hopKey {
 	if !a.family.IsVPN() {
 		return key
 	}
-	if key.vrf, key.invalid = nil, problemNoSID; a.Malformed {
-		key.invalid = problemMalformed
-		return key
-	}
+	key.vrf, key.invalid = nil, problemNoSID
 	for _, service := range a.Services {
 		if key.invalid = service.Problem(); key.invalid == "" {
 			return key.withService(service, service.Rebuild(label))

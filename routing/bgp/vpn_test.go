@@ -64,7 +64,6 @@ func TestBadRoutesAreSetAsideBeforeTheChoice(t *testing.T) {
 	r.announce(rr1, fromPE(3, 100), 3, site)
 	for name, spoil := range map[string]func(*speaker.Attributes){
 		"no SID":               func(a *speaker.Attributes) { a.Services = nil },
-		"malformed":            func(a *speaker.Attributes) { a.Malformed = true },
 		"impossible":           func(a *speaker.Attributes) { a.Services[0].Length = 24 },
 		"unreachable SID":      func(a *speaker.Attributes) { a.Services[0].SID = addr("fc00:0:9:f001::") },
 		"multicast SID":        func(a *speaker.Attributes) { a.Services[0].SID = addr("ff02::1") },

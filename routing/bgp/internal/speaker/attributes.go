@@ -52,7 +52,7 @@ func readAttributes(attributes []bgp.PathAttributeInterface, family Family) *Att
 			a.readExtended(v.Value)
 		case *bgp.PathAttributePrefixSID:
 			if family.IsVPN() {
-				a.Services, a.Malformed = readServices(v)
+				a.Services = readServices(v)
 			}
 		case *bgp.PathAttributeAtomicAggregate, *bgp.PathAttributeAggregator, *bgp.PathAttributeLargeCommunities, *bgp.PathAttributeUnknown:
 			if encoded, err := v.Serialize(); err == nil && v.GetFlags()&bgp.BGP_ATTR_FLAG_TRANSITIVE != 0 {

@@ -84,12 +84,13 @@ func TestServiceTLV(t *testing.T) {
 		"an unknown TLV":             {"090002abcd" + xrValue, false},
 		"an L2 TLV first":            {"06" + second[2:] + xrValue, false},
 		"a TLV that is cut short":    {xrValue + "0500", true},
+		"a TLV without its value":    {xrValue + "050001", true},
 		"a Sub-TLV cut short":        {"05002400" + xrValue[8:] + "0100", true},
 		"a Sub-Sub-TLV cut short":    {"0500230001001f00" + xrValue[16:] + "01", true},
 		"an unknown Sub-TLV is fine": {"05002600" + xrValue[8:] + "07000155", false},
 	} {
 		value, _ := hex.DecodeString(c.value)
-		if a, err := decodePrefixSID(value); err != nil || a.Malformed != c.malformed || !reflect.DeepEqual(a.Services, []Service{xr}) {
+		if a, err := decodePrefixSID(value); (err != nil) != c.malformed || err == nil && !reflect.DeepEqual(a.Services, []Service{xr}) {
 			t.Errorf("%s: got %+v, %v", name, a, err)
 		}
 	}

@@ -115,7 +115,6 @@ type Attributes struct {
 	Extended        []uint64 // the other transitive extended communities
 	Others          []byte   // the other transitive attributes, as on the wire
 	Services        []Service
-	Malformed       bool // a Service TLV is
 }
 
 // Segment is a part of an AS path.

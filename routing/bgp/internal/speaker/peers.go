@@ -96,7 +96,7 @@ func (s *speaker) describe(peer Peer) *api.Peer {
 		Transport:    &api.Transport{PassiveMode: peer.Passive, IpTos: networkControl},
 		EbgpMultihop: &api.EbgpMultihop{Enabled: peer.Multihop > 1, MultihopTtl: uint32(peer.Multihop)},
 		GracefulRestart: &api.GracefulRestart{
-			Enabled: s.config.Restart.Enabled, RestartTime: uint32(s.config.Restart.Period), DeferralTime: uint32(s.config.Restart.Wait), LocalRestarting: s.config.Restarting,
+			Enabled: s.config.Restart.Enabled, RestartTime: uint32(s.config.Restart.Period), DeferralTime: peerDeferral, LocalRestarting: s.config.Restarting,
 		},
 	}
 	if peer.Source.IsValid() {

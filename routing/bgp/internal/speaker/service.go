@@ -67,40 +67,19 @@ func (s Service) attribute() bgp.PathAttributeInterface {
 	return bgp.NewPathAttributePrefixSID(bgp.NewSRv6ServiceTLV(bgp.TLVTypeSRv6L3Service, information))
 }
 
-// The bytes that come before the parts of a Service TLV and of a SID Information Sub-TLV.
-const (
-	serviceFixed     = 1
-	informationFixed = 21
-)
-
-// readServices returns the SIDs of the first L3 Service TLV (RFC 9252 §7).
-func readServices(attribute *bgp.PathAttributePrefixSID) (services []Service, malformed bool) {
-	seen := false
+// readServices returns the SIDs of the first L3 Service TLV (RFC 9252 §7). GoBGP has discarded a malformed attribute whole.
+func readServices(attribute *bgp.PathAttributePrefixSID) (services []Service) {
 	for _, part := range attribute.TLVs {
-		tlv, ok := part.(*bgp.SRv6ServiceTLV)
-		if !ok {
-			continue
-		}
-		first := tlv.Type == bgp.TLVTypeSRv6L3Service && !seen
-		seen, malformed = seen || first, malformed || endsInScrap(int(tlv.Length)-serviceFixed, tlv.SubTLVs)
-		for _, part := range tlv.SubTLVs {
-			if information, ok := part.(*bgp.SRv6InformationSubTLV); ok {
-				malformed = malformed || endsInScrap(int(information.Length)-informationFixed, information.SubSubTLVs)
-				if first {
+		if tlv, ok := part.(*bgp.SRv6ServiceTLV); ok && tlv.Type == bgp.TLVTypeSRv6L3Service {
+			for _, part := range tlv.SubTLVs {
+				if information, ok := part.(*bgp.SRv6InformationSubTLV); ok {
 					services = append(services, readService(information))
 				}
 			}
+			break
 		}
 	}
-	return services, malformed || endsInScrap(int(attribute.Length), attribute.TLVs)
-}
-
-// endsInScrap reports whether the known parts leave bytes that are too few to be an unknown one. GoBGP passes over those.
-func endsInScrap(length int, parts []bgp.PrefixSIDTLVInterface) bool {
-	for _, part := range parts {
-		length -= part.Len()
-	}
-	return length == 1 || length == 2
+	return services
 }
 
 func readService(information *bgp.SRv6InformationSubTLV) Service {

@@ -87,7 +87,7 @@ func (s *speaker) obey(ctx context.Context, command *Command) error {
 		}
 	}
 	if command.Release && s.config.Restarting {
-		return s.release(ctx)
+		return s.openGate(ctx)
 	}
 	return nil
 }
