@@ -9,6 +9,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"segue/internal/labtest"
 	"segue/internal/prefixlist"
 	"segue/internal/testenv"
@@ -26,6 +28,7 @@ func BenchmarkFullTable(b *testing.B) {
 		b.ReportMetric(0, "ns/op")
 		b.ReportMetric(float64(m.prefixes), "prefixes")
 		b.ReportMetric(m.load.Seconds(), "s-to-FIB")
+		b.ReportMetric(m.loadCPU.Seconds(), "CPU-s-to-FIB")
 		b.ReportMetric(m.withdrawal.Seconds(), "s-to-withdraw")
 		b.ReportMetric(m.controller, "controller-peak-MiB")
 		b.ReportMetric(m.speakers, "speakers-peak-MiB")
@@ -42,7 +45,7 @@ func TestAPartOfTheFullTable(t *testing.T) {
 
 type tableMeasurement struct {
 	prefixes                                 int
-	load, withdrawal                         time.Duration
+	load, withdrawal, loadCPU                time.Duration
 	controller, speakers, tables, tablesLeft float64 // in MiB; the tables' are above those without the routes
 	sent                                     int64
 }
@@ -134,6 +137,17 @@ func peakMiB(pids ...int) (sum float64) {
 	return sum
 }
 
+// cpuTime sums what processes have used, which a busy machine stretches less than the time on the clock.
+func (r router) cpuTime(pids []int) (sum time.Duration) {
+	for _, pid := range pids {
+		const wholeProcess = 2 // the kernel's CPUCLOCK_SCHED
+		var used unix.Timespec
+		r.Must(unix.ClockGettime(int32(^pid<<3|wholeProcess), &used))
+		sum += time.Duration(used.Nano())
+	}
+	return sum
+}
+
 // loadTable fails if the flow from h1 to h2 loses a datagram, OSPF's neighbor changes its state, or the tables' memory does not come back.
 //
 //	h1 ── r ── neighbor ── h2
@@ -156,13 +170,14 @@ func loadTable(t testing.TB, oneIn int) (m tableMeasurement) {
 	used := func() float64 { return float64(get[routing.Occupancy](r, "tables").UsedBytes) / (1 << 20) }
 	flow, changes, empty, base := n.Flow(h1, h2, "2001:db8:2::2"), get[ospf.Status](r, "ospf").Counters.NeighborChanges, r.fibSize(), used()
 
-	began := time.Now()
+	processes := append(r.speakers(), r.segue.PID())
+	began, idle := time.Now(), r.cpuTime(processes)
 	for f, s := range sessions {
 		s.send(feeds[f].announcements)
 		s.sendEndOfRIB()
 	}
 	r.awaitFIBSize(empty + m.prefixes)
-	m.load, m.tables = time.Since(began), used()-base
+	m.load, m.loadCPU, m.tables = time.Since(began), r.cpuTime(processes)-idle, used()-base
 	for f, table := range tables {
 		last := table[len(table)-1]
 		if route := get[routing.RouteState](r, "fib/default/"+last.Addr().String()); route.Prefix != last || len(route.Via) != 1 || route.Via[0].Address.String() != peers[f].address {
@@ -176,7 +191,6 @@ func loadTable(t testing.TB, oneIn int) (m tableMeasurement) {
 	}
 	r.awaitFIBSize(empty)
 	m.withdrawal, m.controller, m.speakers = time.Since(began), peakMiB(r.segue.PID()), peakMiB(r.speakers()...)
-	t.Logf("so far: %+v", m)
 	n.Await(func() error {
 		if m.tablesLeft = used() - base; m.tablesLeft > m.tables/20 {
 			return fmt.Errorf("the tables keep %.2f of the %.2f MiB that they took", m.tablesLeft, m.tables)
