@@ -125,7 +125,8 @@ func TestLinux(t *testing.T) {
 	t.Run("HMAC", n.testHMAC)
 }
 
-func startNetwork(t *testing.T) *network {
+// newNetwork returns an empty network, the context in which to start it, and its guest's kernel.
+func newNetwork(t *testing.T) (*network, context.Context, guest.Kernel) {
 	testenv.NeedRoot(t)
 	for _, program := range append([]string{"ip", "ping"}, guest.Programs...) {
 		testenv.NeedCommand(t, program)
@@ -133,7 +134,7 @@ func startNetwork(t *testing.T) *network {
 	uninterrupted, stop := signal.NotifyContext(t.Context(), syscall.SIGINT, syscall.SIGTERM)
 	t.Cleanup(stop)
 	ctx, cancel := context.WithTimeout(uninterrupted, startTimeout)
-	defer cancel()
+	t.Cleanup(cancel)
 	repository := testenv.Repository(t)
 	kernel, err := guest.FetchKernel(ctx, filepath.Join(repository, "build", "guest"))
 	must(t, err)
@@ -143,6 +144,18 @@ func startNetwork(t *testing.T) *network {
 	n.Lab, err = lab.New(filepath.Join(repository, "bin", "segue"))
 	must(t, err)
 	t.Cleanup(func() { must(t, n.Close()) })
+	return n, ctx, kernel
+}
+
+func (n *network) boot(ctx context.Context, t *testing.T, kernel guest.Kernel, nics []guest.NIC) {
+	var err error
+	n.linux.Guest, err = guest.Boot(ctx, kernel, guest.Options{NICs: nics, Modules: []string{"vrf"}})
+	must(t, err)
+	t.Cleanup(func() { must(t, n.linux.Close()) })
+}
+
+func startNetwork(t *testing.T) *network {
+	n, ctx, kernel := newNetwork(t)
 	must(t, n.Connect("segue:edge", segue.hostName()+":eth0"))
 	must(t, n.Connect("segue:wire", segue.stationName()+":eth0"))
 	nics := []guest.NIC{
@@ -152,10 +165,9 @@ func startNetwork(t *testing.T) *network {
 		// Linux tunnels only the frames that it would route, so it poses as the far station.
 		n.nic(t, "wire", segue.stationMAC(), linux.stationName()+":eth0"),
 	}
-	n.linux.Guest, err = guest.Boot(ctx, kernel, guest.Options{NICs: nics, Modules: []string{"vrf"}})
-	must(t, err)
-	t.Cleanup(func() { must(t, n.linux.Close()) })
+	n.boot(ctx, t, kernel, nics)
 	must(t, n.linux.prepare(ctx))
+	var err error
 	n.segue, err = startSegue(ctx, n.Lab)
 	must(t, err)
 	t.Cleanup(func() {
@@ -175,11 +187,17 @@ func (n *network) nic(t *testing.T, name, mac, farEnd string) guest.NIC {
 	return guest.NIC{Name: name, MAC: mac, TAP: tap}
 }
 
+func (n *network) configureHost(t *testing.T, s side) {
+	for _, f := range families {
+		must(t, n.Node(s.hostName()).Configure("eth0", subnet(s).prefix(f, customer), "via "+subnet(s).address(f, gateway)))
+	}
+}
+
 func (n *network) configureHosts(t *testing.T, s side) {
-	host, station := n.Node(s.hostName()), n.Node(s.stationName())
+	n.configureHost(t, s)
+	station := n.Node(s.stationName())
 	must(t, station.SetMAC("eth0", s.stationMAC()))
 	for _, f := range families {
-		must(t, host.Configure("eth0", subnet(s).prefix(f, customer), "via "+subnet(s).address(f, gateway)))
 		must(t, station.Configure("eth0", lan.prefix(f, int(s))))
 		// Linux's layer-2 headend carries neither ARP nor multicast.
 		must(t, addNeighbor(station, lan.address(f, int(s.other())), s.other().stationMAC()))
