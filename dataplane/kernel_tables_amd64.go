@@ -66,6 +66,7 @@ var (
 	multiplier = uint64(packet.Golden)
 )
 
+//nolint:unused // ranges6 does
 func rangesOf(etherType byte) (ranges [2][32]byte) {
 	for i := 6; i < len(ranges[1]); i++ {
 		ranges[1][i] = 0xff
