@@ -35,6 +35,7 @@ func (e *Engine) enqueue(port uint16, frame mbuf.Ref, length int) {
 	out := &e.outbound
 	if out.count == MaxBurst {
 		e.flushOutbound()
+		e.shortcuts = 0 // packets that found no room are waiting
 	}
 	out.ports[uint(out.count)%MaxBurst] = uint8(port)
 	out.add(frame, length)

@@ -93,10 +93,19 @@ func compareBursts(t *testing.T, changes ...func(*model.Config)) {
 	}
 }
 
-func TestAFlowKeepsItsOrderWhenSomePacketsAreSpecial(t *testing.T) { withEachTableSize(t, checkOrder) }
+func TestAFlowKeepsItsOrderWhenSomePacketsAreSpecial(t *testing.T) {
+	withEachTableSize(t, func(t *testing.T, changes ...func(*model.Config)) {
+		r := newRouterWith(t, dataplane.Options{}, false, changes...)
+		checkOrder(t, r)
+		checkOrder(t, r, to6(far6, udp), to4(far4, udp), to4("10.11.0.1", udp), along(udp, sid+"1", far6), to6("fc00:0:1:2::", udp), to6(sid+"4", customer4))
+	})
+}
 
-func checkOrder(t *testing.T, changes ...func(*model.Config)) {
-	r := newRouterWith(t, dataplane.Options{}, false, changes...)
+// checkOrder shuffles the other frames among each flow's.
+func checkOrder(t *testing.T, r *router, others ...craft.Layer) {
+	const mark = 0xa5 // the first byte of the flow's Identification
+	const count = 200
+	random := rand.New(rand.NewPCG(5, 6))
 	for _, flow := range []struct {
 		sid, destination string
 		offset           int // of the IPv4 header in what leaves
@@ -107,24 +116,29 @@ func checkOrder(t *testing.T, changes ...func(*model.Config)) {
 		// Each kind is the first special packet once.
 		for _, special := range [][]int{{28}, {3000}, {0}, {28, 3000, 0}} {
 			var burst []craft.Layer
-			for id := range 200 {
+			for id := range count {
 				size := 100
 				if id%5 == 3 {
 					size = special[id%len(special)]
 				}
-				packet := sized4(flow.destination, cmp.Or(size, 100)).With(5, byte(id), 0).Resealed()
+				packet := sized4(flow.destination, cmp.Or(size, 100)).With(4, mark, byte(id), 0).Resealed()
 				if size == 0 {
 					packet = withOptions(packet)
 				}
 				if burst = append(burst, arriving(packet)); flow.sid != "" {
-					burst[id] = to6(sid+flow.sid, packet)
+					burst[len(burst)-1] = to6(sid+flow.sid, packet)
+				}
+				for len(others) > 0 && random.IntN(2) == 0 {
+					burst = append(burst, others[random.IntN(len(others))])
 				}
 			}
 			var ids []byte
 			for _, frame := range r.feed("in", burst...) {
-				ids = append(ids, frame.Data[flow.offset+5])
+				if len(frame.Data) > flow.offset+5 && frame.Data[flow.offset+4] == mark {
+					ids = append(ids, frame.Data[flow.offset+5])
+				}
 			}
-			if !slices.IsSorted(ids) || len(slices.Compact(slices.Clone(ids))) != len(burst) {
+			if !slices.IsSorted(ids) || len(slices.Compact(slices.Clone(ids))) != count {
 				t.Errorf("%+v, with sizes %v: the packets left as %v", flow, special, ids)
 			}
 		}
