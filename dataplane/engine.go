@@ -13,6 +13,7 @@ import (
 	"segue/internal/model"
 	"segue/internal/packet"
 	"segue/internal/rate"
+	"segue/lpm"
 )
 
 // MaxBurst is the most frames that a port is given at once.
@@ -46,6 +47,7 @@ type Engine struct {
 	packets            [batch]packet.Packet
 	waiting6, waiting4 waiting // for a lookup
 	ready              waiting // with their target known
+	regrouped          [batch]lpm.Query
 	// While outbound has fewer frames than shortcuts, a kernel may send a packet in the step of its SID or policy.
 	// It is 0 once a packet waits for a further step that others of its flow might skip.
 	shortcuts int

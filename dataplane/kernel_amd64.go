@@ -46,6 +46,16 @@ func (e *Engine) transmitPlain(queries []lpm.Query) int {
 // prefetchRecords asks for the SIDs, policies, paths and counters that the queries lead to.
 func (e *Engine) prefetchRecords(queries []lpm.Query) { prefetchKernel(e, queries) }
 
+// regroup sorts the queries by what their targets do, if a sample shows a mix: that mispredicts a branch
+// once a group, not once a packet. The sort is stable and a flow has one target, so flows stay in order.
+func (e *Engine) regroup(queries []lpm.Query) []lpm.Query {
+	const fewest = 16 // for which it pays
+	if hasKernels && len(queries) >= fewest && regroupKernel(e, queries) {
+		return e.regrouped[:len(queries)]
+	}
+	return queries
+}
+
 // The kernels need at least one frame or query.
 
 //go:noescape
@@ -62,3 +72,6 @@ func transmitKernel(e *Engine, queries []lpm.Query) int
 
 //go:noescape
 func prefetchKernel(e *Engine, queries []lpm.Query)
+
+//go:noescape
+func regroupKernel(e *Engine, queries []lpm.Query) bool

@@ -74,6 +74,7 @@ const (
 	adjacencyOwn      = unsafe.Offsetof(fib.Adjacency{}.Own)
 	adjacencyVLAN     = unsafe.Offsetof(fib.Adjacency{}.VLAN)
 
+	sidBehavior   = unsafe.Offsetof(fib.SID{}.Behavior)
 	sidFlavors    = unsafe.Offsetof(fib.SID{}.Flavors)
 	sidSlot       = unsafe.Offsetof(fib.SID{}.Slot)
 	sidVRF        = unsafe.Offsetof(fib.SID{}.VRF)
@@ -110,6 +111,7 @@ var (
 	_ = [1]int{}[queryTag-queryEntry-4]
 	_ = [1]int{}[unsafe.Sizeof(live.Counter{})-16]
 	_ = [1]int{}[packetBuffer-32]
+	_ = [1]int{}[batch-64]
 	_ = [1]int{}[packetSteps-packetFlags-2]
 	_ = [1]int{}[packetStages-packetSteps-1]
 	_ = [1]int{}[packet.MaxSteps&(packet.MaxSteps-1)]

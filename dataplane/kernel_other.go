@@ -12,3 +12,4 @@ func (e *Engine) endpointPlain([]lpm.Query) int                    { return 0 }
 func (e *Engine) steerPlain([]lpm.Query) int                       { return 0 }
 func (e *Engine) transmitPlain([]lpm.Query) int                    { return 0 }
 func (e *Engine) prefetchRecords([]lpm.Query)                      {}
+func (e *Engine) regroup(queries []lpm.Query) []lpm.Query          { return queries }

@@ -1,6 +1,7 @@
 package dataplane
 
 import (
+	"segue/internal/fib"
 	"segue/internal/packet"
 	"segue/internal/wire"
 )
@@ -62,6 +63,8 @@ var (
 		}
 		return masks
 	}()
+
+	noSID fib.SID
 
 	multiplier = uint64(packet.Golden)
 )

@@ -72,6 +72,7 @@ func (e *Engine) dispatch(queries []lpm.Query) {
 	if e.isOneOfMany(fib.Target(queries[0].Entry)) {
 		e.prefetchRecords(queries)
 	}
+	queries = e.regroup(queries)
 	for len(queries) > 0 {
 		taken := 0
 		switch fib.Target(queries[0].Entry).Kind() {
