@@ -74,7 +74,7 @@ func (p *peer) verify(exchanges []exchange, right func(exchange) []byte) error {
 // maxRate measures the Mpps that come back while the generator sends all that the ring takes.
 func (p *peer) maxRate(trialTime time.Duration) contestant {
 	return func() (float64, error) {
-		result, err := p.send(generator.Options{Duration: trialTime, Unstamped: true})
+		result, err := p.send(generator.Options{Duration: trialTime, Unstamped: true, Skim: true})
 		if err != nil {
 			return 0, err
 		}
@@ -84,7 +84,7 @@ func (p *peer) maxRate(trialTime time.Duration) contestant {
 
 // offer sends at a rate as a wire would: what finds the ring full is lost.
 func (p *peer) offer(mpps float64, trialTime time.Duration, stamped bool) (*generator.Result, error) {
-	return p.send(generator.Options{Duration: trialTime, Rate: max(uint64(mpps*1e6), 1), Lossy: true, Unstamped: !stamped})
+	return p.send(generator.Options{Duration: trialTime, Rate: max(uint64(mpps*1e6), 1), Lossy: true, Unstamped: !stamped, Skim: !stamped})
 }
 
 // lossAt returns the share of frames lost. A rate that the generator cannot keep up counts as a total loss.

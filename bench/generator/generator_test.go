@@ -74,7 +74,12 @@ func TestFramesComeBackFromTheReflector(t *testing.T) {
 		l.Samples == 0 || !slices.IsSorted([]uint64{1, l.Min, l.P50, l.P90, l.P99, l.P999, l.Max, uint64(time.Minute)}) {
 		t.Errorf("by rate: %+v", paced)
 	}
-	if reflected := must(reflector.Stop()); reflected.Sent != counted.Sent+paced.Sent {
+	ones := ethernet(craft.IPv6("2001:db8::1", "2001:db8::2", 64, craft.Raw(59, bytes.Repeat([]byte{1}, 500)...)))
+	skimmed := run(Options{Frames: [][]byte{ones}, Count: 1, Unstamped: true, Skim: true})
+	if skimmed.ReceivedBytes != uint64(len(ones)) || !bytes.HasPrefix(skimmed.FirstReceived, ones[:256]) {
+		t.Errorf("skimmed: %+v", skimmed)
+	}
+	if reflected := must(reflector.Stop()); reflected.Sent != counted.Sent+paced.Sent+skimmed.Sent {
 		t.Errorf("the reflector sent %d", reflected.Sent)
 	}
 }
@@ -177,6 +182,7 @@ func TestBadOptionsAreExplained(t *testing.T) {
 		"a comma":                {Sockets: []string{"a,b"}, Frames: frame},
 		"nothing to send":        {Sockets: socket},
 		"leave out --frame":      {Sockets: socket, Frames: frame, Reflect: true},
+		"needs --unstamped":      {Sockets: socket, Frames: frame, Skim: true},
 		"needs --reflect":        {Sockets: socket, Frames: frame, Resize: true},
 		"--ring-bits is 15":      {Sockets: socket, Frames: frame, RingBits: 15},
 		"lower --flows":          {Sockets: socket, Frames: frame, Flows: 1 << 40},

@@ -40,6 +40,8 @@ type Options struct {
 	Window    uint64 // the most frames sent and not yet back; zero: no limit
 	Lossy     bool   // a frame that finds the ring full is lost, as on a wire, and not sent later
 	Unstamped bool   // send frames as they are, and measure no latency
+	// Skim reads only the start of each frame that comes back, so that long ones do not make the generator the bottleneck.
+	Skim bool
 	// UnicastOnly leaves a router's own neighbor discovery out of what is received.
 	UnicastOnly bool
 	// WarmUp frames go round uncounted, as soon as the peer forwards. Then all is quiet for Pause.
@@ -76,6 +78,7 @@ func (o *Options) Declare(flags *pflag.FlagSet) {
 	flags.Uint64Var(&o.Window, "window", 0, "the most frames sent and not yet back (default: no limit)")
 	flags.BoolVar(&o.Lossy, "lossy", false, "count a frame that finds the ring full as refused, instead of sending it later")
 	flags.BoolVar(&o.Unstamped, "unstamped", false, "put no time stamps into frames, and measure no latency")
+	flags.BoolVar(&o.Skim, "skim", false, "read only the start of each frame that comes back; needs --unstamped")
 	flags.BoolVar(&o.UnicastOnly, "unicast-only", false, "ignore received multicast frames")
 	flags.Uint64Var(&o.WarmUp, "warm-up", 0, "wait until the peer forwards, and send so many frames uncounted")
 	flags.DurationVar(&o.Pause, "pause", 0, "stay silent for so long before the run")
@@ -95,10 +98,19 @@ func (o *Options) arguments() []string {
 		arguments = append(arguments, "--frame="+hex.EncodeToString(frame))
 	}
 	arguments = append(arguments, strings.Fields(fmt.Sprintf(
-		"--lossy=%t --unstamped=%t --unicast-only=%t --warm-up=%d --pause=%v --linger=%v --session=%t", o.Lossy, o.Unstamped, o.UnicastOnly, o.WarmUp, o.Pause, o.Linger, o.session))...)
+		"--lossy=%t --unstamped=%t --skim=%t --unicast-only=%t --warm-up=%d --pause=%v --linger=%v --session=%t",
+		o.Lossy, o.Unstamped, o.Skim, o.UnicastOnly, o.WarmUp, o.Pause, o.Linger, o.session))...)
 	return append(arguments, strings.Fields(fmt.Sprintf(
 		"--server=%t --core=%d --ring-bits=%d --no-hugepages=%t --flows=%d --count=%d --duration=%v --rate=%d --window=%d --reflect=%t --resize=%t",
 		o.Server, o.Core, o.RingBits, o.NoHugepages, o.Flows, o.Count, o.Duration, o.Rate, o.Window, o.Reflect, o.Resize))...)
+}
+
+// skimmed is how many bytes of a received frame are read, or 0 for all. It is more than the smallest frames have.
+func (o *Options) skimmed() int {
+	if o.Skim {
+		return 256
+	}
+	return 0
 }
 
 func (o *Options) check() error {
@@ -113,6 +125,8 @@ func (o *Options) check() error {
 		return errors.New("--flows and --duration cannot be negative")
 	case o.Record != "" && (o.Count == 0 || o.Count > maxRecorded):
 		return fmt.Errorf("--record needs a --count of 1 to %d", maxRecorded)
+	case o.Skim && (!o.Unstamped || o.Record != "" || o.Reflect):
+		return errors.New("--skim needs --unstamped, and goes with neither --record nor --reflect: they read whole frames")
 	case o.Resize && !o.Reflect:
 		return errors.New("--resize needs --reflect")
 	case o.Reflect && hasFrames:

@@ -87,6 +87,9 @@ func (l *loop) trial(ctx context.Context, options Options, devices []*dpdk.Devic
 	if options.Record != "" {
 		l.recording = newRecording(l.templates, int(options.Count))
 	}
+	for _, device := range devices {
+		device.Skim(options.skimmed())
+	}
 	result, err := l.supervise(ctx, devices)
 	if err == nil && l.recording != nil {
 		err = l.recording.save(options.Record)

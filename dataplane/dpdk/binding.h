@@ -52,6 +52,7 @@ struct segue_rings {
 struct segue_memif {
 	struct segue_memif_regions *regions;
 	struct segue_memif_queue *in, *out;
+	uint32_t skim; // see Device.Skim
 };
 
 struct segue_queue {

@@ -126,6 +126,14 @@ func (d *Device) Start() error {
 // Wakes reports whether a frame for the started device ends Thread.Await.
 func (d *Device) Wakes() bool { return d.queues[0].memif.in != nil }
 
+// Skim lets a memif device copy only so many bytes of each frame that it receives; 0 is all.
+// Frames keep their length. It is for a traffic sink, and no thread may be receiving.
+func (d *Device) Skim(bytes int) {
+	for i := range d.queues {
+		d.queues[i].memif.skim = C.uint32_t(bytes)
+	}
+}
+
 // Started reports whether Start has succeeded, and Stop not followed.
 func (d *Device) Started() bool { return d.started }
 

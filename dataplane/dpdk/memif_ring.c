@@ -57,7 +57,7 @@ struct device *driver_device(const char *name) __asm__("rte_eth_dev_allocated");
 int interrupt_descriptor(const struct rte_intr_handle *handle) __asm__("rte_intr_fd_get");
 
 // Buffers lie a power of two apart, so the first-level cache holds few of them at once.
-enum { FRAMES_AHEAD = 8, SLOTS_AHEAD = 32, BYTES_AHEAD = 256 };
+enum { FRAMES_AHEAD = 8, SLOTS_AHEAD = 32, BYTES_AHEAD = 2048 };
 
 void segue_memif_adopt(struct segue_queue *queue)
 {
@@ -69,7 +69,7 @@ void segue_memif_adopt(struct segue_queue *queue)
 	struct device *device = driver_device(name);
 	struct segue_memif_queue *in = calls->rxq.data[queue->index], *out = calls->txq.data[queue->index];
 	if (device->receive == calls->rx_pkt_burst && in->port == queue->port && out->port == queue->port && in->direction != out->direction)
-		queue->memif = (struct segue_memif){device->regions, in, out};
+		queue->memif = (struct segue_memif){.regions = device->regions, .in = in, .out = out};
 }
 
 // The driver never frees a transmit queue's interrupt handle, which has 27 KiB.
@@ -124,13 +124,14 @@ static uint16_t copy_in(const struct segue_queue *queue, struct ring *ring, uint
 {
 	const uint32_t mask = (1 << queue->memif.in->slot_bits) - 1;
 	const uint32_t room = rte_pktmbuf_data_room_size(queue->memif.in->pool) - RTE_PKTMBUF_HEADROOM;
+	const uint32_t most = queue->memif.skim != 0 ? queue->memif.skim : room;
 
 	for (uint32_t i = 0, ahead = 0; i < count; i++) {
 		for (; ahead < RTE_MIN(i + FRAMES_AHEAD, (uint32_t)count); ahead++) {
 			struct descriptor later = read_slot(&ring->slots[(first + ahead) & mask]);
 			if (ahead + SLOTS_AHEAD < count)
 				rte_prefetch0(&ring->slots[(first + ahead + SLOTS_AHEAD) & mask]);
-			prefetch(buffer_of(queue, later, 0), later.length, false);
+			prefetch(buffer_of(queue, later, 0), RTE_MIN(later.length, most), false);
 			rte_prefetch0(frames[ahead]);
 		}
 		struct descriptor slot = read_slot(&ring->slots[(first + i) & mask]);
@@ -143,7 +144,7 @@ static uint16_t copy_in(const struct segue_queue *queue, struct ring *ring, uint
 		frame->ol_flags = 0;
 		frame->pkt_len = frame->data_len = bytes == NULL ? 0 : slot.length;
 		if (bytes != NULL)
-			memcpy(rte_pktmbuf_mtod(frame, void *), bytes, slot.length);
+			memcpy(rte_pktmbuf_mtod(frame, void *), bytes, RTE_MIN(slot.length, most));
 	}
 	return count;
 }
