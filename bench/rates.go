@@ -16,7 +16,7 @@ const (
 )
 
 // measureRates fills the report's wire section.
-func (r *run) measureRates(ctx context.Context) error {
+func (r *run) measureRates(ctx context.Context) (err error) {
 	sizes, err := r.sizes(frameSizes[:1])
 	if err != nil {
 		return err
@@ -31,7 +31,9 @@ func (r *run) measureRates(ctx context.Context) error {
 	ceiling.capture = filepath.Join(r.dir, "ceiling.pcap")
 	defer func() {
 		resume(ceiling.pids)
-		_, _ = reflector.Stop()
+		if _, failure := reflector.Stop(); err != nil && failure != nil {
+			err = fmt.Errorf("%w\n%s: %w", err, ceiling.name, failure)
+		}
 	}()
 	for _, w := range r.workloads {
 		if !w.compared {
