@@ -11,8 +11,11 @@ import (
 )
 
 const (
-	rateTrials    = 9
-	rateTrialTime = 200 * time.Millisecond
+	// Short turns meet the machine in the same state.
+	rateTrials    = 61
+	rateTrialTime = 25 * time.Millisecond
+	// lossTrialFactor lengthens the trials for loss and latency, which must outlast the rings by far.
+	lossTrialFactor = 8
 )
 
 // measureRates fills the report's wire section.
@@ -123,7 +126,7 @@ func (r *run) measureRate(ctx context.Context, row *Rate, exchanges []exchange, 
 		results, slowest = append(results, row.VPP), min(slowest, figures[2].Median)
 	}
 	for i := 0; i < len(routers) && !r.MaxRateOnly && err == nil; i++ {
-		err = routers[i].measureLimits(results[i], slowest/2, pace.trialTime())
+		err = routers[i].measureLimits(results[i], slowest/2, lossTrialFactor*pace.trialTime())
 	}
 	return err
 }
