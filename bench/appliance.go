@@ -77,18 +77,6 @@ func (a *appliance) close() error {
 	return a.network.Close()
 }
 
-// cpuTime is what the controller and the forwarder have used so far.
-func (a *appliance) cpuTime() (total time.Duration, err error) {
-	for _, pid := range a.pids {
-		var used unix.Timespec
-		if err := unix.ClockGettime(int32(^pid<<3|2), &used); err != nil { // as clock_getcpuclockid(3)
-			return 0, err
-		}
-		total += time.Duration(used.Nano())
-	}
-	return total, nil
-}
-
 // suspend takes a polling router off its CPU. The controller stops first and goes on last, so it never sees a stalled lcore.
 func suspend(pids []int) {
 	for _, pid := range pids {

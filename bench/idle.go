@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"segue/bench/generator"
+	"segue/internal/lab"
 )
 
 const (
@@ -55,9 +56,9 @@ func (r *run) measureIdling(ctx context.Context, w workload) error {
 		}()
 		time.Sleep(settleTime)
 		began := time.Now()
-		before, errBefore := segue.cpuTime()
+		before, errBefore := lab.CPUTime(segue.pids)
 		time.Sleep(idleTime)
-		after, errAfter := segue.cpuTime()
+		after, errAfter := lab.CPUTime(segue.pids)
 		elapsed, used = append(elapsed, time.Since(began).Seconds()*1e3), append(used, (after-before).Seconds()*1e3)
 		if err := cmp.Or(<-sent, ctx.Err(), errBefore, errAfter); err != nil {
 			return err

@@ -9,8 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"golang.org/x/sys/unix"
-
+	"segue/internal/lab"
 	"segue/internal/labtest"
 	"segue/internal/prefixlist"
 	"segue/internal/testenv"
@@ -138,14 +137,10 @@ func peakMiB(pids ...int) (sum float64) {
 }
 
 // cpuTime sums what processes have used, which a busy machine stretches less than the time on the clock.
-func (r router) cpuTime(pids []int) (sum time.Duration) {
-	for _, pid := range pids {
-		const wholeProcess = 2 // the kernel's CPUCLOCK_SCHED
-		var used unix.Timespec
-		r.Must(unix.ClockGettime(int32(^pid<<3|wholeProcess), &used))
-		sum += time.Duration(used.Nano())
-	}
-	return sum
+func (r router) cpuTime(pids []int) time.Duration {
+	used, err := lab.CPUTime(pids)
+	r.Must(err)
+	return used
 }
 
 // loadTable fails if the flow from h1 to h2 loses a datagram, OSPF's neighbor changes its state, or the tables' memory does not come back.
