@@ -9,17 +9,14 @@ import (
 	"fmt"
 	"maps"
 	"net/netip"
-	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
-	"github.com/gopacket/gopacket"
-	"github.com/gopacket/gopacket/layers"
-	"github.com/gopacket/gopacket/pcapgo"
-
+	"segue/internal/capture"
 	"segue/internal/testenv"
 )
 
@@ -28,16 +25,15 @@ func (n *network) record(ctx context.Context, t *testing.T, link string) (stop f
 	t.Helper()
 	tap, err := n.segue.Wiretap(link)
 	must(t, err)
-	file, err := os.Create(filepath.Join(t.TempDir(), link+".pcap"))
+	path := filepath.Join(t.TempDir(), link+".pcap")
+	out, err := capture.Create(path)
 	must(t, err)
-	out := pcapgo.NewWriter(file)
-	must(t, out.WriteFileHeader(1<<16, layers.LinkTypeEthernet))
 	ctx, cancel := context.WithCancel(ctx)
 	written := make(chan error, 1)
 	go func() {
 		var failure error
 		_, _ = tap.Next(ctx, func(frame []byte) bool { // it ends with ctx
-			failure = out.WritePacket(gopacket.CaptureInfo{CaptureLength: len(frame), Length: len(frame)}, frame)
+			failure = out.Write(frame, time.Now())
 			return failure != nil
 		})
 		written <- failure
@@ -46,8 +42,8 @@ func (n *network) record(ctx context.Context, t *testing.T, link string) (stop f
 		cancel()
 		must(t, <-written)
 		must(t, tap.Close())
-		must(t, file.Close())
-		return file.Name()
+		must(t, out.Close())
+		return path
 	}
 }
 
@@ -72,10 +68,10 @@ func expectedUpdate(f family, sid netip.Addr, perFamily, transposed bool) map[st
 }
 
 // checkUpdates has tshark decode all that Segue announced in a family.
-func checkUpdates(ctx context.Context, t *testing.T, capture string, f family, want map[string]string) {
+func checkUpdates(ctx context.Context, t *testing.T, path string, f family, want map[string]string) {
 	t.Helper()
 	announced := 0
-	for _, update := range decodeUpdates(ctx, t, capture) {
+	for _, update := range decodeUpdates(ctx, t, path) {
 		if update["bgp.update.path_attribute.mp_reach_nlri.afi"] != map[family]string{ipv4: "1", ipv6: "2"}[f] {
 			continue
 		}
@@ -92,9 +88,9 @@ func checkUpdates(ctx context.Context, t *testing.T, capture string, f family, w
 }
 
 // decodeUpdates returns the fields of each of Segue's BGP messages, and fails at any that tshark finds malformed.
-func decodeUpdates(ctx context.Context, t *testing.T, capture string) (messages []map[string]string) {
+func decodeUpdates(ctx context.Context, t *testing.T, path string) (messages []map[string]string) {
 	t.Helper()
-	output, err := exec.CommandContext(ctx, testenv.NeedCommand(t, "tshark"), "-n", "-r", capture, "-T", "pdml", "-Y", "bgp && ipv6.src == "+segue.address(core)).Output()
+	output, err := exec.CommandContext(ctx, testenv.NeedCommand(t, "tshark"), "-n", "-r", path, "-T", "pdml", "-Y", "bgp && ipv6.src == "+segue.address(core)).Output()
 	must(t, err)
 	var document struct {
 		Protocols []pdmlNode `xml:"packet>proto"`
