@@ -56,7 +56,7 @@ func newBenchCommand() *cobra.Command {
 	flags.BoolVar(&options.MaxRateOnly, "max-rate-only", false, "leave NDR, PDR and latency out of --wire")
 	flags.StringVar(&options.VPP, "vpp", "", "also measure the VPP at `PATH`, which has vppctl beside it")
 	flags.StringVar(&options.TestFIB, "test-fib", "", "with --scaling, compare lookups in the full tables with DPDK's dpdk-test-fib at `PATH`")
-	flags.IntVar(&options.Trials, "trials", 0, "trials for each figure (default: engine 15, wire 9, scaling 61)")
+	flags.IntVar(&options.Trials, "trials", 0, "trials for each figure (default: engine 15, wire 61, scaling 61)")
 	flags.DurationVar(&options.TrialTime, "trial-time", 0, "the length of a trial (default: engine 12ms, wire 25ms, scaling 40ms)")
 	flags.IntVar(&options.RingBits, "ring-bits", 12, "log2 of the slots in a memif ring")
 	flags.IntVar(&options.OtherCPU, "other-cpu", -1, "the CPU of the generator, the table writer or the second lcore; -1 is the last other")

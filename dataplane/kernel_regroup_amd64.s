@@ -20,7 +20,7 @@
 
 // func regroupKernel(e *Engine, queries []lpm.Query) bool
 //
-// The groups are found as sets of bits. A counting sort stores to addresses that depend on its loads, which is slower.
+// The groups are found as sets of bits, so that no store's address depends on a load, as it would in a counting sort.
 TEXT ·regroupKernel(SB), NOSPLIT, $64-33
 	MOVQ e+0(FP), R11
 	MOVQ queries_base+8(FP), DI
