@@ -49,6 +49,7 @@ type PortSpec struct {
 	MAC         model.MAC // zero: the device's
 	MTU         int       // the IP MTU; zero: 1500
 	Promiscuous bool
+	Spread      model.Spread // zero: auto
 }
 
 // Port is the state of an open port.

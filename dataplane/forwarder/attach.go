@@ -23,6 +23,7 @@ type attachment struct {
 	firstLcore         int        // has queue 0
 	handoffs           []*handoff // one for each lcore without a transmit queue
 	inService          bool       // whether the lcores are to use it
+	spreadInSoftware   bool       // whether the lcores hand what they receive to each other, by flow
 }
 
 // attach probes and starts a port's device. The lcores use it after the next publish.
@@ -179,6 +180,10 @@ func (f *forwarder) adjust(p *port) error {
 		if _, err := f.pools.take(demand{class: dpdk.Jumbo, node: p.pool.Node}); err != nil {
 			return err
 		}
+		f.publish()
+	}
+	if inSoftware := len(f.lcores) > 1 && p.spec.Spread != model.SpreadNIC; inSoftware != p.spreadInSoftware {
+		p.spreadInSoftware = inSoftware
 		f.publish()
 	}
 	switch {

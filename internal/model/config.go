@@ -97,6 +97,16 @@ type Interface struct {
 	Policy      string         `json:"policy,omitempty" syntax:"name"`
 }
 
+// Spread is how the flows of one tunnel that arrive on a port reach several lcores.
+type Spread string
+
+// The ways to spread. The empty string means SpreadAuto.
+const (
+	SpreadAuto     Spread = "auto"     // the NIC where it can, else software
+	SpreadNIC      Spread = "nic"      // the NIC hashes the IPv6 flow label
+	SpreadSoftware Spread = "software" // the lcore that receives a packet hands it to another
+)
+
 // IsPort reports whether the interface has a device of its own that carries frames.
 func (i Interface) IsPort() bool { return i.Parent == "" && i.Device != LoopbackDevice }
 
