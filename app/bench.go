@@ -20,11 +20,12 @@ func newBenchCommand() *cobra.Command {
 	)
 	command := &cobra.Command{
 		Use:   "bench",
-		Short: "Measure the router's speed, alone or beside VPP",
+		Short: "Measure the router's speed, alone or beside VPP or another build",
 		Long: "Measure the clocks that a packet costs in the production pipeline, the rate over memif, and how the cost\n" +
 			"scales. Every frame's output is checked before anything is timed. docs/performance.md has the method.",
-		Example: "  segue bench --workloads '^(uN|mix)$' --sizes smallest\n  segue bench --vpp /usr/bin/vpp --engine --wire --out results",
-		Args:    cobra.NoArgs,
+		Example: "  segue bench --workloads '^(uN|mix)$' --sizes smallest\n  segue bench --vpp /usr/bin/vpp --engine --wire --out results\n" +
+			"  segue bench --baseline /usr/bin/segue",
+		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) (err error) {
 			if options.Executable, err = os.Executable(); err != nil {
 				return err
@@ -50,14 +51,15 @@ func newBenchCommand() *cobra.Command {
 	}
 	flags := command.Flags()
 	addSelectionFlags(flags, &options.Selection)
-	flags.BoolVar(&options.Engine, "engine", false, "measure the engine's cost in clocks a packet (the default without --wire and --scaling)")
+	flags.BoolVar(&options.Engine, "engine", false, "measure the engine's cost in clocks a packet (the default without --wire, --scaling and --baseline)")
 	flags.BoolVar(&options.Wire, "wire", false, "measure maximum rate, NDR, PDR and latency over memif; needs root")
 	flags.BoolVar(&options.Scaling, "scaling", false, "measure the effect of route changes, more SIDs, a second lcore and idling")
 	flags.BoolVar(&options.MaxRateOnly, "max-rate-only", false, "leave NDR, PDR and latency out of --wire")
 	flags.StringVar(&options.VPP, "vpp", "", "also measure the VPP at `PATH`, which has vppctl beside it")
+	flags.StringVar(&options.Baseline, "baseline", "", "compare the engine's cost with that of the segue program at `PATH`, in turns")
 	flags.StringVar(&options.TestFIB, "test-fib", "", "with --scaling, compare lookups in the full tables with DPDK's dpdk-test-fib at `PATH`")
-	flags.IntVar(&options.Trials, "trials", 0, "trials for each figure (default: engine 15, wire 61, scaling 61)")
-	flags.DurationVar(&options.TrialTime, "trial-time", 0, "the length of a trial (default: engine 12ms, wire 25ms, scaling 40ms)")
+	flags.IntVar(&options.Trials, "trials", 0, "trials for each figure (default: engine 15, wire 61, scaling 61, baseline 11 or for large tables 5)")
+	flags.DurationVar(&options.TrialTime, "trial-time", 0, "the length of a trial (default: engine 12ms, wire 25ms, scaling 40ms, baseline 50ms or 250ms)")
 	flags.IntVar(&options.RingBits, "ring-bits", 12, "log2 of the slots in a memif ring")
 	flags.IntVar(&options.OtherCPU, "other-cpu", -1, "the CPU of the generator, the table writer or the second lcore; -1 is the last other")
 	flags.IntVar(&options.CPU, "cpu", -1, "the router's CPU; -1 is the last")

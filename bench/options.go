@@ -37,7 +37,7 @@ type Selection struct {
 // Options describe one run.
 type Options struct {
 	Selection
-	Engine, Wire, Scaling bool // the sections; with none, Engine
+	Engine, Wire, Scaling bool // the sections; with none and no Baseline, Engine
 	RingBits              int  // log2 of the slots in a memif ring
 	MaxRateOnly           bool // no NDR, PDR and latency
 
@@ -47,13 +47,14 @@ type Options struct {
 	OtherCPU  int           // of the generator, the table writer or the second lcore; negative: the last other
 
 	VPP        string    // its program; empty: no comparison
+	Baseline   string    // another build's segue program; empty: no comparison
 	TestFIB    string    // DPDK's dpdk-test-fib; empty: no comparison with rte_fib
 	Executable string    // the segue program
 	Progress   io.Writer // gets a line for each step
 }
 
 func (o *Options) check() error {
-	o.Engine = o.Engine || !o.Wire && !o.Scaling
+	o.Engine = o.Engine || !o.Wire && !o.Scaling && o.Baseline == ""
 	if _, err := o.sizes(nil); err != nil {
 		return err
 	}
@@ -74,6 +75,8 @@ func (o *Options) check() error {
 		return fmt.Errorf("--cpu is %d: this process may use %v", o.CPU, allowed)
 	case (o.Wire || o.Scaling) && !slices.Contains(others, o.OtherCPU):
 		return fmt.Errorf("--wire and --scaling need an --other-cpu beside CPU %d: this process may use %v", o.CPU, allowed)
+	case o.Baseline != "" && len(others) == 0:
+		return fmt.Errorf("--baseline needs a second CPU, from which to give the builds their turns: this process may use %v", allowed)
 	case o.RingBits < minRingBits || o.RingBits > maxRingBits:
 		return fmt.Errorf("--ring-bits is %d: make it %d to %d", o.RingBits, minRingBits, maxRingBits)
 	case o.Wire && os.Geteuid() != 0:

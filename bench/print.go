@@ -15,6 +15,9 @@ func (r *Report) Print(out io.Writer) error {
 	if r.Engine != nil {
 		r.Engine.print(table)
 	}
+	if r.Baseline != nil {
+		r.Baseline.print(table)
+	}
 	if r.Wire != nil {
 		r.Wire.print(table)
 	}

@@ -24,6 +24,7 @@ type Report struct {
 	// VPPHashBuckets has, by workload, the size of a large IPv6 table at which VPP was fastest.
 	VPPHashBuckets map[string]int `json:"vpp_hash_buckets,omitempty"`
 	Notes          []string       `json:"notes,omitempty"`
+	Baseline       *Changes       `json:"baseline,omitempty"`
 }
 
 // Pace is the number and length of a section's trials.

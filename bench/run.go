@@ -36,12 +36,18 @@ func Run(ctx context.Context, options Options) (*Report, error) {
 	if err := r.findVPP(ctx); err != nil {
 		return nil, fmt.Errorf("--vpp: %w", err)
 	}
+	if err := r.findBaseline(ctx); err != nil {
+		return nil, fmt.Errorf("--baseline: %w", err)
+	}
 	if r.dir, err = os.MkdirTemp("", "segue-bench-"); err != nil {
 		return nil, err
 	}
 	defer os.RemoveAll(r.dir)
 	if r.Engine {
 		err = r.measureCosts(ctx)
+	}
+	if r.Baseline != "" && err == nil {
+		err = r.measureChanges(ctx)
 	}
 	if r.Scaling && err == nil {
 		err = r.measureScaling(ctx)
