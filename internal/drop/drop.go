@@ -43,6 +43,7 @@ const (
 	HostQueueFull
 	NoBuffer
 	TxQueueFull
+	SpreadQueueFull
 	Count
 )
 
@@ -83,6 +84,7 @@ var reasons = [Count]struct{ word, meaning string }{
 	HostQueueFull:      {"host_queue_full", "The router's own stack does not keep up."},
 	NoBuffer:           {"no_buffer", "There is no buffer for a copy, a fragment or a longer packet."},
 	TxQueueFull:        {"tx_queue_full", "The port did not take the frame."},
+	SpreadQueueFull:    {"spread_queue_full", "The lcore that the flow is spread to does not keep up."},
 }
 
 func (r Reason) String() string { return reasons[r].word }
