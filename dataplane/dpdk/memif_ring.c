@@ -1,12 +1,14 @@
 // Moving frames through the rings that DPDK's memif driver has set up.
 //
-// The driver of DPDK 22.11 takes a frame at a time, and so waits for each cache line that the
-// peer has touched. This prefetches them, takes buffers in bulk, and lets the peer wake a sleeping
-// thread. Frames in several pieces stay with the driver, and so does all on another version of DPDK.
+// The driver takes a frame at a time, and so waits for each cache line that the peer has touched.
+// This prefetches them, takes buffers in bulk, and lets the peer wake a sleeping thread. No frame is
+// left to the driver: that of DPDK 24.11 takes the peer's buffers to be the size of its own, and overruns
+// the smaller. On a version of DPDK whose records are not known here, the driver does all.
 #include "binding.h"
 
 #include <string.h>
 #include <sys/epoll.h>
+#include <sys/eventfd.h>
 
 #include <rte_version.h>
 
@@ -24,6 +26,10 @@ struct ring {
 	uint16_t tail __rte_aligned(64);
 	struct descriptor slots[] __rte_aligned(64);
 };
+
+#define IS_DPDK(year, month) (RTE_VER_YEAR == (year) && RTE_VER_MONTH == (month))
+
+enum { KNOWS_RECORDS = IS_DPDK(22, 11) || IS_DPDK(24, 11) };
 
 // The leading fields of the driver's private records, which no installed header describes.
 struct region {
@@ -49,7 +55,7 @@ struct segue_memif_queue {
 
 struct device {
 	eth_rx_burst_t receive;
-	void *unused[6];
+	void *unused[IS_DPDK(22, 11) ? 6 : 9];
 	struct segue_memif_regions *regions;
 };
 
@@ -64,7 +70,7 @@ void segue_memif_adopt(struct segue_queue *queue)
 	const struct rte_eth_fp_ops *calls = &rte_eth_fp_ops[queue->port];
 	char name[RTE_ETH_NAME_MAX_LEN];
 
-	if (RTE_VER_YEAR != 22 || RTE_VER_MONTH != 11 || rte_eth_dev_get_name_by_port(queue->port, name) < 0)
+	if (!KNOWS_RECORDS || rte_eth_dev_get_name_by_port(queue->port, name) < 0)
 		return;
 	struct device *device = driver_device(name);
 	struct segue_memif_queue *in = calls->rxq.data[queue->index], *out = calls->txq.data[queue->index];
@@ -149,6 +155,38 @@ static uint16_t copy_in(const struct segue_queue *queue, struct ring *ring, uint
 	return count;
 }
 
+// gather takes one frame of any shape from at most so many slots, and returns how many it had.
+// One that is too long for its buffer claims a second segment. One that has no end, or is not all shared, becomes empty.
+static uint16_t gather(const struct segue_queue *queue, struct ring *ring, uint16_t first, uint16_t filled, struct rte_mbuf *frame)
+{
+	const uint32_t mask = (1 << queue->memif.in->slot_bits) - 1;
+	struct descriptor slot;
+	uint64_t length = 0;
+	uint16_t used = 0;
+	bool is_whole = true;
+
+	rte_pktmbuf_reset(frame);
+	frame->port = queue->port;
+	do {
+		slot = read_slot(&ring->slots[(first + used++) & mask]);
+		const uint8_t *bytes = buffer_of(queue, slot, slot.length);
+		const uint16_t fitting = RTE_MIN(slot.length, (uint32_t)rte_pktmbuf_tailroom(frame));
+		if (bytes == NULL)
+			is_whole = false;
+		else
+			memcpy(rte_pktmbuf_append(frame, fitting), bytes, fitting);
+		length += slot.length;
+	} while ((slot.flags & CHAINED) != 0 && used < filled);
+
+	if (!is_whole || (slot.flags & CHAINED) != 0) {
+		frame->pkt_len = frame->data_len = 0;
+	} else if (length > frame->data_len) {
+		frame->pkt_len = RTE_MIN(length, (uint64_t)UINT16_MAX);
+		frame->nb_segs = 2;
+	}
+	return used;
+}
+
 uint16_t segue_memif_receive(const struct segue_queue *queue, struct rte_mbuf **frames, uint16_t count)
 {
 	struct segue_memif_queue *in = queue->memif.in;
@@ -157,19 +195,29 @@ uint16_t segue_memif_receive(const struct segue_queue *queue, struct rte_mbuf **
 		return 0;
 
 	uint16_t *seen = in->direction == TO_SERVER ? &in->seen_head : &in->seen_tail;
+	const uint16_t filled = waiting(in, ring);
 	uint16_t taken = 0;
-	count = RTE_MIN(count, waiting(in, ring));
+	count = RTE_MIN(count, filled);
 	if (count > 0 && rte_mempool_get_bulk(in->pool, (void **)frames, count) == 0) {
-		if ((taken = copy_in(queue, ring, *seen, frames, count)) < count)
+		uint16_t used = taken = copy_in(queue, ring, *seen, frames, count);
+		while (taken < count && used < filled)
+			used += gather(queue, ring, *seen + used, filled - used, frames[taken++]);
+		if (taken < count)
 			rte_mempool_put_bulk(in->pool, (void **)frames + taken, count - taken);
-		*seen += taken;
+		*seen += used;
 		if (in->direction == TO_SERVER)
 			__atomic_store_n(&ring->tail, *seen, __ATOMIC_RELEASE);
 	}
-	// The driver takes the rest, and hands a server the empty slots.
-	if (taken < count || (in->direction == TO_CLIENT && (uint16_t)(ring->head - *seen) != 1 << in->slot_bits))
-		taken += rte_eth_rx_burst(queue->port, queue->index, frames + taken, count - taken);
+	// Asked for no frame, the driver only hands a server the empty slots.
+	if (in->direction == TO_CLIENT && (uint16_t)(ring->head - *seen) != 1 << in->slot_bits)
+		rte_eth_rx_burst(queue->port, queue->index, frames, 0);
 	return taken;
+}
+
+// own_room is the size of a client's buffers, which lie end to end. A server has 0: each slot that it is handed says its own.
+static uint32_t own_room(const struct segue_memif_queue *out, const struct ring *ring)
+{
+	return out->direction == TO_SERVER ? ring->slots[out->slot_bits > 0].offset - ring->slots[0].offset : 0;
 }
 
 // copy_out stops at the first frame that one slot cannot take.
@@ -177,7 +225,7 @@ static uint16_t copy_out(const struct segue_queue *queue, struct ring *ring, uin
 {
 	const uint32_t mask = (1 << queue->memif.out->slot_bits) - 1;
 	const bool is_client = queue->memif.out->direction == TO_SERVER;
-	const uint32_t own_room = is_client ? ring->slots[1 & mask].offset - ring->slots[0].offset : 0;
+	const uint32_t room = own_room(queue->memif.out, ring);
 
 	for (uint32_t i = 0, ahead = 0; i < count; i++) {
 		for (; ahead < RTE_MIN(i + FRAMES_AHEAD, (uint32_t)count); ahead++) {
@@ -188,13 +236,45 @@ static uint16_t copy_out(const struct segue_queue *queue, struct ring *ring, uin
 		struct descriptor *place = &ring->slots[(first + i) & mask], slot = read_slot(place);
 		const struct rte_mbuf *frame = frames[i];
 		uint8_t *bytes = buffer_of(queue, slot, frame->data_len);
-		if (bytes == NULL || frame->nb_segs != 1 || frame->data_len > (is_client ? own_room : slot.length))
+		if (bytes == NULL || frame->nb_segs != 1 || frame->data_len > (is_client ? room : slot.length))
 			return i;
 		memcpy(bytes, rte_pktmbuf_mtod(frame, void *), frame->data_len);
 		place->flags = 0;
 		place->length = frame->data_len;
 	}
 	return count;
+}
+
+// scatter puts one frame into as many slots as it needs, and returns how many; or 0 if the vacant ones will not do.
+static uint16_t scatter(const struct segue_queue *queue, struct ring *ring, uint16_t first, uint16_t vacant, const struct rte_mbuf *frame)
+{
+	const uint32_t mask = (1 << queue->memif.out->slot_bits) - 1;
+	const bool is_client = queue->memif.out->direction == TO_SERVER;
+	const uint32_t room = own_room(queue->memif.out, ring);
+	uint32_t left = frame->data_len, piece;
+	uint16_t used = 0;
+
+	do {
+		if (used == vacant || frame->nb_segs != 1)
+			return 0;
+		struct descriptor slot = read_slot(&ring->slots[(first + used++) & mask]);
+		piece = RTE_MIN(left, is_client ? room : slot.length);
+		uint8_t *bytes = buffer_of(queue, slot, piece);
+		if (bytes == NULL)
+			return 0;
+		memcpy(bytes, rte_pktmbuf_mtod_offset(frame, void *, frame->data_len - left), piece);
+	} while ((left -= piece) > 0);
+
+	// Only now that the frame fits may the slots' sizes be written over.
+	for (uint16_t i = 0; i < used; i++) {
+		struct descriptor *place = &ring->slots[(first + i) & mask];
+		place->flags = i + 1 < used ? CHAINED : 0;
+		if (i + 1 == used)
+			place->length = piece;
+		else if (is_client)
+			place->length = room;
+	}
+	return used;
 }
 
 uint16_t segue_memif_send(const struct segue_queue *queue, struct rte_mbuf **frames, uint16_t count)
@@ -209,14 +289,13 @@ uint16_t segue_memif_send(const struct segue_queue *queue, struct rte_mbuf **fra
 	const uint16_t first = is_client ? head : tail, vacant = is_client ? (1 << out->slot_bits) - head + tail : head - tail;
 	if ((count = RTE_MIN(count, vacant)) == 0)
 		return 0;
-	uint16_t taken = copy_out(queue, ring, first, frames, count);
-	__atomic_store_n(is_client ? &ring->head : &ring->tail, first + taken, __ATOMIC_RELEASE);
+	uint16_t taken = copy_out(queue, ring, first, frames, count), used = taken;
+	for (uint16_t more; taken < count && (more = scatter(queue, ring, first + used, vacant - used, frames[taken])) > 0; taken++)
+		used += more;
+	__atomic_store_n(is_client ? &ring->head : &ring->tail, first + used, __ATOMIC_RELEASE);
 	rte_pktmbuf_free_bulk(frames, taken);
-	if (taken < count && buffer_of(queue, read_slot(&ring->slots[(first + taken) & ((1 << out->slot_bits) - 1)]), frames[taken]->data_len) == NULL)
-		count = taken; // the driver would not notice
-	// The driver takes the rest, and wakes the peer.
-	if (taken < count || (ring->flags & NO_INTERRUPTS) == 0)
-		taken += rte_eth_tx_burst(queue->port, queue->index, frames + taken, count - taken);
+	if ((__atomic_load_n(&ring->flags, __ATOMIC_RELAXED) & NO_INTERRUPTS) == 0)
+		eventfd_write(interrupt_descriptor(out->interrupt), 1);
 	return taken;
 }
 
