@@ -50,7 +50,7 @@ func newMemifPair(t *testing.T) *memifPair {
 	dir, err := os.MkdirTemp("", "segue") // t.TempDir may be too long for a socket
 	p.must(err)
 	t.Cleanup(func() { _ = os.RemoveAll(dir) })
-	p.must(Init(false))
+	p.must(initOnce())
 	p.pool, err = NewPool(Normal, 2048, 0, false)
 	p.must(err)
 	// The driver wants a path of its own for each role.
@@ -103,7 +103,7 @@ func (p *memifPair) receive(at *Device) (frames [][]byte) {
 	return frames
 }
 
-// A process starts DPDK once, and a thread stays with its goroutine, so this is one test.
+// A thread stays with its goroutine, so this is one test.
 func TestMemifRings(t *testing.T) {
 	p := newMemifPair(t)
 	p.checkBursts(p.client, p.server)
@@ -111,7 +111,10 @@ func TestMemifRings(t *testing.T) {
 	if !p.server.Wakes() {
 		t.Skip("with this DPDK the driver moves the frames")
 	}
-	p.checkChain()
+	p.checkChain(p.client, p.server)
+	p.checkChain(p.server, p.client)
+	p.checkTooLong(p.client, p.server)
+	p.checkTooLong(p.server, p.client)
 	p.checkWaking(p.client, p.server)
 	p.checkWaking(p.server, p.client)
 	p.checkWildSlots()
@@ -156,13 +159,32 @@ func (p *memifPair) checkBursts(from, to *Device) {
 
 func sameFrames(a, b [][]byte) bool { return slices.EqualFunc(a, b, bytes.Equal) }
 
-func (p *memifPair) checkChain() {
+func (p *memifPair) checkChain(from, to *Device) {
 	short, long := []byte("a short frame"), bytes.Repeat([]byte("long "), testSlotSize/4)
 	for range testSlots { // every slot comes to be part of a chain, and to be used alone
-		if sent := p.send(p.client, short, short, short, long); len(sent) != 4 || !sameFrames(sent, p.receive(p.server)) {
+		if sent := p.send(from, short, short, long, short); len(sent) != 4 || !sameFrames(sent, p.receive(to)) {
 			p.Fatal("a burst with a frame of two slots did not arrive as it was")
 		}
 	}
+	// One slot is left, which takes no long frame, and then still takes a short one.
+	sent := p.send(from, append([][]byte{short}, slices.Repeat([][]byte{long}, testSlots/2)...)...)
+	sent = append(sent, p.send(from, long[:testSlotSize])...)
+	if len(sent) != testSlots/2+1 || !sameFrames(sent, p.receive(to)) {
+		p.Fatalf("a ring that chains had filled took %d frames, or changed some", len(sent))
+	}
+}
+
+// checkTooLong sends a frame that the receiver's buffers cannot hold, and one behind it.
+func (p *memifPair) checkTooLong(from, to *Device) {
+	jumbo, err := NewPool(Jumbo, 1024, 0, false)
+	p.must(err)
+	sender := &memifPair{T: p.T, thread: p.thread, pool: jumbo}
+	sent := sender.send(from, make([]byte, Jumbo.MaxFrame), []byte("the next frame"))
+	var got [3]mbuf.Ref
+	if p.thread.Receive(to.Queue(0), got[:]) != 2 || got[0].Header().Segments == 1 || !bytes.Equal(got[1].Frame(), sent[1]) {
+		p.Fatal("a frame that is too long passed for a whole one, or harmed the next")
+	}
+	p.thread.Free(got[:2])
 }
 
 func (p *memifPair) checkWaking(from, to *Device) {

@@ -4,6 +4,7 @@ package dpdk
 import "C"
 
 import (
+	"errors"
 	"fmt"
 	"unsafe"
 
@@ -49,9 +50,8 @@ type Pool struct {
 	Node  int
 	Size  int
 
-	pool    *C.struct_rte_mempool
-	mapping []byte // of ordinary pages, if the pool is not in the EAL's hugepages
-	heap    []byte // the aligned part of mapping
+	pool *C.struct_rte_mempool
+	heap []byte // of ordinary pages, if the pool is not in the EAL's hugepages
 }
 
 var poolsMade int
@@ -85,27 +85,42 @@ func (p *Pool) makeHeap() (socket C.int, err error) {
 	if available := availableBytes(); available != 0 && int64(size) > available {
 		return 0, unix.ENOMEM
 	}
-	mapping, err := unix.Mmap(-1, 0, size+hugePageSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)
+	heap, err := mapLow(size)
 	if err != nil {
 		return 0, err
 	}
-	heap := mapping[-uintptr(unsafe.Pointer(&mapping[0]))%hugePageSize:][:size]
 	_ = unix.Madvise(heap, unix.MADV_HUGEPAGE) // both are only hints
 	preferNode(heap, p.Node)
 	socket = withCString(p.Name, func(name *C.char) C.int {
 		return C.segue_heap_create(name, unsafe.Pointer(&heap[0]), C.size_t(size), hugePageSize)
 	})
 	if err := check(socket); err != nil {
-		_ = unix.Munmap(mapping)
+		unmap(heap)
 		return 0, err
 	}
-	p.mapping, p.heap = mapping, heap
+	p.heap = heap
 	if err := check(p.shareHeap(true)); err != nil {
 		p.freeHeap()
 		return 0, err
 	}
 	return socket, nil
 }
+
+// mapLow takes the lowest free gigabytes above the first four, which are strewn with devices. A NIC is given these
+// same addresses, and many an IOMMU translates only 39 bits, where Linux would choose an address of 47.
+func mapLow(size int) ([]byte, error) {
+	const first, step, flags = 4 << 30, 1 << 30, unix.MAP_PRIVATE | unix.MAP_ANONYMOUS | unix.MAP_FIXED_NOREPLACE
+	for address := first; ; address += step {
+		start, err := unix.MmapPtr(-1, 0, unsafe.Add(nil, address), uintptr(size), unix.PROT_READ|unix.PROT_WRITE, flags)
+		if err == nil {
+			return unsafe.Slice((*byte)(start), size), nil
+		} else if !errors.Is(err, unix.EEXIST) {
+			return nil, err
+		}
+	}
+}
+
+func unmap(memory []byte) { _ = unix.MunmapPtr(unsafe.Pointer(&memory[0]), uintptr(len(memory))) }
 
 func (p *Pool) shareHeap(share bool) C.int {
 	return C.segue_heap_share(unsafe.Pointer(&p.heap[0]), C.size_t(len(p.heap)), C.bool(share))
@@ -125,7 +140,7 @@ func (p *Pool) freeHeap() {
 	p.shareHeap(false)
 	withCString(p.Name, func(name *C.char) C.int {
 		if C.rte_malloc_heap_memory_remove(name, unsafe.Pointer(&p.heap[0]), C.size_t(len(p.heap))) == 0 {
-			_ = unix.Munmap(p.mapping)
+			unmap(p.heap)
 		}
 		return C.rte_malloc_heap_destroy(name)
 	})

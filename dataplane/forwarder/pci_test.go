@@ -40,7 +40,7 @@ func TestPCI(t *testing.T) {
 	}
 	machine, err := guest.Boot(t.Context(), kernel, guest.Options{CPUs: 2, MemoryMB: 2048,
 		Modules: []string{"vfio-pci", "vfio_iommu_type1"}, KernelArguments: []string{"intel_iommu=on", "hugepages=256"},
-		QEMUArguments: strings.Fields(`-machine kernel-irqchip=split -device intel-iommu,intremap=on,aw-bits=48
+		QEMUArguments: strings.Fields(`-machine kernel-irqchip=split -device intel-iommu,intremap=on,aw-bits=39
 			-netdev hubport,id=a,hubid=0 -device e1000e,netdev=a,addr=10,romfile=
 			-netdev hubport,id=b,hubid=0 -device e1000e,netdev=b,addr=11,romfile=`)})
 	if err != nil {

@@ -12,8 +12,8 @@ import (
 	"segue/internal/testenv"
 )
 
-// The two NICs behind the bridge are in one IOMMU group.
-const twoNodesAndAnIOMMU = `-machine kernel-irqchip=split -device intel-iommu,intremap=on,aw-bits=48
+// The IOMMU is as narrow as those of small servers. The two NICs behind the bridge are in one IOMMU group.
+const twoNodesAndAnIOMMU = `-machine kernel-irqchip=split -device intel-iommu,intremap=on,aw-bits=39
 	-object memory-backend-ram,id=m0,size=1G -numa node,cpus=0,memdev=m0
 	-object memory-backend-ram,id=m1,size=1G -numa node,cpus=1,memdev=m1
 	-device pcie-pci-bridge,id=bridge -device e1000,bus=bridge,addr=1,romfile= -device e1000,bus=bridge,addr=2,romfile=`
