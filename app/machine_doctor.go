@@ -26,7 +26,7 @@ func newDoctorCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "doctor",
 		Short: "Check the machine, and say how to fix what is wrong",
-		Long: "Check hugepages, the IOMMU, NICs, cores, limits, DPDK and offloads. It changes nothing.\n" +
+		Long: "Check hugepages, the IOMMU, NICs, firmware, cores, limits, DPDK and offloads. It changes nothing.\n" +
 			"Exits with 1 if a check has failed. A warning costs only speed or safety.",
 		Args: cobra.NoArgs,
 	}
@@ -38,7 +38,8 @@ func newDoctorCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		checks, err := machine.Local().Examine(machine.Patient{Needs: needs, IsConfigured: path != "", DPDK: dpdk.Version()})
+		checks, err := machine.Local().Examine(machine.Patient{Needs: needs, IsConfigured: path != "",
+			DPDK: dpdk.Version(), ReadsCompressedFirmware: dpdk.ReadsCompressedFirmware()})
 		if err != nil {
 			return err
 		}

@@ -31,14 +31,26 @@ const (
 	sparseHeapBytes = 128 << 20
 )
 
-// Init starts the EAL, once in a process. It probes no device, and shares no file or socket with another process.
-func Init(hugepages bool) error {
+// Memory is what the EAL starts in, for good.
+type Memory struct {
+	Hugepages bool
+	// Physical asks that NICs be given physical addresses. It takes hugepages and the right to know their addresses.
+	// Without it they get those only on a machine that has no IOMMU.
+	Physical bool
+}
+
+// Init is InitIn for a process that opens no NIC.
+func Init(hugepages bool) error { return InitIn(Memory{Hugepages: hugepages}) }
+
+// InitIn starts the EAL, once in a process. It probes no device, and shares no file or socket with another process.
+// All threads that DPDK and its drivers ever start get CPUs that are allowed now, so ReserveCPUs must come first.
+func InitIn(memory Memory) error {
 	allowed := AllowedCPUs()
 	arguments := []string{"segue", "--lcores", fmt.Sprintf("0@%d", allowed[len(allowed)-1]), "--no-telemetry", "--log-level", "*:error",
 		"--allow", "0000:00:00.0"} // the host bridge: a list that allows no NIC
-	if hugepages {
+	if memory.Hugepages {
 		arguments = append(arguments, "--in-memory", "--single-file-segments", "-m", strconv.Itoa(HeapBytes>>20))
-		if vfioLacksIOMMU() { // the EAL would take the groups that VFIO makes up for an IOMMU's
+		if memory.Physical && seesPhysicalAddresses() { // the EAL sees no NIC, so it would go by the IOMMU alone
 			arguments = append(arguments, "--iova-mode", "pa")
 		}
 	} else {

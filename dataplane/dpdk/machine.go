@@ -1,12 +1,14 @@
 package dpdk
 
 import (
+	"encoding/binary"
 	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -36,10 +38,16 @@ func ReserveCPUs(cpus []int) {
 			others.Set(cpu)
 		}
 	}
-	threads, _ := os.ReadDir("/proc/self/task")
-	for _, thread := range threads {
-		if id, err := strconv.Atoi(thread.Name()); err == nil && others.Count() > 0 {
-			_ = unix.SchedSetaffinity(id, &others) // the thread may have ended
+	// A thread that is yet to be moved may start another, so this goes on until it finds no new one.
+	seen := map[string]bool{}
+	for isNew := others.Count() > 0; isNew; {
+		isNew = false
+		threads, _ := os.ReadDir("/proc/self/task")
+		for _, thread := range threads {
+			if id, err := strconv.Atoi(thread.Name()); err == nil && !seen[thread.Name()] {
+				_ = unix.SchedSetaffinity(id, &others) // the thread may have ended
+				seen[thread.Name()], isNew = true, true
+			}
 		}
 	}
 }
@@ -65,10 +73,18 @@ func FreeHugepageBytes() (total int64) {
 	return total
 }
 
-// vfioLacksIOMMU reports whether this process may open a device that VFIO has without an IOMMU.
-func vfioLacksIOMMU() bool {
-	groups, _ := filepath.Glob("/dev/vfio/noiommu-*")
-	return len(groups) > 0 && unix.Access(groups[0], unix.W_OK) == nil
+// seesPhysicalAddresses asks for the frame of a page that is in use. Linux says 0 to those who may not know.
+func seesPhysicalAddresses() bool {
+	const frameBits = 1<<55 - 1
+	pages, err := os.Open("/proc/self/pagemap")
+	if err != nil {
+		return false
+	}
+	defer pages.Close()
+	var entry [8]byte
+	page := uintptr(unsafe.Pointer(pages)) / uintptr(os.Getpagesize())
+	_, err = pages.ReadAt(entry[:], int64(page)*int64(len(entry)))
+	return err == nil && binary.NativeEndian.Uint64(entry[:])&frameBits != 0
 }
 
 func readNumber(path string) int64 {

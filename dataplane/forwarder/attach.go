@@ -93,6 +93,8 @@ func (f *forwarder) probe(p *port, class dpdk.Class) (err error) {
 		p.linux, err = claimInterface(p.name)
 	case tap:
 		p.linux, err = claimInterface(p.name)
+	case pci:
+		err = checkReach(p.name.target)
 	case memif:
 		defaults = map[string]string{"rsize": "12", "bsize": strconv.Itoa(class.MemifBuffer())}
 		err = f.prepareSocket(p)

@@ -67,5 +67,8 @@ func explainPCI(address string, cause error) error {
 		}
 		_ = group.Close()
 	}
+	if err := checkFirmware(address); err != nil {
+		return err
+	}
 	return fmt.Errorf("no DPDK driver takes it (%w): install its driver (librte-net-*), and bind its whole IOMMU group to vfio-pci", cause)
 }

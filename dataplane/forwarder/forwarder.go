@@ -94,11 +94,11 @@ func start(options control.Options) (f *forwarder, err error) {
 	if f.linuxChanges, err = watchLinux(); err != nil {
 		return nil, err
 	}
+	dpdk.ReserveCPUs(f.info.Cores)
 	if err := f.pools.start(options, f.info.Cores); err != nil {
 		return nil, err
 	}
 	f.info.Hugepages = f.pools.hugepages
-	dpdk.ReserveCPUs(f.info.Cores)
 	for index, cpu := range f.info.Cores {
 		started, err := startLcore(f, index, cpu)
 		if err != nil {

@@ -63,7 +63,8 @@ func (ps *pools) start(options control.Options, cores []int) error {
 			slog.Warn("too few hugepages are free", "free_mib", free>>20, "needed_mib", need>>20)
 		}
 	}
-	if err := dpdk.Init(ps.hugepages); err != nil && ps.hugepages {
+	memory := dpdk.Memory{Hugepages: ps.hugepages, Physical: localMachine.NeedsPhysicalAddresses()}
+	if err := dpdk.InitIn(memory); err != nil && ps.hugepages {
 		return fmt.Errorf("DPDK cannot start in hugepages (%w): run as root, reserve more with `segue hugepages reserve`, or use --hugepages=false", err)
 	} else if err != nil {
 		return fmt.Errorf("DPDK cannot start (%w): see what `segue doctor` finds", err)
@@ -105,7 +106,7 @@ func (ps *pools) take(d demand) (*pool, error) {
 		}
 	}
 	if d.dma && dpdk.DevicesUsePhysicalAddresses() && slices.ContainsFunc(ps.all, func(p *pool) bool { return !p.InHugepages() }) {
-		return nil, errors.New("a NIC without an IOMMU reaches only hugepages, and they ran out: reserve more with `segue hugepages reserve` and restart the router")
+		return nil, errors.New("NICs that use physical addresses reach only hugepages, which ran out: reserve more with `segue hugepages reserve` and restart the router")
 	}
 	if chosen == nil {
 		size := ps.sizeFor(d)

@@ -34,6 +34,8 @@ type Patient struct {
 	// IsConfigured is false if Needs are only the defaults. All NICs are then looked at, and the links that routers have.
 	IsConfigured bool
 	DPDK         string // its version
+
+	ReadsCompressedFirmware bool // whether that DPDK does
 }
 
 type examination struct {
@@ -84,11 +86,14 @@ func (e *examination) checkDPDK() {
 
 func (e *examination) checkHugepages() {
 	status := Warning
-	if slices.ContainsFunc(e.nics, func(n NIC) bool { return n.Group == "" && n.hasUserDriver() }) {
+	physical := slices.IndexFunc(e.nics, func(n NIC) bool { return e.physicalCause(n) != "" })
+	if physical >= 0 {
 		status = Failure // such a NIC reaches no other memory
 	}
 	if len(e.Hugepages) == 0 && status == Failure {
-		e.report("hugepages", Failure, "set system.hugepages to true", "they are turned off, and a NIC without an IOMMU needs them")
+		nic := e.nics[physical]
+		e.report("hugepages", Failure, "set system.hugepages to true",
+			"they are turned off, but %s %s, and so needs them", nic, e.physicalCause(nic))
 	} else if len(e.Hugepages) == 0 {
 		e.pass("hugepages", "they are turned off")
 	}

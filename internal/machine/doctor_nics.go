@@ -34,6 +34,7 @@ func (e *examination) checkNICs(all []NIC) {
 	for _, nic := range all {
 		if includes(e.nics, nic.Address) {
 			e.checkDriver(nic)
+			e.checkFirmware(nic)
 			e.checkPlace(nic)
 		} else if !e.IsConfigured {
 			e.pass("nic", "%s", describe(nic))
@@ -59,6 +60,8 @@ func (e *examination) checkDriver(nic NIC) {
 	switch {
 	case nic.Bifurcated && (nic.hasUserDriver() || nic.Driver == ""):
 		e.report("nic", Failure, "segue nic unbind "+nic.Address, "%s, but DPDK needs the kernel's driver for it", describe(nic))
+	case e.isWalledIn(nic):
+		e.report("nic", Failure, rebindRemedy(nic), "%s, but the IOMMU then keeps it from all memory", describe(nic))
 	case nic.Bifurcated || nic.hasUserDriver():
 		e.pass("nic", "%s", describe(nic))
 	case nic.Use != "":
@@ -70,10 +73,11 @@ func (e *examination) checkDriver(nic NIC) {
 
 func (e *examination) checkPlace(nic NIC) {
 	leaving := slices.DeleteFunc(slices.Clone(e.nics), func(n NIC) bool { return n.Bifurcated })
-	if blockers := e.blockers(nic, leaving); len(blockers) > 0 && !nic.Bifurcated {
+	usesVFIO := !nic.Bifurcated && !nic.hasUIO()
+	if blockers := e.blockers(nic, leaving); len(blockers) > 0 && usesVFIO {
 		e.report("iommu group", Failure, "bind those to vfio-pci too, or move the card to another slot",
 			"%s shares group %s with %s", nic, nic.Group, strings.Join(blockers, ", "))
-	} else if nic.Group != "" && !nic.Bifurcated {
+	} else if nic.Group != "" && usesVFIO {
 		e.pass("iommu group", "%s shares group %s with no driver of the kernel", nic, nic.Group)
 	}
 	if nic.Node >= 0 && !slices.ContainsFunc(e.Cores, func(cpu int) bool { return e.nodeOfCPU(cpu) == nic.Node }) {

@@ -52,6 +52,19 @@ func (f *fake) turnOn(node *lab.Node, device string, offloads ...uint32) {
 	}
 }
 
+// useUIO takes the type of the first NIC's IOMMU group.
+func (f *fake) useUIO(groupType string) {
+	f.setDriver(first, "uio_pci_generic")
+	f.setDevice(first, "iommu_group/type", groupType)
+}
+
+func (f *fake) useE810(firmware ...string) {
+	f.setDevice(first, "device", "0x1592")
+	for _, name := range firmware {
+		f.put(iceFolders[1]+"/"+name, "")
+	}
+}
+
 func TestEachFaultIsFoundWithItsFix(t *testing.T) {
 	for _, c := range []struct {
 		harm func(*fake, *Patient)
@@ -65,6 +78,20 @@ func TestEachFaultIsFoundWithItsFix(t *testing.T) {
 		{func(f *fake, p *Patient) { f.removeIOMMU(); p.Hugepages = nil }, []string{"failed hugepages|to true", "warning iommu|intel_iommu=on"}},
 		{func(f *fake, _ *Patient) { f.removeIOMMU(); f.setDriver(first, "ixgbe") }, []string{"failed iommu|intel_iommu=on", "failed nic|segue nic bind " + first}},
 		{func(f *fake, p *Patient) { f.removeIOMMU(); p.NICs = nil }, nil},
+		{func(f *fake, _ *Patient) { f.useUIO("DMA-FQ") }, []string{"failed nic|unbind " + first + " && segue nic bind"}},
+		{func(f *fake, _ *Patient) { f.useUIO("identity"); f.setGroup(second, "20") }, nil},
+		{func(f *fake, p *Patient) { f.useUIO("identity"); p.Hugepages = nil }, []string{"failed hugepages|bound to uio_pci_generic"}},
+		{func(f *fake, _ *Patient) { f.put(noIOMMUSwitch, "Y"); f.setPages(1, 2048, 0, 0) }, []string{"failed hugepages|400MiB"}},
+		{func(f *fake, _ *Patient) { f.useE810() }, []string{"failed firmware|firmware-intel-misc"}},
+		{func(f *fake, _ *Patient) {
+			f.useE810("ice-1.3.30.0.pkg")
+			f.link(iceFolders[1]+"/ice.pkg", "ice-1.3.30.0.pkg")
+		}, nil},
+		{func(f *fake, _ *Patient) { f.useE810("ice-1.3.30.0.pkg"); f.link(iceFolders[1]+"/ice.pkg", "gone") }, []string{"failed firmware|is missing"}},
+		{func(f *fake, _ *Patient) { f.useE810("ice-40a6b7ffff123456.pkg") }, nil},
+		{func(f *fake, _ *Patient) { f.useE810("ice.pkg.zst") }, []string{"failed firmware|zstd -d </lib/firmware/intel/ice/ddp/ice.pkg.zst >"}},
+		{func(f *fake, p *Patient) { f.useE810("ice.pkg.xz"); p.ReadsCompressedFirmware = true }, nil},
+		{func(f *fake, _ *Patient) { f.useE810("ice.pkg.xz"); f.put(iceFolders[0]+"/ice.pkg", "") }, nil},
 		{func(f *fake, _ *Patient) { f.setGroup(second, "20") }, []string{"failed iommu group|another slot"}},
 		{func(_ *fake, p *Patient) { p.NICs = []string{"0000:99:00.0"} }, []string{"failed nic|segue nic list"}},
 		{func(f *fake, _ *Patient) { f.setDevice(first, "vendor", "0x15b3") }, []string{"failed nic|segue nic unbind " + first}},

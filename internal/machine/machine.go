@@ -22,7 +22,10 @@ type Machine struct {
 }
 
 // Local returns the machine that the program runs on.
-func Local() *Machine { return &Machine{root: "/", store: store, loadModule: modprobe} }
+func Local() *Machine { return At("/") }
+
+// At returns a machine whose files are under another root.
+func At(root string) *Machine { return &Machine{root: root, store: store, loadModule: modprobe} }
 
 // Needs are what a router asks of its machine.
 type Needs struct {

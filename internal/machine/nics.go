@@ -63,10 +63,7 @@ func (m *Machine) NICs() ([]NIC, error) {
 		return nil, err
 	}
 	nics, holders := []NIC{}, m.holders()
-	for _, address := range m.names(pciDevices, "*") {
-		if !strings.HasPrefix(m.read(pciDevices, address, "class"), ethernetClass) {
-			continue
-		}
+	for _, address := range m.nicAddresses() {
 		nic := m.readNIC(address)
 		if nic.hasUserDriver() {
 			nic.Use = m.holderOf(address, holders)
@@ -83,6 +80,12 @@ func (m *Machine) NICs() ([]NIC, error) {
 		nics = append(nics, nic)
 	}
 	return nics, nil
+}
+
+func (m *Machine) nicAddresses() []string {
+	return slices.DeleteFunc(m.names(pciDevices, "*"), func(address string) bool {
+		return !strings.HasPrefix(m.read(pciDevices, address, "class"), ethernetClass)
+	})
 }
 
 func (m *Machine) readNIC(address string) NIC {
