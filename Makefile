@@ -1,5 +1,6 @@
-# pkg-config gives DPDK's flags with "-include rte_config.h", which cgo refuses unless told.
-export CGO_CFLAGS_ALLOW := -include|rte_config.h
+# pkg-config gives flags for DPDK that cgo refuses unless told: "-include rte_config.h", and processor features such as
+# Debian 13's -mrtm. internal/testenv has the same pattern.
+export CGO_CFLAGS_ALLOW := -include|rte_config.h|-m[a-z0-9.=-]+
 
 # sudo replaces PATH with one that lacks the usual place of Go.
 export PATH := $(PATH):/usr/local/go/bin
@@ -19,7 +20,7 @@ INTEROP_PACKAGES := $(TEST_PACKAGES) qemu-system-x86 busybox-static cpio tshark 
 # Under sudo, what a target has made goes to the clone's owner, who can then build again.
 give_back = @[ "$$(id -u)" != 0 ] || chown -R --reference=. $(1) || true
 
-.PHONY: build demo install uninstall deb test test-tools lint bench interop test-vm test-packages soak fuzz clean
+.PHONY: build demo install uninstall deb test test-tools test-dpdk lint bench interop test-vm test-packages soak fuzz clean
 
 build:
 	@scripts/need-packages $(BUILD_PACKAGES)
@@ -51,6 +52,11 @@ test:
 test-tools:
 	@scripts/need-packages $(TEST_PACKAGES) $(LINT_PACKAGES)
 
+# The tests of all that calls DPDK, for trying another version of it.
+test-dpdk:
+	@scripts/need-packages $(BUILD_PACKAGES) procps iproute2 iputils-ping
+	go test -short -count 1 -p 1 ./dataplane/dpdk/... ./dataplane/forwarder/...
+
 lint: $(LINT)
 	@scripts/need-packages $(LINT_PACKAGES)
 	$(LINT) run --build-tags interop,vm ./...
@@ -74,9 +80,10 @@ test-vm: build
 	@scripts/need-packages $(INTEROP_PACKAGES)
 	go test -tags vm -count 1 -timeout 40m -v ./e2e/vm
 
-test-packages: deb
+# This takes SUITE, ROOTS and TESTS: see packaging/test/run.
+test-packages:
 	@scripts/need-packages debootstrap e2fsprogs git qemu-system-x86
-	packaging/test/run build/segue_*.deb
+	packaging/test/run $(TESTS)
 
 SOAK_TIME := 30m
 soak: build

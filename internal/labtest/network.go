@@ -6,7 +6,6 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"testing"
 	"time"
@@ -42,10 +41,8 @@ func Main(m *testing.M) int {
 	defer os.RemoveAll(dir)
 	_ = os.Chmod(dir, 0o755) // some tests run it without root
 	Segue = filepath.Join(dir, "segue")
-	build := exec.Command("go", "build", "-o", Segue, "segue/app/segue")
-	build.Env = append(os.Environ(), "CGO_CFLAGS_ALLOW=-include|rte_config.h")
-	if output, err := build.CombinedOutput(); err != nil {
-		fmt.Fprintf(os.Stderr, "build segue: %v\n%s", err, output)
+	if err := testenv.Build(Segue); err != nil {
+		fmt.Fprintln(os.Stderr, err)
 		return 1
 	}
 	return m.Run()

@@ -4,6 +4,7 @@
 package testenv
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -32,12 +33,20 @@ func NeedCommand(t testing.TB, name string) string {
 func Segue(t testing.TB) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "segue")
-	build := exec.Command("go", "build", "-o", path, "segue/app/segue")
-	build.Env = append(os.Environ(), "CGO_CFLAGS_ALLOW=-include|rte_config.h")
-	if output, err := build.CombinedOutput(); err != nil {
-		t.Fatalf("build segue: %v\n%s", err, output)
+	if err := Build(path); err != nil {
+		t.Fatal(err)
 	}
 	return path
+}
+
+// Build compiles the segue program to a path, with the flags that the Makefile allows cgo.
+func Build(path string) error {
+	build := exec.Command("go", "build", "-o", path, "segue/app/segue")
+	build.Env = append(os.Environ(), "CGO_CFLAGS_ALLOW=-include|rte_config.h|-m[a-z0-9.=-]+")
+	if output, err := build.CombinedOutput(); err != nil {
+		return fmt.Errorf("build segue: %w\n%s", err, output)
+	}
+	return nil
 }
 
 // Shared returns the path of a file in the folder "shared" beside the
