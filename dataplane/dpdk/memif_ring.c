@@ -48,7 +48,10 @@ struct segue_memif_queue {
 	uint16_t region, port;
 	uint32_t offset;
 	uint16_t seen_head, seen_tail;
-	uint64_t unused[3];
+	void *words[]; // one for zero-copy mode, some counters, and the ending
+};
+
+struct ending {
 	struct rte_intr_handle *interrupt;
 	uint8_t slot_bits;
 };
@@ -65,6 +68,33 @@ int interrupt_descriptor(const struct rte_intr_handle *handle) __asm__("rte_intr
 // Buffers lie a power of two apart, so the first-level cache holds few of them at once.
 enum { FRAMES_AHEAD = 8, SLOTS_AHEAD = 32, BYTES_AHEAD = 2048 };
 
+// Point releases add counters, and are installed under a program that was built before. So the ending is looked for.
+static unsigned ending_at;
+
+static struct ending *ending_of(const struct segue_memif_queue *side)
+{
+	return (struct ending *)&side->words[ending_at];
+}
+
+static uint32_t slots_of(const struct segue_memif_queue *side)
+{
+	return 1 << ending_of(side)->slot_bits;
+}
+
+// The counters are 0 while the driver has moved no frame, and the handle is a block of DPDK's heap.
+static bool find_ending(const struct segue_memif_queue *side)
+{
+	enum { FIRST = 3, LAST = 8 };
+	unsigned at = 0;
+
+	while (at < LAST && side->words[at] == NULL)
+		at++;
+	if (at < FIRST || rte_mem_virt2memseg_list(side->words[at]) == NULL || (ending_at != 0 && ending_at != at))
+		return false;
+	ending_at = at;
+	return true;
+}
+
 void segue_memif_adopt(struct segue_queue *queue)
 {
 	const struct rte_eth_fp_ops *calls = &rte_eth_fp_ops[queue->port];
@@ -74,14 +104,17 @@ void segue_memif_adopt(struct segue_queue *queue)
 		return;
 	struct device *device = driver_device(name);
 	struct segue_memif_queue *in = calls->rxq.data[queue->index], *out = calls->txq.data[queue->index];
-	if (device->receive == calls->rx_pkt_burst && in->port == queue->port && out->port == queue->port && in->direction != out->direction)
+	if (device->receive == calls->rx_pkt_burst && in->port == queue->port && out->port == queue->port &&
+		in->direction != out->direction && find_ending(in) && find_ending(out))
 		queue->memif = (struct segue_memif){.regions = device->regions, .in = in, .out = out};
 }
 
 // The driver never frees a transmit queue's interrupt handle, which has 27 KiB.
 struct rte_intr_handle *segue_memif_take_handle(const struct segue_queue *queue)
 {
-	return queue->memif.out == NULL ? NULL : __atomic_exchange_n(&queue->memif.out->interrupt, NULL, __ATOMIC_SEQ_CST);
+	if (queue->memif.out == NULL)
+		return NULL;
+	return __atomic_exchange_n(&ending_of(queue->memif.out)->interrupt, NULL, __ATOMIC_SEQ_CST);
 }
 
 // ring_of returns NULL while there is no peer. The ring stays mapped for the thread's turn: see munmap.
@@ -90,8 +123,8 @@ static struct ring *ring_of(const struct segue_queue *queue, const struct segue_
 	if (!segue_link(queue->port).up)
 		return NULL;
 	struct region *region = queue->memif.regions->at[(uint8_t)side->region];
-	if (region == NULL || side->slot_bits > 15 ||
-		side->offset + sizeof(struct ring) + (sizeof(struct descriptor) << side->slot_bits) > region->size)
+	if (region == NULL || ending_of(side)->slot_bits > 15 ||
+		side->offset + sizeof(struct ring) + sizeof(struct descriptor) * slots_of(side) > region->size)
 		return NULL;
 	return (struct ring *)(region->address + side->offset);
 }
@@ -128,7 +161,7 @@ static uint16_t waiting(const struct segue_memif_queue *in, struct ring *ring)
 // copy_in stops at the first frame that one buffer cannot take. One that lies outside the shared memory becomes empty.
 static uint16_t copy_in(const struct segue_queue *queue, struct ring *ring, uint16_t first, struct rte_mbuf **frames, uint16_t count)
 {
-	const uint32_t mask = (1 << queue->memif.in->slot_bits) - 1;
+	const uint32_t mask = slots_of(queue->memif.in) - 1;
 	const uint32_t room = rte_pktmbuf_data_room_size(queue->memif.in->pool) - RTE_PKTMBUF_HEADROOM;
 	const uint32_t most = queue->memif.skim != 0 ? queue->memif.skim : room;
 
@@ -159,7 +192,7 @@ static uint16_t copy_in(const struct segue_queue *queue, struct ring *ring, uint
 // One that is too long for its buffer claims a second segment. One that has no end, or is not all shared, becomes empty.
 static uint16_t gather(const struct segue_queue *queue, struct ring *ring, uint16_t first, uint16_t filled, struct rte_mbuf *frame)
 {
-	const uint32_t mask = (1 << queue->memif.in->slot_bits) - 1;
+	const uint32_t mask = slots_of(queue->memif.in) - 1;
 	struct descriptor slot;
 	uint64_t length = 0;
 	uint16_t used = 0;
@@ -209,7 +242,7 @@ uint16_t segue_memif_receive(const struct segue_queue *queue, struct rte_mbuf **
 			__atomic_store_n(&ring->tail, *seen, __ATOMIC_RELEASE);
 	}
 	// Asked for no frame, the driver only hands a server the empty slots.
-	if (in->direction == TO_CLIENT && (uint16_t)(ring->head - *seen) != 1 << in->slot_bits)
+	if (in->direction == TO_CLIENT && (uint16_t)(ring->head - *seen) != slots_of(in))
 		rte_eth_rx_burst(queue->port, queue->index, frames, 0);
 	return taken;
 }
@@ -217,13 +250,13 @@ uint16_t segue_memif_receive(const struct segue_queue *queue, struct rte_mbuf **
 // own_room is the size of a client's buffers, which lie end to end. A server has 0: each slot that it is handed says its own.
 static uint32_t own_room(const struct segue_memif_queue *out, const struct ring *ring)
 {
-	return out->direction == TO_SERVER ? ring->slots[out->slot_bits > 0].offset - ring->slots[0].offset : 0;
+	return out->direction == TO_SERVER ? ring->slots[slots_of(out) > 1].offset - ring->slots[0].offset : 0;
 }
 
 // copy_out stops at the first frame that one slot cannot take.
 static uint16_t copy_out(const struct segue_queue *queue, struct ring *ring, uint16_t first, struct rte_mbuf **frames, uint16_t count)
 {
-	const uint32_t mask = (1 << queue->memif.out->slot_bits) - 1;
+	const uint32_t mask = slots_of(queue->memif.out) - 1;
 	const bool is_client = queue->memif.out->direction == TO_SERVER;
 	const uint32_t room = own_room(queue->memif.out, ring);
 
@@ -248,7 +281,7 @@ static uint16_t copy_out(const struct segue_queue *queue, struct ring *ring, uin
 // scatter puts one frame into as many slots as it needs, and returns how many; or 0 if the vacant ones will not do.
 static uint16_t scatter(const struct segue_queue *queue, struct ring *ring, uint16_t first, uint16_t vacant, const struct rte_mbuf *frame)
 {
-	const uint32_t mask = (1 << queue->memif.out->slot_bits) - 1;
+	const uint32_t mask = slots_of(queue->memif.out) - 1;
 	const bool is_client = queue->memif.out->direction == TO_SERVER;
 	const uint32_t room = own_room(queue->memif.out, ring);
 	uint32_t left = frame->data_len, piece;
@@ -286,7 +319,7 @@ uint16_t segue_memif_send(const struct segue_queue *queue, struct rte_mbuf **fra
 
 	const uint16_t head = __atomic_load_n(&ring->head, __ATOMIC_ACQUIRE), tail = __atomic_load_n(&ring->tail, __ATOMIC_ACQUIRE);
 	const bool is_client = out->direction == TO_SERVER;
-	const uint16_t first = is_client ? head : tail, vacant = is_client ? (1 << out->slot_bits) - head + tail : head - tail;
+	const uint16_t first = is_client ? head : tail, vacant = is_client ? slots_of(out) - head + tail : head - tail;
 	if ((count = RTE_MIN(count, vacant)) == 0)
 		return 0;
 	uint16_t taken = copy_out(queue, ring, first, frames, count), used = taken;
@@ -295,7 +328,7 @@ uint16_t segue_memif_send(const struct segue_queue *queue, struct rte_mbuf **fra
 	__atomic_store_n(is_client ? &ring->head : &ring->tail, first + used, __ATOMIC_RELEASE);
 	rte_pktmbuf_free_bulk(frames, taken);
 	if ((__atomic_load_n(&ring->flags, __ATOMIC_RELAXED) & NO_INTERRUPTS) == 0)
-		eventfd_write(interrupt_descriptor(out->interrupt), 1);
+		eventfd_write(interrupt_descriptor(ending_of(out)->interrupt), 1);
 	return taken;
 }
 
@@ -309,7 +342,8 @@ uintptr_t segue_memif_listen(uintptr_t epoll, const struct segue_queue **queues,
 		struct ring *ring = ring_of(queues[i], in);
 		if (ring == NULL)
 			continue;
-		epoll_ctl(epoll, EPOLL_CTL_ADD, interrupt_descriptor(in->interrupt), &(struct epoll_event){.events = EPOLLIN | EPOLLET});
+		struct epoll_event edge = {.events = EPOLLIN | EPOLLET};
+		epoll_ctl(epoll, EPOLL_CTL_ADD, interrupt_descriptor(ending_of(in)->interrupt), &edge);
 		__atomic_store_n(&ring->flags, 0, __ATOMIC_SEQ_CST);
 		has_frames |= waiting(in, ring) != 0;
 	}

@@ -108,8 +108,10 @@ func TestMemifRings(t *testing.T) {
 	p := newMemifPair(t)
 	p.checkBursts(p.client, p.server)
 	p.checkBursts(p.server, p.client)
-	if !p.server.Wakes() {
+	if known := strings.HasPrefix(Version(), "22.11.") || strings.HasPrefix(Version(), "24.11."); !known {
 		t.Skip("with this DPDK the driver moves the frames")
+	} else if !p.server.Wakes() || !p.client.Wakes() {
+		t.Fatal("the driver's records were not recognized")
 	}
 	p.checkChain(p.client, p.server)
 	p.checkChain(p.server, p.client)
