@@ -4,6 +4,7 @@ import (
 	"os"
 
 	"segue/internal/fib"
+	"segue/internal/model"
 )
 
 // Calls that take a file pass a copy of the descriptor: the caller still closes its own.
@@ -26,10 +27,16 @@ func (c *Client) OpenPort(spec PortSpec) (Port, error) {
 	return c.callForPort(&message{Op: opOpenPort, Spec: spec})
 }
 
-// UpdatePort changes an open port's MAC, MTU or promiscuity; spec.Device is ignored.
+// UpdatePort changes an open port's spec, of which Device is ignored.
 // A new MTU may restart that port. After an error the port is as it was.
 func (c *Client) UpdatePort(number int, spec PortSpec) (Port, error) {
 	return c.callForPort(&message{Op: opUpdatePort, Number: number, Spec: spec})
+}
+
+// SetGroups names the multicast addresses that a port must receive, the most needed first, in place of any before.
+// The forwarder keeps up to MaxGroups of them while the port is open.
+func (c *Client) SetGroups(number int, groups []model.MAC) (Port, error) {
+	return c.callForPort(&message{Op: opSetGroups, Number: number, Groups: groups[:min(len(groups), MaxGroups)]})
 }
 
 // ClosePort releases a device. Frames still routed to its number are dropped and counted.

@@ -50,6 +50,7 @@ type PortSpec struct {
 	MTU         int       // the IP MTU; zero: 1500
 	Promiscuous bool
 	Spread      model.Spread // zero: auto
+	VLANs       VLANSet      `json:",omitzero"` // the tags of its VLAN interfaces, for a NIC that passes no others
 }
 
 // Port is the state of an open port.
@@ -66,6 +67,12 @@ type Port struct {
 	RxQueues    int
 	TxQueues    int
 	Node        int // NUMA
+
+	Spread         model.Spread // as asked for
+	SpreadInEffect model.Spread // nic or software; zero with one lcore, or without a device
+	VLANs          VLANSet      `json:",omitzero"`
+	NeedsGroups    bool         // it may receive only the multicast that SetGroups names
+	GroupsLeftOut  int          // of those, for which its filter has no room
 
 	// What the device lost before the engine could count it.
 	Missed, RxErrors, TxErrors, NoBuffer uint64

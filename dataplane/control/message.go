@@ -11,10 +11,11 @@ import (
 	"golang.org/x/sys/unix"
 
 	"segue/internal/fib"
+	"segue/internal/model"
 )
 
 // protocolVersion changes with the messages. The ID, Op and Version fields of hello never change.
-const protocolVersion = 1
+const protocolVersion = 2
 
 // maxMessage holds the longest reply, which lists every twin.
 const maxMessage = 128 << 10
@@ -25,6 +26,7 @@ const (
 	opHello       operation = "hello"
 	opOpenPort    operation = "open-port"
 	opUpdatePort  operation = "update-port"
+	opSetGroups   operation = "set-groups"
 	opClosePort   operation = "close-port"
 	opPorts       operation = "ports"
 	opPools       operation = "pools"
@@ -46,18 +48,19 @@ var ownVersion = version{protocolVersion, fib.Version}
 // message is a request, or the reply with the same ID. It is one JSON datagram, with at most one descriptor.
 type message struct {
 	ID      uint64
-	Op      operation  `json:",omitzero"`
-	Error   string     `json:",omitzero"`
-	Version version    `json:",omitzero"`
-	Info    *Info      `json:",omitzero"`
-	Number  int        `json:",omitzero"`
-	Spec    PortSpec   `json:",omitzero"`
-	Port    *Port      `json:",omitzero"`
-	Ports   []Port     `json:",omitzero"`
-	Pools   []Pool     `json:",omitzero"`
-	Slot    fib.Slot   `json:",omitzero"`
-	Slots   []fib.Slot `json:",omitzero"`
-	Name    string     `json:",omitzero"`
+	Op      operation   `json:",omitzero"`
+	Error   string      `json:",omitzero"`
+	Version version     `json:",omitzero"`
+	Info    *Info       `json:",omitzero"`
+	Number  int         `json:",omitzero"`
+	Spec    PortSpec    `json:",omitzero"`
+	Groups  []model.MAC `json:",omitzero"`
+	Port    *Port       `json:",omitzero"`
+	Ports   []Port      `json:",omitzero"`
+	Pools   []Pool      `json:",omitzero"`
+	Slot    fib.Slot    `json:",omitzero"`
+	Slots   []fib.Slot  `json:",omitzero"`
+	Name    string      `json:",omitzero"`
 
 	file *os.File
 }

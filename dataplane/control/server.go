@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"segue/internal/fib"
+	"segue/internal/model"
 )
 
 var errNoDescriptor = errors.New("a descriptor did not arrive: raise the limit on open files (ulimit -n)")
@@ -31,6 +32,11 @@ type Forwarder interface {
 	DetachTwin(slot fib.Slot)
 	Twin(slot fib.Slot) *os.File // or nil
 	Twins() []fib.Slot
+}
+
+// GroupFilter is a Forwarder with ports that may report NeedsGroups.
+type GroupFilter interface {
+	SetGroups(number int, groups []model.MAC) (Port, error)
 }
 
 // Server is the forwarder's end of the socket.
@@ -143,6 +149,13 @@ func (s *Server) answer(request, reply *message, f Forwarder) (err error) {
 	case opUpdatePort:
 		reply.Port = new(Port)
 		*reply.Port, err = f.UpdatePort(request.Number, request.Spec)
+	case opSetGroups:
+		filter, ok := f.(GroupFilter)
+		if !ok {
+			return errors.New("this forwarder filters no multicast")
+		}
+		reply.Port = new(Port)
+		*reply.Port, err = filter.SetGroups(request.Number, request.Groups)
 	case opClosePort:
 		err = f.ClosePort(request.Number)
 	case opPorts:

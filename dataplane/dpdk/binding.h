@@ -60,6 +60,7 @@ struct segue_queue {
 	struct segue_rings *rings; // af_packet only
 	struct segue_memif memif;
 	bool paged;                // af_xdp
+	bool bulk;                 // the driver may be asked for a whole burst in one call
 	bool scatters;             // the NIC may split a frame that one buffer would hold
 };
 
@@ -77,10 +78,24 @@ uint16_t segue_memif_send(const struct segue_queue *queue, struct rte_mbuf **fra
 uintptr_t segue_memif_listen(uintptr_t epoll, const struct segue_queue **queues, uintptr_t count);
 uintptr_t segue_memif_poll(uintptr_t unused, const struct segue_queue **queues, uintptr_t count);
 
+// events.c
+enum segue_health { SEGUE_WELL, SEGUE_RECOVERING, SEGUE_NEEDS_RESET, SEGUE_REMOVED };
+
+int segue_watch(uint16_t port);
+void segue_forget_reset(uint16_t port);
+enum segue_health segue_health(uint16_t port);
+void segue_run_timers(void);
+
 // device.c
+#ifndef RTE_ETH_RSS_IPV6_FLOW_LABEL // no driver of an older DPDK offers this bit
+#define RTE_ETH_RSS_IPV6_FLOW_LABEL RTE_BIT64(37)
+#endif
+
 struct segue_setup {
 	uint16_t rx_queues, tx_queues, rx_ring, tx_ring, mtu;
 	struct rte_mempool *pool;
+	struct rte_ether_addr mac; // or zero
+	bool filter_vlans;
 };
 
 struct segue_link {

@@ -5,9 +5,8 @@ import "C"
 
 import (
 	"errors"
+	"math/bits"
 	"unsafe"
-
-	"golang.org/x/sys/unix"
 )
 
 // Queue is a receive or a transmit queue of a started device. One thread at a time uses each. 0 is none.
@@ -21,6 +20,12 @@ type Device struct {
 	MaxRxQueues, MaxTxQueues int
 	MaxMTU                   int
 	HasRSS                   bool
+	HashesFlowLabel          bool // its RSS takes in the IPv6 flow label
+	IsVirtualFunction        bool // its host may refuse a wider filter, and not say so
+
+	traits
+	allMulticast bool // the driver has agreed to it
+	vlans        map[uint16]bool
 
 	port       C.uint16_t
 	started    bool
@@ -33,9 +38,10 @@ type Device struct {
 // Setup is how a device is configured, once.
 type Setup struct {
 	RxQueues, TxQueues int
-	RxRing, TxRing     int // descriptors; brought within the device's limits
+	RxRing, TxRing     int // buffers that a queue may keep; brought within the device's limits
 	MTU                int
 	Pool               *Pool
+	MAC                [6]byte // for a NIC that takes a new one only before it starts; Accept is needed all the same
 }
 
 // Stats count what a device lost.
@@ -49,8 +55,11 @@ func Probe(devargs string) (*Device, error) {
 	if err := check(port); err != nil {
 		return nil, err
 	}
-	d := &Device{port: C.uint16_t(port), Node: int(C.rte_eth_dev_socket_id(C.uint16_t(port)))}
+	d := &Device{port: C.uint16_t(port), Node: int(C.rte_eth_dev_socket_id(C.uint16_t(port))), vlans: map[uint16]bool{}}
 	err := d.describe()
+	if err == nil {
+		err = check(C.segue_watch(d.port))
+	}
 	if err == nil && d.Driver == "net_af_packet" {
 		err = d.adoptSockets(&sockets)
 	}
@@ -61,7 +70,7 @@ func Probe(devargs string) (*Device, error) {
 	return d, nil
 }
 
-func (d *Device) describe() error {
+func (d *Device) describe() (err error) {
 	var info C.struct_rte_eth_dev_info
 	if err := check(C.rte_eth_dev_info_get(d.port, &info)); err != nil {
 		return err
@@ -70,10 +79,25 @@ func (d *Device) describe() error {
 	d.MaxRxQueues, d.MaxTxQueues = int(info.max_rx_queues), int(info.max_tx_queues)
 	d.MaxMTU = int(min(int64(info.max_mtu), int64(info.max_rx_pktlen)-C.RTE_ETHER_HDR_LEN-C.RTE_ETHER_CRC_LEN))
 	d.HasRSS = info.flow_type_rss_offloads != 0
-	var address C.struct_rte_ether_addr
-	err := check(C.rte_eth_macaddr_get(d.port, &address))
-	d.MAC = *(*[6]byte)(unsafe.Pointer(&address))
+	d.HashesFlowLabel = info.flow_type_rss_offloads&C.RTE_ETH_RSS_IPV6_FLOW_LABEL != 0
+	d.IsVirtualFunction = isVirtualFunction(d.Driver, C.GoString(C.rte_dev_bus_info(info.device)))
+	d.traits = traitsOf(d.Driver, d.MaxMTU)
+	d.filtersVLANs = d.filtersVLANs && info.rx_offload_capa&C.RTE_ETH_RX_OFFLOAD_VLAN_FILTER != 0
+	d.MAC, err = d.readMAC()
 	return err
+}
+
+// QueuePairs returns how many receive queues of a NIC get frames, up to wanted. It is to have
+// as many transmit queues: virtio and iavf turn on as many pairs as the larger number.
+func (d *Device) QueuePairs(wanted int) int {
+	if !d.HasRSS && !d.hostPicksQueue {
+		return 1
+	}
+	pairs := max(min(wanted, d.MaxRxQueues, d.MaxTxQueues), 1)
+	if d.powerOfTwoQueues {
+		return 1 << (bits.Len(uint(pairs)) - 1)
+	}
+	return pairs
 }
 
 // Configure sets up the queues, with RSS if there are several.
@@ -81,7 +105,8 @@ func (d *Device) Configure(setup Setup) error {
 	count := max(setup.RxQueues, setup.TxQueues)
 	d.queues = unsafe.Slice((*C.struct_segue_queue)(C.calloc(C.size_t(count), C.sizeof_struct_segue_queue)), count)
 	for i := range d.queues {
-		d.queues[i] = C.struct_segue_queue{port: d.port, index: C.uint16_t(i), paged: setup.Pool.Class == Paged}
+		d.queues[i] = C.struct_segue_queue{port: d.port, index: C.uint16_t(i),
+			paged: setup.Pool.Class == Paged, bulk: C.bool(d.receivesInBulk)}
 		if i < len(d.sockets) {
 			d.queues[i].rings = d.sockets[i].rings
 		}
@@ -90,11 +115,15 @@ func (d *Device) Configure(setup Setup) error {
 		others := bpfDescriptors(nil)
 		defer func() { d.xdpObjects = bpfDescriptors(others) }()
 	}
+	if d.fillsTwoRings {
+		setup.RxRing /= 2
+	}
 	var sockets C.struct_segue_sockets
 	err := check(C.segue_configure(d.port, C.struct_segue_setup{
 		rx_queues: C.uint16_t(setup.RxQueues), tx_queues: C.uint16_t(setup.TxQueues),
 		rx_ring: C.uint16_t(setup.RxRing), tx_ring: C.uint16_t(setup.TxRing),
 		mtu: C.uint16_t(setup.MTU), pool: setup.Pool.pool,
+		mac: *etherAddress(setup.MAC), filter_vlans: C.bool(d.filtersVLANs),
 	}, &sockets))
 	d.xdpSockets = sockets.socket[:sockets.count]
 	return err
@@ -111,6 +140,7 @@ func (d *Device) manage(step unsafe.Pointer) error {
 
 // Start lets threads use the queues.
 func (d *Device) Start() error {
+	C.segue_forget_reset(d.port) // a driver may reset the device to set it up
 	err := d.manage(C.rte_eth_dev_start)
 	if d.started = err == nil; d.started {
 		for i := range d.queues {
@@ -188,23 +218,25 @@ func (d *Device) Stats() Stats {
 	return stats
 }
 
-// SetMTU changes the MTU of a running device, which some refuse.
+// SetMTU tells a configured device its MTU. No thread may be using the queues, as some drivers restart for it.
 func (d *Device) SetMTU(mtu int) error { return check(C.rte_eth_dev_set_mtu(d.port, C.uint16_t(mtu))) }
 
-// Accept makes a NIC receive frames for mac and all multicast, or all frames.
-// Where it cannot filter so, it receives all. Virtual devices mostly filter nothing.
-func (d *Device) Accept(mac [6]byte, all bool) error {
-	address := (*C.struct_rte_ether_addr)(unsafe.Pointer(&mac))
-	all = C.rte_eth_dev_default_mac_addr_set(d.port, address) < 0 && mac != d.MAC || all
-	all = C.rte_eth_allmulticast_enable(d.port) < 0 || all
-	var err error
-	if all {
-		err = check(C.rte_eth_promiscuous_enable(d.port))
-	} else {
-		err = check(C.rte_eth_promiscuous_disable(d.port))
+// The ways in which a started device fails for good.
+var (
+	ErrNeedsReset = errors.New("its driver asks for a reset")
+	ErrRemoved    = errors.New("it is being removed")
+)
+
+// Failure returns why the device must be closed and probed again, or nil.
+func (d *Device) Failure() error {
+	switch C.segue_health(d.port) {
+	case C.SEGUE_NEEDS_RESET:
+		return ErrNeedsReset
+	case C.SEGUE_REMOVED:
+		return ErrRemoved
 	}
-	if errors.Is(err, unix.ENOTSUP) {
-		return nil
-	}
-	return err
+	return nil
 }
+
+// RunTimers runs the drivers' timers that are due, such as ena's watchdog. Whoever manages devices calls it often.
+func RunTimers() { C.segue_run_timers() }

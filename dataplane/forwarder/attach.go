@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"segue/dataplane/dpdk"
 	"segue/internal/model"
 )
@@ -24,6 +26,7 @@ type attachment struct {
 	handoffs           []*handoff // one for each lcore without a transmit queue
 	inService          bool       // whether the lcores are to use it
 	spreadInSoftware   bool       // whether the lcores hand what they receive to each other, by flow
+	groupsLeftOut      int
 }
 
 // attach probes and starts a port's device. The lcores use it after the next publish.
@@ -53,13 +56,13 @@ func (f *forwarder) attachOnce(p *port) (err error) {
 	if err := f.configure(p, class); err != nil {
 		return err
 	}
-	if err := f.adjust(p); err != nil {
-		return err
-	}
 	if !p.isMemifClient() || p.serverListens() { // else the link monitor connects it later
 		if err := p.device.Start(); err != nil && !p.isMemifClient() {
 			return fmt.Errorf("it does not start (%w): check its options, and the kernel's log", err)
 		}
+	}
+	if err := f.adjust(p); err != nil { // only now: a virtual function forgets its filters as it starts
+		return err
 	}
 	if p.linux != nil {
 		p.linux.refresh()
@@ -135,18 +138,18 @@ func (p *port) countQueues(lcores int) {
 		wanted = d.MaxRxQueues
 	case p.name.kind == memif: // the driver cannot cope with a peer that has fewer
 		wanted = cmp.Or(p.name.queues, 1)
-	case p.name.kind == other && !d.HasRSS:
-		wanted = 1
+	case p.name.kind.isNIC():
+		wanted = d.QueuePairs(wanted)
 	}
 	p.rxQueues, p.txQueues = max(min(wanted, d.MaxRxQueues), 1), max(min(wanted, d.MaxTxQueues), 1)
-	if p.name.kind == pci && !d.HasRSS {
-		p.rxQueues = 1
-	}
 }
 
 func (f *forwarder) configure(p *port, class dpdk.Class) (err error) {
 	p.firstLcore = f.leastLoaded(p.device.Node)
 	p.countQueues(len(f.lcores))
+	if err := f.checkSpread(p, p.spec.Spread); err != nil {
+		return err
+	}
 	// The drivers that copy claim to carry no jumbo frames, but go by their buffers.
 	setup := dpdk.Setup{RxQueues: p.rxQueues, TxQueues: p.txQueues, RxRing: rxRing, TxRing: txRing, MTU: defaultMTU}
 	p.demand = demand{class: class, node: f.lcores[p.firstLcore].node, dma: p.name.kind == pci}
@@ -156,7 +159,7 @@ func (f *forwarder) configure(p *port, class dpdk.Class) (err error) {
 	case tap:
 		setup.RxRing = 1 // the segments of one frame
 	case pci, other:
-		setup.MTU = p.spec.MTU
+		setup.MTU, setup.MAC = p.spec.MTU, p.mac()
 		p.demand.receiving, p.demand.sending = p.rxQueues*rxRing, p.txQueues*txRing
 		if p.device.Node >= 0 && p.name.kind == pci {
 			p.demand.node = p.device.Node
@@ -168,6 +171,11 @@ func (f *forwarder) configure(p *port, class dpdk.Class) (err error) {
 	setup.Pool = p.pool.Pool
 	if err := p.device.Configure(setup); err != nil {
 		return explainSetup(p.name, err)
+	}
+	if p.name.kind.isNIC() { // ena ignores the MTU of its set-up
+		if err := p.device.SetMTU(p.spec.MTU); err != nil && !errors.Is(err, unix.ENOTSUP) {
+			return fmt.Errorf("it refuses an MTU of %d (%w): change mtu", p.spec.MTU, err)
+		}
 	}
 	for i := p.txQueues; i < len(f.lcores); i++ {
 		p.handoffs = append(p.handoffs, &handoff{queue: p.device.Queue(i % p.txQueues)})
@@ -184,17 +192,12 @@ func (f *forwarder) adjust(p *port) error {
 		}
 		f.publish()
 	}
-	if inSoftware := len(f.lcores) > 1 && p.spec.Spread != model.SpreadNIC; inSoftware != p.spreadInSoftware {
+	if err := p.setFilters(); err != nil {
+		return err
+	}
+	if inSoftware := f.spreadInEffect(p) == model.SpreadSoftware; inSoftware != p.spreadInSoftware {
 		p.spreadInSoftware = inSoftware
 		f.publish()
-	}
-	switch {
-	case p.name.kind.sharesInterface():
-		return p.linux.adjust(p.mac(), p.spec)
-	case p.name.kind.isNIC():
-		if err := p.device.Accept(p.mac(), p.spec.Promiscuous); err != nil {
-			return fmt.Errorf("it refuses its MAC or promiscuous mode (%w): if it is a virtual function, make it trusted", err)
-		}
 	}
 	return nil
 }

@@ -8,6 +8,8 @@ import (
 	"slices"
 
 	"golang.org/x/sys/unix"
+
+	"segue/dataplane/dpdk"
 )
 
 // These turn a driver's failure into a sentence that says what to do.
@@ -36,6 +38,19 @@ func explainSetup(name deviceName, cause error) error {
 		return errNoXDPSocket
 	}
 	return fmt.Errorf("its queues cannot be set up (%w): check its options, or try fewer with queues=1", cause)
+}
+
+func explainFilter(device *dpdk.Device, cause error) error {
+	advice := "use fewer VLANs"
+	if errors.Is(cause, dpdk.ErrMACRefused) {
+		advice = "leave out mac"
+	} else if errors.Is(cause, dpdk.ErrPromiscuousRefused) {
+		advice = "leave bridge and policy off it and its VLANs"
+	}
+	if device.IsVirtualFunction {
+		advice += ", or have its host trust it (`ip link set PF vf N trust on`)"
+	}
+	return fmt.Errorf("%w: %s", cause, advice)
 }
 
 // Drivers of the kernel under which DPDK can have a device; those of the last two share it.

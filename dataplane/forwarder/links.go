@@ -8,6 +8,8 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"segue/dataplane/dpdk"
 )
 
 const (
@@ -32,6 +34,7 @@ func (f *forwarder) watchLinks(ctx context.Context) {
 			step = (*forwarder).followLinux
 		}
 		f.mu.Lock()
+		dpdk.RunTimers()
 		for _, p := range f.ports {
 			if p != nil {
 				step(f, p)
@@ -79,6 +82,10 @@ func (p *port) readLink() linkState {
 }
 
 func (f *forwarder) followLink(p *port) {
+	if p.device != nil && p.device.Failure() != nil {
+		f.letGo(p)
+		return
+	}
 	old := p.linkState
 	if p.linkState = p.readLink(); p.linkState == old {
 		return
@@ -89,6 +96,14 @@ func (f *forwarder) followLink(p *port) {
 		}
 	}
 	slog.Info("link changed", "device", p.spec.Device, "up", p.up, "mtu", p.linkMTU)
+	f.server.LinkChanged()
+}
+
+// letGo closes a device that has failed, for retry to probe again. That serves as a reset with
+// every driver, and lets the kernel have a device that it wants back.
+func (f *forwarder) letGo(p *port) {
+	slog.Warn("a device is out of service", "device", p.spec.Device, "reason", p.device.Failure())
+	f.detach(p)
 	f.server.LinkChanged()
 }
 

@@ -3,7 +3,7 @@ package forwarder
 import (
 	"errors"
 	"fmt"
-	"slices"
+	"strings"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -20,6 +20,8 @@ type linuxInterface struct {
 	mac   model.MAC
 	up    bool
 	mtu   int
+
+	isVirtualFunction bool // its host may ignore a wish for all multicast
 
 	claim       int // a socket with an abstract name, which only one router in the namespace can have
 	packet      int // a socket that receives nothing, but holds the memberships; -1 for a tap
@@ -45,6 +47,9 @@ func claimInterface(name deviceName) (_ *linuxInterface, err error) {
 		l.index = link.Attrs().Index
 		if l.packet, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0); err != nil {
 			return nil, fmt.Errorf("a packet socket is refused (%w): run as root", err)
+		}
+		if info, err := unix.IoctlGetEthtoolDrvinfo(l.packet, l.name); err == nil {
+			l.isVirtualFunction = strings.HasSuffix(unix.ByteSliceToString(info.Driver[:]), "vf")
 		}
 	}
 	if l.claim, err = unix.Socket(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0); err != nil {
@@ -79,7 +84,7 @@ func (l *linuxInterface) setMTU(mtu int) error {
 }
 
 // adjust makes the interface pass the port's frames, without a change to its address.
-func (l *linuxInterface) adjust(mac model.MAC, spec control.PortSpec) error {
+func (l *linuxInterface) adjust(mac model.MAC, spec control.PortSpec, groups []model.MAC) error {
 	if l.refresh(); l.mtu < spec.MTU {
 		if err := l.setMTU(spec.MTU); err != nil {
 			return fmt.Errorf("%s has an MTU of %d, and refuses %d (%w): lower mtu", l.name, l.mtu, spec.MTU, err)
@@ -89,12 +94,22 @@ func (l *linuxInterface) adjust(mac model.MAC, spec control.PortSpec) error {
 		}
 		l.mtu = spec.MTU
 	}
-	wanted := []unix.PacketMreq{{Ifindex: int32(l.index), Type: unix.PACKET_MR_ALLMULTI}}
-	if spec.Promiscuous {
-		wanted = append(wanted, unix.PacketMreq{Ifindex: int32(l.index), Type: unix.PACKET_MR_PROMISC})
-	} else if mac != l.mac {
-		wanted = append(wanted, unix.PacketMreq{Ifindex: int32(l.index), Type: unix.PACKET_MR_UNICAST,
-			Alen: uint16(len(mac)), Address: [8]byte(slices.Concat(mac[:], []byte{0, 0}))})
+	var wanted []unix.PacketMreq
+	want := func(kind uint16, address []byte) {
+		membership := unix.PacketMreq{Ifindex: int32(l.index), Type: kind, Alen: uint16(len(address))}
+		copy(membership.Address[:], address)
+		wanted = append(wanted, membership)
+	}
+	want(unix.PACKET_MR_ALLMULTI, nil)
+	for _, group := range groups {
+		want(unix.PACKET_MR_MULTICAST, group[:])
+	}
+	// A socket cannot add a tag to a NIC's filter, but promiscuous mode turns that filter off.
+	if spec.Promiscuous || spec.VLANs != (control.VLANSet{}) {
+		want(unix.PACKET_MR_PROMISC, nil)
+	}
+	if !spec.Promiscuous && mac != l.mac {
+		want(unix.PACKET_MR_UNICAST, mac[:])
 	}
 	// The kernel counts memberships, so one that is in both lists never lapses.
 	old := l.memberships

@@ -25,7 +25,8 @@ type port struct {
 	number int
 	spec   control.PortSpec
 	name   deviceName
-	ownMAC model.MAC // used unless the spec has one
+	ownMAC model.MAC   // used unless the spec has one
+	groups []model.MAC // of multicast, as the controller last named them
 	base   live.PortCounters
 	lost   dpdk.Stats // by earlier attachments
 
@@ -57,13 +58,14 @@ func (p *port) stats() dpdk.Stats {
 	return total
 }
 
-func (p *port) state() control.Port {
+func (f *forwarder) stateOf(p *port) control.Port {
 	stats := p.stats()
 	state := control.Port{Number: p.number, Device: p.spec.Device, MAC: p.mac(), MTU: p.spec.MTU, Promiscuous: p.spec.Promiscuous,
-		Up: p.up, LinkMTU: p.linkMTU, SpeedMbps: p.speed, Base: p.base,
+		Up: p.up, LinkMTU: p.linkMTU, SpeedMbps: p.speed, Base: p.base, Spread: p.spec.Spread, VLANs: p.spec.VLANs,
 		Missed: stats.Missed, RxErrors: stats.RxErrors, TxErrors: stats.TxErrors, NoBuffer: stats.NoBuffer}
 	if p.device != nil {
 		state.Driver, state.RxQueues, state.TxQueues, state.Node = p.device.Driver, p.rxQueues, p.txQueues, p.pool.Node
+		state.SpreadInEffect, state.NeedsGroups, state.GroupsLeftOut = f.spreadInEffect(p), p.needsGroups(), p.groupsLeftOut
 	}
 	return state
 }
@@ -75,6 +77,9 @@ func completed(spec control.PortSpec) (control.PortSpec, error) {
 	}
 	if spec.MAC[0]&1 != 0 {
 		return spec, fmt.Errorf("%v is a multicast address: choose a MAC whose first byte is even", spec.MAC)
+	}
+	if !slices.Contains([]model.Spread{"", model.SpreadAuto, model.SpreadNIC, model.SpreadSoftware}, spec.Spread) {
+		return spec, fmt.Errorf("spread is %q: make it auto, nic or software", spec.Spread)
 	}
 	return spec, nil
 }
@@ -101,7 +106,7 @@ func (f *forwarder) OpenPort(spec control.PortSpec) (control.Port, error) {
 	f.ports[p.number] = p
 	f.publish()
 	slog.Info("port opened", "port", p.number, "device", spec.Device, "rx_queues", p.rxQueues, "tx_queues", p.txQueues, "pool", p.pool.Name)
-	return p.state(), nil
+	return f.stateOf(p), nil
 }
 
 func (f *forwarder) newPort(spec control.PortSpec) (p *port, err error) {
@@ -141,7 +146,7 @@ func (f *forwarder) UpdatePort(number int, spec control.PortSpec) (control.Port,
 	old := p.spec
 	spec.Device = old.Device
 	if spec, err = completed(spec); err == nil && p.device != nil {
-		err = p.checkMTU(spec.MTU)
+		err = cmp.Or(p.checkMTU(spec.MTU), f.checkSpread(p, spec.Spread))
 	}
 	if err == nil && spec != old {
 		if err = f.change(p, spec); err != nil {
@@ -151,15 +156,15 @@ func (f *forwarder) UpdatePort(number int, spec control.PortSpec) (control.Port,
 	if err != nil {
 		return control.Port{}, about(old.Device, err)
 	}
-	return p.state(), nil
+	return f.stateOf(p), nil
 }
 
-// change attaches the device again only if it cannot take the new MTU as it runs.
+// change attaches the device again if it cannot take the new MTU as it runs. No NIC is trusted to:
+// most refuse, and some restart under the lcores and forget their filters.
 func (f *forwarder) change(p *port, spec control.PortSpec) error {
 	sameMTU := spec.MTU == p.spec.MTU
 	p.spec = spec
-	if p.device != nil && spec.MTU+frameOverhead <= p.pool.Class.MaxFrame &&
-		(sameMTU || !p.name.kind.isNIC() || p.device.SetMTU(spec.MTU) == nil) {
+	if p.device != nil && spec.MTU+frameOverhead <= p.pool.Class.MaxFrame && (sameMTU || !p.name.kind.isNIC()) {
 		defer f.followLink(p)
 		return f.adjust(p)
 	}
@@ -193,7 +198,7 @@ func (f *forwarder) Ports() (list []control.Port) {
 	for _, p := range f.ports {
 		if p != nil {
 			f.followLink(p)
-			list = append(list, p.state())
+			list = append(list, f.stateOf(p))
 		}
 	}
 	return list
