@@ -44,6 +44,16 @@ func networkNouns() []*cobra.Command {
 					text(l.Received.Packets), text(l.Sent.Packets), joined(l.Addresses))
 			},
 		}.command(),
+		listing[api.LinkState]{
+			use: "ports", short: "Drivers, queues, and what the devices lost", path: "/v1/state/interfaces",
+			header: "NAME DRIVER MBIT/S NODE RX-QUEUES TX-QUEUES SPREAD MISSED NO-BUFFER RX-ERRORS TX-ERRORS",
+			rows: func(l api.LinkState, add func(...string)) {
+				if p := l.Port; p != nil {
+					add(l.Name, p.Driver, optional(p.SpeedMbps), text(p.Node), text(p.RxQueues), text(p.TxQueues), p.Spread,
+						text(p.Missed), text(p.NoBuffer), text(p.RxErrors), text(p.TxErrors))
+				}
+			},
+		}.command(),
 		listing[routing.NeighborState]{
 			use: "neighbors", aliases: []string{"neighbor"}, short: "Static, resolved and awaited neighbors", path: "/v1/state/neighbors",
 			filters: map[string]string{"interface": onlyInterface, "state": "only those in `STATE`: static, resolved or unresolved"},

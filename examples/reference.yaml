@@ -52,6 +52,7 @@ interfaces:
     device: "0000:3b:00.0"
     mac: 02:00:00:00:01:01
     mtu: 9000
+    spread: auto                 # or nic, software: how one tunnel's flows reach several lcores
     enabled: true
     description: to the core
     addresses: ["2001:db8:12::1/64"]

@@ -95,6 +95,7 @@ type Interface struct {
 	Bridge      string         `json:"bridge,omitempty" syntax:"name"`
 	ESIArgument uint32         `json:"esi_argument,omitempty"`
 	Policy      string         `json:"policy,omitempty" syntax:"name"`
+	Spread      Spread         `json:"spread,omitempty" syntax:"spread"` // only on a port
 }
 
 // Spread is how the flows of one tunnel that arrive on a port reach several lcores.

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"encoding/hex"
 	"strconv"
 	"syscall"
@@ -28,6 +29,9 @@ type PortState struct {
 	NoBuffer  uint64 `json:"no_buffer"`
 	RxErrors  uint64 `json:"rx_errors"`
 	TxErrors  uint64 `json:"tx_errors"`
+
+	Spread        string `json:"spread" enum:"nic,software,none" doc:"How one tunnel's flows reach several lcores."`
+	GroupsLeftOut int    `json:"groups_left_out,omitempty" doc:"Multicast groups that the NIC's filter has no room for."`
 }
 
 // VRFState is a VRF's size, and where its host stack is.
@@ -87,6 +91,7 @@ func (s *server) links(read func(*routing.Tables) ([]routing.InterfaceState, err
 			links[i].Port = &PortState{
 				Driver: p.Driver, SpeedMbps: p.SpeedMbps, LinkMTU: p.LinkMTU, RxQueues: p.RxQueues, TxQueues: p.TxQueues, Node: p.Node,
 				Missed: p.Missed, NoBuffer: p.NoBuffer, RxErrors: p.RxErrors, TxErrors: p.TxErrors,
+				Spread: cmp.Or(string(p.SpreadInEffect), "none"), GroupsLeftOut: p.GroupsLeftOut,
 			}
 		}
 	}

@@ -36,6 +36,7 @@ func checkInterface(c *checker, i *model.Interface) {
 			c.warn(at("device"), "is taken for raw DPDK devargs%s", didYouMean(likely+i.Device[len(kind):]))
 		}
 	}
+	checkSpread(c, i)
 	if i.ESIArgument != 0 && i.Bridge == "" && !c.report.explained(c.field(at("bridge"))) {
 		c.fault(at("esi_argument"), "applies only to a member of a bridge")
 	}
@@ -48,6 +49,18 @@ func checkInterface(c *checker, i *model.Interface) {
 		c.unicast(item("addresses", n, ""), address.Addr())
 	}
 	noRepeats(c, "addresses", "", i.Addresses, netip.Prefix.Addr)
+}
+
+// checkSpread leaves it to the forwarder to find out what a NIC can hash.
+func checkSpread(c *checker, i *model.Interface) {
+	kind, _, _ := strings.Cut(i.Device, ":")
+	switch {
+	case i.Spread == "":
+	case !i.IsPort():
+		c.fault(at("spread"), "applies only to a port, not to a VLAN interface or a loopback")
+	case i.Spread == model.SpreadNIC && slices.Contains(deviceKinds, kind):
+		c.fault(at("spread"), "%s cannot hash the IPv6 flow label; use auto or software", kind)
+	}
 }
 
 func checkLayer2Interface(c *checker, i *model.Interface) {

@@ -29,6 +29,9 @@ func (f *field) parse(value reflect.Value, written string) (err error) {
 	switch target := value.Addr().Interface().(type) {
 	case *string:
 		*target, err = syntaxes[f.syntax](text)
+	case *model.Spread:
+		text, err = syntaxes[f.syntax](text)
+		*target = model.Spread(text)
 	case *bool:
 		*target, err = parseBool(text)
 	case *netip.Addr:
@@ -133,6 +136,7 @@ var syntaxes = map[string]func(string) (string, error){
 	"size":         matching(`(?i)^\d+(\.\d+)? *([KMGT]i?)?B?$`, "a size such as 512MiB or 2GiB"),
 	"listener":     matching(`^(unix:.+|.*:\d{1,5})$`, "unix:PATH or HOST:PORT"),
 	"area":         parseArea,
+	"spread":       oneOf("a way to spread", string(model.SpreadAuto), string(model.SpreadNIC), string(model.SpreadSoftware)),
 	"area type":    oneOf("an area type", "normal", "stub", "nssa"),
 	"network":      oneOf("a network type", "broadcast", "point-to-point"),
 	"route source": oneOf("a source of routes", "static", "connected"),

@@ -16,6 +16,7 @@ func (r *Router) follow(ctx context.Context, s *session) {
 	requests, chores := time.NewTicker(requestInterval), time.NewTicker(choreInterval)
 	defer requests.Stop()
 	defer chores.Stop()
+	groups := time.Tick(groupInterval)
 	for {
 		select {
 		case <-ctx.Done():
@@ -26,6 +27,8 @@ func (r *Router) follow(ctx context.Context, s *session) {
 			_ = r.withSession(func(s *session) error { r.learnNeighbors(s); return nil })
 		case <-s.client.LinkChanges():
 			r.warn("cannot follow the links", r.withSession(r.followLinks))
+		case <-groups:
+			r.warn("cannot follow the multicast groups", r.withSession(r.followGroups))
 		case <-chores.C:
 			r.host.Retry()
 			_ = r.withSession(func(s *session) error {

@@ -12,8 +12,9 @@ import (
 // port is a device of the forwarder.
 type port struct {
 	control.Port
-	spec control.PortSpec
-	user string // the interface; empty for one that is to be closed
+	spec   control.PortSpec
+	groups []model.MAC // as the forwarder was last told
+	user   string      // the interface; empty for one that is to be closed
 	// missing marks a device that a restarted forwarder could not open. It counts
 	// as a link that is down, under a number that nothing else has.
 	missing bool
@@ -26,12 +27,14 @@ func portSpecs(interfaces map[string]model.Interface) map[string]control.PortSpe
 	specs := map[string]control.PortSpec{}
 	for name, i := range interfaces {
 		if i.IsPort() {
-			specs[name] = control.PortSpec{Device: i.Device, MAC: i.MAC, MTU: int(i.MTU), Promiscuous: !i.Routed()}
+			specs[name] = control.PortSpec{Device: i.Device, MAC: i.MAC, MTU: int(i.MTU),
+				Promiscuous: !i.Routed(), Spread: i.Spread}
 		}
 	}
 	for _, i := range interfaces {
 		if spec, isVLAN := specs[i.Parent]; isVLAN {
 			spec.MTU, spec.Promiscuous = max(spec.MTU, int(i.MTU)), spec.Promiscuous || !i.Routed()
+			spec.VLANs.Add(i.VLAN)
 			specs[i.Parent] = spec
 		}
 	}
@@ -127,7 +130,7 @@ func (r *Router) retryMissingPorts(s *session) {
 		var undo undoList
 		err := r.providePort(s, p.spec, &undo)
 		if err == nil {
-			err = r.apply(s, &model.Change{Interfaces: model.Delta[string, model.Interface]{Put: []model.Interface{s.interfaces[p.user]}}})
+			err = r.applyAgain(s, p.user)
 		}
 		if err != nil {
 			undo.run()
@@ -136,6 +139,12 @@ func (r *Router) retryMissingPorts(s *session) {
 		}
 		r.reportLink(s.ports[device])
 	}
+}
+
+// applyAgain gives the tables and the host stack an interface's present port number and MAC.
+func (r *Router) applyAgain(s *session, name string) error {
+	put := []model.Interface{s.interfaces[name]}
+	return r.apply(s, &model.Change{Interfaces: model.Delta[string, model.Interface]{Put: put}})
 }
 
 // followLinks takes in the ports' carriers: first the tables, so that what Linux then sends can leave.
@@ -159,6 +168,10 @@ func (r *Router) followLinks(s *session) error {
 			changed = true
 			r.warn("cannot follow a link", s.tables.SetLink(p.user, state.Up))
 			r.reportLink(p)
+		}
+		if state.MAC != before.MAC { // a virtual function's host has chosen another
+			changed = true
+			r.warn("cannot follow a port's MAC", r.applyAgain(s, p.user))
 		}
 	}
 	if changed {

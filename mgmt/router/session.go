@@ -81,7 +81,8 @@ func (s *session) prepare(options Options) (err error) {
 	}
 	open, err := s.client.Ports()
 	for _, state := range open {
-		spec := control.PortSpec{Device: state.Device, MAC: state.MAC, MTU: state.MTU, Promiscuous: state.Promiscuous}
+		spec := control.PortSpec{Device: state.Device, MAC: state.MAC, MTU: state.MTU,
+			Promiscuous: state.Promiscuous, Spread: state.Spread, VLANs: state.VLANs}
 		s.ports[state.Device] = &port{Port: state, spec: spec}
 	}
 	return err
