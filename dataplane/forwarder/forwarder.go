@@ -23,6 +23,7 @@ import (
 	"segue/internal/fib"
 	"segue/internal/live"
 	"segue/internal/model"
+	"segue/internal/spread"
 )
 
 // spareProcessors run the other goroutines, as each lcore keeps one of Go's processors for good.
@@ -34,16 +35,18 @@ type forwarder struct {
 	server *control.Server
 	live   *live.Region
 	lcores []*lcore
+	spread []*spread.Lcore
 
 	linuxChanges <-chan struct{}
 
 	// mu orders the server, the link monitor and the collector. No lcore takes it.
-	mu       sync.Mutex
-	ports    [model.MaxPorts]*port
-	pools    pools
-	tables   *hugepages.Region
-	unpinned bool
-	stopping bool
+	mu        sync.Mutex
+	ports     [model.MaxPorts]*port
+	pools     pools
+	tables    *hugepages.Region
+	spreading portSet // those that the lcores now spread in software
+	unpinned  bool
+	stopping  bool
 }
 
 // Main is the process that control.Start launches with these arguments. It returns after ctx has ended.
@@ -99,6 +102,7 @@ func start(options control.Options) (f *forwarder, err error) {
 		return nil, err
 	}
 	f.info.Hugepages = f.pools.hugepages
+	f.spread = spread.Connect(len(f.info.Cores), f.live.HashSeed)
 	for index, cpu := range f.info.Cores {
 		started, err := startLcore(f, index, cpu)
 		if err != nil {

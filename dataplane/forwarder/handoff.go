@@ -6,53 +6,49 @@ import (
 
 	"segue/dataplane"
 	"segue/dataplane/dpdk"
-	"segue/hugepages"
 	"segue/internal/mbuf"
 )
 
-const (
-	handoffSize     = 2048 // a power of two; covers the owner's longest sleep
-	handoffPatience = 20 * time.Millisecond
-)
+const handoffPatience = 20 * time.Millisecond
 
-// handoff carries frames from one lcore to the one that owns a transmit queue, in order and without locks.
+// handoff carries frames from one lcore to the one that owns a transmit queue. Its ring covers the owner's longest sleep.
 type handoff struct {
-	written atomic.Uint32
-	_       [hugepages.LineSize]byte
-
-	read         atomic.Uint32
 	queue        dpdk.Queue
 	refusedSince int64 // 0 while the device takes frames
 	lost         atomic.Uint64
-	_            [hugepages.LineSize]byte
-
-	frames [handoffSize]mbuf.Ref
+	mbuf.Ring
 }
 
-// put returns how many frames there was room for.
-func (h *handoff) put(frames []mbuf.Ref) int {
-	written := h.written.Load()
-	frames = frames[:min(len(frames), int(handoffSize-(written-h.read.Load())))]
-	toEnd := copy(h.frames[written%handoffSize:], frames)
-	copy(h.frames[:], frames[toEnd:])
-	h.written.Store(written + uint32(len(frames)))
-	return len(frames)
+// relay sends all that waits now, as far as the device takes it, and reports whether anything did.
+// It drops frames if the device takes none for long, or they would use up the pool.
+func (h *handoff) relay(thread *dpdk.Thread, now int64) (worked bool) {
+	for left := h.Len(); left > 0; worked = true {
+		frames := h.Waiting(min(left, dataplane.MaxBurst))
+		taken := thread.Send(h.queue, frames)
+		switch {
+		case taken > 0:
+			h.refusedSince = 0
+		case h.refusedSince == 0:
+			h.refusedSince = now
+		case now-h.refusedSince > int64(handoffPatience):
+			thread.Free(frames)
+			taken = len(frames)
+			h.lost.Add(uint64(taken))
+		}
+		h.Release(taken)
+		if left -= taken; taken < len(frames) {
+			return true
+		}
+	}
+	return worked
 }
-
-// waiting returns up to a burst of the oldest frames, which stay in the ring until release.
-func (h *handoff) waiting() []mbuf.Ref {
-	read := h.read.Load()
-	first := read % handoffSize
-	return h.frames[first:min(first+min(h.written.Load()-read, dataplane.MaxBurst), handoffSize)]
-}
-
-func (h *handoff) release(count int) { h.read.Store(h.read.Load() + uint32(count)) }
 
 // discard empties a ring that is in no lcore's plan.
 func (h *handoff) discard() {
-	for frames := h.waiting(); len(frames) > 0; frames = h.waiting() {
+	for h.Len() > 0 {
+		frames := h.Waiting(dataplane.MaxBurst)
 		dpdk.Free(frames)
 		h.lost.Add(uint64(len(frames)))
-		h.release(len(frames))
+		h.Release(len(frames))
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"segue/hugepages"
 	"segue/internal/live"
 	"segue/internal/mbuf"
+	"segue/internal/spread"
 )
 
 // How an lcore that does not spin backs off, by the time since it last had work.
@@ -20,6 +21,9 @@ const (
 	longestSleep = 500 * time.Microsecond
 )
 
+// The lanes between lcores take a whole burst, and wait for a sleeping lcore.
+const _, _ = uint(spread.MaxBurst - dataplane.MaxBurst), uint(spread.Patience - 2*longestSleep)
+
 // lcore is one polling thread, and its engine's Driver. Once it runs, it never
 // allocates, locks or blocks: it is pinned, and the Go scheduler cannot help it.
 type lcore struct {
@@ -29,16 +33,18 @@ type lcore struct {
 	spin        bool
 	thread      *dpdk.Thread
 	engine      *dataplane.Engine
+	spread      *spread.Lcore
 	plan        *plan
 	state       *live.Lcore
 	readers     *hugepages.Readers
 	pump        *pump
+	lastShared  int // the index in plan.shared; a full lane must not always stop the same inputs
 	burst       [dataplane.MaxBurst]mbuf.Ref
 }
 
 func startLcore(f *forwarder, index, cpu int) (*lcore, error) {
 	l := &lcore{index: index, node: dpdk.NodeOf(cpu), spin: f.info.Spin, plan: &plan{sleep: longestSleep},
-		state: f.live.Lcore(index), readers: &f.live.Readers, pump: f.pump}
+		state: f.live.Lcore(index), readers: &f.live.Readers, pump: f.pump, spread: f.spread[index]}
 	l.next.Store(l.plan)
 	started := make(chan error)
 	go func() {
@@ -88,9 +94,27 @@ func (l *lcore) poll(now int64) (worked bool) {
 			worked = true
 		}
 	}
-	for _, relay := range l.plan.relays {
-		if frames := relay.waiting(); len(frames) > 0 {
-			l.relay(relay, frames, now)
+	if l.plan.collects {
+		worked = l.pollShared(now) || worked
+	}
+	for _, handoff := range l.plan.relays {
+		worked = handoff.relay(l.thread, now) || worked
+	}
+	return worked
+}
+
+// pollShared serves the ports that spread in software.
+func (l *lcore) pollShared(now int64) (worked bool) {
+	worked = l.spread.Collect(l.engine)
+	inputs := l.plan.shared
+	for range inputs {
+		if !l.spread.MayReceive(now) {
+			break
+		}
+		l.lastShared = (l.lastShared + 1) % len(inputs)
+		in := inputs[l.lastShared]
+		if count := l.thread.Receive(in.queue, l.burst[:]); count > 0 {
+			l.spread.Share(l.engine, in.port, l.burst[:count])
 			worked = true
 		}
 	}
@@ -148,25 +172,9 @@ func (l *lcore) Send(port int, frames []mbuf.Ref) int {
 	case out.queue != 0:
 		return l.thread.Send(out.queue, frames)
 	case out.handoff != nil:
-		return out.handoff.put(frames)
+		return out.handoff.Put(frames)
 	}
 	return 0
 }
 
 func (l *lcore) Free(frames []mbuf.Ref) { l.thread.Free(frames) }
-
-// relay sends another lcore's frames. It drops them if the device takes none for long, or they would use up the pool.
-func (l *lcore) relay(from *handoff, frames []mbuf.Ref, now int64) {
-	taken := l.thread.Send(from.queue, frames)
-	switch {
-	case taken > 0:
-		from.refusedSince = 0
-	case from.refusedSince == 0:
-		from.refusedSince = now
-	case now-from.refusedSince > int64(handoffPatience):
-		l.thread.Free(frames)
-		taken = len(frames)
-		from.lost.Add(uint64(taken))
-	}
-	from.release(taken)
-}

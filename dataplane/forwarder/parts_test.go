@@ -2,13 +2,10 @@ package forwarder
 
 import (
 	"bytes"
-	"math/rand/v2"
-	"runtime"
 	"strings"
 	"testing"
 
 	"segue/internal/craft"
-	"segue/internal/mbuf"
 )
 
 var deviceNames = map[string]string{
@@ -72,34 +69,6 @@ func FuzzParseDevice(f *testing.F) {
 			t.Errorf("%q became %q, which is %q (%v)", text, devargs, again.identity(), err)
 		}
 	})
-}
-
-func TestHandoffKeepsOrder(t *testing.T) {
-	const total = 200000
-	h := new(handoff)
-	h.written.Store(1<<32 - 5000) // the counts wrap on the way
-	h.read.Store(h.written.Load())
-	go func() {
-		random, burst := rand.New(rand.NewPCG(1, 2)), make([]mbuf.Ref, 256)
-		for next := 0; next < total; runtime.Gosched() {
-			for i := range burst {
-				burst[i] = mbuf.Ref(next + i)
-			}
-			next += h.put(burst[:min(1+random.IntN(len(burst)), total-next)])
-		}
-	}()
-	random := rand.New(rand.NewPCG(3, 4))
-	for next := 0; next < total; runtime.Gosched() {
-		frames := h.waiting()
-		frames = frames[:random.IntN(len(frames)+1)]
-		for _, frame := range frames {
-			if frame != mbuf.Ref(next) {
-				t.Fatalf("frame %d came in place of %d", frame, next)
-			}
-			next++
-		}
-		h.release(len(frames))
-	}
 }
 
 func TestHostFramesLoseOnlySpentRouting(t *testing.T) {

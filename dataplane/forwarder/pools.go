@@ -10,6 +10,7 @@ import (
 
 	"segue/dataplane/control"
 	"segue/dataplane/dpdk"
+	"segue/internal/spread"
 )
 
 // Numbers of buffers.
@@ -77,22 +78,31 @@ func (ps *pools) start(options control.Options, cores []int) error {
 	return nil
 }
 
+// atLcores counts the buffers that the lcores work with, and that wait between them. Those soon
+// come back, so a size of the user's need not allow for them.
+func (ps *pools) atLcores() int {
+	if ps.fixedSize != 0 {
+		return ps.lcores * working
+	}
+	return ps.lcores*working + spread.Buffers(ps.lcores)
+}
+
 func (ps *pools) sizeFor(d demand) int {
 	nics := nicsInOrdinaryPages
 	switch {
 	case d.class == dpdk.Paged:
-		return d.receiving + ps.lcores*working + ps.sending
+		return d.receiving + ps.atLcores() + ps.sending
 	case ps.fixedSize != 0:
 		return ps.fixedSize
 	case ps.hugepages:
 		nics = nicsInHugepages
 	}
-	return d.receiving + ps.lcores*working + max(ps.lcores*nics*txRing, ps.sending+d.sending)
+	return d.receiving + ps.atLcores() + max(ps.lcores*nics*txRing, ps.sending+d.sending)
 }
 
 // take finds or makes a pool for a port.
 func (ps *pools) take(d demand) (*pool, error) {
-	kept := ps.lcores*working + ps.sending + d.sending
+	kept := ps.atLcores() + ps.sending + d.sending
 	tooSmall := func(need int) error {
 		return fmt.Errorf("the ports' rings need more packet buffers: restart the router with --buffers %d or more", need)
 	}

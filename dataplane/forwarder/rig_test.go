@@ -37,7 +37,11 @@ func TestMain(m *testing.M) {
 		if limit, err := strconv.ParseUint(os.Getenv(garbageVariable), 10, 64); err == nil {
 			garbageLimit = limit
 		}
-		err = Main(ctx, os.Args[2:])
+		run := Main
+		if os.Getenv(flippingVariable) != "" {
+			run = flippingMain
+		}
+		err = run(ctx, os.Args[2:])
 	} else {
 		var options generator.Options
 		options.Declare(pflag.CommandLine)

@@ -1,0 +1,158 @@
+package forwarder
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"errors"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"segue/bench/generator"
+	"segue/dataplane/control"
+	"segue/internal/capture"
+	"segue/internal/craft"
+	"segue/internal/live"
+)
+
+// tunnel is the traffic from one source to the uN SID. Each flow has so many packets, which are numbered.
+type tunnel struct {
+	flows, packets int
+	labelled       bool
+}
+
+// frame ends in its flow's number and its own.
+func (t tunnel) frame(flow, packet int) (sent, forwarded []byte) {
+	udp := craft.UDP(uint16(1024+flow), 9, 4).With(8, byte(flow>>8), byte(flow), byte(packet>>8), byte(packet))
+	ip := func(destination string, hopLimit uint8) craft.Layer {
+		header := craft.IPv6("2001:db8:1::2", destination, hopLimit, craft.IPv4("10.9.0.1", "10.9.0.2", 64, udp))
+		if t.labelled {
+			return header.With(1, 1, byte(flow>>8), byte(flow))
+		}
+		return header
+	}
+	return craft.Ethernet(hostMAC, inMAC, ip("fc00:0:1:2::", 64)).Bytes, craft.Ethernet(outMAC, nextMAC, ip("fc00:0:2::", 63)).Bytes
+}
+
+// traffic mixes a few flows at a time, so that packets of one flow are in the router together.
+func (r *rig) traffic(t tunnel, rounds int) generator.Options {
+	const together = 32
+	options := generator.Options{Capture: filepath.Join(r.dir, "sent.pcap"), Record: filepath.Join(r.dir, "back.pcap"),
+		Frames: [][]byte{}, Count: uint64(rounds * t.flows * t.packets), Window: 1024, Unstamped: true, Linger: 10 * time.Second}
+	writer, err := capture.Create(options.Capture)
+	r.must(err)
+	for n := range t.flows * t.packets {
+		sent, _ := t.frame(n/(together*t.packets)*together+n%together, n/together%t.packets)
+		err = errors.Join(err, writer.Write(sent, time.Unix(0, 0)))
+	}
+	r.must(errors.Join(err, writer.Close()))
+	return options
+}
+
+// checkOrder compares each frame that came back with the one that is next in its flow.
+func (r *rig) checkOrder(t tunnel, options generator.Options) {
+	r.Helper()
+	frames, err := capture.ReadAll(options.Record)
+	r.must(errors.Join(err, expect("frames recorded", uint64(len(frames)), options.Count)))
+	next := make([]int, t.flows)
+	for _, frame := range frames {
+		flow := int(binary.BigEndian.Uint16(frame[len(frame)-4:])) % t.flows
+		if _, want := t.frame(flow, next[flow]%t.packets); !bytes.Equal(frame, want) {
+			r.Fatalf("packet %d of flow %d is\n%x, want\n%x", next[flow], flow, frame, want)
+		}
+		next[flow]++
+	}
+}
+
+// spreadingRig has two lcores, and ports that have no other way to spread than in software.
+func spreadingRig(t *testing.T) *rig {
+	r := newRig(t, control.Options{Cores: twoCores(t)}, nil)
+	r.loadMemif(1500)
+	return r
+}
+
+func TestOneTunnelLoadsTwoLcoresEvenlyAndInOrder(t *testing.T) {
+	for name, labelled := range map[string]bool{"by label": true, "by inner flow": false} {
+		t.Run(name, func(t *testing.T) {
+			r, tunnel := spreadingRig(t), tunnel{flows: 4096, packets: 6, labelled: labelled}
+			options := r.traffic(tunnel, 1)
+			r.lossless(r.generate(options).Wait())
+			r.checkOrder(tunnel, options)
+			r.awaitBalance()
+			r.must(expect("frames received", r.Live().Total().Ports[r.ports["in"].Number].Received.Packets.Load(), options.Count))
+			if share := float64(r.Live().Lcore(1).Sent()) / float64(options.Count); share < 0.45 || share > 0.55 {
+				t.Errorf("lcore 1 forwarded %.0f%% of the frames", 100*share)
+			}
+		})
+	}
+}
+
+func TestASpreadFrameIsCapturedOnce(t *testing.T) {
+	r := spreadingRig(t)
+	r.Live().Capture.On.Store(true)
+	options := r.traffic(tunnel{flows: 256, packets: 1}, 1)
+	r.lossless(r.generate(options).Wait())
+	var captured uint64
+	for lcore := range 2 {
+		reports := &r.Live().Lcore(lcore).Reports
+		for record, _ := reports.Peek(); record != nil; record, _ = reports.Peek() {
+			if record.Kind == live.KindCaptureIn {
+				captured++
+			}
+			reports.Release()
+		}
+	}
+	r.must(expect("frames captured", captured, options.Count))
+}
+
+func TestSpreadingPortClosedUnderTrafficLeavesNothingBehind(t *testing.T) {
+	r := spreadingRig(t)
+	options := r.traffic(tunnel{flows: 256, packets: 1}, 0)
+	options.Record, options.Window, options.Linger = "", 0, 0
+	r.generate(options)
+	r.awaitTraffic(20000)
+	in := r.ports["in"].Number
+	r.must(r.ClosePort(in))
+	received := r.Live().Total().Ports[in].Received
+	r.must(r.ClosePort(r.ports["out"].Number))
+	r.awaitBalance()
+	r.must(expect("the closed port's count", r.Live().Total().Ports[in].Received, received))
+}
+
+const flippingVariable = "SEGUE_TEST_FLIP_SPREAD"
+
+// flippingMain is a forwarder whose first port keeps starting and ceasing to spread, as otherwise only a NIC's can.
+func flippingMain(ctx context.Context, arguments []string) error {
+	options, err := control.ParseOptions(arguments)
+	if err != nil {
+		return err
+	}
+	f, err := start(options)
+	if control.ReportStart(err); err != nil {
+		return err
+	}
+	go func() {
+		for range time.Tick(time.Millisecond) {
+			f.mu.Lock()
+			if p := f.ports[0]; p != nil {
+				p.spreadInSoftware = !p.spreadInSoftware
+				f.publish()
+			}
+			f.mu.Unlock()
+		}
+	}()
+	f.server.Serve(ctx, f)
+	f.stop()
+	return nil
+}
+
+func TestFlowsStayInOrderAsSpreadingStartsAndStops(t *testing.T) {
+	t.Setenv(flippingVariable, "yes")
+	r, tunnel := spreadingRig(t), tunnel{flows: 32, packets: 128}
+	options := r.traffic(tunnel, 32)
+	r.lossless(r.generate(options).Wait())
+	r.checkOrder(tunnel, options)
+	r.awaitBalance()
+	r.must(expect("lcore 1 forwarded", r.Live().Lcore(1).Sent() > 0, true))
+}
