@@ -25,7 +25,7 @@ func (r *run) measureScaling(ctx context.Context) error {
 		case w.name == mix.name:
 			measures = append(measures, r.measureTwoLcores)
 		case w.name == comparedBehaviors[0].name: // one SID's counter takes every packet
-			measures = append(measures, r.measureTwoLcores, r.measureIdling)
+			measures = append(measures, r.measureTwoLcores, r.measureHandOver, r.measureIdling)
 		}
 		for _, measure := range measures {
 			if err := measure(ctx, w); err != nil {
