@@ -78,6 +78,7 @@ func testNICs(t *testing.T) {
 		_, err := huge.UpdatePort(huge.ports[name].Number, control.PortSpec{MTU: 9000, Promiscuous: true})
 		huge.must(err)
 	}
+	huge.rebind("first", firstNIC)
 	huge.crossCable(9000)
 
 	ordinary := newRig(t, control.Options{NoHugepages: true}, nil)
@@ -89,6 +90,17 @@ func testNICs(t *testing.T) {
 	huge.awaitBalance()
 	huge.must(huge.Stop())
 	ordinary.crossCable(1500)
+}
+
+// rebind takes an open NIC from VFIO, for which the kernel waits until the forwarder lets go, and gives it back.
+func (r *rig) rebind(name, address string) {
+	r.Helper()
+	unbound := make(chan error, 1)
+	go func() { unbound <- os.WriteFile("/sys/bus/pci/drivers/vfio-pci/unbind", []byte(address), 0) }()
+	r.await(func() error { return expect("the NIC is unbound", len(unbound), 1) })
+	r.must(<-unbound)
+	r.awaitLink(name, false)
+	r.must(os.WriteFile("/sys/bus/pci/drivers_probe", []byte(address), 0))
 }
 
 func (r *rig) crossCable(mtu int) {
