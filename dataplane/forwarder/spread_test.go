@@ -6,14 +6,20 @@ import (
 	"encoding/binary"
 	"errors"
 	"path/filepath"
+	"runtime"
+	"strconv"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"segue/bench/generator"
 	"segue/dataplane/control"
 	"segue/internal/capture"
 	"segue/internal/craft"
+	"segue/internal/drop"
 	"segue/internal/live"
+	"segue/internal/mbuf"
 )
 
 // tunnel is the traffic from one source to the uN SID. Each flow has so many packets, which are numbered.
@@ -118,6 +124,44 @@ func TestSpreadingPortClosedUnderTrafficLeavesNothingBehind(t *testing.T) {
 	r.must(r.ClosePort(r.ports["out"].Number))
 	r.awaitBalance()
 	r.must(expect("the closed port's count", r.Live().Total().Ports[in].Received, received))
+}
+
+// stall stops one of the forwarder's threads, until the calling goroutine calls resume.
+func (r *rig) stall(name string) (resume func()) {
+	r.Helper()
+	thread, err := strconv.Atoi(r.threadStatus(name, "Pid"))
+	r.must(err)
+	runtime.LockOSThread() // the tracer is a thread
+	if err := unix.PtraceSeize(thread); err != nil {
+		r.Skipf("needs the right to trace the forwarder: %v", err)
+	}
+	r.must(unix.PtraceInterrupt(thread))
+	_, err = unix.Wait4(thread, nil, unix.WALL, nil)
+	r.must(err)
+	return func() {
+		defer runtime.UnlockOSThread()
+		r.must(unix.PtraceDetach(thread))
+	}
+}
+
+func TestAStalledLcoresFramesAreDroppedByNameAndCountedOnce(t *testing.T) {
+	r := spreadingRig(t)
+	options := r.traffic(tunnel{flows: 256, packets: 1}, 0)
+	options.Record, options.Window, options.Linger = "", 0, time.Millisecond
+	traffic := r.generate(options)
+	r.awaitTraffic(1)
+	func() {
+		defer r.stall("lcore-1")()
+		drops := &r.Live().Lcore(0).Drops[drop.SpreadQueueFull].Packets
+		want := drops.Load() + 2*mbuf.RingSize
+		r.await(func() error { return expect("drops", min(drops.Load(), want), want) })
+	}()
+	result, err := traffic.Stop()
+	r.must(err)
+	r.awaitBalance()
+	if received := r.Live().Total().Received(); received > result.Sent {
+		t.Errorf("of %d frames, %d were counted", result.Sent, received)
+	}
 }
 
 const flippingVariable = "SEGUE_TEST_FLIP_SPREAD"
