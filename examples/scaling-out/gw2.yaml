@@ -1,7 +1,8 @@
+system: {cores: 2-5}
 srv6: {source: "fc00:0:12::1"}
 vrfs: [{name: red}]
 interfaces:
-  - {name: core0, device: "af_packet:core0", mtu: 1600, addresses: ["2001:db8:b2::2/64"]}
+  - {name: core0, device: "af_packet:core0", mtu: 1600, spread: software, addresses: ["2001:db8:b2::2/64"]}
   - {name: cust0, device: "af_packet:cust0", vrf: red, external: true, addresses: [10.2.0.12/24]}
 locators:
   - {name: own, prefix: "fc00:0:12::/48"}
