@@ -103,7 +103,7 @@ func (r *run) measureChanges(ctx context.Context) error {
 func (r *run) measureChange(ctx context.Context, row *Change) error {
 	arguments := []string{"bench", "--engine", "--json", "--workloads=^" + regexp.QuoteMeta(row.Workload) + "$",
 		"--sizes=" + row.Size, "--prefixes=" + r.Prefixes, fmt.Sprint("--cpu=", r.CPU),
-		fmt.Sprint("--trials=", min(int(row.trialTime()/minTrialTime), maxTrials)), fmt.Sprint("--trial-time=", minTrialTime)}
+		fmt.Sprint("--trials=", int(row.trialTime()/minTrialTime)), fmt.Sprint("--trial-time=", minTrialTime)}
 	programs := [seats]string{baselineSeat: r.report.Baseline.Program, ownSeat: r.Executable, secondOwnSeat: r.Executable}
 	for round := range row.Trials {
 		samples, err := playRound(ctx, programs, arguments, round)

@@ -71,6 +71,8 @@ func (o *Options) check() error {
 		return fmt.Errorf("--trials is %d: make it 1 to %d", o.Trials, maxTrials)
 	case o.TrialTime != 0 && (o.TrialTime < minTrialTime || o.TrialTime > maxTrialTime):
 		return fmt.Errorf("--trial-time is %v: make it %v to %v", o.TrialTime, minTrialTime, maxTrialTime)
+	case o.Baseline != "" && o.TrialTime > maxTrials*minTrialTime:
+		return fmt.Errorf("--trial-time is %v: with --baseline, make it at most %v", o.TrialTime, maxTrials*minTrialTime)
 	case !slices.Contains(allowed, o.CPU):
 		return fmt.Errorf("--cpu is %d: this process may use %v", o.CPU, allowed)
 	case (o.Wire || o.Scaling) && !slices.Contains(others, o.OtherCPU):

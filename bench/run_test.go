@@ -63,6 +63,7 @@ func TestBadOptionsNameTheirFlag(t *testing.T) {
 		"--prefixes":      func(o *Options) { o.Workloads, o.Prefixes = "full", "missing" },
 		"--trials":        func(o *Options) { o.Trials = -1 },
 		"--trial-time":    func(o *Options) { o.TrialTime = time.Hour },
+		"with --baseline": func(o *Options) { o.Baseline, o.TrialTime = "segue", time.Minute },
 		"--cpu":           func(o *Options) { o.CPU = 1 << 20 },
 		"--other-cpu":     func(o *Options) { o.Scaling, o.OtherCPU = true, 1<<20 },
 		"--ring-bits":     func(o *Options) { o.RingBits = 30 },
