@@ -46,6 +46,7 @@ func (l *laneIn) drain(engine Engine) (worked bool) {
 			if end > 0 {
 				frames = frames[:end]
 			}
+			mbuf.Claim(frames)
 			engine.Process(l.port, frames)
 		}
 		l.ring.Release(len(frames))
