@@ -25,7 +25,7 @@ const (
 	coreCable        = 1 // its place among the guest's NICs
 )
 
-// server is a guest whose two e1000e NICs lead to the nodes site and core. It has a third NIC, mgmt, for its own routes.
+// server is a guest, each of whose NICs leads to the node that has its name.
 type server struct {
 	*testing.T
 	lab              *lab.Lab
@@ -34,7 +34,22 @@ type server struct {
 	siteNIC, coreNIC string // their PCI addresses
 }
 
+// boot starts a server with two e1000e NICs, site and core, and a third, mgmt, for its own routes.
 func boot(t *testing.T, options guest.Options) *server {
+	options.Modules = append(options.Modules, "e1000e")
+	options.NICs = []guest.NIC{
+		{Name: "site", MAC: siteMAC, Model: "e1000e"},
+		{Name: "core", MAC: coreMAC, Model: "e1000e"},
+		{Name: "mgmt", MAC: "02:00:00:00:03:01"},
+	}
+	s := start(t, options)
+	s.run("ip link set mgmt up; ip address add 192.0.2.2/24 dev mgmt; ip route add default via 192.0.2.1")
+	s.siteNIC, s.coreNIC = s.addressOf(siteMAC), s.addressOf(coreMAC)
+	return s
+}
+
+// start makes the NICs' TAPs, with as many queues as each has room for.
+func start(t *testing.T, options guest.Options) *server {
 	testenv.NeedRoot(t)
 	for _, program := range append(guest.Programs, "ip") {
 		testenv.NeedCommand(t, program)
@@ -47,11 +62,11 @@ func boot(t *testing.T, options guest.Options) *server {
 	t.Cleanup(func() { s.must(s.lab.Close()) })
 
 	options.CPUs, options.MemoryMB = 2, 2048
-	options.Modules = append(options.Modules, "e1000e", "vfio-pci", "vfio_iommu_type1", "tun")
-	options.NICs = []guest.NIC{{Name: "site", MAC: siteMAC, Model: "e1000e"}, {Name: "core", MAC: coreMAC, Model: "e1000e"}, {Name: "mgmt", MAC: "02:00:00:00:03:01"}}
+	options.Modules = append(options.Modules, "vfio-pci", "vfio_iommu_type1", "tun")
 	for i, nic := range options.NICs {
-		options.NICs[i].TAP, err = s.lab.TAP(nic.Name + ":eth0")
+		queues, err := s.lab.TAPQueues(nic.Name+":eth0", 1+len(nic.MoreQueues))
 		s.must(err)
+		options.NICs[i].TAP, options.NICs[i].MoreQueues = queues[0], queues[1:]
 	}
 	s.guest, err = guest.Boot(s.deadline(), kernel, options)
 	s.must(err)
@@ -62,9 +77,14 @@ func boot(t *testing.T, options guest.Options) *server {
 		}
 		s.must(s.guest.Close())
 	})
-	s.run("ip link set mgmt up; ip address add 192.0.2.2/24 dev mgmt; ip route add default via 192.0.2.1")
-	s.siteNIC, s.coreNIC = s.addressOf(siteMAC), s.addressOf(coreMAC)
 	return s
+}
+
+// in returns the same server for a subtest.
+func (s *server) in(t *testing.T) *server {
+	same := *s
+	same.T = t
+	return &same
 }
 
 func (s *server) must(err error) {
@@ -124,7 +144,9 @@ func (s *server) expectPhrases(script, output string, phrases []string) {
 // addressOf returns the PCI address of the Linux interface that has a MAC.
 func (s *server) addressOf(mac string) string {
 	s.Helper()
-	return strings.Split(s.run("grep -lx "+mac+" /sys/bus/pci/devices/*/net/*/address"), "/")[5]
+	found := s.run("cd /sys/bus/pci/devices; grep -slx " + mac + " */net/*/address */virtio*/net/*/address | grep .")
+	address, _, _ := strings.Cut(found, "/")
+	return address
 }
 
 func (s *server) nics() (nics []machine.NIC) {

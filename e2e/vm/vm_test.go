@@ -3,6 +3,7 @@
 package vm
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -12,8 +13,11 @@ import (
 	"segue/internal/testenv"
 )
 
-// The IOMMU is as narrow as those of small servers. The two NICs behind the bridge are in one IOMMU group.
-const twoNodesAndAnIOMMU = `-machine kernel-irqchip=split -device intel-iommu,intremap=on,aw-bits=39
+// narrowIOMMU translates as few bits as those of small servers.
+const narrowIOMMU = "-machine kernel-irqchip=split -device intel-iommu,intremap=on,aw-bits=39"
+
+// The two NICs behind the bridge are in one IOMMU group.
+const twoNodesAndAnIOMMU = narrowIOMMU + `
 	-object memory-backend-ram,id=m0,size=1G -numa node,cpus=0,memdev=m0
 	-object memory-backend-ram,id=m1,size=1G -numa node,cpus=1,memdev=m1
 	-device pcie-pci-bridge,id=bridge -device e1000,bus=bridge,addr=1,romfile= -device e1000,bus=bridge,addr=2,romfile=`
@@ -106,6 +110,30 @@ func (s *server) givesBack() {
 	s.run("ip address add 203.0.113.1/24 dev " + name + "; ip link set " + name + " up")
 	s.awaitPing("site", "203.0.113.1")
 	s.run("ip address flush dev " + name + "; ip link set " + name + " down")
+}
+
+// TestUIOBesideAnIOMMU binds by hand, as segue itself binds only to VFIO.
+func TestUIOBesideAnIOMMU(t *testing.T) {
+	s := boot(t, guest.Options{Modules: []string{"uio_pci_generic"},
+		KernelArguments: []string{"intel_iommu=on"}, QEMUArguments: strings.Fields(narrowIOMMU)})
+	bindSite := func(groupType string) {
+		s.run(fmt.Sprintf(`cd /sys/bus/pci/devices/%[1]s
+			echo %[1]s >driver/unbind
+			echo %[2]s >iommu_group/type
+			echo uio_pci_generic >driver_override
+			echo %[1]s >/sys/bus/pci/drivers_probe`, s.siteNIC, groupType))
+	}
+	s.run(fmt.Sprintf(`echo 'interfaces: [{name: site, device: "%s"}]' >/run/site.yaml`, s.siteNIC))
+	bindSite("DMA")
+	s.refused("segue doctor --config /run/site.yaml", "keeps it from all memory")
+	s.refused("segue run --config /run/site.yaml", "keeps it from all memory")
+	bindSite("identity")
+	s.refused("segue run --config /run/site.yaml", "needs physical addresses")
+
+	config := s.writeEdgeRouter()
+	s.run("segue prepare --config "+config+"; segue doctor --config "+config, "has uio_pci_generic", "has vfio-pci")
+	s.startRouter(config)
+	s.carriesSRv6()
 }
 
 func TestServerWithoutIOMMU(t *testing.T) {

@@ -35,6 +35,8 @@ type NIC struct {
 	MAC   string // in lower case
 	TAP   *os.File
 	Model string // default virtio-net-pci; another keeps no name, and needs its driver in Modules
+
+	MoreQueues []*os.File // of a TAP that has several
 }
 
 func (o Options) command(kernel Kernel, initramfs string, channel, monitor *os.File) *exec.Cmd {
@@ -54,7 +56,11 @@ func (o Options) command(kernel Kernel, initramfs string, channel, monitor *os.F
 		"-device", "virtio-serial-pci", "-device", "virtserialport,chardev=channel")
 	add("-chardev", fmt.Sprintf("socket,id=monitor,fd=%d", pass(monitor)), "-mon", "chardev=monitor,mode=control")
 	for i, nic := range o.NICs {
-		add("-netdev", fmt.Sprintf("tap,id=nic%d,fd=%d", i, pass(nic.TAP)),
+		queues := strconv.Itoa(pass(nic.TAP))
+		for _, queue := range nic.MoreQueues {
+			queues += ":" + strconv.Itoa(pass(queue))
+		}
+		add("-netdev", fmt.Sprintf("tap,id=nic%d,fds=%s", i, queues),
 			"-device", fmt.Sprintf("%s,netdev=nic%d,mac=%s,romfile=", cmp.Or(nic.Model, "virtio-net-pci"), i, nic.MAC))
 	}
 	return command
