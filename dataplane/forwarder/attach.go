@@ -121,7 +121,9 @@ func (p *port) checkMTU(mtu int) error {
 	switch p.name.kind {
 	case afXDP:
 		most = dpdk.Paged.MaxFrame - frameOverhead
-	case tap, pci, other:
+	case tap: // later drivers claim more, but the TAP is always set up for 1500
+		most = min(p.device.MaxMTU, defaultMTU+4)
+	case pci, other:
 		most = p.device.MaxMTU
 	}
 	if mtu > most {
