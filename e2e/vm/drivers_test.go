@@ -122,8 +122,12 @@ func (s *server) exchange(wire *lab.Wiretap, sent, want [][]byte) {
 	}
 }
 
-func (s *server) lcores() (lcores []observe.LcoreState) {
+func (s *server) lcores() []observe.LcoreState {
 	s.Helper()
-	s.must(json.Unmarshal([]byte(s.run("segue show lcores --json")), &lcores))
-	return lcores
+	var page struct{ Items []observe.LcoreState }
+	s.must(json.Unmarshal([]byte(s.run("segue show lcores --json")), &page))
+	if len(page.Items) != 2 {
+		s.Fatalf("the router shows %d lcores", len(page.Items))
+	}
+	return page.Items
 }
