@@ -39,6 +39,7 @@ policies: [{name: lost, headend: H.Insert, paths: [{segments: ["fc00:0:9::"]}]}]
 		"macs": `^lan +02:00:00:00:00:11 +e1`, "sids": `uA .* via 2001:db8:3::9 on e3 \(unresolved\)`, "policies": `^lost +H.Insert +down .* no_route`,
 		"locators": `^main +fc00:0:1::/48 +fc00::/32`, "oam": `^TIME`, "system": `^forwarding +yes`, "counters": `^received +[1-9]`,
 		"tables": `^SIDs +1$`, "lcores": `^0 +\d+ +[\d.]+%`, "buffers": `\d+ +\d+$`, "config": `"name":"lost"`, "history": `^1 .* file `,
+		"ports": `^e3 +net_af_packet .* (none|software) +\d+`,
 	}
 	offered := n.CLI(r, "__complete", "show", "")
 	for noun, pattern := range want {

@@ -12,8 +12,6 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// The filters of a started NIC. It has none of them after it is probed again.
-
 // The errors of Accept wrap one of these.
 var (
 	ErrMACRefused         = errors.New("it refuses the MAC")
@@ -26,8 +24,8 @@ func etherAddress(mac [6]byte) *C.struct_rte_ether_addr {
 	return &aligned
 }
 
-// Accept makes a NIC receive frames for mac and all multicast, or all frames. Where it cannot filter so,
-// it receives all, unless it is a virtual function: that would agree, and not do it.
+// Accept makes a started NIC receive frames for mac and all multicast, or all frames. Where it cannot filter
+// so, it receives all, unless it is a virtual function: that would agree, and not do it.
 func (d *Device) Accept(mac [6]byte, all bool) error {
 	refusal := d.setMAC(mac)
 	d.allMulticast = check(C.rte_eth_allmulticast_enable(d.port)) == nil
@@ -109,7 +107,8 @@ func (d *Device) SetVLANs(ids []uint16) error {
 		return nil
 	}
 	for id := range d.vlans { // first, to make room
-		if _, stays := slices.BinarySearch(ids, id); !stays && check(C.rte_eth_dev_vlan_filter(d.port, C.uint16_t(id), 0)) == nil {
+		_, stays := slices.BinarySearch(ids, id)
+		if !stays && check(C.rte_eth_dev_vlan_filter(d.port, C.uint16_t(id), 0)) == nil {
 			delete(d.vlans, id)
 		}
 	}

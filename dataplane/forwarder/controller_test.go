@@ -27,8 +27,8 @@ interfaces:
   - {name: site, parent: core, vlan: 7, vrf: red, addresses: ["2001:db8:2::b2/64"]}
 `
 
-// TestControllerKeepsAVirtualFunctionsFilters is here, and not in e2e, as only this program has the stand-ins.
-func TestControllerKeepsAVirtualFunctionsFilters(t *testing.T) {
+// TestControllerKeepsAVirtualFunctionUpToDate is here, and not in e2e, as only this program has the stand-ins.
+func TestControllerKeepsAVirtualFunctionUpToDate(t *testing.T) {
 	testenv.NeedRoot(t)
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	defer cancel()
@@ -56,12 +56,25 @@ func TestControllerKeepsAVirtualFunctionsFilters(t *testing.T) {
 	var member *net.UDPConn
 	twin, _ := controller.Host().Twin("site")
 	r.must(controller.Host().Do("red", func() (err error) {
-		member, err = net.ListenMulticastUDP("udp6", &net.Interface{Index: twin.Index}, &net.UDPAddr{IP: net.ParseIP("ff02::5")})
+		group := &net.UDPAddr{IP: net.ParseIP("ff02::5")}
+		member, err = net.ListenMulticastUDP("udp6", &net.Interface{Index: twin.Index}, group)
 		return err
 	}))
 	awaitPasses(ospfGroup, 7, true)
 	r.must(member.Close())
 	awaitPasses(ospfGroup, 7, false)
+
+	setSpread := func(spread model.Spread) error {
+		core := document.Config.Interfaces[0]
+		core.Spread = spread
+		var change model.Change
+		change.Interfaces.Put = []model.Interface{core}
+		return controller.Apply(ctx, &change)
+	}
+	r.must(setSpread(model.SpreadSoftware))
+	expectSentence(t, setSpread(model.SpreadNIC), "spread is nic, but the driver net_iavf cannot")
+	ports, err := controller.Ports()
+	r.must(errors.Join(err, expect("spread", ports["core"].Spread, model.SpreadSoftware), expect("probes", nic.Probes(), 1)))
 
 	// The host sets another MAC, which resets the function. The twins' link-local addresses follow.
 	nic.SetOwnMAC(macOf(otherMAC))
