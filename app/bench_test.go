@@ -54,7 +54,8 @@ func TestBenchComparesTheRowsThatBothBuildsHave(t *testing.T) {
 		t.Fatalf("%v, after\n%s", err, printed)
 	}
 	rows := report.Baseline.Rows
-	if report.Engine != nil || len(rows) != 1 || rows[0].Workload != "End.X" || len(rows[0].Itself.Samples) != 2 || rows[0].Ratio.Median <= 0 {
+	if report.Engine != nil || len(rows) != 1 || rows[0].Workload != "End.X" ||
+		len(rows[0].Itself.Samples) != 2 || rows[0].Ratio.Median <= 0 {
 		t.Errorf("want End.X alone, in two rounds:\n%s", printed)
 	}
 	if len(report.Notes) != 1 || !strings.Contains(report.Notes[0], `"uA" with smallest frames is not compared`) {

@@ -184,6 +184,7 @@ func (c *Changes) print(table io.Writer) {
 		logs, noise = logs+math.Log(row.Ratio.Median), max(noise, math.Abs(row.Itself.Median-1))
 	}
 	worst := slices.MaxFunc(c.Rows, func(a, b Change) int { return cmp.Compare(a.Ratio.Median, b.Ratio.Median) })
-	fmt.Fprintf(table, "Geometric mean of the ratios: %.3f. Highest: %.3f (%s, %s). Against itself, this build differs by up to %.1f%%.\n",
-		math.Exp(logs/float64(len(c.Rows))), worst.Ratio.Median, worst.Workload, worst.Size, 100*noise)
+	fmt.Fprintf(table, "Geometric mean of the ratios: %.3f. Highest: %.3f (%s, %s).\n",
+		math.Exp(logs/float64(len(c.Rows))), worst.Ratio.Median, worst.Workload, worst.Size)
+	fmt.Fprintf(table, "Against itself, this build differs by up to %.1f%%.\n", 100*noise)
 }

@@ -39,6 +39,8 @@ func (r *run) measureHandOver(ctx context.Context, w workload) error {
 
 func (r *run) measureTunnel(ctx context.Context, w workload, name string) error {
 	pace := r.scalingPace()
+	mpps := func(cost float64) float64 { return r.report.Machine.GHz * 1e3 / cost }
+	row := func(what, unit string) Ratio { return Ratio{Name: name + ": " + what, Unit: unit, Goal: "none"} }
 	return withLcores(w, 2, nil, func(lcores []*lcore) error {
 		p, err := newPair(lcores[0])
 		if err != nil {
@@ -52,17 +54,17 @@ func (r *run) measureTunnel(ctx context.Context, w workload, name string) error 
 			}
 			receiving.add(p.receiver.cost())
 			other.add(p.helper.cost())
-			return r.report.Machine.GHz * 1e3 * float64(p.receiver.sent+p.helper.sent) / float64(max(p.receiver.spent, p.helper.spent)), nil
+			return mpps(float64(max(p.receiver.spent, p.helper.spent)) / float64(p.receiver.sent+p.helper.sent)), nil
 		})
 		if err != nil {
 			return err
 		}
 		for _, cost := range figures[0].Samples {
-			mppsAlone.add(r.report.Machine.GHz * 1e3 / cost)
+			mppsAlone.add(mpps(cost))
 		}
-		r.addRatio(Ratio{Name: name + ": the lcore that receives, against one alone", Unit: "clocks", Goal: "none"}, figures[0], receiving)
-		r.addRatio(Ratio{Name: name + ": the other lcore, against one alone", Unit: "clocks", Goal: "none"}, figures[0], other)
-		r.addRatio(Ratio{Name: name + ": both against one", Unit: "Mpps", Goal: "none"}, mppsAlone, figures[1])
+		r.addRatio(row("the lcore that receives, against one alone", "clocks"), figures[0], receiving)
+		r.addRatio(row("the other lcore, against one alone", "clocks"), figures[0], other)
+		r.addRatio(row("both against one", "Mpps"), mppsAlone, figures[1])
 		return nil
 	})
 }
@@ -131,10 +133,13 @@ func (p *pair) run(cpu, otherCPU int, duration time.Duration) error {
 	finished.Store(true)
 	helping.Wait()
 	p.reclaim()
-	if err = errors.Join(err, errHelper); err == nil && (p.receiver.sent+p.helper.sent != received || p.receiver.sent*p.helper.sent == 0) {
-		err = fmt.Errorf("of %d frames, two lcores sent %d and %d by the right port", received, p.receiver.sent, p.helper.sent)
+	if err := errors.Join(err, errHelper); err != nil {
+		return err
 	}
-	return err
+	if own, other := p.receiver.sent, p.helper.sent; own+other != received || own == 0 || other == 0 {
+		return fmt.Errorf("of %d frames, two lcores sent %d and %d by the right port", received, own, other)
+	}
+	return nil
 }
 
 // receive fills bursts as a driver would, untimed, and shares them out. It returns the number of frames.
