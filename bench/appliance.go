@@ -24,7 +24,8 @@ func (w workload) twoPortConfig(in, out string) (*model.Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	c.Interfaces, c.Bridges, c.SRv6.HMACKeys = c.Interfaces[:2], nil, nil
+	c.Interfaces = slices.DeleteFunc(c.Interfaces, func(i model.Interface) bool { return !i.Routed() })
+	c.Bridges, c.SRv6.HMACKeys = nil, nil
 	c.Interfaces[0].Device, c.Interfaces[1].Device = in, out
 	c.SIDs = slices.DeleteFunc(c.SIDs, func(sid model.SID) bool { return sid.Bridge != "" })
 	c.Policies = slices.DeleteFunc(c.Policies, func(policy model.Policy) bool { return policy.Name == signedPolicy })

@@ -51,8 +51,8 @@ func (r *run) measureWorkload(ctx context.Context, w workload, sizes []frameSize
 		defer rival.Close()
 	}
 	for _, size := range sizes {
-		row := Cost{Workload: w.name, Size: size.name, srv6: w.prefixes == nil && !w.baseline}
-		if err := r.measureRow(ctx, &row, tables, rival, w.exchanges(size)); err != nil {
+		row := Cost{Workload: w.name, Size: size.name, Guarded: w.guarded, srv6: w.prefixes == nil && !w.aside}
+		if err := r.measureRow(ctx, &row, tables, rival, size); err != nil {
 			return fmt.Errorf("%s frames: %w", size.name, err)
 		}
 		r.report.Engine.Rows = append(r.report.Engine.Rows, row)
@@ -61,7 +61,8 @@ func (r *run) measureWorkload(ctx context.Context, w workload, sizes []frameSize
 	return nil
 }
 
-func (r *run) measureRow(ctx context.Context, row *Cost, tables *rig, rival *vpp.Router, exchanges []exchange) error {
+func (r *run) measureRow(ctx context.Context, row *Cost, tables *rig, rival *vpp.Router, size frameSize) error {
+	exchanges, reference := tables.workload.exchanges(size), tables.workload.reference
 	l, err := tables.verifiedLcore(0, exchanges)
 	if err != nil {
 		return err
@@ -80,10 +81,24 @@ func (r *run) measureRow(ctx context.Context, row *Cost, tables *rig, rival *vpp
 			return vpp.Cost(nodes), err
 		})
 	}
+	if reference != nil {
+		tables, err := newRig(*reference, 1)
+		if err != nil {
+			return err
+		}
+		defer tables.close()
+		l, err := tables.verifiedLcore(0, reference.exchanges(size))
+		if err != nil {
+			return err
+		}
+		defer l.Close()
+		contestants = append(contestants, l.contestant(r.CPU, pace.trialTime()))
+	}
 	figures, err := alternate(ctx, pace.Trials, contestants...)
 	if err != nil {
 		return err
 	}
+	row.Reference = referenceOf(reference, figures[0], figures[len(figures)-1])
 	if row.Segue = figures[0]; rival != nil {
 		row.VPP, row.Ratio, row.VPPNodes = &figures[1], quotient(figures[1], figures[0]), medianNodes(trials)
 	}

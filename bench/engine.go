@@ -22,15 +22,17 @@ const longestFrame = 1514
 
 // rig is a router's tables and counters without DPDK.
 type rig struct {
-	config  *model.Config
-	state   *live.Region
-	region  *hugepages.Region
-	tables  *routing.Tables
-	in, out int // the ports' numbers
+	workload workload
+	config   *model.Config
+	state    *live.Region
+	region   *hugepages.Region
+	tables   *routing.Tables
+	ports    []string
+	in, out  int // the ports' numbers
 }
 
 func newRig(w workload, lcores int) (_ *rig, err error) {
-	r := new(rig)
+	r := &rig{workload: w}
 	if r.config, err = w.config(); err != nil {
 		return nil, err
 	}
@@ -40,12 +42,11 @@ func newRig(w workload, lcores int) (_ *rig, err error) {
 	if r.region, err = hugepages.Create("segue-bench", 1<<30, hugepages.HugeIfReserved); err != nil {
 		return nil, errors.Join(err, r.state.Close())
 	}
-	var ports []string
-	if r.tables, ports, err = replay.Program(r.config, r.region, r.state); err != nil {
+	if r.tables, r.ports, err = replay.Program(r.config, r.region, r.state); err != nil {
 		return nil, errors.Join(err, r.close())
 	}
 	in, out := w.ports()
-	r.in, r.out = slices.Index(ports, in), slices.Index(ports, out)
+	r.in, r.out = slices.Index(r.ports, in), slices.Index(r.ports, out)
 	return r, nil
 }
 
@@ -83,7 +84,21 @@ func (r *rig) newLcore(number int, exchanges []exchange) (*lcore, error) {
 	}
 	l.engine = dataplane.NewEngine(r.state, number, l, dataplane.Options{})
 	l.engine.SetTables(r.region.Base())
+	if r.workload.lesson != nil {
+		l.teach()
+	}
 	return l, nil
+}
+
+// teach has a bridge learn the destination of each flow.
+func (l *lcore) teach() {
+	for number := range l.exchanges {
+		buffer := l.Alloc(0)
+		buffer.Fill(l.workload.lesson(flow{number: number}).Bytes)
+		l.engine.Process(slices.Index(l.ports, l.workload.teacher), []mbuf.Ref{buffer})
+		l.Free(l.sent)
+		l.sent, l.stray = l.sent[:0], 0
+	}
 }
 
 func (l *lcore) Send(port int, frames []mbuf.Ref) int {

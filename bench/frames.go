@@ -47,13 +47,23 @@ func (f flow) ipv6(network byte, hopLimit uint8) craft.Layer {
 // customer is the packet inside most tunnels.
 func (f flow) customer() craft.Layer { return f.ipv4(2, 64) }
 
+// station is the flow's MAC at one of a LAN's two sites.
+func (f flow) station(site int) string {
+	return fmt.Sprintf("02:00:00:%02x:%02x:%02x", site, byte(f.number>>8), byte(f.number))
+}
+
 func (f flow) customerFrame(payload craft.Layer) craft.Layer {
-	return craft.Ethernet(fmt.Sprintf("02:00:00:01:%02x:%02x", byte(f.number>>8), byte(f.number)), "02:00:00:02:00:01", payload)
+	return craft.Ethernet(f.station(1), "02:00:00:02:00:01", payload)
+}
+
+// lanFrame goes between the flow's stations at two sites.
+func (f flow) lanFrame(from, to int) craft.Layer {
+	return craft.Ethernet(f.station(from), f.station(to), f.customer())
 }
 
 // tunnel is an outer header from another router, with a flow label of its own. The source varies too, as a NIC spreads flows by it.
 func (f flow) tunnel(destination string, hopLimit uint8, payload craft.Layer) craft.Layer {
-	return craft.IPv6(f.host6(0xf0).String(), destination, hopLimit, payload).With(1, 1, byte(f.number>>8), byte(f.number))
+	return craft.IPv6(f.host6(f.tunnelSource()).String(), destination, hopLimit, payload).With(1, 1, byte(f.number>>8), byte(f.number))
 }
 
 // along is a tunnel on a list of segments, with so many left.

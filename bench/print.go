@@ -85,8 +85,25 @@ func (c *Costs) print(table io.Writer) {
 		}
 	}
 	fmt.Fprintln(table)
-	for _, mean := range c.Means {
-		fmt.Fprintf(table, "Geometric mean of the ratios of %d SRv6 rows, %s frames: %.2f\n", mean.Rows, mean.Size, mean.Ratio)
+	printMeans(table, "guarded", c.GuardedMeans)
+	printMeans(table, "SRv6", c.Means)
+	title := "\nCost against another row, in turns\tsize\tagainst\tratio\n"
+	for _, row := range c.Rows {
+		row.Reference.print(table, &title, row.Workload, row.Size)
+	}
+}
+
+func printMeans(table io.Writer, kind string, means []Mean) {
+	for _, mean := range means {
+		fmt.Fprintf(table, "Geometric mean of the ratios of %d %s rows, %s frames: %.2f\n", mean.Rows, kind, mean.Size, mean.Ratio)
+	}
+}
+
+// print writes nothing for nil. The first row uses the title up.
+func (r *Reference) print(table io.Writer, title *string, workload, size string) {
+	if r != nil {
+		fmt.Fprintf(table, "%s%s\t%s\t%s\t%.2f\n", *title, workload, size, r.Workload, r.Ratio)
+		*title = ""
 	}
 }
 
@@ -102,7 +119,12 @@ func (r *Rates) print(table io.Writer) {
 			fmt.Fprintf(table, "\t%s\t%5.2f", row.VPP.Max.format(2), row.Ratio)
 		}
 	}
-	if fmt.Fprintln(table); len(r.Rows) == 0 || r.Rows[0].Segue.Latency == nil {
+	fmt.Fprintln(table)
+	title := "\nRate against another row, in turns\tsize\tagainst\tratio\n"
+	for _, row := range r.Rows {
+		row.Reference.print(table, &title, row.Workload, row.Size)
+	}
+	if len(r.Rows) == 0 || r.Rows[0].Segue.Latency == nil {
 		return
 	}
 	fmt.Fprint(table, "\nLoss limits in Mpps, and latency in µs\nWorkload\tsize\trouter\tNDR\tPDR\tlatency at\t50%\t90%\t99%\t99.9%\n")

@@ -73,9 +73,19 @@ func (r *run) measureOverWire(ctx context.Context, w workload, sizes []frameSize
 		defer rival.Close()
 		routers = append(routers, r.newPeer("VPP", []string{rival.Socket("in"), rival.Socket("out")}, rival.PID()))
 	}
+	var bare *peer
+	if w.reference != nil {
+		segue, err := r.startAppliance(ctx, *w.reference, true)
+		if err != nil {
+			return err
+		}
+		defer segue.close()
+		bare = r.newPeer("the bare Segue", segue.sockets, segue.pids...)
+		bare.capture = filepath.Join(r.dir, "bare.pcap")
+	}
 	for _, size := range sizes {
 		row := Rate{Workload: w.name, Size: size.name}
-		if err := r.measureRate(ctx, &row, w.exchanges(size), ceiling, routers); err != nil {
+		if err := r.measureRate(ctx, &row, w, size, ceiling, bare, routers); err != nil {
 			return fmt.Errorf("%s frames: %w", size.name, err)
 		}
 		r.report.Wire.Rows = append(r.report.Wire.Rows, row)
@@ -93,12 +103,22 @@ func forCeiling(exchanges []exchange) []exchange {
 	return asking
 }
 
-// measureRate takes Segue as the first of the routers, and VPP as the second.
-func (r *run) measureRate(ctx context.Context, row *Rate, exchanges []exchange, ceiling *peer, routers []*peer) error {
+// measureRate takes Segue as the first of the routers, and VPP as the second. bare is nil unless w has a reference.
+func (r *run) measureRate(ctx context.Context, row *Rate, w workload, size frameSize, ceiling, bare *peer, routers []*peer) error {
+	exchanges, peers := w.exchanges(size), append([]*peer{ceiling}, routers...)
 	if err := cmp.Or(writeFrames(routers[0].capture, exchanges), writeFrames(ceiling.capture, forCeiling(exchanges))); err != nil {
 		return err
 	}
-	for _, p := range append([]*peer{ceiling}, routers...) {
+	if bare != nil {
+		peers = append(peers, bare)
+		if err := writeFrames(bare.capture, w.reference.exchanges(size)); err != nil {
+			return err
+		}
+	}
+	var contestants []contestant
+	pace := r.report.Wire.Pace
+	for _, p := range peers {
+		contestants = append(contestants, p.maxRate(pace.trialTime()))
 		if err := p.connect(ctx); err != nil {
 			return err
 		}
@@ -107,19 +127,18 @@ func (r *run) measureRate(ctx context.Context, row *Rate, exchanges []exchange, 
 			return err
 		}
 	}
-	pace, rightFrames := r.report.Wire.Pace, []func(exchange) []byte{exchange.fromSegue, exchange.fromVPP}
-	contestants := []contestant{ceiling.maxRate(pace.trialTime())}
+	rightFrames := []func(exchange) []byte{exchange.fromSegue, exchange.fromVPP}
 	for i, router := range routers {
 		if err := router.verify(exchanges, rightFrames[i]); err != nil {
 			return err
 		}
-		contestants = append(contestants, router.maxRate(pace.trialTime()))
 	}
 	figures, err := alternate(ctx, pace.Trials, contestants...)
 	if err != nil {
 		return err
 	}
 	row.Ceiling, row.Segue.Max, row.OfCeiling = figures[0], figures[1], quotient(figures[1], figures[0])
+	row.Reference = referenceOf(w.reference, figures[1], figures[len(figures)-1])
 	results, slowest := []*Throughput{&row.Segue}, figures[1].Median
 	if len(routers) > 1 {
 		row.VPP, row.Ratio = &Throughput{Max: figures[2]}, quotient(figures[1], figures[2])

@@ -60,8 +60,10 @@ func summarize(samples []float64) Figure {
 type Costs struct {
 	Pace
 	Rows []Cost `json:"rows"`
-	// Means has, for each frame size, the geometric mean of the SRv6 rows' ratios.
+	// Means has, for each frame size, the geometric mean of the bare SRv6 rows' ratios.
 	Means []Mean `json:"srv6_means,omitempty"`
+	// GuardedMeans is the same for the guarded rows.
+	GuardedMeans []Mean `json:"guarded_means,omitempty"`
 }
 
 // Cost is one workload at one frame size.
@@ -73,7 +75,25 @@ type Cost struct {
 	Ratio    float64    `json:"ratio,omitempty"` // VPP's cost over Segue's
 	VPPNodes []vpp.Node `json:"vpp_nodes,omitempty"`
 
+	Guarded   bool       `json:"guarded,omitempty"`
+	Reference *Reference `json:"reference,omitempty"`
+
 	srv6 bool
+}
+
+// Reference is the workload that a row's goal refers to, measured in turns with that row.
+type Reference struct {
+	Workload string  `json:"workload"`
+	Segue    Figure  `json:"segue"`
+	Ratio    float64 `json:"ratio"` // the row's figure over this one
+}
+
+// referenceOf returns nil for no workload.
+func referenceOf(w *workload, row, reference Figure) *Reference {
+	if w == nil {
+		return nil
+	}
+	return &Reference{w.name, reference, quotient(row, reference)}
 }
 
 // Mean is a geometric mean of ratios.
@@ -83,19 +103,22 @@ type Mean struct {
 	Ratio float64 `json:"ratio"`
 }
 
-func (c *Costs) average() {
+func (c *Costs) average() { c.Means, c.GuardedMeans = c.means(false), c.means(true) }
+
+func (c *Costs) means(guarded bool) (means []Mean) {
 	for _, size := range frameSizes {
 		mean, logs := Mean{Size: size.name}, 0.0
 		for _, row := range c.Rows {
-			if row.Size == size.name && row.srv6 && row.VPP != nil {
+			if row.Size == size.name && row.srv6 && row.Guarded == guarded && row.VPP != nil {
 				mean.Rows, logs = mean.Rows+1, logs+math.Log(row.Ratio)
 			}
 		}
 		if mean.Rows > 0 {
 			mean.Ratio = math.Exp(logs / float64(mean.Rows))
-			c.Means = append(c.Means, mean)
+			means = append(means, mean)
 		}
 	}
+	return means
 }
 
 // WriteJSON writes the whole report.
@@ -142,6 +165,7 @@ type Rate struct {
 	VPP       *Throughput `json:"vpp,omitempty"`
 	OfCeiling float64     `json:"of_ceiling"`      // Segue's maximum over the ceiling
 	Ratio     float64     `json:"ratio,omitempty"` // Segue's maximum over VPP's
+	Reference *Reference  `json:"reference,omitempty"`
 }
 
 // Throughput is what one router forwards.

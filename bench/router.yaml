@@ -4,7 +4,13 @@ srv6:
   hmac_keys: [{id: 1, secret: benchmark}]
 
 vrfs: [{name: red}]
-bridges: [{name: lan}]
+bridges:
+  - {name: lan}
+  - name: wan
+    mac_limit: 16384
+    peers:
+      - {source: "2001:db8:ff::2", unicast: wire-red, flood: wire-red}
+      - {source: "2001:db8:ff::3", unicast: wire, flood: wire}
 
 interfaces:
   - {name: in, device: "memif:in.sock", mac: "02:00:00:00:00:01", mtu: 1800, addresses: ["2001:db8:1::1/64", 192.0.2.1/25]}
@@ -12,6 +18,8 @@ interfaces:
   - {name: wire, device: "memif:wire.sock", mtu: 1800, policy: wire}
   - {name: wire-red, device: "memif:wire-red.sock", mtu: 1800, policy: wire-red}
   - {name: member, device: "memif:member.sock", mtu: 1800, bridge: lan}
+  - {name: site0, device: "memif:site0.sock", mtu: 1800, bridge: wan}
+  - {name: site1, device: "memif:site1.sock", mtu: 1800, bridge: wan}
 
 neighbors:
   - {interface: out, address: "2001:db8:2::2", mac: "02:00:00:00:02:02"}
@@ -32,6 +40,7 @@ routes:
   - {prefix: 10.13.0.0/16, policy: three}
   - {prefix: 10.14.0.0/16, policy: micro}
   - {prefix: 10.15.0.0/16, policy: signed}
+  - {prefix: "2001:db8:13::/48", policy: three}
   - {prefix: "2001:db8:16::/48", policy: insert}
   - {prefix: "2001:db8:17::/48", policy: insert-red}
 
@@ -63,6 +72,7 @@ sids:
   - {sid: "2001:db8:a:1::12", behavior: End.S, vrf: red}
   - {sid: "2001:db8:a:1::13", behavior: App, interface: out}
   - {sid: "2001:db8:a:1::14", behavior: End, flavors: [psp, usp, usd]}
+  - {sid: "2001:db8:a:1::15", behavior: End.DT2U, bridge: wan}
 
 policies:
   - {name: one, headend: H.Encaps, paths: [{segments: ["2001:db8:a:4::4"]}]}

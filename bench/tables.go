@@ -91,7 +91,7 @@ var fewerSIDs, moreSIDs = manySIDs("10,000 SIDs", 10_000), manySIDs("100,000 SID
 // manySIDs sends to a random one of so many End SIDs.
 func manySIDs(name string, count int) workload {
 	return workload{
-		name: name, compared: true, baseline: count < 100_000, flows: manyFlows, largeIPv6: true,
+		name: name, compared: true, aside: count < 100_000, flows: manyFlows, largeIPv6: true,
 		extend: func(config *model.Config) {
 			for n := range count {
 				config.SIDs = append(config.SIDs, model.SID{SID: netip.PrefixFrom(numbered(1, n), 128), Behavior: "End"})
@@ -126,9 +126,10 @@ func manyPolicies(name string, count int) workload {
 
 // workloads lists them all. Without a source of prefixes there are no full tables.
 func workloads(source prefixSource) []workload {
-	all := append(slices.Clone(comparedBehaviors), mix, fewerSIDs, moreSIDs, manyPolicies("100,000 policies", 100_000))
+	all := slices.Concat(guardedBehaviors, comparedBehaviors)
+	all = append(all, steeringIPv6, mix, fewerSIDs, moreSIDs, manyPolicies("100,000 policies", 100_000))
 	if source != nil {
 		all = append(all, fullTable("IPv4, full table", source, true), fullTable("IPv6, full table", source, false))
 	}
-	return append(all, otherBehaviors...)
+	return slices.Concat(all, nearUN, otherBehaviors)
 }

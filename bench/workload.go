@@ -36,8 +36,11 @@ type workload struct {
 	name string
 	// compared marks the workloads that are measured beside VPP and over the wire.
 	compared bool
-	// baseline marks one that is there to compare a larger one with, and so stays out of the mean.
-	baseline  bool
+	// aside marks one that is there to compare another with, and so stays out of the mean.
+	aside   bool
+	guarded bool
+	// reference is the workload that its goal refers to, and that it takes turns with; it may be nil.
+	reference *workload
 	in, out   string // the ports; empty for "in" and "out"
 	flows     int    // 0 for usualFlows
 	largeIPv6 bool   // its frames spread over a large IPv6 table
@@ -47,12 +50,16 @@ type workload struct {
 	extend func(*model.Config)
 	// exchange makes one flow's frames.
 	exchange func(flow) exchange
+	// lesson, if set, makes a frame for the port teacher, from which a bridge learns the flow's destination.
+	lesson  func(flow) craft.Layer
+	teacher string
 }
 
 // flow is what makes a frame differ from the others of its workload.
 type flow struct {
 	number  int
 	payload int // bytes of UDP data
+	guarded bool
 }
 
 // exchange is a frame that the router gets, and the frame that it must send.
@@ -109,9 +116,9 @@ func (w workload) exchangeOfLength(number, length int) exchange {
 	const probe = 60
 	payload := 0
 	if length > 60 {
-		payload = max(0, length-(len(w.exchange(flow{number, probe}).in.Bytes)-probe))
+		payload = max(0, length-(len(w.exchange(flow{number: number, payload: probe}).in.Bytes)-probe))
 	}
-	return w.exchange(flow{number, payload})
+	return w.exchange(flow{number: number, payload: payload})
 }
 
 // random returns numbers that depend on the flow alone.
@@ -120,7 +127,7 @@ func (f flow) random() *rand.Rand { return rand.New(rand.NewPCG(uint64(f.number)
 // check compares a frame that the router sent with the right one.
 func (x exchange) check(sent []byte) error {
 	const label = 15 // its offset; it takes the low half of that byte and two more
-	got := slices.Clone(sent)
+	got := slices.Clone(withFirstNextHop(sent))
 	if x.labelled && len(got) > label+2 {
 		if got[label]&15|got[label+1]|got[label+2] == 0 {
 			return fmt.Errorf("the outer flow label is 0 in %s", describe.Frame(sent))

@@ -36,6 +36,8 @@ func (r *Router) configuration() []string {
 	for _, port := range r.Config.Interfaces {
 		if n := slices.Index(ports, port.Name); n >= 0 {
 			r.addPort(s, n, port)
+		} else if slices.Contains(ports, port.Parent) {
+			s.addVLAN(port)
 		}
 	}
 	for _, neighbor := range r.Config.Neighbors {
@@ -66,6 +68,18 @@ func (r *Router) addPort(s *script, n int, port model.Interface) {
 	} else {
 		s.add("create packet-generator interface %s hw-addr %v", name, port.MAC)
 	}
+	s.bringUp(name, port)
+}
+
+// addVLAN leaves out `external`: VPP has no such filter.
+func (s *script) addVLAN(vlan model.Interface) {
+	name := fmt.Sprint(s.interfaces[vlan.Parent], ".", vlan.VLAN)
+	s.add("create sub-interfaces %s %d", s.interfaces[vlan.Parent], vlan.VLAN)
+	s.add("set interface ip table %s %d\nset interface ip6 table %[1]s %[2]d", name, s.tables[vlan.VRF])
+	s.bringUp(name, vlan)
+}
+
+func (s *script) bringUp(name string, port model.Interface) {
 	s.interfaces[port.Name] = name
 	s.add("set interface state %s up", name)
 	for _, address := range port.Addresses {
