@@ -31,7 +31,7 @@ func (n *Node) upperLayer(p *packet.Packet, sid *fib.SID, at wire.Cursor) Verdic
 func (n *Node) exposeIP(p *packet.Packet, sid *fib.SID, offset int, payload srv6.Payloads) Verdict {
 	var outerHash uint32
 	if sid.Next.Kind() == fib.KindGroup { // §7: the outer flow label picks the neighbor
-		outerHash = n.Hasher.Flow(p)
+		outerHash = n.Hasher.Flow(p) | 1 // 0 is no hash
 	}
 	p.Expose(offset, sid.VRF) // S02, S03
 	p.Hash = outerHash

@@ -7,6 +7,8 @@ import (
 	"sync"
 	"testing"
 
+	"segue/internal/drop"
+	"segue/internal/model"
 	"segue/internal/prefixlist"
 	"segue/internal/srv6"
 	"segue/internal/testenv"
@@ -39,9 +41,10 @@ func verifiedLcore(t testing.TB, w workload, size frameSize) *lcore {
 func TestEveryWorkloadForwardsTheRightBytes(t *testing.T) {
 	for _, w := range workloads(internetPrefixes(t)) {
 		sizes := frameSizes
-		if w.flows = 2 * burst; w.extend != nil {
+		if w.flows == manyFlows {
 			sizes = frameSizes[1:2]
 		}
+		w.flows = 2 * burst
 		for _, size := range sizes {
 			t.Run(w.name+"/"+size.name, func(t *testing.T) { verifiedLcore(t, w, size) })
 		}
@@ -53,6 +56,26 @@ func TestAWrongFrameFailsTheCheck(t *testing.T) {
 	l.exchanges[300].out.Bytes[21]++
 	if l.verify() == nil {
 		t.Error("a wrong hop limit passed")
+	}
+}
+
+func TestGuardedWorkloadsUseEveryNextHopAndRefuseStrangers(t *testing.T) {
+	w := guarded(named("uN"))
+	l, byMAC := verifiedLcore(t, w, frameSizes[0]), map[model.MAC]int{}
+	for range usualFlows / burst {
+		l.turn()
+		for _, frame := range l.sent {
+			byMAC[model.MAC(frame.Frame())]++
+		}
+	}
+	for n := range byte(coreNextHops) {
+		if share := byMAC[coreMAC(n)] * coreNextHops; share < usualFlows*9/10 || share > usualFlows*11/10 {
+			t.Errorf("the next hops got %v of %d flows", byMAC, usualFlows)
+		}
+	}
+	l.frames[l.next][14+8+4] ^= 0x10 // the source's network
+	if l.turn(); l.state.Total().Drops[drop.UntrustedSource].Packets != 1 {
+		t.Error("a source outside the trusted prefixes passed")
 	}
 }
 

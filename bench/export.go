@@ -70,7 +70,7 @@ func (w workload) exportedConfig(in, out string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	if w.extend != nil {
+	if w.flows == manyFlows {
 		return json.Marshal(c)
 	}
 	text, err := json.MarshalIndent(c, "", "  ")

@@ -15,6 +15,7 @@ import (
 	"segue/internal/capture"
 	"segue/internal/describe"
 	"segue/internal/testenv"
+	"segue/internal/wire"
 	"segue/mgmt/config"
 )
 
@@ -40,11 +41,17 @@ func smallInternet(t *testing.T) string {
 
 // outcome is what two frames of one workload have in common, if they are for the same destination.
 func outcome(in, out []byte) string {
-	hopLimit, destination := out[21], out[38:54]
-	if out[12] == 8 {
-		hopLimit, destination = out[22], out[30:34]
+	etherType, packet := wire.Payload(out)
+	hopLimit, destination := packet[7], packet[24:40]
+	site := 6
+	if etherType == wire.EtherTypeIPv4 {
+		hopLimit, destination, site = packet[8], packet[16:20], 2
 	}
-	return fmt.Sprintf("%d bytes become %d: Ethernet %x, hop limit %d, to %x", len(in), len(out), out[:14], hopLimit, destination)
+	if len(out)-len(packet) > wire.EthernetSize { // the profile has one host at each customer's site
+		destination = destination[:site]
+	}
+	ethernet := exchange{anyNextHop: true}.withFirstNextHop(out)[:len(out)-len(packet)]
+	return fmt.Sprintf("%d bytes become %d: Ethernet %x, hop limit %d, to %x", len(in), len(out), ethernet, hopLimit, destination)
 }
 
 func TestExportedFramesForwardRightly(t *testing.T) {
@@ -104,9 +111,12 @@ func checkProfile(t *testing.T, frames [][]byte, w workload, forward func([]byte
 	outcomes, missing := map[string]bool{}, map[[2]int]bool{}
 	for _, length := range slices.Compact(slices.Sorted(slices.Values(frameSizes[1].lengths))) {
 		exchanges := w.exchanges(frameSize{lengths: []int{length}})
-		if w.name == mix.name { // the profile's are those of each behavior's first flow
+		if strings.HasPrefix(w.name, mix.name) { // the profile's are those of each behavior's first flows
 			for _, behavior := range comparedBehaviors {
-				behavior.flows = 1
+				if behavior.flows = 1; w.guarded {
+					behavior = guarded(behavior)
+					behavior.flows = customers
+				}
 				exchanges = append(exchanges, behavior.exchanges(frameSize{lengths: []int{length}})...)
 			}
 		}

@@ -40,7 +40,9 @@ func guarded(bare workload) workload {
 	w.name, w.guarded, w.aside, w.extend, w.reference = bare.name+", guarded", true, false, guard, &bare
 	w.exchange = func(f flow) exchange {
 		f.guarded = true
-		return bare.exchange(f)
+		x := bare.exchange(f)
+		x.anyNextHop = true
+		return x
 	}
 	return w
 }
@@ -93,9 +95,9 @@ func addCustomer(config *model.Config, port string, vlan byte) (name string, nei
 func coreMAC(n byte) model.MAC { return model.MAC{2, 0, 0, 0, 2, 2 + n} }
 
 // withFirstNextHop readdresses a frame for any of the core's next hops to the first, as each router has its own hash.
-func withFirstNextHop(frame []byte) []byte {
+func (x exchange) withFirstNextHop(frame []byte) []byte {
 	first := coreMAC(0)
-	if len(frame) < len(first) || [5]byte(frame) != [5]byte(first[:]) || frame[5]-first[5] >= coreNextHops {
+	if !x.anyNextHop || len(frame) < len(first) || [5]byte(frame) != [5]byte(first[:]) || frame[5]-first[5] >= coreNextHops {
 		return frame
 	}
 	return slices.Concat(first[:], frame[len(first):])

@@ -130,7 +130,7 @@ func checkInAnyOrder(sent [][]byte, exchanges []exchange, right func(exchange) [
 		due[string(right(x))]++
 	}
 	for _, frame := range slices.DeleteFunc(sent, isChatter) {
-		key := withoutLabel(withFirstNextHop(frame))
+		key := withoutLabel(exchanges[0].withFirstNextHop(frame))
 		if due[key]--; due[key] < 0 {
 			return fmt.Errorf("a wrong frame left: %s\n%x\nthe first should be\n%x", describe.Frame(frame), frame, right(exchanges[0]))
 		}

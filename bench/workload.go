@@ -67,6 +67,8 @@ type exchange struct {
 	in, out craft.Layer
 	// labelled says that the router chooses the outer flow label, which out has as 0.
 	labelled bool
+	// anyNextHop says that it chooses among the core's next hops, of which out has the first.
+	anyNextHop bool
 }
 
 // frameSize is a series of lengths that frames have in turn, without their check
@@ -127,7 +129,7 @@ func (f flow) random() *rand.Rand { return rand.New(rand.NewPCG(uint64(f.number)
 // check compares a frame that the router sent with the right one.
 func (x exchange) check(sent []byte) error {
 	const label = 15 // its offset; it takes the low half of that byte and two more
-	got := slices.Clone(withFirstNextHop(sent))
+	got := slices.Clone(x.withFirstNextHop(sent))
 	if x.labelled && len(got) > label+2 {
 		if got[label]&15|got[label+1]|got[label+2] == 0 {
 			return fmt.Errorf("the outer flow label is 0 in %s", describe.Frame(sent))

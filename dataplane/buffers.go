@@ -35,10 +35,20 @@ func (e *Engine) enqueue(port uint16, frame mbuf.Ref, length int) {
 	out := &e.outbound
 	if out.count == MaxBurst {
 		e.flushOutbound()
-		e.shortcuts = 0 // packets that found no room are waiting
 	}
 	out.ports[uint(out.count)%MaxBurst] = uint8(port)
 	out.add(frame, length)
+}
+
+// enqueueAll takes frames with so many bytes in all.
+func (e *Engine) enqueueAll(frames []mbuf.Ref, ports []uint8, bytes int) {
+	out := &e.outbound
+	if out.count+len(frames) > MaxBurst {
+		e.flushOutbound()
+	}
+	copy(out.ports[out.count:], ports)
+	out.count += copy(out.frames[out.count:], frames)
+	out.bytes += bytes
 }
 
 func (e *Engine) free(buffer mbuf.Ref) {

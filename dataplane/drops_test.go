@@ -102,6 +102,10 @@ var dropScenes = map[drop.Reason]func(*router){
 		r.clogged = true
 		r.feed("in", to6(far6, udp))
 	},
+	drop.UnknownFeature: func(r *router) {
+		r.record("in").Features |= madeUp
+		r.feed("in", to6(far6, udp))
+	},
 	drop.SpreadQueueFull: func(r *router) {
 		r.engine.Refuse(0, []mbuf.Ref{r.receive(to6(far6, udp).Bytes, 0, 0)}, drop.SpreadQueueFull)
 		r.collect()

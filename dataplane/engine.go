@@ -6,6 +6,7 @@ package dataplane
 
 import (
 	"segue/behaviors"
+	"segue/dataplane/internal/batch"
 	"segue/hugepages"
 	"segue/internal/fib"
 	"segue/internal/live"
@@ -13,15 +14,10 @@ import (
 	"segue/internal/model"
 	"segue/internal/packet"
 	"segue/internal/rate"
-	"segue/lpm"
 )
 
 // MaxBurst is the most frames that a port is given at once.
 const MaxBurst = 256
-
-// batch is how many packets go through the stages together: enough to overlap
-// their cache misses, and few enough to stay in the first-level cache.
-const batch = 64
 
 // Driver owns the buffers and the ports.
 type Driver interface {
@@ -44,13 +40,9 @@ type Options struct {
 
 // Engine is one lcore's pipeline. Only that lcore calls it.
 type Engine struct {
-	packets            [batch]packet.Packet
-	waiting6, waiting4 waiting // for a lookup
-	ready              waiting // with their target known
-	regrouped          [batch]lpm.Query
-	// While outbound has fewer frames than shortcuts, a kernel may send a packet in the step of its SID or policy.
-	// It is 0 once a packet waits for a further step that others of its flow might skip.
-	shortcuts int
+	batch    batch.Batch
+	progress progress
+	packet   packet.Packet // the one that the Go code has
 
 	base  hugepages.Base
 	root  *fib.Root
@@ -79,12 +71,14 @@ type Engine struct {
 func NewEngine(state *live.Region, lcore int, driver Driver, options Options) *Engine {
 	e := &Engine{state: state, lcore: state.Lcore(lcore), driver: driver, options: options, isFirst: lcore == 0}
 	e.node.Lcore, e.node.Hasher = e.lcore, packet.NewHasher(state.HashSeed)
+	e.batch.Counters, e.batch.Stations, e.batch.Hasher = &e.lcore.Slots, &state.MACs, e.node.Hasher
+	e.batch.Init()
 	return e
 }
 
 // SetTables switches to the table region mapped at base.
 func (e *Engine) SetTables(base hugepages.Base) {
-	e.base, e.node.Base, e.root = base, base, fib.RootOf(base)
+	e.base, e.node.Base, e.batch.Base, e.root = base, base, base, fib.RootOf(base)
 	e.held.changes = e.root.NeighborChanges.Load() - 1
 }
 
@@ -100,7 +94,7 @@ func (e *Engine) Process(port int, frames []mbuf.Ref) {
 	if in == 0 || in.In(e.base).Down {
 		received.Bytes += e.refuseAll(frames)
 	} else {
-		received.Bytes += e.receive(in.In(e.base), frames)
+		received.Bytes += e.receive(in, frames)
 	}
 	e.flush()
 }

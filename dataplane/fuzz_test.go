@@ -53,10 +53,49 @@ func allSamples() []sample {
 		samples = append(samples, sample{"in", to4(destination, udp)}, sample{"in", arriving(sized4(destination, 1600))},
 			sample{"in", arriving(withOptions(sized4(destination, 1600).With(6, 0)))})
 	}
+	samples = append(samples, compressedSamples()...)
+	samples = append(samples, layer2Samples()...)
 	return append(samples, sample{"edge", arriving(customer4)}, sample{"edge", to6(far6, udp)}, sample{"edge", to4(far4, udp)},
 		sample{"trunk", arriving(craft.VLAN(5, sized4(far4, 60)))}, sample{"trunk", arriving(craft.VLAN(6, customer4))},
 		sample{"in", arriving(craft.VLAN(0, sized6(far6, 60)))}, sample{"in", arriving(craft.Layer{EtherType: 0x0806})},
 		sample{"lan0", customerFrame}, sample{"wire", customerFrame})
+}
+
+// compressedSamples take every branch of REPLACE-CSID, and several local SIDs in a row.
+func compressedSamples() (samples []sample) {
+	for _, csid := range []string{"fc00:1:0:1::", "fc00:2:3::", "fc00:3:0:1::"} {
+		for _, index := range []string{"0", "1", "2", "3", "7", "fc"} {
+			for left := range 3 {
+				for _, payload := range []craft.Layer{customer4, craft.Raw(wire.ProtoNone, 1, 2)} {
+					srh := craft.SRH(left, []string{"5:6:7:8:0:0:9:a", "fc00:0:0:0:3:4:0:0"}, payload)
+					samples = append(samples, sample{"in", to6(csid+index, srh)})
+				}
+			}
+		}
+	}
+	for _, container := range []string{"fc00:0:1:e002:7::", "fc00:0:1:1:1:2::", "fc00:0:1:1:1:1:1:2", "fc00:0:1:1:e100::", "fc00:0:1:e003:2::"} {
+		samples = append(samples, sample{"in", to6(container, customer4)}, sample{"in", to6(container, sized4("10.2.0.1", 1600))})
+	}
+	short := craft.Raw(wire.ProtoUDP, 1, 2)
+	return append(samples, sample{"in", along(short, sid+"14", "2001:db8:c::1")}, sample{"in", along(short, sid+"14", "2001:db8:11::1")},
+		sample{"in", along(udp, sid+"1", "2001:db8:c::1")}, sample{"in", along(udp, sid+"1", "2001:db8:c::1").With(15, 1)},
+		sample{"in", to6(sid+"4", sized4("10.2.0.1", 28))}, sample{"in", to6(sid+"14", sized4("10.5.0.1", 40))})
+}
+
+// layer2Samples have stations on each kind of port of a bridge talk to each other.
+func layer2Samples() (samples []sample) {
+	stations := []string{"02:00:00:00:0a:01", "02:00:00:00:0b:01", "02:00:00:00:0c:01", "ff:ff:ff:ff:ff:ff"}
+	for _, to := range stations {
+		for _, payload := range []craft.Layer{sized4(far4, 60), craft.VLAN(200, sized6(far6, 1500)), craft.VLAN(7, craft.VLAN(8, customer6))} {
+			fromPeer := func(function string) craft.Layer {
+				return arriving(craft.IPv6(peer, sid+function, 64, craft.Ethernet(stations[2], to, payload)))
+			}
+			samples = append(samples, sample{"lan0", craft.Ethernet(stations[0], to, payload)}, sample{"wire", craft.Ethernet(stations[0], to, payload)},
+				sample{"trunk", craft.Ethernet(stations[1], to, craft.VLAN(6, payload))},
+				sample{"in", fromPeer("b")}, sample{"in", fromPeer("16")}, sample{"in", fromPeer("a")}, sample{"in", fromPeer("17")})
+		}
+	}
+	return samples
 }
 
 // twins are two routers that differ in all that must not show in their output: what earlier
@@ -65,8 +104,12 @@ func allSamples() []sample {
 type twins struct{ roomy, tight *router }
 
 func newTwins(t testing.TB, checksSources bool, changes ...func(*model.Config)) twins {
+	return newTwinsWith(t, manyBuffers, checksSources, changes...)
+}
+
+func newTwinsWith(t testing.TB, buffers int, checksSources bool, changes ...func(*model.Config)) twins {
 	options := dataplane.Options{Offline: true}
-	pair := twins{newRouterWith(t, options, checksSources, changes...), newRouterWith(t, options, checksSources, changes...)}
+	pair := twins{newRouterOf(t, buffers, options, checksSources, changes...), newRouterOf(t, buffers, options, checksSources, changes...)}
 	pair.tight.poison, pair.tight.tailroom = 0x3c, 0
 	pair.roomy.state.Trace.On.Store(true)
 	return pair
@@ -101,36 +144,61 @@ func unordered(frames []replay.Frame) []replay.Frame {
 
 // mend makes a damaged IPv4 checksum right again, so that the damage gets further.
 func mend(frame []byte) {
-	for _, offset := range []int{14, 54, 78} {
+	for _, offset := range []int{14, 18, 54, 78} {
 		if len(frame) >= offset+20 && frame[offset]>>4 == 4 && frame[offset]&15 >= 5 && len(frame) >= offset+int(frame[offset]&15)*4 {
 			wire.SealIPv4(frame[offset:][:int(frame[offset]&15)*4])
 		}
 	}
 }
 
-// compareCounters checks the counts of all ports, drops, SIDs and policies.
+// compareCounters checks the counts of all ports, VLANs, drops, SIDs and policies.
 func (pair twins) compareCounters(t *testing.T) {
 	roomy, tight := pair.roomy.lcore(), pair.tight.lcore()
 	roomy.ReportsLost, roomy.OAMCopies, tight.OAMCopies = 0, 0, 0
-	if roomy.Summary != tight.Summary || !slices.Equal(roomy.Slots[fib.FirstCounted:][:128], tight.Slots[fib.FirstCounted:][:128]) {
+	if roomy.Summary != tight.Summary {
 		t.Fatalf("the counters differ:\n%+v\n%+v", roomy.Summary, tight.Summary)
+	}
+	for _, first := range []fib.Slot{0, fib.FirstInterface, fib.FirstInterface.Sent(), fib.FirstCounted} {
+		if a, b := roomy.Slots[first:][:128], tight.Slots[first:][:128]; !slices.Equal(a, b) {
+			t.Fatalf("the counters from slot %d on differ:\n%v\n%v", first, a, b)
+		}
+	}
+}
+
+// later keeps what one input of the fuzzer has made for the others.
+type later struct {
+	testing.TB
+	cleanups []func()
+}
+
+func (l *later) Cleanup(cleanup func()) { l.cleanups = append(l.cleanups, cleanup) }
+
+func (l *later) run() {
+	for _, cleanup := range slices.Backward(l.cleanups) {
+		cleanup()
 	}
 }
 
 func FuzzPipeline(f *testing.F) {
-	pairs := [...]twins{newTwins(f, false), newTwins(f, false, enlarge), newTwins(f, true)}
-	ports := pairs[0].roomy.ports
+	var pairs [1 << len(features)]twins
+	ports := newRouter(f).ports
 	for i, sample := range allSamples() {
 		f.Add(uint8(slices.Index(ports, sample.port)), uint8(i), uint8(255-i%2*i), sample.frame.Bytes)
 	}
+	var cleanups later
+	f.Cleanup(cleanups.run)
 	f.Fuzz(func(t *testing.T, port, choices, headroom uint8, frame []byte) {
 		frame = slices.Clone(frame[:min(len(frame), mbuf.MaxFrame+100)])
 		if choices&1 != 0 {
 			mend(frame)
 		}
-		pair := pairs[choices/112]
-		pair.compare(t, ports[int(port)%len(ports)], []craft.Layer{{Bytes: frame}}, int(headroom))
-		pair.compareCounters(t)
+		chosen := combination(choices >> 1 % uint8(len(pairs)))
+		if cleanups.TB = t; pairs[chosen].roomy == nil {
+			pairs[chosen] = chosen.twins(&cleanups, 32) // enough for the pieces of one frame
+		}
+		in := chosen.adapt(sample{ports[int(port)%len(ports)], craft.Layer{Bytes: frame}})
+		pairs[chosen].compare(t, in.port, []craft.Layer{in.frame}, int(headroom))
+		pairs[chosen].compareCounters(t)
 	})
 }
 

@@ -3,6 +3,7 @@ package dataplane
 import (
 	"encoding/binary"
 
+	"segue/dataplane/internal/batch"
 	"segue/internal/drop"
 	"segue/internal/fib"
 	"segue/internal/live"
@@ -84,7 +85,7 @@ func classOf(p *packet.Packet) int {
 // readHost takes up to a batch of frames from the host stack.
 func (e *Engine) readHost() {
 	tracing := e.state.Trace.On.Load()
-	for range batch {
+	for range batch.Size {
 		record, frame := e.lcore.FromHost.Peek()
 		if record == nil {
 			return
@@ -94,7 +95,7 @@ func (e *Engine) readHost() {
 			e.lcore.Drops[drop.NoBuffer].Add(len(frame))
 		} else {
 			buffer.Fill(frame)
-			p := &e.packets[0]
+			p := &e.packet
 			p.Open(buffer)
 			p.Context = packet.Context{Flags: packet.Lowered | packet.Indirect}
 			if tracing {

@@ -1,63 +1,70 @@
 package dataplane
 
 import (
+	"segue/dataplane/internal/batch"
+	"segue/dataplane/internal/kernel"
 	"segue/internal/drop"
 	"segue/internal/fib"
 	"segue/internal/live"
 	"segue/internal/mbuf"
 	"segue/internal/packet"
 	"segue/internal/wire"
-	"segue/lpm"
 )
 
 // receive takes a burst through the pipeline, a batch at a time, and returns its bytes.
-func (e *Engine) receive(port *fib.Interface, frames []mbuf.Ref) live.Tally {
+func (e *Engine) receive(port fib.Ref[fib.Interface], frames []mbuf.Ref) live.Tally {
+	b, at := &e.batch, &e.progress
+	b.Port, at.port, b.Seconds, b.ReceivedBytes = port, port.In(e.base), e.seconds(), 0
 	if e.state.Capture.On.Load() {
-		e.capture(live.KindCaptureIn, int(port.Port), frames)
+		e.capture(live.KindCaptureIn, int(at.port.Port), frames)
 	}
 	tracing := e.state.Trace.On.Load()
-	var in ingress
-	if in.mayBePlain = port.VRF != 0 && !tracing; in.mayBePlain {
-		in.describe(e, port, frames)
-		mbuf.Prefetch(frames[:min(len(frames), lookAhead)])
-	}
 	for len(frames) > 0 {
-		count := min(len(frames), batch)
-		e.receiveBatch(&in, port, frames[:count], tracing)
-		e.runRounds()
+		count := min(len(frames), batch.Size)
+		if tracing || !kernel.Available || e.options.Stations != nil {
+			e.receiveOneByOne(frames[:count], tracing)
+		} else {
+			e.receiveBatch(frames[:count])
+		}
 		frames = frames[count:]
 	}
-	return in.bytes
+	return b.ReceivedBytes
 }
 
-// receiveBatch is the first stage: it checks frames, and queues them for their next step.
-func (e *Engine) receiveBatch(in *ingress, port *fib.Interface, frames []mbuf.Ref, tracing bool) {
-	if !in.mayBePlain {
-		mbuf.Prefetch(frames)
+// receiveBatch gives the kernels the first go. Frames then leave in the order they came, whichever way they took.
+func (e *Engine) receiveBatch(frames []mbuf.Ref) {
+	b, at, all := &e.batch, &e.progress, batch.FirstN(len(frames))
+	copy(b.Buffers[:], frames)
+	b.SentBytes, at.sent, at.waiting[0] = 0, 0, 0
+	e.takeSteps(e.ingress(all))
+	if at.sent == all {
+		e.enqueueAll(frames, b.Ports[:len(frames)], int(b.SentBytes))
+		return
 	}
-	for i := 0; i < len(frames); i++ {
-		if in.mayBePlain {
-			if i = e.receivePlain(in, frames, i); i == len(frames) {
-				break
-			}
-		}
-		p := &e.packets[i]
-		p.Open(frames[i])
-		in.bytes += live.Tally(frames[i].Header().PacketLength)
-		if next := e.receiveFrame(p, port, tracing); p.Flags&packet.Traced != 0 {
-			e.finish(p, next)
+	for i, frame := range frames {
+		if at.sent.Has(i) {
+			e.enqueue(uint16(b.Ports[i]), frame, int(frame.Header().DataLength))
 		} else {
-			e.queue(p, tagOf(i), next)
+			e.finish(&e.packet, e.resume(&e.packet, i))
 		}
+	}
+}
+
+func (e *Engine) receiveOneByOne(frames []mbuf.Ref, tracing bool) {
+	mbuf.Prefetch(frames)
+	for _, frame := range frames {
+		e.batch.ReceivedBytes += live.Tally(frame.Header().PacketLength)
+		e.packet.Open(frame)
+		e.finish(&e.packet, e.receiveFrame(&e.packet, e.progress.port, tracing))
 	}
 }
 
 func (e *Engine) contextOf(in *fib.Interface) packet.Context {
-	context := packet.Context{In: in.Slot, VRF: in.VRF, Sender: in.VRF}
-	if in.RequireHMAC {
+	context, features := packet.Context{In: in.Slot, VRF: in.VRF, Sender: in.VRF}, e.featuresOf(in)
+	if features&fib.RequireHMAC != 0 {
 		context.Flags |= packet.NeedsHMAC
 	}
-	if e.node.Settings.CheckSources {
+	if features&fib.CheckSource != 0 {
 		context.Flags |= packet.NeedsSource
 	}
 	return context
@@ -81,69 +88,58 @@ func (e *Engine) receiveFrame(p *packet.Packet, port *fib.Interface, tracing boo
 		e.lcore.Slots[in.Slot].Add(p.Length)
 		untag(p)
 	}
+	return e.receiveOn(p, in)
+}
+
+// receiveOn takes a frame whose interface is known, without that interface's tag.
+func (e *Engine) receiveOn(p *packet.Packet, in *fib.Interface) fib.Target {
+	var reason drop.Reason
+	var toGroup bool
+	if in.VRF != 0 {
+		toGroup, reason = e.acceptRouted(p, in)
+	}
+	if reason == drop.None {
+		reason = e.serve(p, e.featuresOf(in))
+	}
 	switch {
-	case in.VRF != 0:
-		return e.receiveRouted(p, in)
-	case in.Policy != 0:
-		return in.Policy.Target(fib.KindPolicy)
-	}
-	return e.bridgeFromMember(p, in)
-}
-
-// interfaceOf returns the VLAN interface that a frame's tag names, or else the port.
-func (e *Engine) interfaceOf(frame []byte, port *fib.Interface) *fib.Interface {
-	if port.VLANs == 0 {
-		return port
-	}
-	if id, tagged := wire.VLANOf(frame); tagged {
-		if in := e.root.Interface(fib.Slot(port.VLANs.In(e.base)[id].Load())); in != 0 {
-			return in.In(e.base)
-		}
-	}
-	return port
-}
-
-func untag(p *packet.Packet) {
-	frame := p.Bytes()
-	*(*[12]byte)(frame[wire.TagSize:]) = [12]byte(frame)
-	p.Pull(wire.TagSize)
-	p.Close() // the host gets the Ethernet header from the buffer's start
-}
-
-func (e *Engine) receiveRouted(p *packet.Packet, in *fib.Interface) fib.Target {
-	if id, tagged := wire.VLANOf(p.Bytes()); tagged {
-		if id != 0 {
-			return e.drop(p, drop.UnknownVLAN)
-		}
-		untag(p) // it carried only a priority
-	}
-	station, etherType := fib.MAC(p.Ethernet().Destination()), p.Ethernet().Type()
-	if station != in.MAC && !station.IsGroup() && !e.options.AnyMAC {
-		return e.drop(p, drop.OtherMAC)
-	}
-	p.Pull(wire.EthernetSize)
-	if etherType == wire.EtherTypeARP {
-		p.Type = etherType
-		return e.deliver(p)
-	}
-	if reason := p.Accept(etherType); reason != drop.None {
+	case reason != drop.None:
 		return e.drop(p, reason)
-	}
-	switch {
-	case in.External && etherType == wire.EtherTypeIPv6 && e.entersDomain(p.IPv6()):
-		return e.drop(p, drop.External)
+	case p.Type == packet.Frame:
+		return e.receiveAtLayer2(p, in)
+	case p.Type == wire.EtherTypeARP:
+		return e.deliver(p)
 	case !p.Routable():
 		return e.receiveUnroutable(p)
-	case station.IsGroup(): // RFC 1812 §5.3.4
+	case toGroup: // RFC 1812 §5.3.4
 		return e.drop(p, drop.Multicast)
 	}
 	return lookUp
 }
 
-// entersDomain reports whether a packet is for a SID, or to or from the SR domain's blocks (RFC 8754 §5.1).
-func (e *Engine) entersDomain(ip *wire.IPv6) bool {
-	return lpm.Lookup6(e.base, &e.root.Blocks, ip.Destination())|lpm.Lookup6(e.base, &e.root.Blocks, ip.Source()) != 0 ||
-		fib.Target(lpm.Lookup6(e.base, &e.root.DefaultVRF.In(e.base).V6, ip.Destination())).Kind() == fib.KindSID
+func (e *Engine) receiveAtLayer2(p *packet.Packet, in *fib.Interface) fib.Target {
+	if in.Features&fib.Wired != 0 {
+		return in.Policy.Target(fib.KindPolicy)
+	}
+	return e.bridgeFromMember(p, in)
+}
+
+// acceptRouted takes the Ethernet header off a sound IP or ARP packet, and reports whether that was for a group.
+func (e *Engine) acceptRouted(p *packet.Packet, in *fib.Interface) (toGroup bool, _ drop.Reason) {
+	if id, tagged := wire.VLANOf(p.Bytes()); tagged {
+		if id != 0 {
+			return false, drop.UnknownVLAN
+		}
+		untag(p) // it carried only a priority
+	}
+	station, etherType := fib.MAC(p.Ethernet().Destination()), p.Ethernet().Type()
+	if station != in.MAC && !station.IsGroup() && !e.options.AnyMAC {
+		return false, drop.OtherMAC
+	}
+	if p.Pull(wire.EthernetSize); etherType == wire.EtherTypeARP {
+		p.Type = etherType
+		return station.IsGroup(), drop.None
+	}
+	return station.IsGroup(), p.Accept(etherType)
 }
 
 // receiveUnroutable takes a packet whose addresses allow only the router itself to receive it.

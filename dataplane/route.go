@@ -15,7 +15,7 @@ const (
 	lookUp fib.Target = 3 // its destination is to be looked up in its VRF
 )
 
-// finish takes one packet all the way, outside the rounds.
+// finish takes one packet all the way.
 func (e *Engine) finish(p *packet.Packet, next fib.Target) {
 	for next != done {
 		if next == lookUp {

@@ -12,6 +12,7 @@ import (
 	"segue/internal/craft"
 	"segue/internal/describe"
 	"segue/internal/drop"
+	"segue/internal/fib"
 	"segue/internal/live"
 	"segue/internal/mbuf"
 	"segue/internal/model"
@@ -46,7 +47,14 @@ type router struct {
 func newRouter(t testing.TB) *router { return newRouterWith(t, dataplane.Options{}, true) }
 
 func newRouterWith(t testing.TB, options dataplane.Options, checksSources bool, changes ...func(*model.Config)) *router {
-	r := &router{TB: t, guardedDriver: newGuardedDriver(t, 1024), headroom: mbuf.Headroom, tailroom: 64}
+	return newRouterOf(t, manyBuffers, options, checksSources, changes...)
+}
+
+// manyBuffers serve the longest burst. Each takes a mapping of its own.
+const manyBuffers = 1024
+
+func newRouterOf(t testing.TB, buffers int, options dataplane.Options, checksSources bool, changes ...func(*model.Config)) *router {
+	r := &router{TB: t, guardedDriver: newGuardedDriver(t, buffers), headroom: mbuf.Headroom, tailroom: 64}
 	document, err := config.Load("testdata/router.yaml")
 	r.must(err)
 	if !checksSources {
@@ -108,6 +116,12 @@ func (r *router) collect() (frames []replay.Frame) {
 		r.Fatalf("%d buffers are in use, and %d packets are held", r.inUse(), held)
 	}
 	return frames
+}
+
+// record returns an interface as the lcores see it.
+func (r *router) record(name string) *fib.Interface {
+	base := r.tables.Base()
+	return fib.RootOf(base).Interface(r.tables.InterfaceSlot(name)).In(base)
 }
 
 func (r *router) lcore() *live.Lcore { return r.state.Lcore(0) }

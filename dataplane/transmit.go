@@ -26,7 +26,7 @@ func (e *Engine) transmit(p *packet.Packet, ref fib.Ref[fib.Adjacency]) fib.Targ
 	}
 	p.Push(wire.EthernetSize)
 	p.Ethernet().Set(neighbor, own, p.Type)
-	return e.send(p, adjacency.Interface, uint16(own>>48), uint16(adjacency.VLAN.Load()))
+	return e.send(p, adjacency.Interface, uint16(own>>48), adjacency.Egress.Load())
 }
 
 // findOnLink takes a packet whose destination is in an interface's subnet.
@@ -49,12 +49,17 @@ func (e *Engine) findOnLink(p *packet.Packet, slot fib.Slot) fib.Target {
 }
 
 // neighbor returns the adjacency of a resolved neighbor, or 0. IPv4 addresses are in their IPv4-mapped form.
-func (e *Engine) neighbor(out *fib.Interface, address *[16]byte) (target fib.Target) {
-	if neighbors := out.Neighbors.In(e.base); [12]byte(address[:]) == [12]byte{10: 0xff, 11: 0xff} {
-		target = fib.Target(lpm.Lookup4(e.base, &neighbors.V4, (*[4]byte)(address[12:])))
-	} else {
-		target = fib.Target(lpm.Lookup6(e.base, &neighbors.V6, address))
+func (e *Engine) neighbor(out *fib.Interface, address *[16]byte) fib.Target {
+	neighbors := out.Neighbors.In(e.base)
+	if [12]byte(address[:]) == [12]byte{10: 0xff, 11: 0xff} {
+		return e.resolved(lpm.Lookup4(e.base, &neighbors.V4, (*[4]byte)(address[12:])))
 	}
+	return e.resolved(lpm.Lookup6(e.base, &neighbors.V6, address))
+}
+
+// resolved returns what a table of neighbors has given, if that is a resolved one, and else 0.
+func (e *Engine) resolved(found uint32) fib.Target {
+	target := fib.Target(found)
 	if target == 0 || target.Adjacency().In(e.base).Neighbor.Load() == 0 {
 		return 0
 	}
@@ -73,15 +78,19 @@ func (e *Engine) sendFrame(p *packet.Packet, slot fib.Slot) fib.Target {
 			return e.drop(p, drop.TooBig)
 		}
 	}
-	return e.send(p, slot, out.Port, out.VLAN)
+	return e.send(p, slot, out.Port, out.Egress)
 }
 
-// send tags and pads a frame, and queues it on its port.
-func (e *Engine) send(p *packet.Packet, out fib.Slot, port, vlan uint16) fib.Target {
-	if vlan != 0 && !e.tag(p, vlan) || p.Length < wire.MinFrame && !e.pad(p) {
+// send serves the features of a frame's way out, pads it, and queues it on its port.
+func (e *Engine) send(p *packet.Packet, out fib.Slot, port uint16, egress fib.Egress) fib.Target {
+	if egress.Features()&^fib.PushTag != 0 {
+		return e.drop(p, drop.UnknownFeature)
+	}
+	tagged := egress.Features() != 0
+	if tagged && !e.tag(p, egress.Tag()) || p.Length < wire.MinFrame && !e.pad(p) {
 		return done
 	}
-	if vlan != 0 {
+	if tagged {
 		e.lcore.Slots[out.Sent()].Add(p.Length)
 	}
 	e.trace(p, live.StepSent, out, 0)
@@ -98,14 +107,14 @@ func (e *Engine) credit(p *packet.Packet) {
 	}
 }
 
-func (e *Engine) tag(p *packet.Packet, vlan uint16) bool {
+func (e *Engine) tag(p *packet.Packet, tag uint32) bool {
 	if !e.makeRoom(p, wire.TagSize) {
 		return false
 	}
 	p.Push(wire.TagSize)
 	frame := p.Bytes()
 	*(*[12]byte)(frame) = [12]byte(frame[wire.TagSize:])
-	binary.BigEndian.PutUint32(frame[12:], wire.EtherTypeVLAN<<16|uint32(vlan))
+	binary.BigEndian.PutUint32(frame[12:], tag)
 	return true
 }
 

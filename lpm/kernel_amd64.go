@@ -30,11 +30,6 @@ func assemblyBurst4(b hugepages.Base, queries []Query)
 //go:noescape
 func assemblyBurst6(b hugepages.Base, queries []Query)
 
-// These are for assembly alone, and take their arguments in registers.
-
-func tryInRegisters4() //nolint:unused // the data plane's kernels call it
-func tryInRegisters6() //nolint:unused // likewise
-
 //go:noescape
 func sift4(s *sieve, addr *[4]byte) uint32
 

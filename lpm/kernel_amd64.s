@@ -22,8 +22,8 @@
 #define PICK4(high, rest, low) \
 	PEXTQ   high, CX, AX                    \
 	PEXTQ   rest, CX, DX                    \
-	MOVQ    sieve_high(R9)(AX*8), AX        \
-	ANDQ    sieve_rest(R9)(DX*8), AX        \
+	MOVQ    sieve_High(R9)(AX*8), AX        \
+	ANDQ    sieve_Rest(R9)(DX*8), AX        \
 	LZCNTQ  AX, AX                          \
 	IMUL3Q  $-const_candidateBytes4, AX, AX \
 	ADDQ    R9, AX
@@ -32,9 +32,9 @@
 	PEXTQ   high, CX, AX                    \
 	PEXTQ   rest, CX, DX                    \
 	PEXTQ   low, BX, R13                    \
-	MOVQ    sieve_high(R9)(AX*8), AX        \
-	ANDQ    sieve_rest(R9)(DX*8), AX        \
-	ANDQ    sieve_low(R9)(R13*8), AX        \
+	MOVQ    sieve_High(R9)(AX*8), AX        \
+	ANDQ    sieve_Rest(R9)(DX*8), AX        \
+	ANDQ    sieve_Low(R9)(R13*8), AX        \
 	LZCNTQ  AX, AX                          \
 	IMUL3Q  $-const_candidateBytes6, AX, AX \
 	ADDQ    R9, AX
@@ -117,7 +117,7 @@ first:                              \
 	JNZ     trie                \
 	SIEVEAT                     \
 	LOAD                        \
-	PICK(sieve_highBits(R9), sieve_restBits(R9), sieve_lowBits(R9)) \
+	PICK(sieve_HighBits(R9), sieve_RestBits(R9), sieve_LowBits(R9)) \
 	PREFETCHT0 (AX)             \
 	SUBQ    R8, AX              \
 	MOVL    AX, Query_Entry(DI) \
@@ -187,9 +187,9 @@ fetched:                                     \
 	JNZ     other                   \
 	SIEVEAT                         \
 	MOVL    AX, R15                 \
-	MOVQ    sieve_highBits(R9), R10 \
-	MOVQ    sieve_restBits(R9), R11 \
-	MOVQ    sieve_lowBits(R9), R12  \
+	MOVQ    sieve_HighBits(R9), R10 \
+	MOVQ    sieve_RestBits(R9), R11 \
+	MOVQ    sieve_LowBits(R9), R12  \
 	PCALIGN $64                     \
 same:                                   \
 	CMPL    R15, Query_Entry(DI)    \
@@ -251,7 +251,7 @@ TEXT ·sift4(SB), NOSPLIT, $0-20
 	MOVQ s+0(FP), R9
 	MOVQ addr+8(FP), BX
 	LOAD4
-	PICK4(sieve_highBits(R9), sieve_restBits(R9), sieve_lowBits(R9))
+	PICK4(sieve_HighBits(R9), sieve_RestBits(R9), sieve_LowBits(R9))
 	ANSWER4
 	MOVL AX, ret+16(FP)
 	RET
@@ -260,54 +260,9 @@ TEXT ·sift6(SB), NOSPLIT, $0-20
 	MOVQ s+0(FP), R9
 	MOVQ addr+8(FP), BX
 	LOAD6
-	PICK6(sieve_highBits(R9), sieve_restBits(R9), sieve_lowBits(R9))
+	PICK6(sieve_HighBits(R9), sieve_RestBits(R9), sieve_LowBits(R9))
 	ANSWER6
 	MOVL AX, ret+16(FP)
-	RET
-
-// The data plane's kernels call the next two. They take a region's base in R8, a table's Root in R13,
-// and an address as a number in CX, or its halves in CX and R10. If the table has a sieve, or nothing
-// to walk, they leave the value in R13; else that stays odd. They overwrite CX, R10, R14 and R15.
-TEXT ·tryInRegisters4(SB), NOSPLIT|NOFRAME, $0-0
-	LEAQ   -const_sieveBits(R8)(R13*1), R15
-	TESTB  $const_sieveBits, R15
-	JNZ    none
-	PEXTQ  sieve_highBits(R15), CX, R13
-	PEXTQ  sieve_restBits(R15), CX, R14
-	MOVQ   sieve_high(R15)(R13*8), R13
-	ANDQ   sieve_rest(R15)(R14*8), R13
-	LZCNTQ R13, R13
-	IMUL3Q $-const_candidateBytes4, R13, R13
-	ADDQ   R15, R13
-	XORL   (address_hi+4)(R13), CX
-	LZCNTL CX, CX
-	MOVL   address__size(R13)(CX*4), R13
-
-none:
-	RET
-
-TEXT ·tryInRegisters6(SB), NOSPLIT|NOFRAME, $0-0
-	LEAQ    -const_sieveBits(R8)(R13*1), R15
-	TESTB   $const_sieveBits, R15
-	JNZ     none
-	PEXTQ   sieve_highBits(R15), CX, R13
-	PEXTQ   sieve_restBits(R15), CX, R14
-	MOVQ    sieve_high(R15)(R13*8), R13
-	ANDQ    sieve_rest(R15)(R14*8), R13
-	PEXTQ   sieve_lowBits(R15), R10, R14
-	ANDQ    sieve_low(R15)(R14*8), R13
-	LZCNTQ  R13, R13
-	IMUL3Q  $-const_candidateBytes6, R13, R13
-	ADDQ    R15, R13
-	XORQ    address_hi(R13), CX
-	XORQ    address_lo(R13), R10
-	LZCNTQ  R10, R10
-	ADDL    $64, R10
-	LZCNTQ  CX, CX
-	CMOVLCS R10, CX
-	MOVL    address__size(R13)(CX*4), R13
-
-none:
 	RET
 
 TEXT ·cpuid(SB), NOSPLIT, $0-16

@@ -7,6 +7,7 @@ import (
 	"unsafe"
 
 	"segue/hugepages"
+	layout "segue/internal/sieve"
 )
 
 // This file holds the layout that readers see, and all use of unsafe. Its
@@ -17,7 +18,7 @@ import (
 // A table's root may also be the Ref of a sieve, with sieveBits set.
 const (
 	nodeBit   = 1
-	sieveBits = 3
+	sieveBits = layout.Mark
 )
 
 func isNode(entry uint32) bool  { return entry&nodeBit != 0 }
@@ -113,19 +114,12 @@ func (n *node) draft() []uint32 {
 	return unsafe.Slice((*uint32)(unsafe.Pointer(&n.first[0])), 1<<n.width)
 }
 
-// sieve is the fixed part of a small table's digest; sieve.go explains it. Its
-// candidates lie before it, the first one last: each is an address, and then a
-// value for each number of leading bits that another can share with it.
-type sieve struct {
-	highBits, restBits, lowBits uint64        // the bits of an address's halves that index each table of sets
-	trie                        atomic.Uint32 // the root of the table's trie, and the one field that changes
-	low, high                   [1 << setIndexBits]uint64
-	rest                        [1]uint64 // the sets go on from here
-}
+// sieve is the fixed part of a small table's digest; sieve.go explains it.
+type sieve layout.Header
 
 const (
-	candidateBytes4 = 16 + (33+1)*slotBytes
-	candidateBytes6 = 16 + (129+1)*slotBytes
+	candidateBytes4 = layout.CandidateBytes4
+	candidateBytes6 = layout.CandidateBytes6
 )
 
 func sieveAt(b hugepages.Base, entry uint32) *sieve {
@@ -142,12 +136,12 @@ func candidateBytes(addressBits int) int {
 // sieveSize returns the bytes before a sieve's fixed part, and in all.
 func sieveSize(candidates, addressBits, restBits int) (front, total int) {
 	front = wholeLines(candidates * candidateBytes(addressBits))
-	return front, wholeLines(front + int(unsafe.Offsetof(sieve{}.rest)) + 8<<restBits)
+	return front, wholeLines(front + int(unsafe.Offsetof(sieve{}.Rest)) + 8<<restBits)
 }
 
 func wholeLines(bytes int) int { return (bytes + hugepages.LineSize - 1) &^ (hugepages.LineSize - 1) }
 
-func (s *sieve) restSets() []uint64 { return unsafe.Slice(&s.rest[0], 1<<bits.OnesCount64(s.restBits)) }
+func (s *sieve) restSets() []uint64 { return unsafe.Slice(&s.Rest[0], 1<<bits.OnesCount64(s.RestBits)) }
 
 func (s *sieve) candidate(i, addressBits int) (*address, []uint32) {
 	start := unsafe.Add(unsafe.Pointer(s), -(i+1)*candidateBytes(addressBits))
@@ -157,7 +151,7 @@ func (s *sieve) candidate(i, addressBits int) (*address, []uint32) {
 // trieOf returns the entry at which a walk from a table's root starts.
 func trieOf(b hugepages.Base, root uint32) uint32 {
 	if isSieve(root) {
-		return sieveAt(b, root).trie.Load()
+		return sieveAt(b, root).Trie.Load()
 	}
 	return root
 }

@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"segue/hugepages"
+	layout "segue/internal/sieve"
 )
 
 // A sieve is a read-only digest of a small table, which answers in a fixed
@@ -20,7 +21,7 @@ import (
 const (
 	maxSievePrefixes = 96
 	maxCandidates    = 63 // a set is one word
-	setIndexBits     = 8  // index the sets for the low half, and the first ones for the high half
+	setIndexBits     = layout.IndexBits
 	maxRestBits      = 12 // index the other sets for the high half
 )
 
@@ -53,7 +54,7 @@ func (w *Writer) refreshSieve() {
 	fresh, old := w.buildSieve(), w.sieve
 	switch root := w.trie.root.Load(); {
 	case fresh.ref != 0:
-		w.trie.root = &sieveAt(w.trie.base, fresh.entry).trie
+		w.trie.root = &sieveAt(w.trie.base, fresh.entry).Trie
 		w.trie.root.Store(root)
 		w.table.root.Store(fresh.entry)
 	case old.ref != 0:
@@ -134,16 +135,16 @@ func (plan *sievePlan) fits() bool {
 }
 
 func (plan *sievePlan) writeSets(s *sieve, addressBits int) {
-	s.lowBits, s.restBits = plan.tested.lo, plan.tested.hi
+	s.LowBits, s.RestBits = plan.tested.lo, plan.tested.hi
 	for range setIndexBits {
-		s.restBits &= s.restBits - 1
+		s.RestBits &= s.RestBits - 1
 	}
-	s.highBits = plan.tested.hi &^ s.restBits
-	writeSets(s.low[:], s.lowBits, plan.excluded[64:])
-	writeSets(s.high[:], s.highBits, plan.excluded[:64])
-	writeSets(s.restSets(), s.restBits, plan.excluded[:64])
+	s.HighBits = plan.tested.hi &^ s.RestBits
+	writeSets(s.Low[:], s.LowBits, plan.excluded[64:])
+	writeSets(s.High[:], s.HighBits, plan.excluded[:64])
+	writeSets(s.restSets(), s.RestBits, plan.excluded[:64])
 	if addressBits == 32 { // the kernels hold such an address in the bottom of a word
-		s.highBits, s.restBits = s.highBits>>32, s.restBits>>32
+		s.HighBits, s.RestBits = s.HighBits>>32, s.RestBits>>32
 	}
 }
 
@@ -163,6 +164,7 @@ func (plan *sievePlan) writeCandidates(s *sieve, addressBits int) {
 	var previous prefix
 	next := 0
 	for _, p := range plan.prefixes {
+		s.Longest = max(s.Longest, uint32(p.bits))
 		// What was painted beyond the bits that the two share belongs to another branch.
 		shared := sharedBits(previous, p.prefix)
 		fill(answers[shared:addressBits+1], answers[shared])

@@ -65,7 +65,7 @@ func (r *router) describe(target fib.Target) string {
 	switch target.Kind() {
 	case fib.KindAdjacency:
 		a := target.Adjacency().In(r.base)
-		return line(r.nameOf(a.Interface), netip.AddrFrom16(a.Address).Unmap(), a.Neighbor.Load(), a.Own.Load(), a.VLAN.Load())
+		return line(r.nameOf(a.Interface), netip.AddrFrom16(a.Address).Unmap(), a.Neighbor.Load(), a.Own.Load(), a.Egress.Load().Tag()&0xfff)
 	case fib.KindGroup:
 		for _, ref := range choices(r, &target.Group().In(r.base).Members) {
 			counts[r.describe(fib.NewTarget(fib.KindAdjacency, hugepages.Ref(ref)))]++
@@ -108,10 +108,14 @@ func (r *router) dump() []string {
 
 	settings := root.Settings.Load().In(base)
 	add("settings", settings.Limits, settings.UpperLayer[6], settings.UpperLayer[17], settings.UpperLayer[58],
-		settings.CheckSources, settings.HMACKeys.In(base))
+		settings.Features == fib.CheckSource, settings.HMACKeys.In(base))
 	for _, probe := range probes {
 		if probe.Is6() {
 			add("domain", probe, r.lookupIn(nil, &root.Blocks, probe) != 0, r.lookupIn(nil, &root.Trusted, probe) != 0)
+			closed := r.lookupIn(nil, &root.Blocks, probe) != 0 || r.lookup(root.DefaultVRF, probe).Kind() == fib.KindSID
+			if screen := root.Domain.Load(); closed && screen != 0 && !screens(screen.In(base), probe) {
+				add("the edge filter's screen lacks", probe)
+			}
 		}
 	}
 	for n := range fib.Slot(fewSlots) {
@@ -154,7 +158,9 @@ const fewSlots = 64
 
 func (r *router) dumpInterface(slot fib.Slot, i *fib.Interface, add func(...any)) {
 	name := r.nameOf(slot)
-	add("interface", name, r.nameOf(i.Slot), i.MAC, i.Port, i.VLAN, i.MTU, i.Down, i.External, i.RequireHMAC,
+	add("interface", name, r.nameOf(i.Slot), i.MAC, i.Port, i.VLAN, i.MTU, i.Down,
+		i.Features&fib.EdgeFilter != 0, i.Features&fib.RequireHMAC != 0, i.Features&fib.Bridged != 0, i.Features&fib.Wired != 0,
+		i.Features&fib.HasVLANs != 0 == (i.VLANs != 0), i.Egress.Tag()&0xfff,
 		r.vrfName(i.VRF), r.nameOf(i.Bridge), r.describePolicy(i.Policy), i.Sources)
 	neighbors := i.Neighbors.In(r.base)
 	for _, address := range someNeighbors {

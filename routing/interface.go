@@ -210,11 +210,16 @@ func (tx *transaction) touchNextHops(i *iface, upOrDown bool) {
 	}
 }
 
+func (i *iface) features() fib.Features {
+	return fib.HasVLANs.If(i.vlans != 0) | fib.Bridged.If(i.bridge != nil) | fib.Wired.If(i.config.Policy != "") |
+		fib.EdgeFilter.If(i.config.External) | fib.RequireHMAC.If(i.config.RequireHMAC)
+}
+
 // interfaceRecord returns a record of the interface as it is now: the old one, if that is still true.
 func (tx *transaction) interfaceRecord(i *iface) (fib.Ref[fib.Interface], error) {
 	record := fib.Interface{
 		MAC: fib.MACOf(i.link.mac), Slot: i.slot, Port: i.link.port, VLAN: i.link.vlan, MTU: i.link.mtu,
-		Down: i.link.down, External: i.config.External, RequireHMAC: i.config.RequireHMAC,
+		Down: i.link.down, Features: i.features(), Egress: fib.EgressOf(i.link.vlan),
 		VLANs: i.vlans, Neighbors: i.neighbors, Sources: firstSources(i.config.Addresses),
 	}
 	switch {

@@ -168,7 +168,7 @@ func (tx *transaction) writeAdjacency(a *adjacency, resolved bool) {
 	usable := resolved && !link.down
 	tx.at(phaseLinks, func() {
 		record.Own.Set(fib.MACOf(link.mac), link.port)
-		record.VLAN.Store(uint32(link.vlan))
+		record.Egress.Store(fib.EgressOf(link.vlan))
 		if usable {
 			record.Neighbor.Set(mac, link.mtu)
 		}

@@ -307,7 +307,8 @@ func (r *reference) dump() []string {
 
 func (r *reference) dumpInterface(i model.Interface, add func(...any)) {
 	wire := r.wire(i.Name)
-	add("interface", i.Name, i.Name, wire.MAC, wire.Port, wire.VLAN, wire.MTU, wire.Down, i.External, i.RequireHMAC,
+	add("interface", i.Name, i.Name, wire.MAC, wire.Port, wire.VLAN, wire.MTU, wire.Down,
+		i.External, i.RequireHMAC, i.Bridge != "", i.Policy != "", true, wire.VLAN,
 		i.VRF, i.Bridge, r.policy(i.Policy, 0), sourcesOf(i.Addresses))
 	if i.Parent == "" {
 		add("port", wire.Port, i.Name, true)

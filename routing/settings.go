@@ -58,6 +58,7 @@ func (tx *transaction) changeDomain(change *model.Change) error {
 	}
 	tx.changeLocators(change.Locators)
 	now := tx.domain()
+	tx.dirty.screen = true
 
 	routes := tx.defaultVRF.ribs[ipv6]
 	for _, e := range difference(was.source, now.source, SourceLocal, fib.Target(fib.KindLocal)) {
@@ -104,7 +105,7 @@ func difference(was, now map[netip.Prefix]bool, source Source, target fib.Target
 }
 
 func (tx *transaction) writeSettings() (err error) {
-	settings := fib.Settings{Limits: tx.limits, CheckSources: len(tx.srv6.TrustedSources) > 0}
+	settings := fib.Settings{Limits: tx.limits, Features: fib.CheckSource.If(len(tx.srv6.TrustedSources) > 0)}
 	for _, name := range tx.srv6.UpperLayer {
 		if protocol, ok := upperLayers[name]; ok {
 			settings.UpperLayer[protocol] = true

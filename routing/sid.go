@@ -5,7 +5,6 @@ import (
 	"net/netip"
 	"slices"
 
-	"segue/hugepages"
 	"segue/internal/fib"
 	"segue/internal/model"
 	"segue/internal/srv6"
@@ -155,12 +154,13 @@ func (tx *transaction) replaceSID(s *sid, built sidRecord) {
 		retireRecord(tx, s.record)
 	}
 	assign(tx, &s.sidRecord, built)
+	tx.dirty.screen = true
 	if built.firstHop != nil {
 		built.firstHop.sids.add(tx, s)
 	}
 	route := newEntry(s.config.SID, SourceSID, 0)
 	if built.record != 0 {
-		route.target = fib.NewTarget(fib.KindSID, hugepages.Ref(built.record))
+		route.target = built.record.In(tx.base).TargetAt(built.record)
 	}
 	tx.defaultVRF.ribs[ipv6].write(tx, route)
 }

@@ -100,7 +100,7 @@ func New(region *hugepages.Region, state *live.Region) (*Tables, error) {
 		if err := tx.putVRF(model.VRF{Name: model.DefaultVRF}); err != nil {
 			return err
 		}
-		t.defaultVRF = t.vrfs[model.DefaultVRF]
+		t.defaultVRF, tx.dirty.screen = t.vrfs[model.DefaultVRF], true
 		return tx.writeSettings()
 	})
 	if err != nil {

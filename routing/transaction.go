@@ -41,6 +41,7 @@ type transaction struct {
 		policies    worklist[*policy]
 		bridges     worklist[*bridge]
 		vrfs        worklist[*vrf]
+		screen      bool
 	}
 }
 
@@ -84,6 +85,7 @@ func (tx *transaction) settle() error {
 		tx.settlePolicies,
 		func() error { return dirty.bridges.each(tx.settleBridge) },
 		func() error { return dirty.vrfs.each(tx.settleSources) },
+		tx.settleScreen,
 	)
 }
 

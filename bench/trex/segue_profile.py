@@ -15,7 +15,7 @@ from typing import Any, Callable, Dict, List, NamedTuple, Optional, Sequence
 
 from scapy.layers.inet import IP, UDP
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrSegmentRouting
-from scapy.layers.l2 import Ether
+from scapy.layers.l2 import Dot1Q, Ether
 from scapy.packet import Packet, Raw
 from scapy.utils import RawPcapReader
 from trex_stl_lib.api import (
@@ -43,6 +43,12 @@ SEGMENTS = IP_HEADER + 40 + 8
 
 ETHERNET_IN_IP = 143
 CUSTOMER6 = "2001:db8:e::1"
+OUTSIDE_MIX = "h-encaps-ipv6"
+
+# What the guarded workloads' router has.
+TUNNEL_SOURCES = [f"2001:db8:{network}::1" for network in ("f0", "e0", "d2", "c4", "b8", "a1", "93", "80")]
+CUSTOMERS, FIRST_SITE, FIRST_VLAN = 4, 0x20, 100
+TAG = 4
 
 
 class Shape(NamedTuple):
@@ -50,6 +56,7 @@ class Shape(NamedTuple):
 
     headers: Packet
     fields: Sequence[Any] = ()
+    vlan: int = 0
 
 
 def ipv4(destination: str = "10.2.0.1") -> Packet:
@@ -57,7 +64,7 @@ def ipv4(destination: str = "10.2.0.1") -> Packet:
 
 
 def tunnel(destination: str, **fields: int) -> Packet:
-    return IPv6(src="2001:db8:f0::1", dst=destination, **fields)
+    return IPv6(src=TUNNEL_SOURCES[0], dst=destination, **fields)
 
 
 def along(sid: str) -> Packet:
@@ -102,21 +109,45 @@ def full_table(capture: str, headers: Packet, offsets: Sequence[int], size: int)
     return shapes
 
 
-BEHAVIORS = {
-    "un": Shape(tunnel("fc00:0:1:2:3:4:e100:0") / ipv4()),
-    "ua": Shape(tunnel("fc00:0:e001:2:3:4:e100:0") / ipv4()),
-    "end": Shape(along("2001:db8:a:1::1")),
-    "end-x": Shape(along("2001:db8:a:1::2")),
-    "end-dt4": Shape(tunnel("2001:db8:a:1::4") / ipv4()),
-    "end-dt6": Shape(tunnel("2001:db8:a:1::5") / IPv6(src=CUSTOMER6, dst="2001:db8:d::1")),
-    "end-dx2": Shape(tunnel("2001:db8:a:1::9", nh=ETHERNET_IN_IP) / customer_frame()),
-    "h-encaps-1-segment": Shape(ipv4("10.11.0.1")),
-    "h-encaps-3-segments": Shape(ipv4("10.13.0.1")),
+def behaviors(source: str = TUNNEL_SOURCES[0], site4: int = 2, site6: int = 0xD, vlan: int = 0) -> Dict[str, Shape]:
+    """Tunnels come from the source and are for the sites. A customer's packets come with the VLAN."""
+    shapes = {
+        "un": Shape(tunnel("fc00:0:1:2:3:4:e100:0") / ipv4()),
+        "ua": Shape(tunnel("fc00:0:e001:2:3:4:e100:0") / ipv4()),
+        "end": Shape(along("2001:db8:a:1::1")),
+        "end-x": Shape(along("2001:db8:a:1::2")),
+        "end-dt4": Shape(tunnel("2001:db8:a:1::4") / ipv4(f"10.{site4}.0.1")),
+        "end-dt6": Shape(tunnel("2001:db8:a:1::5") / IPv6(src=CUSTOMER6, dst=f"2001:db8:{site6:x}::1")),
+        "end-dx2": Shape(tunnel("2001:db8:a:1::9", nh=ETHERNET_IN_IP) / customer_frame()),
+    }
+    for shape in shapes.values():
+        shape.headers.src = source
+    shapes["h-encaps-1-segment"] = Shape(ipv4("10.11.0.1"), vlan=vlan)
+    shapes["h-encaps-3-segments"] = Shape(ipv4("10.13.0.1"), vlan=vlan)
+    shapes[OUTSIDE_MIX] = Shape(IPv6(src=CUSTOMER6, dst="2001:db8:13::1"), vlan=vlan)
+    return shapes
+
+
+def mix(shapes: Dict[str, Shape]) -> List[Shape]:
+    return [shape for name, shape in shapes.items() if name != OUTSIDE_MIX]
+
+
+BEHAVIORS = behaviors()
+
+# One variant for each trusted source, which take turns among the customers.
+VARIANTS = [
+    behaviors(source, FIRST_SITE + n % CUSTOMERS, FIRST_SITE + n % CUSTOMERS, FIRST_VLAN + n % CUSTOMERS)
+    for n, source in enumerate(TUNNEL_SOURCES)
+]
+GUARDED = {
+    f"{name}-guarded": [variant[name] for variant in VARIANTS]
+    for name in ("un", "end", "end-dt4", "end-dt6", "h-encaps-3-segments", OUTSIDE_MIX)
 }
+GUARDED["mix-guarded"] = [shape for variant in VARIANTS for shape in mix(variant)]
 
 # Each takes the path of the workload's exported capture.
 LARGE_WORKLOADS: Dict[str, Callable[[str], List[Shape]]] = {
-    "mix": lambda _: list(BEHAVIORS.values()),
+    "mix": lambda _: mix(BEHAVIORS),
     "10000-sids": lambda _: [many_sids(10_000)],
     "100000-sids": lambda _: [many_sids(100_000)],
     "100000-policies": lambda _: [many_policies(100_000)],
@@ -130,16 +161,20 @@ LARGE_WORKLOADS: Dict[str, Callable[[str], List[Shape]]] = {
 def stream(shape: Shape, length: int, weight: int) -> STLStream:
     """Flows differ in the outer source, by which a NIC spreads them, and in the UDP port."""
     # A UDP checksum would not follow the fields. A router does not read it.
-    frame = Ether(src="02:00:00:00:01:02", dst="02:00:00:00:00:01") / shape.headers / UDP(sport=1024, dport=9, chksum=0)
+    frame = Ether(src="02:00:00:00:01:02", dst="02:00:00:00:00:01")
+    tag = TAG if shape.vlan else 0
+    if tag:
+        frame /= Dot1Q(vlan=shape.vlan)
+    frame = frame / shape.headers / UDP(sport=1024, dport=9, chksum=0)
     is_ipv4 = isinstance(shape.headers, IP)
     fields = [
         STLVmFlowVar(name="flow", min_value=1024, max_value=1024 + FLOWS - 1, size=2, op="inc"),
-        STLVmWrFlowVar(fv_name="flow", pkt_offset=IPV4_SOURCE + 2 if is_ipv4 else IPV6_SOURCE + 14),
+        STLVmWrFlowVar(fv_name="flow", pkt_offset=tag + (IPV4_SOURCE + 2 if is_ipv4 else IPV6_SOURCE + 14)),
         STLVmWrFlowVar(fv_name="flow", pkt_offset=len(frame) - 8),
         *shape.fields,
     ]
     if is_ipv4:
-        fields.append(STLVmFixIpv4(offset=IP_HEADER))
+        fields.append(STLVmFixIpv4(offset=tag + IP_HEADER))
     payload = Raw(b"\x5e" * max(length - len(frame), MIN_PAYLOAD))
     return STLStream(packet=STLPktBuilder(pkt=frame / payload, vm=STLScVmRaw(fields)), mode=STLTXCont(pps=weight))
 
@@ -149,11 +184,13 @@ class Profile:
 
     def get_streams(self, tunables: Optional[Sequence[str]] = None, **_: Any) -> List[STLStream]:
         parser = argparse.ArgumentParser(description="Segue's workloads")
-        parser.add_argument("--workload", choices=[*BEHAVIORS, *LARGE_WORKLOADS], default="un")
+        parser.add_argument("--workload", choices=[*BEHAVIORS, *GUARDED, *LARGE_WORKLOADS], default="un")
         parser.add_argument("--size", choices=list(SIZES), default="smallest")
         chosen = parser.parse_args(tunables or [])
         if chosen.workload in BEHAVIORS:
             shapes = [BEHAVIORS[chosen.workload]]
+        elif chosen.workload in GUARDED:
+            shapes = GUARDED[chosen.workload]
         else:
             capture = os.path.join(os.path.dirname(__file__), os.pardir, f"{chosen.workload}-{chosen.size}.pcap")
             shapes = LARGE_WORKLOADS[chosen.workload](capture)

@@ -18,6 +18,7 @@ interfaces:
   - {name: trunk, device: "tap:trunk", mac: *mac, mtu: 576}
   - {name: trunk.5, parent: trunk, vlan: 5, addresses: ["2001:db8:5::1/64", 192.0.2.193/26]}
   - {name: trunk.6, parent: trunk, vlan: 6, bridge: lan, esi_argument: 6}
+  - {name: trunk.7, parent: trunk, vlan: 7, policy: frames-red}
   - {name: lan0, device: "tap:lan0", bridge: lan}
   - {name: lan1, device: "tap:lan1", bridge: lan}
   - {name: hermit, device: "tap:hermit", bridge: alone}
@@ -81,7 +82,7 @@ sids:
   - {sid: "2001:db8:a:1::7", behavior: End.DX4, via: *next4}
   - {sid: "2001:db8:a:1::8", behavior: End.DX6, via: *both}
   - {sid: "2001:db8:a:1::9", behavior: End.DX2, interface: wire}
-  - {sid: "2001:db8:a:1::a", behavior: End.DX2V, vlans: [{vlan: 100, interface: wire}, {vlan: 200, interface: trunk}]}
+  - {sid: "2001:db8:a:1::a", behavior: End.DX2V, vlans: [{vlan: 100, interface: wire}, {vlan: 200, interface: trunk}, {vlan: 7, interface: trunk.7}]}
   - {sid: "2001:db8:a:1::b", behavior: End.DT2U, bridge: lan}
   - {sid: "2001:db8:a:1:c::/80", behavior: End.DT2M, bridge: lan}
   - {sid: "2001:db8:a:1::d", behavior: End.B6.Encaps, policy: three}
@@ -93,6 +94,10 @@ sids:
   - {sid: "2001:db8:a:1::13", behavior: App, interface: out}
   - {sid: "2001:db8:a:1::14", behavior: End, flavors: [psp, usp, usd]}
   - {sid: "2001:db8:a:1::15", behavior: End.DX6, via: *next6}
+  - {sid: "2001:db8:a:1::16", behavior: End.DT2U, bridge: alone}
+  - {sid: "2001:db8:a:1::17", behavior: End.DX2, interface: trunk.7}
+  - {sid: "fc00:2:3::/48", behavior: End.X, flavors: [replace-csid, psp], via: *both}
+  - {sid: "fc00:3:0:1::/64", behavior: End.B6.Encaps.Red, flavors: [replace-csid], policy: three}
 
 policies:
   - {name: three, headend: H.Encaps, paths: &three [{segments: ["2001:db8:a:2::1", "2001:db8:a:3::1", "2001:db8:a:4::4"]}]}

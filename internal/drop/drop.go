@@ -44,6 +44,7 @@ const (
 	NoBuffer
 	TxQueueFull
 	SpreadQueueFull
+	UnknownFeature
 	Count
 )
 
@@ -85,6 +86,7 @@ var reasons = [Count]struct{ word, meaning string }{
 	NoBuffer:           {"no_buffer", "There is no buffer for a copy, a fragment or a longer packet."},
 	TxQueueFull:        {"tx_queue_full", "The port did not take the frame."},
 	SpreadQueueFull:    {"spread_queue_full", "The lcore that the flow is spread to does not keep up."},
+	UnknownFeature:     {"unknown_feature", "The interface it came in by, or should leave by, has a feature that this forwarder lacks."},
 }
 
 func (r Reason) String() string { return reasons[r].word }

@@ -53,7 +53,9 @@ type Root struct {
 	NeighborChanges atomic.Uint32
 	// Blocks holds every locator's block, which external interfaces close (RFC 8754 §5.1).
 	Blocks lpm.Table
-	// Trusted holds the sources that may use a SID, if Settings.CheckSources is set:
+	// Domain holds every block and SID, and perhaps more: the edge filter passes all that lies outside. It may be nil.
+	Domain Link[Screen]
+	// Trusted holds the sources that may use a SID, if Settings has CheckSource:
 	// srv6.trusted_sources and every locator's block.
 	Trusted lpm.Table
 
@@ -88,10 +90,10 @@ func lookup[T any](links []Link[T], index Slot) Ref[T] {
 
 // Settings are the router-wide options.
 type Settings struct {
-	Limits       model.Limits
-	UpperLayer   [256]bool // by protocol number: what a SID accepts for the router itself
-	CheckSources bool
-	HMACKeys     List[HMACKey]
+	Limits     model.Limits
+	UpperLayer [256]bool // by protocol number: what a SID accepts for the router itself
+	Features   Features  // of every interface
+	HMACKeys   List[HMACKey]
 }
 
 // HMACKey is a key as RFC 2104 uses it: hashed if longer than a block, and padded with zeros.

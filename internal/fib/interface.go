@@ -27,15 +27,14 @@ func (m MAC) IsGroup() bool { return m&1 != 0 }
 // Interface is a port or a VLAN on one. Loopbacks have no record. Other records
 // name an interface by its slot, so a change replaces only this one.
 type Interface struct {
-	MAC  MAC
-	Slot Slot
-	Port uint16
-	VLAN uint16 // 0 on a port
-	MTU  uint16
-
-	Down        bool // shut down or without carrier, itself or its parent
-	External    bool
-	RequireHMAC bool
+	MAC      MAC
+	Egress   Egress
+	Features Features // for received frames
+	Slot     Slot
+	Port     uint16
+	VLAN     uint16 // 0 on a port
+	MTU      uint16
+	Down     bool // shut down or without carrier, itself or its parent
 
 	// Exactly one of these says what becomes of received frames.
 	VRF    Ref[VRF]
@@ -55,7 +54,7 @@ type VLANTable [4096]atomic.Uint32
 type Neighbors struct{ V4, V6 lpm.Table }
 
 // Adjacency is one neighbor on one interface. Its address is stable, and each of
-// its two words makes sense without the other.
+// its words makes sense without the others.
 type Adjacency struct {
 	// Neighbor holds its MAC and the interface's MTU. It is 0 while the neighbor
 	// is unresolved or the interface is down, so one length check covers all three.
@@ -63,7 +62,7 @@ type Adjacency struct {
 	// Own holds the interface's MAC and its port.
 	Own LinkWord
 
-	VLAN      atomic.Uint32
+	Egress    EgressWord
 	Interface Slot
 	Address   [16]byte // IPv4 in its IPv4-mapped form
 }

@@ -32,38 +32,64 @@ type SID struct {
 
 	Exposes srv6.Payloads
 	Kernel  Kernel
-	Shape   uint8 // for KernelShift: the lengths in bytes of the block, times 16, and of the CSID
+	Shape   uint8 // for KernelShift and KernelReplace: the lengths in bytes of the block, times 16, and of the CSID
 }
 
-// Kernel says which part of the data plane's endpoint kernel a SID's packets may take.
+// Kernel says which of the data plane's kernels a SID's packets start with.
 type Kernel uint8
 
-// The parts. Each goes on to the next when it has nothing to do.
+// The kernels. A packet goes on from the first two to the third, and from there to decapsulation, if they have nothing to do.
 const (
-	KernelNone    Kernel = iota
-	KernelShift          // NEXT-CSID, in whole bytes
-	KernelAdvance        // End, End.X and End.T
-	KernelExpose         // End.DX2, and the End.D* behaviors for IP
+	KernelNone       Kernel = iota
+	KernelShift             // NEXT-CSID, in whole bytes
+	KernelReplace           // REPLACE-CSID, likewise
+	KernelAdvance           // End, End.X, End.T and End.B6.Encaps
+	KernelExpose4           // End.DX4 and End.DT4
+	KernelExpose            // the other End.D* behaviors for IP
+	KernelWire              // End.DX2
+	KernelWireByVLAN        // End.DX2V
+	KernelSwitch            // End.DT2U
 )
+
+var decapsulating = map[srv6.Behavior]Kernel{
+	srv6.EndDX4: KernelExpose4, srv6.EndDT4: KernelExpose4,
+	srv6.EndDX6: KernelExpose, srv6.EndDT6: KernelExpose, srv6.EndDT46: KernelExpose,
+	srv6.EndDX2: KernelWire, srv6.EndDX2V: KernelWireByVLAN, srv6.EndDT2U: KernelSwitch,
+}
 
 // NewSID fills in what follows from the prefix and behavior. blockBits matters only with a CSID flavor.
 func NewSID(prefix netip.Prefix, behavior srv6.Behavior, flavors srv6.Flavors, blockBits int) SID {
 	sid := SID{Argument: wire.Mask(128).AndNot(wire.Mask(uint(prefix.Bits()))), Behavior: behavior, Flavors: flavors}
-	if flavors&(srv6.NextCSID|srv6.ReplaceCSID) != 0 {
+	compressed := flavors&(srv6.NextCSID|srv6.ReplaceCSID) != 0
+	if compressed {
 		sid.Block = wire.Mask(uint(blockBits))
 		sid.BlockBits, sid.CSIDBits = uint8(blockBits), uint8(prefix.Bits()-blockBits)
 	}
-	sid.Exposes = behavior.Exposes(flavors)
+	sid.Exposes, sid.Shape = behavior.Exposes(flavors), sid.BlockBits/8<<4|sid.CSIDBits/8
 	switch first := prefix.Addr().As16(); {
-	case behavior.Decapsulates() && behavior <= srv6.EndDX2:
-		sid.Kernel = KernelExpose
-	case behavior > srv6.EndT || flavors&srv6.ReplaceCSID != 0:
-	case flavors&srv6.NextCSID == 0:
+	case behavior > srv6.EndB6EncapsRed:
+		sid.Kernel = decapsulating[behavior]
+	case !compressed:
 		sid.Kernel = KernelAdvance
-	case (sid.BlockBits|sid.CSIDBits)%8 == 0 && blockBits > 0 && prefix.Bits() < 128 && !wire.OddIPv6(&first):
-		sid.Kernel, sid.Shape = KernelShift, sid.BlockBits/8<<4|sid.CSIDBits/8
+	case (sid.BlockBits|sid.CSIDBits)%8 != 0 || blockBits == 0 || prefix.Bits() == 128 || wire.OddIPv6(&first):
+	case flavors&srv6.NextCSID != 0:
+		sid.Kernel = KernelShift
+	case sid.CSIDBits == 16 || sid.CSIDBits == 32:
+		sid.Kernel = KernelReplace
 	}
 	return sid
+}
+
+// TargetAt returns what a route to the SID holds, given where its record is.
+func (s *SID) TargetAt(ref Ref[SID]) Target {
+	if s.Kernel == KernelNone {
+		return ref.Target(KindSID)
+	}
+	target := Target(ref) | SIDMark | Target(s.Kernel-1)<<kernelShift
+	if s.Next != 0 {
+		target |= hasNext
+	}
+	return target
 }
 
 // VLANRow is a word of an End.DX2V SID.

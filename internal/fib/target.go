@@ -26,7 +26,28 @@ const (
 	KindLocator // the part of a locator or local range that no SID covers
 )
 
-const kindMask = 63
+// A SID's target may have SIDMark in place of KindSID, and below that its Kernel and a bit for whether it has a Next.
+// So packets are sorted by what their SIDs do without a look at the records.
+const (
+	kindMask = 63
+
+	SIDMark     = 32
+	kernelShift = 2
+	hasNext     = 2
+)
+
+// Way is the bits that targets share if their packets take the same branches.
+const Way = kindMask
+
+// Kernel returns the kernel for a SID's target, if it has SIDMark.
+func (t Target) Kernel() Kernel { return Kernel(t&(SIDMark-1)>>kernelShift) + 1 }
+
+func (t Target) Kind() Kind {
+	if t&SIDMark != 0 {
+		return KindSID
+	}
+	return Kind(t & kindMask)
+}
 
 // NewTarget joins a kind and its record, which is 0 for kinds that have none.
 func NewTarget(kind Kind, ref hugepages.Ref) Target { return Target(kind) | Target(ref) }
@@ -34,7 +55,6 @@ func NewTarget(kind Kind, ref hugepages.Ref) Target { return Target(kind) | Targ
 // Connected returns the target of an interface's own subnet.
 func Connected(s Slot) Target { return Target(KindConnected) | Target(s)<<6 }
 
-func (t Target) Kind() Kind                { return Kind(t & kindMask) }
 func (t Target) Ref() hugepages.Ref        { return hugepages.Ref(t &^ kindMask) }
 func (t Target) Interface() Slot           { return Slot(t >> 6) }
 func (t Target) Adjacency() Ref[Adjacency] { return Ref[Adjacency](t.Ref()) }

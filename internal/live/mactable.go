@@ -39,10 +39,13 @@ type Station struct {
 
 func macKey(bridge fib.Slot, mac fib.MAC) uint64 { return uint64(bridge)<<48 | uint64(mac) }
 
+// The multipliers of places, which the bridge's kernels repeat.
+const MACMultiplier1, MACMultiplier2 = 0x9e3779b97f4a7c15, 0xbf58476d1ce4e5b9
+
 // places returns a key's two buckets and its tag, which is never 0.
 func places(key uint64) (buckets [2]uint64, tag uint64) {
-	hash := key * 0x9e3779b97f4a7c15
-	hash = (hash ^ hash>>29) * 0xbf58476d1ce4e5b9
+	hash := key * MACMultiplier1
+	hash = (hash ^ hash>>29) * MACMultiplier2
 	return [2]uint64{hash >> 47 % MACBuckets, hash >> 30 % MACBuckets}, hash&0xffff0000 | 0x10000
 }
 

@@ -2,6 +2,7 @@ package packet
 
 import (
 	"encoding/binary"
+	"hash/crc32"
 	"math/bits"
 
 	"segue/internal/wire"
@@ -48,8 +49,8 @@ func (h *Hasher) Flow(p *Packet) uint32 {
 
 func finish(sum uint64) uint32 { return uint32(sum * Golden >> 32) }
 
-// Rehash gives a second choice that does not follow the first.
-func Rehash(hash uint32) uint32 { return hash * (Golden >> 32) }
+// Rehash gives a second choice that does not follow the first. It is never 0, so it can be a packet's Hash.
+func Rehash(hash uint32) uint32 { return hash*(Golden>>32) | 1 }
 
 // HasPorts marks the protocols that begin with two ports.
 var HasPorts = [256]bool{wire.ProtoTCP: true, wire.ProtoUDP: true, wire.ProtoSCTP: true}
@@ -65,16 +66,33 @@ func (h *Hasher) ipv4(packet []byte) uint64 {
 
 func (h *Hasher) ipv6(packet []byte) uint64 {
 	ip := (*wire.IPv6)(packet)
-	rest := uint64(ip.FlowLabel()) << 32
+	rest := le.Uint32(ip[:]) & LabelMask * (Golden >> 32)
 	at := wire.FirstHeader(ip)
 	for rest == 0 && (at.AtOptions() || at.Type == wire.ProtoRouting) && at.Depth < wire.MaxExtensionHeaders && at.Length(packet) != 0 {
 		at = at.Skip(packet, at.Length(packet)) // without a label, only the ports tell flows apart
 	}
 	if HasPorts[at.Type] && at.Offset+4 <= len(packet) {
-		rest |= uint64(le.Uint32(packet[at.Offset : at.Offset+4]))
+		rest ^= le.Uint32(packet[at.Offset : at.Offset+4])
 	}
-	addresses := mix(le.Uint64(ip[8:])^h[0], le.Uint64(ip[16:])^h[1]) ^ mix(le.Uint64(ip[24:])^h[2], le.Uint64(ip[32:])^h[3])
-	return mix(addresses, rest^h[0])
+	// A CRC takes one instruction a word. It is the same in all routers, so the key and finish tell them apart.
+	addresses := (*[32]byte)(ip[8:])
+	if hasCRC {
+		return uint64(crcInstructions(rest, addresses)) ^ h[0]
+	}
+	return uint64(crcByTable(rest, addresses)) ^ h[0]
+}
+
+// LabelMask is the flow label in a little-endian load of an IPv6 header's first word.
+const LabelMask = 0xffff0f00
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+// crcByTable is CRC-32C without its two inversions.
+func crcByTable(state uint32, addresses *[32]byte) uint32 {
+	for _, b := range addresses {
+		state = castagnoli[byte(state)^b] ^ state>>8
+	}
+	return state
 }
 
 // frame hashes the MACs, the VLAN and, where the frame holds IP, its flow.

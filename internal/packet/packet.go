@@ -22,12 +22,10 @@ type Packet struct {
 	Length  int
 	credits [MaxSteps + MaxPolicies]Credit
 
-	// Few packets touch the cache lines from here on.
 	Fault    Fault
 	Tunnel   Tunnel
 	TraceID  uint32
 	original insertion // valid if Inserted
-	_        [80]byte  // an odd number of cache lines spreads a burst over all cache sets
 }
 
 // Context is what all packets of a burst start with.

@@ -1,17 +1,25 @@
 package packet
 
 import (
+	"hash/crc32"
 	"math"
+	"math/rand/v2"
 	"net/netip"
 	"testing"
-	"unsafe"
 
 	"segue/internal/craft"
 )
 
-func TestPacketsTakeAnOddNumberOfCacheLines(t *testing.T) {
-	if size := unsafe.Sizeof(Packet{}); size%128 != 64 {
-		t.Errorf("a Packet has %d bytes", size)
+func TestTheCRCIsTheSameOnEveryProcessor(t *testing.T) {
+	random := rand.NewChaCha8([32]byte{1})
+	for range 100 {
+		var addresses [32]byte
+		_, _ = random.Read(addresses[:])
+		state := uint32(random.Uint64())
+		want := ^crc32.Update(^state, castagnoli, addresses[:])
+		if crcByTable(state, &addresses) != want || hasCRC && crcInstructions(state, &addresses) != want {
+			t.Fatalf("the CRC of %x from %x is not %x", addresses, state, want)
+		}
 	}
 }
 
@@ -29,6 +37,9 @@ func TestSuccessiveChoicesAreIndependent(t *testing.T) {
 		},
 		"ports behind an SRH": func(h *Hasher, n int) uint64 {
 			return h.ipv6(craft.IPv6("::1", "::2", 1, craft.SRH(0, []string{"::2"}, craft.UDP(uint16(n), 9, 0))).Bytes)
+		},
+		"labels and ports alike": func(h *Hasher, n int) uint64 {
+			return h.ipv6(craft.IPv6("::1", "::2", 1, craft.UDP(9, uint16(n), 0)).With(2, byte(n>>8), byte(n)).Bytes)
 		},
 		"labels": func(h *Hasher, n int) uint64 {
 			return h.ipv6(craft.IPv6("::1", "::2", 1, craft.Raw(4)).With(2, byte(n>>8), byte(n)).Bytes)

@@ -10,19 +10,14 @@ import (
 // This file holds the package's use of unsafe. Its invariant: the Length bytes
 // at data lie in Buffer, and a Type is set only once its fixed header is among them.
 
-// Where assembly finds the fields that are not exported.
-const (
-	OffsetOfData    = unsafe.Offsetof(Packet{}.data)
-	OffsetOfInner   = unsafe.Offsetof(Packet{}.inner)
-	OffsetOfStages  = unsafe.Offsetof(Packet{}.stages)
-	OffsetOfCredits = unsafe.Offsetof(Packet{}.credits)
-)
-
 // Open puts the window on all that a buffer holds.
 func (p *Packet) Open(buffer mbuf.Ref) {
 	h := buffer.Header()
 	p.Buffer, p.data, p.Length = buffer, h.Buffer+uintptr(h.DataOffset), int(h.DataLength)
 }
+
+// Show puts the window on other bytes of its buffer.
+func (p *Packet) Show(data uintptr, length int) { p.data, p.Length = data, length }
 
 // Close makes the buffer hold just what the window shows.
 func (p *Packet) Close() {
@@ -46,10 +41,6 @@ func (p *Packet) SRH(offset int) *wire.SRH { return at[wire.SRH](p.data + uintpt
 func (p *Packet) Segment(offset, i int) *[16]byte {
 	return at[[16]byte](p.data + uintptr(offset+wire.SegmentOffset(i)))
 }
-
-// Key6 and Key4 return where the destination address is, for a lookup.
-func (p *Packet) Key6() uintptr { return p.data + 24 }
-func (p *Packet) Key4() uintptr { return p.data + 16 }
 
 // Pull takes n of the window's bytes off its front.
 func (p *Packet) Pull(n int) {

@@ -1,0 +1,85 @@
+// Package batch is the packets that go through the pipeline together, as the kernels and
+// passes see them: an array for each thing that is known of a packet, and sets of packets
+// as words. It may import the tables and internal packages.
+package batch
+
+import (
+	"unsafe"
+
+	"segue/hugepages"
+	"segue/internal/fib"
+	"segue/internal/live"
+	"segue/internal/mbuf"
+	"segue/internal/packet"
+	"segue/internal/wire"
+	"segue/lpm"
+)
+
+// Size is enough packets to overlap their cache misses, and few enough to stay in the first-level cache.
+const Size = lpm.MaxBurst
+
+// MaxSteps is the most targets that kernels take a packet to. It is under the Go code's limits.
+const MaxSteps = 4
+
+// The shortest that kernels take, so that they may read this much unchecked.
+const (
+	MinFrame = 54
+	MinIPv6  = 46 // which also needs no padding
+	MinIPv4  = 24
+)
+
+// Batch holds frames of one port. Its arrays mean something only for the packets that have got so far.
+type Batch struct {
+	Steps [MaxSteps + 1]Step
+
+	Buffers [Size]mbuf.Ref
+	// Types has the EtherType and the two bytes behind it, as a little-endian load gives them.
+	Types [Size]uint32
+	// In is each frame's interface, and Features the word of those that a tag has named.
+	In, Features [Size]uint32
+	Hashes       [Size]uint32 // of the flow, for packets that wait under a new header
+	Ports        [Size]uint8  // where each packet that a kernel has sent is to leave
+	Queries      [Size]lpm.Query
+
+	ReceivedBytes, SentBytes live.Tally   // kernels add to these
+	AnyFeatures              fib.Features // all that is in Features
+
+	// What kernels know of the router.
+	Port     fib.Ref[fib.Interface]
+	Base     hugepages.Base
+	Counters *[fib.Slots]live.Counter
+	Stations *live.MACTable
+	Seconds  uint32
+	Table    uint32 // for kernels that take one for all packets: the root of a sieve, or the Ref of a screen
+	Hasher   packet.Hasher
+	Constants
+}
+
+// Step is where packets stand before their nth target. A kernel sends a packet, leaves it
+// as it is, or does its part, fills in the next Step, and notes here what it has done.
+// So the steps together tell the Go code all that has happened to a packet that it takes over.
+type Step struct {
+	// Data and Length show a frame, until it is found to hold an IP packet, and then that.
+	Data   [Size]uintptr
+	Length [Size]uint32
+	Target [Size]uint32 // a fib.Target or, if odd, the root of a table that is too large for a sieve
+	Outcome
+	_ [64 - 6*8]byte
+}
+
+// IPv4 and IPv6 return a packet's header. The caller knows that it is of that version.
+func (s *Step) IPv4(i int) *wire.IPv4 { return (*wire.IPv4)(unsafe.Add(nil, s.Data[i])) }
+func (s *Step) IPv6(i int) *wire.IPv6 { return (*wire.IPv6)(unsafe.Add(nil, s.Data[i])) }
+
+// Outcome says what became of the packets that a step has neither sent nor left.
+type Outcome struct {
+	Advanced           Set // to their next segment
+	Exposed4, Exposed6 Set
+	Wrapped            Set // in a policy's header
+	Short              Set // advanced, and without their SRH shorter than MinIPv6
+	// Passed is unchanged, and for the next kernel in line: it has no argument, no segment left, or a policy for a target.
+	Passed Set
+}
+
+// Moved returns the packets that have a next step.
+func (o *Outcome) Moved() Set { return o.Advanced | o.Exposed4 | o.Exposed6 | o.Wrapped }

@@ -1,0 +1,93 @@
+package main
+
+import (
+	. "github.com/mmcloughlin/avo/build"
+	. "github.com/mmcloughlin/avo/operand"
+	. "github.com/mmcloughlin/avo/reg"
+
+	"segue/internal/fib"
+	"segue/internal/srv6"
+	"segue/internal/wire"
+)
+
+func (k *kernel) inPolicy(path string) Mem {
+	return field[fib.Policy](k.recordOf(load32(k.now("Target")), fib.KindPolicy), path)
+}
+
+// steer is Engine.steer, for the headends that encapsulate (RFC 8986 §5.1 to §5.4).
+func steer(f form) {
+	k := begin("Steer" + string(f))
+	k.forEach(func() {
+		w := k.window()
+		hash := k.hash(w, f, k.refuse)
+		path, count := options(k.inPolicy("Paths"))
+		k.detour(JNE, func(LabelRef) {
+			JB(k.refuse)
+			k.pickInto(path, count, hash)
+		})
+		ADDQ(k.base, path)
+		inPath := func(name string) Mem { return field[fib.Path](at(path, 0), name) }
+		CMPB(inPath("Headend"), U8(srv6.HInsert))
+		JAE(k.refuse)
+		size, outer := load16(inPath("Length")), window{load64(w.data), w.length}
+		SUBQ(size, outer.data)
+		CMPQ(address(outer.at(-wire.EthernetSize)), inBuffer(load64(k.its("Buffers")), "Buffer"))
+		JL(k.refuse)
+		ADDL(size.As32(), outer.length.As32())
+		CMPW(outer.length.As16(), inPath("MTU"))
+		JA(k.refuse)
+		lower(w, f, k.refuse, func() {}) // S05
+
+		first, payload := firstWord(w, f, hash)
+		copyHeader(at(path, sizeOf[fib.Path]()), size, outer.data, k.label(), k.label())
+		MOVBELL(first.As32(), outer.at(0))
+		MOVBEWW(address(at(outer.length, -wire.IPv6Size)).As16(), outer.at(payloadLength))
+		MOVB(payload, outer.at(0).Idx(load16(inPath("NextHeader")), 1))
+
+		d := departure{window: outer, form: lowered6, target: load32(inPath("Via"))}
+		d.hash = func() GPVirtual { return rehash(hash) }
+		d.credit = func() { k.count(k.inPolicy("Slot"), 0, outer.length) }
+		d.unfit = k.aside(func() {
+			MOVL(rehash(hash).As32(), k.its("Hashes"))
+			k.moveOn(outer, d.target, "Wrapped")
+		})
+		k.leave(d)
+	})
+}
+
+// firstWord returns the version, traffic class and flow label of the outer header, and the payload's number.
+func firstWord(inner window, f form, hash GPVirtual) (word GPVirtual, payload U8) {
+	const version, labelBits = 6 << 28, 20
+	switch f {
+	case ipv4:
+		word, payload = load8(inner.at(typeOfService)), wire.ProtoIPv4
+		SHLL(U8(labelBits), word.As32())
+		ORL(U32(version), word.As32())
+	case frame:
+		word, payload = load32(U32(version)), wire.ProtoEthernet
+	default:
+		word, payload = number32(inner.at(0)), wire.ProtoIPv6
+		ANDL(I32(-1<<labelBits), word.As32())
+	}
+	label := load32(hash.As32())
+	ANDL(U32(1<<labelBits-1), label.As32())
+	CMPL(label.As32(), imm(1)) // the label is never 0
+	ADCL(label.As32(), word.As32())
+	return word, payload
+}
+
+// copyHeader copies from the end, in pieces that may overlap. It overwrites size.
+func copyHeader(header Mem, size, to GPVirtual, middle, front LabelRef) {
+	piece := func(offset int) {
+		VMOVDQU(load256(header.Offset(offset).Idx(size, 1)), at(to, offset).Idx(size, 1))
+	}
+	piece(-vectorSize)
+	SUBL(imm(2*vectorSize), size.As32())
+	JBE(front)
+	place(middle)
+	piece(0)
+	SUBL(imm(vectorSize), size.As32())
+	JA(middle)
+	place(front)
+	VMOVDQU(load256(header), at(to, 0))
+}

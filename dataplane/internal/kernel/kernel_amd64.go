@@ -1,0 +1,83 @@
+package kernel
+
+import (
+	"golang.org/x/sys/cpu"
+
+	"segue/dataplane/internal/batch"
+)
+
+// Available says whether the processor runs the kernels. Every one with these has LZCNT, MOVBE and SSE 4.2 too.
+var Available = cpu.X86.HasAVX2 && cpu.X86.HasBMI1 && cpu.X86.HasBMI2
+
+// Matching returns the packets whose word has a value under a mask.
+//
+//go:noescape
+func Matching(words *[batch.Size]uint32, mask, value uint32) batch.Set
+
+// Open notes where each frame lies and what its type is, and counts its bytes. It takes the first so many frames,
+// at least one, and leaves those of an unusual length.
+func Open(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
+// Untag takes the tag off frames whose VLAN has an interface, and notes that and its features. It passes other VLANs.
+func Untag(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
+// Accept4 and Accept6 take sound unicast packets for the port's MAC, and look them up in their interface's VRF.
+func Accept4(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func Accept6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
+// Accept4InTable and Accept6InTable do the same with the sieve at the batch's Table.
+func Accept4InTable(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func Accept6InTable(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
+// Screen leaves the IPv6 packets that have an address in the fib.Screen at the batch's Table.
+func Screen(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
+// Trust leaves the IPv6 packets whose source is not in the sieve at the batch's Table.
+func Trust(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
+// TrustShort is Trust for a sieve with no prefix longer than 64 bits.
+func TrustShort(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
+// Gather4 and Gather6 fill the batch's Queries for packets whose target is a table.
+func Gather4(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func Gather6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
+// Scatter makes their answers the packets' targets.
+func Scatter(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
+// PrefetchSIDs and PrefetchPolicies ask for the targets' records, paths and counters. They need at least one packet.
+func PrefetchSIDs(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func PrefetchPolicies(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
+// CountSIDs and CountPolicies credit a step to packets that have left in a later one.
+func CountSIDs(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func CountPolicies(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
+// Shift is NEXT-CSID. It passes packets without an argument.
+func Shift(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
+// Replace and Advance are End with REPLACE-CSID and without. They pass packets at their last segment.
+func Replace(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func Advance(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
+// Expose decapsulates IP packets.
+func Expose(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
+// Wire, WireByVLAN and SwitchFromTunnel are End.DX2, End.DX2V and End.DT2U.
+func Wire(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func WireByVLAN(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func SwitchFromTunnel(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
+// SwitchFromMember bridges frames between known stations. It passes those for a peer, with its policy as their target.
+func SwitchFromMember(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
+// Steer4, Steer6, SteerLowered6 and SteerFrame encapsulate.
+func Steer4(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func Steer6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func SteerLowered6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func SteerFrame(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
+// Transmit4, Transmit6 and TransmitLowered6 send to a neighbor, or to the flow's member of a group.
+func Transmit4(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func Transmit6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func TransmitLowered6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)

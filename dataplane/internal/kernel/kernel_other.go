@@ -1,0 +1,15 @@
+//go:build !amd64
+
+package kernel
+
+import "segue/dataplane/internal/batch"
+
+// Available is false here, and nothing else may be used.
+const Available = false
+
+var Matching func(words *[batch.Size]uint32, mask, value uint32) batch.Set
+
+var Open, Untag, Accept4, Accept6, Accept4InTable, Accept6InTable, Screen, Trust, TrustShort, Gather4, Gather6,
+	Scatter, PrefetchSIDs, PrefetchPolicies, CountSIDs, CountPolicies, Shift, Replace, Advance, Expose, Wire,
+	WireByVLAN, SwitchFromTunnel, SwitchFromMember, Steer4, Steer6, SteerLowered6, SteerFrame, Transmit4,
+	Transmit6, TransmitLowered6 Kernel

@@ -1,0 +1,38 @@
+package dataplane
+
+import (
+	"segue/dataplane/internal/batch"
+	"segue/dataplane/internal/kernel"
+	"segue/internal/drop"
+	"segue/internal/fib"
+	"segue/internal/packet"
+	"segue/internal/wire"
+	"segue/lpm"
+)
+
+// entersDomain reports whether a packet is for a SID, or to or from the SR domain's blocks (RFC 8754 §5.1).
+func (e *Engine) entersDomain(ip *wire.IPv6) bool {
+	return lpm.Lookup6(e.base, &e.root.Blocks, ip.Destination())|lpm.Lookup6(e.base, &e.root.Blocks, ip.Source()) != 0 ||
+		fib.Target(lpm.Lookup6(e.base, &e.root.DefaultVRF.In(e.base).V6, ip.Destination())).Kind() == fib.KindSID
+}
+
+func (e *Engine) filterEdge(p *packet.Packet) drop.Reason {
+	if p.Type == wire.EtherTypeIPv6 && e.entersDomain(p.IPv6()) {
+		return drop.External
+	}
+	return drop.None
+}
+
+// outsideDomain looks only those packets up that come near the domain.
+func (e *Engine) outsideDomain(packets batch.Set) batch.Set {
+	near, first := packets&^(e.progress.ipv4|e.progress.frames), &e.batch.Steps[0]
+	if e.batch.Table = uint32(e.root.Domain.Load()); e.batch.Table != 0 && near != 0 {
+		near = kernel.Screen(&e.batch, first, near)
+	}
+	for ; near != 0; near = near.Rest() {
+		if e.entersDomain(first.IPv6(near.First())) {
+			packets &^= batch.Only(near.First())
+		}
+	}
+	return packets
+}

@@ -1,0 +1,70 @@
+package dataplane
+
+import (
+	"segue/dataplane/internal/batch"
+	"segue/internal/drop"
+	"segue/internal/fib"
+	"segue/internal/packet"
+	"segue/internal/srv6"
+	"segue/internal/wire"
+)
+
+// resume opens the batch's ith packet as the kernels have left it, and returns its next target.
+func (e *Engine) resume(p *packet.Packet, i int) fib.Target {
+	b, at := &e.batch, &e.progress
+	p.Open(b.Buffers[i])
+	if !at.assigned.Has(i) {
+		return e.receiveFrame(p, at.port, false)
+	}
+	in := e.interfaceAt(i)
+	if p.Context = e.contextOf(in); at.tagged.Has(i) {
+		skipTag(p)
+	}
+	if !at.accepted.Has(i) {
+		return e.receiveOn(p, in)
+	}
+	step := &b.Steps[0]
+	p.Show(step.Data[i], int(step.Length[i]))
+	if at.ipv4.Has(i) {
+		p.Type = wire.EtherTypeIPv4
+	} else if !at.frames.Has(i) {
+		p.Type = wire.EtherTypeIPv6
+	}
+	if at.unserved.Has(i) {
+		if reason := e.serve(p, at.pending[i]); reason != drop.None {
+			return e.drop(p, reason)
+		} else if p.Type == packet.Frame {
+			return e.receiveAtLayer2(p, in)
+		}
+		return fib.Target(step.Target[i])
+	}
+	for n := 0; !at.waiting[n].Has(i); n++ {
+		step = &b.Steps[n+1]
+		e.retrace(p, &b.Steps[n], step, i)
+		if b.Steps[n].Wrapped.Has(i) && step.Target[i] == 0 {
+			return lookUp
+		}
+	}
+	return fib.Target(step.Target[i])
+}
+
+// retrace notes in a packet what the Go code would have, had it taken a step in a kernel's place.
+func (e *Engine) retrace(p *packet.Packet, step, next *batch.Step, i int) {
+	target, data, length := fib.Target(step.Target[i]), next.Data[i], int(next.Length[i])
+	if step.Wrapped.Has(i) {
+		p.Wrap(length-p.Length, wire.EtherTypeIPv6)
+		p.PassPolicy(target.Policy().In(e.base).Slot)
+		p.VRF, p.Hash = e.root.DefaultVRF, e.batch.Hashes[i]
+		return
+	}
+	sid := target.SID().In(e.base)
+	p.PassSID(sid.Slot)
+	if step.Advanced.Has(i) {
+		if p.Flags |= packet.Lowered | packet.Admitted; sid.Behavior == srv6.EndT {
+			p.VRF = sid.VRF
+		}
+	} else if p.Expose(0, sid.VRF); step.Exposed4.Has(i) {
+		p.Type = wire.EtherTypeIPv4
+	}
+	p.Show(data, length)
+}

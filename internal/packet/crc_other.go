@@ -1,0 +1,7 @@
+//go:build !amd64
+
+package packet
+
+const hasCRC = false
+
+func crcInstructions(state uint32, addresses *[32]byte) uint32 { return crcByTable(state, addresses) }

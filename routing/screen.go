@@ -1,0 +1,94 @@
+package routing
+
+import (
+	"cmp"
+	"math"
+	"math/bits"
+	"net/netip"
+	"slices"
+
+	"segue/internal/fib"
+	"segue/internal/wire"
+)
+
+// span is a prefix of at most 64 bits, as the first half of its first and last address.
+type span struct{ first, last uint64 }
+
+func spanOf(prefix netip.Prefix) span {
+	mask := wire.Mask(uint(prefix.Bits())).Hi
+	first := wire.AddressOf(prefix.Addr()).Hi & mask
+	return span{first, first | ^mask}
+}
+
+func (s span) holds(other span) bool { return s.first <= other.first && other.last <= s.last }
+
+// joined returns the longest prefix that holds both.
+func (s span) joined(other span) span {
+	rest := uint64(1)<<bits.Len64((s.first^other.last)|(s.last^other.first)|(s.first^s.last)) - 1
+	return span{s.first &^ rest, s.first | rest}
+}
+
+// cover is as many prefixes as a screen has, in order and apart, that hold all that was added.
+type cover []span
+
+// add returns the span that holds the new one.
+func (c *cover) add(s span) span {
+	if !slices.ContainsFunc(*c, func(old span) bool { return old.holds(s) }) {
+		*c = append(slices.DeleteFunc(*c, s.holds), s)
+		slices.SortFunc(*c, func(a, b span) int { return cmp.Compare(a.first, b.first) })
+	}
+	if spans := *c; len(spans) > fib.ScreenPrefixes {
+		least := span{0, math.MaxUint64}
+		for i := range spans[1:] {
+			if both := spans[i].joined(spans[i+1]); both.last-both.first < least.last-least.first {
+				least = both
+			}
+		}
+		c.add(least)
+	}
+	return (*c)[slices.IndexFunc(*c, func(held span) bool { return held.holds(s) })]
+}
+
+func (c cover) screen() (screen fib.Screen) {
+	for i := range screen.Values {
+		screen.Values[i] = 1 // which no address has under a mask of 0
+		if i < len(c) {
+			screen.Values[i], screen.Masks[i] = bits.ReverseBytes64(c[i].first), bits.ReverseBytes64(^(c[i].first ^ c[i].last))
+		}
+	}
+	return screen
+}
+
+// domainCover holds every block and SID. It skips the SIDs that it holds already, so their number costs little.
+func (t *Tables) domainCover() (c cover) {
+	for _, locator := range t.locators {
+		c.add(spanOf(locator.Block()))
+	}
+	from := new(sid)
+	for next, more := uint64(0), true; more; {
+		from.config.SID, more = netip.PrefixFrom(wire.Address{Hi: next}.Addr(), 0), false
+		t.sids.AscendGreaterOrEqual(from, func(s *sid) bool {
+			next = c.add(spanOf(s.config.SID)).last + 1
+			more = next != 0
+			return false
+		})
+	}
+	return c
+}
+
+// settleScreen cannot fail: without a screen, lcores check each packet against the tables themselves.
+// So they do while the SIDs and blocks change.
+func (tx *transaction) settleScreen() error {
+	if !tx.dirty.screen {
+		return nil
+	}
+	old, screen := tx.root.Domain.Load(), tx.domainCover().screen()
+	if old != 0 && *old.In(tx.base) == screen {
+		return nil
+	}
+	ref, _ := newRecordOf(tx, screen)
+	retireRecord(tx, old)
+	tx.at(phaseLinks, func() { tx.root.Domain.Store(0) })
+	tx.at(phaseBreak, func() { tx.root.Domain.Store(ref) })
+	return nil
+}
