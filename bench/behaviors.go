@@ -39,12 +39,12 @@ var nearUN = referringTo(named("uN"), []workload{
 		return routed(f.tunnel("2001:db8:f:1::3", 64, srh), f.tunnel("2001:db8:f:3::2", 63, srh))
 	}},
 	{name: "End.DX2V", exchange: exposingFrame(localSID(0xa), 100)},
-	{name: "End.DT2U", out: "member", exchange: exposingFrame(localSID(0xb), 0)},
+	{name: "End.DT2U", out: []string{"member"}, exchange: exposingFrame(localSID(0xb), 0)},
 	{name: "End.B6.Encaps", exchange: binding(localSID(0xd), threeSegments)},
 	{name: "End.B6.Encaps.Red", exchange: binding(localSID(0xe), threeSegments[1:])},
 	{name: "H.Encaps.L2", in: "wire", exchange: tunnellingFrame(threeSegments)},
 	{name: "H.Encaps.L2.Red", in: "wire-red", exchange: tunnellingFrame(threeSegments[1:])},
-	{name: "End.DT2U, learning", out: "site0", teacher: "site0", lesson: func(f flow) craft.Layer { return f.lanFrame(2, 1) },
+	{name: "End.DT2U, learning", out: []string{"site0"}, teacher: "site0", lesson: func(f flow) craft.Layer { return f.lanFrame(2, 1) },
 		exchange: func(f flow) exchange { return exchange{in: fromPeer(f.lanFrame(1, 2)), out: f.lanFrame(1, 2)} }},
 	{name: "H.Encaps.L2, from a bridge", in: "site0", teacher: "in",
 		lesson: func(f flow) craft.Layer { return fromPeer(f.lanFrame(1, 2)) },
@@ -81,7 +81,7 @@ var otherBehaviors = []workload{
 	{name: "End.DT46", exchange: exposing6(localSID(6))},
 	{name: "End.DX4", exchange: exposing4(localSID(7))},
 	{name: "End.DX6", exchange: exposing6(localSID(8))},
-	{name: "End.DT2M", out: "member", exchange: exposingFrame(localSID(0xc), 0)},
+	{name: "End.DT2M", out: []string{"member"}, exchange: exposingFrame(localSID(0xc), 0)},
 	{name: "End.BM", exchange: func(f flow) exchange {
 		segments := []string{localSID(0xf), lastHop}
 		return routed(f.along(segments, 1, 64), craft.Labels([]uint32{100, 200}, 63, f.along(segments, 0, 63)))

@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -28,7 +29,8 @@ type rig struct {
 	region   *hugepages.Region
 	tables   *routing.Tables
 	ports    []string
-	in, out  int // the ports' numbers
+	in       int    // the port's number
+	out      uint64 // a bit for each port's
 }
 
 func newRig(w workload, lcores int) (_ *rig, err error) {
@@ -45,8 +47,12 @@ func newRig(w workload, lcores int) (_ *rig, err error) {
 	if r.tables, r.ports, err = replay.Program(r.config, r.region, r.state); err != nil {
 		return nil, errors.Join(err, r.close())
 	}
-	in, out := w.ports()
-	r.in, r.out = slices.Index(r.ports, in), slices.Index(r.ports, out)
+	r.in = slices.Index(r.ports, cmp.Or(w.in, "in"))
+	for number, name := range r.ports {
+		if slices.Contains(w.out, name) || w.out == nil && name == "out" {
+			r.out |= 1 << number
+		}
+	}
 	return r, nil
 }
 
@@ -102,7 +108,7 @@ func (l *lcore) teach() {
 }
 
 func (l *lcore) Send(port int, frames []mbuf.Ref) int {
-	if port != l.out {
+	if l.out>>port&1 == 0 {
 		l.stray += len(frames)
 	}
 	l.sent = append(l.sent, frames...)

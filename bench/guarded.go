@@ -31,13 +31,34 @@ var guardedBehaviors = []workload{
 	guarded(named("H.Encaps, 3 segments")), guarded(steeringIPv6), guarded(mix),
 }
 
+// overFourPorts has each next hop on a port of its own, so that a burst must be sorted on its way out.
+var overFourPorts = func() workload {
+	w := guarded(named("uN"))
+	w.name, w.compared, w.guarded, w.reference = "uN, guarded, four ports", false, false, &guardedBehaviors[0]
+	for n := range byte(coreNextHops) {
+		w.out = append(w.out, corePort(n))
+	}
+	w.extend = func(config *model.Config) {
+		for n := range byte(coreNextHops) {
+			port := config.Interfaces[1]
+			port.Name, port.Device, port.Addresses = corePort(n), "memif:"+corePort(n), nil
+			config.Interfaces = append(config.Interfaces, port)
+		}
+		guard(config, corePort)
+	}
+	return w
+}()
+
+func corePort(n byte) string { return fmt.Sprint("core", n) }
+
 func named(name string) workload {
 	return comparedBehaviors[slices.IndexFunc(comparedBehaviors, func(w workload) bool { return w.name == name })]
 }
 
 func guarded(bare workload) workload {
 	w := bare
-	w.name, w.guarded, w.aside, w.extend, w.reference = bare.name+", guarded", true, false, guard, &bare
+	w.name, w.guarded, w.aside, w.reference = bare.name+", guarded", true, false, &bare
+	w.extend = func(config *model.Config) { guard(config, func(byte) string { return "out" }) }
 	w.exchange = func(f flow) exchange {
 		f.guarded = true
 		x := bare.exchange(f)
@@ -47,15 +68,16 @@ func guarded(bare workload) workload {
 	return w
 }
 
-func guard(config *model.Config) {
+// guard puts the nth next hop on the port that portOf gives.
+func guard(config *model.Config, portOf func(n byte) string) {
 	for _, t := range trusted {
 		config.SRv6.TrustedSources = append(config.SRv6.TrustedSources, netip.PrefixFrom(flow{}.host6(t.network), t.bits).Masked())
 	}
 	var core []model.NextHop
 	for n := range byte(coreNextHops) {
 		address := netip.AddrFrom16([16]byte{0x20, 1, 0xd, 0xb8, 5: 2, 14: 1, 15: n})
-		core = append(core, model.NextHop{Interface: "out", Address: address, Weight: 1})
-		config.Neighbors = append(config.Neighbors, model.Neighbor{Interface: "out", Address: address, MAC: coreMAC(n)})
+		core = append(core, model.NextHop{Interface: portOf(n), Address: address, Weight: 1})
+		config.Neighbors = append(config.Neighbors, model.Neighbor{Interface: portOf(n), Address: address, MAC: coreMAC(n)})
 	}
 	for i, route := range config.Routes {
 		switch {

@@ -81,7 +81,7 @@ type sharer struct {
 	used   mbuf.Ring // buffers on their way back to the pool, which is the receiver's
 	lanes  *spread.Lcore
 	engine *dataplane.Engine
-	out    int
+	out    uint64 // as in rig
 
 	sent, spent uint64 // frames by the right port, and clocks
 }
@@ -105,7 +105,7 @@ func (s *sharer) Alloc(int) mbuf.Ref     { return 0 }
 func (s *sharer) Free(frames []mbuf.Ref) { s.used.Put(frames) }
 
 func (s *sharer) Send(port int, frames []mbuf.Ref) int {
-	if port == s.out {
+	if s.out>>port&1 != 0 {
 		s.sent += uint64(len(frames))
 	}
 	return s.used.Put(frames)

@@ -41,9 +41,10 @@ type workload struct {
 	guarded bool
 	// reference is the workload that its goal refers to, and that it takes turns with; it may be nil.
 	reference *workload
-	in, out   string // the ports; empty for "in" and "out"
-	flows     int    // 0 for usualFlows
-	largeIPv6 bool   // its frames spread over a large IPv6 table
+	in        string   // the port; empty for "in"
+	out       []string // the ports; none for "out"
+	flows     int      // 0 for usualFlows
+	largeIPv6 bool     // its frames spread over a large IPv6 table
 	// prefixes is set on a full table, and returns its routes.
 	prefixes prefixSource
 	// extend adds to the router's configuration; it may be nil.
@@ -95,8 +96,6 @@ func (w workload) config() (*model.Config, error) {
 	}
 	return document.Config, nil
 }
-
-func (w workload) ports() (in, out string) { return cmp.Or(w.in, "in"), cmp.Or(w.out, "out") }
 
 // exchanges makes the workload's frames, the same in every run.
 func (w workload) exchanges(size frameSize) []exchange {
