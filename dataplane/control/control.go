@@ -49,7 +49,7 @@ type PortSpec struct {
 	MAC         model.MAC // zero: the device's
 	MTU         int       // the IP MTU; zero: 1500
 	Promiscuous bool
-	Spread      model.Spread // zero: auto
+	Spread      model.Spread // zero: by the NIC where it can, and else not at all
 	VLANs       VLANSet      `json:",omitzero"` // the tags of its VLAN interfaces, for a NIC that passes no others
 }
 
@@ -69,7 +69,7 @@ type Port struct {
 	Node        int // NUMA
 
 	Spread         model.Spread // as asked for
-	SpreadInEffect model.Spread // nic or software; zero with one lcore, or without a device
+	SpreadInEffect model.Spread // nic or software; zero if one tunnel reaches one lcore
 	VLANs          VLANSet      `json:",omitzero"`
 	NeedsGroups    bool         // it may receive only the multicast that SetGroups names
 	GroupsLeftOut  int          // of those, for which its filter has no room

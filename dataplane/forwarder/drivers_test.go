@@ -330,7 +330,7 @@ func TestSpreadIsByTheNICWhereItHashesTheLabel(t *testing.T) {
 	r.must(inEffect(unable, model.SpreadSoftware))
 	r.refuseCard(standin.I40E, byNIC, "spread is nic, but")
 	r.refuseCard(standin.BNXT, control.PortSpec{Device: ",queues=1", Spread: model.SpreadNIC}, "one receive queue")
-	r.must(inEffect(r.openCard(standin.BNXT, control.PortSpec{Device: ",queues=1"}), model.SpreadSoftware))
+	r.must(inEffect(r.openCard(standin.BNXT, control.PortSpec{Device: ",queues=1"}), ""))
 
 	r.must(inEffect(newNICRig(t).openCard(standin.BNXT, byNIC), ""))
 }

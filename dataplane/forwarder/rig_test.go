@@ -37,11 +37,7 @@ func TestMain(m *testing.M) {
 		if limit, err := strconv.ParseUint(os.Getenv(garbageVariable), 10, 64); err == nil {
 			garbageLimit = limit
 		}
-		run := Main
-		if os.Getenv(flippingVariable) != "" {
-			run = flippingMain
-		}
-		err = run(ctx, os.Args[2:])
+		err = Main(ctx, os.Args[2:])
 	} else {
 		var options generator.Options
 		options.Declare(pflag.CommandLine)

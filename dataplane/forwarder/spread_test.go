@@ -18,6 +18,7 @@ import (
 	"segue/internal/capture"
 	"segue/internal/craft"
 	"segue/internal/drop"
+	"segue/internal/model"
 	"segue/internal/live"
 	"segue/internal/mbuf"
 )
@@ -75,7 +76,14 @@ func (r *rig) checkOrder(t tunnel, options generator.Options) {
 func spreadingRig(t *testing.T) *rig {
 	r := newRig(t, control.Options{Cores: twoCores(t)}, nil)
 	r.loadMemif(1500)
+	r.must(r.setSpread(model.SpreadAuto))
 	return r
+}
+
+func (r *rig) setSpread(spread model.Spread) error {
+	in := r.ports["in"]
+	_, err := r.UpdatePort(in.Number, control.PortSpec{MAC: in.MAC, MTU: 1500, Spread: spread})
+	return err
 }
 
 func TestOneTunnelLoadsTwoLcoresEvenlyAndInOrder(t *testing.T) {
@@ -164,38 +172,31 @@ func TestAStalledLcoresFramesAreDroppedByNameAndCountedOnce(t *testing.T) {
 	}
 }
 
-const flippingVariable = "SEGUE_TEST_FLIP_SPREAD"
-
-// flippingMain is a forwarder whose first port keeps starting and ceasing to spread, as otherwise only a NIC's can.
-func flippingMain(ctx context.Context, arguments []string) error {
-	options, err := control.ParseOptions(arguments)
-	if err != nil {
-		return err
-	}
-	f, err := start(options)
-	if control.ReportStart(err); err != nil {
-		return err
-	}
-	go func() {
-		for range time.Tick(time.Millisecond) {
-			f.mu.Lock()
-			if p := f.ports[0]; p != nil {
-				p.spreadInSoftware = !p.spreadInSoftware
-				f.publish()
-			}
-			f.mu.Unlock()
-		}
-	}()
-	f.server.Serve(ctx, f)
-	f.stop()
-	return nil
+func TestWithoutSpreadATunnelStaysOnTheLcoreThatReceivesIt(t *testing.T) {
+	r, tunnel := spreadingRig(t), tunnel{flows: 32, packets: 4, labelled: true}
+	r.must(r.setSpread(""))
+	r.lossless(r.generate(r.traffic(tunnel, 32)).Wait())
+	r.awaitBalance()
+	r.must(expect("what the less busy lcore sent", min(r.Live().Lcore(0).Sent(), r.Live().Lcore(1).Sent()), 0))
 }
 
 func TestFlowsStayInOrderAsSpreadingStartsAndStops(t *testing.T) {
-	t.Setenv(flippingVariable, "yes")
 	r, tunnel := spreadingRig(t), tunnel{flows: 32, packets: 128}
 	options := r.traffic(tunnel, 32)
-	r.lossless(r.generate(options).Wait())
+	ctx, stop := context.WithCancel(t.Context())
+	flipped := make(chan error, 1)
+	go func() {
+		var err error
+		for n := 0; err == nil && ctx.Err() == nil; n++ {
+			err = r.setSpread([]model.Spread{"", model.SpreadSoftware}[n%2])
+			time.Sleep(time.Millisecond)
+		}
+		flipped <- err
+	}()
+	result, err := r.generate(options).Wait()
+	stop()
+	r.must(<-flipped)
+	r.lossless(result, err)
 	r.checkOrder(tunnel, options)
 	r.awaitBalance()
 	r.must(expect("lcore 1 forwarded", r.Live().Lcore(1).Sent() > 0, true))

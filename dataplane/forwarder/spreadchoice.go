@@ -25,12 +25,13 @@ func (f *forwarder) checkSpread(p *port, spread model.Spread) error {
 	return nil
 }
 
-// spreadInEffect is zero where there is nothing to spread over.
+// spreadInEffect is zero where there is nothing to spread over. The lcores spread only if they are
+// asked to: it would slow a port down whose many tunnels RSS spreads already.
 func (f *forwarder) spreadInEffect(p *port) model.Spread {
-	switch {
-	case len(f.lcores) == 1:
+	switch byNIC := f.whyNICCannotSpread(p) == nil; {
+	case len(f.lcores) == 1 || p.spec.Spread == "" && !byNIC:
 		return ""
-	case p.spec.Spread == model.SpreadSoftware || f.whyNICCannotSpread(p) != nil:
+	case p.spec.Spread == model.SpreadSoftware || !byNIC:
 		return model.SpreadSoftware
 	}
 	return model.SpreadNIC

@@ -101,7 +101,7 @@ type Interface struct {
 // Spread is how the flows of one tunnel that arrive on a port reach several lcores.
 type Spread string
 
-// The ways to spread. The empty string means SpreadAuto.
+// The ways to spread. With none, the NIC spreads where it can, and the lcores do not.
 const (
 	SpreadAuto     Spread = "auto"     // the NIC where it can, else software
 	SpreadNIC      Spread = "nic"      // the NIC hashes the IPv6 flow label
