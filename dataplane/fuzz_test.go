@@ -78,6 +78,7 @@ func compressedSamples() (samples []sample) {
 	}
 	short := craft.Raw(wire.ProtoUDP, 1, 2)
 	return append(samples, sample{"in", along(short, sid+"14", "2001:db8:c::1")}, sample{"in", along(short, sid+"14", "2001:db8:11::1")},
+		sample{"in", along(short, sid+"1", sid+"1", sid+"1", sid+"14", far6)},
 		sample{"in", along(udp, sid+"1", "2001:db8:c::1")}, sample{"in", along(udp, sid+"1", "2001:db8:c::1").With(15, 1)},
 		sample{"in", to6(sid+"4", sized4("10.2.0.1", 28))}, sample{"in", to6(sid+"14", sized4("10.5.0.1", 40))})
 }
@@ -199,6 +200,37 @@ func FuzzPipeline(f *testing.F) {
 		in := chosen.adapt(sample{ports[int(port)%len(ports)], craft.Layer{Bytes: frame}})
 		pairs[chosen].compare(t, in.port, []craft.Layer{in.frame}, int(headroom))
 		pairs[chosen].compareCounters(t)
+	})
+}
+
+// FuzzBursts mixes samples, some of them damaged, in one burst: two bytes choose each.
+func FuzzBursts(f *testing.F) {
+	routed := slices.DeleteFunc(allSamples(), func(s sample) bool { return s.port != "in" })
+	combinations := []combination{0, large, taggedIn | taggedOut | trustedSubnet | ecmp, taggedIn | external | large}
+	var pairs []twins
+	for _, c := range combinations {
+		pairs = append(pairs, c.twins(f, fewBuffers))
+	}
+	for seed := range byte(8) {
+		picks := make([]byte, 2*shortBurst)
+		_, _ = rand.NewChaCha8([32]byte{seed}).Read(picks)
+		f.Add(seed, picks)
+	}
+	f.Fuzz(func(t *testing.T, choice uint8, picks []byte) {
+		c, pair := combinations[int(choice)%len(pairs)], pairs[int(choice)%len(pairs)]
+		var burst []craft.Layer
+		for ; len(picks) >= 2 && len(burst) < shortBurst; picks = picks[2:] {
+			pick := int(picks[0])<<8 | int(picks[1])
+			s := routed[pick%len(routed)]
+			if pick >= 3<<14 {
+				s.frame = damaged(rand.New(rand.NewPCG(uint64(pick), uint64(choice))), s.frame)
+			}
+			burst = append(burst, c.adapt(s).frame)
+		}
+		if len(burst) > 0 {
+			pair.compare(t, c.adapt(routed[0]).port, burst, mbuf.Headroom)
+			pair.compareCounters(t)
+		}
 	})
 }
 

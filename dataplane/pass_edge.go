@@ -26,7 +26,12 @@ func (e *Engine) filterEdge(p *packet.Packet) drop.Reason {
 // outsideDomain looks only those packets up that come near the domain.
 func (e *Engine) outsideDomain(packets batch.Set) batch.Set {
 	near, first := packets&^(e.progress.ipv4|e.progress.frames), &e.batch.Steps[0]
-	if e.batch.Table = uint32(e.root.Domain.Load()); e.batch.Table != 0 && near != 0 {
+	if near == 0 {
+		return packets
+	}
+	// A SID that was found may have left the tables since.
+	packets &^= near & (kernel.Matching(&first.Target, fib.SIDMark, fib.SIDMark) | kernel.Matching(&first.Target, fib.Way, uint32(fib.KindSID)))
+	if e.batch.Table = uint32(e.root.Domain.Load()); e.batch.Table != 0 {
 		near = kernel.Screen(&e.batch, first, near)
 	}
 	for ; near != 0; near = near.Rest() {

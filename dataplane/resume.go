@@ -36,7 +36,7 @@ func (e *Engine) resume(p *packet.Packet, i int) fib.Target {
 		} else if p.Type == packet.Frame {
 			return e.receiveAtLayer2(p, in)
 		}
-		return fib.Target(step.Target[i])
+		return lookUp // after the passes, as the tables may have changed
 	}
 	for n := 0; !at.waiting[n].Has(i); n++ {
 		step = &b.Steps[n+1]

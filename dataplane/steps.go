@@ -22,7 +22,7 @@ func (e *Engine) takeSteps(packets batch.Set) {
 	for n := 0; packets != 0; n++ {
 		step := &b.Steps[n]
 		if step.Outcome = (batch.Outcome{}); n == batch.MaxSteps {
-			at.waiting[n] = packets
+			at.waiting[n] |= packets
 			break
 		}
 		left := e.takeStep(step, packets, &f)

@@ -3278,6 +3278,8 @@ l9:
 	JMP   l1
 
 l11:
+	CMPL 8(R14), R11
+	JNE  l20
 	MOVQ R11, 8(R14)
 	JMP  l10
 
@@ -3343,6 +3345,11 @@ l19:
 	INCQ 655360(R10)
 	ADDQ R8, 655368(R10)
 	JMP  l18
+
+l20:
+	ORQ BX, left+24(FP)
+	VZEROUPPER
+	RET
 
 // func SwitchFromMember(b uintptr, step uintptr, packets uint64) (left uint64)
 // Requires: AVX, BMI, BMI2
@@ -3508,6 +3515,8 @@ l5:
 	JMP   l1
 
 l7:
+	CMPL 8(R13), R10
+	JNE  l15
 	MOVQ R10, 8(R13)
 	JMP  l6
 
@@ -3550,7 +3559,7 @@ l10:
 	MOVL  24(DX)(DI*1), DI
 	ORL   $+6, DI
 	MOVL  DI, 768(CX)(SI*4)
-	JMP   l15
+	JMP   l16
 
 l12:
 	CMPW 12(DI), $0x0081
@@ -3583,6 +3592,11 @@ l14:
 	JMP  l13
 
 l15:
+	ORQ BX, left+24(FP)
+	VZEROUPPER
+	RET
+
+l16:
 	MOVQ 1064(CX), DI
 	BTSQ SI, DI
 	MOVQ DI, 1064(CX)

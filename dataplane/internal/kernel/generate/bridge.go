@@ -67,7 +67,7 @@ func (b bridging) station(offset int, unknown LabelRef) (value Mem, tag GPVirtua
 	return inEntry("value"), hash
 }
 
-// refresh is MACTable.Learn for a source that is in the table.
+// refresh is MACTable.Learn for a source that is in the table with this port.
 func (b bridging) refresh(port Mem) {
 	value, tag := b.station(sourceMAC, b.refuse)
 	seen := load32(b.batch("Seconds"))
@@ -75,7 +75,11 @@ func (b bridging) refresh(port Mem) {
 	ORL(port, tag.As32())
 	ORQ(tag, seen)
 	CMPQ(value, seen)
-	b.detour(JNE, func(LabelRef) { MOVQ(seen, value) })
+	b.detour(JNE, func(LabelRef) {
+		CMPL(value, seen.As32())
+		JNE(b.aside(b.refuseRest)) // the station has moved: the Go code learns from all frames in their order
+		MOVQ(seen, value)
+	})
 }
 
 // lookUp is MACTable.Lookup for the destination, into port. It refuses a station that has expired.

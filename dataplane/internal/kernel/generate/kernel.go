@@ -130,6 +130,12 @@ func (k *kernel) marking(set Mem) LabelRef {
 	return k.marks[set]
 }
 
+// refuseRest leaves the packet at hand, and all behind it.
+func (k *kernel) refuseRest() {
+	ORQ(k.packets, result)
+	k.end()
+}
+
 // pass leaves the packet, unchanged, to the next kernel in line.
 func (k *kernel) pass() LabelRef { return k.marking(k.outcome("Passed")) }
 
