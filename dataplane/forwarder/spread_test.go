@@ -18,9 +18,9 @@ import (
 	"segue/internal/capture"
 	"segue/internal/craft"
 	"segue/internal/drop"
-	"segue/internal/model"
 	"segue/internal/live"
 	"segue/internal/mbuf"
+	"segue/internal/model"
 )
 
 // tunnel is the traffic from one source to the uN SID. Each flow has so many packets, which are numbered.
