@@ -83,7 +83,7 @@ func (e *Engine) accept(frames batch.Set) batch.Set {
 			ipv6 &^= kernel.Accept6InTable(b, first, ipv6)
 		} else {
 			ipv6 &^= kernel.Accept6(b, first, ipv6)
-			e.walk(first, ipv6, kernel.Gather6, lpm.Burst6)
+			e.walk(first, ipv6&kernel.Matching(&first.Target, 1, 1), kernel.Gather6, lpm.Burst6)
 		}
 	}
 	if at.ipv4 != 0 {
@@ -91,7 +91,7 @@ func (e *Engine) accept(frames batch.Set) batch.Set {
 			at.ipv4 &^= kernel.Accept4InTable(b, first, at.ipv4)
 		} else {
 			at.ipv4 &^= kernel.Accept4(b, first, at.ipv4)
-			e.walk(first, at.ipv4, kernel.Gather4, lpm.Burst4)
+			e.walk(first, at.ipv4&kernel.Matching(&first.Target, 1, 1), kernel.Gather4, lpm.Burst4)
 		}
 	}
 	return ipv6 | at.ipv4
@@ -103,9 +103,9 @@ func (e *Engine) useSieve(table *lpm.Table) bool {
 	return e.batch.Table&sieve.Mark == sieve.Mark
 }
 
-// walk finishes the lookups of those packets whose table has no sieve, together, so that their cache misses overlap.
+// walk finishes the lookups of packets whose target is still a table, together, so that their cache misses overlap.
 func (e *Engine) walk(step *batch.Step, packets batch.Set, gather kernel.Kernel, burst func(hugepages.Base, []lpm.Query)) {
-	if packets &= kernel.Matching(&step.Target, 1, 1); packets != 0 {
+	if packets != 0 {
 		gather(&e.batch, step, packets)
 		burst(e.base, e.batch.Queries[:packets.Len()])
 		kernel.Scatter(&e.batch, step, packets)

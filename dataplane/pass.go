@@ -88,3 +88,9 @@ func (e *Engine) having(feature fib.Features) (frames batch.Set) {
 	}
 	return frames
 }
+
+// useScreen makes a screen the batch's table, and reports whether there is one.
+func (e *Engine) useScreen(screen *fib.Link[fib.Screen]) bool {
+	e.batch.Table = uint32(screen.Load())
+	return e.batch.Table != 0
+}

@@ -31,11 +31,11 @@ func (e *Engine) outsideDomain(packets batch.Set) batch.Set {
 	}
 	// A SID that was found may have left the tables since.
 	packets &^= near & (kernel.Matching(&first.Target, fib.SIDMark, fib.SIDMark) | kernel.Matching(&first.Target, fib.Way, uint32(fib.KindSID)))
-	if e.batch.Table = uint32(e.root.Domain.Load()); e.batch.Table != 0 {
-		near = kernel.Screen(&e.batch, first, near)
+	if e.useScreen(&e.root.Domain) {
+		near = kernel.Outside(&e.batch, first, near)
 	}
 	for ; near != 0; near = near.Rest() {
-		if e.entersDomain(first.IPv6(near.First())) {
+		if e.entersDomain(e.batch.IPv6(near.First())) {
 			packets &^= batch.Only(near.First())
 		}
 	}

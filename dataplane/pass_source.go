@@ -3,9 +3,7 @@ package dataplane
 import (
 	"segue/dataplane/internal/batch"
 	"segue/dataplane/internal/kernel"
-	"segue/hugepages"
 	"segue/internal/fib"
-	"segue/internal/sieve"
 	"segue/lpm"
 )
 
@@ -21,14 +19,14 @@ func (e *Engine) trustedOrInTransit(packets batch.Set) batch.Set {
 	b, first := &e.batch, &e.batch.Steps[0]
 	switch atSIDs := packets &^ e.inTransit(packets); {
 	case atSIDs == 0:
+	case e.useScreen(&e.root.FewTrusted):
+		packets &^= kernel.FromInside(b, first, atSIDs)
 	case !e.useSieve(&e.root.Trusted):
 		for ; atSIDs != 0; atSIDs = atSIDs.Rest() {
-			if lpm.Lookup6(e.base, &e.root.Trusted, first.IPv6(atSIDs.First()).Source()) == 0 {
+			if lpm.Lookup6(e.base, &e.root.Trusted, b.IPv6(atSIDs.First()).Source()) == 0 {
 				packets &^= batch.Only(atSIDs.First())
 			}
 		}
-	case hugepages.At[sieve.Header](e.base, hugepages.Ref(b.Table-sieve.Mark)).Longest <= 64:
-		packets &^= kernel.TrustShort(b, first, atSIDs)
 	default:
 		packets &^= kernel.Trust(b, first, atSIDs)
 	}

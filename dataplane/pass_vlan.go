@@ -14,7 +14,7 @@ func (e *Engine) assignVLANs() fib.Features {
 	if tagged == 0 {
 		return 0
 	}
-	first.Passed, b.AnyFeatures = 0, 0
+	first.Passed = 0
 	at.assigned &^= kernel.Untag(b, first, tagged)
 	at.tagged = tagged & at.assigned &^ first.Passed
 	return b.AnyFeatures

@@ -24,7 +24,7 @@ func (e *Engine) resume(p *packet.Packet, i int) fib.Target {
 		return e.receiveOn(p, in)
 	}
 	step := &b.Steps[0]
-	p.Show(step.Data[i], int(step.Length[i]))
+	p.Show(b.Data[i], int(step.Length[i]))
 	if at.ipv4.Has(i) {
 		p.Type = wire.EtherTypeIPv4
 	} else if !at.frames.Has(i) {
@@ -41,16 +41,17 @@ func (e *Engine) resume(p *packet.Packet, i int) fib.Target {
 	for n := 0; !at.waiting[n].Has(i); n++ {
 		step = &b.Steps[n+1]
 		e.retrace(p, &b.Steps[n], step, i)
-		if b.Steps[n].Wrapped.Has(i) && step.Target[i] == 0 {
-			return lookUp
-		}
+		p.Show(b.Data[i], int(step.Length[i]))
+	}
+	if target := step.Target[i]; target&1 != 0 || target == 0 && p.Flags&packet.Wrapped != 0 {
+		return lookUp // its target is a table, or its path has none
 	}
 	return fib.Target(step.Target[i])
 }
 
-// retrace notes in a packet what the Go code would have, had it taken a step in a kernel's place.
+// retrace notes in a packet what the Go code would have, had it taken a step in a kernel's place. It reads no bytes.
 func (e *Engine) retrace(p *packet.Packet, step, next *batch.Step, i int) {
-	target, data, length := fib.Target(step.Target[i]), next.Data[i], int(next.Length[i])
+	target, length := fib.Target(step.Target[i]), int(next.Length[i])
 	if step.Wrapped.Has(i) {
 		p.Wrap(length-p.Length, wire.EtherTypeIPv6)
 		p.PassPolicy(target.Policy().In(e.base).Slot)
@@ -66,5 +67,4 @@ func (e *Engine) retrace(p *packet.Packet, step, next *batch.Step, i int) {
 	} else if p.Expose(0, sid.VRF); step.Exposed4.Has(i) {
 		p.Type = wire.EtherTypeIPv4
 	}
-	p.Show(data, length)
 }

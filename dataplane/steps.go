@@ -1,18 +1,20 @@
 package dataplane
 
 import (
+	"math"
+
 	"segue/dataplane/internal/batch"
 	"segue/dataplane/internal/kernel"
 	"segue/internal/fib"
+	"segue/internal/live"
+	"segue/internal/srv6"
 	"segue/lpm"
 )
 
 // forms sorts a step's packets by what they are. No packet is in two.
 type forms struct {
 	ipv4, ipv6, frames batch.Set
-	lowered            batch.Set // IPv6, whose hop limit needs no lowering
-	// Kernels take no inner packet to a SID, and a packet under a new header only to a neighbor.
-	exposed, wrapped batch.Set
+	lowered, wrapped   batch.Set // IPv6, whose hop limit needs no lowering; the second under a new header
 }
 
 // takeSteps has the kernels take packets from target to target, until each has left or needs the Go code.
@@ -29,32 +31,37 @@ func (e *Engine) takeSteps(packets batch.Set) {
 		sent := packets &^ left &^ step.Moved()
 		if at.sent |= sent; sent != 0 {
 			for earlier := range n {
-				e.creditStep(&b.Steps[earlier], sent)
+				e.creditStep(&b.Steps[earlier], &b.Steps[earlier+1], sent)
 			}
 		}
 		at.waiting[n] |= left
 		if packets = step.Moved(); packets == 0 {
 			break
 		}
-		next := &b.Steps[n+1]
-		f = forms{ipv4: step.Exposed4, ipv6: step.Exposed6, lowered: step.Advanced | step.Wrapped,
-			exposed: step.Exposed4 | step.Exposed6, wrapped: step.Wrapped}
-		if f.ipv4 != 0 {
-			e.walk(next, f.ipv4, kernel.Gather4, lpm.Burst4)
-		}
-		if ipv6 := step.Exposed6 | step.Advanced; ipv6 != 0 {
-			e.walk(next, ipv6, kernel.Gather6, lpm.Burst6)
-		}
+		f = forms{ipv4: step.Exposed4, ipv6: step.Exposed6, lowered: step.Advanced, wrapped: step.Wrapped}
 		at.waiting[n+1], packets = step.Short, packets&^step.Short
 	}
 }
 
-func (e *Engine) creditStep(step *batch.Step, sent batch.Set) {
-	if wrapped := sent & step.Wrapped; wrapped != 0 {
-		kernel.CountPolicies(&e.batch, step, wrapped)
-	}
-	if atSIDs := sent &^ step.Wrapped; atSIDs != 0 {
-		kernel.CountSIDs(&e.batch, step, atSIDs)
+// creditStep counts packets that have left on the SIDs and policies of an earlier step, with their lengths before and after.
+func (e *Engine) creditStep(step, next *batch.Step, sent batch.Set) {
+	const manyAlike = 12 // for which adding up their lengths pays
+	for sent != 0 {
+		target := fib.Target(step.Target[sent.First()])
+		alike := sent & kernel.Matching(&step.Target, math.MaxUint32, uint32(target))
+		if alike.Len() < manyAlike {
+			kernel.CountPolicies(&e.batch, step, sent&step.Wrapped)
+			kernel.CountSIDs(&e.batch, step, sent&^step.Wrapped)
+			return
+		}
+		slot, lengths := target.SID().In(e.base).Slot, &step.Length
+		if alike&step.Wrapped != 0 {
+			slot, lengths = target.Policy().In(e.base).Slot, &next.Length
+		}
+		counter := &e.lcore.Slots[slot%fib.Slots]
+		counter.Packets += live.Tally(alike.Len())
+		counter.Bytes += live.Tally(kernel.Sum(lengths, alike))
+		sent &^= alike
 	}
 }
 
@@ -63,20 +70,33 @@ func (e *Engine) creditStep(step *batch.Step, sent batch.Set) {
 func (e *Engine) takeStep(step *batch.Step, packets batch.Set, f *forms) (left batch.Set) {
 	for packets != 0 {
 		target := fib.Target(step.Target[packets.First()])
-		alike := packets & kernel.Matching(&step.Target, fib.Way, uint32(target&fib.Way))
+		var alike, same batch.Set
+		if target&fib.SIDMark != 0 {
+			same = packets & kernel.Matching(&step.Target, math.MaxUint32, uint32(target))
+		}
+		if alike = same; same != packets {
+			alike = packets & kernel.Matching(&step.Target, fib.Way, uint32(target&fib.Way))
+		}
 		switch packets &^= alike; {
+		case target&1 != 0:
+			e.walk(step, alike&f.ipv4, kernel.Gather4, lpm.Burst4)
+			e.walk(step, alike&^f.ipv4, kernel.Gather6, lpm.Burst6)
+			packets |= alike
 		case target&fib.SIDMark != 0:
-			inner := alike & (f.exposed | f.wrapped)
-			left |= inner | e.takeSIDs(step, alike&^inner, target)
+			outermost := alike
+			if step != &e.batch.Steps[0] {
+				outermost &= f.lowered
+			}
+			left |= alike&^outermost | e.takeSIDs(step, outermost, target, same == alike)
 		case target&fib.Way == fib.Target(fib.KindPolicy):
 			if e.isOneOfMany(target.Policy().In(e.base).Slot) {
 				kernel.PrefetchPolicies(&e.batch, step, alike)
 			}
-			left |= alike&f.wrapped | e.byForm(step, alike&^f.wrapped, f, &steering)
+			left |= e.byForm(step, alike, f, &steering)
 		case target&fib.Way == fib.Target(fib.KindAdjacency):
 			left |= e.byForm(step, alike, f, &transmitting)
 		case target&fib.Way == fib.Target(fib.KindGroup):
-			left |= alike&f.wrapped | e.byForm(step, alike&^f.wrapped, f, &transmitting)
+			left |= e.byForm(step, alike, f, &spreading)
 		case target&fib.Way == fib.Target(fib.KindConnected):
 			found := e.findAllOnLink(step, alike, f)
 			left |= alike&^found | e.byForm(step, found, f, &transmitting)
@@ -90,39 +110,63 @@ func (e *Engine) takeStep(step *batch.Step, packets batch.Set, f *forms) (left b
 // isOneOfMany reports whether a SID or policy is among more than stay in the nearest caches.
 func (e *Engine) isOneOfMany(slot fib.Slot) bool { return slot > fib.FirstCounted+256 }
 
-// kernelsByForm has those for IPv4, IPv6, lowered IPv6 and frames.
-type kernelsByForm [4]kernel.Kernel
+// kernelsByForm has those for IPv4, IPv6, lowered IPv6, wrapped packets and frames, or nil.
+type kernelsByForm [5]kernel.Kernel
 
 var (
-	steering     = kernelsByForm{kernel.Steer4, kernel.Steer6, kernel.SteerLowered6, kernel.SteerFrame}
-	transmitting = kernelsByForm{kernel.Transmit4, kernel.Transmit6, kernel.TransmitLowered6} // no frame has a neighbor
+	steering     = kernelsByForm{kernel.Steer4, kernel.Steer6, kernel.SteerLowered6, nil, kernel.SteerFrame}
+	transmitting = kernelsByForm{kernel.Transmit4, kernel.Transmit6, kernel.TransmitLowered6, kernel.TransmitLowered6}
+	spreading    = kernelsByForm{kernel.Spread4, kernel.Spread6, kernel.SpreadLowered6, kernel.SpreadWrapped}
 )
 
 func (e *Engine) byForm(step *batch.Step, packets batch.Set, f *forms, kernels *kernelsByForm) (left batch.Set) {
-	for i, form := range [...]batch.Set{f.ipv4, f.ipv6, f.lowered, f.frames} {
-		if form &= packets; form != 0 {
-			left |= kernels[i](&e.batch, step, form)
+	for i, form := range [...]batch.Set{f.ipv4, f.ipv6, f.lowered, f.wrapped, f.frames} {
+		if form &= packets; form != 0 && kernels[i] != nil {
+			step.Passed = 0
+			packets = packets&^form | kernels[i](&e.batch, step, form)
 		}
+	}
+	return packets
+}
+
+// takeSIDs takes packets whose SIDs are of one way with the first, which may be the only one.
+func (e *Engine) takeSIDs(step *batch.Step, packets batch.Set, first fib.Target, isOnly bool) (left batch.Set) {
+	if packets == 0 {
+		return 0
+	}
+	sid, line := first.SID().In(e.base), lines[first.Kernel()]
+	run := func(next kernel.Kernel) {
+		if packets != 0 {
+			step.Passed = 0
+			left |= next(&e.batch, step, packets)
+			packets = step.Passed
+		}
+	}
+	if vrf := sid.VRF.In(e.base); isOnly && sid.Next == 0 {
+		switch sid.Kernel {
+		case fib.KernelShift, fib.KernelAdvance:
+			if e.useSieve(&vrf.V6) {
+				run(inTable[sid.Kernel])
+				line = line[1:]
+			}
+		case fib.KernelExpose4, fib.KernelExpose:
+			if sid.Exposes&srv6.IPv4 != 0 && e.useSieve(&vrf.V4) {
+				run(kernel.Expose4InTable)
+			}
+			if sid.Exposes&srv6.IPv6 != 0 && e.useSieve(&vrf.V6) {
+				run(kernel.Expose6InTable)
+			}
+		}
+	} else if e.isOneOfMany(sid.Slot) {
+		kernel.PrefetchSIDs(&e.batch, step, packets)
+	}
+	for _, next := range line {
+		run(next)
 	}
 	return left
 }
 
-// takeSIDs takes packets whose SIDs are of one way with the first's.
-func (e *Engine) takeSIDs(step *batch.Step, packets batch.Set, first fib.Target) (left batch.Set) {
-	b := &e.batch
-	if packets != 0 && e.isOneOfMany(first.SID().In(e.base).Slot) {
-		kernel.PrefetchSIDs(b, step, packets)
-	}
-	for _, next := range lines[first.Kernel()] {
-		if packets == 0 {
-			break
-		}
-		step.Passed = 0
-		left |= next(b, step, packets)
-		packets = step.Passed
-	}
-	return left
-}
+var inTable = [...]kernel.Kernel{fib.KernelShift: kernel.ShiftInTable, fib.KernelAdvance: kernel.AdvanceInTable}
 
 // lines has, for each fib.Kernel, the kernels that pass a packet on from one to the next. The last passes none.
 var lines = [...][]kernel.Kernel{
@@ -146,9 +190,9 @@ func (e *Engine) findAllOnLink(step *batch.Step, packets batch.Set, f *forms) (f
 		}
 		var neighbor fib.Target
 		if f.ipv4.Has(i) {
-			neighbor = e.resolved(lpm.Lookup4(e.base, &out.In(e.base).Neighbors.In(e.base).V4, step.IPv4(i).Destination()))
+			neighbor = e.resolved(lpm.Lookup4(e.base, &out.In(e.base).Neighbors.In(e.base).V4, e.batch.IPv4(i).Destination()))
 		} else {
-			neighbor = e.neighbor(out.In(e.base), step.IPv6(i).Destination())
+			neighbor = e.neighbor(out.In(e.base), e.batch.IPv6(i).Destination())
 		}
 		if neighbor != 0 {
 			step.Target[i], found = uint32(neighbor), found|batch.Only(i)

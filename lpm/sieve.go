@@ -164,7 +164,6 @@ func (plan *sievePlan) writeCandidates(s *sieve, addressBits int) {
 	var previous prefix
 	next := 0
 	for _, p := range plan.prefixes {
-		s.Longest = max(s.Longest, uint32(p.bits))
 		// What was painted beyond the bits that the two share belongs to another branch.
 		shared := sharedBits(previous, p.prefix)
 		fill(answers[shared:addressBits+1], answers[shared])

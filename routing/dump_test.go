@@ -116,6 +116,9 @@ func (r *router) dump() []string {
 			if screen := root.Domain.Load(); closed && screen != 0 && !screens(screen.In(base), probe) {
 				add("the edge filter's screen lacks", probe)
 			}
+			if few := root.FewTrusted.Load(); few != 0 && screens(few.In(base), probe) != (r.lookupIn(nil, &root.Trusted, probe) != 0) {
+				add("the screen of trusted sources is wrong about", probe)
+			}
 		}
 	}
 	for n := range fib.Slot(fewSlots) {

@@ -13,7 +13,7 @@ import (
 // screens reports whether an address is in a screen, as the kernel finds it.
 func screens(screen *fib.Screen, address netip.Addr) bool {
 	half := binary.LittleEndian.Uint64(address.AsSlice())
-	for i, value := range screen.Values {
+	for i, value := range screen.Values[:screen.Count] {
 		if half&screen.Masks[i] == value {
 			return true
 		}
@@ -31,7 +31,7 @@ func TestAScreenHoldsAllThatItWasGivenAndNoMoreWhileItHasRoom(t *testing.T) {
 		}
 		for range random.IntN(3 * fib.ScreenPrefixes) {
 			given = append(given, netip.PrefixFrom(near().Addr(), random.IntN(129)).Masked())
-			c.add(spanOf(given[len(given)-1]))
+			c.add(spanOf(given[len(given)-1]), fib.ScreenPrefixes)
 		}
 		screen := c.screen()
 		for range 50 {
@@ -43,7 +43,7 @@ func TestAScreenHoldsAllThatItWasGivenAndNoMoreWhileItHasRoom(t *testing.T) {
 			for _, prefix := range given {
 				inside = inside || netip.PrefixFrom(prefix.Addr(), min(prefix.Bits(), 64)).Contains(address)
 			}
-			if found := screens(&screen, address); found != inside && (inside || len(given) <= fib.ScreenPrefixes) {
+			if found := screens(screen, address); found != inside && (inside || len(given) <= fib.ScreenPrefixes) {
 				t.Fatalf("%v is in the screen of %v: %v", address, given, found)
 			}
 		}

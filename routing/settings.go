@@ -59,6 +59,11 @@ func (tx *transaction) changeDomain(change *model.Change) error {
 	tx.changeLocators(change.Locators)
 	now := tx.domain()
 	tx.dirty.screen = true
+	if len(tx.srv6.TrustedSources) > 0 {
+		tx.writeScreen(&tx.root.FewTrusted, exactScreen(now.trusted))
+	} else {
+		tx.writeScreen(&tx.root.FewTrusted, nil)
+	}
 
 	routes := tx.defaultVRF.ribs[ipv6]
 	for _, e := range difference(was.source, now.source, SourceLocal, fib.Target(fib.KindLocal)) {

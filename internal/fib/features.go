@@ -56,8 +56,11 @@ type EgressWord struct{ word atomic.Uint64 }
 func (w *EgressWord) Load() Egress   { return Egress(w.word.Load()) }
 func (w *EgressWord) Store(e Egress) { w.word.Store(uint64(e)) }
 
-// ScreenPrefixes fill two vectors.
-const ScreenPrefixes = 8
+// ScreenPrefixes fill four vectors.
+const ScreenPrefixes = 16
 
 // Screen is a few prefixes of at most 64 bits, as little-endian loads of an address's first half give them.
-type Screen struct{ Values, Masks [ScreenPrefixes]uint64 }
+type Screen struct {
+	Values, Masks [ScreenPrefixes]uint64
+	Count         uint32 // the rest hold no address
+}

@@ -58,6 +58,8 @@ type Root struct {
 	// Trusted holds the sources that may use a SID, if Settings has CheckSource:
 	// srv6.trusted_sources and every locator's block.
 	Trusted lpm.Table
+	// FewTrusted is the same, if a screen can hold just that; else nil.
+	FewTrusted Link[Screen]
 
 	Ports      [model.MaxPorts]Link[Interface]
 	Interfaces [InterfaceSlots]Link[Interface] // by slot, less FirstInterface

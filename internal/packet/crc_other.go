@@ -4,4 +4,6 @@ package packet
 
 const hasCRC = false
 
-func crcInstructions(state uint32, addresses *[32]byte) uint32 { return crcByTable(state, addresses) }
+func crcInstructions(state uint32, addresses *[32]byte, rest uint64) uint32 {
+	return crcByTable(state, addresses, rest)
+}

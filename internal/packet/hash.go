@@ -64,22 +64,21 @@ func (h *Hasher) ipv4(packet []byte) uint64 {
 	return mix(le.Uint64(ip[12:])^h[0], rest^h[1])
 }
 
+// ipv6 takes a CRC, at one instruction a word. The key only offsets that, but finish then makes routers choose independently.
 func (h *Hasher) ipv6(packet []byte) uint64 {
 	ip := (*wire.IPv6)(packet)
-	rest := le.Uint32(ip[:]) & LabelMask * (Golden >> 32)
+	rest := uint64(le.Uint32(ip[:]) & LabelMask)
 	at := wire.FirstHeader(ip)
 	for rest == 0 && (at.AtOptions() || at.Type == wire.ProtoRouting) && at.Depth < wire.MaxExtensionHeaders && at.Length(packet) != 0 {
 		at = at.Skip(packet, at.Length(packet)) // without a label, only the ports tell flows apart
 	}
 	if HasPorts[at.Type] && at.Offset+4 <= len(packet) {
-		rest ^= le.Uint32(packet[at.Offset : at.Offset+4])
+		rest |= uint64(le.Uint32(packet[at.Offset:at.Offset+4])) << 32
 	}
-	// A CRC takes one instruction a word. It is the same in all routers, so the key and finish tell them apart.
-	addresses := (*[32]byte)(ip[8:])
 	if hasCRC {
-		return uint64(crcInstructions(rest, addresses)) ^ h[0]
+		return uint64(crcInstructions(uint32(h[0]), (*[32]byte)(ip[8:]), rest))
 	}
-	return uint64(crcByTable(rest, addresses)) ^ h[0]
+	return uint64(crcByTable(uint32(h[0]), (*[32]byte)(ip[8:]), rest))
 }
 
 // LabelMask is the flow label in a little-endian load of an IPv6 header's first word.
@@ -88,8 +87,10 @@ const LabelMask = 0xffff0f00
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 // crcByTable is CRC-32C without its two inversions.
-func crcByTable(state uint32, addresses *[32]byte) uint32 {
-	for _, b := range addresses {
+func crcByTable(state uint32, addresses *[32]byte, rest uint64) uint32 {
+	var all [40]byte
+	le.PutUint64(all[copy(all[:], addresses[:]):], rest)
+	for _, b := range all {
 		state = castagnoli[byte(state)^b] ^ state>>8
 	}
 	return state

@@ -15,9 +15,9 @@ func TestTheCRCIsTheSameOnEveryProcessor(t *testing.T) {
 	for range 100 {
 		var addresses [32]byte
 		_, _ = random.Read(addresses[:])
-		state := uint32(random.Uint64())
-		want := ^crc32.Update(^state, castagnoli, addresses[:])
-		if crcByTable(state, &addresses) != want || hasCRC && crcInstructions(state, &addresses) != want {
+		state, rest := uint32(random.Uint64()), random.Uint64()
+		want := ^crc32.Update(^state, castagnoli, le.AppendUint64(addresses[:], rest))
+		if crcByTable(state, &addresses, rest) != want || hasCRC && crcInstructions(state, &addresses, rest) != want {
 			t.Fatalf("the CRC of %x from %x is not %x", addresses, state, want)
 		}
 	}

@@ -15,7 +15,6 @@ const IndexBits = 8
 type Header struct {
 	HighBits, RestBits, LowBits uint64        // the bits of an address's halves that index each table of sets
 	Trie                        atomic.Uint32 // the root of the table's trie, and the one field that changes
-	Longest                     uint32        // the length of the longest prefix
 	Low, High                   [1 << IndexBits]uint64
 	Rest                        [1]uint64 // the sets go on from here
 }

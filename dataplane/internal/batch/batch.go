@@ -33,11 +33,13 @@ type Batch struct {
 	Steps [MaxSteps + 1]Step
 
 	Buffers [Size]mbuf.Ref
+	// Data is where a frame begins, until it is found to hold an IP packet, and then where that does.
+	Data [Size]uintptr
 	// Types has the EtherType and the two bytes behind it, as a little-endian load gives them.
 	Types [Size]uint32
 	// In is each frame's interface, and Features the word of those that a tag has named.
 	In, Features [Size]uint32
-	Hashes       [Size]uint32 // of the flow, for packets that wait under a new header
+	Hashes       [Size]uint32 // of the flow, for packets under a new header
 	Ports        [Size]uint8  // where each packet that a kernel has sent is to leave
 	Queries      [Size]lpm.Query
 
@@ -55,21 +57,19 @@ type Batch struct {
 	Constants
 }
 
-// Step is where packets stand before their nth target. A kernel sends a packet, leaves it
-// as it is, or does its part, fills in the next Step, and notes here what it has done.
+// Step is where packets stand before their nth target. A kernel leaves a packet as it is,
+// sends it, or does its part, fills in the next Step, and notes here what it has done.
 // So the steps together tell the Go code all that has happened to a packet that it takes over.
 type Step struct {
-	// Data and Length show a frame, until it is found to hold an IP packet, and then that.
-	Data   [Size]uintptr
-	Length [Size]uint32
+	Length [Size]uint32 // from Batch.Data on
 	Target [Size]uint32 // a fib.Target or, if odd, the root of a table that is too large for a sieve
 	Outcome
 	_ [64 - 6*8]byte
 }
 
 // IPv4 and IPv6 return a packet's header. The caller knows that it is of that version.
-func (s *Step) IPv4(i int) *wire.IPv4 { return (*wire.IPv4)(unsafe.Add(nil, s.Data[i])) }
-func (s *Step) IPv6(i int) *wire.IPv6 { return (*wire.IPv6)(unsafe.Add(nil, s.Data[i])) }
+func (b *Batch) IPv4(i int) *wire.IPv4 { return (*wire.IPv4)(unsafe.Add(nil, b.Data[i])) }
+func (b *Batch) IPv6(i int) *wire.IPv6 { return (*wire.IPv6)(unsafe.Add(nil, b.Data[i])) }
 
 // Outcome says what became of the packets that a step has neither sent nor left.
 type Outcome struct {

@@ -8,6 +8,6 @@ import "segue/dataplane/internal/batch"
 //go:generate go run ./generate -out kernels_amd64.s
 
 // Kernel works on some packets of a step. It reports no error: it returns those that are not
-// plain, unchanged. One that takes packets to their targets sends them on if it can, and notes
-// in the step's Outcome what it has done to the others.
+// plain, unchanged. One that takes packets to their targets sends them, or else notes in the
+// step's Outcome what it has done. The caller clears Passed.
 type Kernel func(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)

@@ -14,8 +14,12 @@ var Available = cpu.X86.HasAVX2 && cpu.X86.HasBMI1 && cpu.X86.HasBMI2
 //go:noescape
 func Matching(words *[batch.Size]uint32, mask, value uint32) batch.Set
 
-// Open notes where each frame lies and what its type is, and counts its bytes. It takes the first so many frames,
-// at least one, and leaves those of an unusual length.
+// Sum adds up the words of some packets.
+//
+//go:noescape
+func Sum(words *[batch.Size]uint32, packets batch.Set) uint32
+
+// Open notes where each frame lies and what its type is, and counts its bytes. It leaves those of an unusual length.
 func Open(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 
 // Untag takes the tag off frames whose VLAN has an interface, and notes that and its features. It passes other VLANs.
@@ -29,14 +33,12 @@ func Accept6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Se
 func Accept4InTable(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 func Accept6InTable(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 
-// Screen leaves the IPv6 packets that have an address in the fib.Screen at the batch's Table.
-func Screen(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+// Outside takes the IPv6 packets with neither address in the fib.Screen at the batch's Table, and FromInside those with the source there.
+func Outside(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func FromInside(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 
 // Trust leaves the IPv6 packets whose source is not in the sieve at the batch's Table.
 func Trust(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
-
-// TrustShort is Trust for a sieve with no prefix longer than 64 bits.
-func TrustShort(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 
 // Gather4 and Gather6 fill the batch's Queries for packets whose target is a table.
 func Gather4(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
@@ -63,6 +65,13 @@ func Advance(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Se
 // Expose decapsulates IP packets.
 func Expose(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 
+// ShiftInTable, AdvanceInTable, Expose4InTable and Expose6InTable are for packets of one SID, which
+// sends them to the sieve at the batch's Table. The last two pass payloads of another kind.
+func ShiftInTable(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func AdvanceInTable(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func Expose4InTable(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func Expose6InTable(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
 // Wire, WireByVLAN and SwitchFromTunnel are End.DX2, End.DX2V and End.DT2U.
 func Wire(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 func WireByVLAN(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
@@ -77,7 +86,13 @@ func Steer6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set
 func SteerLowered6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 func SteerFrame(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 
-// Transmit4, Transmit6 and TransmitLowered6 send to a neighbor, or to the flow's member of a group.
+// Transmit4, Transmit6 and TransmitLowered6 send to a neighbor.
 func Transmit4(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 func Transmit6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 func TransmitLowered6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
+// Spread4, Spread6, SpreadLowered6 and SpreadWrapped send to the flow's member of a group.
+func Spread4(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func Spread6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func SpreadLowered6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func SpreadWrapped(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)

@@ -55,60 +55,183 @@ TEXT ·Matching(SB), NOSPLIT, $0-24
 	VZEROUPPER
 	RET
 
+DATA laneBits<>+0(SB)/4, $0x00000001
+DATA laneBits<>+4(SB)/4, $0x00000002
+DATA laneBits<>+8(SB)/4, $0x00000004
+DATA laneBits<>+12(SB)/4, $0x00000008
+DATA laneBits<>+16(SB)/4, $0x00000010
+DATA laneBits<>+20(SB)/4, $0x00000020
+DATA laneBits<>+24(SB)/4, $0x00000040
+DATA laneBits<>+28(SB)/4, $0x00000080
+GLOBL laneBits<>(SB), RODATA|NOPTR, $32
+
+// func Sum(words uintptr, packets uint64) uint32
+// Requires: AVX, AVX2
+TEXT ·Sum(SB), NOSPLIT, $0-20
+	MOVQ         words+0(FP), AX
+	MOVQ         packets+8(FP), CX
+	VPXOR        Y15, Y15, Y0
+	VMOVD        CX, X1
+	VPBROADCASTD X1, Y1
+	SHRQ         $0x20, CX
+	VMOVDQU      laneBits<>+0(SB), Y2
+	VPAND        Y2, Y1, Y3
+	VPCMPEQD     Y2, Y3, Y3
+	VPAND        (AX), Y3, Y3
+	VPADDD       Y3, Y0, Y0
+	VPSLLD       $0x08, Y2, Y2
+	VPAND        Y2, Y1, Y3
+	VPCMPEQD     Y2, Y3, Y3
+	VPAND        32(AX), Y3, Y3
+	VPADDD       Y3, Y0, Y0
+	VPSLLD       $0x08, Y2, Y2
+	VPAND        Y2, Y1, Y3
+	VPCMPEQD     Y2, Y3, Y3
+	VPAND        64(AX), Y3, Y3
+	VPADDD       Y3, Y0, Y0
+	VPSLLD       $0x08, Y2, Y2
+	VPAND        Y2, Y1, Y1
+	VPCMPEQD     Y2, Y1, Y1
+	VPAND        96(AX), Y1, Y1
+	VPADDD       Y1, Y0, Y0
+	VPSLLD       $0x08, Y2, Y2
+	VMOVD        CX, X1
+	VPBROADCASTD X1, Y1
+	SHRQ         $0x20, CX
+	VMOVDQU      laneBits<>+0(SB), Y2
+	VPAND        Y2, Y1, Y3
+	VPCMPEQD     Y2, Y3, Y3
+	VPAND        128(AX), Y3, Y3
+	VPADDD       Y3, Y0, Y0
+	VPSLLD       $0x08, Y2, Y2
+	VPAND        Y2, Y1, Y3
+	VPCMPEQD     Y2, Y3, Y3
+	VPAND        160(AX), Y3, Y3
+	VPADDD       Y3, Y0, Y0
+	VPSLLD       $0x08, Y2, Y2
+	VPAND        Y2, Y1, Y3
+	VPCMPEQD     Y2, Y3, Y3
+	VPAND        192(AX), Y3, Y3
+	VPADDD       Y3, Y0, Y0
+	VPSLLD       $0x08, Y2, Y2
+	VPAND        Y2, Y1, Y1
+	VPCMPEQD     Y2, Y1, Y1
+	VPAND        224(AX), Y1, Y1
+	VPADDD       Y1, Y0, Y0
+	VPSLLD       $0x08, Y2, Y2
+	VEXTRACTI128 $0x01, Y0, X1
+	VPADDD       X0, X1, X1
+	VPHADDD      X1, X1, X1
+	VPHADDD      X1, X1, X1
+	VMOVD        X1, AX
+	MOVL         AX, ret+16(FP)
+	VZEROUPPER
+	RET
+
 // func Open(b uintptr, step uintptr, packets uint64) (left uint64)
-// Requires: AVX, AVX2, MMX+, POPCNT
+// Requires: AVX, AVX2, BMI, MMX+
 TEXT ·Open(SB), NOSPLIT, $0-32
 	MOVQ         b+0(FP), AX
 	MOVQ         step+8(FP), CX
 	MOVQ         packets+16(FP), BX
-	MOVQ         8088(AX), DX
+	MOVQ         6040(AX), DX
 	MOVQ         $+0, left+24(FP)
-	MOVL         8084(AX), DX
+	MOVL         6036(AX), DX
 	VMOVD        DX, X0
 	VPBROADCASTD X0, Y0
-	VMOVDQU      Y0, 6208(AX)
-	VMOVDQU      Y0, 6240(AX)
-	VMOVDQU      Y0, 6272(AX)
-	VMOVDQU      Y0, 6304(AX)
-	VMOVDQU      Y0, 6336(AX)
-	VMOVDQU      Y0, 6368(AX)
-	VMOVDQU      Y0, 6400(AX)
-	VMOVDQU      Y0, 6432(AX)
-	MOVQ         8064(AX), DX
-	POPCNTQ      BX, SI
-	XORL         BX, BX
+	VMOVDQU      Y0, 4160(AX)
+	VMOVDQU      Y0, 4192(AX)
+	VMOVDQU      Y0, 4224(AX)
+	VMOVDQU      Y0, 4256(AX)
+	VMOVDQU      Y0, 4288(AX)
+	VMOVDQU      Y0, 4320(AX)
+	VMOVDQU      Y0, 4352(AX)
+	VMOVDQU      Y0, 4384(AX)
+	MOVQ         6016(AX), SI
+	TESTQ        BX, BX
+	JZ           l2
+	BLSIQ        BX, DI
+	ADDQ         BX, DI
+	TESTQ        BX, DI
+	JNZ          l1
+	TZCNTQ       BX, DX
+	TZCNTQ       DI, BX
 	PCALIGN      $0x40
 
 l3:
-	MOVQ       5440(AX)(BX*8), DI
+	MOVQ       2880(AX)(DX*8), DI
 	MOVWLZX    16(DI), R8
 	MOVL       36(DI), R9
 	ADDQ       (DI), R8
-	ADDQ       R9, DX
+	ADDQ       R9, SI
 	CMPW       20(DI), $+1
 	JNE        l4
 	LEAQ       -54(R9), DI
 	CMPL       DI, $+8968
 	JA         l4
 	MOVL       12(R8), DI
-	MOVL       DI, 5952(AX)(BX*4)
+	MOVL       DI, 3904(AX)(DX*4)
 	PREFETCHT0 64(R8)
-	MOVQ       R8, (CX)(BX*8)
-	MOVL       R9, 512(CX)(BX*4)
-
-l2:
-	INCQ BX
-	CMPQ BX, SI
-	JB   l3
-	MOVQ DX, 8064(AX)
+	MOVQ       R8, 3392(AX)(DX*8)
+	MOVL       R9, (CX)(DX*4)
+	INCL       DX
+	CMPL       DX, BX
+	JB         l3
+	MOVQ       SI, 6016(AX)
 	VZEROUPPER
 	RET
 
 l4:
 	MOVQ left+24(FP), DI
-	BTSQ BX, DI
+	BTSQ DX, DI
 	MOVQ DI, left+24(FP)
-	JMP  l2
+	INCL DX
+	CMPL DX, BX
+	JB   l3
+	MOVQ SI, 6016(AX)
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ     BX, DX
+	MOVQ       2880(AX)(DX*8), DI
+	MOVWLZX    16(DI), R8
+	MOVL       36(DI), R9
+	ADDQ       (DI), R8
+	ADDQ       R9, SI
+	CMPW       20(DI), $+1
+	JNE        l5
+	LEAQ       -54(R9), DI
+	CMPL       DI, $+8968
+	JA         l5
+	MOVL       12(R8), DI
+	MOVL       DI, 3904(AX)(DX*4)
+	PREFETCHT0 64(R8)
+	MOVQ       R8, 3392(AX)(DX*8)
+	MOVL       R9, (CX)(DX*4)
+	LEAQ       -1(BX), DX
+	ANDQ       DX, BX
+	JNZ        l1
+	MOVQ       SI, 6016(AX)
+	VZEROUPPER
+	RET
+
+l5:
+	MOVQ left+24(FP), DI
+	BTSQ DX, DI
+	MOVQ DI, left+24(FP)
+	LEAQ -1(BX), DX
+	ANDQ DX, BX
+	JNZ  l1
+	MOVQ SI, 6016(AX)
+	VZEROUPPER
+	RET
+
+l2:
+	MOVQ SI, 6016(AX)
+	VZEROUPPER
+	RET
 
 // func Untag(b uintptr, step uintptr, packets uint64) (left uint64)
 // Requires: AVX, BMI, MOVBE
@@ -116,39 +239,43 @@ TEXT ·Untag(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    8088(AX), DX
+	MOVQ    6040(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVL    8084(AX), SI
+	MOVL    6036(AX), SI
 	MOVL    44(DX)(SI*1), DI
 	MOVL    $0x00000000, R8
 	ADDQ    DX, DI
 	TESTQ   BX, BX
-	JZ      l3
+	JZ      l2
+	BLSIQ   BX, R9
+	ADDQ    BX, R9
+	TESTQ   BX, R9
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  R9, BX
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ  BX, SI
-	MOVBELL 5952(AX)(SI*4), R9
+l3:
+	MOVBELL 3904(AX)(SI*4), R9
 	ANDL    $+4095, R9
 	MOVL    (DI)(R9*4), R9
 	TESTL   R9, R9
-	JZ      l4
-	MOVL    -32484(DX)(R9*4), R10
+	JZ      l5
+	MOVL    -32480(DX)(R9*4), R10
 	TESTL   R10, R10
-	JZ      l1
+	JZ      l4
 	CMPB    30(DX)(R10*1), $0x00
-	JNE     l1
+	JNE     l4
 	MOVL    16(DX)(R10*1), R11
-	MOVQ    (CX)(SI*8), R12
-	MOVL    512(CX)(SI*4), R13
+	MOVQ    3392(AX)(SI*8), R12
+	MOVL    (CX)(SI*4), R13
 	ORL     R11, R8
-	MOVL    R8, 8080(AX)
-	MOVL    R11, 6464(AX)(SI*4)
-	MOVL    R10, 6208(AX)(SI*4)
+	MOVL    R11, 4416(AX)(SI*4)
+	MOVL    R10, 4160(AX)(SI*4)
 	MOVL    16(R12), R10
-	MOVL    R10, 5952(AX)(SI*4)
+	MOVL    R10, 3904(AX)(SI*4)
 	SHLL    $0x04, R9
-	ADDQ    8096(AX), R9
+	ADDQ    6048(AX), R9
 	INCQ    (R9)
 	ADDQ    R13, 8(R9)
 	MOVQ    (R12), R9
@@ -157,35 +284,101 @@ l2:
 	MOVL    R10, 12(R12)
 	ADDQ    $+4, R12
 	SUBL    $+4, R13
-	MOVQ    R12, (CX)(SI*8)
-	MOVL    R13, 512(CX)(SI*4)
-	LEAQ    -1(BX), SI
-	ANDQ    SI, BX
-	JNZ     l2
+	MOVQ    R12, 3392(AX)(SI*8)
+	MOVL    R13, (CX)(SI*4)
+	INCL    SI
+	CMPL    SI, BX
+	JB      l3
+	MOVL    R8, 6032(AX)
 	VZEROUPPER
 	RET
 
+l4:
+	MOVQ left+24(FP), R9
+	BTSQ SI, R9
+	MOVQ R9, left+24(FP)
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	MOVL R8, 6032(AX)
+	VZEROUPPER
+	RET
+
+l5:
+	MOVQ 552(CX), R9
+	BTSQ SI, R9
+	MOVQ R9, 552(CX)
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	MOVL R8, 6032(AX)
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
 l1:
+	TZCNTQ  BX, SI
+	MOVBELL 3904(AX)(SI*4), R9
+	ANDL    $+4095, R9
+	MOVL    (DI)(R9*4), R9
+	TESTL   R9, R9
+	JZ      l7
+	MOVL    -32480(DX)(R9*4), R10
+	TESTL   R10, R10
+	JZ      l6
+	CMPB    30(DX)(R10*1), $0x00
+	JNE     l6
+	MOVL    16(DX)(R10*1), R11
+	MOVQ    3392(AX)(SI*8), R12
+	MOVL    (CX)(SI*4), R13
+	ORL     R11, R8
+	MOVL    R11, 4416(AX)(SI*4)
+	MOVL    R10, 4160(AX)(SI*4)
+	MOVL    16(R12), R10
+	MOVL    R10, 3904(AX)(SI*4)
+	SHLL    $0x04, R9
+	ADDQ    6048(AX), R9
+	INCQ    (R9)
+	ADDQ    R13, 8(R9)
+	MOVQ    (R12), R9
+	MOVL    8(R12), R10
+	MOVQ    R9, 4(R12)
+	MOVL    R10, 12(R12)
+	ADDQ    $+4, R12
+	SUBL    $+4, R13
+	MOVQ    R12, 3392(AX)(SI*8)
+	MOVL    R13, (CX)(SI*4)
+	LEAQ    -1(BX), SI
+	ANDQ    SI, BX
+	JNZ     l1
+	MOVL    R8, 6032(AX)
+	VZEROUPPER
+	RET
+
+l6:
 	MOVQ left+24(FP), R9
 	BTSQ SI, R9
 	MOVQ R9, left+24(FP)
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
-	JNZ  l2
+	JNZ  l1
+	MOVL R8, 6032(AX)
 	VZEROUPPER
 	RET
 
-l3:
-	VZEROUPPER
-	RET
-
-l4:
-	MOVQ 1064(CX), R9
+l7:
+	MOVQ 552(CX), R9
 	BTSQ SI, R9
-	MOVQ R9, 1064(CX)
+	MOVQ R9, 552(CX)
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
-	JNZ  l2
+	JNZ  l1
+	MOVL R8, 6032(AX)
+	VZEROUPPER
+	RET
+
+l2:
+	MOVL R8, 6032(AX)
 	VZEROUPPER
 	RET
 
@@ -195,84 +388,157 @@ TEXT ·Accept4(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    8088(AX), DX
+	MOVQ    6040(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVL    8084(AX), SI
+	MOVL    6036(AX), SI
 	VMOVQ   (DX)(SI*1), X0
-	VMOVDQU 8232(AX), X1
-	VPOR    8216(AX), X0, X0
+	VMOVDQU 6184(AX), X1
+	VPOR    6168(AX), X0, X0
 	TESTQ   BX, BX
-	JZ      l3
+	JZ      l2
+	BLSIQ   BX, DI
+	ADDQ    BX, DI
+	TESTQ   BX, DI
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  DI, BX
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ  BX, SI
-	MOVQ    (CX)(SI*8), DI
-	MOVL    512(CX)(SI*4), R8
+l3:
+	MOVQ    3392(AX)(SI*8), DI
+	MOVL    (CX)(SI*4), R8
 	SUBL    $+14, R8
 	VPXOR   (DI), X0, X2
 	VPTEST  X1, X2
-	JNZ     l1
+	JNZ     l4
 	MOVQ    14(DI), R9
 	MOVL    30(DI), R10
 	ADDQ    22(DI), R9
 	ADCQ    R10, R9
 	ADCQ    $+0, R9
-	IMULQ   8248(AX), R9
-	CMPQ    R9, 8256(AX)
-	JA      l1
+	IMULQ   6200(AX), R9
+	CMPQ    R9, 6208(AX)
+	JA      l4
 	MOVBLZX 26(DI), R9
-	CMPB    8528(AX)(R9*1), $0x00
-	JNE     l1
+	CMPB    6480(AX)(R9*1), $0x00
+	JNE     l4
 	MOVBLZX 30(DI), R9
-	CMPB    8528(AX)(R9*1), $0x00
-	JNE     l1
+	CMPB    6480(AX)(R9*1), $0x00
+	JNE     l4
 	MOVBELL 16(DI), R9
 	SHRL    $0x10, R9
 	CMPL    R9, $+24
-	JB      l1
+	JB      l4
 	CMPL    R9, R8
-	JA      l1
+	JA      l4
 	ADDQ    $+14, DI
-	MOVQ    DI, (CX)(SI*8)
-	MOVL    R9, 512(CX)(SI*4)
-	MOVL    6208(AX)(SI*4), R8
-	MOVL    32(DX)(R8*1), R8
-	MOVL    (DX)(R8*1), R8
-	LEAQ    -3(DX)(R8*1), R9
+	MOVQ    DI, 3392(AX)(SI*8)
+	MOVL    R9, (CX)(SI*4)
+	MOVBELL 16(DI), R8
+	MOVL    4160(AX)(SI*4), DI
+	MOVL    32(DX)(DI*1), DI
+	MOVL    (DX)(DI*1), DI
+	LEAQ    -3(DX)(DI*1), R9
 	TESTB   $0x03, R9
-	JNZ     l4
-	MOVBELL 16(DI), DI
-	PEXTQ   (R9), DI, R8
-	MOVQ    2080(R9)(R8*8), R8
-	PEXTQ   8(R9), DI, R10
-	ANDQ    4128(R9)(R10*8), R8
-	LZCNTQ  R8, R8
-	IMUL3Q  $-152, R8, R8
-	ADDQ    R9, R8
-	XORL    4(R8), DI
-	LZCNTL  DI, DI
-	MOVL    16(R8)(DI*4), R8
+	JNZ     l5
+	PEXTQ   (R9), R8, DI
+	MOVQ    2080(R9)(DI*8), DI
+	PEXTQ   8(R9), R8, R10
+	ANDQ    4128(R9)(R10*8), DI
+	LZCNTQ  DI, DI
+	IMUL3Q  $-152, DI, DI
+	ADDQ    R9, DI
+	XORL    4(DI), R8
+	LZCNTL  R8, R8
+	MOVL    16(DI)(R8*4), DI
 
-l4:
-	MOVL R8, 768(CX)(SI*4)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
+l5:
+	MOVL DI, 256(CX)(SI*4)
+	INCL SI
+	CMPL SI, BX
+	JB   l3
 	VZEROUPPER
 	RET
 
+l4:
+	MOVQ left+24(FP), DI
+	BTSQ SI, DI
+	MOVQ DI, left+24(FP)
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
 l1:
+	TZCNTQ  BX, SI
+	MOVQ    3392(AX)(SI*8), DI
+	MOVL    (CX)(SI*4), R8
+	SUBL    $+14, R8
+	VPXOR   (DI), X0, X2
+	VPTEST  X1, X2
+	JNZ     l6
+	MOVQ    14(DI), R9
+	MOVL    30(DI), R10
+	ADDQ    22(DI), R9
+	ADCQ    R10, R9
+	ADCQ    $+0, R9
+	IMULQ   6200(AX), R9
+	CMPQ    R9, 6208(AX)
+	JA      l6
+	MOVBLZX 26(DI), R9
+	CMPB    6480(AX)(R9*1), $0x00
+	JNE     l6
+	MOVBLZX 30(DI), R9
+	CMPB    6480(AX)(R9*1), $0x00
+	JNE     l6
+	MOVBELL 16(DI), R9
+	SHRL    $0x10, R9
+	CMPL    R9, $+24
+	JB      l6
+	CMPL    R9, R8
+	JA      l6
+	ADDQ    $+14, DI
+	MOVQ    DI, 3392(AX)(SI*8)
+	MOVL    R9, (CX)(SI*4)
+	MOVBELL 16(DI), R8
+	MOVL    4160(AX)(SI*4), DI
+	MOVL    32(DX)(DI*1), DI
+	MOVL    (DX)(DI*1), DI
+	LEAQ    -3(DX)(DI*1), R9
+	TESTB   $0x03, R9
+	JNZ     l7
+	PEXTQ   (R9), R8, DI
+	MOVQ    2080(R9)(DI*8), DI
+	PEXTQ   8(R9), R8, R10
+	ANDQ    4128(R9)(R10*8), DI
+	LZCNTQ  DI, DI
+	IMUL3Q  $-152, DI, DI
+	ADDQ    R9, DI
+	XORL    4(DI), R8
+	LZCNTL  R8, R8
+	MOVL    16(DI)(R8*4), DI
+
+l7:
+	MOVL DI, 256(CX)(SI*4)
+	LEAQ -1(BX), SI
+	ANDQ SI, BX
+	JNZ  l1
+	VZEROUPPER
+	RET
+
+l6:
 	MOVQ left+24(FP), DI
 	BTSQ SI, DI
 	MOVQ DI, left+24(FP)
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
-	JNZ  l2
+	JNZ  l1
 	VZEROUPPER
 	RET
 
-l3:
+l2:
 	VZEROUPPER
 	RET
 
@@ -282,82 +548,152 @@ TEXT ·Accept6(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    8088(AX), DX
+	MOVQ    6040(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVL    8084(AX), SI
+	MOVL    6036(AX), SI
 	VMOVQ   (DX)(SI*1), X0
-	VMOVDQU 8152(AX), Y1
-	VMOVDQU 8184(AX), Y2
+	VMOVDQU 6104(AX), Y1
+	VMOVDQU 6136(AX), Y2
 	VPSUBB  Y0, Y1, Y1
 	TESTQ   BX, BX
-	JZ      l3
+	JZ      l2
+	BLSIQ   BX, DI
+	ADDQ    BX, DI
+	TESTQ   BX, DI
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  DI, BX
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ   BX, SI
-	MOVQ     (CX)(SI*8), DI
-	MOVL     512(CX)(SI*4), R8
+l3:
+	MOVQ     3392(AX)(SI*8), DI
+	MOVL     (CX)(SI*4), R8
 	SUBL     $+14, R8
 	VMOVDQU  (DI), Y0
 	VPBLENDD $0x80, 8(DI), Y0, Y0
 	VPADDB   Y1, Y0, Y0
 	VPSUBUSB Y2, Y0, Y0
 	VPTEST   Y0, Y0
-	JNZ      l1
+	JNZ      l4
 	MOVBELL  18(DI), R9
 	SHRL     $0x10, R9
 	ADDL     $+40, R9
 	CMPL     R9, $+46
-	JB       l1
+	JB       l4
 	CMPL     R9, R8
-	JA       l1
+	JA       l4
 	ADDQ     $+14, DI
-	MOVQ     DI, (CX)(SI*8)
-	MOVL     R9, 512(CX)(SI*4)
-	MOVL     6208(AX)(SI*4), R8
-	MOVL     32(DX)(R8*1), R8
-	MOVL     4(DX)(R8*1), R8
-	LEAQ     -3(DX)(R8*1), R9
-	TESTB    $0x03, R9
-	JNZ      l4
+	MOVQ     DI, 3392(AX)(SI*8)
+	MOVL     R9, (CX)(SI*4)
 	MOVBEQQ  24(DI), R8
-	MOVBEQQ  32(DI), DI
-	PEXTQ    (R9), R8, R10
-	MOVQ     2080(R9)(R10*8), R10
-	PEXTQ    8(R9), R8, R11
-	ANDQ     4128(R9)(R11*8), R10
-	PEXTQ    16(R9), DI, R11
-	ANDQ     32(R9)(R11*8), R10
-	LZCNTQ   R10, R10
-	IMUL3Q   $-536, R10, R10
-	ADDQ     R9, R10
-	XORQ     (R10), R8
-	XORQ     8(R10), DI
+	MOVBEQQ  32(DI), R9
+	MOVL     4160(AX)(SI*4), DI
+	MOVL     32(DX)(DI*1), DI
+	MOVL     4(DX)(DI*1), DI
+	LEAQ     -3(DX)(DI*1), R10
+	TESTB    $0x03, R10
+	JNZ      l5
+	PEXTQ    (R10), R8, DI
+	MOVQ     2080(R10)(DI*8), DI
+	PEXTQ    8(R10), R8, R11
+	ANDQ     4128(R10)(R11*8), DI
+	PEXTQ    16(R10), R9, R11
+	ANDQ     32(R10)(R11*8), DI
 	LZCNTQ   DI, DI
-	ADDL     $+64, DI
+	IMUL3Q   $-536, DI, DI
+	ADDQ     R10, DI
+	XORQ     (DI), R8
+	XORQ     8(DI), R9
+	LZCNTQ   R9, R9
+	ADDL     $+64, R9
 	LZCNTQ   R8, R8
-	CMOVLCS  DI, R8
-	MOVL     16(R10)(R8*4), R8
+	CMOVLCS  R9, R8
+	MOVL     16(DI)(R8*4), DI
 
-l4:
-	MOVL R8, 768(CX)(SI*4)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
+l5:
+	MOVL DI, 256(CX)(SI*4)
+	INCL SI
+	CMPL SI, BX
+	JB   l3
 	VZEROUPPER
 	RET
 
+l4:
+	MOVQ left+24(FP), DI
+	BTSQ SI, DI
+	MOVQ DI, left+24(FP)
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
 l1:
+	TZCNTQ   BX, SI
+	MOVQ     3392(AX)(SI*8), DI
+	MOVL     (CX)(SI*4), R8
+	SUBL     $+14, R8
+	VMOVDQU  (DI), Y0
+	VPBLENDD $0x80, 8(DI), Y0, Y0
+	VPADDB   Y1, Y0, Y0
+	VPSUBUSB Y2, Y0, Y0
+	VPTEST   Y0, Y0
+	JNZ      l6
+	MOVBELL  18(DI), R9
+	SHRL     $0x10, R9
+	ADDL     $+40, R9
+	CMPL     R9, $+46
+	JB       l6
+	CMPL     R9, R8
+	JA       l6
+	ADDQ     $+14, DI
+	MOVQ     DI, 3392(AX)(SI*8)
+	MOVL     R9, (CX)(SI*4)
+	MOVBEQQ  24(DI), R8
+	MOVBEQQ  32(DI), R9
+	MOVL     4160(AX)(SI*4), DI
+	MOVL     32(DX)(DI*1), DI
+	MOVL     4(DX)(DI*1), DI
+	LEAQ     -3(DX)(DI*1), R10
+	TESTB    $0x03, R10
+	JNZ      l7
+	PEXTQ    (R10), R8, DI
+	MOVQ     2080(R10)(DI*8), DI
+	PEXTQ    8(R10), R8, R11
+	ANDQ     4128(R10)(R11*8), DI
+	PEXTQ    16(R10), R9, R11
+	ANDQ     32(R10)(R11*8), DI
+	LZCNTQ   DI, DI
+	IMUL3Q   $-536, DI, DI
+	ADDQ     R10, DI
+	XORQ     (DI), R8
+	XORQ     8(DI), R9
+	LZCNTQ   R9, R9
+	ADDL     $+64, R9
+	LZCNTQ   R8, R8
+	CMOVLCS  R9, R8
+	MOVL     16(DI)(R8*4), DI
+
+l7:
+	MOVL DI, 256(CX)(SI*4)
+	LEAQ -1(BX), SI
+	ANDQ SI, BX
+	JNZ  l1
+	VZEROUPPER
+	RET
+
+l6:
 	MOVQ left+24(FP), DI
 	BTSQ SI, DI
 	MOVQ DI, left+24(FP)
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
-	JNZ  l2
+	JNZ  l1
 	VZEROUPPER
 	RET
 
-l3:
+l2:
 	VZEROUPPER
 	RET
 
@@ -367,51 +703,56 @@ TEXT ·Accept4InTable(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    8088(AX), DX
+	MOVQ    6040(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVL    8084(AX), SI
+	MOVL    6036(AX), SI
 	VMOVQ   (DX)(SI*1), X0
-	VMOVDQU 8232(AX), X1
-	VPOR    8216(AX), X0, X0
-	MOVL    8116(AX), SI
+	VMOVDQU 6184(AX), X1
+	VPOR    6168(AX), X0, X0
+	MOVL    6068(AX), SI
 	LEAQ    -3(DX)(SI*1), SI
 	MOVQ    (SI), DI
 	MOVQ    8(SI), R8
 	TESTQ   BX, BX
-	JZ      l3
+	JZ      l2
+	BLSIQ   BX, R9
+	ADDQ    BX, R9
+	TESTQ   BX, R9
+	JNZ     l1
+	TZCNTQ  BX, DX
+	TZCNTQ  R9, BX
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ  BX, DX
-	MOVQ    (CX)(DX*8), R9
-	MOVL    512(CX)(DX*4), R10
+l3:
+	MOVQ    3392(AX)(DX*8), R9
+	MOVL    (CX)(DX*4), R10
 	SUBL    $+14, R10
 	VPXOR   (R9), X0, X2
 	VPTEST  X1, X2
-	JNZ     l1
+	JNZ     l4
 	MOVQ    14(R9), R11
 	MOVL    30(R9), R12
 	ADDQ    22(R9), R11
 	ADCQ    R12, R11
 	ADCQ    $+0, R11
-	IMULQ   8248(AX), R11
-	CMPQ    R11, 8256(AX)
-	JA      l1
+	IMULQ   6200(AX), R11
+	CMPQ    R11, 6208(AX)
+	JA      l4
 	MOVBLZX 26(R9), R11
-	CMPB    8528(AX)(R11*1), $0x00
-	JNE     l1
+	CMPB    6480(AX)(R11*1), $0x00
+	JNE     l4
 	MOVBLZX 30(R9), R11
-	CMPB    8528(AX)(R11*1), $0x00
-	JNE     l1
+	CMPB    6480(AX)(R11*1), $0x00
+	JNE     l4
 	MOVBELL 16(R9), R11
 	SHRL    $0x10, R11
 	CMPL    R11, $+24
-	JB      l1
+	JB      l4
 	CMPL    R11, R10
-	JA      l1
+	JA      l4
 	ADDQ    $+14, R9
-	MOVQ    R9, (CX)(DX*8)
-	MOVL    R11, 512(CX)(DX*4)
+	MOVQ    R9, 3392(AX)(DX*8)
+	MOVL    R11, (CX)(DX*4)
 	MOVBELL 16(R9), R9
 	PEXTQ   DI, R9, R10
 	MOVQ    2080(SI)(R10*8), R10
@@ -423,24 +764,84 @@ l2:
 	XORL    4(R10), R9
 	LZCNTL  R9, R9
 	MOVL    16(R10)(R9*4), R9
-	MOVL    R9, 768(CX)(DX*4)
-	LEAQ    -1(BX), DX
-	ANDQ    DX, BX
-	JNZ     l2
+	MOVL    R9, 256(CX)(DX*4)
+	INCL    DX
+	CMPL    DX, BX
+	JB      l3
 	VZEROUPPER
 	RET
 
+l4:
+	MOVQ left+24(FP), R9
+	BTSQ DX, R9
+	MOVQ R9, left+24(FP)
+	INCL DX
+	CMPL DX, BX
+	JB   l3
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
 l1:
+	TZCNTQ  BX, DX
+	MOVQ    3392(AX)(DX*8), R9
+	MOVL    (CX)(DX*4), R10
+	SUBL    $+14, R10
+	VPXOR   (R9), X0, X2
+	VPTEST  X1, X2
+	JNZ     l5
+	MOVQ    14(R9), R11
+	MOVL    30(R9), R12
+	ADDQ    22(R9), R11
+	ADCQ    R12, R11
+	ADCQ    $+0, R11
+	IMULQ   6200(AX), R11
+	CMPQ    R11, 6208(AX)
+	JA      l5
+	MOVBLZX 26(R9), R11
+	CMPB    6480(AX)(R11*1), $0x00
+	JNE     l5
+	MOVBLZX 30(R9), R11
+	CMPB    6480(AX)(R11*1), $0x00
+	JNE     l5
+	MOVBELL 16(R9), R11
+	SHRL    $0x10, R11
+	CMPL    R11, $+24
+	JB      l5
+	CMPL    R11, R10
+	JA      l5
+	ADDQ    $+14, R9
+	MOVQ    R9, 3392(AX)(DX*8)
+	MOVL    R11, (CX)(DX*4)
+	MOVBELL 16(R9), R9
+	PEXTQ   DI, R9, R10
+	MOVQ    2080(SI)(R10*8), R10
+	PEXTQ   R8, R9, R11
+	ANDQ    4128(SI)(R11*8), R10
+	LZCNTQ  R10, R10
+	IMUL3Q  $-152, R10, R10
+	ADDQ    SI, R10
+	XORL    4(R10), R9
+	LZCNTL  R9, R9
+	MOVL    16(R10)(R9*4), R9
+	MOVL    R9, 256(CX)(DX*4)
+	LEAQ    -1(BX), DX
+	ANDQ    DX, BX
+	JNZ     l1
+	VZEROUPPER
+	RET
+
+l5:
 	MOVQ left+24(FP), R9
 	BTSQ DX, R9
 	MOVQ R9, left+24(FP)
 	LEAQ -1(BX), DX
 	ANDQ DX, BX
-	JNZ  l2
+	JNZ  l1
 	VZEROUPPER
 	RET
 
-l3:
+l2:
 	VZEROUPPER
 	RET
 
@@ -450,73 +851,219 @@ TEXT ·Accept6InTable(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    8088(AX), DX
+	MOVQ    6040(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVL    8084(AX), SI
+	MOVL    6036(AX), SI
 	VMOVQ   (DX)(SI*1), X0
-	VMOVDQU 8152(AX), Y1
-	VMOVDQU 8184(AX), Y2
+	VMOVDQU 6104(AX), Y1
+	VMOVDQU 6136(AX), Y2
 	VPSUBB  Y0, Y1, Y1
-	MOVL    8116(AX), AX
-	LEAQ    -3(DX)(AX*1), DX
-	MOVQ    (DX), SI
-	MOVQ    8(DX), DI
+	MOVL    6068(AX), SI
+	LEAQ    -3(DX)(SI*1), SI
+	MOVQ    (SI), DI
+	MOVQ    8(SI), R8
 	TESTQ   BX, BX
-	JZ      l3
+	JZ      l2
+	BLSIQ   BX, R9
+	ADDQ    BX, R9
+	TESTQ   BX, R9
+	JNZ     l1
+	TZCNTQ  BX, DX
+	TZCNTQ  R9, BX
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ   BX, AX
-	MOVQ     (CX)(AX*8), R8
-	MOVL     512(CX)(AX*4), R9
-	SUBL     $+14, R9
-	VMOVDQU  (R8), Y0
-	VPBLENDD $0x80, 8(R8), Y0, Y0
+l3:
+	MOVQ     3392(AX)(DX*8), R9
+	MOVL     (CX)(DX*4), R10
+	SUBL     $+14, R10
+	VMOVDQU  (R9), Y0
+	VPBLENDD $0x80, 8(R9), Y0, Y0
 	VPADDB   Y1, Y0, Y0
 	VPSUBUSB Y2, Y0, Y0
 	VPTEST   Y0, Y0
-	JNZ      l1
-	MOVBELL  18(R8), R10
-	SHRL     $0x10, R10
-	ADDL     $+40, R10
-	CMPL     R10, $+46
-	JB       l1
-	CMPL     R10, R9
-	JA       l1
-	ADDQ     $+14, R8
-	MOVQ     R8, (CX)(AX*8)
-	MOVL     R10, 512(CX)(AX*4)
-	MOVBEQQ  24(R8), R9
-	MOVBEQQ  32(R8), R8
-	PEXTQ    SI, R9, R10
-	MOVQ     2080(DX)(R10*8), R10
-	PEXTQ    DI, R9, R11
-	ANDQ     4128(DX)(R11*8), R10
-	PEXTQ    16(DX), R8, R11
-	ANDQ     32(DX)(R11*8), R10
-	LZCNTQ   R10, R10
-	IMUL3Q   $-536, R10, R10
-	ADDQ     DX, R10
-	XORQ     (R10), R9
-	XORQ     8(R10), R8
-	LZCNTQ   R8, R8
-	ADDL     $+64, R8
+	JNZ      l4
+	MOVBELL  18(R9), R11
+	SHRL     $0x10, R11
+	ADDL     $+40, R11
+	CMPL     R11, $+46
+	JB       l4
+	CMPL     R11, R10
+	JA       l4
+	ADDQ     $+14, R9
+	MOVQ     R9, 3392(AX)(DX*8)
+	MOVL     R11, (CX)(DX*4)
+	MOVBEQQ  24(R9), R10
+	MOVBEQQ  32(R9), R9
+	PEXTQ    DI, R10, R11
+	MOVQ     2080(SI)(R11*8), R11
+	PEXTQ    R8, R10, R12
+	ANDQ     4128(SI)(R12*8), R11
+	PEXTQ    16(SI), R9, R12
+	ANDQ     32(SI)(R12*8), R11
+	LZCNTQ   R11, R11
+	IMUL3Q   $-536, R11, R11
+	ADDQ     SI, R11
+	XORQ     (R11), R10
+	XORQ     8(R11), R9
 	LZCNTQ   R9, R9
-	CMOVLCS  R8, R9
-	MOVL     16(R10)(R9*4), R8
-	MOVL     R8, 768(CX)(AX*4)
-	LEAQ     -1(BX), AX
-	ANDQ     AX, BX
-	JNZ      l2
+	ADDL     $+64, R9
+	LZCNTQ   R10, R10
+	CMOVLCS  R9, R10
+	MOVL     16(R11)(R10*4), R9
+	MOVL     R9, 256(CX)(DX*4)
+	INCL     DX
+	CMPL     DX, BX
+	JB       l3
 	VZEROUPPER
 	RET
 
+l4:
+	MOVQ left+24(FP), R9
+	BTSQ DX, R9
+	MOVQ R9, left+24(FP)
+	INCL DX
+	CMPL DX, BX
+	JB   l3
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
 l1:
-	MOVQ left+24(FP), R8
-	BTSQ AX, R8
-	MOVQ R8, left+24(FP)
-	LEAQ -1(BX), AX
-	ANDQ AX, BX
+	TZCNTQ   BX, DX
+	MOVQ     3392(AX)(DX*8), R9
+	MOVL     (CX)(DX*4), R10
+	SUBL     $+14, R10
+	VMOVDQU  (R9), Y0
+	VPBLENDD $0x80, 8(R9), Y0, Y0
+	VPADDB   Y1, Y0, Y0
+	VPSUBUSB Y2, Y0, Y0
+	VPTEST   Y0, Y0
+	JNZ      l5
+	MOVBELL  18(R9), R11
+	SHRL     $0x10, R11
+	ADDL     $+40, R11
+	CMPL     R11, $+46
+	JB       l5
+	CMPL     R11, R10
+	JA       l5
+	ADDQ     $+14, R9
+	MOVQ     R9, 3392(AX)(DX*8)
+	MOVL     R11, (CX)(DX*4)
+	MOVBEQQ  24(R9), R10
+	MOVBEQQ  32(R9), R9
+	PEXTQ    DI, R10, R11
+	MOVQ     2080(SI)(R11*8), R11
+	PEXTQ    R8, R10, R12
+	ANDQ     4128(SI)(R12*8), R11
+	PEXTQ    16(SI), R9, R12
+	ANDQ     32(SI)(R12*8), R11
+	LZCNTQ   R11, R11
+	IMUL3Q   $-536, R11, R11
+	ADDQ     SI, R11
+	XORQ     (R11), R10
+	XORQ     8(R11), R9
+	LZCNTQ   R9, R9
+	ADDL     $+64, R9
+	LZCNTQ   R10, R10
+	CMOVLCS  R9, R10
+	MOVL     16(R11)(R10*4), R9
+	MOVL     R9, 256(CX)(DX*4)
+	LEAQ     -1(BX), DX
+	ANDQ     DX, BX
+	JNZ      l1
+	VZEROUPPER
+	RET
+
+l5:
+	MOVQ left+24(FP), R9
+	BTSQ DX, R9
+	MOVQ R9, left+24(FP)
+	LEAQ -1(BX), DX
+	ANDQ DX, BX
+	JNZ  l1
+	VZEROUPPER
+	RET
+
+l2:
+	VZEROUPPER
+	RET
+
+// func Outside(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, AVX2, BMI
+TEXT ·Outside(SB), NOSPLIT, $0-32
+	MOVQ    b+0(FP), AX
+	MOVQ    step+8(FP), CX
+	MOVQ    packets+16(FP), DX
+	MOVQ    6040(AX), CX
+	MOVQ    $+0, left+24(FP)
+	MOVL    6068(AX), BX
+	LEAQ    (CX)(BX*1), CX
+	CMPL    256(CX), $+4
+	JA      l1
+	VMOVDQU (CX), Y0
+	VMOVDQU 128(CX), Y1
+	TESTQ   DX, DX
+	JZ      l3
+	BLSIQ   DX, BX
+	ADDQ    DX, BX
+	TESTQ   DX, BX
+	JNZ     l2
+	TZCNTQ  DX, CX
+	TZCNTQ  BX, DX
+	PCALIGN $0x40
+
+l4:
+	MOVQ         3392(AX)(CX*8), BX
+	VPBROADCASTQ 8(BX), Y2
+	VPAND        Y1, Y2, Y2
+	VPCMPEQQ     Y0, Y2, Y2
+	VPBROADCASTQ 24(BX), Y3
+	VPAND        Y1, Y3, Y3
+	VPCMPEQQ     Y0, Y3, Y3
+	VPOR         Y2, Y3, Y3
+	VPTEST       Y3, Y3
+	JNZ          l5
+	INCL         CX
+	CMPL         CX, DX
+	JB           l4
+	VZEROUPPER
+	RET
+
+l5:
+	MOVQ left+24(FP), BX
+	BTSQ CX, BX
+	MOVQ BX, left+24(FP)
+	INCL CX
+	CMPL CX, DX
+	JB   l4
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l2:
+	TZCNTQ       DX, CX
+	MOVQ         3392(AX)(CX*8), BX
+	VPBROADCASTQ 8(BX), Y2
+	VPAND        Y1, Y2, Y2
+	VPCMPEQQ     Y0, Y2, Y2
+	VPBROADCASTQ 24(BX), Y3
+	VPAND        Y1, Y3, Y3
+	VPCMPEQQ     Y0, Y3, Y3
+	VPOR         Y2, Y3, Y3
+	VPTEST       Y3, Y3
+	JNZ          l6
+	LEAQ         -1(DX), CX
+	ANDQ         CX, DX
+	JNZ          l2
+	VZEROUPPER
+	RET
+
+l6:
+	MOVQ left+24(FP), BX
+	BTSQ CX, BX
+	MOVQ BX, left+24(FP)
+	LEAQ -1(DX), CX
+	ANDQ CX, DX
 	JNZ  l2
 	VZEROUPPER
 	RET
@@ -525,33 +1072,32 @@ l3:
 	VZEROUPPER
 	RET
 
-// func Screen(b uintptr, step uintptr, packets uint64) (left uint64)
-// Requires: AVX, AVX2, BMI
-TEXT ·Screen(SB), NOSPLIT, $0-32
-	MOVQ    b+0(FP), AX
-	MOVQ    step+8(FP), CX
-	MOVQ    packets+16(FP), BX
-	MOVQ    8088(AX), DX
-	MOVQ    $+0, left+24(FP)
-	MOVL    8116(AX), AX
-	VMOVDQU (DX)(AX*1), Y0
-	VMOVDQU 64(DX)(AX*1), Y1
-	VMOVDQU 32(DX)(AX*1), Y2
-	VMOVDQU 96(DX)(AX*1), Y3
-	TESTQ   BX, BX
-	JZ      l3
+l1:
+	CMPL    256(CX), $+8
+	JA      l7
+	VMOVDQU (CX), Y0
+	VMOVDQU 128(CX), Y1
+	VMOVDQU 32(CX), Y2
+	VMOVDQU 160(CX), Y3
+	TESTQ   DX, DX
+	JZ      l9
+	BLSIQ   DX, BX
+	ADDQ    DX, BX
+	TESTQ   DX, BX
+	JNZ     l8
+	TZCNTQ  DX, CX
+	TZCNTQ  BX, DX
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ       BX, AX
-	MOVQ         (CX)(AX*8), DX
-	VPBROADCASTQ 8(DX), Y4
+l10:
+	MOVQ         3392(AX)(CX*8), BX
+	VPBROADCASTQ 8(BX), Y4
 	VPAND        Y1, Y4, Y5
 	VPCMPEQQ     Y0, Y5, Y5
 	VPAND        Y3, Y4, Y4
 	VPCMPEQQ     Y2, Y4, Y4
 	VPOR         Y5, Y4, Y4
-	VPBROADCASTQ 24(DX), Y5
+	VPBROADCASTQ 24(BX), Y5
 	VPAND        Y1, Y5, Y6
 	VPCMPEQQ     Y0, Y6, Y6
 	VPOR         Y4, Y6, Y6
@@ -559,24 +1105,600 @@ l2:
 	VPCMPEQQ     Y2, Y4, Y4
 	VPOR         Y6, Y4, Y4
 	VPTEST       Y4, Y4
-	JNZ          l1
-	LEAQ         -1(BX), AX
-	ANDQ         AX, BX
+	JNZ          l11
+	INCL         CX
+	CMPL         CX, DX
+	JB           l10
+	VZEROUPPER
+	RET
+
+l11:
+	MOVQ left+24(FP), BX
+	BTSQ CX, BX
+	MOVQ BX, left+24(FP)
+	INCL CX
+	CMPL CX, DX
+	JB   l10
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l8:
+	TZCNTQ       DX, CX
+	MOVQ         3392(AX)(CX*8), BX
+	VPBROADCASTQ 8(BX), Y4
+	VPAND        Y1, Y4, Y5
+	VPCMPEQQ     Y0, Y5, Y5
+	VPAND        Y3, Y4, Y4
+	VPCMPEQQ     Y2, Y4, Y4
+	VPOR         Y5, Y4, Y4
+	VPBROADCASTQ 24(BX), Y5
+	VPAND        Y1, Y5, Y6
+	VPCMPEQQ     Y0, Y6, Y6
+	VPOR         Y4, Y6, Y6
+	VPAND        Y3, Y5, Y4
+	VPCMPEQQ     Y2, Y4, Y4
+	VPOR         Y6, Y4, Y4
+	VPTEST       Y4, Y4
+	JNZ          l12
+	LEAQ         -1(DX), CX
+	ANDQ         CX, DX
+	JNZ          l8
+	VZEROUPPER
+	RET
+
+l12:
+	MOVQ left+24(FP), BX
+	BTSQ CX, BX
+	MOVQ BX, left+24(FP)
+	LEAQ -1(DX), CX
+	ANDQ CX, DX
+	JNZ  l8
+	VZEROUPPER
+	RET
+
+l9:
+	VZEROUPPER
+	RET
+
+l7:
+	CMPL    256(CX), $+12
+	JA      l13
+	VMOVDQU (CX), Y0
+	VMOVDQU 128(CX), Y1
+	VMOVDQU 32(CX), Y2
+	VMOVDQU 160(CX), Y3
+	VMOVDQU 64(CX), Y4
+	VMOVDQU 192(CX), Y5
+	TESTQ   DX, DX
+	JZ      l15
+	BLSIQ   DX, BX
+	ADDQ    DX, BX
+	TESTQ   DX, BX
+	JNZ     l14
+	TZCNTQ  DX, CX
+	TZCNTQ  BX, DX
+	PCALIGN $0x40
+
+l16:
+	MOVQ         3392(AX)(CX*8), BX
+	VPBROADCASTQ 8(BX), Y6
+	VPAND        Y1, Y6, Y7
+	VPCMPEQQ     Y0, Y7, Y7
+	VPAND        Y3, Y6, Y8
+	VPCMPEQQ     Y2, Y8, Y8
+	VPOR         Y7, Y8, Y8
+	VPAND        Y5, Y6, Y6
+	VPCMPEQQ     Y4, Y6, Y6
+	VPOR         Y8, Y6, Y6
+	VPBROADCASTQ 24(BX), Y7
+	VPAND        Y1, Y7, Y8
+	VPCMPEQQ     Y0, Y8, Y8
+	VPOR         Y6, Y8, Y8
+	VPAND        Y3, Y7, Y6
+	VPCMPEQQ     Y2, Y6, Y6
+	VPOR         Y8, Y6, Y6
+	VPAND        Y5, Y7, Y7
+	VPCMPEQQ     Y4, Y7, Y7
+	VPOR         Y6, Y7, Y7
+	VPTEST       Y7, Y7
+	JNZ          l17
+	INCL         CX
+	CMPL         CX, DX
+	JB           l16
+	VZEROUPPER
+	RET
+
+l17:
+	MOVQ left+24(FP), BX
+	BTSQ CX, BX
+	MOVQ BX, left+24(FP)
+	INCL CX
+	CMPL CX, DX
+	JB   l16
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l14:
+	TZCNTQ       DX, CX
+	MOVQ         3392(AX)(CX*8), BX
+	VPBROADCASTQ 8(BX), Y6
+	VPAND        Y1, Y6, Y7
+	VPCMPEQQ     Y0, Y7, Y7
+	VPAND        Y3, Y6, Y8
+	VPCMPEQQ     Y2, Y8, Y8
+	VPOR         Y7, Y8, Y8
+	VPAND        Y5, Y6, Y6
+	VPCMPEQQ     Y4, Y6, Y6
+	VPOR         Y8, Y6, Y6
+	VPBROADCASTQ 24(BX), Y7
+	VPAND        Y1, Y7, Y8
+	VPCMPEQQ     Y0, Y8, Y8
+	VPOR         Y6, Y8, Y8
+	VPAND        Y3, Y7, Y6
+	VPCMPEQQ     Y2, Y6, Y6
+	VPOR         Y8, Y6, Y6
+	VPAND        Y5, Y7, Y7
+	VPCMPEQQ     Y4, Y7, Y7
+	VPOR         Y6, Y7, Y7
+	VPTEST       Y7, Y7
+	JNZ          l18
+	LEAQ         -1(DX), CX
+	ANDQ         CX, DX
+	JNZ          l14
+	VZEROUPPER
+	RET
+
+l18:
+	MOVQ left+24(FP), BX
+	BTSQ CX, BX
+	MOVQ BX, left+24(FP)
+	LEAQ -1(DX), CX
+	ANDQ CX, DX
+	JNZ  l14
+	VZEROUPPER
+	RET
+
+l15:
+	VZEROUPPER
+	RET
+
+l13:
+	VMOVDQU (CX), Y0
+	VMOVDQU 128(CX), Y1
+	VMOVDQU 32(CX), Y2
+	VMOVDQU 160(CX), Y3
+	VMOVDQU 64(CX), Y4
+	VMOVDQU 192(CX), Y5
+	VMOVDQU 96(CX), Y6
+	VMOVDQU 224(CX), Y7
+	TESTQ   DX, DX
+	JZ      l21
+	BLSIQ   DX, BX
+	ADDQ    DX, BX
+	TESTQ   DX, BX
+	JNZ     l20
+	TZCNTQ  DX, CX
+	TZCNTQ  BX, DX
+	PCALIGN $0x40
+
+l22:
+	MOVQ         3392(AX)(CX*8), BX
+	VPBROADCASTQ 8(BX), Y8
+	VPAND        Y1, Y8, Y9
+	VPCMPEQQ     Y0, Y9, Y9
+	VPAND        Y3, Y8, Y10
+	VPCMPEQQ     Y2, Y10, Y10
+	VPOR         Y9, Y10, Y10
+	VPAND        Y5, Y8, Y9
+	VPCMPEQQ     Y4, Y9, Y9
+	VPOR         Y10, Y9, Y9
+	VPAND        Y7, Y8, Y8
+	VPCMPEQQ     Y6, Y8, Y8
+	VPOR         Y9, Y8, Y8
+	VPBROADCASTQ 24(BX), Y9
+	VPAND        Y1, Y9, Y10
+	VPCMPEQQ     Y0, Y10, Y10
+	VPOR         Y8, Y10, Y10
+	VPAND        Y3, Y9, Y8
+	VPCMPEQQ     Y2, Y8, Y8
+	VPOR         Y10, Y8, Y8
+	VPAND        Y5, Y9, Y10
+	VPCMPEQQ     Y4, Y10, Y10
+	VPOR         Y8, Y10, Y10
+	VPAND        Y7, Y9, Y8
+	VPCMPEQQ     Y6, Y8, Y8
+	VPOR         Y10, Y8, Y8
+	VPTEST       Y8, Y8
+	JNZ          l23
+	INCL         CX
+	CMPL         CX, DX
+	JB           l22
+	VZEROUPPER
+	RET
+
+l23:
+	MOVQ left+24(FP), BX
+	BTSQ CX, BX
+	MOVQ BX, left+24(FP)
+	INCL CX
+	CMPL CX, DX
+	JB   l22
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l20:
+	TZCNTQ       DX, CX
+	MOVQ         3392(AX)(CX*8), BX
+	VPBROADCASTQ 8(BX), Y8
+	VPAND        Y1, Y8, Y9
+	VPCMPEQQ     Y0, Y9, Y9
+	VPAND        Y3, Y8, Y10
+	VPCMPEQQ     Y2, Y10, Y10
+	VPOR         Y9, Y10, Y10
+	VPAND        Y5, Y8, Y9
+	VPCMPEQQ     Y4, Y9, Y9
+	VPOR         Y10, Y9, Y9
+	VPAND        Y7, Y8, Y8
+	VPCMPEQQ     Y6, Y8, Y8
+	VPOR         Y9, Y8, Y8
+	VPBROADCASTQ 24(BX), Y9
+	VPAND        Y1, Y9, Y10
+	VPCMPEQQ     Y0, Y10, Y10
+	VPOR         Y8, Y10, Y10
+	VPAND        Y3, Y9, Y8
+	VPCMPEQQ     Y2, Y8, Y8
+	VPOR         Y10, Y8, Y8
+	VPAND        Y5, Y9, Y10
+	VPCMPEQQ     Y4, Y10, Y10
+	VPOR         Y8, Y10, Y10
+	VPAND        Y7, Y9, Y8
+	VPCMPEQQ     Y6, Y8, Y8
+	VPOR         Y10, Y8, Y8
+	VPTEST       Y8, Y8
+	JNZ          l24
+	LEAQ         -1(DX), CX
+	ANDQ         CX, DX
+	JNZ          l20
+	VZEROUPPER
+	RET
+
+l24:
+	MOVQ left+24(FP), BX
+	BTSQ CX, BX
+	MOVQ BX, left+24(FP)
+	LEAQ -1(DX), CX
+	ANDQ CX, DX
+	JNZ  l20
+	VZEROUPPER
+	RET
+
+l21:
+	VZEROUPPER
+	RET
+
+// func FromInside(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, AVX2, BMI
+TEXT ·FromInside(SB), NOSPLIT, $0-32
+	MOVQ    b+0(FP), AX
+	MOVQ    step+8(FP), CX
+	MOVQ    packets+16(FP), DX
+	MOVQ    6040(AX), CX
+	MOVQ    $+0, left+24(FP)
+	MOVL    6068(AX), BX
+	LEAQ    (CX)(BX*1), CX
+	CMPL    256(CX), $+4
+	JA      l1
+	VMOVDQU (CX), Y0
+	VMOVDQU 128(CX), Y1
+	TESTQ   DX, DX
+	JZ      l3
+	BLSIQ   DX, BX
+	ADDQ    DX, BX
+	TESTQ   DX, BX
+	JNZ     l2
+	TZCNTQ  DX, CX
+	TZCNTQ  BX, DX
+	PCALIGN $0x40
+
+l4:
+	MOVQ         3392(AX)(CX*8), BX
+	VPBROADCASTQ 8(BX), Y2
+	VPAND        Y1, Y2, Y2
+	VPCMPEQQ     Y0, Y2, Y2
+	VPTEST       Y2, Y2
+	JZ           l5
+	INCL         CX
+	CMPL         CX, DX
+	JB           l4
+	VZEROUPPER
+	RET
+
+l5:
+	MOVQ left+24(FP), BX
+	BTSQ CX, BX
+	MOVQ BX, left+24(FP)
+	INCL CX
+	CMPL CX, DX
+	JB   l4
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l2:
+	TZCNTQ       DX, CX
+	MOVQ         3392(AX)(CX*8), BX
+	VPBROADCASTQ 8(BX), Y2
+	VPAND        Y1, Y2, Y2
+	VPCMPEQQ     Y0, Y2, Y2
+	VPTEST       Y2, Y2
+	JZ           l6
+	LEAQ         -1(DX), CX
+	ANDQ         CX, DX
 	JNZ          l2
 	VZEROUPPER
 	RET
 
-l1:
-	MOVQ left+24(FP), DX
-	BTSQ AX, DX
-	MOVQ DX, left+24(FP)
-	LEAQ -1(BX), AX
-	ANDQ AX, BX
+l6:
+	MOVQ left+24(FP), BX
+	BTSQ CX, BX
+	MOVQ BX, left+24(FP)
+	LEAQ -1(DX), CX
+	ANDQ CX, DX
 	JNZ  l2
 	VZEROUPPER
 	RET
 
 l3:
+	VZEROUPPER
+	RET
+
+l1:
+	CMPL    256(CX), $+8
+	JA      l7
+	VMOVDQU (CX), Y0
+	VMOVDQU 128(CX), Y1
+	VMOVDQU 32(CX), Y2
+	VMOVDQU 160(CX), Y3
+	TESTQ   DX, DX
+	JZ      l9
+	BLSIQ   DX, BX
+	ADDQ    DX, BX
+	TESTQ   DX, BX
+	JNZ     l8
+	TZCNTQ  DX, CX
+	TZCNTQ  BX, DX
+	PCALIGN $0x40
+
+l10:
+	MOVQ         3392(AX)(CX*8), BX
+	VPBROADCASTQ 8(BX), Y4
+	VPAND        Y1, Y4, Y5
+	VPCMPEQQ     Y0, Y5, Y5
+	VPAND        Y3, Y4, Y4
+	VPCMPEQQ     Y2, Y4, Y4
+	VPOR         Y5, Y4, Y4
+	VPTEST       Y4, Y4
+	JZ           l11
+	INCL         CX
+	CMPL         CX, DX
+	JB           l10
+	VZEROUPPER
+	RET
+
+l11:
+	MOVQ left+24(FP), BX
+	BTSQ CX, BX
+	MOVQ BX, left+24(FP)
+	INCL CX
+	CMPL CX, DX
+	JB   l10
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l8:
+	TZCNTQ       DX, CX
+	MOVQ         3392(AX)(CX*8), BX
+	VPBROADCASTQ 8(BX), Y4
+	VPAND        Y1, Y4, Y5
+	VPCMPEQQ     Y0, Y5, Y5
+	VPAND        Y3, Y4, Y4
+	VPCMPEQQ     Y2, Y4, Y4
+	VPOR         Y5, Y4, Y4
+	VPTEST       Y4, Y4
+	JZ           l12
+	LEAQ         -1(DX), CX
+	ANDQ         CX, DX
+	JNZ          l8
+	VZEROUPPER
+	RET
+
+l12:
+	MOVQ left+24(FP), BX
+	BTSQ CX, BX
+	MOVQ BX, left+24(FP)
+	LEAQ -1(DX), CX
+	ANDQ CX, DX
+	JNZ  l8
+	VZEROUPPER
+	RET
+
+l9:
+	VZEROUPPER
+	RET
+
+l7:
+	CMPL    256(CX), $+12
+	JA      l13
+	VMOVDQU (CX), Y0
+	VMOVDQU 128(CX), Y1
+	VMOVDQU 32(CX), Y2
+	VMOVDQU 160(CX), Y3
+	VMOVDQU 64(CX), Y4
+	VMOVDQU 192(CX), Y5
+	TESTQ   DX, DX
+	JZ      l15
+	BLSIQ   DX, BX
+	ADDQ    DX, BX
+	TESTQ   DX, BX
+	JNZ     l14
+	TZCNTQ  DX, CX
+	TZCNTQ  BX, DX
+	PCALIGN $0x40
+
+l16:
+	MOVQ         3392(AX)(CX*8), BX
+	VPBROADCASTQ 8(BX), Y6
+	VPAND        Y1, Y6, Y7
+	VPCMPEQQ     Y0, Y7, Y7
+	VPAND        Y3, Y6, Y8
+	VPCMPEQQ     Y2, Y8, Y8
+	VPOR         Y7, Y8, Y8
+	VPAND        Y5, Y6, Y6
+	VPCMPEQQ     Y4, Y6, Y6
+	VPOR         Y8, Y6, Y6
+	VPTEST       Y6, Y6
+	JZ           l17
+	INCL         CX
+	CMPL         CX, DX
+	JB           l16
+	VZEROUPPER
+	RET
+
+l17:
+	MOVQ left+24(FP), BX
+	BTSQ CX, BX
+	MOVQ BX, left+24(FP)
+	INCL CX
+	CMPL CX, DX
+	JB   l16
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l14:
+	TZCNTQ       DX, CX
+	MOVQ         3392(AX)(CX*8), BX
+	VPBROADCASTQ 8(BX), Y6
+	VPAND        Y1, Y6, Y7
+	VPCMPEQQ     Y0, Y7, Y7
+	VPAND        Y3, Y6, Y8
+	VPCMPEQQ     Y2, Y8, Y8
+	VPOR         Y7, Y8, Y8
+	VPAND        Y5, Y6, Y6
+	VPCMPEQQ     Y4, Y6, Y6
+	VPOR         Y8, Y6, Y6
+	VPTEST       Y6, Y6
+	JZ           l18
+	LEAQ         -1(DX), CX
+	ANDQ         CX, DX
+	JNZ          l14
+	VZEROUPPER
+	RET
+
+l18:
+	MOVQ left+24(FP), BX
+	BTSQ CX, BX
+	MOVQ BX, left+24(FP)
+	LEAQ -1(DX), CX
+	ANDQ CX, DX
+	JNZ  l14
+	VZEROUPPER
+	RET
+
+l15:
+	VZEROUPPER
+	RET
+
+l13:
+	VMOVDQU (CX), Y0
+	VMOVDQU 128(CX), Y1
+	VMOVDQU 32(CX), Y2
+	VMOVDQU 160(CX), Y3
+	VMOVDQU 64(CX), Y4
+	VMOVDQU 192(CX), Y5
+	VMOVDQU 96(CX), Y6
+	VMOVDQU 224(CX), Y7
+	TESTQ   DX, DX
+	JZ      l21
+	BLSIQ   DX, BX
+	ADDQ    DX, BX
+	TESTQ   DX, BX
+	JNZ     l20
+	TZCNTQ  DX, CX
+	TZCNTQ  BX, DX
+	PCALIGN $0x40
+
+l22:
+	MOVQ         3392(AX)(CX*8), BX
+	VPBROADCASTQ 8(BX), Y8
+	VPAND        Y1, Y8, Y9
+	VPCMPEQQ     Y0, Y9, Y9
+	VPAND        Y3, Y8, Y10
+	VPCMPEQQ     Y2, Y10, Y10
+	VPOR         Y9, Y10, Y10
+	VPAND        Y5, Y8, Y9
+	VPCMPEQQ     Y4, Y9, Y9
+	VPOR         Y10, Y9, Y9
+	VPAND        Y7, Y8, Y8
+	VPCMPEQQ     Y6, Y8, Y8
+	VPOR         Y9, Y8, Y8
+	VPTEST       Y8, Y8
+	JZ           l23
+	INCL         CX
+	CMPL         CX, DX
+	JB           l22
+	VZEROUPPER
+	RET
+
+l23:
+	MOVQ left+24(FP), BX
+	BTSQ CX, BX
+	MOVQ BX, left+24(FP)
+	INCL CX
+	CMPL CX, DX
+	JB   l22
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l20:
+	TZCNTQ       DX, CX
+	MOVQ         3392(AX)(CX*8), BX
+	VPBROADCASTQ 8(BX), Y8
+	VPAND        Y1, Y8, Y9
+	VPCMPEQQ     Y0, Y9, Y9
+	VPAND        Y3, Y8, Y10
+	VPCMPEQQ     Y2, Y10, Y10
+	VPOR         Y9, Y10, Y10
+	VPAND        Y5, Y8, Y9
+	VPCMPEQQ     Y4, Y9, Y9
+	VPOR         Y10, Y9, Y9
+	VPAND        Y7, Y8, Y8
+	VPCMPEQQ     Y6, Y8, Y8
+	VPOR         Y9, Y8, Y8
+	VPTEST       Y8, Y8
+	JZ           l24
+	LEAQ         -1(DX), CX
+	ANDQ         CX, DX
+	JNZ          l20
+	VZEROUPPER
+	RET
+
+l24:
+	MOVQ left+24(FP), BX
+	BTSQ CX, BX
+	MOVQ BX, left+24(FP)
+	LEAQ -1(DX), CX
+	ANDQ CX, DX
+	JNZ  l20
+	VZEROUPPER
+	RET
+
+l21:
 	VZEROUPPER
 	RET
 
@@ -585,109 +1707,100 @@ l3:
 TEXT ·Trust(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
-	MOVQ    packets+16(FP), BX
-	MOVQ    8088(AX), DX
+	MOVQ    packets+16(FP), DX
+	MOVQ    6040(AX), CX
 	MOVQ    $+0, left+24(FP)
-	MOVL    8116(AX), AX
-	LEAQ    -3(DX)(AX*1), DX
-	MOVQ    (DX), SI
-	MOVQ    8(DX), DI
-	TESTQ   BX, BX
-	JZ      l3
+	MOVL    6068(AX), BX
+	LEAQ    -3(CX)(BX*1), BX
+	MOVQ    (BX), SI
+	MOVQ    8(BX), DI
+	TESTQ   DX, DX
+	JZ      l2
+	BLSIQ   DX, R8
+	ADDQ    DX, R8
+	TESTQ   DX, R8
+	JNZ     l1
+	TZCNTQ  DX, CX
+	TZCNTQ  R8, DX
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ  BX, AX
-	MOVQ    (CX)(AX*8), R8
+l3:
+	MOVQ    3392(AX)(CX*8), R8
 	MOVBEQQ 8(R8), R9
 	MOVBEQQ 16(R8), R8
 	PEXTQ   SI, R9, R10
-	MOVQ    2080(DX)(R10*8), R10
+	MOVQ    2080(BX)(R10*8), R10
 	PEXTQ   DI, R9, R11
-	ANDQ    4128(DX)(R11*8), R10
-	PEXTQ   16(DX), R8, R11
-	ANDQ    32(DX)(R11*8), R10
+	ANDQ    4128(BX)(R11*8), R10
+	PEXTQ   16(BX), R8, R11
+	ANDQ    32(BX)(R11*8), R10
 	LZCNTQ  R10, R10
 	IMUL3Q  $-536, R10, R10
-	ADDQ    DX, R10
+	ADDQ    BX, R10
 	XORQ    (R10), R9
 	XORQ    8(R10), R8
 	LZCNTQ  R8, R8
 	ADDL    $+64, R8
 	LZCNTQ  R9, R9
 	CMOVLCS R8, R9
-	MOVL    16(R10)(R9*4), R8
-	TESTL   R8, R8
-	JZ      l1
-	LEAQ    -1(BX), AX
-	ANDQ    AX, BX
-	JNZ     l2
+	CMPL    16(R10)(R9*4), $+0
+	JE      l4
+	INCL    CX
+	CMPL    CX, DX
+	JB      l3
 	VZEROUPPER
 	RET
 
-l1:
+l4:
 	MOVQ left+24(FP), R8
-	BTSQ AX, R8
+	BTSQ CX, R8
 	MOVQ R8, left+24(FP)
-	LEAQ -1(BX), AX
-	ANDQ AX, BX
-	JNZ  l2
+	INCL CX
+	CMPL CX, DX
+	JB   l3
 	VZEROUPPER
 	RET
-
-l3:
-	VZEROUPPER
-	RET
-
-// func TrustShort(b uintptr, step uintptr, packets uint64) (left uint64)
-// Requires: AVX, BMI, BMI2, LZCNT, MOVBE
-TEXT ·TrustShort(SB), NOSPLIT, $0-32
-	MOVQ    b+0(FP), AX
-	MOVQ    step+8(FP), CX
-	MOVQ    packets+16(FP), BX
-	MOVQ    8088(AX), DX
-	MOVQ    $+0, left+24(FP)
-	MOVL    8116(AX), AX
-	LEAQ    -3(DX)(AX*1), DX
-	MOVQ    (DX), SI
-	MOVQ    8(DX), DI
-	TESTQ   BX, BX
-	JZ      l3
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ  BX, AX
-	MOVQ    (CX)(AX*8), R8
-	MOVBEQQ 8(R8), R8
-	PEXTQ   SI, R8, R9
-	MOVQ    2080(DX)(R9*8), R9
-	PEXTQ   DI, R8, R10
-	ANDQ    4128(DX)(R10*8), R9
-	LZCNTQ  R9, R9
-	IMUL3Q  $-536, R9, R9
-	ADDQ    DX, R9
-	XORQ    (R9), R8
-	LZCNTQ  R8, R8
-	MOVL    16(R9)(R8*4), R8
-	TESTL   R8, R8
-	JZ      l1
-	LEAQ    -1(BX), AX
-	ANDQ    AX, BX
-	JNZ     l2
-	VZEROUPPER
-	RET
-
 l1:
-	MOVQ left+24(FP), R8
-	BTSQ AX, R8
-	MOVQ R8, left+24(FP)
-	LEAQ -1(BX), AX
-	ANDQ AX, BX
-	JNZ  l2
+	TZCNTQ  DX, CX
+	MOVQ    3392(AX)(CX*8), R8
+	MOVBEQQ 8(R8), R9
+	MOVBEQQ 16(R8), R8
+	PEXTQ   SI, R9, R10
+	MOVQ    2080(BX)(R10*8), R10
+	PEXTQ   DI, R9, R11
+	ANDQ    4128(BX)(R11*8), R10
+	PEXTQ   16(BX), R8, R11
+	ANDQ    32(BX)(R11*8), R10
+	LZCNTQ  R10, R10
+	IMUL3Q  $-536, R10, R10
+	ADDQ    BX, R10
+	XORQ    (R10), R9
+	XORQ    8(R10), R8
+	LZCNTQ  R8, R8
+	ADDL    $+64, R8
+	LZCNTQ  R9, R9
+	CMOVLCS R8, R9
+	CMPL    16(R10)(R9*4), $+0
+	JE      l5
+	LEAQ    -1(DX), CX
+	ANDQ    CX, DX
+	JNZ     l1
 	VZEROUPPER
 	RET
 
-l3:
+l5:
+	MOVQ left+24(FP), R8
+	BTSQ CX, R8
+	MOVQ R8, left+24(FP)
+	LEAQ -1(DX), CX
+	ANDQ CX, DX
+	JNZ  l1
+	VZEROUPPER
+	RET
+
+l2:
 	VZEROUPPER
 	RET
 
@@ -697,36 +1810,64 @@ TEXT ·Gather4(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    8088(AX), DX
+	MOVQ    6040(AX), DX
 	MOVQ    $+0, left+24(FP)
-	LEAQ    7040(AX), DX
+	LEAQ    4992(AX), SI
 	TESTQ   BX, BX
-	JZ      l3
+	JZ      l2
+	BLSIQ   BX, DI
+	ADDQ    BX, DI
+	TESTQ   BX, DI
+	JNZ     l1
+	TZCNTQ  BX, DX
+	TZCNTQ  DI, BX
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ BX, AX
-	MOVQ   (CX)(AX*8), SI
-	LEAQ   16(SI), SI
-	MOVQ   SI, (DX)
-	MOVL   768(CX)(AX*4), AX
-	MOVL   AX, 8(DX)
-	ADDQ   $+16, DX
-	LEAQ   -1(BX), AX
-	ANDQ   AX, BX
-	JNZ    l2
+l3:
+	MOVQ 3392(AX)(DX*8), DI
+	LEAQ 16(DI), DI
+	MOVQ DI, (SI)
+	MOVL 256(CX)(DX*4), DI
+	MOVL DI, 8(SI)
+	ADDQ $+16, SI
+	INCL DX
+	CMPL DX, BX
+	JB   l3
 	VZEROUPPER
 	RET
-	MOVQ left+24(FP), SI
-	BTSQ AX, SI
-	MOVQ SI, left+24(FP)
-	LEAQ -1(BX), AX
-	ANDQ AX, BX
-	JNZ  l2
+	MOVQ left+24(FP), DI
+	BTSQ DX, DI
+	MOVQ DI, left+24(FP)
+	INCL DX
+	CMPL DX, BX
+	JB   l3
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ BX, DX
+	MOVQ   3392(AX)(DX*8), DI
+	LEAQ   16(DI), DI
+	MOVQ   DI, (SI)
+	MOVL   256(CX)(DX*4), DX
+	MOVL   DX, 8(SI)
+	ADDQ   $+16, SI
+	LEAQ   -1(BX), DX
+	ANDQ   DX, BX
+	JNZ    l1
+	VZEROUPPER
+	RET
+	MOVQ left+24(FP), DI
+	BTSQ DX, DI
+	MOVQ DI, left+24(FP)
+	LEAQ -1(BX), DX
+	ANDQ DX, BX
+	JNZ  l1
 	VZEROUPPER
 	RET
 
-l3:
+l2:
 	VZEROUPPER
 	RET
 
@@ -736,36 +1877,64 @@ TEXT ·Gather6(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    8088(AX), DX
+	MOVQ    6040(AX), DX
 	MOVQ    $+0, left+24(FP)
-	LEAQ    7040(AX), DX
+	LEAQ    4992(AX), SI
 	TESTQ   BX, BX
-	JZ      l3
+	JZ      l2
+	BLSIQ   BX, DI
+	ADDQ    BX, DI
+	TESTQ   BX, DI
+	JNZ     l1
+	TZCNTQ  BX, DX
+	TZCNTQ  DI, BX
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ BX, AX
-	MOVQ   (CX)(AX*8), SI
-	LEAQ   24(SI), SI
-	MOVQ   SI, (DX)
-	MOVL   768(CX)(AX*4), AX
-	MOVL   AX, 8(DX)
-	ADDQ   $+16, DX
-	LEAQ   -1(BX), AX
-	ANDQ   AX, BX
-	JNZ    l2
+l3:
+	MOVQ 3392(AX)(DX*8), DI
+	LEAQ 24(DI), DI
+	MOVQ DI, (SI)
+	MOVL 256(CX)(DX*4), DI
+	MOVL DI, 8(SI)
+	ADDQ $+16, SI
+	INCL DX
+	CMPL DX, BX
+	JB   l3
 	VZEROUPPER
 	RET
-	MOVQ left+24(FP), SI
-	BTSQ AX, SI
-	MOVQ SI, left+24(FP)
-	LEAQ -1(BX), AX
-	ANDQ AX, BX
-	JNZ  l2
+	MOVQ left+24(FP), DI
+	BTSQ DX, DI
+	MOVQ DI, left+24(FP)
+	INCL DX
+	CMPL DX, BX
+	JB   l3
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ BX, DX
+	MOVQ   3392(AX)(DX*8), DI
+	LEAQ   24(DI), DI
+	MOVQ   DI, (SI)
+	MOVL   256(CX)(DX*4), DX
+	MOVL   DX, 8(SI)
+	ADDQ   $+16, SI
+	LEAQ   -1(BX), DX
+	ANDQ   DX, BX
+	JNZ    l1
+	VZEROUPPER
+	RET
+	MOVQ left+24(FP), DI
+	BTSQ DX, DI
+	MOVQ DI, left+24(FP)
+	LEAQ -1(BX), DX
+	ANDQ DX, BX
+	JNZ  l1
 	VZEROUPPER
 	RET
 
-l3:
+l2:
 	VZEROUPPER
 	RET
 
@@ -775,21 +1944,46 @@ TEXT ·Scatter(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    8088(AX), DX
+	MOVQ    6040(AX), DX
 	MOVQ    $+0, left+24(FP)
-	LEAQ    7040(AX), DX
+	LEAQ    4992(AX), DX
 	TESTQ   BX, BX
-	JZ      l3
+	JZ      l2
+	BLSIQ   BX, SI
+	ADDQ    BX, SI
+	TESTQ   BX, SI
+	JNZ     l1
+	TZCNTQ  BX, AX
+	TZCNTQ  SI, BX
 	PCALIGN $0x40
 
-l2:
+l3:
+	MOVL 8(DX), SI
+	MOVL SI, 256(CX)(AX*4)
+	ADDQ $+16, DX
+	INCL AX
+	CMPL AX, BX
+	JB   l3
+	VZEROUPPER
+	RET
+	MOVQ left+24(FP), SI
+	BTSQ AX, SI
+	MOVQ SI, left+24(FP)
+	INCL AX
+	CMPL AX, BX
+	JB   l3
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l1:
 	TZCNTQ BX, AX
 	MOVL   8(DX), SI
-	MOVL   SI, 768(CX)(AX*4)
+	MOVL   SI, 256(CX)(AX*4)
 	ADDQ   $+16, DX
 	LEAQ   -1(BX), AX
 	ANDQ   AX, BX
-	JNZ    l2
+	JNZ    l1
 	VZEROUPPER
 	RET
 	MOVQ left+24(FP), SI
@@ -797,11 +1991,11 @@ l2:
 	MOVQ SI, left+24(FP)
 	LEAQ -1(BX), AX
 	ANDQ AX, BX
-	JNZ  l2
+	JNZ  l1
 	VZEROUPPER
 	RET
 
-l3:
+l2:
 	VZEROUPPER
 	RET
 
@@ -811,33 +2005,60 @@ TEXT ·PrefetchSIDs(SB), NOSPLIT, $0-32
 	MOVQ b+0(FP), AX
 	MOVQ step+8(FP), CX
 	MOVQ packets+16(FP), BX
-	MOVQ 8088(AX), DX
+	MOVQ 6040(AX), DX
 	MOVQ $+0, left+24(FP)
 	MOVQ BX, DI
 
-l2:
+l1:
 	TZCNTQ     BX, SI
-	MOVL       768(CX)(SI*4), SI
+	MOVL       256(CX)(SI*4), SI
 	PREFETCHT0 (DX)(SI*1)
 	LEAQ       -1(BX), SI
 	ANDQ       SI, BX
-	JNZ        l2
+	JNZ        l1
 	MOVQ       DI, BX
-	MOVQ       8096(AX), AX
+	MOVQ       6048(AX), AX
 	TESTQ      BX, BX
-	JZ         l4
+	JZ         l3
+	BLSIQ      BX, DI
+	ADDQ       BX, DI
+	TESTQ      BX, DI
+	JNZ        l2
+	TZCNTQ     BX, SI
+	TZCNTQ     DI, BX
 	PCALIGN    $0x40
 
-l3:
+l4:
+	MOVL       256(CX)(SI*4), DI
+	ANDL       $-64, DI
+	MOVL       36(DX)(DI*1), DI
+	SHLL       $0x04, DI
+	PREFETCHT0 (AX)(DI*1)
+	INCL       SI
+	CMPL       SI, BX
+	JB         l4
+	VZEROUPPER
+	RET
+	MOVQ left+24(FP), DI
+	BTSQ SI, DI
+	MOVQ DI, left+24(FP)
+	INCL SI
+	CMPL SI, BX
+	JB   l4
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l2:
 	TZCNTQ     BX, SI
-	MOVL       768(CX)(SI*4), SI
+	MOVL       256(CX)(SI*4), SI
 	ANDL       $-64, SI
 	MOVL       36(DX)(SI*1), SI
 	SHLL       $0x04, SI
 	PREFETCHT0 (AX)(SI*1)
 	LEAQ       -1(BX), SI
 	ANDQ       SI, BX
-	JNZ        l3
+	JNZ        l2
 	VZEROUPPER
 	RET
 	MOVQ left+24(FP), DI
@@ -845,11 +2066,11 @@ l3:
 	MOVQ DI, left+24(FP)
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
-	JNZ  l3
+	JNZ  l2
 	VZEROUPPER
 	RET
 
-l4:
+l3:
 	VZEROUPPER
 	RET
 
@@ -859,36 +2080,66 @@ TEXT ·PrefetchPolicies(SB), NOSPLIT, $0-32
 	MOVQ b+0(FP), AX
 	MOVQ step+8(FP), CX
 	MOVQ packets+16(FP), BX
-	MOVQ 8088(AX), DX
+	MOVQ 6040(AX), DX
 	MOVQ $+0, left+24(FP)
 	MOVQ BX, DI
 
-l2:
+l1:
 	TZCNTQ     BX, SI
-	MOVL       768(CX)(SI*4), SI
+	MOVL       256(CX)(SI*4), SI
 	PREFETCHT0 (DX)(SI*1)
 	LEAQ       -1(BX), SI
 	ANDQ       SI, BX
-	JNZ        l2
+	JNZ        l1
 	MOVQ       DI, BX
-	MOVQ       8096(AX), AX
+	MOVQ       6048(AX), AX
 	TESTQ      BX, BX
-	JZ         l4
+	JZ         l3
+	BLSIQ      BX, DI
+	ADDQ       BX, DI
+	TESTQ      BX, DI
+	JNZ        l2
+	TZCNTQ     BX, SI
+	TZCNTQ     DI, BX
 	PCALIGN    $0x40
 
-l3:
-	TZCNTQ     BX, SI
-	MOVL       768(CX)(SI*4), DI
+l4:
+	MOVL       256(CX)(SI*4), DI
 	MOVL       -6(DX)(DI*1), DI
 	PREFETCHT0 (DX)(DI*1)
 	PREFETCHT0 64(DX)(DI*1)
-	MOVL       768(CX)(SI*4), SI
+	MOVL       256(CX)(SI*4), DI
+	MOVL       2(DX)(DI*1), DI
+	SHLL       $0x04, DI
+	PREFETCHT0 (AX)(DI*1)
+	INCL       SI
+	CMPL       SI, BX
+	JB         l4
+	VZEROUPPER
+	RET
+	MOVQ left+24(FP), DI
+	BTSQ SI, DI
+	MOVQ DI, left+24(FP)
+	INCL SI
+	CMPL SI, BX
+	JB   l4
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l2:
+	TZCNTQ     BX, SI
+	MOVL       256(CX)(SI*4), DI
+	MOVL       -6(DX)(DI*1), DI
+	PREFETCHT0 (DX)(DI*1)
+	PREFETCHT0 64(DX)(DI*1)
+	MOVL       256(CX)(SI*4), SI
 	MOVL       2(DX)(SI*1), SI
 	SHLL       $0x04, SI
 	PREFETCHT0 (AX)(SI*1)
 	LEAQ       -1(BX), SI
 	ANDQ       SI, BX
-	JNZ        l3
+	JNZ        l2
 	VZEROUPPER
 	RET
 	MOVQ left+24(FP), DI
@@ -896,11 +2147,11 @@ l3:
 	MOVQ DI, left+24(FP)
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
-	JNZ  l3
+	JNZ  l2
 	VZEROUPPER
 	RET
 
-l4:
+l3:
 	VZEROUPPER
 	RET
 
@@ -910,25 +2161,55 @@ TEXT ·CountSIDs(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    8088(AX), DX
+	MOVQ    6040(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   BX, BX
-	JZ      l3
+	JZ      l2
+	BLSIQ   BX, DI
+	ADDQ    BX, DI
+	TESTQ   BX, DI
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  DI, BX
 	PCALIGN $0x40
 
-l2:
+l3:
+	MOVL 256(CX)(SI*4), DI
+	ANDL $-64, DI
+	MOVL (CX)(SI*4), R8
+	MOVL 36(DX)(DI*1), DI
+	SHLL $0x04, DI
+	ADDQ 6048(AX), DI
+	INCQ (DI)
+	ADDQ R8, 8(DI)
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	VZEROUPPER
+	RET
+	MOVQ left+24(FP), DI
+	BTSQ SI, DI
+	MOVQ DI, left+24(FP)
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l1:
 	TZCNTQ BX, SI
-	MOVL   768(CX)(SI*4), DI
+	MOVL   256(CX)(SI*4), DI
 	ANDL   $-64, DI
-	MOVL   512(CX)(SI*4), SI
+	MOVL   (CX)(SI*4), SI
 	MOVL   36(DX)(DI*1), DI
 	SHLL   $0x04, DI
-	ADDQ   8096(AX), DI
+	ADDQ   6048(AX), DI
 	INCQ   (DI)
 	ADDQ   SI, 8(DI)
 	LEAQ   -1(BX), SI
 	ANDQ   SI, BX
-	JNZ    l2
+	JNZ    l1
 	VZEROUPPER
 	RET
 	MOVQ left+24(FP), DI
@@ -936,11 +2217,11 @@ l2:
 	MOVQ DI, left+24(FP)
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
-	JNZ  l2
+	JNZ  l1
 	VZEROUPPER
 	RET
 
-l3:
+l2:
 	VZEROUPPER
 	RET
 
@@ -950,24 +2231,53 @@ TEXT ·CountPolicies(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    8088(AX), DX
+	MOVQ    6040(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   BX, BX
-	JZ      l3
+	JZ      l2
+	BLSIQ   BX, DI
+	ADDQ    BX, DI
+	TESTQ   BX, DI
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  DI, BX
 	PCALIGN $0x40
 
-l2:
+l3:
+	MOVL 256(CX)(SI*4), DI
+	MOVL 576(CX)(SI*4), R8
+	MOVL 2(DX)(DI*1), DI
+	SHLL $0x04, DI
+	ADDQ 6048(AX), DI
+	INCQ (DI)
+	ADDQ R8, 8(DI)
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	VZEROUPPER
+	RET
+	MOVQ left+24(FP), DI
+	BTSQ SI, DI
+	MOVQ DI, left+24(FP)
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l1:
 	TZCNTQ BX, SI
-	MOVL   768(CX)(SI*4), DI
-	MOVL   1600(CX)(SI*4), SI
+	MOVL   256(CX)(SI*4), DI
+	MOVL   576(CX)(SI*4), SI
 	MOVL   2(DX)(DI*1), DI
 	SHLL   $0x04, DI
-	ADDQ   8096(AX), DI
+	ADDQ   6048(AX), DI
 	INCQ   (DI)
 	ADDQ   SI, 8(DI)
 	LEAQ   -1(BX), SI
 	ANDQ   SI, BX
-	JNZ    l2
+	JNZ    l1
 	VZEROUPPER
 	RET
 	MOVQ left+24(FP), DI
@@ -975,528 +2285,1190 @@ l2:
 	MOVQ DI, left+24(FP)
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
-	JNZ  l2
+	JNZ  l1
 	VZEROUPPER
 	RET
 
-l3:
+l2:
 	VZEROUPPER
 	RET
 
 // func Shift(b uintptr, step uintptr, packets uint64) (left uint64)
-// Requires: AVX, BMI, BMI2, CMOV, LZCNT, MOVBE, SSE4.2
+// Requires: AVX, BMI, BMI2, CMOV, LZCNT
 TEXT ·Shift(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    8088(AX), DX
+	MOVQ    6040(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   BX, BX
-	JZ      l3
+	JZ      l2
+	BLSIQ   BX, DI
+	ADDQ    BX, DI
+	TESTQ   BX, DI
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  DI, BX
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ  BX, SI
-	MOVQ    (CX)(SI*8), DI
-	MOVL    512(CX)(SI*4), R8
-	MOVL    768(CX)(SI*4), R9
+l3:
+	MOVQ    3392(AX)(SI*8), DI
+	MOVL    (CX)(SI*4), R8
+	MOVL    256(CX)(SI*4), R9
 	ANDL    $-64, R9
 	MOVBLZX 62(DX)(R9*1), R10
 	SHLL    $0x05, R10
 	VMOVDQU 24(DI), X0
-	VPTEST  9808(AX)(R10*1), X0
-	JZ      l4
-	VPSHUFB 9824(AX)(R10*1), X0, X0
+	VPTEST  7760(AX)(R10*1), X0
+	JZ      l5
+	VPSHUFB 7776(AX)(R10*1), X0, X0
 	MOVBLZX 6(DI), R10
-	CMPB    8272(AX)(R10*1), $0x00
-	JNE     l6
+	CMPB    6224(AX)(R10*1), $0x00
+	JNE     l7
 
-l5:
+l6:
 	CMPB    7(DI), $0x01
-	JBE     l1
+	JBE     l4
+	VMOVQ   X0, R10
+	VPEXTRQ $0x01, X0, R11
+	BSWAPQ  R10
+	BSWAPQ  R11
 	VMOVDQU X0, 24(DI)
 	DECB    7(DI)
-	MOVL    44(DX)(R9*1), R10
-	TESTL   R10, R10
+	MOVL    44(DX)(R9*1), DI
+	TESTL   DI, DI
 	JNZ     l8
-	MOVL    40(DX)(R9*1), R10
-	MOVL    4(DX)(R10*1), R10
-	LEAQ    -3(DX)(R10*1), R11
-	TESTB   $0x03, R11
+	MOVL    40(DX)(R9*1), DI
+	MOVL    4(DX)(DI*1), DI
+	LEAQ    -3(DX)(DI*1), R9
+	TESTB   $0x03, R9
 	JNZ     l9
-	MOVBEQQ 24(DI), R10
-	MOVBEQQ 32(DI), R12
-	PEXTQ   (R11), R10, R13
-	MOVQ    2080(R11)(R13*8), R13
-	PEXTQ   8(R11), R10, R14
-	ANDQ    4128(R11)(R14*8), R13
-	PEXTQ   16(R11), R12, R14
-	ANDQ    32(R11)(R14*8), R13
-	LZCNTQ  R13, R13
-	IMUL3Q  $-536, R13, R13
-	ADDQ    R11, R13
-	XORQ    (R13), R10
-	XORQ    8(R13), R12
-	LZCNTQ  R12, R12
-	ADDL    $+64, R12
+	PEXTQ   (R9), R10, DI
+	MOVQ    2080(R9)(DI*8), DI
+	PEXTQ   8(R9), R10, R12
+	ANDQ    4128(R9)(R12*8), DI
+	PEXTQ   16(R9), R11, R12
+	ANDQ    32(R9)(R12*8), DI
+	LZCNTQ  DI, DI
+	IMUL3Q  $-536, DI, DI
+	ADDQ    R9, DI
+	XORQ    (DI), R10
+	XORQ    8(DI), R11
+	LZCNTQ  R11, R11
+	ADDL    $+64, R11
 	LZCNTQ  R10, R10
-	CMOVLCS R12, R10
-	MOVL    16(R13)(R10*4), R10
+	CMOVLCS R11, R10
+	MOVL    16(DI)(R10*4), DI
 
 l9:
 l8:
-	LEAQ  -2(DX)(R10*1), R11
-	TESTB $0x3f, R11
-	JNZ   l10
-	MOVQ  (R11), R12
-	RORXQ $0x30, R12, R13
-	CMPW  R8, R13
-	JA    l7
-	MOVQ  16(R11), R13
-	TESTL R13, R13
-	JNZ   l11
-	MOVQ  R12, -14(DI)
-	MOVQ  8(R11), R10
-	MOVQ  R10, -8(DI)
-	MOVW  $0xdd86, -2(DI)
-	SHRQ  $0x30, R10
-	MOVB  R10, 6976(AX)(SI*1)
-	MOVL  512(CX)(SI*4), R10
-	MOVL  36(DX)(R9*1), R9
-	SHLL  $0x04, R9
-	ADDQ  8096(AX), R9
-	INCQ  (R9)
-	ADDQ  R10, 8(R9)
-	SUBQ  $+14, DI
-	ADDL  $+14, R8
-	MOVQ  5440(AX)(SI*8), SI
-	SUBQ  (SI), DI
-	MOVW  DI, 16(SI)
-	MOVL  R8, 36(SI)
-	MOVW  R8, 40(SI)
-	ADDQ  R8, 8072(AX)
-	LEAQ  -1(BX), SI
-	ANDQ  SI, BX
-	JNZ   l2
-	VZEROUPPER
-	RET
-
-l1:
-	MOVQ left+24(FP), DI
-	BTSQ SI, DI
-	MOVQ DI, left+24(FP)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
-	VZEROUPPER
-	RET
-
-l3:
+	MOVL  R8, 576(CX)(SI*4)
+	MOVL  DI, 832(CX)(SI*4)
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
 	VZEROUPPER
 	RET
 
 l4:
-	MOVQ 1064(CX), DI
-	BTSQ SI, DI
-	MOVQ DI, 1064(CX)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
+	MOVQ  left+24(FP), DI
+	BTSQ  SI, DI
+	MOVQ  DI, left+24(FP)
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
 	VZEROUPPER
 	RET
 
-l6:
-	CMPL  R10, $+43
-	JNE   l1
-	TESTB $0x20, 45(DI)
-	JNZ   l1
-	JMP   l5
+l5:
+	MOVQ  552(CX), DI
+	BTSQ  SI, DI
+	MOVQ  DI, 552(CX)
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
+	VZEROUPPER
+	RET
 
 l7:
-	MOVQ DI, 1088(CX)(SI*8)
-	MOVL R8, 1600(CX)(SI*4)
-	MOVL R10, 1856(CX)(SI*4)
-	MOVQ 1024(CX), DI
-	BTSQ SI, DI
-	MOVQ DI, 1024(CX)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
+	CMPL  R10, $+43
+	JNE   l4
+	TESTB $0x20, 45(DI)
+	JNZ   l4
+	JMP   l6
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ  BX, SI
+	MOVQ    3392(AX)(SI*8), DI
+	MOVL    (CX)(SI*4), R8
+	MOVL    256(CX)(SI*4), R9
+	ANDL    $-64, R9
+	MOVBLZX 62(DX)(R9*1), R10
+	SHLL    $0x05, R10
+	VMOVDQU 24(DI), X0
+	VPTEST  7760(AX)(R10*1), X0
+	JZ      l11
+	VPSHUFB 7776(AX)(R10*1), X0, X0
+	MOVBLZX 6(DI), R10
+	CMPB    6224(AX)(R10*1), $0x00
+	JNE     l13
+
+l12:
+	CMPB    7(DI), $0x01
+	JBE     l10
+	VMOVQ   X0, R10
+	VPEXTRQ $0x01, X0, R11
+	BSWAPQ  R10
+	BSWAPQ  R11
+	VMOVDQU X0, 24(DI)
+	DECB    7(DI)
+	MOVL    44(DX)(R9*1), DI
+	TESTL   DI, DI
+	JNZ     l14
+	MOVL    40(DX)(R9*1), DI
+	MOVL    4(DX)(DI*1), DI
+	LEAQ    -3(DX)(DI*1), R9
+	TESTB   $0x03, R9
+	JNZ     l15
+	PEXTQ   (R9), R10, DI
+	MOVQ    2080(R9)(DI*8), DI
+	PEXTQ   8(R9), R10, R12
+	ANDQ    4128(R9)(R12*8), DI
+	PEXTQ   16(R9), R11, R12
+	ANDQ    32(R9)(R12*8), DI
+	LZCNTQ  DI, DI
+	IMUL3Q  $-536, DI, DI
+	ADDQ    R9, DI
+	XORQ    (DI), R10
+	XORQ    8(DI), R11
+	LZCNTQ  R11, R11
+	ADDL    $+64, R11
+	LZCNTQ  R10, R10
+	CMOVLCS R11, R10
+	MOVL    16(DI)(R10*4), DI
+
+l15:
+l14:
+	MOVL  R8, 576(CX)(SI*4)
+	MOVL  DI, 832(CX)(SI*4)
+	LEAQ  -1(BX), SI
+	ANDQ  SI, BX
+	JNZ   l1
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
 	VZEROUPPER
 	RET
 
 l10:
-	LEAQ    -4(DX)(R10*1), R11
-	TESTB   $0x3f, R11
-	JNZ     l7
-	MOVBLZX 6(DI), R12
-	MOVL    8784(AX)(R12*4), R13
-	MOVL    (DI), R14
-	ANDL    40(DI), R13
-	ANDL    $0xffff0f00, R14
-	JZ      l13
-
-l12:
-	IMUL3L $-1640531527, R14, R14
-	XORL   R13, R14
-	CRC32Q 8(DI), R14
-	CRC32Q 16(DI), R14
-	CRC32Q 24(DI), R14
-	CRC32Q 32(DI), R14
-	XORQ   8120(AX), R14
-	IMULQ  8264(AX), R14
-	SHRQ   $0x20, R14
-	MOVQ   (R11), R11
-	MOVL   R11, R12
-	SHRQ   $0x20, R11
-	CMPL   R11, $+1
-	JBE    l15
-	IMULQ  R14, R11
-	SHRQ   $0x20, R11
-	ADDQ   DX, R12
-	MOVL   (R12)(R11*4), R12
-
-l14:
-	MOVQ  (DX)(R12*1), R11
-	RORXQ $0x30, R11, R13
-	CMPW  R8, R13
-	JA    l7
-	MOVQ  16(DX)(R12*1), R13
-	TESTL R13, R13
-	JNZ   l16
-	MOVQ  R11, -14(DI)
-	MOVQ  8(DX)(R12*1), R10
-	MOVQ  R10, -8(DI)
-	MOVW  $0xdd86, -2(DI)
-	SHRQ  $0x30, R10
-	MOVB  R10, 6976(AX)(SI*1)
-	MOVL  512(CX)(SI*4), R10
-	MOVL  36(DX)(R9*1), R9
-	SHLL  $0x04, R9
-	ADDQ  8096(AX), R9
-	INCQ  (R9)
-	ADDQ  R10, 8(R9)
-	SUBQ  $+14, DI
-	ADDL  $+14, R8
-	MOVQ  5440(AX)(SI*8), SI
-	SUBQ  (SI), DI
-	MOVW  DI, 16(SI)
-	MOVL  R8, 36(SI)
-	MOVW  R8, 40(SI)
-	ADDQ  R8, 8072(AX)
+	MOVQ  left+24(FP), DI
+	BTSQ  SI, DI
+	MOVQ  DI, left+24(FP)
 	LEAQ  -1(BX), SI
 	ANDQ  SI, BX
-	JNZ   l2
+	JNZ   l1
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
 	VZEROUPPER
 	RET
 
 l11:
-	CMPL R13, $+1
-	JNE  l7
-	LEAQ -18(DI), R14
-	MOVQ 5440(AX)(SI*8), R15
-	CMPQ R14, (R15)
-	JB   l7
-	SHRQ $0x20, R13
-	MOVQ R12, -18(DI)
-	MOVQ 8(R11), R10
-	MOVQ R10, -12(DI)
-	MOVL R13, -6(DI)
-	MOVW $0xdd86, -2(DI)
-	SHRQ $0x30, R10
-	MOVB R10, 6976(AX)(SI*1)
-	MOVL 512(CX)(SI*4), R10
-	MOVL 36(DX)(R9*1), R9
-	SHLL $0x04, R9
-	ADDQ 8096(AX), R9
-	INCQ (R9)
-	ADDQ R10, 8(R9)
-	SUBQ $+18, DI
-	ADDL $+18, R8
-	MOVL 24(R11), R9
-	SHLL $0x04, R9
-	ADDQ 8096(AX), R9
-	INCQ 655360(R9)
-	ADDQ R8, 655368(R9)
-	MOVQ 5440(AX)(SI*8), SI
-	SUBQ (SI), DI
-	MOVW DI, 16(SI)
-	MOVL R8, 36(SI)
-	MOVW R8, 40(SI)
-	ADDQ R8, 8072(AX)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
+	MOVQ  552(CX), DI
+	BTSQ  SI, DI
+	MOVQ  DI, 552(CX)
+	LEAQ  -1(BX), SI
+	ANDQ  SI, BX
+	JNZ   l1
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
 	VZEROUPPER
 	RET
 
 l13:
-	CMPB    8272(AX)(R12*1), $0x00
-	JE      l12
-	CMPL    R12, $+43
-	JNE     l7
-	MOVBLZX 41(DI), R12
-	LEAL    52(R14)(R12*8), R12
-	CMPL    R12, R8
-	JA      l7
-	MOVBLZX 40(DI), R13
-	CMPB    8272(AX)(R13*1), $0x00
-	JNE     l7
-	MOVL    8784(AX)(R13*4), R13
-	ANDL    -4(DI)(R12*1), R13
-	JMP     l12
+	CMPL  R10, $+43
+	JNE   l10
+	TESTB $0x20, 45(DI)
+	JNZ   l10
+	JMP   l12
 
-l15:
-	JE  l14
-	JMP l7
-
-l16:
-	CMPL R13, $+1
-	JNE  l7
-	LEAQ -18(DI), R14
-	MOVQ 5440(AX)(SI*8), R15
-	CMPQ R14, (R15)
-	JB   l7
-	SHRQ $0x20, R13
-	MOVQ R11, -18(DI)
-	MOVQ 8(DX)(R12*1), R10
-	MOVQ R10, -12(DI)
-	MOVL R13, -6(DI)
-	MOVW $0xdd86, -2(DI)
-	SHRQ $0x30, R10
-	MOVB R10, 6976(AX)(SI*1)
-	MOVL 512(CX)(SI*4), R10
-	MOVL 36(DX)(R9*1), R9
-	SHLL $0x04, R9
-	ADDQ 8096(AX), R9
-	INCQ (R9)
-	ADDQ R10, 8(R9)
-	SUBQ $+18, DI
-	ADDL $+18, R8
-	MOVL 24(DX)(R12*1), R9
-	SHLL $0x04, R9
-	ADDQ 8096(AX), R9
-	INCQ 655360(R9)
-	ADDQ R8, 655368(R9)
-	MOVQ 5440(AX)(SI*8), SI
-	SUBQ (SI), DI
-	MOVW DI, 16(SI)
-	MOVL R8, 36(SI)
-	MOVW R8, 40(SI)
-	ADDQ R8, 8072(AX)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
+l2:
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
 	VZEROUPPER
 	RET
 
-// func Replace(b uintptr, step uintptr, packets uint64) (left uint64)
-// Requires: AVX, AVX2, BMI, BMI2, CMOV, LZCNT, MOVBE, SSE4.2
-TEXT ·Replace(SB), NOSPLIT, $0-32
+// func Advance(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, BMI, BMI2, CMOV, LZCNT, MOVBE
+TEXT ·Advance(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    8088(AX), DX
+	MOVQ    6040(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   BX, BX
-	JZ      l3
+	JZ      l2
+	BLSIQ   BX, DI
+	ADDQ    BX, DI
+	TESTQ   BX, DI
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  DI, BX
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ       BX, SI
-	MOVQ         (CX)(SI*8), DI
-	MOVL         512(CX)(SI*4), R8
-	MOVL         768(CX)(SI*4), R9
-	ANDL         $-64, R9
-	CMPB         6(DI), $0x2b
-	JNE          l4
-	MOVL         42(DI), R10
-	ANDL         $0x200000ff, R10
-	CMPL         R10, $+4
-	JNE          l1
-	MOVBLZX      41(DI), R10
-	LEAL         6(R10), R11
-	SHLL         $0x03, R11
-	CMPL         R11, R8
-	JA           l1
-	CMPB         7(DI), $0x01
-	JBE          l1
-	MOVBLZX      62(DX)(R9*1), R12
-	SHLL         $0x06, R12
-	MOVBLZX      43(DI), R13
-	MOVBLZX      39(DI), R14
-	ANDL         18036(AX)(R12*1), R14
-	JZ           l7
-	MOVBLZX      44(DI), R15
-	CMPL         R13, R15
-	JA           l1
-	LEAQ         2(R15)(R15*1), R15
-	CMPL         R15, R10
-	JA           l1
-	DECL         R14
-	MOVL         R14, R10
-	IMULL        18032(AX)(R12*1), R10
-	VMOVD        R10, X0
-	VPBROADCASTB X0, X0
-	VPADDB       18016(AX)(R12*1), X0, X0
-	LEAQ         (R13)(R13*1), R10
-	VMOVDQU      48(DI)(R10*8), X1
-	VPSHUFB      X0, X1, X0
-	VPTEST       X0, X0
-	JZ           l8
-
-l5:
-	MOVBLZX 39(DI), R10
-	ORL     18036(AX)(R12*1), R10
-	XORL    18036(AX)(R12*1), R10
-	ORL     R14, R10
-	VMOVDQU 24(DI), X1
-	VPAND   18000(AX)(R12*1), X1, X1
-	VPOR    X0, X1, X1
-	VPINSRB $0x0f, R10, X1, X1
+l3:
+	MOVQ    3392(AX)(SI*8), DI
+	MOVL    (CX)(SI*4), R8
+	MOVL    256(CX)(SI*4), R9
+	ANDL    $-64, R9
+	CMPB    6(DI), $0x2b
+	JNE     l5
+	MOVL    42(DI), R10
+	ANDL    $0x200000ff, R10
+	CMPL    R10, $+4
+	JNE     l4
+	MOVBLZX 41(DI), R10
+	LEAL    6(R10), R11
+	SHLL    $0x03, R11
+	CMPL    R11, R8
+	JA      l4
+	MOVBLZX 43(DI), R12
+	DECL    R12
+	JS      l5
+	CMPB    7(DI), $0x01
+	JBE     l4
+	MOVBLZX 44(DI), R13
+	CMPL    R12, R13
+	JA      l4
+	LEAQ    2(R13)(R13*1), R13
+	CMPL    R13, R10
+	JA      l4
+	LEAQ    (R12)(R12*1), R10
+	MOVBLZX 48(DI)(R10*8), R13
+	DECL    R13
+	CMPL    R13, $+253
+	JAE     l4
+	VMOVDQU 48(DI)(R10*8), X0
+	MOVBEQQ 48(DI)(R10*8), R13
+	MOVBEQQ 56(DI)(R10*8), R10
+	MOVB    R12, 43(DI)
+	TESTL   R12, R12
+	JZ      l7
 
 l6:
-	MOVB  R13, 43(DI)
-	TESTB $0x01, 33(DX)(R9*1)
-	JNZ   l10
+	VMOVDQU X0, 24(DI)
+	DECB    7(DI)
+	MOVL    44(DX)(R9*1), DI
+	TESTL   DI, DI
+	JNZ     l8
+	MOVL    40(DX)(R9*1), DI
+	MOVL    4(DX)(DI*1), DI
+	LEAQ    -3(DX)(DI*1), R9
+	TESTB   $0x03, R9
+	JNZ     l9
+	PEXTQ   (R9), R13, DI
+	MOVQ    2080(R9)(DI*8), DI
+	PEXTQ   8(R9), R13, R11
+	ANDQ    4128(R9)(R11*8), DI
+	PEXTQ   16(R9), R10, R11
+	ANDQ    32(R9)(R11*8), DI
+	LZCNTQ  DI, DI
+	IMUL3Q  $-536, DI, DI
+	ADDQ    R9, DI
+	XORQ    (DI), R13
+	XORQ    8(DI), R10
+	LZCNTQ  R10, R10
+	ADDL    $+64, R10
+	LZCNTQ  R13, R13
+	CMOVLCS R10, R13
+	MOVL    16(DI)(R13*4), DI
 
 l9:
-	VMOVDQU X1, 24(DI)
-	DECB    7(DI)
-	MOVL    44(DX)(R9*1), R10
-	TESTL   R10, R10
-	JNZ     l12
-	MOVL    40(DX)(R9*1), R10
-	MOVL    4(DX)(R10*1), R10
-	LEAQ    -3(DX)(R10*1), R11
-	TESTB   $0x03, R11
-	JNZ     l13
-	MOVBEQQ 24(DI), R10
-	MOVBEQQ 32(DI), R12
-	PEXTQ   (R11), R10, R13
-	MOVQ    2080(R11)(R13*8), R13
-	PEXTQ   8(R11), R10, R14
-	ANDQ    4128(R11)(R14*8), R13
-	PEXTQ   16(R11), R12, R14
-	ANDQ    32(R11)(R14*8), R13
-	LZCNTQ  R13, R13
-	IMUL3Q  $-536, R13, R13
-	ADDQ    R11, R13
-	XORQ    (R13), R10
-	XORQ    8(R13), R12
-	LZCNTQ  R12, R12
-	ADDL    $+64, R12
-	LZCNTQ  R10, R10
-	CMOVLCS R12, R10
-	MOVL    16(R13)(R10*4), R10
-
-l13:
-l12:
-	CMPL  R8, $+46
-	JB    l11
-	LEAQ  -2(DX)(R10*1), R11
-	TESTB $0x3f, R11
-	JNZ   l14
-	MOVQ  (R11), R12
-	RORXQ $0x30, R12, R13
-	CMPW  R8, R13
-	JA    l11
-	MOVQ  16(R11), R13
-	TESTL R13, R13
-	JNZ   l15
-	MOVQ  R12, -14(DI)
-	MOVQ  8(R11), R10
-	MOVQ  R10, -8(DI)
-	MOVW  $0xdd86, -2(DI)
-	SHRQ  $0x30, R10
-	MOVB  R10, 6976(AX)(SI*1)
-	MOVL  512(CX)(SI*4), R10
-	MOVL  36(DX)(R9*1), R9
-	SHLL  $0x04, R9
-	ADDQ  8096(AX), R9
-	INCQ  (R9)
-	ADDQ  R10, 8(R9)
-	SUBQ  $+14, DI
-	ADDL  $+14, R8
-	MOVQ  5440(AX)(SI*8), SI
-	SUBQ  (SI), DI
-	MOVW  DI, 16(SI)
-	MOVL  R8, 36(SI)
-	MOVW  R8, 40(SI)
-	ADDQ  R8, 8072(AX)
-	LEAQ  -1(BX), SI
-	ANDQ  SI, BX
-	JNZ   l2
-	VZEROUPPER
-	RET
-
-l1:
-	MOVQ left+24(FP), DI
-	BTSQ SI, DI
-	MOVQ DI, left+24(FP)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
-	VZEROUPPER
-	RET
-
-l3:
+l8:
+	MOVL  R8, 576(CX)(SI*4)
+	MOVL  DI, 832(CX)(SI*4)
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
 	VZEROUPPER
 	RET
 
 l4:
-	MOVQ 1064(CX), DI
-	BTSQ SI, DI
-	MOVQ DI, 1064(CX)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
+	MOVQ  left+24(FP), DI
+	BTSQ  SI, DI
+	MOVQ  DI, left+24(FP)
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
+	VZEROUPPER
+	RET
+
+l5:
+	MOVQ  552(CX), DI
+	BTSQ  SI, DI
+	MOVQ  DI, 552(CX)
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
 	VZEROUPPER
 	RET
 
 l7:
-	DECL         R13
-	JS           l4
-	MOVBLZX      44(DI), R14
-	CMPL         R13, R14
-	JA           l1
-	LEAQ         2(R14)(R14*1), R14
-	CMPL         R14, R10
-	JA           l1
-	MOVL         18036(AX)(R12*1), R14
+	TESTB   $0x01, 33(DX)(R9*1)
+	JZ      l6
+	MOVBLZX 40(DI), R12
+	MOVQ    (DI), R14
+	VMOVDQU 8(DI), X1
+	LEAQ    -40(DI)(R11*1), DI
+	SUBL    R11, R8
+	MOVQ    R14, (DI)
+	VMOVDQU X1, 8(DI)
+	MOVBEWW R8, 4(DI)
+	MOVB    R12, 6(DI)
+	ADDL    $+40, R8
+	MOVQ    DI, 3392(AX)(SI*8)
+	CMPL    R8, $+46
+	JAE     l6
+	MOVQ    544(CX), R11
+	BTSQ    SI, R11
+	MOVQ    R11, 544(CX)
+	JMP     l6
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ  BX, SI
+	MOVQ    3392(AX)(SI*8), DI
+	MOVL    (CX)(SI*4), R8
+	MOVL    256(CX)(SI*4), R9
+	ANDL    $-64, R9
+	CMPB    6(DI), $0x2b
+	JNE     l11
+	MOVL    42(DI), R10
+	ANDL    $0x200000ff, R10
+	CMPL    R10, $+4
+	JNE     l10
+	MOVBLZX 41(DI), R10
+	LEAL    6(R10), R11
+	SHLL    $0x03, R11
+	CMPL    R11, R8
+	JA      l10
+	MOVBLZX 43(DI), R12
+	DECL    R12
+	JS      l11
+	CMPB    7(DI), $0x01
+	JBE     l10
+	MOVBLZX 44(DI), R13
+	CMPL    R12, R13
+	JA      l10
+	LEAQ    2(R13)(R13*1), R13
+	CMPL    R13, R10
+	JA      l10
+	LEAQ    (R12)(R12*1), R10
+	MOVBLZX 48(DI)(R10*8), R13
+	DECL    R13
+	CMPL    R13, $+253
+	JAE     l10
+	VMOVDQU 48(DI)(R10*8), X0
+	MOVBEQQ 48(DI)(R10*8), R13
+	MOVBEQQ 56(DI)(R10*8), R10
+	MOVB    R12, 43(DI)
+	TESTL   R12, R12
+	JZ      l13
+
+l12:
+	VMOVDQU X0, 24(DI)
+	DECB    7(DI)
+	MOVL    44(DX)(R9*1), DI
+	TESTL   DI, DI
+	JNZ     l14
+	MOVL    40(DX)(R9*1), DI
+	MOVL    4(DX)(DI*1), DI
+	LEAQ    -3(DX)(DI*1), R9
+	TESTB   $0x03, R9
+	JNZ     l15
+	PEXTQ   (R9), R13, DI
+	MOVQ    2080(R9)(DI*8), DI
+	PEXTQ   8(R9), R13, R11
+	ANDQ    4128(R9)(R11*8), DI
+	PEXTQ   16(R9), R10, R11
+	ANDQ    32(R9)(R11*8), DI
+	LZCNTQ  DI, DI
+	IMUL3Q  $-536, DI, DI
+	ADDQ    R9, DI
+	XORQ    (DI), R13
+	XORQ    8(DI), R10
+	LZCNTQ  R10, R10
+	ADDL    $+64, R10
+	LZCNTQ  R13, R13
+	CMOVLCS R10, R13
+	MOVL    16(DI)(R13*4), DI
+
+l15:
+l14:
+	MOVL  R8, 576(CX)(SI*4)
+	MOVL  DI, 832(CX)(SI*4)
+	LEAQ  -1(BX), SI
+	ANDQ  SI, BX
+	JNZ   l1
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
+	VZEROUPPER
+	RET
+
+l10:
+	MOVQ  left+24(FP), DI
+	BTSQ  SI, DI
+	MOVQ  DI, left+24(FP)
+	LEAQ  -1(BX), SI
+	ANDQ  SI, BX
+	JNZ   l1
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
+	VZEROUPPER
+	RET
+
+l11:
+	MOVQ  552(CX), DI
+	BTSQ  SI, DI
+	MOVQ  DI, 552(CX)
+	LEAQ  -1(BX), SI
+	ANDQ  SI, BX
+	JNZ   l1
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
+	VZEROUPPER
+	RET
+
+l13:
+	TESTB   $0x01, 33(DX)(R9*1)
+	JZ      l12
+	MOVBLZX 40(DI), R12
+	MOVQ    (DI), R14
+	VMOVDQU 8(DI), X1
+	LEAQ    -40(DI)(R11*1), DI
+	SUBL    R11, R8
+	MOVQ    R14, (DI)
+	VMOVDQU X1, 8(DI)
+	MOVBEWW R8, 4(DI)
+	MOVB    R12, 6(DI)
+	ADDL    $+40, R8
+	MOVQ    DI, 3392(AX)(SI*8)
+	CMPL    R8, $+46
+	JAE     l12
+	MOVQ    544(CX), R11
+	BTSQ    SI, R11
+	MOVQ    R11, 544(CX)
+	JMP     l12
+
+l2:
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
+	VZEROUPPER
+	RET
+
+// func ShiftInTable(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, BMI, BMI2, CMOV, LZCNT
+TEXT ·ShiftInTable(SB), NOSPLIT, $0-32
+	MOVQ    b+0(FP), AX
+	MOVQ    step+8(FP), CX
+	MOVQ    packets+16(FP), BX
+	MOVQ    6040(AX), DX
+	MOVQ    $+0, left+24(FP)
+	TZCNTQ  BX, SI
+	MOVL    256(CX)(SI*4), SI
+	ANDL    $-64, SI
+	LEAQ    (DX)(SI*1), DI
+	MOVL    6068(AX), SI
+	LEAQ    -3(DX)(SI*1), DX
+	TESTQ   BX, BX
+	JZ      l2
+	BLSIQ   BX, R8
+	ADDQ    BX, R8
+	TESTQ   BX, R8
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  R8, BX
+	PCALIGN $0x40
+
+l3:
+	MOVQ    3392(AX)(SI*8), R8
+	MOVL    (CX)(SI*4), R9
+	MOVBLZX 62(DI), R10
+	SHLL    $0x05, R10
+	VMOVDQU 24(R8), X0
+	VPTEST  7760(AX)(R10*1), X0
+	JZ      l5
+	VPSHUFB 7776(AX)(R10*1), X0, X0
+	MOVBLZX 6(R8), R10
+	CMPB    6224(AX)(R10*1), $0x00
+	JNE     l7
+
+l6:
+	CMPB    7(R8), $0x01
+	JBE     l4
+	VMOVQ   X0, R10
+	VPEXTRQ $0x01, X0, R11
+	BSWAPQ  R10
+	BSWAPQ  R11
+	VMOVDQU X0, 24(R8)
+	DECB    7(R8)
+	PEXTQ   (DX), R10, R8
+	MOVQ    2080(DX)(R8*8), R8
+	PEXTQ   8(DX), R10, R12
+	ANDQ    4128(DX)(R12*8), R8
+	PEXTQ   16(DX), R11, R12
+	ANDQ    32(DX)(R12*8), R8
+	LZCNTQ  R8, R8
+	IMUL3Q  $-536, R8, R8
+	ADDQ    DX, R8
+	XORQ    (R8), R10
+	XORQ    8(R8), R11
+	LZCNTQ  R11, R11
+	ADDL    $+64, R11
+	LZCNTQ  R10, R10
+	CMOVLCS R11, R10
+	MOVL    16(R8)(R10*4), R8
+	MOVL    R9, 576(CX)(SI*4)
+	MOVL    R8, 832(CX)(SI*4)
+	INCL    SI
+	CMPL    SI, BX
+	JB      l3
+	MOVQ    left+24(FP), AX
+	ORQ     552(CX), AX
+	ANDNQ   packets+16(FP), AX, AX
+	ORQ     AX, 512(CX)
+	VZEROUPPER
+	RET
+
+l4:
+	MOVQ  left+24(FP), R8
+	BTSQ  SI, R8
+	MOVQ  R8, left+24(FP)
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
+	VZEROUPPER
+	RET
+
+l5:
+	MOVQ  552(CX), R8
+	BTSQ  SI, R8
+	MOVQ  R8, 552(CX)
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
+	VZEROUPPER
+	RET
+
+l7:
+	CMPL  R10, $+43
+	JNE   l4
+	TESTB $0x20, 45(R8)
+	JNZ   l4
+	JMP   l6
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ  BX, SI
+	MOVQ    3392(AX)(SI*8), R8
+	MOVL    (CX)(SI*4), R9
+	MOVBLZX 62(DI), R10
+	SHLL    $0x05, R10
+	VMOVDQU 24(R8), X0
+	VPTEST  7760(AX)(R10*1), X0
+	JZ      l9
+	VPSHUFB 7776(AX)(R10*1), X0, X0
+	MOVBLZX 6(R8), R10
+	CMPB    6224(AX)(R10*1), $0x00
+	JNE     l11
+
+l10:
+	CMPB    7(R8), $0x01
+	JBE     l8
+	VMOVQ   X0, R10
+	VPEXTRQ $0x01, X0, R11
+	BSWAPQ  R10
+	BSWAPQ  R11
+	VMOVDQU X0, 24(R8)
+	DECB    7(R8)
+	PEXTQ   (DX), R10, R8
+	MOVQ    2080(DX)(R8*8), R8
+	PEXTQ   8(DX), R10, R12
+	ANDQ    4128(DX)(R12*8), R8
+	PEXTQ   16(DX), R11, R12
+	ANDQ    32(DX)(R12*8), R8
+	LZCNTQ  R8, R8
+	IMUL3Q  $-536, R8, R8
+	ADDQ    DX, R8
+	XORQ    (R8), R10
+	XORQ    8(R8), R11
+	LZCNTQ  R11, R11
+	ADDL    $+64, R11
+	LZCNTQ  R10, R10
+	CMOVLCS R11, R10
+	MOVL    16(R8)(R10*4), R8
+	MOVL    R9, 576(CX)(SI*4)
+	MOVL    R8, 832(CX)(SI*4)
+	LEAQ    -1(BX), SI
+	ANDQ    SI, BX
+	JNZ     l1
+	MOVQ    left+24(FP), AX
+	ORQ     552(CX), AX
+	ANDNQ   packets+16(FP), AX, AX
+	ORQ     AX, 512(CX)
+	VZEROUPPER
+	RET
+
+l8:
+	MOVQ  left+24(FP), R8
+	BTSQ  SI, R8
+	MOVQ  R8, left+24(FP)
+	LEAQ  -1(BX), SI
+	ANDQ  SI, BX
+	JNZ   l1
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
+	VZEROUPPER
+	RET
+
+l9:
+	MOVQ  552(CX), R8
+	BTSQ  SI, R8
+	MOVQ  R8, 552(CX)
+	LEAQ  -1(BX), SI
+	ANDQ  SI, BX
+	JNZ   l1
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
+	VZEROUPPER
+	RET
+
+l11:
+	CMPL  R10, $+43
+	JNE   l8
+	TESTB $0x20, 45(R8)
+	JNZ   l8
+	JMP   l10
+
+l2:
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
+	VZEROUPPER
+	RET
+
+// func AdvanceInTable(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, BMI, BMI2, CMOV, LZCNT, MOVBE
+TEXT ·AdvanceInTable(SB), NOSPLIT, $0-32
+	MOVQ    b+0(FP), AX
+	MOVQ    step+8(FP), CX
+	MOVQ    packets+16(FP), BX
+	MOVQ    6040(AX), DX
+	MOVQ    $+0, left+24(FP)
+	TZCNTQ  BX, SI
+	MOVL    256(CX)(SI*4), SI
+	ANDL    $-64, SI
+	LEAQ    (DX)(SI*1), DI
+	MOVL    6068(AX), SI
+	LEAQ    -3(DX)(SI*1), DX
+	TESTQ   BX, BX
+	JZ      l2
+	BLSIQ   BX, R8
+	ADDQ    BX, R8
+	TESTQ   BX, R8
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  R8, BX
+	PCALIGN $0x40
+
+l3:
+	MOVQ    3392(AX)(SI*8), R8
+	MOVL    (CX)(SI*4), R9
+	CMPB    6(R8), $0x2b
+	JNE     l5
+	MOVL    42(R8), R10
+	ANDL    $0x200000ff, R10
+	CMPL    R10, $+4
+	JNE     l4
+	MOVBLZX 41(R8), R10
+	LEAL    6(R10), R11
+	SHLL    $0x03, R11
+	CMPL    R11, R9
+	JA      l4
+	MOVBLZX 43(R8), R12
+	DECL    R12
+	JS      l5
+	CMPB    7(R8), $0x01
+	JBE     l4
+	MOVBLZX 44(R8), R13
+	CMPL    R12, R13
+	JA      l4
+	LEAQ    2(R13)(R13*1), R13
+	CMPL    R13, R10
+	JA      l4
+	LEAQ    (R12)(R12*1), R10
+	MOVBLZX 48(R8)(R10*8), R13
+	DECL    R13
+	CMPL    R13, $+253
+	JAE     l4
+	VMOVDQU 48(R8)(R10*8), X0
+	MOVBEQQ 48(R8)(R10*8), R13
+	MOVBEQQ 56(R8)(R10*8), R10
+	MOVB    R12, 43(R8)
+	TESTL   R12, R12
+	JZ      l7
+
+l6:
+	VMOVDQU X0, 24(R8)
+	DECB    7(R8)
+	PEXTQ   (DX), R13, R8
+	MOVQ    2080(DX)(R8*8), R8
+	PEXTQ   8(DX), R13, R11
+	ANDQ    4128(DX)(R11*8), R8
+	PEXTQ   16(DX), R10, R11
+	ANDQ    32(DX)(R11*8), R8
+	LZCNTQ  R8, R8
+	IMUL3Q  $-536, R8, R8
+	ADDQ    DX, R8
+	XORQ    (R8), R13
+	XORQ    8(R8), R10
+	LZCNTQ  R10, R10
+	ADDL    $+64, R10
+	LZCNTQ  R13, R13
+	CMOVLCS R10, R13
+	MOVL    16(R8)(R13*4), R8
+	MOVL    R9, 576(CX)(SI*4)
+	MOVL    R8, 832(CX)(SI*4)
+	INCL    SI
+	CMPL    SI, BX
+	JB      l3
+	MOVQ    left+24(FP), AX
+	ORQ     552(CX), AX
+	ANDNQ   packets+16(FP), AX, AX
+	ORQ     AX, 512(CX)
+	VZEROUPPER
+	RET
+
+l4:
+	MOVQ  left+24(FP), R8
+	BTSQ  SI, R8
+	MOVQ  R8, left+24(FP)
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
+	VZEROUPPER
+	RET
+
+l5:
+	MOVQ  552(CX), R8
+	BTSQ  SI, R8
+	MOVQ  R8, 552(CX)
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
+	VZEROUPPER
+	RET
+
+l7:
+	TESTB   $0x01, 33(DI)
+	JZ      l6
+	MOVBLZX 40(R8), R12
+	MOVQ    (R8), R14
+	VMOVDQU 8(R8), X1
+	LEAQ    -40(R8)(R11*1), R8
+	SUBL    R11, R9
+	MOVQ    R14, (R8)
+	VMOVDQU X1, 8(R8)
+	MOVBEWW R9, 4(R8)
+	MOVB    R12, 6(R8)
+	ADDL    $+40, R9
+	MOVQ    R8, 3392(AX)(SI*8)
+	CMPL    R9, $+46
+	JAE     l6
+	MOVQ    544(CX), R11
+	BTSQ    SI, R11
+	MOVQ    R11, 544(CX)
+	JMP     l6
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ  BX, SI
+	MOVQ    3392(AX)(SI*8), R8
+	MOVL    (CX)(SI*4), R9
+	CMPB    6(R8), $0x2b
+	JNE     l9
+	MOVL    42(R8), R10
+	ANDL    $0x200000ff, R10
+	CMPL    R10, $+4
+	JNE     l8
+	MOVBLZX 41(R8), R10
+	LEAL    6(R10), R11
+	SHLL    $0x03, R11
+	CMPL    R11, R9
+	JA      l8
+	MOVBLZX 43(R8), R12
+	DECL    R12
+	JS      l9
+	CMPB    7(R8), $0x01
+	JBE     l8
+	MOVBLZX 44(R8), R13
+	CMPL    R12, R13
+	JA      l8
+	LEAQ    2(R13)(R13*1), R13
+	CMPL    R13, R10
+	JA      l8
+	LEAQ    (R12)(R12*1), R10
+	MOVBLZX 48(R8)(R10*8), R13
+	DECL    R13
+	CMPL    R13, $+253
+	JAE     l8
+	VMOVDQU 48(R8)(R10*8), X0
+	MOVBEQQ 48(R8)(R10*8), R13
+	MOVBEQQ 56(R8)(R10*8), R10
+	MOVB    R12, 43(R8)
+	TESTL   R12, R12
+	JZ      l11
+
+l10:
+	VMOVDQU X0, 24(R8)
+	DECB    7(R8)
+	PEXTQ   (DX), R13, R8
+	MOVQ    2080(DX)(R8*8), R8
+	PEXTQ   8(DX), R13, R11
+	ANDQ    4128(DX)(R11*8), R8
+	PEXTQ   16(DX), R10, R11
+	ANDQ    32(DX)(R11*8), R8
+	LZCNTQ  R8, R8
+	IMUL3Q  $-536, R8, R8
+	ADDQ    DX, R8
+	XORQ    (R8), R13
+	XORQ    8(R8), R10
+	LZCNTQ  R10, R10
+	ADDL    $+64, R10
+	LZCNTQ  R13, R13
+	CMOVLCS R10, R13
+	MOVL    16(R8)(R13*4), R8
+	MOVL    R9, 576(CX)(SI*4)
+	MOVL    R8, 832(CX)(SI*4)
+	LEAQ    -1(BX), SI
+	ANDQ    SI, BX
+	JNZ     l1
+	MOVQ    left+24(FP), AX
+	ORQ     552(CX), AX
+	ANDNQ   packets+16(FP), AX, AX
+	ORQ     AX, 512(CX)
+	VZEROUPPER
+	RET
+
+l8:
+	MOVQ  left+24(FP), R8
+	BTSQ  SI, R8
+	MOVQ  R8, left+24(FP)
+	LEAQ  -1(BX), SI
+	ANDQ  SI, BX
+	JNZ   l1
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
+	VZEROUPPER
+	RET
+
+l9:
+	MOVQ  552(CX), R8
+	BTSQ  SI, R8
+	MOVQ  R8, 552(CX)
+	LEAQ  -1(BX), SI
+	ANDQ  SI, BX
+	JNZ   l1
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
+	VZEROUPPER
+	RET
+
+l11:
+	TESTB   $0x01, 33(DI)
+	JZ      l10
+	MOVBLZX 40(R8), R12
+	MOVQ    (R8), R14
+	VMOVDQU 8(R8), X1
+	LEAQ    -40(R8)(R11*1), R8
+	SUBL    R11, R9
+	MOVQ    R14, (R8)
+	VMOVDQU X1, 8(R8)
+	MOVBEWW R9, 4(R8)
+	MOVB    R12, 6(R8)
+	ADDL    $+40, R9
+	MOVQ    R8, 3392(AX)(SI*8)
+	CMPL    R9, $+46
+	JAE     l10
+	MOVQ    544(CX), R11
+	BTSQ    SI, R11
+	MOVQ    R11, 544(CX)
+	JMP     l10
+
+l2:
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
+	VZEROUPPER
+	RET
+
+// func Replace(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, AVX2, BMI, BMI2, CMOV, LZCNT, MOVBE
+TEXT ·Replace(SB), NOSPLIT, $0-32
+	MOVQ    b+0(FP), AX
+	MOVQ    step+8(FP), CX
+	MOVQ    packets+16(FP), BX
+	MOVQ    6040(AX), DX
+	MOVQ    $+0, left+24(FP)
+	TESTQ   BX, BX
+	JZ      l2
+	BLSIQ   BX, DI
+	ADDQ    BX, DI
+	TESTQ   BX, DI
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  DI, BX
+	PCALIGN $0x40
+
+l3:
+	MOVQ         3392(AX)(SI*8), DI
+	MOVL         (CX)(SI*4), R8
+	MOVL         256(CX)(SI*4), R9
+	ANDL         $-64, R9
+	CMPB         6(DI), $0x2b
+	JNE          l5
+	MOVL         42(DI), R10
+	ANDL         $0x200000ff, R10
+	CMPL         R10, $+4
+	JNE          l4
+	MOVBLZX      41(DI), R10
+	LEAL         6(R10), R11
+	SHLL         $0x03, R11
+	CMPL         R11, R8
+	JA           l4
+	CMPB         7(DI), $0x01
+	JBE          l4
+	MOVBLZX      62(DX)(R9*1), R12
+	SHLL         $0x06, R12
+	MOVBLZX      43(DI), R13
+	MOVBLZX      39(DI), R14
+	ANDL         15988(AX)(R12*1), R14
+	JZ           l8
+	MOVBLZX      44(DI), R15
+	CMPL         R13, R15
+	JA           l4
+	LEAQ         2(R15)(R15*1), R15
+	CMPL         R15, R10
+	JA           l4
+	DECL         R14
 	MOVL         R14, R10
-	IMULL        18032(AX)(R12*1), R10
+	IMULL        15984(AX)(R12*1), R10
 	VMOVD        R10, X0
 	VPBROADCASTB X0, X0
-	VPADDB       18016(AX)(R12*1), X0, X0
+	VPADDB       15968(AX)(R12*1), X0, X0
 	LEAQ         (R13)(R13*1), R10
 	VMOVDQU      48(DI)(R10*8), X1
 	VPSHUFB      X0, X1, X0
 	VPTEST       X0, X0
-	JMP          l5
+	JZ           l9
+
+l6:
+	MOVBLZX 39(DI), R10
+	ORL     15988(AX)(R12*1), R10
+	XORL    15988(AX)(R12*1), R10
+	ORL     R14, R10
+	VMOVDQU 24(DI), X1
+	VPAND   15952(AX)(R12*1), X1, X1
+	VPOR    X0, X1, X1
+	VPINSRB $0x0f, R10, X1, X1
+
+l7:
+	MOVB  R13, 43(DI)
+	TESTB $0x01, 33(DX)(R9*1)
+	JNZ   l11
+
+l10:
+	VMOVQ   X1, R10
+	VPEXTRQ $0x01, X1, R11
+	BSWAPQ  R10
+	BSWAPQ  R11
+	VMOVDQU X1, 24(DI)
+	DECB    7(DI)
+	MOVL    44(DX)(R9*1), DI
+	TESTL   DI, DI
+	JNZ     l12
+	MOVL    40(DX)(R9*1), DI
+	MOVL    4(DX)(DI*1), DI
+	LEAQ    -3(DX)(DI*1), R9
+	TESTB   $0x03, R9
+	JNZ     l13
+	PEXTQ   (R9), R10, DI
+	MOVQ    2080(R9)(DI*8), DI
+	PEXTQ   8(R9), R10, R12
+	ANDQ    4128(R9)(R12*8), DI
+	PEXTQ   16(R9), R11, R12
+	ANDQ    32(R9)(R12*8), DI
+	LZCNTQ  DI, DI
+	IMUL3Q  $-536, DI, DI
+	ADDQ    R9, DI
+	XORQ    (DI), R10
+	XORQ    8(DI), R11
+	LZCNTQ  R11, R11
+	ADDL    $+64, R11
+	LZCNTQ  R10, R10
+	CMOVLCS R11, R10
+	MOVL    16(DI)(R10*4), DI
+
+l13:
+l12:
+	MOVL  R8, 576(CX)(SI*4)
+	MOVL  DI, 832(CX)(SI*4)
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
+	VZEROUPPER
+	RET
+
+l4:
+	MOVQ  left+24(FP), DI
+	BTSQ  SI, DI
+	MOVQ  DI, left+24(FP)
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
+	VZEROUPPER
+	RET
+
+l5:
+	MOVQ  552(CX), DI
+	BTSQ  SI, DI
+	MOVQ  DI, 552(CX)
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
+	VZEROUPPER
+	RET
 
 l8:
+	DECL         R13
+	JS           l5
+	MOVBLZX      44(DI), R14
+	CMPL         R13, R14
+	JA           l4
+	LEAQ         2(R14)(R14*1), R14
+	CMPL         R14, R10
+	JA           l4
+	MOVL         15988(AX)(R12*1), R14
+	MOVL         R14, R10
+	IMULL        15984(AX)(R12*1), R10
+	VMOVD        R10, X0
+	VPBROADCASTB X0, X0
+	VPADDB       15968(AX)(R12*1), X0, X0
+	LEAQ         (R13)(R13*1), R10
+	VMOVDQU      48(DI)(R10*8), X1
+	VPSHUFB      X0, X1, X0
+	VPTEST       X0, X0
+	JMP          l6
+
+l9:
 	DECL    R13
-	JS      l4
+	JS      l5
 	LEAQ    (R13)(R13*1), R10
 	MOVBLZX 48(DI)(R10*8), R10
 	DECL    R10
 	CMPL    R10, $+253
-	JAE     l1
+	JAE     l4
 	LEAQ    (R13)(R13*1), R10
 	VMOVDQU 48(DI)(R10*8), X1
 	XORL    R14, R14
-	JMP     l6
+	JMP     l7
 
-l10:
+l11:
 	TESTL R13, R13
-	JNZ   l9
+	JNZ   l10
 	DECL  R14
-	JNS   l17
+	JNS   l15
 
-l16:
+l14:
 	TESTB   $0x01, 33(DX)(R9*1)
-	JZ      l9
+	JZ      l10
 	MOVBLZX 40(DI), R10
 	MOVQ    (DI), R12
 	VMOVDQU 8(DI), X0
@@ -1507,1289 +3479,1260 @@ l16:
 	MOVBEWW R8, 4(DI)
 	MOVB    R10, 6(DI)
 	ADDL    $+40, R8
-	JMP     l9
-
-l11:
-	CMPL R8, $+46
-	JB   l19
-
-l18:
-	MOVQ DI, 1088(CX)(SI*8)
-	MOVL R8, 1600(CX)(SI*4)
-	MOVL R10, 1856(CX)(SI*4)
-	MOVQ 1024(CX), DI
-	BTSQ SI, DI
-	MOVQ DI, 1024(CX)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
-	VZEROUPPER
-	RET
-
-l14:
-	LEAQ    -4(DX)(R10*1), R11
-	TESTB   $0x3f, R11
-	JNZ     l11
-	MOVBLZX 6(DI), R12
-	MOVL    8784(AX)(R12*4), R13
-	MOVL    (DI), R14
-	ANDL    40(DI), R13
-	ANDL    $0xffff0f00, R14
-	JZ      l21
-
-l20:
-	IMUL3L $-1640531527, R14, R14
-	XORL   R13, R14
-	CRC32Q 8(DI), R14
-	CRC32Q 16(DI), R14
-	CRC32Q 24(DI), R14
-	CRC32Q 32(DI), R14
-	XORQ   8120(AX), R14
-	IMULQ  8264(AX), R14
-	SHRQ   $0x20, R14
-	MOVQ   (R11), R11
-	MOVL   R11, R12
-	SHRQ   $0x20, R11
-	CMPL   R11, $+1
-	JBE    l23
-	IMULQ  R14, R11
-	SHRQ   $0x20, R11
-	ADDQ   DX, R12
-	MOVL   (R12)(R11*4), R12
-
-l22:
-	MOVQ  (DX)(R12*1), R11
-	RORXQ $0x30, R11, R13
-	CMPW  R8, R13
-	JA    l11
-	MOVQ  16(DX)(R12*1), R13
-	TESTL R13, R13
-	JNZ   l24
-	MOVQ  R11, -14(DI)
-	MOVQ  8(DX)(R12*1), R10
-	MOVQ  R10, -8(DI)
-	MOVW  $0xdd86, -2(DI)
-	SHRQ  $0x30, R10
-	MOVB  R10, 6976(AX)(SI*1)
-	MOVL  512(CX)(SI*4), R10
-	MOVL  36(DX)(R9*1), R9
-	SHLL  $0x04, R9
-	ADDQ  8096(AX), R9
-	INCQ  (R9)
-	ADDQ  R10, 8(R9)
-	SUBQ  $+14, DI
-	ADDL  $+14, R8
-	MOVQ  5440(AX)(SI*8), SI
-	SUBQ  (SI), DI
-	MOVW  DI, 16(SI)
-	MOVL  R8, 36(SI)
-	MOVW  R8, 40(SI)
-	ADDQ  R8, 8072(AX)
-	LEAQ  -1(BX), SI
-	ANDQ  SI, BX
-	JNZ   l2
-	VZEROUPPER
-	RET
+	MOVQ    DI, 3392(AX)(SI*8)
+	CMPL    R8, $+46
+	JAE     l10
+	MOVQ    544(CX), R10
+	BTSQ    SI, R10
+	MOVQ    R10, 544(CX)
+	JMP     l10
 
 l15:
-	CMPL R13, $+1
-	JNE  l11
-	LEAQ -18(DI), R14
-	MOVQ 5440(AX)(SI*8), R15
-	CMPQ R14, (R15)
-	JB   l11
-	SHRQ $0x20, R13
-	MOVQ R12, -18(DI)
-	MOVQ 8(R11), R10
-	MOVQ R10, -12(DI)
-	MOVL R13, -6(DI)
-	MOVW $0xdd86, -2(DI)
-	SHRQ $0x30, R10
-	MOVB R10, 6976(AX)(SI*1)
-	MOVL 512(CX)(SI*4), R10
-	MOVL 36(DX)(R9*1), R9
-	SHLL $0x04, R9
-	ADDQ 8096(AX), R9
-	INCQ (R9)
-	ADDQ R10, 8(R9)
-	SUBQ $+18, DI
-	ADDL $+18, R8
-	MOVL 24(R11), R9
-	SHLL $0x04, R9
-	ADDQ 8096(AX), R9
-	INCQ 655360(R9)
-	ADDQ R8, 655368(R9)
-	MOVQ 5440(AX)(SI*8), SI
-	SUBQ (SI), DI
-	MOVW DI, 16(SI)
-	MOVL R8, 36(SI)
-	MOVW R8, 40(SI)
-	ADDQ R8, 8072(AX)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
-	VZEROUPPER
-	RET
-
-l17:
 	MOVL         R14, R10
-	IMULL        18032(AX)(R12*1), R10
+	IMULL        15984(AX)(R12*1), R10
 	VMOVD        R10, X0
 	VPBROADCASTB X0, X0
-	VPADDB       18016(AX)(R12*1), X0, X0
+	VPADDB       15968(AX)(R12*1), X0, X0
 	LEAQ         (R13)(R13*1), R10
 	VMOVDQU      48(DI)(R10*8), X2
 	VPSHUFB      X0, X2, X0
 	VPTEST       X0, X0
-	JNZ          l9
-	JMP          l16
-
-l19:
-	MOVQ 1056(CX), R9
-	BTSQ SI, R9
-	MOVQ R9, 1056(CX)
-	JMP  l18
-
-l21:
-	CMPB    8272(AX)(R12*1), $0x00
-	JE      l20
-	CMPL    R12, $+43
-	JNE     l11
-	MOVBLZX 41(DI), R12
-	LEAL    52(R14)(R12*8), R12
-	CMPL    R12, R8
-	JA      l11
-	MOVBLZX 40(DI), R13
-	CMPB    8272(AX)(R13*1), $0x00
-	JNE     l11
-	MOVL    8784(AX)(R13*4), R13
-	ANDL    -4(DI)(R12*1), R13
-	JMP     l20
-
-l23:
-	JE  l22
-	JMP l11
-
-l24:
-	CMPL R13, $+1
-	JNE  l11
-	LEAQ -18(DI), R14
-	MOVQ 5440(AX)(SI*8), R15
-	CMPQ R14, (R15)
-	JB   l11
-	SHRQ $0x20, R13
-	MOVQ R11, -18(DI)
-	MOVQ 8(DX)(R12*1), R10
-	MOVQ R10, -12(DI)
-	MOVL R13, -6(DI)
-	MOVW $0xdd86, -2(DI)
-	SHRQ $0x30, R10
-	MOVB R10, 6976(AX)(SI*1)
-	MOVL 512(CX)(SI*4), R10
-	MOVL 36(DX)(R9*1), R9
-	SHLL $0x04, R9
-	ADDQ 8096(AX), R9
-	INCQ (R9)
-	ADDQ R10, 8(R9)
-	SUBQ $+18, DI
-	ADDL $+18, R8
-	MOVL 24(DX)(R12*1), R9
-	SHLL $0x04, R9
-	ADDQ 8096(AX), R9
-	INCQ 655360(R9)
-	ADDQ R8, 655368(R9)
-	MOVQ 5440(AX)(SI*8), SI
-	SUBQ (SI), DI
-	MOVW DI, 16(SI)
-	MOVL R8, 36(SI)
-	MOVW R8, 40(SI)
-	ADDQ R8, 8072(AX)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
-	VZEROUPPER
-	RET
-
-// func Advance(b uintptr, step uintptr, packets uint64) (left uint64)
-// Requires: AVX, BMI, BMI2, CMOV, LZCNT, MOVBE, SSE4.2
-TEXT ·Advance(SB), NOSPLIT, $0-32
-	MOVQ    b+0(FP), AX
-	MOVQ    step+8(FP), CX
-	MOVQ    packets+16(FP), BX
-	MOVQ    8088(AX), DX
-	MOVQ    $+0, left+24(FP)
-	TESTQ   BX, BX
-	JZ      l3
+	JNZ          l10
+	JMP          l14
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ  BX, SI
-	MOVQ    (CX)(SI*8), DI
-	MOVL    512(CX)(SI*4), R8
-	MOVL    768(CX)(SI*4), R9
-	ANDL    $-64, R9
-	CMPB    6(DI), $0x2b
-	JNE     l4
-	MOVL    42(DI), R10
-	ANDL    $0x200000ff, R10
-	CMPL    R10, $+4
-	JNE     l1
-	MOVBLZX 41(DI), R10
-	LEAL    6(R10), R11
-	SHLL    $0x03, R11
-	CMPL    R11, R8
-	JA      l1
-	MOVBLZX 43(DI), R12
-	DECL    R12
-	JS      l4
-	CMPB    7(DI), $0x01
-	JBE     l1
-	MOVBLZX 44(DI), R13
-	CMPL    R12, R13
-	JA      l1
-	LEAQ    2(R13)(R13*1), R13
-	CMPL    R13, R10
-	JA      l1
-	LEAQ    (R12)(R12*1), R10
-	MOVBLZX 48(DI)(R10*8), R13
-	DECL    R13
-	CMPL    R13, $+253
-	JAE     l1
-	VMOVDQU 48(DI)(R10*8), X0
-	MOVB    R12, 43(DI)
-	TESTL   R12, R12
-	JZ      l6
+l1:
+	TZCNTQ       BX, SI
+	MOVQ         3392(AX)(SI*8), DI
+	MOVL         (CX)(SI*4), R8
+	MOVL         256(CX)(SI*4), R9
+	ANDL         $-64, R9
+	CMPB         6(DI), $0x2b
+	JNE          l17
+	MOVL         42(DI), R10
+	ANDL         $0x200000ff, R10
+	CMPL         R10, $+4
+	JNE          l16
+	MOVBLZX      41(DI), R10
+	LEAL         6(R10), R11
+	SHLL         $0x03, R11
+	CMPL         R11, R8
+	JA           l16
+	CMPB         7(DI), $0x01
+	JBE          l16
+	MOVBLZX      62(DX)(R9*1), R12
+	SHLL         $0x06, R12
+	MOVBLZX      43(DI), R13
+	MOVBLZX      39(DI), R14
+	ANDL         15988(AX)(R12*1), R14
+	JZ           l20
+	MOVBLZX      44(DI), R15
+	CMPL         R13, R15
+	JA           l16
+	LEAQ         2(R15)(R15*1), R15
+	CMPL         R15, R10
+	JA           l16
+	DECL         R14
+	MOVL         R14, R10
+	IMULL        15984(AX)(R12*1), R10
+	VMOVD        R10, X0
+	VPBROADCASTB X0, X0
+	VPADDB       15968(AX)(R12*1), X0, X0
+	LEAQ         (R13)(R13*1), R10
+	VMOVDQU      48(DI)(R10*8), X1
+	VPSHUFB      X0, X1, X0
+	VPTEST       X0, X0
+	JZ           l21
 
-l5:
-	VMOVDQU X0, 24(DI)
+l18:
+	MOVBLZX 39(DI), R10
+	ORL     15988(AX)(R12*1), R10
+	XORL    15988(AX)(R12*1), R10
+	ORL     R14, R10
+	VMOVDQU 24(DI), X1
+	VPAND   15952(AX)(R12*1), X1, X1
+	VPOR    X0, X1, X1
+	VPINSRB $0x0f, R10, X1, X1
+
+l19:
+	MOVB  R13, 43(DI)
+	TESTB $0x01, 33(DX)(R9*1)
+	JNZ   l23
+
+l22:
+	VMOVQ   X1, R10
+	VPEXTRQ $0x01, X1, R11
+	BSWAPQ  R10
+	BSWAPQ  R11
+	VMOVDQU X1, 24(DI)
 	DECB    7(DI)
-	MOVL    44(DX)(R9*1), R10
-	TESTL   R10, R10
-	JNZ     l8
-	MOVL    40(DX)(R9*1), R10
-	MOVL    4(DX)(R10*1), R10
-	LEAQ    -3(DX)(R10*1), R11
-	TESTB   $0x03, R11
-	JNZ     l9
-	MOVBEQQ 24(DI), R10
-	MOVBEQQ 32(DI), R12
-	PEXTQ   (R11), R10, R13
-	MOVQ    2080(R11)(R13*8), R13
-	PEXTQ   8(R11), R10, R14
-	ANDQ    4128(R11)(R14*8), R13
-	PEXTQ   16(R11), R12, R14
-	ANDQ    32(R11)(R14*8), R13
-	LZCNTQ  R13, R13
-	IMUL3Q  $-536, R13, R13
-	ADDQ    R11, R13
-	XORQ    (R13), R10
-	XORQ    8(R13), R12
-	LZCNTQ  R12, R12
-	ADDL    $+64, R12
+	MOVL    44(DX)(R9*1), DI
+	TESTL   DI, DI
+	JNZ     l24
+	MOVL    40(DX)(R9*1), DI
+	MOVL    4(DX)(DI*1), DI
+	LEAQ    -3(DX)(DI*1), R9
+	TESTB   $0x03, R9
+	JNZ     l25
+	PEXTQ   (R9), R10, DI
+	MOVQ    2080(R9)(DI*8), DI
+	PEXTQ   8(R9), R10, R12
+	ANDQ    4128(R9)(R12*8), DI
+	PEXTQ   16(R9), R11, R12
+	ANDQ    32(R9)(R12*8), DI
+	LZCNTQ  DI, DI
+	IMUL3Q  $-536, DI, DI
+	ADDQ    R9, DI
+	XORQ    (DI), R10
+	XORQ    8(DI), R11
+	LZCNTQ  R11, R11
+	ADDL    $+64, R11
 	LZCNTQ  R10, R10
-	CMOVLCS R12, R10
-	MOVL    16(R13)(R10*4), R10
+	CMOVLCS R11, R10
+	MOVL    16(DI)(R10*4), DI
 
-l9:
-l8:
-	CMPL  R8, $+46
-	JB    l7
-	LEAQ  -2(DX)(R10*1), R11
-	TESTB $0x3f, R11
-	JNZ   l10
-	MOVQ  (R11), R12
-	RORXQ $0x30, R12, R13
-	CMPW  R8, R13
-	JA    l7
-	MOVQ  16(R11), R13
-	TESTL R13, R13
-	JNZ   l11
-	MOVQ  R12, -14(DI)
-	MOVQ  8(R11), R10
-	MOVQ  R10, -8(DI)
-	MOVW  $0xdd86, -2(DI)
-	SHRQ  $0x30, R10
-	MOVB  R10, 6976(AX)(SI*1)
-	MOVL  512(CX)(SI*4), R10
-	MOVL  36(DX)(R9*1), R9
-	SHLL  $0x04, R9
-	ADDQ  8096(AX), R9
-	INCQ  (R9)
-	ADDQ  R10, 8(R9)
-	SUBQ  $+14, DI
-	ADDL  $+14, R8
-	MOVQ  5440(AX)(SI*8), SI
-	SUBQ  (SI), DI
-	MOVW  DI, 16(SI)
-	MOVL  R8, 36(SI)
-	MOVW  R8, 40(SI)
-	ADDQ  R8, 8072(AX)
+l25:
+l24:
+	MOVL  R8, 576(CX)(SI*4)
+	MOVL  DI, 832(CX)(SI*4)
 	LEAQ  -1(BX), SI
 	ANDQ  SI, BX
-	JNZ   l2
+	JNZ   l1
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
 	VZEROUPPER
 	RET
 
-l1:
-	MOVQ left+24(FP), DI
-	BTSQ SI, DI
-	MOVQ DI, left+24(FP)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
+l16:
+	MOVQ  left+24(FP), DI
+	BTSQ  SI, DI
+	MOVQ  DI, left+24(FP)
+	LEAQ  -1(BX), SI
+	ANDQ  SI, BX
+	JNZ   l1
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
 	VZEROUPPER
 	RET
 
-l3:
+l17:
+	MOVQ  552(CX), DI
+	BTSQ  SI, DI
+	MOVQ  DI, 552(CX)
+	LEAQ  -1(BX), SI
+	ANDQ  SI, BX
+	JNZ   l1
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
 	VZEROUPPER
 	RET
 
-l4:
-	MOVQ 1064(CX), DI
-	BTSQ SI, DI
-	MOVQ DI, 1064(CX)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
-	VZEROUPPER
-	RET
+l20:
+	DECL         R13
+	JS           l17
+	MOVBLZX      44(DI), R14
+	CMPL         R13, R14
+	JA           l16
+	LEAQ         2(R14)(R14*1), R14
+	CMPL         R14, R10
+	JA           l16
+	MOVL         15988(AX)(R12*1), R14
+	MOVL         R14, R10
+	IMULL        15984(AX)(R12*1), R10
+	VMOVD        R10, X0
+	VPBROADCASTB X0, X0
+	VPADDB       15968(AX)(R12*1), X0, X0
+	LEAQ         (R13)(R13*1), R10
+	VMOVDQU      48(DI)(R10*8), X1
+	VPSHUFB      X0, X1, X0
+	VPTEST       X0, X0
+	JMP          l18
 
-l6:
+l21:
+	DECL    R13
+	JS      l17
+	LEAQ    (R13)(R13*1), R10
+	MOVBLZX 48(DI)(R10*8), R10
+	DECL    R10
+	CMPL    R10, $+253
+	JAE     l16
+	LEAQ    (R13)(R13*1), R10
+	VMOVDQU 48(DI)(R10*8), X1
+	XORL    R14, R14
+	JMP     l19
+
+l23:
+	TESTL R13, R13
+	JNZ   l22
+	DECL  R14
+	JNS   l27
+
+l26:
 	TESTB   $0x01, 33(DX)(R9*1)
-	JZ      l5
+	JZ      l22
 	MOVBLZX 40(DI), R10
 	MOVQ    (DI), R12
-	VMOVDQU 8(DI), X1
+	VMOVDQU 8(DI), X0
 	LEAQ    -40(DI)(R11*1), DI
 	SUBL    R11, R8
 	MOVQ    R12, (DI)
-	VMOVDQU X1, 8(DI)
+	VMOVDQU X0, 8(DI)
 	MOVBEWW R8, 4(DI)
 	MOVB    R10, 6(DI)
 	ADDL    $+40, R8
-	JMP     l5
+	MOVQ    DI, 3392(AX)(SI*8)
+	CMPL    R8, $+46
+	JAE     l22
+	MOVQ    544(CX), R10
+	BTSQ    SI, R10
+	MOVQ    R10, 544(CX)
+	JMP     l22
 
-l7:
-	CMPL R8, $+46
-	JB   l13
+l27:
+	MOVL         R14, R10
+	IMULL        15984(AX)(R12*1), R10
+	VMOVD        R10, X0
+	VPBROADCASTB X0, X0
+	VPADDB       15968(AX)(R12*1), X0, X0
+	LEAQ         (R13)(R13*1), R10
+	VMOVDQU      48(DI)(R10*8), X2
+	VPSHUFB      X0, X2, X0
+	VPTEST       X0, X0
+	JNZ          l22
+	JMP          l26
 
-l12:
-	MOVQ DI, 1088(CX)(SI*8)
-	MOVL R8, 1600(CX)(SI*4)
-	MOVL R10, 1856(CX)(SI*4)
-	MOVQ 1024(CX), DI
-	BTSQ SI, DI
-	MOVQ DI, 1024(CX)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
-	VZEROUPPER
-	RET
-
-l10:
-	LEAQ    -4(DX)(R10*1), R11
-	TESTB   $0x3f, R11
-	JNZ     l7
-	MOVBLZX 6(DI), R12
-	MOVL    8784(AX)(R12*4), R13
-	MOVL    (DI), R14
-	ANDL    40(DI), R13
-	ANDL    $0xffff0f00, R14
-	JZ      l15
-
-l14:
-	IMUL3L $-1640531527, R14, R14
-	XORL   R13, R14
-	CRC32Q 8(DI), R14
-	CRC32Q 16(DI), R14
-	CRC32Q 24(DI), R14
-	CRC32Q 32(DI), R14
-	XORQ   8120(AX), R14
-	IMULQ  8264(AX), R14
-	SHRQ   $0x20, R14
-	MOVQ   (R11), R11
-	MOVL   R11, R12
-	SHRQ   $0x20, R11
-	CMPL   R11, $+1
-	JBE    l17
-	IMULQ  R14, R11
-	SHRQ   $0x20, R11
-	ADDQ   DX, R12
-	MOVL   (R12)(R11*4), R12
-
-l16:
-	MOVQ  (DX)(R12*1), R11
-	RORXQ $0x30, R11, R13
-	CMPW  R8, R13
-	JA    l7
-	MOVQ  16(DX)(R12*1), R13
-	TESTL R13, R13
-	JNZ   l18
-	MOVQ  R11, -14(DI)
-	MOVQ  8(DX)(R12*1), R10
-	MOVQ  R10, -8(DI)
-	MOVW  $0xdd86, -2(DI)
-	SHRQ  $0x30, R10
-	MOVB  R10, 6976(AX)(SI*1)
-	MOVL  512(CX)(SI*4), R10
-	MOVL  36(DX)(R9*1), R9
-	SHLL  $0x04, R9
-	ADDQ  8096(AX), R9
-	INCQ  (R9)
-	ADDQ  R10, 8(R9)
-	SUBQ  $+14, DI
-	ADDL  $+14, R8
-	MOVQ  5440(AX)(SI*8), SI
-	SUBQ  (SI), DI
-	MOVW  DI, 16(SI)
-	MOVL  R8, 36(SI)
-	MOVW  R8, 40(SI)
-	ADDQ  R8, 8072(AX)
-	LEAQ  -1(BX), SI
-	ANDQ  SI, BX
-	JNZ   l2
-	VZEROUPPER
-	RET
-
-l11:
-	CMPL R13, $+1
-	JNE  l7
-	LEAQ -18(DI), R14
-	MOVQ 5440(AX)(SI*8), R15
-	CMPQ R14, (R15)
-	JB   l7
-	SHRQ $0x20, R13
-	MOVQ R12, -18(DI)
-	MOVQ 8(R11), R10
-	MOVQ R10, -12(DI)
-	MOVL R13, -6(DI)
-	MOVW $0xdd86, -2(DI)
-	SHRQ $0x30, R10
-	MOVB R10, 6976(AX)(SI*1)
-	MOVL 512(CX)(SI*4), R10
-	MOVL 36(DX)(R9*1), R9
-	SHLL $0x04, R9
-	ADDQ 8096(AX), R9
-	INCQ (R9)
-	ADDQ R10, 8(R9)
-	SUBQ $+18, DI
-	ADDL $+18, R8
-	MOVL 24(R11), R9
-	SHLL $0x04, R9
-	ADDQ 8096(AX), R9
-	INCQ 655360(R9)
-	ADDQ R8, 655368(R9)
-	MOVQ 5440(AX)(SI*8), SI
-	SUBQ (SI), DI
-	MOVW DI, 16(SI)
-	MOVL R8, 36(SI)
-	MOVW R8, 40(SI)
-	ADDQ R8, 8072(AX)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
-	VZEROUPPER
-	RET
-
-l13:
-	MOVQ 1056(CX), R9
-	BTSQ SI, R9
-	MOVQ R9, 1056(CX)
-	JMP  l12
-
-l15:
-	CMPB    8272(AX)(R12*1), $0x00
-	JE      l14
-	CMPL    R12, $+43
-	JNE     l7
-	MOVBLZX 41(DI), R12
-	LEAL    52(R14)(R12*8), R12
-	CMPL    R12, R8
-	JA      l7
-	MOVBLZX 40(DI), R13
-	CMPB    8272(AX)(R13*1), $0x00
-	JNE     l7
-	MOVL    8784(AX)(R13*4), R13
-	ANDL    -4(DI)(R12*1), R13
-	JMP     l14
-
-l17:
-	JE  l16
-	JMP l7
-
-l18:
-	CMPL R13, $+1
-	JNE  l7
-	LEAQ -18(DI), R14
-	MOVQ 5440(AX)(SI*8), R15
-	CMPQ R14, (R15)
-	JB   l7
-	SHRQ $0x20, R13
-	MOVQ R11, -18(DI)
-	MOVQ 8(DX)(R12*1), R10
-	MOVQ R10, -12(DI)
-	MOVL R13, -6(DI)
-	MOVW $0xdd86, -2(DI)
-	SHRQ $0x30, R10
-	MOVB R10, 6976(AX)(SI*1)
-	MOVL 512(CX)(SI*4), R10
-	MOVL 36(DX)(R9*1), R9
-	SHLL $0x04, R9
-	ADDQ 8096(AX), R9
-	INCQ (R9)
-	ADDQ R10, 8(R9)
-	SUBQ $+18, DI
-	ADDL $+18, R8
-	MOVL 24(DX)(R12*1), R9
-	SHLL $0x04, R9
-	ADDQ 8096(AX), R9
-	INCQ 655360(R9)
-	ADDQ R8, 655368(R9)
-	MOVQ 5440(AX)(SI*8), SI
-	SUBQ (SI), DI
-	MOVW DI, 16(SI)
-	MOVL R8, 36(SI)
-	MOVW R8, 40(SI)
-	ADDQ R8, 8072(AX)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
+l2:
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 512(CX)
 	VZEROUPPER
 	RET
 
 // func Expose(b uintptr, step uintptr, packets uint64) (left uint64)
-// Requires: AVX, AVX2, BMI, BMI2, CMOV, LZCNT, MOVBE, SSE4.2
-TEXT ·Expose(SB), NOSPLIT, $8-32
+// Requires: AVX, BMI, BMI2, CMOV, LZCNT, MOVBE, SSE4.2
+TEXT ·Expose(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
-	MOVQ    packets+16(FP), SI
-	MOVQ    8088(AX), BX
+	MOVQ    packets+16(FP), BX
+	MOVQ    6040(AX), DX
 	MOVQ    $+0, left+24(FP)
-	TESTQ   SI, SI
-	JZ      l3
+	MOVL    $0x00000000, DI
+	TESTQ   BX, BX
+	JZ      l2
+	BLSIQ   BX, R8
+	ADDQ    BX, R8
+	TESTQ   BX, R8
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  R8, BX
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ SI, DI
-	MOVQ   (CX)(DI*8), R8
-	MOVL   512(CX)(DI*4), DX
-	MOVL   768(CX)(DI*4), R9
-	ANDL   $-64, R9
-	MOVL   44(BX)(R9*1), R10
-	TESTB  $0x3d, R10
-	JNZ    l5
+l3:
+	MOVQ  3392(AX)(SI*8), R8
+	MOVL  (CX)(SI*4), R9
+	MOVL  256(CX)(SI*4), R10
+	ANDL  $-64, R10
+	MOVL  44(DX)(R10*1), R11
+	TESTB $0x3d, R11
+	JNZ   l6
 
-l4:
-	MOVBLZX 6(R8), R11
-	CMPL    R11, $+43
-	JE      l7
+l5:
+	MOVBLZX 6(R8), R12
+	CMPL    R12, $+43
+	JE      l8
 	ADDQ    $+40, R8
-	SUBL    $+40, DX
+	SUBL    $+40, R9
 
-l6:
-	CMPL    R11, $+4
-	JNE     l8
-	TESTB   $0x02, 60(BX)(R9*1)
-	JZ      l1
-	CMPL    DX, $+24
-	JB      l1
+l7:
+	CMPL    R12, $+4
+	JNE     l9
+	TESTB   $0x02, 60(DX)(R10*1)
+	JZ      l4
+	CMPL    R9, $+24
+	JB      l4
 	CMPB    (R8), $0x45
-	JNE     l1
-	MOVQ    (R8), R11
-	MOVL    16(R8), R12
-	ADDQ    8(R8), R11
-	ADCQ    R12, R11
-	ADCQ    $+0, R11
-	IMULQ   8248(AX), R11
-	CMPQ    R11, 8256(AX)
-	JA      l1
-	MOVBLZX 12(R8), R11
-	CMPB    8528(AX)(R11*1), $0x00
-	JNE     l1
-	MOVBLZX 16(R8), R11
-	CMPB    8528(AX)(R11*1), $0x00
-	JNE     l1
-	MOVBELL 2(R8), R11
-	SHRL    $0x10, R11
-	CMPL    R11, $+24
-	JB      l1
-	CMPL    R11, DX
-	JA      l1
-	TESTL   R10, R10
+	JNE     l4
+	MOVQ    (R8), R12
+	MOVL    16(R8), R13
+	ADDQ    8(R8), R12
+	ADCQ    R13, R12
+	ADCQ    $+0, R12
+	IMULQ   6200(AX), R12
+	CMPQ    R12, 6208(AX)
+	JA      l4
+	MOVBLZX 12(R8), R12
+	CMPB    6480(AX)(R12*1), $0x00
+	JNE     l4
+	MOVBLZX 16(R8), R12
+	CMPB    6480(AX)(R12*1), $0x00
+	JNE     l4
+	MOVBELL 2(R8), R12
+	SHRL    $0x10, R12
+	CMPL    R12, $+24
+	JB      l4
+	CMPL    R12, R9
+	JA      l4
+	MOVQ    R8, 3392(AX)(SI*8)
+	MOVBELL 16(R8), R8
+	TESTL   R11, R11
 	JNZ     l10
-	MOVL    40(BX)(R9*1), DX
-	MOVL    (BX)(DX*1), R10
-	LEAQ    -3(BX)(R10*1), DX
-	TESTB   $0x03, DL
+	MOVL    40(DX)(R10*1), R9
+	MOVL    (DX)(R9*1), R11
+	LEAQ    -3(DX)(R11*1), R9
+	TESTB   $0x03, R9
 	JNZ     l11
-	MOVBELL 16(R8), R10
-	PEXTQ   (DX), R10, R12
-	MOVQ    2080(DX)(R12*8), R12
-	PEXTQ   8(DX), R10, R13
-	ANDQ    4128(DX)(R13*8), R12
-	LZCNTQ  R12, R12
-	IMUL3Q  $-152, R12, R12
-	ADDQ    DX, R12
-	XORL    4(R12), R10
-	LZCNTL  R10, R10
-	MOVL    16(R12)(R10*4), R10
+	PEXTQ   (R9), R8, R10
+	MOVQ    2080(R9)(R10*8), R10
+	PEXTQ   8(R9), R8, R11
+	ANDQ    4128(R9)(R11*8), R10
+	LZCNTQ  R10, R10
+	IMUL3Q  $-152, R10, R10
+	ADDQ    R9, R10
+	XORL    4(R10), R8
+	LZCNTL  R8, R8
+	MOVL    16(R10)(R8*4), R11
 
 l11:
 l10:
-	LEAQ    -2(BX)(R10*1), DX
-	TESTB   $0x3f, DL
-	JNZ     l12
-	MOVQ    (DX), R12
-	RORXQ   $0x30, R12, R13
-	CMPW    R11, R13
-	JA      l9
-	MOVQ    16(DX), R13
-	TESTL   R13, R13
-	JNZ     l13
-	MOVBELL 8(R8), R13
-	CMPL    R13, $0x02000000
-	JB      l9
-	CMPL    R11, $+46
-	JB      l15
-
-l14:
-	CMPW    R13, $0xfeff
-	SBBW    $-257, R13
-	SUBL    $0x01000000, R13
-	MOVBELL R13, 8(R8)
-	MOVQ    R12, -14(R8)
-	MOVQ    8(DX), DX
-	MOVQ    DX, -8(R8)
-	MOVW    $0x0008, -2(R8)
-	SHRQ    $0x30, DX
-	MOVB    DL, 6976(AX)(DI*1)
-	MOVL    512(CX)(DI*4), DX
-	MOVL    36(BX)(R9*1), R9
-	SHLL    $0x04, R9
-	ADDQ    8096(AX), R9
-	INCQ    (R9)
-	ADDQ    DX, 8(R9)
-	SUBQ    $+14, R8
-	ADDL    $+14, R11
-	MOVQ    5440(AX)(DI*8), DX
-	SUBQ    (DX), R8
-	MOVW    R8, 16(DX)
-	MOVL    R11, 36(DX)
-	MOVW    R11, 40(DX)
-	ADDQ    R11, 8072(AX)
-	LEAQ    -1(SI), DX
-	ANDQ    DX, SI
-	JNZ     l2
+	MOVL  R12, 576(CX)(SI*4)
+	MOVL  R11, 832(CX)(SI*4)
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	ORQ   DI, 528(CX)
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ANDNQ AX, DI, DI
+	ORQ   DI, 520(CX)
 	VZEROUPPER
 	RET
 
-l1:
-	MOVQ left+24(FP), DX
-	BTSQ DI, DX
-	MOVQ DX, left+24(FP)
-	LEAQ -1(SI), DX
-	ANDQ DX, SI
-	JNZ  l2
+l4:
+	MOVQ  left+24(FP), R8
+	BTSQ  SI, R8
+	MOVQ  R8, left+24(FP)
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	ORQ   DI, 528(CX)
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ANDNQ AX, DI, DI
+	ORQ   DI, 520(CX)
 	VZEROUPPER
 	RET
 
-l3:
-	VZEROUPPER
-	RET
-
-l5:
-	LEAQ    -4(BX)(R10*1), R10
-	TESTB   $0x3f, R10
-	JNZ     l1
-	MOVBLZX 6(R8), R11
-	MOVL    8784(AX)(R11*4), R12
-	MOVL    (R8), R13
-	ANDL    40(R8), R12
-	ANDL    $0xffff0f00, R13
-	JZ      l17
-
-l16:
-	IMUL3L $-1640531527, R13, R13
-	XORL   R12, R13
-	CRC32Q 8(R8), R13
-	CRC32Q 16(R8), R13
-	CRC32Q 24(R8), R13
-	CRC32Q 32(R8), R13
-	XORQ   8120(AX), R13
-	IMULQ  8264(AX), R13
-	SHRQ   $0x20, R13
-	ORL    $+1, R13
-	MOVQ   (R10), R10
-	MOVL   R10, R11
-	SHRQ   $0x20, R10
-	CMPL   R10, $+1
-	JBE    l19
-	IMULQ  R13, R10
-	SHRQ   $0x20, R10
-	ADDQ   BX, R11
-	MOVL   (R11)(R10*4), R11
-
-l18:
-	LEAL 2(R11), R10
-	JMP  l4
-
-l7:
-	MOVL    42(R8), R11
-	ANDL    $0x200000ff, R11
-	CMPL    R11, $+4
-	JNE     l1
-	MOVBLZX 41(R8), R11
-	LEAL    6(R11), R12
-	SHLL    $0x03, R12
-	CMPL    R12, DX
-	JA      l1
-	CMPB    43(R8), $0x00
-	JNE     l1
-	MOVBLZX 40(R8), R11
-	ADDQ    R12, R8
-	SUBL    R12, DX
-	JMP     l6
-
-l8:
-	CMPL    R11, $+41
-	JNE     l1
-	TESTB   $0x01, 60(BX)(R9*1)
-	JZ      l1
-	CMPL    DX, $+46
-	JB      l1
-	MOVBLZX (R8), R11
-	SHRL    $0x04, R11
-	CMPL    R11, $+6
-	JNE     l1
-	MOVBLZX 8(R8), R11
-	DECL    R11
-	CMPL    R11, $+253
-	JAE     l1
-	MOVBLZX 24(R8), R11
-	DECL    R11
-	CMPL    R11, $+253
-	JAE     l1
-	MOVBELL 4(R8), R11
-	SHRL    $0x10, R11
-	ADDL    $+40, R11
-	CMPL    R11, $+46
-	JB      l1
-	CMPL    R11, DX
-	JA      l1
-	TESTL   R10, R10
-	JNZ     l21
-	MOVL    40(BX)(R9*1), DX
-	MOVL    4(BX)(DX*1), R10
-	LEAQ    -3(BX)(R10*1), DX
-	TESTB   $0x03, DL
-	JNZ     l22
-	MOVBEQQ 24(R8), R10
-	MOVBEQQ 32(R8), R12
-	PEXTQ   (DX), R10, R13
-	MOVQ    2080(DX)(R13*8), R13
-	PEXTQ   8(DX), R10, R14
-	ANDQ    4128(DX)(R14*8), R13
-	PEXTQ   16(DX), R12, R14
-	ANDQ    32(DX)(R14*8), R13
-	LZCNTQ  R13, R13
-	IMUL3Q  $-536, R13, R13
-	ADDQ    DX, R13
-	XORQ    (R13), R10
-	XORQ    8(R13), R12
-	LZCNTQ  R12, R12
-	ADDL    $+64, R12
-	LZCNTQ  R10, R10
-	CMOVLCS R12, R10
-	MOVL    16(R13)(R10*4), R10
-
-l22:
-l21:
-	LEAQ  -2(BX)(R10*1), DX
-	TESTB $0x3f, DL
-	JNZ   l23
-	MOVQ  (DX), R12
-	RORXQ $0x30, R12, R13
-	CMPW  R11, R13
-	JA    l20
-	MOVQ  16(DX), R13
-	TESTL R13, R13
-	JNZ   l24
-	CMPB  7(R8), $0x01
-	JBE   l20
-	DECB  7(R8)
-	MOVQ  R12, -14(R8)
-	MOVQ  8(DX), DX
-	MOVQ  DX, -8(R8)
-	MOVW  $0xdd86, -2(R8)
-	SHRQ  $0x30, DX
-	MOVB  DL, 6976(AX)(DI*1)
-	MOVL  512(CX)(DI*4), DX
-	MOVL  36(BX)(R9*1), R9
-	SHLL  $0x04, R9
-	ADDQ  8096(AX), R9
-	INCQ  (R9)
-	ADDQ  DX, 8(R9)
-	SUBQ  $+14, R8
-	ADDL  $+14, R11
-	MOVQ  5440(AX)(DI*8), DX
-	SUBQ  (DX), R8
-	MOVW  R8, 16(DX)
-	MOVL  R11, 36(DX)
-	MOVW  R11, 40(DX)
-	ADDQ  R11, 8072(AX)
-	LEAQ  -1(SI), DX
-	ANDQ  DX, SI
-	JNZ   l2
-	VZEROUPPER
-	RET
-
-l9:
-	MOVQ R8, 1088(CX)(DI*8)
-	MOVL R11, 1600(CX)(DI*4)
-	MOVL R10, 1856(CX)(DI*4)
-	MOVQ 1032(CX), DX
-	BTSQ DI, DX
-	MOVQ DX, 1032(CX)
-	LEAQ -1(SI), DX
-	ANDQ DX, SI
-	JNZ  l2
-	VZEROUPPER
-	RET
-
-l12:
-	LEAQ    -4(BX)(R10*1), R12
-	TESTB   $0x3f, R12
-	JNZ     l9
-	MOVBLZX 9(R8), DX
-	MOVL    8784(AX)(DX*4), R13
-	XORL    R14, R14
-	TESTL   $0xff3f0000, 4(R8)
-	CMOVLNE R14, R13
-	ANDL    20(R8), R13
-	SHLQ    $0x20, DX
-	ORQ     DX, R13
-	XORQ    8128(AX), R13
-	MOVQ    12(R8), DX
-	XORQ    8120(AX), DX
-	MULXQ   R13, R13, DX
-	XORQ    DX, R13
-	IMULQ   8264(AX), R13
-	SHRQ    $0x20, R13
-	MOVQ    (R12), DX
-	MOVL    DX, R12
-	SHRQ    $0x20, DX
-	CMPL    DX, $+1
-	JBE     l26
-	IMULQ   R13, DX
-	SHRQ    $0x20, DX
-	ADDQ    BX, R12
-	MOVL    (R12)(DX*4), R12
-
-l25:
-	MOVQ    (BX)(R12*1), DX
-	RORXQ   $0x30, DX, R13
-	CMPW    R11, R13
-	JA      l9
-	MOVQ    16(BX)(R12*1), R13
-	TESTL   R13, R13
-	JNZ     l27
-	MOVBELL 8(R8), R13
-	CMPL    R13, $0x02000000
-	JB      l9
-	CMPL    R11, $+46
-	JB      l29
-
-l28:
-	CMPW    R13, $0xfeff
-	SBBW    $-257, R13
-	SUBL    $0x01000000, R13
-	MOVBELL R13, 8(R8)
-	MOVQ    DX, -14(R8)
-	MOVQ    8(BX)(R12*1), DX
-	MOVQ    DX, -8(R8)
-	MOVW    $0x0008, -2(R8)
-	SHRQ    $0x30, DX
-	MOVB    DL, 6976(AX)(DI*1)
-	MOVL    512(CX)(DI*4), DX
-	MOVL    36(BX)(R9*1), R9
-	SHLL    $0x04, R9
-	ADDQ    8096(AX), R9
-	INCQ    (R9)
-	ADDQ    DX, 8(R9)
-	SUBQ    $+14, R8
-	ADDL    $+14, R11
-	MOVQ    5440(AX)(DI*8), DX
-	SUBQ    (DX), R8
-	MOVW    R8, 16(DX)
-	MOVL    R11, 36(DX)
-	MOVW    R11, 40(DX)
-	ADDQ    R11, 8072(AX)
-	LEAQ    -1(SI), DX
-	ANDQ    DX, SI
-	JNZ     l2
-	VZEROUPPER
-	RET
+l6:
+	LEAQ    -4(DX)(R11*1), R11
+	TESTB   $0x3f, R11
+	JNZ     l4
+	MOVL    6072(AX), R12
+	CRC32Q  8(R8), R12
+	CRC32Q  16(R8), R12
+	CRC32Q  24(R8), R12
+	CRC32Q  32(R8), R12
+	MOVBLZX 6(R8), R13
+	MOVL    (R8), R14
+	ANDL    $0xffff0f00, R14
+	JZ      l14
 
 l13:
-	CMPL    R13, $+1
-	JNE     l9
-	LEAQ    -18(R8), R14
-	MOVQ    5440(AX)(DI*8), R15
-	CMPQ    R14, (R15)
-	JB      l9
-	SHRQ    $0x20, R13
-	MOVBELL 8(R8), R14
-	CMPL    R14, $0x02000000
-	JB      l9
-	CMPL    R11, $+42
-	JB      l31
+	MOVL 6736(AX)(R13*4), R13
+	ANDL 40(R8), R13
+	SHLQ $0x20, R13
+	ORQ  R13, R14
 
-l30:
-	CMPW    R14, $0xfeff
-	SBBW    $-257, R14
-	SUBL    $0x01000000, R14
-	MOVBELL R14, 8(R8)
-	MOVQ    R12, -18(R8)
-	MOVQ    8(DX), R10
-	MOVQ    R10, -12(R8)
-	MOVL    R13, -6(R8)
-	MOVW    $0x0008, -2(R8)
-	SHRQ    $0x30, R10
-	MOVB    R10, 6976(AX)(DI*1)
-	MOVL    512(CX)(DI*4), R10
-	MOVL    36(BX)(R9*1), R9
-	SHLL    $0x04, R9
-	ADDQ    8096(AX), R9
-	INCQ    (R9)
-	ADDQ    R10, 8(R9)
-	SUBQ    $+18, R8
-	ADDL    $+18, R11
-	MOVL    24(DX), DX
-	SHLL    $0x04, DX
-	ADDQ    8096(AX), DX
-	INCQ    655360(DX)
-	ADDQ    R11, 655368(DX)
-	MOVQ    5440(AX)(DI*8), DX
-	SUBQ    (DX), R8
-	MOVW    R8, 16(DX)
-	MOVL    R11, 36(DX)
-	MOVW    R11, 40(DX)
-	ADDQ    R11, 8072(AX)
-	LEAQ    -1(SI), DX
-	ANDQ    DX, SI
-	JNZ     l2
-	VZEROUPPER
-	RET
+l12:
+	CRC32Q R14, R12
+	IMULQ  6216(AX), R12
+	SHRQ   $0x20, R12
+	ORL    $+1, R12
+	MOVQ   (R11), R11
+	MOVL   R11, R13
+	SHRQ   $0x20, R11
+	CMPL   R11, $+1
+	JBE    l16
+	IMULQ  R12, R11
+	SHRQ   $0x20, R11
+	ADDQ   DX, R13
+	MOVL   (R13)(R11*4), R13
 
 l15:
-	MOVQ    5440(AX)(DI*8), R14
-	MOVWLZX 54(R14), R15
-	ADDQ    (R14), R15
-	SUBQ    R8, R15
-	CMPL    R15, $+78
-	JB      l9
-	VPXOR   Y15, Y15, Y15
-	VMOVDQU Y15, (R8)(R11*1)
-	MOVL    $0x0000002e, R11
-	JMP     l14
+	LEAL 2(R13), R11
+	JMP  l5
 
-l17:
-	CMPB    8272(AX)(R11*1), $0x00
-	JE      l16
-	CMPL    R11, $+43
-	JNE     l1
-	MOVBLZX 41(R8), R11
-	LEAL    52(R13)(R11*8), R11
-	CMPL    R11, DX
-	JA      l1
+l8:
+	MOVL    42(R8), R12
+	ANDL    $0x200000ff, R12
+	CMPL    R12, $+4
+	JNE     l4
+	MOVBLZX 41(R8), R12
+	LEAL    6(R12), R13
+	SHLL    $0x03, R13
+	CMPL    R13, R9
+	JA      l4
+	CMPB    43(R8), $0x00
+	JNE     l4
 	MOVBLZX 40(R8), R12
-	CMPB    8272(AX)(R12*1), $0x00
-	JNE     l1
-	MOVL    8784(AX)(R12*4), R12
-	ANDL    -4(R8)(R11*1), R12
-	JMP     l16
+	ADDQ    R13, R8
+	SUBL    R13, R9
+	JMP     l7
 
-l19:
-	JE  l18
-	JMP l1
+l9:
+	CMPL    R12, $+41
+	JNE     l4
+	TESTB   $0x01, 60(DX)(R10*1)
+	JZ      l4
+	CMPL    R9, $+46
+	JB      l4
+	MOVBLZX (R8), R12
+	SHRL    $0x04, R12
+	CMPL    R12, $+6
+	JNE     l4
+	MOVBLZX 8(R8), R12
+	DECL    R12
+	CMPL    R12, $+253
+	JAE     l4
+	MOVBLZX 24(R8), R12
+	DECL    R12
+	CMPL    R12, $+253
+	JAE     l4
+	MOVBELL 4(R8), R12
+	SHRL    $0x10, R12
+	ADDL    $+40, R12
+	CMPL    R12, $+46
+	JB      l4
+	CMPL    R12, R9
+	JA      l4
+	MOVQ    R8, 3392(AX)(SI*8)
+	BTSQ    SI, DI
+	MOVBEQQ 24(R8), R9
+	MOVBEQQ 32(R8), R8
+	TESTL   R11, R11
+	JNZ     l17
+	MOVL    40(DX)(R10*1), R10
+	MOVL    4(DX)(R10*1), R11
+	LEAQ    -3(DX)(R11*1), R10
+	TESTB   $0x03, R10
+	JNZ     l18
+	PEXTQ   (R10), R9, R11
+	MOVQ    2080(R10)(R11*8), R11
+	PEXTQ   8(R10), R9, R13
+	ANDQ    4128(R10)(R13*8), R11
+	PEXTQ   16(R10), R8, R13
+	ANDQ    32(R10)(R13*8), R11
+	LZCNTQ  R11, R11
+	IMUL3Q  $-536, R11, R11
+	ADDQ    R10, R11
+	XORQ    (R11), R9
+	XORQ    8(R11), R8
+	LZCNTQ  R8, R8
+	ADDL    $+64, R8
+	LZCNTQ  R9, R9
+	CMOVLCS R8, R9
+	MOVL    16(R11)(R9*4), R11
+
+l18:
+l17:
+	MOVL  R12, 576(CX)(SI*4)
+	MOVL  R11, 832(CX)(SI*4)
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	ORQ   DI, 528(CX)
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ANDNQ AX, DI, DI
+	ORQ   DI, 520(CX)
+	VZEROUPPER
+	RET
+
+l14:
+	CMPB    6224(AX)(R13*1), $0x00
+	JE      l13
+	CMPL    R13, $+43
+	JNE     l4
+	MOVBLZX 41(R8), R13
+	LEAL    52(R14)(R13*8), R13
+	CMPL    R13, R9
+	JA      l4
+	MOVBLZX 40(R8), R15
+	CMPB    6224(AX)(R15*1), $0x00
+	JNE     l4
+	MOVL    6736(AX)(R15*4), R15
+	ANDL    -4(R8)(R13*1), R15
+	SHLQ    $0x20, R15
+	ORQ     R15, R14
+	JMP     l12
+	JMP l13
+
+l16:
+	JE  l15
+	JMP l4
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ BX, SI
+	MOVQ   3392(AX)(SI*8), R8
+	MOVL   (CX)(SI*4), R9
+	MOVL   256(CX)(SI*4), R10
+	ANDL   $-64, R10
+	MOVL   44(DX)(R10*1), R11
+	TESTB  $0x3d, R11
+	JNZ    l21
 
 l20:
-	MOVQ R8, 1088(CX)(DI*8)
-	MOVL R11, 1600(CX)(DI*4)
-	MOVL R10, 1856(CX)(DI*4)
-	MOVQ 1040(CX), DX
-	BTSQ DI, DX
-	MOVQ DX, 1040(CX)
-	LEAQ -1(SI), DX
-	ANDQ DX, SI
-	JNZ  l2
-	VZEROUPPER
-	RET
-
-l23:
-	LEAQ    -4(BX)(R10*1), DX
-	TESTB   $0x3f, DL
-	JNZ     l20
 	MOVBLZX 6(R8), R12
-	MOVL    8784(AX)(R12*4), R13
-	MOVL    (R8), R14
-	ANDL    40(R8), R13
-	ANDL    $0xffff0f00, R14
-	JZ      l33
+	CMPL    R12, $+43
+	JE      l23
+	ADDQ    $+40, R8
+	SUBL    $+40, R9
 
-l32:
-	IMUL3L $-1640531527, R14, R14
-	XORL   R13, R14
-	CRC32Q 8(R8), R14
-	CRC32Q 16(R8), R14
-	CRC32Q 24(R8), R14
-	CRC32Q 32(R8), R14
-	XORQ   8120(AX), R14
-	IMULQ  8264(AX), R14
-	SHRQ   $0x20, R14
-	MOVQ   (DX), DX
-	MOVL   DX, R12
-	SHRQ   $0x20, DX
-	CMPL   DX, $+1
-	JBE    l35
-	IMULQ  R14, DX
-	SHRQ   $0x20, DX
-	ADDQ   BX, R12
-	MOVL   (R12)(DX*4), R12
-
-l34:
-	MOVQ  (BX)(R12*1), DX
-	RORXQ $0x30, DX, R13
-	CMPW  R11, R13
-	JA    l20
-	MOVQ  16(BX)(R12*1), R13
-	TESTL R13, R13
-	JNZ   l36
-	CMPB  7(R8), $0x01
-	JBE   l20
-	DECB  7(R8)
-	MOVQ  DX, -14(R8)
-	MOVQ  8(BX)(R12*1), DX
-	MOVQ  DX, -8(R8)
-	MOVW  $0xdd86, -2(R8)
-	SHRQ  $0x30, DX
-	MOVB  DL, 6976(AX)(DI*1)
-	MOVL  512(CX)(DI*4), DX
-	MOVL  36(BX)(R9*1), R9
-	SHLL  $0x04, R9
-	ADDQ  8096(AX), R9
-	INCQ  (R9)
-	ADDQ  DX, 8(R9)
-	SUBQ  $+14, R8
-	ADDL  $+14, R11
-	MOVQ  5440(AX)(DI*8), DX
-	SUBQ  (DX), R8
-	MOVW  R8, 16(DX)
-	MOVL  R11, 36(DX)
-	MOVW  R11, 40(DX)
-	ADDQ  R11, 8072(AX)
-	LEAQ  -1(SI), DX
-	ANDQ  DX, SI
-	JNZ   l2
-	VZEROUPPER
-	RET
-
-l24:
-	CMPL R13, $+1
-	JNE  l20
-	LEAQ -18(R8), R14
-	MOVQ 5440(AX)(DI*8), R15
-	CMPQ R14, (R15)
-	JB   l20
-	SHRQ $0x20, R13
-	CMPB 7(R8), $0x01
-	JBE  l20
-	DECB 7(R8)
-	MOVQ R12, -18(R8)
-	MOVQ 8(DX), R10
-	MOVQ R10, -12(R8)
-	MOVL R13, -6(R8)
-	MOVW $0xdd86, -2(R8)
-	SHRQ $0x30, R10
-	MOVB R10, 6976(AX)(DI*1)
-	MOVL 512(CX)(DI*4), R10
-	MOVL 36(BX)(R9*1), R9
-	SHLL $0x04, R9
-	ADDQ 8096(AX), R9
-	INCQ (R9)
-	ADDQ R10, 8(R9)
-	SUBQ $+18, R8
-	ADDL $+18, R11
-	MOVL 24(DX), DX
-	SHLL $0x04, DX
-	ADDQ 8096(AX), DX
-	INCQ 655360(DX)
-	ADDQ R11, 655368(DX)
-	MOVQ 5440(AX)(DI*8), DX
-	SUBQ (DX), R8
-	MOVW R8, 16(DX)
-	MOVL R11, 36(DX)
-	MOVW R11, 40(DX)
-	ADDQ R11, 8072(AX)
-	LEAQ -1(SI), DX
-	ANDQ DX, SI
-	JNZ  l2
-	VZEROUPPER
-	RET
+l22:
+	CMPL    R12, $+4
+	JNE     l24
+	TESTB   $0x02, 60(DX)(R10*1)
+	JZ      l19
+	CMPL    R9, $+24
+	JB      l19
+	CMPB    (R8), $0x45
+	JNE     l19
+	MOVQ    (R8), R12
+	MOVL    16(R8), R13
+	ADDQ    8(R8), R12
+	ADCQ    R13, R12
+	ADCQ    $+0, R12
+	IMULQ   6200(AX), R12
+	CMPQ    R12, 6208(AX)
+	JA      l19
+	MOVBLZX 12(R8), R12
+	CMPB    6480(AX)(R12*1), $0x00
+	JNE     l19
+	MOVBLZX 16(R8), R12
+	CMPB    6480(AX)(R12*1), $0x00
+	JNE     l19
+	MOVBELL 2(R8), R12
+	SHRL    $0x10, R12
+	CMPL    R12, $+24
+	JB      l19
+	CMPL    R12, R9
+	JA      l19
+	MOVQ    R8, 3392(AX)(SI*8)
+	MOVBELL 16(R8), R8
+	TESTL   R11, R11
+	JNZ     l25
+	MOVL    40(DX)(R10*1), R9
+	MOVL    (DX)(R9*1), R11
+	LEAQ    -3(DX)(R11*1), R9
+	TESTB   $0x03, R9
+	JNZ     l26
+	PEXTQ   (R9), R8, R10
+	MOVQ    2080(R9)(R10*8), R10
+	PEXTQ   8(R9), R8, R11
+	ANDQ    4128(R9)(R11*8), R10
+	LZCNTQ  R10, R10
+	IMUL3Q  $-152, R10, R10
+	ADDQ    R9, R10
+	XORL    4(R10), R8
+	LZCNTL  R8, R8
+	MOVL    16(R10)(R8*4), R11
 
 l26:
-	JE  l25
-	JMP l9
+l25:
+	MOVL  R12, 576(CX)(SI*4)
+	MOVL  R11, 832(CX)(SI*4)
+	LEAQ  -1(BX), SI
+	ANDQ  SI, BX
+	JNZ   l1
+	ORQ   DI, 528(CX)
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ANDNQ AX, DI, DI
+	ORQ   DI, 520(CX)
+	VZEROUPPER
+	RET
+
+l19:
+	MOVQ  left+24(FP), R8
+	BTSQ  SI, R8
+	MOVQ  R8, left+24(FP)
+	LEAQ  -1(BX), SI
+	ANDQ  SI, BX
+	JNZ   l1
+	ORQ   DI, 528(CX)
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ANDNQ AX, DI, DI
+	ORQ   DI, 520(CX)
+	VZEROUPPER
+	RET
+
+l21:
+	LEAQ    -4(DX)(R11*1), R11
+	TESTB   $0x3f, R11
+	JNZ     l19
+	MOVL    6072(AX), R12
+	CRC32Q  8(R8), R12
+	CRC32Q  16(R8), R12
+	CRC32Q  24(R8), R12
+	CRC32Q  32(R8), R12
+	MOVBLZX 6(R8), R13
+	MOVL    (R8), R14
+	ANDL    $0xffff0f00, R14
+	JZ      l29
+
+l28:
+	MOVL 6736(AX)(R13*4), R13
+	ANDL 40(R8), R13
+	SHLQ $0x20, R13
+	ORQ  R13, R14
 
 l27:
-	CMPL    R13, $+1
-	JNE     l9
-	LEAQ    -18(R8), R14
-	MOVQ    5440(AX)(DI*8), R15
-	CMPQ    R14, (R15)
-	JB      l9
-	SHRQ    $0x20, R13
-	MOVBELL 8(R8), R14
-	CMPL    R14, $0x02000000
-	JB      l9
-	CMPL    R11, $+42
-	JB      l38
+	CRC32Q R14, R12
+	IMULQ  6216(AX), R12
+	SHRQ   $0x20, R12
+	ORL    $+1, R12
+	MOVQ   (R11), R11
+	MOVL   R11, R13
+	SHRQ   $0x20, R11
+	CMPL   R11, $+1
+	JBE    l31
+	IMULQ  R12, R11
+	SHRQ   $0x20, R11
+	ADDQ   DX, R13
+	MOVL   (R13)(R11*4), R13
 
-l37:
-	CMPW    R14, $0xfeff
-	SBBW    $-257, R14
-	SUBL    $0x01000000, R14
-	MOVBELL R14, 8(R8)
-	MOVQ    DX, -18(R8)
-	MOVQ    8(BX)(R12*1), DX
-	MOVQ    DX, -12(R8)
-	MOVL    R13, -6(R8)
-	MOVW    $0x0008, -2(R8)
-	SHRQ    $0x30, DX
-	MOVB    DL, 6976(AX)(DI*1)
-	MOVL    512(CX)(DI*4), DX
-	MOVL    36(BX)(R9*1), R9
-	SHLL    $0x04, R9
-	ADDQ    8096(AX), R9
-	INCQ    (R9)
-	ADDQ    DX, 8(R9)
-	SUBQ    $+18, R8
-	ADDL    $+18, R11
-	MOVL    24(BX)(R12*1), DX
-	SHLL    $0x04, DX
-	ADDQ    8096(AX), DX
-	INCQ    655360(DX)
-	ADDQ    R11, 655368(DX)
-	MOVQ    5440(AX)(DI*8), DX
-	SUBQ    (DX), R8
-	MOVW    R8, 16(DX)
-	MOVL    R11, 36(DX)
-	MOVW    R11, 40(DX)
-	ADDQ    R11, 8072(AX)
-	LEAQ    -1(SI), DX
-	ANDQ    DX, SI
-	JNZ     l2
+l30:
+	LEAL 2(R13), R11
+	JMP  l20
+
+l23:
+	MOVL    42(R8), R12
+	ANDL    $0x200000ff, R12
+	CMPL    R12, $+4
+	JNE     l19
+	MOVBLZX 41(R8), R12
+	LEAL    6(R12), R13
+	SHLL    $0x03, R13
+	CMPL    R13, R9
+	JA      l19
+	CMPB    43(R8), $0x00
+	JNE     l19
+	MOVBLZX 40(R8), R12
+	ADDQ    R13, R8
+	SUBL    R13, R9
+	JMP     l22
+
+l24:
+	CMPL    R12, $+41
+	JNE     l19
+	TESTB   $0x01, 60(DX)(R10*1)
+	JZ      l19
+	CMPL    R9, $+46
+	JB      l19
+	MOVBLZX (R8), R12
+	SHRL    $0x04, R12
+	CMPL    R12, $+6
+	JNE     l19
+	MOVBLZX 8(R8), R12
+	DECL    R12
+	CMPL    R12, $+253
+	JAE     l19
+	MOVBLZX 24(R8), R12
+	DECL    R12
+	CMPL    R12, $+253
+	JAE     l19
+	MOVBELL 4(R8), R12
+	SHRL    $0x10, R12
+	ADDL    $+40, R12
+	CMPL    R12, $+46
+	JB      l19
+	CMPL    R12, R9
+	JA      l19
+	MOVQ    R8, 3392(AX)(SI*8)
+	BTSQ    SI, DI
+	MOVBEQQ 24(R8), R9
+	MOVBEQQ 32(R8), R8
+	TESTL   R11, R11
+	JNZ     l32
+	MOVL    40(DX)(R10*1), R10
+	MOVL    4(DX)(R10*1), R11
+	LEAQ    -3(DX)(R11*1), R10
+	TESTB   $0x03, R10
+	JNZ     l33
+	PEXTQ   (R10), R9, R11
+	MOVQ    2080(R10)(R11*8), R11
+	PEXTQ   8(R10), R9, R13
+	ANDQ    4128(R10)(R13*8), R11
+	PEXTQ   16(R10), R8, R13
+	ANDQ    32(R10)(R13*8), R11
+	LZCNTQ  R11, R11
+	IMUL3Q  $-536, R11, R11
+	ADDQ    R10, R11
+	XORQ    (R11), R9
+	XORQ    8(R11), R8
+	LZCNTQ  R8, R8
+	ADDL    $+64, R8
+	LZCNTQ  R9, R9
+	CMOVLCS R8, R9
+	MOVL    16(R11)(R9*4), R11
+
+l33:
+l32:
+	MOVL  R12, 576(CX)(SI*4)
+	MOVL  R11, 832(CX)(SI*4)
+	LEAQ  -1(BX), SI
+	ANDQ  SI, BX
+	JNZ   l1
+	ORQ   DI, 528(CX)
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ANDNQ AX, DI, DI
+	ORQ   DI, 520(CX)
 	VZEROUPPER
 	RET
 
 l29:
-	MOVQ    5440(AX)(DI*8), R14
-	MOVWLZX 54(R14), R15
-	ADDQ    (R14), R15
-	SUBQ    R8, R15
-	CMPL    R15, $+78
-	JB      l9
-	VPXOR   Y15, Y15, Y15
-	VMOVDQU Y15, (R8)(R11*1)
-	MOVL    $0x0000002e, R11
-	JMP     l28
+	CMPB    6224(AX)(R13*1), $0x00
+	JE      l28
+	CMPL    R13, $+43
+	JNE     l19
+	MOVBLZX 41(R8), R13
+	LEAL    52(R14)(R13*8), R13
+	CMPL    R13, R9
+	JA      l19
+	MOVBLZX 40(R8), R15
+	CMPB    6224(AX)(R15*1), $0x00
+	JNE     l19
+	MOVL    6736(AX)(R15*4), R15
+	ANDL    -4(R8)(R13*1), R15
+	SHLQ    $0x20, R15
+	ORQ     R15, R14
+	JMP     l27
+	JMP l28
 
 l31:
-	MOVQ    5440(AX)(DI*8), R15
-	MOVWLZX 54(R15), BP
-	ADDQ    (R15), BP
-	SUBQ    R8, BP
-	CMPL    BP, $+74
-	JB      l9
-	VPXOR   Y15, Y15, Y15
-	VMOVDQU Y15, (R8)(R11*1)
-	MOVL    $0x0000002a, R11
-	JMP     l30
+	JE  l30
+	JMP l19
 
-l33:
-	CMPB    8272(AX)(R12*1), $0x00
-	JE      l32
-	CMPL    R12, $+43
-	JNE     l20
-	MOVBLZX 41(R8), R12
-	LEAL    52(R14)(R12*8), R12
-	CMPL    R12, R11
-	JA      l20
-	MOVBLZX 40(R8), R13
-	CMPB    8272(AX)(R13*1), $0x00
-	JNE     l20
-	MOVL    8784(AX)(R13*4), R13
-	ANDL    -4(R8)(R12*1), R13
-	JMP     l32
-
-l35:
-	JE  l34
-	JMP l20
-
-l36:
-	CMPL R13, $+1
-	JNE  l20
-	LEAQ -18(R8), R14
-	MOVQ 5440(AX)(DI*8), R15
-	CMPQ R14, (R15)
-	JB   l20
-	SHRQ $0x20, R13
-	CMPB 7(R8), $0x01
-	JBE  l20
-	DECB 7(R8)
-	MOVQ DX, -18(R8)
-	MOVQ 8(BX)(R12*1), DX
-	MOVQ DX, -12(R8)
-	MOVL R13, -6(R8)
-	MOVW $0xdd86, -2(R8)
-	SHRQ $0x30, DX
-	MOVB DL, 6976(AX)(DI*1)
-	MOVL 512(CX)(DI*4), DX
-	MOVL 36(BX)(R9*1), R9
-	SHLL $0x04, R9
-	ADDQ 8096(AX), R9
-	INCQ (R9)
-	ADDQ DX, 8(R9)
-	SUBQ $+18, R8
-	ADDL $+18, R11
-	MOVL 24(BX)(R12*1), DX
-	SHLL $0x04, DX
-	ADDQ 8096(AX), DX
-	INCQ 655360(DX)
-	ADDQ R11, 655368(DX)
-	MOVQ 5440(AX)(DI*8), DX
-	SUBQ (DX), R8
-	MOVW R8, 16(DX)
-	MOVL R11, 36(DX)
-	MOVW R11, 40(DX)
-	ADDQ R11, 8072(AX)
-	LEAQ -1(SI), DX
-	ANDQ DX, SI
-	JNZ  l2
+l2:
+	ORQ   DI, 528(CX)
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ANDNQ AX, DI, DI
+	ORQ   DI, 520(CX)
 	VZEROUPPER
 	RET
 
-l38:
-	MOVQ    5440(AX)(DI*8), R15
-	MOVWLZX 54(R15), BP
-	ADDQ    (R15), BP
-	SUBQ    R8, BP
-	CMPL    BP, $+74
-	JB      l9
-	VPXOR   Y15, Y15, Y15
-	VMOVDQU Y15, (R8)(R11*1)
-	MOVL    $0x0000002a, R11
-	JMP     l37
+// func Expose4InTable(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, BMI, BMI2, LZCNT, MOVBE
+TEXT ·Expose4InTable(SB), NOSPLIT, $0-32
+	MOVQ    b+0(FP), AX
+	MOVQ    step+8(FP), CX
+	MOVQ    packets+16(FP), BX
+	MOVQ    6040(AX), DX
+	MOVQ    $+0, left+24(FP)
+	TZCNTQ  BX, SI
+	MOVL    256(CX)(SI*4), SI
+	ANDL    $-64, SI
+	LEAQ    (DX)(SI*1), SI
+	MOVL    6068(AX), SI
+	LEAQ    -3(DX)(SI*1), DX
+	TESTQ   BX, BX
+	JZ      l2
+	BLSIQ   BX, DI
+	ADDQ    BX, DI
+	TESTQ   BX, DI
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  DI, BX
+	PCALIGN $0x40
+
+l3:
+	MOVQ    3392(AX)(SI*8), DI
+	MOVL    (CX)(SI*4), R8
+	MOVBLZX 6(DI), R9
+	CMPL    R9, $+43
+	JE      l6
+	ADDQ    $+40, DI
+	SUBL    $+40, R8
+
+l5:
+	CMPL    R9, $+4
+	JNE     l7
+	CMPL    R8, $+24
+	JB      l4
+	CMPB    (DI), $0x45
+	JNE     l4
+	MOVQ    (DI), R9
+	MOVL    16(DI), R10
+	ADDQ    8(DI), R9
+	ADCQ    R10, R9
+	ADCQ    $+0, R9
+	IMULQ   6200(AX), R9
+	CMPQ    R9, 6208(AX)
+	JA      l4
+	MOVBLZX 12(DI), R9
+	CMPB    6480(AX)(R9*1), $0x00
+	JNE     l4
+	MOVBLZX 16(DI), R9
+	CMPB    6480(AX)(R9*1), $0x00
+	JNE     l4
+	MOVBELL 2(DI), R9
+	SHRL    $0x10, R9
+	CMPL    R9, $+24
+	JB      l4
+	CMPL    R9, R8
+	JA      l4
+	MOVQ    DI, 3392(AX)(SI*8)
+	MOVBELL 16(DI), DI
+	PEXTQ   (DX), DI, R8
+	MOVQ    2080(DX)(R8*8), R8
+	PEXTQ   8(DX), DI, R10
+	ANDQ    4128(DX)(R10*8), R8
+	LZCNTQ  R8, R8
+	IMUL3Q  $-152, R8, R8
+	ADDQ    DX, R8
+	XORL    4(R8), DI
+	LZCNTL  DI, DI
+	MOVL    16(R8)(DI*4), DI
+	MOVL    R9, 576(CX)(SI*4)
+	MOVL    DI, 832(CX)(SI*4)
+	INCL    SI
+	CMPL    SI, BX
+	JB      l3
+	MOVQ    left+24(FP), AX
+	ORQ     552(CX), AX
+	ANDNQ   packets+16(FP), AX, AX
+	ORQ     AX, 520(CX)
+	VZEROUPPER
+	RET
+
+l4:
+	MOVQ  left+24(FP), DI
+	BTSQ  SI, DI
+	MOVQ  DI, left+24(FP)
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 520(CX)
+	VZEROUPPER
+	RET
+
+l6:
+	MOVL    42(DI), R9
+	ANDL    $0x200000ff, R9
+	CMPL    R9, $+4
+	JNE     l4
+	MOVBLZX 41(DI), R9
+	LEAL    6(R9), R10
+	SHLL    $0x03, R10
+	CMPL    R10, R8
+	JA      l4
+	CMPB    43(DI), $0x00
+	JNE     l4
+	MOVBLZX 40(DI), R9
+	ADDQ    R10, DI
+	SUBL    R10, R8
+	JMP     l5
+
+l7:
+	MOVQ  552(CX), DI
+	BTSQ  SI, DI
+	MOVQ  DI, 552(CX)
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 520(CX)
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ  BX, SI
+	MOVQ    3392(AX)(SI*8), DI
+	MOVL    (CX)(SI*4), R8
+	MOVBLZX 6(DI), R9
+	CMPL    R9, $+43
+	JE      l10
+	ADDQ    $+40, DI
+	SUBL    $+40, R8
+
+l9:
+	CMPL    R9, $+4
+	JNE     l11
+	CMPL    R8, $+24
+	JB      l8
+	CMPB    (DI), $0x45
+	JNE     l8
+	MOVQ    (DI), R9
+	MOVL    16(DI), R10
+	ADDQ    8(DI), R9
+	ADCQ    R10, R9
+	ADCQ    $+0, R9
+	IMULQ   6200(AX), R9
+	CMPQ    R9, 6208(AX)
+	JA      l8
+	MOVBLZX 12(DI), R9
+	CMPB    6480(AX)(R9*1), $0x00
+	JNE     l8
+	MOVBLZX 16(DI), R9
+	CMPB    6480(AX)(R9*1), $0x00
+	JNE     l8
+	MOVBELL 2(DI), R9
+	SHRL    $0x10, R9
+	CMPL    R9, $+24
+	JB      l8
+	CMPL    R9, R8
+	JA      l8
+	MOVQ    DI, 3392(AX)(SI*8)
+	MOVBELL 16(DI), DI
+	PEXTQ   (DX), DI, R8
+	MOVQ    2080(DX)(R8*8), R8
+	PEXTQ   8(DX), DI, R10
+	ANDQ    4128(DX)(R10*8), R8
+	LZCNTQ  R8, R8
+	IMUL3Q  $-152, R8, R8
+	ADDQ    DX, R8
+	XORL    4(R8), DI
+	LZCNTL  DI, DI
+	MOVL    16(R8)(DI*4), DI
+	MOVL    R9, 576(CX)(SI*4)
+	MOVL    DI, 832(CX)(SI*4)
+	LEAQ    -1(BX), SI
+	ANDQ    SI, BX
+	JNZ     l1
+	MOVQ    left+24(FP), AX
+	ORQ     552(CX), AX
+	ANDNQ   packets+16(FP), AX, AX
+	ORQ     AX, 520(CX)
+	VZEROUPPER
+	RET
+
+l8:
+	MOVQ  left+24(FP), DI
+	BTSQ  SI, DI
+	MOVQ  DI, left+24(FP)
+	LEAQ  -1(BX), SI
+	ANDQ  SI, BX
+	JNZ   l1
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 520(CX)
+	VZEROUPPER
+	RET
+
+l10:
+	MOVL    42(DI), R9
+	ANDL    $0x200000ff, R9
+	CMPL    R9, $+4
+	JNE     l8
+	MOVBLZX 41(DI), R9
+	LEAL    6(R9), R10
+	SHLL    $0x03, R10
+	CMPL    R10, R8
+	JA      l8
+	CMPB    43(DI), $0x00
+	JNE     l8
+	MOVBLZX 40(DI), R9
+	ADDQ    R10, DI
+	SUBL    R10, R8
+	JMP     l9
+
+l11:
+	MOVQ  552(CX), DI
+	BTSQ  SI, DI
+	MOVQ  DI, 552(CX)
+	LEAQ  -1(BX), SI
+	ANDQ  SI, BX
+	JNZ   l1
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 520(CX)
+	VZEROUPPER
+	RET
+
+l2:
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 520(CX)
+	VZEROUPPER
+	RET
+
+// func Expose6InTable(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, BMI, BMI2, CMOV, LZCNT, MOVBE
+TEXT ·Expose6InTable(SB), NOSPLIT, $0-32
+	MOVQ    b+0(FP), AX
+	MOVQ    step+8(FP), CX
+	MOVQ    packets+16(FP), BX
+	MOVQ    6040(AX), DX
+	MOVQ    $+0, left+24(FP)
+	TZCNTQ  BX, SI
+	MOVL    256(CX)(SI*4), SI
+	ANDL    $-64, SI
+	LEAQ    (DX)(SI*1), SI
+	MOVL    6068(AX), SI
+	LEAQ    -3(DX)(SI*1), DX
+	TESTQ   BX, BX
+	JZ      l2
+	BLSIQ   BX, DI
+	ADDQ    BX, DI
+	TESTQ   BX, DI
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  DI, BX
+	PCALIGN $0x40
+
+l3:
+	MOVQ    3392(AX)(SI*8), DI
+	MOVL    (CX)(SI*4), R8
+	MOVBLZX 6(DI), R9
+	CMPL    R9, $+43
+	JE      l6
+	ADDQ    $+40, DI
+	SUBL    $+40, R8
+
+l5:
+	CMPL    R9, $+41
+	JNE     l7
+	CMPL    R8, $+46
+	JB      l4
+	MOVBLZX (DI), R9
+	SHRL    $0x04, R9
+	CMPL    R9, $+6
+	JNE     l4
+	MOVBLZX 8(DI), R9
+	DECL    R9
+	CMPL    R9, $+253
+	JAE     l4
+	MOVBLZX 24(DI), R9
+	DECL    R9
+	CMPL    R9, $+253
+	JAE     l4
+	MOVBELL 4(DI), R9
+	SHRL    $0x10, R9
+	ADDL    $+40, R9
+	CMPL    R9, $+46
+	JB      l4
+	CMPL    R9, R8
+	JA      l4
+	MOVQ    DI, 3392(AX)(SI*8)
+	MOVBEQQ 24(DI), R8
+	MOVBEQQ 32(DI), DI
+	PEXTQ   (DX), R8, R10
+	MOVQ    2080(DX)(R10*8), R10
+	PEXTQ   8(DX), R8, R11
+	ANDQ    4128(DX)(R11*8), R10
+	PEXTQ   16(DX), DI, R11
+	ANDQ    32(DX)(R11*8), R10
+	LZCNTQ  R10, R10
+	IMUL3Q  $-536, R10, R10
+	ADDQ    DX, R10
+	XORQ    (R10), R8
+	XORQ    8(R10), DI
+	LZCNTQ  DI, DI
+	ADDL    $+64, DI
+	LZCNTQ  R8, R8
+	CMOVLCS DI, R8
+	MOVL    16(R10)(R8*4), DI
+	MOVL    R9, 576(CX)(SI*4)
+	MOVL    DI, 832(CX)(SI*4)
+	INCL    SI
+	CMPL    SI, BX
+	JB      l3
+	MOVQ    left+24(FP), AX
+	ORQ     552(CX), AX
+	ANDNQ   packets+16(FP), AX, AX
+	ORQ     AX, 528(CX)
+	VZEROUPPER
+	RET
+
+l4:
+	MOVQ  left+24(FP), DI
+	BTSQ  SI, DI
+	MOVQ  DI, left+24(FP)
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 528(CX)
+	VZEROUPPER
+	RET
+
+l6:
+	MOVL    42(DI), R9
+	ANDL    $0x200000ff, R9
+	CMPL    R9, $+4
+	JNE     l4
+	MOVBLZX 41(DI), R9
+	LEAL    6(R9), R10
+	SHLL    $0x03, R10
+	CMPL    R10, R8
+	JA      l4
+	CMPB    43(DI), $0x00
+	JNE     l4
+	MOVBLZX 40(DI), R9
+	ADDQ    R10, DI
+	SUBL    R10, R8
+	JMP     l5
+
+l7:
+	MOVQ  552(CX), DI
+	BTSQ  SI, DI
+	MOVQ  DI, 552(CX)
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 528(CX)
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ  BX, SI
+	MOVQ    3392(AX)(SI*8), DI
+	MOVL    (CX)(SI*4), R8
+	MOVBLZX 6(DI), R9
+	CMPL    R9, $+43
+	JE      l10
+	ADDQ    $+40, DI
+	SUBL    $+40, R8
+
+l9:
+	CMPL    R9, $+41
+	JNE     l11
+	CMPL    R8, $+46
+	JB      l8
+	MOVBLZX (DI), R9
+	SHRL    $0x04, R9
+	CMPL    R9, $+6
+	JNE     l8
+	MOVBLZX 8(DI), R9
+	DECL    R9
+	CMPL    R9, $+253
+	JAE     l8
+	MOVBLZX 24(DI), R9
+	DECL    R9
+	CMPL    R9, $+253
+	JAE     l8
+	MOVBELL 4(DI), R9
+	SHRL    $0x10, R9
+	ADDL    $+40, R9
+	CMPL    R9, $+46
+	JB      l8
+	CMPL    R9, R8
+	JA      l8
+	MOVQ    DI, 3392(AX)(SI*8)
+	MOVBEQQ 24(DI), R8
+	MOVBEQQ 32(DI), DI
+	PEXTQ   (DX), R8, R10
+	MOVQ    2080(DX)(R10*8), R10
+	PEXTQ   8(DX), R8, R11
+	ANDQ    4128(DX)(R11*8), R10
+	PEXTQ   16(DX), DI, R11
+	ANDQ    32(DX)(R11*8), R10
+	LZCNTQ  R10, R10
+	IMUL3Q  $-536, R10, R10
+	ADDQ    DX, R10
+	XORQ    (R10), R8
+	XORQ    8(R10), DI
+	LZCNTQ  DI, DI
+	ADDL    $+64, DI
+	LZCNTQ  R8, R8
+	CMOVLCS DI, R8
+	MOVL    16(R10)(R8*4), DI
+	MOVL    R9, 576(CX)(SI*4)
+	MOVL    DI, 832(CX)(SI*4)
+	LEAQ    -1(BX), SI
+	ANDQ    SI, BX
+	JNZ     l1
+	MOVQ    left+24(FP), AX
+	ORQ     552(CX), AX
+	ANDNQ   packets+16(FP), AX, AX
+	ORQ     AX, 528(CX)
+	VZEROUPPER
+	RET
+
+l8:
+	MOVQ  left+24(FP), DI
+	BTSQ  SI, DI
+	MOVQ  DI, left+24(FP)
+	LEAQ  -1(BX), SI
+	ANDQ  SI, BX
+	JNZ   l1
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 528(CX)
+	VZEROUPPER
+	RET
+
+l10:
+	MOVL    42(DI), R9
+	ANDL    $0x200000ff, R9
+	CMPL    R9, $+4
+	JNE     l8
+	MOVBLZX 41(DI), R9
+	LEAL    6(R9), R10
+	SHLL    $0x03, R10
+	CMPL    R10, R8
+	JA      l8
+	CMPB    43(DI), $0x00
+	JNE     l8
+	MOVBLZX 40(DI), R9
+	ADDQ    R10, DI
+	SUBL    R10, R8
+	JMP     l9
+
+l11:
+	MOVQ  552(CX), DI
+	BTSQ  SI, DI
+	MOVQ  DI, 552(CX)
+	LEAQ  -1(BX), SI
+	ANDQ  SI, BX
+	JNZ   l1
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 528(CX)
+	VZEROUPPER
+	RET
+
+l2:
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 528(CX)
+	VZEROUPPER
+	RET
 
 // func Wire(b uintptr, step uintptr, packets uint64) (left uint64)
 // Requires: AVX, BMI
@@ -2797,125 +4740,249 @@ TEXT ·Wire(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    8088(AX), DX
+	MOVQ    6040(AX), DX
 	MOVQ    $+0, left+24(FP)
+	MOVQ    6024(AX), DI
 	TESTQ   BX, BX
-	JZ      l3
+	JZ      l2
+	BLSIQ   BX, R8
+	ADDQ    BX, R8
+	TESTQ   BX, R8
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  R8, BX
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ  BX, SI
-	MOVQ    (CX)(SI*8), DI
-	MOVL    512(CX)(SI*4), R8
-	MOVL    768(CX)(SI*4), R9
-	ANDL    $-64, R9
-	MOVBLZX 6(DI), R10
-	CMPL    R10, $+43
-	JE      l5
-	ADDQ    $+40, DI
-	SUBL    $+40, R8
-
-l4:
-	CMPL  R10, $+143
-	JNE   l1
-	CMPL  R8, $+60
-	JB    l1
-	MOVL  48(DX)(R9*1), R10
-	MOVL  -32484(DX)(R10*4), R10
-	TESTL R10, R10
-	JZ    l1
-	CMPB  30(DX)(R10*1), $0x00
-	JNE   l1
-	LEAQ  -14(R8), R11
-	CMPW  R11, 28(DX)(R10*1)
-	JA    l7
-
-l6:
-	MOVQ  8(DX)(R10*1), R11
-	TESTL R11, R11
-	JNZ   l9
-
-l8:
-	MOVWLZX 24(DX)(R10*1), R10
-	MOVB    R10, 6976(AX)(SI*1)
-	MOVL    512(CX)(SI*4), R10
-	MOVL    36(DX)(R9*1), R9
-	SHLL    $0x04, R9
-	ADDQ    8096(AX), R9
-	INCQ    (R9)
-	ADDQ    R10, 8(R9)
-	MOVQ    5440(AX)(SI*8), SI
-	SUBQ    (SI), DI
-	MOVW    DI, 16(SI)
-	MOVL    R8, 36(SI)
-	MOVW    R8, 40(SI)
-	ADDQ    R8, 8072(AX)
-	LEAQ    -1(BX), SI
-	ANDQ    SI, BX
-	JNZ     l2
-	VZEROUPPER
-	RET
-
-l1:
-	MOVQ left+24(FP), DI
-	BTSQ SI, DI
-	MOVQ DI, left+24(FP)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
-	VZEROUPPER
-	RET
-
 l3:
-	VZEROUPPER
-	RET
+	MOVQ    3392(AX)(SI*8), R8
+	MOVL    (CX)(SI*4), R9
+	MOVL    256(CX)(SI*4), R10
+	ANDL    $-64, R10
+	MOVBLZX 6(R8), R11
+	CMPL    R11, $+43
+	JE      l6
+	ADDQ    $+40, R8
+	SUBL    $+40, R9
 
 l5:
-	MOVL    42(DI), R10
-	ANDL    $0x200000ff, R10
-	CMPL    R10, $+4
-	JNE     l1
-	MOVBLZX 41(DI), R10
-	LEAL    6(R10), R11
-	SHLL    $0x03, R11
-	CMPL    R11, R8
-	JA      l1
-	CMPB    43(DI), $0x00
-	JNE     l1
-	MOVBLZX 40(DI), R10
-	ADDQ    R11, DI
-	SUBL    R11, R8
-	JMP     l4
+	CMPL  R11, $+143
+	JNE   l4
+	CMPL  R9, $+60
+	JB    l4
+	MOVL  48(DX)(R10*1), R11
+	MOVL  -32480(DX)(R11*4), R11
+	TESTL R11, R11
+	JZ    l4
+	CMPB  30(DX)(R11*1), $0x00
+	JNE   l4
+	LEAQ  -14(R9), R12
+	CMPW  R12, 28(DX)(R11*1)
+	JA    l8
 
 l7:
-	CMPW 12(DI), $0x0081
-	JNE  l1
-	SUBL $+4, R11
-	CMPW R11, 28(DX)(R10*1)
-	JA   l1
-	JMP  l6
+	MOVQ  8(DX)(R11*1), R12
+	TESTL R12, R12
+	JNZ   l10
 
 l9:
-	CMPL R11, $+1
-	JNE  l1
-	LEAQ -4(DI), R12
-	MOVQ 5440(AX)(SI*8), R13
-	CMPQ R12, (R13)
-	JB   l1
-	SHRQ $0x20, R11
-	MOVQ (DI), R12
-	MOVL 8(DI), R13
-	MOVQ R12, -4(DI)
-	MOVL R13, 4(DI)
-	ADDQ $-4, DI
-	SUBL $-4, R8
-	MOVL R11, 12(DI)
-	MOVL 20(DX)(R10*1), R11
-	SHLL $0x04, R11
-	ADDQ 8096(AX), R11
-	INCQ 655360(R11)
-	ADDQ R8, 655368(R11)
-	JMP  l8
+	MOVWLZX 24(DX)(R11*1), R11
+	MOVB    R11, 4928(AX)(SI*1)
+	MOVL    (CX)(SI*4), R11
+	MOVL    36(DX)(R10*1), R10
+	SHLL    $0x04, R10
+	ADDQ    6048(AX), R10
+	INCQ    (R10)
+	ADDQ    R11, 8(R10)
+	MOVQ    2880(AX)(SI*8), R10
+	LEAQ    (R8), R8
+	SUBQ    (R10), R8
+	MOVW    R8, 16(R10)
+	MOVL    R9, 36(R10)
+	MOVW    R9, 40(R10)
+	ADDQ    R9, DI
+	INCL    SI
+	CMPL    SI, BX
+	JB      l3
+	MOVQ    DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l4:
+	MOVQ left+24(FP), R8
+	BTSQ SI, R8
+	MOVQ R8, left+24(FP)
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l6:
+	MOVL    42(R8), R11
+	ANDL    $0x200000ff, R11
+	CMPL    R11, $+4
+	JNE     l4
+	MOVBLZX 41(R8), R11
+	LEAL    6(R11), R12
+	SHLL    $0x03, R12
+	CMPL    R12, R9
+	JA      l4
+	CMPB    43(R8), $0x00
+	JNE     l4
+	MOVBLZX 40(R8), R11
+	ADDQ    R12, R8
+	SUBL    R12, R9
+	JMP     l5
+
+l8:
+	CMPW 12(R8), $0x0081
+	JNE  l4
+	SUBL $+4, R12
+	CMPW R12, 28(DX)(R11*1)
+	JA   l4
+	JMP  l7
+
+l10:
+	CMPL R12, $+1
+	JNE  l4
+	SHRQ $0x20, R12
+	MOVQ 2880(AX)(SI*8), R13
+	LEAQ -4(R8), R14
+	SUBQ (R13), R14
+	JS   l4
+	MOVQ (R8), R13
+	MOVL 8(R8), R14
+	MOVQ R13, -4(R8)
+	MOVL R14, 4(R8)
+	ADDQ $-4, R8
+	SUBL $-4, R9
+	MOVL R12, 12(R8)
+	MOVL 20(DX)(R11*1), R12
+	SHLL $0x04, R12
+	ADDQ 6048(AX), R12
+	INCQ 655360(R12)
+	ADDQ R9, 655368(R12)
+	JMP  l9
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ  BX, SI
+	MOVQ    3392(AX)(SI*8), R8
+	MOVL    (CX)(SI*4), R9
+	MOVL    256(CX)(SI*4), R10
+	ANDL    $-64, R10
+	MOVBLZX 6(R8), R11
+	CMPL    R11, $+43
+	JE      l13
+	ADDQ    $+40, R8
+	SUBL    $+40, R9
+
+l12:
+	CMPL  R11, $+143
+	JNE   l11
+	CMPL  R9, $+60
+	JB    l11
+	MOVL  48(DX)(R10*1), R11
+	MOVL  -32480(DX)(R11*4), R11
+	TESTL R11, R11
+	JZ    l11
+	CMPB  30(DX)(R11*1), $0x00
+	JNE   l11
+	LEAQ  -14(R9), R12
+	CMPW  R12, 28(DX)(R11*1)
+	JA    l15
+
+l14:
+	MOVQ  8(DX)(R11*1), R12
+	TESTL R12, R12
+	JNZ   l17
+
+l16:
+	MOVWLZX 24(DX)(R11*1), R11
+	MOVB    R11, 4928(AX)(SI*1)
+	MOVL    (CX)(SI*4), R11
+	MOVL    36(DX)(R10*1), R10
+	SHLL    $0x04, R10
+	ADDQ    6048(AX), R10
+	INCQ    (R10)
+	ADDQ    R11, 8(R10)
+	MOVQ    2880(AX)(SI*8), SI
+	LEAQ    (R8), R8
+	SUBQ    (SI), R8
+	MOVW    R8, 16(SI)
+	MOVL    R9, 36(SI)
+	MOVW    R9, 40(SI)
+	ADDQ    R9, DI
+	LEAQ    -1(BX), SI
+	ANDQ    SI, BX
+	JNZ     l1
+	MOVQ    DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l11:
+	MOVQ left+24(FP), R8
+	BTSQ SI, R8
+	MOVQ R8, left+24(FP)
+	LEAQ -1(BX), SI
+	ANDQ SI, BX
+	JNZ  l1
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l13:
+	MOVL    42(R8), R11
+	ANDL    $0x200000ff, R11
+	CMPL    R11, $+4
+	JNE     l11
+	MOVBLZX 41(R8), R11
+	LEAL    6(R11), R12
+	SHLL    $0x03, R12
+	CMPL    R12, R9
+	JA      l11
+	CMPB    43(R8), $0x00
+	JNE     l11
+	MOVBLZX 40(R8), R11
+	ADDQ    R12, R8
+	SUBL    R12, R9
+	JMP     l12
+
+l15:
+	CMPW 12(R8), $0x0081
+	JNE  l11
+	SUBL $+4, R12
+	CMPW R12, 28(DX)(R11*1)
+	JA   l11
+	JMP  l14
+
+l17:
+	CMPL R12, $+1
+	JNE  l11
+	SHRQ $0x20, R12
+	MOVQ 2880(AX)(SI*8), R13
+	LEAQ -4(R8), R14
+	SUBQ (R13), R14
+	JS   l11
+	MOVQ (R8), R13
+	MOVL 8(R8), R14
+	MOVQ R13, -4(R8)
+	MOVL R14, 4(R8)
+	ADDQ $-4, R8
+	SUBL $-4, R9
+	MOVL R12, 12(R8)
+	MOVL 20(DX)(R11*1), R12
+	SHLL $0x04, R12
+	ADDQ 6048(AX), R12
+	INCQ 655360(R12)
+	ADDQ R9, 655368(R12)
+	JMP  l16
+
+l2:
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
 
 // func WireByVLAN(b uintptr, step uintptr, packets uint64) (left uint64)
 // Requires: AVX, BMI, CMOV, MOVBE
@@ -2923,150 +4990,299 @@ TEXT ·WireByVLAN(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    8088(AX), DX
+	MOVQ    6040(AX), DX
 	MOVQ    $+0, left+24(FP)
+	MOVQ    6024(AX), DI
 	TESTQ   BX, BX
-	JZ      l3
+	JZ      l2
+	BLSIQ   BX, R8
+	ADDQ    BX, R8
+	TESTQ   BX, R8
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  R8, BX
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ  BX, SI
-	MOVQ    (CX)(SI*8), DI
-	MOVL    512(CX)(SI*4), R8
-	MOVL    768(CX)(SI*4), R9
-	ANDL    $-64, R9
-	MOVBLZX 6(DI), R10
-	CMPL    R10, $+43
-	JE      l5
-	ADDQ    $+40, DI
-	SUBL    $+40, R8
-
-l4:
-	CMPL    R10, $+143
-	JNE     l1
-	CMPL    R8, $+60
-	JB      l1
-	CMPW    12(DI), $0x0081
-	JNE     l1
-	MOVBELL 14(DI), R10
-	MOVL    52(DX)(R9*1), R11
-	MOVL    56(DX)(R9*1), R12
-	ANDL    $0x0fff0000, R10
-	ORL     $0x0000ffff, R10
-	TESTL   R12, R12
-	JZ      l1
-	ADDQ    DX, R11
-
-l6:
-	MOVL    R12, R13
-	SHRL    $0x01, R13
-	JZ      l7
-	SUBL    R13, R12
-	LEAQ    (R11)(R13*4), R13
-	CMPL    (R13), R10
-	CMOVQLS R13, R11
-	JMP     l6
-
-l7:
-	XORL    (R11), R10
-	CMPL    R10, $0x0000ffff
-	JA      l1
-	MOVWLZX (R11), R10
-	MOVL    -32484(DX)(R10*4), R10
-	TESTL   R10, R10
-	JZ      l1
-	CMPB    30(DX)(R10*1), $0x00
-	JNE     l1
-	LEAQ    -14(R8), R11
-	CMPW    R11, 28(DX)(R10*1)
-	JA      l9
-
-l8:
-	MOVQ  8(DX)(R10*1), R11
-	TESTL R11, R11
-	JNZ   l11
-
-l10:
-	MOVWLZX 24(DX)(R10*1), R10
-	MOVB    R10, 6976(AX)(SI*1)
-	MOVL    512(CX)(SI*4), R10
-	MOVL    36(DX)(R9*1), R9
-	SHLL    $0x04, R9
-	ADDQ    8096(AX), R9
-	INCQ    (R9)
-	ADDQ    R10, 8(R9)
-	MOVQ    5440(AX)(SI*8), SI
-	SUBQ    (SI), DI
-	MOVW    DI, 16(SI)
-	MOVL    R8, 36(SI)
-	MOVW    R8, 40(SI)
-	ADDQ    R8, 8072(AX)
-	LEAQ    -1(BX), SI
-	ANDQ    SI, BX
-	JNZ     l2
-	VZEROUPPER
-	RET
-
-l1:
-	MOVQ left+24(FP), DI
-	BTSQ SI, DI
-	MOVQ DI, left+24(FP)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
-	VZEROUPPER
-	RET
-
 l3:
-	VZEROUPPER
-	RET
+	MOVQ    3392(AX)(SI*8), R8
+	MOVL    (CX)(SI*4), R9
+	MOVL    256(CX)(SI*4), R10
+	ANDL    $-64, R10
+	MOVBLZX 6(R8), R11
+	CMPL    R11, $+43
+	JE      l6
+	ADDQ    $+40, R8
+	SUBL    $+40, R9
 
 l5:
-	MOVL    42(DI), R10
-	ANDL    $0x200000ff, R10
-	CMPL    R10, $+4
-	JNE     l1
-	MOVBLZX 41(DI), R10
-	LEAL    6(R10), R11
-	SHLL    $0x03, R11
-	CMPL    R11, R8
-	JA      l1
-	CMPB    43(DI), $0x00
-	JNE     l1
-	MOVBLZX 40(DI), R10
-	ADDQ    R11, DI
-	SUBL    R11, R8
-	JMP     l4
+	CMPL    R11, $+143
+	JNE     l4
+	CMPL    R9, $+60
+	JB      l4
+	CMPW    12(R8), $0x0081
+	JNE     l4
+	MOVBELL 14(R8), R11
+	MOVL    52(DX)(R10*1), R12
+	MOVL    56(DX)(R10*1), R13
+	ANDL    $0x0fff0000, R11
+	ORL     $0x0000ffff, R11
+	TESTL   R13, R13
+	JZ      l4
+	ADDQ    DX, R12
+
+l7:
+	MOVL    R13, R14
+	SHRL    $0x01, R14
+	JZ      l8
+	SUBL    R14, R13
+	LEAQ    (R12)(R14*4), R14
+	CMPL    (R14), R11
+	CMOVQLS R14, R12
+	JMP     l7
+
+l8:
+	XORL    (R12), R11
+	CMPL    R11, $0x0000ffff
+	JA      l4
+	MOVWLZX (R12), R11
+	MOVL    -32480(DX)(R11*4), R11
+	TESTL   R11, R11
+	JZ      l4
+	CMPB    30(DX)(R11*1), $0x00
+	JNE     l4
+	LEAQ    -14(R9), R12
+	CMPW    R12, 28(DX)(R11*1)
+	JA      l10
 
 l9:
-	CMPW 12(DI), $0x0081
-	JNE  l1
-	SUBL $+4, R11
-	CMPW R11, 28(DX)(R10*1)
-	JA   l1
-	JMP  l8
+	MOVQ  8(DX)(R11*1), R12
+	TESTL R12, R12
+	JNZ   l12
 
 l11:
-	CMPL R11, $+1
-	JNE  l1
-	LEAQ -4(DI), R12
-	MOVQ 5440(AX)(SI*8), R13
-	CMPQ R12, (R13)
-	JB   l1
-	SHRQ $0x20, R11
-	MOVQ (DI), R12
-	MOVL 8(DI), R13
-	MOVQ R12, -4(DI)
-	MOVL R13, 4(DI)
-	ADDQ $-4, DI
-	SUBL $-4, R8
-	MOVL R11, 12(DI)
-	MOVL 20(DX)(R10*1), R11
-	SHLL $0x04, R11
-	ADDQ 8096(AX), R11
-	INCQ 655360(R11)
-	ADDQ R8, 655368(R11)
-	JMP  l10
+	MOVWLZX 24(DX)(R11*1), R11
+	MOVB    R11, 4928(AX)(SI*1)
+	MOVL    (CX)(SI*4), R11
+	MOVL    36(DX)(R10*1), R10
+	SHLL    $0x04, R10
+	ADDQ    6048(AX), R10
+	INCQ    (R10)
+	ADDQ    R11, 8(R10)
+	MOVQ    2880(AX)(SI*8), R10
+	LEAQ    (R8), R8
+	SUBQ    (R10), R8
+	MOVW    R8, 16(R10)
+	MOVL    R9, 36(R10)
+	MOVW    R9, 40(R10)
+	ADDQ    R9, DI
+	INCL    SI
+	CMPL    SI, BX
+	JB      l3
+	MOVQ    DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l4:
+	MOVQ left+24(FP), R8
+	BTSQ SI, R8
+	MOVQ R8, left+24(FP)
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l6:
+	MOVL    42(R8), R11
+	ANDL    $0x200000ff, R11
+	CMPL    R11, $+4
+	JNE     l4
+	MOVBLZX 41(R8), R11
+	LEAL    6(R11), R12
+	SHLL    $0x03, R12
+	CMPL    R12, R9
+	JA      l4
+	CMPB    43(R8), $0x00
+	JNE     l4
+	MOVBLZX 40(R8), R11
+	ADDQ    R12, R8
+	SUBL    R12, R9
+	JMP     l5
+
+l10:
+	CMPW 12(R8), $0x0081
+	JNE  l4
+	SUBL $+4, R12
+	CMPW R12, 28(DX)(R11*1)
+	JA   l4
+	JMP  l9
+
+l12:
+	CMPL R12, $+1
+	JNE  l4
+	SHRQ $0x20, R12
+	MOVQ 2880(AX)(SI*8), R13
+	LEAQ -4(R8), R14
+	SUBQ (R13), R14
+	JS   l4
+	MOVQ (R8), R13
+	MOVL 8(R8), R14
+	MOVQ R13, -4(R8)
+	MOVL R14, 4(R8)
+	ADDQ $-4, R8
+	SUBL $-4, R9
+	MOVL R12, 12(R8)
+	MOVL 20(DX)(R11*1), R12
+	SHLL $0x04, R12
+	ADDQ 6048(AX), R12
+	INCQ 655360(R12)
+	ADDQ R9, 655368(R12)
+	JMP  l11
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ  BX, SI
+	MOVQ    3392(AX)(SI*8), R8
+	MOVL    (CX)(SI*4), R9
+	MOVL    256(CX)(SI*4), R10
+	ANDL    $-64, R10
+	MOVBLZX 6(R8), R11
+	CMPL    R11, $+43
+	JE      l15
+	ADDQ    $+40, R8
+	SUBL    $+40, R9
+
+l14:
+	CMPL    R11, $+143
+	JNE     l13
+	CMPL    R9, $+60
+	JB      l13
+	CMPW    12(R8), $0x0081
+	JNE     l13
+	MOVBELL 14(R8), R11
+	MOVL    52(DX)(R10*1), R12
+	MOVL    56(DX)(R10*1), R13
+	ANDL    $0x0fff0000, R11
+	ORL     $0x0000ffff, R11
+	TESTL   R13, R13
+	JZ      l13
+	ADDQ    DX, R12
+
+l16:
+	MOVL    R13, R14
+	SHRL    $0x01, R14
+	JZ      l17
+	SUBL    R14, R13
+	LEAQ    (R12)(R14*4), R14
+	CMPL    (R14), R11
+	CMOVQLS R14, R12
+	JMP     l16
+
+l17:
+	XORL    (R12), R11
+	CMPL    R11, $0x0000ffff
+	JA      l13
+	MOVWLZX (R12), R11
+	MOVL    -32480(DX)(R11*4), R11
+	TESTL   R11, R11
+	JZ      l13
+	CMPB    30(DX)(R11*1), $0x00
+	JNE     l13
+	LEAQ    -14(R9), R12
+	CMPW    R12, 28(DX)(R11*1)
+	JA      l19
+
+l18:
+	MOVQ  8(DX)(R11*1), R12
+	TESTL R12, R12
+	JNZ   l21
+
+l20:
+	MOVWLZX 24(DX)(R11*1), R11
+	MOVB    R11, 4928(AX)(SI*1)
+	MOVL    (CX)(SI*4), R11
+	MOVL    36(DX)(R10*1), R10
+	SHLL    $0x04, R10
+	ADDQ    6048(AX), R10
+	INCQ    (R10)
+	ADDQ    R11, 8(R10)
+	MOVQ    2880(AX)(SI*8), SI
+	LEAQ    (R8), R8
+	SUBQ    (SI), R8
+	MOVW    R8, 16(SI)
+	MOVL    R9, 36(SI)
+	MOVW    R9, 40(SI)
+	ADDQ    R9, DI
+	LEAQ    -1(BX), SI
+	ANDQ    SI, BX
+	JNZ     l1
+	MOVQ    DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l13:
+	MOVQ left+24(FP), R8
+	BTSQ SI, R8
+	MOVQ R8, left+24(FP)
+	LEAQ -1(BX), SI
+	ANDQ SI, BX
+	JNZ  l1
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l15:
+	MOVL    42(R8), R11
+	ANDL    $0x200000ff, R11
+	CMPL    R11, $+4
+	JNE     l13
+	MOVBLZX 41(R8), R11
+	LEAL    6(R11), R12
+	SHLL    $0x03, R12
+	CMPL    R12, R9
+	JA      l13
+	CMPB    43(R8), $0x00
+	JNE     l13
+	MOVBLZX 40(R8), R11
+	ADDQ    R12, R8
+	SUBL    R12, R9
+	JMP     l14
+
+l19:
+	CMPW 12(R8), $0x0081
+	JNE  l13
+	SUBL $+4, R12
+	CMPW R12, 28(DX)(R11*1)
+	JA   l13
+	JMP  l18
+
+l21:
+	CMPL R12, $+1
+	JNE  l13
+	SHRQ $0x20, R12
+	MOVQ 2880(AX)(SI*8), R13
+	LEAQ -4(R8), R14
+	SUBQ (R13), R14
+	JS   l13
+	MOVQ (R8), R13
+	MOVL 8(R8), R14
+	MOVQ R13, -4(R8)
+	MOVL R14, 4(R8)
+	ADDQ $-4, R8
+	SUBL $-4, R9
+	MOVL R12, 12(R8)
+	MOVL 20(DX)(R11*1), R12
+	SHLL $0x04, R12
+	ADDQ 6048(AX), R12
+	INCQ 655360(R12)
+	ADDQ R9, 655368(R12)
+	JMP  l20
+
+l2:
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
 
 // func SwitchFromTunnel(b uintptr, step uintptr, packets uint64) (left uint64)
 // Requires: AVX, BMI, BMI2
@@ -3074,280 +5290,569 @@ TEXT ·SwitchFromTunnel(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    8088(AX), DX
+	MOVQ    6040(AX), DX
 	MOVQ    $+0, left+24(FP)
+	MOVQ    6024(AX), DI
 	TESTQ   BX, BX
-	JZ      l3
+	JZ      l2
+	BLSIQ   BX, R8
+	ADDQ    BX, R8
+	TESTQ   BX, R8
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  R8, BX
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ  BX, SI
-	MOVQ    (CX)(SI*8), DI
-	MOVL    512(CX)(SI*4), R8
-	MOVL    768(CX)(SI*4), R9
-	ANDL    $-64, R9
-	VMOVDQU 8(DI), X0
-	MOVBLZX 6(DI), R10
-	CMPL    R10, $+43
-	JE      l5
-	ADDQ    $+40, DI
-	SUBL    $+40, R8
-
-l4:
-	CMPL  R10, $+143
-	JNE   l1
-	CMPL  R8, $+60
-	JB    l1
-	MOVL  48(DX)(R9*1), R10
-	MOVL  49432(DX)(R10*4), R10
-	TESTL R10, R10
-	JZ    l1
-	MOVL  20(DX)(R10*1), R11
-	MOVL  24(DX)(R10*1), R12
-
-l6:
-	DECL   R12
-	JS     l7
-	MOVL   (DX)(R11*1), R13
-	ADDL   $+4, R11
-	VPXOR  (DX)(R13*1), X0, X1
-	VPTEST X1, X1
-	JNZ    l6
-	MOVL   (DX)(R10*1), R11
-	MOVQ   $0x9e3779b97f4a7c15, R12
-	SHLQ   $0x30, R11
-	MOVQ   6(DI), R14
-	SHLQ   $0x10, R14
-	SHRQ   $0x10, R14
-	ORQ    R14, R11
-	IMULQ  R11, R12
-	MOVQ   R12, R14
-	SHRQ   $0x1d, R14
-	XORQ   R14, R12
-	MOVQ   $0xbf58476d1ce4e5b9, R14
-	IMULQ  R14, R12
-	RORXQ  $0x29, R12, R14
-	ANDL   $0x007fffc0, R14
-	ADDQ   8104(AX), R14
-	CMPQ   (R14), R11
-	JNE    l9
-
-l8:
-	ANDL $0xffff0000, R12
-	ORL  $0x00010000, R12
-	MOVL 8112(AX), R11
-	SHLQ $0x20, R11
-	ORL  16(DX)(R13*1), R12
-	ORQ  R12, R11
-	CMPQ 8(R14), R11
-	JNE  l11
-
-l10:
-l7:
-	MOVL  (DX)(R10*1), R11
-	MOVQ  $0x9e3779b97f4a7c15, R12
-	SHLQ  $0x30, R11
-	MOVQ  (DI), R13
-	SHLQ  $0x10, R13
-	SHRQ  $0x10, R13
-	ORQ   R13, R11
-	IMULQ R11, R12
-	MOVQ  R12, R13
-	SHRQ  $0x1d, R13
-	XORQ  R13, R12
-	MOVQ  $0xbf58476d1ce4e5b9, R13
-	IMULQ R13, R12
-	RORXQ $0x29, R12, R13
-	ANDL  $0x007fffc0, R13
-	ADDQ  8104(AX), R13
-	CMPQ  (R13), R11
-	JNE   l15
-
-l14:
-	ANDL $0xffff0000, R12
-	ORL  $0x00010000, R12
-	MOVQ 8(R13), R11
-	XORL R11, R12
-	CMPL R12, $0x0000ffff
-	JA   l1
-	SHRQ $0x20, R11
-	MOVL 4(DX)(R10*1), R13
-	ADDQ R13, R11
-	MOVL 8112(AX), R13
-	CMPQ R11, R13
-	JB   l1
-	MOVL R12, R11
-	LEAQ -8192(R11), R12
-	CMPL R12, $+8192
-	JAE  l1
-
-l12:
-	MOVL  -32484(DX)(R11*4), R11
-	TESTL R11, R11
-	JZ    l1
-	CMPB  30(DX)(R11*1), $0x00
-	JNE   l1
-	MOVL  36(DX)(R11*1), R12
-	CMPL  R12, (DX)(R10*1)
-	JNE   l1
-	LEAQ  -14(R8), R10
-	CMPW  R10, 28(DX)(R11*1)
-	JA    l17
-
-l16:
-	MOVQ  8(DX)(R11*1), R10
-	TESTL R10, R10
-	JNZ   l19
-
-l18:
-	MOVWLZX 24(DX)(R11*1), R10
-	MOVB    R10, 6976(AX)(SI*1)
-	MOVL    512(CX)(SI*4), R10
-	MOVL    36(DX)(R9*1), R9
-	SHLL    $0x04, R9
-	ADDQ    8096(AX), R9
-	INCQ    (R9)
-	ADDQ    R10, 8(R9)
-	MOVQ    5440(AX)(SI*8), SI
-	SUBQ    (SI), DI
-	MOVW    DI, 16(SI)
-	MOVL    R8, 36(SI)
-	MOVW    R8, 40(SI)
-	ADDQ    R8, 8072(AX)
-	LEAQ    -1(BX), SI
-	ANDQ    SI, BX
-	JNZ     l2
-	VZEROUPPER
-	RET
-
-l1:
-	MOVQ left+24(FP), DI
-	BTSQ SI, DI
-	MOVQ DI, left+24(FP)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
-	VZEROUPPER
-	RET
-
 l3:
-	VZEROUPPER
-	RET
+	MOVQ    3392(AX)(SI*8), R8
+	MOVL    (CX)(SI*4), R9
+	MOVL    256(CX)(SI*4), R10
+	ANDL    $-64, R10
+	VMOVDQU 8(R8), X0
+	MOVBLZX 6(R8), R11
+	CMPL    R11, $+43
+	JE      l6
+	ADDQ    $+40, R8
+	SUBL    $+40, R9
 
 l5:
-	MOVL    42(DI), R10
-	ANDL    $0x200000ff, R10
-	CMPL    R10, $+4
-	JNE     l1
-	MOVBLZX 41(DI), R10
-	LEAL    6(R10), R11
-	SHLL    $0x03, R11
-	CMPL    R11, R8
-	JA      l1
-	CMPB    43(DI), $0x00
-	JNE     l1
-	MOVBLZX 40(DI), R10
-	ADDQ    R11, DI
-	SUBL    R11, R8
-	JMP     l4
+	CMPL  R11, $+143
+	JNE   l4
+	CMPL  R9, $+60
+	JB    l4
+	MOVL  48(DX)(R10*1), R11
+	MOVL  49436(DX)(R11*4), R11
+	TESTL R11, R11
+	JZ    l4
+	MOVL  20(DX)(R11*1), R12
+	MOVL  24(DX)(R11*1), R13
+
+l7:
+	DECL   R13
+	JS     l8
+	MOVL   (DX)(R12*1), R14
+	ADDL   $+4, R12
+	VPXOR  (DX)(R14*1), X0, X1
+	VPTEST X1, X1
+	JNZ    l7
+	MOVL   (DX)(R11*1), R12
+	MOVQ   $0x9e3779b97f4a7c15, R13
+	SHLQ   $0x30, R12
+	MOVQ   6(R8), R15
+	SHLQ   $0x10, R15
+	SHRQ   $0x10, R15
+	ORQ    R15, R12
+	IMULQ  R12, R13
+	MOVQ   R13, R15
+	SHRQ   $0x1d, R15
+	XORQ   R15, R13
+	MOVQ   $0xbf58476d1ce4e5b9, R15
+	IMULQ  R15, R13
+	RORXQ  $0x29, R13, R15
+	ANDL   $0x007fffc0, R15
+	ADDQ   6056(AX), R15
+	CMPQ   (R15), R12
+	JNE    l10
 
 l9:
-	ADDQ  $+16, R14
-	CMPQ  (R14), R11
-	JE    l8
-	ADDQ  $+16, R14
-	CMPQ  (R14), R11
-	JE    l8
-	ADDQ  $+16, R14
-	CMPQ  (R14), R11
-	JE    l8
-	RORXQ $0x18, R12, R14
-	ANDL  $0x007fffc0, R14
-	ADDQ  8104(AX), R14
-	CMPQ  (R14), R11
-	JE    l8
-	ADDQ  $+16, R14
-	CMPQ  (R14), R11
-	JE    l8
-	ADDQ  $+16, R14
-	CMPQ  (R14), R11
-	JE    l8
-	ADDQ  $+16, R14
-	CMPQ  (R14), R11
-	JE    l8
-	JMP   l1
+	ANDL $0xffff0000, R13
+	ORL  $0x00010000, R13
+	MOVL 6064(AX), R12
+	SHLQ $0x20, R12
+	ORL  16(DX)(R14*1), R13
+	ORQ  R13, R12
+	CMPQ 8(R15), R12
+	JNE  l12
 
 l11:
-	CMPL 8(R14), R11
-	JNE  l20
-	MOVQ R11, 8(R14)
-	JMP  l10
-
-l13:
-	CMPL 16(DX)(R10*1), $+1
-	JNE  l1
-	MOVL 12(DX)(R10*1), R11
-	MOVL (DX)(R11*1), R11
-	JMP  l12
+l8:
+	MOVL  (DX)(R11*1), R12
+	MOVQ  $0x9e3779b97f4a7c15, R13
+	SHLQ  $0x30, R12
+	MOVQ  (R8), R14
+	SHLQ  $0x10, R14
+	SHRQ  $0x10, R14
+	ORQ   R14, R12
+	IMULQ R12, R13
+	MOVQ  R13, R14
+	SHRQ  $0x1d, R14
+	XORQ  R14, R13
+	MOVQ  $0xbf58476d1ce4e5b9, R14
+	IMULQ R14, R13
+	RORXQ $0x29, R13, R14
+	ANDL  $0x007fffc0, R14
+	ADDQ  6056(AX), R14
+	CMPQ  (R14), R12
+	JNE   l16
 
 l15:
-	ADDQ  $+16, R13
-	CMPQ  (R13), R11
-	JE    l14
-	ADDQ  $+16, R13
-	CMPQ  (R13), R11
-	JE    l14
-	ADDQ  $+16, R13
-	CMPQ  (R13), R11
-	JE    l14
-	RORXQ $0x18, R12, R13
-	ANDL  $0x007fffc0, R13
-	ADDQ  8104(AX), R13
-	CMPQ  (R13), R11
-	JE    l14
-	ADDQ  $+16, R13
-	CMPQ  (R13), R11
-	JE    l14
-	ADDQ  $+16, R13
-	CMPQ  (R13), R11
-	JE    l14
-	ADDQ  $+16, R13
-	CMPQ  (R13), R11
-	JE    l14
-	JMP   l13
+	ANDL $0xffff0000, R13
+	ORL  $0x00010000, R13
+	MOVQ 8(R14), R12
+	XORL R12, R13
+	CMPL R13, $0x0000ffff
+	JA   l4
+	SHRQ $0x20, R12
+	MOVL 4(DX)(R11*1), R14
+	ADDQ R14, R12
+	MOVL 6064(AX), R14
+	CMPQ R12, R14
+	JB   l4
+	MOVL R13, R12
+	LEAQ -8192(R12), R13
+	CMPL R13, $+8192
+	JAE  l4
+
+l13:
+	MOVL  -32480(DX)(R12*4), R12
+	TESTL R12, R12
+	JZ    l4
+	CMPB  30(DX)(R12*1), $0x00
+	JNE   l4
+	MOVL  36(DX)(R12*1), R13
+	CMPL  R13, (DX)(R11*1)
+	JNE   l4
+	LEAQ  -14(R9), R11
+	CMPW  R11, 28(DX)(R12*1)
+	JA    l18
 
 l17:
-	CMPW 12(DI), $0x0081
-	JNE  l1
-	SUBL $+4, R10
-	CMPW R10, 28(DX)(R11*1)
-	JA   l1
-	JMP  l16
+	MOVQ  8(DX)(R12*1), R11
+	TESTL R11, R11
+	JNZ   l20
 
 l19:
-	CMPL R10, $+1
-	JNE  l1
-	LEAQ -4(DI), R12
-	MOVQ 5440(AX)(SI*8), R13
-	CMPQ R12, (R13)
-	JB   l1
-	SHRQ $0x20, R10
-	MOVQ (DI), R12
-	MOVL 8(DI), R13
-	MOVQ R12, -4(DI)
-	MOVL R13, 4(DI)
-	ADDQ $-4, DI
-	SUBL $-4, R8
-	MOVL R10, 12(DI)
-	MOVL 20(DX)(R11*1), R10
-	SHLL $0x04, R10
-	ADDQ 8096(AX), R10
-	INCQ 655360(R10)
-	ADDQ R8, 655368(R10)
-	JMP  l18
+	MOVWLZX 24(DX)(R12*1), R11
+	MOVB    R11, 4928(AX)(SI*1)
+	MOVL    (CX)(SI*4), R11
+	MOVL    36(DX)(R10*1), R10
+	SHLL    $0x04, R10
+	ADDQ    6048(AX), R10
+	INCQ    (R10)
+	ADDQ    R11, 8(R10)
+	MOVQ    2880(AX)(SI*8), R10
+	LEAQ    (R8), R8
+	SUBQ    (R10), R8
+	MOVW    R8, 16(R10)
+	MOVL    R9, 36(R10)
+	MOVW    R9, 40(R10)
+	ADDQ    R9, DI
+	INCL    SI
+	CMPL    SI, BX
+	JB      l3
+	MOVQ    DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l4:
+	MOVQ left+24(FP), R8
+	BTSQ SI, R8
+	MOVQ R8, left+24(FP)
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l6:
+	MOVL    42(R8), R11
+	ANDL    $0x200000ff, R11
+	CMPL    R11, $+4
+	JNE     l4
+	MOVBLZX 41(R8), R11
+	LEAL    6(R11), R12
+	SHLL    $0x03, R12
+	CMPL    R12, R9
+	JA      l4
+	CMPB    43(R8), $0x00
+	JNE     l4
+	MOVBLZX 40(R8), R11
+	ADDQ    R12, R8
+	SUBL    R12, R9
+	JMP     l5
+
+l10:
+	ADDQ  $+16, R15
+	CMPQ  (R15), R12
+	JE    l9
+	ADDQ  $+16, R15
+	CMPQ  (R15), R12
+	JE    l9
+	ADDQ  $+16, R15
+	CMPQ  (R15), R12
+	JE    l9
+	RORXQ $0x18, R13, R15
+	ANDL  $0x007fffc0, R15
+	ADDQ  6056(AX), R15
+	CMPQ  (R15), R12
+	JE    l9
+	ADDQ  $+16, R15
+	CMPQ  (R15), R12
+	JE    l9
+	ADDQ  $+16, R15
+	CMPQ  (R15), R12
+	JE    l9
+	ADDQ  $+16, R15
+	CMPQ  (R15), R12
+	JE    l9
+	JMP   l4
+
+l12:
+	CMPL 8(R15), R12
+	JNE  l21
+	MOVQ R12, 8(R15)
+	JMP  l11
+
+l14:
+	CMPL 16(DX)(R11*1), $+1
+	JNE  l4
+	MOVL 12(DX)(R11*1), R12
+	MOVL (DX)(R12*1), R12
+	JMP  l13
+
+l16:
+	ADDQ  $+16, R14
+	CMPQ  (R14), R12
+	JE    l15
+	ADDQ  $+16, R14
+	CMPQ  (R14), R12
+	JE    l15
+	ADDQ  $+16, R14
+	CMPQ  (R14), R12
+	JE    l15
+	RORXQ $0x18, R13, R14
+	ANDL  $0x007fffc0, R14
+	ADDQ  6056(AX), R14
+	CMPQ  (R14), R12
+	JE    l15
+	ADDQ  $+16, R14
+	CMPQ  (R14), R12
+	JE    l15
+	ADDQ  $+16, R14
+	CMPQ  (R14), R12
+	JE    l15
+	ADDQ  $+16, R14
+	CMPQ  (R14), R12
+	JE    l15
+	JMP   l14
+
+l18:
+	CMPW 12(R8), $0x0081
+	JNE  l4
+	SUBL $+4, R11
+	CMPW R11, 28(DX)(R12*1)
+	JA   l4
+	JMP  l17
 
 l20:
-	ORQ BX, left+24(FP)
+	CMPL R11, $+1
+	JNE  l4
+	SHRQ $0x20, R11
+	MOVQ 2880(AX)(SI*8), R13
+	LEAQ -4(R8), R14
+	SUBQ (R13), R14
+	JS   l4
+	MOVQ (R8), R13
+	MOVL 8(R8), R14
+	MOVQ R13, -4(R8)
+	MOVL R14, 4(R8)
+	ADDQ $-4, R8
+	SUBL $-4, R9
+	MOVL R11, 12(R8)
+	MOVL 20(DX)(R12*1), R11
+	SHLL $0x04, R11
+	ADDQ 6048(AX), R11
+	INCQ 655360(R11)
+	ADDQ R9, 655368(R11)
+	JMP  l19
+
+l21:
+	MOVQ  $-1, CX
+	SHLXQ SI, CX, CX
+	ANDQ  packets+16(FP), CX
+	ORQ   CX, left+24(FP)
+	MOVQ  DI, 6024(AX)
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ  BX, SI
+	MOVQ    3392(AX)(SI*8), R8
+	MOVL    (CX)(SI*4), R9
+	MOVL    256(CX)(SI*4), R10
+	ANDL    $-64, R10
+	VMOVDQU 8(R8), X0
+	MOVBLZX 6(R8), R11
+	CMPL    R11, $+43
+	JE      l24
+	ADDQ    $+40, R8
+	SUBL    $+40, R9
+
+l23:
+	CMPL  R11, $+143
+	JNE   l22
+	CMPL  R9, $+60
+	JB    l22
+	MOVL  48(DX)(R10*1), R11
+	MOVL  49436(DX)(R11*4), R11
+	TESTL R11, R11
+	JZ    l22
+	MOVL  20(DX)(R11*1), R12
+	MOVL  24(DX)(R11*1), R13
+
+l25:
+	DECL   R13
+	JS     l26
+	MOVL   (DX)(R12*1), R14
+	ADDL   $+4, R12
+	VPXOR  (DX)(R14*1), X0, X1
+	VPTEST X1, X1
+	JNZ    l25
+	MOVL   (DX)(R11*1), R12
+	MOVQ   $0x9e3779b97f4a7c15, R13
+	SHLQ   $0x30, R12
+	MOVQ   6(R8), R15
+	SHLQ   $0x10, R15
+	SHRQ   $0x10, R15
+	ORQ    R15, R12
+	IMULQ  R12, R13
+	MOVQ   R13, R15
+	SHRQ   $0x1d, R15
+	XORQ   R15, R13
+	MOVQ   $0xbf58476d1ce4e5b9, R15
+	IMULQ  R15, R13
+	RORXQ  $0x29, R13, R15
+	ANDL   $0x007fffc0, R15
+	ADDQ   6056(AX), R15
+	CMPQ   (R15), R12
+	JNE    l28
+
+l27:
+	ANDL $0xffff0000, R13
+	ORL  $0x00010000, R13
+	MOVL 6064(AX), R12
+	SHLQ $0x20, R12
+	ORL  16(DX)(R14*1), R13
+	ORQ  R13, R12
+	CMPQ 8(R15), R12
+	JNE  l30
+
+l29:
+l26:
+	MOVL  (DX)(R11*1), R12
+	MOVQ  $0x9e3779b97f4a7c15, R13
+	SHLQ  $0x30, R12
+	MOVQ  (R8), R14
+	SHLQ  $0x10, R14
+	SHRQ  $0x10, R14
+	ORQ   R14, R12
+	IMULQ R12, R13
+	MOVQ  R13, R14
+	SHRQ  $0x1d, R14
+	XORQ  R14, R13
+	MOVQ  $0xbf58476d1ce4e5b9, R14
+	IMULQ R14, R13
+	RORXQ $0x29, R13, R14
+	ANDL  $0x007fffc0, R14
+	ADDQ  6056(AX), R14
+	CMPQ  (R14), R12
+	JNE   l34
+
+l33:
+	ANDL $0xffff0000, R13
+	ORL  $0x00010000, R13
+	MOVQ 8(R14), R12
+	XORL R12, R13
+	CMPL R13, $0x0000ffff
+	JA   l22
+	SHRQ $0x20, R12
+	MOVL 4(DX)(R11*1), R14
+	ADDQ R14, R12
+	MOVL 6064(AX), R14
+	CMPQ R12, R14
+	JB   l22
+	MOVL R13, R12
+	LEAQ -8192(R12), R13
+	CMPL R13, $+8192
+	JAE  l22
+
+l31:
+	MOVL  -32480(DX)(R12*4), R12
+	TESTL R12, R12
+	JZ    l22
+	CMPB  30(DX)(R12*1), $0x00
+	JNE   l22
+	MOVL  36(DX)(R12*1), R13
+	CMPL  R13, (DX)(R11*1)
+	JNE   l22
+	LEAQ  -14(R9), R11
+	CMPW  R11, 28(DX)(R12*1)
+	JA    l36
+
+l35:
+	MOVQ  8(DX)(R12*1), R11
+	TESTL R11, R11
+	JNZ   l38
+
+l37:
+	MOVWLZX 24(DX)(R12*1), R11
+	MOVB    R11, 4928(AX)(SI*1)
+	MOVL    (CX)(SI*4), R11
+	MOVL    36(DX)(R10*1), R10
+	SHLL    $0x04, R10
+	ADDQ    6048(AX), R10
+	INCQ    (R10)
+	ADDQ    R11, 8(R10)
+	MOVQ    2880(AX)(SI*8), SI
+	LEAQ    (R8), R8
+	SUBQ    (SI), R8
+	MOVW    R8, 16(SI)
+	MOVL    R9, 36(SI)
+	MOVW    R9, 40(SI)
+	ADDQ    R9, DI
+	LEAQ    -1(BX), SI
+	ANDQ    SI, BX
+	JNZ     l1
+	MOVQ    DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l22:
+	MOVQ left+24(FP), R8
+	BTSQ SI, R8
+	MOVQ R8, left+24(FP)
+	LEAQ -1(BX), SI
+	ANDQ SI, BX
+	JNZ  l1
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l24:
+	MOVL    42(R8), R11
+	ANDL    $0x200000ff, R11
+	CMPL    R11, $+4
+	JNE     l22
+	MOVBLZX 41(R8), R11
+	LEAL    6(R11), R12
+	SHLL    $0x03, R12
+	CMPL    R12, R9
+	JA      l22
+	CMPB    43(R8), $0x00
+	JNE     l22
+	MOVBLZX 40(R8), R11
+	ADDQ    R12, R8
+	SUBL    R12, R9
+	JMP     l23
+
+l28:
+	ADDQ  $+16, R15
+	CMPQ  (R15), R12
+	JE    l27
+	ADDQ  $+16, R15
+	CMPQ  (R15), R12
+	JE    l27
+	ADDQ  $+16, R15
+	CMPQ  (R15), R12
+	JE    l27
+	RORXQ $0x18, R13, R15
+	ANDL  $0x007fffc0, R15
+	ADDQ  6056(AX), R15
+	CMPQ  (R15), R12
+	JE    l27
+	ADDQ  $+16, R15
+	CMPQ  (R15), R12
+	JE    l27
+	ADDQ  $+16, R15
+	CMPQ  (R15), R12
+	JE    l27
+	ADDQ  $+16, R15
+	CMPQ  (R15), R12
+	JE    l27
+	JMP   l22
+
+l30:
+	CMPL 8(R15), R12
+	JNE  l39
+	MOVQ R12, 8(R15)
+	JMP  l29
+
+l32:
+	CMPL 16(DX)(R11*1), $+1
+	JNE  l22
+	MOVL 12(DX)(R11*1), R12
+	MOVL (DX)(R12*1), R12
+	JMP  l31
+
+l34:
+	ADDQ  $+16, R14
+	CMPQ  (R14), R12
+	JE    l33
+	ADDQ  $+16, R14
+	CMPQ  (R14), R12
+	JE    l33
+	ADDQ  $+16, R14
+	CMPQ  (R14), R12
+	JE    l33
+	RORXQ $0x18, R13, R14
+	ANDL  $0x007fffc0, R14
+	ADDQ  6056(AX), R14
+	CMPQ  (R14), R12
+	JE    l33
+	ADDQ  $+16, R14
+	CMPQ  (R14), R12
+	JE    l33
+	ADDQ  $+16, R14
+	CMPQ  (R14), R12
+	JE    l33
+	ADDQ  $+16, R14
+	CMPQ  (R14), R12
+	JE    l33
+	JMP   l32
+
+l36:
+	CMPW 12(R8), $0x0081
+	JNE  l22
+	SUBL $+4, R11
+	CMPW R11, 28(DX)(R12*1)
+	JA   l22
+	JMP  l35
+
+l38:
+	CMPL R11, $+1
+	JNE  l22
+	SHRQ $0x20, R11
+	MOVQ 2880(AX)(SI*8), R13
+	LEAQ -4(R8), R14
+	SUBQ (R13), R14
+	JS   l22
+	MOVQ (R8), R13
+	MOVL 8(R8), R14
+	MOVQ R13, -4(R8)
+	MOVL R14, 4(R8)
+	ADDQ $-4, R8
+	SUBL $-4, R9
+	MOVL R11, 12(R8)
+	MOVL 20(DX)(R12*1), R11
+	SHLL $0x04, R11
+	ADDQ 6048(AX), R11
+	INCQ 655360(R11)
+	ADDQ R9, 655368(R11)
+	JMP  l37
+
+l39:
+	MOVQ  $-1, CX
+	SHLXQ SI, CX, CX
+	ANDQ  packets+16(FP), CX
+	ORQ   CX, left+24(FP)
+	MOVQ  DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l2:
+	MOVQ DI, 6024(AX)
 	VZEROUPPER
 	RET
 
@@ -3357,252 +5862,515 @@ TEXT ·SwitchFromMember(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    8088(AX), DX
+	MOVQ    6040(AX), DX
 	MOVQ    $+0, left+24(FP)
+	MOVQ    6024(AX), DI
 	TESTQ   BX, BX
-	JZ      l3
+	JZ      l2
+	BLSIQ   BX, R8
+	ADDQ    BX, R8
+	TESTQ   BX, R8
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  R8, BX
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ BX, SI
-	MOVQ   (CX)(SI*8), DI
-	MOVL   512(CX)(SI*4), R8
-	MOVL   6208(AX)(SI*4), R9
-	MOVL   36(DX)(R9*1), R10
-	MOVL   49432(DX)(R10*4), R11
-	TESTL  R11, R11
-	JZ     l1
-	MOVL   (DX)(R11*1), R10
-	MOVQ   $0x9e3779b97f4a7c15, R12
-	SHLQ   $0x30, R10
-	MOVQ   6(DI), R13
-	SHLQ   $0x10, R13
-	SHRQ   $0x10, R13
-	ORQ    R13, R10
-	IMULQ  R10, R12
-	MOVQ   R12, R13
-	SHRQ   $0x1d, R13
-	XORQ   R13, R12
-	MOVQ   $0xbf58476d1ce4e5b9, R13
-	IMULQ  R13, R12
-	RORXQ  $0x29, R12, R13
-	ANDL   $0x007fffc0, R13
-	ADDQ   8104(AX), R13
-	CMPQ   (R13), R10
-	JNE    l5
-
-l4:
-	ANDL $0xffff0000, R12
-	ORL  $0x00010000, R12
-	MOVL 8112(AX), R10
-	SHLQ $0x20, R10
-	ORL  20(DX)(R9*1), R12
-	ORQ  R12, R10
-	CMPQ 8(R13), R10
-	JNE  l7
-
-l6:
-	MOVL  (DX)(R11*1), R10
-	MOVQ  $0x9e3779b97f4a7c15, R12
-	SHLQ  $0x30, R10
-	MOVQ  (DI), R13
-	SHLQ  $0x10, R13
-	SHRQ  $0x10, R13
-	ORQ   R13, R10
-	IMULQ R10, R12
-	MOVQ  R12, R13
-	SHRQ  $0x1d, R13
-	XORQ  R13, R12
-	MOVQ  $0xbf58476d1ce4e5b9, R13
-	IMULQ R13, R12
-	RORXQ $0x29, R12, R13
-	ANDL  $0x007fffc0, R13
-	ADDQ  8104(AX), R13
-	CMPQ  (R13), R10
-	JNE   l9
-
-l8:
-	ANDL  $0xffff0000, R12
-	ORL   $0x00010000, R12
-	MOVQ  8(R13), R10
-	XORL  R10, R12
-	CMPL  R12, $0x0000ffff
-	JA    l1
-	SHRQ  $0x20, R10
-	MOVL  4(DX)(R11*1), R13
-	ADDQ  R13, R10
-	MOVL  8112(AX), R13
-	CMPQ  R10, R13
-	JB    l1
-	MOVL  R12, R10
-	LEAQ  -8192(R10), R12
-	CMPL  R12, $+8192
-	JAE   l10
-	CMPL  R10, 20(DX)(R9*1)
-	JE    l1
-	CMPL  R8, $+60
-	JB    l1
-	MOVL  -32484(DX)(R10*4), R9
-	TESTL R9, R9
-	JZ    l1
-	CMPB  30(DX)(R9*1), $0x00
-	JNE   l1
-	MOVL  36(DX)(R9*1), R10
-	CMPL  R10, (DX)(R11*1)
-	JNE   l1
-	LEAQ  -14(R8), R10
-	CMPW  R10, 28(DX)(R9*1)
-	JA    l12
-
-l11:
-	MOVQ  8(DX)(R9*1), R10
-	TESTL R10, R10
-	JNZ   l14
-
-l13:
-	MOVWLZX 24(DX)(R9*1), R9
-	MOVB    R9, 6976(AX)(SI*1)
-	MOVQ    5440(AX)(SI*8), SI
-	SUBQ    (SI), DI
-	MOVW    DI, 16(SI)
-	MOVL    R8, 36(SI)
-	MOVW    R8, 40(SI)
-	ADDQ    R8, 8072(AX)
-	LEAQ    -1(BX), SI
-	ANDQ    SI, BX
-	JNZ     l2
-	VZEROUPPER
-	RET
-
-l1:
-	MOVQ left+24(FP), DI
-	BTSQ SI, DI
-	MOVQ DI, left+24(FP)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
-	VZEROUPPER
-	RET
-
 l3:
-	VZEROUPPER
-	RET
+	MOVQ  3392(AX)(SI*8), R8
+	MOVL  (CX)(SI*4), R9
+	MOVL  4160(AX)(SI*4), R10
+	MOVL  36(DX)(R10*1), R11
+	MOVL  49436(DX)(R11*4), R12
+	TESTL R12, R12
+	JZ    l4
+	MOVL  (DX)(R12*1), R11
+	MOVQ  $0x9e3779b97f4a7c15, R13
+	SHLQ  $0x30, R11
+	MOVQ  6(R8), R14
+	SHLQ  $0x10, R14
+	SHRQ  $0x10, R14
+	ORQ   R14, R11
+	IMULQ R11, R13
+	MOVQ  R13, R14
+	SHRQ  $0x1d, R14
+	XORQ  R14, R13
+	MOVQ  $0xbf58476d1ce4e5b9, R14
+	IMULQ R14, R13
+	RORXQ $0x29, R13, R14
+	ANDL  $0x007fffc0, R14
+	ADDQ  6056(AX), R14
+	CMPQ  (R14), R11
+	JNE   l6
 
 l5:
-	ADDQ  $+16, R13
-	CMPQ  (R13), R10
-	JE    l4
-	ADDQ  $+16, R13
-	CMPQ  (R13), R10
-	JE    l4
-	ADDQ  $+16, R13
-	CMPQ  (R13), R10
-	JE    l4
-	RORXQ $0x18, R12, R13
-	ANDL  $0x007fffc0, R13
-	ADDQ  8104(AX), R13
-	CMPQ  (R13), R10
-	JE    l4
-	ADDQ  $+16, R13
-	CMPQ  (R13), R10
-	JE    l4
-	ADDQ  $+16, R13
-	CMPQ  (R13), R10
-	JE    l4
-	ADDQ  $+16, R13
-	CMPQ  (R13), R10
-	JE    l4
-	JMP   l1
+	ANDL $0xffff0000, R13
+	ORL  $0x00010000, R13
+	MOVL 6064(AX), R11
+	SHLQ $0x20, R11
+	ORL  20(DX)(R10*1), R13
+	ORQ  R13, R11
+	CMPQ 8(R14), R11
+	JNE  l8
 
 l7:
-	CMPL 8(R13), R10
-	JNE  l15
-	MOVQ R10, 8(R13)
-	JMP  l6
+	MOVL  (DX)(R12*1), R11
+	MOVQ  $0x9e3779b97f4a7c15, R13
+	SHLQ  $0x30, R11
+	MOVQ  (R8), R14
+	SHLQ  $0x10, R14
+	SHRQ  $0x10, R14
+	ORQ   R14, R11
+	IMULQ R11, R13
+	MOVQ  R13, R14
+	SHRQ  $0x1d, R14
+	XORQ  R14, R13
+	MOVQ  $0xbf58476d1ce4e5b9, R14
+	IMULQ R14, R13
+	RORXQ $0x29, R13, R14
+	ANDL  $0x007fffc0, R14
+	ADDQ  6056(AX), R14
+	CMPQ  (R14), R11
+	JNE   l10
 
 l9:
-	ADDQ  $+16, R13
-	CMPQ  (R13), R10
-	JE    l8
-	ADDQ  $+16, R13
-	CMPQ  (R13), R10
-	JE    l8
-	ADDQ  $+16, R13
-	CMPQ  (R13), R10
-	JE    l8
-	RORXQ $0x18, R12, R13
-	ANDL  $0x007fffc0, R13
-	ADDQ  8104(AX), R13
-	CMPQ  (R13), R10
-	JE    l8
-	ADDQ  $+16, R13
-	CMPQ  (R13), R10
-	JE    l8
-	ADDQ  $+16, R13
-	CMPQ  (R13), R10
-	JE    l8
-	ADDQ  $+16, R13
-	CMPQ  (R13), R10
-	JE    l8
-	JMP   l1
-
-l10:
-	LEAQ  -16384(R10), DI
-	CMPL  DI, $+32768
-	JAE   l1
-	MOVL  280(DX)(R10*4), DI
-	TESTL DI, DI
-	JZ    l1
-	MOVL  20(DX)(DI*1), R8
-	CMPL  R8, (DX)(R11*1)
-	JNE   l1
-	MOVL  24(DX)(DI*1), DI
-	ORL   $+6, DI
-	MOVL  DI, 768(CX)(SI*4)
-	JMP   l16
+	ANDL  $0xffff0000, R13
+	ORL   $0x00010000, R13
+	MOVQ  8(R14), R11
+	XORL  R11, R13
+	CMPL  R13, $0x0000ffff
+	JA    l4
+	SHRQ  $0x20, R11
+	MOVL  4(DX)(R12*1), R14
+	ADDQ  R14, R11
+	MOVL  6064(AX), R14
+	CMPQ  R11, R14
+	JB    l4
+	MOVL  R13, R11
+	LEAQ  -8192(R11), R13
+	CMPL  R13, $+8192
+	JAE   l11
+	CMPL  R11, 20(DX)(R10*1)
+	JE    l4
+	CMPL  R9, $+60
+	JB    l4
+	MOVL  -32480(DX)(R11*4), R10
+	TESTL R10, R10
+	JZ    l4
+	CMPB  30(DX)(R10*1), $0x00
+	JNE   l4
+	MOVL  36(DX)(R10*1), R11
+	CMPL  R11, (DX)(R12*1)
+	JNE   l4
+	LEAQ  -14(R9), R11
+	CMPW  R11, 28(DX)(R10*1)
+	JA    l13
 
 l12:
-	CMPW 12(DI), $0x0081
-	JNE  l1
-	SUBL $+4, R10
-	CMPW R10, 28(DX)(R9*1)
-	JA   l1
-	JMP  l11
+	MOVQ  8(DX)(R10*1), R11
+	TESTL R11, R11
+	JNZ   l15
 
 l14:
-	CMPL R10, $+1
-	JNE  l1
-	LEAQ -4(DI), R11
-	MOVQ 5440(AX)(SI*8), R12
-	CMPQ R11, (R12)
-	JB   l1
-	SHRQ $0x20, R10
-	MOVQ (DI), R11
-	MOVL 8(DI), R12
-	MOVQ R11, -4(DI)
-	MOVL R12, 4(DI)
-	ADDQ $-4, DI
-	SUBL $-4, R8
-	MOVL R10, 12(DI)
-	MOVL 20(DX)(R9*1), R10
-	SHLL $0x04, R10
-	ADDQ 8096(AX), R10
-	INCQ 655360(R10)
-	ADDQ R8, 655368(R10)
-	JMP  l13
-
-l15:
-	ORQ BX, left+24(FP)
+	MOVWLZX 24(DX)(R10*1), R10
+	MOVB    R10, 4928(AX)(SI*1)
+	MOVQ    2880(AX)(SI*8), R10
+	LEAQ    (R8), R8
+	SUBQ    (R10), R8
+	MOVW    R8, 16(R10)
+	MOVL    R9, 36(R10)
+	MOVW    R9, 40(R10)
+	ADDQ    R9, DI
+	INCL    SI
+	CMPL    SI, BX
+	JB      l3
+	MOVQ    DI, 6024(AX)
 	VZEROUPPER
 	RET
 
+l4:
+	MOVQ left+24(FP), R8
+	BTSQ SI, R8
+	MOVQ R8, left+24(FP)
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l6:
+	ADDQ  $+16, R14
+	CMPQ  (R14), R11
+	JE    l5
+	ADDQ  $+16, R14
+	CMPQ  (R14), R11
+	JE    l5
+	ADDQ  $+16, R14
+	CMPQ  (R14), R11
+	JE    l5
+	RORXQ $0x18, R13, R14
+	ANDL  $0x007fffc0, R14
+	ADDQ  6056(AX), R14
+	CMPQ  (R14), R11
+	JE    l5
+	ADDQ  $+16, R14
+	CMPQ  (R14), R11
+	JE    l5
+	ADDQ  $+16, R14
+	CMPQ  (R14), R11
+	JE    l5
+	ADDQ  $+16, R14
+	CMPQ  (R14), R11
+	JE    l5
+	JMP   l4
+
+l8:
+	CMPL 8(R14), R11
+	JNE  l16
+	MOVQ R11, 8(R14)
+	JMP  l7
+
+l10:
+	ADDQ  $+16, R14
+	CMPQ  (R14), R11
+	JE    l9
+	ADDQ  $+16, R14
+	CMPQ  (R14), R11
+	JE    l9
+	ADDQ  $+16, R14
+	CMPQ  (R14), R11
+	JE    l9
+	RORXQ $0x18, R13, R14
+	ANDL  $0x007fffc0, R14
+	ADDQ  6056(AX), R14
+	CMPQ  (R14), R11
+	JE    l9
+	ADDQ  $+16, R14
+	CMPQ  (R14), R11
+	JE    l9
+	ADDQ  $+16, R14
+	CMPQ  (R14), R11
+	JE    l9
+	ADDQ  $+16, R14
+	CMPQ  (R14), R11
+	JE    l9
+	JMP   l4
+
+l11:
+	LEAQ  -16384(R11), R8
+	CMPL  R8, $+32768
+	JAE   l4
+	MOVL  284(DX)(R11*4), R8
+	TESTL R8, R8
+	JZ    l4
+	MOVL  20(DX)(R8*1), R9
+	CMPL  R9, (DX)(R12*1)
+	JNE   l4
+	MOVL  24(DX)(R8*1), R8
+	ORL   $+6, R8
+	MOVL  R8, 256(CX)(SI*4)
+	JMP   l17
+
+l13:
+	CMPW 12(R8), $0x0081
+	JNE  l4
+	SUBL $+4, R11
+	CMPW R11, 28(DX)(R10*1)
+	JA   l4
+	JMP  l12
+
+l15:
+	CMPL R11, $+1
+	JNE  l4
+	SHRQ $0x20, R11
+	MOVQ 2880(AX)(SI*8), R12
+	LEAQ -4(R8), R13
+	SUBQ (R12), R13
+	JS   l4
+	MOVQ (R8), R12
+	MOVL 8(R8), R13
+	MOVQ R12, -4(R8)
+	MOVL R13, 4(R8)
+	ADDQ $-4, R8
+	SUBL $-4, R9
+	MOVL R11, 12(R8)
+	MOVL 20(DX)(R10*1), R11
+	SHLL $0x04, R11
+	ADDQ 6048(AX), R11
+	INCQ 655360(R11)
+	ADDQ R9, 655368(R11)
+	JMP  l14
+
 l16:
-	MOVQ 1064(CX), DI
-	BTSQ SI, DI
-	MOVQ DI, 1064(CX)
+	MOVQ  $-1, CX
+	SHLXQ SI, CX, CX
+	ANDQ  packets+16(FP), CX
+	ORQ   CX, left+24(FP)
+	MOVQ  DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l17:
+	MOVQ 552(CX), R8
+	BTSQ SI, R8
+	MOVQ R8, 552(CX)
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ BX, SI
+	MOVQ   3392(AX)(SI*8), R8
+	MOVL   (CX)(SI*4), R9
+	MOVL   4160(AX)(SI*4), R10
+	MOVL   36(DX)(R10*1), R11
+	MOVL   49436(DX)(R11*4), R12
+	TESTL  R12, R12
+	JZ     l18
+	MOVL   (DX)(R12*1), R11
+	MOVQ   $0x9e3779b97f4a7c15, R13
+	SHLQ   $0x30, R11
+	MOVQ   6(R8), R14
+	SHLQ   $0x10, R14
+	SHRQ   $0x10, R14
+	ORQ    R14, R11
+	IMULQ  R11, R13
+	MOVQ   R13, R14
+	SHRQ   $0x1d, R14
+	XORQ   R14, R13
+	MOVQ   $0xbf58476d1ce4e5b9, R14
+	IMULQ  R14, R13
+	RORXQ  $0x29, R13, R14
+	ANDL   $0x007fffc0, R14
+	ADDQ   6056(AX), R14
+	CMPQ   (R14), R11
+	JNE    l20
+
+l19:
+	ANDL $0xffff0000, R13
+	ORL  $0x00010000, R13
+	MOVL 6064(AX), R11
+	SHLQ $0x20, R11
+	ORL  20(DX)(R10*1), R13
+	ORQ  R13, R11
+	CMPQ 8(R14), R11
+	JNE  l22
+
+l21:
+	MOVL  (DX)(R12*1), R11
+	MOVQ  $0x9e3779b97f4a7c15, R13
+	SHLQ  $0x30, R11
+	MOVQ  (R8), R14
+	SHLQ  $0x10, R14
+	SHRQ  $0x10, R14
+	ORQ   R14, R11
+	IMULQ R11, R13
+	MOVQ  R13, R14
+	SHRQ  $0x1d, R14
+	XORQ  R14, R13
+	MOVQ  $0xbf58476d1ce4e5b9, R14
+	IMULQ R14, R13
+	RORXQ $0x29, R13, R14
+	ANDL  $0x007fffc0, R14
+	ADDQ  6056(AX), R14
+	CMPQ  (R14), R11
+	JNE   l24
+
+l23:
+	ANDL  $0xffff0000, R13
+	ORL   $0x00010000, R13
+	MOVQ  8(R14), R11
+	XORL  R11, R13
+	CMPL  R13, $0x0000ffff
+	JA    l18
+	SHRQ  $0x20, R11
+	MOVL  4(DX)(R12*1), R14
+	ADDQ  R14, R11
+	MOVL  6064(AX), R14
+	CMPQ  R11, R14
+	JB    l18
+	MOVL  R13, R11
+	LEAQ  -8192(R11), R13
+	CMPL  R13, $+8192
+	JAE   l25
+	CMPL  R11, 20(DX)(R10*1)
+	JE    l18
+	CMPL  R9, $+60
+	JB    l18
+	MOVL  -32480(DX)(R11*4), R10
+	TESTL R10, R10
+	JZ    l18
+	CMPB  30(DX)(R10*1), $0x00
+	JNE   l18
+	MOVL  36(DX)(R10*1), R11
+	CMPL  R11, (DX)(R12*1)
+	JNE   l18
+	LEAQ  -14(R9), R11
+	CMPW  R11, 28(DX)(R10*1)
+	JA    l27
+
+l26:
+	MOVQ  8(DX)(R10*1), R11
+	TESTL R11, R11
+	JNZ   l29
+
+l28:
+	MOVWLZX 24(DX)(R10*1), R10
+	MOVB    R10, 4928(AX)(SI*1)
+	MOVQ    2880(AX)(SI*8), SI
+	LEAQ    (R8), R8
+	SUBQ    (SI), R8
+	MOVW    R8, 16(SI)
+	MOVL    R9, 36(SI)
+	MOVW    R9, 40(SI)
+	ADDQ    R9, DI
+	LEAQ    -1(BX), SI
+	ANDQ    SI, BX
+	JNZ     l1
+	MOVQ    DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l18:
+	MOVQ left+24(FP), R8
+	BTSQ SI, R8
+	MOVQ R8, left+24(FP)
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
-	JNZ  l2
+	JNZ  l1
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l20:
+	ADDQ  $+16, R14
+	CMPQ  (R14), R11
+	JE    l19
+	ADDQ  $+16, R14
+	CMPQ  (R14), R11
+	JE    l19
+	ADDQ  $+16, R14
+	CMPQ  (R14), R11
+	JE    l19
+	RORXQ $0x18, R13, R14
+	ANDL  $0x007fffc0, R14
+	ADDQ  6056(AX), R14
+	CMPQ  (R14), R11
+	JE    l19
+	ADDQ  $+16, R14
+	CMPQ  (R14), R11
+	JE    l19
+	ADDQ  $+16, R14
+	CMPQ  (R14), R11
+	JE    l19
+	ADDQ  $+16, R14
+	CMPQ  (R14), R11
+	JE    l19
+	JMP   l18
+
+l22:
+	CMPL 8(R14), R11
+	JNE  l30
+	MOVQ R11, 8(R14)
+	JMP  l21
+
+l24:
+	ADDQ  $+16, R14
+	CMPQ  (R14), R11
+	JE    l23
+	ADDQ  $+16, R14
+	CMPQ  (R14), R11
+	JE    l23
+	ADDQ  $+16, R14
+	CMPQ  (R14), R11
+	JE    l23
+	RORXQ $0x18, R13, R14
+	ANDL  $0x007fffc0, R14
+	ADDQ  6056(AX), R14
+	CMPQ  (R14), R11
+	JE    l23
+	ADDQ  $+16, R14
+	CMPQ  (R14), R11
+	JE    l23
+	ADDQ  $+16, R14
+	CMPQ  (R14), R11
+	JE    l23
+	ADDQ  $+16, R14
+	CMPQ  (R14), R11
+	JE    l23
+	JMP   l18
+
+l25:
+	LEAQ  -16384(R11), R8
+	CMPL  R8, $+32768
+	JAE   l18
+	MOVL  284(DX)(R11*4), R8
+	TESTL R8, R8
+	JZ    l18
+	MOVL  20(DX)(R8*1), R9
+	CMPL  R9, (DX)(R12*1)
+	JNE   l18
+	MOVL  24(DX)(R8*1), R8
+	ORL   $+6, R8
+	MOVL  R8, 256(CX)(SI*4)
+	JMP   l31
+
+l27:
+	CMPW 12(R8), $0x0081
+	JNE  l18
+	SUBL $+4, R11
+	CMPW R11, 28(DX)(R10*1)
+	JA   l18
+	JMP  l26
+
+l29:
+	CMPL R11, $+1
+	JNE  l18
+	SHRQ $0x20, R11
+	MOVQ 2880(AX)(SI*8), R12
+	LEAQ -4(R8), R13
+	SUBQ (R12), R13
+	JS   l18
+	MOVQ (R8), R12
+	MOVL 8(R8), R13
+	MOVQ R12, -4(R8)
+	MOVL R13, 4(R8)
+	ADDQ $-4, R8
+	SUBL $-4, R9
+	MOVL R11, 12(R8)
+	MOVL 20(DX)(R10*1), R11
+	SHLL $0x04, R11
+	ADDQ 6048(AX), R11
+	INCQ 655360(R11)
+	ADDQ R9, 655368(R11)
+	JMP  l28
+
+l30:
+	MOVQ  $-1, CX
+	SHLXQ SI, CX, CX
+	ANDQ  packets+16(FP), CX
+	ORQ   CX, left+24(FP)
+	MOVQ  DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l31:
+	MOVQ 552(CX), R8
+	BTSQ SI, R8
+	MOVQ R8, 552(CX)
+	LEAQ -1(BX), SI
+	ANDQ SI, BX
+	JNZ  l1
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l2:
+	MOVQ DI, 6024(AX)
 	VZEROUPPER
 	RET
 
@@ -3612,78 +6380,85 @@ TEXT ·Steer4(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), SI
-	MOVQ    8088(AX), BX
+	MOVQ    6040(AX), BX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   SI, SI
-	JZ      l3
+	JZ      l2
+	BLSIQ   SI, DX
+	ADDQ    SI, DX
+	TESTQ   SI, DX
+	JNZ     l1
+	TZCNTQ  SI, DI
+	TZCNTQ  DX, SI
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ  SI, DI
-	MOVQ    (CX)(DI*8), R8
-	MOVL    512(CX)(DI*4), R9
+l3:
+	MOVQ    3392(AX)(DI*8), R8
+	MOVL    (CX)(DI*4), R9
 	MOVBLZX 9(R8), DX
-	MOVL    8784(AX)(DX*4), R10
+	MOVL    6736(AX)(DX*4), R10
 	XORL    R11, R11
 	TESTL   $0xff3f0000, 4(R8)
 	CMOVLNE R11, R10
 	ANDL    20(R8), R10
 	SHLQ    $0x20, DX
 	ORQ     DX, R10
-	XORQ    8128(AX), R10
+	XORQ    6080(AX), R10
 	MOVQ    12(R8), DX
-	XORQ    8120(AX), DX
+	XORQ    6072(AX), DX
 	MULXQ   R10, R10, DX
 	XORQ    DX, R10
-	IMULQ   8264(AX), R10
+	IMULQ   6216(AX), R10
 	SHRQ    $0x20, R10
-	MOVL    768(CX)(DI*4), DX
+	IMUL3L  $-1640531527, R10, DX
+	ORL     $+1, DX
+	MOVL    DX, 4672(AX)(DI*4)
+	MOVL    256(CX)(DI*4), DX
 	MOVQ    -6(BX)(DX*1), DX
 	MOVL    DX, R11
 	SHRQ    $0x20, DX
 	CMPL    DX, $+1
-	JNE     l5
+	JNE     l6
 
-l4:
+l5:
 	ADDQ    BX, R11
 	CMPB    10(R11), $0x05
-	JAE     l1
+	JAE     l4
 	MOVWLZX 4(R11), DX
 	MOVQ    R8, R12
 	SUBQ    DX, R12
 	LEAQ    -14(R12), R13
-	MOVQ    5440(AX)(DI*8), R14
+	MOVQ    2880(AX)(DI*8), R14
 	CMPQ    R13, (R14)
-	JL      l1
+	JL      l4
 	ADDL    DX, R9
 	CMPW    R9, 6(R11)
-	JA      l1
-	MOVBELL 8(R8), R13
-	CMPL    R13, $0x02000000
-	JB      l1
-	CMPW    R13, $0xfeff
-	SBBW    $-257, R13
-	SUBL    $0x01000000, R13
-	MOVBELL R13, 8(R8)
+	JA      l4
+	MOVL    8(R8), R13
+	CMPB    R13, $0x01
+	JBE     l4
+	CMPL    R13, $0xfffe0000
+	JAE     l4
+	ADDL    $+65535, R13
+	MOVL    R13, 8(R8)
 	MOVBLZX 1(R8), R8
 	SHLL    $0x14, R8
 	ORL     $0x60000000, R8
-	MOVL    R10, R13
-	ANDL    $0x000fffff, R13
-	CMPL    R13, $+1
-	ADCL    R13, R8
+	ANDL    $0x000fffff, R10
+	CMPL    R10, $+1
+	ADCL    R10, R8
 	VMOVDQU -8(R11)(DX*1), Y0
 	VMOVDQU Y0, -32(R12)(DX*1)
 	SUBL    $+64, DX
-	JBE     l7
+	JBE     l8
 
-l6:
+l7:
 	VMOVDQU 24(R11)(DX*1), Y0
 	VMOVDQU Y0, (R12)(DX*1)
 	SUBL    $+32, DX
-	JA      l6
+	JA      l7
 
-l7:
+l8:
 	VMOVDQU 24(R11), Y0
 	VMOVDQU Y0, (R12)
 	MOVBELL R8, (R12)
@@ -3691,1533 +6466,2489 @@ l7:
 	MOVBEWW DX, 4(R12)
 	MOVWLZX 8(R11), DX
 	MOVB    $0x04, (R12)(DX*1)
+	MOVQ    R12, 3392(AX)(DI*8)
 	MOVL    (R11), DX
-	LEAQ    -2(BX)(DX*1), R8
-	TESTB   $0x3f, R8
-	JNZ     l9
-	MOVQ    (R8), R11
-	RORXQ   $0x30, R11, R13
-	CMPW    R9, R13
-	JA      l8
-	MOVQ    16(R8), R13
-	TESTL   R13, R13
-	JNZ     l10
-	MOVQ    R11, -14(R12)
-	MOVQ    8(R8), DX
-	MOVQ    DX, -8(R12)
-	MOVW    $0xdd86, -2(R12)
-	SHRQ    $0x30, DX
-	MOVB    DL, 6976(AX)(DI*1)
-	MOVL    768(CX)(DI*4), DX
-	MOVL    2(BX)(DX*1), DX
-	SHLL    $0x04, DX
-	ADDQ    8096(AX), DX
-	INCQ    (DX)
-	ADDQ    R9, 8(DX)
-	SUBQ    $+14, R12
-	ADDL    $+14, R9
-	MOVQ    5440(AX)(DI*8), DX
-	SUBQ    (DX), R12
-	MOVW    R12, 16(DX)
-	MOVL    R9, 36(DX)
-	MOVW    R9, 40(DX)
-	ADDQ    R9, 8072(AX)
-	LEAQ    -1(SI), DX
-	ANDQ    DX, SI
-	JNZ     l2
+	MOVL    R9, 576(CX)(DI*4)
+	MOVL    DX, 832(CX)(DI*4)
+	INCL    DI
+	CMPL    DI, SI
+	JB      l3
+	MOVQ    left+24(FP), AX
+	ORQ     552(CX), AX
+	ANDNQ   packets+16(FP), AX, AX
+	ORQ     AX, 536(CX)
 	VZEROUPPER
 	RET
 
-l1:
-	MOVQ left+24(FP), DX
-	BTSQ DI, DX
-	MOVQ DX, left+24(FP)
-	LEAQ -1(SI), DX
-	ANDQ DX, SI
-	JNZ  l2
+l4:
+	MOVQ  left+24(FP), DX
+	BTSQ  DI, DX
+	MOVQ  DX, left+24(FP)
+	INCL  DI
+	CMPL  DI, SI
+	JB    l3
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 536(CX)
 	VZEROUPPER
 	RET
 
-l3:
-	VZEROUPPER
-	RET
-
-l5:
-	JB    l1
+l6:
+	JB    l4
 	IMULQ R10, DX
 	SHRQ  $0x20, DX
 	ADDQ  BX, R11
 	MOVL  (R11)(DX*4), R11
-	JMP   l4
+	JMP   l5
+	PCALIGN $0x40
 
-l8:
-	IMUL3L $-1640531527, R10, R8
-	ORL    $+1, R8
-	MOVL   R8, 6720(AX)(DI*4)
-	MOVQ   R12, 1088(CX)(DI*8)
-	MOVL   R9, 1600(CX)(DI*4)
-	MOVL   DX, 1856(CX)(DI*4)
-	MOVQ   1048(CX), DX
-	BTSQ   DI, DX
-	MOVQ   DX, 1048(CX)
-	LEAQ   -1(SI), DX
-	ANDQ   DX, SI
-	JNZ    l2
+l1:
+	TZCNTQ  SI, DI
+	MOVQ    3392(AX)(DI*8), R8
+	MOVL    (CX)(DI*4), R9
+	MOVBLZX 9(R8), DX
+	MOVL    6736(AX)(DX*4), R10
+	XORL    R11, R11
+	TESTL   $0xff3f0000, 4(R8)
+	CMOVLNE R11, R10
+	ANDL    20(R8), R10
+	SHLQ    $0x20, DX
+	ORQ     DX, R10
+	XORQ    6080(AX), R10
+	MOVQ    12(R8), DX
+	XORQ    6072(AX), DX
+	MULXQ   R10, R10, DX
+	XORQ    DX, R10
+	IMULQ   6216(AX), R10
+	SHRQ    $0x20, R10
+	IMUL3L  $-1640531527, R10, DX
+	ORL     $+1, DX
+	MOVL    DX, 4672(AX)(DI*4)
+	MOVL    256(CX)(DI*4), DX
+	MOVQ    -6(BX)(DX*1), DX
+	MOVL    DX, R11
+	SHRQ    $0x20, DX
+	CMPL    DX, $+1
+	JNE     l11
+
+l10:
+	ADDQ    BX, R11
+	CMPB    10(R11), $0x05
+	JAE     l9
+	MOVWLZX 4(R11), DX
+	MOVQ    R8, R12
+	SUBQ    DX, R12
+	LEAQ    -14(R12), R13
+	MOVQ    2880(AX)(DI*8), R14
+	CMPQ    R13, (R14)
+	JL      l9
+	ADDL    DX, R9
+	CMPW    R9, 6(R11)
+	JA      l9
+	MOVL    8(R8), R13
+	CMPB    R13, $0x01
+	JBE     l9
+	CMPL    R13, $0xfffe0000
+	JAE     l9
+	ADDL    $+65535, R13
+	MOVL    R13, 8(R8)
+	MOVBLZX 1(R8), R8
+	SHLL    $0x14, R8
+	ORL     $0x60000000, R8
+	ANDL    $0x000fffff, R10
+	CMPL    R10, $+1
+	ADCL    R10, R8
+	VMOVDQU -8(R11)(DX*1), Y0
+	VMOVDQU Y0, -32(R12)(DX*1)
+	SUBL    $+64, DX
+	JBE     l13
+
+l12:
+	VMOVDQU 24(R11)(DX*1), Y0
+	VMOVDQU Y0, (R12)(DX*1)
+	SUBL    $+32, DX
+	JA      l12
+
+l13:
+	VMOVDQU 24(R11), Y0
+	VMOVDQU Y0, (R12)
+	MOVBELL R8, (R12)
+	LEAQ    -40(R9), DX
+	MOVBEWW DX, 4(R12)
+	MOVWLZX 8(R11), DX
+	MOVB    $0x04, (R12)(DX*1)
+	MOVQ    R12, 3392(AX)(DI*8)
+	MOVL    (R11), DX
+	MOVL    R9, 576(CX)(DI*4)
+	MOVL    DX, 832(CX)(DI*4)
+	LEAQ    -1(SI), DX
+	ANDQ    DX, SI
+	JNZ     l1
+	MOVQ    left+24(FP), AX
+	ORQ     552(CX), AX
+	ANDNQ   packets+16(FP), AX, AX
+	ORQ     AX, 536(CX)
 	VZEROUPPER
 	RET
 
 l9:
-	LEAQ   -4(BX)(DX*1), R8
-	TESTB  $0x3f, R8
-	JNZ    l8
-	IMUL3L $-1640531527, R10, R11
-	ORL    $+1, R11
-	MOVQ   (R8), R8
-	MOVL   R8, R13
-	SHRQ   $0x20, R8
-	CMPL   R8, $+1
-	JBE    l12
-	IMULQ  R11, R8
-	SHRQ   $0x20, R8
-	ADDQ   BX, R13
-	MOVL   (R13)(R8*4), R13
-
-l11:
-	MOVQ  (BX)(R13*1), R8
-	RORXQ $0x30, R8, R11
-	CMPW  R9, R11
-	JA    l8
-	MOVQ  16(BX)(R13*1), R11
-	TESTL R11, R11
-	JNZ   l13
-	MOVQ  R8, -14(R12)
-	MOVQ  8(BX)(R13*1), DX
-	MOVQ  DX, -8(R12)
-	MOVW  $0xdd86, -2(R12)
-	SHRQ  $0x30, DX
-	MOVB  DL, 6976(AX)(DI*1)
-	MOVL  768(CX)(DI*4), DX
-	MOVL  2(BX)(DX*1), DX
-	SHLL  $0x04, DX
-	ADDQ  8096(AX), DX
-	INCQ  (DX)
-	ADDQ  R9, 8(DX)
-	SUBQ  $+14, R12
-	ADDL  $+14, R9
-	MOVQ  5440(AX)(DI*8), DX
-	SUBQ  (DX), R12
-	MOVW  R12, 16(DX)
-	MOVL  R9, 36(DX)
-	MOVW  R9, 40(DX)
-	ADDQ  R9, 8072(AX)
+	MOVQ  left+24(FP), DX
+	BTSQ  DI, DX
+	MOVQ  DX, left+24(FP)
 	LEAQ  -1(SI), DX
 	ANDQ  DX, SI
-	JNZ   l2
+	JNZ   l1
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 536(CX)
 	VZEROUPPER
 	RET
 
-l10:
-	CMPL R13, $+1
-	JNE  l8
-	LEAQ -18(R12), R14
-	MOVQ 5440(AX)(DI*8), R15
-	CMPQ R14, (R15)
-	JB   l8
-	SHRQ $0x20, R13
-	MOVQ R11, -18(R12)
-	MOVQ 8(R8), DX
-	MOVQ DX, -12(R12)
-	MOVL R13, -6(R12)
-	MOVW $0xdd86, -2(R12)
-	SHRQ $0x30, DX
-	MOVB DL, 6976(AX)(DI*1)
-	MOVL 768(CX)(DI*4), DX
-	MOVL 2(BX)(DX*1), DX
-	SHLL $0x04, DX
-	ADDQ 8096(AX), DX
-	INCQ (DX)
-	ADDQ R9, 8(DX)
-	SUBQ $+18, R12
-	ADDL $+18, R9
-	MOVL 24(R8), DX
-	SHLL $0x04, DX
-	ADDQ 8096(AX), DX
-	INCQ 655360(DX)
-	ADDQ R9, 655368(DX)
-	MOVQ 5440(AX)(DI*8), DX
-	SUBQ (DX), R12
-	MOVW R12, 16(DX)
-	MOVL R9, 36(DX)
-	MOVW R9, 40(DX)
-	ADDQ R9, 8072(AX)
-	LEAQ -1(SI), DX
-	ANDQ DX, SI
-	JNZ  l2
-	VZEROUPPER
-	RET
+l11:
+	JB    l9
+	IMULQ R10, DX
+	SHRQ  $0x20, DX
+	ADDQ  BX, R11
+	MOVL  (R11)(DX*4), R11
+	JMP   l10
 
-l12:
-	JE  l11
-	JMP l8
-
-l13:
-	CMPL R11, $+1
-	JNE  l8
-	LEAQ -18(R12), R14
-	MOVQ 5440(AX)(DI*8), R15
-	CMPQ R14, (R15)
-	JB   l8
-	SHRQ $0x20, R11
-	MOVQ R8, -18(R12)
-	MOVQ 8(BX)(R13*1), DX
-	MOVQ DX, -12(R12)
-	MOVL R11, -6(R12)
-	MOVW $0xdd86, -2(R12)
-	SHRQ $0x30, DX
-	MOVB DL, 6976(AX)(DI*1)
-	MOVL 768(CX)(DI*4), DX
-	MOVL 2(BX)(DX*1), DX
-	SHLL $0x04, DX
-	ADDQ 8096(AX), DX
-	INCQ (DX)
-	ADDQ R9, 8(DX)
-	SUBQ $+18, R12
-	ADDL $+18, R9
-	MOVL 24(BX)(R13*1), DX
-	SHLL $0x04, DX
-	ADDQ 8096(AX), DX
-	INCQ 655360(DX)
-	ADDQ R9, 655368(DX)
-	MOVQ 5440(AX)(DI*8), DX
-	SUBQ (DX), R12
-	MOVW R12, 16(DX)
-	MOVL R9, 36(DX)
-	MOVW R9, 40(DX)
-	ADDQ R9, 8072(AX)
-	LEAQ -1(SI), DX
-	ANDQ DX, SI
-	JNZ  l2
+l2:
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 536(CX)
 	VZEROUPPER
 	RET
 
 // func Transmit4(b uintptr, step uintptr, packets uint64) (left uint64)
-// Requires: AVX, AVX2, BMI, BMI2, CMOV, MOVBE
-TEXT ·Transmit4(SB), NOSPLIT, $0-32
+// Requires: AVX, AVX2, BMI, BMI2
+TEXT ·Transmit4(SB), NOSPLIT, $8-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
-	MOVQ    packets+16(FP), SI
-	MOVQ    8088(AX), BX
+	MOVQ    packets+16(FP), BX
+	MOVQ    6040(AX), DX
 	MOVQ    $+0, left+24(FP)
-	TESTQ   SI, SI
-	JZ      l3
+	MOVQ    6024(AX), DI
+	TESTQ   BX, BX
+	JZ      l2
+	BLSIQ   BX, R8
+	ADDQ    BX, R8
+	TESTQ   BX, R8
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  R8, BX
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ  SI, DI
-	MOVQ    (CX)(DI*8), R8
-	MOVL    512(CX)(DI*4), R9
-	MOVL    768(CX)(DI*4), DX
-	LEAQ    -2(BX)(DX*1), R10
-	TESTB   $0x3f, R10
-	JNZ     l4
-	MOVQ    (R10), DX
-	RORXQ   $0x30, DX, R11
-	CMPW    R9, R11
-	JA      l1
-	MOVQ    16(R10), R11
-	TESTL   R11, R11
-	JNZ     l5
-	MOVBELL 8(R8), R11
-	CMPL    R11, $0x02000000
-	JB      l1
-	CMPL    R9, $+46
-	JB      l7
+l3:
+	MOVQ  3392(AX)(SI*8), R8
+	MOVL  (CX)(SI*4), R9
+	MOVL  256(CX)(SI*4), R10
+	MOVQ  -2(DX)(R10*1), R11
+	RORXQ $0x30, R11, R12
+	CMPW  R9, R12
+	JA    l4
+	MOVQ  14(DX)(R10*1), R12
+	TESTL R12, R12
+	JNZ   l5
+	MOVQ  2880(AX)(SI*8), R12
+	LEAQ  -14(R8), R13
+	SUBQ  (R12), R13
+	MOVL  8(R8), R14
+	CMPB  R14, $0x01
+	JBE   l4
+	CMPL  R14, $0xfffe0000
+	JAE   l4
+	CMPL  R9, $+46
+	JB    l7
 
 l6:
-	CMPW    R11, $0xfeff
-	SBBW    $-257, R11
-	SUBL    $0x01000000, R11
-	MOVBELL R11, 8(R8)
-	MOVQ    DX, -14(R8)
-	MOVQ    8(R10), DX
-	MOVQ    DX, -8(R8)
-	MOVW    $0x0008, -2(R8)
-	SHRQ    $0x30, DX
-	MOVB    DL, 6976(AX)(DI*1)
-	SUBQ    $+14, R8
-	ADDL    $+14, R9
-	MOVQ    5440(AX)(DI*8), DX
-	SUBQ    (DX), R8
-	MOVW    R8, 16(DX)
-	MOVL    R9, 36(DX)
-	MOVW    R9, 40(DX)
-	ADDQ    R9, 8072(AX)
-	LEAQ    -1(SI), DX
-	ANDQ    DX, SI
-	JNZ     l2
+	ADDL $+65535, R14
+	MOVL R14, 8(R8)
+	MOVQ R11, -14(R8)
+	MOVQ 6(DX)(R10*1), R10
+	MOVQ R10, -8(R8)
+	MOVW $0x0008, -2(R8)
+	SHRQ $0x30, R10
+	MOVB R10, 4928(AX)(SI*1)
+	ADDL $+14, R9
+	MOVW R13, 16(R12)
+	MOVL R9, 36(R12)
+	MOVW R9, 40(R12)
+	ADDQ R9, DI
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	MOVQ DI, 6024(AX)
 	VZEROUPPER
 	RET
 
+l4:
+	MOVQ left+24(FP), R8
+	BTSQ SI, R8
+	MOVQ R8, left+24(FP)
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l5:
+	CMPL R12, $+1
+	JNE  l4
+	SHRQ $0x20, R12
+	MOVQ 2880(AX)(SI*8), R13
+	LEAQ -18(R8), R14
+	SUBQ (R13), R14
+	JS   l4
+	MOVL 8(R8), R15
+	CMPB R15, $0x01
+	JBE  l4
+	CMPL R15, $0xfffe0000
+	JAE  l4
+	CMPL R9, $+42
+	JB   l9
+
+l8:
+	ADDL $+65535, R15
+	MOVL R15, 8(R8)
+	MOVQ R11, -18(R8)
+	MOVQ 6(DX)(R10*1), R11
+	MOVQ R11, -12(R8)
+	MOVL R12, -6(R8)
+	MOVW $0x0008, -2(R8)
+	SHRQ $0x30, R11
+	MOVB R11, 4928(AX)(SI*1)
+	ADDL $+18, R9
+	MOVL 22(DX)(R10*1), R8
+	SHLL $0x04, R8
+	ADDQ 6048(AX), R8
+	INCQ 655360(R8)
+	ADDQ R9, 655368(R8)
+	MOVW R14, 16(R13)
+	MOVL R9, 36(R13)
+	MOVW R9, 40(R13)
+	ADDQ R9, DI
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l7:
+	MOVWLZX 54(R12), R15
+	ADDQ    (R12), R15
+	SUBQ    R8, R15
+	CMPL    R15, $+78
+	JB      l4
+	VPXOR   Y15, Y15, Y15
+	VMOVDQU Y15, (R8)(R9*1)
+	MOVL    $0x0000002e, R9
+	JMP     l6
+
+l9:
+	MOVWLZX 54(R13), BP
+	ADDQ    (R13), BP
+	SUBQ    R8, BP
+	CMPL    BP, $+74
+	JB      l4
+	VPXOR   Y15, Y15, Y15
+	VMOVDQU Y15, (R8)(R9*1)
+	MOVL    $0x0000002a, R9
+	JMP     l8
+	PCALIGN $0x40
+
 l1:
+	TZCNTQ BX, SI
+	MOVQ   3392(AX)(SI*8), R8
+	MOVL   (CX)(SI*4), R9
+	MOVL   256(CX)(SI*4), R10
+	MOVQ   -2(DX)(R10*1), R11
+	RORXQ  $0x30, R11, R12
+	CMPW   R9, R12
+	JA     l10
+	MOVQ   14(DX)(R10*1), R12
+	TESTL  R12, R12
+	JNZ    l11
+	MOVQ   2880(AX)(SI*8), R12
+	LEAQ   -14(R8), R13
+	SUBQ   (R12), R13
+	MOVL   8(R8), R14
+	CMPB   R14, $0x01
+	JBE    l10
+	CMPL   R14, $0xfffe0000
+	JAE    l10
+	CMPL   R9, $+46
+	JB     l13
+
+l12:
+	ADDL $+65535, R14
+	MOVL R14, 8(R8)
+	MOVQ R11, -14(R8)
+	MOVQ 6(DX)(R10*1), R10
+	MOVQ R10, -8(R8)
+	MOVW $0x0008, -2(R8)
+	SHRQ $0x30, R10
+	MOVB R10, 4928(AX)(SI*1)
+	ADDL $+14, R9
+	MOVW R13, 16(R12)
+	MOVL R9, 36(R12)
+	MOVW R9, 40(R12)
+	ADDQ R9, DI
+	LEAQ -1(BX), SI
+	ANDQ SI, BX
+	JNZ  l1
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l10:
+	MOVQ left+24(FP), R8
+	BTSQ SI, R8
+	MOVQ R8, left+24(FP)
+	LEAQ -1(BX), SI
+	ANDQ SI, BX
+	JNZ  l1
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l11:
+	CMPL R12, $+1
+	JNE  l10
+	SHRQ $0x20, R12
+	MOVQ 2880(AX)(SI*8), R13
+	LEAQ -18(R8), R14
+	SUBQ (R13), R14
+	JS   l10
+	MOVL 8(R8), R15
+	CMPB R15, $0x01
+	JBE  l10
+	CMPL R15, $0xfffe0000
+	JAE  l10
+	CMPL R9, $+42
+	JB   l15
+
+l14:
+	ADDL $+65535, R15
+	MOVL R15, 8(R8)
+	MOVQ R11, -18(R8)
+	MOVQ 6(DX)(R10*1), R11
+	MOVQ R11, -12(R8)
+	MOVL R12, -6(R8)
+	MOVW $0x0008, -2(R8)
+	SHRQ $0x30, R11
+	MOVB R11, 4928(AX)(SI*1)
+	ADDL $+18, R9
+	MOVL 22(DX)(R10*1), SI
+	SHLL $0x04, SI
+	ADDQ 6048(AX), SI
+	INCQ 655360(SI)
+	ADDQ R9, 655368(SI)
+	MOVW R14, 16(R13)
+	MOVL R9, 36(R13)
+	MOVW R9, 40(R13)
+	ADDQ R9, DI
+	LEAQ -1(BX), SI
+	ANDQ SI, BX
+	JNZ  l1
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l13:
+	MOVWLZX 54(R12), R15
+	ADDQ    (R12), R15
+	SUBQ    R8, R15
+	CMPL    R15, $+78
+	JB      l10
+	VPXOR   Y15, Y15, Y15
+	VMOVDQU Y15, (R8)(R9*1)
+	MOVL    $0x0000002e, R9
+	JMP     l12
+
+l15:
+	MOVWLZX 54(R13), BP
+	ADDQ    (R13), BP
+	SUBQ    R8, BP
+	CMPL    BP, $+74
+	JB      l10
+	VPXOR   Y15, Y15, Y15
+	VMOVDQU Y15, (R8)(R9*1)
+	MOVL    $0x0000002a, R9
+	JMP     l14
+
+l2:
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+// func Spread4(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, AVX2, BMI, BMI2, CMOV
+TEXT ·Spread4(SB), NOSPLIT, $8-32
+	MOVQ    b+0(FP), AX
+	MOVQ    step+8(FP), CX
+	MOVQ    packets+16(FP), SI
+	MOVQ    6040(AX), BX
+	MOVQ    $+0, left+24(FP)
+	MOVQ    6024(AX), R8
+	TESTQ   SI, SI
+	JZ      l2
+	BLSIQ   SI, DX
+	ADDQ    SI, DX
+	TESTQ   SI, DX
+	JNZ     l1
+	TZCNTQ  SI, DI
+	TZCNTQ  DX, SI
+	PCALIGN $0x40
+
+l3:
+	MOVQ    3392(AX)(DI*8), R9
+	MOVL    (CX)(DI*4), R10
+	MOVBLZX 9(R9), DX
+	MOVL    6736(AX)(DX*4), R11
+	XORL    R12, R12
+	TESTL   $0xff3f0000, 4(R9)
+	CMOVLNE R12, R11
+	ANDL    20(R9), R11
+	SHLQ    $0x20, DX
+	ORQ     DX, R11
+	XORQ    6080(AX), R11
+	MOVQ    12(R9), DX
+	XORQ    6072(AX), DX
+	MULXQ   R11, R11, DX
+	XORQ    DX, R11
+	IMULQ   6216(AX), R11
+	SHRQ    $0x20, R11
+	MOVL    256(CX)(DI*4), DX
+	MOVQ    -4(BX)(DX*1), DX
+	MOVL    DX, R12
+	SHRQ    $0x20, DX
+	CMPL    DX, $+1
+	JBE     l6
+	IMULQ   R11, DX
+	SHRQ    $0x20, DX
+	ADDQ    BX, R12
+	MOVL    (R12)(DX*4), R12
+
+l5:
+	MOVQ  (BX)(R12*1), DX
+	RORXQ $0x30, DX, R11
+	CMPW  R10, R11
+	JA    l4
+	MOVQ  16(BX)(R12*1), R11
+	TESTL R11, R11
+	JNZ   l7
+	MOVQ  2880(AX)(DI*8), R11
+	LEAQ  -14(R9), R13
+	SUBQ  (R11), R13
+	MOVL  8(R9), R14
+	CMPB  R14, $0x01
+	JBE   l4
+	CMPL  R14, $0xfffe0000
+	JAE   l4
+	CMPL  R10, $+46
+	JB    l9
+
+l8:
+	ADDL $+65535, R14
+	MOVL R14, 8(R9)
+	MOVQ DX, -14(R9)
+	MOVQ 8(BX)(R12*1), DX
+	MOVQ DX, -8(R9)
+	MOVW $0x0008, -2(R9)
+	SHRQ $0x30, DX
+	MOVB DL, 4928(AX)(DI*1)
+	ADDL $+14, R10
+	MOVW R13, 16(R11)
+	MOVL R10, 36(R11)
+	MOVW R10, 40(R11)
+	ADDQ R10, R8
+	INCL DI
+	CMPL DI, SI
+	JB   l3
+	MOVQ R8, 6024(AX)
+	VZEROUPPER
+	RET
+
+l4:
+	MOVQ left+24(FP), DX
+	BTSQ DI, DX
+	MOVQ DX, left+24(FP)
+	INCL DI
+	CMPL DI, SI
+	JB   l3
+	MOVQ R8, 6024(AX)
+	VZEROUPPER
+	RET
+
+l6:
+	JE  l5
+	JMP l4
+
+l7:
+	CMPL R11, $+1
+	JNE  l4
+	SHRQ $0x20, R11
+	MOVQ 2880(AX)(DI*8), R13
+	LEAQ -18(R9), R14
+	SUBQ (R13), R14
+	JS   l4
+	MOVL 8(R9), R15
+	CMPB R15, $0x01
+	JBE  l4
+	CMPL R15, $0xfffe0000
+	JAE  l4
+	CMPL R10, $+42
+	JB   l11
+
+l10:
+	ADDL $+65535, R15
+	MOVL R15, 8(R9)
+	MOVQ DX, -18(R9)
+	MOVQ 8(BX)(R12*1), DX
+	MOVQ DX, -12(R9)
+	MOVL R11, -6(R9)
+	MOVW $0x0008, -2(R9)
+	SHRQ $0x30, DX
+	MOVB DL, 4928(AX)(DI*1)
+	ADDL $+18, R10
+	MOVL 24(BX)(R12*1), DX
+	SHLL $0x04, DX
+	ADDQ 6048(AX), DX
+	INCQ 655360(DX)
+	ADDQ R10, 655368(DX)
+	MOVW R14, 16(R13)
+	MOVL R10, 36(R13)
+	MOVW R10, 40(R13)
+	ADDQ R10, R8
+	INCL DI
+	CMPL DI, SI
+	JB   l3
+	MOVQ R8, 6024(AX)
+	VZEROUPPER
+	RET
+
+l9:
+	MOVWLZX 54(R11), R15
+	ADDQ    (R11), R15
+	SUBQ    R9, R15
+	CMPL    R15, $+78
+	JB      l4
+	VPXOR   Y15, Y15, Y15
+	VMOVDQU Y15, (R9)(R10*1)
+	MOVL    $0x0000002e, R10
+	JMP     l8
+
+l11:
+	MOVWLZX 54(R13), BP
+	ADDQ    (R13), BP
+	SUBQ    R9, BP
+	CMPL    BP, $+74
+	JB      l4
+	VPXOR   Y15, Y15, Y15
+	VMOVDQU Y15, (R9)(R10*1)
+	MOVL    $0x0000002a, R10
+	JMP     l10
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ  SI, DI
+	MOVQ    3392(AX)(DI*8), R9
+	MOVL    (CX)(DI*4), R10
+	MOVBLZX 9(R9), DX
+	MOVL    6736(AX)(DX*4), R11
+	XORL    R12, R12
+	TESTL   $0xff3f0000, 4(R9)
+	CMOVLNE R12, R11
+	ANDL    20(R9), R11
+	SHLQ    $0x20, DX
+	ORQ     DX, R11
+	XORQ    6080(AX), R11
+	MOVQ    12(R9), DX
+	XORQ    6072(AX), DX
+	MULXQ   R11, R11, DX
+	XORQ    DX, R11
+	IMULQ   6216(AX), R11
+	SHRQ    $0x20, R11
+	MOVL    256(CX)(DI*4), DX
+	MOVQ    -4(BX)(DX*1), DX
+	MOVL    DX, R12
+	SHRQ    $0x20, DX
+	CMPL    DX, $+1
+	JBE     l14
+	IMULQ   R11, DX
+	SHRQ    $0x20, DX
+	ADDQ    BX, R12
+	MOVL    (R12)(DX*4), R12
+
+l13:
+	MOVQ  (BX)(R12*1), DX
+	RORXQ $0x30, DX, R11
+	CMPW  R10, R11
+	JA    l12
+	MOVQ  16(BX)(R12*1), R11
+	TESTL R11, R11
+	JNZ   l15
+	MOVQ  2880(AX)(DI*8), R11
+	LEAQ  -14(R9), R13
+	SUBQ  (R11), R13
+	MOVL  8(R9), R14
+	CMPB  R14, $0x01
+	JBE   l12
+	CMPL  R14, $0xfffe0000
+	JAE   l12
+	CMPL  R10, $+46
+	JB    l17
+
+l16:
+	ADDL $+65535, R14
+	MOVL R14, 8(R9)
+	MOVQ DX, -14(R9)
+	MOVQ 8(BX)(R12*1), DX
+	MOVQ DX, -8(R9)
+	MOVW $0x0008, -2(R9)
+	SHRQ $0x30, DX
+	MOVB DL, 4928(AX)(DI*1)
+	ADDL $+14, R10
+	MOVW R13, 16(R11)
+	MOVL R10, 36(R11)
+	MOVW R10, 40(R11)
+	ADDQ R10, R8
+	LEAQ -1(SI), DX
+	ANDQ DX, SI
+	JNZ  l1
+	MOVQ R8, 6024(AX)
+	VZEROUPPER
+	RET
+
+l12:
 	MOVQ left+24(FP), DX
 	BTSQ DI, DX
 	MOVQ DX, left+24(FP)
 	LEAQ -1(SI), DX
 	ANDQ DX, SI
-	JNZ  l2
+	JNZ  l1
+	MOVQ R8, 6024(AX)
 	VZEROUPPER
 	RET
-
-l3:
-	VZEROUPPER
-	RET
-
-l4:
-	LEAQ    -4(BX)(DX*1), R10
-	TESTB   $0x3f, R10
-	JNZ     l1
-	MOVBLZX 9(R8), DX
-	MOVL    8784(AX)(DX*4), R11
-	XORL    R12, R12
-	TESTL   $0xff3f0000, 4(R8)
-	CMOVLNE R12, R11
-	ANDL    20(R8), R11
-	SHLQ    $0x20, DX
-	ORQ     DX, R11
-	XORQ    8128(AX), R11
-	MOVQ    12(R8), DX
-	XORQ    8120(AX), DX
-	MULXQ   R11, R11, DX
-	XORQ    DX, R11
-	IMULQ   8264(AX), R11
-	SHRQ    $0x20, R11
-	MOVQ    (R10), DX
-	MOVL    DX, R10
-	SHRQ    $0x20, DX
-	CMPL    DX, $+1
-	JBE     l9
-	IMULQ   R11, DX
-	SHRQ    $0x20, DX
-	ADDQ    BX, R10
-	MOVL    (R10)(DX*4), R10
-
-l8:
-	MOVQ    (BX)(R10*1), DX
-	RORXQ   $0x30, DX, R11
-	CMPW    R9, R11
-	JA      l1
-	MOVQ    16(BX)(R10*1), R11
-	TESTL   R11, R11
-	JNZ     l10
-	MOVBELL 8(R8), R11
-	CMPL    R11, $0x02000000
-	JB      l1
-	CMPL    R9, $+46
-	JB      l12
-
-l11:
-	CMPW    R11, $0xfeff
-	SBBW    $-257, R11
-	SUBL    $0x01000000, R11
-	MOVBELL R11, 8(R8)
-	MOVQ    DX, -14(R8)
-	MOVQ    8(BX)(R10*1), DX
-	MOVQ    DX, -8(R8)
-	MOVW    $0x0008, -2(R8)
-	SHRQ    $0x30, DX
-	MOVB    DL, 6976(AX)(DI*1)
-	SUBQ    $+14, R8
-	ADDL    $+14, R9
-	MOVQ    5440(AX)(DI*8), DX
-	SUBQ    (DX), R8
-	MOVW    R8, 16(DX)
-	MOVL    R9, 36(DX)
-	MOVW    R9, 40(DX)
-	ADDQ    R9, 8072(AX)
-	LEAQ    -1(SI), DX
-	ANDQ    DX, SI
-	JNZ     l2
-	VZEROUPPER
-	RET
-
-l5:
-	CMPL    R11, $+1
-	JNE     l1
-	LEAQ    -18(R8), R12
-	MOVQ    5440(AX)(DI*8), R13
-	CMPQ    R12, (R13)
-	JB      l1
-	SHRQ    $0x20, R11
-	MOVBELL 8(R8), R12
-	CMPL    R12, $0x02000000
-	JB      l1
-	CMPL    R9, $+42
-	JB      l14
-
-l13:
-	CMPW    R12, $0xfeff
-	SBBW    $-257, R12
-	SUBL    $0x01000000, R12
-	MOVBELL R12, 8(R8)
-	MOVQ    DX, -18(R8)
-	MOVQ    8(R10), DX
-	MOVQ    DX, -12(R8)
-	MOVL    R11, -6(R8)
-	MOVW    $0x0008, -2(R8)
-	SHRQ    $0x30, DX
-	MOVB    DL, 6976(AX)(DI*1)
-	SUBQ    $+18, R8
-	ADDL    $+18, R9
-	MOVL    24(R10), DX
-	SHLL    $0x04, DX
-	ADDQ    8096(AX), DX
-	INCQ    655360(DX)
-	ADDQ    R9, 655368(DX)
-	MOVQ    5440(AX)(DI*8), DX
-	SUBQ    (DX), R8
-	MOVW    R8, 16(DX)
-	MOVL    R9, 36(DX)
-	MOVW    R9, 40(DX)
-	ADDQ    R9, 8072(AX)
-	LEAQ    -1(SI), DX
-	ANDQ    DX, SI
-	JNZ     l2
-	VZEROUPPER
-	RET
-
-l7:
-	MOVQ    5440(AX)(DI*8), R12
-	MOVWLZX 54(R12), R13
-	ADDQ    (R12), R13
-	SUBQ    R8, R13
-	CMPL    R13, $+78
-	JB      l1
-	VPXOR   Y15, Y15, Y15
-	VMOVDQU Y15, (R8)(R9*1)
-	MOVL    $0x0000002e, R9
-	JMP     l6
-
-l9:
-	JE  l8
-	JMP l1
-
-l10:
-	CMPL    R11, $+1
-	JNE     l1
-	LEAQ    -18(R8), R12
-	MOVQ    5440(AX)(DI*8), R13
-	CMPQ    R12, (R13)
-	JB      l1
-	SHRQ    $0x20, R11
-	MOVBELL 8(R8), R12
-	CMPL    R12, $0x02000000
-	JB      l1
-	CMPL    R9, $+42
-	JB      l16
-
-l15:
-	CMPW    R12, $0xfeff
-	SBBW    $-257, R12
-	SUBL    $0x01000000, R12
-	MOVBELL R12, 8(R8)
-	MOVQ    DX, -18(R8)
-	MOVQ    8(BX)(R10*1), DX
-	MOVQ    DX, -12(R8)
-	MOVL    R11, -6(R8)
-	MOVW    $0x0008, -2(R8)
-	SHRQ    $0x30, DX
-	MOVB    DL, 6976(AX)(DI*1)
-	SUBQ    $+18, R8
-	ADDL    $+18, R9
-	MOVL    24(BX)(R10*1), DX
-	SHLL    $0x04, DX
-	ADDQ    8096(AX), DX
-	INCQ    655360(DX)
-	ADDQ    R9, 655368(DX)
-	MOVQ    5440(AX)(DI*8), DX
-	SUBQ    (DX), R8
-	MOVW    R8, 16(DX)
-	MOVL    R9, 36(DX)
-	MOVW    R9, 40(DX)
-	ADDQ    R9, 8072(AX)
-	LEAQ    -1(SI), DX
-	ANDQ    DX, SI
-	JNZ     l2
-	VZEROUPPER
-	RET
-
-l12:
-	MOVQ    5440(AX)(DI*8), R12
-	MOVWLZX 54(R12), R13
-	ADDQ    (R12), R13
-	SUBQ    R8, R13
-	CMPL    R13, $+78
-	JB      l1
-	VPXOR   Y15, Y15, Y15
-	VMOVDQU Y15, (R8)(R9*1)
-	MOVL    $0x0000002e, R9
-	JMP     l11
 
 l14:
-	MOVQ    5440(AX)(DI*8), R13
-	MOVWLZX 54(R13), R14
-	ADDQ    (R13), R14
-	SUBQ    R8, R14
-	CMPL    R14, $+74
-	JB      l1
-	VPXOR   Y15, Y15, Y15
-	VMOVDQU Y15, (R8)(R9*1)
-	MOVL    $0x0000002a, R9
-	JMP     l13
+	JE  l13
+	JMP l12
 
-l16:
-	MOVQ    5440(AX)(DI*8), R13
-	MOVWLZX 54(R13), R14
-	ADDQ    (R13), R14
-	SUBQ    R8, R14
-	CMPL    R14, $+74
-	JB      l1
+l15:
+	CMPL R11, $+1
+	JNE  l12
+	SHRQ $0x20, R11
+	MOVQ 2880(AX)(DI*8), R13
+	LEAQ -18(R9), R14
+	SUBQ (R13), R14
+	JS   l12
+	MOVL 8(R9), R15
+	CMPB R15, $0x01
+	JBE  l12
+	CMPL R15, $0xfffe0000
+	JAE  l12
+	CMPL R10, $+42
+	JB   l19
+
+l18:
+	ADDL $+65535, R15
+	MOVL R15, 8(R9)
+	MOVQ DX, -18(R9)
+	MOVQ 8(BX)(R12*1), DX
+	MOVQ DX, -12(R9)
+	MOVL R11, -6(R9)
+	MOVW $0x0008, -2(R9)
+	SHRQ $0x30, DX
+	MOVB DL, 4928(AX)(DI*1)
+	ADDL $+18, R10
+	MOVL 24(BX)(R12*1), DX
+	SHLL $0x04, DX
+	ADDQ 6048(AX), DX
+	INCQ 655360(DX)
+	ADDQ R10, 655368(DX)
+	MOVW R14, 16(R13)
+	MOVL R10, 36(R13)
+	MOVW R10, 40(R13)
+	ADDQ R10, R8
+	LEAQ -1(SI), DX
+	ANDQ DX, SI
+	JNZ  l1
+	MOVQ R8, 6024(AX)
+	VZEROUPPER
+	RET
+
+l17:
+	MOVWLZX 54(R11), R15
+	ADDQ    (R11), R15
+	SUBQ    R9, R15
+	CMPL    R15, $+78
+	JB      l12
 	VPXOR   Y15, Y15, Y15
-	VMOVDQU Y15, (R8)(R9*1)
-	MOVL    $0x0000002a, R9
-	JMP     l15
+	VMOVDQU Y15, (R9)(R10*1)
+	MOVL    $0x0000002e, R10
+	JMP     l16
+
+l19:
+	MOVWLZX 54(R13), BP
+	ADDQ    (R13), BP
+	SUBQ    R9, BP
+	CMPL    BP, $+74
+	JB      l12
+	VPXOR   Y15, Y15, Y15
+	VMOVDQU Y15, (R9)(R10*1)
+	MOVL    $0x0000002a, R10
+	JMP     l18
+
+l2:
+	MOVQ R8, 6024(AX)
+	VZEROUPPER
+	RET
 
 // func Steer6(b uintptr, step uintptr, packets uint64) (left uint64)
-// Requires: AVX, BMI, BMI2, MOVBE, SSE4.2
+// Requires: AVX, BMI, MOVBE, SSE4.2
 TEXT ·Steer6(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    8088(AX), DX
+	MOVQ    6040(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   BX, BX
-	JZ      l3
+	JZ      l2
+	BLSIQ   BX, DI
+	ADDQ    BX, DI
+	TESTQ   BX, DI
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  DI, BX
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ  BX, SI
-	MOVQ    (CX)(SI*8), DI
-	MOVL    512(CX)(SI*4), R8
-	MOVBLZX 6(DI), R9
-	MOVL    8784(AX)(R9*4), R10
+l3:
+	MOVQ    3392(AX)(SI*8), DI
+	MOVL    (CX)(SI*4), R8
+	MOVL    6072(AX), R9
+	CRC32Q  8(DI), R9
+	CRC32Q  16(DI), R9
+	CRC32Q  24(DI), R9
+	CRC32Q  32(DI), R9
+	MOVBLZX 6(DI), R10
 	MOVL    (DI), R11
-	ANDL    40(DI), R10
 	ANDL    $0xffff0f00, R11
-	JZ      l5
-
-l4:
-	IMUL3L $-1640531527, R11, R11
-	XORL   R10, R11
-	CRC32Q 8(DI), R11
-	CRC32Q 16(DI), R11
-	CRC32Q 24(DI), R11
-	CRC32Q 32(DI), R11
-	XORQ   8120(AX), R11
-	IMULQ  8264(AX), R11
-	SHRQ   $0x20, R11
-	MOVL   768(CX)(SI*4), R9
-	MOVQ   -6(DX)(R9*1), R9
-	MOVL   R9, R10
-	SHRQ   $0x20, R9
-	CMPL   R9, $+1
-	JNE    l7
+	JZ      l7
 
 l6:
-	ADDQ    DX, R10
-	CMPB    10(R10), $0x05
-	JAE     l1
-	MOVWLZX 4(R10), R9
+	MOVL 6736(AX)(R10*4), R10
+	ANDL 40(DI), R10
+	SHLQ $0x20, R10
+	ORQ  R10, R11
+
+l5:
+	CRC32Q R11, R9
+	IMULQ  6216(AX), R9
+	SHRQ   $0x20, R9
+	IMUL3L $-1640531527, R9, R10
+	ORL    $+1, R10
+	MOVL   R10, 4672(AX)(SI*4)
+	MOVL   256(CX)(SI*4), R10
+	MOVQ   -6(DX)(R10*1), R10
+	MOVL   R10, R11
+	SHRQ   $0x20, R10
+	CMPL   R10, $+1
+	JNE    l9
+
+l8:
+	ADDQ    DX, R11
+	CMPB    10(R11), $0x05
+	JAE     l4
+	MOVWLZX 4(R11), R10
 	MOVQ    DI, R12
-	SUBQ    R9, R12
+	SUBQ    R10, R12
 	LEAQ    -14(R12), R13
-	MOVQ    5440(AX)(SI*8), R14
+	MOVQ    2880(AX)(SI*8), R14
 	CMPQ    R13, (R14)
-	JL      l1
-	ADDL    R9, R8
-	CMPW    R8, 6(R10)
-	JA      l1
+	JL      l4
+	ADDL    R10, R8
+	CMPW    R8, 6(R11)
+	JA      l4
 	CMPB    7(DI), $0x01
-	JBE     l1
+	JBE     l4
 	DECB    7(DI)
 	MOVBELL (DI), DI
 	ANDL    $-1048576, DI
-	MOVL    R11, R13
-	ANDL    $0x000fffff, R13
-	CMPL    R13, $+1
-	ADCL    R13, DI
-	VMOVDQU -8(R10)(R9*1), Y0
-	VMOVDQU Y0, -32(R12)(R9*1)
-	SUBL    $+64, R9
-	JBE     l9
+	ANDL    $0x000fffff, R9
+	CMPL    R9, $+1
+	ADCL    R9, DI
+	VMOVDQU -8(R11)(R10*1), Y0
+	VMOVDQU Y0, -32(R12)(R10*1)
+	SUBL    $+64, R10
+	JBE     l11
 
-l8:
-	VMOVDQU 24(R10)(R9*1), Y0
-	VMOVDQU Y0, (R12)(R9*1)
-	SUBL    $+32, R9
-	JA      l8
+l10:
+	VMOVDQU 24(R11)(R10*1), Y0
+	VMOVDQU Y0, (R12)(R10*1)
+	SUBL    $+32, R10
+	JA      l10
 
-l9:
-	VMOVDQU 24(R10), Y0
+l11:
+	VMOVDQU 24(R11), Y0
 	VMOVDQU Y0, (R12)
 	MOVBELL DI, (R12)
 	LEAQ    -40(R8), DI
 	MOVBEWW DI, 4(R12)
-	MOVWLZX 8(R10), DI
+	MOVWLZX 8(R11), DI
 	MOVB    $0x29, (R12)(DI*1)
-	MOVL    (R10), DI
-	LEAQ    -2(DX)(DI*1), R9
-	TESTB   $0x3f, R9
-	JNZ     l11
-	MOVQ    (R9), R10
-	RORXQ   $0x30, R10, R13
-	CMPW    R8, R13
-	JA      l10
-	MOVQ    16(R9), R13
-	TESTL   R13, R13
-	JNZ     l12
-	MOVQ    R10, -14(R12)
-	MOVQ    8(R9), DI
-	MOVQ    DI, -8(R12)
-	MOVW    $0xdd86, -2(R12)
-	SHRQ    $0x30, DI
-	MOVB    DI, 6976(AX)(SI*1)
-	MOVL    768(CX)(SI*4), DI
-	MOVL    2(DX)(DI*1), DI
-	SHLL    $0x04, DI
-	ADDQ    8096(AX), DI
-	INCQ    (DI)
-	ADDQ    R8, 8(DI)
-	SUBQ    $+14, R12
-	ADDL    $+14, R8
-	MOVQ    5440(AX)(SI*8), SI
-	SUBQ    (SI), R12
-	MOVW    R12, 16(SI)
-	MOVL    R8, 36(SI)
-	MOVW    R8, 40(SI)
-	ADDQ    R8, 8072(AX)
-	LEAQ    -1(BX), SI
-	ANDQ    SI, BX
-	JNZ     l2
+	MOVQ    R12, 3392(AX)(SI*8)
+	MOVL    (R11), DI
+	MOVL    R8, 576(CX)(SI*4)
+	MOVL    DI, 832(CX)(SI*4)
+	INCL    SI
+	CMPL    SI, BX
+	JB      l3
+	MOVQ    left+24(FP), AX
+	ORQ     552(CX), AX
+	ANDNQ   packets+16(FP), AX, AX
+	ORQ     AX, 536(CX)
 	VZEROUPPER
 	RET
 
-l1:
-	MOVQ left+24(FP), DI
-	BTSQ SI, DI
-	MOVQ DI, left+24(FP)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
+l4:
+	MOVQ  left+24(FP), DI
+	BTSQ  SI, DI
+	MOVQ  DI, left+24(FP)
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 536(CX)
 	VZEROUPPER
 	RET
-
-l3:
-	VZEROUPPER
-	RET
-
-l5:
-	CMPB    8272(AX)(R9*1), $0x00
-	JE      l4
-	CMPL    R9, $+43
-	JNE     l1
-	MOVBLZX 41(DI), R9
-	LEAL    52(R11)(R9*8), R9
-	CMPL    R9, R8
-	JA      l1
-	MOVBLZX 40(DI), R10
-	CMPB    8272(AX)(R10*1), $0x00
-	JNE     l1
-	MOVL    8784(AX)(R10*4), R10
-	ANDL    -4(DI)(R9*1), R10
-	JMP     l4
 
 l7:
-	JB    l1
-	IMULQ R11, R9
-	SHRQ  $0x20, R9
-	ADDQ  DX, R10
-	MOVL  (R10)(R9*4), R10
-	JMP   l6
+	CMPB    6224(AX)(R10*1), $0x00
+	JE      l6
+	CMPL    R10, $+43
+	JNE     l4
+	MOVBLZX 41(DI), R10
+	LEAL    52(R11)(R10*8), R10
+	CMPL    R10, R8
+	JA      l4
+	MOVBLZX 40(DI), R12
+	CMPB    6224(AX)(R12*1), $0x00
+	JNE     l4
+	MOVL    6736(AX)(R12*4), R12
+	ANDL    -4(DI)(R10*1), R12
+	SHLQ    $0x20, R12
+	ORQ     R12, R11
+	JMP     l5
+	JMP l6
 
-l10:
-	IMUL3L $-1640531527, R11, R9
-	ORL    $+1, R9
-	MOVL   R9, 6720(AX)(SI*4)
-	MOVQ   R12, 1088(CX)(SI*8)
-	MOVL   R8, 1600(CX)(SI*4)
-	MOVL   DI, 1856(CX)(SI*4)
-	MOVQ   1048(CX), DI
-	BTSQ   SI, DI
-	MOVQ   DI, 1048(CX)
-	LEAQ   -1(BX), SI
-	ANDQ   SI, BX
-	JNZ    l2
-	VZEROUPPER
-	RET
+l9:
+	JB    l4
+	IMULQ R9, R10
+	SHRQ  $0x20, R10
+	ADDQ  DX, R11
+	MOVL  (R11)(R10*4), R11
+	JMP   l8
+	PCALIGN $0x40
 
-l11:
-	LEAQ   -4(DX)(DI*1), R9
-	TESTB  $0x3f, R9
-	JNZ    l10
-	IMUL3L $-1640531527, R11, R10
-	ORL    $+1, R10
-	MOVQ   (R9), R9
-	MOVL   R9, R13
-	SHRQ   $0x20, R9
-	CMPL   R9, $+1
-	JBE    l14
-	IMULQ  R10, R9
-	SHRQ   $0x20, R9
-	ADDQ   DX, R13
-	MOVL   (R13)(R9*4), R13
+l1:
+	TZCNTQ  BX, SI
+	MOVQ    3392(AX)(SI*8), DI
+	MOVL    (CX)(SI*4), R8
+	MOVL    6072(AX), R9
+	CRC32Q  8(DI), R9
+	CRC32Q  16(DI), R9
+	CRC32Q  24(DI), R9
+	CRC32Q  32(DI), R9
+	MOVBLZX 6(DI), R10
+	MOVL    (DI), R11
+	ANDL    $0xffff0f00, R11
+	JZ      l15
+
+l14:
+	MOVL 6736(AX)(R10*4), R10
+	ANDL 40(DI), R10
+	SHLQ $0x20, R10
+	ORQ  R10, R11
 
 l13:
-	MOVQ  (DX)(R13*1), R9
-	RORXQ $0x30, R9, R10
-	CMPW  R8, R10
-	JA    l10
-	MOVQ  16(DX)(R13*1), R10
-	TESTL R10, R10
-	JNZ   l15
-	MOVQ  R9, -14(R12)
-	MOVQ  8(DX)(R13*1), DI
-	MOVQ  DI, -8(R12)
-	MOVW  $0xdd86, -2(R12)
-	SHRQ  $0x30, DI
-	MOVB  DI, 6976(AX)(SI*1)
-	MOVL  768(CX)(SI*4), DI
-	MOVL  2(DX)(DI*1), DI
-	SHLL  $0x04, DI
-	ADDQ  8096(AX), DI
-	INCQ  (DI)
-	ADDQ  R8, 8(DI)
-	SUBQ  $+14, R12
-	ADDL  $+14, R8
-	MOVQ  5440(AX)(SI*8), SI
-	SUBQ  (SI), R12
-	MOVW  R12, 16(SI)
-	MOVL  R8, 36(SI)
-	MOVW  R8, 40(SI)
-	ADDQ  R8, 8072(AX)
-	LEAQ  -1(BX), SI
-	ANDQ  SI, BX
-	JNZ   l2
+	CRC32Q R11, R9
+	IMULQ  6216(AX), R9
+	SHRQ   $0x20, R9
+	IMUL3L $-1640531527, R9, R10
+	ORL    $+1, R10
+	MOVL   R10, 4672(AX)(SI*4)
+	MOVL   256(CX)(SI*4), R10
+	MOVQ   -6(DX)(R10*1), R10
+	MOVL   R10, R11
+	SHRQ   $0x20, R10
+	CMPL   R10, $+1
+	JNE    l17
+
+l16:
+	ADDQ    DX, R11
+	CMPB    10(R11), $0x05
+	JAE     l12
+	MOVWLZX 4(R11), R10
+	MOVQ    DI, R12
+	SUBQ    R10, R12
+	LEAQ    -14(R12), R13
+	MOVQ    2880(AX)(SI*8), R14
+	CMPQ    R13, (R14)
+	JL      l12
+	ADDL    R10, R8
+	CMPW    R8, 6(R11)
+	JA      l12
+	CMPB    7(DI), $0x01
+	JBE     l12
+	DECB    7(DI)
+	MOVBELL (DI), DI
+	ANDL    $-1048576, DI
+	ANDL    $0x000fffff, R9
+	CMPL    R9, $+1
+	ADCL    R9, DI
+	VMOVDQU -8(R11)(R10*1), Y0
+	VMOVDQU Y0, -32(R12)(R10*1)
+	SUBL    $+64, R10
+	JBE     l19
+
+l18:
+	VMOVDQU 24(R11)(R10*1), Y0
+	VMOVDQU Y0, (R12)(R10*1)
+	SUBL    $+32, R10
+	JA      l18
+
+l19:
+	VMOVDQU 24(R11), Y0
+	VMOVDQU Y0, (R12)
+	MOVBELL DI, (R12)
+	LEAQ    -40(R8), DI
+	MOVBEWW DI, 4(R12)
+	MOVWLZX 8(R11), DI
+	MOVB    $0x29, (R12)(DI*1)
+	MOVQ    R12, 3392(AX)(SI*8)
+	MOVL    (R11), DI
+	MOVL    R8, 576(CX)(SI*4)
+	MOVL    DI, 832(CX)(SI*4)
+	LEAQ    -1(BX), SI
+	ANDQ    SI, BX
+	JNZ     l1
+	MOVQ    left+24(FP), AX
+	ORQ     552(CX), AX
+	ANDNQ   packets+16(FP), AX, AX
+	ORQ     AX, 536(CX)
 	VZEROUPPER
 	RET
 
 l12:
-	CMPL R13, $+1
-	JNE  l10
-	LEAQ -18(R12), R14
-	MOVQ 5440(AX)(SI*8), R15
-	CMPQ R14, (R15)
-	JB   l10
-	SHRQ $0x20, R13
-	MOVQ R10, -18(R12)
-	MOVQ 8(R9), DI
-	MOVQ DI, -12(R12)
-	MOVL R13, -6(R12)
-	MOVW $0xdd86, -2(R12)
-	SHRQ $0x30, DI
-	MOVB DI, 6976(AX)(SI*1)
-	MOVL 768(CX)(SI*4), DI
-	MOVL 2(DX)(DI*1), DI
-	SHLL $0x04, DI
-	ADDQ 8096(AX), DI
-	INCQ (DI)
-	ADDQ R8, 8(DI)
-	SUBQ $+18, R12
-	ADDL $+18, R8
-	MOVL 24(R9), DI
-	SHLL $0x04, DI
-	ADDQ 8096(AX), DI
-	INCQ 655360(DI)
-	ADDQ R8, 655368(DI)
-	MOVQ 5440(AX)(SI*8), SI
-	SUBQ (SI), R12
-	MOVW R12, 16(SI)
-	MOVL R8, 36(SI)
-	MOVW R8, 40(SI)
-	ADDQ R8, 8072(AX)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
+	MOVQ  left+24(FP), DI
+	BTSQ  SI, DI
+	MOVQ  DI, left+24(FP)
+	LEAQ  -1(BX), SI
+	ANDQ  SI, BX
+	JNZ   l1
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 536(CX)
 	VZEROUPPER
 	RET
 
-l14:
-	JE  l13
-	JMP l10
-
 l15:
-	CMPL R10, $+1
-	JNE  l10
-	LEAQ -18(R12), R14
-	MOVQ 5440(AX)(SI*8), R15
-	CMPQ R14, (R15)
-	JB   l10
-	SHRQ $0x20, R10
-	MOVQ R9, -18(R12)
-	MOVQ 8(DX)(R13*1), DI
-	MOVQ DI, -12(R12)
-	MOVL R10, -6(R12)
-	MOVW $0xdd86, -2(R12)
-	SHRQ $0x30, DI
-	MOVB DI, 6976(AX)(SI*1)
-	MOVL 768(CX)(SI*4), DI
-	MOVL 2(DX)(DI*1), DI
-	SHLL $0x04, DI
-	ADDQ 8096(AX), DI
-	INCQ (DI)
-	ADDQ R8, 8(DI)
-	SUBQ $+18, R12
-	ADDL $+18, R8
-	MOVL 24(DX)(R13*1), DI
-	SHLL $0x04, DI
-	ADDQ 8096(AX), DI
-	INCQ 655360(DI)
-	ADDQ R8, 655368(DI)
-	MOVQ 5440(AX)(SI*8), SI
-	SUBQ (SI), R12
-	MOVW R12, 16(SI)
-	MOVL R8, 36(SI)
-	MOVW R8, 40(SI)
-	ADDQ R8, 8072(AX)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
+	CMPB    6224(AX)(R10*1), $0x00
+	JE      l14
+	CMPL    R10, $+43
+	JNE     l12
+	MOVBLZX 41(DI), R10
+	LEAL    52(R11)(R10*8), R10
+	CMPL    R10, R8
+	JA      l12
+	MOVBLZX 40(DI), R12
+	CMPB    6224(AX)(R12*1), $0x00
+	JNE     l12
+	MOVL    6736(AX)(R12*4), R12
+	ANDL    -4(DI)(R10*1), R12
+	SHLQ    $0x20, R12
+	ORQ     R12, R11
+	JMP     l13
+	JMP l14
+
+l17:
+	JB    l12
+	IMULQ R9, R10
+	SHRQ  $0x20, R10
+	ADDQ  DX, R11
+	MOVL  (R11)(R10*4), R11
+	JMP   l16
+
+l2:
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 536(CX)
 	VZEROUPPER
 	RET
 
 // func Transmit6(b uintptr, step uintptr, packets uint64) (left uint64)
-// Requires: AVX, BMI, BMI2, SSE4.2
+// Requires: AVX, BMI, BMI2
 TEXT ·Transmit6(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    8088(AX), DX
+	MOVQ    6040(AX), DX
 	MOVQ    $+0, left+24(FP)
+	MOVQ    6024(AX), DI
 	TESTQ   BX, BX
-	JZ      l3
+	JZ      l2
+	BLSIQ   BX, R8
+	ADDQ    BX, R8
+	TESTQ   BX, R8
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  R8, BX
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ BX, SI
-	MOVQ   (CX)(SI*8), DI
-	MOVL   512(CX)(SI*4), R8
-	MOVL   768(CX)(SI*4), R9
-	LEAQ   -2(DX)(R9*1), R10
-	TESTB  $0x3f, R10
-	JNZ    l4
-	MOVQ   (R10), R9
-	RORXQ  $0x30, R9, R11
-	CMPW   R8, R11
-	JA     l1
-	MOVQ   16(R10), R11
-	TESTL  R11, R11
-	JNZ    l5
-	CMPB   7(DI), $0x01
-	JBE    l1
-	DECB   7(DI)
-	MOVQ   R9, -14(DI)
-	MOVQ   8(R10), R9
-	MOVQ   R9, -8(DI)
-	MOVW   $0xdd86, -2(DI)
-	SHRQ   $0x30, R9
-	MOVB   R9, 6976(AX)(SI*1)
-	SUBQ   $+14, DI
-	ADDL   $+14, R8
-	MOVQ   5440(AX)(SI*8), SI
-	SUBQ   (SI), DI
-	MOVW   DI, 16(SI)
-	MOVL   R8, 36(SI)
-	MOVW   R8, 40(SI)
-	ADDQ   R8, 8072(AX)
-	LEAQ   -1(BX), SI
-	ANDQ   SI, BX
-	JNZ    l2
-	VZEROUPPER
-	RET
-
-l1:
-	MOVQ left+24(FP), DI
-	BTSQ SI, DI
-	MOVQ DI, left+24(FP)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
-	VZEROUPPER
-	RET
-
 l3:
+	MOVQ  3392(AX)(SI*8), R8
+	MOVL  (CX)(SI*4), R9
+	MOVL  256(CX)(SI*4), R10
+	MOVQ  -2(DX)(R10*1), R11
+	RORXQ $0x30, R11, R12
+	CMPW  R9, R12
+	JA    l4
+	MOVQ  14(DX)(R10*1), R12
+	TESTL R12, R12
+	JNZ   l5
+	MOVQ  2880(AX)(SI*8), R12
+	LEAQ  -14(R8), R13
+	SUBQ  (R12), R13
+	CMPB  7(R8), $0x01
+	JBE   l4
+	DECB  7(R8)
+	MOVQ  R11, -14(R8)
+	MOVQ  6(DX)(R10*1), R10
+	MOVQ  R10, -8(R8)
+	MOVW  $0xdd86, -2(R8)
+	SHRQ  $0x30, R10
+	MOVB  R10, 4928(AX)(SI*1)
+	ADDL  $+14, R9
+	MOVW  R13, 16(R12)
+	MOVL  R9, 36(R12)
+	MOVW  R9, 40(R12)
+	ADDQ  R9, DI
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	MOVQ  DI, 6024(AX)
 	VZEROUPPER
 	RET
 
 l4:
-	LEAQ    -4(DX)(R9*1), R9
-	TESTB   $0x3f, R9
+	MOVQ left+24(FP), R8
+	BTSQ SI, R8
+	MOVQ R8, left+24(FP)
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l5:
+	CMPL R12, $+1
+	JNE  l4
+	SHRQ $0x20, R12
+	MOVQ 2880(AX)(SI*8), R13
+	LEAQ -18(R8), R14
+	SUBQ (R13), R14
+	JS   l4
+	CMPB 7(R8), $0x01
+	JBE  l4
+	DECB 7(R8)
+	MOVQ R11, -18(R8)
+	MOVQ 6(DX)(R10*1), R11
+	MOVQ R11, -12(R8)
+	MOVL R12, -6(R8)
+	MOVW $0xdd86, -2(R8)
+	SHRQ $0x30, R11
+	MOVB R11, 4928(AX)(SI*1)
+	ADDL $+18, R9
+	MOVL 22(DX)(R10*1), R8
+	SHLL $0x04, R8
+	ADDQ 6048(AX), R8
+	INCQ 655360(R8)
+	ADDQ R9, 655368(R8)
+	MOVW R14, 16(R13)
+	MOVL R9, 36(R13)
+	MOVW R9, 40(R13)
+	ADDQ R9, DI
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ BX, SI
+	MOVQ   3392(AX)(SI*8), R8
+	MOVL   (CX)(SI*4), R9
+	MOVL   256(CX)(SI*4), R10
+	MOVQ   -2(DX)(R10*1), R11
+	RORXQ  $0x30, R11, R12
+	CMPW   R9, R12
+	JA     l6
+	MOVQ   14(DX)(R10*1), R12
+	TESTL  R12, R12
+	JNZ    l7
+	MOVQ   2880(AX)(SI*8), R12
+	LEAQ   -14(R8), R13
+	SUBQ   (R12), R13
+	CMPB   7(R8), $0x01
+	JBE    l6
+	DECB   7(R8)
+	MOVQ   R11, -14(R8)
+	MOVQ   6(DX)(R10*1), R10
+	MOVQ   R10, -8(R8)
+	MOVW   $0xdd86, -2(R8)
+	SHRQ   $0x30, R10
+	MOVB   R10, 4928(AX)(SI*1)
+	ADDL   $+14, R9
+	MOVW   R13, 16(R12)
+	MOVL   R9, 36(R12)
+	MOVW   R9, 40(R12)
+	ADDQ   R9, DI
+	LEAQ   -1(BX), SI
+	ANDQ   SI, BX
+	JNZ    l1
+	MOVQ   DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l6:
+	MOVQ left+24(FP), R8
+	BTSQ SI, R8
+	MOVQ R8, left+24(FP)
+	LEAQ -1(BX), SI
+	ANDQ SI, BX
+	JNZ  l1
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l7:
+	CMPL R12, $+1
+	JNE  l6
+	SHRQ $0x20, R12
+	MOVQ 2880(AX)(SI*8), R13
+	LEAQ -18(R8), R14
+	SUBQ (R13), R14
+	JS   l6
+	CMPB 7(R8), $0x01
+	JBE  l6
+	DECB 7(R8)
+	MOVQ R11, -18(R8)
+	MOVQ 6(DX)(R10*1), R11
+	MOVQ R11, -12(R8)
+	MOVL R12, -6(R8)
+	MOVW $0xdd86, -2(R8)
+	SHRQ $0x30, R11
+	MOVB R11, 4928(AX)(SI*1)
+	ADDL $+18, R9
+	MOVL 22(DX)(R10*1), SI
+	SHLL $0x04, SI
+	ADDQ 6048(AX), SI
+	INCQ 655360(SI)
+	ADDQ R9, 655368(SI)
+	MOVW R14, 16(R13)
+	MOVL R9, 36(R13)
+	MOVW R9, 40(R13)
+	ADDQ R9, DI
+	LEAQ -1(BX), SI
+	ANDQ SI, BX
+	JNZ  l1
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l2:
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+// func Spread6(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, BMI, BMI2, SSE4.2
+TEXT ·Spread6(SB), NOSPLIT, $0-32
+	MOVQ    b+0(FP), AX
+	MOVQ    step+8(FP), CX
+	MOVQ    packets+16(FP), BX
+	MOVQ    6040(AX), DX
+	MOVQ    $+0, left+24(FP)
+	MOVQ    6024(AX), DI
+	TESTQ   BX, BX
+	JZ      l2
+	BLSIQ   BX, R8
+	ADDQ    BX, R8
+	TESTQ   BX, R8
 	JNZ     l1
-	MOVBLZX 6(DI), R10
-	MOVL    8784(AX)(R10*4), R11
-	MOVL    (DI), R12
-	ANDL    40(DI), R11
+	TZCNTQ  BX, SI
+	TZCNTQ  R8, BX
+	PCALIGN $0x40
+
+l3:
+	MOVQ    3392(AX)(SI*8), R8
+	MOVL    (CX)(SI*4), R9
+	MOVL    6072(AX), R10
+	CRC32Q  8(R8), R10
+	CRC32Q  16(R8), R10
+	CRC32Q  24(R8), R10
+	CRC32Q  32(R8), R10
+	MOVBLZX 6(R8), R11
+	MOVL    (R8), R12
 	ANDL    $0xffff0f00, R12
 	JZ      l7
 
 l6:
-	IMUL3L $-1640531527, R12, R12
-	XORL   R11, R12
-	CRC32Q 8(DI), R12
-	CRC32Q 16(DI), R12
-	CRC32Q 24(DI), R12
-	CRC32Q 32(DI), R12
-	XORQ   8120(AX), R12
-	IMULQ  8264(AX), R12
-	SHRQ   $0x20, R12
-	MOVQ   (R9), R9
-	MOVL   R9, R10
-	SHRQ   $0x20, R9
-	CMPL   R9, $+1
+	MOVL 6736(AX)(R11*4), R11
+	ANDL 40(R8), R11
+	SHLQ $0x20, R11
+	ORQ  R11, R12
+
+l5:
+	CRC32Q R12, R10
+	IMULQ  6216(AX), R10
+	SHRQ   $0x20, R10
+	MOVL   256(CX)(SI*4), R11
+	MOVQ   -4(DX)(R11*1), R11
+	MOVL   R11, R12
+	SHRQ   $0x20, R11
+	CMPL   R11, $+1
 	JBE    l9
-	IMULQ  R12, R9
-	SHRQ   $0x20, R9
-	ADDQ   DX, R10
-	MOVL   (R10)(R9*4), R10
+	IMULQ  R10, R11
+	SHRQ   $0x20, R11
+	ADDQ   DX, R12
+	MOVL   (R12)(R11*4), R12
 
 l8:
-	MOVQ  (DX)(R10*1), R9
-	RORXQ $0x30, R9, R11
-	CMPW  R8, R11
-	JA    l1
-	MOVQ  16(DX)(R10*1), R11
+	MOVQ  (DX)(R12*1), R10
+	RORXQ $0x30, R10, R11
+	CMPW  R9, R11
+	JA    l4
+	MOVQ  16(DX)(R12*1), R11
 	TESTL R11, R11
 	JNZ   l10
-	CMPB  7(DI), $0x01
-	JBE   l1
-	DECB  7(DI)
-	MOVQ  R9, -14(DI)
-	MOVQ  8(DX)(R10*1), R9
-	MOVQ  R9, -8(DI)
-	MOVW  $0xdd86, -2(DI)
-	SHRQ  $0x30, R9
-	MOVB  R9, 6976(AX)(SI*1)
-	SUBQ  $+14, DI
-	ADDL  $+14, R8
-	MOVQ  5440(AX)(SI*8), SI
-	SUBQ  (SI), DI
-	MOVW  DI, 16(SI)
-	MOVL  R8, 36(SI)
-	MOVW  R8, 40(SI)
-	ADDQ  R8, 8072(AX)
-	LEAQ  -1(BX), SI
-	ANDQ  SI, BX
-	JNZ   l2
+	MOVQ  2880(AX)(SI*8), R11
+	LEAQ  -14(R8), R13
+	SUBQ  (R11), R13
+	CMPB  7(R8), $0x01
+	JBE   l4
+	DECB  7(R8)
+	MOVQ  R10, -14(R8)
+	MOVQ  8(DX)(R12*1), R10
+	MOVQ  R10, -8(R8)
+	MOVW  $0xdd86, -2(R8)
+	SHRQ  $0x30, R10
+	MOVB  R10, 4928(AX)(SI*1)
+	ADDL  $+14, R9
+	MOVW  R13, 16(R11)
+	MOVL  R9, 36(R11)
+	MOVW  R9, 40(R11)
+	ADDQ  R9, DI
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	MOVQ  DI, 6024(AX)
 	VZEROUPPER
 	RET
 
-l5:
-	CMPL R11, $+1
-	JNE  l1
-	LEAQ -18(DI), R12
-	MOVQ 5440(AX)(SI*8), R13
-	CMPQ R12, (R13)
-	JB   l1
-	SHRQ $0x20, R11
-	CMPB 7(DI), $0x01
-	JBE  l1
-	DECB 7(DI)
-	MOVQ R9, -18(DI)
-	MOVQ 8(R10), R9
-	MOVQ R9, -12(DI)
-	MOVL R11, -6(DI)
-	MOVW $0xdd86, -2(DI)
-	SHRQ $0x30, R9
-	MOVB R9, 6976(AX)(SI*1)
-	SUBQ $+18, DI
-	ADDL $+18, R8
-	MOVL 24(R10), R9
-	SHLL $0x04, R9
-	ADDQ 8096(AX), R9
-	INCQ 655360(R9)
-	ADDQ R8, 655368(R9)
-	MOVQ 5440(AX)(SI*8), SI
-	SUBQ (SI), DI
-	MOVW DI, 16(SI)
-	MOVL R8, 36(SI)
-	MOVW R8, 40(SI)
-	ADDQ R8, 8072(AX)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
+l4:
+	MOVQ left+24(FP), R8
+	BTSQ SI, R8
+	MOVQ R8, left+24(FP)
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	MOVQ DI, 6024(AX)
 	VZEROUPPER
 	RET
 
 l7:
-	CMPB    8272(AX)(R10*1), $0x00
+	CMPB    6224(AX)(R11*1), $0x00
 	JE      l6
-	CMPL    R10, $+43
-	JNE     l1
-	MOVBLZX 41(DI), R10
-	LEAL    52(R12)(R10*8), R10
-	CMPL    R10, R8
-	JA      l1
-	MOVBLZX 40(DI), R11
-	CMPB    8272(AX)(R11*1), $0x00
-	JNE     l1
-	MOVL    8784(AX)(R11*4), R11
-	ANDL    -4(DI)(R10*1), R11
-	JMP     l6
+	CMPL    R11, $+43
+	JNE     l4
+	MOVBLZX 41(R8), R11
+	LEAL    52(R12)(R11*8), R11
+	CMPL    R11, R9
+	JA      l4
+	MOVBLZX 40(R8), R13
+	CMPB    6224(AX)(R13*1), $0x00
+	JNE     l4
+	MOVL    6736(AX)(R13*4), R13
+	ANDL    -4(R8)(R11*1), R13
+	SHLQ    $0x20, R13
+	ORQ     R13, R12
+	JMP     l5
+	JMP l6
 
 l9:
 	JE  l8
-	JMP l1
+	JMP l4
 
 l10:
 	CMPL R11, $+1
-	JNE  l1
-	LEAQ -18(DI), R12
-	MOVQ 5440(AX)(SI*8), R13
-	CMPQ R12, (R13)
-	JB   l1
+	JNE  l4
 	SHRQ $0x20, R11
-	CMPB 7(DI), $0x01
-	JBE  l1
-	DECB 7(DI)
-	MOVQ R9, -18(DI)
-	MOVQ 8(DX)(R10*1), R9
-	MOVQ R9, -12(DI)
-	MOVL R11, -6(DI)
-	MOVW $0xdd86, -2(DI)
-	SHRQ $0x30, R9
-	MOVB R9, 6976(AX)(SI*1)
-	SUBQ $+18, DI
-	ADDL $+18, R8
-	MOVL 24(DX)(R10*1), R9
-	SHLL $0x04, R9
-	ADDQ 8096(AX), R9
-	INCQ 655360(R9)
-	ADDQ R8, 655368(R9)
-	MOVQ 5440(AX)(SI*8), SI
-	SUBQ (SI), DI
-	MOVW DI, 16(SI)
-	MOVL R8, 36(SI)
-	MOVW R8, 40(SI)
-	ADDQ R8, 8072(AX)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
+	MOVQ 2880(AX)(SI*8), R13
+	LEAQ -18(R8), R14
+	SUBQ (R13), R14
+	JS   l4
+	CMPB 7(R8), $0x01
+	JBE  l4
+	DECB 7(R8)
+	MOVQ R10, -18(R8)
+	MOVQ 8(DX)(R12*1), R10
+	MOVQ R10, -12(R8)
+	MOVL R11, -6(R8)
+	MOVW $0xdd86, -2(R8)
+	SHRQ $0x30, R10
+	MOVB R10, 4928(AX)(SI*1)
+	ADDL $+18, R9
+	MOVL 24(DX)(R12*1), R8
+	SHLL $0x04, R8
+	ADDQ 6048(AX), R8
+	INCQ 655360(R8)
+	ADDQ R9, 655368(R8)
+	MOVW R14, 16(R13)
+	MOVL R9, 36(R13)
+	MOVW R9, 40(R13)
+	ADDQ R9, DI
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	MOVQ DI, 6024(AX)
 	VZEROUPPER
 	RET
-
-// func SteerLowered6(b uintptr, step uintptr, packets uint64) (left uint64)
-// Requires: AVX, BMI, BMI2, MOVBE, SSE4.2
-TEXT ·SteerLowered6(SB), NOSPLIT, $0-32
-	MOVQ    b+0(FP), AX
-	MOVQ    step+8(FP), CX
-	MOVQ    packets+16(FP), BX
-	MOVQ    8088(AX), DX
-	MOVQ    $+0, left+24(FP)
-	TESTQ   BX, BX
-	JZ      l3
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ  BX, SI
-	MOVQ    (CX)(SI*8), DI
-	MOVL    512(CX)(SI*4), R8
-	MOVBLZX 6(DI), R9
-	MOVL    8784(AX)(R9*4), R10
-	MOVL    (DI), R11
-	ANDL    40(DI), R10
-	ANDL    $0xffff0f00, R11
-	JZ      l5
-
-l4:
-	IMUL3L $-1640531527, R11, R11
-	XORL   R10, R11
-	CRC32Q 8(DI), R11
-	CRC32Q 16(DI), R11
-	CRC32Q 24(DI), R11
-	CRC32Q 32(DI), R11
-	XORQ   8120(AX), R11
-	IMULQ  8264(AX), R11
-	SHRQ   $0x20, R11
-	MOVL   768(CX)(SI*4), R9
-	MOVQ   -6(DX)(R9*1), R9
-	MOVL   R9, R10
-	SHRQ   $0x20, R9
-	CMPL   R9, $+1
-	JNE    l7
-
-l6:
-	ADDQ    DX, R10
-	CMPB    10(R10), $0x05
-	JAE     l1
-	MOVWLZX 4(R10), R9
-	MOVQ    DI, R12
-	SUBQ    R9, R12
-	LEAQ    -14(R12), R13
-	MOVQ    5440(AX)(SI*8), R14
-	CMPQ    R13, (R14)
-	JL      l1
-	ADDL    R9, R8
-	CMPW    R8, 6(R10)
-	JA      l1
-	MOVBELL (DI), DI
-	ANDL    $-1048576, DI
-	MOVL    R11, R13
-	ANDL    $0x000fffff, R13
-	CMPL    R13, $+1
-	ADCL    R13, DI
-	VMOVDQU -8(R10)(R9*1), Y0
-	VMOVDQU Y0, -32(R12)(R9*1)
-	SUBL    $+64, R9
-	JBE     l9
-
-l8:
-	VMOVDQU 24(R10)(R9*1), Y0
-	VMOVDQU Y0, (R12)(R9*1)
-	SUBL    $+32, R9
-	JA      l8
-
-l9:
-	VMOVDQU 24(R10), Y0
-	VMOVDQU Y0, (R12)
-	MOVBELL DI, (R12)
-	LEAQ    -40(R8), DI
-	MOVBEWW DI, 4(R12)
-	MOVWLZX 8(R10), DI
-	MOVB    $0x29, (R12)(DI*1)
-	MOVL    (R10), DI
-	LEAQ    -2(DX)(DI*1), R9
-	TESTB   $0x3f, R9
-	JNZ     l11
-	MOVQ    (R9), R10
-	RORXQ   $0x30, R10, R13
-	CMPW    R8, R13
-	JA      l10
-	MOVQ    16(R9), R13
-	TESTL   R13, R13
-	JNZ     l12
-	MOVQ    R10, -14(R12)
-	MOVQ    8(R9), DI
-	MOVQ    DI, -8(R12)
-	MOVW    $0xdd86, -2(R12)
-	SHRQ    $0x30, DI
-	MOVB    DI, 6976(AX)(SI*1)
-	MOVL    768(CX)(SI*4), DI
-	MOVL    2(DX)(DI*1), DI
-	SHLL    $0x04, DI
-	ADDQ    8096(AX), DI
-	INCQ    (DI)
-	ADDQ    R8, 8(DI)
-	SUBQ    $+14, R12
-	ADDL    $+14, R8
-	MOVQ    5440(AX)(SI*8), SI
-	SUBQ    (SI), R12
-	MOVW    R12, 16(SI)
-	MOVL    R8, 36(SI)
-	MOVW    R8, 40(SI)
-	ADDQ    R8, 8072(AX)
-	LEAQ    -1(BX), SI
-	ANDQ    SI, BX
-	JNZ     l2
-	VZEROUPPER
-	RET
-
 l1:
-	MOVQ left+24(FP), DI
-	BTSQ SI, DI
-	MOVQ DI, left+24(FP)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
-	VZEROUPPER
-	RET
+	TZCNTQ  BX, SI
+	MOVQ    3392(AX)(SI*8), R8
+	MOVL    (CX)(SI*4), R9
+	MOVL    6072(AX), R10
+	CRC32Q  8(R8), R10
+	CRC32Q  16(R8), R10
+	CRC32Q  24(R8), R10
+	CRC32Q  32(R8), R10
+	MOVBLZX 6(R8), R11
+	MOVL    (R8), R12
+	ANDL    $0xffff0f00, R12
+	JZ      l14
 
-l3:
-	VZEROUPPER
-	RET
+l13:
+	MOVL 6736(AX)(R11*4), R11
+	ANDL 40(R8), R11
+	SHLQ $0x20, R11
+	ORQ  R11, R12
 
-l5:
-	CMPB    8272(AX)(R9*1), $0x00
-	JE      l4
-	CMPL    R9, $+43
-	JNE     l1
-	MOVBLZX 41(DI), R9
-	LEAL    52(R11)(R9*8), R9
-	CMPL    R9, R8
-	JA      l1
-	MOVBLZX 40(DI), R10
-	CMPB    8272(AX)(R10*1), $0x00
-	JNE     l1
-	MOVL    8784(AX)(R10*4), R10
-	ANDL    -4(DI)(R9*1), R10
-	JMP     l4
+l12:
+	CRC32Q R12, R10
+	IMULQ  6216(AX), R10
+	SHRQ   $0x20, R10
+	MOVL   256(CX)(SI*4), R11
+	MOVQ   -4(DX)(R11*1), R11
+	MOVL   R11, R12
+	SHRQ   $0x20, R11
+	CMPL   R11, $+1
+	JBE    l16
+	IMULQ  R10, R11
+	SHRQ   $0x20, R11
+	ADDQ   DX, R12
+	MOVL   (R12)(R11*4), R12
 
-l7:
-	JB    l1
-	IMULQ R11, R9
-	SHRQ  $0x20, R9
-	ADDQ  DX, R10
-	MOVL  (R10)(R9*4), R10
-	JMP   l6
-
-l10:
-	IMUL3L $-1640531527, R11, R9
-	ORL    $+1, R9
-	MOVL   R9, 6720(AX)(SI*4)
-	MOVQ   R12, 1088(CX)(SI*8)
-	MOVL   R8, 1600(CX)(SI*4)
-	MOVL   DI, 1856(CX)(SI*4)
-	MOVQ   1048(CX), DI
-	BTSQ   SI, DI
-	MOVQ   DI, 1048(CX)
-	LEAQ   -1(BX), SI
-	ANDQ   SI, BX
-	JNZ    l2
+l15:
+	MOVQ  (DX)(R12*1), R10
+	RORXQ $0x30, R10, R11
+	CMPW  R9, R11
+	JA    l11
+	MOVQ  16(DX)(R12*1), R11
+	TESTL R11, R11
+	JNZ   l17
+	MOVQ  2880(AX)(SI*8), R11
+	LEAQ  -14(R8), R13
+	SUBQ  (R11), R13
+	CMPB  7(R8), $0x01
+	JBE   l11
+	DECB  7(R8)
+	MOVQ  R10, -14(R8)
+	MOVQ  8(DX)(R12*1), R10
+	MOVQ  R10, -8(R8)
+	MOVW  $0xdd86, -2(R8)
+	SHRQ  $0x30, R10
+	MOVB  R10, 4928(AX)(SI*1)
+	ADDL  $+14, R9
+	MOVW  R13, 16(R11)
+	MOVL  R9, 36(R11)
+	MOVW  R9, 40(R11)
+	ADDQ  R9, DI
+	LEAQ  -1(BX), SI
+	ANDQ  SI, BX
+	JNZ   l1
+	MOVQ  DI, 6024(AX)
 	VZEROUPPER
 	RET
 
 l11:
-	LEAQ   -4(DX)(DI*1), R9
-	TESTB  $0x3f, R9
-	JNZ    l10
-	IMUL3L $-1640531527, R11, R10
-	ORL    $+1, R10
-	MOVQ   (R9), R9
-	MOVL   R9, R13
-	SHRQ   $0x20, R9
-	CMPL   R9, $+1
-	JBE    l14
-	IMULQ  R10, R9
-	SHRQ   $0x20, R9
-	ADDQ   DX, R13
-	MOVL   (R13)(R9*4), R13
-
-l13:
-	MOVQ  (DX)(R13*1), R9
-	RORXQ $0x30, R9, R10
-	CMPW  R8, R10
-	JA    l10
-	MOVQ  16(DX)(R13*1), R10
-	TESTL R10, R10
-	JNZ   l15
-	MOVQ  R9, -14(R12)
-	MOVQ  8(DX)(R13*1), DI
-	MOVQ  DI, -8(R12)
-	MOVW  $0xdd86, -2(R12)
-	SHRQ  $0x30, DI
-	MOVB  DI, 6976(AX)(SI*1)
-	MOVL  768(CX)(SI*4), DI
-	MOVL  2(DX)(DI*1), DI
-	SHLL  $0x04, DI
-	ADDQ  8096(AX), DI
-	INCQ  (DI)
-	ADDQ  R8, 8(DI)
-	SUBQ  $+14, R12
-	ADDL  $+14, R8
-	MOVQ  5440(AX)(SI*8), SI
-	SUBQ  (SI), R12
-	MOVW  R12, 16(SI)
-	MOVL  R8, 36(SI)
-	MOVW  R8, 40(SI)
-	ADDQ  R8, 8072(AX)
-	LEAQ  -1(BX), SI
-	ANDQ  SI, BX
-	JNZ   l2
-	VZEROUPPER
-	RET
-
-l12:
-	CMPL R13, $+1
-	JNE  l10
-	LEAQ -18(R12), R14
-	MOVQ 5440(AX)(SI*8), R15
-	CMPQ R14, (R15)
-	JB   l10
-	SHRQ $0x20, R13
-	MOVQ R10, -18(R12)
-	MOVQ 8(R9), DI
-	MOVQ DI, -12(R12)
-	MOVL R13, -6(R12)
-	MOVW $0xdd86, -2(R12)
-	SHRQ $0x30, DI
-	MOVB DI, 6976(AX)(SI*1)
-	MOVL 768(CX)(SI*4), DI
-	MOVL 2(DX)(DI*1), DI
-	SHLL $0x04, DI
-	ADDQ 8096(AX), DI
-	INCQ (DI)
-	ADDQ R8, 8(DI)
-	SUBQ $+18, R12
-	ADDL $+18, R8
-	MOVL 24(R9), DI
-	SHLL $0x04, DI
-	ADDQ 8096(AX), DI
-	INCQ 655360(DI)
-	ADDQ R8, 655368(DI)
-	MOVQ 5440(AX)(SI*8), SI
-	SUBQ (SI), R12
-	MOVW R12, 16(SI)
-	MOVL R8, 36(SI)
-	MOVW R8, 40(SI)
-	ADDQ R8, 8072(AX)
+	MOVQ left+24(FP), R8
+	BTSQ SI, R8
+	MOVQ R8, left+24(FP)
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
-	JNZ  l2
+	JNZ  l1
+	MOVQ DI, 6024(AX)
 	VZEROUPPER
 	RET
 
 l14:
-	JE  l13
-	JMP l10
+	CMPB    6224(AX)(R11*1), $0x00
+	JE      l13
+	CMPL    R11, $+43
+	JNE     l11
+	MOVBLZX 41(R8), R11
+	LEAL    52(R12)(R11*8), R11
+	CMPL    R11, R9
+	JA      l11
+	MOVBLZX 40(R8), R13
+	CMPB    6224(AX)(R13*1), $0x00
+	JNE     l11
+	MOVL    6736(AX)(R13*4), R13
+	ANDL    -4(R8)(R11*1), R13
+	SHLQ    $0x20, R13
+	ORQ     R13, R12
+	JMP     l12
+	JMP l13
 
-l15:
-	CMPL R10, $+1
-	JNE  l10
-	LEAQ -18(R12), R14
-	MOVQ 5440(AX)(SI*8), R15
-	CMPQ R14, (R15)
-	JB   l10
-	SHRQ $0x20, R10
-	MOVQ R9, -18(R12)
-	MOVQ 8(DX)(R13*1), DI
-	MOVQ DI, -12(R12)
-	MOVL R10, -6(R12)
-	MOVW $0xdd86, -2(R12)
-	SHRQ $0x30, DI
-	MOVB DI, 6976(AX)(SI*1)
-	MOVL 768(CX)(SI*4), DI
-	MOVL 2(DX)(DI*1), DI
-	SHLL $0x04, DI
-	ADDQ 8096(AX), DI
-	INCQ (DI)
-	ADDQ R8, 8(DI)
-	SUBQ $+18, R12
-	ADDL $+18, R8
-	MOVL 24(DX)(R13*1), DI
-	SHLL $0x04, DI
-	ADDQ 8096(AX), DI
-	INCQ 655360(DI)
-	ADDQ R8, 655368(DI)
-	MOVQ 5440(AX)(SI*8), SI
-	SUBQ (SI), R12
-	MOVW R12, 16(SI)
-	MOVL R8, 36(SI)
-	MOVW R8, 40(SI)
-	ADDQ R8, 8072(AX)
+l16:
+	JE  l15
+	JMP l11
+
+l17:
+	CMPL R11, $+1
+	JNE  l11
+	SHRQ $0x20, R11
+	MOVQ 2880(AX)(SI*8), R13
+	LEAQ -18(R8), R14
+	SUBQ (R13), R14
+	JS   l11
+	CMPB 7(R8), $0x01
+	JBE  l11
+	DECB 7(R8)
+	MOVQ R10, -18(R8)
+	MOVQ 8(DX)(R12*1), R10
+	MOVQ R10, -12(R8)
+	MOVL R11, -6(R8)
+	MOVW $0xdd86, -2(R8)
+	SHRQ $0x30, R10
+	MOVB R10, 4928(AX)(SI*1)
+	ADDL $+18, R9
+	MOVL 24(DX)(R12*1), SI
+	SHLL $0x04, SI
+	ADDQ 6048(AX), SI
+	INCQ 655360(SI)
+	ADDQ R9, 655368(SI)
+	MOVW R14, 16(R13)
+	MOVL R9, 36(R13)
+	MOVW R9, 40(R13)
+	ADDQ R9, DI
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
-	JNZ  l2
+	JNZ  l1
+	MOVQ DI, 6024(AX)
 	VZEROUPPER
 	RET
 
-// func TransmitLowered6(b uintptr, step uintptr, packets uint64) (left uint64)
-// Requires: AVX, BMI, BMI2, SSE4.2
-TEXT ·TransmitLowered6(SB), NOSPLIT, $0-32
+l2:
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+// func SteerLowered6(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, BMI, MOVBE, SSE4.2
+TEXT ·SteerLowered6(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    8088(AX), DX
+	MOVQ    6040(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   BX, BX
-	JZ      l3
+	JZ      l2
+	BLSIQ   BX, DI
+	ADDQ    BX, DI
+	TESTQ   BX, DI
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  DI, BX
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ BX, SI
-	MOVQ   (CX)(SI*8), DI
-	MOVL   512(CX)(SI*4), R8
-	MOVL   768(CX)(SI*4), R9
-	LEAQ   -2(DX)(R9*1), R10
-	TESTB  $0x3f, R10
-	JNZ    l4
-	MOVQ   (R10), R9
-	RORXQ  $0x30, R9, R11
-	CMPW   R8, R11
-	JA     l1
-	MOVQ   16(R10), R11
-	TESTL  R11, R11
-	JNZ    l5
-	MOVQ   R9, -14(DI)
-	MOVQ   8(R10), R9
-	MOVQ   R9, -8(DI)
-	MOVW   $0xdd86, -2(DI)
-	SHRQ   $0x30, R9
-	MOVB   R9, 6976(AX)(SI*1)
-	SUBQ   $+14, DI
-	ADDL   $+14, R8
-	MOVQ   5440(AX)(SI*8), SI
-	SUBQ   (SI), DI
-	MOVW   DI, 16(SI)
-	MOVL   R8, 36(SI)
-	MOVW   R8, 40(SI)
-	ADDQ   R8, 8072(AX)
-	LEAQ   -1(BX), SI
-	ANDQ   SI, BX
-	JNZ    l2
-	VZEROUPPER
-	RET
-
-l1:
-	MOVQ left+24(FP), DI
-	BTSQ SI, DI
-	MOVQ DI, left+24(FP)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
-	VZEROUPPER
-	RET
-
 l3:
+	MOVQ    3392(AX)(SI*8), DI
+	MOVL    (CX)(SI*4), R8
+	MOVL    6072(AX), R9
+	CRC32Q  8(DI), R9
+	CRC32Q  16(DI), R9
+	CRC32Q  24(DI), R9
+	CRC32Q  32(DI), R9
+	MOVBLZX 6(DI), R10
+	MOVL    (DI), R11
+	ANDL    $0xffff0f00, R11
+	JZ      l7
+
+l6:
+	CMPL 6736(AX)(R10*4), $+0
+	JNE  l9
+
+l8:
+l5:
+	CRC32Q R11, R9
+	IMULQ  6216(AX), R9
+	SHRQ   $0x20, R9
+	IMUL3L $-1640531527, R9, R10
+	ORL    $+1, R10
+	MOVL   R10, 4672(AX)(SI*4)
+	MOVL   256(CX)(SI*4), R10
+	MOVQ   -6(DX)(R10*1), R10
+	MOVL   R10, R11
+	SHRQ   $0x20, R10
+	CMPL   R10, $+1
+	JNE    l11
+
+l10:
+	ADDQ    DX, R11
+	CMPB    10(R11), $0x05
+	JAE     l4
+	MOVWLZX 4(R11), R10
+	MOVQ    DI, R12
+	SUBQ    R10, R12
+	LEAQ    -14(R12), R13
+	MOVQ    2880(AX)(SI*8), R14
+	CMPQ    R13, (R14)
+	JL      l4
+	ADDL    R10, R8
+	CMPW    R8, 6(R11)
+	JA      l4
+	MOVBELL (DI), DI
+	ANDL    $-1048576, DI
+	ANDL    $0x000fffff, R9
+	CMPL    R9, $+1
+	ADCL    R9, DI
+	VMOVDQU -8(R11)(R10*1), Y0
+	VMOVDQU Y0, -32(R12)(R10*1)
+	SUBL    $+64, R10
+	JBE     l13
+
+l12:
+	VMOVDQU 24(R11)(R10*1), Y0
+	VMOVDQU Y0, (R12)(R10*1)
+	SUBL    $+32, R10
+	JA      l12
+
+l13:
+	VMOVDQU 24(R11), Y0
+	VMOVDQU Y0, (R12)
+	MOVBELL DI, (R12)
+	LEAQ    -40(R8), DI
+	MOVBEWW DI, 4(R12)
+	MOVWLZX 8(R11), DI
+	MOVB    $0x29, (R12)(DI*1)
+	MOVQ    R12, 3392(AX)(SI*8)
+	MOVL    (R11), DI
+	MOVL    R8, 576(CX)(SI*4)
+	MOVL    DI, 832(CX)(SI*4)
+	INCL    SI
+	CMPL    SI, BX
+	JB      l3
+	MOVQ    left+24(FP), AX
+	ORQ     552(CX), AX
+	ANDNQ   packets+16(FP), AX, AX
+	ORQ     AX, 536(CX)
 	VZEROUPPER
 	RET
 
 l4:
-	LEAQ    -4(DX)(R9*1), R9
-	TESTB   $0x3f, R9
-	JNZ     l1
-	MOVBLZX 6(DI), R10
-	MOVL    8784(AX)(R10*4), R11
-	MOVL    (DI), R12
-	ANDL    40(DI), R11
-	ANDL    $0xffff0f00, R12
-	JZ      l7
-
-l6:
-	IMUL3L $-1640531527, R12, R12
-	XORL   R11, R12
-	CRC32Q 8(DI), R12
-	CRC32Q 16(DI), R12
-	CRC32Q 24(DI), R12
-	CRC32Q 32(DI), R12
-	XORQ   8120(AX), R12
-	IMULQ  8264(AX), R12
-	SHRQ   $0x20, R12
-	MOVQ   (R9), R9
-	MOVL   R9, R10
-	SHRQ   $0x20, R9
-	CMPL   R9, $+1
-	JBE    l9
-	IMULQ  R12, R9
-	SHRQ   $0x20, R9
-	ADDQ   DX, R10
-	MOVL   (R10)(R9*4), R10
-
-l8:
-	MOVQ  (DX)(R10*1), R9
-	RORXQ $0x30, R9, R11
-	CMPW  R8, R11
-	JA    l1
-	MOVQ  16(DX)(R10*1), R11
-	TESTL R11, R11
-	JNZ   l10
-	MOVQ  R9, -14(DI)
-	MOVQ  8(DX)(R10*1), R9
-	MOVQ  R9, -8(DI)
-	MOVW  $0xdd86, -2(DI)
-	SHRQ  $0x30, R9
-	MOVB  R9, 6976(AX)(SI*1)
-	SUBQ  $+14, DI
-	ADDL  $+14, R8
-	MOVQ  5440(AX)(SI*8), SI
-	SUBQ  (SI), DI
-	MOVW  DI, 16(SI)
-	MOVL  R8, 36(SI)
-	MOVW  R8, 40(SI)
-	ADDQ  R8, 8072(AX)
-	LEAQ  -1(BX), SI
-	ANDQ  SI, BX
-	JNZ   l2
-	VZEROUPPER
-	RET
-
-l5:
-	CMPL R11, $+1
-	JNE  l1
-	LEAQ -18(DI), R12
-	MOVQ 5440(AX)(SI*8), R13
-	CMPQ R12, (R13)
-	JB   l1
-	SHRQ $0x20, R11
-	MOVQ R9, -18(DI)
-	MOVQ 8(R10), R9
-	MOVQ R9, -12(DI)
-	MOVL R11, -6(DI)
-	MOVW $0xdd86, -2(DI)
-	SHRQ $0x30, R9
-	MOVB R9, 6976(AX)(SI*1)
-	SUBQ $+18, DI
-	ADDL $+18, R8
-	MOVL 24(R10), R9
-	SHLL $0x04, R9
-	ADDQ 8096(AX), R9
-	INCQ 655360(R9)
-	ADDQ R8, 655368(R9)
-	MOVQ 5440(AX)(SI*8), SI
-	SUBQ (SI), DI
-	MOVW DI, 16(SI)
-	MOVL R8, 36(SI)
-	MOVW R8, 40(SI)
-	ADDQ R8, 8072(AX)
-	LEAQ -1(BX), SI
-	ANDQ SI, BX
-	JNZ  l2
+	MOVQ  left+24(FP), DI
+	BTSQ  SI, DI
+	MOVQ  DI, left+24(FP)
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 536(CX)
 	VZEROUPPER
 	RET
 
 l7:
-	CMPB    8272(AX)(R10*1), $0x00
+	CMPB    6224(AX)(R10*1), $0x00
 	JE      l6
 	CMPL    R10, $+43
-	JNE     l1
+	JNE     l4
 	MOVBLZX 41(DI), R10
-	LEAL    52(R12)(R10*8), R10
+	LEAL    52(R11)(R10*8), R10
 	CMPL    R10, R8
-	JA      l1
-	MOVBLZX 40(DI), R11
-	CMPB    8272(AX)(R11*1), $0x00
-	JNE     l1
-	MOVL    8784(AX)(R11*4), R11
-	ANDL    -4(DI)(R10*1), R11
-	JMP     l6
+	JA      l4
+	MOVBLZX 40(DI), R12
+	CMPB    6224(AX)(R12*1), $0x00
+	JNE     l4
+	MOVL    6736(AX)(R12*4), R12
+	ANDL    -4(DI)(R10*1), R12
+	SHLQ    $0x20, R12
+	ORQ     R12, R11
+	JMP     l5
+	JMP l6
 
 l9:
-	JE  l8
-	JMP l1
+	MOVL 6736(AX)(R10*4), R10
+	ANDL 40(DI), R10
+	SHLQ $0x20, R10
+	ORQ  R10, R11
+	JMP  l8
 
-l10:
-	CMPL R11, $+1
-	JNE  l1
-	LEAQ -18(DI), R12
-	MOVQ 5440(AX)(SI*8), R13
-	CMPQ R12, (R13)
-	JB   l1
-	SHRQ $0x20, R11
-	MOVQ R9, -18(DI)
-	MOVQ 8(DX)(R10*1), R9
-	MOVQ R9, -12(DI)
-	MOVL R11, -6(DI)
-	MOVW $0xdd86, -2(DI)
-	SHRQ $0x30, R9
-	MOVB R9, 6976(AX)(SI*1)
-	SUBQ $+18, DI
-	ADDL $+18, R8
-	MOVL 24(DX)(R10*1), R9
-	SHLL $0x04, R9
-	ADDQ 8096(AX), R9
-	INCQ 655360(R9)
-	ADDQ R8, 655368(R9)
-	MOVQ 5440(AX)(SI*8), SI
-	SUBQ (SI), DI
-	MOVW DI, 16(SI)
-	MOVL R8, 36(SI)
-	MOVW R8, 40(SI)
-	ADDQ R8, 8072(AX)
+l11:
+	JB    l4
+	IMULQ R9, R10
+	SHRQ  $0x20, R10
+	ADDQ  DX, R11
+	MOVL  (R11)(R10*4), R11
+	JMP   l10
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ  BX, SI
+	MOVQ    3392(AX)(SI*8), DI
+	MOVL    (CX)(SI*4), R8
+	MOVL    6072(AX), R9
+	CRC32Q  8(DI), R9
+	CRC32Q  16(DI), R9
+	CRC32Q  24(DI), R9
+	CRC32Q  32(DI), R9
+	MOVBLZX 6(DI), R10
+	MOVL    (DI), R11
+	ANDL    $0xffff0f00, R11
+	JZ      l17
+
+l16:
+	CMPL 6736(AX)(R10*4), $+0
+	JNE  l19
+
+l18:
+l15:
+	CRC32Q R11, R9
+	IMULQ  6216(AX), R9
+	SHRQ   $0x20, R9
+	IMUL3L $-1640531527, R9, R10
+	ORL    $+1, R10
+	MOVL   R10, 4672(AX)(SI*4)
+	MOVL   256(CX)(SI*4), R10
+	MOVQ   -6(DX)(R10*1), R10
+	MOVL   R10, R11
+	SHRQ   $0x20, R10
+	CMPL   R10, $+1
+	JNE    l21
+
+l20:
+	ADDQ    DX, R11
+	CMPB    10(R11), $0x05
+	JAE     l14
+	MOVWLZX 4(R11), R10
+	MOVQ    DI, R12
+	SUBQ    R10, R12
+	LEAQ    -14(R12), R13
+	MOVQ    2880(AX)(SI*8), R14
+	CMPQ    R13, (R14)
+	JL      l14
+	ADDL    R10, R8
+	CMPW    R8, 6(R11)
+	JA      l14
+	MOVBELL (DI), DI
+	ANDL    $-1048576, DI
+	ANDL    $0x000fffff, R9
+	CMPL    R9, $+1
+	ADCL    R9, DI
+	VMOVDQU -8(R11)(R10*1), Y0
+	VMOVDQU Y0, -32(R12)(R10*1)
+	SUBL    $+64, R10
+	JBE     l23
+
+l22:
+	VMOVDQU 24(R11)(R10*1), Y0
+	VMOVDQU Y0, (R12)(R10*1)
+	SUBL    $+32, R10
+	JA      l22
+
+l23:
+	VMOVDQU 24(R11), Y0
+	VMOVDQU Y0, (R12)
+	MOVBELL DI, (R12)
+	LEAQ    -40(R8), DI
+	MOVBEWW DI, 4(R12)
+	MOVWLZX 8(R11), DI
+	MOVB    $0x29, (R12)(DI*1)
+	MOVQ    R12, 3392(AX)(SI*8)
+	MOVL    (R11), DI
+	MOVL    R8, 576(CX)(SI*4)
+	MOVL    DI, 832(CX)(SI*4)
+	LEAQ    -1(BX), SI
+	ANDQ    SI, BX
+	JNZ     l1
+	MOVQ    left+24(FP), AX
+	ORQ     552(CX), AX
+	ANDNQ   packets+16(FP), AX, AX
+	ORQ     AX, 536(CX)
+	VZEROUPPER
+	RET
+
+l14:
+	MOVQ  left+24(FP), DI
+	BTSQ  SI, DI
+	MOVQ  DI, left+24(FP)
+	LEAQ  -1(BX), SI
+	ANDQ  SI, BX
+	JNZ   l1
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 536(CX)
+	VZEROUPPER
+	RET
+
+l17:
+	CMPB    6224(AX)(R10*1), $0x00
+	JE      l16
+	CMPL    R10, $+43
+	JNE     l14
+	MOVBLZX 41(DI), R10
+	LEAL    52(R11)(R10*8), R10
+	CMPL    R10, R8
+	JA      l14
+	MOVBLZX 40(DI), R12
+	CMPB    6224(AX)(R12*1), $0x00
+	JNE     l14
+	MOVL    6736(AX)(R12*4), R12
+	ANDL    -4(DI)(R10*1), R12
+	SHLQ    $0x20, R12
+	ORQ     R12, R11
+	JMP     l15
+	JMP l16
+
+l19:
+	MOVL 6736(AX)(R10*4), R10
+	ANDL 40(DI), R10
+	SHLQ $0x20, R10
+	ORQ  R10, R11
+	JMP  l18
+
+l21:
+	JB    l14
+	IMULQ R9, R10
+	SHRQ  $0x20, R10
+	ADDQ  DX, R11
+	MOVL  (R11)(R10*4), R11
+	JMP   l20
+
+l2:
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 536(CX)
+	VZEROUPPER
+	RET
+
+// func TransmitLowered6(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, BMI, BMI2
+TEXT ·TransmitLowered6(SB), NOSPLIT, $0-32
+	MOVQ    b+0(FP), AX
+	MOVQ    step+8(FP), CX
+	MOVQ    packets+16(FP), BX
+	MOVQ    6040(AX), DX
+	MOVQ    $+0, left+24(FP)
+	MOVQ    6024(AX), DI
+	TESTQ   BX, BX
+	JZ      l2
+	BLSIQ   BX, R8
+	ADDQ    BX, R8
+	TESTQ   BX, R8
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  R8, BX
+	PCALIGN $0x40
+
+l3:
+	MOVQ  3392(AX)(SI*8), R8
+	MOVL  (CX)(SI*4), R9
+	MOVL  256(CX)(SI*4), R10
+	MOVQ  -2(DX)(R10*1), R11
+	RORXQ $0x30, R11, R12
+	CMPW  R9, R12
+	JA    l4
+	MOVQ  14(DX)(R10*1), R12
+	TESTL R12, R12
+	JNZ   l5
+	MOVQ  2880(AX)(SI*8), R12
+	LEAQ  -14(R8), R13
+	SUBQ  (R12), R13
+	MOVQ  R11, -14(R8)
+	MOVQ  6(DX)(R10*1), R10
+	MOVQ  R10, -8(R8)
+	MOVW  $0xdd86, -2(R8)
+	SHRQ  $0x30, R10
+	MOVB  R10, 4928(AX)(SI*1)
+	ADDL  $+14, R9
+	MOVW  R13, 16(R12)
+	MOVL  R9, 36(R12)
+	MOVW  R9, 40(R12)
+	ADDQ  R9, DI
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	MOVQ  DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l4:
+	MOVQ left+24(FP), R8
+	BTSQ SI, R8
+	MOVQ R8, left+24(FP)
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l5:
+	CMPL R12, $+1
+	JNE  l4
+	SHRQ $0x20, R12
+	MOVQ 2880(AX)(SI*8), R13
+	LEAQ -18(R8), R14
+	SUBQ (R13), R14
+	JS   l4
+	MOVQ R11, -18(R8)
+	MOVQ 6(DX)(R10*1), R11
+	MOVQ R11, -12(R8)
+	MOVL R12, -6(R8)
+	MOVW $0xdd86, -2(R8)
+	SHRQ $0x30, R11
+	MOVB R11, 4928(AX)(SI*1)
+	ADDL $+18, R9
+	MOVL 22(DX)(R10*1), R8
+	SHLL $0x04, R8
+	ADDQ 6048(AX), R8
+	INCQ 655360(R8)
+	ADDQ R9, 655368(R8)
+	MOVW R14, 16(R13)
+	MOVL R9, 36(R13)
+	MOVW R9, 40(R13)
+	ADDQ R9, DI
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ BX, SI
+	MOVQ   3392(AX)(SI*8), R8
+	MOVL   (CX)(SI*4), R9
+	MOVL   256(CX)(SI*4), R10
+	MOVQ   -2(DX)(R10*1), R11
+	RORXQ  $0x30, R11, R12
+	CMPW   R9, R12
+	JA     l6
+	MOVQ   14(DX)(R10*1), R12
+	TESTL  R12, R12
+	JNZ    l7
+	MOVQ   2880(AX)(SI*8), R12
+	LEAQ   -14(R8), R13
+	SUBQ   (R12), R13
+	MOVQ   R11, -14(R8)
+	MOVQ   6(DX)(R10*1), R10
+	MOVQ   R10, -8(R8)
+	MOVW   $0xdd86, -2(R8)
+	SHRQ   $0x30, R10
+	MOVB   R10, 4928(AX)(SI*1)
+	ADDL   $+14, R9
+	MOVW   R13, 16(R12)
+	MOVL   R9, 36(R12)
+	MOVW   R9, 40(R12)
+	ADDQ   R9, DI
+	LEAQ   -1(BX), SI
+	ANDQ   SI, BX
+	JNZ    l1
+	MOVQ   DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l6:
+	MOVQ left+24(FP), R8
+	BTSQ SI, R8
+	MOVQ R8, left+24(FP)
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
-	JNZ  l2
+	JNZ  l1
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l7:
+	CMPL R12, $+1
+	JNE  l6
+	SHRQ $0x20, R12
+	MOVQ 2880(AX)(SI*8), R13
+	LEAQ -18(R8), R14
+	SUBQ (R13), R14
+	JS   l6
+	MOVQ R11, -18(R8)
+	MOVQ 6(DX)(R10*1), R11
+	MOVQ R11, -12(R8)
+	MOVL R12, -6(R8)
+	MOVW $0xdd86, -2(R8)
+	SHRQ $0x30, R11
+	MOVB R11, 4928(AX)(SI*1)
+	ADDL $+18, R9
+	MOVL 22(DX)(R10*1), SI
+	SHLL $0x04, SI
+	ADDQ 6048(AX), SI
+	INCQ 655360(SI)
+	ADDQ R9, 655368(SI)
+	MOVW R14, 16(R13)
+	MOVL R9, 36(R13)
+	MOVW R9, 40(R13)
+	ADDQ R9, DI
+	LEAQ -1(BX), SI
+	ANDQ SI, BX
+	JNZ  l1
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l2:
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+// func SpreadLowered6(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, BMI, BMI2, SSE4.2
+TEXT ·SpreadLowered6(SB), NOSPLIT, $0-32
+	MOVQ    b+0(FP), AX
+	MOVQ    step+8(FP), CX
+	MOVQ    packets+16(FP), BX
+	MOVQ    6040(AX), DX
+	MOVQ    $+0, left+24(FP)
+	MOVQ    6024(AX), DI
+	TESTQ   BX, BX
+	JZ      l2
+	BLSIQ   BX, R8
+	ADDQ    BX, R8
+	TESTQ   BX, R8
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  R8, BX
+	PCALIGN $0x40
+
+l3:
+	MOVQ    3392(AX)(SI*8), R8
+	MOVL    (CX)(SI*4), R9
+	MOVL    6072(AX), R10
+	CRC32Q  8(R8), R10
+	CRC32Q  16(R8), R10
+	CRC32Q  24(R8), R10
+	CRC32Q  32(R8), R10
+	MOVBLZX 6(R8), R11
+	MOVL    (R8), R12
+	ANDL    $0xffff0f00, R12
+	JZ      l7
+
+l6:
+	CMPL 6736(AX)(R11*4), $+0
+	JNE  l9
+
+l8:
+l5:
+	CRC32Q R12, R10
+	IMULQ  6216(AX), R10
+	SHRQ   $0x20, R10
+	MOVL   256(CX)(SI*4), R11
+	MOVQ   -4(DX)(R11*1), R11
+	MOVL   R11, R12
+	SHRQ   $0x20, R11
+	CMPL   R11, $+1
+	JBE    l11
+	IMULQ  R10, R11
+	SHRQ   $0x20, R11
+	ADDQ   DX, R12
+	MOVL   (R12)(R11*4), R12
+
+l10:
+	MOVQ  (DX)(R12*1), R10
+	RORXQ $0x30, R10, R11
+	CMPW  R9, R11
+	JA    l4
+	MOVQ  16(DX)(R12*1), R11
+	TESTL R11, R11
+	JNZ   l12
+	MOVQ  2880(AX)(SI*8), R11
+	LEAQ  -14(R8), R13
+	SUBQ  (R11), R13
+	MOVQ  R10, -14(R8)
+	MOVQ  8(DX)(R12*1), R10
+	MOVQ  R10, -8(R8)
+	MOVW  $0xdd86, -2(R8)
+	SHRQ  $0x30, R10
+	MOVB  R10, 4928(AX)(SI*1)
+	ADDL  $+14, R9
+	MOVW  R13, 16(R11)
+	MOVL  R9, 36(R11)
+	MOVW  R9, 40(R11)
+	ADDQ  R9, DI
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	MOVQ  DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l4:
+	MOVQ left+24(FP), R8
+	BTSQ SI, R8
+	MOVQ R8, left+24(FP)
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l7:
+	CMPB    6224(AX)(R11*1), $0x00
+	JE      l6
+	CMPL    R11, $+43
+	JNE     l4
+	MOVBLZX 41(R8), R11
+	LEAL    52(R12)(R11*8), R11
+	CMPL    R11, R9
+	JA      l4
+	MOVBLZX 40(R8), R13
+	CMPB    6224(AX)(R13*1), $0x00
+	JNE     l4
+	MOVL    6736(AX)(R13*4), R13
+	ANDL    -4(R8)(R11*1), R13
+	SHLQ    $0x20, R13
+	ORQ     R13, R12
+	JMP     l5
+	JMP l6
+
+l9:
+	MOVL 6736(AX)(R11*4), R11
+	ANDL 40(R8), R11
+	SHLQ $0x20, R11
+	ORQ  R11, R12
+	JMP  l8
+
+l11:
+	JE  l10
+	JMP l4
+
+l12:
+	CMPL R11, $+1
+	JNE  l4
+	SHRQ $0x20, R11
+	MOVQ 2880(AX)(SI*8), R13
+	LEAQ -18(R8), R14
+	SUBQ (R13), R14
+	JS   l4
+	MOVQ R10, -18(R8)
+	MOVQ 8(DX)(R12*1), R10
+	MOVQ R10, -12(R8)
+	MOVL R11, -6(R8)
+	MOVW $0xdd86, -2(R8)
+	SHRQ $0x30, R10
+	MOVB R10, 4928(AX)(SI*1)
+	ADDL $+18, R9
+	MOVL 24(DX)(R12*1), R8
+	SHLL $0x04, R8
+	ADDQ 6048(AX), R8
+	INCQ 655360(R8)
+	ADDQ R9, 655368(R8)
+	MOVW R14, 16(R13)
+	MOVL R9, 36(R13)
+	MOVW R9, 40(R13)
+	ADDQ R9, DI
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ  BX, SI
+	MOVQ    3392(AX)(SI*8), R8
+	MOVL    (CX)(SI*4), R9
+	MOVL    6072(AX), R10
+	CRC32Q  8(R8), R10
+	CRC32Q  16(R8), R10
+	CRC32Q  24(R8), R10
+	CRC32Q  32(R8), R10
+	MOVBLZX 6(R8), R11
+	MOVL    (R8), R12
+	ANDL    $0xffff0f00, R12
+	JZ      l16
+
+l15:
+	CMPL 6736(AX)(R11*4), $+0
+	JNE  l18
+
+l17:
+l14:
+	CRC32Q R12, R10
+	IMULQ  6216(AX), R10
+	SHRQ   $0x20, R10
+	MOVL   256(CX)(SI*4), R11
+	MOVQ   -4(DX)(R11*1), R11
+	MOVL   R11, R12
+	SHRQ   $0x20, R11
+	CMPL   R11, $+1
+	JBE    l20
+	IMULQ  R10, R11
+	SHRQ   $0x20, R11
+	ADDQ   DX, R12
+	MOVL   (R12)(R11*4), R12
+
+l19:
+	MOVQ  (DX)(R12*1), R10
+	RORXQ $0x30, R10, R11
+	CMPW  R9, R11
+	JA    l13
+	MOVQ  16(DX)(R12*1), R11
+	TESTL R11, R11
+	JNZ   l21
+	MOVQ  2880(AX)(SI*8), R11
+	LEAQ  -14(R8), R13
+	SUBQ  (R11), R13
+	MOVQ  R10, -14(R8)
+	MOVQ  8(DX)(R12*1), R10
+	MOVQ  R10, -8(R8)
+	MOVW  $0xdd86, -2(R8)
+	SHRQ  $0x30, R10
+	MOVB  R10, 4928(AX)(SI*1)
+	ADDL  $+14, R9
+	MOVW  R13, 16(R11)
+	MOVL  R9, 36(R11)
+	MOVW  R9, 40(R11)
+	ADDQ  R9, DI
+	LEAQ  -1(BX), SI
+	ANDQ  SI, BX
+	JNZ   l1
+	MOVQ  DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l13:
+	MOVQ left+24(FP), R8
+	BTSQ SI, R8
+	MOVQ R8, left+24(FP)
+	LEAQ -1(BX), SI
+	ANDQ SI, BX
+	JNZ  l1
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l16:
+	CMPB    6224(AX)(R11*1), $0x00
+	JE      l15
+	CMPL    R11, $+43
+	JNE     l13
+	MOVBLZX 41(R8), R11
+	LEAL    52(R12)(R11*8), R11
+	CMPL    R11, R9
+	JA      l13
+	MOVBLZX 40(R8), R13
+	CMPB    6224(AX)(R13*1), $0x00
+	JNE     l13
+	MOVL    6736(AX)(R13*4), R13
+	ANDL    -4(R8)(R11*1), R13
+	SHLQ    $0x20, R13
+	ORQ     R13, R12
+	JMP     l14
+	JMP l15
+
+l18:
+	MOVL 6736(AX)(R11*4), R11
+	ANDL 40(R8), R11
+	SHLQ $0x20, R11
+	ORQ  R11, R12
+	JMP  l17
+
+l20:
+	JE  l19
+	JMP l13
+
+l21:
+	CMPL R11, $+1
+	JNE  l13
+	SHRQ $0x20, R11
+	MOVQ 2880(AX)(SI*8), R13
+	LEAQ -18(R8), R14
+	SUBQ (R13), R14
+	JS   l13
+	MOVQ R10, -18(R8)
+	MOVQ 8(DX)(R12*1), R10
+	MOVQ R10, -12(R8)
+	MOVL R11, -6(R8)
+	MOVW $0xdd86, -2(R8)
+	SHRQ $0x30, R10
+	MOVB R10, 4928(AX)(SI*1)
+	ADDL $+18, R9
+	MOVL 24(DX)(R12*1), SI
+	SHLL $0x04, SI
+	ADDQ 6048(AX), SI
+	INCQ 655360(SI)
+	ADDQ R9, 655368(SI)
+	MOVW R14, 16(R13)
+	MOVL R9, 36(R13)
+	MOVW R9, 40(R13)
+	ADDQ R9, DI
+	LEAQ -1(BX), SI
+	ANDQ SI, BX
+	JNZ  l1
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l2:
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+// func SpreadWrapped(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, BMI, BMI2
+TEXT ·SpreadWrapped(SB), NOSPLIT, $0-32
+	MOVQ    b+0(FP), AX
+	MOVQ    step+8(FP), CX
+	MOVQ    packets+16(FP), BX
+	MOVQ    6040(AX), DX
+	MOVQ    $+0, left+24(FP)
+	MOVQ    6024(AX), DI
+	TESTQ   BX, BX
+	JZ      l2
+	BLSIQ   BX, R8
+	ADDQ    BX, R8
+	TESTQ   BX, R8
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  R8, BX
+	PCALIGN $0x40
+
+l3:
+	MOVQ  3392(AX)(SI*8), R8
+	MOVL  (CX)(SI*4), R9
+	MOVL  4672(AX)(SI*4), R10
+	MOVL  256(CX)(SI*4), R11
+	MOVQ  -4(DX)(R11*1), R11
+	MOVL  R11, R12
+	SHRQ  $0x20, R11
+	CMPL  R11, $+1
+	JBE   l6
+	IMULQ R10, R11
+	SHRQ  $0x20, R11
+	ADDQ  DX, R12
+	MOVL  (R12)(R11*4), R12
+
+l5:
+	MOVQ  (DX)(R12*1), R10
+	RORXQ $0x30, R10, R11
+	CMPW  R9, R11
+	JA    l4
+	MOVQ  16(DX)(R12*1), R11
+	TESTL R11, R11
+	JNZ   l7
+	MOVQ  2880(AX)(SI*8), R11
+	LEAQ  -14(R8), R13
+	SUBQ  (R11), R13
+	MOVQ  R10, -14(R8)
+	MOVQ  8(DX)(R12*1), R10
+	MOVQ  R10, -8(R8)
+	MOVW  $0xdd86, -2(R8)
+	SHRQ  $0x30, R10
+	MOVB  R10, 4928(AX)(SI*1)
+	ADDL  $+14, R9
+	MOVW  R13, 16(R11)
+	MOVL  R9, 36(R11)
+	MOVW  R9, 40(R11)
+	ADDQ  R9, DI
+	INCL  SI
+	CMPL  SI, BX
+	JB    l3
+	MOVQ  DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l4:
+	MOVQ left+24(FP), R8
+	BTSQ SI, R8
+	MOVQ R8, left+24(FP)
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l6:
+	JE  l5
+	JMP l4
+
+l7:
+	CMPL R11, $+1
+	JNE  l4
+	SHRQ $0x20, R11
+	MOVQ 2880(AX)(SI*8), R13
+	LEAQ -18(R8), R14
+	SUBQ (R13), R14
+	JS   l4
+	MOVQ R10, -18(R8)
+	MOVQ 8(DX)(R12*1), R10
+	MOVQ R10, -12(R8)
+	MOVL R11, -6(R8)
+	MOVW $0xdd86, -2(R8)
+	SHRQ $0x30, R10
+	MOVB R10, 4928(AX)(SI*1)
+	ADDL $+18, R9
+	MOVL 24(DX)(R12*1), R8
+	SHLL $0x04, R8
+	ADDQ 6048(AX), R8
+	INCQ 655360(R8)
+	ADDQ R9, 655368(R8)
+	MOVW R14, 16(R13)
+	MOVL R9, 36(R13)
+	MOVW R9, 40(R13)
+	ADDQ R9, DI
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ BX, SI
+	MOVQ   3392(AX)(SI*8), R8
+	MOVL   (CX)(SI*4), R9
+	MOVL   4672(AX)(SI*4), R10
+	MOVL   256(CX)(SI*4), R11
+	MOVQ   -4(DX)(R11*1), R11
+	MOVL   R11, R12
+	SHRQ   $0x20, R11
+	CMPL   R11, $+1
+	JBE    l10
+	IMULQ  R10, R11
+	SHRQ   $0x20, R11
+	ADDQ   DX, R12
+	MOVL   (R12)(R11*4), R12
+
+l9:
+	MOVQ  (DX)(R12*1), R10
+	RORXQ $0x30, R10, R11
+	CMPW  R9, R11
+	JA    l8
+	MOVQ  16(DX)(R12*1), R11
+	TESTL R11, R11
+	JNZ   l11
+	MOVQ  2880(AX)(SI*8), R11
+	LEAQ  -14(R8), R13
+	SUBQ  (R11), R13
+	MOVQ  R10, -14(R8)
+	MOVQ  8(DX)(R12*1), R10
+	MOVQ  R10, -8(R8)
+	MOVW  $0xdd86, -2(R8)
+	SHRQ  $0x30, R10
+	MOVB  R10, 4928(AX)(SI*1)
+	ADDL  $+14, R9
+	MOVW  R13, 16(R11)
+	MOVL  R9, 36(R11)
+	MOVW  R9, 40(R11)
+	ADDQ  R9, DI
+	LEAQ  -1(BX), SI
+	ANDQ  SI, BX
+	JNZ   l1
+	MOVQ  DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l8:
+	MOVQ left+24(FP), R8
+	BTSQ SI, R8
+	MOVQ R8, left+24(FP)
+	LEAQ -1(BX), SI
+	ANDQ SI, BX
+	JNZ  l1
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l10:
+	JE  l9
+	JMP l8
+
+l11:
+	CMPL R11, $+1
+	JNE  l8
+	SHRQ $0x20, R11
+	MOVQ 2880(AX)(SI*8), R13
+	LEAQ -18(R8), R14
+	SUBQ (R13), R14
+	JS   l8
+	MOVQ R10, -18(R8)
+	MOVQ 8(DX)(R12*1), R10
+	MOVQ R10, -12(R8)
+	MOVL R11, -6(R8)
+	MOVW $0xdd86, -2(R8)
+	SHRQ $0x30, R10
+	MOVB R10, 4928(AX)(SI*1)
+	ADDL $+18, R9
+	MOVL 24(DX)(R12*1), SI
+	SHLL $0x04, SI
+	ADDQ 6048(AX), SI
+	INCQ 655360(SI)
+	ADDQ R9, 655368(SI)
+	MOVW R14, 16(R13)
+	MOVL R9, 36(R13)
+	MOVW R9, 40(R13)
+	ADDQ R9, DI
+	LEAQ -1(BX), SI
+	ANDQ SI, BX
+	JNZ  l1
+	MOVQ DI, 6024(AX)
+	VZEROUPPER
+	RET
+
+l2:
+	MOVQ DI, 6024(AX)
 	VZEROUPPER
 	RET
 
@@ -5227,16 +8958,21 @@ TEXT ·SteerFrame(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), SI
-	MOVQ    8088(AX), BX
+	MOVQ    6040(AX), BX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   SI, SI
-	JZ      l3
+	JZ      l2
+	BLSIQ   SI, DX
+	ADDQ    SI, DX
+	TESTQ   SI, DX
+	JNZ     l1
+	TZCNTQ  SI, DI
+	TZCNTQ  DX, SI
 	PCALIGN $0x40
 
-l2:
-	TZCNTQ  SI, DI
-	MOVQ    (CX)(DI*8), R8
-	MOVL    512(CX)(DI*4), R9
+l3:
+	MOVQ    3392(AX)(DI*8), R8
+	MOVL    (CX)(DI*4), R9
 	MOVQ    6(R8), R10
 	SHLQ    $0x10, R10
 	SHRQ    $0x10, R10
@@ -5244,77 +8980,79 @@ l2:
 	LEAQ    14(R8), R12
 	LEAQ    -14(R9), R13
 	CMPL    R11, $0x0000a888
-	JE      l6
-	CMPL    R11, $0x00000081
 	JE      l7
+	CMPL    R11, $0x00000081
+	JE      l8
 
-l5:
+l6:
 	MOVQ    (R8), DX
 	SHLQ    $0x10, DX
 	SHRQ    $0x10, DX
-	XORQ    8144(AX), R10
-	XORQ    8136(AX), DX
+	XORQ    6096(AX), R10
+	XORQ    6088(AX), DX
 	MULXQ   R10, R10, DX
 	XORQ    DX, R10
 	CMPL    R11, $0x00000008
-	JNE     l9
+	JNE     l10
 	CMPB    (R12), $0x45
-	JNE     l1
+	JNE     l4
 	MOVBLZX 9(R12), DX
-	MOVL    8784(AX)(DX*4), R11
+	MOVL    6736(AX)(DX*4), R11
 	XORL    R13, R13
 	TESTL   $0xff3f0000, 4(R12)
 	CMOVLNE R13, R11
 	ANDL    20(R12), R11
 	SHLQ    $0x20, DX
 	ORQ     DX, R11
-	XORQ    8128(AX), R11
+	XORQ    6080(AX), R11
 	MOVQ    12(R12), DX
-	XORQ    8120(AX), DX
+	XORQ    6072(AX), DX
 	MULXQ   R11, R11, DX
 	XORQ    DX, R11
 	XORQ    R11, R10
 
-l8:
-	IMULQ 8264(AX), R10
-	SHRQ  $0x20, R10
-	MOVL  768(CX)(DI*4), DX
-	MOVQ  -6(BX)(DX*1), DX
-	MOVL  DX, R11
-	SHRQ  $0x20, DX
-	CMPL  DX, $+1
-	JNE   l11
+l9:
+	IMULQ  6216(AX), R10
+	SHRQ   $0x20, R10
+	IMUL3L $-1640531527, R10, DX
+	ORL    $+1, DX
+	MOVL   DX, 4672(AX)(DI*4)
+	MOVL   256(CX)(DI*4), DX
+	MOVQ   -6(BX)(DX*1), DX
+	MOVL   DX, R11
+	SHRQ   $0x20, DX
+	CMPL   DX, $+1
+	JNE    l12
 
-l10:
+l11:
 	ADDQ    BX, R11
 	CMPB    10(R11), $0x05
-	JAE     l1
+	JAE     l4
 	MOVWLZX 4(R11), DX
 	SUBQ    DX, R8
 	LEAQ    -14(R8), R12
-	MOVQ    5440(AX)(DI*8), R13
+	MOVQ    2880(AX)(DI*8), R13
 	CMPQ    R12, (R13)
-	JL      l1
+	JL      l4
 	ADDL    DX, R9
 	CMPW    R9, 6(R11)
-	JA      l1
+	JA      l4
 	MOVL    $0x60000000, R12
-	MOVL    R10, R13
-	ANDL    $0x000fffff, R13
-	CMPL    R13, $+1
-	ADCL    R13, R12
+	ANDL    $0x000fffff, R10
+	CMPL    R10, $+1
+	ADCL    R10, R12
 	VMOVDQU -8(R11)(DX*1), Y0
 	VMOVDQU Y0, -32(R8)(DX*1)
 	SUBL    $+64, DX
-	JBE     l13
+	JBE     l14
 
-l12:
+l13:
 	VMOVDQU 24(R11)(DX*1), Y0
 	VMOVDQU Y0, (R8)(DX*1)
 	SUBL    $+32, DX
-	JA      l12
+	JA      l13
 
-l13:
+l14:
 	VMOVDQU 24(R11), Y0
 	VMOVDQU Y0, (R8)
 	MOVBELL R12, (R8)
@@ -5322,273 +9060,310 @@ l13:
 	MOVBEWW DX, 4(R8)
 	MOVWLZX 8(R11), DX
 	MOVB    $0x8f, (R8)(DX*1)
+	MOVQ    R8, 3392(AX)(DI*8)
 	MOVL    (R11), DX
-	LEAQ    -2(BX)(DX*1), R11
-	TESTB   $0x3f, R11
-	JNZ     l15
-	MOVQ    (R11), R12
-	RORXQ   $0x30, R12, R13
-	CMPW    R9, R13
-	JA      l14
-	MOVQ    16(R11), R13
-	TESTL   R13, R13
-	JNZ     l16
-	MOVQ    R12, -14(R8)
-	MOVQ    8(R11), DX
-	MOVQ    DX, -8(R8)
-	MOVW    $0xdd86, -2(R8)
-	SHRQ    $0x30, DX
-	MOVB    DL, 6976(AX)(DI*1)
-	MOVL    768(CX)(DI*4), DX
-	MOVL    2(BX)(DX*1), DX
-	SHLL    $0x04, DX
-	ADDQ    8096(AX), DX
-	INCQ    (DX)
-	ADDQ    R9, 8(DX)
-	SUBQ    $+14, R8
-	ADDL    $+14, R9
-	MOVQ    5440(AX)(DI*8), DX
-	SUBQ    (DX), R8
-	MOVW    R8, 16(DX)
-	MOVL    R9, 36(DX)
-	MOVW    R9, 40(DX)
-	ADDQ    R9, 8072(AX)
-	LEAQ    -1(SI), DX
-	ANDQ    DX, SI
-	JNZ     l2
+	MOVL    R9, 576(CX)(DI*4)
+	MOVL    DX, 832(CX)(DI*4)
+	INCL    DI
+	CMPL    DI, SI
+	JB      l3
+	MOVQ    left+24(FP), AX
+	ORQ     552(CX), AX
+	ANDNQ   packets+16(FP), AX, AX
+	ORQ     AX, 536(CX)
 	VZEROUPPER
 	RET
 
-l1:
-	MOVQ left+24(FP), DX
-	BTSQ DI, DX
-	MOVQ DX, left+24(FP)
-	LEAQ -1(SI), DX
-	ANDQ DX, SI
-	JNZ  l2
-	VZEROUPPER
-	RET
-
-l3:
-	VZEROUPPER
-	RET
-
-l6:
 l4:
+	MOVQ  left+24(FP), DX
+	BTSQ  DI, DX
+	MOVQ  DX, left+24(FP)
+	INCL  DI
+	CMPL  DI, SI
+	JB    l3
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 536(CX)
+	VZEROUPPER
+	RET
+
+l7:
+l5:
 	MOVWLZX 2(R12), R11
 	ADDQ    $+4, R12
 	SUBL    $+4, R13
 	CMPL    R11, $0x00000081
-	JE      l17
+	JE      l15
 	CMPL    R11, $0x0000a888
-	JNE     l5
+	JNE     l6
 
-l17:
+l15:
 	MOVWLZX 2(R12), R11
 	ADDQ    $+4, R12
 	SUBL    $+4, R13
-	JMP     l5
+	JMP     l6
 
-l7:
+l8:
 	MOVBELL 12(R8), DX
 	ANDL    $+4095, DX
 	SHLQ    $0x30, DX
 	ORQ     DX, R10
-	JMP     l4
+	JMP     l5
 
-l9:
+l10:
 	CMPL    R11, $0x0000dd86
-	JNE     l8
+	JNE     l9
 	CMPL    R13, $+44
-	JB      l1
-	MOVBLZX 6(R12), DX
-	MOVL    8784(AX)(DX*4), R11
+	JB      l4
+	MOVL    6072(AX), DX
+	CRC32Q  8(R12), DX
+	CRC32Q  16(R12), DX
+	CRC32Q  24(R12), DX
+	CRC32Q  32(R12), DX
+	MOVBLZX 6(R12), R11
 	MOVL    (R12), R14
-	ANDL    40(R12), R11
 	ANDL    $0xffff0f00, R14
-	JZ      l19
+	JZ      l18
 
-l18:
-	IMUL3L $-1640531527, R14, R14
-	XORL   R11, R14
-	CRC32Q 8(R12), R14
-	CRC32Q 16(R12), R14
-	CRC32Q 24(R12), R14
-	CRC32Q 32(R12), R14
-	XORQ   8120(AX), R14
-	XORQ   R14, R10
-	JMP    l8
+l17:
+	MOVL 6736(AX)(R11*4), R11
+	ANDL 40(R12), R11
+	SHLQ $0x20, R11
+	ORQ  R11, R14
 
-l11:
-	JB    l1
+l16:
+	CRC32Q R14, DX
+	XORQ   DX, R10
+	JMP    l9
+
+l12:
+	JB    l4
 	IMULQ R10, DX
 	SHRQ  $0x20, DX
 	ADDQ  BX, R11
 	MOVL  (R11)(DX*4), R11
-	JMP   l10
+	JMP   l11
 
-l14:
-	IMUL3L $-1640531527, R10, R10
-	ORL    $+1, R10
-	MOVL   R10, 6720(AX)(DI*4)
-	MOVQ   R8, 1088(CX)(DI*8)
-	MOVL   R9, 1600(CX)(DI*4)
-	MOVL   DX, 1856(CX)(DI*4)
-	MOVQ   1048(CX), DX
-	BTSQ   DI, DX
-	MOVQ   DX, 1048(CX)
-	LEAQ   -1(SI), DX
-	ANDQ   DX, SI
-	JNZ    l2
-	VZEROUPPER
-	RET
+l18:
+	CMPB    6224(AX)(R11*1), $0x00
+	JE      l17
+	CMPL    R11, $+43
+	JNE     l4
+	MOVBLZX 41(R12), R11
+	LEAL    52(R14)(R11*8), R11
+	CMPL    R11, R13
+	JA      l4
+	MOVBLZX 40(R12), R13
+	CMPB    6224(AX)(R13*1), $0x00
+	JNE     l4
+	MOVL    6736(AX)(R13*4), R13
+	ANDL    -4(R12)(R11*1), R13
+	SHLQ    $0x20, R13
+	ORQ     R13, R14
+	JMP     l16
+	JMP l17
+	PCALIGN $0x40
 
-l15:
-	LEAQ   -4(BX)(DX*1), R11
-	TESTB  $0x3f, R11
-	JNZ    l14
-	IMUL3L $-1640531527, R10, R12
-	ORL    $+1, R12
-	MOVQ   (R11), R11
-	MOVL   R11, R13
-	SHRQ   $0x20, R11
-	CMPL   R11, $+1
-	JBE    l21
-	IMULQ  R12, R11
-	SHRQ   $0x20, R11
-	ADDQ   BX, R13
-	MOVL   (R13)(R11*4), R13
+l1:
+	TZCNTQ  SI, DI
+	MOVQ    3392(AX)(DI*8), R8
+	MOVL    (CX)(DI*4), R9
+	MOVQ    6(R8), R10
+	SHLQ    $0x10, R10
+	SHRQ    $0x10, R10
+	MOVWLZX 12(R8), R11
+	LEAQ    14(R8), R12
+	LEAQ    -14(R9), R13
+	CMPL    R11, $0x0000a888
+	JE      l22
+	CMPL    R11, $0x00000081
+	JE      l23
 
-l20:
-	MOVQ  (BX)(R13*1), R11
-	RORXQ $0x30, R11, R12
-	CMPW  R9, R12
-	JA    l14
-	MOVQ  16(BX)(R13*1), R12
-	TESTL R12, R12
-	JNZ   l22
-	MOVQ  R11, -14(R8)
-	MOVQ  8(BX)(R13*1), DX
-	MOVQ  DX, -8(R8)
-	MOVW  $0xdd86, -2(R8)
-	SHRQ  $0x30, DX
-	MOVB  DL, 6976(AX)(DI*1)
-	MOVL  768(CX)(DI*4), DX
-	MOVL  2(BX)(DX*1), DX
-	SHLL  $0x04, DX
-	ADDQ  8096(AX), DX
-	INCQ  (DX)
-	ADDQ  R9, 8(DX)
-	SUBQ  $+14, R8
-	ADDL  $+14, R9
-	MOVQ  5440(AX)(DI*8), DX
-	SUBQ  (DX), R8
-	MOVW  R8, 16(DX)
-	MOVL  R9, 36(DX)
-	MOVW  R9, 40(DX)
-	ADDQ  R9, 8072(AX)
-	LEAQ  -1(SI), DX
-	ANDQ  DX, SI
-	JNZ   l2
-	VZEROUPPER
-	RET
+l21:
+	MOVQ    (R8), DX
+	SHLQ    $0x10, DX
+	SHRQ    $0x10, DX
+	XORQ    6096(AX), R10
+	XORQ    6088(AX), DX
+	MULXQ   R10, R10, DX
+	XORQ    DX, R10
+	CMPL    R11, $0x00000008
+	JNE     l25
+	CMPB    (R12), $0x45
+	JNE     l19
+	MOVBLZX 9(R12), DX
+	MOVL    6736(AX)(DX*4), R11
+	XORL    R13, R13
+	TESTL   $0xff3f0000, 4(R12)
+	CMOVLNE R13, R11
+	ANDL    20(R12), R11
+	SHLQ    $0x20, DX
+	ORQ     DX, R11
+	XORQ    6080(AX), R11
+	MOVQ    12(R12), DX
+	XORQ    6072(AX), DX
+	MULXQ   R11, R11, DX
+	XORQ    DX, R11
+	XORQ    R11, R10
 
-l16:
-	CMPL R13, $+1
-	JNE  l14
-	LEAQ -18(R8), R14
-	MOVQ 5440(AX)(DI*8), R15
-	CMPQ R14, (R15)
-	JB   l14
-	SHRQ $0x20, R13
-	MOVQ R12, -18(R8)
-	MOVQ 8(R11), DX
-	MOVQ DX, -12(R8)
-	MOVL R13, -6(R8)
-	MOVW $0xdd86, -2(R8)
-	SHRQ $0x30, DX
-	MOVB DL, 6976(AX)(DI*1)
-	MOVL 768(CX)(DI*4), DX
-	MOVL 2(BX)(DX*1), DX
-	SHLL $0x04, DX
-	ADDQ 8096(AX), DX
-	INCQ (DX)
-	ADDQ R9, 8(DX)
-	SUBQ $+18, R8
-	ADDL $+18, R9
-	MOVL 24(R11), DX
-	SHLL $0x04, DX
-	ADDQ 8096(AX), DX
-	INCQ 655360(DX)
-	ADDQ R9, 655368(DX)
-	MOVQ 5440(AX)(DI*8), DX
-	SUBQ (DX), R8
-	MOVW R8, 16(DX)
-	MOVL R9, 36(DX)
-	MOVW R9, 40(DX)
-	ADDQ R9, 8072(AX)
-	LEAQ -1(SI), DX
-	ANDQ DX, SI
-	JNZ  l2
+l24:
+	IMULQ  6216(AX), R10
+	SHRQ   $0x20, R10
+	IMUL3L $-1640531527, R10, DX
+	ORL    $+1, DX
+	MOVL   DX, 4672(AX)(DI*4)
+	MOVL   256(CX)(DI*4), DX
+	MOVQ   -6(BX)(DX*1), DX
+	MOVL   DX, R11
+	SHRQ   $0x20, DX
+	CMPL   DX, $+1
+	JNE    l27
+
+l26:
+	ADDQ    BX, R11
+	CMPB    10(R11), $0x05
+	JAE     l19
+	MOVWLZX 4(R11), DX
+	SUBQ    DX, R8
+	LEAQ    -14(R8), R12
+	MOVQ    2880(AX)(DI*8), R13
+	CMPQ    R12, (R13)
+	JL      l19
+	ADDL    DX, R9
+	CMPW    R9, 6(R11)
+	JA      l19
+	MOVL    $0x60000000, R12
+	ANDL    $0x000fffff, R10
+	CMPL    R10, $+1
+	ADCL    R10, R12
+	VMOVDQU -8(R11)(DX*1), Y0
+	VMOVDQU Y0, -32(R8)(DX*1)
+	SUBL    $+64, DX
+	JBE     l29
+
+l28:
+	VMOVDQU 24(R11)(DX*1), Y0
+	VMOVDQU Y0, (R8)(DX*1)
+	SUBL    $+32, DX
+	JA      l28
+
+l29:
+	VMOVDQU 24(R11), Y0
+	VMOVDQU Y0, (R8)
+	MOVBELL R12, (R8)
+	LEAQ    -40(R9), DX
+	MOVBEWW DX, 4(R8)
+	MOVWLZX 8(R11), DX
+	MOVB    $0x8f, (R8)(DX*1)
+	MOVQ    R8, 3392(AX)(DI*8)
+	MOVL    (R11), DX
+	MOVL    R9, 576(CX)(DI*4)
+	MOVL    DX, 832(CX)(DI*4)
+	LEAQ    -1(SI), DX
+	ANDQ    DX, SI
+	JNZ     l1
+	MOVQ    left+24(FP), AX
+	ORQ     552(CX), AX
+	ANDNQ   packets+16(FP), AX, AX
+	ORQ     AX, 536(CX)
 	VZEROUPPER
 	RET
 
 l19:
-	CMPB    8272(AX)(DX*1), $0x00
-	JE      l18
-	CMPL    DX, $+43
-	JNE     l1
-	MOVBLZX 41(R12), DX
-	LEAL    52(R14)(DX*8), DX
-	CMPL    DX, R13
-	JA      l1
-	MOVBLZX 40(R12), R11
-	CMPB    8272(AX)(R11*1), $0x00
-	JNE     l1
-	MOVL    8784(AX)(R11*4), R11
-	ANDL    -4(R12)(DX*1), R11
-	JMP     l18
-
-l21:
-	JE  l20
-	JMP l14
+	MOVQ  left+24(FP), DX
+	BTSQ  DI, DX
+	MOVQ  DX, left+24(FP)
+	LEAQ  -1(SI), DX
+	ANDQ  DX, SI
+	JNZ   l1
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 536(CX)
+	VZEROUPPER
+	RET
 
 l22:
-	CMPL R12, $+1
-	JNE  l14
-	LEAQ -18(R8), R14
-	MOVQ 5440(AX)(DI*8), R15
-	CMPQ R14, (R15)
-	JB   l14
-	SHRQ $0x20, R12
-	MOVQ R11, -18(R8)
-	MOVQ 8(BX)(R13*1), DX
-	MOVQ DX, -12(R8)
-	MOVL R12, -6(R8)
-	MOVW $0xdd86, -2(R8)
-	SHRQ $0x30, DX
-	MOVB DL, 6976(AX)(DI*1)
-	MOVL 768(CX)(DI*4), DX
-	MOVL 2(BX)(DX*1), DX
-	SHLL $0x04, DX
-	ADDQ 8096(AX), DX
-	INCQ (DX)
-	ADDQ R9, 8(DX)
-	SUBQ $+18, R8
-	ADDL $+18, R9
-	MOVL 24(BX)(R13*1), DX
-	SHLL $0x04, DX
-	ADDQ 8096(AX), DX
-	INCQ 655360(DX)
-	ADDQ R9, 655368(DX)
-	MOVQ 5440(AX)(DI*8), DX
-	SUBQ (DX), R8
-	MOVW R8, 16(DX)
-	MOVL R9, 36(DX)
-	MOVW R9, 40(DX)
-	ADDQ R9, 8072(AX)
-	LEAQ -1(SI), DX
-	ANDQ DX, SI
-	JNZ  l2
+l20:
+	MOVWLZX 2(R12), R11
+	ADDQ    $+4, R12
+	SUBL    $+4, R13
+	CMPL    R11, $0x00000081
+	JE      l30
+	CMPL    R11, $0x0000a888
+	JNE     l21
+
+l30:
+	MOVWLZX 2(R12), R11
+	ADDQ    $+4, R12
+	SUBL    $+4, R13
+	JMP     l21
+
+l23:
+	MOVBELL 12(R8), DX
+	ANDL    $+4095, DX
+	SHLQ    $0x30, DX
+	ORQ     DX, R10
+	JMP     l20
+
+l25:
+	CMPL    R11, $0x0000dd86
+	JNE     l24
+	CMPL    R13, $+44
+	JB      l19
+	MOVL    6072(AX), DX
+	CRC32Q  8(R12), DX
+	CRC32Q  16(R12), DX
+	CRC32Q  24(R12), DX
+	CRC32Q  32(R12), DX
+	MOVBLZX 6(R12), R11
+	MOVL    (R12), R14
+	ANDL    $0xffff0f00, R14
+	JZ      l33
+
+l32:
+	MOVL 6736(AX)(R11*4), R11
+	ANDL 40(R12), R11
+	SHLQ $0x20, R11
+	ORQ  R11, R14
+
+l31:
+	CRC32Q R14, DX
+	XORQ   DX, R10
+	JMP    l24
+
+l27:
+	JB    l19
+	IMULQ R10, DX
+	SHRQ  $0x20, DX
+	ADDQ  BX, R11
+	MOVL  (R11)(DX*4), R11
+	JMP   l26
+
+l33:
+	CMPB    6224(AX)(R11*1), $0x00
+	JE      l32
+	CMPL    R11, $+43
+	JNE     l19
+	MOVBLZX 41(R12), R11
+	LEAL    52(R14)(R11*8), R11
+	CMPL    R11, R13
+	JA      l19
+	MOVBLZX 40(R12), R13
+	CMPB    6224(AX)(R13*1), $0x00
+	JNE     l19
+	MOVL    6736(AX)(R13*4), R13
+	ANDL    -4(R12)(R11*1), R13
+	SHLQ    $0x20, R13
+	ORQ     R13, R14
+	JMP     l31
+	JMP l32
+
+l2:
+	MOVQ  left+24(FP), AX
+	ORQ   552(CX), AX
+	ANDNQ packets+16(FP), AX, AX
+	ORQ   AX, 536(CX)
 	VZEROUPPER
 	RET

@@ -107,7 +107,7 @@ func (b bridging) sendToMember(slot GPVirtual, credit func()) {
 }
 
 func switchFromTunnel() {
-	atSID("SwitchFromTunnel", func(e endpoint) {
+	beginSending("SwitchFromTunnel").atSIDs(func(e endpoint) {
 		source := load128(e.at(source6))
 		e.exposeFrame()
 		b := e.bridging(e.window, e.sid("Layer2"))
@@ -138,7 +138,7 @@ func switchFromTunnel() {
 }
 
 func switchFromMember() {
-	k := begin("SwitchFromMember")
+	k := beginSending("SwitchFromMember")
 	k.forEach(func() {
 		w, in, port := k.window(), load32(k.its("In")), GP64()
 		b := k.bridging(w, k.onInterface(in, "Bridge"))

@@ -30,48 +30,73 @@ func (e endpoint) upperLayer() GPVirtual {
 }
 
 func expose() {
-	atSID("Expose", func(e endpoint) {
+	k := begin("Expose")
+	exposed6 := load32(U32(0))
+	k.atEnd = func() {
+		ORQ(exposed6, k.outcome("Exposed6"))
+		ANDNQ(k.taken(), exposed6, exposed6)
+		ORQ(exposed6, k.outcome("Exposed4"))
+	}
+	k.atSIDs(func(e endpoint) {
 		target := load32(e.sid("Next"))
 		TESTB(U8(fib.Way&^fib.KindAdjacency), target.As8())
 		e.detour(JNZ, func(LabelRef) { // RFC 8986 §7: the outer header picks the neighbor
-			group := e.recordAs(target, fib.KindGroup, e.refuse)
+			group := address(e.recordOf(target, fib.KindGroup))
+			TESTB(U8(fib.Way), group.As8())
+			JNZ(e.refuse)
 			hash := e.hash(e.window, ipv6, e.refuse)
 			ORL(imm(1), hash.As32())
-			LEAL(at(e.member(at(group, 0), hash, e.refuse), int(fib.KindAdjacency)), target.As32())
+			LEAL(at(e.member(at(group, 0), hash), int(fib.KindAdjacency)), target.As32())
 		})
 		number := e.upperLayer()
 		CMPL(number.As32(), imm(wire.ProtoIPv4))
 		JNE(e.aside(func() {
 			e.refuseIf(number.As32(), JNE, imm(wire.ProtoIPv6))
-			e.needExposed(srv6.IPv6, batch.MinIPv6)
-			version := load8(e.at(0))
-			SHRL(U8(4), version.As32())
-			e.refuseIf(version.As32(), JNE, imm(6))
-			e.refuseOdd6(e.at(source6))
-			e.refuseOdd6(e.at(destination6))
-			e.forward(ipv6, e.length6(e.at(0), e.length), target)
+			e.needExposed(srv6.IPv6)
+			length := e.inner(ipv6)
+			BTSQ(e.i, exposed6)
+			e.onward(length, destinationOf(e.window, ipv6), target)
 		}))
-		e.needExposed(srv6.IPv4, batch.MinIPv4)
-		CMPB(e.at(0), U8(0x45))
-		JNE(e.refuse)
-		e.forward(ipv4, e.check4(e.at(0), e.length), target)
+		e.needExposed(srv6.IPv4)
+		e.onward(e.inner(ipv4), destinationOf(e.window, ipv4), target)
 	})
 }
 
-// needExposed is S01, and checks that a header can be read.
-func (e endpoint) needExposed(payload srv6.Payloads, length int) {
-	TESTB(U8(payload), e.sid("Exposes"))
-	JZ(e.refuse)
-	e.refuseIf(e.length.As32(), JB, imm(length))
+// exposeInTable is for a SID that exposes this version of IP. It passes other payloads.
+func exposeInTable(f form) {
+	k := begin("Expose" + string(f) + string(oneSID))
+	k.notes("Exposed" + string(f))
+	k.atEach(oneSID, func(e endpoint) {
+		CMPL(e.upperLayer().As32(), imm(map[form]int{ipv4: wire.ProtoIPv4, ipv6: wire.ProtoIPv6}[f]))
+		JNE(e.pass())
+		e.onward(e.inner(f), destinationOf(e.window, f), nil)
+	})
 }
 
-// forward takes the inner packet on.
-func (e endpoint) forward(f form, length, target GPVirtual) {
-	d := departure{window: window{e.data, length}, form: f, mayBeShort: f == ipv4, target: target, credit: e.credit}
-	d.unfit = e.aside(func() { e.moveOn(d.window, target, "Exposed"+string(f)) })
-	d.hash = func() GPVirtual { return e.hash(d.window, f, d.unfit) }
-	e.routeUnlessNext(d)
-	e.leave(d)
+// needExposed is S01.
+func (e endpoint) needExposed(payload srv6.Payloads) {
+	TESTB(U8(payload), e.sid("Exposes"))
+	JZ(e.refuse)
+}
+
+// inner checks the packet that the window shows, makes it the packet at hand, and returns its length.
+func (e endpoint) inner(f form) (length GPVirtual) {
+	if f == ipv4 {
+		e.refuseIf(e.length.As32(), JB, imm(batch.MinIPv4))
+		CMPB(e.at(0), U8(0x45))
+		JNE(e.refuse)
+		length = e.check4(e.at(0), e.length)
+	} else {
+		e.refuseIf(e.length.As32(), JB, imm(batch.MinIPv6))
+		version := load8(e.at(0))
+		SHRL(U8(4), version.As32())
+		e.refuseIf(version.As32(), JNE, imm(6))
+		e.refuseOdd6(e.at(source6))
+		e.refuseOdd6(e.at(destination6))
+		length = e.length6(e.at(0), e.length)
+	}
+	MOVQ(e.data, e.its("Data"))
+	return length
 }
 
 // exposeFrame is for SIDs that take nothing else.
@@ -81,14 +106,14 @@ func (e endpoint) exposeFrame() {
 }
 
 func toWire() {
-	atSID("Wire", func(e endpoint) {
+	beginSending("Wire").atSIDs(func(e endpoint) {
 		e.exposeFrame()
 		e.sendFrame(e.window, e.workingInterface(load32(e.sid("Layer2"))), e.credit)
 	})
 }
 
 func toWireByVLAN() {
-	atSID("WireByVLAN", func(e endpoint) {
+	beginSending("WireByVLAN").atSIDs(func(e endpoint) {
 		e.exposeFrame()
 		CMPW(e.at(etherType), swapped(wire.EtherTypeVLAN))
 		JNE(e.refuse)
@@ -138,12 +163,14 @@ func (k *kernel) sendFrame(w window, out GPVirtual, credit func()) {
 	egress := load64(k.onInterface(out, "Egress"))
 	TESTL(egress.As32(), egress.As32())
 	k.detour(JNZ, func(LabelRef) {
-		k.needTagOnly(egress, w.at(0), k.refuse)
+		k.needTagOnly(egress)
+		k.locate(w.at(-wire.TagSize))
+		JS(k.refuse)
 		moveMACs(w, -wire.TagSize)
 		MOVL(egress.As32(), w.at(etherType))
 		k.countSent(k.onInterface(out, "Slot"), w.length)
 	})
 	MOVB(load16(k.onInterface(out, "Port")).As8(), k.its("Ports"))
 	credit()
-	k.close(w)
+	k.close(k.locate(w.at(0)), w.length)
 }

@@ -15,7 +15,8 @@ import (
 type endpoint struct {
 	*kernel
 	window
-	ref GPVirtual
+	own   Mem     // the SID
+	table *digest // its VRF's sieve, in a kernel for one SID that has no Next; else nil
 }
 
 func (k *kernel) sidRef() GPVirtual {
@@ -24,12 +25,37 @@ func (k *kernel) sidRef() GPVirtual {
 	return ref
 }
 
-func atSID(name string, body func(endpoint)) {
-	k := begin(name)
-	k.forEach(func() { body(endpoint{k, k.window(), k.sidRef()}) })
+func (k *kernel) atSIDs(body func(endpoint)) {
+	k.forEach(func() { body(endpoint{k, k.window(), k.record(k.sidRef()), nil}) })
 }
 
-func (e endpoint) sid(path string) Mem { return field[fib.SID](e.record(e.ref), path) }
+// variant ends the name of a kernel that can be for any SIDs, or for one.
+type variant string
+
+const (
+	anySIDs variant = ""
+	// With oneSID, all packets have the same target, and it sends them to the sieve at the batch's Table.
+	// A packet then waits for no record, and waiting is what a lookup costs.
+	oneSID variant = "InTable"
+)
+
+func (k *kernel) atEach(v variant, body func(endpoint)) {
+	if v == anySIDs {
+		k.atSIDs(body)
+		return
+	}
+	TZCNTQ(k.packets, k.i)
+	record, table := address(k.record(k.sidRef())), k.digestAt(load32(k.batch("Table")))
+	k.forEach(func() { body(endpoint{k, k.window(), at(record, 0), &table}) })
+}
+
+func beginAdvancing(name string) *kernel {
+	k := begin(name)
+	k.notes("Advanced")
+	return k
+}
+
+func (e endpoint) sid(path string) Mem { return field[fib.SID](e.own, path) }
 
 // credit counts the packet with the length that it came with.
 func (e endpoint) credit() { e.count(e.sid("Slot"), 0, load32(e.now("Length"))) }
@@ -46,8 +72,8 @@ func shaped[T any](e endpoint, table string) Mem {
 	return e.batch(table).Idx(offset, 1)
 }
 
-func shift() {
-	atSID("Shift", func(e endpoint) {
+func shift(v variant) {
+	beginAdvancing("Shift"+string(v)).atEach(v, func(e endpoint) {
 		shape, destination := shaped[batch.Shift](e, "Shifts"), load128(e.at(destination6))
 		VPTEST(field[batch.Shift](shape, "Argument"), destination) // N01
 		JZ(e.pass())
@@ -60,7 +86,7 @@ func shift() {
 			JNZ(e.refuse)
 		})
 		e.needHop() // N02
-		e.submit(destination, false)
+		e.submit(destination, halvesOf(destination))
 	})
 }
 
@@ -94,8 +120,8 @@ func (e endpoint) segment(index GPVirtual) Mem {
 	return e.at(segmentList).Idx(address(at(index, 0).Idx(index, 1)), 8)
 }
 
-func advance() {
-	atSID("Advance", func(e endpoint) {
+func advance(v variant) {
+	beginAdvancing("Advance"+string(v)).atEach(v, func(e endpoint) {
 		e.passWithoutSRH()
 		units, end := e.srh()
 		left := load8(e.at(segmentsLeft))
@@ -105,18 +131,18 @@ func advance() {
 		e.needEntry(left, units)
 		segment := e.segment(left)
 		e.refuseOdd6(segment)
-		destination := load128(segment) // S14
+		destination, key := load128(segment), keyAt(lowered6, segment) // S14
 		MOVB(left.As8(), e.at(segmentsLeft))
 		TESTL(left.As32(), left.As32())
 		e.detour(JZ, func(back LabelRef) { e.popIfPSP(end, back) })
-		e.submit(destination, true)
+		e.submit(destination, key)
 	})
 }
 
 // popIfPSP is S14.1 to S14.4: the fixed header, but for its destination, moves up to the upper layer.
-func (e endpoint) popIfPSP(end GPVirtual, not LabelRef) {
+func (e endpoint) popIfPSP(end GPVirtual, done LabelRef) {
 	TESTB(U8(srv6.PSP), e.sid("Flavors"))
-	JZ(not)
+	JZ(done)
 	upper, start, source := load8(e.at(srhNextHeader)), load64(e.at(0)), load128(e.at(source6))
 	LEAQ(e.at(-wire.IPv6Size).Idx(end, 1), e.data)
 	SUBL(end.As32(), e.length.As32())
@@ -125,10 +151,14 @@ func (e endpoint) popIfPSP(end GPVirtual, not LabelRef) {
 	MOVBEWW(e.length.As16(), e.at(payloadLength))
 	MOVB(upper.As8(), e.at(nextHeader))
 	ADDL(imm(wire.IPv6Size), e.length.As32())
+	MOVQ(e.data, e.its("Data"))
+	CMPL(e.length.As32(), imm(batch.MinIPv6))
+	JAE(done)
+	e.mark(e.outcome("Short"))
 }
 
 func replace() {
-	atSID("Replace", func(e endpoint) {
+	beginAdvancing("Replace").atSIDs(func(e endpoint) {
 		e.passWithoutSRH()
 		units, end := e.srh()
 		e.needHop() // S05
@@ -187,40 +217,35 @@ func replace() {
 			})
 			e.popIfPSP(end, back)
 		})
-		e.submit(destination, true)
+		e.submit(destination, halvesOf(destination))
 	})
 }
 
-// submit is S12 and S15, for a new destination. If the SRH may have gone, the packet may be too short for any kernel.
-func (e endpoint) submit(destination VecVirtual, mayHaveShrunk bool) {
+// submit is S12 and S15, for a new destination.
+func (e endpoint) submit(destination VecVirtual, key key) {
 	VMOVDQU(destination, e.at(destination6))
 	DECB(e.at(hopLimit))
-	d := departure{window: e.window, form: lowered6, target: load32(e.sid("Next")), credit: e.credit}
-	d.unfit = e.aside(func() {
-		if mayHaveShrunk {
-			e.markIfShort()
-		}
-		e.moveOn(e.window, d.target, "Advanced")
-	})
-	d.hash = func() GPVirtual { return e.hash(e.window, lowered6, d.unfit) }
-	e.routeUnlessNext(d)
-	if mayHaveShrunk {
-		CMPL(e.length.As32(), imm(batch.MinIPv6))
-		JB(d.unfit)
+	e.onward(e.length, key, e.next())
+}
+
+// next returns the SID's Next, or nil if it is known to have none.
+func (e endpoint) next() GPVirtual {
+	if e.table != nil {
+		return nil
 	}
-	e.leave(d)
+	return load32(e.sid("Next"))
 }
 
-func (e endpoint) markIfShort() {
-	CMPL(e.length.As32(), imm(batch.MinIPv6))
-	e.detour(JB, func(LabelRef) { e.mark(e.outcome("Short")) })
-}
-
-// routeUnlessNext looks the packet up in the SID's VRF, if it has no target yet.
-func (e endpoint) routeUnlessNext(d departure) {
+// onward gives a packet its next target: next or, if that is 0, its route in the SID's VRF.
+func (e endpoint) onward(length GPVirtual, destination key, next GPVirtual) {
+	if e.table != nil {
+		e.moveOn(length, load32(e.table.sift(destination)))
+		return
+	}
 	known := e.label()
-	TESTL(d.target.As32(), d.target.As32())
+	TESTL(next.As32(), next.As32())
 	JNZ(known)
-	e.route(d.window, d.form, e.sid("VRF"), d.target)
+	e.route(destination, e.sid("VRF"), next)
 	place(known)
+	e.moveOn(length, next)
 }

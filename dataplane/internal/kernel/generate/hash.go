@@ -24,7 +24,17 @@ func mix(a, b GPVirtual) {
 }
 
 func (k *kernel) hash(w window, f form, unknown LabelRef) GPVirtual {
-	sum := map[form]func(window, LabelRef) GPVirtual{ipv4: k.sum4, ipv6: k.sum6, lowered6: k.sum6, frame: k.sumFrame}[f](w, unknown)
+	var sum GPVirtual
+	switch f {
+	case wrapped:
+		return load32(k.its("Hashes"))
+	case ipv4:
+		sum = k.sum4(w)
+	case frame:
+		sum = k.sumFrame(w, unknown)
+	default:
+		sum = k.sum6(w, f == lowered6, unknown)
+	}
 	IMULQ(k.batch("Golden"), sum)
 	SHRQ(U8(32), sum)
 	return sum
@@ -38,7 +48,7 @@ func rehash(hash GPVirtual) GPVirtual {
 }
 
 // sum4 is for a header without options.
-func (k *kernel) sum4(w window, _ LabelRef) GPVirtual {
+func (k *kernel) sum4(w window) GPVirtual {
 	const fragment = 0xff3f0000 // in the header's second word
 	number, none := load8(w.at(protocol)), GP64()
 	rest := load32(k.of("PortMasks", number))
@@ -55,31 +65,42 @@ func (k *kernel) sum4(w window, _ LabelRef) GPVirtual {
 	return rest
 }
 
-func (k *kernel) sum6(w window, unknown LabelRef) GPVirtual {
-	number := load8(w.at(nextHeader))
-	ports, sum := load32(k.of("PortMasks", number)), load32(w.at(0))
-	ANDL(w.at(wire.IPv6Size), ports.As32())
-	ANDL(U32(packet.LabelMask), sum.As32())
+// sum6 is told whether the packet is likely to be a tunnel's. Then it branches on whether there are ports, and else it does not.
+func (k *kernel) sum6(w window, tunnel bool, unknown LabelRef) GPVirtual {
+	sum := load32(k.key(0))
+	for offset := source6; offset < wire.IPv6Size; offset += 8 {
+		CRC32Q(w.at(offset), sum)
+	}
+	number, rest, done := load8(w.at(nextHeader)), load32(w.at(0)), k.label()
+	addPorts := func(protocol GPVirtual, at Mem) {
+		ports := load32(k.of("PortMasks", protocol))
+		ANDL(at, ports.As32())
+		SHLQ(U8(32), ports)
+		ORQ(ports, rest)
+	}
+	ANDL(U32(packet.LabelMask), rest.As32())
 	k.detour(JZ, func(back LabelRef) { // without a label, the ports behind an SRH count
 		CMPB(k.of("Extensions", number), U8(0))
 		JE(back)
 		CMPL(number.As32(), imm(wire.ProtoRouting))
 		JNE(unknown)
 		end := load8(w.at(srhLength))
-		LEAL(Mem{Disp: segmentList + 4, Index: end, Scale: 8, Base: sum}, end.As32()) // of the ports; sum is 0
+		LEAL(at(rest, segmentList+4).Idx(end, 8), end.As32()) // of the ports; rest is 0
 		CMPL(end.As32(), w.length.As32())
 		JA(unknown)
 		upper := load8(w.at(srhNextHeader))
 		jumpIfSet(k.of("Extensions", upper), unknown)
-		MOVL(k.of("PortMasks", upper), ports.As32())
-		ANDL(w.at(-4).Idx(end, 1), ports.As32())
+		addPorts(upper, w.at(-4).Idx(end, 1))
+		JMP(done)
 	})
-	IMUL3L(halfGolden, sum.As32(), sum.As32())
-	XORL(ports.As32(), sum.As32())
-	for offset := source6; offset < wire.IPv6Size; offset += 8 {
-		CRC32Q(w.at(offset), sum)
+	if tunnel {
+		CMPL(k.of("PortMasks", number), imm(0))
+		k.detour(JNE, func(LabelRef) { addPorts(number, w.at(wire.IPv6Size)) })
+	} else {
+		addPorts(number, w.at(wire.IPv6Size))
 	}
-	XORQ(k.key(0), sum)
+	place(done)
+	CRC32Q(rest, sum)
 	return sum
 }
 
@@ -134,12 +155,12 @@ func (k *kernel) sumFrame(w window, unknown LabelRef) GPVirtual {
 		JNE(done)
 		CMPL(payload.length.As32(), imm(wire.IPv6Size+4))
 		JB(unknown)
-		XORQ(k.sum6(payload, unknown), sum)
+		XORQ(k.sum6(payload, false, unknown), sum)
 		JMP(done)
 	}))
 	CMPB(payload.at(0), U8(0x45))
 	JNE(unknown)
-	XORQ(k.sum4(payload, unknown), sum)
+	XORQ(k.sum4(payload), sum)
 	place(done)
 	return sum
 }

@@ -17,49 +17,82 @@ import (
 type kernel struct {
 	b, step GPVirtual // the batch and the step
 	base    GPVirtual // the table region
-	packets GPVirtual // those still to take
+	packets GPVirtual // those still to take or, in a dense loop, the first beyond them
 	i       GPVirtual // the one at hand
 	// refuse leaves the packet at hand. Nothing may have changed when a kernel jumps there.
 	refuse LabelRef
 
+	sentBytes GPVirtual // see beginSending
+	// atEnd emits what the kernel does before it returns; it may be nil.
+	atEnd func()
+
+	dense  bool
 	loop   LabelRef
 	labels int
 	asides []func()
 	marks  map[Mem]LabelRef
 }
 
-var result = NewParamAddr("left", 24)
+var given, result = NewParamAddr("packets", 16), NewParamAddr("left", 24)
 
 // begin emits a kernel's entry. Whatever follows, up to its loop, runs once.
 func begin(name string) *kernel {
 	TEXT(name, NOSPLIT, "func(b, step uintptr, packets uint64) (left uint64)")
-	k := &kernel{b: GP64(), step: GP64(), base: GP64(), packets: GP64(), i: GP64(), marks: map[Mem]LabelRef{}}
+	k := &kernel{b: GP64(), step: GP64(), base: GP64(), packets: GP64(), i: GP64()}
 	Load(Param("b"), k.b)
 	Load(Param("step"), k.step)
 	Load(Param("packets"), k.packets)
 	MOVQ(k.batch("Base"), k.base)
 	MOVQ(I32(0), result)
-	k.refuse = k.marking(result)
 	return k
 }
 
 // forEach emits a loop, which returns when it is done. The body ends each of its ways with next, or a jump.
+// It is emitted twice: a set without a gap, as most are, takes fewer instructions to walk.
 func (k *kernel) forEach(body func()) {
-	k.loop = k.label()
+	sparse, done := k.label(), k.label()
 	TESTQ(k.packets, k.packets)
-	JZ(k.aside(k.end))
-	align()
-	place(k.loop)
+	JZ(done)
+	beyond := fresh(func(r GPVirtual) { BLSIQ(k.packets, r) })
+	ADDQ(k.packets, beyond)
+	TESTQ(k.packets, beyond)
+	JNZ(sparse)
 	TZCNTQ(k.packets, k.i)
-	body()
-	k.emitAsides()
+	TZCNTQ(beyond, k.packets)
+	k.emitLoop(k.label(), true, body)
+	k.emitLoop(sparse, false, func() {
+		TZCNTQ(k.packets, k.i)
+		body()
+	})
+	place(done)
+	k.end()
 }
 
+func (k *kernel) emitLoop(start LabelRef, dense bool, body func()) {
+	k.dense, k.loop, k.marks = dense, start, map[Mem]LabelRef{}
+	k.refuse = k.marking(result)
+	align()
+	place(k.loop)
+	body()
+	for len(k.asides) > 0 {
+		emit := k.asides[0]
+		k.asides = k.asides[1:]
+		emit()
+	}
+}
+
+// align must not be the target of a jump, or Go's assembler never ends.
 func align() { Instruction(&ir.Instruction{Opcode: "PCALIGN", Operands: []Op{U8(64)}}) }
 
 // next goes on to the next packet.
 func (k *kernel) next() {
-	k.again(k.loop)
+	if k.dense {
+		INCL(k.i.As32())
+		CMPL(k.i.As32(), k.packets.As32())
+		JB(k.loop)
+	} else {
+		k.again(k.loop)
+	}
 	k.end()
 }
 
@@ -72,6 +105,9 @@ func (k *kernel) again(loop LabelRef) {
 }
 
 func (k *kernel) end() {
+	if k.atEnd != nil {
+		k.atEnd()
+	}
 	VZEROUPPER()
 	RET()
 }
@@ -103,14 +139,6 @@ func (k *kernel) detour(jump func(Op), emit func(back LabelRef)) {
 	place(back)
 }
 
-func (k *kernel) emitAsides() {
-	for len(k.asides) > 0 {
-		emit := k.asides[0]
-		k.asides = k.asides[1:]
-		emit()
-	}
-}
-
 // mark adds the packet at hand to a set in memory.
 func (k *kernel) mark(set Mem) {
 	bits := GP64()
@@ -132,7 +160,10 @@ func (k *kernel) marking(set Mem) LabelRef {
 
 // refuseRest leaves the packet at hand, and all behind it.
 func (k *kernel) refuseRest() {
-	ORQ(k.packets, result)
+	rest := load64(I32(-1))
+	SHLXQ(k.i, rest, rest)
+	ANDQ(given, rest)
+	ORQ(rest, result)
 	k.end()
 }
 
@@ -165,15 +196,26 @@ type window struct{ data, length GPVirtual }
 
 func (w window) at(offset int) Mem { return at(w.data, offset) }
 
-func (k *kernel) window() window { return window{load64(k.now("Data")), load32(k.now("Length"))} }
+func (k *kernel) window() window { return window{load64(k.its("Data")), load32(k.now("Length"))} }
 
-// moveOn fills in the next step, and notes what this one has done.
-func (k *kernel) moveOn(w window, target GPVirtual, outcome string) {
-	MOVQ(w.data, k.then("Data"))
-	MOVL(w.length.As32(), k.then("Length"))
+// moveOn fills in the next step. Its caller has stored the packet's Data, if that has changed.
+func (k *kernel) moveOn(length, target GPVirtual) {
+	MOVL(length.As32(), k.then("Length"))
 	MOVL(target.As32(), k.then("Target"))
-	k.mark(k.outcome(outcome))
 	k.next()
+}
+
+// taken returns the packets that the kernel has neither left nor passed.
+func (k *kernel) taken() GPVirtual {
+	others := load64(result)
+	ORQ(k.outcome("Passed"), others)
+	ANDNQ(given, others, others)
+	return others
+}
+
+// notes has the kernel add all that it takes to one of the step's outcomes.
+func (k *kernel) notes(outcome string) {
+	k.atEnd = func() { ORQ(k.taken(), k.outcome(outcome)) }
 }
 
 // count adds a packet to the counter of a slot, and of any that lies a fixed number further on.

@@ -56,17 +56,38 @@ func valueAt(candidate, sharedBits GPVirtual) Mem {
 	return at(candidate, sieve.Values).Idx(sharedBits, 4)
 }
 
-// sift4 and sift6 return where the value for the address in memory is.
-func (d digest) sift4(key Mem) Mem {
-	number := number32(key)
-	candidate := d.candidate(number, nil, sieve.CandidateBytes4)
-	XORL(at(candidate, 4), number.As32())
-	LZCNTL(number.As32(), number.As32())
-	return valueAt(candidate, number)
+// key is an address as numbers, which a lookup overwrites. An IPv4 one has no low half.
+type key struct{ high, low GPVirtual }
+
+func keyAt(f form, address Mem) key {
+	if f == ipv4 {
+		return key{high: number32(address)}
+	}
+	return key{number64(address), number64(address.Offset(8))}
 }
 
-func (d digest) sift6(key Mem) Mem {
-	high, low := number64(key), number64(key.Offset(8))
+func destinationOf(w window, f form) key {
+	return keyAt(f, w.at(map[bool]int{true: destination4, false: destination6}[f == ipv4]))
+}
+
+func halvesOf(address VecVirtual) key {
+	halves := key{GP64(), GP64()}
+	VMOVQ(address, halves.high)
+	VPEXTRQ(U8(1), address, halves.low)
+	BSWAPQ(halves.high)
+	BSWAPQ(halves.low)
+	return halves
+}
+
+// sift returns where the value for an address is.
+func (d digest) sift(address key) Mem {
+	high, low := address.high, address.low
+	if low == nil {
+		candidate := d.candidate(high, nil, sieve.CandidateBytes4)
+		XORL(at(candidate, 4), high.As32())
+		LZCNTL(high.As32(), high.As32())
+		return valueAt(candidate, high)
+	}
 	candidate := d.candidate(high, low, sieve.CandidateBytes6)
 	XORQ(at(candidate, 0), high)
 	XORQ(at(candidate, 8), low)
@@ -77,38 +98,22 @@ func (d digest) sift6(key Mem) Mem {
 	return valueAt(candidate, high)
 }
 
-// siftShort is sift6 for a table with no prefix longer than 64 bits.
-func (d digest) siftShort(key Mem) Mem {
-	high := number64(key)
-	candidate := d.candidate(high, nil, sieve.CandidateBytes6)
-	XORQ(at(candidate, 0), high)
-	LZCNTQ(high, high)
-	return valueAt(candidate, high)
-}
-
-// route looks a packet's destination up in a VRF, into target. A table that has no sieve gives its root.
-func (k *kernel) route(w window, f form, vrf Mem, target GPVirtual) {
-	table, done := map[bool]string{true: "V4", false: "V6"}[f == ipv4], k.label()
+// route looks an address up in a VRF, into target. A table that has no sieve gives its root.
+func (k *kernel) route(address key, vrf Mem, target GPVirtual) {
+	table, done := map[bool]string{true: "V4", false: "V6"}[address.low == nil], k.label()
 	MOVL(field[fib.VRF](k.record(load32(vrf)), table), target.As32())
 	d := k.digestAt(target)
 	TESTB(U8(sieve.Mark), d.header.As8())
 	JNZ(done)
-	MOVL(d.siftDestination(w, f), target.As32())
+	MOVL(d.sift(address), target.As32())
 	place(done)
-}
-
-func (d digest) siftDestination(w window, f form) Mem {
-	if f == ipv4 {
-		return d.sift4(w.at(destination4))
-	}
-	return d.sift6(w.at(destination6))
 }
 
 func gather(name string, destination int) {
 	k := begin(name)
 	query := address(k.batch("Queries"))
 	k.forEach(func() {
-		MOVQ(address(at(load64(k.now("Data")), destination)), field[lpm.Query](at(query, 0), "Key"))
+		MOVQ(address(at(load64(k.its("Data")), destination)), field[lpm.Query](at(query, 0), "Key"))
 		MOVL(load32(k.now("Target")).As32(), field[lpm.Query](at(query, 0), "Entry"))
 		ADDQ(imm(sizeOf[lpm.Query]()), query)
 		k.next()

@@ -7,13 +7,15 @@ import . "github.com/mmcloughlin/avo/build"
 
 func main() {
 	matching()
+	sum()
 	open()
 	untag()
 	for _, oneTable := range []bool{false, true} {
 		accept4(oneTable)
 		accept6(oneTable)
 	}
-	screen()
+	screen("Outside", JNZ, source6, destination6)
+	screen("FromInside", JZ, source6)
 	trust()
 
 	gather("Gather4", destination4)
@@ -22,10 +24,14 @@ func main() {
 	prefetch()
 	count()
 
-	shift()
+	for _, v := range []variant{anySIDs, oneSID} {
+		shift(v)
+		advance(v)
+	}
 	replace()
-	advance()
 	expose()
+	exposeInTable(ipv4)
+	exposeInTable(ipv6)
 	toWire()
 	toWireByVLAN()
 	switchFromTunnel()
@@ -33,7 +39,9 @@ func main() {
 	for _, f := range []form{ipv4, ipv6, lowered6} {
 		steer(f)
 		transmit(f)
+		spread(f)
 	}
+	spread(wrapped)
 	steer(frame)
 	Generate()
 }

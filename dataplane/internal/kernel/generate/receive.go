@@ -18,6 +18,7 @@ const (
 	ipv4     form = "4"
 	ipv6     form = "6"
 	lowered6 form = "Lowered6" // its hop limit needs no lowering
+	wrapped  form = "Wrapped"  // likewise, and its hash is that of the packet inside
 	frame    form = "Frame"
 )
 
@@ -27,34 +28,22 @@ func inBuffer(buffer GPVirtual, path string) Mem { return field[mbuf.Header](at(
 func open() {
 	k := begin("Open")
 	fill(k.batch("In"), broadcast32(k.batch("Port")))
-	bytes, count, next := load64(k.batch("ReceivedBytes")), GP64(), k.label()
-	POPCNTQ(k.packets, count)
-	XORL(k.i.As32(), k.i.As32())
-	k.asides, k.loop = nil, k.label()
-	k.refuse = k.aside(func() {
-		k.mark(result)
-		JMP(next)
+	bytes := load64(k.batch("ReceivedBytes"))
+	k.atEnd = func() { MOVQ(bytes, k.batch("ReceivedBytes")) }
+	k.forEach(func() {
+		buffer := load64(k.its("Buffers"))
+		w := window{load16(inBuffer(buffer, "DataOffset")), load32(inBuffer(buffer, "PacketLength"))}
+		ADDQ(inBuffer(buffer, "Buffer"), w.data)
+		ADDQ(w.length, bytes)
+		CMPW(inBuffer(buffer, "Segments"), imm(1))
+		JNE(k.refuse)
+		k.refuseIf(address(at(w.length, -batch.MinFrame)).As32(), JA, imm(mbuf.MaxFrame-batch.MinFrame))
+		MOVL(load32(w.at(etherType)).As32(), k.its("Types"))
+		PREFETCHT0(w.at(64))
+		MOVQ(w.data, k.its("Data"))
+		MOVL(w.length.As32(), k.now("Length"))
+		k.next()
 	})
-	align()
-	place(k.loop)
-	buffer := load64(k.its("Buffers"))
-	w := window{load16(inBuffer(buffer, "DataOffset")), load32(inBuffer(buffer, "PacketLength"))}
-	ADDQ(inBuffer(buffer, "Buffer"), w.data)
-	ADDQ(w.length, bytes)
-	CMPW(inBuffer(buffer, "Segments"), imm(1))
-	JNE(k.refuse)
-	k.refuseIf(address(at(w.length, -batch.MinFrame)).As32(), JA, imm(mbuf.MaxFrame-batch.MinFrame))
-	MOVL(load32(w.at(etherType)).As32(), k.its("Types"))
-	PREFETCHT0(w.at(64))
-	MOVQ(w.data, k.now("Data"))
-	MOVL(w.length.As32(), k.now("Length"))
-	place(next)
-	INCQ(k.i)
-	CMPQ(k.i, count)
-	JB(k.loop)
-	MOVQ(bytes, k.batch("ReceivedBytes"))
-	k.end()
-	k.emitAsides()
 }
 
 // interfaceIn is Root.Interface, for a slot that is known to be an interface's.
@@ -79,6 +68,7 @@ func untag() {
 	k := begin("Untag")
 	vlans, features := load32(k.onInterface(load32(k.batch("Port")), "VLANs")), load32(U32(0))
 	ADDQ(k.base, vlans)
+	k.atEnd = func() { MOVL(features.As32(), k.batch("AnyFeatures")) }
 	k.forEach(func() {
 		slot := number32(k.its("Types"))
 		ANDL(imm(len(fib.VLANTable{})-1), slot.As32())
@@ -90,13 +80,12 @@ func untag() {
 		jumpIfSet(k.onInterface(in, "Down"), k.refuse)
 		word, w := load32(k.onInterface(in, "Features")), k.window()
 		ORL(word.As32(), features.As32())
-		MOVL(features.As32(), k.batch("AnyFeatures"))
 		MOVL(word.As32(), k.its("Features"))
 		MOVL(in.As32(), k.its("In"))
 		MOVL(load32(w.at(etherType+wire.TagSize)).As32(), k.its("Types"))
 		k.count(slot.As32(), 0, w.length)
 		moveMACs(w, wire.TagSize)
-		MOVQ(w.data, k.now("Data"))
+		MOVQ(w.data, k.its("Data"))
 		MOVL(w.length.As32(), k.now("Length"))
 		k.next()
 	})
@@ -148,12 +137,12 @@ func (k *kernel) accept(f form, oneTable bool, check func(frame window) GPVirtua
 		SUBL(imm(wire.EthernetSize), w.length.As32())
 		w.length = check(w)
 		ADDQ(imm(wire.EthernetSize), w.data)
-		MOVQ(w.data, k.now("Data"))
+		MOVQ(w.data, k.its("Data"))
 		MOVL(w.length.As32(), k.now("Length"))
 		if oneTable {
-			MOVL(table.siftDestination(w, f), target.As32())
+			MOVL(table.sift(destinationOf(w, f)), target.As32())
 		} else {
-			k.route(w, f, k.onInterface(load32(k.its("In")), "VRF"), target)
+			k.route(destinationOf(w, f), k.onInterface(load32(k.its("In")), "VRF"), target)
 		}
 		MOVL(target.As32(), k.now("Target"))
 		k.next()

@@ -56,3 +56,37 @@ func matching() {
 	VZEROUPPER()
 	RET()
 }
+
+func sum() {
+	lanes := GLOBL("laneBits", RODATA|NOPTR)
+	for i := range vectorSize / 4 {
+		DATA(4*i, U32(1<<i))
+	}
+	TEXT("Sum", NOSPLIT, "func(words uintptr, packets uint64) uint32")
+	words, packets := at(Load(Param("words"), GP64()), 0), GP64()
+	Load(Param("packets"), packets)
+	total, set := YMM(), YMM()
+	VPXOR(Y15, Y15, total)
+	for half := range 2 {
+		VMOVD(packets.As32(), set.AsX())
+		VPBROADCASTD(set.AsX(), set)
+		SHRQ(U8(32), packets)
+		bits := load256(lanes)
+		for i := range 4 {
+			chosen := YMM()
+			VPAND(bits, set, chosen)
+			VPCMPEQD(bits, chosen, chosen)
+			VPAND(words.Offset((4*half+i)*vectorSize), chosen, chosen)
+			VPADDD(chosen, total, total)
+			VPSLLD(U8(8), bits, bits)
+		}
+	}
+	upper := XMM()
+	VEXTRACTI128(U8(1), total, upper)
+	VPADDD(total.AsX(), upper, upper)
+	VPHADDD(upper, upper, upper)
+	VPHADDD(upper, upper, upper)
+	Store(fresh(func(r GPVirtual) { VMOVD(upper, r.As32()) }).As32(), ReturnIndex(0))
+	VZEROUPPER()
+	RET()
+}

@@ -17,9 +17,11 @@ func (k *kernel) inPolicy(path string) Mem {
 // steer is Engine.steer, for the headends that encapsulate (RFC 8986 §5.1 to §5.4).
 func steer(f form) {
 	k := begin("Steer" + string(f))
+	k.notes("Wrapped")
 	k.forEach(func() {
 		w := k.window()
 		hash := k.hash(w, f, k.refuse)
+		MOVL(rehash(hash).As32(), k.its("Hashes"))
 		path, count := options(k.inPolicy("Paths"))
 		k.detour(JNE, func(LabelRef) {
 			JB(k.refuse)
@@ -44,14 +46,8 @@ func steer(f form) {
 		MOVBEWW(address(at(outer.length, -wire.IPv6Size)).As16(), outer.at(payloadLength))
 		MOVB(payload, outer.at(0).Idx(load16(inPath("NextHeader")), 1))
 
-		d := departure{window: outer, form: lowered6, target: load32(inPath("Via"))}
-		d.hash = func() GPVirtual { return rehash(hash) }
-		d.credit = func() { k.count(k.inPolicy("Slot"), 0, outer.length) }
-		d.unfit = k.aside(func() {
-			MOVL(rehash(hash).As32(), k.its("Hashes"))
-			k.moveOn(outer, d.target, "Wrapped")
-		})
-		k.leave(d)
+		MOVQ(outer.data, k.its("Data"))
+		k.moveOn(outer.length, load32(inPath("Via")))
 	})
 }
 

@@ -9,33 +9,26 @@ import (
 	"segue/internal/wire"
 )
 
-// departure is an IP packet on its way to a neighbor.
-type departure struct {
-	window
-	form       form
-	mayBeShort bool             // of batch.MinIPv6
-	target     GPVirtual        // it stays as it is
-	hash       func() GPVirtual // for a group
-	credit     func()           // counts the step that the kernel has taken; may be nil
-	// unfit gets the packet if its target is no neighbor or group that takes it as it is.
-	unfit LabelRef
+// beginSending is for kernels that call close.
+func beginSending(name string) *kernel {
+	k := begin(name)
+	k.sentBytes = load64(k.batch("SentBytes"))
+	k.atEnd = func() { MOVQ(k.sentBytes, k.batch("SentBytes")) }
+	return k
 }
 
 func transmit(f form) {
-	k := begin("Transmit" + string(f))
-	k.forEach(func() {
-		d := departure{window: k.window(), form: f, mayBeShort: f == ipv4, target: load32(k.now("Target")), unfit: k.refuse}
-		d.hash = func() GPVirtual { return k.hash(d.window, f, d.unfit) }
-		k.leave(d)
-	})
+	k := beginSending("Transmit" + string(f))
+	k.forEach(func() { k.toNeighbor(k.window(), f, k.recordOf(load32(k.now("Target")), fib.KindAdjacency)) })
 }
 
-// recordAs returns the address of a target's record, or jumps if it is of another kind.
-func (k *kernel) recordAs(target GPVirtual, kind fib.Kind, other LabelRef) GPVirtual {
-	record := address(k.recordOf(target, kind))
-	TESTB(U8(fib.Way), record.As8())
-	JNZ(other)
-	return record
+func spread(f form) {
+	k := beginSending("Spread" + string(f))
+	k.forEach(func() {
+		w := k.window()
+		hash := k.hash(w, f, k.refuse)
+		k.toNeighbor(w, f, k.record(k.member(k.recordOf(load32(k.now("Target")), fib.KindGroup), hash)))
+	})
 }
 
 // options splits a fib.Choice, and compares its count with 1.
@@ -56,81 +49,81 @@ func (k *kernel) pickInto(ref, count, hash GPVirtual) {
 }
 
 // member returns the Ref of the adjacency that a group has for a hash.
-func (k *kernel) member(group Mem, hash GPVirtual, empty LabelRef) GPVirtual {
+func (k *kernel) member(group Mem, hash GPVirtual) GPVirtual {
 	only := k.label()
 	ref, count := options(field[fib.Group](group, "Members"))
 	JBE(k.aside(func() {
 		JE(only)
-		JMP(empty)
+		JMP(k.refuse)
 	}))
 	k.pickInto(ref, count, hash)
 	place(only)
 	return ref
 }
 
-// leave is Engine.spread and Engine.transmit. Each way has all its code, which spares a jump back.
-func (k *kernel) leave(d departure) {
-	k.toNeighbor(d, at(k.recordAs(d.target, fib.KindAdjacency, k.aside(func() {
-		group := k.recordAs(d.target, fib.KindGroup, d.unfit)
-		k.toNeighbor(d, k.record(k.member(at(group, 0), d.hash(), d.unfit)))
-	})), 0))
-}
-
-func (k *kernel) toNeighbor(d departure, adjacency Mem) {
+// toNeighbor is Engine.transmit. Each way has all its code, which spares a jump back.
+func (k *kernel) toNeighbor(w window, f form, adjacency Mem) {
 	neighbor, mtu := load64(field[fib.Adjacency](adjacency, "Neighbor")), GP64()
 	RORXQ(U8(48), neighbor, mtu)
-	CMPW(d.length.As16(), mtu.As16()) // it is 0 while the neighbor is unresolved
-	JA(d.unfit)
+	CMPW(w.length.As16(), mtu.As16()) // it is 0 while the neighbor is unresolved
+	JA(k.refuse)
 	egress := load64(field[fib.Adjacency](adjacency, "Egress"))
 	TESTL(egress.As32(), egress.As32())
 	JNZ(k.aside(func() {
-		k.needTagOnly(egress, d.at(-wire.EthernetSize), d.unfit)
-		k.send(d, adjacency, neighbor, egress)
+		k.needTagOnly(egress)
+		k.send(w, f, adjacency, neighbor, egress)
 	}))
-	k.send(d, adjacency, neighbor, nil)
+	k.send(w, f, adjacency, neighbor, nil)
 }
 
-// needTagOnly checks that PushTag is the one feature of a way out, and that a frame has room for it. It leaves the tag in egress.
-func (k *kernel) needTagOnly(egress GPVirtual, frame Mem, unfit LabelRef) {
-	CMPL(egress.As32(), imm(int(fib.PushTag)))
-	JNE(unfit)
-	CMPQ(address(frame.Offset(-wire.TagSize)), inBuffer(load64(k.its("Buffers")), "Buffer"))
-	JB(unfit)
+// needTagOnly checks that PushTag is the one feature of a way out, and leaves the tag in egress.
+func (k *kernel) needTagOnly(egress GPVirtual) {
+	k.refuseIf(egress.As32(), JNE, imm(int(fib.PushTag)))
 	SHRQ(U8(32), egress)
 }
 
+// placed is where a frame lies in its buffer.
+type placed struct{ buffer, offset GPVirtual }
+
+// locate sets the sign flag if the frame would begin before its buffer.
+func (k *kernel) locate(frame Mem) placed {
+	p := placed{load64(k.its("Buffers")), address(frame)}
+	SUBQ(inBuffer(p.buffer, "Buffer"), p.offset)
+	return p
+}
+
 // send puts the Ethernet header on. tag may be nil.
-func (k *kernel) send(d departure, adjacency Mem, neighbor, tag GPVirtual) {
+func (k *kernel) send(w window, f form, adjacency Mem, neighbor, tag GPVirtual) {
 	header, kind := wire.EthernetSize, wire.EtherTypeIPv6
 	if tag != nil {
 		header += wire.TagSize
 	}
-	if d.form == ipv4 {
+	frame := k.locate(w.at(-header))
+	if tag != nil { // there is always room for the rest
+		JS(k.refuse)
+	}
+	if f == ipv4 {
 		kind = wire.EtherTypeIPv4
 	}
-	lower(d.window, d.form, d.unfit, func() {
-		if d.mayBeShort {
-			k.pad(d, wire.MinFrame-header)
+	lower(w, f, k.refuse, func() {
+		if f == ipv4 {
+			k.pad(w, frame.buffer, wire.MinFrame-header)
 		}
 	})
-	MOVQ(neighbor, d.at(-header))
+	MOVQ(neighbor, w.at(-header))
 	own := load64(field[fib.Adjacency](adjacency, "Own"))
-	MOVQ(own, d.at(-header+sourceMAC))
+	MOVQ(own, w.at(-header+sourceMAC))
 	if tag != nil {
-		MOVL(tag.As32(), d.at(-header+etherType))
+		MOVL(tag.As32(), w.at(-header+etherType))
 	}
-	MOVW(swapped(kind), d.at(-2))
+	MOVW(swapped(kind), w.at(-2))
 	SHRQ(U8(48), own)
 	MOVB(own.As8(), k.its("Ports"))
-	if d.credit != nil {
-		d.credit()
-	}
-	SUBQ(imm(header), d.data)
-	ADDL(imm(header), d.length.As32())
+	ADDL(imm(header), w.length.As32())
 	if tag != nil {
-		k.countSent(field[fib.Adjacency](adjacency, "Interface"), d.length)
+		k.countSent(field[fib.Adjacency](adjacency, "Interface"), w.length)
 	}
-	k.close(d.window)
+	k.close(frame, w.length)
 }
 
 func (k *kernel) countSent(slot Mem, length GPVirtual) {
@@ -140,15 +133,17 @@ func (k *kernel) countSent(slot Mem, length GPVirtual) {
 // lower is Packet.Lower. It emits lastCheck between its own check and its change.
 func lower(w window, f form, expired LabelRef, lastCheck func()) {
 	switch f {
-	case ipv4: // wire.IPv4.LowerTTL, on the word of TTL, protocol and checksum
-		word := number32(w.at(ttl))
-		CMPL(word.As32(), U32(2<<24))
-		JB(expired)
+	case ipv4:
+		// wire.IPv4.LowerTTL, on a little-endian word of TTL, protocol and checksum. There the checksum's
+		// upper byte carries into its lower, as it must. Two checksums would need more.
+		word := load32(w.at(ttl))
+		CMPB(word.As8(), U8(1))
+		JBE(expired)
+		CMPL(word.As32(), U32(0xfffe<<16))
+		JAE(expired)
 		lastCheck()
-		CMPW(word.As16(), U16(0xfeff))
-		SBBW(I16(-0x101), word.As16())
-		SUBL(U32(1<<24), word.As32())
-		MOVBELL(word.As32(), w.at(ttl))
+		ADDL(imm(1<<16-1), word.As32())
+		MOVL(word.As32(), w.at(ttl))
 	case ipv6:
 		CMPB(w.at(hopLimit), U8(1))
 		JBE(expired)
@@ -160,28 +155,25 @@ func lower(w window, f form, expired LabelRef, lastCheck func()) {
 }
 
 // pad fills a packet with zeros up to a length, if its buffer has room for a whole vector of them.
-func (k *kernel) pad(d departure, length int) {
-	CMPL(d.length.As32(), imm(length))
+func (k *kernel) pad(w window, buffer GPVirtual, length int) {
+	CMPL(w.length.As32(), imm(length))
 	k.detour(JB, func(LabelRef) {
-		buffer := load64(k.its("Buffers"))
 		room := load16(inBuffer(buffer, "BufferLength"))
 		ADDQ(inBuffer(buffer, "Buffer"), room)
-		SUBQ(d.data, room)
+		SUBQ(w.data, room)
 		CMPL(room.As32(), imm(length+vectorSize))
-		JB(d.unfit)
+		JB(k.refuse)
 		VPXOR(Y15, Y15, Y15)
-		VMOVDQU(Y15, d.at(0).Idx(d.length, 1))
-		MOVL(U32(length), d.length.As32())
+		VMOVDQU(Y15, w.at(0).Idx(w.length, 1))
+		MOVL(U32(length), w.length.As32())
 	})
 }
 
 // close is Packet.Close for a frame that is ready to leave. It goes on to the next packet.
-func (k *kernel) close(w window) {
-	buffer := load64(k.its("Buffers"))
-	SUBQ(inBuffer(buffer, "Buffer"), w.data)
-	MOVW(w.data.As16(), inBuffer(buffer, "DataOffset"))
-	MOVL(w.length.As32(), inBuffer(buffer, "PacketLength"))
-	MOVW(w.length.As16(), inBuffer(buffer, "DataLength"))
-	ADDQ(w.length, k.batch("SentBytes"))
+func (k *kernel) close(frame placed, length GPVirtual) {
+	MOVW(frame.offset.As16(), inBuffer(frame.buffer, "DataOffset"))
+	MOVL(length.As32(), inBuffer(frame.buffer, "PacketLength"))
+	MOVW(length.As16(), inBuffer(frame.buffer, "DataLength"))
+	ADDQ(length, k.sentBytes)
 	k.next()
 }
