@@ -32,6 +32,7 @@ const (
 	Flood                       // flood the frame in the SID's bridge
 	Host                        // it is for the router itself
 	Drop                        // see the packet's Fault
+	Routed                      // like Route, but the SID has looked it up already: see Node.Found
 )
 
 // Node is what behaviors know of the router, on one lcore.
@@ -41,6 +42,7 @@ type Node struct {
 	Hasher   packet.Hasher
 	Lcore    *live.Lcore
 	Now      int64
+	Found    fib.Target // with the verdict Routed
 
 	oamCopies rate.Bucket
 	scratch   srhmac.Scratch

@@ -16,11 +16,14 @@ func (n *Node) earlyDraft(p *packet.Packet, sid *fib.SID, offset int) (verdict V
 		return submit(p, sid), true
 	}
 	last := p.Segment(offset, 0)
-	if fib.Target(lpm.Lookup6(n.Base, &sid.VRF.In(n.Base).V6, last)).Kind() == fib.NoRoute {
+	if n.Found = fib.Target(lpm.Lookup6(n.Base, &sid.VRF.In(n.Base).V6, last)); n.Found.Kind() == fib.NoRoute {
 		return 0, false
 	}
 	*p.IPv6().Destination() = *last
 	p.SRH(offset).SetSegmentsLeft(0)
 	p.VRF = sid.VRF
-	return submit(p, sid), true
+	if submit(p, sid) == Drop {
+		return Drop, true
+	}
+	return Routed, true
 }

@@ -44,6 +44,9 @@ func newRig(w workload, lcores int) (_ *rig, err error) {
 	if r.region, err = hugepages.Create("segue-bench", 1<<30, hugepages.HugeIfReserved); err != nil {
 		return nil, errors.Join(err, r.state.Close())
 	}
+	if err := r.state.CommitStations(); err != nil {
+		return nil, errors.Join(err, r.close())
+	}
 	if r.tables, r.ports, err = replay.Program(r.config, r.region, r.state); err != nil {
 		return nil, errors.Join(err, r.close())
 	}

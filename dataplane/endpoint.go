@@ -24,6 +24,11 @@ func (e *Engine) endpoint(p *packet.Packet, sid *fib.SID) fib.Target {
 	switch verdict {
 	case behaviors.Route:
 		return lookUp
+	case behaviors.Routed:
+		if p.Flags&packet.Traced != 0 {
+			return lookUp
+		}
+		return e.node.Found
 	case behaviors.CrossConnect, behaviors.Bind:
 		return sid.Next
 	case behaviors.Label:
@@ -59,7 +64,9 @@ func (e *Engine) label(p *packet.Packet, sid *fib.SID) fib.Target {
 	if !e.makeRoom(p, len(labels)*headend.LabelSize+wire.EthernetSize) {
 		return done
 	}
-	p.Hash = e.node.Hasher.Flow(p) | 1 // not 0, as labels cannot be hashed
+	if sid.Next.Kind() == fib.KindGroup {
+		p.Hash = e.node.Hasher.Flow(p) | 1 // not 0, as labels cannot be hashed
+	}
 	headend.PushLabels(p, labels)
 	return sid.Next
 }

@@ -115,7 +115,9 @@ func (e *Engine) walk(step *batch.Step, packets batch.Set, gather kernel.Kernel,
 // switchPlain bridges the frames of known stations, and returns those that go on into a peer's policy.
 func (e *Engine) switchPlain(frames batch.Set) batch.Set {
 	first, at := &e.batch.Steps[0], &e.progress
-	first.Passed = 0
+	if first.Passed = 0; e.state.MACs.HasMany() {
+		kernel.PrefetchFromMember(&e.batch, first, frames)
+	}
 	left := kernel.SwitchFromMember(&e.batch, first, frames)
 	e.leaveUnserved(left, 0)
 	at.sent |= frames &^ left &^ first.Passed

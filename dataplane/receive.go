@@ -59,21 +59,23 @@ func (e *Engine) receiveOneByOne(frames []mbuf.Ref, tracing bool) {
 	}
 }
 
-func (e *Engine) contextOf(in *fib.Interface) packet.Context {
-	context, features := packet.Context{In: in.Slot, VRF: in.VRF, Sender: in.VRF}, e.featuresOf(in)
+// cameBy starts a packet's context. It stores field by field: a copy of a fresh struct would wait for those stores.
+func (e *Engine) cameBy(p *packet.Packet, in *fib.Interface) {
+	p.Context = packet.Context{}
+	p.In, p.VRF, p.Sender = in.Slot, in.VRF, in.VRF
+	features := e.featuresOf(in)
 	if features&fib.RequireHMAC != 0 {
-		context.Flags |= packet.NeedsHMAC
+		p.Flags = packet.NeedsHMAC
 	}
 	if features&fib.CheckSource != 0 {
-		context.Flags |= packet.NeedsSource
+		p.Flags |= packet.NeedsSource
 	}
-	return context
 }
 
 // receiveFrame takes any frame from a port.
 func (e *Engine) receiveFrame(p *packet.Packet, port *fib.Interface, tracing bool) fib.Target {
 	in := e.interfaceOf(p.Bytes(), port)
-	p.Context = e.contextOf(in)
+	e.cameBy(p, in)
 	if tracing {
 		e.startTrace(p, port.Slot, in.Slot)
 	}

@@ -12,12 +12,30 @@ import (
 // resume opens the batch's ith packet as the kernels have left it, and returns its next target.
 func (e *Engine) resume(p *packet.Packet, i int) fib.Target {
 	b, at := &e.batch, &e.progress
+	if (at.waiting[0] &^ at.frames).Has(i) { // most are for a target that no kernel knows
+		e.cameBy(p, e.interfaceAt(i))
+		if at.tagged.Has(i) {
+			p.Open(b.Buffers[i])
+			skipTag(p)
+		}
+		if p.Type = wire.EtherTypeIPv6; at.ipv4.Has(i) {
+			p.Type = wire.EtherTypeIPv4
+		}
+		p.Buffer = b.Buffers[i]
+		p.Show(b.Data[i], int(b.Steps[0].Length[i]))
+		return fib.Target(b.Steps[0].Target[i])
+	}
+	return e.resumeAny(p, i)
+}
+
+func (e *Engine) resumeAny(p *packet.Packet, i int) fib.Target {
+	b, at := &e.batch, &e.progress
 	p.Open(b.Buffers[i])
 	if !at.assigned.Has(i) {
 		return e.receiveFrame(p, at.port, false)
 	}
 	in := e.interfaceAt(i)
-	if p.Context = e.contextOf(in); at.tagged.Has(i) {
+	if e.cameBy(p, in); at.tagged.Has(i) {
 		skipTag(p)
 	}
 	if !at.accepted.Has(i) {

@@ -160,6 +160,9 @@ func (e *Engine) takeSIDs(step *batch.Step, packets batch.Set, first fib.Target,
 	} else if e.isOneOfMany(sid.Slot) {
 		kernel.PrefetchSIDs(&e.batch, step, packets)
 	}
+	if sid.Kernel == fib.KernelSwitch && e.state.MACs.HasMany() {
+		kernel.PrefetchFromTunnel(&e.batch, step, packets)
+	}
 	for _, next := range line {
 		run(next)
 	}

@@ -83,21 +83,30 @@ func (e *Engine) sendFrame(p *packet.Packet, slot fib.Slot) fib.Target {
 
 // send serves the features of a frame's way out, pads it, and queues it on its port.
 func (e *Engine) send(p *packet.Packet, out fib.Slot, port uint16, egress fib.Egress) fib.Target {
+	if (egress != 0 || p.Length < wire.MinFrame || p.Flags&packet.Traced != 0) && !e.prepare(p, out, egress) {
+		return done
+	}
+	e.credit(p)
+	p.Close()
+	e.enqueue(port, p.Buffer, p.Length)
+	return done
+}
+
+// prepare is the part of send that most frames skip. It reports false if it has dropped the frame.
+func (e *Engine) prepare(p *packet.Packet, out fib.Slot, egress fib.Egress) bool {
 	if egress.Features()&^fib.PushTag != 0 {
-		return e.drop(p, drop.UnknownFeature)
+		e.drop(p, drop.UnknownFeature)
+		return false
 	}
 	tagged := egress.Features() != 0
 	if tagged && !e.tag(p, egress.Tag()) || p.Length < wire.MinFrame && !e.pad(p) {
-		return done
+		return false
 	}
 	if tagged {
 		e.lcore.Slots[out.Sent()].Add(p.Length)
 	}
 	e.trace(p, live.StepSent, out, 0)
-	e.credit(p)
-	p.Close()
-	e.enqueue(port, p.Buffer, p.Length)
-	return done
+	return true
 }
 
 // credit counts a packet that leaves on the SIDs and policies that it passed.

@@ -86,6 +86,9 @@ func start(options control.Options) (f *forwarder, err error) {
 	if f.live, err = live.Create(len(f.info.Cores), rand.Uint64()); err != nil {
 		return nil, err
 	}
+	if err := f.live.CommitStations(); err != nil {
+		return nil, err
+	}
 	if options.Spin { // a page fault could put an lcore to sleep
 		if err := f.live.Memory.Commit(0, f.live.Memory.Size()); err != nil {
 			return nil, err

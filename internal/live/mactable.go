@@ -137,6 +137,9 @@ func (s Station) Expired(ageing, now uint32) bool { return expired(s.Seen, agein
 // Len counts the stations of all bridges.
 func (t *MACTable) Len() int { return int(t.total.Load()) }
 
+// HasMany reports whether the stations are more than stay in the nearest caches.
+func (t *MACTable) HasMany() bool { return t.Len() > 64 }
+
 // Count counts the stations of one bridge.
 func (t *MACTable) Count(bridge fib.Slot) int { return int(t.counts[bridge].Load()) }
 

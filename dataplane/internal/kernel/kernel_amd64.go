@@ -51,6 +51,10 @@ func Scatter(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Se
 func PrefetchSIDs(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 func PrefetchPolicies(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 
+// PrefetchFromTunnel and PrefetchFromMember ask for the stations that the Switch kernels will look for.
+func PrefetchFromTunnel(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func PrefetchFromMember(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
 // CountSIDs and CountPolicies credit a step to packets that have left in a later one.
 func CountSIDs(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 func CountPolicies(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)

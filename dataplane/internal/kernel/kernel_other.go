@@ -15,4 +15,4 @@ var Open, Untag, Accept4, Accept6, Accept4InTable, Accept6InTable, Outside, Trus
 	Scatter, PrefetchSIDs, PrefetchPolicies, CountSIDs, CountPolicies, Shift, Replace, Advance, Expose, Wire,
 	WireByVLAN, SwitchFromTunnel, SwitchFromMember, Steer4, Steer6, SteerLowered6, SteerFrame, Transmit4,
 	Transmit6, TransmitLowered6, Spread4, Spread6, SpreadLowered6, SpreadWrapped,
-	ShiftInTable, AdvanceInTable, Expose4InTable, Expose6InTable Kernel
+	ShiftInTable, AdvanceInTable, Expose4InTable, Expose6InTable, PrefetchFromTunnel, PrefetchFromMember Kernel

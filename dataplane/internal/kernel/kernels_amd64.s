@@ -5284,6 +5284,324 @@ l2:
 	VZEROUPPER
 	RET
 
+// func PrefetchFromTunnel(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, BMI, BMI2, MMX+
+TEXT ·PrefetchFromTunnel(SB), NOSPLIT, $0-32
+	MOVQ    b+0(FP), AX
+	MOVQ    step+8(FP), CX
+	MOVQ    packets+16(FP), BX
+	MOVQ    6040(AX), DX
+	MOVQ    $+0, left+24(FP)
+	TESTQ   BX, BX
+	JZ      l2
+	BLSIQ   BX, DI
+	ADDQ    BX, DI
+	TESTQ   BX, DI
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  DI, BX
+	PCALIGN $0x40
+
+l3:
+	MOVQ    3392(AX)(SI*8), DI
+	MOVL    (CX)(SI*4), R8
+	MOVL    256(CX)(SI*4), R9
+	ANDL    $-64, R9
+	MOVBLZX 6(DI), R10
+	CMPL    R10, $+43
+	JE      l6
+	ADDQ    $+40, DI
+	SUBL    $+40, R8
+
+l5:
+	CMPL       R10, $+143
+	JNE        l4
+	CMPL       R8, $+60
+	JB         l4
+	MOVL       48(DX)(R9*1), R8
+	MOVQ       $0x9e3779b97f4a7c15, R10
+	SHLQ       $0x30, R8
+	MOVQ       (DI), R11
+	SHLQ       $0x10, R11
+	SHRQ       $0x10, R11
+	ORQ        R11, R8
+	IMULQ      R8, R10
+	MOVQ       R10, R8
+	SHRQ       $0x1d, R8
+	XORQ       R8, R10
+	MOVQ       $0xbf58476d1ce4e5b9, R8
+	IMULQ      R8, R10
+	RORXQ      $0x29, R10, R10
+	ANDL       $0x007fffc0, R10
+	ADDQ       6056(AX), R10
+	PREFETCHT0 (R10)
+	MOVL       48(DX)(R9*1), R8
+	MOVQ       $0x9e3779b97f4a7c15, R9
+	SHLQ       $0x30, R8
+	MOVQ       6(DI), DI
+	SHLQ       $0x10, DI
+	SHRQ       $0x10, DI
+	ORQ        DI, R8
+	IMULQ      R8, R9
+	MOVQ       R9, DI
+	SHRQ       $0x1d, DI
+	XORQ       DI, R9
+	MOVQ       $0xbf58476d1ce4e5b9, DI
+	IMULQ      DI, R9
+	RORXQ      $0x29, R9, R9
+	ANDL       $0x007fffc0, R9
+	ADDQ       6056(AX), R9
+	PREFETCHT0 (R9)
+	INCL       SI
+	CMPL       SI, BX
+	JB         l3
+	VZEROUPPER
+	RET
+
+l4:
+	MOVQ left+24(FP), DI
+	BTSQ SI, DI
+	MOVQ DI, left+24(FP)
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	VZEROUPPER
+	RET
+
+l6:
+	MOVL    42(DI), R10
+	ANDL    $0x200000ff, R10
+	CMPL    R10, $+4
+	JNE     l4
+	MOVBLZX 41(DI), R10
+	LEAL    6(R10), R11
+	SHLL    $0x03, R11
+	CMPL    R11, R8
+	JA      l4
+	CMPB    43(DI), $0x00
+	JNE     l4
+	MOVBLZX 40(DI), R10
+	ADDQ    R11, DI
+	SUBL    R11, R8
+	JMP     l5
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ  BX, SI
+	MOVQ    3392(AX)(SI*8), DI
+	MOVL    (CX)(SI*4), R8
+	MOVL    256(CX)(SI*4), R9
+	ANDL    $-64, R9
+	MOVBLZX 6(DI), R10
+	CMPL    R10, $+43
+	JE      l9
+	ADDQ    $+40, DI
+	SUBL    $+40, R8
+
+l8:
+	CMPL       R10, $+143
+	JNE        l7
+	CMPL       R8, $+60
+	JB         l7
+	MOVL       48(DX)(R9*1), SI
+	MOVQ       $0x9e3779b97f4a7c15, R8
+	SHLQ       $0x30, SI
+	MOVQ       (DI), R10
+	SHLQ       $0x10, R10
+	SHRQ       $0x10, R10
+	ORQ        R10, SI
+	IMULQ      SI, R8
+	MOVQ       R8, SI
+	SHRQ       $0x1d, SI
+	XORQ       SI, R8
+	MOVQ       $0xbf58476d1ce4e5b9, SI
+	IMULQ      SI, R8
+	RORXQ      $0x29, R8, R8
+	ANDL       $0x007fffc0, R8
+	ADDQ       6056(AX), R8
+	PREFETCHT0 (R8)
+	MOVL       48(DX)(R9*1), SI
+	MOVQ       $0x9e3779b97f4a7c15, R8
+	SHLQ       $0x30, SI
+	MOVQ       6(DI), DI
+	SHLQ       $0x10, DI
+	SHRQ       $0x10, DI
+	ORQ        DI, SI
+	IMULQ      SI, R8
+	MOVQ       R8, SI
+	SHRQ       $0x1d, SI
+	XORQ       SI, R8
+	MOVQ       $0xbf58476d1ce4e5b9, SI
+	IMULQ      SI, R8
+	RORXQ      $0x29, R8, R8
+	ANDL       $0x007fffc0, R8
+	ADDQ       6056(AX), R8
+	PREFETCHT0 (R8)
+	LEAQ       -1(BX), SI
+	ANDQ       SI, BX
+	JNZ        l1
+	VZEROUPPER
+	RET
+
+l7:
+	MOVQ left+24(FP), DI
+	BTSQ SI, DI
+	MOVQ DI, left+24(FP)
+	LEAQ -1(BX), SI
+	ANDQ SI, BX
+	JNZ  l1
+	VZEROUPPER
+	RET
+
+l9:
+	MOVL    42(DI), R10
+	ANDL    $0x200000ff, R10
+	CMPL    R10, $+4
+	JNE     l7
+	MOVBLZX 41(DI), R10
+	LEAL    6(R10), R11
+	SHLL    $0x03, R11
+	CMPL    R11, R8
+	JA      l7
+	CMPB    43(DI), $0x00
+	JNE     l7
+	MOVBLZX 40(DI), R10
+	ADDQ    R11, DI
+	SUBL    R11, R8
+	JMP     l8
+
+l2:
+	VZEROUPPER
+	RET
+
+// func PrefetchFromMember(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, BMI, BMI2, MMX+
+TEXT ·PrefetchFromMember(SB), NOSPLIT, $0-32
+	MOVQ    b+0(FP), AX
+	MOVQ    step+8(FP), CX
+	MOVQ    packets+16(FP), BX
+	MOVQ    6040(AX), DX
+	MOVQ    $+0, left+24(FP)
+	TESTQ   BX, BX
+	JZ      l2
+	BLSIQ   BX, DI
+	ADDQ    BX, DI
+	TESTQ   BX, DI
+	JNZ     l1
+	TZCNTQ  BX, SI
+	TZCNTQ  DI, BX
+	PCALIGN $0x40
+
+l3:
+	MOVQ       3392(AX)(SI*8), DI
+	MOVL       (CX)(SI*4), R8
+	MOVL       4160(AX)(SI*4), R8
+	MOVL       36(DX)(R8*1), R9
+	MOVQ       $0x9e3779b97f4a7c15, R10
+	SHLQ       $0x30, R9
+	MOVQ       (DI), R11
+	SHLQ       $0x10, R11
+	SHRQ       $0x10, R11
+	ORQ        R11, R9
+	IMULQ      R9, R10
+	MOVQ       R10, R9
+	SHRQ       $0x1d, R9
+	XORQ       R9, R10
+	MOVQ       $0xbf58476d1ce4e5b9, R9
+	IMULQ      R9, R10
+	RORXQ      $0x29, R10, R10
+	ANDL       $0x007fffc0, R10
+	ADDQ       6056(AX), R10
+	PREFETCHT0 (R10)
+	MOVL       36(DX)(R8*1), R8
+	MOVQ       $0x9e3779b97f4a7c15, R9
+	SHLQ       $0x30, R8
+	MOVQ       6(DI), DI
+	SHLQ       $0x10, DI
+	SHRQ       $0x10, DI
+	ORQ        DI, R8
+	IMULQ      R8, R9
+	MOVQ       R9, DI
+	SHRQ       $0x1d, DI
+	XORQ       DI, R9
+	MOVQ       $0xbf58476d1ce4e5b9, DI
+	IMULQ      DI, R9
+	RORXQ      $0x29, R9, R9
+	ANDL       $0x007fffc0, R9
+	ADDQ       6056(AX), R9
+	PREFETCHT0 (R9)
+	INCL       SI
+	CMPL       SI, BX
+	JB         l3
+	VZEROUPPER
+	RET
+	MOVQ left+24(FP), DI
+	BTSQ SI, DI
+	MOVQ DI, left+24(FP)
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ     BX, SI
+	MOVQ       3392(AX)(SI*8), DI
+	MOVL       (CX)(SI*4), R8
+	MOVL       4160(AX)(SI*4), SI
+	MOVL       36(DX)(SI*1), R8
+	MOVQ       $0x9e3779b97f4a7c15, R9
+	SHLQ       $0x30, R8
+	MOVQ       (DI), R10
+	SHLQ       $0x10, R10
+	SHRQ       $0x10, R10
+	ORQ        R10, R8
+	IMULQ      R8, R9
+	MOVQ       R9, R8
+	SHRQ       $0x1d, R8
+	XORQ       R8, R9
+	MOVQ       $0xbf58476d1ce4e5b9, R8
+	IMULQ      R8, R9
+	RORXQ      $0x29, R9, R9
+	ANDL       $0x007fffc0, R9
+	ADDQ       6056(AX), R9
+	PREFETCHT0 (R9)
+	MOVL       36(DX)(SI*1), SI
+	MOVQ       $0x9e3779b97f4a7c15, R8
+	SHLQ       $0x30, SI
+	MOVQ       6(DI), DI
+	SHLQ       $0x10, DI
+	SHRQ       $0x10, DI
+	ORQ        DI, SI
+	IMULQ      SI, R8
+	MOVQ       R8, SI
+	SHRQ       $0x1d, SI
+	XORQ       SI, R8
+	MOVQ       $0xbf58476d1ce4e5b9, SI
+	IMULQ      SI, R8
+	RORXQ      $0x29, R8, R8
+	ANDL       $0x007fffc0, R8
+	ADDQ       6056(AX), R8
+	PREFETCHT0 (R8)
+	LEAQ       -1(BX), SI
+	ANDQ       SI, BX
+	JNZ        l1
+	VZEROUPPER
+	RET
+	MOVQ left+24(FP), DI
+	BTSQ SI, DI
+	MOVQ DI, left+24(FP)
+	LEAQ -1(BX), SI
+	ANDQ SI, BX
+	JNZ  l1
+	VZEROUPPER
+	RET
+
+l2:
+	VZEROUPPER
+	RET
+
 // func SwitchFromTunnel(b uintptr, step uintptr, packets uint64) (left uint64)
 // Requires: AVX, BMI, BMI2
 TEXT ·SwitchFromTunnel(SB), NOSPLIT, $0-32
@@ -6376,7 +6694,7 @@ l2:
 
 // func Steer4(b uintptr, step uintptr, packets uint64) (left uint64)
 // Requires: AVX, BMI, BMI2, CMOV, MOVBE
-TEXT ·Steer4(SB), NOSPLIT, $0-32
+TEXT ·Steer4(SB), NOSPLIT, $8-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), SI
@@ -6395,80 +6713,83 @@ TEXT ·Steer4(SB), NOSPLIT, $0-32
 l3:
 	MOVQ    3392(AX)(DI*8), R8
 	MOVL    (CX)(DI*4), R9
+	MOVL    256(CX)(DI*4), DX
+	MOVQ    -6(BX)(DX*1), R10
+	MOVL    R10, R11
+	SHRQ    $0x20, R10
+	CMPL    R10, $+1
+	JNE     l6
+	LEAQ    (BX)(R11*1), R10
+	CMPB    10(R10), $0x05
+	JAE     l4
 	MOVBLZX 9(R8), DX
-	MOVL    6736(AX)(DX*4), R10
-	XORL    R11, R11
+	MOVL    6736(AX)(DX*4), R11
+	XORL    R12, R12
 	TESTL   $0xff3f0000, 4(R8)
-	CMOVLNE R11, R10
-	ANDL    20(R8), R10
+	CMOVLNE R12, R11
+	ANDL    20(R8), R11
 	SHLQ    $0x20, DX
-	ORQ     DX, R10
-	XORQ    6080(AX), R10
+	ORQ     DX, R11
+	XORQ    6080(AX), R11
 	MOVQ    12(R8), DX
 	XORQ    6072(AX), DX
-	MULXQ   R10, R10, DX
-	XORQ    DX, R10
-	IMULQ   6216(AX), R10
-	SHRQ    $0x20, R10
-	IMUL3L  $-1640531527, R10, DX
-	ORL     $+1, DX
-	MOVL    DX, 4672(AX)(DI*4)
-	MOVL    256(CX)(DI*4), DX
-	MOVQ    -6(BX)(DX*1), DX
-	MOVL    DX, R11
-	SHRQ    $0x20, DX
-	CMPL    DX, $+1
-	JNE     l6
+	MULXQ   R11, R11, DX
+	XORQ    DX, R11
+	IMULQ   6216(AX), R11
+	SHRQ    $0x20, R11
+	MOVQ    R11, DX
 
 l5:
-	ADDQ    BX, R11
-	CMPB    10(R11), $0x05
-	JAE     l4
-	MOVWLZX 4(R11), DX
-	MOVQ    R8, R12
-	SUBQ    DX, R12
-	LEAQ    -14(R12), R13
-	MOVQ    2880(AX)(DI*8), R14
-	CMPQ    R13, (R14)
-	JL      l4
-	ADDL    DX, R9
-	CMPW    R9, 6(R11)
+	IMUL3L  $-1640531527, DX, R11
+	ORL     $+1, R11
+	MOVL    R11, 4672(AX)(DI*4)
+	MOVWLZX 4(R10), R11
+	LEAL    (R9)(R11*1), R13
+	CMPW    R13, 6(R10)
 	JA      l4
-	MOVL    8(R8), R13
-	CMPB    R13, $0x01
+	MOVQ    R8, R12
+	SUBQ    R11, R12
+	MOVQ    2880(AX)(DI*8), R14
+	LEAQ    -14(R12), R15
+	SUBQ    (R14), R15
+	JS      l8
+
+l7:
+	MOVL    8(R8), R9
+	CMPB    R9, $0x01
 	JBE     l4
-	CMPL    R13, $0xfffe0000
+	CMPL    R9, $0xfffe0000
 	JAE     l4
-	ADDL    $+65535, R13
-	MOVL    R13, 8(R8)
+	ADDL    $+65535, R9
+	MOVL    R9, 8(R8)
 	MOVBLZX 1(R8), R8
 	SHLL    $0x14, R8
 	ORL     $0x60000000, R8
-	ANDL    $0x000fffff, R10
-	CMPL    R10, $+1
-	ADCL    R10, R8
-	VMOVDQU -8(R11)(DX*1), Y0
-	VMOVDQU Y0, -32(R12)(DX*1)
-	SUBL    $+64, DX
-	JBE     l8
+	ANDL    $0x000fffff, DX
+	CMPL    DX, $+1
+	ADCL    DX, R8
+	VMOVDQU -8(R10)(R11*1), Y0
+	VMOVDQU Y0, -32(R12)(R11*1)
+	SUBL    $+64, R11
+	JBE     l10
 
-l7:
-	VMOVDQU 24(R11)(DX*1), Y0
-	VMOVDQU Y0, (R12)(DX*1)
-	SUBL    $+32, DX
-	JA      l7
+l9:
+	VMOVDQU 24(R10)(R11*1), Y0
+	VMOVDQU Y0, (R12)(R11*1)
+	SUBL    $+32, R11
+	JA      l9
 
-l8:
-	VMOVDQU 24(R11), Y0
+l10:
+	VMOVDQU 24(R10), Y0
 	VMOVDQU Y0, (R12)
 	MOVBELL R8, (R12)
-	LEAQ    -40(R9), DX
+	LEAQ    -40(R13), DX
 	MOVBEWW DX, 4(R12)
-	MOVWLZX 8(R11), DX
+	MOVWLZX 8(R10), DX
 	MOVB    $0x04, (R12)(DX*1)
 	MOVQ    R12, 3392(AX)(DI*8)
-	MOVL    (R11), DX
-	MOVL    R9, 576(CX)(DI*4)
+	MOVL    (R10), DX
+	MOVL    R13, 576(CX)(DI*4)
 	MOVL    DX, 832(CX)(DI*4)
 	INCL    DI
 	CMPL    DI, SI
@@ -6495,92 +6816,131 @@ l4:
 	RET
 
 l6:
-	JB    l4
-	IMULQ R10, DX
-	SHRQ  $0x20, DX
-	ADDQ  BX, R11
-	MOVL  (R11)(DX*4), R11
-	JMP   l5
+	JB      l4
+	MOVBLZX 9(R8), DX
+	MOVL    6736(AX)(DX*4), R12
+	XORL    R13, R13
+	TESTL   $0xff3f0000, 4(R8)
+	CMOVLNE R13, R12
+	ANDL    20(R8), R12
+	SHLQ    $0x20, DX
+	ORQ     DX, R12
+	XORQ    6080(AX), R12
+	MOVQ    12(R8), DX
+	XORQ    6072(AX), DX
+	MULXQ   R12, R12, DX
+	XORQ    DX, R12
+	IMULQ   6216(AX), R12
+	SHRQ    $0x20, R12
+	MOVQ    R12, DX
+	IMULQ   DX, R10
+	SHRQ    $0x20, R10
+	ADDQ    BX, R11
+	MOVL    (R11)(R10*4), R11
+	LEAQ    (BX)(R11*1), R10
+	CMPB    10(R10), $0x05
+	JAE     l4
+	JMP     l5
+
+l8:
+	NEGQ R15
+	LEAQ 14(R11)(R9*1), BP
+	CMPW BP, 54(R14)
+	JA   l4
+	ADDQ R15, R12
+	ADDQ R8, R15
+
+l11:
+	VMOVDQU -32(R8)(R9*1), Y0
+	VMOVDQU Y0, -32(R15)(R9*1)
+	SUBL    $+32, R9
+	JA      l11
+	MOVQ    R15, R8
+	MOVQ    R8, 3392(AX)(DI*8)
+	JMP     l7
 	PCALIGN $0x40
 
 l1:
 	TZCNTQ  SI, DI
 	MOVQ    3392(AX)(DI*8), R8
 	MOVL    (CX)(DI*4), R9
+	MOVL    256(CX)(DI*4), DX
+	MOVQ    -6(BX)(DX*1), R10
+	MOVL    R10, R11
+	SHRQ    $0x20, R10
+	CMPL    R10, $+1
+	JNE     l14
+	LEAQ    (BX)(R11*1), R10
+	CMPB    10(R10), $0x05
+	JAE     l12
 	MOVBLZX 9(R8), DX
-	MOVL    6736(AX)(DX*4), R10
-	XORL    R11, R11
+	MOVL    6736(AX)(DX*4), R11
+	XORL    R12, R12
 	TESTL   $0xff3f0000, 4(R8)
-	CMOVLNE R11, R10
-	ANDL    20(R8), R10
+	CMOVLNE R12, R11
+	ANDL    20(R8), R11
 	SHLQ    $0x20, DX
-	ORQ     DX, R10
-	XORQ    6080(AX), R10
+	ORQ     DX, R11
+	XORQ    6080(AX), R11
 	MOVQ    12(R8), DX
 	XORQ    6072(AX), DX
-	MULXQ   R10, R10, DX
-	XORQ    DX, R10
-	IMULQ   6216(AX), R10
-	SHRQ    $0x20, R10
-	IMUL3L  $-1640531527, R10, DX
-	ORL     $+1, DX
-	MOVL    DX, 4672(AX)(DI*4)
-	MOVL    256(CX)(DI*4), DX
-	MOVQ    -6(BX)(DX*1), DX
-	MOVL    DX, R11
-	SHRQ    $0x20, DX
-	CMPL    DX, $+1
-	JNE     l11
+	MULXQ   R11, R11, DX
+	XORQ    DX, R11
+	IMULQ   6216(AX), R11
+	SHRQ    $0x20, R11
+	MOVQ    R11, DX
 
-l10:
-	ADDQ    BX, R11
-	CMPB    10(R11), $0x05
-	JAE     l9
-	MOVWLZX 4(R11), DX
+l13:
+	IMUL3L  $-1640531527, DX, R11
+	ORL     $+1, R11
+	MOVL    R11, 4672(AX)(DI*4)
+	MOVWLZX 4(R10), R11
+	LEAL    (R9)(R11*1), R13
+	CMPW    R13, 6(R10)
+	JA      l12
 	MOVQ    R8, R12
-	SUBQ    DX, R12
-	LEAQ    -14(R12), R13
+	SUBQ    R11, R12
 	MOVQ    2880(AX)(DI*8), R14
-	CMPQ    R13, (R14)
-	JL      l9
-	ADDL    DX, R9
-	CMPW    R9, 6(R11)
-	JA      l9
-	MOVL    8(R8), R13
-	CMPB    R13, $0x01
-	JBE     l9
-	CMPL    R13, $0xfffe0000
-	JAE     l9
-	ADDL    $+65535, R13
-	MOVL    R13, 8(R8)
+	LEAQ    -14(R12), R15
+	SUBQ    (R14), R15
+	JS      l16
+
+l15:
+	MOVL    8(R8), R9
+	CMPB    R9, $0x01
+	JBE     l12
+	CMPL    R9, $0xfffe0000
+	JAE     l12
+	ADDL    $+65535, R9
+	MOVL    R9, 8(R8)
 	MOVBLZX 1(R8), R8
 	SHLL    $0x14, R8
 	ORL     $0x60000000, R8
-	ANDL    $0x000fffff, R10
-	CMPL    R10, $+1
-	ADCL    R10, R8
-	VMOVDQU -8(R11)(DX*1), Y0
-	VMOVDQU Y0, -32(R12)(DX*1)
-	SUBL    $+64, DX
-	JBE     l13
+	ANDL    $0x000fffff, DX
+	CMPL    DX, $+1
+	ADCL    DX, R8
+	VMOVDQU -8(R10)(R11*1), Y0
+	VMOVDQU Y0, -32(R12)(R11*1)
+	SUBL    $+64, R11
+	JBE     l18
 
-l12:
-	VMOVDQU 24(R11)(DX*1), Y0
-	VMOVDQU Y0, (R12)(DX*1)
-	SUBL    $+32, DX
-	JA      l12
+l17:
+	VMOVDQU 24(R10)(R11*1), Y0
+	VMOVDQU Y0, (R12)(R11*1)
+	SUBL    $+32, R11
+	JA      l17
 
-l13:
-	VMOVDQU 24(R11), Y0
+l18:
+	VMOVDQU 24(R10), Y0
 	VMOVDQU Y0, (R12)
 	MOVBELL R8, (R12)
-	LEAQ    -40(R9), DX
+	LEAQ    -40(R13), DX
 	MOVBEWW DX, 4(R12)
-	MOVWLZX 8(R11), DX
+	MOVWLZX 8(R10), DX
 	MOVB    $0x04, (R12)(DX*1)
 	MOVQ    R12, 3392(AX)(DI*8)
-	MOVL    (R11), DX
-	MOVL    R9, 576(CX)(DI*4)
+	MOVL    (R10), DX
+	MOVL    R13, 576(CX)(DI*4)
 	MOVL    DX, 832(CX)(DI*4)
 	LEAQ    -1(SI), DX
 	ANDQ    DX, SI
@@ -6592,7 +6952,7 @@ l13:
 	VZEROUPPER
 	RET
 
-l9:
+l12:
 	MOVQ  left+24(FP), DX
 	BTSQ  DI, DX
 	MOVQ  DX, left+24(FP)
@@ -6606,13 +6966,49 @@ l9:
 	VZEROUPPER
 	RET
 
-l11:
-	JB    l9
-	IMULQ R10, DX
-	SHRQ  $0x20, DX
-	ADDQ  BX, R11
-	MOVL  (R11)(DX*4), R11
-	JMP   l10
+l14:
+	JB      l12
+	MOVBLZX 9(R8), DX
+	MOVL    6736(AX)(DX*4), R12
+	XORL    R13, R13
+	TESTL   $0xff3f0000, 4(R8)
+	CMOVLNE R13, R12
+	ANDL    20(R8), R12
+	SHLQ    $0x20, DX
+	ORQ     DX, R12
+	XORQ    6080(AX), R12
+	MOVQ    12(R8), DX
+	XORQ    6072(AX), DX
+	MULXQ   R12, R12, DX
+	XORQ    DX, R12
+	IMULQ   6216(AX), R12
+	SHRQ    $0x20, R12
+	MOVQ    R12, DX
+	IMULQ   DX, R10
+	SHRQ    $0x20, R10
+	ADDQ    BX, R11
+	MOVL    (R11)(R10*4), R11
+	LEAQ    (BX)(R11*1), R10
+	CMPB    10(R10), $0x05
+	JAE     l12
+	JMP     l13
+
+l16:
+	NEGQ R15
+	LEAQ 14(R11)(R9*1), BP
+	CMPW BP, 54(R14)
+	JA   l12
+	ADDQ R15, R12
+	ADDQ R8, R15
+
+l19:
+	VMOVDQU -32(R8)(R9*1), Y0
+	VMOVDQU Y0, -32(R15)(R9*1)
+	SUBL    $+32, R9
+	JA      l19
+	MOVQ    R15, R8
+	MOVQ    R8, 3392(AX)(DI*8)
+	JMP     l15
 
 l2:
 	MOVQ  left+24(FP), AX
@@ -7212,7 +7608,7 @@ l2:
 
 // func Steer6(b uintptr, step uintptr, packets uint64) (left uint64)
 // Requires: AVX, BMI, MOVBE, SSE4.2
-TEXT ·Steer6(SB), NOSPLIT, $0-32
+TEXT ·Steer6(SB), NOSPLIT, $8-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
@@ -7231,80 +7627,83 @@ TEXT ·Steer6(SB), NOSPLIT, $0-32
 l3:
 	MOVQ    3392(AX)(SI*8), DI
 	MOVL    (CX)(SI*4), R8
-	MOVL    6072(AX), R9
-	CRC32Q  8(DI), R9
-	CRC32Q  16(DI), R9
-	CRC32Q  24(DI), R9
-	CRC32Q  32(DI), R9
-	MOVBLZX 6(DI), R10
-	MOVL    (DI), R11
-	ANDL    $0xffff0f00, R11
-	JZ      l7
-
-l6:
-	MOVL 6736(AX)(R10*4), R10
-	ANDL 40(DI), R10
-	SHLQ $0x20, R10
-	ORQ  R10, R11
-
-l5:
-	CRC32Q R11, R9
-	IMULQ  6216(AX), R9
-	SHRQ   $0x20, R9
-	IMUL3L $-1640531527, R9, R10
-	ORL    $+1, R10
-	MOVL   R10, 4672(AX)(SI*4)
-	MOVL   256(CX)(SI*4), R10
-	MOVQ   -6(DX)(R10*1), R10
-	MOVL   R10, R11
-	SHRQ   $0x20, R10
-	CMPL   R10, $+1
-	JNE    l9
+	MOVL    256(CX)(SI*4), R9
+	MOVQ    -6(DX)(R9*1), R9
+	MOVL    R9, R11
+	SHRQ    $0x20, R9
+	CMPL    R9, $+1
+	JNE     l6
+	LEAQ    (DX)(R11*1), R9
+	CMPB    10(R9), $0x05
+	JAE     l4
+	MOVL    6072(AX), R10
+	CRC32Q  8(DI), R10
+	CRC32Q  16(DI), R10
+	CRC32Q  24(DI), R10
+	CRC32Q  32(DI), R10
+	MOVBLZX 6(DI), R11
+	MOVL    (DI), R12
+	ANDL    $0xffff0f00, R12
+	JZ      l9
 
 l8:
-	ADDQ    DX, R11
-	CMPB    10(R11), $0x05
-	JAE     l4
-	MOVWLZX 4(R11), R10
-	MOVQ    DI, R12
-	SUBQ    R10, R12
-	LEAQ    -14(R12), R13
-	MOVQ    2880(AX)(SI*8), R14
-	CMPQ    R13, (R14)
-	JL      l4
-	ADDL    R10, R8
-	CMPW    R8, 6(R11)
+	MOVL 6736(AX)(R11*4), R11
+	ANDL 40(DI), R11
+	SHLQ $0x20, R11
+	ORQ  R11, R12
+
+l7:
+	CRC32Q R12, R10
+	IMULQ  6216(AX), R10
+	SHRQ   $0x20, R10
+
+l5:
+	IMUL3L  $-1640531527, R10, R11
+	ORL     $+1, R11
+	MOVL    R11, 4672(AX)(SI*4)
+	MOVWLZX 4(R9), R11
+	LEAL    (R8)(R11*1), R13
+	CMPW    R13, 6(R9)
 	JA      l4
+	MOVQ    DI, R12
+	SUBQ    R11, R12
+	MOVQ    2880(AX)(SI*8), R14
+	LEAQ    -14(R12), R15
+	SUBQ    (R14), R15
+	JS      l11
+
+l10:
 	CMPB    7(DI), $0x01
 	JBE     l4
 	DECB    7(DI)
 	MOVBELL (DI), DI
 	ANDL    $-1048576, DI
-	ANDL    $0x000fffff, R9
-	CMPL    R9, $+1
-	ADCL    R9, DI
-	VMOVDQU -8(R11)(R10*1), Y0
-	VMOVDQU Y0, -32(R12)(R10*1)
-	SUBL    $+64, R10
-	JBE     l11
+	MOVL    R10, R8
+	ANDL    $0x000fffff, R8
+	CMPL    R8, $+1
+	ADCL    R8, DI
+	VMOVDQU -8(R9)(R11*1), Y0
+	VMOVDQU Y0, -32(R12)(R11*1)
+	SUBL    $+64, R11
+	JBE     l13
 
-l10:
-	VMOVDQU 24(R11)(R10*1), Y0
-	VMOVDQU Y0, (R12)(R10*1)
-	SUBL    $+32, R10
-	JA      l10
+l12:
+	VMOVDQU 24(R9)(R11*1), Y0
+	VMOVDQU Y0, (R12)(R11*1)
+	SUBL    $+32, R11
+	JA      l12
 
-l11:
-	VMOVDQU 24(R11), Y0
+l13:
+	VMOVDQU 24(R9), Y0
 	VMOVDQU Y0, (R12)
 	MOVBELL DI, (R12)
-	LEAQ    -40(R8), DI
+	LEAQ    -40(R13), DI
 	MOVBEWW DI, 4(R12)
-	MOVWLZX 8(R11), DI
+	MOVWLZX 8(R9), DI
 	MOVB    $0x29, (R12)(DI*1)
 	MOVQ    R12, 3392(AX)(SI*8)
-	MOVL    (R11), DI
-	MOVL    R8, 576(CX)(SI*4)
+	MOVL    (R9), DI
+	MOVL    R13, 576(CX)(SI*4)
 	MOVL    DI, 832(CX)(SI*4)
 	INCL    SI
 	CMPL    SI, BX
@@ -7330,112 +7729,174 @@ l4:
 	VZEROUPPER
 	RET
 
-l7:
-	CMPB    6224(AX)(R10*1), $0x00
-	JE      l6
-	CMPL    R10, $+43
-	JNE     l4
-	MOVBLZX 41(DI), R10
-	LEAL    52(R11)(R10*8), R10
-	CMPL    R10, R8
-	JA      l4
-	MOVBLZX 40(DI), R12
-	CMPB    6224(AX)(R12*1), $0x00
-	JNE     l4
-	MOVL    6736(AX)(R12*4), R12
-	ANDL    -4(DI)(R10*1), R12
-	SHLQ    $0x20, R12
-	ORQ     R12, R11
-	JMP     l5
-	JMP l6
+l6:
+	JB      l4
+	MOVL    6072(AX), R10
+	CRC32Q  8(DI), R10
+	CRC32Q  16(DI), R10
+	CRC32Q  24(DI), R10
+	CRC32Q  32(DI), R10
+	MOVBLZX 6(DI), R12
+	MOVL    (DI), R13
+	ANDL    $0xffff0f00, R13
+	JZ      l16
+
+l15:
+	MOVL 6736(AX)(R12*4), R12
+	ANDL 40(DI), R12
+	SHLQ $0x20, R12
+	ORQ  R12, R13
+
+l14:
+	CRC32Q R13, R10
+	IMULQ  6216(AX), R10
+	SHRQ   $0x20, R10
+	IMULQ  R10, R9
+	SHRQ   $0x20, R9
+	ADDQ   DX, R11
+	MOVL   (R11)(R9*4), R11
+	LEAQ   (DX)(R11*1), R9
+	CMPB   10(R9), $0x05
+	JAE    l4
+	JMP    l5
 
 l9:
-	JB    l4
-	IMULQ R9, R10
-	SHRQ  $0x20, R10
-	ADDQ  DX, R11
-	MOVL  (R11)(R10*4), R11
-	JMP   l8
+	CMPB    6224(AX)(R11*1), $0x00
+	JE      l8
+	CMPL    R11, $+43
+	JNE     l4
+	MOVBLZX 41(DI), R11
+	LEAL    52(R12)(R11*8), R11
+	CMPL    R11, R8
+	JA      l4
+	MOVBLZX 40(DI), R13
+	CMPB    6224(AX)(R13*1), $0x00
+	JNE     l4
+	MOVL    6736(AX)(R13*4), R13
+	ANDL    -4(DI)(R11*1), R13
+	SHLQ    $0x20, R13
+	ORQ     R13, R12
+	JMP     l7
+	JMP l8
+
+l11:
+	NEGQ R15
+	LEAQ 14(R11)(R8*1), BP
+	CMPW BP, 54(R14)
+	JA   l4
+	ADDQ R15, R12
+	ADDQ DI, R15
+
+l17:
+	VMOVDQU -32(DI)(R8*1), Y0
+	VMOVDQU Y0, -32(R15)(R8*1)
+	SUBL    $+32, R8
+	JA      l17
+	MOVQ    R15, DI
+	MOVQ    DI, 3392(AX)(SI*8)
+	JMP     l10
+
+l16:
+	CMPB    6224(AX)(R12*1), $0x00
+	JE      l15
+	CMPL    R12, $+43
+	JNE     l4
+	MOVBLZX 41(DI), R12
+	LEAL    52(R13)(R12*8), R12
+	CMPL    R12, R8
+	JA      l4
+	MOVBLZX 40(DI), R14
+	CMPB    6224(AX)(R14*1), $0x00
+	JNE     l4
+	MOVL    6736(AX)(R14*4), R14
+	ANDL    -4(DI)(R12*1), R14
+	SHLQ    $0x20, R14
+	ORQ     R14, R13
+	JMP     l14
+	JMP l15
 	PCALIGN $0x40
 
 l1:
 	TZCNTQ  BX, SI
 	MOVQ    3392(AX)(SI*8), DI
 	MOVL    (CX)(SI*4), R8
-	MOVL    6072(AX), R9
-	CRC32Q  8(DI), R9
-	CRC32Q  16(DI), R9
-	CRC32Q  24(DI), R9
-	CRC32Q  32(DI), R9
-	MOVBLZX 6(DI), R10
-	MOVL    (DI), R11
-	ANDL    $0xffff0f00, R11
-	JZ      l15
+	MOVL    256(CX)(SI*4), R9
+	MOVQ    -6(DX)(R9*1), R9
+	MOVL    R9, R11
+	SHRQ    $0x20, R9
+	CMPL    R9, $+1
+	JNE     l20
+	LEAQ    (DX)(R11*1), R9
+	CMPB    10(R9), $0x05
+	JAE     l18
+	MOVL    6072(AX), R10
+	CRC32Q  8(DI), R10
+	CRC32Q  16(DI), R10
+	CRC32Q  24(DI), R10
+	CRC32Q  32(DI), R10
+	MOVBLZX 6(DI), R11
+	MOVL    (DI), R12
+	ANDL    $0xffff0f00, R12
+	JZ      l23
 
-l14:
-	MOVL 6736(AX)(R10*4), R10
-	ANDL 40(DI), R10
-	SHLQ $0x20, R10
-	ORQ  R10, R11
+l22:
+	MOVL 6736(AX)(R11*4), R11
+	ANDL 40(DI), R11
+	SHLQ $0x20, R11
+	ORQ  R11, R12
 
-l13:
-	CRC32Q R11, R9
-	IMULQ  6216(AX), R9
-	SHRQ   $0x20, R9
-	IMUL3L $-1640531527, R9, R10
-	ORL    $+1, R10
-	MOVL   R10, 4672(AX)(SI*4)
-	MOVL   256(CX)(SI*4), R10
-	MOVQ   -6(DX)(R10*1), R10
-	MOVL   R10, R11
+l21:
+	CRC32Q R12, R10
+	IMULQ  6216(AX), R10
 	SHRQ   $0x20, R10
-	CMPL   R10, $+1
-	JNE    l17
 
-l16:
-	ADDQ    DX, R11
-	CMPB    10(R11), $0x05
-	JAE     l12
-	MOVWLZX 4(R11), R10
+l19:
+	IMUL3L  $-1640531527, R10, R11
+	ORL     $+1, R11
+	MOVL    R11, 4672(AX)(SI*4)
+	MOVWLZX 4(R9), R11
+	LEAL    (R8)(R11*1), R13
+	CMPW    R13, 6(R9)
+	JA      l18
 	MOVQ    DI, R12
-	SUBQ    R10, R12
-	LEAQ    -14(R12), R13
+	SUBQ    R11, R12
 	MOVQ    2880(AX)(SI*8), R14
-	CMPQ    R13, (R14)
-	JL      l12
-	ADDL    R10, R8
-	CMPW    R8, 6(R11)
-	JA      l12
+	LEAQ    -14(R12), R15
+	SUBQ    (R14), R15
+	JS      l25
+
+l24:
 	CMPB    7(DI), $0x01
-	JBE     l12
+	JBE     l18
 	DECB    7(DI)
 	MOVBELL (DI), DI
 	ANDL    $-1048576, DI
-	ANDL    $0x000fffff, R9
-	CMPL    R9, $+1
-	ADCL    R9, DI
-	VMOVDQU -8(R11)(R10*1), Y0
-	VMOVDQU Y0, -32(R12)(R10*1)
-	SUBL    $+64, R10
-	JBE     l19
+	MOVL    R10, R8
+	ANDL    $0x000fffff, R8
+	CMPL    R8, $+1
+	ADCL    R8, DI
+	VMOVDQU -8(R9)(R11*1), Y0
+	VMOVDQU Y0, -32(R12)(R11*1)
+	SUBL    $+64, R11
+	JBE     l27
 
-l18:
-	VMOVDQU 24(R11)(R10*1), Y0
-	VMOVDQU Y0, (R12)(R10*1)
-	SUBL    $+32, R10
-	JA      l18
+l26:
+	VMOVDQU 24(R9)(R11*1), Y0
+	VMOVDQU Y0, (R12)(R11*1)
+	SUBL    $+32, R11
+	JA      l26
 
-l19:
-	VMOVDQU 24(R11), Y0
+l27:
+	VMOVDQU 24(R9), Y0
 	VMOVDQU Y0, (R12)
 	MOVBELL DI, (R12)
-	LEAQ    -40(R8), DI
+	LEAQ    -40(R13), DI
 	MOVBEWW DI, 4(R12)
-	MOVWLZX 8(R11), DI
+	MOVWLZX 8(R9), DI
 	MOVB    $0x29, (R12)(DI*1)
 	MOVQ    R12, 3392(AX)(SI*8)
-	MOVL    (R11), DI
-	MOVL    R8, 576(CX)(SI*4)
+	MOVL    (R9), DI
+	MOVL    R13, 576(CX)(SI*4)
 	MOVL    DI, 832(CX)(SI*4)
 	LEAQ    -1(BX), SI
 	ANDQ    SI, BX
@@ -7447,7 +7908,7 @@ l19:
 	VZEROUPPER
 	RET
 
-l12:
+l18:
 	MOVQ  left+24(FP), DI
 	BTSQ  SI, DI
 	MOVQ  DI, left+24(FP)
@@ -7461,32 +7922,91 @@ l12:
 	VZEROUPPER
 	RET
 
-l15:
-	CMPB    6224(AX)(R10*1), $0x00
-	JE      l14
-	CMPL    R10, $+43
-	JNE     l12
-	MOVBLZX 41(DI), R10
-	LEAL    52(R11)(R10*8), R10
-	CMPL    R10, R8
-	JA      l12
-	MOVBLZX 40(DI), R12
-	CMPB    6224(AX)(R12*1), $0x00
-	JNE     l12
-	MOVL    6736(AX)(R12*4), R12
-	ANDL    -4(DI)(R10*1), R12
-	SHLQ    $0x20, R12
-	ORQ     R12, R11
-	JMP     l13
-	JMP l14
+l20:
+	JB      l18
+	MOVL    6072(AX), R10
+	CRC32Q  8(DI), R10
+	CRC32Q  16(DI), R10
+	CRC32Q  24(DI), R10
+	CRC32Q  32(DI), R10
+	MOVBLZX 6(DI), R12
+	MOVL    (DI), R13
+	ANDL    $0xffff0f00, R13
+	JZ      l30
 
-l17:
-	JB    l12
-	IMULQ R9, R10
-	SHRQ  $0x20, R10
-	ADDQ  DX, R11
-	MOVL  (R11)(R10*4), R11
-	JMP   l16
+l29:
+	MOVL 6736(AX)(R12*4), R12
+	ANDL 40(DI), R12
+	SHLQ $0x20, R12
+	ORQ  R12, R13
+
+l28:
+	CRC32Q R13, R10
+	IMULQ  6216(AX), R10
+	SHRQ   $0x20, R10
+	IMULQ  R10, R9
+	SHRQ   $0x20, R9
+	ADDQ   DX, R11
+	MOVL   (R11)(R9*4), R11
+	LEAQ   (DX)(R11*1), R9
+	CMPB   10(R9), $0x05
+	JAE    l18
+	JMP    l19
+
+l23:
+	CMPB    6224(AX)(R11*1), $0x00
+	JE      l22
+	CMPL    R11, $+43
+	JNE     l18
+	MOVBLZX 41(DI), R11
+	LEAL    52(R12)(R11*8), R11
+	CMPL    R11, R8
+	JA      l18
+	MOVBLZX 40(DI), R13
+	CMPB    6224(AX)(R13*1), $0x00
+	JNE     l18
+	MOVL    6736(AX)(R13*4), R13
+	ANDL    -4(DI)(R11*1), R13
+	SHLQ    $0x20, R13
+	ORQ     R13, R12
+	JMP     l21
+	JMP l22
+
+l25:
+	NEGQ R15
+	LEAQ 14(R11)(R8*1), BP
+	CMPW BP, 54(R14)
+	JA   l18
+	ADDQ R15, R12
+	ADDQ DI, R15
+
+l31:
+	VMOVDQU -32(DI)(R8*1), Y0
+	VMOVDQU Y0, -32(R15)(R8*1)
+	SUBL    $+32, R8
+	JA      l31
+	MOVQ    R15, DI
+	MOVQ    DI, 3392(AX)(SI*8)
+	JMP     l24
+
+l30:
+	CMPB    6224(AX)(R12*1), $0x00
+	JE      l29
+	CMPL    R12, $+43
+	JNE     l18
+	MOVBLZX 41(DI), R12
+	LEAL    52(R13)(R12*8), R12
+	CMPL    R12, R8
+	JA      l18
+	MOVBLZX 40(DI), R14
+	CMPB    6224(AX)(R14*1), $0x00
+	JNE     l18
+	MOVL    6736(AX)(R14*4), R14
+	ANDL    -4(DI)(R12*1), R14
+	SHLQ    $0x20, R14
+	ORQ     R14, R13
+	JMP     l28
+	JMP l29
 
 l2:
 	MOVQ  left+24(FP), AX
@@ -7982,7 +8502,7 @@ l2:
 
 // func SteerLowered6(b uintptr, step uintptr, packets uint64) (left uint64)
 // Requires: AVX, BMI, MOVBE, SSE4.2
-TEXT ·SteerLowered6(SB), NOSPLIT, $0-32
+TEXT ·SteerLowered6(SB), NOSPLIT, $8-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
@@ -8001,76 +8521,79 @@ TEXT ·SteerLowered6(SB), NOSPLIT, $0-32
 l3:
 	MOVQ    3392(AX)(SI*8), DI
 	MOVL    (CX)(SI*4), R8
-	MOVL    6072(AX), R9
-	CRC32Q  8(DI), R9
-	CRC32Q  16(DI), R9
-	CRC32Q  24(DI), R9
-	CRC32Q  32(DI), R9
-	MOVBLZX 6(DI), R10
-	MOVL    (DI), R11
-	ANDL    $0xffff0f00, R11
-	JZ      l7
-
-l6:
-	CMPL 6736(AX)(R10*4), $+0
-	JNE  l9
+	MOVL    256(CX)(SI*4), R9
+	MOVQ    -6(DX)(R9*1), R9
+	MOVL    R9, R11
+	SHRQ    $0x20, R9
+	CMPL    R9, $+1
+	JNE     l6
+	LEAQ    (DX)(R11*1), R9
+	CMPB    10(R9), $0x05
+	JAE     l4
+	MOVL    6072(AX), R10
+	CRC32Q  8(DI), R10
+	CRC32Q  16(DI), R10
+	CRC32Q  24(DI), R10
+	CRC32Q  32(DI), R10
+	MOVBLZX 6(DI), R11
+	MOVL    (DI), R12
+	ANDL    $0xffff0f00, R12
+	JZ      l9
 
 l8:
-l5:
-	CRC32Q R11, R9
-	IMULQ  6216(AX), R9
-	SHRQ   $0x20, R9
-	IMUL3L $-1640531527, R9, R10
-	ORL    $+1, R10
-	MOVL   R10, 4672(AX)(SI*4)
-	MOVL   256(CX)(SI*4), R10
-	MOVQ   -6(DX)(R10*1), R10
-	MOVL   R10, R11
-	SHRQ   $0x20, R10
-	CMPL   R10, $+1
-	JNE    l11
+	CMPL 6736(AX)(R11*4), $+0
+	JNE  l11
 
 l10:
-	ADDQ    DX, R11
-	CMPB    10(R11), $0x05
-	JAE     l4
-	MOVWLZX 4(R11), R10
-	MOVQ    DI, R12
-	SUBQ    R10, R12
-	LEAQ    -14(R12), R13
-	MOVQ    2880(AX)(SI*8), R14
-	CMPQ    R13, (R14)
-	JL      l4
-	ADDL    R10, R8
-	CMPW    R8, 6(R11)
+l7:
+	CRC32Q R12, R10
+	IMULQ  6216(AX), R10
+	SHRQ   $0x20, R10
+
+l5:
+	IMUL3L  $-1640531527, R10, R11
+	ORL     $+1, R11
+	MOVL    R11, 4672(AX)(SI*4)
+	MOVWLZX 4(R9), R11
+	LEAL    (R8)(R11*1), R13
+	CMPW    R13, 6(R9)
 	JA      l4
-	MOVBELL (DI), DI
-	ANDL    $-1048576, DI
-	ANDL    $0x000fffff, R9
-	CMPL    R9, $+1
-	ADCL    R9, DI
-	VMOVDQU -8(R11)(R10*1), Y0
-	VMOVDQU Y0, -32(R12)(R10*1)
-	SUBL    $+64, R10
-	JBE     l13
+	MOVQ    DI, R12
+	SUBQ    R11, R12
+	MOVQ    2880(AX)(SI*8), R14
+	LEAQ    -14(R12), R15
+	SUBQ    (R14), R15
+	JS      l13
 
 l12:
-	VMOVDQU 24(R11)(R10*1), Y0
-	VMOVDQU Y0, (R12)(R10*1)
-	SUBL    $+32, R10
-	JA      l12
+	MOVBELL (DI), DI
+	ANDL    $-1048576, DI
+	MOVL    R10, R8
+	ANDL    $0x000fffff, R8
+	CMPL    R8, $+1
+	ADCL    R8, DI
+	VMOVDQU -8(R9)(R11*1), Y0
+	VMOVDQU Y0, -32(R12)(R11*1)
+	SUBL    $+64, R11
+	JBE     l15
 
-l13:
-	VMOVDQU 24(R11), Y0
+l14:
+	VMOVDQU 24(R9)(R11*1), Y0
+	VMOVDQU Y0, (R12)(R11*1)
+	SUBL    $+32, R11
+	JA      l14
+
+l15:
+	VMOVDQU 24(R9), Y0
 	VMOVDQU Y0, (R12)
 	MOVBELL DI, (R12)
-	LEAQ    -40(R8), DI
+	LEAQ    -40(R13), DI
 	MOVBEWW DI, 4(R12)
-	MOVWLZX 8(R11), DI
+	MOVWLZX 8(R9), DI
 	MOVB    $0x29, (R12)(DI*1)
 	MOVQ    R12, 3392(AX)(SI*8)
-	MOVL    (R11), DI
-	MOVL    R8, 576(CX)(SI*4)
+	MOVL    (R9), DI
+	MOVL    R13, 576(CX)(SI*4)
 	MOVL    DI, 832(CX)(SI*4)
 	INCL    SI
 	CMPL    SI, BX
@@ -8096,115 +8619,183 @@ l4:
 	VZEROUPPER
 	RET
 
-l7:
-	CMPB    6224(AX)(R10*1), $0x00
-	JE      l6
-	CMPL    R10, $+43
-	JNE     l4
-	MOVBLZX 41(DI), R10
-	LEAL    52(R11)(R10*8), R10
-	CMPL    R10, R8
-	JA      l4
-	MOVBLZX 40(DI), R12
-	CMPB    6224(AX)(R12*1), $0x00
-	JNE     l4
-	MOVL    6736(AX)(R12*4), R12
-	ANDL    -4(DI)(R10*1), R12
-	SHLQ    $0x20, R12
-	ORQ     R12, R11
-	JMP     l5
-	JMP l6
+l6:
+	JB      l4
+	MOVL    6072(AX), R10
+	CRC32Q  8(DI), R10
+	CRC32Q  16(DI), R10
+	CRC32Q  24(DI), R10
+	CRC32Q  32(DI), R10
+	MOVBLZX 6(DI), R12
+	MOVL    (DI), R13
+	ANDL    $0xffff0f00, R13
+	JZ      l18
+
+l17:
+	CMPL 6736(AX)(R12*4), $+0
+	JNE  l20
+
+l19:
+l16:
+	CRC32Q R13, R10
+	IMULQ  6216(AX), R10
+	SHRQ   $0x20, R10
+	IMULQ  R10, R9
+	SHRQ   $0x20, R9
+	ADDQ   DX, R11
+	MOVL   (R11)(R9*4), R11
+	LEAQ   (DX)(R11*1), R9
+	CMPB   10(R9), $0x05
+	JAE    l4
+	JMP    l5
 
 l9:
-	MOVL 6736(AX)(R10*4), R10
-	ANDL 40(DI), R10
-	SHLQ $0x20, R10
-	ORQ  R10, R11
-	JMP  l8
+	CMPB    6224(AX)(R11*1), $0x00
+	JE      l8
+	CMPL    R11, $+43
+	JNE     l4
+	MOVBLZX 41(DI), R11
+	LEAL    52(R12)(R11*8), R11
+	CMPL    R11, R8
+	JA      l4
+	MOVBLZX 40(DI), R13
+	CMPB    6224(AX)(R13*1), $0x00
+	JNE     l4
+	MOVL    6736(AX)(R13*4), R13
+	ANDL    -4(DI)(R11*1), R13
+	SHLQ    $0x20, R13
+	ORQ     R13, R12
+	JMP     l7
+	JMP l8
 
 l11:
-	JB    l4
-	IMULQ R9, R10
-	SHRQ  $0x20, R10
-	ADDQ  DX, R11
-	MOVL  (R11)(R10*4), R11
-	JMP   l10
+	MOVL 6736(AX)(R11*4), R11
+	ANDL 40(DI), R11
+	SHLQ $0x20, R11
+	ORQ  R11, R12
+	JMP  l10
+
+l13:
+	NEGQ R15
+	LEAQ 14(R11)(R8*1), BP
+	CMPW BP, 54(R14)
+	JA   l4
+	ADDQ R15, R12
+	ADDQ DI, R15
+
+l21:
+	VMOVDQU -32(DI)(R8*1), Y0
+	VMOVDQU Y0, -32(R15)(R8*1)
+	SUBL    $+32, R8
+	JA      l21
+	MOVQ    R15, DI
+	MOVQ    DI, 3392(AX)(SI*8)
+	JMP     l12
+
+l18:
+	CMPB    6224(AX)(R12*1), $0x00
+	JE      l17
+	CMPL    R12, $+43
+	JNE     l4
+	MOVBLZX 41(DI), R12
+	LEAL    52(R13)(R12*8), R12
+	CMPL    R12, R8
+	JA      l4
+	MOVBLZX 40(DI), R14
+	CMPB    6224(AX)(R14*1), $0x00
+	JNE     l4
+	MOVL    6736(AX)(R14*4), R14
+	ANDL    -4(DI)(R12*1), R14
+	SHLQ    $0x20, R14
+	ORQ     R14, R13
+	JMP     l16
+	JMP l17
+
+l20:
+	MOVL 6736(AX)(R12*4), R12
+	ANDL 40(DI), R12
+	SHLQ $0x20, R12
+	ORQ  R12, R13
+	JMP  l19
 	PCALIGN $0x40
 
 l1:
 	TZCNTQ  BX, SI
 	MOVQ    3392(AX)(SI*8), DI
 	MOVL    (CX)(SI*4), R8
-	MOVL    6072(AX), R9
-	CRC32Q  8(DI), R9
-	CRC32Q  16(DI), R9
-	CRC32Q  24(DI), R9
-	CRC32Q  32(DI), R9
-	MOVBLZX 6(DI), R10
-	MOVL    (DI), R11
-	ANDL    $0xffff0f00, R11
-	JZ      l17
-
-l16:
-	CMPL 6736(AX)(R10*4), $+0
-	JNE  l19
-
-l18:
-l15:
-	CRC32Q R11, R9
-	IMULQ  6216(AX), R9
-	SHRQ   $0x20, R9
-	IMUL3L $-1640531527, R9, R10
-	ORL    $+1, R10
-	MOVL   R10, 4672(AX)(SI*4)
-	MOVL   256(CX)(SI*4), R10
-	MOVQ   -6(DX)(R10*1), R10
-	MOVL   R10, R11
-	SHRQ   $0x20, R10
-	CMPL   R10, $+1
-	JNE    l21
-
-l20:
-	ADDQ    DX, R11
-	CMPB    10(R11), $0x05
-	JAE     l14
-	MOVWLZX 4(R11), R10
-	MOVQ    DI, R12
-	SUBQ    R10, R12
-	LEAQ    -14(R12), R13
-	MOVQ    2880(AX)(SI*8), R14
-	CMPQ    R13, (R14)
-	JL      l14
-	ADDL    R10, R8
-	CMPW    R8, 6(R11)
-	JA      l14
-	MOVBELL (DI), DI
-	ANDL    $-1048576, DI
-	ANDL    $0x000fffff, R9
+	MOVL    256(CX)(SI*4), R9
+	MOVQ    -6(DX)(R9*1), R9
+	MOVL    R9, R11
+	SHRQ    $0x20, R9
 	CMPL    R9, $+1
-	ADCL    R9, DI
-	VMOVDQU -8(R11)(R10*1), Y0
-	VMOVDQU Y0, -32(R12)(R10*1)
-	SUBL    $+64, R10
-	JBE     l23
+	JNE     l24
+	LEAQ    (DX)(R11*1), R9
+	CMPB    10(R9), $0x05
+	JAE     l22
+	MOVL    6072(AX), R10
+	CRC32Q  8(DI), R10
+	CRC32Q  16(DI), R10
+	CRC32Q  24(DI), R10
+	CRC32Q  32(DI), R10
+	MOVBLZX 6(DI), R11
+	MOVL    (DI), R12
+	ANDL    $0xffff0f00, R12
+	JZ      l27
 
-l22:
-	VMOVDQU 24(R11)(R10*1), Y0
-	VMOVDQU Y0, (R12)(R10*1)
-	SUBL    $+32, R10
-	JA      l22
+l26:
+	CMPL 6736(AX)(R11*4), $+0
+	JNE  l29
+
+l28:
+l25:
+	CRC32Q R12, R10
+	IMULQ  6216(AX), R10
+	SHRQ   $0x20, R10
 
 l23:
-	VMOVDQU 24(R11), Y0
+	IMUL3L  $-1640531527, R10, R11
+	ORL     $+1, R11
+	MOVL    R11, 4672(AX)(SI*4)
+	MOVWLZX 4(R9), R11
+	LEAL    (R8)(R11*1), R13
+	CMPW    R13, 6(R9)
+	JA      l22
+	MOVQ    DI, R12
+	SUBQ    R11, R12
+	MOVQ    2880(AX)(SI*8), R14
+	LEAQ    -14(R12), R15
+	SUBQ    (R14), R15
+	JS      l31
+
+l30:
+	MOVBELL (DI), DI
+	ANDL    $-1048576, DI
+	MOVL    R10, R8
+	ANDL    $0x000fffff, R8
+	CMPL    R8, $+1
+	ADCL    R8, DI
+	VMOVDQU -8(R9)(R11*1), Y0
+	VMOVDQU Y0, -32(R12)(R11*1)
+	SUBL    $+64, R11
+	JBE     l33
+
+l32:
+	VMOVDQU 24(R9)(R11*1), Y0
+	VMOVDQU Y0, (R12)(R11*1)
+	SUBL    $+32, R11
+	JA      l32
+
+l33:
+	VMOVDQU 24(R9), Y0
 	VMOVDQU Y0, (R12)
 	MOVBELL DI, (R12)
-	LEAQ    -40(R8), DI
+	LEAQ    -40(R13), DI
 	MOVBEWW DI, 4(R12)
-	MOVWLZX 8(R11), DI
+	MOVWLZX 8(R9), DI
 	MOVB    $0x29, (R12)(DI*1)
 	MOVQ    R12, 3392(AX)(SI*8)
-	MOVL    (R11), DI
-	MOVL    R8, 576(CX)(SI*4)
+	MOVL    (R9), DI
+	MOVL    R13, 576(CX)(SI*4)
 	MOVL    DI, 832(CX)(SI*4)
 	LEAQ    -1(BX), SI
 	ANDQ    SI, BX
@@ -8216,7 +8807,7 @@ l23:
 	VZEROUPPER
 	RET
 
-l14:
+l22:
 	MOVQ  left+24(FP), DI
 	BTSQ  SI, DI
 	MOVQ  DI, left+24(FP)
@@ -8230,39 +8821,104 @@ l14:
 	VZEROUPPER
 	RET
 
-l17:
-	CMPB    6224(AX)(R10*1), $0x00
-	JE      l16
-	CMPL    R10, $+43
-	JNE     l14
-	MOVBLZX 41(DI), R10
-	LEAL    52(R11)(R10*8), R10
-	CMPL    R10, R8
-	JA      l14
-	MOVBLZX 40(DI), R12
+l24:
+	JB      l22
+	MOVL    6072(AX), R10
+	CRC32Q  8(DI), R10
+	CRC32Q  16(DI), R10
+	CRC32Q  24(DI), R10
+	CRC32Q  32(DI), R10
+	MOVBLZX 6(DI), R12
+	MOVL    (DI), R13
+	ANDL    $0xffff0f00, R13
+	JZ      l36
+
+l35:
+	CMPL 6736(AX)(R12*4), $+0
+	JNE  l38
+
+l37:
+l34:
+	CRC32Q R13, R10
+	IMULQ  6216(AX), R10
+	SHRQ   $0x20, R10
+	IMULQ  R10, R9
+	SHRQ   $0x20, R9
+	ADDQ   DX, R11
+	MOVL   (R11)(R9*4), R11
+	LEAQ   (DX)(R11*1), R9
+	CMPB   10(R9), $0x05
+	JAE    l22
+	JMP    l23
+
+l27:
+	CMPB    6224(AX)(R11*1), $0x00
+	JE      l26
+	CMPL    R11, $+43
+	JNE     l22
+	MOVBLZX 41(DI), R11
+	LEAL    52(R12)(R11*8), R11
+	CMPL    R11, R8
+	JA      l22
+	MOVBLZX 40(DI), R13
+	CMPB    6224(AX)(R13*1), $0x00
+	JNE     l22
+	MOVL    6736(AX)(R13*4), R13
+	ANDL    -4(DI)(R11*1), R13
+	SHLQ    $0x20, R13
+	ORQ     R13, R12
+	JMP     l25
+	JMP l26
+
+l29:
+	MOVL 6736(AX)(R11*4), R11
+	ANDL 40(DI), R11
+	SHLQ $0x20, R11
+	ORQ  R11, R12
+	JMP  l28
+
+l31:
+	NEGQ R15
+	LEAQ 14(R11)(R8*1), BP
+	CMPW BP, 54(R14)
+	JA   l22
+	ADDQ R15, R12
+	ADDQ DI, R15
+
+l39:
+	VMOVDQU -32(DI)(R8*1), Y0
+	VMOVDQU Y0, -32(R15)(R8*1)
+	SUBL    $+32, R8
+	JA      l39
+	MOVQ    R15, DI
+	MOVQ    DI, 3392(AX)(SI*8)
+	JMP     l30
+
+l36:
 	CMPB    6224(AX)(R12*1), $0x00
-	JNE     l14
-	MOVL    6736(AX)(R12*4), R12
-	ANDL    -4(DI)(R10*1), R12
-	SHLQ    $0x20, R12
-	ORQ     R12, R11
-	JMP     l15
-	JMP l16
+	JE      l35
+	CMPL    R12, $+43
+	JNE     l22
+	MOVBLZX 41(DI), R12
+	LEAL    52(R13)(R12*8), R12
+	CMPL    R12, R8
+	JA      l22
+	MOVBLZX 40(DI), R14
+	CMPB    6224(AX)(R14*1), $0x00
+	JNE     l22
+	MOVL    6736(AX)(R14*4), R14
+	ANDL    -4(DI)(R12*1), R14
+	SHLQ    $0x20, R14
+	ORQ     R14, R13
+	JMP     l34
+	JMP l35
 
-l19:
-	MOVL 6736(AX)(R10*4), R10
-	ANDL 40(DI), R10
-	SHLQ $0x20, R10
-	ORQ  R10, R11
-	JMP  l18
-
-l21:
-	JB    l14
-	IMULQ R9, R10
-	SHRQ  $0x20, R10
-	ADDQ  DX, R11
-	MOVL  (R11)(R10*4), R11
-	JMP   l20
+l38:
+	MOVL 6736(AX)(R12*4), R12
+	ANDL 40(DI), R12
+	SHLQ $0x20, R12
+	ORQ  R12, R13
+	JMP  l37
 
 l2:
 	MOVQ  left+24(FP), AX
@@ -8954,7 +9610,7 @@ l2:
 
 // func SteerFrame(b uintptr, step uintptr, packets uint64) (left uint64)
 // Requires: AVX, BMI, BMI2, CMOV, MOVBE, SSE4.2
-TEXT ·SteerFrame(SB), NOSPLIT, $0-32
+TEXT ·SteerFrame(SB), NOSPLIT, $8-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), SI
@@ -8973,96 +9629,100 @@ TEXT ·SteerFrame(SB), NOSPLIT, $0-32
 l3:
 	MOVQ    3392(AX)(DI*8), R8
 	MOVL    (CX)(DI*4), R9
-	MOVQ    6(R8), R10
-	SHLQ    $0x10, R10
-	SHRQ    $0x10, R10
-	MOVWLZX 12(R8), R11
-	LEAQ    14(R8), R12
-	LEAQ    -14(R9), R13
-	CMPL    R11, $0x0000a888
-	JE      l7
-	CMPL    R11, $0x00000081
-	JE      l8
+	MOVL    256(CX)(DI*4), DX
+	MOVQ    -6(BX)(DX*1), R10
+	MOVL    R10, R11
+	SHRQ    $0x20, R10
+	CMPL    R10, $+1
+	JNE     l6
+	LEAQ    (BX)(R11*1), R10
+	CMPB    10(R10), $0x05
+	JAE     l4
+	MOVQ    6(R8), R11
+	SHLQ    $0x10, R11
+	SHRQ    $0x10, R11
+	MOVWLZX 12(R8), R12
+	LEAQ    14(R8), R13
+	LEAQ    -14(R9), R14
+	CMPL    R12, $0x0000a888
+	JE      l9
+	CMPL    R12, $0x00000081
+	JE      l10
 
-l6:
+l8:
 	MOVQ    (R8), DX
 	SHLQ    $0x10, DX
 	SHRQ    $0x10, DX
-	XORQ    6096(AX), R10
+	XORQ    6096(AX), R11
 	XORQ    6088(AX), DX
-	MULXQ   R10, R10, DX
-	XORQ    DX, R10
-	CMPL    R11, $0x00000008
-	JNE     l10
-	CMPB    (R12), $0x45
-	JNE     l4
-	MOVBLZX 9(R12), DX
-	MOVL    6736(AX)(DX*4), R11
-	XORL    R13, R13
-	TESTL   $0xff3f0000, 4(R12)
-	CMOVLNE R13, R11
-	ANDL    20(R12), R11
-	SHLQ    $0x20, DX
-	ORQ     DX, R11
-	XORQ    6080(AX), R11
-	MOVQ    12(R12), DX
-	XORQ    6072(AX), DX
 	MULXQ   R11, R11, DX
 	XORQ    DX, R11
-	XORQ    R11, R10
-
-l9:
-	IMULQ  6216(AX), R10
-	SHRQ   $0x20, R10
-	IMUL3L $-1640531527, R10, DX
-	ORL    $+1, DX
-	MOVL   DX, 4672(AX)(DI*4)
-	MOVL   256(CX)(DI*4), DX
-	MOVQ   -6(BX)(DX*1), DX
-	MOVL   DX, R11
-	SHRQ   $0x20, DX
-	CMPL   DX, $+1
-	JNE    l12
+	CMPL    R12, $0x00000008
+	JNE     l12
+	CMPB    (R13), $0x45
+	JNE     l4
+	MOVBLZX 9(R13), DX
+	MOVL    6736(AX)(DX*4), R12
+	XORL    R14, R14
+	TESTL   $0xff3f0000, 4(R13)
+	CMOVLNE R14, R12
+	ANDL    20(R13), R12
+	SHLQ    $0x20, DX
+	ORQ     DX, R12
+	XORQ    6080(AX), R12
+	MOVQ    12(R13), DX
+	XORQ    6072(AX), DX
+	MULXQ   R12, R12, DX
+	XORQ    DX, R12
+	XORQ    R12, R11
 
 l11:
-	ADDQ    BX, R11
-	CMPB    10(R11), $0x05
-	JAE     l4
-	MOVWLZX 4(R11), DX
-	SUBQ    DX, R8
-	LEAQ    -14(R8), R12
-	MOVQ    2880(AX)(DI*8), R13
-	CMPQ    R12, (R13)
-	JL      l4
-	ADDL    DX, R9
-	CMPW    R9, 6(R11)
+	IMULQ 6216(AX), R11
+	SHRQ  $0x20, R11
+	MOVQ  R11, DX
+
+l5:
+	IMUL3L  $-1640531527, DX, R11
+	ORL     $+1, R11
+	MOVL    R11, 4672(AX)(DI*4)
+	MOVWLZX 4(R10), R11
+	LEAL    (R9)(R11*1), R13
+	CMPW    R13, 6(R10)
 	JA      l4
-	MOVL    $0x60000000, R12
-	ANDL    $0x000fffff, R10
-	CMPL    R10, $+1
-	ADCL    R10, R12
-	VMOVDQU -8(R11)(DX*1), Y0
-	VMOVDQU Y0, -32(R8)(DX*1)
-	SUBL    $+64, DX
-	JBE     l14
+	MOVQ    R8, R12
+	SUBQ    R11, R12
+	MOVQ    2880(AX)(DI*8), R14
+	LEAQ    -14(R12), R15
+	SUBQ    (R14), R15
+	JS      l14
 
 l13:
-	VMOVDQU 24(R11)(DX*1), Y0
-	VMOVDQU Y0, (R8)(DX*1)
-	SUBL    $+32, DX
-	JA      l13
+	MOVL    $0x60000000, R8
+	ANDL    $0x000fffff, DX
+	CMPL    DX, $+1
+	ADCL    DX, R8
+	VMOVDQU -8(R10)(R11*1), Y0
+	VMOVDQU Y0, -32(R12)(R11*1)
+	SUBL    $+64, R11
+	JBE     l16
 
-l14:
-	VMOVDQU 24(R11), Y0
-	VMOVDQU Y0, (R8)
-	MOVBELL R12, (R8)
-	LEAQ    -40(R9), DX
-	MOVBEWW DX, 4(R8)
-	MOVWLZX 8(R11), DX
-	MOVB    $0x8f, (R8)(DX*1)
-	MOVQ    R8, 3392(AX)(DI*8)
-	MOVL    (R11), DX
-	MOVL    R9, 576(CX)(DI*4)
+l15:
+	VMOVDQU 24(R10)(R11*1), Y0
+	VMOVDQU Y0, (R12)(R11*1)
+	SUBL    $+32, R11
+	JA      l15
+
+l16:
+	VMOVDQU 24(R10), Y0
+	VMOVDQU Y0, (R12)
+	MOVBELL R8, (R12)
+	LEAQ    -40(R13), DX
+	MOVBEWW DX, 4(R12)
+	MOVWLZX 8(R10), DX
+	MOVB    $0x8f, (R12)(DX*1)
+	MOVQ    R12, 3392(AX)(DI*8)
+	MOVL    (R10), DX
+	MOVL    R13, 576(CX)(DI*4)
 	MOVL    DX, 832(CX)(DI*4)
 	INCL    DI
 	CMPL    DI, SI
@@ -9088,177 +9748,311 @@ l4:
 	VZEROUPPER
 	RET
 
+l6:
+	JB      l4
+	MOVQ    6(R8), R12
+	SHLQ    $0x10, R12
+	SHRQ    $0x10, R12
+	MOVWLZX 12(R8), R13
+	LEAQ    14(R8), R14
+	LEAQ    -14(R9), R15
+	CMPL    R13, $0x0000a888
+	JE      l19
+	CMPL    R13, $0x00000081
+	JE      l20
+
+l18:
+	MOVQ    (R8), DX
+	SHLQ    $0x10, DX
+	SHRQ    $0x10, DX
+	XORQ    6096(AX), R12
+	XORQ    6088(AX), DX
+	MULXQ   R12, R12, DX
+	XORQ    DX, R12
+	CMPL    R13, $0x00000008
+	JNE     l22
+	CMPB    (R14), $0x45
+	JNE     l4
+	MOVBLZX 9(R14), DX
+	MOVL    6736(AX)(DX*4), R13
+	XORL    R15, R15
+	TESTL   $0xff3f0000, 4(R14)
+	CMOVLNE R15, R13
+	ANDL    20(R14), R13
+	SHLQ    $0x20, DX
+	ORQ     DX, R13
+	XORQ    6080(AX), R13
+	MOVQ    12(R14), DX
+	XORQ    6072(AX), DX
+	MULXQ   R13, R13, DX
+	XORQ    DX, R13
+	XORQ    R13, R12
+
+l21:
+	IMULQ 6216(AX), R12
+	SHRQ  $0x20, R12
+	MOVQ  R12, DX
+	IMULQ DX, R10
+	SHRQ  $0x20, R10
+	ADDQ  BX, R11
+	MOVL  (R11)(R10*4), R11
+	LEAQ  (BX)(R11*1), R10
+	CMPB  10(R10), $0x05
+	JAE   l4
+	JMP   l5
+
+l9:
 l7:
-l5:
-	MOVWLZX 2(R12), R11
-	ADDQ    $+4, R12
-	SUBL    $+4, R13
-	CMPL    R11, $0x00000081
-	JE      l15
-	CMPL    R11, $0x0000a888
-	JNE     l6
+	MOVWLZX 2(R13), R12
+	ADDQ    $+4, R13
+	SUBL    $+4, R14
+	CMPL    R12, $0x00000081
+	JE      l23
+	CMPL    R12, $0x0000a888
+	JNE     l8
 
-l15:
-	MOVWLZX 2(R12), R11
-	ADDQ    $+4, R12
-	SUBL    $+4, R13
-	JMP     l6
+l23:
+	MOVWLZX 2(R13), R12
+	ADDQ    $+4, R13
+	SUBL    $+4, R14
+	JMP     l8
 
-l8:
+l10:
 	MOVBELL 12(R8), DX
 	ANDL    $+4095, DX
 	SHLQ    $0x30, DX
-	ORQ     DX, R10
-	JMP     l5
-
-l10:
-	CMPL    R11, $0x0000dd86
-	JNE     l9
-	CMPL    R13, $+44
-	JB      l4
-	MOVL    6072(AX), DX
-	CRC32Q  8(R12), DX
-	CRC32Q  16(R12), DX
-	CRC32Q  24(R12), DX
-	CRC32Q  32(R12), DX
-	MOVBLZX 6(R12), R11
-	MOVL    (R12), R14
-	ANDL    $0xffff0f00, R14
-	JZ      l18
-
-l17:
-	MOVL 6736(AX)(R11*4), R11
-	ANDL 40(R12), R11
-	SHLQ $0x20, R11
-	ORQ  R11, R14
-
-l16:
-	CRC32Q R14, DX
-	XORQ   DX, R10
-	JMP    l9
+	ORQ     DX, R11
+	JMP     l7
 
 l12:
-	JB    l4
-	IMULQ R10, DX
-	SHRQ  $0x20, DX
-	ADDQ  BX, R11
-	MOVL  (R11)(DX*4), R11
-	JMP   l11
+	CMPL    R12, $0x0000dd86
+	JNE     l11
+	CMPL    R14, $+44
+	JB      l4
+	MOVL    6072(AX), DX
+	CRC32Q  8(R13), DX
+	CRC32Q  16(R13), DX
+	CRC32Q  24(R13), DX
+	CRC32Q  32(R13), DX
+	MOVBLZX 6(R13), R12
+	MOVL    (R13), R15
+	ANDL    $0xffff0f00, R15
+	JZ      l26
 
-l18:
-	CMPB    6224(AX)(R11*1), $0x00
-	JE      l17
-	CMPL    R11, $+43
+l25:
+	MOVL 6736(AX)(R12*4), R12
+	ANDL 40(R13), R12
+	SHLQ $0x20, R12
+	ORQ  R12, R15
+
+l24:
+	CRC32Q R15, DX
+	XORQ   DX, R11
+	JMP    l11
+
+l14:
+	NEGQ R15
+	LEAQ 14(R11)(R9*1), BP
+	CMPW BP, 54(R14)
+	JA   l4
+	ADDQ R15, R12
+	ADDQ R8, R15
+
+l27:
+	VMOVDQU -32(R8)(R9*1), Y0
+	VMOVDQU Y0, -32(R15)(R9*1)
+	SUBL    $+32, R9
+	JA      l27
+	MOVQ    R15, R8
+	MOVQ    R8, 3392(AX)(DI*8)
+	JMP     l13
+
+l19:
+l17:
+	MOVWLZX 2(R14), R13
+	ADDQ    $+4, R14
+	SUBL    $+4, R15
+	CMPL    R13, $0x00000081
+	JE      l28
+	CMPL    R13, $0x0000a888
+	JNE     l18
+
+l28:
+	MOVWLZX 2(R14), R13
+	ADDQ    $+4, R14
+	SUBL    $+4, R15
+	JMP     l18
+
+l20:
+	MOVBELL 12(R8), DX
+	ANDL    $+4095, DX
+	SHLQ    $0x30, DX
+	ORQ     DX, R12
+	JMP     l17
+
+l22:
+	CMPL    R13, $0x0000dd86
+	JNE     l21
+	CMPL    R15, $+44
+	JB      l4
+	MOVL    6072(AX), DX
+	CRC32Q  8(R14), DX
+	CRC32Q  16(R14), DX
+	CRC32Q  24(R14), DX
+	CRC32Q  32(R14), DX
+	MOVBLZX 6(R14), R13
+	MOVL    (R14), BP
+	ANDL    $0xffff0f00, BP
+	JZ      l31
+
+l30:
+	MOVL 6736(AX)(R13*4), R13
+	ANDL 40(R14), R13
+	SHLQ $0x20, R13
+	ORQ  R13, BP
+
+l29:
+	CRC32Q BP, DX
+	XORQ   DX, R12
+	JMP    l21
+
+l26:
+	CMPB    6224(AX)(R12*1), $0x00
+	JE      l25
+	CMPL    R12, $+43
 	JNE     l4
-	MOVBLZX 41(R12), R11
-	LEAL    52(R14)(R11*8), R11
-	CMPL    R11, R13
+	MOVBLZX 41(R13), R12
+	LEAL    52(R15)(R12*8), R12
+	CMPL    R12, R14
 	JA      l4
-	MOVBLZX 40(R12), R13
-	CMPB    6224(AX)(R13*1), $0x00
+	MOVBLZX 40(R13), R14
+	CMPB    6224(AX)(R14*1), $0x00
 	JNE     l4
-	MOVL    6736(AX)(R13*4), R13
-	ANDL    -4(R12)(R11*1), R13
-	SHLQ    $0x20, R13
-	ORQ     R13, R14
-	JMP     l16
-	JMP l17
+	MOVL    6736(AX)(R14*4), R14
+	ANDL    -4(R13)(R12*1), R14
+	SHLQ    $0x20, R14
+	ORQ     R14, R15
+	JMP     l24
+	JMP l25
+
+l31:
+	CMPB    6224(AX)(R13*1), $0x00
+	JE      l30
+	CMPL    R13, $+43
+	JNE     l4
+	MOVBLZX 41(R14), R13
+	LEAL    52(BP)(R13*8), R13
+	CMPL    R13, R15
+	JA      l4
+	MOVBLZX 40(R14), R15
+	CMPB    6224(AX)(R15*1), $0x00
+	JNE     l4
+	MOVL    6736(AX)(R15*4), R15
+	ANDL    -4(R14)(R13*1), R15
+	SHLQ    $0x20, R15
+	ORQ     R15, BP
+	JMP     l29
+	JMP l30
 	PCALIGN $0x40
 
 l1:
 	TZCNTQ  SI, DI
 	MOVQ    3392(AX)(DI*8), R8
 	MOVL    (CX)(DI*4), R9
-	MOVQ    6(R8), R10
-	SHLQ    $0x10, R10
-	SHRQ    $0x10, R10
-	MOVWLZX 12(R8), R11
-	LEAQ    14(R8), R12
-	LEAQ    -14(R9), R13
-	CMPL    R11, $0x0000a888
-	JE      l22
-	CMPL    R11, $0x00000081
-	JE      l23
+	MOVL    256(CX)(DI*4), DX
+	MOVQ    -6(BX)(DX*1), R10
+	MOVL    R10, R11
+	SHRQ    $0x20, R10
+	CMPL    R10, $+1
+	JNE     l34
+	LEAQ    (BX)(R11*1), R10
+	CMPB    10(R10), $0x05
+	JAE     l32
+	MOVQ    6(R8), R11
+	SHLQ    $0x10, R11
+	SHRQ    $0x10, R11
+	MOVWLZX 12(R8), R12
+	LEAQ    14(R8), R13
+	LEAQ    -14(R9), R14
+	CMPL    R12, $0x0000a888
+	JE      l37
+	CMPL    R12, $0x00000081
+	JE      l38
 
-l21:
+l36:
 	MOVQ    (R8), DX
 	SHLQ    $0x10, DX
 	SHRQ    $0x10, DX
-	XORQ    6096(AX), R10
+	XORQ    6096(AX), R11
 	XORQ    6088(AX), DX
-	MULXQ   R10, R10, DX
-	XORQ    DX, R10
-	CMPL    R11, $0x00000008
-	JNE     l25
-	CMPB    (R12), $0x45
-	JNE     l19
-	MOVBLZX 9(R12), DX
-	MOVL    6736(AX)(DX*4), R11
-	XORL    R13, R13
-	TESTL   $0xff3f0000, 4(R12)
-	CMOVLNE R13, R11
-	ANDL    20(R12), R11
-	SHLQ    $0x20, DX
-	ORQ     DX, R11
-	XORQ    6080(AX), R11
-	MOVQ    12(R12), DX
-	XORQ    6072(AX), DX
 	MULXQ   R11, R11, DX
 	XORQ    DX, R11
-	XORQ    R11, R10
+	CMPL    R12, $0x00000008
+	JNE     l40
+	CMPB    (R13), $0x45
+	JNE     l32
+	MOVBLZX 9(R13), DX
+	MOVL    6736(AX)(DX*4), R12
+	XORL    R14, R14
+	TESTL   $0xff3f0000, 4(R13)
+	CMOVLNE R14, R12
+	ANDL    20(R13), R12
+	SHLQ    $0x20, DX
+	ORQ     DX, R12
+	XORQ    6080(AX), R12
+	MOVQ    12(R13), DX
+	XORQ    6072(AX), DX
+	MULXQ   R12, R12, DX
+	XORQ    DX, R12
+	XORQ    R12, R11
 
-l24:
-	IMULQ  6216(AX), R10
-	SHRQ   $0x20, R10
-	IMUL3L $-1640531527, R10, DX
-	ORL    $+1, DX
-	MOVL   DX, 4672(AX)(DI*4)
-	MOVL   256(CX)(DI*4), DX
-	MOVQ   -6(BX)(DX*1), DX
-	MOVL   DX, R11
-	SHRQ   $0x20, DX
-	CMPL   DX, $+1
-	JNE    l27
+l39:
+	IMULQ 6216(AX), R11
+	SHRQ  $0x20, R11
+	MOVQ  R11, DX
 
-l26:
-	ADDQ    BX, R11
-	CMPB    10(R11), $0x05
-	JAE     l19
-	MOVWLZX 4(R11), DX
-	SUBQ    DX, R8
-	LEAQ    -14(R8), R12
-	MOVQ    2880(AX)(DI*8), R13
-	CMPQ    R12, (R13)
-	JL      l19
-	ADDL    DX, R9
-	CMPW    R9, 6(R11)
-	JA      l19
-	MOVL    $0x60000000, R12
-	ANDL    $0x000fffff, R10
-	CMPL    R10, $+1
-	ADCL    R10, R12
-	VMOVDQU -8(R11)(DX*1), Y0
-	VMOVDQU Y0, -32(R8)(DX*1)
-	SUBL    $+64, DX
-	JBE     l29
+l33:
+	IMUL3L  $-1640531527, DX, R11
+	ORL     $+1, R11
+	MOVL    R11, 4672(AX)(DI*4)
+	MOVWLZX 4(R10), R11
+	LEAL    (R9)(R11*1), R13
+	CMPW    R13, 6(R10)
+	JA      l32
+	MOVQ    R8, R12
+	SUBQ    R11, R12
+	MOVQ    2880(AX)(DI*8), R14
+	LEAQ    -14(R12), R15
+	SUBQ    (R14), R15
+	JS      l42
 
-l28:
-	VMOVDQU 24(R11)(DX*1), Y0
-	VMOVDQU Y0, (R8)(DX*1)
-	SUBL    $+32, DX
-	JA      l28
+l41:
+	MOVL    $0x60000000, R8
+	ANDL    $0x000fffff, DX
+	CMPL    DX, $+1
+	ADCL    DX, R8
+	VMOVDQU -8(R10)(R11*1), Y0
+	VMOVDQU Y0, -32(R12)(R11*1)
+	SUBL    $+64, R11
+	JBE     l44
 
-l29:
-	VMOVDQU 24(R11), Y0
-	VMOVDQU Y0, (R8)
-	MOVBELL R12, (R8)
-	LEAQ    -40(R9), DX
-	MOVBEWW DX, 4(R8)
-	MOVWLZX 8(R11), DX
-	MOVB    $0x8f, (R8)(DX*1)
-	MOVQ    R8, 3392(AX)(DI*8)
-	MOVL    (R11), DX
-	MOVL    R9, 576(CX)(DI*4)
+l43:
+	VMOVDQU 24(R10)(R11*1), Y0
+	VMOVDQU Y0, (R12)(R11*1)
+	SUBL    $+32, R11
+	JA      l43
+
+l44:
+	VMOVDQU 24(R10), Y0
+	VMOVDQU Y0, (R12)
+	MOVBELL R8, (R12)
+	LEAQ    -40(R13), DX
+	MOVBEWW DX, 4(R12)
+	MOVWLZX 8(R10), DX
+	MOVB    $0x8f, (R12)(DX*1)
+	MOVQ    R12, 3392(AX)(DI*8)
+	MOVL    (R10), DX
+	MOVL    R13, 576(CX)(DI*4)
 	MOVL    DX, 832(CX)(DI*4)
 	LEAQ    -1(SI), DX
 	ANDQ    DX, SI
@@ -9270,7 +10064,7 @@ l29:
 	VZEROUPPER
 	RET
 
-l19:
+l32:
 	MOVQ  left+24(FP), DX
 	BTSQ  DI, DX
 	MOVQ  DX, left+24(FP)
@@ -9284,81 +10078,211 @@ l19:
 	VZEROUPPER
 	RET
 
-l22:
-l20:
-	MOVWLZX 2(R12), R11
-	ADDQ    $+4, R12
-	SUBL    $+4, R13
-	CMPL    R11, $0x00000081
-	JE      l30
-	CMPL    R11, $0x0000a888
-	JNE     l21
+l34:
+	JB      l32
+	MOVQ    6(R8), R12
+	SHLQ    $0x10, R12
+	SHRQ    $0x10, R12
+	MOVWLZX 12(R8), R13
+	LEAQ    14(R8), R14
+	LEAQ    -14(R9), R15
+	CMPL    R13, $0x0000a888
+	JE      l47
+	CMPL    R13, $0x00000081
+	JE      l48
 
-l30:
-	MOVWLZX 2(R12), R11
-	ADDQ    $+4, R12
-	SUBL    $+4, R13
-	JMP     l21
+l46:
+	MOVQ    (R8), DX
+	SHLQ    $0x10, DX
+	SHRQ    $0x10, DX
+	XORQ    6096(AX), R12
+	XORQ    6088(AX), DX
+	MULXQ   R12, R12, DX
+	XORQ    DX, R12
+	CMPL    R13, $0x00000008
+	JNE     l50
+	CMPB    (R14), $0x45
+	JNE     l32
+	MOVBLZX 9(R14), DX
+	MOVL    6736(AX)(DX*4), R13
+	XORL    R15, R15
+	TESTL   $0xff3f0000, 4(R14)
+	CMOVLNE R15, R13
+	ANDL    20(R14), R13
+	SHLQ    $0x20, DX
+	ORQ     DX, R13
+	XORQ    6080(AX), R13
+	MOVQ    12(R14), DX
+	XORQ    6072(AX), DX
+	MULXQ   R13, R13, DX
+	XORQ    DX, R13
+	XORQ    R13, R12
 
-l23:
+l49:
+	IMULQ 6216(AX), R12
+	SHRQ  $0x20, R12
+	MOVQ  R12, DX
+	IMULQ DX, R10
+	SHRQ  $0x20, R10
+	ADDQ  BX, R11
+	MOVL  (R11)(R10*4), R11
+	LEAQ  (BX)(R11*1), R10
+	CMPB  10(R10), $0x05
+	JAE   l32
+	JMP   l33
+
+l37:
+l35:
+	MOVWLZX 2(R13), R12
+	ADDQ    $+4, R13
+	SUBL    $+4, R14
+	CMPL    R12, $0x00000081
+	JE      l51
+	CMPL    R12, $0x0000a888
+	JNE     l36
+
+l51:
+	MOVWLZX 2(R13), R12
+	ADDQ    $+4, R13
+	SUBL    $+4, R14
+	JMP     l36
+
+l38:
 	MOVBELL 12(R8), DX
 	ANDL    $+4095, DX
 	SHLQ    $0x30, DX
-	ORQ     DX, R10
-	JMP     l20
+	ORQ     DX, R11
+	JMP     l35
 
-l25:
-	CMPL    R11, $0x0000dd86
-	JNE     l24
-	CMPL    R13, $+44
-	JB      l19
+l40:
+	CMPL    R12, $0x0000dd86
+	JNE     l39
+	CMPL    R14, $+44
+	JB      l32
 	MOVL    6072(AX), DX
-	CRC32Q  8(R12), DX
-	CRC32Q  16(R12), DX
-	CRC32Q  24(R12), DX
-	CRC32Q  32(R12), DX
-	MOVBLZX 6(R12), R11
-	MOVL    (R12), R14
-	ANDL    $0xffff0f00, R14
-	JZ      l33
+	CRC32Q  8(R13), DX
+	CRC32Q  16(R13), DX
+	CRC32Q  24(R13), DX
+	CRC32Q  32(R13), DX
+	MOVBLZX 6(R13), R12
+	MOVL    (R13), R15
+	ANDL    $0xffff0f00, R15
+	JZ      l54
 
-l32:
-	MOVL 6736(AX)(R11*4), R11
-	ANDL 40(R12), R11
-	SHLQ $0x20, R11
-	ORQ  R11, R14
+l53:
+	MOVL 6736(AX)(R12*4), R12
+	ANDL 40(R13), R12
+	SHLQ $0x20, R12
+	ORQ  R12, R15
 
-l31:
-	CRC32Q R14, DX
-	XORQ   DX, R10
-	JMP    l24
+l52:
+	CRC32Q R15, DX
+	XORQ   DX, R11
+	JMP    l39
 
-l27:
-	JB    l19
-	IMULQ R10, DX
-	SHRQ  $0x20, DX
-	ADDQ  BX, R11
-	MOVL  (R11)(DX*4), R11
-	JMP   l26
+l42:
+	NEGQ R15
+	LEAQ 14(R11)(R9*1), BP
+	CMPW BP, 54(R14)
+	JA   l32
+	ADDQ R15, R12
+	ADDQ R8, R15
 
-l33:
-	CMPB    6224(AX)(R11*1), $0x00
-	JE      l32
-	CMPL    R11, $+43
-	JNE     l19
-	MOVBLZX 41(R12), R11
-	LEAL    52(R14)(R11*8), R11
-	CMPL    R11, R13
-	JA      l19
-	MOVBLZX 40(R12), R13
+l55:
+	VMOVDQU -32(R8)(R9*1), Y0
+	VMOVDQU Y0, -32(R15)(R9*1)
+	SUBL    $+32, R9
+	JA      l55
+	MOVQ    R15, R8
+	MOVQ    R8, 3392(AX)(DI*8)
+	JMP     l41
+
+l47:
+l45:
+	MOVWLZX 2(R14), R13
+	ADDQ    $+4, R14
+	SUBL    $+4, R15
+	CMPL    R13, $0x00000081
+	JE      l56
+	CMPL    R13, $0x0000a888
+	JNE     l46
+
+l56:
+	MOVWLZX 2(R14), R13
+	ADDQ    $+4, R14
+	SUBL    $+4, R15
+	JMP     l46
+
+l48:
+	MOVBELL 12(R8), DX
+	ANDL    $+4095, DX
+	SHLQ    $0x30, DX
+	ORQ     DX, R12
+	JMP     l45
+
+l50:
+	CMPL    R13, $0x0000dd86
+	JNE     l49
+	CMPL    R15, $+44
+	JB      l32
+	MOVL    6072(AX), DX
+	CRC32Q  8(R14), DX
+	CRC32Q  16(R14), DX
+	CRC32Q  24(R14), DX
+	CRC32Q  32(R14), DX
+	MOVBLZX 6(R14), R13
+	MOVL    (R14), BP
+	ANDL    $0xffff0f00, BP
+	JZ      l59
+
+l58:
+	MOVL 6736(AX)(R13*4), R13
+	ANDL 40(R14), R13
+	SHLQ $0x20, R13
+	ORQ  R13, BP
+
+l57:
+	CRC32Q BP, DX
+	XORQ   DX, R12
+	JMP    l49
+
+l54:
+	CMPB    6224(AX)(R12*1), $0x00
+	JE      l53
+	CMPL    R12, $+43
+	JNE     l32
+	MOVBLZX 41(R13), R12
+	LEAL    52(R15)(R12*8), R12
+	CMPL    R12, R14
+	JA      l32
+	MOVBLZX 40(R13), R14
+	CMPB    6224(AX)(R14*1), $0x00
+	JNE     l32
+	MOVL    6736(AX)(R14*4), R14
+	ANDL    -4(R13)(R12*1), R14
+	SHLQ    $0x20, R14
+	ORQ     R14, R15
+	JMP     l52
+	JMP l53
+
+l59:
 	CMPB    6224(AX)(R13*1), $0x00
-	JNE     l19
-	MOVL    6736(AX)(R13*4), R13
-	ANDL    -4(R12)(R11*1), R13
-	SHLQ    $0x20, R13
-	ORQ     R13, R14
-	JMP     l31
-	JMP l32
+	JE      l58
+	CMPL    R13, $+43
+	JNE     l32
+	MOVBLZX 41(R14), R13
+	LEAL    52(BP)(R13*8), R13
+	CMPL    R13, R15
+	JA      l32
+	MOVBLZX 40(R14), R15
+	CMPB    6224(AX)(R15*1), $0x00
+	JNE     l32
+	MOVL    6736(AX)(R15*4), R15
+	ANDL    -4(R14)(R13*1), R15
+	SHLQ    $0x20, R15
+	ORQ     R15, BP
+	JMP     l57
+	JMP l58
 
 l2:
 	MOVQ  left+24(FP), AX

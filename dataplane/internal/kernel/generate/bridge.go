@@ -25,25 +25,55 @@ func (k *kernel) bridging(w window, slot Mem) bridging {
 
 func (b bridging) bridge(path string) Mem { return field[fib.Bridge](b.record(b.ref), path) }
 
-// station is MACTable.find for the MAC at an offset. It returns where the entry's value is, and its tag.
-func (b bridging) station(offset int, unknown LabelRef) (value Mem, tag GPVirtual) {
-	_, buckets := find[live.MACTable]("buckets")
-	bucket := buckets.Elem()
-	key, hash := load32(b.bridge("Slot")), load64(U64(live.MACMultiplier1))
+var _, buckets = find[live.MACTable]("buckets")
+
+// Where in its hash a station's two buckets are.
+const firstBucket, secondBucket = 47, 30
+
+// hashOf is the first part of live's places, for the MAC at an offset in a frame of a bridge.
+func hashOf(w window, offset int, bridge Mem) (key, hash GPVirtual) {
+	key, hash = load32(bridge), load64(U64(live.MACMultiplier1))
 	SHLQ(U8(48), key)
-	ORQ(macAt(b.window, offset), key)
+	ORQ(macAt(w, offset), key)
 	IMULQ(key, hash)
 	upper := load64(hash)
 	SHRQ(U8(29), upper)
 	XORQ(upper, hash)
 	IMULQ(load64(U64(live.MACMultiplier2)), hash)
+	return key, hash
+}
 
-	entry, found := GP64(), b.label()
+func (k *kernel) findBucket(hash GPVirtual, shift U8, address GPVirtual) {
+	size := int(buckets.Elem().Size())
+	RORXQ(shift-log2(size), hash, address)
+	ANDL(U32((buckets.Len()-1)*size), address.As32())
+	ADDQ(k.batch("Stations"), address)
+}
+
+func prefetchStations() {
+	both := func(k *kernel, w window, bridge Mem) {
+		for _, offset := range []int{0, sourceMAC} {
+			_, hash := hashOf(w, offset, bridge)
+			k.findBucket(hash, firstBucket, hash)
+			PREFETCHT0(at(hash, 0))
+		}
+		k.next()
+	}
+	begin("PrefetchFromTunnel").atSIDs(func(e endpoint) {
+		e.exposeFrame()
+		both(e.kernel, e.window, e.sid("Layer2"))
+	})
+	k := begin("PrefetchFromMember")
+	k.forEach(func() { both(k, k.window(), k.onInterface(load32(k.its("In")), "Bridge")) })
+}
+
+// station is MACTable.find for the MAC at an offset. It returns where the entry's value is, and its tag.
+func (b bridging) station(offset int, unknown LabelRef) (value Mem, tag GPVirtual) {
+	key, hash := hashOf(b.window, offset, b.bridge("Slot"))
+	bucket, entry, found := buckets.Elem(), GP64(), b.label()
 	inEntry := func(path string) Mem { return field[live.MACTable](at(entry, 0), "buckets."+path) }
 	enter := func(shift U8) {
-		RORXQ(shift-log2(int(bucket.Size())), hash, entry)
-		ANDL(U32((buckets.Len()-1)*int(bucket.Size())), entry.As32())
-		ADDQ(b.batch("Stations"), entry)
+		b.findBucket(hash, shift, entry)
 		CMPQ(inEntry("key"), key)
 	}
 	searchRest := func() {
@@ -53,10 +83,10 @@ func (b bridging) station(offset int, unknown LabelRef) (value Mem, tag GPVirtua
 			JE(found)
 		}
 	}
-	enter(47)
+	enter(firstBucket)
 	JNE(b.aside(func() {
 		searchRest()
-		enter(30)
+		enter(secondBucket)
 		JE(found)
 		searchRest()
 		JMP(unknown)

@@ -34,6 +34,7 @@ func main() {
 	exposeInTable(ipv6)
 	toWire()
 	toWireByVLAN()
+	prefetchStations()
 	switchFromTunnel()
 	switchFromMember()
 	for _, f := range []form{ipv4, ipv6, lowered6} {

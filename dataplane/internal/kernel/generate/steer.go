@@ -19,25 +19,32 @@ func steer(f form) {
 	k := begin("Steer" + string(f))
 	k.notes("Wrapped")
 	k.forEach(func() {
-		w := k.window()
-		hash := k.hash(w, f, k.refuse)
-		MOVL(rehash(hash).As32(), k.its("Hashes"))
-		path, count := options(k.inPolicy("Paths"))
-		k.detour(JNE, func(LabelRef) {
-			JB(k.refuse)
-			k.pickInto(path, count, hash)
-		})
-		ADDQ(k.base, path)
+		w, path, hash := k.window(), GP64(), GP64()
 		inPath := func(name string) Mem { return field[fib.Path](at(path, 0), name) }
-		CMPB(inPath("Headend"), U8(srv6.HInsert))
-		JAE(k.refuse)
-		size, outer := load16(inPath("Length")), window{load64(w.data), w.length}
-		SUBQ(size, outer.data)
-		CMPQ(address(outer.at(-wire.EthernetSize)), inBuffer(load64(k.its("Buffers")), "Buffer"))
-		JL(k.refuse)
-		ADDL(size.As32(), outer.length.As32())
+		take := func(ref GPVirtual) {
+			LEAQ(k.record(ref), path)
+			CMPB(inPath("Headend"), U8(srv6.HInsert))
+			JAE(k.refuse)
+		}
+		ref, count := options(k.inPolicy("Paths"))
+		picked := k.label()
+		JNE(k.aside(func() {
+			JB(k.refuse)
+			MOVQ(k.hash(w, f, k.refuse), hash)
+			k.pickInto(ref, count, hash)
+			take(ref)
+			JMP(picked)
+		}))
+		take(ref) // before the hash, which would be in vain
+		MOVQ(k.hash(w, f, k.refuse), hash)
+		place(picked)
+		MOVL(rehash(hash).As32(), k.its("Hashes"))
+
+		size, outer := load16(inPath("Length")), window{GP64(), GP64()}
+		LEAL(at(w.length, 0).Idx(size, 1), outer.length.As32())
 		CMPW(outer.length.As16(), inPath("MTU"))
 		JA(k.refuse)
+		k.makeRoom(w, size, outer.data)
 		lower(w, f, k.refuse, func() {}) // S05
 
 		first, payload := firstWord(w, f, hash)
@@ -48,6 +55,30 @@ func steer(f form) {
 
 		MOVQ(outer.data, k.its("Data"))
 		k.moveOn(outer.length, load32(inPath("Via")))
+	})
+}
+
+// makeRoom finds where a header of some size begins. If that and an Ethernet header
+// do not fit, it moves the packet on in its buffer, which changes nothing that the Go code minds.
+func (k *kernel) makeRoom(w window, size, header GPVirtual) {
+	MOVQ(w.data, header)
+	SUBQ(size, header)
+	frame := k.locate(at(header, -wire.EthernetSize))
+	k.detour(JS, func(LabelRef) {
+		lacking, rest := frame.offset, load32(w.length.As32())
+		NEGQ(lacking)
+		end := address(at(size, wire.EthernetSize).Idx(rest, 1))
+		CMPW(end.As16(), inBuffer(frame.buffer, "BufferLength"))
+		JA(k.refuse)
+		ADDQ(lacking, header)
+		ADDQ(w.data, lacking)
+		more := k.label()
+		place(more) // from the end; the last piece may take some headroom along
+		VMOVDQU(load256(w.at(-vectorSize).Idx(rest, 1)), at(lacking, -vectorSize).Idx(rest, 1))
+		SUBL(imm(vectorSize), rest.As32())
+		JA(more)
+		MOVQ(lacking, w.data)
+		MOVQ(w.data, k.its("Data"))
 	})
 }
 
