@@ -39,14 +39,8 @@ func (e *Engine) receiveBatch(frames []mbuf.Ref) {
 	e.takeSteps(e.ingress(all))
 	if at.sent == all {
 		e.enqueueAll(frames, b.Ports[:len(frames)], int(b.SentBytes))
-		return
-	}
-	for i, frame := range frames {
-		if at.sent.Has(i) {
-			e.enqueue(uint16(b.Ports[i]), frame, int(frame.Header().DataLength))
-		} else {
-			e.finish(&e.packet, e.resume(&e.packet, i))
-		}
+	} else {
+		e.finishBatch(frames)
 	}
 }
 

@@ -4,31 +4,35 @@ import (
 	"segue/dataplane/internal/batch"
 	"segue/internal/drop"
 	"segue/internal/fib"
+	"segue/internal/mbuf"
 	"segue/internal/packet"
 	"segue/internal/srv6"
 	"segue/internal/wire"
 )
 
-// resume opens the batch's ith packet as the kernels have left it, and returns its next target.
-func (e *Engine) resume(p *packet.Packet, i int) fib.Target {
-	b, at := &e.batch, &e.progress
-	if (at.waiting[0] &^ at.frames).Has(i) { // most are for a target that no kernel knows
-		e.cameBy(p, e.interfaceAt(i))
-		if at.tagged.Has(i) {
-			p.Open(b.Buffers[i])
-			skipTag(p)
+// finishBatch has the Go code take the packets that the kernels have not sent, and queues all in their order.
+func (e *Engine) finishBatch(frames []mbuf.Ref) {
+	b, at, p := &e.batch, &e.progress, &e.packet
+	e.cameBy(p, at.port)
+	// Most are IPv6 packets of the port's own, for a first target that no kernel knows.
+	usual, context := at.waiting[0]&^(at.tagged|at.ipv4|at.frames), p.Context
+	context.Type = wire.EtherTypeIPv6
+	for i, frame := range frames {
+		switch i %= batch.Size; {
+		case at.sent.Has(i):
+			e.enqueue(uint16(b.Ports[i]), frame, int(frame.Header().DataLength))
+		case usual.Has(i):
+			p.Context, p.Buffer = context, frame
+			p.Show(b.Data[i], int(b.Steps[0].Length[i]))
+			e.finish(p, fib.Target(b.Steps[0].Target[i]))
+		default:
+			e.finish(p, e.resume(p, i))
 		}
-		if p.Type = wire.EtherTypeIPv6; at.ipv4.Has(i) {
-			p.Type = wire.EtherTypeIPv4
-		}
-		p.Buffer = b.Buffers[i]
-		p.Show(b.Data[i], int(b.Steps[0].Length[i]))
-		return fib.Target(b.Steps[0].Target[i])
 	}
-	return e.resumeAny(p, i)
 }
 
-func (e *Engine) resumeAny(p *packet.Packet, i int) fib.Target {
+// resume opens the batch's ith packet as the kernels have left it, and returns its next target.
+func (e *Engine) resume(p *packet.Packet, i int) fib.Target {
 	b, at := &e.batch, &e.progress
 	p.Open(b.Buffers[i])
 	if !at.assigned.Has(i) {

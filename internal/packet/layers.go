@@ -30,7 +30,7 @@ func (p *Packet) Wrap(n int, etherType uint16) {
 // Widen opens a gap of n bytes at an offset in an IPv6 packet, by moving what is in front into the headroom.
 func (p *Packet) Widen(offset, n int) {
 	if p.Flags&(Wrapped|Inserted) == 0 {
-		p.original = insertion{*p.IPv6().Destination(), p.Length}
+		p.original.destination, p.original.length = *p.IPv6().Destination(), p.Length
 		p.Flags |= Inserted
 	}
 	p.Flags |= Indirect | Admitted
