@@ -47,7 +47,7 @@ func (e *Engine) ingress(all batch.Set) batch.Set {
 		bridged, wired = e.having(fib.Bridged), e.having(fib.Wired)
 	}
 	at.frames = bridged | wired
-	at.accepted = at.frames | e.accept(at.assigned&^at.frames)
+	at.accepted = at.frames | e.acceptAll(at.assigned&^at.frames)
 	plain := e.runPasses(at.accepted, features&^roles)
 	for packets := wired & plain; packets != 0; packets = packets.Rest() {
 		i := packets.First()
@@ -63,38 +63,47 @@ func (e *Engine) interfaceAt(i int) *fib.Interface {
 	return fib.Ref[fib.Interface](e.batch.In[i]).In(e.base)
 }
 
-// accept checks routed frames, looks their packets up, and returns the plain ones.
-func (e *Engine) accept(frames batch.Set) batch.Set {
-	b, first, at := &e.batch, &e.batch.Steps[0], &e.progress
-	var ipv6 batch.Set
+// family is what differs between IPv4 and IPv6 up to the first target.
+type family struct {
+	table                            func(*fib.VRF) *lpm.Table
+	accept, inTable, forWalk, gather kernel.Kernel
+	burst                            func(hugepages.Base, []lpm.Query)
+}
+
+var (
+	family4 = family{func(vrf *fib.VRF) *lpm.Table { return &vrf.V4 },
+		kernel.Accept4, kernel.Accept4InTable, kernel.Accept4ForWalk, kernel.Gather4, lpm.Burst4}
+	family6 = family{func(vrf *fib.VRF) *lpm.Table { return &vrf.V6 },
+		kernel.Accept6, kernel.Accept6InTable, kernel.Accept6ForWalk, kernel.Gather6, lpm.Burst6}
+)
+
+// acceptAll checks routed frames, looks their packets up, and returns the plain ones.
+func (e *Engine) acceptAll(frames batch.Set) batch.Set {
+	at := &e.progress
 	if at.ipv4 = 0; frames == 0 {
 		return 0
 	}
-	if ipv6 = frames & kernel.Matching(&b.Types, typeMask, typeIPv6); ipv6 != frames {
-		at.ipv4 = frames & kernel.Matching(&b.Types, typeMask, typeIPv4)
+	ipv6 := frames & kernel.Matching(&e.batch.Types, typeMask, typeIPv6)
+	if ipv6 != frames {
+		at.ipv4 = e.accept(frames&kernel.Matching(&e.batch.Types, typeMask, typeIPv4), &family4)
 	}
-	// Most often all are for one small table, which the kernel can then keep at hand.
-	var vrf *fib.VRF
-	if frames&^at.tagged != 0 {
-		vrf = at.port.VRF.In(e.base)
+	return at.ipv4 | e.accept(ipv6, &family6)
+}
+
+func (e *Engine) accept(frames batch.Set, f *family) batch.Set {
+	b, first := &e.batch, &e.batch.Steps[0]
+	switch {
+	case frames == 0:
+	case frames&e.progress.tagged != 0:
+		frames &^= f.accept(b, first, frames)
+		e.walk(first, frames&kernel.Matching(&first.Target, 1, 1), f)
+	case e.useSieve(f.table(e.progress.port.VRF.In(e.base))):
+		frames &^= f.inTable(b, first, frames)
+	default:
+		frames &^= f.forWalk(b, first, frames)
+		e.answerQueries(first, frames, f)
 	}
-	if ipv6 != 0 {
-		if ipv6&at.tagged == 0 && e.useSieve(&vrf.V6) {
-			ipv6 &^= kernel.Accept6InTable(b, first, ipv6)
-		} else {
-			ipv6 &^= kernel.Accept6(b, first, ipv6)
-			e.walk(first, ipv6&kernel.Matching(&first.Target, 1, 1), kernel.Gather6, lpm.Burst6)
-		}
-	}
-	if at.ipv4 != 0 {
-		if at.ipv4&at.tagged == 0 && e.useSieve(&vrf.V4) {
-			at.ipv4 &^= kernel.Accept4InTable(b, first, at.ipv4)
-		} else {
-			at.ipv4 &^= kernel.Accept4(b, first, at.ipv4)
-			e.walk(first, at.ipv4&kernel.Matching(&first.Target, 1, 1), kernel.Gather4, lpm.Burst4)
-		}
-	}
-	return ipv6 | at.ipv4
+	return frames
 }
 
 // useSieve makes a table the batch's, and reports whether it has a sieve.
@@ -104,12 +113,16 @@ func (e *Engine) useSieve(table *lpm.Table) bool {
 }
 
 // walk finishes the lookups of packets whose target is still a table, together, so that their cache misses overlap.
-func (e *Engine) walk(step *batch.Step, packets batch.Set, gather kernel.Kernel, burst func(hugepages.Base, []lpm.Query)) {
+func (e *Engine) walk(step *batch.Step, packets batch.Set, f *family) {
 	if packets != 0 {
-		gather(&e.batch, step, packets)
-		burst(e.base, e.batch.Queries[:packets.Len()])
-		kernel.Scatter(&e.batch, step, packets)
+		f.gather(&e.batch, step, packets)
+		e.answerQueries(step, packets, f)
 	}
+}
+
+func (e *Engine) answerQueries(step *batch.Step, packets batch.Set, f *family) {
+	f.burst(e.base, e.batch.Queries[:packets.Len()])
+	kernel.Scatter(&e.batch, step, packets)
 }
 
 // switchPlain bridges the frames of known stations, and returns those that go on into a peer's policy.

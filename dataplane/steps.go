@@ -79,8 +79,8 @@ func (e *Engine) takeStep(step *batch.Step, packets batch.Set, f *forms) (left b
 		}
 		switch packets &^= alike; {
 		case target&1 != 0:
-			e.walk(step, alike&f.ipv4, kernel.Gather4, lpm.Burst4)
-			e.walk(step, alike&^f.ipv4, kernel.Gather6, lpm.Burst6)
+			e.walk(step, alike&f.ipv4, &family4)
+			e.walk(step, alike&^f.ipv4, &family6)
 			packets |= alike
 		case target&fib.SIDMark != 0:
 			outermost := alike

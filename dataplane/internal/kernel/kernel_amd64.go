@@ -33,6 +33,10 @@ func Accept6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Se
 func Accept4InTable(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 func Accept6InTable(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 
+// Accept4ForWalk and Accept6ForWalk fill the batch's Queries instead, for the table whose root is at its Table.
+func Accept4ForWalk(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func Accept6ForWalk(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
 // Outside takes the IPv6 packets with neither address in the fib.Screen at the batch's Table, and FromInside those with the source there.
 func Outside(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 func FromInside(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)

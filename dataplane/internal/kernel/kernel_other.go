@@ -11,8 +11,9 @@ var Matching func(words *[batch.Size]uint32, mask, value uint32) batch.Set
 
 var Sum func(words *[batch.Size]uint32, packets batch.Set) uint32
 
-var Open, Untag, Accept4, Accept6, Accept4InTable, Accept6InTable, Outside, Trust, FromInside, Gather4, Gather6,
-	Scatter, PrefetchSIDs, PrefetchPolicies, CountSIDs, CountPolicies, Shift, Replace, Advance, Expose, Wire,
-	WireByVLAN, SwitchFromTunnel, SwitchFromMember, Steer4, Steer6, SteerLowered6, SteerFrame, Transmit4,
-	Transmit6, TransmitLowered6, Spread4, Spread6, SpreadLowered6, SpreadWrapped,
-	ShiftInTable, AdvanceInTable, Expose4InTable, Expose6InTable, PrefetchFromTunnel, PrefetchFromMember Kernel
+var Open, Untag, Accept4, Accept6, Accept4InTable, Accept6InTable, Accept4ForWalk, Accept6ForWalk, Outside,
+	FromInside, Trust, Gather4, Gather6, Scatter, PrefetchSIDs, PrefetchPolicies, PrefetchFromTunnel,
+	PrefetchFromMember, CountSIDs, CountPolicies, Shift, Replace, Advance, Expose, ShiftInTable, AdvanceInTable,
+	Expose4InTable, Expose6InTable, Wire, WireByVLAN, SwitchFromTunnel, SwitchFromMember, Steer4, Steer6,
+	SteerLowered6, SteerFrame, Transmit4, Transmit6, TransmitLowered6, Spread4, Spread6, SpreadLowered6,
+	SpreadWrapped Kernel

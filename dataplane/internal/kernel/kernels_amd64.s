@@ -988,6 +988,247 @@ l2:
 	VZEROUPPER
 	RET
 
+// func Accept4ForWalk(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, BMI, MOVBE
+TEXT ·Accept4ForWalk(SB), NOSPLIT, $0-32
+	MOVQ    b+0(FP), AX
+	MOVQ    step+8(FP), CX
+	MOVQ    packets+16(FP), BX
+	MOVQ    6040(AX), DX
+	MOVQ    $+0, left+24(FP)
+	MOVL    6036(AX), SI
+	VMOVQ   (DX)(SI*1), X0
+	VMOVDQU 6184(AX), X1
+	VPOR    6168(AX), X0, X0
+	MOVL    6068(AX), SI
+	LEAQ    4992(AX), DI
+	TESTQ   BX, BX
+	JZ      l2
+	BLSIQ   BX, R8
+	ADDQ    BX, R8
+	TESTQ   BX, R8
+	JNZ     l1
+	TZCNTQ  BX, DX
+	TZCNTQ  R8, BX
+	PCALIGN $0x40
+
+l3:
+	MOVQ    3392(AX)(DX*8), R8
+	MOVL    (CX)(DX*4), R9
+	SUBL    $+14, R9
+	VPXOR   (R8), X0, X2
+	VPTEST  X1, X2
+	JNZ     l4
+	MOVQ    14(R8), R10
+	MOVL    30(R8), R11
+	ADDQ    22(R8), R10
+	ADCQ    R11, R10
+	ADCQ    $+0, R10
+	IMULQ   6200(AX), R10
+	CMPQ    R10, 6208(AX)
+	JA      l4
+	MOVBLZX 26(R8), R10
+	CMPB    6480(AX)(R10*1), $0x00
+	JNE     l4
+	MOVBLZX 30(R8), R10
+	CMPB    6480(AX)(R10*1), $0x00
+	JNE     l4
+	MOVBELL 16(R8), R10
+	SHRL    $0x10, R10
+	CMPL    R10, $+24
+	JB      l4
+	CMPL    R10, R9
+	JA      l4
+	ADDQ    $+14, R8
+	MOVQ    R8, 3392(AX)(DX*8)
+	MOVL    R10, (CX)(DX*4)
+	LEAQ    16(R8), R8
+	MOVQ    R8, (DI)
+	MOVL    SI, 8(DI)
+	ADDQ    $+16, DI
+	INCL    DX
+	CMPL    DX, BX
+	JB      l3
+	VZEROUPPER
+	RET
+
+l4:
+	MOVQ left+24(FP), R8
+	BTSQ DX, R8
+	MOVQ R8, left+24(FP)
+	INCL DX
+	CMPL DX, BX
+	JB   l3
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ  BX, DX
+	MOVQ    3392(AX)(DX*8), R8
+	MOVL    (CX)(DX*4), R9
+	SUBL    $+14, R9
+	VPXOR   (R8), X0, X2
+	VPTEST  X1, X2
+	JNZ     l5
+	MOVQ    14(R8), R10
+	MOVL    30(R8), R11
+	ADDQ    22(R8), R10
+	ADCQ    R11, R10
+	ADCQ    $+0, R10
+	IMULQ   6200(AX), R10
+	CMPQ    R10, 6208(AX)
+	JA      l5
+	MOVBLZX 26(R8), R10
+	CMPB    6480(AX)(R10*1), $0x00
+	JNE     l5
+	MOVBLZX 30(R8), R10
+	CMPB    6480(AX)(R10*1), $0x00
+	JNE     l5
+	MOVBELL 16(R8), R10
+	SHRL    $0x10, R10
+	CMPL    R10, $+24
+	JB      l5
+	CMPL    R10, R9
+	JA      l5
+	ADDQ    $+14, R8
+	MOVQ    R8, 3392(AX)(DX*8)
+	MOVL    R10, (CX)(DX*4)
+	LEAQ    16(R8), DX
+	MOVQ    DX, (DI)
+	MOVL    SI, 8(DI)
+	ADDQ    $+16, DI
+	LEAQ    -1(BX), DX
+	ANDQ    DX, BX
+	JNZ     l1
+	VZEROUPPER
+	RET
+
+l5:
+	MOVQ left+24(FP), R8
+	BTSQ DX, R8
+	MOVQ R8, left+24(FP)
+	LEAQ -1(BX), DX
+	ANDQ DX, BX
+	JNZ  l1
+	VZEROUPPER
+	RET
+
+l2:
+	VZEROUPPER
+	RET
+
+// func Accept6ForWalk(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, AVX2, BMI, MOVBE
+TEXT ·Accept6ForWalk(SB), NOSPLIT, $0-32
+	MOVQ    b+0(FP), AX
+	MOVQ    step+8(FP), CX
+	MOVQ    packets+16(FP), BX
+	MOVQ    6040(AX), DX
+	MOVQ    $+0, left+24(FP)
+	MOVL    6036(AX), SI
+	VMOVQ   (DX)(SI*1), X0
+	VMOVDQU 6104(AX), Y1
+	VMOVDQU 6136(AX), Y2
+	VPSUBB  Y0, Y1, Y1
+	MOVL    6068(AX), SI
+	LEAQ    4992(AX), DI
+	TESTQ   BX, BX
+	JZ      l2
+	BLSIQ   BX, R8
+	ADDQ    BX, R8
+	TESTQ   BX, R8
+	JNZ     l1
+	TZCNTQ  BX, DX
+	TZCNTQ  R8, BX
+	PCALIGN $0x40
+
+l3:
+	MOVQ     3392(AX)(DX*8), R8
+	MOVL     (CX)(DX*4), R9
+	SUBL     $+14, R9
+	VMOVDQU  (R8), Y0
+	VPBLENDD $0x80, 8(R8), Y0, Y0
+	VPADDB   Y1, Y0, Y0
+	VPSUBUSB Y2, Y0, Y0
+	VPTEST   Y0, Y0
+	JNZ      l4
+	MOVBELL  18(R8), R10
+	SHRL     $0x10, R10
+	ADDL     $+40, R10
+	CMPL     R10, $+46
+	JB       l4
+	CMPL     R10, R9
+	JA       l4
+	ADDQ     $+14, R8
+	MOVQ     R8, 3392(AX)(DX*8)
+	MOVL     R10, (CX)(DX*4)
+	LEAQ     24(R8), R8
+	MOVQ     R8, (DI)
+	MOVL     SI, 8(DI)
+	ADDQ     $+16, DI
+	INCL     DX
+	CMPL     DX, BX
+	JB       l3
+	VZEROUPPER
+	RET
+
+l4:
+	MOVQ left+24(FP), R8
+	BTSQ DX, R8
+	MOVQ R8, left+24(FP)
+	INCL DX
+	CMPL DX, BX
+	JB   l3
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ   BX, DX
+	MOVQ     3392(AX)(DX*8), R8
+	MOVL     (CX)(DX*4), R9
+	SUBL     $+14, R9
+	VMOVDQU  (R8), Y0
+	VPBLENDD $0x80, 8(R8), Y0, Y0
+	VPADDB   Y1, Y0, Y0
+	VPSUBUSB Y2, Y0, Y0
+	VPTEST   Y0, Y0
+	JNZ      l5
+	MOVBELL  18(R8), R10
+	SHRL     $0x10, R10
+	ADDL     $+40, R10
+	CMPL     R10, $+46
+	JB       l5
+	CMPL     R10, R9
+	JA       l5
+	ADDQ     $+14, R8
+	MOVQ     R8, 3392(AX)(DX*8)
+	MOVL     R10, (CX)(DX*4)
+	LEAQ     24(R8), DX
+	MOVQ     DX, (DI)
+	MOVL     SI, 8(DI)
+	ADDQ     $+16, DI
+	LEAQ     -1(BX), DX
+	ANDQ     DX, BX
+	JNZ      l1
+	VZEROUPPER
+	RET
+
+l5:
+	MOVQ left+24(FP), R8
+	BTSQ DX, R8
+	MOVQ R8, left+24(FP)
+	LEAQ -1(BX), DX
+	ANDQ DX, BX
+	JNZ  l1
+	VZEROUPPER
+	RET
+
+l2:
+	VZEROUPPER
+	RET
+
 // func Outside(b uintptr, step uintptr, packets uint64) (left uint64)
 // Requires: AVX, AVX2, BMI
 TEXT ·Outside(SB), NOSPLIT, $0-32
@@ -1825,10 +2066,10 @@ TEXT ·Gather4(SB), NOSPLIT, $0-32
 
 l3:
 	MOVQ 3392(AX)(DX*8), DI
+	MOVL 256(CX)(DX*4), R8
 	LEAQ 16(DI), DI
 	MOVQ DI, (SI)
-	MOVL 256(CX)(DX*4), DI
-	MOVL DI, 8(SI)
+	MOVL R8, 8(SI)
 	ADDQ $+16, SI
 	INCL DX
 	CMPL DX, BX
@@ -1848,9 +2089,9 @@ l3:
 l1:
 	TZCNTQ BX, DX
 	MOVQ   3392(AX)(DX*8), DI
+	MOVL   256(CX)(DX*4), DX
 	LEAQ   16(DI), DI
 	MOVQ   DI, (SI)
-	MOVL   256(CX)(DX*4), DX
 	MOVL   DX, 8(SI)
 	ADDQ   $+16, SI
 	LEAQ   -1(BX), DX
@@ -1892,10 +2133,10 @@ TEXT ·Gather6(SB), NOSPLIT, $0-32
 
 l3:
 	MOVQ 3392(AX)(DX*8), DI
+	MOVL 256(CX)(DX*4), R8
 	LEAQ 24(DI), DI
 	MOVQ DI, (SI)
-	MOVL 256(CX)(DX*4), DI
-	MOVL DI, 8(SI)
+	MOVL R8, 8(SI)
 	ADDQ $+16, SI
 	INCL DX
 	CMPL DX, BX
@@ -1915,9 +2156,9 @@ l3:
 l1:
 	TZCNTQ BX, DX
 	MOVQ   3392(AX)(DX*8), DI
+	MOVL   256(CX)(DX*4), DX
 	LEAQ   24(DI), DI
 	MOVQ   DI, (SI)
-	MOVL   256(CX)(DX*4), DX
 	MOVL   DX, 8(SI)
 	ADDQ   $+16, SI
 	LEAQ   -1(BX), DX

@@ -66,9 +66,14 @@ func keyAt(f form, address Mem) key {
 	return key{number64(address), number64(address.Offset(8))}
 }
 
-func destinationOf(w window, f form) key {
-	return keyAt(f, w.at(map[bool]int{true: destination4, false: destination6}[f == ipv4]))
+func destinationIn(f form) int {
+	if f == ipv4 {
+		return destination4
+	}
+	return destination6
 }
+
+func destinationOf(w window, f form) key { return keyAt(f, w.at(destinationIn(f))) }
 
 func halvesOf(address VecVirtual) key {
 	halves := key{GP64(), GP64()}
@@ -109,13 +114,18 @@ func (k *kernel) route(address key, vrf Mem, target GPVirtual) {
 	place(done)
 }
 
-func gather(name string, destination int) {
-	k := begin(name)
+// ask fills in a query, and moves on to the next.
+func ask(query GPVirtual, key Mem, root GPVirtual) {
+	MOVQ(address(key), field[lpm.Query](at(query, 0), "Key"))
+	MOVL(root.As32(), field[lpm.Query](at(query, 0), "Entry"))
+	ADDQ(imm(sizeOf[lpm.Query]()), query)
+}
+
+func gather(f form) {
+	k := begin("Gather" + string(f))
 	query := address(k.batch("Queries"))
 	k.forEach(func() {
-		MOVQ(address(at(load64(k.its("Data")), destination)), field[lpm.Query](at(query, 0), "Key"))
-		MOVL(load32(k.now("Target")).As32(), field[lpm.Query](at(query, 0), "Entry"))
-		ADDQ(imm(sizeOf[lpm.Query]()), query)
+		ask(query, at(load64(k.its("Data")), destinationIn(f)), load32(k.now("Target")))
 		k.next()
 	})
 }

@@ -10,16 +10,16 @@ func main() {
 	sum()
 	open()
 	untag()
-	for _, oneTable := range []bool{false, true} {
-		accept4(oneTable)
-		accept6(oneTable)
+	for _, how := range []lookup{inTheirVRFs, inOneSieve, byQueries} {
+		accept4(how)
+		accept6(how)
 	}
 	screen("Outside", JNZ, source6, destination6)
 	screen("FromInside", JZ, source6)
 	trust()
 
-	gather("Gather4", destination4)
-	gather("Gather6", destination6)
+	gather(ipv4)
+	gather(ipv6)
 	scatter()
 	prefetch()
 	count()

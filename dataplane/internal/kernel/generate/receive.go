@@ -126,11 +126,24 @@ func (k *kernel) refuseOdd6(address Mem) {
 	k.refuseIf(first.As32(), JAE, imm(0xfd))
 }
 
+// lookup ends the name of an Accept kernel, and says how it finds its packets' targets.
+type lookup string
+
+const (
+	inTheirVRFs lookup = ""
+	inOneSieve  lookup = "InTable"
+	byQueries   lookup = "ForWalk"
+)
+
 // accept emits the rest of an Accept kernel, given the part that checks a frame and returns its packet's length.
-func (k *kernel) accept(f form, oneTable bool, check func(frame window) GPVirtual) {
+func (k *kernel) accept(f form, how lookup, check func(frame window) GPVirtual) {
 	var table digest
-	if oneTable {
+	var root, query GPVirtual
+	switch how {
+	case inOneSieve:
 		table = k.oneDigest()
+	case byQueries:
+		root, query = load32(k.batch("Table")), address(k.batch("Queries"))
 	}
 	k.forEach(func() {
 		w, target := k.window(), GP64()
@@ -139,9 +152,14 @@ func (k *kernel) accept(f form, oneTable bool, check func(frame window) GPVirtua
 		ADDQ(imm(wire.EthernetSize), w.data)
 		MOVQ(w.data, k.its("Data"))
 		MOVL(w.length.As32(), k.now("Length"))
-		if oneTable {
+		switch how {
+		case byQueries:
+			ask(query, w.at(destinationIn(f)), root)
+			k.next()
+			return
+		case inOneSieve:
 			MOVL(table.sift(destinationOf(w, f)), target.As32())
-		} else {
+		default:
 			k.route(destinationOf(w, f), k.onInterface(load32(k.its("In")), "VRF"), target)
 		}
 		MOVL(target.As32(), k.now("Target"))
@@ -149,17 +167,17 @@ func (k *kernel) accept(f form, oneTable bool, check func(frame window) GPVirtua
 	})
 }
 
-func beginAccept(f form, oneTable bool) (k *kernel, mac VecVirtual) {
-	k, mac = begin("Accept"+string(f)+map[bool]string{true: "InTable"}[oneTable]), YMM()
+func beginAccept(f form, how lookup) (k *kernel, mac VecVirtual) {
+	k, mac = begin("Accept"+string(f)+string(how)), YMM()
 	VMOVQ(k.onInterface(load32(k.batch("Port")), "MAC"), mac.AsX())
 	return k, mac
 }
 
-func accept4(oneTable bool) {
-	k, start := beginAccept(ipv4, oneTable)
+func accept4(how lookup) {
+	k, start := beginAccept(ipv4, how)
 	mask := load128(k.batch("Plain4.Mask"))
 	VPOR(k.batch("Plain4.Value"), start.AsX(), start.AsX())
-	k.accept(ipv4, oneTable, func(w window) GPVirtual {
+	k.accept(ipv4, how, func(w window) GPVirtual {
 		differs := XMM()
 		VPXOR(w.at(0), start.AsX(), differs)
 		VPTEST(mask, differs)
@@ -168,11 +186,11 @@ func accept4(oneTable bool) {
 	})
 }
 
-func accept6(oneTable bool) {
-	k, mac := beginAccept(ipv6, oneTable)
+func accept6(how lookup) {
+	k, mac := beginAccept(ipv6, how)
 	minusLowest, span := load256(k.batch("Plain6.MinusLowest")), load256(k.batch("Plain6.Span"))
 	VPSUBB(mac, minusLowest, minusLowest)
-	k.accept(ipv6, oneTable, func(w window) GPVirtual {
+	k.accept(ipv6, how, func(w window) GPVirtual {
 		excess := load256(w.at(0))
 		VPBLENDD(U8(0x80), w.at(8), excess, excess)
 		VPADDB(minusLowest, excess, excess)
