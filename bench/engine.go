@@ -130,8 +130,10 @@ func (l *lcore) turn() uint64 {
 		}
 	}
 	start := clocks()
-	l.engine.Process(l.in, l.received[:])
-	l.state.Readers.Quiescent(l.number)
+	for frames, step := l.received[:], cmp.Or(l.workload.burst, burst); len(frames) > 0; frames = frames[step:] {
+		l.engine.Process(l.in, frames[:step])
+		l.state.Readers.Quiescent(l.number)
+	}
 	return clocks() - start
 }
 

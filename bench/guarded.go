@@ -31,10 +31,27 @@ var guardedBehaviors = []workload{
 	guarded(named("H.Encaps, 3 segments")), guarded(steeringIPv6), guarded(mix),
 }
 
+// asOnNICs are guarded workloads under the conditions that NICs add.
+var asOnNICs = []workload{inShortBursts("uN"), inShortBursts("End.DT4"), inShortBursts("H.Encaps, 3 segments"), overFourPorts("uN")}
+
+// varied returns a guarded workload that is to differ in one more way, and to be measured against the one that does not.
+func varied(name, difference string) workload {
+	reference := guarded(named(name))
+	w := reference
+	w.name, w.compared, w.guarded, w.reference = w.name+", "+difference, false, false, &reference
+	return w
+}
+
+// inShortBursts has what one call gets from a NIC.
+func inShortBursts(name string) workload {
+	w := varied(name, "bursts of 32")
+	w.burst = 32
+	return w
+}
+
 // overFourPorts has each next hop on a port of its own, so that a burst must be sorted on its way out.
-var overFourPorts = func() workload {
-	w := guarded(named("uN"))
-	w.name, w.compared, w.guarded, w.reference = "uN, guarded, four ports", false, false, &guardedBehaviors[0]
+func overFourPorts(name string) workload {
+	w := varied(name, "four ports")
 	for n := range byte(coreNextHops) {
 		w.out = append(w.out, corePort(n))
 	}
@@ -47,7 +64,7 @@ var overFourPorts = func() workload {
 		guard(config, corePort)
 	}
 	return w
-}()
+}
 
 func corePort(n byte) string { return fmt.Sprint("core", n) }
 

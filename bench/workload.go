@@ -44,6 +44,7 @@ type workload struct {
 	in        string   // the port; empty for "in"
 	out       []string // the ports; none for "out"
 	flows     int      // 0 for usualFlows
+	burst     int      // the frames that the engine gets at once; 0 for a full burst
 	largeIPv6 bool     // its frames spread over a large IPv6 table
 	// prefixes is set on a full table, and returns its routes.
 	prefixes prefixSource

@@ -77,7 +77,7 @@ func (e *Engine) retrace(p *packet.Packet, step, next *batch.Step, i int) {
 	if step.Wrapped.Has(i) {
 		p.Wrap(length-p.Length, wire.EtherTypeIPv6)
 		p.PassPolicy(target.Policy().In(e.base).Slot)
-		p.VRF, p.Hash = e.root.DefaultVRF, e.batch.Hashes[i]
+		p.VRF, p.Hash = e.root.DefaultVRF, packet.Rehash(e.batch.Hashes[i])
 		return
 	}
 	sid := target.SID().In(e.base)

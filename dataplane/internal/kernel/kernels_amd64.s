@@ -3060,56 +3060,58 @@ TEXT ·ShiftInTable(SB), NOSPLIT, $0-32
 	LEAQ    (DX)(SI*1), DI
 	MOVL    6068(AX), SI
 	LEAQ    -3(DX)(SI*1), DX
+	MOVQ    (DX), R8
+	MOVQ    8(DX), R9
 	TESTQ   BX, BX
 	JZ      l2
-	BLSIQ   BX, R8
-	ADDQ    BX, R8
-	TESTQ   BX, R8
+	BLSIQ   BX, R10
+	ADDQ    BX, R10
+	TESTQ   BX, R10
 	JNZ     l1
 	TZCNTQ  BX, SI
-	TZCNTQ  R8, BX
+	TZCNTQ  R10, BX
 	PCALIGN $0x40
 
 l3:
-	MOVQ    3392(AX)(SI*8), R8
-	MOVL    (CX)(SI*4), R9
-	MOVBLZX 62(DI), R10
-	SHLL    $0x05, R10
-	VMOVDQU 24(R8), X0
-	VPTEST  7760(AX)(R10*1), X0
+	MOVQ    3392(AX)(SI*8), R10
+	MOVL    (CX)(SI*4), R11
+	MOVBLZX 62(DI), R12
+	SHLL    $0x05, R12
+	VMOVDQU 24(R10), X0
+	VPTEST  7760(AX)(R12*1), X0
 	JZ      l5
-	VPSHUFB 7776(AX)(R10*1), X0, X0
-	MOVBLZX 6(R8), R10
-	CMPB    6224(AX)(R10*1), $0x00
+	VPSHUFB 7776(AX)(R12*1), X0, X0
+	MOVBLZX 6(R10), R12
+	CMPB    6224(AX)(R12*1), $0x00
 	JNE     l7
 
 l6:
-	CMPB    7(R8), $0x01
+	CMPB    7(R10), $0x01
 	JBE     l4
-	VMOVQ   X0, R10
-	VPEXTRQ $0x01, X0, R11
-	BSWAPQ  R10
-	BSWAPQ  R11
-	VMOVDQU X0, 24(R8)
-	DECB    7(R8)
-	PEXTQ   (DX), R10, R8
-	MOVQ    2080(DX)(R8*8), R8
-	PEXTQ   8(DX), R10, R12
-	ANDQ    4128(DX)(R12*8), R8
-	PEXTQ   16(DX), R11, R12
-	ANDQ    32(DX)(R12*8), R8
-	LZCNTQ  R8, R8
-	IMUL3Q  $-536, R8, R8
-	ADDQ    DX, R8
-	XORQ    (R8), R10
-	XORQ    8(R8), R11
-	LZCNTQ  R11, R11
-	ADDL    $+64, R11
+	VMOVQ   X0, R12
+	VPEXTRQ $0x01, X0, R13
+	BSWAPQ  R12
+	BSWAPQ  R13
+	VMOVDQU X0, 24(R10)
+	DECB    7(R10)
+	PEXTQ   R8, R12, R10
+	MOVQ    2080(DX)(R10*8), R10
+	PEXTQ   R9, R12, R14
+	ANDQ    4128(DX)(R14*8), R10
+	PEXTQ   16(DX), R13, R14
+	ANDQ    32(DX)(R14*8), R10
 	LZCNTQ  R10, R10
-	CMOVLCS R11, R10
-	MOVL    16(R8)(R10*4), R8
-	MOVL    R9, 576(CX)(SI*4)
-	MOVL    R8, 832(CX)(SI*4)
+	IMUL3Q  $-536, R10, R10
+	ADDQ    DX, R10
+	XORQ    (R10), R12
+	XORQ    8(R10), R13
+	LZCNTQ  R13, R13
+	ADDL    $+64, R13
+	LZCNTQ  R12, R12
+	CMOVLCS R13, R12
+	MOVL    16(R10)(R12*4), R10
+	MOVL    R11, 576(CX)(SI*4)
+	MOVL    R10, 832(CX)(SI*4)
 	INCL    SI
 	CMPL    SI, BX
 	JB      l3
@@ -3121,9 +3123,9 @@ l6:
 	RET
 
 l4:
-	MOVQ  left+24(FP), R8
-	BTSQ  SI, R8
-	MOVQ  R8, left+24(FP)
+	MOVQ  left+24(FP), R10
+	BTSQ  SI, R10
+	MOVQ  R10, left+24(FP)
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
@@ -3135,9 +3137,9 @@ l4:
 	RET
 
 l5:
-	MOVQ  552(CX), R8
-	BTSQ  SI, R8
-	MOVQ  R8, 552(CX)
+	MOVQ  552(CX), R10
+	BTSQ  SI, R10
+	MOVQ  R10, 552(CX)
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
@@ -3149,54 +3151,54 @@ l5:
 	RET
 
 l7:
-	CMPL  R10, $+43
+	CMPL  R12, $+43
 	JNE   l4
-	TESTB $0x20, 45(R8)
+	TESTB $0x20, 45(R10)
 	JNZ   l4
 	JMP   l6
 	PCALIGN $0x40
 
 l1:
 	TZCNTQ  BX, SI
-	MOVQ    3392(AX)(SI*8), R8
-	MOVL    (CX)(SI*4), R9
-	MOVBLZX 62(DI), R10
-	SHLL    $0x05, R10
-	VMOVDQU 24(R8), X0
-	VPTEST  7760(AX)(R10*1), X0
+	MOVQ    3392(AX)(SI*8), R10
+	MOVL    (CX)(SI*4), R11
+	MOVBLZX 62(DI), R12
+	SHLL    $0x05, R12
+	VMOVDQU 24(R10), X0
+	VPTEST  7760(AX)(R12*1), X0
 	JZ      l9
-	VPSHUFB 7776(AX)(R10*1), X0, X0
-	MOVBLZX 6(R8), R10
-	CMPB    6224(AX)(R10*1), $0x00
+	VPSHUFB 7776(AX)(R12*1), X0, X0
+	MOVBLZX 6(R10), R12
+	CMPB    6224(AX)(R12*1), $0x00
 	JNE     l11
 
 l10:
-	CMPB    7(R8), $0x01
+	CMPB    7(R10), $0x01
 	JBE     l8
-	VMOVQ   X0, R10
-	VPEXTRQ $0x01, X0, R11
-	BSWAPQ  R10
-	BSWAPQ  R11
-	VMOVDQU X0, 24(R8)
-	DECB    7(R8)
-	PEXTQ   (DX), R10, R8
-	MOVQ    2080(DX)(R8*8), R8
-	PEXTQ   8(DX), R10, R12
-	ANDQ    4128(DX)(R12*8), R8
-	PEXTQ   16(DX), R11, R12
-	ANDQ    32(DX)(R12*8), R8
-	LZCNTQ  R8, R8
-	IMUL3Q  $-536, R8, R8
-	ADDQ    DX, R8
-	XORQ    (R8), R10
-	XORQ    8(R8), R11
-	LZCNTQ  R11, R11
-	ADDL    $+64, R11
+	VMOVQ   X0, R12
+	VPEXTRQ $0x01, X0, R13
+	BSWAPQ  R12
+	BSWAPQ  R13
+	VMOVDQU X0, 24(R10)
+	DECB    7(R10)
+	PEXTQ   R8, R12, R10
+	MOVQ    2080(DX)(R10*8), R10
+	PEXTQ   R9, R12, R14
+	ANDQ    4128(DX)(R14*8), R10
+	PEXTQ   16(DX), R13, R14
+	ANDQ    32(DX)(R14*8), R10
 	LZCNTQ  R10, R10
-	CMOVLCS R11, R10
-	MOVL    16(R8)(R10*4), R8
-	MOVL    R9, 576(CX)(SI*4)
-	MOVL    R8, 832(CX)(SI*4)
+	IMUL3Q  $-536, R10, R10
+	ADDQ    DX, R10
+	XORQ    (R10), R12
+	XORQ    8(R10), R13
+	LZCNTQ  R13, R13
+	ADDL    $+64, R13
+	LZCNTQ  R12, R12
+	CMOVLCS R13, R12
+	MOVL    16(R10)(R12*4), R10
+	MOVL    R11, 576(CX)(SI*4)
+	MOVL    R10, 832(CX)(SI*4)
 	LEAQ    -1(BX), SI
 	ANDQ    SI, BX
 	JNZ     l1
@@ -3208,9 +3210,9 @@ l10:
 	RET
 
 l8:
-	MOVQ  left+24(FP), R8
-	BTSQ  SI, R8
-	MOVQ  R8, left+24(FP)
+	MOVQ  left+24(FP), R10
+	BTSQ  SI, R10
+	MOVQ  R10, left+24(FP)
 	LEAQ  -1(BX), SI
 	ANDQ  SI, BX
 	JNZ   l1
@@ -3222,9 +3224,9 @@ l8:
 	RET
 
 l9:
-	MOVQ  552(CX), R8
-	BTSQ  SI, R8
-	MOVQ  R8, 552(CX)
+	MOVQ  552(CX), R10
+	BTSQ  SI, R10
+	MOVQ  R10, 552(CX)
 	LEAQ  -1(BX), SI
 	ANDQ  SI, BX
 	JNZ   l1
@@ -3236,9 +3238,9 @@ l9:
 	RET
 
 l11:
-	CMPL  R10, $+43
+	CMPL  R12, $+43
 	JNE   l8
-	TESTB $0x20, 45(R8)
+	TESTB $0x20, 45(R10)
 	JNZ   l8
 	JMP   l10
 
@@ -3252,7 +3254,7 @@ l2:
 
 // func AdvanceInTable(b uintptr, step uintptr, packets uint64) (left uint64)
 // Requires: AVX, BMI, BMI2, CMOV, LZCNT, MOVBE
-TEXT ·AdvanceInTable(SB), NOSPLIT, $0-32
+TEXT ·AdvanceInTable(SB), NOSPLIT, $8-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
@@ -3264,74 +3266,76 @@ TEXT ·AdvanceInTable(SB), NOSPLIT, $0-32
 	LEAQ    (DX)(SI*1), DI
 	MOVL    6068(AX), SI
 	LEAQ    -3(DX)(SI*1), DX
+	MOVQ    (DX), R8
+	MOVQ    8(DX), R9
 	TESTQ   BX, BX
 	JZ      l2
-	BLSIQ   BX, R8
-	ADDQ    BX, R8
-	TESTQ   BX, R8
+	BLSIQ   BX, R10
+	ADDQ    BX, R10
+	TESTQ   BX, R10
 	JNZ     l1
 	TZCNTQ  BX, SI
-	TZCNTQ  R8, BX
+	TZCNTQ  R10, BX
 	PCALIGN $0x40
 
 l3:
-	MOVQ    3392(AX)(SI*8), R8
-	MOVL    (CX)(SI*4), R9
-	CMPB    6(R8), $0x2b
+	MOVQ    3392(AX)(SI*8), R10
+	MOVL    (CX)(SI*4), R11
+	CMPB    6(R10), $0x2b
 	JNE     l5
-	MOVL    42(R8), R10
-	ANDL    $0x200000ff, R10
-	CMPL    R10, $+4
+	MOVL    42(R10), R12
+	ANDL    $0x200000ff, R12
+	CMPL    R12, $+4
 	JNE     l4
-	MOVBLZX 41(R8), R10
-	LEAL    6(R10), R11
-	SHLL    $0x03, R11
-	CMPL    R11, R9
+	MOVBLZX 41(R10), R12
+	LEAL    6(R12), R13
+	SHLL    $0x03, R13
+	CMPL    R13, R11
 	JA      l4
-	MOVBLZX 43(R8), R12
-	DECL    R12
+	MOVBLZX 43(R10), R14
+	DECL    R14
 	JS      l5
-	CMPB    7(R8), $0x01
+	CMPB    7(R10), $0x01
 	JBE     l4
-	MOVBLZX 44(R8), R13
-	CMPL    R12, R13
+	MOVBLZX 44(R10), R15
+	CMPL    R14, R15
 	JA      l4
-	LEAQ    2(R13)(R13*1), R13
-	CMPL    R13, R10
+	LEAQ    2(R15)(R15*1), R15
+	CMPL    R15, R12
 	JA      l4
-	LEAQ    (R12)(R12*1), R10
-	MOVBLZX 48(R8)(R10*8), R13
-	DECL    R13
-	CMPL    R13, $+253
+	LEAQ    (R14)(R14*1), R12
+	MOVBLZX 48(R10)(R12*8), R15
+	DECL    R15
+	CMPL    R15, $+253
 	JAE     l4
-	VMOVDQU 48(R8)(R10*8), X0
-	MOVBEQQ 48(R8)(R10*8), R13
-	MOVBEQQ 56(R8)(R10*8), R10
-	MOVB    R12, 43(R8)
-	TESTL   R12, R12
+	VMOVDQU 48(R10)(R12*8), X0
+	MOVBEQQ 48(R10)(R12*8), R15
+	MOVBEQQ 56(R10)(R12*8), R12
+	MOVB    R14, 43(R10)
+	TESTL   R14, R14
 	JZ      l7
 
 l6:
-	VMOVDQU X0, 24(R8)
-	DECB    7(R8)
-	PEXTQ   (DX), R13, R8
-	MOVQ    2080(DX)(R8*8), R8
-	PEXTQ   8(DX), R13, R11
-	ANDQ    4128(DX)(R11*8), R8
-	PEXTQ   16(DX), R10, R11
-	ANDQ    32(DX)(R11*8), R8
-	LZCNTQ  R8, R8
-	IMUL3Q  $-536, R8, R8
-	ADDQ    DX, R8
-	XORQ    (R8), R13
-	XORQ    8(R8), R10
+	VMOVDQU X0, 24(R10)
+	DECB    7(R10)
+	PEXTQ   R8, R15, R10
+	MOVQ    2080(DX)(R10*8), R10
+	PEXTQ   R9, R15, R13
+	ANDQ    4128(DX)(R13*8), R10
+	PEXTQ   16(DX), R12, R13
+	ANDQ    32(DX)(R13*8), R10
 	LZCNTQ  R10, R10
-	ADDL    $+64, R10
-	LZCNTQ  R13, R13
-	CMOVLCS R10, R13
-	MOVL    16(R8)(R13*4), R8
-	MOVL    R9, 576(CX)(SI*4)
-	MOVL    R8, 832(CX)(SI*4)
+	IMUL3Q  $-536, R10, R10
+	ADDQ    DX, R10
+	XORQ    (R10), R15
+	XORQ    8(R10), R12
+	LZCNTQ  R12, R12
+	ADDL    $+64, R12
+	LZCNTQ  R15, R15
+	CMOVLCS R12, R15
+	MOVL    16(R10)(R15*4), R10
+	MOVL    R11, 576(CX)(SI*4)
+	MOVL    R10, 832(CX)(SI*4)
 	INCL    SI
 	CMPL    SI, BX
 	JB      l3
@@ -3343,9 +3347,9 @@ l6:
 	RET
 
 l4:
-	MOVQ  left+24(FP), R8
-	BTSQ  SI, R8
-	MOVQ  R8, left+24(FP)
+	MOVQ  left+24(FP), R10
+	BTSQ  SI, R10
+	MOVQ  R10, left+24(FP)
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
@@ -3357,9 +3361,9 @@ l4:
 	RET
 
 l5:
-	MOVQ  552(CX), R8
-	BTSQ  SI, R8
-	MOVQ  R8, 552(CX)
+	MOVQ  552(CX), R10
+	BTSQ  SI, R10
+	MOVQ  R10, 552(CX)
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
@@ -3373,84 +3377,84 @@ l5:
 l7:
 	TESTB   $0x01, 33(DI)
 	JZ      l6
-	MOVBLZX 40(R8), R12
-	MOVQ    (R8), R14
-	VMOVDQU 8(R8), X1
-	LEAQ    -40(R8)(R11*1), R8
-	SUBL    R11, R9
-	MOVQ    R14, (R8)
-	VMOVDQU X1, 8(R8)
-	MOVBEWW R9, 4(R8)
-	MOVB    R12, 6(R8)
-	ADDL    $+40, R9
-	MOVQ    R8, 3392(AX)(SI*8)
-	CMPL    R9, $+46
+	MOVBLZX 40(R10), R14
+	MOVQ    (R10), BP
+	VMOVDQU 8(R10), X1
+	LEAQ    -40(R10)(R13*1), R10
+	SUBL    R13, R11
+	MOVQ    BP, (R10)
+	VMOVDQU X1, 8(R10)
+	MOVBEWW R11, 4(R10)
+	MOVB    R14, 6(R10)
+	ADDL    $+40, R11
+	MOVQ    R10, 3392(AX)(SI*8)
+	CMPL    R11, $+46
 	JAE     l6
-	MOVQ    544(CX), R11
-	BTSQ    SI, R11
-	MOVQ    R11, 544(CX)
+	MOVQ    544(CX), R13
+	BTSQ    SI, R13
+	MOVQ    R13, 544(CX)
 	JMP     l6
 	PCALIGN $0x40
 
 l1:
 	TZCNTQ  BX, SI
-	MOVQ    3392(AX)(SI*8), R8
-	MOVL    (CX)(SI*4), R9
-	CMPB    6(R8), $0x2b
+	MOVQ    3392(AX)(SI*8), R10
+	MOVL    (CX)(SI*4), R11
+	CMPB    6(R10), $0x2b
 	JNE     l9
-	MOVL    42(R8), R10
-	ANDL    $0x200000ff, R10
-	CMPL    R10, $+4
+	MOVL    42(R10), R12
+	ANDL    $0x200000ff, R12
+	CMPL    R12, $+4
 	JNE     l8
-	MOVBLZX 41(R8), R10
-	LEAL    6(R10), R11
-	SHLL    $0x03, R11
-	CMPL    R11, R9
+	MOVBLZX 41(R10), R12
+	LEAL    6(R12), R13
+	SHLL    $0x03, R13
+	CMPL    R13, R11
 	JA      l8
-	MOVBLZX 43(R8), R12
-	DECL    R12
+	MOVBLZX 43(R10), R14
+	DECL    R14
 	JS      l9
-	CMPB    7(R8), $0x01
+	CMPB    7(R10), $0x01
 	JBE     l8
-	MOVBLZX 44(R8), R13
-	CMPL    R12, R13
+	MOVBLZX 44(R10), R15
+	CMPL    R14, R15
 	JA      l8
-	LEAQ    2(R13)(R13*1), R13
-	CMPL    R13, R10
+	LEAQ    2(R15)(R15*1), R15
+	CMPL    R15, R12
 	JA      l8
-	LEAQ    (R12)(R12*1), R10
-	MOVBLZX 48(R8)(R10*8), R13
-	DECL    R13
-	CMPL    R13, $+253
+	LEAQ    (R14)(R14*1), R12
+	MOVBLZX 48(R10)(R12*8), R15
+	DECL    R15
+	CMPL    R15, $+253
 	JAE     l8
-	VMOVDQU 48(R8)(R10*8), X0
-	MOVBEQQ 48(R8)(R10*8), R13
-	MOVBEQQ 56(R8)(R10*8), R10
-	MOVB    R12, 43(R8)
-	TESTL   R12, R12
+	VMOVDQU 48(R10)(R12*8), X0
+	MOVBEQQ 48(R10)(R12*8), R15
+	MOVBEQQ 56(R10)(R12*8), R12
+	MOVB    R14, 43(R10)
+	TESTL   R14, R14
 	JZ      l11
 
 l10:
-	VMOVDQU X0, 24(R8)
-	DECB    7(R8)
-	PEXTQ   (DX), R13, R8
-	MOVQ    2080(DX)(R8*8), R8
-	PEXTQ   8(DX), R13, R11
-	ANDQ    4128(DX)(R11*8), R8
-	PEXTQ   16(DX), R10, R11
-	ANDQ    32(DX)(R11*8), R8
-	LZCNTQ  R8, R8
-	IMUL3Q  $-536, R8, R8
-	ADDQ    DX, R8
-	XORQ    (R8), R13
-	XORQ    8(R8), R10
+	VMOVDQU X0, 24(R10)
+	DECB    7(R10)
+	PEXTQ   R8, R15, R10
+	MOVQ    2080(DX)(R10*8), R10
+	PEXTQ   R9, R15, R13
+	ANDQ    4128(DX)(R13*8), R10
+	PEXTQ   16(DX), R12, R13
+	ANDQ    32(DX)(R13*8), R10
 	LZCNTQ  R10, R10
-	ADDL    $+64, R10
-	LZCNTQ  R13, R13
-	CMOVLCS R10, R13
-	MOVL    16(R8)(R13*4), R8
-	MOVL    R9, 576(CX)(SI*4)
-	MOVL    R8, 832(CX)(SI*4)
+	IMUL3Q  $-536, R10, R10
+	ADDQ    DX, R10
+	XORQ    (R10), R15
+	XORQ    8(R10), R12
+	LZCNTQ  R12, R12
+	ADDL    $+64, R12
+	LZCNTQ  R15, R15
+	CMOVLCS R12, R15
+	MOVL    16(R10)(R15*4), R10
+	MOVL    R11, 576(CX)(SI*4)
+	MOVL    R10, 832(CX)(SI*4)
 	LEAQ    -1(BX), SI
 	ANDQ    SI, BX
 	JNZ     l1
@@ -3462,9 +3466,9 @@ l10:
 	RET
 
 l8:
-	MOVQ  left+24(FP), R8
-	BTSQ  SI, R8
-	MOVQ  R8, left+24(FP)
+	MOVQ  left+24(FP), R10
+	BTSQ  SI, R10
+	MOVQ  R10, left+24(FP)
 	LEAQ  -1(BX), SI
 	ANDQ  SI, BX
 	JNZ   l1
@@ -3476,9 +3480,9 @@ l8:
 	RET
 
 l9:
-	MOVQ  552(CX), R8
-	BTSQ  SI, R8
-	MOVQ  R8, 552(CX)
+	MOVQ  552(CX), R10
+	BTSQ  SI, R10
+	MOVQ  R10, 552(CX)
 	LEAQ  -1(BX), SI
 	ANDQ  SI, BX
 	JNZ   l1
@@ -3492,22 +3496,22 @@ l9:
 l11:
 	TESTB   $0x01, 33(DI)
 	JZ      l10
-	MOVBLZX 40(R8), R12
-	MOVQ    (R8), R14
-	VMOVDQU 8(R8), X1
-	LEAQ    -40(R8)(R11*1), R8
-	SUBL    R11, R9
-	MOVQ    R14, (R8)
-	VMOVDQU X1, 8(R8)
-	MOVBEWW R9, 4(R8)
-	MOVB    R12, 6(R8)
-	ADDL    $+40, R9
-	MOVQ    R8, 3392(AX)(SI*8)
-	CMPL    R9, $+46
+	MOVBLZX 40(R10), R14
+	MOVQ    (R10), BP
+	VMOVDQU 8(R10), X1
+	LEAQ    -40(R10)(R13*1), R10
+	SUBL    R13, R11
+	MOVQ    BP, (R10)
+	VMOVDQU X1, 8(R10)
+	MOVBEWW R11, 4(R10)
+	MOVB    R14, 6(R10)
+	ADDL    $+40, R11
+	MOVQ    R10, 3392(AX)(SI*8)
+	CMPL    R11, $+46
 	JAE     l10
-	MOVQ    544(CX), R11
-	BTSQ    SI, R11
-	MOVQ    R11, 544(CX)
+	MOVQ    544(CX), R13
+	BTSQ    SI, R13
+	MOVQ    R13, 544(CX)
 	JMP     l10
 
 l2:
@@ -4493,66 +4497,68 @@ TEXT ·Expose4InTable(SB), NOSPLIT, $0-32
 	LEAQ    (DX)(SI*1), SI
 	MOVL    6068(AX), SI
 	LEAQ    -3(DX)(SI*1), DX
+	MOVQ    (DX), DI
+	MOVQ    8(DX), R8
 	TESTQ   BX, BX
 	JZ      l2
-	BLSIQ   BX, DI
-	ADDQ    BX, DI
-	TESTQ   BX, DI
+	BLSIQ   BX, R9
+	ADDQ    BX, R9
+	TESTQ   BX, R9
 	JNZ     l1
 	TZCNTQ  BX, SI
-	TZCNTQ  DI, BX
+	TZCNTQ  R9, BX
 	PCALIGN $0x40
 
 l3:
-	MOVQ    3392(AX)(SI*8), DI
-	MOVL    (CX)(SI*4), R8
-	MOVBLZX 6(DI), R9
-	CMPL    R9, $+43
+	MOVQ    3392(AX)(SI*8), R9
+	MOVL    (CX)(SI*4), R10
+	MOVBLZX 6(R9), R11
+	CMPL    R11, $+43
 	JE      l6
-	ADDQ    $+40, DI
-	SUBL    $+40, R8
+	ADDQ    $+40, R9
+	SUBL    $+40, R10
 
 l5:
-	CMPL    R9, $+4
+	CMPL    R11, $+4
 	JNE     l7
-	CMPL    R8, $+24
+	CMPL    R10, $+24
 	JB      l4
-	CMPB    (DI), $0x45
+	CMPB    (R9), $0x45
 	JNE     l4
-	MOVQ    (DI), R9
-	MOVL    16(DI), R10
-	ADDQ    8(DI), R9
-	ADCQ    R10, R9
-	ADCQ    $+0, R9
-	IMULQ   6200(AX), R9
-	CMPQ    R9, 6208(AX)
+	MOVQ    (R9), R11
+	MOVL    16(R9), R12
+	ADDQ    8(R9), R11
+	ADCQ    R12, R11
+	ADCQ    $+0, R11
+	IMULQ   6200(AX), R11
+	CMPQ    R11, 6208(AX)
 	JA      l4
-	MOVBLZX 12(DI), R9
-	CMPB    6480(AX)(R9*1), $0x00
+	MOVBLZX 12(R9), R11
+	CMPB    6480(AX)(R11*1), $0x00
 	JNE     l4
-	MOVBLZX 16(DI), R9
-	CMPB    6480(AX)(R9*1), $0x00
+	MOVBLZX 16(R9), R11
+	CMPB    6480(AX)(R11*1), $0x00
 	JNE     l4
-	MOVBELL 2(DI), R9
-	SHRL    $0x10, R9
-	CMPL    R9, $+24
+	MOVBELL 2(R9), R11
+	SHRL    $0x10, R11
+	CMPL    R11, $+24
 	JB      l4
-	CMPL    R9, R8
+	CMPL    R11, R10
 	JA      l4
-	MOVQ    DI, 3392(AX)(SI*8)
-	MOVBELL 16(DI), DI
-	PEXTQ   (DX), DI, R8
-	MOVQ    2080(DX)(R8*8), R8
-	PEXTQ   8(DX), DI, R10
-	ANDQ    4128(DX)(R10*8), R8
-	LZCNTQ  R8, R8
-	IMUL3Q  $-152, R8, R8
-	ADDQ    DX, R8
-	XORL    4(R8), DI
-	LZCNTL  DI, DI
-	MOVL    16(R8)(DI*4), DI
-	MOVL    R9, 576(CX)(SI*4)
-	MOVL    DI, 832(CX)(SI*4)
+	MOVQ    R9, 3392(AX)(SI*8)
+	MOVBELL 16(R9), R9
+	PEXTQ   DI, R9, R10
+	MOVQ    2080(DX)(R10*8), R10
+	PEXTQ   R8, R9, R12
+	ANDQ    4128(DX)(R12*8), R10
+	LZCNTQ  R10, R10
+	IMUL3Q  $-152, R10, R10
+	ADDQ    DX, R10
+	XORL    4(R10), R9
+	LZCNTL  R9, R9
+	MOVL    16(R10)(R9*4), R9
+	MOVL    R11, 576(CX)(SI*4)
+	MOVL    R9, 832(CX)(SI*4)
 	INCL    SI
 	CMPL    SI, BX
 	JB      l3
@@ -4564,9 +4570,9 @@ l5:
 	RET
 
 l4:
-	MOVQ  left+24(FP), DI
-	BTSQ  SI, DI
-	MOVQ  DI, left+24(FP)
+	MOVQ  left+24(FP), R9
+	BTSQ  SI, R9
+	MOVQ  R9, left+24(FP)
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
@@ -4578,26 +4584,26 @@ l4:
 	RET
 
 l6:
-	MOVL    42(DI), R9
-	ANDL    $0x200000ff, R9
-	CMPL    R9, $+4
+	MOVL    42(R9), R11
+	ANDL    $0x200000ff, R11
+	CMPL    R11, $+4
 	JNE     l4
-	MOVBLZX 41(DI), R9
-	LEAL    6(R9), R10
-	SHLL    $0x03, R10
-	CMPL    R10, R8
+	MOVBLZX 41(R9), R11
+	LEAL    6(R11), R12
+	SHLL    $0x03, R12
+	CMPL    R12, R10
 	JA      l4
-	CMPB    43(DI), $0x00
+	CMPB    43(R9), $0x00
 	JNE     l4
-	MOVBLZX 40(DI), R9
-	ADDQ    R10, DI
-	SUBL    R10, R8
+	MOVBLZX 40(R9), R11
+	ADDQ    R12, R9
+	SUBL    R12, R10
 	JMP     l5
 
 l7:
-	MOVQ  552(CX), DI
-	BTSQ  SI, DI
-	MOVQ  DI, 552(CX)
+	MOVQ  552(CX), R9
+	BTSQ  SI, R9
+	MOVQ  R9, 552(CX)
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
@@ -4611,55 +4617,55 @@ l7:
 
 l1:
 	TZCNTQ  BX, SI
-	MOVQ    3392(AX)(SI*8), DI
-	MOVL    (CX)(SI*4), R8
-	MOVBLZX 6(DI), R9
-	CMPL    R9, $+43
+	MOVQ    3392(AX)(SI*8), R9
+	MOVL    (CX)(SI*4), R10
+	MOVBLZX 6(R9), R11
+	CMPL    R11, $+43
 	JE      l10
-	ADDQ    $+40, DI
-	SUBL    $+40, R8
+	ADDQ    $+40, R9
+	SUBL    $+40, R10
 
 l9:
-	CMPL    R9, $+4
+	CMPL    R11, $+4
 	JNE     l11
-	CMPL    R8, $+24
+	CMPL    R10, $+24
 	JB      l8
-	CMPB    (DI), $0x45
+	CMPB    (R9), $0x45
 	JNE     l8
-	MOVQ    (DI), R9
-	MOVL    16(DI), R10
-	ADDQ    8(DI), R9
-	ADCQ    R10, R9
-	ADCQ    $+0, R9
-	IMULQ   6200(AX), R9
-	CMPQ    R9, 6208(AX)
+	MOVQ    (R9), R11
+	MOVL    16(R9), R12
+	ADDQ    8(R9), R11
+	ADCQ    R12, R11
+	ADCQ    $+0, R11
+	IMULQ   6200(AX), R11
+	CMPQ    R11, 6208(AX)
 	JA      l8
-	MOVBLZX 12(DI), R9
-	CMPB    6480(AX)(R9*1), $0x00
+	MOVBLZX 12(R9), R11
+	CMPB    6480(AX)(R11*1), $0x00
 	JNE     l8
-	MOVBLZX 16(DI), R9
-	CMPB    6480(AX)(R9*1), $0x00
+	MOVBLZX 16(R9), R11
+	CMPB    6480(AX)(R11*1), $0x00
 	JNE     l8
-	MOVBELL 2(DI), R9
-	SHRL    $0x10, R9
-	CMPL    R9, $+24
+	MOVBELL 2(R9), R11
+	SHRL    $0x10, R11
+	CMPL    R11, $+24
 	JB      l8
-	CMPL    R9, R8
+	CMPL    R11, R10
 	JA      l8
-	MOVQ    DI, 3392(AX)(SI*8)
-	MOVBELL 16(DI), DI
-	PEXTQ   (DX), DI, R8
-	MOVQ    2080(DX)(R8*8), R8
-	PEXTQ   8(DX), DI, R10
-	ANDQ    4128(DX)(R10*8), R8
-	LZCNTQ  R8, R8
-	IMUL3Q  $-152, R8, R8
-	ADDQ    DX, R8
-	XORL    4(R8), DI
-	LZCNTL  DI, DI
-	MOVL    16(R8)(DI*4), DI
-	MOVL    R9, 576(CX)(SI*4)
-	MOVL    DI, 832(CX)(SI*4)
+	MOVQ    R9, 3392(AX)(SI*8)
+	MOVBELL 16(R9), R9
+	PEXTQ   DI, R9, R10
+	MOVQ    2080(DX)(R10*8), R10
+	PEXTQ   R8, R9, R12
+	ANDQ    4128(DX)(R12*8), R10
+	LZCNTQ  R10, R10
+	IMUL3Q  $-152, R10, R10
+	ADDQ    DX, R10
+	XORL    4(R10), R9
+	LZCNTL  R9, R9
+	MOVL    16(R10)(R9*4), R9
+	MOVL    R11, 576(CX)(SI*4)
+	MOVL    R9, 832(CX)(SI*4)
 	LEAQ    -1(BX), SI
 	ANDQ    SI, BX
 	JNZ     l1
@@ -4671,9 +4677,9 @@ l9:
 	RET
 
 l8:
-	MOVQ  left+24(FP), DI
-	BTSQ  SI, DI
-	MOVQ  DI, left+24(FP)
+	MOVQ  left+24(FP), R9
+	BTSQ  SI, R9
+	MOVQ  R9, left+24(FP)
 	LEAQ  -1(BX), SI
 	ANDQ  SI, BX
 	JNZ   l1
@@ -4685,26 +4691,26 @@ l8:
 	RET
 
 l10:
-	MOVL    42(DI), R9
-	ANDL    $0x200000ff, R9
-	CMPL    R9, $+4
+	MOVL    42(R9), R11
+	ANDL    $0x200000ff, R11
+	CMPL    R11, $+4
 	JNE     l8
-	MOVBLZX 41(DI), R9
-	LEAL    6(R9), R10
-	SHLL    $0x03, R10
-	CMPL    R10, R8
+	MOVBLZX 41(R9), R11
+	LEAL    6(R11), R12
+	SHLL    $0x03, R12
+	CMPL    R12, R10
 	JA      l8
-	CMPB    43(DI), $0x00
+	CMPB    43(R9), $0x00
 	JNE     l8
-	MOVBLZX 40(DI), R9
-	ADDQ    R10, DI
-	SUBL    R10, R8
+	MOVBLZX 40(R9), R11
+	ADDQ    R12, R9
+	SUBL    R12, R10
 	JMP     l9
 
 l11:
-	MOVQ  552(CX), DI
-	BTSQ  SI, DI
-	MOVQ  DI, 552(CX)
+	MOVQ  552(CX), R9
+	BTSQ  SI, R9
+	MOVQ  R9, 552(CX)
 	LEAQ  -1(BX), SI
 	ANDQ  SI, BX
 	JNZ   l1
@@ -4737,70 +4743,72 @@ TEXT ·Expose6InTable(SB), NOSPLIT, $0-32
 	LEAQ    (DX)(SI*1), SI
 	MOVL    6068(AX), SI
 	LEAQ    -3(DX)(SI*1), DX
+	MOVQ    (DX), DI
+	MOVQ    8(DX), R8
 	TESTQ   BX, BX
 	JZ      l2
-	BLSIQ   BX, DI
-	ADDQ    BX, DI
-	TESTQ   BX, DI
+	BLSIQ   BX, R9
+	ADDQ    BX, R9
+	TESTQ   BX, R9
 	JNZ     l1
 	TZCNTQ  BX, SI
-	TZCNTQ  DI, BX
+	TZCNTQ  R9, BX
 	PCALIGN $0x40
 
 l3:
-	MOVQ    3392(AX)(SI*8), DI
-	MOVL    (CX)(SI*4), R8
-	MOVBLZX 6(DI), R9
-	CMPL    R9, $+43
+	MOVQ    3392(AX)(SI*8), R9
+	MOVL    (CX)(SI*4), R10
+	MOVBLZX 6(R9), R11
+	CMPL    R11, $+43
 	JE      l6
-	ADDQ    $+40, DI
-	SUBL    $+40, R8
+	ADDQ    $+40, R9
+	SUBL    $+40, R10
 
 l5:
-	CMPL    R9, $+41
+	CMPL    R11, $+41
 	JNE     l7
-	CMPL    R8, $+46
+	CMPL    R10, $+46
 	JB      l4
-	MOVBLZX (DI), R9
-	SHRL    $0x04, R9
-	CMPL    R9, $+6
+	MOVBLZX (R9), R11
+	SHRL    $0x04, R11
+	CMPL    R11, $+6
 	JNE     l4
-	MOVBLZX 8(DI), R9
-	DECL    R9
-	CMPL    R9, $+253
+	MOVBLZX 8(R9), R11
+	DECL    R11
+	CMPL    R11, $+253
 	JAE     l4
-	MOVBLZX 24(DI), R9
-	DECL    R9
-	CMPL    R9, $+253
+	MOVBLZX 24(R9), R11
+	DECL    R11
+	CMPL    R11, $+253
 	JAE     l4
-	MOVBELL 4(DI), R9
-	SHRL    $0x10, R9
-	ADDL    $+40, R9
-	CMPL    R9, $+46
+	MOVBELL 4(R9), R11
+	SHRL    $0x10, R11
+	ADDL    $+40, R11
+	CMPL    R11, $+46
 	JB      l4
-	CMPL    R9, R8
+	CMPL    R11, R10
 	JA      l4
-	MOVQ    DI, 3392(AX)(SI*8)
-	MOVBEQQ 24(DI), R8
-	MOVBEQQ 32(DI), DI
-	PEXTQ   (DX), R8, R10
-	MOVQ    2080(DX)(R10*8), R10
-	PEXTQ   8(DX), R8, R11
-	ANDQ    4128(DX)(R11*8), R10
-	PEXTQ   16(DX), DI, R11
-	ANDQ    32(DX)(R11*8), R10
+	MOVQ    R9, 3392(AX)(SI*8)
+	MOVBEQQ 24(R9), R10
+	MOVBEQQ 32(R9), R9
+	PEXTQ   DI, R10, R12
+	MOVQ    2080(DX)(R12*8), R12
+	PEXTQ   R8, R10, R13
+	ANDQ    4128(DX)(R13*8), R12
+	PEXTQ   16(DX), R9, R13
+	ANDQ    32(DX)(R13*8), R12
+	LZCNTQ  R12, R12
+	IMUL3Q  $-536, R12, R12
+	ADDQ    DX, R12
+	XORQ    (R12), R10
+	XORQ    8(R12), R9
+	LZCNTQ  R9, R9
+	ADDL    $+64, R9
 	LZCNTQ  R10, R10
-	IMUL3Q  $-536, R10, R10
-	ADDQ    DX, R10
-	XORQ    (R10), R8
-	XORQ    8(R10), DI
-	LZCNTQ  DI, DI
-	ADDL    $+64, DI
-	LZCNTQ  R8, R8
-	CMOVLCS DI, R8
-	MOVL    16(R10)(R8*4), DI
-	MOVL    R9, 576(CX)(SI*4)
-	MOVL    DI, 832(CX)(SI*4)
+	CMOVLCS R9, R10
+	MOVL    16(R12)(R10*4), R9
+	MOVL    R11, 576(CX)(SI*4)
+	MOVL    R9, 832(CX)(SI*4)
 	INCL    SI
 	CMPL    SI, BX
 	JB      l3
@@ -4812,9 +4820,9 @@ l5:
 	RET
 
 l4:
-	MOVQ  left+24(FP), DI
-	BTSQ  SI, DI
-	MOVQ  DI, left+24(FP)
+	MOVQ  left+24(FP), R9
+	BTSQ  SI, R9
+	MOVQ  R9, left+24(FP)
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
@@ -4826,26 +4834,26 @@ l4:
 	RET
 
 l6:
-	MOVL    42(DI), R9
-	ANDL    $0x200000ff, R9
-	CMPL    R9, $+4
+	MOVL    42(R9), R11
+	ANDL    $0x200000ff, R11
+	CMPL    R11, $+4
 	JNE     l4
-	MOVBLZX 41(DI), R9
-	LEAL    6(R9), R10
-	SHLL    $0x03, R10
-	CMPL    R10, R8
+	MOVBLZX 41(R9), R11
+	LEAL    6(R11), R12
+	SHLL    $0x03, R12
+	CMPL    R12, R10
 	JA      l4
-	CMPB    43(DI), $0x00
+	CMPB    43(R9), $0x00
 	JNE     l4
-	MOVBLZX 40(DI), R9
-	ADDQ    R10, DI
-	SUBL    R10, R8
+	MOVBLZX 40(R9), R11
+	ADDQ    R12, R9
+	SUBL    R12, R10
 	JMP     l5
 
 l7:
-	MOVQ  552(CX), DI
-	BTSQ  SI, DI
-	MOVQ  DI, 552(CX)
+	MOVQ  552(CX), R9
+	BTSQ  SI, R9
+	MOVQ  R9, 552(CX)
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
@@ -4859,59 +4867,59 @@ l7:
 
 l1:
 	TZCNTQ  BX, SI
-	MOVQ    3392(AX)(SI*8), DI
-	MOVL    (CX)(SI*4), R8
-	MOVBLZX 6(DI), R9
-	CMPL    R9, $+43
+	MOVQ    3392(AX)(SI*8), R9
+	MOVL    (CX)(SI*4), R10
+	MOVBLZX 6(R9), R11
+	CMPL    R11, $+43
 	JE      l10
-	ADDQ    $+40, DI
-	SUBL    $+40, R8
+	ADDQ    $+40, R9
+	SUBL    $+40, R10
 
 l9:
-	CMPL    R9, $+41
+	CMPL    R11, $+41
 	JNE     l11
-	CMPL    R8, $+46
+	CMPL    R10, $+46
 	JB      l8
-	MOVBLZX (DI), R9
-	SHRL    $0x04, R9
-	CMPL    R9, $+6
+	MOVBLZX (R9), R11
+	SHRL    $0x04, R11
+	CMPL    R11, $+6
 	JNE     l8
-	MOVBLZX 8(DI), R9
-	DECL    R9
-	CMPL    R9, $+253
+	MOVBLZX 8(R9), R11
+	DECL    R11
+	CMPL    R11, $+253
 	JAE     l8
-	MOVBLZX 24(DI), R9
-	DECL    R9
-	CMPL    R9, $+253
+	MOVBLZX 24(R9), R11
+	DECL    R11
+	CMPL    R11, $+253
 	JAE     l8
-	MOVBELL 4(DI), R9
-	SHRL    $0x10, R9
-	ADDL    $+40, R9
-	CMPL    R9, $+46
+	MOVBELL 4(R9), R11
+	SHRL    $0x10, R11
+	ADDL    $+40, R11
+	CMPL    R11, $+46
 	JB      l8
-	CMPL    R9, R8
+	CMPL    R11, R10
 	JA      l8
-	MOVQ    DI, 3392(AX)(SI*8)
-	MOVBEQQ 24(DI), R8
-	MOVBEQQ 32(DI), DI
-	PEXTQ   (DX), R8, R10
-	MOVQ    2080(DX)(R10*8), R10
-	PEXTQ   8(DX), R8, R11
-	ANDQ    4128(DX)(R11*8), R10
-	PEXTQ   16(DX), DI, R11
-	ANDQ    32(DX)(R11*8), R10
+	MOVQ    R9, 3392(AX)(SI*8)
+	MOVBEQQ 24(R9), R10
+	MOVBEQQ 32(R9), R9
+	PEXTQ   DI, R10, R12
+	MOVQ    2080(DX)(R12*8), R12
+	PEXTQ   R8, R10, R13
+	ANDQ    4128(DX)(R13*8), R12
+	PEXTQ   16(DX), R9, R13
+	ANDQ    32(DX)(R13*8), R12
+	LZCNTQ  R12, R12
+	IMUL3Q  $-536, R12, R12
+	ADDQ    DX, R12
+	XORQ    (R12), R10
+	XORQ    8(R12), R9
+	LZCNTQ  R9, R9
+	ADDL    $+64, R9
 	LZCNTQ  R10, R10
-	IMUL3Q  $-536, R10, R10
-	ADDQ    DX, R10
-	XORQ    (R10), R8
-	XORQ    8(R10), DI
-	LZCNTQ  DI, DI
-	ADDL    $+64, DI
-	LZCNTQ  R8, R8
-	CMOVLCS DI, R8
-	MOVL    16(R10)(R8*4), DI
-	MOVL    R9, 576(CX)(SI*4)
-	MOVL    DI, 832(CX)(SI*4)
+	CMOVLCS R9, R10
+	MOVL    16(R12)(R10*4), R9
+	MOVL    R11, 576(CX)(SI*4)
+	MOVL    R9, 832(CX)(SI*4)
 	LEAQ    -1(BX), SI
 	ANDQ    SI, BX
 	JNZ     l1
@@ -4923,9 +4931,9 @@ l9:
 	RET
 
 l8:
-	MOVQ  left+24(FP), DI
-	BTSQ  SI, DI
-	MOVQ  DI, left+24(FP)
+	MOVQ  left+24(FP), R9
+	BTSQ  SI, R9
+	MOVQ  R9, left+24(FP)
 	LEAQ  -1(BX), SI
 	ANDQ  SI, BX
 	JNZ   l1
@@ -4937,26 +4945,26 @@ l8:
 	RET
 
 l10:
-	MOVL    42(DI), R9
-	ANDL    $0x200000ff, R9
-	CMPL    R9, $+4
+	MOVL    42(R9), R11
+	ANDL    $0x200000ff, R11
+	CMPL    R11, $+4
 	JNE     l8
-	MOVBLZX 41(DI), R9
-	LEAL    6(R9), R10
-	SHLL    $0x03, R10
-	CMPL    R10, R8
+	MOVBLZX 41(R9), R11
+	LEAL    6(R11), R12
+	SHLL    $0x03, R12
+	CMPL    R12, R10
 	JA      l8
-	CMPB    43(DI), $0x00
+	CMPB    43(R9), $0x00
 	JNE     l8
-	MOVBLZX 40(DI), R9
-	ADDQ    R10, DI
-	SUBL    R10, R8
+	MOVBLZX 40(R9), R11
+	ADDQ    R12, R9
+	SUBL    R12, R10
 	JMP     l9
 
 l11:
-	MOVQ  552(CX), DI
-	BTSQ  SI, DI
-	MOVQ  DI, 552(CX)
+	MOVQ  552(CX), R9
+	BTSQ  SI, R9
+	MOVQ  R9, 552(CX)
 	LEAQ  -1(BX), SI
 	ANDQ  SI, BX
 	JNZ   l1
@@ -6934,7 +6942,7 @@ l2:
 	RET
 
 // func Steer4(b uintptr, step uintptr, packets uint64) (left uint64)
-// Requires: AVX, BMI, BMI2, CMOV, MOVBE
+// Requires: AVX, BMI, BMI2, MOVBE
 TEXT ·Steer4(SB), NOSPLIT, $8-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
@@ -6965,25 +6973,24 @@ l3:
 	JAE     l4
 	MOVBLZX 9(R8), DX
 	MOVL    6736(AX)(DX*4), R11
-	XORL    R12, R12
-	TESTL   $0xff3f0000, 4(R8)
-	CMOVLNE R12, R11
 	ANDL    20(R8), R11
-	SHLQ    $0x20, DX
-	ORQ     DX, R11
-	XORQ    6080(AX), R11
-	MOVQ    12(R8), DX
-	XORQ    6072(AX), DX
-	MULXQ   R11, R11, DX
-	XORQ    DX, R11
-	IMULQ   6216(AX), R11
-	SHRQ    $0x20, R11
-	MOVQ    R11, DX
+	TESTL   $0xff3f0000, 4(R8)
+	JNZ     l8
+
+l7:
+	SHLQ  $0x20, DX
+	ORQ   DX, R11
+	XORQ  6080(AX), R11
+	MOVQ  12(R8), DX
+	XORQ  6072(AX), DX
+	MULXQ R11, R11, DX
+	XORQ  DX, R11
+	IMULQ 6216(AX), R11
+	SHRQ  $0x20, R11
+	MOVQ  R11, DX
 
 l5:
-	IMUL3L  $-1640531527, DX, R11
-	ORL     $+1, R11
-	MOVL    R11, 4672(AX)(DI*4)
+	MOVL    DX, 4672(AX)(DI*4)
 	MOVWLZX 4(R10), R11
 	LEAL    (R9)(R11*1), R13
 	CMPW    R13, 6(R10)
@@ -6993,9 +7000,9 @@ l5:
 	MOVQ    2880(AX)(DI*8), R14
 	LEAQ    -14(R12), R15
 	SUBQ    (R14), R15
-	JS      l8
+	JS      l10
 
-l7:
+l9:
 	MOVL    8(R8), R9
 	CMPB    R9, $0x01
 	JBE     l4
@@ -7007,20 +7014,22 @@ l7:
 	SHLL    $0x14, R8
 	ORL     $0x60000000, R8
 	ANDL    $0x000fffff, DX
-	CMPL    DX, $+1
-	ADCL    DX, R8
+	JZ      l12
+
+l11:
+	ORL     DX, R8
 	VMOVDQU -8(R10)(R11*1), Y0
 	VMOVDQU Y0, -32(R12)(R11*1)
 	SUBL    $+64, R11
-	JBE     l10
+	JBE     l14
 
-l9:
+l13:
 	VMOVDQU 24(R10)(R11*1), Y0
 	VMOVDQU Y0, (R12)(R11*1)
 	SUBL    $+32, R11
-	JA      l9
+	JA      l13
 
-l10:
+l14:
 	VMOVDQU 24(R10), Y0
 	VMOVDQU Y0, (R12)
 	MOVBELL R8, (R12)
@@ -7060,30 +7069,35 @@ l6:
 	JB      l4
 	MOVBLZX 9(R8), DX
 	MOVL    6736(AX)(DX*4), R12
-	XORL    R13, R13
-	TESTL   $0xff3f0000, 4(R8)
-	CMOVLNE R13, R12
 	ANDL    20(R8), R12
-	SHLQ    $0x20, DX
-	ORQ     DX, R12
-	XORQ    6080(AX), R12
-	MOVQ    12(R8), DX
-	XORQ    6072(AX), DX
-	MULXQ   R12, R12, DX
-	XORQ    DX, R12
-	IMULQ   6216(AX), R12
-	SHRQ    $0x20, R12
-	MOVQ    R12, DX
-	IMULQ   DX, R10
-	SHRQ    $0x20, R10
-	ADDQ    BX, R11
-	MOVL    (R11)(R10*4), R11
-	LEAQ    (BX)(R11*1), R10
-	CMPB    10(R10), $0x05
-	JAE     l4
-	JMP     l5
+	TESTL   $0xff3f0000, 4(R8)
+	JNZ     l16
+
+l15:
+	SHLQ  $0x20, DX
+	ORQ   DX, R12
+	XORQ  6080(AX), R12
+	MOVQ  12(R8), DX
+	XORQ  6072(AX), DX
+	MULXQ R12, R12, DX
+	XORQ  DX, R12
+	IMULQ 6216(AX), R12
+	SHRQ  $0x20, R12
+	MOVQ  R12, DX
+	IMULQ DX, R10
+	SHRQ  $0x20, R10
+	ADDQ  BX, R11
+	MOVL  (R11)(R10*4), R11
+	LEAQ  (BX)(R11*1), R10
+	CMPB  10(R10), $0x05
+	JAE   l4
+	JMP   l5
 
 l8:
+	XORL R11, R11
+	JMP  l7
+
+l10:
 	NEGQ R15
 	LEAQ 14(R11)(R9*1), BP
 	CMPW BP, 54(R14)
@@ -7091,14 +7105,22 @@ l8:
 	ADDQ R15, R12
 	ADDQ R8, R15
 
-l11:
+l17:
 	VMOVDQU -32(R8)(R9*1), Y0
 	VMOVDQU Y0, -32(R15)(R9*1)
 	SUBL    $+32, R9
-	JA      l11
+	JA      l17
 	MOVQ    R15, R8
 	MOVQ    R8, 3392(AX)(DI*8)
-	JMP     l7
+	JMP     l9
+
+l12:
+	INCL DX
+	JMP  l11
+
+l16:
+	XORL R12, R12
+	JMP  l15
 	PCALIGN $0x40
 
 l1:
@@ -7110,68 +7132,69 @@ l1:
 	MOVL    R10, R11
 	SHRQ    $0x20, R10
 	CMPL    R10, $+1
-	JNE     l14
+	JNE     l20
 	LEAQ    (BX)(R11*1), R10
 	CMPB    10(R10), $0x05
-	JAE     l12
+	JAE     l18
 	MOVBLZX 9(R8), DX
 	MOVL    6736(AX)(DX*4), R11
-	XORL    R12, R12
-	TESTL   $0xff3f0000, 4(R8)
-	CMOVLNE R12, R11
 	ANDL    20(R8), R11
-	SHLQ    $0x20, DX
-	ORQ     DX, R11
-	XORQ    6080(AX), R11
-	MOVQ    12(R8), DX
-	XORQ    6072(AX), DX
-	MULXQ   R11, R11, DX
-	XORQ    DX, R11
-	IMULQ   6216(AX), R11
-	SHRQ    $0x20, R11
-	MOVQ    R11, DX
+	TESTL   $0xff3f0000, 4(R8)
+	JNZ     l22
 
-l13:
-	IMUL3L  $-1640531527, DX, R11
-	ORL     $+1, R11
-	MOVL    R11, 4672(AX)(DI*4)
+l21:
+	SHLQ  $0x20, DX
+	ORQ   DX, R11
+	XORQ  6080(AX), R11
+	MOVQ  12(R8), DX
+	XORQ  6072(AX), DX
+	MULXQ R11, R11, DX
+	XORQ  DX, R11
+	IMULQ 6216(AX), R11
+	SHRQ  $0x20, R11
+	MOVQ  R11, DX
+
+l19:
+	MOVL    DX, 4672(AX)(DI*4)
 	MOVWLZX 4(R10), R11
 	LEAL    (R9)(R11*1), R13
 	CMPW    R13, 6(R10)
-	JA      l12
+	JA      l18
 	MOVQ    R8, R12
 	SUBQ    R11, R12
 	MOVQ    2880(AX)(DI*8), R14
 	LEAQ    -14(R12), R15
 	SUBQ    (R14), R15
-	JS      l16
+	JS      l24
 
-l15:
+l23:
 	MOVL    8(R8), R9
 	CMPB    R9, $0x01
-	JBE     l12
+	JBE     l18
 	CMPL    R9, $0xfffe0000
-	JAE     l12
+	JAE     l18
 	ADDL    $+65535, R9
 	MOVL    R9, 8(R8)
 	MOVBLZX 1(R8), R8
 	SHLL    $0x14, R8
 	ORL     $0x60000000, R8
 	ANDL    $0x000fffff, DX
-	CMPL    DX, $+1
-	ADCL    DX, R8
+	JZ      l26
+
+l25:
+	ORL     DX, R8
 	VMOVDQU -8(R10)(R11*1), Y0
 	VMOVDQU Y0, -32(R12)(R11*1)
 	SUBL    $+64, R11
-	JBE     l18
+	JBE     l28
 
-l17:
+l27:
 	VMOVDQU 24(R10)(R11*1), Y0
 	VMOVDQU Y0, (R12)(R11*1)
 	SUBL    $+32, R11
-	JA      l17
+	JA      l27
 
-l18:
+l28:
 	VMOVDQU 24(R10), Y0
 	VMOVDQU Y0, (R12)
 	MOVBELL R8, (R12)
@@ -7193,7 +7216,7 @@ l18:
 	VZEROUPPER
 	RET
 
-l12:
+l18:
 	MOVQ  left+24(FP), DX
 	BTSQ  DI, DX
 	MOVQ  DX, left+24(FP)
@@ -7207,49 +7230,62 @@ l12:
 	VZEROUPPER
 	RET
 
-l14:
-	JB      l12
+l20:
+	JB      l18
 	MOVBLZX 9(R8), DX
 	MOVL    6736(AX)(DX*4), R12
-	XORL    R13, R13
-	TESTL   $0xff3f0000, 4(R8)
-	CMOVLNE R13, R12
 	ANDL    20(R8), R12
-	SHLQ    $0x20, DX
-	ORQ     DX, R12
-	XORQ    6080(AX), R12
-	MOVQ    12(R8), DX
-	XORQ    6072(AX), DX
-	MULXQ   R12, R12, DX
-	XORQ    DX, R12
-	IMULQ   6216(AX), R12
-	SHRQ    $0x20, R12
-	MOVQ    R12, DX
-	IMULQ   DX, R10
-	SHRQ    $0x20, R10
-	ADDQ    BX, R11
-	MOVL    (R11)(R10*4), R11
-	LEAQ    (BX)(R11*1), R10
-	CMPB    10(R10), $0x05
-	JAE     l12
-	JMP     l13
+	TESTL   $0xff3f0000, 4(R8)
+	JNZ     l30
 
-l16:
+l29:
+	SHLQ  $0x20, DX
+	ORQ   DX, R12
+	XORQ  6080(AX), R12
+	MOVQ  12(R8), DX
+	XORQ  6072(AX), DX
+	MULXQ R12, R12, DX
+	XORQ  DX, R12
+	IMULQ 6216(AX), R12
+	SHRQ  $0x20, R12
+	MOVQ  R12, DX
+	IMULQ DX, R10
+	SHRQ  $0x20, R10
+	ADDQ  BX, R11
+	MOVL  (R11)(R10*4), R11
+	LEAQ  (BX)(R11*1), R10
+	CMPB  10(R10), $0x05
+	JAE   l18
+	JMP   l19
+
+l22:
+	XORL R11, R11
+	JMP  l21
+
+l24:
 	NEGQ R15
 	LEAQ 14(R11)(R9*1), BP
 	CMPW BP, 54(R14)
-	JA   l12
+	JA   l18
 	ADDQ R15, R12
 	ADDQ R8, R15
 
-l19:
+l31:
 	VMOVDQU -32(R8)(R9*1), Y0
 	VMOVDQU Y0, -32(R15)(R9*1)
 	SUBL    $+32, R9
-	JA      l19
+	JA      l31
 	MOVQ    R15, R8
 	MOVQ    R8, 3392(AX)(DI*8)
-	JMP     l15
+	JMP     l23
+
+l26:
+	INCL DX
+	JMP  l25
+
+l30:
+	XORL R12, R12
+	JMP  l29
 
 l2:
 	MOVQ  left+24(FP), AX
@@ -7524,7 +7560,7 @@ l2:
 	RET
 
 // func Spread4(b uintptr, step uintptr, packets uint64) (left uint64)
-// Requires: AVX, AVX2, BMI, BMI2, CMOV
+// Requires: AVX, AVX2, BMI, BMI2
 TEXT ·Spread4(SB), NOSPLIT, $8-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
@@ -7547,38 +7583,39 @@ l3:
 	MOVL    (CX)(DI*4), R10
 	MOVBLZX 9(R9), DX
 	MOVL    6736(AX)(DX*4), R11
-	XORL    R12, R12
-	TESTL   $0xff3f0000, 4(R9)
-	CMOVLNE R12, R11
 	ANDL    20(R9), R11
-	SHLQ    $0x20, DX
-	ORQ     DX, R11
-	XORQ    6080(AX), R11
-	MOVQ    12(R9), DX
-	XORQ    6072(AX), DX
-	MULXQ   R11, R11, DX
-	XORQ    DX, R11
-	IMULQ   6216(AX), R11
-	SHRQ    $0x20, R11
-	MOVL    256(CX)(DI*4), DX
-	MOVQ    -4(BX)(DX*1), DX
-	MOVL    DX, R12
-	SHRQ    $0x20, DX
-	CMPL    DX, $+1
-	JBE     l6
-	IMULQ   R11, DX
-	SHRQ    $0x20, DX
-	ADDQ    BX, R12
-	MOVL    (R12)(DX*4), R12
+	TESTL   $0xff3f0000, 4(R9)
+	JNZ     l6
 
 l5:
+	SHLQ  $0x20, DX
+	ORQ   DX, R11
+	XORQ  6080(AX), R11
+	MOVQ  12(R9), DX
+	XORQ  6072(AX), DX
+	MULXQ R11, R11, DX
+	XORQ  DX, R11
+	IMULQ 6216(AX), R11
+	SHRQ  $0x20, R11
+	MOVL  256(CX)(DI*4), DX
+	MOVQ  -4(BX)(DX*1), DX
+	MOVL  DX, R12
+	SHRQ  $0x20, DX
+	CMPL  DX, $+1
+	JBE   l8
+	IMULQ R11, DX
+	SHRQ  $0x20, DX
+	ADDQ  BX, R12
+	MOVL  (R12)(DX*4), R12
+
+l7:
 	MOVQ  (BX)(R12*1), DX
 	RORXQ $0x30, DX, R11
 	CMPW  R10, R11
 	JA    l4
 	MOVQ  16(BX)(R12*1), R11
 	TESTL R11, R11
-	JNZ   l7
+	JNZ   l9
 	MOVQ  2880(AX)(DI*8), R11
 	LEAQ  -14(R9), R13
 	SUBQ  (R11), R13
@@ -7588,9 +7625,9 @@ l5:
 	CMPL  R14, $0xfffe0000
 	JAE   l4
 	CMPL  R10, $+46
-	JB    l9
+	JB    l11
 
-l8:
+l10:
 	ADDL $+65535, R14
 	MOVL R14, 8(R9)
 	MOVQ DX, -14(R9)
@@ -7623,10 +7660,14 @@ l4:
 	RET
 
 l6:
-	JE  l5
+	XORL R11, R11
+	JMP  l5
+
+l8:
+	JE  l7
 	JMP l4
 
-l7:
+l9:
 	CMPL R11, $+1
 	JNE  l4
 	SHRQ $0x20, R11
@@ -7640,9 +7681,9 @@ l7:
 	CMPL R15, $0xfffe0000
 	JAE  l4
 	CMPL R10, $+42
-	JB   l11
+	JB   l13
 
-l10:
+l12:
 	ADDL $+65535, R15
 	MOVL R15, 8(R9)
 	MOVQ DX, -18(R9)
@@ -7669,7 +7710,7 @@ l10:
 	VZEROUPPER
 	RET
 
-l9:
+l11:
 	MOVWLZX 54(R11), R15
 	ADDQ    (R11), R15
 	SUBQ    R9, R15
@@ -7678,9 +7719,9 @@ l9:
 	VPXOR   Y15, Y15, Y15
 	VMOVDQU Y15, (R9)(R10*1)
 	MOVL    $0x0000002e, R10
-	JMP     l8
+	JMP     l10
 
-l11:
+l13:
 	MOVWLZX 54(R13), BP
 	ADDQ    (R13), BP
 	SUBQ    R9, BP
@@ -7689,7 +7730,7 @@ l11:
 	VPXOR   Y15, Y15, Y15
 	VMOVDQU Y15, (R9)(R10*1)
 	MOVL    $0x0000002a, R10
-	JMP     l10
+	JMP     l12
 	PCALIGN $0x40
 
 l1:
@@ -7698,50 +7739,51 @@ l1:
 	MOVL    (CX)(DI*4), R10
 	MOVBLZX 9(R9), DX
 	MOVL    6736(AX)(DX*4), R11
-	XORL    R12, R12
-	TESTL   $0xff3f0000, 4(R9)
-	CMOVLNE R12, R11
 	ANDL    20(R9), R11
-	SHLQ    $0x20, DX
-	ORQ     DX, R11
-	XORQ    6080(AX), R11
-	MOVQ    12(R9), DX
-	XORQ    6072(AX), DX
-	MULXQ   R11, R11, DX
-	XORQ    DX, R11
-	IMULQ   6216(AX), R11
-	SHRQ    $0x20, R11
-	MOVL    256(CX)(DI*4), DX
-	MOVQ    -4(BX)(DX*1), DX
-	MOVL    DX, R12
-	SHRQ    $0x20, DX
-	CMPL    DX, $+1
-	JBE     l14
-	IMULQ   R11, DX
-	SHRQ    $0x20, DX
-	ADDQ    BX, R12
-	MOVL    (R12)(DX*4), R12
+	TESTL   $0xff3f0000, 4(R9)
+	JNZ     l16
 
-l13:
+l15:
+	SHLQ  $0x20, DX
+	ORQ   DX, R11
+	XORQ  6080(AX), R11
+	MOVQ  12(R9), DX
+	XORQ  6072(AX), DX
+	MULXQ R11, R11, DX
+	XORQ  DX, R11
+	IMULQ 6216(AX), R11
+	SHRQ  $0x20, R11
+	MOVL  256(CX)(DI*4), DX
+	MOVQ  -4(BX)(DX*1), DX
+	MOVL  DX, R12
+	SHRQ  $0x20, DX
+	CMPL  DX, $+1
+	JBE   l18
+	IMULQ R11, DX
+	SHRQ  $0x20, DX
+	ADDQ  BX, R12
+	MOVL  (R12)(DX*4), R12
+
+l17:
 	MOVQ  (BX)(R12*1), DX
 	RORXQ $0x30, DX, R11
 	CMPW  R10, R11
-	JA    l12
+	JA    l14
 	MOVQ  16(BX)(R12*1), R11
 	TESTL R11, R11
-	JNZ   l15
+	JNZ   l19
 	MOVQ  2880(AX)(DI*8), R11
 	LEAQ  -14(R9), R13
 	SUBQ  (R11), R13
 	MOVL  8(R9), R14
 	CMPB  R14, $0x01
-	JBE   l12
+	JBE   l14
 	CMPL  R14, $0xfffe0000
-	JAE   l12
+	JAE   l14
 	CMPL  R10, $+46
-	JB    l17
+	JB    l21
 
-l16:
+l20:
 	ADDL $+65535, R14
 	MOVL R14, 8(R9)
 	MOVQ DX, -14(R9)
@@ -7762,7 +7804,7 @@ l16:
 	VZEROUPPER
 	RET
 
-l12:
+l14:
 	MOVQ left+24(FP), DX
 	BTSQ DI, DX
 	MOVQ DX, left+24(FP)
@@ -7773,27 +7815,31 @@ l12:
 	VZEROUPPER
 	RET
 
-l14:
-	JE  l13
-	JMP l12
+l16:
+	XORL R11, R11
+	JMP  l15
 
-l15:
+l18:
+	JE  l17
+	JMP l14
+
+l19:
 	CMPL R11, $+1
-	JNE  l12
+	JNE  l14
 	SHRQ $0x20, R11
 	MOVQ 2880(AX)(DI*8), R13
 	LEAQ -18(R9), R14
 	SUBQ (R13), R14
-	JS   l12
+	JS   l14
 	MOVL 8(R9), R15
 	CMPB R15, $0x01
-	JBE  l12
+	JBE  l14
 	CMPL R15, $0xfffe0000
-	JAE  l12
+	JAE  l14
 	CMPL R10, $+42
-	JB   l19
+	JB   l23
 
-l18:
+l22:
 	ADDL $+65535, R15
 	MOVL R15, 8(R9)
 	MOVQ DX, -18(R9)
@@ -7820,27 +7866,27 @@ l18:
 	VZEROUPPER
 	RET
 
-l17:
+l21:
 	MOVWLZX 54(R11), R15
 	ADDQ    (R11), R15
 	SUBQ    R9, R15
 	CMPL    R15, $+78
-	JB      l12
+	JB      l14
 	VPXOR   Y15, Y15, Y15
 	VMOVDQU Y15, (R9)(R10*1)
 	MOVL    $0x0000002e, R10
-	JMP     l16
+	JMP     l20
 
-l19:
+l23:
 	MOVWLZX 54(R13), BP
 	ADDQ    (R13), BP
 	SUBQ    R9, BP
 	CMPL    BP, $+74
-	JB      l12
+	JB      l14
 	VPXOR   Y15, Y15, Y15
 	VMOVDQU Y15, (R9)(R10*1)
 	MOVL    $0x0000002a, R10
-	JMP     l18
+	JMP     l22
 
 l2:
 	MOVQ R8, 6024(AX)
@@ -7899,9 +7945,7 @@ l7:
 	SHRQ   $0x20, R10
 
 l5:
-	IMUL3L  $-1640531527, R10, R11
-	ORL     $+1, R11
-	MOVL    R11, 4672(AX)(SI*4)
+	MOVL    R10, 4672(AX)(SI*4)
 	MOVWLZX 4(R9), R11
 	LEAL    (R8)(R11*1), R13
 	CMPW    R13, 6(R9)
@@ -7919,22 +7963,23 @@ l10:
 	DECB    7(DI)
 	MOVBELL (DI), DI
 	ANDL    $-1048576, DI
-	MOVL    R10, R8
-	ANDL    $0x000fffff, R8
-	CMPL    R8, $+1
-	ADCL    R8, DI
+	ANDL    $0x000fffff, R10
+	JZ      l13
+
+l12:
+	ORL     R10, DI
 	VMOVDQU -8(R9)(R11*1), Y0
 	VMOVDQU Y0, -32(R12)(R11*1)
 	SUBL    $+64, R11
-	JBE     l13
+	JBE     l15
 
-l12:
+l14:
 	VMOVDQU 24(R9)(R11*1), Y0
 	VMOVDQU Y0, (R12)(R11*1)
 	SUBL    $+32, R11
-	JA      l12
+	JA      l14
 
-l13:
+l15:
 	VMOVDQU 24(R9), Y0
 	VMOVDQU Y0, (R12)
 	MOVBELL DI, (R12)
@@ -7980,15 +8025,15 @@ l6:
 	MOVBLZX 6(DI), R12
 	MOVL    (DI), R13
 	ANDL    $0xffff0f00, R13
-	JZ      l16
+	JZ      l18
 
-l15:
+l17:
 	MOVL 6736(AX)(R12*4), R12
 	ANDL 40(DI), R12
 	SHLQ $0x20, R12
 	ORQ  R12, R13
 
-l14:
+l16:
 	CRC32Q R13, R10
 	IMULQ  6216(AX), R10
 	SHRQ   $0x20, R10
@@ -8028,18 +8073,22 @@ l11:
 	ADDQ R15, R12
 	ADDQ DI, R15
 
-l17:
+l19:
 	VMOVDQU -32(DI)(R8*1), Y0
 	VMOVDQU Y0, -32(R15)(R8*1)
 	SUBL    $+32, R8
-	JA      l17
+	JA      l19
 	MOVQ    R15, DI
 	MOVQ    DI, 3392(AX)(SI*8)
 	JMP     l10
 
-l16:
+l13:
+	INCL R10
+	JMP  l12
+
+l18:
 	CMPB    6224(AX)(R12*1), $0x00
-	JE      l15
+	JE      l17
 	CMPL    R12, $+43
 	JNE     l4
 	MOVBLZX 41(DI), R12
@@ -8053,8 +8102,8 @@ l16:
 	ANDL    -4(DI)(R12*1), R14
 	SHLQ    $0x20, R14
 	ORQ     R14, R13
-	JMP     l14
-	JMP l15
+	JMP     l16
+	JMP l17
 	PCALIGN $0x40
 
 l1:
@@ -8066,10 +8115,10 @@ l1:
 	MOVL    R9, R11
 	SHRQ    $0x20, R9
 	CMPL    R9, $+1
-	JNE     l20
+	JNE     l22
 	LEAQ    (DX)(R11*1), R9
 	CMPB    10(R9), $0x05
-	JAE     l18
+	JAE     l20
 	MOVL    6072(AX), R10
 	CRC32Q  8(DI), R10
 	CRC32Q  16(DI), R10
@@ -8078,56 +8127,55 @@ l1:
 	MOVBLZX 6(DI), R11
 	MOVL    (DI), R12
 	ANDL    $0xffff0f00, R12
-	JZ      l23
+	JZ      l25
 
-l22:
+l24:
 	MOVL 6736(AX)(R11*4), R11
 	ANDL 40(DI), R11
 	SHLQ $0x20, R11
 	ORQ  R11, R12
 
-l21:
+l23:
 	CRC32Q R12, R10
 	IMULQ  6216(AX), R10
 	SHRQ   $0x20, R10
 
-l19:
-	IMUL3L  $-1640531527, R10, R11
-	ORL     $+1, R11
-	MOVL    R11, 4672(AX)(SI*4)
+l21:
+	MOVL    R10, 4672(AX)(SI*4)
 	MOVWLZX 4(R9), R11
 	LEAL    (R8)(R11*1), R13
 	CMPW    R13, 6(R9)
-	JA      l18
+	JA      l20
 	MOVQ    DI, R12
 	SUBQ    R11, R12
 	MOVQ    2880(AX)(SI*8), R14
 	LEAQ    -14(R12), R15
 	SUBQ    (R14), R15
-	JS      l25
+	JS      l27
 
-l24:
+l26:
 	CMPB    7(DI), $0x01
-	JBE     l18
+	JBE     l20
 	DECB    7(DI)
 	MOVBELL (DI), DI
 	ANDL    $-1048576, DI
-	MOVL    R10, R8
-	ANDL    $0x000fffff, R8
-	CMPL    R8, $+1
-	ADCL    R8, DI
+	ANDL    $0x000fffff, R10
+	JZ      l29
+
+l28:
+	ORL     R10, DI
 	VMOVDQU -8(R9)(R11*1), Y0
 	VMOVDQU Y0, -32(R12)(R11*1)
 	SUBL    $+64, R11
-	JBE     l27
+	JBE     l31
 
-l26:
+l30:
 	VMOVDQU 24(R9)(R11*1), Y0
 	VMOVDQU Y0, (R12)(R11*1)
 	SUBL    $+32, R11
-	JA      l26
+	JA      l30
 
-l27:
+l31:
 	VMOVDQU 24(R9), Y0
 	VMOVDQU Y0, (R12)
 	MOVBELL DI, (R12)
@@ -8149,7 +8197,7 @@ l27:
 	VZEROUPPER
 	RET
 
-l18:
+l20:
 	MOVQ  left+24(FP), DI
 	BTSQ  SI, DI
 	MOVQ  DI, left+24(FP)
@@ -8163,8 +8211,8 @@ l18:
 	VZEROUPPER
 	RET
 
-l20:
-	JB      l18
+l22:
+	JB      l20
 	MOVL    6072(AX), R10
 	CRC32Q  8(DI), R10
 	CRC32Q  16(DI), R10
@@ -8173,15 +8221,15 @@ l20:
 	MOVBLZX 6(DI), R12
 	MOVL    (DI), R13
 	ANDL    $0xffff0f00, R13
-	JZ      l30
+	JZ      l34
 
-l29:
+l33:
 	MOVL 6736(AX)(R12*4), R12
 	ANDL 40(DI), R12
 	SHLQ $0x20, R12
 	ORQ  R12, R13
 
-l28:
+l32:
 	CRC32Q R13, R10
 	IMULQ  6216(AX), R10
 	SHRQ   $0x20, R10
@@ -8191,63 +8239,67 @@ l28:
 	MOVL   (R11)(R9*4), R11
 	LEAQ   (DX)(R11*1), R9
 	CMPB   10(R9), $0x05
-	JAE    l18
-	JMP    l19
+	JAE    l20
+	JMP    l21
 
-l23:
+l25:
 	CMPB    6224(AX)(R11*1), $0x00
-	JE      l22
+	JE      l24
 	CMPL    R11, $+43
-	JNE     l18
+	JNE     l20
 	MOVBLZX 41(DI), R11
 	LEAL    52(R12)(R11*8), R11
 	CMPL    R11, R8
-	JA      l18
+	JA      l20
 	MOVBLZX 40(DI), R13
 	CMPB    6224(AX)(R13*1), $0x00
-	JNE     l18
+	JNE     l20
 	MOVL    6736(AX)(R13*4), R13
 	ANDL    -4(DI)(R11*1), R13
 	SHLQ    $0x20, R13
 	ORQ     R13, R12
-	JMP     l21
-	JMP l22
+	JMP     l23
+	JMP l24
 
-l25:
+l27:
 	NEGQ R15
 	LEAQ 14(R11)(R8*1), BP
 	CMPW BP, 54(R14)
-	JA   l18
+	JA   l20
 	ADDQ R15, R12
 	ADDQ DI, R15
 
-l31:
+l35:
 	VMOVDQU -32(DI)(R8*1), Y0
 	VMOVDQU Y0, -32(R15)(R8*1)
 	SUBL    $+32, R8
-	JA      l31
+	JA      l35
 	MOVQ    R15, DI
 	MOVQ    DI, 3392(AX)(SI*8)
-	JMP     l24
+	JMP     l26
 
-l30:
+l29:
+	INCL R10
+	JMP  l28
+
+l34:
 	CMPB    6224(AX)(R12*1), $0x00
-	JE      l29
+	JE      l33
 	CMPL    R12, $+43
-	JNE     l18
+	JNE     l20
 	MOVBLZX 41(DI), R12
 	LEAL    52(R13)(R12*8), R12
 	CMPL    R12, R8
-	JA      l18
+	JA      l20
 	MOVBLZX 40(DI), R14
 	CMPB    6224(AX)(R14*1), $0x00
-	JNE     l18
+	JNE     l20
 	MOVL    6736(AX)(R14*4), R14
 	ANDL    -4(DI)(R12*1), R14
 	SHLQ    $0x20, R14
 	ORQ     R14, R13
-	JMP     l28
-	JMP l29
+	JMP     l32
+	JMP l33
 
 l2:
 	MOVQ  left+24(FP), AX
@@ -8792,9 +8844,7 @@ l7:
 	SHRQ   $0x20, R10
 
 l5:
-	IMUL3L  $-1640531527, R10, R11
-	ORL     $+1, R11
-	MOVL    R11, 4672(AX)(SI*4)
+	MOVL    R10, 4672(AX)(SI*4)
 	MOVWLZX 4(R9), R11
 	LEAL    (R8)(R11*1), R13
 	CMPW    R13, 6(R9)
@@ -8809,22 +8859,23 @@ l5:
 l12:
 	MOVBELL (DI), DI
 	ANDL    $-1048576, DI
-	MOVL    R10, R8
-	ANDL    $0x000fffff, R8
-	CMPL    R8, $+1
-	ADCL    R8, DI
+	ANDL    $0x000fffff, R10
+	JZ      l15
+
+l14:
+	ORL     R10, DI
 	VMOVDQU -8(R9)(R11*1), Y0
 	VMOVDQU Y0, -32(R12)(R11*1)
 	SUBL    $+64, R11
-	JBE     l15
+	JBE     l17
 
-l14:
+l16:
 	VMOVDQU 24(R9)(R11*1), Y0
 	VMOVDQU Y0, (R12)(R11*1)
 	SUBL    $+32, R11
-	JA      l14
+	JA      l16
 
-l15:
+l17:
 	VMOVDQU 24(R9), Y0
 	VMOVDQU Y0, (R12)
 	MOVBELL DI, (R12)
@@ -8870,14 +8921,14 @@ l6:
 	MOVBLZX 6(DI), R12
 	MOVL    (DI), R13
 	ANDL    $0xffff0f00, R13
-	JZ      l18
-
-l17:
-	CMPL 6736(AX)(R12*4), $+0
-	JNE  l20
+	JZ      l20
 
 l19:
-l16:
+	CMPL 6736(AX)(R12*4), $+0
+	JNE  l22
+
+l21:
+l18:
 	CRC32Q R13, R10
 	IMULQ  6216(AX), R10
 	SHRQ   $0x20, R10
@@ -8924,18 +8975,22 @@ l13:
 	ADDQ R15, R12
 	ADDQ DI, R15
 
-l21:
+l23:
 	VMOVDQU -32(DI)(R8*1), Y0
 	VMOVDQU Y0, -32(R15)(R8*1)
 	SUBL    $+32, R8
-	JA      l21
+	JA      l23
 	MOVQ    R15, DI
 	MOVQ    DI, 3392(AX)(SI*8)
 	JMP     l12
 
-l18:
+l15:
+	INCL R10
+	JMP  l14
+
+l20:
 	CMPB    6224(AX)(R12*1), $0x00
-	JE      l17
+	JE      l19
 	CMPL    R12, $+43
 	JNE     l4
 	MOVBLZX 41(DI), R12
@@ -8949,15 +9004,15 @@ l18:
 	ANDL    -4(DI)(R12*1), R14
 	SHLQ    $0x20, R14
 	ORQ     R14, R13
-	JMP     l16
-	JMP l17
+	JMP     l18
+	JMP l19
 
-l20:
+l22:
 	MOVL 6736(AX)(R12*4), R12
 	ANDL 40(DI), R12
 	SHLQ $0x20, R12
 	ORQ  R12, R13
-	JMP  l19
+	JMP  l21
 	PCALIGN $0x40
 
 l1:
@@ -8969,10 +9024,10 @@ l1:
 	MOVL    R9, R11
 	SHRQ    $0x20, R9
 	CMPL    R9, $+1
-	JNE     l24
+	JNE     l26
 	LEAQ    (DX)(R11*1), R9
 	CMPB    10(R9), $0x05
-	JAE     l22
+	JAE     l24
 	MOVL    6072(AX), R10
 	CRC32Q  8(DI), R10
 	CRC32Q  16(DI), R10
@@ -8981,52 +9036,51 @@ l1:
 	MOVBLZX 6(DI), R11
 	MOVL    (DI), R12
 	ANDL    $0xffff0f00, R12
-	JZ      l27
-
-l26:
-	CMPL 6736(AX)(R11*4), $+0
-	JNE  l29
+	JZ      l29
 
 l28:
-l25:
+	CMPL 6736(AX)(R11*4), $+0
+	JNE  l31
+
+l30:
+l27:
 	CRC32Q R12, R10
 	IMULQ  6216(AX), R10
 	SHRQ   $0x20, R10
 
-l23:
-	IMUL3L  $-1640531527, R10, R11
-	ORL     $+1, R11
-	MOVL    R11, 4672(AX)(SI*4)
+l25:
+	MOVL    R10, 4672(AX)(SI*4)
 	MOVWLZX 4(R9), R11
 	LEAL    (R8)(R11*1), R13
 	CMPW    R13, 6(R9)
-	JA      l22
+	JA      l24
 	MOVQ    DI, R12
 	SUBQ    R11, R12
 	MOVQ    2880(AX)(SI*8), R14
 	LEAQ    -14(R12), R15
 	SUBQ    (R14), R15
-	JS      l31
+	JS      l33
 
-l30:
+l32:
 	MOVBELL (DI), DI
 	ANDL    $-1048576, DI
-	MOVL    R10, R8
-	ANDL    $0x000fffff, R8
-	CMPL    R8, $+1
-	ADCL    R8, DI
+	ANDL    $0x000fffff, R10
+	JZ      l35
+
+l34:
+	ORL     R10, DI
 	VMOVDQU -8(R9)(R11*1), Y0
 	VMOVDQU Y0, -32(R12)(R11*1)
 	SUBL    $+64, R11
-	JBE     l33
+	JBE     l37
 
-l32:
+l36:
 	VMOVDQU 24(R9)(R11*1), Y0
 	VMOVDQU Y0, (R12)(R11*1)
 	SUBL    $+32, R11
-	JA      l32
+	JA      l36
 
-l33:
+l37:
 	VMOVDQU 24(R9), Y0
 	VMOVDQU Y0, (R12)
 	MOVBELL DI, (R12)
@@ -9048,7 +9102,7 @@ l33:
 	VZEROUPPER
 	RET
 
-l22:
+l24:
 	MOVQ  left+24(FP), DI
 	BTSQ  SI, DI
 	MOVQ  DI, left+24(FP)
@@ -9062,8 +9116,8 @@ l22:
 	VZEROUPPER
 	RET
 
-l24:
-	JB      l22
+l26:
+	JB      l24
 	MOVL    6072(AX), R10
 	CRC32Q  8(DI), R10
 	CRC32Q  16(DI), R10
@@ -9072,14 +9126,14 @@ l24:
 	MOVBLZX 6(DI), R12
 	MOVL    (DI), R13
 	ANDL    $0xffff0f00, R13
-	JZ      l36
+	JZ      l40
 
-l35:
+l39:
 	CMPL 6736(AX)(R12*4), $+0
-	JNE  l38
+	JNE  l42
 
-l37:
-l34:
+l41:
+l38:
 	CRC32Q R13, R10
 	IMULQ  6216(AX), R10
 	SHRQ   $0x20, R10
@@ -9089,77 +9143,81 @@ l34:
 	MOVL   (R11)(R9*4), R11
 	LEAQ   (DX)(R11*1), R9
 	CMPB   10(R9), $0x05
-	JAE    l22
-	JMP    l23
+	JAE    l24
+	JMP    l25
 
-l27:
+l29:
 	CMPB    6224(AX)(R11*1), $0x00
-	JE      l26
+	JE      l28
 	CMPL    R11, $+43
-	JNE     l22
+	JNE     l24
 	MOVBLZX 41(DI), R11
 	LEAL    52(R12)(R11*8), R11
 	CMPL    R11, R8
-	JA      l22
+	JA      l24
 	MOVBLZX 40(DI), R13
 	CMPB    6224(AX)(R13*1), $0x00
-	JNE     l22
+	JNE     l24
 	MOVL    6736(AX)(R13*4), R13
 	ANDL    -4(DI)(R11*1), R13
 	SHLQ    $0x20, R13
 	ORQ     R13, R12
-	JMP     l25
-	JMP l26
+	JMP     l27
+	JMP l28
 
-l29:
+l31:
 	MOVL 6736(AX)(R11*4), R11
 	ANDL 40(DI), R11
 	SHLQ $0x20, R11
 	ORQ  R11, R12
-	JMP  l28
+	JMP  l30
 
-l31:
+l33:
 	NEGQ R15
 	LEAQ 14(R11)(R8*1), BP
 	CMPW BP, 54(R14)
-	JA   l22
+	JA   l24
 	ADDQ R15, R12
 	ADDQ DI, R15
 
-l39:
+l43:
 	VMOVDQU -32(DI)(R8*1), Y0
 	VMOVDQU Y0, -32(R15)(R8*1)
 	SUBL    $+32, R8
-	JA      l39
+	JA      l43
 	MOVQ    R15, DI
 	MOVQ    DI, 3392(AX)(SI*8)
-	JMP     l30
+	JMP     l32
 
-l36:
+l35:
+	INCL R10
+	JMP  l34
+
+l40:
 	CMPB    6224(AX)(R12*1), $0x00
-	JE      l35
+	JE      l39
 	CMPL    R12, $+43
-	JNE     l22
+	JNE     l24
 	MOVBLZX 41(DI), R12
 	LEAL    52(R13)(R12*8), R12
 	CMPL    R12, R8
-	JA      l22
+	JA      l24
 	MOVBLZX 40(DI), R14
 	CMPB    6224(AX)(R14*1), $0x00
-	JNE     l22
+	JNE     l24
 	MOVL    6736(AX)(R14*4), R14
 	ANDL    -4(DI)(R12*1), R14
 	SHLQ    $0x20, R14
 	ORQ     R14, R13
-	JMP     l34
-	JMP l35
+	JMP     l38
+	JMP l39
 
-l38:
+l42:
 	MOVL 6736(AX)(R12*4), R12
 	ANDL 40(DI), R12
 	SHLQ $0x20, R12
 	ORQ  R12, R13
-	JMP  l37
+	JMP  l41
 
 l2:
 	MOVQ  left+24(FP), AX
@@ -9661,19 +9719,21 @@ TEXT ·SpreadWrapped(SB), NOSPLIT, $0-32
 	PCALIGN $0x40
 
 l3:
-	MOVQ  3392(AX)(SI*8), R8
-	MOVL  (CX)(SI*4), R9
-	MOVL  4672(AX)(SI*4), R10
-	MOVL  256(CX)(SI*4), R11
-	MOVQ  -4(DX)(R11*1), R11
-	MOVL  R11, R12
-	SHRQ  $0x20, R11
-	CMPL  R11, $+1
-	JBE   l6
-	IMULQ R10, R11
-	SHRQ  $0x20, R11
-	ADDQ  DX, R12
-	MOVL  (R12)(R11*4), R12
+	MOVQ   3392(AX)(SI*8), R8
+	MOVL   (CX)(SI*4), R9
+	MOVL   4672(AX)(SI*4), R10
+	IMUL3L $-1640531527, R10, R10
+	ORL    $+1, R10
+	MOVL   256(CX)(SI*4), R11
+	MOVQ   -4(DX)(R11*1), R11
+	MOVL   R11, R12
+	SHRQ   $0x20, R11
+	CMPL   R11, $+1
+	JBE    l6
+	IMULQ  R10, R11
+	SHRQ   $0x20, R11
+	ADDQ   DX, R12
+	MOVL   (R12)(R11*4), R12
 
 l5:
 	MOVQ  (DX)(R12*1), R10
@@ -9757,6 +9817,8 @@ l1:
 	MOVQ   3392(AX)(SI*8), R8
 	MOVL   (CX)(SI*4), R9
 	MOVL   4672(AX)(SI*4), R10
+	IMUL3L $-1640531527, R10, R10
+	ORL    $+1, R10
 	MOVL   256(CX)(SI*4), R11
 	MOVQ   -4(DX)(R11*1), R11
 	MOVL   R11, R12
@@ -9850,7 +9912,7 @@ l2:
 	RET
 
 // func SteerFrame(b uintptr, step uintptr, packets uint64) (left uint64)
-// Requires: AVX, BMI, BMI2, CMOV, MOVBE, SSE4.2
+// Requires: AVX, BMI, BMI2, MOVBE, SSE4.2
 TEXT ·SteerFrame(SB), NOSPLIT, $8-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
@@ -9904,18 +9966,19 @@ l8:
 	JNE     l4
 	MOVBLZX 9(R13), DX
 	MOVL    6736(AX)(DX*4), R12
-	XORL    R14, R14
-	TESTL   $0xff3f0000, 4(R13)
-	CMOVLNE R14, R12
 	ANDL    20(R13), R12
-	SHLQ    $0x20, DX
-	ORQ     DX, R12
-	XORQ    6080(AX), R12
-	MOVQ    12(R13), DX
-	XORQ    6072(AX), DX
-	MULXQ   R12, R12, DX
-	XORQ    DX, R12
-	XORQ    R12, R11
+	TESTL   $0xff3f0000, 4(R13)
+	JNZ     l14
+
+l13:
+	SHLQ  $0x20, DX
+	ORQ   DX, R12
+	XORQ  6080(AX), R12
+	MOVQ  12(R13), DX
+	XORQ  6072(AX), DX
+	MULXQ R12, R12, DX
+	XORQ  DX, R12
+	XORQ  R12, R11
 
 l11:
 	IMULQ 6216(AX), R11
@@ -9923,9 +9986,7 @@ l11:
 	MOVQ  R11, DX
 
 l5:
-	IMUL3L  $-1640531527, DX, R11
-	ORL     $+1, R11
-	MOVL    R11, 4672(AX)(DI*4)
+	MOVL    DX, 4672(AX)(DI*4)
 	MOVWLZX 4(R10), R11
 	LEAL    (R9)(R11*1), R13
 	CMPW    R13, 6(R10)
@@ -9935,25 +9996,27 @@ l5:
 	MOVQ    2880(AX)(DI*8), R14
 	LEAQ    -14(R12), R15
 	SUBQ    (R14), R15
-	JS      l14
+	JS      l16
 
-l13:
-	MOVL    $0x60000000, R8
-	ANDL    $0x000fffff, DX
-	CMPL    DX, $+1
-	ADCL    DX, R8
+l15:
+	MOVL $0x60000000, R8
+	ANDL $0x000fffff, DX
+	JZ   l18
+
+l17:
+	ORL     DX, R8
 	VMOVDQU -8(R10)(R11*1), Y0
 	VMOVDQU Y0, -32(R12)(R11*1)
 	SUBL    $+64, R11
-	JBE     l16
+	JBE     l20
 
-l15:
+l19:
 	VMOVDQU 24(R10)(R11*1), Y0
 	VMOVDQU Y0, (R12)(R11*1)
 	SUBL    $+32, R11
-	JA      l15
+	JA      l19
 
-l16:
+l20:
 	VMOVDQU 24(R10), Y0
 	VMOVDQU Y0, (R12)
 	MOVBELL R8, (R12)
@@ -9998,11 +10061,11 @@ l6:
 	LEAQ    14(R8), R14
 	LEAQ    -14(R9), R15
 	CMPL    R13, $0x0000a888
-	JE      l19
+	JE      l23
 	CMPL    R13, $0x00000081
-	JE      l20
+	JE      l24
 
-l18:
+l22:
 	MOVQ    (R8), DX
 	SHLQ    $0x10, DX
 	SHRQ    $0x10, DX
@@ -10011,25 +10074,26 @@ l18:
 	MULXQ   R12, R12, DX
 	XORQ    DX, R12
 	CMPL    R13, $0x00000008
-	JNE     l22
+	JNE     l26
 	CMPB    (R14), $0x45
 	JNE     l4
 	MOVBLZX 9(R14), DX
 	MOVL    6736(AX)(DX*4), R13
-	XORL    R15, R15
-	TESTL   $0xff3f0000, 4(R14)
-	CMOVLNE R15, R13
 	ANDL    20(R14), R13
-	SHLQ    $0x20, DX
-	ORQ     DX, R13
-	XORQ    6080(AX), R13
-	MOVQ    12(R14), DX
-	XORQ    6072(AX), DX
-	MULXQ   R13, R13, DX
-	XORQ    DX, R13
-	XORQ    R13, R12
+	TESTL   $0xff3f0000, 4(R14)
+	JNZ     l28
 
-l21:
+l27:
+	SHLQ  $0x20, DX
+	ORQ   DX, R13
+	XORQ  6080(AX), R13
+	MOVQ  12(R14), DX
+	XORQ  6072(AX), DX
+	MULXQ R13, R13, DX
+	XORQ  DX, R13
+	XORQ  R13, R12
+
+l25:
 	IMULQ 6216(AX), R12
 	SHRQ  $0x20, R12
 	MOVQ  R12, DX
@@ -10048,11 +10112,11 @@ l7:
 	ADDQ    $+4, R13
 	SUBL    $+4, R14
 	CMPL    R12, $0x00000081
-	JE      l23
+	JE      l29
 	CMPL    R12, $0x0000a888
 	JNE     l8
 
-l23:
+l29:
 	MOVWLZX 2(R13), R12
 	ADDQ    $+4, R13
 	SUBL    $+4, R14
@@ -10078,20 +10142,24 @@ l12:
 	MOVBLZX 6(R13), R12
 	MOVL    (R13), R15
 	ANDL    $0xffff0f00, R15
-	JZ      l26
+	JZ      l32
 
-l25:
+l31:
 	MOVL 6736(AX)(R12*4), R12
 	ANDL 40(R13), R12
 	SHLQ $0x20, R12
 	ORQ  R12, R15
 
-l24:
+l30:
 	CRC32Q R15, DX
 	XORQ   DX, R11
 	JMP    l11
 
 l14:
+	XORL R12, R12
+	JMP  l13
+
+l16:
 	NEGQ R15
 	LEAQ 14(R11)(R9*1), BP
 	CMPW BP, 54(R14)
@@ -10099,41 +10167,45 @@ l14:
 	ADDQ R15, R12
 	ADDQ R8, R15
 
-l27:
+l33:
 	VMOVDQU -32(R8)(R9*1), Y0
 	VMOVDQU Y0, -32(R15)(R9*1)
 	SUBL    $+32, R9
-	JA      l27
+	JA      l33
 	MOVQ    R15, R8
 	MOVQ    R8, 3392(AX)(DI*8)
-	JMP     l13
+	JMP     l15
 
-l19:
-l17:
+l18:
+	INCL DX
+	JMP  l17
+
+l23:
+l21:
 	MOVWLZX 2(R14), R13
 	ADDQ    $+4, R14
 	SUBL    $+4, R15
 	CMPL    R13, $0x00000081
-	JE      l28
+	JE      l34
 	CMPL    R13, $0x0000a888
-	JNE     l18
+	JNE     l22
 
-l28:
+l34:
 	MOVWLZX 2(R14), R13
 	ADDQ    $+4, R14
 	SUBL    $+4, R15
-	JMP     l18
+	JMP     l22
 
-l20:
+l24:
 	MOVBELL 12(R8), DX
 	ANDL    $+4095, DX
 	SHLQ    $0x30, DX
 	ORQ     DX, R12
-	JMP     l17
+	JMP     l21
 
-l22:
+l26:
 	CMPL    R13, $0x0000dd86
-	JNE     l21
+	JNE     l25
 	CMPL    R15, $+44
 	JB      l4
 	MOVL    6072(AX), DX
@@ -10144,22 +10216,26 @@ l22:
 	MOVBLZX 6(R14), R13
 	MOVL    (R14), BP
 	ANDL    $0xffff0f00, BP
-	JZ      l31
+	JZ      l37
 
-l30:
+l36:
 	MOVL 6736(AX)(R13*4), R13
 	ANDL 40(R14), R13
 	SHLQ $0x20, R13
 	ORQ  R13, BP
 
-l29:
+l35:
 	CRC32Q BP, DX
 	XORQ   DX, R12
-	JMP    l21
+	JMP    l25
 
-l26:
+l28:
+	XORL R13, R13
+	JMP  l27
+
+l32:
 	CMPB    6224(AX)(R12*1), $0x00
-	JE      l25
+	JE      l31
 	CMPL    R12, $+43
 	JNE     l4
 	MOVBLZX 41(R13), R12
@@ -10173,12 +10249,12 @@ l26:
 	ANDL    -4(R13)(R12*1), R14
 	SHLQ    $0x20, R14
 	ORQ     R14, R15
-	JMP     l24
-	JMP l25
+	JMP     l30
+	JMP l31
 
-l31:
+l37:
 	CMPB    6224(AX)(R13*1), $0x00
-	JE      l30
+	JE      l36
 	CMPL    R13, $+43
 	JNE     l4
 	MOVBLZX 41(R14), R13
@@ -10192,8 +10268,8 @@ l31:
 	ANDL    -4(R14)(R13*1), R15
 	SHLQ    $0x20, R15
 	ORQ     R15, BP
-	JMP     l29
-	JMP l30
+	JMP     l35
+	JMP l36
 	PCALIGN $0x40
 
 l1:
@@ -10205,10 +10281,10 @@ l1:
 	MOVL    R10, R11
 	SHRQ    $0x20, R10
 	CMPL    R10, $+1
-	JNE     l34
+	JNE     l40
 	LEAQ    (BX)(R11*1), R10
 	CMPB    10(R10), $0x05
-	JAE     l32
+	JAE     l38
 	MOVQ    6(R8), R11
 	SHLQ    $0x10, R11
 	SHRQ    $0x10, R11
@@ -10216,11 +10292,11 @@ l1:
 	LEAQ    14(R8), R13
 	LEAQ    -14(R9), R14
 	CMPL    R12, $0x0000a888
-	JE      l37
+	JE      l43
 	CMPL    R12, $0x00000081
-	JE      l38
+	JE      l44
 
-l36:
+l42:
 	MOVQ    (R8), DX
 	SHLQ    $0x10, DX
 	SHRQ    $0x10, DX
@@ -10229,61 +10305,62 @@ l36:
 	MULXQ   R11, R11, DX
 	XORQ    DX, R11
 	CMPL    R12, $0x00000008
-	JNE     l40
+	JNE     l46
 	CMPB    (R13), $0x45
-	JNE     l32
+	JNE     l38
 	MOVBLZX 9(R13), DX
 	MOVL    6736(AX)(DX*4), R12
-	XORL    R14, R14
-	TESTL   $0xff3f0000, 4(R13)
-	CMOVLNE R14, R12
 	ANDL    20(R13), R12
-	SHLQ    $0x20, DX
-	ORQ     DX, R12
-	XORQ    6080(AX), R12
-	MOVQ    12(R13), DX
-	XORQ    6072(AX), DX
-	MULXQ   R12, R12, DX
-	XORQ    DX, R12
-	XORQ    R12, R11
+	TESTL   $0xff3f0000, 4(R13)
+	JNZ     l48
 
-l39:
+l47:
+	SHLQ  $0x20, DX
+	ORQ   DX, R12
+	XORQ  6080(AX), R12
+	MOVQ  12(R13), DX
+	XORQ  6072(AX), DX
+	MULXQ R12, R12, DX
+	XORQ  DX, R12
+	XORQ  R12, R11
+
+l45:
 	IMULQ 6216(AX), R11
 	SHRQ  $0x20, R11
 	MOVQ  R11, DX
 
-l33:
-	IMUL3L  $-1640531527, DX, R11
-	ORL     $+1, R11
-	MOVL    R11, 4672(AX)(DI*4)
+l39:
+	MOVL    DX, 4672(AX)(DI*4)
 	MOVWLZX 4(R10), R11
 	LEAL    (R9)(R11*1), R13
 	CMPW    R13, 6(R10)
-	JA      l32
+	JA      l38
 	MOVQ    R8, R12
 	SUBQ    R11, R12
 	MOVQ    2880(AX)(DI*8), R14
 	LEAQ    -14(R12), R15
 	SUBQ    (R14), R15
-	JS      l42
+	JS      l50
 
-l41:
-	MOVL    $0x60000000, R8
-	ANDL    $0x000fffff, DX
-	CMPL    DX, $+1
-	ADCL    DX, R8
+l49:
+	MOVL $0x60000000, R8
+	ANDL $0x000fffff, DX
+	JZ   l52
+
+l51:
+	ORL     DX, R8
 	VMOVDQU -8(R10)(R11*1), Y0
 	VMOVDQU Y0, -32(R12)(R11*1)
 	SUBL    $+64, R11
-	JBE     l44
+	JBE     l54
 
-l43:
+l53:
 	VMOVDQU 24(R10)(R11*1), Y0
 	VMOVDQU Y0, (R12)(R11*1)
 	SUBL    $+32, R11
-	JA      l43
+	JA      l53
 
-l44:
+l54:
 	VMOVDQU 24(R10), Y0
 	VMOVDQU Y0, (R12)
 	MOVBELL R8, (R12)
@@ -10305,7 +10382,7 @@ l44:
 	VZEROUPPER
 	RET
 
-l32:
+l38:
 	MOVQ  left+24(FP), DX
 	BTSQ  DI, DX
 	MOVQ  DX, left+24(FP)
@@ -10319,8 +10396,8 @@ l32:
 	VZEROUPPER
 	RET
 
-l34:
-	JB      l32
+l40:
+	JB      l38
 	MOVQ    6(R8), R12
 	SHLQ    $0x10, R12
 	SHRQ    $0x10, R12
@@ -10328,11 +10405,11 @@ l34:
 	LEAQ    14(R8), R14
 	LEAQ    -14(R9), R15
 	CMPL    R13, $0x0000a888
-	JE      l47
+	JE      l57
 	CMPL    R13, $0x00000081
-	JE      l48
+	JE      l58
 
-l46:
+l56:
 	MOVQ    (R8), DX
 	SHLQ    $0x10, DX
 	SHRQ    $0x10, DX
@@ -10341,25 +10418,26 @@ l46:
 	MULXQ   R12, R12, DX
 	XORQ    DX, R12
 	CMPL    R13, $0x00000008
-	JNE     l50
+	JNE     l60
 	CMPB    (R14), $0x45
-	JNE     l32
+	JNE     l38
 	MOVBLZX 9(R14), DX
 	MOVL    6736(AX)(DX*4), R13
-	XORL    R15, R15
-	TESTL   $0xff3f0000, 4(R14)
-	CMOVLNE R15, R13
 	ANDL    20(R14), R13
-	SHLQ    $0x20, DX
-	ORQ     DX, R13
-	XORQ    6080(AX), R13
-	MOVQ    12(R14), DX
-	XORQ    6072(AX), DX
-	MULXQ   R13, R13, DX
-	XORQ    DX, R13
-	XORQ    R13, R12
+	TESTL   $0xff3f0000, 4(R14)
+	JNZ     l62
 
-l49:
+l61:
+	SHLQ  $0x20, DX
+	ORQ   DX, R13
+	XORQ  6080(AX), R13
+	MOVQ  12(R14), DX
+	XORQ  6072(AX), DX
+	MULXQ R13, R13, DX
+	XORQ  DX, R13
+	XORQ  R13, R12
+
+l59:
 	IMULQ 6216(AX), R12
 	SHRQ  $0x20, R12
 	MOVQ  R12, DX
@@ -10369,37 +10447,37 @@ l49:
 	MOVL  (R11)(R10*4), R11
 	LEAQ  (BX)(R11*1), R10
 	CMPB  10(R10), $0x05
-	JAE   l32
-	JMP   l33
+	JAE   l38
+	JMP   l39
 
-l37:
-l35:
+l43:
+l41:
 	MOVWLZX 2(R13), R12
 	ADDQ    $+4, R13
 	SUBL    $+4, R14
 	CMPL    R12, $0x00000081
-	JE      l51
+	JE      l63
 	CMPL    R12, $0x0000a888
-	JNE     l36
+	JNE     l42
 
-l51:
+l63:
 	MOVWLZX 2(R13), R12
 	ADDQ    $+4, R13
 	SUBL    $+4, R14
-	JMP     l36
+	JMP     l42
 
-l38:
+l44:
 	MOVBELL 12(R8), DX
 	ANDL    $+4095, DX
 	SHLQ    $0x30, DX
 	ORQ     DX, R11
-	JMP     l35
+	JMP     l41
 
-l40:
+l46:
 	CMPL    R12, $0x0000dd86
-	JNE     l39
+	JNE     l45
 	CMPL    R14, $+44
-	JB      l32
+	JB      l38
 	MOVL    6072(AX), DX
 	CRC32Q  8(R13), DX
 	CRC32Q  16(R13), DX
@@ -10408,64 +10486,72 @@ l40:
 	MOVBLZX 6(R13), R12
 	MOVL    (R13), R15
 	ANDL    $0xffff0f00, R15
-	JZ      l54
+	JZ      l66
 
-l53:
+l65:
 	MOVL 6736(AX)(R12*4), R12
 	ANDL 40(R13), R12
 	SHLQ $0x20, R12
 	ORQ  R12, R15
 
-l52:
+l64:
 	CRC32Q R15, DX
 	XORQ   DX, R11
-	JMP    l39
+	JMP    l45
 
-l42:
+l48:
+	XORL R12, R12
+	JMP  l47
+
+l50:
 	NEGQ R15
 	LEAQ 14(R11)(R9*1), BP
 	CMPW BP, 54(R14)
-	JA   l32
+	JA   l38
 	ADDQ R15, R12
 	ADDQ R8, R15
 
-l55:
+l67:
 	VMOVDQU -32(R8)(R9*1), Y0
 	VMOVDQU Y0, -32(R15)(R9*1)
 	SUBL    $+32, R9
-	JA      l55
+	JA      l67
 	MOVQ    R15, R8
 	MOVQ    R8, 3392(AX)(DI*8)
-	JMP     l41
+	JMP     l49
 
-l47:
-l45:
+l52:
+	INCL DX
+	JMP  l51
+
+l57:
+l55:
 	MOVWLZX 2(R14), R13
 	ADDQ    $+4, R14
 	SUBL    $+4, R15
 	CMPL    R13, $0x00000081
-	JE      l56
+	JE      l68
 	CMPL    R13, $0x0000a888
-	JNE     l46
+	JNE     l56
 
-l56:
+l68:
 	MOVWLZX 2(R14), R13
 	ADDQ    $+4, R14
 	SUBL    $+4, R15
-	JMP     l46
+	JMP     l56
 
-l48:
+l58:
 	MOVBELL 12(R8), DX
 	ANDL    $+4095, DX
 	SHLQ    $0x30, DX
 	ORQ     DX, R12
-	JMP     l45
+	JMP     l55
 
-l50:
+l60:
 	CMPL    R13, $0x0000dd86
-	JNE     l49
+	JNE     l59
 	CMPL    R15, $+44
-	JB      l32
+	JB      l38
 	MOVL    6072(AX), DX
 	CRC32Q  8(R14), DX
 	CRC32Q  16(R14), DX
@@ -10474,56 +10560,60 @@ l50:
 	MOVBLZX 6(R14), R13
 	MOVL    (R14), BP
 	ANDL    $0xffff0f00, BP
-	JZ      l59
+	JZ      l71
 
-l58:
+l70:
 	MOVL 6736(AX)(R13*4), R13
 	ANDL 40(R14), R13
 	SHLQ $0x20, R13
 	ORQ  R13, BP
 
-l57:
+l69:
 	CRC32Q BP, DX
 	XORQ   DX, R12
-	JMP    l49
+	JMP    l59
 
-l54:
+l62:
+	XORL R13, R13
+	JMP  l61
+
+l66:
 	CMPB    6224(AX)(R12*1), $0x00
-	JE      l53
+	JE      l65
 	CMPL    R12, $+43
-	JNE     l32
+	JNE     l38
 	MOVBLZX 41(R13), R12
 	LEAL    52(R15)(R12*8), R12
 	CMPL    R12, R14
-	JA      l32
+	JA      l38
 	MOVBLZX 40(R13), R14
 	CMPB    6224(AX)(R14*1), $0x00
-	JNE     l32
+	JNE     l38
 	MOVL    6736(AX)(R14*4), R14
 	ANDL    -4(R13)(R12*1), R14
 	SHLQ    $0x20, R14
 	ORQ     R14, R15
-	JMP     l52
-	JMP l53
+	JMP     l64
+	JMP l65
 
-l59:
+l71:
 	CMPB    6224(AX)(R13*1), $0x00
-	JE      l58
+	JE      l70
 	CMPL    R13, $+43
-	JNE     l32
+	JNE     l38
 	MOVBLZX 41(R14), R13
 	LEAL    52(BP)(R13*8), R13
 	CMPL    R13, R15
-	JA      l32
+	JA      l38
 	MOVBLZX 40(R14), R15
 	CMPB    6224(AX)(R15*1), $0x00
-	JNE     l32
+	JNE     l38
 	MOVL    6736(AX)(R15*4), R15
 	ANDL    -4(R14)(R13*1), R15
 	SHLQ    $0x20, R15
 	ORQ     R15, BP
-	JMP     l57
-	JMP l58
+	JMP     l69
+	JMP l70
 
 l2:
 	MOVQ  left+24(FP), AX

@@ -45,7 +45,7 @@ func (k *kernel) atEach(v variant, body func(endpoint)) {
 		return
 	}
 	TZCNTQ(k.packets, k.i)
-	record, table := address(k.record(k.sidRef())), k.digestAt(load32(k.batch("Table")))
+	record, table := address(k.record(k.sidRef())), k.oneDigest()
 	k.forEach(func() { body(endpoint{k, k.window(), at(record, 0), &table}) })
 }
 

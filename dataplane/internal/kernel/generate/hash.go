@@ -27,7 +27,7 @@ func (k *kernel) hash(w window, f form, unknown LabelRef) GPVirtual {
 	var sum GPVirtual
 	switch f {
 	case wrapped:
-		return load32(k.its("Hashes"))
+		return rehash(load32(k.its("Hashes")))
 	case ipv4:
 		sum = k.sum4(w)
 	case frame:
@@ -50,12 +50,11 @@ func rehash(hash GPVirtual) GPVirtual {
 // sum4 is for a header without options.
 func (k *kernel) sum4(w window) GPVirtual {
 	const fragment = 0xff3f0000 // in the header's second word
-	number, none := load8(w.at(protocol)), GP64()
+	number := load8(w.at(protocol))
 	rest := load32(k.of("PortMasks", number))
-	XORL(none.As32(), none.As32())
-	TESTL(U32(fragment), w.at(4))
-	CMOVLNE(none.As32(), rest.As32())
 	ANDL(w.at(wire.IPv4Size), rest.As32())
+	TESTL(U32(fragment), w.at(4))
+	k.detour(JNZ, func(LabelRef) { XORL(rest.As32(), rest.As32()) })
 	SHLQ(U8(32), number)
 	ORQ(number, rest)
 	XORQ(k.key(1), rest)

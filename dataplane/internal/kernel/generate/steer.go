@@ -38,7 +38,7 @@ func steer(f form) {
 		take(ref) // before the hash, which would be in vain
 		MOVQ(k.hash(w, f, k.refuse), hash)
 		place(picked)
-		MOVL(rehash(hash).As32(), k.its("Hashes"))
+		MOVL(hash.As32(), k.its("Hashes"))
 
 		size, outer := load16(inPath("Length")), window{GP64(), GP64()}
 		LEAL(at(w.length, 0).Idx(size, 1), outer.length.As32())
@@ -47,7 +47,7 @@ func steer(f form) {
 		k.makeRoom(w, size, outer.data)
 		lower(w, f, k.refuse, func() {}) // S05
 
-		first, payload := firstWord(w, f, hash)
+		first, payload := k.firstWord(w, f, hash)
 		copyHeader(at(path, sizeOf[fib.Path]()), size, outer.data, k.label(), k.label())
 		MOVBELL(first.As32(), outer.at(0))
 		MOVBEWW(address(at(outer.length, -wire.IPv6Size)).As16(), outer.at(payloadLength))
@@ -82,8 +82,8 @@ func (k *kernel) makeRoom(w window, size, header GPVirtual) {
 	})
 }
 
-// firstWord returns the version, traffic class and flow label of the outer header, and the payload's number.
-func firstWord(inner window, f form, hash GPVirtual) (word GPVirtual, payload U8) {
+// firstWord returns the version, traffic class and flow label of the outer header, and the payload's number. It overwrites hash.
+func (k *kernel) firstWord(inner window, f form, hash GPVirtual) (word GPVirtual, payload U8) {
 	const version, labelBits = 6 << 28, 20
 	switch f {
 	case ipv4:
@@ -96,10 +96,9 @@ func firstWord(inner window, f form, hash GPVirtual) (word GPVirtual, payload U8
 		word, payload = number32(inner.at(0)), wire.ProtoIPv6
 		ANDL(I32(-1<<labelBits), word.As32())
 	}
-	label := load32(hash.As32())
-	ANDL(U32(1<<labelBits-1), label.As32())
-	CMPL(label.As32(), imm(1)) // the label is never 0
-	ADCL(label.As32(), word.As32())
+	ANDL(U32(1<<labelBits-1), hash.As32())
+	k.detour(JZ, func(LabelRef) { INCL(hash.As32()) }) // the label is never 0
+	ORL(hash.As32(), word.As32())
 	return word, payload
 }
 
