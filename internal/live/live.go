@@ -99,7 +99,7 @@ func (r *Region) Lcore(i int) *Lcore {
 // CommitStations puts memory behind the MAC table, in huge pages where it can: on small ones each station costs a miss of the TLB.
 func (r *Region) CommitStations() error {
 	const hugePage = 2 << 20
-	end := int64(unsafe.Offsetof(r.State.MACs) + unsafe.Sizeof(r.MACs))
+	end := int64(unsafe.Offsetof(State{}.MACs) + unsafe.Sizeof(r.MACs))
 	return r.Memory.Commit(0, (end+hugePage-1)&^(hugePage-1))
 }
 
