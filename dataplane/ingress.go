@@ -83,10 +83,16 @@ func (e *Engine) acceptAll(frames batch.Set) batch.Set {
 	if at.ipv4 = 0; frames == 0 {
 		return 0
 	}
-	ipv6 := frames & kernel.Matching(&e.batch.Types, typeMask, typeIPv6)
-	if ipv6 != frames {
-		at.ipv4 = e.accept(frames&kernel.Matching(&e.batch.Types, typeMask, typeIPv4), &family4)
+	types, ipv6 := &e.batch.Types, batch.Set(0)
+	if types[frames.First()]&typeMask == typeIPv4 { // the first is most likely like the others
+		at.ipv4 = kernel.Matching(frames, types, typeMask, typeIPv4)
+		if at.ipv4 != frames {
+			ipv6 = kernel.Matching(frames, types, typeMask, typeIPv6)
+		}
+	} else if ipv6 = kernel.Matching(frames, types, typeMask, typeIPv6); ipv6 != frames {
+		at.ipv4 = kernel.Matching(frames, types, typeMask, typeIPv4)
 	}
+	at.ipv4 = e.accept(at.ipv4, &family4)
 	return at.ipv4 | e.accept(ipv6, &family6)
 }
 
@@ -96,7 +102,7 @@ func (e *Engine) accept(frames batch.Set, f *family) batch.Set {
 	case frames == 0:
 	case frames&e.progress.tagged != 0:
 		frames &^= f.accept(b, first, frames)
-		e.walk(first, frames&kernel.Matching(&first.Target, 1, 1), f)
+		e.walk(first, frames&^kernel.Matching(frames, &first.Target, 1, 0), f)
 	case e.useSieve(f.table(e.progress.port.VRF.In(e.base))):
 		frames &^= f.inTable(b, first, frames)
 	default:

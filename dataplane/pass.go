@@ -84,7 +84,7 @@ func (e *Engine) having(feature fib.Features) (frames batch.Set) {
 		frames = at.assigned &^ at.tagged
 	}
 	if at.tagged != 0 && e.batch.AnyFeatures&feature != 0 {
-		frames |= at.tagged & kernel.Matching(&e.batch.Features, uint32(feature), uint32(feature))
+		frames |= kernel.Matching(at.tagged, &e.batch.Features, uint32(feature), uint32(feature))
 	}
 	return frames
 }
@@ -93,4 +93,8 @@ func (e *Engine) having(feature fib.Features) (frames batch.Set) {
 func (e *Engine) useScreen(screen *fib.Link[fib.Screen]) bool {
 	e.batch.Table = uint32(screen.Load())
 	return e.batch.Table != 0
+}
+
+func (e *Engine) ipv6Among(packets batch.Set) batch.Set {
+	return packets &^ (e.progress.ipv4 | e.progress.frames)
 }

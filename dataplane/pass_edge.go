@@ -25,12 +25,15 @@ func (e *Engine) filterEdge(p *packet.Packet) drop.Reason {
 
 // outsideDomain looks only those packets up that come near the domain.
 func (e *Engine) outsideDomain(packets batch.Set) batch.Set {
-	near, first := packets&^(e.progress.ipv4|e.progress.frames), &e.batch.Steps[0]
+	near, first := e.ipv6Among(packets), &e.batch.Steps[0]
 	if near == 0 {
 		return packets
 	}
 	// A SID that was found may have left the tables since.
-	packets &^= near & (kernel.Matching(&first.Target, fib.SIDMark, fib.SIDMark) | kernel.Matching(&first.Target, fib.Way, uint32(fib.KindSID)))
+	packets = e.inTransit(packets)
+	if atSIDs := kernel.Matching(near, &first.Target, fib.Way, uint32(fib.KindSID)); atSIDs != 0 {
+		packets &^= atSIDs
+	}
 	if e.useScreen(&e.root.Domain) {
 		near = kernel.Outside(&e.batch, first, near)
 	}

@@ -10,9 +10,16 @@ import (
 // SIDs demand a trusted source or an HMAC of each IPv6 header that reaches them: see behaviors.Node.Process.
 // The passes here see only the outermost one, so no kernel takes an inner packet to a SID.
 
-// inTransit returns the packets that are not for a SID.
+// inTransit returns the packets that are not for a SID that a kernel knows.
 func (e *Engine) inTransit(packets batch.Set) batch.Set {
-	return packets &^ (kernel.Matching(&e.batch.Steps[0].Target, fib.SIDMark, fib.SIDMark) &^ e.progress.frames)
+	ipv6, targets := e.ipv6Among(packets), &e.batch.Steps[0].Target
+	switch {
+	case ipv6 == 0:
+		return packets
+	case targets[ipv6.First()]&fib.SIDMark == 0: // Matching is fastest if all match
+		return packets&^ipv6 | kernel.Matching(ipv6, targets, fib.SIDMark, 0)
+	}
+	return packets &^ kernel.Matching(ipv6, targets, fib.SIDMark, fib.SIDMark)
 }
 
 func (e *Engine) trustedOrInTransit(packets batch.Set) batch.Set {

@@ -10,7 +10,7 @@ import (
 // assignVLANs gives tagged frames to their interfaces, and returns all the features of those. It comes before the other passes.
 func (e *Engine) assignVLANs() fib.Features {
 	b, first, at := &e.batch, &e.batch.Steps[0], &e.progress
-	tagged := at.assigned & kernel.Matching(&b.Types, typeMask, typeVLAN)
+	tagged := kernel.Matching(at.assigned, &b.Types, typeMask, typeVLAN)
 	if tagged == 0 {
 		return 0
 	}

@@ -48,7 +48,7 @@ func (e *Engine) creditStep(step, next *batch.Step, sent batch.Set) {
 	const manyAlike = 12 // for which adding up their lengths pays
 	for sent != 0 {
 		target := fib.Target(step.Target[sent.First()])
-		alike := sent & kernel.Matching(&step.Target, math.MaxUint32, uint32(target))
+		alike := kernel.Matching(sent, &step.Target, math.MaxUint32, uint32(target))
 		if alike.Len() < manyAlike {
 			kernel.CountPolicies(&e.batch, step, sent&step.Wrapped)
 			kernel.CountSIDs(&e.batch, step, sent&^step.Wrapped)
@@ -72,10 +72,10 @@ func (e *Engine) takeStep(step *batch.Step, packets batch.Set, f *forms) (left b
 		target := fib.Target(step.Target[packets.First()])
 		var alike, same batch.Set
 		if target&fib.SIDMark != 0 {
-			same = packets & kernel.Matching(&step.Target, math.MaxUint32, uint32(target))
+			same = kernel.Matching(packets, &step.Target, math.MaxUint32, uint32(target))
 		}
 		if alike = same; same != packets {
-			alike = packets & kernel.Matching(&step.Target, fib.Way, uint32(target&fib.Way))
+			alike = kernel.Matching(packets, &step.Target, fib.Way, uint32(target&fib.Way))
 		}
 		switch packets &^= alike; {
 		case target&1 != 0:

@@ -9,10 +9,10 @@ import (
 // Available says whether the processor runs the kernels. Every one with these has LZCNT, MOVBE and SSE 4.2 too.
 var Available = cpu.X86.HasAVX2 && cpu.X86.HasBMI1 && cpu.X86.HasBMI2
 
-// Matching returns the packets whose word has a value under a mask.
+// Matching returns those of some packets whose word has a value under a mask.
 //
 //go:noescape
-func Matching(words *[batch.Size]uint32, mask, value uint32) batch.Set
+func Matching(among batch.Set, words *[batch.Size]uint32, mask, value uint32) batch.Set
 
 // Sum adds up the words of some packets.
 //

@@ -7,7 +7,7 @@ import "segue/dataplane/internal/batch"
 // Available is false here, and nothing else may be used.
 const Available = false
 
-var Matching func(words *[batch.Size]uint32, mask, value uint32) batch.Set
+var Matching func(among batch.Set, words *[batch.Size]uint32, mask, value uint32) batch.Set
 
 var Sum func(words *[batch.Size]uint32, packets batch.Set) uint32
 

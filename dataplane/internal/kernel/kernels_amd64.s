@@ -12,14 +12,14 @@ DATA packedOrder<>+24(SB)/4, $0x00000003
 DATA packedOrder<>+28(SB)/4, $0x00000007
 GLOBL packedOrder<>(SB), RODATA|NOPTR, $32
 
-// func Matching(words uintptr, mask uint32, value uint32) uint64
-// Requires: AVX, AVX2
-TEXT ·Matching(SB), NOSPLIT, $0-24
-	MOVQ         words+0(FP), AX
-	MOVL         mask+8(FP), CX
+// func Matching(among uint64, words uintptr, mask uint32, value uint32) uint64
+// Requires: AVX, AVX2, BMI
+TEXT ·Matching(SB), NOSPLIT, $0-32
+	MOVQ         words+8(FP), AX
+	MOVL         mask+16(FP), CX
 	VMOVD        CX, X0
 	VPBROADCASTD X0, Y0
-	MOVL         value+12(FP), CX
+	MOVL         value+20(FP), CX
 	VMOVD        CX, X1
 	VPBROADCASTD X1, Y1
 	VMOVDQU      packedOrder<>+0(SB), Y2
@@ -51,7 +51,13 @@ TEXT ·Matching(SB), NOSPLIT, $0-24
 	VPMOVMSKB    Y3, AX
 	SHLQ         $0x20, AX
 	ORQ          AX, CX
-	MOVQ         CX, ret+16(FP)
+	MOVQ         among+0(FP), AX
+	ANDNQ        AX, CX, DX
+	JZ           done
+	ANDQ         CX, AX
+
+done:
+	MOVQ AX, ret+24(FP)
 	VZEROUPPER
 	RET
 

@@ -32,9 +32,9 @@ func matching() {
 	for i, from := range []U32{0, 4, 1, 5, 2, 6, 3, 7} {
 		DATA(4*i, from)
 	}
-	TEXT("Matching", NOSPLIT, "func(words uintptr, mask, value uint32) uint64")
+	TEXT("Matching", NOSPLIT, "func(among uint64, words uintptr, mask, value uint32) uint64")
 	words := at(Load(Param("words"), GP64()), 0)
-	mask, value, unpack := broadcast32(NewParamAddr("mask", 8)), broadcast32(NewParamAddr("value", 12)), load256(order)
+	mask, value, unpack := broadcast32(NewParamAddr("mask", 16)), broadcast32(NewParamAddr("value", 20)), load256(order)
 	var halves [2]GPVirtual
 	for half := range halves {
 		var equal [4]VecVirtual
@@ -52,7 +52,13 @@ func matching() {
 	}
 	SHLQ(U8(32), halves[1])
 	ORQ(halves[1], halves[0])
-	Store(halves[0], ReturnIndex(0))
+	// Mostly all match. A branch lets the next kernel start on them before the last one's words are known.
+	among, others := Load(Param("among"), GP64()), GP64()
+	ANDNQ(among, halves[0], others)
+	JZ(LabelRef("done"))
+	ANDQ(halves[0], among)
+	Label("done")
+	Store(among, ReturnIndex(0))
 	VZEROUPPER()
 	RET()
 }
