@@ -39,6 +39,7 @@ type Batch struct {
 	Types [Size]uint32
 	// In is each frame's interface, and Features the word of those that a tag has named.
 	In, Features [Size]uint32
+	VRFs         [Size]uint32 // those interfaces', once a tag has named any
 	Hashes       [Size]uint32 // of the flow inside, for packets under a new header
 	Ports        [Size]uint8  // where each packet that a kernel has sent is to leave
 	Queries      [Size]lpm.Query

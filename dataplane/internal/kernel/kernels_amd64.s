@@ -135,14 +135,14 @@ TEXT ·Sum(SB), NOSPLIT, $0-20
 	RET
 
 // func Open(b uintptr, step uintptr, packets uint64) (left uint64)
-// Requires: AVX, AVX2, BMI, MMX+
+// Requires: AVX, AVX2, BMI
 TEXT ·Open(SB), NOSPLIT, $0-32
 	MOVQ         b+0(FP), AX
 	MOVQ         step+8(FP), CX
 	MOVQ         packets+16(FP), BX
-	MOVQ         6040(AX), DX
+	MOVQ         6296(AX), DX
 	MOVQ         $+0, left+24(FP)
-	MOVL         6036(AX), DX
+	MOVL         6292(AX), DX
 	VMOVD        DX, X0
 	VPBROADCASTD X0, Y0
 	VMOVDQU      Y0, 4160(AX)
@@ -153,7 +153,7 @@ TEXT ·Open(SB), NOSPLIT, $0-32
 	VMOVDQU      Y0, 4320(AX)
 	VMOVDQU      Y0, 4352(AX)
 	VMOVDQU      Y0, 4384(AX)
-	MOVQ         6016(AX), SI
+	MOVQ         6272(AX), SI
 	TESTQ        BX, BX
 	JZ           l2
 	BLSIQ        BX, DI
@@ -165,25 +165,24 @@ TEXT ·Open(SB), NOSPLIT, $0-32
 	PCALIGN      $0x40
 
 l3:
-	MOVQ       2880(AX)(DX*8), DI
-	MOVWLZX    16(DI), R8
-	MOVL       36(DI), R9
-	ADDQ       (DI), R8
-	ADDQ       R9, SI
-	CMPW       20(DI), $+1
-	JNE        l4
-	LEAQ       -54(R9), DI
-	CMPL       DI, $+8968
-	JA         l4
-	MOVL       12(R8), DI
-	MOVL       DI, 3904(AX)(DX*4)
-	PREFETCHT0 64(R8)
-	MOVQ       R8, 3392(AX)(DX*8)
-	MOVL       R9, (CX)(DX*4)
-	INCL       DX
-	CMPL       DX, BX
-	JB         l3
-	MOVQ       SI, 6016(AX)
+	MOVQ    2880(AX)(DX*8), DI
+	MOVWLZX 16(DI), R8
+	MOVL    36(DI), R9
+	ADDQ    (DI), R8
+	ADDQ    R9, SI
+	CMPW    20(DI), $+1
+	JNE     l4
+	LEAQ    -54(R9), DI
+	CMPL    DI, $+8968
+	JA      l4
+	MOVL    12(R8), DI
+	MOVL    DI, 3904(AX)(DX*4)
+	MOVQ    R8, 3392(AX)(DX*8)
+	MOVL    R9, (CX)(DX*4)
+	INCL    DX
+	CMPL    DX, BX
+	JB      l3
+	MOVQ    SI, 6272(AX)
 	VZEROUPPER
 	RET
 
@@ -194,32 +193,31 @@ l4:
 	INCL DX
 	CMPL DX, BX
 	JB   l3
-	MOVQ SI, 6016(AX)
+	MOVQ SI, 6272(AX)
 	VZEROUPPER
 	RET
 	PCALIGN $0x40
 
 l1:
-	TZCNTQ     BX, DX
-	MOVQ       2880(AX)(DX*8), DI
-	MOVWLZX    16(DI), R8
-	MOVL       36(DI), R9
-	ADDQ       (DI), R8
-	ADDQ       R9, SI
-	CMPW       20(DI), $+1
-	JNE        l5
-	LEAQ       -54(R9), DI
-	CMPL       DI, $+8968
-	JA         l5
-	MOVL       12(R8), DI
-	MOVL       DI, 3904(AX)(DX*4)
-	PREFETCHT0 64(R8)
-	MOVQ       R8, 3392(AX)(DX*8)
-	MOVL       R9, (CX)(DX*4)
-	LEAQ       -1(BX), DX
-	ANDQ       DX, BX
-	JNZ        l1
-	MOVQ       SI, 6016(AX)
+	TZCNTQ  BX, DX
+	MOVQ    2880(AX)(DX*8), DI
+	MOVWLZX 16(DI), R8
+	MOVL    36(DI), R9
+	ADDQ    (DI), R8
+	ADDQ    R9, SI
+	CMPW    20(DI), $+1
+	JNE     l5
+	LEAQ    -54(R9), DI
+	CMPL    DI, $+8968
+	JA      l5
+	MOVL    12(R8), DI
+	MOVL    DI, 3904(AX)(DX*4)
+	MOVQ    R8, 3392(AX)(DX*8)
+	MOVL    R9, (CX)(DX*4)
+	LEAQ    -1(BX), DX
+	ANDQ    DX, BX
+	JNZ     l1
+	MOVQ    SI, 6272(AX)
 	VZEROUPPER
 	RET
 
@@ -230,36 +228,48 @@ l5:
 	LEAQ -1(BX), DX
 	ANDQ DX, BX
 	JNZ  l1
-	MOVQ SI, 6016(AX)
+	MOVQ SI, 6272(AX)
 	VZEROUPPER
 	RET
 
 l2:
-	MOVQ SI, 6016(AX)
+	MOVQ SI, 6272(AX)
 	VZEROUPPER
 	RET
 
 // func Untag(b uintptr, step uintptr, packets uint64) (left uint64)
-// Requires: AVX, BMI, MOVBE
+// Requires: AVX, AVX2, BMI, MOVBE
 TEXT ·Untag(SB), NOSPLIT, $0-32
-	MOVQ    b+0(FP), AX
-	MOVQ    step+8(FP), CX
-	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
-	MOVQ    $+0, left+24(FP)
-	MOVL    6036(AX), SI
-	MOVL    44(DX)(SI*1), DI
-	MOVL    $0x00000000, R8
-	ADDQ    DX, DI
-	TESTQ   BX, BX
-	JZ      l2
-	BLSIQ   BX, R9
-	ADDQ    BX, R9
-	TESTQ   BX, R9
-	JNZ     l1
-	TZCNTQ  BX, SI
-	TZCNTQ  R9, BX
-	PCALIGN $0x40
+	MOVQ         b+0(FP), AX
+	MOVQ         step+8(FP), CX
+	MOVQ         packets+16(FP), BX
+	MOVQ         6296(AX), DX
+	MOVQ         $+0, left+24(FP)
+	MOVL         6292(AX), SI
+	MOVL         44(DX)(SI*1), DI
+	MOVL         $0x00000000, R8
+	ADDQ         DX, DI
+	MOVL         6292(AX), SI
+	MOVL         32(DX)(SI*1), SI
+	VMOVD        SI, X0
+	VPBROADCASTD X0, Y0
+	VMOVDQU      Y0, 4672(AX)
+	VMOVDQU      Y0, 4704(AX)
+	VMOVDQU      Y0, 4736(AX)
+	VMOVDQU      Y0, 4768(AX)
+	VMOVDQU      Y0, 4800(AX)
+	VMOVDQU      Y0, 4832(AX)
+	VMOVDQU      Y0, 4864(AX)
+	VMOVDQU      Y0, 4896(AX)
+	TESTQ        BX, BX
+	JZ           l2
+	BLSIQ        BX, R9
+	ADDQ         BX, R9
+	TESTQ        BX, R9
+	JNZ          l1
+	TZCNTQ       BX, SI
+	TZCNTQ       R9, BX
+	PCALIGN      $0x40
 
 l3:
 	MOVBELL 3904(AX)(SI*4), R9
@@ -278,10 +288,12 @@ l3:
 	ORL     R11, R8
 	MOVL    R11, 4416(AX)(SI*4)
 	MOVL    R10, 4160(AX)(SI*4)
+	MOVL    32(DX)(R10*1), R10
+	MOVL    R10, 4672(AX)(SI*4)
 	MOVL    16(R12), R10
 	MOVL    R10, 3904(AX)(SI*4)
 	SHLL    $0x04, R9
-	ADDQ    6048(AX), R9
+	ADDQ    6304(AX), R9
 	INCQ    (R9)
 	ADDQ    R13, 8(R9)
 	MOVQ    (R12), R9
@@ -295,7 +307,7 @@ l3:
 	INCL    SI
 	CMPL    SI, BX
 	JB      l3
-	MOVL    R8, 6032(AX)
+	MOVL    R8, 6288(AX)
 	VZEROUPPER
 	RET
 
@@ -306,7 +318,7 @@ l4:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVL R8, 6032(AX)
+	MOVL R8, 6288(AX)
 	VZEROUPPER
 	RET
 
@@ -317,7 +329,7 @@ l5:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVL R8, 6032(AX)
+	MOVL R8, 6288(AX)
 	VZEROUPPER
 	RET
 	PCALIGN $0x40
@@ -340,10 +352,12 @@ l1:
 	ORL     R11, R8
 	MOVL    R11, 4416(AX)(SI*4)
 	MOVL    R10, 4160(AX)(SI*4)
+	MOVL    32(DX)(R10*1), R10
+	MOVL    R10, 4672(AX)(SI*4)
 	MOVL    16(R12), R10
 	MOVL    R10, 3904(AX)(SI*4)
 	SHLL    $0x04, R9
-	ADDQ    6048(AX), R9
+	ADDQ    6304(AX), R9
 	INCQ    (R9)
 	ADDQ    R13, 8(R9)
 	MOVQ    (R12), R9
@@ -357,7 +371,7 @@ l1:
 	LEAQ    -1(BX), SI
 	ANDQ    SI, BX
 	JNZ     l1
-	MOVL    R8, 6032(AX)
+	MOVL    R8, 6288(AX)
 	VZEROUPPER
 	RET
 
@@ -368,7 +382,7 @@ l6:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVL R8, 6032(AX)
+	MOVL R8, 6288(AX)
 	VZEROUPPER
 	RET
 
@@ -379,12 +393,12 @@ l7:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVL R8, 6032(AX)
+	MOVL R8, 6288(AX)
 	VZEROUPPER
 	RET
 
 l2:
-	MOVL R8, 6032(AX)
+	MOVL R8, 6288(AX)
 	VZEROUPPER
 	RET
 
@@ -394,12 +408,12 @@ TEXT ·Accept4(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVL    6036(AX), SI
+	MOVL    6292(AX), SI
 	VMOVQ   (DX)(SI*1), X0
-	VMOVDQU 6184(AX), X1
-	VPOR    6168(AX), X0, X0
+	VMOVDQU 6440(AX), X1
+	VPOR    6424(AX), X0, X0
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, DI
@@ -422,14 +436,14 @@ l3:
 	ADDQ    22(DI), R9
 	ADCQ    R10, R9
 	ADCQ    $+0, R9
-	IMULQ   6200(AX), R9
-	CMPQ    R9, 6208(AX)
+	IMULQ   6456(AX), R9
+	CMPQ    R9, 6464(AX)
 	JA      l4
 	MOVBLZX 26(DI), R9
-	CMPB    6480(AX)(R9*1), $0x00
+	CMPB    6736(AX)(R9*1), $0x00
 	JNE     l4
 	MOVBLZX 30(DI), R9
-	CMPB    6480(AX)(R9*1), $0x00
+	CMPB    6736(AX)(R9*1), $0x00
 	JNE     l4
 	MOVBELL 16(DI), R9
 	SHRL    $0x10, R9
@@ -441,8 +455,7 @@ l3:
 	MOVQ    DI, 3392(AX)(SI*8)
 	MOVL    R9, (CX)(SI*4)
 	MOVBELL 16(DI), R8
-	MOVL    4160(AX)(SI*4), DI
-	MOVL    32(DX)(DI*1), DI
+	MOVL    4672(AX)(SI*4), DI
 	MOVL    (DX)(DI*1), DI
 	LEAQ    -3(DX)(DI*1), R9
 	TESTB   $0x03, R9
@@ -490,14 +503,14 @@ l1:
 	ADDQ    22(DI), R9
 	ADCQ    R10, R9
 	ADCQ    $+0, R9
-	IMULQ   6200(AX), R9
-	CMPQ    R9, 6208(AX)
+	IMULQ   6456(AX), R9
+	CMPQ    R9, 6464(AX)
 	JA      l6
 	MOVBLZX 26(DI), R9
-	CMPB    6480(AX)(R9*1), $0x00
+	CMPB    6736(AX)(R9*1), $0x00
 	JNE     l6
 	MOVBLZX 30(DI), R9
-	CMPB    6480(AX)(R9*1), $0x00
+	CMPB    6736(AX)(R9*1), $0x00
 	JNE     l6
 	MOVBELL 16(DI), R9
 	SHRL    $0x10, R9
@@ -509,8 +522,7 @@ l1:
 	MOVQ    DI, 3392(AX)(SI*8)
 	MOVL    R9, (CX)(SI*4)
 	MOVBELL 16(DI), R8
-	MOVL    4160(AX)(SI*4), DI
-	MOVL    32(DX)(DI*1), DI
+	MOVL    4672(AX)(SI*4), DI
 	MOVL    (DX)(DI*1), DI
 	LEAQ    -3(DX)(DI*1), R9
 	TESTB   $0x03, R9
@@ -549,17 +561,17 @@ l2:
 	RET
 
 // func Accept6(b uintptr, step uintptr, packets uint64) (left uint64)
-// Requires: AVX, AVX2, BMI, BMI2, CMOV, LZCNT, MOVBE
+// Requires: AVX, AVX2, BMI, BMI2, CMOV, LZCNT, MMX+, MOVBE
 TEXT ·Accept6(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVL    6036(AX), SI
+	MOVL    6292(AX), SI
 	VMOVQ   (DX)(SI*1), X0
-	VMOVDQU 6104(AX), Y1
-	VMOVDQU 6136(AX), Y2
+	VMOVDQU 6360(AX), Y1
+	VMOVDQU 6392(AX), Y2
 	VPSUBB  Y0, Y1, Y1
 	TESTQ   BX, BX
 	JZ      l2
@@ -572,49 +584,49 @@ TEXT ·Accept6(SB), NOSPLIT, $0-32
 	PCALIGN $0x40
 
 l3:
-	MOVQ     3392(AX)(SI*8), DI
-	MOVL     (CX)(SI*4), R8
-	SUBL     $+14, R8
-	VMOVDQU  (DI), Y0
-	VPBLENDD $0x80, 8(DI), Y0, Y0
-	VPADDB   Y1, Y0, Y0
-	VPSUBUSB Y2, Y0, Y0
-	VPTEST   Y0, Y0
-	JNZ      l4
-	MOVBELL  18(DI), R9
-	SHRL     $0x10, R9
-	ADDL     $+40, R9
-	CMPL     R9, $+46
-	JB       l4
-	CMPL     R9, R8
-	JA       l4
-	ADDQ     $+14, DI
-	MOVQ     DI, 3392(AX)(SI*8)
-	MOVL     R9, (CX)(SI*4)
-	MOVBEQQ  24(DI), R8
-	MOVBEQQ  32(DI), R9
-	MOVL     4160(AX)(SI*4), DI
-	MOVL     32(DX)(DI*1), DI
-	MOVL     4(DX)(DI*1), DI
-	LEAQ     -3(DX)(DI*1), R10
-	TESTB    $0x03, R10
-	JNZ      l5
-	PEXTQ    (R10), R8, DI
-	MOVQ     2080(R10)(DI*8), DI
-	PEXTQ    8(R10), R8, R11
-	ANDQ     4128(R10)(R11*8), DI
-	PEXTQ    16(R10), R9, R11
-	ANDQ     32(R10)(R11*8), DI
-	LZCNTQ   DI, DI
-	IMUL3Q   $-536, DI, DI
-	ADDQ     R10, DI
-	XORQ     (DI), R8
-	XORQ     8(DI), R9
-	LZCNTQ   R9, R9
-	ADDL     $+64, R9
-	LZCNTQ   R8, R8
-	CMOVLCS  R9, R8
-	MOVL     16(DI)(R8*4), DI
+	MOVQ       3392(AX)(SI*8), DI
+	MOVL       (CX)(SI*4), R8
+	SUBL       $+14, R8
+	VMOVDQU    (DI), Y0
+	VPBLENDD   $0x80, 8(DI), Y0, Y0
+	VPADDB     Y1, Y0, Y0
+	VPSUBUSB   Y2, Y0, Y0
+	VPTEST     Y0, Y0
+	JNZ        l4
+	MOVBELL    18(DI), R9
+	SHRL       $0x10, R9
+	ADDL       $+40, R9
+	CMPL       R9, $+46
+	JB         l4
+	CMPL       R9, R8
+	JA         l4
+	PREFETCHT0 64(DI)
+	ADDQ       $+14, DI
+	MOVQ       DI, 3392(AX)(SI*8)
+	MOVL       R9, (CX)(SI*4)
+	MOVBEQQ    24(DI), R8
+	MOVBEQQ    32(DI), R9
+	MOVL       4672(AX)(SI*4), DI
+	MOVL       4(DX)(DI*1), DI
+	LEAQ       -3(DX)(DI*1), R10
+	TESTB      $0x03, R10
+	JNZ        l5
+	PEXTQ      (R10), R8, DI
+	MOVQ       2080(R10)(DI*8), DI
+	PEXTQ      8(R10), R8, R11
+	ANDQ       4128(R10)(R11*8), DI
+	PEXTQ      16(R10), R9, R11
+	ANDQ       32(R10)(R11*8), DI
+	LZCNTQ     DI, DI
+	IMUL3Q     $-536, DI, DI
+	ADDQ       R10, DI
+	XORQ       (DI), R8
+	XORQ       8(DI), R9
+	LZCNTQ     R9, R9
+	ADDL       $+64, R9
+	LZCNTQ     R8, R8
+	CMOVLCS    R9, R8
+	MOVL       16(DI)(R8*4), DI
 
 l5:
 	MOVL DI, 256(CX)(SI*4)
@@ -636,50 +648,50 @@ l4:
 	PCALIGN $0x40
 
 l1:
-	TZCNTQ   BX, SI
-	MOVQ     3392(AX)(SI*8), DI
-	MOVL     (CX)(SI*4), R8
-	SUBL     $+14, R8
-	VMOVDQU  (DI), Y0
-	VPBLENDD $0x80, 8(DI), Y0, Y0
-	VPADDB   Y1, Y0, Y0
-	VPSUBUSB Y2, Y0, Y0
-	VPTEST   Y0, Y0
-	JNZ      l6
-	MOVBELL  18(DI), R9
-	SHRL     $0x10, R9
-	ADDL     $+40, R9
-	CMPL     R9, $+46
-	JB       l6
-	CMPL     R9, R8
-	JA       l6
-	ADDQ     $+14, DI
-	MOVQ     DI, 3392(AX)(SI*8)
-	MOVL     R9, (CX)(SI*4)
-	MOVBEQQ  24(DI), R8
-	MOVBEQQ  32(DI), R9
-	MOVL     4160(AX)(SI*4), DI
-	MOVL     32(DX)(DI*1), DI
-	MOVL     4(DX)(DI*1), DI
-	LEAQ     -3(DX)(DI*1), R10
-	TESTB    $0x03, R10
-	JNZ      l7
-	PEXTQ    (R10), R8, DI
-	MOVQ     2080(R10)(DI*8), DI
-	PEXTQ    8(R10), R8, R11
-	ANDQ     4128(R10)(R11*8), DI
-	PEXTQ    16(R10), R9, R11
-	ANDQ     32(R10)(R11*8), DI
-	LZCNTQ   DI, DI
-	IMUL3Q   $-536, DI, DI
-	ADDQ     R10, DI
-	XORQ     (DI), R8
-	XORQ     8(DI), R9
-	LZCNTQ   R9, R9
-	ADDL     $+64, R9
-	LZCNTQ   R8, R8
-	CMOVLCS  R9, R8
-	MOVL     16(DI)(R8*4), DI
+	TZCNTQ     BX, SI
+	MOVQ       3392(AX)(SI*8), DI
+	MOVL       (CX)(SI*4), R8
+	SUBL       $+14, R8
+	VMOVDQU    (DI), Y0
+	VPBLENDD   $0x80, 8(DI), Y0, Y0
+	VPADDB     Y1, Y0, Y0
+	VPSUBUSB   Y2, Y0, Y0
+	VPTEST     Y0, Y0
+	JNZ        l6
+	MOVBELL    18(DI), R9
+	SHRL       $0x10, R9
+	ADDL       $+40, R9
+	CMPL       R9, $+46
+	JB         l6
+	CMPL       R9, R8
+	JA         l6
+	PREFETCHT0 64(DI)
+	ADDQ       $+14, DI
+	MOVQ       DI, 3392(AX)(SI*8)
+	MOVL       R9, (CX)(SI*4)
+	MOVBEQQ    24(DI), R8
+	MOVBEQQ    32(DI), R9
+	MOVL       4672(AX)(SI*4), DI
+	MOVL       4(DX)(DI*1), DI
+	LEAQ       -3(DX)(DI*1), R10
+	TESTB      $0x03, R10
+	JNZ        l7
+	PEXTQ      (R10), R8, DI
+	MOVQ       2080(R10)(DI*8), DI
+	PEXTQ      8(R10), R8, R11
+	ANDQ       4128(R10)(R11*8), DI
+	PEXTQ      16(R10), R9, R11
+	ANDQ       32(R10)(R11*8), DI
+	LZCNTQ     DI, DI
+	IMUL3Q     $-536, DI, DI
+	ADDQ       R10, DI
+	XORQ       (DI), R8
+	XORQ       8(DI), R9
+	LZCNTQ     R9, R9
+	ADDL       $+64, R9
+	LZCNTQ     R8, R8
+	CMOVLCS    R9, R8
+	MOVL       16(DI)(R8*4), DI
 
 l7:
 	MOVL DI, 256(CX)(SI*4)
@@ -709,13 +721,13 @@ TEXT ·Accept4InTable(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVL    6036(AX), SI
+	MOVL    6292(AX), SI
 	VMOVQ   (DX)(SI*1), X0
-	VMOVDQU 6184(AX), X1
-	VPOR    6168(AX), X0, X0
-	MOVL    6068(AX), SI
+	VMOVDQU 6440(AX), X1
+	VPOR    6424(AX), X0, X0
+	MOVL    6324(AX), SI
 	LEAQ    -3(DX)(SI*1), SI
 	MOVQ    (SI), DI
 	MOVQ    8(SI), R8
@@ -741,14 +753,14 @@ l3:
 	ADDQ    22(R9), R11
 	ADCQ    R12, R11
 	ADCQ    $+0, R11
-	IMULQ   6200(AX), R11
-	CMPQ    R11, 6208(AX)
+	IMULQ   6456(AX), R11
+	CMPQ    R11, 6464(AX)
 	JA      l4
 	MOVBLZX 26(R9), R11
-	CMPB    6480(AX)(R11*1), $0x00
+	CMPB    6736(AX)(R11*1), $0x00
 	JNE     l4
 	MOVBLZX 30(R9), R11
-	CMPB    6480(AX)(R11*1), $0x00
+	CMPB    6736(AX)(R11*1), $0x00
 	JNE     l4
 	MOVBELL 16(R9), R11
 	SHRL    $0x10, R11
@@ -801,14 +813,14 @@ l1:
 	ADDQ    22(R9), R11
 	ADCQ    R12, R11
 	ADCQ    $+0, R11
-	IMULQ   6200(AX), R11
-	CMPQ    R11, 6208(AX)
+	IMULQ   6456(AX), R11
+	CMPQ    R11, 6464(AX)
 	JA      l5
 	MOVBLZX 26(R9), R11
-	CMPB    6480(AX)(R11*1), $0x00
+	CMPB    6736(AX)(R11*1), $0x00
 	JNE     l5
 	MOVBLZX 30(R9), R11
-	CMPB    6480(AX)(R11*1), $0x00
+	CMPB    6736(AX)(R11*1), $0x00
 	JNE     l5
 	MOVBELL 16(R9), R11
 	SHRL    $0x10, R11
@@ -852,19 +864,19 @@ l2:
 	RET
 
 // func Accept6InTable(b uintptr, step uintptr, packets uint64) (left uint64)
-// Requires: AVX, AVX2, BMI, BMI2, CMOV, LZCNT, MOVBE
+// Requires: AVX, AVX2, BMI, BMI2, CMOV, LZCNT, MMX+, MOVBE
 TEXT ·Accept6InTable(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVL    6036(AX), SI
+	MOVL    6292(AX), SI
 	VMOVQ   (DX)(SI*1), X0
-	VMOVDQU 6104(AX), Y1
-	VMOVDQU 6136(AX), Y2
+	VMOVDQU 6360(AX), Y1
+	VMOVDQU 6392(AX), Y2
 	VPSUBB  Y0, Y1, Y1
-	MOVL    6068(AX), SI
+	MOVL    6324(AX), SI
 	LEAQ    -3(DX)(SI*1), SI
 	MOVQ    (SI), DI
 	MOVQ    8(SI), R8
@@ -879,47 +891,48 @@ TEXT ·Accept6InTable(SB), NOSPLIT, $0-32
 	PCALIGN $0x40
 
 l3:
-	MOVQ     3392(AX)(DX*8), R9
-	MOVL     (CX)(DX*4), R10
-	SUBL     $+14, R10
-	VMOVDQU  (R9), Y0
-	VPBLENDD $0x80, 8(R9), Y0, Y0
-	VPADDB   Y1, Y0, Y0
-	VPSUBUSB Y2, Y0, Y0
-	VPTEST   Y0, Y0
-	JNZ      l4
-	MOVBELL  18(R9), R11
-	SHRL     $0x10, R11
-	ADDL     $+40, R11
-	CMPL     R11, $+46
-	JB       l4
-	CMPL     R11, R10
-	JA       l4
-	ADDQ     $+14, R9
-	MOVQ     R9, 3392(AX)(DX*8)
-	MOVL     R11, (CX)(DX*4)
-	MOVBEQQ  24(R9), R10
-	MOVBEQQ  32(R9), R9
-	PEXTQ    DI, R10, R11
-	MOVQ     2080(SI)(R11*8), R11
-	PEXTQ    R8, R10, R12
-	ANDQ     4128(SI)(R12*8), R11
-	PEXTQ    16(SI), R9, R12
-	ANDQ     32(SI)(R12*8), R11
-	LZCNTQ   R11, R11
-	IMUL3Q   $-536, R11, R11
-	ADDQ     SI, R11
-	XORQ     (R11), R10
-	XORQ     8(R11), R9
-	LZCNTQ   R9, R9
-	ADDL     $+64, R9
-	LZCNTQ   R10, R10
-	CMOVLCS  R9, R10
-	MOVL     16(R11)(R10*4), R9
-	MOVL     R9, 256(CX)(DX*4)
-	INCL     DX
-	CMPL     DX, BX
-	JB       l3
+	MOVQ       3392(AX)(DX*8), R9
+	MOVL       (CX)(DX*4), R10
+	SUBL       $+14, R10
+	VMOVDQU    (R9), Y0
+	VPBLENDD   $0x80, 8(R9), Y0, Y0
+	VPADDB     Y1, Y0, Y0
+	VPSUBUSB   Y2, Y0, Y0
+	VPTEST     Y0, Y0
+	JNZ        l4
+	MOVBELL    18(R9), R11
+	SHRL       $0x10, R11
+	ADDL       $+40, R11
+	CMPL       R11, $+46
+	JB         l4
+	CMPL       R11, R10
+	JA         l4
+	PREFETCHT0 64(R9)
+	ADDQ       $+14, R9
+	MOVQ       R9, 3392(AX)(DX*8)
+	MOVL       R11, (CX)(DX*4)
+	MOVBEQQ    24(R9), R10
+	MOVBEQQ    32(R9), R9
+	PEXTQ      DI, R10, R11
+	MOVQ       2080(SI)(R11*8), R11
+	PEXTQ      R8, R10, R12
+	ANDQ       4128(SI)(R12*8), R11
+	PEXTQ      16(SI), R9, R12
+	ANDQ       32(SI)(R12*8), R11
+	LZCNTQ     R11, R11
+	IMUL3Q     $-536, R11, R11
+	ADDQ       SI, R11
+	XORQ       (R11), R10
+	XORQ       8(R11), R9
+	LZCNTQ     R9, R9
+	ADDL       $+64, R9
+	LZCNTQ     R10, R10
+	CMOVLCS    R9, R10
+	MOVL       16(R11)(R10*4), R9
+	MOVL       R9, 256(CX)(DX*4)
+	INCL       DX
+	CMPL       DX, BX
+	JB         l3
 	VZEROUPPER
 	RET
 
@@ -935,48 +948,49 @@ l4:
 	PCALIGN $0x40
 
 l1:
-	TZCNTQ   BX, DX
-	MOVQ     3392(AX)(DX*8), R9
-	MOVL     (CX)(DX*4), R10
-	SUBL     $+14, R10
-	VMOVDQU  (R9), Y0
-	VPBLENDD $0x80, 8(R9), Y0, Y0
-	VPADDB   Y1, Y0, Y0
-	VPSUBUSB Y2, Y0, Y0
-	VPTEST   Y0, Y0
-	JNZ      l5
-	MOVBELL  18(R9), R11
-	SHRL     $0x10, R11
-	ADDL     $+40, R11
-	CMPL     R11, $+46
-	JB       l5
-	CMPL     R11, R10
-	JA       l5
-	ADDQ     $+14, R9
-	MOVQ     R9, 3392(AX)(DX*8)
-	MOVL     R11, (CX)(DX*4)
-	MOVBEQQ  24(R9), R10
-	MOVBEQQ  32(R9), R9
-	PEXTQ    DI, R10, R11
-	MOVQ     2080(SI)(R11*8), R11
-	PEXTQ    R8, R10, R12
-	ANDQ     4128(SI)(R12*8), R11
-	PEXTQ    16(SI), R9, R12
-	ANDQ     32(SI)(R12*8), R11
-	LZCNTQ   R11, R11
-	IMUL3Q   $-536, R11, R11
-	ADDQ     SI, R11
-	XORQ     (R11), R10
-	XORQ     8(R11), R9
-	LZCNTQ   R9, R9
-	ADDL     $+64, R9
-	LZCNTQ   R10, R10
-	CMOVLCS  R9, R10
-	MOVL     16(R11)(R10*4), R9
-	MOVL     R9, 256(CX)(DX*4)
-	LEAQ     -1(BX), DX
-	ANDQ     DX, BX
-	JNZ      l1
+	TZCNTQ     BX, DX
+	MOVQ       3392(AX)(DX*8), R9
+	MOVL       (CX)(DX*4), R10
+	SUBL       $+14, R10
+	VMOVDQU    (R9), Y0
+	VPBLENDD   $0x80, 8(R9), Y0, Y0
+	VPADDB     Y1, Y0, Y0
+	VPSUBUSB   Y2, Y0, Y0
+	VPTEST     Y0, Y0
+	JNZ        l5
+	MOVBELL    18(R9), R11
+	SHRL       $0x10, R11
+	ADDL       $+40, R11
+	CMPL       R11, $+46
+	JB         l5
+	CMPL       R11, R10
+	JA         l5
+	PREFETCHT0 64(R9)
+	ADDQ       $+14, R9
+	MOVQ       R9, 3392(AX)(DX*8)
+	MOVL       R11, (CX)(DX*4)
+	MOVBEQQ    24(R9), R10
+	MOVBEQQ    32(R9), R9
+	PEXTQ      DI, R10, R11
+	MOVQ       2080(SI)(R11*8), R11
+	PEXTQ      R8, R10, R12
+	ANDQ       4128(SI)(R12*8), R11
+	PEXTQ      16(SI), R9, R12
+	ANDQ       32(SI)(R12*8), R11
+	LZCNTQ     R11, R11
+	IMUL3Q     $-536, R11, R11
+	ADDQ       SI, R11
+	XORQ       (R11), R10
+	XORQ       8(R11), R9
+	LZCNTQ     R9, R9
+	ADDL       $+64, R9
+	LZCNTQ     R10, R10
+	CMOVLCS    R9, R10
+	MOVL       16(R11)(R10*4), R9
+	MOVL       R9, 256(CX)(DX*4)
+	LEAQ       -1(BX), DX
+	ANDQ       DX, BX
+	JNZ        l1
 	VZEROUPPER
 	RET
 
@@ -1000,14 +1014,14 @@ TEXT ·Accept4ForWalk(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVL    6036(AX), SI
+	MOVL    6292(AX), SI
 	VMOVQ   (DX)(SI*1), X0
-	VMOVDQU 6184(AX), X1
-	VPOR    6168(AX), X0, X0
-	MOVL    6068(AX), SI
-	LEAQ    4992(AX), DI
+	VMOVDQU 6440(AX), X1
+	VPOR    6424(AX), X0, X0
+	MOVL    6324(AX), SI
+	LEAQ    5248(AX), DI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, R8
@@ -1030,14 +1044,14 @@ l3:
 	ADDQ    22(R8), R10
 	ADCQ    R11, R10
 	ADCQ    $+0, R10
-	IMULQ   6200(AX), R10
-	CMPQ    R10, 6208(AX)
+	IMULQ   6456(AX), R10
+	CMPQ    R10, 6464(AX)
 	JA      l4
 	MOVBLZX 26(R8), R10
-	CMPB    6480(AX)(R10*1), $0x00
+	CMPB    6736(AX)(R10*1), $0x00
 	JNE     l4
 	MOVBLZX 30(R8), R10
-	CMPB    6480(AX)(R10*1), $0x00
+	CMPB    6736(AX)(R10*1), $0x00
 	JNE     l4
 	MOVBELL 16(R8), R10
 	SHRL    $0x10, R10
@@ -1082,14 +1096,14 @@ l1:
 	ADDQ    22(R8), R10
 	ADCQ    R11, R10
 	ADCQ    $+0, R10
-	IMULQ   6200(AX), R10
-	CMPQ    R10, 6208(AX)
+	IMULQ   6456(AX), R10
+	CMPQ    R10, 6464(AX)
 	JA      l5
 	MOVBLZX 26(R8), R10
-	CMPB    6480(AX)(R10*1), $0x00
+	CMPB    6736(AX)(R10*1), $0x00
 	JNE     l5
 	MOVBLZX 30(R8), R10
-	CMPB    6480(AX)(R10*1), $0x00
+	CMPB    6736(AX)(R10*1), $0x00
 	JNE     l5
 	MOVBELL 16(R8), R10
 	SHRL    $0x10, R10
@@ -1125,20 +1139,20 @@ l2:
 	RET
 
 // func Accept6ForWalk(b uintptr, step uintptr, packets uint64) (left uint64)
-// Requires: AVX, AVX2, BMI, MOVBE
+// Requires: AVX, AVX2, BMI, MMX+, MOVBE
 TEXT ·Accept6ForWalk(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVL    6036(AX), SI
+	MOVL    6292(AX), SI
 	VMOVQ   (DX)(SI*1), X0
-	VMOVDQU 6104(AX), Y1
-	VMOVDQU 6136(AX), Y2
+	VMOVDQU 6360(AX), Y1
+	VMOVDQU 6392(AX), Y2
 	VPSUBB  Y0, Y1, Y1
-	MOVL    6068(AX), SI
-	LEAQ    4992(AX), DI
+	MOVL    6324(AX), SI
+	LEAQ    5248(AX), DI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, R8
@@ -1150,32 +1164,33 @@ TEXT ·Accept6ForWalk(SB), NOSPLIT, $0-32
 	PCALIGN $0x40
 
 l3:
-	MOVQ     3392(AX)(DX*8), R8
-	MOVL     (CX)(DX*4), R9
-	SUBL     $+14, R9
-	VMOVDQU  (R8), Y0
-	VPBLENDD $0x80, 8(R8), Y0, Y0
-	VPADDB   Y1, Y0, Y0
-	VPSUBUSB Y2, Y0, Y0
-	VPTEST   Y0, Y0
-	JNZ      l4
-	MOVBELL  18(R8), R10
-	SHRL     $0x10, R10
-	ADDL     $+40, R10
-	CMPL     R10, $+46
-	JB       l4
-	CMPL     R10, R9
-	JA       l4
-	ADDQ     $+14, R8
-	MOVQ     R8, 3392(AX)(DX*8)
-	MOVL     R10, (CX)(DX*4)
-	LEAQ     24(R8), R8
-	MOVQ     R8, (DI)
-	MOVL     SI, 8(DI)
-	ADDQ     $+16, DI
-	INCL     DX
-	CMPL     DX, BX
-	JB       l3
+	MOVQ       3392(AX)(DX*8), R8
+	MOVL       (CX)(DX*4), R9
+	SUBL       $+14, R9
+	VMOVDQU    (R8), Y0
+	VPBLENDD   $0x80, 8(R8), Y0, Y0
+	VPADDB     Y1, Y0, Y0
+	VPSUBUSB   Y2, Y0, Y0
+	VPTEST     Y0, Y0
+	JNZ        l4
+	MOVBELL    18(R8), R10
+	SHRL       $0x10, R10
+	ADDL       $+40, R10
+	CMPL       R10, $+46
+	JB         l4
+	CMPL       R10, R9
+	JA         l4
+	PREFETCHT0 64(R8)
+	ADDQ       $+14, R8
+	MOVQ       R8, 3392(AX)(DX*8)
+	MOVL       R10, (CX)(DX*4)
+	LEAQ       24(R8), R8
+	MOVQ       R8, (DI)
+	MOVL       SI, 8(DI)
+	ADDQ       $+16, DI
+	INCL       DX
+	CMPL       DX, BX
+	JB         l3
 	VZEROUPPER
 	RET
 
@@ -1191,33 +1206,34 @@ l4:
 	PCALIGN $0x40
 
 l1:
-	TZCNTQ   BX, DX
-	MOVQ     3392(AX)(DX*8), R8
-	MOVL     (CX)(DX*4), R9
-	SUBL     $+14, R9
-	VMOVDQU  (R8), Y0
-	VPBLENDD $0x80, 8(R8), Y0, Y0
-	VPADDB   Y1, Y0, Y0
-	VPSUBUSB Y2, Y0, Y0
-	VPTEST   Y0, Y0
-	JNZ      l5
-	MOVBELL  18(R8), R10
-	SHRL     $0x10, R10
-	ADDL     $+40, R10
-	CMPL     R10, $+46
-	JB       l5
-	CMPL     R10, R9
-	JA       l5
-	ADDQ     $+14, R8
-	MOVQ     R8, 3392(AX)(DX*8)
-	MOVL     R10, (CX)(DX*4)
-	LEAQ     24(R8), DX
-	MOVQ     DX, (DI)
-	MOVL     SI, 8(DI)
-	ADDQ     $+16, DI
-	LEAQ     -1(BX), DX
-	ANDQ     DX, BX
-	JNZ      l1
+	TZCNTQ     BX, DX
+	MOVQ       3392(AX)(DX*8), R8
+	MOVL       (CX)(DX*4), R9
+	SUBL       $+14, R9
+	VMOVDQU    (R8), Y0
+	VPBLENDD   $0x80, 8(R8), Y0, Y0
+	VPADDB     Y1, Y0, Y0
+	VPSUBUSB   Y2, Y0, Y0
+	VPTEST     Y0, Y0
+	JNZ        l5
+	MOVBELL    18(R8), R10
+	SHRL       $0x10, R10
+	ADDL       $+40, R10
+	CMPL       R10, $+46
+	JB         l5
+	CMPL       R10, R9
+	JA         l5
+	PREFETCHT0 64(R8)
+	ADDQ       $+14, R8
+	MOVQ       R8, 3392(AX)(DX*8)
+	MOVL       R10, (CX)(DX*4)
+	LEAQ       24(R8), DX
+	MOVQ       DX, (DI)
+	MOVL       SI, 8(DI)
+	ADDQ       $+16, DI
+	LEAQ       -1(BX), DX
+	ANDQ       DX, BX
+	JNZ        l1
 	VZEROUPPER
 	RET
 
@@ -1241,9 +1257,9 @@ TEXT ·Outside(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), DX
-	MOVQ    6040(AX), CX
+	MOVQ    6296(AX), CX
 	MOVQ    $+0, left+24(FP)
-	MOVL    6068(AX), BX
+	MOVL    6324(AX), BX
 	LEAQ    (CX)(BX*1), CX
 	CMPL    256(CX), $+4
 	JA      l1
@@ -1632,9 +1648,9 @@ TEXT ·FromInside(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), DX
-	MOVQ    6040(AX), CX
+	MOVQ    6296(AX), CX
 	MOVQ    $+0, left+24(FP)
-	MOVL    6068(AX), BX
+	MOVL    6324(AX), BX
 	LEAQ    (CX)(BX*1), CX
 	CMPL    256(CX), $+4
 	JA      l1
@@ -1955,9 +1971,9 @@ TEXT ·Trust(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), DX
-	MOVQ    6040(AX), CX
+	MOVQ    6296(AX), CX
 	MOVQ    $+0, left+24(FP)
-	MOVL    6068(AX), BX
+	MOVL    6324(AX), BX
 	LEAQ    -3(CX)(BX*1), BX
 	MOVQ    (BX), SI
 	MOVQ    8(BX), DI
@@ -2057,9 +2073,9 @@ TEXT ·Gather4(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
-	LEAQ    4992(AX), SI
+	LEAQ    5248(AX), SI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, DI
@@ -2124,9 +2140,9 @@ TEXT ·Gather6(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
-	LEAQ    4992(AX), SI
+	LEAQ    5248(AX), SI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, DI
@@ -2191,9 +2207,9 @@ TEXT ·Scatter(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
-	LEAQ    4992(AX), DX
+	LEAQ    5248(AX), DX
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, SI
@@ -2252,7 +2268,7 @@ TEXT ·PrefetchSIDs(SB), NOSPLIT, $0-32
 	MOVQ b+0(FP), AX
 	MOVQ step+8(FP), CX
 	MOVQ packets+16(FP), BX
-	MOVQ 6040(AX), DX
+	MOVQ 6296(AX), DX
 	MOVQ $+0, left+24(FP)
 	MOVQ BX, DI
 
@@ -2264,7 +2280,7 @@ l1:
 	ANDQ       SI, BX
 	JNZ        l1
 	MOVQ       DI, BX
-	MOVQ       6048(AX), AX
+	MOVQ       6304(AX), AX
 	TESTQ      BX, BX
 	JZ         l3
 	BLSIQ      BX, DI
@@ -2327,7 +2343,7 @@ TEXT ·PrefetchPolicies(SB), NOSPLIT, $0-32
 	MOVQ b+0(FP), AX
 	MOVQ step+8(FP), CX
 	MOVQ packets+16(FP), BX
-	MOVQ 6040(AX), DX
+	MOVQ 6296(AX), DX
 	MOVQ $+0, left+24(FP)
 	MOVQ BX, DI
 
@@ -2339,7 +2355,7 @@ l1:
 	ANDQ       SI, BX
 	JNZ        l1
 	MOVQ       DI, BX
-	MOVQ       6048(AX), AX
+	MOVQ       6304(AX), AX
 	TESTQ      BX, BX
 	JZ         l3
 	BLSIQ      BX, DI
@@ -2408,7 +2424,7 @@ TEXT ·CountSIDs(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   BX, BX
 	JZ      l2
@@ -2426,7 +2442,7 @@ l3:
 	MOVL (CX)(SI*4), R8
 	MOVL 36(DX)(DI*1), DI
 	SHLL $0x04, DI
-	ADDQ 6048(AX), DI
+	ADDQ 6304(AX), DI
 	INCQ (DI)
 	ADDQ R8, 8(DI)
 	INCL SI
@@ -2451,7 +2467,7 @@ l1:
 	MOVL   (CX)(SI*4), SI
 	MOVL   36(DX)(DI*1), DI
 	SHLL   $0x04, DI
-	ADDQ   6048(AX), DI
+	ADDQ   6304(AX), DI
 	INCQ   (DI)
 	ADDQ   SI, 8(DI)
 	LEAQ   -1(BX), SI
@@ -2478,7 +2494,7 @@ TEXT ·CountPolicies(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   BX, BX
 	JZ      l2
@@ -2495,7 +2511,7 @@ l3:
 	MOVL 576(CX)(SI*4), R8
 	MOVL 2(DX)(DI*1), DI
 	SHLL $0x04, DI
-	ADDQ 6048(AX), DI
+	ADDQ 6304(AX), DI
 	INCQ (DI)
 	ADDQ R8, 8(DI)
 	INCL SI
@@ -2519,7 +2535,7 @@ l1:
 	MOVL   576(CX)(SI*4), SI
 	MOVL   2(DX)(DI*1), DI
 	SHLL   $0x04, DI
-	ADDQ   6048(AX), DI
+	ADDQ   6304(AX), DI
 	INCQ   (DI)
 	ADDQ   SI, 8(DI)
 	LEAQ   -1(BX), SI
@@ -2546,7 +2562,7 @@ TEXT ·Shift(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   BX, BX
 	JZ      l2
@@ -2566,11 +2582,11 @@ l3:
 	MOVBLZX 62(DX)(R9*1), R10
 	SHLL    $0x05, R10
 	VMOVDQU 24(DI), X0
-	VPTEST  7760(AX)(R10*1), X0
+	VPTEST  8016(AX)(R10*1), X0
 	JZ      l5
-	VPSHUFB 7776(AX)(R10*1), X0, X0
+	VPSHUFB 8032(AX)(R10*1), X0, X0
 	MOVBLZX 6(DI), R10
-	CMPB    6224(AX)(R10*1), $0x00
+	CMPB    6480(AX)(R10*1), $0x00
 	JNE     l7
 
 l6:
@@ -2666,11 +2682,11 @@ l1:
 	MOVBLZX 62(DX)(R9*1), R10
 	SHLL    $0x05, R10
 	VMOVDQU 24(DI), X0
-	VPTEST  7760(AX)(R10*1), X0
+	VPTEST  8016(AX)(R10*1), X0
 	JZ      l11
-	VPSHUFB 7776(AX)(R10*1), X0, X0
+	VPSHUFB 8032(AX)(R10*1), X0, X0
 	MOVBLZX 6(DI), R10
-	CMPB    6224(AX)(R10*1), $0x00
+	CMPB    6480(AX)(R10*1), $0x00
 	JNE     l13
 
 l12:
@@ -2770,7 +2786,7 @@ TEXT ·Advance(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   BX, BX
 	JZ      l2
@@ -3058,13 +3074,13 @@ TEXT ·ShiftInTable(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TZCNTQ  BX, SI
 	MOVL    256(CX)(SI*4), SI
 	ANDL    $-64, SI
 	LEAQ    (DX)(SI*1), DI
-	MOVL    6068(AX), SI
+	MOVL    6324(AX), SI
 	LEAQ    -3(DX)(SI*1), DX
 	MOVQ    (DX), R8
 	MOVQ    8(DX), R9
@@ -3084,11 +3100,11 @@ l3:
 	MOVBLZX 62(DI), R12
 	SHLL    $0x05, R12
 	VMOVDQU 24(R10), X0
-	VPTEST  7760(AX)(R12*1), X0
+	VPTEST  8016(AX)(R12*1), X0
 	JZ      l5
-	VPSHUFB 7776(AX)(R12*1), X0, X0
+	VPSHUFB 8032(AX)(R12*1), X0, X0
 	MOVBLZX 6(R10), R12
-	CMPB    6224(AX)(R12*1), $0x00
+	CMPB    6480(AX)(R12*1), $0x00
 	JNE     l7
 
 l6:
@@ -3171,11 +3187,11 @@ l1:
 	MOVBLZX 62(DI), R12
 	SHLL    $0x05, R12
 	VMOVDQU 24(R10), X0
-	VPTEST  7760(AX)(R12*1), X0
+	VPTEST  8016(AX)(R12*1), X0
 	JZ      l9
-	VPSHUFB 7776(AX)(R12*1), X0, X0
+	VPSHUFB 8032(AX)(R12*1), X0, X0
 	MOVBLZX 6(R10), R12
-	CMPB    6224(AX)(R12*1), $0x00
+	CMPB    6480(AX)(R12*1), $0x00
 	JNE     l11
 
 l10:
@@ -3264,13 +3280,13 @@ TEXT ·AdvanceInTable(SB), NOSPLIT, $8-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TZCNTQ  BX, SI
 	MOVL    256(CX)(SI*4), SI
 	ANDL    $-64, SI
 	LEAQ    (DX)(SI*1), DI
-	MOVL    6068(AX), SI
+	MOVL    6324(AX), SI
 	LEAQ    -3(DX)(SI*1), DX
 	MOVQ    (DX), R8
 	MOVQ    8(DX), R9
@@ -3534,7 +3550,7 @@ TEXT ·Replace(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   BX, BX
 	JZ      l2
@@ -3568,7 +3584,7 @@ l3:
 	SHLL         $0x06, R12
 	MOVBLZX      43(DI), R13
 	MOVBLZX      39(DI), R14
-	ANDL         15988(AX)(R12*1), R14
+	ANDL         16244(AX)(R12*1), R14
 	JZ           l8
 	MOVBLZX      44(DI), R15
 	CMPL         R13, R15
@@ -3578,10 +3594,10 @@ l3:
 	JA           l4
 	DECL         R14
 	MOVL         R14, R10
-	IMULL        15984(AX)(R12*1), R10
+	IMULL        16240(AX)(R12*1), R10
 	VMOVD        R10, X0
 	VPBROADCASTB X0, X0
-	VPADDB       15968(AX)(R12*1), X0, X0
+	VPADDB       16224(AX)(R12*1), X0, X0
 	LEAQ         (R13)(R13*1), R10
 	VMOVDQU      48(DI)(R10*8), X1
 	VPSHUFB      X0, X1, X0
@@ -3590,11 +3606,11 @@ l3:
 
 l6:
 	MOVBLZX 39(DI), R10
-	ORL     15988(AX)(R12*1), R10
-	XORL    15988(AX)(R12*1), R10
+	ORL     16244(AX)(R12*1), R10
+	XORL    16244(AX)(R12*1), R10
 	ORL     R14, R10
 	VMOVDQU 24(DI), X1
-	VPAND   15952(AX)(R12*1), X1, X1
+	VPAND   16208(AX)(R12*1), X1, X1
 	VPOR    X0, X1, X1
 	VPINSRB $0x0f, R10, X1, X1
 
@@ -3686,12 +3702,12 @@ l8:
 	LEAQ         2(R14)(R14*1), R14
 	CMPL         R14, R10
 	JA           l4
-	MOVL         15988(AX)(R12*1), R14
+	MOVL         16244(AX)(R12*1), R14
 	MOVL         R14, R10
-	IMULL        15984(AX)(R12*1), R10
+	IMULL        16240(AX)(R12*1), R10
 	VMOVD        R10, X0
 	VPBROADCASTB X0, X0
-	VPADDB       15968(AX)(R12*1), X0, X0
+	VPADDB       16224(AX)(R12*1), X0, X0
 	LEAQ         (R13)(R13*1), R10
 	VMOVDQU      48(DI)(R10*8), X1
 	VPSHUFB      X0, X1, X0
@@ -3740,10 +3756,10 @@ l14:
 
 l15:
 	MOVL         R14, R10
-	IMULL        15984(AX)(R12*1), R10
+	IMULL        16240(AX)(R12*1), R10
 	VMOVD        R10, X0
 	VPBROADCASTB X0, X0
-	VPADDB       15968(AX)(R12*1), X0, X0
+	VPADDB       16224(AX)(R12*1), X0, X0
 	LEAQ         (R13)(R13*1), R10
 	VMOVDQU      48(DI)(R10*8), X2
 	VPSHUFB      X0, X2, X0
@@ -3775,7 +3791,7 @@ l1:
 	SHLL         $0x06, R12
 	MOVBLZX      43(DI), R13
 	MOVBLZX      39(DI), R14
-	ANDL         15988(AX)(R12*1), R14
+	ANDL         16244(AX)(R12*1), R14
 	JZ           l20
 	MOVBLZX      44(DI), R15
 	CMPL         R13, R15
@@ -3785,10 +3801,10 @@ l1:
 	JA           l16
 	DECL         R14
 	MOVL         R14, R10
-	IMULL        15984(AX)(R12*1), R10
+	IMULL        16240(AX)(R12*1), R10
 	VMOVD        R10, X0
 	VPBROADCASTB X0, X0
-	VPADDB       15968(AX)(R12*1), X0, X0
+	VPADDB       16224(AX)(R12*1), X0, X0
 	LEAQ         (R13)(R13*1), R10
 	VMOVDQU      48(DI)(R10*8), X1
 	VPSHUFB      X0, X1, X0
@@ -3797,11 +3813,11 @@ l1:
 
 l18:
 	MOVBLZX 39(DI), R10
-	ORL     15988(AX)(R12*1), R10
-	XORL    15988(AX)(R12*1), R10
+	ORL     16244(AX)(R12*1), R10
+	XORL    16244(AX)(R12*1), R10
 	ORL     R14, R10
 	VMOVDQU 24(DI), X1
-	VPAND   15952(AX)(R12*1), X1, X1
+	VPAND   16208(AX)(R12*1), X1, X1
 	VPOR    X0, X1, X1
 	VPINSRB $0x0f, R10, X1, X1
 
@@ -3893,12 +3909,12 @@ l20:
 	LEAQ         2(R14)(R14*1), R14
 	CMPL         R14, R10
 	JA           l16
-	MOVL         15988(AX)(R12*1), R14
+	MOVL         16244(AX)(R12*1), R14
 	MOVL         R14, R10
-	IMULL        15984(AX)(R12*1), R10
+	IMULL        16240(AX)(R12*1), R10
 	VMOVD        R10, X0
 	VPBROADCASTB X0, X0
-	VPADDB       15968(AX)(R12*1), X0, X0
+	VPADDB       16224(AX)(R12*1), X0, X0
 	LEAQ         (R13)(R13*1), R10
 	VMOVDQU      48(DI)(R10*8), X1
 	VPSHUFB      X0, X1, X0
@@ -3947,10 +3963,10 @@ l26:
 
 l27:
 	MOVL         R14, R10
-	IMULL        15984(AX)(R12*1), R10
+	IMULL        16240(AX)(R12*1), R10
 	VMOVD        R10, X0
 	VPBROADCASTB X0, X0
-	VPADDB       15968(AX)(R12*1), X0, X0
+	VPADDB       16224(AX)(R12*1), X0, X0
 	LEAQ         (R13)(R13*1), R10
 	VMOVDQU      48(DI)(R10*8), X2
 	VPSHUFB      X0, X2, X0
@@ -3972,7 +3988,7 @@ TEXT ·Expose(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
 	MOVL    $0x00000000, DI
 	TESTQ   BX, BX
@@ -4015,14 +4031,14 @@ l7:
 	ADDQ    8(R8), R12
 	ADCQ    R13, R12
 	ADCQ    $+0, R12
-	IMULQ   6200(AX), R12
-	CMPQ    R12, 6208(AX)
+	IMULQ   6456(AX), R12
+	CMPQ    R12, 6464(AX)
 	JA      l4
 	MOVBLZX 12(R8), R12
-	CMPB    6480(AX)(R12*1), $0x00
+	CMPB    6736(AX)(R12*1), $0x00
 	JNE     l4
 	MOVBLZX 16(R8), R12
-	CMPB    6480(AX)(R12*1), $0x00
+	CMPB    6736(AX)(R12*1), $0x00
 	JNE     l4
 	MOVBELL 2(R8), R12
 	SHRL    $0x10, R12
@@ -4086,7 +4102,7 @@ l6:
 	LEAQ    -4(DX)(R11*1), R11
 	TESTB   $0x3f, R11
 	JNZ     l4
-	MOVL    6072(AX), R12
+	MOVL    6328(AX), R12
 	CRC32Q  8(R8), R12
 	CRC32Q  16(R8), R12
 	CRC32Q  24(R8), R12
@@ -4097,14 +4113,14 @@ l6:
 	JZ      l14
 
 l13:
-	MOVL 6736(AX)(R13*4), R13
+	MOVL 6992(AX)(R13*4), R13
 	ANDL 40(R8), R13
 	SHLQ $0x20, R13
 	ORQ  R13, R14
 
 l12:
 	CRC32Q R14, R12
-	IMULQ  6216(AX), R12
+	IMULQ  6472(AX), R12
 	SHRQ   $0x20, R12
 	ORL    $+1, R12
 	MOVQ   (R11), R11
@@ -4209,7 +4225,7 @@ l17:
 	RET
 
 l14:
-	CMPB    6224(AX)(R13*1), $0x00
+	CMPB    6480(AX)(R13*1), $0x00
 	JE      l13
 	CMPL    R13, $+43
 	JNE     l4
@@ -4218,9 +4234,9 @@ l14:
 	CMPL    R13, R9
 	JA      l4
 	MOVBLZX 40(R8), R15
-	CMPB    6224(AX)(R15*1), $0x00
+	CMPB    6480(AX)(R15*1), $0x00
 	JNE     l4
-	MOVL    6736(AX)(R15*4), R15
+	MOVL    6992(AX)(R15*4), R15
 	ANDL    -4(R8)(R13*1), R15
 	SHLQ    $0x20, R15
 	ORQ     R15, R14
@@ -4263,14 +4279,14 @@ l22:
 	ADDQ    8(R8), R12
 	ADCQ    R13, R12
 	ADCQ    $+0, R12
-	IMULQ   6200(AX), R12
-	CMPQ    R12, 6208(AX)
+	IMULQ   6456(AX), R12
+	CMPQ    R12, 6464(AX)
 	JA      l19
 	MOVBLZX 12(R8), R12
-	CMPB    6480(AX)(R12*1), $0x00
+	CMPB    6736(AX)(R12*1), $0x00
 	JNE     l19
 	MOVBLZX 16(R8), R12
-	CMPB    6480(AX)(R12*1), $0x00
+	CMPB    6736(AX)(R12*1), $0x00
 	JNE     l19
 	MOVBELL 2(R8), R12
 	SHRL    $0x10, R12
@@ -4334,7 +4350,7 @@ l21:
 	LEAQ    -4(DX)(R11*1), R11
 	TESTB   $0x3f, R11
 	JNZ     l19
-	MOVL    6072(AX), R12
+	MOVL    6328(AX), R12
 	CRC32Q  8(R8), R12
 	CRC32Q  16(R8), R12
 	CRC32Q  24(R8), R12
@@ -4345,14 +4361,14 @@ l21:
 	JZ      l29
 
 l28:
-	MOVL 6736(AX)(R13*4), R13
+	MOVL 6992(AX)(R13*4), R13
 	ANDL 40(R8), R13
 	SHLQ $0x20, R13
 	ORQ  R13, R14
 
 l27:
 	CRC32Q R14, R12
-	IMULQ  6216(AX), R12
+	IMULQ  6472(AX), R12
 	SHRQ   $0x20, R12
 	ORL    $+1, R12
 	MOVQ   (R11), R11
@@ -4457,7 +4473,7 @@ l32:
 	RET
 
 l29:
-	CMPB    6224(AX)(R13*1), $0x00
+	CMPB    6480(AX)(R13*1), $0x00
 	JE      l28
 	CMPL    R13, $+43
 	JNE     l19
@@ -4466,9 +4482,9 @@ l29:
 	CMPL    R13, R9
 	JA      l19
 	MOVBLZX 40(R8), R15
-	CMPB    6224(AX)(R15*1), $0x00
+	CMPB    6480(AX)(R15*1), $0x00
 	JNE     l19
-	MOVL    6736(AX)(R15*4), R15
+	MOVL    6992(AX)(R15*4), R15
 	ANDL    -4(R8)(R13*1), R15
 	SHLQ    $0x20, R15
 	ORQ     R15, R14
@@ -4495,13 +4511,13 @@ TEXT ·Expose4InTable(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TZCNTQ  BX, SI
 	MOVL    256(CX)(SI*4), SI
 	ANDL    $-64, SI
 	LEAQ    (DX)(SI*1), SI
-	MOVL    6068(AX), SI
+	MOVL    6324(AX), SI
 	LEAQ    -3(DX)(SI*1), DX
 	MOVQ    (DX), DI
 	MOVQ    8(DX), R8
@@ -4536,14 +4552,14 @@ l5:
 	ADDQ    8(R9), R11
 	ADCQ    R12, R11
 	ADCQ    $+0, R11
-	IMULQ   6200(AX), R11
-	CMPQ    R11, 6208(AX)
+	IMULQ   6456(AX), R11
+	CMPQ    R11, 6464(AX)
 	JA      l4
 	MOVBLZX 12(R9), R11
-	CMPB    6480(AX)(R11*1), $0x00
+	CMPB    6736(AX)(R11*1), $0x00
 	JNE     l4
 	MOVBLZX 16(R9), R11
-	CMPB    6480(AX)(R11*1), $0x00
+	CMPB    6736(AX)(R11*1), $0x00
 	JNE     l4
 	MOVBELL 2(R9), R11
 	SHRL    $0x10, R11
@@ -4643,14 +4659,14 @@ l9:
 	ADDQ    8(R9), R11
 	ADCQ    R12, R11
 	ADCQ    $+0, R11
-	IMULQ   6200(AX), R11
-	CMPQ    R11, 6208(AX)
+	IMULQ   6456(AX), R11
+	CMPQ    R11, 6464(AX)
 	JA      l8
 	MOVBLZX 12(R9), R11
-	CMPB    6480(AX)(R11*1), $0x00
+	CMPB    6736(AX)(R11*1), $0x00
 	JNE     l8
 	MOVBLZX 16(R9), R11
-	CMPB    6480(AX)(R11*1), $0x00
+	CMPB    6736(AX)(R11*1), $0x00
 	JNE     l8
 	MOVBELL 2(R9), R11
 	SHRL    $0x10, R11
@@ -4741,13 +4757,13 @@ TEXT ·Expose6InTable(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TZCNTQ  BX, SI
 	MOVL    256(CX)(SI*4), SI
 	ANDL    $-64, SI
 	LEAQ    (DX)(SI*1), SI
-	MOVL    6068(AX), SI
+	MOVL    6324(AX), SI
 	LEAQ    -3(DX)(SI*1), DX
 	MOVQ    (DX), DI
 	MOVQ    8(DX), R8
@@ -4995,9 +5011,9 @@ TEXT ·Wire(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVQ    6024(AX), DI
+	MOVQ    6280(AX), DI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, R8
@@ -5041,11 +5057,11 @@ l7:
 
 l9:
 	MOVWLZX 24(DX)(R11*1), R11
-	MOVB    R11, 4928(AX)(SI*1)
+	MOVB    R11, 5184(AX)(SI*1)
 	MOVL    (CX)(SI*4), R11
 	MOVL    36(DX)(R10*1), R10
 	SHLL    $0x04, R10
-	ADDQ    6048(AX), R10
+	ADDQ    6304(AX), R10
 	INCQ    (R10)
 	ADDQ    R11, 8(R10)
 	MOVQ    2880(AX)(SI*8), R10
@@ -5058,7 +5074,7 @@ l9:
 	INCL    SI
 	CMPL    SI, BX
 	JB      l3
-	MOVQ    DI, 6024(AX)
+	MOVQ    DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -5069,7 +5085,7 @@ l4:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -5115,7 +5131,7 @@ l10:
 	MOVL R12, 12(R8)
 	MOVL 20(DX)(R11*1), R12
 	SHLL $0x04, R12
-	ADDQ 6048(AX), R12
+	ADDQ 6304(AX), R12
 	INCQ 655360(R12)
 	ADDQ R9, 655368(R12)
 	JMP  l9
@@ -5155,11 +5171,11 @@ l14:
 
 l16:
 	MOVWLZX 24(DX)(R11*1), R11
-	MOVB    R11, 4928(AX)(SI*1)
+	MOVB    R11, 5184(AX)(SI*1)
 	MOVL    (CX)(SI*4), R11
 	MOVL    36(DX)(R10*1), R10
 	SHLL    $0x04, R10
-	ADDQ    6048(AX), R10
+	ADDQ    6304(AX), R10
 	INCQ    (R10)
 	ADDQ    R11, 8(R10)
 	MOVQ    2880(AX)(SI*8), SI
@@ -5172,7 +5188,7 @@ l16:
 	LEAQ    -1(BX), SI
 	ANDQ    SI, BX
 	JNZ     l1
-	MOVQ    DI, 6024(AX)
+	MOVQ    DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -5183,7 +5199,7 @@ l11:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -5229,13 +5245,13 @@ l17:
 	MOVL R12, 12(R8)
 	MOVL 20(DX)(R11*1), R12
 	SHLL $0x04, R12
-	ADDQ 6048(AX), R12
+	ADDQ 6304(AX), R12
 	INCQ 655360(R12)
 	ADDQ R9, 655368(R12)
 	JMP  l16
 
 l2:
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -5245,9 +5261,9 @@ TEXT ·WireByVLAN(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVQ    6024(AX), DI
+	MOVQ    6280(AX), DI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, R8
@@ -5316,11 +5332,11 @@ l9:
 
 l11:
 	MOVWLZX 24(DX)(R11*1), R11
-	MOVB    R11, 4928(AX)(SI*1)
+	MOVB    R11, 5184(AX)(SI*1)
 	MOVL    (CX)(SI*4), R11
 	MOVL    36(DX)(R10*1), R10
 	SHLL    $0x04, R10
-	ADDQ    6048(AX), R10
+	ADDQ    6304(AX), R10
 	INCQ    (R10)
 	ADDQ    R11, 8(R10)
 	MOVQ    2880(AX)(SI*8), R10
@@ -5333,7 +5349,7 @@ l11:
 	INCL    SI
 	CMPL    SI, BX
 	JB      l3
-	MOVQ    DI, 6024(AX)
+	MOVQ    DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -5344,7 +5360,7 @@ l4:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -5390,7 +5406,7 @@ l12:
 	MOVL R12, 12(R8)
 	MOVL 20(DX)(R11*1), R12
 	SHLL $0x04, R12
-	ADDQ 6048(AX), R12
+	ADDQ 6304(AX), R12
 	INCQ 655360(R12)
 	ADDQ R9, 655368(R12)
 	JMP  l11
@@ -5455,11 +5471,11 @@ l18:
 
 l20:
 	MOVWLZX 24(DX)(R11*1), R11
-	MOVB    R11, 4928(AX)(SI*1)
+	MOVB    R11, 5184(AX)(SI*1)
 	MOVL    (CX)(SI*4), R11
 	MOVL    36(DX)(R10*1), R10
 	SHLL    $0x04, R10
-	ADDQ    6048(AX), R10
+	ADDQ    6304(AX), R10
 	INCQ    (R10)
 	ADDQ    R11, 8(R10)
 	MOVQ    2880(AX)(SI*8), SI
@@ -5472,7 +5488,7 @@ l20:
 	LEAQ    -1(BX), SI
 	ANDQ    SI, BX
 	JNZ     l1
-	MOVQ    DI, 6024(AX)
+	MOVQ    DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -5483,7 +5499,7 @@ l13:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -5529,13 +5545,13 @@ l21:
 	MOVL R12, 12(R8)
 	MOVL 20(DX)(R11*1), R12
 	SHLL $0x04, R12
-	ADDQ 6048(AX), R12
+	ADDQ 6304(AX), R12
 	INCQ 655360(R12)
 	ADDQ R9, 655368(R12)
 	JMP  l20
 
 l2:
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -5545,7 +5561,7 @@ TEXT ·PrefetchFromTunnel(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   BX, BX
 	JZ      l2
@@ -5588,7 +5604,7 @@ l5:
 	IMULQ      R8, R10
 	RORXQ      $0x29, R10, R10
 	ANDL       $0x007fffc0, R10
-	ADDQ       6056(AX), R10
+	ADDQ       6312(AX), R10
 	PREFETCHT0 (R10)
 	MOVL       48(DX)(R9*1), R8
 	MOVQ       $0x9e3779b97f4a7c15, R9
@@ -5605,7 +5621,7 @@ l5:
 	IMULQ      DI, R9
 	RORXQ      $0x29, R9, R9
 	ANDL       $0x007fffc0, R9
-	ADDQ       6056(AX), R9
+	ADDQ       6312(AX), R9
 	PREFETCHT0 (R9)
 	INCL       SI
 	CMPL       SI, BX
@@ -5673,7 +5689,7 @@ l8:
 	IMULQ      SI, R8
 	RORXQ      $0x29, R8, R8
 	ANDL       $0x007fffc0, R8
-	ADDQ       6056(AX), R8
+	ADDQ       6312(AX), R8
 	PREFETCHT0 (R8)
 	MOVL       48(DX)(R9*1), SI
 	MOVQ       $0x9e3779b97f4a7c15, R8
@@ -5690,7 +5706,7 @@ l8:
 	IMULQ      SI, R8
 	RORXQ      $0x29, R8, R8
 	ANDL       $0x007fffc0, R8
-	ADDQ       6056(AX), R8
+	ADDQ       6312(AX), R8
 	PREFETCHT0 (R8)
 	LEAQ       -1(BX), SI
 	ANDQ       SI, BX
@@ -5735,7 +5751,7 @@ TEXT ·PrefetchFromMember(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   BX, BX
 	JZ      l2
@@ -5766,7 +5782,7 @@ l3:
 	IMULQ      R9, R10
 	RORXQ      $0x29, R10, R10
 	ANDL       $0x007fffc0, R10
-	ADDQ       6056(AX), R10
+	ADDQ       6312(AX), R10
 	PREFETCHT0 (R10)
 	MOVL       36(DX)(R8*1), R8
 	MOVQ       $0x9e3779b97f4a7c15, R9
@@ -5783,7 +5799,7 @@ l3:
 	IMULQ      DI, R9
 	RORXQ      $0x29, R9, R9
 	ANDL       $0x007fffc0, R9
-	ADDQ       6056(AX), R9
+	ADDQ       6312(AX), R9
 	PREFETCHT0 (R9)
 	INCL       SI
 	CMPL       SI, BX
@@ -5820,7 +5836,7 @@ l1:
 	IMULQ      R8, R9
 	RORXQ      $0x29, R9, R9
 	ANDL       $0x007fffc0, R9
-	ADDQ       6056(AX), R9
+	ADDQ       6312(AX), R9
 	PREFETCHT0 (R9)
 	MOVL       36(DX)(SI*1), SI
 	MOVQ       $0x9e3779b97f4a7c15, R8
@@ -5837,7 +5853,7 @@ l1:
 	IMULQ      SI, R8
 	RORXQ      $0x29, R8, R8
 	ANDL       $0x007fffc0, R8
-	ADDQ       6056(AX), R8
+	ADDQ       6312(AX), R8
 	PREFETCHT0 (R8)
 	LEAQ       -1(BX), SI
 	ANDQ       SI, BX
@@ -5863,9 +5879,9 @@ TEXT ·SwitchFromTunnel(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVQ    6024(AX), DI
+	MOVQ    6280(AX), DI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, R8
@@ -5923,14 +5939,14 @@ l7:
 	IMULQ  R15, R13
 	RORXQ  $0x29, R13, R15
 	ANDL   $0x007fffc0, R15
-	ADDQ   6056(AX), R15
+	ADDQ   6312(AX), R15
 	CMPQ   (R15), R12
 	JNE    l10
 
 l9:
 	ANDL $0xffff0000, R13
 	ORL  $0x00010000, R13
-	MOVL 6064(AX), R12
+	MOVL 6320(AX), R12
 	SHLQ $0x20, R12
 	ORL  16(DX)(R14*1), R13
 	ORQ  R13, R12
@@ -5954,7 +5970,7 @@ l8:
 	IMULQ R14, R13
 	RORXQ $0x29, R13, R14
 	ANDL  $0x007fffc0, R14
-	ADDQ  6056(AX), R14
+	ADDQ  6312(AX), R14
 	CMPQ  (R14), R12
 	JNE   l16
 
@@ -5968,7 +5984,7 @@ l15:
 	SHRQ $0x20, R12
 	MOVL 4(DX)(R11*1), R14
 	ADDQ R14, R12
-	MOVL 6064(AX), R14
+	MOVL 6320(AX), R14
 	CMPQ R12, R14
 	JB   l4
 	MOVL R13, R12
@@ -5996,11 +6012,11 @@ l17:
 
 l19:
 	MOVWLZX 24(DX)(R12*1), R11
-	MOVB    R11, 4928(AX)(SI*1)
+	MOVB    R11, 5184(AX)(SI*1)
 	MOVL    (CX)(SI*4), R11
 	MOVL    36(DX)(R10*1), R10
 	SHLL    $0x04, R10
-	ADDQ    6048(AX), R10
+	ADDQ    6304(AX), R10
 	INCQ    (R10)
 	ADDQ    R11, 8(R10)
 	MOVQ    2880(AX)(SI*8), R10
@@ -6013,7 +6029,7 @@ l19:
 	INCL    SI
 	CMPL    SI, BX
 	JB      l3
-	MOVQ    DI, 6024(AX)
+	MOVQ    DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -6024,7 +6040,7 @@ l4:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -6057,7 +6073,7 @@ l10:
 	JE    l9
 	RORXQ $0x18, R13, R15
 	ANDL  $0x007fffc0, R15
-	ADDQ  6056(AX), R15
+	ADDQ  6312(AX), R15
 	CMPQ  (R15), R12
 	JE    l9
 	ADDQ  $+16, R15
@@ -6096,7 +6112,7 @@ l16:
 	JE    l15
 	RORXQ $0x18, R13, R14
 	ANDL  $0x007fffc0, R14
-	ADDQ  6056(AX), R14
+	ADDQ  6312(AX), R14
 	CMPQ  (R14), R12
 	JE    l15
 	ADDQ  $+16, R14
@@ -6135,7 +6151,7 @@ l20:
 	MOVL R11, 12(R8)
 	MOVL 20(DX)(R12*1), R11
 	SHLL $0x04, R11
-	ADDQ 6048(AX), R11
+	ADDQ 6304(AX), R11
 	INCQ 655360(R11)
 	ADDQ R9, 655368(R11)
 	JMP  l19
@@ -6145,7 +6161,7 @@ l21:
 	SHLXQ SI, CX, CX
 	ANDQ  packets+16(FP), CX
 	ORQ   CX, left+24(FP)
-	MOVQ  DI, 6024(AX)
+	MOVQ  DI, 6280(AX)
 	VZEROUPPER
 	RET
 	PCALIGN $0x40
@@ -6198,14 +6214,14 @@ l25:
 	IMULQ  R15, R13
 	RORXQ  $0x29, R13, R15
 	ANDL   $0x007fffc0, R15
-	ADDQ   6056(AX), R15
+	ADDQ   6312(AX), R15
 	CMPQ   (R15), R12
 	JNE    l28
 
 l27:
 	ANDL $0xffff0000, R13
 	ORL  $0x00010000, R13
-	MOVL 6064(AX), R12
+	MOVL 6320(AX), R12
 	SHLQ $0x20, R12
 	ORL  16(DX)(R14*1), R13
 	ORQ  R13, R12
@@ -6229,7 +6245,7 @@ l26:
 	IMULQ R14, R13
 	RORXQ $0x29, R13, R14
 	ANDL  $0x007fffc0, R14
-	ADDQ  6056(AX), R14
+	ADDQ  6312(AX), R14
 	CMPQ  (R14), R12
 	JNE   l34
 
@@ -6243,7 +6259,7 @@ l33:
 	SHRQ $0x20, R12
 	MOVL 4(DX)(R11*1), R14
 	ADDQ R14, R12
-	MOVL 6064(AX), R14
+	MOVL 6320(AX), R14
 	CMPQ R12, R14
 	JB   l22
 	MOVL R13, R12
@@ -6271,11 +6287,11 @@ l35:
 
 l37:
 	MOVWLZX 24(DX)(R12*1), R11
-	MOVB    R11, 4928(AX)(SI*1)
+	MOVB    R11, 5184(AX)(SI*1)
 	MOVL    (CX)(SI*4), R11
 	MOVL    36(DX)(R10*1), R10
 	SHLL    $0x04, R10
-	ADDQ    6048(AX), R10
+	ADDQ    6304(AX), R10
 	INCQ    (R10)
 	ADDQ    R11, 8(R10)
 	MOVQ    2880(AX)(SI*8), SI
@@ -6288,7 +6304,7 @@ l37:
 	LEAQ    -1(BX), SI
 	ANDQ    SI, BX
 	JNZ     l1
-	MOVQ    DI, 6024(AX)
+	MOVQ    DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -6299,7 +6315,7 @@ l22:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -6332,7 +6348,7 @@ l28:
 	JE    l27
 	RORXQ $0x18, R13, R15
 	ANDL  $0x007fffc0, R15
-	ADDQ  6056(AX), R15
+	ADDQ  6312(AX), R15
 	CMPQ  (R15), R12
 	JE    l27
 	ADDQ  $+16, R15
@@ -6371,7 +6387,7 @@ l34:
 	JE    l33
 	RORXQ $0x18, R13, R14
 	ANDL  $0x007fffc0, R14
-	ADDQ  6056(AX), R14
+	ADDQ  6312(AX), R14
 	CMPQ  (R14), R12
 	JE    l33
 	ADDQ  $+16, R14
@@ -6410,7 +6426,7 @@ l38:
 	MOVL R11, 12(R8)
 	MOVL 20(DX)(R12*1), R11
 	SHLL $0x04, R11
-	ADDQ 6048(AX), R11
+	ADDQ 6304(AX), R11
 	INCQ 655360(R11)
 	ADDQ R9, 655368(R11)
 	JMP  l37
@@ -6420,12 +6436,12 @@ l39:
 	SHLXQ SI, CX, CX
 	ANDQ  packets+16(FP), CX
 	ORQ   CX, left+24(FP)
-	MOVQ  DI, 6024(AX)
+	MOVQ  DI, 6280(AX)
 	VZEROUPPER
 	RET
 
 l2:
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -6435,9 +6451,9 @@ TEXT ·SwitchFromMember(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVQ    6024(AX), DI
+	MOVQ    6280(AX), DI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, R8
@@ -6471,14 +6487,14 @@ l3:
 	IMULQ R14, R13
 	RORXQ $0x29, R13, R14
 	ANDL  $0x007fffc0, R14
-	ADDQ  6056(AX), R14
+	ADDQ  6312(AX), R14
 	CMPQ  (R14), R11
 	JNE   l6
 
 l5:
 	ANDL $0xffff0000, R13
 	ORL  $0x00010000, R13
-	MOVL 6064(AX), R11
+	MOVL 6320(AX), R11
 	SHLQ $0x20, R11
 	ORL  20(DX)(R10*1), R13
 	ORQ  R13, R11
@@ -6501,7 +6517,7 @@ l7:
 	IMULQ R14, R13
 	RORXQ $0x29, R13, R14
 	ANDL  $0x007fffc0, R14
-	ADDQ  6056(AX), R14
+	ADDQ  6312(AX), R14
 	CMPQ  (R14), R11
 	JNE   l10
 
@@ -6515,7 +6531,7 @@ l9:
 	SHRQ  $0x20, R11
 	MOVL  4(DX)(R12*1), R14
 	ADDQ  R14, R11
-	MOVL  6064(AX), R14
+	MOVL  6320(AX), R14
 	CMPQ  R11, R14
 	JB    l4
 	MOVL  R13, R11
@@ -6545,7 +6561,7 @@ l12:
 
 l14:
 	MOVWLZX 24(DX)(R10*1), R10
-	MOVB    R10, 4928(AX)(SI*1)
+	MOVB    R10, 5184(AX)(SI*1)
 	MOVQ    2880(AX)(SI*8), R10
 	LEAQ    (R8), R8
 	SUBQ    (R10), R8
@@ -6556,7 +6572,7 @@ l14:
 	INCL    SI
 	CMPL    SI, BX
 	JB      l3
-	MOVQ    DI, 6024(AX)
+	MOVQ    DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -6567,7 +6583,7 @@ l4:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -6583,7 +6599,7 @@ l6:
 	JE    l5
 	RORXQ $0x18, R13, R14
 	ANDL  $0x007fffc0, R14
-	ADDQ  6056(AX), R14
+	ADDQ  6312(AX), R14
 	CMPQ  (R14), R11
 	JE    l5
 	ADDQ  $+16, R14
@@ -6615,7 +6631,7 @@ l10:
 	JE    l9
 	RORXQ $0x18, R13, R14
 	ANDL  $0x007fffc0, R14
-	ADDQ  6056(AX), R14
+	ADDQ  6312(AX), R14
 	CMPQ  (R14), R11
 	JE    l9
 	ADDQ  $+16, R14
@@ -6669,7 +6685,7 @@ l15:
 	MOVL R11, 12(R8)
 	MOVL 20(DX)(R10*1), R11
 	SHLL $0x04, R11
-	ADDQ 6048(AX), R11
+	ADDQ 6304(AX), R11
 	INCQ 655360(R11)
 	ADDQ R9, 655368(R11)
 	JMP  l14
@@ -6679,7 +6695,7 @@ l16:
 	SHLXQ SI, CX, CX
 	ANDQ  packets+16(FP), CX
 	ORQ   CX, left+24(FP)
-	MOVQ  DI, 6024(AX)
+	MOVQ  DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -6690,7 +6706,7 @@ l17:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 	PCALIGN $0x40
@@ -6719,14 +6735,14 @@ l1:
 	IMULQ  R14, R13
 	RORXQ  $0x29, R13, R14
 	ANDL   $0x007fffc0, R14
-	ADDQ   6056(AX), R14
+	ADDQ   6312(AX), R14
 	CMPQ   (R14), R11
 	JNE    l20
 
 l19:
 	ANDL $0xffff0000, R13
 	ORL  $0x00010000, R13
-	MOVL 6064(AX), R11
+	MOVL 6320(AX), R11
 	SHLQ $0x20, R11
 	ORL  20(DX)(R10*1), R13
 	ORQ  R13, R11
@@ -6749,7 +6765,7 @@ l21:
 	IMULQ R14, R13
 	RORXQ $0x29, R13, R14
 	ANDL  $0x007fffc0, R14
-	ADDQ  6056(AX), R14
+	ADDQ  6312(AX), R14
 	CMPQ  (R14), R11
 	JNE   l24
 
@@ -6763,7 +6779,7 @@ l23:
 	SHRQ  $0x20, R11
 	MOVL  4(DX)(R12*1), R14
 	ADDQ  R14, R11
-	MOVL  6064(AX), R14
+	MOVL  6320(AX), R14
 	CMPQ  R11, R14
 	JB    l18
 	MOVL  R13, R11
@@ -6793,7 +6809,7 @@ l26:
 
 l28:
 	MOVWLZX 24(DX)(R10*1), R10
-	MOVB    R10, 4928(AX)(SI*1)
+	MOVB    R10, 5184(AX)(SI*1)
 	MOVQ    2880(AX)(SI*8), SI
 	LEAQ    (R8), R8
 	SUBQ    (SI), R8
@@ -6804,7 +6820,7 @@ l28:
 	LEAQ    -1(BX), SI
 	ANDQ    SI, BX
 	JNZ     l1
-	MOVQ    DI, 6024(AX)
+	MOVQ    DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -6815,7 +6831,7 @@ l18:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -6831,7 +6847,7 @@ l20:
 	JE    l19
 	RORXQ $0x18, R13, R14
 	ANDL  $0x007fffc0, R14
-	ADDQ  6056(AX), R14
+	ADDQ  6312(AX), R14
 	CMPQ  (R14), R11
 	JE    l19
 	ADDQ  $+16, R14
@@ -6863,7 +6879,7 @@ l24:
 	JE    l23
 	RORXQ $0x18, R13, R14
 	ANDL  $0x007fffc0, R14
-	ADDQ  6056(AX), R14
+	ADDQ  6312(AX), R14
 	CMPQ  (R14), R11
 	JE    l23
 	ADDQ  $+16, R14
@@ -6917,7 +6933,7 @@ l29:
 	MOVL R11, 12(R8)
 	MOVL 20(DX)(R10*1), R11
 	SHLL $0x04, R11
-	ADDQ 6048(AX), R11
+	ADDQ 6304(AX), R11
 	INCQ 655360(R11)
 	ADDQ R9, 655368(R11)
 	JMP  l28
@@ -6927,7 +6943,7 @@ l30:
 	SHLXQ SI, CX, CX
 	ANDQ  packets+16(FP), CX
 	ORQ   CX, left+24(FP)
-	MOVQ  DI, 6024(AX)
+	MOVQ  DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -6938,12 +6954,12 @@ l31:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
 l2:
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -6953,7 +6969,7 @@ TEXT ·Steer4(SB), NOSPLIT, $8-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), SI
-	MOVQ    6040(AX), BX
+	MOVQ    6296(AX), BX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   SI, SI
 	JZ      l2
@@ -6978,7 +6994,7 @@ l3:
 	CMPB    10(R10), $0x05
 	JAE     l4
 	MOVBLZX 9(R8), DX
-	MOVL    6736(AX)(DX*4), R11
+	MOVL    6992(AX)(DX*4), R11
 	ANDL    20(R8), R11
 	TESTL   $0xff3f0000, 4(R8)
 	JNZ     l8
@@ -6986,17 +7002,17 @@ l3:
 l7:
 	SHLQ  $0x20, DX
 	ORQ   DX, R11
-	XORQ  6080(AX), R11
+	XORQ  6336(AX), R11
 	MOVQ  12(R8), DX
-	XORQ  6072(AX), DX
+	XORQ  6328(AX), DX
 	MULXQ R11, R11, DX
 	XORQ  DX, R11
-	IMULQ 6216(AX), R11
+	IMULQ 6472(AX), R11
 	SHRQ  $0x20, R11
 	MOVQ  R11, DX
 
 l5:
-	MOVL    DX, 4672(AX)(DI*4)
+	MOVL    DX, 4928(AX)(DI*4)
 	MOVWLZX 4(R10), R11
 	LEAL    (R9)(R11*1), R13
 	CMPW    R13, 6(R10)
@@ -7074,7 +7090,7 @@ l4:
 l6:
 	JB      l4
 	MOVBLZX 9(R8), DX
-	MOVL    6736(AX)(DX*4), R12
+	MOVL    6992(AX)(DX*4), R12
 	ANDL    20(R8), R12
 	TESTL   $0xff3f0000, 4(R8)
 	JNZ     l16
@@ -7082,12 +7098,12 @@ l6:
 l15:
 	SHLQ  $0x20, DX
 	ORQ   DX, R12
-	XORQ  6080(AX), R12
+	XORQ  6336(AX), R12
 	MOVQ  12(R8), DX
-	XORQ  6072(AX), DX
+	XORQ  6328(AX), DX
 	MULXQ R12, R12, DX
 	XORQ  DX, R12
-	IMULQ 6216(AX), R12
+	IMULQ 6472(AX), R12
 	SHRQ  $0x20, R12
 	MOVQ  R12, DX
 	IMULQ DX, R10
@@ -7143,7 +7159,7 @@ l1:
 	CMPB    10(R10), $0x05
 	JAE     l18
 	MOVBLZX 9(R8), DX
-	MOVL    6736(AX)(DX*4), R11
+	MOVL    6992(AX)(DX*4), R11
 	ANDL    20(R8), R11
 	TESTL   $0xff3f0000, 4(R8)
 	JNZ     l22
@@ -7151,17 +7167,17 @@ l1:
 l21:
 	SHLQ  $0x20, DX
 	ORQ   DX, R11
-	XORQ  6080(AX), R11
+	XORQ  6336(AX), R11
 	MOVQ  12(R8), DX
-	XORQ  6072(AX), DX
+	XORQ  6328(AX), DX
 	MULXQ R11, R11, DX
 	XORQ  DX, R11
-	IMULQ 6216(AX), R11
+	IMULQ 6472(AX), R11
 	SHRQ  $0x20, R11
 	MOVQ  R11, DX
 
 l19:
-	MOVL    DX, 4672(AX)(DI*4)
+	MOVL    DX, 4928(AX)(DI*4)
 	MOVWLZX 4(R10), R11
 	LEAL    (R9)(R11*1), R13
 	CMPW    R13, 6(R10)
@@ -7239,7 +7255,7 @@ l18:
 l20:
 	JB      l18
 	MOVBLZX 9(R8), DX
-	MOVL    6736(AX)(DX*4), R12
+	MOVL    6992(AX)(DX*4), R12
 	ANDL    20(R8), R12
 	TESTL   $0xff3f0000, 4(R8)
 	JNZ     l30
@@ -7247,12 +7263,12 @@ l20:
 l29:
 	SHLQ  $0x20, DX
 	ORQ   DX, R12
-	XORQ  6080(AX), R12
+	XORQ  6336(AX), R12
 	MOVQ  12(R8), DX
-	XORQ  6072(AX), DX
+	XORQ  6328(AX), DX
 	MULXQ R12, R12, DX
 	XORQ  DX, R12
-	IMULQ 6216(AX), R12
+	IMULQ 6472(AX), R12
 	SHRQ  $0x20, R12
 	MOVQ  R12, DX
 	IMULQ DX, R10
@@ -7307,9 +7323,9 @@ TEXT ·Transmit4(SB), NOSPLIT, $8-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVQ    6024(AX), DI
+	MOVQ    6280(AX), DI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, R8
@@ -7350,7 +7366,7 @@ l6:
 	MOVQ R10, -8(R8)
 	MOVW $0x0008, -2(R8)
 	SHRQ $0x30, R10
-	MOVB R10, 4928(AX)(SI*1)
+	MOVB R10, 5184(AX)(SI*1)
 	ADDL $+14, R9
 	MOVW R13, 16(R12)
 	MOVL R9, 36(R12)
@@ -7359,7 +7375,7 @@ l6:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -7370,7 +7386,7 @@ l4:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -7399,11 +7415,11 @@ l8:
 	MOVL R12, -6(R8)
 	MOVW $0x0008, -2(R8)
 	SHRQ $0x30, R11
-	MOVB R11, 4928(AX)(SI*1)
+	MOVB R11, 5184(AX)(SI*1)
 	ADDL $+18, R9
 	MOVL 22(DX)(R10*1), R8
 	SHLL $0x04, R8
-	ADDQ 6048(AX), R8
+	ADDQ 6304(AX), R8
 	INCQ 655360(R8)
 	ADDQ R9, 655368(R8)
 	MOVW R14, 16(R13)
@@ -7413,7 +7429,7 @@ l8:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -7471,7 +7487,7 @@ l12:
 	MOVQ R10, -8(R8)
 	MOVW $0x0008, -2(R8)
 	SHRQ $0x30, R10
-	MOVB R10, 4928(AX)(SI*1)
+	MOVB R10, 5184(AX)(SI*1)
 	ADDL $+14, R9
 	MOVW R13, 16(R12)
 	MOVL R9, 36(R12)
@@ -7480,7 +7496,7 @@ l12:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -7491,7 +7507,7 @@ l10:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -7520,11 +7536,11 @@ l14:
 	MOVL R12, -6(R8)
 	MOVW $0x0008, -2(R8)
 	SHRQ $0x30, R11
-	MOVB R11, 4928(AX)(SI*1)
+	MOVB R11, 5184(AX)(SI*1)
 	ADDL $+18, R9
 	MOVL 22(DX)(R10*1), SI
 	SHLL $0x04, SI
-	ADDQ 6048(AX), SI
+	ADDQ 6304(AX), SI
 	INCQ 655360(SI)
 	ADDQ R9, 655368(SI)
 	MOVW R14, 16(R13)
@@ -7534,7 +7550,7 @@ l14:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -7561,7 +7577,7 @@ l15:
 	JMP     l14
 
 l2:
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -7571,9 +7587,9 @@ TEXT ·Spread4(SB), NOSPLIT, $8-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), SI
-	MOVQ    6040(AX), BX
+	MOVQ    6296(AX), BX
 	MOVQ    $+0, left+24(FP)
-	MOVQ    6024(AX), R8
+	MOVQ    6280(AX), R8
 	TESTQ   SI, SI
 	JZ      l2
 	BLSIQ   SI, DX
@@ -7588,7 +7604,7 @@ l3:
 	MOVQ    3392(AX)(DI*8), R9
 	MOVL    (CX)(DI*4), R10
 	MOVBLZX 9(R9), DX
-	MOVL    6736(AX)(DX*4), R11
+	MOVL    6992(AX)(DX*4), R11
 	ANDL    20(R9), R11
 	TESTL   $0xff3f0000, 4(R9)
 	JNZ     l6
@@ -7596,12 +7612,12 @@ l3:
 l5:
 	SHLQ  $0x20, DX
 	ORQ   DX, R11
-	XORQ  6080(AX), R11
+	XORQ  6336(AX), R11
 	MOVQ  12(R9), DX
-	XORQ  6072(AX), DX
+	XORQ  6328(AX), DX
 	MULXQ R11, R11, DX
 	XORQ  DX, R11
-	IMULQ 6216(AX), R11
+	IMULQ 6472(AX), R11
 	SHRQ  $0x20, R11
 	MOVL  256(CX)(DI*4), DX
 	MOVQ  -4(BX)(DX*1), DX
@@ -7641,7 +7657,7 @@ l10:
 	MOVQ DX, -8(R9)
 	MOVW $0x0008, -2(R9)
 	SHRQ $0x30, DX
-	MOVB DL, 4928(AX)(DI*1)
+	MOVB DL, 5184(AX)(DI*1)
 	ADDL $+14, R10
 	MOVW R13, 16(R11)
 	MOVL R10, 36(R11)
@@ -7650,7 +7666,7 @@ l10:
 	INCL DI
 	CMPL DI, SI
 	JB   l3
-	MOVQ R8, 6024(AX)
+	MOVQ R8, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -7661,7 +7677,7 @@ l4:
 	INCL DI
 	CMPL DI, SI
 	JB   l3
-	MOVQ R8, 6024(AX)
+	MOVQ R8, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -7698,11 +7714,11 @@ l12:
 	MOVL R11, -6(R9)
 	MOVW $0x0008, -2(R9)
 	SHRQ $0x30, DX
-	MOVB DL, 4928(AX)(DI*1)
+	MOVB DL, 5184(AX)(DI*1)
 	ADDL $+18, R10
 	MOVL 24(BX)(R12*1), DX
 	SHLL $0x04, DX
-	ADDQ 6048(AX), DX
+	ADDQ 6304(AX), DX
 	INCQ 655360(DX)
 	ADDQ R10, 655368(DX)
 	MOVW R14, 16(R13)
@@ -7712,7 +7728,7 @@ l12:
 	INCL DI
 	CMPL DI, SI
 	JB   l3
-	MOVQ R8, 6024(AX)
+	MOVQ R8, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -7744,7 +7760,7 @@ l1:
 	MOVQ    3392(AX)(DI*8), R9
 	MOVL    (CX)(DI*4), R10
 	MOVBLZX 9(R9), DX
-	MOVL    6736(AX)(DX*4), R11
+	MOVL    6992(AX)(DX*4), R11
 	ANDL    20(R9), R11
 	TESTL   $0xff3f0000, 4(R9)
 	JNZ     l16
@@ -7752,12 +7768,12 @@ l1:
 l15:
 	SHLQ  $0x20, DX
 	ORQ   DX, R11
-	XORQ  6080(AX), R11
+	XORQ  6336(AX), R11
 	MOVQ  12(R9), DX
-	XORQ  6072(AX), DX
+	XORQ  6328(AX), DX
 	MULXQ R11, R11, DX
 	XORQ  DX, R11
-	IMULQ 6216(AX), R11
+	IMULQ 6472(AX), R11
 	SHRQ  $0x20, R11
 	MOVL  256(CX)(DI*4), DX
 	MOVQ  -4(BX)(DX*1), DX
@@ -7797,7 +7813,7 @@ l20:
 	MOVQ DX, -8(R9)
 	MOVW $0x0008, -2(R9)
 	SHRQ $0x30, DX
-	MOVB DL, 4928(AX)(DI*1)
+	MOVB DL, 5184(AX)(DI*1)
 	ADDL $+14, R10
 	MOVW R13, 16(R11)
 	MOVL R10, 36(R11)
@@ -7806,7 +7822,7 @@ l20:
 	LEAQ -1(SI), DX
 	ANDQ DX, SI
 	JNZ  l1
-	MOVQ R8, 6024(AX)
+	MOVQ R8, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -7817,7 +7833,7 @@ l14:
 	LEAQ -1(SI), DX
 	ANDQ DX, SI
 	JNZ  l1
-	MOVQ R8, 6024(AX)
+	MOVQ R8, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -7854,11 +7870,11 @@ l22:
 	MOVL R11, -6(R9)
 	MOVW $0x0008, -2(R9)
 	SHRQ $0x30, DX
-	MOVB DL, 4928(AX)(DI*1)
+	MOVB DL, 5184(AX)(DI*1)
 	ADDL $+18, R10
 	MOVL 24(BX)(R12*1), DX
 	SHLL $0x04, DX
-	ADDQ 6048(AX), DX
+	ADDQ 6304(AX), DX
 	INCQ 655360(DX)
 	ADDQ R10, 655368(DX)
 	MOVW R14, 16(R13)
@@ -7868,7 +7884,7 @@ l22:
 	LEAQ -1(SI), DX
 	ANDQ DX, SI
 	JNZ  l1
-	MOVQ R8, 6024(AX)
+	MOVQ R8, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -7895,7 +7911,7 @@ l23:
 	JMP     l22
 
 l2:
-	MOVQ R8, 6024(AX)
+	MOVQ R8, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -7905,7 +7921,7 @@ TEXT ·Steer6(SB), NOSPLIT, $8-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   BX, BX
 	JZ      l2
@@ -7929,7 +7945,7 @@ l3:
 	LEAQ    (DX)(R11*1), R9
 	CMPB    10(R9), $0x05
 	JAE     l4
-	MOVL    6072(AX), R10
+	MOVL    6328(AX), R10
 	CRC32Q  8(DI), R10
 	CRC32Q  16(DI), R10
 	CRC32Q  24(DI), R10
@@ -7940,18 +7956,18 @@ l3:
 	JZ      l9
 
 l8:
-	MOVL 6736(AX)(R11*4), R11
+	MOVL 6992(AX)(R11*4), R11
 	ANDL 40(DI), R11
 	SHLQ $0x20, R11
 	ORQ  R11, R12
 
 l7:
 	CRC32Q R12, R10
-	IMULQ  6216(AX), R10
+	IMULQ  6472(AX), R10
 	SHRQ   $0x20, R10
 
 l5:
-	MOVL    R10, 4672(AX)(SI*4)
+	MOVL    R10, 4928(AX)(SI*4)
 	MOVWLZX 4(R9), R11
 	LEAL    (R8)(R11*1), R13
 	CMPW    R13, 6(R9)
@@ -8023,7 +8039,7 @@ l4:
 
 l6:
 	JB      l4
-	MOVL    6072(AX), R10
+	MOVL    6328(AX), R10
 	CRC32Q  8(DI), R10
 	CRC32Q  16(DI), R10
 	CRC32Q  24(DI), R10
@@ -8034,14 +8050,14 @@ l6:
 	JZ      l18
 
 l17:
-	MOVL 6736(AX)(R12*4), R12
+	MOVL 6992(AX)(R12*4), R12
 	ANDL 40(DI), R12
 	SHLQ $0x20, R12
 	ORQ  R12, R13
 
 l16:
 	CRC32Q R13, R10
-	IMULQ  6216(AX), R10
+	IMULQ  6472(AX), R10
 	SHRQ   $0x20, R10
 	IMULQ  R10, R9
 	SHRQ   $0x20, R9
@@ -8053,7 +8069,7 @@ l16:
 	JMP    l5
 
 l9:
-	CMPB    6224(AX)(R11*1), $0x00
+	CMPB    6480(AX)(R11*1), $0x00
 	JE      l8
 	CMPL    R11, $+43
 	JNE     l4
@@ -8062,9 +8078,9 @@ l9:
 	CMPL    R11, R8
 	JA      l4
 	MOVBLZX 40(DI), R13
-	CMPB    6224(AX)(R13*1), $0x00
+	CMPB    6480(AX)(R13*1), $0x00
 	JNE     l4
-	MOVL    6736(AX)(R13*4), R13
+	MOVL    6992(AX)(R13*4), R13
 	ANDL    -4(DI)(R11*1), R13
 	SHLQ    $0x20, R13
 	ORQ     R13, R12
@@ -8093,7 +8109,7 @@ l13:
 	JMP  l12
 
 l18:
-	CMPB    6224(AX)(R12*1), $0x00
+	CMPB    6480(AX)(R12*1), $0x00
 	JE      l17
 	CMPL    R12, $+43
 	JNE     l4
@@ -8102,9 +8118,9 @@ l18:
 	CMPL    R12, R8
 	JA      l4
 	MOVBLZX 40(DI), R14
-	CMPB    6224(AX)(R14*1), $0x00
+	CMPB    6480(AX)(R14*1), $0x00
 	JNE     l4
-	MOVL    6736(AX)(R14*4), R14
+	MOVL    6992(AX)(R14*4), R14
 	ANDL    -4(DI)(R12*1), R14
 	SHLQ    $0x20, R14
 	ORQ     R14, R13
@@ -8125,7 +8141,7 @@ l1:
 	LEAQ    (DX)(R11*1), R9
 	CMPB    10(R9), $0x05
 	JAE     l20
-	MOVL    6072(AX), R10
+	MOVL    6328(AX), R10
 	CRC32Q  8(DI), R10
 	CRC32Q  16(DI), R10
 	CRC32Q  24(DI), R10
@@ -8136,18 +8152,18 @@ l1:
 	JZ      l25
 
 l24:
-	MOVL 6736(AX)(R11*4), R11
+	MOVL 6992(AX)(R11*4), R11
 	ANDL 40(DI), R11
 	SHLQ $0x20, R11
 	ORQ  R11, R12
 
 l23:
 	CRC32Q R12, R10
-	IMULQ  6216(AX), R10
+	IMULQ  6472(AX), R10
 	SHRQ   $0x20, R10
 
 l21:
-	MOVL    R10, 4672(AX)(SI*4)
+	MOVL    R10, 4928(AX)(SI*4)
 	MOVWLZX 4(R9), R11
 	LEAL    (R8)(R11*1), R13
 	CMPW    R13, 6(R9)
@@ -8219,7 +8235,7 @@ l20:
 
 l22:
 	JB      l20
-	MOVL    6072(AX), R10
+	MOVL    6328(AX), R10
 	CRC32Q  8(DI), R10
 	CRC32Q  16(DI), R10
 	CRC32Q  24(DI), R10
@@ -8230,14 +8246,14 @@ l22:
 	JZ      l34
 
 l33:
-	MOVL 6736(AX)(R12*4), R12
+	MOVL 6992(AX)(R12*4), R12
 	ANDL 40(DI), R12
 	SHLQ $0x20, R12
 	ORQ  R12, R13
 
 l32:
 	CRC32Q R13, R10
-	IMULQ  6216(AX), R10
+	IMULQ  6472(AX), R10
 	SHRQ   $0x20, R10
 	IMULQ  R10, R9
 	SHRQ   $0x20, R9
@@ -8249,7 +8265,7 @@ l32:
 	JMP    l21
 
 l25:
-	CMPB    6224(AX)(R11*1), $0x00
+	CMPB    6480(AX)(R11*1), $0x00
 	JE      l24
 	CMPL    R11, $+43
 	JNE     l20
@@ -8258,9 +8274,9 @@ l25:
 	CMPL    R11, R8
 	JA      l20
 	MOVBLZX 40(DI), R13
-	CMPB    6224(AX)(R13*1), $0x00
+	CMPB    6480(AX)(R13*1), $0x00
 	JNE     l20
-	MOVL    6736(AX)(R13*4), R13
+	MOVL    6992(AX)(R13*4), R13
 	ANDL    -4(DI)(R11*1), R13
 	SHLQ    $0x20, R13
 	ORQ     R13, R12
@@ -8289,7 +8305,7 @@ l29:
 	JMP  l28
 
 l34:
-	CMPB    6224(AX)(R12*1), $0x00
+	CMPB    6480(AX)(R12*1), $0x00
 	JE      l33
 	CMPL    R12, $+43
 	JNE     l20
@@ -8298,9 +8314,9 @@ l34:
 	CMPL    R12, R8
 	JA      l20
 	MOVBLZX 40(DI), R14
-	CMPB    6224(AX)(R14*1), $0x00
+	CMPB    6480(AX)(R14*1), $0x00
 	JNE     l20
-	MOVL    6736(AX)(R14*4), R14
+	MOVL    6992(AX)(R14*4), R14
 	ANDL    -4(DI)(R12*1), R14
 	SHLQ    $0x20, R14
 	ORQ     R14, R13
@@ -8321,9 +8337,9 @@ TEXT ·Transmit6(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVQ    6024(AX), DI
+	MOVQ    6280(AX), DI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, R8
@@ -8356,7 +8372,7 @@ l3:
 	MOVQ  R10, -8(R8)
 	MOVW  $0xdd86, -2(R8)
 	SHRQ  $0x30, R10
-	MOVB  R10, 4928(AX)(SI*1)
+	MOVB  R10, 5184(AX)(SI*1)
 	ADDL  $+14, R9
 	MOVW  R13, 16(R12)
 	MOVL  R9, 36(R12)
@@ -8365,7 +8381,7 @@ l3:
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
-	MOVQ  DI, 6024(AX)
+	MOVQ  DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -8376,7 +8392,7 @@ l4:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -8397,11 +8413,11 @@ l5:
 	MOVL R12, -6(R8)
 	MOVW $0xdd86, -2(R8)
 	SHRQ $0x30, R11
-	MOVB R11, 4928(AX)(SI*1)
+	MOVB R11, 5184(AX)(SI*1)
 	ADDL $+18, R9
 	MOVL 22(DX)(R10*1), R8
 	SHLL $0x04, R8
-	ADDQ 6048(AX), R8
+	ADDQ 6304(AX), R8
 	INCQ 655360(R8)
 	ADDQ R9, 655368(R8)
 	MOVW R14, 16(R13)
@@ -8411,7 +8427,7 @@ l5:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 	PCALIGN $0x40
@@ -8439,7 +8455,7 @@ l1:
 	MOVQ   R10, -8(R8)
 	MOVW   $0xdd86, -2(R8)
 	SHRQ   $0x30, R10
-	MOVB   R10, 4928(AX)(SI*1)
+	MOVB   R10, 5184(AX)(SI*1)
 	ADDL   $+14, R9
 	MOVW   R13, 16(R12)
 	MOVL   R9, 36(R12)
@@ -8448,7 +8464,7 @@ l1:
 	LEAQ   -1(BX), SI
 	ANDQ   SI, BX
 	JNZ    l1
-	MOVQ   DI, 6024(AX)
+	MOVQ   DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -8459,7 +8475,7 @@ l6:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -8480,11 +8496,11 @@ l7:
 	MOVL R12, -6(R8)
 	MOVW $0xdd86, -2(R8)
 	SHRQ $0x30, R11
-	MOVB R11, 4928(AX)(SI*1)
+	MOVB R11, 5184(AX)(SI*1)
 	ADDL $+18, R9
 	MOVL 22(DX)(R10*1), SI
 	SHLL $0x04, SI
-	ADDQ 6048(AX), SI
+	ADDQ 6304(AX), SI
 	INCQ 655360(SI)
 	ADDQ R9, 655368(SI)
 	MOVW R14, 16(R13)
@@ -8494,12 +8510,12 @@ l7:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
 l2:
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -8509,9 +8525,9 @@ TEXT ·Spread6(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVQ    6024(AX), DI
+	MOVQ    6280(AX), DI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, R8
@@ -8525,7 +8541,7 @@ TEXT ·Spread6(SB), NOSPLIT, $0-32
 l3:
 	MOVQ    3392(AX)(SI*8), R8
 	MOVL    (CX)(SI*4), R9
-	MOVL    6072(AX), R10
+	MOVL    6328(AX), R10
 	CRC32Q  8(R8), R10
 	CRC32Q  16(R8), R10
 	CRC32Q  24(R8), R10
@@ -8536,14 +8552,14 @@ l3:
 	JZ      l7
 
 l6:
-	MOVL 6736(AX)(R11*4), R11
+	MOVL 6992(AX)(R11*4), R11
 	ANDL 40(R8), R11
 	SHLQ $0x20, R11
 	ORQ  R11, R12
 
 l5:
 	CRC32Q R12, R10
-	IMULQ  6216(AX), R10
+	IMULQ  6472(AX), R10
 	SHRQ   $0x20, R10
 	MOVL   256(CX)(SI*4), R11
 	MOVQ   -4(DX)(R11*1), R11
@@ -8575,7 +8591,7 @@ l8:
 	MOVQ  R10, -8(R8)
 	MOVW  $0xdd86, -2(R8)
 	SHRQ  $0x30, R10
-	MOVB  R10, 4928(AX)(SI*1)
+	MOVB  R10, 5184(AX)(SI*1)
 	ADDL  $+14, R9
 	MOVW  R13, 16(R11)
 	MOVL  R9, 36(R11)
@@ -8584,7 +8600,7 @@ l8:
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
-	MOVQ  DI, 6024(AX)
+	MOVQ  DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -8595,12 +8611,12 @@ l4:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
 l7:
-	CMPB    6224(AX)(R11*1), $0x00
+	CMPB    6480(AX)(R11*1), $0x00
 	JE      l6
 	CMPL    R11, $+43
 	JNE     l4
@@ -8609,9 +8625,9 @@ l7:
 	CMPL    R11, R9
 	JA      l4
 	MOVBLZX 40(R8), R13
-	CMPB    6224(AX)(R13*1), $0x00
+	CMPB    6480(AX)(R13*1), $0x00
 	JNE     l4
-	MOVL    6736(AX)(R13*4), R13
+	MOVL    6992(AX)(R13*4), R13
 	ANDL    -4(R8)(R11*1), R13
 	SHLQ    $0x20, R13
 	ORQ     R13, R12
@@ -8639,11 +8655,11 @@ l10:
 	MOVL R11, -6(R8)
 	MOVW $0xdd86, -2(R8)
 	SHRQ $0x30, R10
-	MOVB R10, 4928(AX)(SI*1)
+	MOVB R10, 5184(AX)(SI*1)
 	ADDL $+18, R9
 	MOVL 24(DX)(R12*1), R8
 	SHLL $0x04, R8
-	ADDQ 6048(AX), R8
+	ADDQ 6304(AX), R8
 	INCQ 655360(R8)
 	ADDQ R9, 655368(R8)
 	MOVW R14, 16(R13)
@@ -8653,7 +8669,7 @@ l10:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 	PCALIGN $0x40
@@ -8662,7 +8678,7 @@ l1:
 	TZCNTQ  BX, SI
 	MOVQ    3392(AX)(SI*8), R8
 	MOVL    (CX)(SI*4), R9
-	MOVL    6072(AX), R10
+	MOVL    6328(AX), R10
 	CRC32Q  8(R8), R10
 	CRC32Q  16(R8), R10
 	CRC32Q  24(R8), R10
@@ -8673,14 +8689,14 @@ l1:
 	JZ      l14
 
 l13:
-	MOVL 6736(AX)(R11*4), R11
+	MOVL 6992(AX)(R11*4), R11
 	ANDL 40(R8), R11
 	SHLQ $0x20, R11
 	ORQ  R11, R12
 
 l12:
 	CRC32Q R12, R10
-	IMULQ  6216(AX), R10
+	IMULQ  6472(AX), R10
 	SHRQ   $0x20, R10
 	MOVL   256(CX)(SI*4), R11
 	MOVQ   -4(DX)(R11*1), R11
@@ -8712,7 +8728,7 @@ l15:
 	MOVQ  R10, -8(R8)
 	MOVW  $0xdd86, -2(R8)
 	SHRQ  $0x30, R10
-	MOVB  R10, 4928(AX)(SI*1)
+	MOVB  R10, 5184(AX)(SI*1)
 	ADDL  $+14, R9
 	MOVW  R13, 16(R11)
 	MOVL  R9, 36(R11)
@@ -8721,7 +8737,7 @@ l15:
 	LEAQ  -1(BX), SI
 	ANDQ  SI, BX
 	JNZ   l1
-	MOVQ  DI, 6024(AX)
+	MOVQ  DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -8732,12 +8748,12 @@ l11:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
 l14:
-	CMPB    6224(AX)(R11*1), $0x00
+	CMPB    6480(AX)(R11*1), $0x00
 	JE      l13
 	CMPL    R11, $+43
 	JNE     l11
@@ -8746,9 +8762,9 @@ l14:
 	CMPL    R11, R9
 	JA      l11
 	MOVBLZX 40(R8), R13
-	CMPB    6224(AX)(R13*1), $0x00
+	CMPB    6480(AX)(R13*1), $0x00
 	JNE     l11
-	MOVL    6736(AX)(R13*4), R13
+	MOVL    6992(AX)(R13*4), R13
 	ANDL    -4(R8)(R11*1), R13
 	SHLQ    $0x20, R13
 	ORQ     R13, R12
@@ -8776,11 +8792,11 @@ l17:
 	MOVL R11, -6(R8)
 	MOVW $0xdd86, -2(R8)
 	SHRQ $0x30, R10
-	MOVB R10, 4928(AX)(SI*1)
+	MOVB R10, 5184(AX)(SI*1)
 	ADDL $+18, R9
 	MOVL 24(DX)(R12*1), SI
 	SHLL $0x04, SI
-	ADDQ 6048(AX), SI
+	ADDQ 6304(AX), SI
 	INCQ 655360(SI)
 	ADDQ R9, 655368(SI)
 	MOVW R14, 16(R13)
@@ -8790,12 +8806,12 @@ l17:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
 l2:
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -8805,7 +8821,7 @@ TEXT ·SteerLowered6(SB), NOSPLIT, $8-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   BX, BX
 	JZ      l2
@@ -8829,7 +8845,7 @@ l3:
 	LEAQ    (DX)(R11*1), R9
 	CMPB    10(R9), $0x05
 	JAE     l4
-	MOVL    6072(AX), R10
+	MOVL    6328(AX), R10
 	CRC32Q  8(DI), R10
 	CRC32Q  16(DI), R10
 	CRC32Q  24(DI), R10
@@ -8840,17 +8856,17 @@ l3:
 	JZ      l9
 
 l8:
-	CMPL 6736(AX)(R11*4), $+0
+	CMPL 6992(AX)(R11*4), $+0
 	JNE  l11
 
 l10:
 l7:
 	CRC32Q R12, R10
-	IMULQ  6216(AX), R10
+	IMULQ  6472(AX), R10
 	SHRQ   $0x20, R10
 
 l5:
-	MOVL    R10, 4672(AX)(SI*4)
+	MOVL    R10, 4928(AX)(SI*4)
 	MOVWLZX 4(R9), R11
 	LEAL    (R8)(R11*1), R13
 	CMPW    R13, 6(R9)
@@ -8919,7 +8935,7 @@ l4:
 
 l6:
 	JB      l4
-	MOVL    6072(AX), R10
+	MOVL    6328(AX), R10
 	CRC32Q  8(DI), R10
 	CRC32Q  16(DI), R10
 	CRC32Q  24(DI), R10
@@ -8930,13 +8946,13 @@ l6:
 	JZ      l20
 
 l19:
-	CMPL 6736(AX)(R12*4), $+0
+	CMPL 6992(AX)(R12*4), $+0
 	JNE  l22
 
 l21:
 l18:
 	CRC32Q R13, R10
-	IMULQ  6216(AX), R10
+	IMULQ  6472(AX), R10
 	SHRQ   $0x20, R10
 	IMULQ  R10, R9
 	SHRQ   $0x20, R9
@@ -8948,7 +8964,7 @@ l18:
 	JMP    l5
 
 l9:
-	CMPB    6224(AX)(R11*1), $0x00
+	CMPB    6480(AX)(R11*1), $0x00
 	JE      l8
 	CMPL    R11, $+43
 	JNE     l4
@@ -8957,9 +8973,9 @@ l9:
 	CMPL    R11, R8
 	JA      l4
 	MOVBLZX 40(DI), R13
-	CMPB    6224(AX)(R13*1), $0x00
+	CMPB    6480(AX)(R13*1), $0x00
 	JNE     l4
-	MOVL    6736(AX)(R13*4), R13
+	MOVL    6992(AX)(R13*4), R13
 	ANDL    -4(DI)(R11*1), R13
 	SHLQ    $0x20, R13
 	ORQ     R13, R12
@@ -8967,7 +8983,7 @@ l9:
 	JMP l8
 
 l11:
-	MOVL 6736(AX)(R11*4), R11
+	MOVL 6992(AX)(R11*4), R11
 	ANDL 40(DI), R11
 	SHLQ $0x20, R11
 	ORQ  R11, R12
@@ -8995,7 +9011,7 @@ l15:
 	JMP  l14
 
 l20:
-	CMPB    6224(AX)(R12*1), $0x00
+	CMPB    6480(AX)(R12*1), $0x00
 	JE      l19
 	CMPL    R12, $+43
 	JNE     l4
@@ -9004,9 +9020,9 @@ l20:
 	CMPL    R12, R8
 	JA      l4
 	MOVBLZX 40(DI), R14
-	CMPB    6224(AX)(R14*1), $0x00
+	CMPB    6480(AX)(R14*1), $0x00
 	JNE     l4
-	MOVL    6736(AX)(R14*4), R14
+	MOVL    6992(AX)(R14*4), R14
 	ANDL    -4(DI)(R12*1), R14
 	SHLQ    $0x20, R14
 	ORQ     R14, R13
@@ -9014,7 +9030,7 @@ l20:
 	JMP l19
 
 l22:
-	MOVL 6736(AX)(R12*4), R12
+	MOVL 6992(AX)(R12*4), R12
 	ANDL 40(DI), R12
 	SHLQ $0x20, R12
 	ORQ  R12, R13
@@ -9034,7 +9050,7 @@ l1:
 	LEAQ    (DX)(R11*1), R9
 	CMPB    10(R9), $0x05
 	JAE     l24
-	MOVL    6072(AX), R10
+	MOVL    6328(AX), R10
 	CRC32Q  8(DI), R10
 	CRC32Q  16(DI), R10
 	CRC32Q  24(DI), R10
@@ -9045,17 +9061,17 @@ l1:
 	JZ      l29
 
 l28:
-	CMPL 6736(AX)(R11*4), $+0
+	CMPL 6992(AX)(R11*4), $+0
 	JNE  l31
 
 l30:
 l27:
 	CRC32Q R12, R10
-	IMULQ  6216(AX), R10
+	IMULQ  6472(AX), R10
 	SHRQ   $0x20, R10
 
 l25:
-	MOVL    R10, 4672(AX)(SI*4)
+	MOVL    R10, 4928(AX)(SI*4)
 	MOVWLZX 4(R9), R11
 	LEAL    (R8)(R11*1), R13
 	CMPW    R13, 6(R9)
@@ -9124,7 +9140,7 @@ l24:
 
 l26:
 	JB      l24
-	MOVL    6072(AX), R10
+	MOVL    6328(AX), R10
 	CRC32Q  8(DI), R10
 	CRC32Q  16(DI), R10
 	CRC32Q  24(DI), R10
@@ -9135,13 +9151,13 @@ l26:
 	JZ      l40
 
 l39:
-	CMPL 6736(AX)(R12*4), $+0
+	CMPL 6992(AX)(R12*4), $+0
 	JNE  l42
 
 l41:
 l38:
 	CRC32Q R13, R10
-	IMULQ  6216(AX), R10
+	IMULQ  6472(AX), R10
 	SHRQ   $0x20, R10
 	IMULQ  R10, R9
 	SHRQ   $0x20, R9
@@ -9153,7 +9169,7 @@ l38:
 	JMP    l25
 
 l29:
-	CMPB    6224(AX)(R11*1), $0x00
+	CMPB    6480(AX)(R11*1), $0x00
 	JE      l28
 	CMPL    R11, $+43
 	JNE     l24
@@ -9162,9 +9178,9 @@ l29:
 	CMPL    R11, R8
 	JA      l24
 	MOVBLZX 40(DI), R13
-	CMPB    6224(AX)(R13*1), $0x00
+	CMPB    6480(AX)(R13*1), $0x00
 	JNE     l24
-	MOVL    6736(AX)(R13*4), R13
+	MOVL    6992(AX)(R13*4), R13
 	ANDL    -4(DI)(R11*1), R13
 	SHLQ    $0x20, R13
 	ORQ     R13, R12
@@ -9172,7 +9188,7 @@ l29:
 	JMP l28
 
 l31:
-	MOVL 6736(AX)(R11*4), R11
+	MOVL 6992(AX)(R11*4), R11
 	ANDL 40(DI), R11
 	SHLQ $0x20, R11
 	ORQ  R11, R12
@@ -9200,7 +9216,7 @@ l35:
 	JMP  l34
 
 l40:
-	CMPB    6224(AX)(R12*1), $0x00
+	CMPB    6480(AX)(R12*1), $0x00
 	JE      l39
 	CMPL    R12, $+43
 	JNE     l24
@@ -9209,9 +9225,9 @@ l40:
 	CMPL    R12, R8
 	JA      l24
 	MOVBLZX 40(DI), R14
-	CMPB    6224(AX)(R14*1), $0x00
+	CMPB    6480(AX)(R14*1), $0x00
 	JNE     l24
-	MOVL    6736(AX)(R14*4), R14
+	MOVL    6992(AX)(R14*4), R14
 	ANDL    -4(DI)(R12*1), R14
 	SHLQ    $0x20, R14
 	ORQ     R14, R13
@@ -9219,7 +9235,7 @@ l40:
 	JMP l39
 
 l42:
-	MOVL 6736(AX)(R12*4), R12
+	MOVL 6992(AX)(R12*4), R12
 	ANDL 40(DI), R12
 	SHLQ $0x20, R12
 	ORQ  R12, R13
@@ -9239,9 +9255,9 @@ TEXT ·TransmitLowered6(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVQ    6024(AX), DI
+	MOVQ    6280(AX), DI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, R8
@@ -9271,7 +9287,7 @@ l3:
 	MOVQ  R10, -8(R8)
 	MOVW  $0xdd86, -2(R8)
 	SHRQ  $0x30, R10
-	MOVB  R10, 4928(AX)(SI*1)
+	MOVB  R10, 5184(AX)(SI*1)
 	ADDL  $+14, R9
 	MOVW  R13, 16(R12)
 	MOVL  R9, 36(R12)
@@ -9280,7 +9296,7 @@ l3:
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
-	MOVQ  DI, 6024(AX)
+	MOVQ  DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -9291,7 +9307,7 @@ l4:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -9309,11 +9325,11 @@ l5:
 	MOVL R12, -6(R8)
 	MOVW $0xdd86, -2(R8)
 	SHRQ $0x30, R11
-	MOVB R11, 4928(AX)(SI*1)
+	MOVB R11, 5184(AX)(SI*1)
 	ADDL $+18, R9
 	MOVL 22(DX)(R10*1), R8
 	SHLL $0x04, R8
-	ADDQ 6048(AX), R8
+	ADDQ 6304(AX), R8
 	INCQ 655360(R8)
 	ADDQ R9, 655368(R8)
 	MOVW R14, 16(R13)
@@ -9323,7 +9339,7 @@ l5:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 	PCALIGN $0x40
@@ -9348,7 +9364,7 @@ l1:
 	MOVQ   R10, -8(R8)
 	MOVW   $0xdd86, -2(R8)
 	SHRQ   $0x30, R10
-	MOVB   R10, 4928(AX)(SI*1)
+	MOVB   R10, 5184(AX)(SI*1)
 	ADDL   $+14, R9
 	MOVW   R13, 16(R12)
 	MOVL   R9, 36(R12)
@@ -9357,7 +9373,7 @@ l1:
 	LEAQ   -1(BX), SI
 	ANDQ   SI, BX
 	JNZ    l1
-	MOVQ   DI, 6024(AX)
+	MOVQ   DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -9368,7 +9384,7 @@ l6:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -9386,11 +9402,11 @@ l7:
 	MOVL R12, -6(R8)
 	MOVW $0xdd86, -2(R8)
 	SHRQ $0x30, R11
-	MOVB R11, 4928(AX)(SI*1)
+	MOVB R11, 5184(AX)(SI*1)
 	ADDL $+18, R9
 	MOVL 22(DX)(R10*1), SI
 	SHLL $0x04, SI
-	ADDQ 6048(AX), SI
+	ADDQ 6304(AX), SI
 	INCQ 655360(SI)
 	ADDQ R9, 655368(SI)
 	MOVW R14, 16(R13)
@@ -9400,12 +9416,12 @@ l7:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
 l2:
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -9415,9 +9431,9 @@ TEXT ·SpreadLowered6(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVQ    6024(AX), DI
+	MOVQ    6280(AX), DI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, R8
@@ -9431,7 +9447,7 @@ TEXT ·SpreadLowered6(SB), NOSPLIT, $0-32
 l3:
 	MOVQ    3392(AX)(SI*8), R8
 	MOVL    (CX)(SI*4), R9
-	MOVL    6072(AX), R10
+	MOVL    6328(AX), R10
 	CRC32Q  8(R8), R10
 	CRC32Q  16(R8), R10
 	CRC32Q  24(R8), R10
@@ -9442,13 +9458,13 @@ l3:
 	JZ      l7
 
 l6:
-	CMPL 6736(AX)(R11*4), $+0
+	CMPL 6992(AX)(R11*4), $+0
 	JNE  l9
 
 l8:
 l5:
 	CRC32Q R12, R10
-	IMULQ  6216(AX), R10
+	IMULQ  6472(AX), R10
 	SHRQ   $0x20, R10
 	MOVL   256(CX)(SI*4), R11
 	MOVQ   -4(DX)(R11*1), R11
@@ -9477,7 +9493,7 @@ l10:
 	MOVQ  R10, -8(R8)
 	MOVW  $0xdd86, -2(R8)
 	SHRQ  $0x30, R10
-	MOVB  R10, 4928(AX)(SI*1)
+	MOVB  R10, 5184(AX)(SI*1)
 	ADDL  $+14, R9
 	MOVW  R13, 16(R11)
 	MOVL  R9, 36(R11)
@@ -9486,7 +9502,7 @@ l10:
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
-	MOVQ  DI, 6024(AX)
+	MOVQ  DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -9497,12 +9513,12 @@ l4:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
 l7:
-	CMPB    6224(AX)(R11*1), $0x00
+	CMPB    6480(AX)(R11*1), $0x00
 	JE      l6
 	CMPL    R11, $+43
 	JNE     l4
@@ -9511,9 +9527,9 @@ l7:
 	CMPL    R11, R9
 	JA      l4
 	MOVBLZX 40(R8), R13
-	CMPB    6224(AX)(R13*1), $0x00
+	CMPB    6480(AX)(R13*1), $0x00
 	JNE     l4
-	MOVL    6736(AX)(R13*4), R13
+	MOVL    6992(AX)(R13*4), R13
 	ANDL    -4(R8)(R11*1), R13
 	SHLQ    $0x20, R13
 	ORQ     R13, R12
@@ -9521,7 +9537,7 @@ l7:
 	JMP l6
 
 l9:
-	MOVL 6736(AX)(R11*4), R11
+	MOVL 6992(AX)(R11*4), R11
 	ANDL 40(R8), R11
 	SHLQ $0x20, R11
 	ORQ  R11, R12
@@ -9545,11 +9561,11 @@ l12:
 	MOVL R11, -6(R8)
 	MOVW $0xdd86, -2(R8)
 	SHRQ $0x30, R10
-	MOVB R10, 4928(AX)(SI*1)
+	MOVB R10, 5184(AX)(SI*1)
 	ADDL $+18, R9
 	MOVL 24(DX)(R12*1), R8
 	SHLL $0x04, R8
-	ADDQ 6048(AX), R8
+	ADDQ 6304(AX), R8
 	INCQ 655360(R8)
 	ADDQ R9, 655368(R8)
 	MOVW R14, 16(R13)
@@ -9559,7 +9575,7 @@ l12:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 	PCALIGN $0x40
@@ -9568,7 +9584,7 @@ l1:
 	TZCNTQ  BX, SI
 	MOVQ    3392(AX)(SI*8), R8
 	MOVL    (CX)(SI*4), R9
-	MOVL    6072(AX), R10
+	MOVL    6328(AX), R10
 	CRC32Q  8(R8), R10
 	CRC32Q  16(R8), R10
 	CRC32Q  24(R8), R10
@@ -9579,13 +9595,13 @@ l1:
 	JZ      l16
 
 l15:
-	CMPL 6736(AX)(R11*4), $+0
+	CMPL 6992(AX)(R11*4), $+0
 	JNE  l18
 
 l17:
 l14:
 	CRC32Q R12, R10
-	IMULQ  6216(AX), R10
+	IMULQ  6472(AX), R10
 	SHRQ   $0x20, R10
 	MOVL   256(CX)(SI*4), R11
 	MOVQ   -4(DX)(R11*1), R11
@@ -9614,7 +9630,7 @@ l19:
 	MOVQ  R10, -8(R8)
 	MOVW  $0xdd86, -2(R8)
 	SHRQ  $0x30, R10
-	MOVB  R10, 4928(AX)(SI*1)
+	MOVB  R10, 5184(AX)(SI*1)
 	ADDL  $+14, R9
 	MOVW  R13, 16(R11)
 	MOVL  R9, 36(R11)
@@ -9623,7 +9639,7 @@ l19:
 	LEAQ  -1(BX), SI
 	ANDQ  SI, BX
 	JNZ   l1
-	MOVQ  DI, 6024(AX)
+	MOVQ  DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -9634,12 +9650,12 @@ l13:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
 l16:
-	CMPB    6224(AX)(R11*1), $0x00
+	CMPB    6480(AX)(R11*1), $0x00
 	JE      l15
 	CMPL    R11, $+43
 	JNE     l13
@@ -9648,9 +9664,9 @@ l16:
 	CMPL    R11, R9
 	JA      l13
 	MOVBLZX 40(R8), R13
-	CMPB    6224(AX)(R13*1), $0x00
+	CMPB    6480(AX)(R13*1), $0x00
 	JNE     l13
-	MOVL    6736(AX)(R13*4), R13
+	MOVL    6992(AX)(R13*4), R13
 	ANDL    -4(R8)(R11*1), R13
 	SHLQ    $0x20, R13
 	ORQ     R13, R12
@@ -9658,7 +9674,7 @@ l16:
 	JMP l15
 
 l18:
-	MOVL 6736(AX)(R11*4), R11
+	MOVL 6992(AX)(R11*4), R11
 	ANDL 40(R8), R11
 	SHLQ $0x20, R11
 	ORQ  R11, R12
@@ -9682,11 +9698,11 @@ l21:
 	MOVL R11, -6(R8)
 	MOVW $0xdd86, -2(R8)
 	SHRQ $0x30, R10
-	MOVB R10, 4928(AX)(SI*1)
+	MOVB R10, 5184(AX)(SI*1)
 	ADDL $+18, R9
 	MOVL 24(DX)(R12*1), SI
 	SHLL $0x04, SI
-	ADDQ 6048(AX), SI
+	ADDQ 6304(AX), SI
 	INCQ 655360(SI)
 	ADDQ R9, 655368(SI)
 	MOVW R14, 16(R13)
@@ -9696,12 +9712,12 @@ l21:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
 l2:
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -9711,9 +9727,9 @@ TEXT ·SpreadWrapped(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6040(AX), DX
+	MOVQ    6296(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVQ    6024(AX), DI
+	MOVQ    6280(AX), DI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, R8
@@ -9727,7 +9743,7 @@ TEXT ·SpreadWrapped(SB), NOSPLIT, $0-32
 l3:
 	MOVQ   3392(AX)(SI*8), R8
 	MOVL   (CX)(SI*4), R9
-	MOVL   4672(AX)(SI*4), R10
+	MOVL   4928(AX)(SI*4), R10
 	IMUL3L $-1640531527, R10, R10
 	ORL    $+1, R10
 	MOVL   256(CX)(SI*4), R11
@@ -9757,7 +9773,7 @@ l5:
 	MOVQ  R10, -8(R8)
 	MOVW  $0xdd86, -2(R8)
 	SHRQ  $0x30, R10
-	MOVB  R10, 4928(AX)(SI*1)
+	MOVB  R10, 5184(AX)(SI*1)
 	ADDL  $+14, R9
 	MOVW  R13, 16(R11)
 	MOVL  R9, 36(R11)
@@ -9766,7 +9782,7 @@ l5:
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
-	MOVQ  DI, 6024(AX)
+	MOVQ  DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -9777,7 +9793,7 @@ l4:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -9799,11 +9815,11 @@ l7:
 	MOVL R11, -6(R8)
 	MOVW $0xdd86, -2(R8)
 	SHRQ $0x30, R10
-	MOVB R10, 4928(AX)(SI*1)
+	MOVB R10, 5184(AX)(SI*1)
 	ADDL $+18, R9
 	MOVL 24(DX)(R12*1), R8
 	SHLL $0x04, R8
-	ADDQ 6048(AX), R8
+	ADDQ 6304(AX), R8
 	INCQ 655360(R8)
 	ADDQ R9, 655368(R8)
 	MOVW R14, 16(R13)
@@ -9813,7 +9829,7 @@ l7:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 	PCALIGN $0x40
@@ -9822,7 +9838,7 @@ l1:
 	TZCNTQ BX, SI
 	MOVQ   3392(AX)(SI*8), R8
 	MOVL   (CX)(SI*4), R9
-	MOVL   4672(AX)(SI*4), R10
+	MOVL   4928(AX)(SI*4), R10
 	IMUL3L $-1640531527, R10, R10
 	ORL    $+1, R10
 	MOVL   256(CX)(SI*4), R11
@@ -9852,7 +9868,7 @@ l9:
 	MOVQ  R10, -8(R8)
 	MOVW  $0xdd86, -2(R8)
 	SHRQ  $0x30, R10
-	MOVB  R10, 4928(AX)(SI*1)
+	MOVB  R10, 5184(AX)(SI*1)
 	ADDL  $+14, R9
 	MOVW  R13, 16(R11)
 	MOVL  R9, 36(R11)
@@ -9861,7 +9877,7 @@ l9:
 	LEAQ  -1(BX), SI
 	ANDQ  SI, BX
 	JNZ   l1
-	MOVQ  DI, 6024(AX)
+	MOVQ  DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -9872,7 +9888,7 @@ l8:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -9894,11 +9910,11 @@ l11:
 	MOVL R11, -6(R8)
 	MOVW $0xdd86, -2(R8)
 	SHRQ $0x30, R10
-	MOVB R10, 4928(AX)(SI*1)
+	MOVB R10, 5184(AX)(SI*1)
 	ADDL $+18, R9
 	MOVL 24(DX)(R12*1), SI
 	SHLL $0x04, SI
-	ADDQ 6048(AX), SI
+	ADDQ 6304(AX), SI
 	INCQ 655360(SI)
 	ADDQ R9, 655368(SI)
 	MOVW R14, 16(R13)
@@ -9908,12 +9924,12 @@ l11:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
 l2:
-	MOVQ DI, 6024(AX)
+	MOVQ DI, 6280(AX)
 	VZEROUPPER
 	RET
 
@@ -9923,7 +9939,7 @@ TEXT ·SteerFrame(SB), NOSPLIT, $8-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), SI
-	MOVQ    6040(AX), BX
+	MOVQ    6296(AX), BX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   SI, SI
 	JZ      l2
@@ -9962,8 +9978,8 @@ l8:
 	MOVQ    (R8), DX
 	SHLQ    $0x10, DX
 	SHRQ    $0x10, DX
-	XORQ    6096(AX), R11
-	XORQ    6088(AX), DX
+	XORQ    6352(AX), R11
+	XORQ    6344(AX), DX
 	MULXQ   R11, R11, DX
 	XORQ    DX, R11
 	CMPL    R12, $0x00000008
@@ -9971,7 +9987,7 @@ l8:
 	CMPB    (R13), $0x45
 	JNE     l4
 	MOVBLZX 9(R13), DX
-	MOVL    6736(AX)(DX*4), R12
+	MOVL    6992(AX)(DX*4), R12
 	ANDL    20(R13), R12
 	TESTL   $0xff3f0000, 4(R13)
 	JNZ     l14
@@ -9979,20 +9995,20 @@ l8:
 l13:
 	SHLQ  $0x20, DX
 	ORQ   DX, R12
-	XORQ  6080(AX), R12
+	XORQ  6336(AX), R12
 	MOVQ  12(R13), DX
-	XORQ  6072(AX), DX
+	XORQ  6328(AX), DX
 	MULXQ R12, R12, DX
 	XORQ  DX, R12
 	XORQ  R12, R11
 
 l11:
-	IMULQ 6216(AX), R11
+	IMULQ 6472(AX), R11
 	SHRQ  $0x20, R11
 	MOVQ  R11, DX
 
 l5:
-	MOVL    DX, 4672(AX)(DI*4)
+	MOVL    DX, 4928(AX)(DI*4)
 	MOVWLZX 4(R10), R11
 	LEAL    (R9)(R11*1), R13
 	CMPW    R13, 6(R10)
@@ -10075,8 +10091,8 @@ l22:
 	MOVQ    (R8), DX
 	SHLQ    $0x10, DX
 	SHRQ    $0x10, DX
-	XORQ    6096(AX), R12
-	XORQ    6088(AX), DX
+	XORQ    6352(AX), R12
+	XORQ    6344(AX), DX
 	MULXQ   R12, R12, DX
 	XORQ    DX, R12
 	CMPL    R13, $0x00000008
@@ -10084,7 +10100,7 @@ l22:
 	CMPB    (R14), $0x45
 	JNE     l4
 	MOVBLZX 9(R14), DX
-	MOVL    6736(AX)(DX*4), R13
+	MOVL    6992(AX)(DX*4), R13
 	ANDL    20(R14), R13
 	TESTL   $0xff3f0000, 4(R14)
 	JNZ     l28
@@ -10092,15 +10108,15 @@ l22:
 l27:
 	SHLQ  $0x20, DX
 	ORQ   DX, R13
-	XORQ  6080(AX), R13
+	XORQ  6336(AX), R13
 	MOVQ  12(R14), DX
-	XORQ  6072(AX), DX
+	XORQ  6328(AX), DX
 	MULXQ R13, R13, DX
 	XORQ  DX, R13
 	XORQ  R13, R12
 
 l25:
-	IMULQ 6216(AX), R12
+	IMULQ 6472(AX), R12
 	SHRQ  $0x20, R12
 	MOVQ  R12, DX
 	IMULQ DX, R10
@@ -10140,7 +10156,7 @@ l12:
 	JNE     l11
 	CMPL    R14, $+44
 	JB      l4
-	MOVL    6072(AX), DX
+	MOVL    6328(AX), DX
 	CRC32Q  8(R13), DX
 	CRC32Q  16(R13), DX
 	CRC32Q  24(R13), DX
@@ -10151,7 +10167,7 @@ l12:
 	JZ      l32
 
 l31:
-	MOVL 6736(AX)(R12*4), R12
+	MOVL 6992(AX)(R12*4), R12
 	ANDL 40(R13), R12
 	SHLQ $0x20, R12
 	ORQ  R12, R15
@@ -10214,7 +10230,7 @@ l26:
 	JNE     l25
 	CMPL    R15, $+44
 	JB      l4
-	MOVL    6072(AX), DX
+	MOVL    6328(AX), DX
 	CRC32Q  8(R14), DX
 	CRC32Q  16(R14), DX
 	CRC32Q  24(R14), DX
@@ -10225,7 +10241,7 @@ l26:
 	JZ      l37
 
 l36:
-	MOVL 6736(AX)(R13*4), R13
+	MOVL 6992(AX)(R13*4), R13
 	ANDL 40(R14), R13
 	SHLQ $0x20, R13
 	ORQ  R13, BP
@@ -10240,7 +10256,7 @@ l28:
 	JMP  l27
 
 l32:
-	CMPB    6224(AX)(R12*1), $0x00
+	CMPB    6480(AX)(R12*1), $0x00
 	JE      l31
 	CMPL    R12, $+43
 	JNE     l4
@@ -10249,9 +10265,9 @@ l32:
 	CMPL    R12, R14
 	JA      l4
 	MOVBLZX 40(R13), R14
-	CMPB    6224(AX)(R14*1), $0x00
+	CMPB    6480(AX)(R14*1), $0x00
 	JNE     l4
-	MOVL    6736(AX)(R14*4), R14
+	MOVL    6992(AX)(R14*4), R14
 	ANDL    -4(R13)(R12*1), R14
 	SHLQ    $0x20, R14
 	ORQ     R14, R15
@@ -10259,7 +10275,7 @@ l32:
 	JMP l31
 
 l37:
-	CMPB    6224(AX)(R13*1), $0x00
+	CMPB    6480(AX)(R13*1), $0x00
 	JE      l36
 	CMPL    R13, $+43
 	JNE     l4
@@ -10268,9 +10284,9 @@ l37:
 	CMPL    R13, R15
 	JA      l4
 	MOVBLZX 40(R14), R15
-	CMPB    6224(AX)(R15*1), $0x00
+	CMPB    6480(AX)(R15*1), $0x00
 	JNE     l4
-	MOVL    6736(AX)(R15*4), R15
+	MOVL    6992(AX)(R15*4), R15
 	ANDL    -4(R14)(R13*1), R15
 	SHLQ    $0x20, R15
 	ORQ     R15, BP
@@ -10306,8 +10322,8 @@ l42:
 	MOVQ    (R8), DX
 	SHLQ    $0x10, DX
 	SHRQ    $0x10, DX
-	XORQ    6096(AX), R11
-	XORQ    6088(AX), DX
+	XORQ    6352(AX), R11
+	XORQ    6344(AX), DX
 	MULXQ   R11, R11, DX
 	XORQ    DX, R11
 	CMPL    R12, $0x00000008
@@ -10315,7 +10331,7 @@ l42:
 	CMPB    (R13), $0x45
 	JNE     l38
 	MOVBLZX 9(R13), DX
-	MOVL    6736(AX)(DX*4), R12
+	MOVL    6992(AX)(DX*4), R12
 	ANDL    20(R13), R12
 	TESTL   $0xff3f0000, 4(R13)
 	JNZ     l48
@@ -10323,20 +10339,20 @@ l42:
 l47:
 	SHLQ  $0x20, DX
 	ORQ   DX, R12
-	XORQ  6080(AX), R12
+	XORQ  6336(AX), R12
 	MOVQ  12(R13), DX
-	XORQ  6072(AX), DX
+	XORQ  6328(AX), DX
 	MULXQ R12, R12, DX
 	XORQ  DX, R12
 	XORQ  R12, R11
 
 l45:
-	IMULQ 6216(AX), R11
+	IMULQ 6472(AX), R11
 	SHRQ  $0x20, R11
 	MOVQ  R11, DX
 
 l39:
-	MOVL    DX, 4672(AX)(DI*4)
+	MOVL    DX, 4928(AX)(DI*4)
 	MOVWLZX 4(R10), R11
 	LEAL    (R9)(R11*1), R13
 	CMPW    R13, 6(R10)
@@ -10419,8 +10435,8 @@ l56:
 	MOVQ    (R8), DX
 	SHLQ    $0x10, DX
 	SHRQ    $0x10, DX
-	XORQ    6096(AX), R12
-	XORQ    6088(AX), DX
+	XORQ    6352(AX), R12
+	XORQ    6344(AX), DX
 	MULXQ   R12, R12, DX
 	XORQ    DX, R12
 	CMPL    R13, $0x00000008
@@ -10428,7 +10444,7 @@ l56:
 	CMPB    (R14), $0x45
 	JNE     l38
 	MOVBLZX 9(R14), DX
-	MOVL    6736(AX)(DX*4), R13
+	MOVL    6992(AX)(DX*4), R13
 	ANDL    20(R14), R13
 	TESTL   $0xff3f0000, 4(R14)
 	JNZ     l62
@@ -10436,15 +10452,15 @@ l56:
 l61:
 	SHLQ  $0x20, DX
 	ORQ   DX, R13
-	XORQ  6080(AX), R13
+	XORQ  6336(AX), R13
 	MOVQ  12(R14), DX
-	XORQ  6072(AX), DX
+	XORQ  6328(AX), DX
 	MULXQ R13, R13, DX
 	XORQ  DX, R13
 	XORQ  R13, R12
 
 l59:
-	IMULQ 6216(AX), R12
+	IMULQ 6472(AX), R12
 	SHRQ  $0x20, R12
 	MOVQ  R12, DX
 	IMULQ DX, R10
@@ -10484,7 +10500,7 @@ l46:
 	JNE     l45
 	CMPL    R14, $+44
 	JB      l38
-	MOVL    6072(AX), DX
+	MOVL    6328(AX), DX
 	CRC32Q  8(R13), DX
 	CRC32Q  16(R13), DX
 	CRC32Q  24(R13), DX
@@ -10495,7 +10511,7 @@ l46:
 	JZ      l66
 
 l65:
-	MOVL 6736(AX)(R12*4), R12
+	MOVL 6992(AX)(R12*4), R12
 	ANDL 40(R13), R12
 	SHLQ $0x20, R12
 	ORQ  R12, R15
@@ -10558,7 +10574,7 @@ l60:
 	JNE     l59
 	CMPL    R15, $+44
 	JB      l38
-	MOVL    6072(AX), DX
+	MOVL    6328(AX), DX
 	CRC32Q  8(R14), DX
 	CRC32Q  16(R14), DX
 	CRC32Q  24(R14), DX
@@ -10569,7 +10585,7 @@ l60:
 	JZ      l71
 
 l70:
-	MOVL 6736(AX)(R13*4), R13
+	MOVL 6992(AX)(R13*4), R13
 	ANDL 40(R14), R13
 	SHLQ $0x20, R13
 	ORQ  R13, BP
@@ -10584,7 +10600,7 @@ l62:
 	JMP  l61
 
 l66:
-	CMPB    6224(AX)(R12*1), $0x00
+	CMPB    6480(AX)(R12*1), $0x00
 	JE      l65
 	CMPL    R12, $+43
 	JNE     l38
@@ -10593,9 +10609,9 @@ l66:
 	CMPL    R12, R14
 	JA      l38
 	MOVBLZX 40(R13), R14
-	CMPB    6224(AX)(R14*1), $0x00
+	CMPB    6480(AX)(R14*1), $0x00
 	JNE     l38
-	MOVL    6736(AX)(R14*4), R14
+	MOVL    6992(AX)(R14*4), R14
 	ANDL    -4(R13)(R12*1), R14
 	SHLQ    $0x20, R14
 	ORQ     R14, R15
@@ -10603,7 +10619,7 @@ l66:
 	JMP l65
 
 l71:
-	CMPB    6224(AX)(R13*1), $0x00
+	CMPB    6480(AX)(R13*1), $0x00
 	JE      l70
 	CMPL    R13, $+43
 	JNE     l38
@@ -10612,9 +10628,9 @@ l71:
 	CMPL    R13, R15
 	JA      l38
 	MOVBLZX 40(R14), R15
-	CMPB    6224(AX)(R15*1), $0x00
+	CMPB    6480(AX)(R15*1), $0x00
 	JNE     l38
-	MOVL    6736(AX)(R15*4), R15
+	MOVL    6992(AX)(R15*4), R15
 	ANDL    -4(R14)(R13*1), R15
 	SHLQ    $0x20, R15
 	ORQ     R15, BP

@@ -39,7 +39,6 @@ func open() {
 		JNE(k.refuse)
 		k.refuseIf(address(at(w.length, -batch.MinFrame)).As32(), JA, imm(mbuf.MaxFrame-batch.MinFrame))
 		MOVL(load32(w.at(etherType)).As32(), k.its("Types"))
-		PREFETCHT0(w.at(64))
 		MOVQ(w.data, k.its("Data"))
 		MOVL(w.length.As32(), k.now("Length"))
 		k.next()
@@ -68,6 +67,7 @@ func untag() {
 	k := begin("Untag")
 	vlans, features := load32(k.onInterface(load32(k.batch("Port")), "VLANs")), load32(U32(0))
 	ADDQ(k.base, vlans)
+	fill(k.batch("VRFs"), broadcast32(k.onInterface(load32(k.batch("Port")), "VRF")))
 	k.atEnd = func() { MOVL(features.As32(), k.batch("AnyFeatures")) }
 	k.forEach(func() {
 		slot := number32(k.its("Types"))
@@ -82,6 +82,7 @@ func untag() {
 		ORL(word.As32(), features.As32())
 		MOVL(word.As32(), k.its("Features"))
 		MOVL(in.As32(), k.its("In"))
+		MOVL(load32(k.onInterface(in, "VRF")).As32(), k.its("VRFs"))
 		MOVL(load32(w.at(etherType+wire.TagSize)).As32(), k.its("Types"))
 		k.count(slot.As32(), 0, w.length)
 		moveMACs(w, wire.TagSize)
@@ -149,6 +150,9 @@ func (k *kernel) accept(f form, how lookup, check func(frame window) GPVirtual) 
 		w, target := k.window(), GP64()
 		SUBL(imm(wire.EthernetSize), w.length.As32())
 		w.length = check(w)
+		if f == ipv6 {
+			PREFETCHT0(w.at(64)) // for an SRH or an inner header
+		}
 		ADDQ(imm(wire.EthernetSize), w.data)
 		MOVQ(w.data, k.its("Data"))
 		MOVL(w.length.As32(), k.now("Length"))
@@ -160,7 +164,7 @@ func (k *kernel) accept(f form, how lookup, check func(frame window) GPVirtual) 
 		case inOneSieve:
 			MOVL(table.sift(destinationOf(w, f)), target.As32())
 		default:
-			k.route(destinationOf(w, f), k.onInterface(load32(k.its("In")), "VRF"), target)
+			k.route(destinationOf(w, f), k.its("VRFs"), target)
 		}
 		MOVL(target.As32(), k.now("Target"))
 		k.next()
