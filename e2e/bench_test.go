@@ -27,8 +27,9 @@ func TestBenchRunsOverTheWireAndLeavesNothing(t *testing.T) {
 	command := exec.CommandContext(t.Context(), labtest.Segue, "bench", "--wire", "--scaling", "--workloads=^uN$", "--trials=1", "--trial-time=100ms", "--json")
 	command.Env, command.Stderr = append(os.Environ(), "TMPDIR="+dir), t.Output()
 	out, err := command.Output()
+	const scalingRows = 9 // two lcores, six of the hand-over, the idle router and its waking
 	var report bench.Report
-	if err != nil || json.Unmarshal(out, &report) != nil || len(report.Wire.Rows) != 1 || len(report.Scaling) != 3 {
+	if err != nil || json.Unmarshal(out, &report) != nil || len(report.Wire.Rows) != 1 || len(report.Scaling) != scalingRows {
 		t.Fatalf("%v: %s", err, out)
 	}
 	if row := report.Wire.Rows[0]; row.Ceiling.Median <= 0 || row.Segue.Max.Median <= 0 || row.Segue.Latency.P50 == 0 {
