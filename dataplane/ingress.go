@@ -12,8 +12,8 @@ import (
 // progress is how far the kernels have taken the packets of a batch.
 type progress struct {
 	port *fib.Interface
-	// Each of these is within the one before: frames whose interface is known, those that a
-	// tag has given to another than the port, and those of the first that are in the first step.
+	// assigned has the frames whose interface is known. Of those, a tag has given the tagged
+	// to another than the port, and the accepted are sound and in the first step.
 	assigned, tagged, accepted batch.Set
 	ipv4, frames               batch.Set // of the accepted; the others are IPv6
 	sent                       batch.Set
