@@ -40,7 +40,11 @@ func Segue(t testing.TB) string {
 }
 
 // Build compiles the segue program to a path, with the flags that the Makefile allows cgo.
+// With SEGUE_TEST_PROGRAM it takes that program instead, to show that a test fails on an earlier release.
 func Build(path string) error {
+	if program := os.Getenv("SEGUE_TEST_PROGRAM"); program != "" {
+		return os.Symlink(program, path)
+	}
 	build := exec.Command("go", "build", "-o", path, "segue/app/segue")
 	build.Env = append(os.Environ(), "CGO_CFLAGS_ALLOW=-include|rte_config.h|-m[a-z0-9.=-]+")
 	if output, err := build.CombinedOutput(); err != nil {
