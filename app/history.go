@@ -37,6 +37,9 @@ func printHistory(out io.Writer, history api.History) error {
 	if p := history.Pending; p != nil {
 		say(out, "revision %d awaits confirmation until %s", p.Revision, p.Deadline.Local().Format(time.DateTime))
 	}
+	if history.Unstored {
+		say(out, "revision %d is in force, but the disk is behind: the router's log says why", history.Revision)
+	}
 	return err
 }
 

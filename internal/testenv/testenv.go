@@ -80,6 +80,12 @@ func Repository(t testing.TB) string {
 	return ""
 }
 
+// Lacks ends a test that has found the machine to lack something.
+func Lacks(t testing.TB, what string) {
+	t.Helper()
+	lacks(t, what)
+}
+
 func lacks(t testing.TB, what string) {
 	t.Helper()
 	if os.Getenv("CI") != "" {

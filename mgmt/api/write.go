@@ -108,6 +108,7 @@ type History struct {
 	Revision uint64          `json:"revision" doc:"The current revision."`
 	Pending  *commit.Pending `json:"pending,omitempty"`
 	Items    []commit.Entry  `json:"items" doc:"Oldest first."`
+	Unstored bool            `json:"unstored,omitempty" doc:"The disk is behind, and writes fail until it has caught up."`
 }
 
 // Confirmation is the answer to a confirm.
@@ -119,7 +120,7 @@ func (s *server) addHistory() {
 	answer(s, operation{id: "get-history", path: "/v1/history", summary: "The revisions kept, and the one that awaits confirmation", revisioned: true},
 		func(c *gin.Context, _ *none) (History, error) {
 			view := s.view(c)
-			return History{view.Revision, view.Pending, append([]commit.Entry{}, view.History...)}, nil
+			return History{view.Revision, view.Pending, append([]commit.Entry{}, view.History...), view.Unstored}, nil
 		})
 
 	rollback := operation{id: "rollback", method: http.MethodPost, path: "/v1/rollback/{revision}", summary: "Return to a revision, as a new commit"}

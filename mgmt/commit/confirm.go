@@ -20,7 +20,7 @@ func (systemClock) AfterFunc(delay time.Duration, call func()) func() bool {
 	return time.AfterFunc(delay, call).Stop
 }
 
-// retryDelay is the pause before another try at undoing an unconfirmed change.
+// retryDelay is the pause before another try at undoing an unconfirmed change, or at catching up the disk.
 const retryDelay = 5 * time.Second
 
 // Confirm keeps the change that awaits confirmation, and returns its revision. It
@@ -35,14 +35,15 @@ func (m *Manager) Confirm(ctx context.Context, request Request) (uint64, error) 
 		return 0, fmt.Errorf("a change to confirm was %w: the history shows whether it is confirmed or undone", ErrNotFound)
 	}
 	head.Pending = nil
-	if err := m.writeHead(head); err != nil {
-		return 0, err
+	taken, err := m.writeHead(head, request)
+	if !taken {
+		return 0, fmt.Errorf("%w; revision %d still awaits confirmation", err, head.Revision)
 	}
 	m.disarmTimer()
 	m.options.Logger.Info("confirmed", "revision", head.Revision, "author", request.Author)
 	history := m.Current().History
 	m.subscribers.send(Event{Kind: Confirmed, Entry: history[len(history)-1]})
-	return head.Revision, nil
+	return head.Revision, err
 }
 
 func (m *Manager) disarmTimer() {
@@ -81,5 +82,16 @@ func (m *Manager) expire(pending *Pending) {
 }
 
 func expiryRequest(pending *Pending) Request {
-	return Request{Author: "timer", Comment: fmt.Sprintf("revision %d was not confirmed in time", pending.Revision)}
+	comment := fmt.Sprintf("revision %d was not confirmed in time", pending.Revision)
+	return Request{Author: "timer", Comment: comment, unattended: true}
+}
+
+// overdue reports whether a start must undo the last write. A clock that is behind
+// the write has been set back, and cannot tell that there is time left.
+func (m *Manager) overdue() bool {
+	if m.head.Pending == nil {
+		return false
+	}
+	now, history := m.options.Clock.Now(), m.Current().History
+	return !now.Before(m.head.Pending.Deadline) || now.Before(history[len(history)-1].Time)
 }

@@ -56,6 +56,21 @@ func (m *Manager) unpack(blob store.Blob) (*model.Change, error) {
 	return change, nil
 }
 
+// undoOf returns the change that undoes a revision of the history.
+func (m *Manager) undoOf(revision uint64) (undo *model.Change, err error) {
+	blob := m.lastUndo
+	if revision != m.head.Revision || blob == nil {
+		blob, err = m.store.Undo(revision)
+	}
+	if err == nil {
+		undo, err = m.unpack(blob)
+	}
+	if err != nil {
+		return nil, storageError{err}
+	}
+	return undo, nil
+}
+
 // unusable does not wrap its cause, which would pass for a fault of the request.
 func (m *Manager) unusable(cause error) error {
 	return fmt.Errorf("the store %s holds a configuration that this release cannot use, and was left as it is:\n%s", m.options.Path, cause.Error())
@@ -81,10 +96,10 @@ func (m *Manager) pack(plan *config.Plan) packed {
 	return p
 }
 
-// record stores a plan as the next revision, and then makes it known.
-func (m *Manager) record(plan *config.Plan, request Request, blobs packed) error {
+// record stores a plan as the next revision, and then makes it known. It returns what save does.
+func (m *Manager) record(plan *config.Plan, request Request, blobs packed) (taken bool, err error) {
 	if blobs.err != nil {
-		return storageError{blobs.err}
+		return false, storageError{blobs.err}
 	}
 	now := m.options.Clock.Now().UTC()
 	entry := Entry{
@@ -102,14 +117,16 @@ func (m *Manager) record(plan *config.Plan, request Request, blobs packed) error
 	if request.ConfirmWithin != 0 {
 		head.Pending = &Pending{Revision: head.Revision, Deadline: now.Add(request.ConfirmWithin)}
 	}
-	if err := m.store.Write(head, &store.Revision{Entry: entry, Change: blobs.change, Undo: blobs.undo}); err != nil {
-		return storageError{err}
+	revision := &store.Revision{Entry: entry, Change: blobs.change, Undo: blobs.undo}
+	if taken, err = m.save(storeWrite{head, revision}, request); !taken {
+		return false, err
 	}
-	m.head, m.logWeight = head, blobs.logWeight
+	m.head, m.logWeight, m.lastUndo = head, blobs.logWeight, blobs.undo
 	m.publish(plan.Next, history)
-	m.options.Logger.Info("committed", "revision", entry.Revision, "author", entry.Author, "summary", entry.Summary, "comment", entry.Comment)
+	m.options.Logger.Info("committed",
+		"revision", entry.Revision, "author", entry.Author, "summary", entry.Summary, "comment", entry.Comment)
 	m.subscribers.send(Event{Kind: Committed, Entry: entry, Pending: head.Pending})
-	return nil
+	return true, err
 }
 
 func (m *Manager) trim(history []Entry) []Entry {
@@ -121,16 +138,18 @@ func (m *Manager) trim(history []Entry) []Entry {
 	return history[first:]
 }
 
-// writeHead changes what the store says about the current revision.
-func (m *Manager) writeHead(head store.Head) error {
-	if err := m.store.Write(head, nil); err != nil {
-		return storageError{err}
+// writeHead changes what the store says about the current revision. It returns what save does.
+func (m *Manager) writeHead(head store.Head, request Request) (taken bool, err error) {
+	if taken, err = m.save(storeWrite{head: head}, request); taken {
+		m.head = head
+		m.publish(m.Current().State, m.Current().History)
 	}
-	m.head = head
-	m.publish(m.Current().State, m.Current().History)
-	return nil
+	return taken, err
 }
 
 func (m *Manager) publish(state *config.State, history []Entry) {
-	m.view.Store(&View{State: state, Revision: m.head.Revision, Pending: m.head.Pending, History: history})
+	m.view.Store(&View{
+		State: state, Revision: m.head.Revision, Pending: m.head.Pending, History: history,
+		Unstored: m.stopCatchingUp != nil,
+	})
 }

@@ -66,6 +66,7 @@ type View struct {
 	Revision uint64   // 0 before the first commit
 	Pending  *Pending // nil if nothing awaits confirmation
 	History  []Entry  // oldest first; Rollback reaches each, and the revision before the first
+	Unstored bool     // the disk is behind, and writes fail until it has caught up
 }
 
 // ETag returns the entity tag of a revision, quotes included.
@@ -96,7 +97,11 @@ type Manager struct {
 	head      store.Head
 	logWeight int           // of the changes since the last snapshot
 	owed      *model.Change // what takes the router back to the view, after that has failed
+	lastUndo  store.Blob    // of the current revision, so that undoing it needs no disk; nil after Open
 	stopTimer func() bool
+
+	unstored       *storeWrite // in force, but not in the store
+	stopCatchingUp func() bool // not nil while the disk is behind
 }
 
 // Open reads the store, or creates it. Current works at once, and writes after Start.
@@ -126,7 +131,8 @@ func (e storageError) Unwrap() []error { return []error{ErrStorage, e.error} }
 // Start programs the router with one call of Apply, which holds the whole
 // configuration. That is the stored one, unless file differs from the file last
 // applied: then it is the file's, as a new commit. file may be nil. An unconfirmed
-// change whose time has passed is undone first. If Start fails, the store is as it was.
+// change whose time has passed is undone first. Neither waits for room on the disk.
+// If Start fails, the store is as it was.
 func (m *Manager) Start(ctx context.Context, applier Applier, file *config.Document) error {
 	if err := m.takeTurn(ctx); err != nil {
 		return err
@@ -160,9 +166,9 @@ func (m *Manager) Start(ctx context.Context, applier Applier, file *config.Docum
 func (m *Manager) firstPlan(file *config.Document) (*config.Plan, Request, error) {
 	if file != nil && file.Digest != m.head.FileDigest {
 		plan, err := m.Current().State.Replace(file)
-		return plan, Request{Author: "file", Comment: file.Name, fileDigest: file.Digest}, err
+		return plan, Request{Author: "file", Comment: file.Name, fileDigest: file.Digest, unattended: true}, err
 	}
-	if pending := m.head.Pending; pending != nil && !m.options.Clock.Now().Before(pending.Deadline) {
+	if pending := m.head.Pending; m.overdue() {
 		plan, err := m.planRollback(pending.Revision - 1)
 		return plan, expiryRequest(pending), err
 	}
@@ -177,9 +183,10 @@ func (m *Manager) recordFirstPlan(plan *config.Plan, request Request) error {
 	if config.Size(plan.Change) == 0 {
 		head := m.head
 		head.FileDigest, head.Pending = cmp.Or(request.fileDigest, head.FileDigest), nil
-		return m.writeHead(head)
+		_, err := m.writeHead(head, request)
+		return err
 	}
-	if err := m.record(plan, request, m.pack(plan)); err != nil {
+	if _, err := m.record(plan, request, m.pack(plan)); err != nil {
 		return err
 	}
 	if request.fileDigest != "" && before > 0 {
@@ -203,6 +210,9 @@ func (m *Manager) Reprogram(ctx context.Context, program func(whole *model.Chang
 		return err
 	}
 	m.owed = nil
+	if m.applier != nil {
+		m.armTimer() // an undoing that found no forwarder need not wait for its next try
+	}
 	return nil
 }
 
@@ -210,6 +220,9 @@ func (m *Manager) Reprogram(ctx context.Context, program func(whole *model.Chang
 func (m *Manager) Close() error {
 	m.turn <- struct{}{}
 	defer m.endTurn()
+	if !m.closed && m.catchUp() != nil {
+		m.stopCatchingUp()
+	}
 	m.closed, m.applier = true, nil
 	m.disarmTimer()
 	m.subscribers.close()

@@ -4,10 +4,8 @@ import (
 	"bytes"
 	"context"
 	"log/slog"
-	"os"
 	"path/filepath"
 	"reflect"
-	"syscall"
 	"testing"
 	"time"
 
@@ -43,24 +41,32 @@ func (r *fakeRouter) Apply(_ context.Context, change *model.Change) error {
 	return err
 }
 
-// fakeClock has one timer, which runs in the goroutine that moves the time.
+// fakeClock runs its timers in the goroutine that moves the time.
 type fakeClock struct {
-	now, due time.Time
-	call     func()
+	now    time.Time
+	timers []*fakeTimer
+}
+
+type fakeTimer struct {
+	due  time.Time
+	call func() // nil once it has run or is stopped
 }
 
 func (c *fakeClock) Now() time.Time { return c.now }
 
 func (c *fakeClock) AfterFunc(delay time.Duration, call func()) func() bool {
-	c.due, c.call = c.now.Add(delay), call
-	return func() bool { c.call = nil; return true }
+	timer := &fakeTimer{c.now.Add(delay), call}
+	c.timers = append(c.timers, timer)
+	return func() bool { timer.call = nil; return true }
 }
 
 func (c *fakeClock) advance(by time.Duration) {
-	if c.now = c.now.Add(by); c.call != nil && !c.due.After(c.now) {
-		call := c.call
-		c.call = nil
-		call()
+	c.now = c.now.Add(by)
+	for _, timer := range c.timers {
+		if call := timer.call; call != nil && !timer.due.After(c.now) {
+			timer.call = nil
+			call()
+		}
 	}
 }
 
@@ -129,20 +135,4 @@ func (r *rig) wantConfig(want *model.Config) {
 	if manager, router := r.Current().State.Config(), r.router.state.Config(); !reflect.DeepEqual(manager, want) || !reflect.DeepEqual(router, want) {
 		r.t.Fatalf("the manager has %+v\nthe router %+v\nwant %+v", manager, router, want)
 	}
-}
-
-// withFullDisk runs work while this process cannot write to a file beyond the store's two root pages.
-func withFullDisk(t *testing.T, work func()) {
-	var limit syscall.Rlimit
-	set := func(limit syscall.Rlimit) {
-		if err := syscall.Setrlimit(syscall.RLIMIT_FSIZE, &limit); err != nil {
-			t.Fatal(err)
-		}
-	}
-	if err := syscall.Getrlimit(syscall.RLIMIT_FSIZE, &limit); err != nil {
-		t.Fatal(err)
-	}
-	set(syscall.Rlimit{Cur: uint64(2 * os.Getpagesize()), Max: limit.Max})
-	defer set(limit)
-	work()
 }

@@ -26,6 +26,7 @@ type Request struct {
 	ConfirmWithin time.Duration
 
 	rollback   bool
+	unattended bool // takes effect even if it cannot be stored
 	fileDigest string
 }
 
@@ -65,13 +66,9 @@ func (m *Manager) planRollback(revision uint64) (*config.Plan, error) {
 	}
 	var undos []*model.Change
 	for undone := m.head.Revision; undone > revision; undone-- {
-		blob, err := m.store.Undo(undone)
+		undo, err := m.undoOf(undone)
 		if err != nil {
-			return nil, storageError{err}
-		}
-		undo, err := m.unpack(blob)
-		if err != nil {
-			return nil, storageError{err}
+			return nil, err
 		}
 		undos = append(undos, undo)
 	}
@@ -123,6 +120,9 @@ func (m *Manager) write(ctx context.Context, request Request, makePlan func() (*
 		if pending := m.head.Pending; pending != nil && (!request.rollback || request.ConfirmWithin != 0) {
 			return nil, fmt.Errorf("%w: confirm revision %d, or roll back to revision %d", ErrPending, pending.Revision, pending.Revision-1)
 		}
+		if err := m.catchUp(); err != nil {
+			return nil, fmt.Errorf("%w; nothing was changed", err)
+		}
 		if err := m.commit(ctx, plan, request); err != nil {
 			return nil, err
 		}
@@ -146,9 +146,10 @@ func (m *Manager) commit(ctx context.Context, plan *config.Plan, request Request
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrApply, err)
 	}
-	if err = m.record(plan, request, blobs); err == nil {
+	taken, err := m.record(plan, request, blobs)
+	if taken {
 		m.armTimer()
-		return nil
+		return err
 	}
 	if undoErr := m.applier.Apply(context.WithoutCancel(ctx), plan.Undo); undoErr != nil {
 		m.owed = plan.Undo

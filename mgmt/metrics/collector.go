@@ -22,6 +22,7 @@ var (
 	restarts   = counter("forwarder_restarts", "Forwarders that this controller has replaced.")
 	commits    = counter("commits", "Commits since the store was made, which is the current revision.")
 	pending    = gauge("commit_pending", "1 while a change awaits confirmation.")
+	unstored   = gauge("commit_unstored", "1 while the disk is behind the running configuration.")
 	objects    = gauge("config_objects", "Objects in the configuration.", "collection")
 
 	packets    = counter("packets", "Packets of all lcores, by where they came from or went.", "path")
@@ -73,6 +74,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	add(out, restarts, c.router.Restarts())
 	add(out, commits, view.Revision)
 	add(out, pending, oneIf(view.Pending != nil))
+	add(out, unstored, oneIf(view.Unstored))
 	for _, collection := range config.Collections() {
 		add(out, objects, collection.Len(view.State), collection.Name())
 	}

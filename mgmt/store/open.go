@@ -32,11 +32,11 @@ func Open(path string) (*Store, error) {
 	if err != nil {
 		return nil, explain(path, err)
 	}
-	db, err := bbolt.Open(path, 0o600, &bbolt.Options{Timeout: lockWait, FreelistType: bbolt.FreelistMapType})
-	if err != nil {
+	s := &Store{path: path}
+	if err := s.open(); err != nil {
 		return nil, explain(path, err)
 	}
-	return &Store{db, path}, nil
+	return s, nil
 }
 
 // create builds the file under another name, so that one at path is always whole.

@@ -10,6 +10,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"os"
 	"time"
 
 	"go.etcd.io/bbolt"
@@ -68,36 +69,40 @@ type Revision struct {
 
 // Store is an open file. One goroutine may use it at a time.
 type Store struct {
-	db   *bbolt.DB
-	path string
+	path     string
+	db       *bbolt.DB // nil while the file cannot be opened again
+	file     *os.File  // db's own
+	unsynced []byte    // the meta pages that the disk must get before any other write
 }
 
 // Close releases the file.
-func (s *Store) Close() error { return s.db.Close() }
+func (s *Store) Close() error {
+	if s.db == nil {
+		return nil
+	}
+	return s.db.Close()
+}
 
 // Write records a head, and the revision that it names unless that is nil. It drops the
 // log before head.Snapshot and the history before head.Oldest. On success all of this is
-// on disk, and on failure none of it.
+// on disk, and on failure none of it, unless the error wraps ErrMayReturn or ErrKept.
 func (s *Store) Write(head Head, revision *Revision) error {
-	err := guarded(func() error {
-		return s.db.Update(func(tx *bbolt.Tx) error {
-			log, history, undo := tx.Bucket(logBucket), tx.Bucket(historyBucket), tx.Bucket(undoBucket)
-			err := errors.Join(
-				putRecord(tx.Bucket(metaBucket), headKey, head),
-				dropBefore(log, head.Snapshot, log.DeleteBucket),
-				dropBefore(history, head.Oldest, history.Delete),
-				dropBefore(undo, head.Oldest, undo.DeleteBucket))
-			if err != nil || revision == nil {
-				return err
-			}
-			key := keyOf(head.Revision)
-			return errors.Join(putRecord(history, key, revision.Entry), putBlob(log, key, revision.Change), putBlob(undo, key, revision.Undo))
-		})
-	})
-	if err != nil {
-		return fmt.Errorf("cannot write to the store %s: %w", s.path, err)
-	}
-	return nil
+	return s.writeError(s.update(func(tx *bbolt.Tx) error {
+		log, history, undo := tx.Bucket(logBucket), tx.Bucket(historyBucket), tx.Bucket(undoBucket)
+		err := errors.Join(
+			putRecord(tx.Bucket(metaBucket), headKey, head),
+			dropBefore(log, head.Snapshot, log.DeleteBucket),
+			dropBefore(history, head.Oldest, history.Delete),
+			dropBefore(undo, head.Oldest, undo.DeleteBucket))
+		if err != nil || revision == nil {
+			return err
+		}
+		key := keyOf(head.Revision)
+		return errors.Join(
+			putRecord(history, key, revision.Entry),
+			putBlob(log, key, revision.Change),
+			putBlob(undo, key, revision.Undo))
+	}))
 }
 
 func keyOf(revision uint64) []byte { return binary.BigEndian.AppendUint64(nil, revision) }
@@ -181,5 +186,8 @@ func (s *Store) Undo(revision uint64) (blob Blob, err error) {
 }
 
 func (s *Store) view(read func(*bbolt.Tx) error) error {
+	if err := s.open(); err != nil {
+		return explain(s.path, err)
+	}
 	return explain(s.path, guarded(func() error { return s.db.View(read) }))
 }
