@@ -20,7 +20,7 @@ INTEROP_PACKAGES := $(TEST_PACKAGES) qemu-system-x86 busybox-static cpio tshark 
 # Under sudo, what a target has made goes to the clone's owner, who can then build again.
 give_back = @[ "$$(id -u)" != 0 ] || chown -R --reference=. $(1) || true
 
-.PHONY: build demo install uninstall deb test test-tools test-dpdk lint bench interop test-vm test-packages soak fuzz clean
+.PHONY: build demo install uninstall deb test test-tools test-dpdk lint bench interop test-vm test-packages soak fuzz promises record-release clean
 
 build:
 	@scripts/need-packages $(BUILD_PACKAGES)
@@ -93,6 +93,18 @@ soak: build
 FUZZ_TIME := 30s
 fuzz:
 	scripts/fuzz $(FUZZ_TIME)
+
+# See docs/promises.md.
+PROMISE_TESTS := go test -count 1 -run '^TestPromised' ./app/... ./mgmt/... ./internal/promise/...
+promises:
+	@scripts/need-packages $(BUILD_PACKAGES)
+	$(PROMISE_TESTS)
+
+RELEASE = $(VERSION)
+record-release: promises
+	@[ ! -e "internal/promise/releases/$(RELEASE)" ] || { echo "$(RELEASE) is recorded already" >&2; exit 1; }
+	RECORD_RELEASE="$(RELEASE)" $(PROMISE_TESTS)
+	$(call give_back,internal/promise/releases)
 
 clean:
 	rm -rf bin build

@@ -72,7 +72,7 @@ type Store struct {
 	path     string
 	db       *bbolt.DB // nil while the file cannot be opened again
 	file     *os.File  // db's own
-	unsynced []byte    // the meta pages that the disk must get before any other write
+	unsynced string    // the meta pages that the disk must get before any other write
 }
 
 // Close releases the file.

@@ -1,7 +1,6 @@
 package store
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"os"
@@ -49,45 +48,40 @@ func (s *Store) update(write func(*bbolt.Tx) error) error {
 		return nil
 	}
 	after, err := s.metaPages()
-	if err == nil && bytes.Equal(after, before) {
+	if err == nil && after == before {
 		return failure
 	}
-	if _, undoErr := s.file.WriteAt(before, 0); undoErr != nil {
-		if err != nil {
-			after = before // unreadable: the next sync settles it
-		}
+	if _, undoErr := s.file.WriteAt([]byte(before), 0); undoErr != nil && err == nil {
 		s.unsynced = after
-		if !bytes.Equal(after, before) {
-			return fmt.Errorf("%w; %w", failure, ErrKept)
-		}
+		return fmt.Errorf("%w; %w", failure, ErrKept)
 	}
 	s.unsynced = before
-	if s.sync() != nil && s.unsynced != nil {
+	if s.sync() != nil && s.unsynced != "" {
 		return fmt.Errorf("%w; %w", failure, ErrMayReturn)
 	}
 	return failure
 }
 
-func (s *Store) metaPages() ([]byte, error) {
+func (s *Store) metaPages() (string, error) {
 	pages := make([]byte, 2*s.db.Info().PageSize)
 	_, err := s.file.ReadAt(pages, 0)
-	return pages, err
+	return string(pages), err
 }
 
 // Sync tries again to make the disk agree with the file, after ErrMayReturn or ErrKept.
 func (s *Store) Sync() error { return s.writeError(s.sync()) }
 
 func (s *Store) sync() error {
-	if s.unsynced != nil {
+	if s.unsynced != "" {
 		// Linux takes a page for clean after a failed sync, so only another write gets it to the disk.
-		if _, err := s.file.WriteAt(s.unsynced, 0); err != nil {
+		if _, err := s.file.WriteAt([]byte(s.unsynced), 0); err != nil {
 			return err
 		}
 		if err := syscall.Fdatasync(int(s.file.Fd())); err != nil {
 			return err
 		}
 		_ = s.db.Close() // nothing is left to write
-		s.db, s.unsynced = nil, nil
+		s.db, s.unsynced = nil, ""
 	}
 	return s.open()
 }
