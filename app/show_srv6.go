@@ -3,6 +3,7 @@ package app
 import (
 	"cmp"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -32,9 +33,20 @@ func srv6Nouns() []*cobra.Command {
 			rows: func(p routing.PolicyState, add func(...string)) {
 				for _, path := range p.Paths {
 					segments := strings.TrimSpace(joined(path.Segments) + " " + labelled("sent as", joined(path.Compressed)) + path.Problem)
+					if path.LearnedMTU != 0 {
+						segments += " learned MTU " + text(path.LearnedMTU)
+					}
 					add(p.Name, p.Headend, either(p.Up, "up", "down"), text(p.Packets), text(p.Bytes),
 						text(path.Preference), text(path.Weight), cmp.Or(path.Reason, either(path.Active, "active", "standby")), segments)
 				}
+			},
+		}.command(),
+		listing[routing.TunnelMTUState]{
+			use: "mtus", aliases: []string{"mtu"}, short: "The MTUs that tunnels have learned", path: "/v1/state/mtus",
+			header: "SEGMENTS MTU PAYLOAD FROM EXPIRES POLICIES",
+			rows: func(m routing.TunnelMTUState, add func(...string)) {
+				add(joined(m.Segments), text(m.MTU), text(m.MTU-m.Overhead), text(m.From),
+					text(max(time.Until(m.Expires), 0).Round(time.Second)), joined(m.Policies))
 			},
 		}.command(),
 		listing[model.Locator]{

@@ -75,6 +75,7 @@ func counterRows(c api.Counters, add func(...string)) {
 	rare := map[string]uint64{
 		"held": c.Held, "errors_unroutable": c.ErrorsUnroutable, "errors_limited": c.ErrorsLimited,
 		"oam_copies": c.OAMCopies, "oam_limited": c.OAMLimited, "reports_lost": c.ReportsLost, "macs_refused": c.MACsRefused,
+		"too_bigs_limited": c.TooBigsLimited,
 	}
 	for _, name := range slices.Sorted(maps.Keys(rare)) {
 		if rare[name] > 0 {

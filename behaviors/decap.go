@@ -47,6 +47,9 @@ func (n *Node) exposeIP(p *packet.Packet, sid *fib.SID, offset int, payload srv6
 	case !p.Routable():
 		return discard(p, p.Unroutable())
 	}
+	if sid.VRF.In(n.Base).Tunnels.Load() != 0 {
+		p.Flags |= packet.NeedsClamp
+	}
 	return onward[sid.Behavior]
 }
 

@@ -21,6 +21,10 @@ func (e *Engine) endpoint(p *packet.Packet, sid *fib.SID) fib.Target {
 	if p.Flags&packet.Traced != 0 {
 		e.traceSID(p, sid, verdict)
 	}
+	if p.Flags&packet.NeedsClamp != 0 {
+		p.Flags &^= packet.NeedsClamp
+		e.clampMSS(p, sid.VRF.In(e.base), nil)
+	}
 	switch verdict {
 	case behaviors.Route:
 		return lookUp

@@ -61,6 +61,7 @@ type Engine struct {
 
 	errors, requests rate.Bucket
 	toHost           [hostClasses]rate.Bucket
+	tooBigs          rate.Bucket
 	nextSweep        int64
 	sweptBucket      int
 	traces           uint32

@@ -31,6 +31,7 @@ func (e *Engine) deliverLocal(p *packet.Packet) fib.Target {
 
 // deliver hands a packet to the host stack: by the twin of the interface that it came by, or else by its VRF's uplink.
 func (e *Engine) deliver(p *packet.Packet) fib.Target {
+	e.noteTooBig(p)
 	if !e.options.Offline && !e.toHost[classOf(p)].Allow(e.node.Now, e.node.Settings.Limits.ToHost) {
 		return e.drop(p, drop.HostRateLimit)
 	}

@@ -15,16 +15,18 @@ type pass struct {
 	// plain serves a set of the batch's accepted packets at once, and returns those that it has served.
 	// It changes nothing for the others, which go on in the Go code.
 	plain func(e *Engine, packets batch.Set) batch.Set
-	// any serves one packet or frame, and may give a reason to drop it. It is nil for a feature that only SIDs check.
+	// any serves one packet or frame, and may give a reason to drop it.
+	// It is nil for a feature that only SIDs or policies check.
 	any func(e *Engine, p *packet.Packet) drop.Reason
 }
 
 // passes is indexed by the features' bits, and so runs in their order.
 var passes = func() (passes [32]pass) {
 	for feature, pass := range map[fib.Features]pass{
-		fib.EdgeFilter:  {(*Engine).outsideDomain, (*Engine).filterEdge},
-		fib.CheckSource: {plain: (*Engine).trustedOrInTransit},
-		fib.RequireHMAC: {plain: (*Engine).inTransit},
+		fib.EdgeFilter:    {(*Engine).outsideDomain, (*Engine).filterEdge},
+		fib.CheckSource:   {plain: (*Engine).trustedOrInTransit},
+		fib.RequireHMAC:   {plain: (*Engine).inTransit},
+		fib.LimitsTunnels: {plain: (*Engine).withinTunnelLimits},
 	} {
 		passes[bits.TrailingZeros32(uint32(feature))] = pass
 	}

@@ -39,7 +39,11 @@ func (e *Engine) takeSteps(packets batch.Set) {
 			break
 		}
 		f = forms{ipv4: step.Exposed4, ipv6: step.Exposed6, lowered: step.Advanced, wrapped: step.Wrapped}
-		at.waiting[n+1], packets = step.Short, packets&^step.Short
+		at.waiting[n+1] = step.Short
+		if step.Limited != 0 {
+			at.waiting[n+1] |= e.limitExposed(step, &b.Steps[n+1])
+		}
+		packets &^= at.waiting[n+1]
 	}
 }
 
@@ -150,6 +154,9 @@ func (e *Engine) takeSIDs(step *batch.Step, packets batch.Set, first fib.Target,
 				line = line[1:]
 			}
 		case fib.KernelExpose4, fib.KernelExpose:
+			if vrf.Tunnels.Load() != 0 {
+				step.Limited |= packets
+			}
 			if sid.Exposes&srv6.IPv4 != 0 && e.useSieve(&vrf.V4) {
 				run(kernel.Expose4InTable)
 			}

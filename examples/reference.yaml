@@ -31,6 +31,8 @@ limits:                          # packets a second, for each lcore
 
 vrfs:                            # "default" always exists
   - name: red
+    tunnel_mtu: 1500             # of the outer packet
+    tcp_mss: auto                # or a number
   - name: vpn                    # a VPN that BGP carries
     rd: "65000:2"
     route_targets: ["65000:2"]

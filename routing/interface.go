@@ -212,7 +212,8 @@ func (tx *transaction) touchNextHops(i *iface, upOrDown bool) {
 
 func (i *iface) features() fib.Features {
 	return fib.HasVLANs.If(i.vlans != 0) | fib.Bridged.If(i.bridge != nil) | fib.Wired.If(i.config.Policy != "") |
-		fib.EdgeFilter.If(i.config.External) | fib.RequireHMAC.If(i.config.RequireHMAC)
+		fib.EdgeFilter.If(i.config.External) | fib.RequireHMAC.If(i.config.RequireHMAC) |
+		fib.LimitsTunnels.If(i.vrf != nil && i.vrf.limits != 0)
 }
 
 // interfaceRecord returns a record of the interface as it is now: the old one, if that is still true.

@@ -70,6 +70,7 @@ func (tx *transaction) putPolicy(config model.Policy) error {
 	}
 	assign(tx, &p.first, first)
 	tx.dirty.headers.add(p)
+	tx.mtus.index.touch(p)
 	return nil
 }
 
@@ -100,6 +101,7 @@ func (tx *transaction) deletePolicy(p *policy) {
 	}
 	erase(tx, tx.onwards, p.target)
 	tx.freeSlot(p.slot)
+	tx.mtus.index.touch(p)
 	tx.at(phaseAftermath, func() { delete(tx.policyChanges, p.config.Name) })
 }
 
@@ -193,7 +195,9 @@ func (tx *transaction) buildPaths(p *policy, kind srv6.Headend) (paths []block, 
 		if paths[i], err = tx.allocate(template.Size()); err != nil {
 			return nil, err
 		}
-		template.Store(hugepages.At[fib.Path](tx.base, paths[i].ref))
+		path := hugepages.At[fib.Path](tx.base, paths[i].ref)
+		template.Store(path)
+		tx.mtus.lower(path, spec.Segments)
 	}
 	return paths, nil
 }

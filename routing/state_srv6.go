@@ -99,6 +99,8 @@ type PathState struct {
 	// It is "no_path" if the topology gives no SID list, and Problem says why.
 	Reason  string `json:"reason,omitempty"`
 	Problem string `json:"problem,omitempty"`
+	// LearnedMTU is of the outer packet, if a Packet Too Big has lowered it.
+	LearnedMTU uint16 `json:"learned_mtu,omitempty"`
 }
 
 // Policies returns a page of the policies, by name, on the same terms as SIDs.
@@ -133,6 +135,7 @@ func (t *Tables) policyState(p *policy) PolicyState {
 			s.Compressed, _ = headend.Compress(path.Segments, p.config.Compress) // it succeeded when the policy was put
 		}
 		s.Usable, usable[i] = s.Reason == "", s.Reason == ""
+		s.LearnedMTU = t.learnedMTU(p, i)
 		state.Paths = append(state.Paths, s)
 	}
 	for _, i := range p.preferred(usable) {

@@ -54,6 +54,8 @@ type Tables struct {
 	colored      map[colorKey]*policy
 	costs        map[netip.Prefix]uint64 // of OSPF's routes
 
+	mtus learnedMTUs
+
 	transactions   uint64
 	edition        uint64
 	lateLinks      map[string]bool // carriers that found no memory

@@ -17,10 +17,12 @@ type vrf struct {
 	record     fib.Ref[fib.VRF]
 	ribs       [2]*rib
 	interfaces set[*iface]
+	limits     fib.TunnelLimits
 }
 
 func (tx *transaction) putVRF(config model.VRF) error {
-	if tx.vrfs[config.Name] != nil {
+	if v := tx.vrfs[config.Name]; v != nil {
+		tx.limitTunnels(v, fib.TunnelLimitsOf(&config))
 		return nil
 	}
 	slot, err := tx.claimSlot(ClassVRF, config.Name)
@@ -41,8 +43,18 @@ func (tx *transaction) putVRF(config model.VRF) error {
 	}
 	store(tx, tx.vrfs, v.name, v)
 	tx.dirty.vrfs.add(v)
+	tx.limitTunnels(v, fib.TunnelLimitsOf(&config))
 	tx.at(phaseLinks, func() { tx.root.VRFs[slot-fib.FirstVRF].Store(ref) })
 	return nil
+}
+
+func (tx *transaction) limitTunnels(v *vrf, limits fib.TunnelLimits) {
+	if limits == v.limits {
+		return
+	}
+	assign(tx, &v.limits, limits)
+	tx.dirty.interfaces.addAll(v.interfaces)
+	tx.at(phaseLinks, func() { v.record.In(tx.base).Tunnels.Store(limits) })
 }
 
 // deleteVRF leaves the VRF's tables to empty themselves, as its routes are deleted in the same change.

@@ -64,6 +64,20 @@ func ICMPv6(kind uint8, size int) Layer {
 	return Layer{Protocol: 58, Bytes: append([]byte{kind, 0, 0, 0, 0, 1, 0, 1}, filler(size)...), checksum: 2}
 }
 
+// TooBig is an ICMPv6 Packet Too Big, which quotes as much of a packet as it may.
+func TooBig(mtu uint32, packet []byte) Layer {
+	header := be.AppendUint32([]byte{2, 0, 0, 0}, mtu)
+	return Layer{Protocol: 58, Bytes: append(header, packet[:min(len(packet), 1232)]...), checksum: 2}
+}
+
+// TCP is a segment without data. Its options are padded with zeros.
+func TCP(flags uint8, options ...byte) Layer {
+	header := make([]byte, 20+(len(options)+3)&^3)
+	copy(header, []byte{0x9c, 0x40, 0, 80, 0, 0, 0, 1, 0, 0, 0, 0, byte(len(header) / 4 << 4), flags, 0xff, 0xff})
+	copy(header[20:], options)
+	return Layer{Protocol: 6, Bytes: header, checksum: 16}
+}
+
 // sealed returns the bytes of a payload, with the checksum that the addresses give it.
 func (l Layer) sealed(source, destination []byte) []byte {
 	bytes := slices.Clone(l.Bytes)

@@ -1,6 +1,7 @@
 package describe
 
 import (
+	"encoding/binary"
 	"fmt"
 	"strings"
 
@@ -10,7 +11,7 @@ import (
 
 // Step is one thing that happened to a traced packet.
 type Step struct {
-	Step    string `json:"step"`              // received, lookup, sid, policy, bridge, error, fragment, held, sent, to_host or dropped
+	Step    string `json:"step"`              // received, lookup, sid, policy, mtu, tcp_mss, bridge, error, fragment, held, sent, to_host or dropped
 	Object  string `json:"object,omitempty"`  // the interface, VRF, SID, policy or bridge; for a drop, its reason
 	Detail  string `json:"detail,omitempty"`  // what came of it
 	Headers string `json:"headers,omitempty"` // the packet afterwards
@@ -32,6 +33,14 @@ var targetWords = map[fib.Kind]string{
 	fib.NoRoute: "no route", fib.KindAdjacency: "next hop", fib.KindGroup: "next hops", fib.KindPolicy: "policy",
 	fib.KindSID: "local SID", fib.KindConnected: "connected", fib.KindLocal: "own address", fib.KindBlackhole: "blackhole",
 	fib.KindLocator: "locator, but no SID",
+}
+
+var mtuWords = map[uint8]string{
+	live.MTUOfPolicy: "the policy's mtu", live.MTUOfVRF: "the VRF's tunnel_mtu", live.MTULearned: "the learned MTU",
+}
+
+func twoNumbers(data []byte) (first, second uint16) {
+	return binary.BigEndian.Uint16(data), binary.BigEndian.Uint16(data[2:])
 }
 
 // Step describes a record of a trace. object is the name of what holds the record's slot.
@@ -61,6 +70,12 @@ func (d Describer) Step(record *live.Record, data []byte, object string) Step {
 		step.Step, step.Headers = "error", d.Packet(data)
 	case live.StepFragment:
 		step.Step, step.Headers = "fragment", d.Packet(data)
+	case live.StepClamp:
+		was, now := twoNumbers(data)
+		step.Step, step.Detail = "tcp_mss", fmt.Sprintf("lowered from %d to %d", was, now)
+	case live.StepOverMTU:
+		mtu, excess := twoNumbers(data)
+		step.Step, step.Detail = "mtu", fmt.Sprintf("%d bytes over %s of %d", excess, mtuWords[record.Detail], mtu)
 	case live.StepHeld:
 		step.Step, step.Detail = "held", "waiting for the neighbor"
 	case live.StepSent:

@@ -19,6 +19,7 @@ const (
 	EdgeFilter                       // `external` (RFC 8754 §5.1)
 	CheckSource                      // `srv6.trusted_sources`; Settings sets it for all interfaces
 	RequireHMAC
+	LimitsTunnels // its VRF has TunnelLimits
 )
 
 // What an interface does to the frames that it sends.

@@ -109,6 +109,7 @@ type VRF struct {
 	V4, V6  lpm.Table // of Targets
 	Slot    Slot
 	Sources Link[Sources] // never nil
+	Tunnels TunnelLimitsWord
 }
 
 // Sources are the addresses from which ICMP errors come; zero where there is none. None is link-local.

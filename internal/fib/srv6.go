@@ -112,11 +112,20 @@ type Path struct {
 	// NextHeader is the offset in the header of the field that names the payload.
 	NextHeader uint16
 	Headend    srv6.Headend
-	_          [13]byte // with the IPv6 header, one cache line
+	Learned    bool     // MTU is from a Packet Too Big
+	_          [12]byte // with the IPv6 header, one cache line
 }
 
 // PathSize returns the bytes to allocate for a path whose header has this length.
 func PathSize(length int) int { return int(unsafe.Sizeof(Path{})) + length }
+
+// Overhead returns the bytes that the path adds to a packet.
+func (p *Path) Overhead() int {
+	if p.Headend.Inserts() {
+		return int(p.Length) - wire.IPv6Size
+	}
+	return int(p.Length)
+}
 
 // Header returns the prebuilt header. The path must lie in memory of PathSize(Length).
 func (p *Path) Header() []byte {

@@ -1,6 +1,7 @@
 package fib
 
 import (
+	"iter"
 	"sync/atomic"
 
 	"segue/hugepages"
@@ -83,6 +84,23 @@ func (c *Choice[T]) Load() Options[T] {
 func (o Options[T]) Pick(base hugepages.Base, hash uint32) Ref[T] {
 	index := uint64(hash) * uint64(o.Count) >> 32
 	return *hugepages.At[Ref[T]](base, o.Ref+hugepages.Ref(index*4))
+}
+
+// All yields the records, once for each run of the same one.
+func (o Options[T]) All(base hugepages.Base) iter.Seq[Ref[T]] {
+	return func(yield func(Ref[T]) bool) {
+		if o.Count == 1 {
+			yield(Ref[T](o.Ref))
+			return
+		}
+		var last Ref[T]
+		for _, ref := range List[Ref[T]](o).In(base) {
+			if ref != last && !yield(ref) {
+				return
+			}
+			last = ref
+		}
+	}
 }
 
 // Group is a weighted set of next hops: those whose link is up. Its address is stable.

@@ -44,6 +44,7 @@ type Summary struct {
 	OAMLimited       Tally
 	ReportsLost      Tally // trace, capture and OAM records that found their ring full
 	MACsRefused      Tally // addresses not learned, because of a limit
+	TooBigsLimited   Tally // Packet Too Bigs from the core that the controller did not get
 
 	Drops [drop.Count]Counter
 	Ports [model.MaxPorts]PortCounters
@@ -79,9 +80,9 @@ func (s *Summary) Unaccounted() int64 {
 	return int64(in - s.Sent() - s.ToHost.Load() - s.Dropped() - s.Held.Load() - s.ErrorsUnroutable.Load())
 }
 
-func (s *Summary) tallies() [10]*Tally {
+func (s *Summary) tallies() [11]*Tally {
 	return [...]*Tally{&s.FromHost, &s.Generated, &s.ToHost, &s.Held, &s.ErrorsLimited, &s.ErrorsUnroutable,
-		&s.OAMCopies, &s.OAMLimited, &s.ReportsLost, &s.MACsRefused}
+		&s.OAMCopies, &s.OAMLimited, &s.ReportsLost, &s.MACsRefused, &s.TooBigsLimited}
 }
 
 // Total adds up all lcores.

@@ -46,6 +46,7 @@ type Lcore struct {
 	FromHost Ring // frames from it, likewise; only lcore 0's is used
 	Requests Ring // KindResolve
 	Reports  Ring // KindOAM, KindCapture and the steps of traces
+	TooBigs  Ring // KindTooBig
 }
 
 // Region is a mapping of the live region.

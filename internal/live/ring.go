@@ -19,6 +19,7 @@ const (
 	KindOAM             // the SID; the start of an IPv6 packet that has the O-flag
 	KindCaptureIn       // the port's interface; a received frame
 	KindCaptureOut      // the port's interface; a frame to be sent
+	KindTooBig          // the interface; an IPv6 packet that holds a Packet Too Big
 
 	// The steps of a trace. Their data is the start of the packet after the step.
 	StepReceived // the interface; a frame. Detail is 1 if it is from the host, and Slot then its twin's interface or VRF
@@ -32,6 +33,15 @@ const (
 	StepSent     // the interface; a frame
 	StepToHost   // the twin's interface or VRF; a frame
 	StepDropped  // none; none. See Reason
+	StepClamp    // the VRF; the MSS before and after, in two bytes each
+	StepOverMTU  // the policy; the MTU and the excess, likewise. Detail says whose MTU it is
+)
+
+// The Details of StepOverMTU.
+const (
+	MTUOfPolicy = iota
+	MTUOfVRF
+	MTULearned
 )
 
 // UplinkMAC is the address of the device through which a VRF's host stack sends

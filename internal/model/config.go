@@ -53,6 +53,9 @@ type Limits struct {
 type VRF struct {
 	Name string `json:"name" syntax:"name"`
 
+	TunnelMTU uint16 `json:"tunnel_mtu,omitempty" minimum:"1280"` // of the outer packet
+	TCPMSS    MSS    `json:"tcp_mss,omitempty"`
+
 	// With RD, BGP carries the VRF as a VPN. The targets are texts of a VPNNumber.
 	RD            string   `json:"rd,omitempty" syntax:"VPN number"`
 	RouteTargets  []string `json:"route_targets,omitempty" syntax:"VPN number" maxItems:"128"` // imported and exported

@@ -60,6 +60,7 @@ const (
 	NeedsHMAC                     // SIDs demand an HMAC TLV
 	NeedsSource                   // SIDs demand a trusted source
 	Admitted                      // the outermost header has met those demands
+	NeedsClamp                    // a SID has just exposed it in a VRF that has limits for its tunnels
 )
 
 // Tunnel is what a bridge must know of the header that a frame came under.

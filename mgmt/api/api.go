@@ -106,6 +106,7 @@ func documentConfig() huma.Config {
 	}
 	c.Security = []map[string][]string{{"token": {}}}
 	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[model.Secret](), reflect.TypeFor[string]())
+	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[model.MSS](), reflect.TypeFor[autoOrNumber]())
 	// Its own format, int32, would leave out the upper half.
 	c.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[uint32](), reflect.TypeFor[uint64]())
 	return c

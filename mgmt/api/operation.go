@@ -14,6 +14,8 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humagin"
 	"github.com/gin-gonic/gin"
+
+	"segue/internal/model"
 )
 
 // operation describes a route, beyond what the types of its handler say.
@@ -119,6 +121,17 @@ func (s *server) schema(t reflect.Type) *huma.Schema {
 }
 
 func textSchema() *huma.Schema { return &huma.Schema{Type: huma.TypeString} }
+
+// autoOrNumber stands for model.MSS in the OpenAPI document.
+type autoOrNumber uint16
+
+// Schema implements huma.SchemaProvider.
+func (autoOrNumber) Schema(huma.Registry) *huma.Schema {
+	return &huma.Schema{OneOf: []*huma.Schema{
+		{Type: huma.TypeString, Enum: []any{"auto"}},
+		{Type: huma.TypeInteger, Minimum: new(float64(model.MinMSS)), Maximum: new(float64(model.MaxMSS))},
+	}}
+}
 
 // checkQuery refuses what would otherwise be ignored: a misspelt dry_run must not make a change.
 func checkQuery(c *gin.Context, op *huma.Operation) *Problem {

@@ -22,6 +22,7 @@ func (s *server) addRoutingState() {
 		func(_ *gin.Context, key *byName) (routing.PolicyState, error) {
 			return fromTables(s, func(t *routing.Tables) (routing.PolicyState, error) { return t.Policy(key.Name) })
 		})
+	s.addMTUs()
 }
 
 // readPrefix takes an address for a prefix of full length, and no text for no prefix.

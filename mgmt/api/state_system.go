@@ -53,6 +53,7 @@ type Counters struct {
 	OAMLimited       uint64 `json:"oam_limited"`
 	ReportsLost      uint64 `json:"reports_lost" doc:"Trace, capture and OAM records that found their ring full."`
 	MACsRefused      uint64 `json:"macs_refused" doc:"Addresses not learned, because of a limit."`
+	TooBigsLimited   uint64 `json:"too_bigs_limited" doc:"Packet Too Bigs from the core that were not examined, because of a limit."`
 }
 
 // PoolState is a pool of packet buffers.
@@ -105,6 +106,7 @@ func (s *server) counters(*gin.Context, *none) (counters Counters, err error) {
 			ErrorsUnroutable: total.ErrorsUnroutable.Load(), ErrorsLimited: total.ErrorsLimited.Load(),
 			OAMCopies: total.OAMCopies.Load(), OAMLimited: total.OAMLimited.Load(),
 			ReportsLost: total.ReportsLost.Load(), MACsRefused: total.MACsRefused.Load(),
+			TooBigsLimited: total.TooBigsLimited.Load(),
 		}
 		for reason := range drop.Count {
 			if packets := total.Drops[reason].Packets.Load(); packets > 0 {

@@ -4,17 +4,37 @@ import (
 	"math"
 	"net/netip"
 	"slices"
+	"strings"
 
 	"segue/headend"
 	"segue/internal/fib"
 	"segue/internal/model"
 	"segue/internal/srv6"
+	"segue/internal/wire"
 )
 
 const (
 	minIPv6MTU     = 1280
 	ethernetHeader = 14
 )
+
+func parseMSS(text string) (model.MSS, error) {
+	if strings.EqualFold(text, "auto") {
+		return model.MSSAuto, nil
+	}
+	number, ok := parseNumber(text)
+	if !ok || number < uint64(model.MinMSS) || number > uint64(model.MaxMSS) {
+		return 0, model.ErrMSS
+	}
+	return model.MSS(number), nil
+}
+
+// warnOfTunnelMTU warns if a packet that IPv6 may not shrink does not fit under the shortest outer header.
+func warnOfTunnelMTU(c *checker, v *model.VRF) {
+	if size := minIPv6MTU + wire.IPv6Size; v.TunnelMTU != 0 && int(v.TunnelMTU) < size {
+		c.warn(at("tunnel_mtu"), "an IPv6 packet of %d bytes grows to %d or more, and is dropped", minIPv6MTU, size)
+	}
+}
 
 // warnOfPathMTU warns if a packet that IPv6 may not shrink does not fit once it is on the path.
 func warnOfPathMTU(c *checker, p *model.Policy, path int, packed []netip.Addr) {

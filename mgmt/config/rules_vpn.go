@@ -17,6 +17,7 @@ func parseVPNNumber(text string) (string, error) {
 }
 
 func checkVRF(c *checker, v *model.VRF) {
+	warnOfTunnelMTU(c, v)
 	targets := len(v.RouteTargets) + len(v.ImportTargets) + len(v.ExportTargets)
 	if v.RD == "" {
 		if targets > 0 || v.Locator != "" || v.SIDPerFamily || v.Color != 0 {

@@ -40,6 +40,8 @@ func (f *field) parse(value reflect.Value, written string) (err error) {
 		*target, err = parsePrefix(text, f.syntax == "sid")
 	case *model.MAC:
 		*target, err = parseMAC(text)
+	case *model.MSS:
+		*target, err = parseMSS(text)
 	case *model.Secret:
 		*target = model.NewSecret(written)
 	default:

@@ -90,6 +90,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	var state tableState
 	if c.router.WithTables(state.read) == nil {
 		state.collectSRv6(out)
+		state.collectMTUs(out)
 		state.collectLinksAndSizes(out)
 	}
 }
@@ -106,6 +107,7 @@ func collectForwarder(out scrape, forwarder *control.Client) error {
 	for what, count := range map[string]uint64{
 		"errors_limited": total.ErrorsLimited.Load(), "errors_unroutable": total.ErrorsUnroutable.Load(),
 		"oam_limited": total.OAMLimited.Load(), "reports_lost": total.ReportsLost.Load(), "macs_refused": total.MACsRefused.Load(),
+		"too_bigs_limited": total.TooBigsLimited.Load(),
 	} {
 		add(out, suppressed, count, what)
 	}
@@ -135,11 +137,17 @@ type tableState struct {
 	sids       []routing.SIDState
 	policies   []routing.PolicyState
 	size       routing.Occupancy
+	mtus       []routing.TunnelMTUState
+	mtuCounts  routing.MTUCounts
 }
 
 func (s *tableState) read(t *routing.Tables) (err error) {
 	s.interfaces, s.size = t.Interfaces(), t.Occupancy()
 	s.policies, _ = t.Policies("", maxListed)
+	s.mtuCounts = t.MTUCounts()
+	if s.mtus, _, err = t.TunnelMTUs("", maxListed); err != nil {
+		return err
+	}
 	s.sids, _, err = t.SIDs("", maxListed)
 	return err
 }

@@ -38,6 +38,7 @@ func (r *Router) openSession() (*session, error) {
 	if err := s.prepare(r.options); err != nil {
 		return nil, errors.Join(err, s.close(!adopted))
 	}
+	r.restoreMTUs(s)
 	info, wanted := client.Info(), r.options.Forwarder
 	message := "started the forwarder"
 	if adopted {

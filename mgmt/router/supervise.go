@@ -59,6 +59,7 @@ func (r *Router) attend(ctx context.Context, s *session) (dead bool) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	follower.Go(func() { r.follow(ctx, s) })
+	follower.Go(func() { r.followMTUs(ctx, s) })
 
 	cause := watchHeartbeats(ctx, s.client)
 	if cause == nil {

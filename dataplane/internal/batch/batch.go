@@ -65,12 +65,17 @@ type Step struct {
 	Length [Size]uint32 // from Batch.Data on
 	Target [Size]uint32 // a fib.Target or, if odd, the root of a table that is too large for a sieve
 	Outcome
-	_ [64 - 6*8]byte
+	_ [64 - 7*8]byte
 }
 
 // IPv4 and IPv6 return a packet's header. The caller knows that it is of that version.
 func (b *Batch) IPv4(i int) *wire.IPv4 { return (*wire.IPv4)(unsafe.Add(nil, b.Data[i])) }
 func (b *Batch) IPv6(i int) *wire.IPv6 { return (*wire.IPv6)(unsafe.Add(nil, b.Data[i])) }
+
+// Bytes returns a packet as it stands before a step.
+func (b *Batch) Bytes(step *Step, i int) []byte {
+	return unsafe.Slice((*byte)(unsafe.Add(nil, b.Data[i])), step.Length[i])
+}
 
 // Outcome says what became of the packets that a step has neither sent nor left.
 type Outcome struct {
@@ -78,6 +83,7 @@ type Outcome struct {
 	Exposed4, Exposed6 Set
 	Wrapped            Set // in a policy's header
 	Short              Set // advanced, and without their SRH shorter than MinIPv6
+	Limited            Set // if they are exposed, then in a VRF that has limits for its tunnels
 	// Passed is unchanged, and for the next kernel in line: it has no argument, no segment left, or a policy for a target.
 	Passed Set
 }

@@ -323,9 +323,9 @@ l4:
 	RET
 
 l5:
-	MOVQ 552(CX), R9
+	MOVQ 560(CX), R9
 	BTSQ SI, R9
-	MOVQ R9, 552(CX)
+	MOVQ R9, 560(CX)
 	INCL SI
 	CMPL SI, BX
 	JB   l3
@@ -387,9 +387,9 @@ l6:
 	RET
 
 l7:
-	MOVQ 552(CX), R9
+	MOVQ 560(CX), R9
 	BTSQ SI, R9
-	MOVQ R9, 552(CX)
+	MOVQ R9, 560(CX)
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
@@ -2631,7 +2631,7 @@ l8:
 	CMPL  SI, BX
 	JB    l3
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
@@ -2645,21 +2645,21 @@ l4:
 	CMPL  SI, BX
 	JB    l3
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
 	RET
 
 l5:
-	MOVQ  552(CX), DI
+	MOVQ  560(CX), DI
 	BTSQ  SI, DI
-	MOVQ  DI, 552(CX)
+	MOVQ  DI, 560(CX)
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
@@ -2731,7 +2731,7 @@ l14:
 	ANDQ  SI, BX
 	JNZ   l1
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
@@ -2745,21 +2745,21 @@ l10:
 	ANDQ  SI, BX
 	JNZ   l1
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
 	RET
 
 l11:
-	MOVQ  552(CX), DI
+	MOVQ  560(CX), DI
 	BTSQ  SI, DI
-	MOVQ  DI, 552(CX)
+	MOVQ  DI, 560(CX)
 	LEAQ  -1(BX), SI
 	ANDQ  SI, BX
 	JNZ   l1
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
@@ -2774,7 +2774,7 @@ l13:
 
 l2:
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
@@ -2873,7 +2873,7 @@ l8:
 	CMPL  SI, BX
 	JB    l3
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
@@ -2887,21 +2887,21 @@ l4:
 	CMPL  SI, BX
 	JB    l3
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
 	RET
 
 l5:
-	MOVQ  552(CX), DI
+	MOVQ  560(CX), DI
 	BTSQ  SI, DI
-	MOVQ  DI, 552(CX)
+	MOVQ  DI, 560(CX)
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
@@ -3005,7 +3005,7 @@ l14:
 	ANDQ  SI, BX
 	JNZ   l1
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
@@ -3019,21 +3019,21 @@ l10:
 	ANDQ  SI, BX
 	JNZ   l1
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
 	RET
 
 l11:
-	MOVQ  552(CX), DI
+	MOVQ  560(CX), DI
 	BTSQ  SI, DI
-	MOVQ  DI, 552(CX)
+	MOVQ  DI, 560(CX)
 	LEAQ  -1(BX), SI
 	ANDQ  SI, BX
 	JNZ   l1
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
@@ -3062,7 +3062,7 @@ l13:
 
 l2:
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
@@ -3138,7 +3138,7 @@ l6:
 	CMPL    SI, BX
 	JB      l3
 	MOVQ    left+24(FP), AX
-	ORQ     552(CX), AX
+	ORQ     560(CX), AX
 	ANDNQ   packets+16(FP), AX, AX
 	ORQ     AX, 512(CX)
 	VZEROUPPER
@@ -3152,21 +3152,21 @@ l4:
 	CMPL  SI, BX
 	JB    l3
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
 	RET
 
 l5:
-	MOVQ  552(CX), R10
+	MOVQ  560(CX), R10
 	BTSQ  SI, R10
-	MOVQ  R10, 552(CX)
+	MOVQ  R10, 560(CX)
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
@@ -3225,7 +3225,7 @@ l10:
 	ANDQ    SI, BX
 	JNZ     l1
 	MOVQ    left+24(FP), AX
-	ORQ     552(CX), AX
+	ORQ     560(CX), AX
 	ANDNQ   packets+16(FP), AX, AX
 	ORQ     AX, 512(CX)
 	VZEROUPPER
@@ -3239,21 +3239,21 @@ l8:
 	ANDQ  SI, BX
 	JNZ   l1
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
 	RET
 
 l9:
-	MOVQ  552(CX), R10
+	MOVQ  560(CX), R10
 	BTSQ  SI, R10
-	MOVQ  R10, 552(CX)
+	MOVQ  R10, 560(CX)
 	LEAQ  -1(BX), SI
 	ANDQ  SI, BX
 	JNZ   l1
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
@@ -3268,7 +3268,7 @@ l11:
 
 l2:
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
@@ -3362,7 +3362,7 @@ l6:
 	CMPL    SI, BX
 	JB      l3
 	MOVQ    left+24(FP), AX
-	ORQ     552(CX), AX
+	ORQ     560(CX), AX
 	ANDNQ   packets+16(FP), AX, AX
 	ORQ     AX, 512(CX)
 	VZEROUPPER
@@ -3376,21 +3376,21 @@ l4:
 	CMPL  SI, BX
 	JB    l3
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
 	RET
 
 l5:
-	MOVQ  552(CX), R10
+	MOVQ  560(CX), R10
 	BTSQ  SI, R10
-	MOVQ  R10, 552(CX)
+	MOVQ  R10, 560(CX)
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
@@ -3481,7 +3481,7 @@ l10:
 	ANDQ    SI, BX
 	JNZ     l1
 	MOVQ    left+24(FP), AX
-	ORQ     552(CX), AX
+	ORQ     560(CX), AX
 	ANDNQ   packets+16(FP), AX, AX
 	ORQ     AX, 512(CX)
 	VZEROUPPER
@@ -3495,21 +3495,21 @@ l8:
 	ANDQ  SI, BX
 	JNZ   l1
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
 	RET
 
 l9:
-	MOVQ  552(CX), R10
+	MOVQ  560(CX), R10
 	BTSQ  SI, R10
-	MOVQ  R10, 552(CX)
+	MOVQ  R10, 560(CX)
 	LEAQ  -1(BX), SI
 	ANDQ  SI, BX
 	JNZ   l1
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
@@ -3538,7 +3538,7 @@ l11:
 
 l2:
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
@@ -3659,7 +3659,7 @@ l12:
 	CMPL  SI, BX
 	JB    l3
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
@@ -3673,21 +3673,21 @@ l4:
 	CMPL  SI, BX
 	JB    l3
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
 	RET
 
 l5:
-	MOVQ  552(CX), DI
+	MOVQ  560(CX), DI
 	BTSQ  SI, DI
-	MOVQ  DI, 552(CX)
+	MOVQ  DI, 560(CX)
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
@@ -3866,7 +3866,7 @@ l24:
 	ANDQ  SI, BX
 	JNZ   l1
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
@@ -3880,21 +3880,21 @@ l16:
 	ANDQ  SI, BX
 	JNZ   l1
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
 	RET
 
 l17:
-	MOVQ  552(CX), DI
+	MOVQ  560(CX), DI
 	BTSQ  SI, DI
-	MOVQ  DI, 552(CX)
+	MOVQ  DI, 560(CX)
 	LEAQ  -1(BX), SI
 	ANDQ  SI, BX
 	JNZ   l1
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
@@ -3976,7 +3976,7 @@ l27:
 
 l2:
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 512(CX)
 	VZEROUPPER
@@ -4002,24 +4002,29 @@ TEXT ·Expose(SB), NOSPLIT, $0-32
 	PCALIGN $0x40
 
 l3:
-	MOVQ  3392(AX)(SI*8), R8
-	MOVL  (CX)(SI*4), R9
-	MOVL  256(CX)(SI*4), R10
-	ANDL  $-64, R10
-	MOVL  44(DX)(R10*1), R11
-	TESTB $0x3d, R11
-	JNZ   l6
+	MOVQ 3392(AX)(SI*8), R8
+	MOVL (CX)(SI*4), R9
+	MOVL 256(CX)(SI*4), R10
+	ANDL $-64, R10
+	MOVL 40(DX)(R10*1), R11
+	CMPL 16(DX)(R11*1), $+0
+	JNE  l6
 
 l5:
+	MOVL  44(DX)(R10*1), R11
+	TESTB $0x3d, R11
+	JNZ   l8
+
+l7:
 	MOVBLZX 6(R8), R12
 	CMPL    R12, $+43
-	JE      l8
+	JE      l10
 	ADDQ    $+40, R8
 	SUBL    $+40, R9
 
-l7:
+l9:
 	CMPL    R12, $+4
-	JNE     l9
+	JNE     l11
 	TESTB   $0x02, 60(DX)(R10*1)
 	JZ      l4
 	CMPL    R9, $+24
@@ -4049,12 +4054,12 @@ l7:
 	MOVQ    R8, 3392(AX)(SI*8)
 	MOVBELL 16(R8), R8
 	TESTL   R11, R11
-	JNZ     l10
+	JNZ     l12
 	MOVL    40(DX)(R10*1), R9
 	MOVL    (DX)(R9*1), R11
 	LEAQ    -3(DX)(R11*1), R9
 	TESTB   $0x03, R9
-	JNZ     l11
+	JNZ     l13
 	PEXTQ   (R9), R8, R10
 	MOVQ    2080(R9)(R10*8), R10
 	PEXTQ   8(R9), R8, R11
@@ -4066,8 +4071,8 @@ l7:
 	LZCNTL  R8, R8
 	MOVL    16(R10)(R8*4), R11
 
-l11:
-l10:
+l13:
+l12:
 	MOVL  R12, 576(CX)(SI*4)
 	MOVL  R11, 832(CX)(SI*4)
 	INCL  SI
@@ -4075,7 +4080,7 @@ l10:
 	JB    l3
 	ORQ   DI, 528(CX)
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ANDNQ AX, DI, DI
 	ORQ   DI, 520(CX)
@@ -4091,7 +4096,7 @@ l4:
 	JB    l3
 	ORQ   DI, 528(CX)
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ANDNQ AX, DI, DI
 	ORQ   DI, 520(CX)
@@ -4099,6 +4104,12 @@ l4:
 	RET
 
 l6:
+	MOVQ 552(CX), R11
+	BTSQ SI, R11
+	MOVQ R11, 552(CX)
+	JMP  l5
+
+l8:
 	LEAQ    -4(DX)(R11*1), R11
 	TESTB   $0x3f, R11
 	JNZ     l4
@@ -4110,15 +4121,15 @@ l6:
 	MOVBLZX 6(R8), R13
 	MOVL    (R8), R14
 	ANDL    $0xffff0f00, R14
-	JZ      l14
+	JZ      l16
 
-l13:
+l15:
 	MOVL 6992(AX)(R13*4), R13
 	ANDL 40(R8), R13
 	SHLQ $0x20, R13
 	ORQ  R13, R14
 
-l12:
+l14:
 	CRC32Q R14, R12
 	IMULQ  6472(AX), R12
 	SHRQ   $0x20, R12
@@ -4127,17 +4138,17 @@ l12:
 	MOVL   R11, R13
 	SHRQ   $0x20, R11
 	CMPL   R11, $+1
-	JBE    l16
+	JBE    l18
 	IMULQ  R12, R11
 	SHRQ   $0x20, R11
 	ADDQ   DX, R13
 	MOVL   (R13)(R11*4), R13
 
-l15:
+l17:
 	LEAL 2(R13), R11
-	JMP  l5
+	JMP  l7
 
-l8:
+l10:
 	MOVL    42(R8), R12
 	ANDL    $0x200000ff, R12
 	CMPL    R12, $+4
@@ -4152,9 +4163,9 @@ l8:
 	MOVBLZX 40(R8), R12
 	ADDQ    R13, R8
 	SUBL    R13, R9
-	JMP     l7
+	JMP     l9
 
-l9:
+l11:
 	CMPL    R12, $+41
 	JNE     l4
 	TESTB   $0x01, 60(DX)(R10*1)
@@ -4185,12 +4196,12 @@ l9:
 	MOVBEQQ 24(R8), R9
 	MOVBEQQ 32(R8), R8
 	TESTL   R11, R11
-	JNZ     l17
+	JNZ     l19
 	MOVL    40(DX)(R10*1), R10
 	MOVL    4(DX)(R10*1), R11
 	LEAQ    -3(DX)(R11*1), R10
 	TESTB   $0x03, R10
-	JNZ     l18
+	JNZ     l20
 	PEXTQ   (R10), R9, R11
 	MOVQ    2080(R10)(R11*8), R11
 	PEXTQ   8(R10), R9, R13
@@ -4208,8 +4219,8 @@ l9:
 	CMOVLCS R8, R9
 	MOVL    16(R11)(R9*4), R11
 
-l18:
-l17:
+l20:
+l19:
 	MOVL  R12, 576(CX)(SI*4)
 	MOVL  R11, 832(CX)(SI*4)
 	INCL  SI
@@ -4217,16 +4228,16 @@ l17:
 	JB    l3
 	ORQ   DI, 528(CX)
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ANDNQ AX, DI, DI
 	ORQ   DI, 520(CX)
 	VZEROUPPER
 	RET
 
-l14:
+l16:
 	CMPB    6480(AX)(R13*1), $0x00
-	JE      l13
+	JE      l15
 	CMPL    R13, $+43
 	JNE     l4
 	MOVBLZX 41(R8), R13
@@ -4240,11 +4251,11 @@ l14:
 	ANDL    -4(R8)(R13*1), R15
 	SHLQ    $0x20, R15
 	ORQ     R15, R14
-	JMP     l12
-	JMP l13
+	JMP     l14
+	JMP l15
 
-l16:
-	JE  l15
+l18:
+	JE  l17
 	JMP l4
 	PCALIGN $0x40
 
@@ -4254,26 +4265,31 @@ l1:
 	MOVL   (CX)(SI*4), R9
 	MOVL   256(CX)(SI*4), R10
 	ANDL   $-64, R10
-	MOVL   44(DX)(R10*1), R11
-	TESTB  $0x3d, R11
-	JNZ    l21
+	MOVL   40(DX)(R10*1), R11
+	CMPL   16(DX)(R11*1), $+0
+	JNE    l23
 
-l20:
+l22:
+	MOVL  44(DX)(R10*1), R11
+	TESTB $0x3d, R11
+	JNZ   l25
+
+l24:
 	MOVBLZX 6(R8), R12
 	CMPL    R12, $+43
-	JE      l23
+	JE      l27
 	ADDQ    $+40, R8
 	SUBL    $+40, R9
 
-l22:
+l26:
 	CMPL    R12, $+4
-	JNE     l24
+	JNE     l28
 	TESTB   $0x02, 60(DX)(R10*1)
-	JZ      l19
+	JZ      l21
 	CMPL    R9, $+24
-	JB      l19
+	JB      l21
 	CMPB    (R8), $0x45
-	JNE     l19
+	JNE     l21
 	MOVQ    (R8), R12
 	MOVL    16(R8), R13
 	ADDQ    8(R8), R12
@@ -4281,28 +4297,28 @@ l22:
 	ADCQ    $+0, R12
 	IMULQ   6456(AX), R12
 	CMPQ    R12, 6464(AX)
-	JA      l19
+	JA      l21
 	MOVBLZX 12(R8), R12
 	CMPB    6736(AX)(R12*1), $0x00
-	JNE     l19
+	JNE     l21
 	MOVBLZX 16(R8), R12
 	CMPB    6736(AX)(R12*1), $0x00
-	JNE     l19
+	JNE     l21
 	MOVBELL 2(R8), R12
 	SHRL    $0x10, R12
 	CMPL    R12, $+24
-	JB      l19
+	JB      l21
 	CMPL    R12, R9
-	JA      l19
+	JA      l21
 	MOVQ    R8, 3392(AX)(SI*8)
 	MOVBELL 16(R8), R8
 	TESTL   R11, R11
-	JNZ     l25
+	JNZ     l29
 	MOVL    40(DX)(R10*1), R9
 	MOVL    (DX)(R9*1), R11
 	LEAQ    -3(DX)(R11*1), R9
 	TESTB   $0x03, R9
-	JNZ     l26
+	JNZ     l30
 	PEXTQ   (R9), R8, R10
 	MOVQ    2080(R9)(R10*8), R10
 	PEXTQ   8(R9), R8, R11
@@ -4314,8 +4330,8 @@ l22:
 	LZCNTL  R8, R8
 	MOVL    16(R10)(R8*4), R11
 
-l26:
-l25:
+l30:
+l29:
 	MOVL  R12, 576(CX)(SI*4)
 	MOVL  R11, 832(CX)(SI*4)
 	LEAQ  -1(BX), SI
@@ -4323,14 +4339,14 @@ l25:
 	JNZ   l1
 	ORQ   DI, 528(CX)
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ANDNQ AX, DI, DI
 	ORQ   DI, 520(CX)
 	VZEROUPPER
 	RET
 
-l19:
+l21:
 	MOVQ  left+24(FP), R8
 	BTSQ  SI, R8
 	MOVQ  R8, left+24(FP)
@@ -4339,17 +4355,23 @@ l19:
 	JNZ   l1
 	ORQ   DI, 528(CX)
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ANDNQ AX, DI, DI
 	ORQ   DI, 520(CX)
 	VZEROUPPER
 	RET
 
-l21:
+l23:
+	MOVQ 552(CX), R11
+	BTSQ SI, R11
+	MOVQ R11, 552(CX)
+	JMP  l22
+
+l25:
 	LEAQ    -4(DX)(R11*1), R11
 	TESTB   $0x3f, R11
-	JNZ     l19
+	JNZ     l21
 	MOVL    6328(AX), R12
 	CRC32Q  8(R8), R12
 	CRC32Q  16(R8), R12
@@ -4358,15 +4380,15 @@ l21:
 	MOVBLZX 6(R8), R13
 	MOVL    (R8), R14
 	ANDL    $0xffff0f00, R14
-	JZ      l29
+	JZ      l33
 
-l28:
+l32:
 	MOVL 6992(AX)(R13*4), R13
 	ANDL 40(R8), R13
 	SHLQ $0x20, R13
 	ORQ  R13, R14
 
-l27:
+l31:
 	CRC32Q R14, R12
 	IMULQ  6472(AX), R12
 	SHRQ   $0x20, R12
@@ -4375,70 +4397,70 @@ l27:
 	MOVL   R11, R13
 	SHRQ   $0x20, R11
 	CMPL   R11, $+1
-	JBE    l31
+	JBE    l35
 	IMULQ  R12, R11
 	SHRQ   $0x20, R11
 	ADDQ   DX, R13
 	MOVL   (R13)(R11*4), R13
 
-l30:
+l34:
 	LEAL 2(R13), R11
-	JMP  l20
+	JMP  l24
 
-l23:
+l27:
 	MOVL    42(R8), R12
 	ANDL    $0x200000ff, R12
 	CMPL    R12, $+4
-	JNE     l19
+	JNE     l21
 	MOVBLZX 41(R8), R12
 	LEAL    6(R12), R13
 	SHLL    $0x03, R13
 	CMPL    R13, R9
-	JA      l19
+	JA      l21
 	CMPB    43(R8), $0x00
-	JNE     l19
+	JNE     l21
 	MOVBLZX 40(R8), R12
 	ADDQ    R13, R8
 	SUBL    R13, R9
-	JMP     l22
+	JMP     l26
 
-l24:
+l28:
 	CMPL    R12, $+41
-	JNE     l19
+	JNE     l21
 	TESTB   $0x01, 60(DX)(R10*1)
-	JZ      l19
+	JZ      l21
 	CMPL    R9, $+46
-	JB      l19
+	JB      l21
 	MOVBLZX (R8), R12
 	SHRL    $0x04, R12
 	CMPL    R12, $+6
-	JNE     l19
+	JNE     l21
 	MOVBLZX 8(R8), R12
 	DECL    R12
 	CMPL    R12, $+253
-	JAE     l19
+	JAE     l21
 	MOVBLZX 24(R8), R12
 	DECL    R12
 	CMPL    R12, $+253
-	JAE     l19
+	JAE     l21
 	MOVBELL 4(R8), R12
 	SHRL    $0x10, R12
 	ADDL    $+40, R12
 	CMPL    R12, $+46
-	JB      l19
+	JB      l21
 	CMPL    R12, R9
-	JA      l19
+	JA      l21
 	MOVQ    R8, 3392(AX)(SI*8)
 	BTSQ    SI, DI
 	MOVBEQQ 24(R8), R9
 	MOVBEQQ 32(R8), R8
 	TESTL   R11, R11
-	JNZ     l32
+	JNZ     l36
 	MOVL    40(DX)(R10*1), R10
 	MOVL    4(DX)(R10*1), R11
 	LEAQ    -3(DX)(R11*1), R10
 	TESTB   $0x03, R10
-	JNZ     l33
+	JNZ     l37
 	PEXTQ   (R10), R9, R11
 	MOVQ    2080(R10)(R11*8), R11
 	PEXTQ   8(R10), R9, R13
@@ -4456,8 +4478,8 @@ l24:
 	CMOVLCS R8, R9
 	MOVL    16(R11)(R9*4), R11
 
-l33:
-l32:
+l37:
+l36:
 	MOVL  R12, 576(CX)(SI*4)
 	MOVL  R11, 832(CX)(SI*4)
 	LEAQ  -1(BX), SI
@@ -4465,40 +4487,40 @@ l32:
 	JNZ   l1
 	ORQ   DI, 528(CX)
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ANDNQ AX, DI, DI
 	ORQ   DI, 520(CX)
 	VZEROUPPER
 	RET
 
-l29:
+l33:
 	CMPB    6480(AX)(R13*1), $0x00
-	JE      l28
+	JE      l32
 	CMPL    R13, $+43
-	JNE     l19
+	JNE     l21
 	MOVBLZX 41(R8), R13
 	LEAL    52(R14)(R13*8), R13
 	CMPL    R13, R9
-	JA      l19
+	JA      l21
 	MOVBLZX 40(R8), R15
 	CMPB    6480(AX)(R15*1), $0x00
-	JNE     l19
+	JNE     l21
 	MOVL    6992(AX)(R15*4), R15
 	ANDL    -4(R8)(R13*1), R15
 	SHLQ    $0x20, R15
 	ORQ     R15, R14
-	JMP     l27
-	JMP l28
+	JMP     l31
+	JMP l32
 
-l31:
-	JE  l30
-	JMP l19
+l35:
+	JE  l34
+	JMP l21
 
 l2:
 	ORQ   DI, 528(CX)
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ANDNQ AX, DI, DI
 	ORQ   DI, 520(CX)
@@ -4585,7 +4607,7 @@ l5:
 	CMPL    SI, BX
 	JB      l3
 	MOVQ    left+24(FP), AX
-	ORQ     552(CX), AX
+	ORQ     560(CX), AX
 	ANDNQ   packets+16(FP), AX, AX
 	ORQ     AX, 520(CX)
 	VZEROUPPER
@@ -4599,7 +4621,7 @@ l4:
 	CMPL  SI, BX
 	JB    l3
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 520(CX)
 	VZEROUPPER
@@ -4623,14 +4645,14 @@ l6:
 	JMP     l5
 
 l7:
-	MOVQ  552(CX), R9
+	MOVQ  560(CX), R9
 	BTSQ  SI, R9
-	MOVQ  R9, 552(CX)
+	MOVQ  R9, 560(CX)
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 520(CX)
 	VZEROUPPER
@@ -4692,7 +4714,7 @@ l9:
 	ANDQ    SI, BX
 	JNZ     l1
 	MOVQ    left+24(FP), AX
-	ORQ     552(CX), AX
+	ORQ     560(CX), AX
 	ANDNQ   packets+16(FP), AX, AX
 	ORQ     AX, 520(CX)
 	VZEROUPPER
@@ -4706,7 +4728,7 @@ l8:
 	ANDQ  SI, BX
 	JNZ   l1
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 520(CX)
 	VZEROUPPER
@@ -4730,14 +4752,14 @@ l10:
 	JMP     l9
 
 l11:
-	MOVQ  552(CX), R9
+	MOVQ  560(CX), R9
 	BTSQ  SI, R9
-	MOVQ  R9, 552(CX)
+	MOVQ  R9, 560(CX)
 	LEAQ  -1(BX), SI
 	ANDQ  SI, BX
 	JNZ   l1
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 520(CX)
 	VZEROUPPER
@@ -4745,7 +4767,7 @@ l11:
 
 l2:
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 520(CX)
 	VZEROUPPER
@@ -4835,7 +4857,7 @@ l5:
 	CMPL    SI, BX
 	JB      l3
 	MOVQ    left+24(FP), AX
-	ORQ     552(CX), AX
+	ORQ     560(CX), AX
 	ANDNQ   packets+16(FP), AX, AX
 	ORQ     AX, 528(CX)
 	VZEROUPPER
@@ -4849,7 +4871,7 @@ l4:
 	CMPL  SI, BX
 	JB    l3
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 528(CX)
 	VZEROUPPER
@@ -4873,14 +4895,14 @@ l6:
 	JMP     l5
 
 l7:
-	MOVQ  552(CX), R9
+	MOVQ  560(CX), R9
 	BTSQ  SI, R9
-	MOVQ  R9, 552(CX)
+	MOVQ  R9, 560(CX)
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 528(CX)
 	VZEROUPPER
@@ -4946,7 +4968,7 @@ l9:
 	ANDQ    SI, BX
 	JNZ     l1
 	MOVQ    left+24(FP), AX
-	ORQ     552(CX), AX
+	ORQ     560(CX), AX
 	ANDNQ   packets+16(FP), AX, AX
 	ORQ     AX, 528(CX)
 	VZEROUPPER
@@ -4960,7 +4982,7 @@ l8:
 	ANDQ  SI, BX
 	JNZ   l1
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 528(CX)
 	VZEROUPPER
@@ -4984,14 +5006,14 @@ l10:
 	JMP     l9
 
 l11:
-	MOVQ  552(CX), R9
+	MOVQ  560(CX), R9
 	BTSQ  SI, R9
-	MOVQ  R9, 552(CX)
+	MOVQ  R9, 560(CX)
 	LEAQ  -1(BX), SI
 	ANDQ  SI, BX
 	JNZ   l1
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 528(CX)
 	VZEROUPPER
@@ -4999,7 +5021,7 @@ l11:
 
 l2:
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 528(CX)
 	VZEROUPPER
@@ -6700,9 +6722,9 @@ l16:
 	RET
 
 l17:
-	MOVQ 552(CX), R8
+	MOVQ 560(CX), R8
 	BTSQ SI, R8
-	MOVQ R8, 552(CX)
+	MOVQ R8, 560(CX)
 	INCL SI
 	CMPL SI, BX
 	JB   l3
@@ -6948,9 +6970,9 @@ l30:
 	RET
 
 l31:
-	MOVQ 552(CX), R8
+	MOVQ 560(CX), R8
 	BTSQ SI, R8
-	MOVQ R8, 552(CX)
+	MOVQ R8, 560(CX)
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
@@ -7067,7 +7089,7 @@ l14:
 	CMPL    DI, SI
 	JB      l3
 	MOVQ    left+24(FP), AX
-	ORQ     552(CX), AX
+	ORQ     560(CX), AX
 	ANDNQ   packets+16(FP), AX, AX
 	ORQ     AX, 536(CX)
 	VZEROUPPER
@@ -7081,7 +7103,7 @@ l4:
 	CMPL  DI, SI
 	JB    l3
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 536(CX)
 	VZEROUPPER
@@ -7232,7 +7254,7 @@ l28:
 	ANDQ    DX, SI
 	JNZ     l1
 	MOVQ    left+24(FP), AX
-	ORQ     552(CX), AX
+	ORQ     560(CX), AX
 	ANDNQ   packets+16(FP), AX, AX
 	ORQ     AX, 536(CX)
 	VZEROUPPER
@@ -7246,7 +7268,7 @@ l18:
 	ANDQ  DX, SI
 	JNZ   l1
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 536(CX)
 	VZEROUPPER
@@ -7311,7 +7333,7 @@ l30:
 
 l2:
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 536(CX)
 	VZEROUPPER
@@ -8017,7 +8039,7 @@ l15:
 	CMPL    SI, BX
 	JB      l3
 	MOVQ    left+24(FP), AX
-	ORQ     552(CX), AX
+	ORQ     560(CX), AX
 	ANDNQ   packets+16(FP), AX, AX
 	ORQ     AX, 536(CX)
 	VZEROUPPER
@@ -8031,7 +8053,7 @@ l4:
 	CMPL  SI, BX
 	JB    l3
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 536(CX)
 	VZEROUPPER
@@ -8213,7 +8235,7 @@ l31:
 	ANDQ    SI, BX
 	JNZ     l1
 	MOVQ    left+24(FP), AX
-	ORQ     552(CX), AX
+	ORQ     560(CX), AX
 	ANDNQ   packets+16(FP), AX, AX
 	ORQ     AX, 536(CX)
 	VZEROUPPER
@@ -8227,7 +8249,7 @@ l20:
 	ANDQ  SI, BX
 	JNZ   l1
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 536(CX)
 	VZEROUPPER
@@ -8325,7 +8347,7 @@ l34:
 
 l2:
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 536(CX)
 	VZEROUPPER
@@ -8913,7 +8935,7 @@ l17:
 	CMPL    SI, BX
 	JB      l3
 	MOVQ    left+24(FP), AX
-	ORQ     552(CX), AX
+	ORQ     560(CX), AX
 	ANDNQ   packets+16(FP), AX, AX
 	ORQ     AX, 536(CX)
 	VZEROUPPER
@@ -8927,7 +8949,7 @@ l4:
 	CMPL  SI, BX
 	JB    l3
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 536(CX)
 	VZEROUPPER
@@ -9118,7 +9140,7 @@ l37:
 	ANDQ    SI, BX
 	JNZ     l1
 	MOVQ    left+24(FP), AX
-	ORQ     552(CX), AX
+	ORQ     560(CX), AX
 	ANDNQ   packets+16(FP), AX, AX
 	ORQ     AX, 536(CX)
 	VZEROUPPER
@@ -9132,7 +9154,7 @@ l24:
 	ANDQ  SI, BX
 	JNZ   l1
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 536(CX)
 	VZEROUPPER
@@ -9243,7 +9265,7 @@ l42:
 
 l2:
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 536(CX)
 	VZEROUPPER
@@ -10054,7 +10076,7 @@ l20:
 	CMPL    DI, SI
 	JB      l3
 	MOVQ    left+24(FP), AX
-	ORQ     552(CX), AX
+	ORQ     560(CX), AX
 	ANDNQ   packets+16(FP), AX, AX
 	ORQ     AX, 536(CX)
 	VZEROUPPER
@@ -10068,7 +10090,7 @@ l4:
 	CMPL  DI, SI
 	JB    l3
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 536(CX)
 	VZEROUPPER
@@ -10398,7 +10420,7 @@ l54:
 	ANDQ    DX, SI
 	JNZ     l1
 	MOVQ    left+24(FP), AX
-	ORQ     552(CX), AX
+	ORQ     560(CX), AX
 	ANDNQ   packets+16(FP), AX, AX
 	ORQ     AX, 536(CX)
 	VZEROUPPER
@@ -10412,7 +10434,7 @@ l38:
 	ANDQ  DX, SI
 	JNZ   l1
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 536(CX)
 	VZEROUPPER
@@ -10639,7 +10661,7 @@ l71:
 
 l2:
 	MOVQ  left+24(FP), AX
-	ORQ   552(CX), AX
+	ORQ   560(CX), AX
 	ANDNQ packets+16(FP), AX, AX
 	ORQ   AX, 536(CX)
 	VZEROUPPER

@@ -38,6 +38,8 @@ func expose() {
 		ORQ(exposed6, k.outcome("Exposed4"))
 	}
 	k.atSIDs(func(e endpoint) {
+		CMPL(field[fib.VRF](e.record(load32(e.sid("VRF"))), "Tunnels"), imm(0))
+		e.detour(JNE, func(LabelRef) { e.mark(e.outcome("Limited")) })
 		target := load32(e.sid("Next"))
 		TESTB(U8(fib.Way&^fib.KindAdjacency), target.As8())
 		e.detour(JNZ, func(LabelRef) { // RFC 8986 §7: the outer header picks the neighbor

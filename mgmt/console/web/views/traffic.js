@@ -101,7 +101,8 @@ function policies(context) {
     (/** @type {import('../lib/types.js').Policy[]} */ items, narrowed) => table([
       ['Policy', 'mono', ({item}) => h('a', {href: `#/map${queryString({policy: item.name})}`, title: 'Show it on the map'}, item.name)],
       ['State', '', ({item}) => item.up ? badge('good', 'up') : badge('bad', 'down')],
-      ['Sends', 'mono wide', ({item}) => item.paths.filter((path) => path.active).map((path) => h('div', {}, (path.compressed ?? path.segments).join(', ')))],
+      ['Sends', 'mono wide', ({item}) => item.paths.filter((path) => path.active).map((path) => h('div', {}, (path.compressed ?? path.segments).join(', '),
+        path.learned_mtu !== undefined && h('span', {class: 'hint'}, ` learned MTU ${path.learned_mtu}`)))],
       ...trafficColumns,
     ], meter.traffic(items, (policy) => [policy.name, policy]), narrowed ? 'No policy matches' : 'The router has no policy'));
 }

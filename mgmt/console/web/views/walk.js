@@ -10,6 +10,7 @@ const catchSeconds = 10;
 /** @type {Record<string, string>} */
 const stepTitles = {
   received: 'Received', lookup: 'Lookup in', sid: 'SID', policy: 'Policy', bridge: 'Bridge', error: 'ICMP error', fragment: 'Fragment',
+  mtu: 'Too long for', tcp_mss: 'TCP MSS in',
   held: 'Held', sent: 'Sent on', to_host: 'To the router itself', dropped: 'Dropped',
 };
 
