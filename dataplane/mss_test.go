@@ -215,3 +215,22 @@ func TestTunnelLimitsChangeLive(t *testing.T) {
 		}
 	}
 }
+
+func TestTunnelLimitsAllocateNothing(t *testing.T) {
+	r := newRouterOf(t, fewBuffers, dataplane.Options{}, true, weighted, limiting(1400, model.MSSAuto))
+	samples := append(limitSamples(), sample{"in", arriving(tooBig(1400, craft.IPv6(routerSource, far6, 64, udp).Bytes))})
+	r.discards = true
+	burst := make([]mbuf.Ref, 1)
+	for _, tracing := range []bool{false, true} {
+		r.state.Trace.On.Store(tracing)
+		allocations := testing.AllocsPerRun(1, func() {
+			for _, s := range samples {
+				burst[0] = r.receive(s.frame.Bytes, mbuf.Headroom, 64)
+				r.engine.Process(slices.Index(r.ports, s.port), burst)
+			}
+		})
+		if allocations != 0 {
+			t.Errorf("%v allocations, with tracing %v", allocations, tracing)
+		}
+	}
+}

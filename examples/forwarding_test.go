@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"segue/internal/craft"
+	"segue/internal/model"
 )
 
 var datagram = craft.UDP(4000, 5000, 40)
@@ -138,5 +139,19 @@ func TestScalingOut(t *testing.T) {
 	n.shutDown("spine:gw2")
 	if count := flowsOfGW1(); count != flows {
 		t.Errorf("alone, gw1 had %d of %d flows", count, flows)
+	}
+}
+
+func TestL3VPNClampsInReplay(t *testing.T) {
+	n := newNetwork(t, "l3vpn", "pe1:core0", "p:west", "p:east", "pe2:core0")
+	n.configs["pe1"].VRFs = []model.VRF{{Name: "blue"}, {Name: "red", TunnelMTU: 1500, TCPMSS: model.MSSAuto}}
+	n.start("pe1")
+	syn := func(from, to string, ttl uint8, mss int) craft.Layer {
+		return craft.IPv4(from, to, ttl, craft.TCP(0x02, 2, 4, byte(mss>>8), byte(mss)))
+	}
+	const a, b = "10.1.0.2", "10.2.0.2"
+	for port, mss := range map[string]int{"red0": 1420, "blue0": 1460} {
+		n.expect(n.send("pe1:"+port, syn(a, b, 64, 1460))[2:], hop{"pe2:" + port, syn(a, b, 62, mss)})
+		n.expect(n.send("pe2:"+port, syn(b, a, 64, 1460))[2:], hop{"pe1:" + port, syn(b, a, 62, mss)})
 	}
 }

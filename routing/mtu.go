@@ -170,7 +170,12 @@ func (t *Tables) ForgetMTUs() error {
 // transactMTUs is transact for an edit that changes no route and no policy's state, and so makes no Edition.
 func (t *Tables) transactMTUs(edit func(*transaction)) error {
 	defer func(edition uint64) { t.edition = edition }(t.edition)
-	return t.transact(func(tx *transaction) error { edit(tx); return nil })
+	return t.transact(func(tx *transaction) error {
+		counts := tx.mtus.counts
+		tx.onFailure(func() { tx.mtus.counts = counts })
+		edit(tx)
+		return nil
+	})
 }
 
 func (tx *transaction) putMTU(entry TunnelMTU) {
