@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"segue/internal/model"
+	"segue/internal/routing/sids"
 	"segue/mgmt/observe"
 	"segue/routing"
 )
@@ -24,6 +25,14 @@ func srv6Nouns() []*cobra.Command {
 			rows: func(s routing.SIDState, add func(...string)) {
 				add(text(s.SID), s.Behavior, joined(s.Flavors), text(s.Packets), text(s.Bytes),
 					labelled("via", nextHops(s.Via), "vrf", s.VRF, "interface", s.Interface, "bridge", s.Bridge, "policy", s.Policy))
+			},
+		}.command(),
+		listing[sids.Allocation]{
+			use: "allocations", aliases: []string{"allocation"}, short: "Allocated and resting SIDs, with their owners",
+			path: "/v1/state/allocations", filters: map[string]string{"kind": "only those of this `KIND` of owner"},
+			header: "SID KIND OWNER PART RESTS-UNTIL",
+			rows: func(a sids.Allocation, add func(...string)) {
+				add(text(a.SID), a.Kind, a.Name, a.Part, either(a.RestsUntil.IsZero(), "", a.RestsUntil.Format(time.RFC3339)))
 			},
 		}.command(),
 		listing[routing.PolicyState]{

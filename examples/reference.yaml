@@ -39,7 +39,9 @@ vrfs:                            # "default" always exists
     import_targets: ["65000:100"]
     export_targets: ["10.0.0.1:2"]
     locator: main
-    sid_per_family: false
+    sid_per_family: true
+    sid: "fc00:0:1:e046::"       # without these, the SIDs follow from the name
+    sid_ipv6: "fc00:0:1:e047::"
     color: 20
 
 bridges:

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"segue/internal/model"
-	"segue/internal/wire"
+	"segue/internal/routing/sids"
 )
 
 // SetProtocolSIDs replaces the SIDs that OSPF has allocated, all or none, and writes only
@@ -85,14 +85,9 @@ func (t *Tables) TakenIn(l model.Locator, service bool) (taken []netip.Prefix) {
 			taken = append(taken, prefix)
 		}
 	}
-	node := l.Prefix.Bits() - int(l.BlockBits)
 	for sid := range t.ConfiguredSIDs(l.Block()) {
-		if l.Prefix.Contains(sid.SID.Addr()) {
-			add(sid.SID)
-		} else if l.MicroSIDs() && sid.SID.Bits()+node <= 128 {
-			// A local CSID is also reached behind the router's own, once uN has shifted that out.
-			function := wire.AddressOf(sid.SID.Addr()).ShiftLeft(uint(l.BlockBits)).ShiftRight(uint(l.Prefix.Bits()))
-			add(netip.PrefixFrom(wire.AddressOf(l.Prefix.Addr()).Or(function).Addr(), sid.SID.Bits()+node))
+		if part, found := sids.PartOf(l, sid.SID); found {
+			add(part)
 		}
 	}
 	for prefix, s := range t.protocolSIDs {

@@ -152,8 +152,8 @@ func (r *rig) showBGP(t *testing.T) {
 	b := r.open(t, "pe1", "BGP")
 	b.see(".tile", "^AS 65000 10.0.0.1$", "^Sessions up 1 of 1$", "^Routes received 2$", "^Prefixes installed 2$")
 	b.see(peers, `^2001:db8:ff::3 pe2 default 65000 Established \d+ \w+ 0 \d+ vpnv4 1 vpnv6 1$`)
-	b.see(routes, `^10.2.0.0/24 red best 2001:db8:ff::3 ibgp, RD 10.0.0.3:1 fc00:0:3:f001:: \S*DT46.* to-pe2 color 100$`, `^10.1.0.0/24 red exported connected`)
-	b.see("[aria-label=VRFs] tr", `^red 10.0.0.1:1 fc00:0:1:f001::/64 2 2$`)
+	b.see(routes, `^10.2.0.0/24 red best 2001:db8:ff::3 ibgp, RD 10.0.0.3:1 fc00:0:3:ee9e:: \S*DT46.* to-pe2 color 100$`, `^10.1.0.0/24 red exported connected`)
+	b.see("[aria-label=VRFs] tr", `^red 10.0.0.1:1 fc00:0:1:ee9e::/64 2 2$`)
 
 	r.request(t, "pe2", "POST", "/v1/routes", `{"vrf": "red", "prefix": "10.3.0.0/16", "via": [{"interface": "cust0", "address": "10.2.0.2"}]}`)
 	r.request(t, "pe1", "PUT", "/v1/bgp", strings.Replace(r.request(t, "pe1", "GET", "/v1/bgp", ""), `"peers":[`,
@@ -171,7 +171,7 @@ func (r *rig) showBGP(t *testing.T) {
 	b.press("to-pe2")
 	b.see("[name=policy] :checked", "^to-pe2$")
 	b.set("policy", labtest.Fetch[api.Page[bgp.TunnelState]](r.In(t), r.routers["pe1"], "/v1/state/bgp/tunnels").Items[0].Name)
-	b.see(".way.active li", "^p uN fc00:0:2::\npe2 .*fc00:0:3:f001::$")
+	b.see(".way.active li", "^p uN fc00:0:2::\npe2 .*fc00:0:3:ee9e::$")
 }
 
 func (r *rig) loseRouter(t *testing.T) {

@@ -64,6 +64,10 @@ type VRF struct {
 	Locator       string   `json:"locator,omitempty" syntax:"name"`
 	SIDPerFamily  bool     `json:"sid_per_family,omitempty"`    // End.DT4 and End.DT6 in place of End.DT46
 	Color         uint32   `json:"color,omitempty" minimum:"1"` // of its exported routes
+
+	// SID pins its only SID, or that of IPv4. The router fills these in where the name does not give the value.
+	SID     netip.Addr `json:"sid,omitzero"`
+	SIDIPv6 netip.Addr `json:"sid_ipv6,omitzero"`
 }
 
 // Bridge is a layer-2 table.

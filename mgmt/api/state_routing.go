@@ -8,6 +8,7 @@ import (
 
 	"github.com/gin-gonic/gin"
 
+	"segue/internal/routing/sids"
 	"segue/routing"
 )
 
@@ -17,6 +18,8 @@ func (s *server) addRoutingState() {
 	answer(s, operation{id: "match", path: "/v1/state/fib/{vrf}/{address}", summary: "The longest match for an address"}, s.match)
 	answer(s, operation{id: "list-sid-states", path: "/v1/state/sids", summary: "SIDs and their counters"}, s.listSIDs)
 	answer(s, operation{id: "get-sid-state", path: "/v1/state/sids/{address}/{length}", summary: "One SID"}, s.getSID)
+	answer(s, operation{id: "list-allocations", path: "/v1/state/allocations", summary: "Allocated and resting SIDs, with their owners"},
+		s.listAllocations)
 	answer(s, operation{id: "list-policy-states", path: "/v1/state/policies", summary: "Policies, their paths and their counters"}, s.listPolicies)
 	answer(s, operation{id: "get-policy-state", path: "/v1/state/policies/{name}", summary: "One policy"},
 		func(_ *gin.Context, key *byName) (routing.PolicyState, error) {
@@ -89,6 +92,17 @@ func (s *server) listSIDs(_ *gin.Context, query *sidQuery) (page Page[routing.SI
 		return inside && wanted(strings.ToLower(query.Behavior), strings.ToLower(sid.Behavior)) && wanted(query.VRF, sid.VRF) &&
 			wanted(query.Used, strconv.FormatBool(sid.Packets > 0))
 	})
+}
+
+type allocationQuery struct {
+	Paging
+	Kind string `query:"kind" doc:"Such as vrf or ospf."`
+}
+
+func (s *server) listAllocations(_ *gin.Context, query *allocationQuery) (Page[sids.Allocation], error) {
+	key := func(a sids.Allocation) string { return a.SID.Addr().StringExpanded() }
+	keep := func(a sids.Allocation) bool { return wanted(query.Kind, a.Kind) }
+	return pageOf(s.Router.SIDs().List(), query.Paging, key, keep), nil
 }
 
 type sidKey struct {

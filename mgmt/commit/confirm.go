@@ -73,6 +73,9 @@ func (m *Manager) expire(pending *Pending) {
 	}
 	plan, err := m.planRollback(pending.Revision - 1)
 	if err == nil {
+		plan, err = m.placeSIDs(plan, expiryRequest(pending))
+	}
+	if err == nil {
 		err = m.commit(context.Background(), plan, expiryRequest(pending))
 	}
 	if err != nil {
@@ -83,7 +86,7 @@ func (m *Manager) expire(pending *Pending) {
 
 func expiryRequest(pending *Pending) Request {
 	comment := fmt.Sprintf("revision %d was not confirmed in time", pending.Revision)
-	return Request{Author: "timer", Comment: comment, unattended: true}
+	return Request{Author: "timer", Comment: comment, rollback: true, unattended: true}
 }
 
 // overdue reports whether a start must undo the last write. A clock that is behind

@@ -15,6 +15,7 @@ import (
 	"sync/atomic"
 
 	"segue/internal/model"
+	"segue/internal/routing/sids"
 	"segue/mgmt/config"
 	"segue/mgmt/store"
 )
@@ -92,7 +93,8 @@ type Manager struct {
 	// turn is held by whoever has put a value in it, and guards the rest.
 	turn      chan struct{}
 	store     *store.Store
-	applier   Applier // nil before Start and after Close
+	applier   Applier         // nil before Start and after Close
+	sids      *sids.Allocator // the applier's, if it has one
 	closed    bool
 	head      store.Head
 	logWeight int           // of the changes since the last snapshot
@@ -141,7 +143,13 @@ func (m *Manager) Start(ctx context.Context, applier Applier, file *config.Docum
 	if m.closed || m.applier != nil {
 		return errors.New("the configuration manager cannot be started twice")
 	}
+	if err := m.placeStoredSIDs(applier); err != nil {
+		return err
+	}
 	plan, request, err := m.firstPlan(file)
+	if err == nil && plan != nil {
+		plan, err = m.placeSIDs(plan, request)
+	}
 	if err != nil {
 		return err
 	}

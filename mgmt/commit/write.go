@@ -111,6 +111,9 @@ func (m *Manager) write(ctx context.Context, request Request, makePlan func() (*
 	}
 	defer m.endTurn()
 	plan, err := makePlan()
+	if err == nil {
+		plan, err = m.placeSIDs(plan, request)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -102,6 +102,7 @@ func (c *checker) run(change *model.Change) {
 	}
 	c.checkUsers()
 	c.checkSIDsOfLocators()
+	c.checkPins(change.VRFs.Put)
 	c.checkOSPFNeeds(change)
 	c.checkBGPNeeds(change)
 	c.updateLinks()

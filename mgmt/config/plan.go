@@ -24,7 +24,10 @@ func (s *State) Plan(edit *Edit) (*Plan, error) {
 	r := &report{source: edit.source}
 	c := newChecker(s, r)
 	c.edit = *edit
-	c.run(&edit.change)
+	if edit.create {
+		c.edit.change.VRFs.Put = withPinsOf(s, edit.change.VRFs.Put)
+	}
+	c.run(&c.edit.change)
 	if err := r.finish(); err != nil {
 		return nil, err
 	}

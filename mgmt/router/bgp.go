@@ -19,7 +19,7 @@ type bgpRunner struct {
 
 func (r *Router) openBGP(adopted bool) (err error) {
 	r.bgp.Instance, err = bgp.Open(bgp.Options{
-		StateDir: r.options.Forwarder.StateDir, Log: r.log, Adopted: adopted,
+		StateDir: r.options.Forwarder.StateDir, SIDs: r.sids, Log: r.log, Adopted: adopted,
 		Start: func(vrf string, command *exec.Cmd) error { return r.host.Do(vrf, command.Start) },
 		Event: func(vrf string, peer netip.Addr, up bool, reason string) {
 			r.events.send(Event{Kind: EventBGP, Name: vrf, Address: peer, Up: up, Reason: reason})

@@ -26,7 +26,7 @@ type ospfRunner struct {
 
 func (r *Router) openOSPF() (err error) {
 	r.ospf.Instance, err = ospfd.Open(ospfd.Options{
-		StateDir: r.options.Forwarder.StateDir, Log: r.log,
+		StateDir: r.options.Forwarder.StateDir, SIDs: r.sids, Log: r.log,
 		InNamespace: func(f func() error) error { return r.host.Do(model.DefaultVRF, f) },
 		Event: func(event ospf.Event) {
 			r.events.send(Event{Kind: EventOSPF, Name: event.Interface, Up: event.State == "Full", OSPF: &event})

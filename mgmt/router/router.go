@@ -9,12 +9,14 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"segue/dataplane/control"
 	"segue/internal/model"
+	"segue/internal/routing/sids"
 	"segue/routing"
 	"segue/routing/host"
 )
@@ -42,6 +44,7 @@ type Router struct {
 	host    *host.Stack
 	events  broadcaster
 	adopted bool
+	sids    *sids.Allocator
 	ospf    ospfRunner
 	bgp     bgpRunner
 
@@ -56,7 +59,11 @@ type Router struct {
 // Open starts a forwarder, or adopts the one that runs for the state directory.
 // An adopted one keeps its tables until Start.
 func Open(options Options) (*Router, error) {
-	r := &Router{options: options, log: options.Log}
+	allocator, err := sids.Open(filepath.Join(options.Forwarder.StateDir, "sids.json"), options.Log)
+	if err != nil {
+		return nil, err
+	}
+	r := &Router{options: options, log: options.Log, sids: allocator}
 	if err := r.openOSPF(); err != nil {
 		return nil, err
 	}
@@ -148,6 +155,9 @@ func (r *Router) Healthy() bool {
 
 // Restarts counts the forwarders that have taken the place of a dead one.
 func (r *Router) Restarts() uint64 { return r.restarts.Load() }
+
+// SIDs returns the allocator that the protocols share.
+func (r *Router) SIDs() *sids.Allocator { return r.sids }
 
 // Host returns the host stack, for its namespaces and neighbors. It outlasts restarts of the forwarder.
 func (r *Router) Host() *host.Stack { return r.host }

@@ -17,9 +17,10 @@ import (
 	"github.com/google/btree"
 
 	"segue/internal/model"
+	"segue/internal/routing/sids"
+	"segue/internal/routing/statefile"
 	"segue/routing"
 	"segue/routing/bgp/internal/speaker"
-	"segue/routing/internal/statefile"
 )
 
 // SpeakerCommand is the argument that makes this program call ServeSpeaker.
@@ -50,6 +51,7 @@ type savedState struct {
 // Options say what an Instance works with.
 type Options struct {
 	StateDir string
+	SIDs     *sids.Allocator // the router's; nil: one for BGP alone
 	// Start starts a process in a VRF's network namespace.
 	Start func(vrf string, command *exec.Cmd) error
 	// Adopted says that an earlier controller's tables forward. Advertising then waits for Proceed.
@@ -85,6 +87,7 @@ type Instance struct {
 	rewrite   map[*choice]bool   // tunnels that the tables lack, or should not have
 	selection selection
 
+	services        []model.SID // of the VRFs
 	sidsStale       bool
 	retryAt         time.Time // zero unless the tables were full
 	recovery        recovery
@@ -97,6 +100,12 @@ func Open(options Options) (*Instance, error) {
 	if err != nil {
 		return nil, err
 	}
+	if options.SIDs == nil {
+		if options.SIDs, err = sids.Open(filepath.Join(options.StateDir, "bgp-sids.json"), options.Log); err != nil {
+			return nil, err
+		}
+	}
+	adoptSIDs(options.SIDs, file.State.SIDs)
 	in := &Instance{
 		options: options, file: file, due: make(chan struct{}, 1), reports: make(chan report, stepSize),
 		vrfs: map[string]*vrf{}, vpn: newTable(), peers: map[peerKey]*peer{},
@@ -196,6 +205,7 @@ func (in *Instance) Close(tellPeers bool) {
 	}
 	in.running.Wait()
 	in.file.Wait()
+	in.options.SIDs.Flush()
 }
 
 // Configure passes on a change that the tables have taken, and reports whether it has changed the service SIDs.
@@ -224,6 +234,7 @@ func (in *Instance) Configure(change *model.Change, tables *routing.Tables) (sid
 		in.indexImports()
 	}
 	if !old.Enabled() && !in.Enabled() {
+		in.options.SIDs.Retain(sids.KindVRF, nil)
 		return false
 	}
 	if vrfs || change.SRv6 != nil || change.Locators.Touched() || change.SIDs.Touched() || change.Interfaces.Touched() {

@@ -51,7 +51,7 @@ func TestCustomersChooseNoTargetsOrColors(t *testing.T) {
 	d := r.vrfs["red"].find(site)
 	advert, label := newOffer(d.exported, d.exportedAs).advert(speaker.VPNv4)
 	got := advert.Attributes
-	if want := "[65000:1] [] 100 [{fc00:0:1:f002:: 64 32 16 16 0 0 0}] 3"; fmt.Sprint(got.Targets, got.Colors, got.LocalPreference, got.Services, label) != want {
+	if want := "[65000:1] [] 100 [{" + redSID + " 64 32 16 16 0 0 0}] 3"; fmt.Sprint(got.Targets, got.Colors, got.LocalPreference, got.Services, label) != want {
 		t.Errorf("exported as %+v with label %d, want %s", got, label, want)
 	}
 	if advert, _ = newOffer(d.advertised, nil).advert(speaker.IPv4); advert.Attributes.Targets != nil {
@@ -139,21 +139,24 @@ func TestColorSteering(t *testing.T) {
 	r.expect("default", prefix("fc00::/16"), "2001:db8:c::2") // it holds the policy's first segment
 }
 
+const redSID = "fc00:0:1:ee9e::"
+
 func TestSIDsKeepTheirValues(t *testing.T) {
 	dir, config := t.TempDir(), baseConfig()
 	sids := func(r *rig) string { return fmt.Sprint(r.vrfs["red"].sids, r.vrfs["blue"].sids[0]) }
 	r := openRig(t, dir, false, 8<<20, config)
-	const want = "[fc00:0:1:f002::/64 fc00:0:1:f002::/64] fc00:0:1:f001::/64"
-	if r.Close(false); sids(r) != want {
+	want := sids(r)
+	if r.Close(false); r.vrfs["red"].sids[0].Addr() != addr(redSID) {
 		t.Fatalf("got %s", sids(r))
 	}
 	config.VRFs = append(config.VRFs, vpnVRF("amber", "65000:3"))
-	if r = openRig(t, dir, true, 8<<20, config); sids(r) != want || r.vrfs["amber"].sids[0] != prefix("fc00:0:1:f003::/64") {
+	if r = openRig(t, dir, true, 8<<20, config); sids(r) != want || !r.vrfs["amber"].sids[0].IsValid() {
 		t.Errorf("after a restart: %s and %v", sids(r), r.vrfs["amber"].sids)
 	}
 
-	r.apply(&model.Change{SIDs: model.Delta[netip.Prefix, model.SID]{Put: []model.SID{{SID: prefix("fc00:0:1:f002::/64"), Behavior: "End"}}}})
-	if sid := must(r.tables.SID(r.vrfs["red"].sids[0])); sid.SID != prefix("fc00:0:1:f004::/64") || sid.Behavior != "uDT46" || sid.VRF != "red" {
+	configured := model.SID{SID: prefix(redSID + "/64"), Behavior: "End"}
+	r.apply(&model.Change{SIDs: model.Delta[netip.Prefix, model.SID]{Put: []model.SID{configured}}})
+	if sid := must(r.tables.SID(r.vrfs["red"].sids[0])); sid.SID == configured.SID || sid.Behavior != "uDT46" || sid.VRF != "red" {
 		t.Errorf("beside a configured SID: %+v", sid)
 	}
 	if !slices.Contains(r.tables.TakenIn(config.Locators[0], false), r.vrfs["red"].sids[0]) {
@@ -166,7 +169,8 @@ func TestSIDsKeepTheirValues(t *testing.T) {
 	for _, sid := range first(r.tables.SIDs("", 0)) {
 		behaviors = append(behaviors, sid.Behavior+" "+sid.VRF)
 	}
-	if services := r.vrfs["red"].identity.services; fmt.Sprint(behaviors, services[0].Behavior, services[1].Behavior) != "[uDT46 blue End  uDT4 red uDT6 red] 63 62" {
+	slices.Sort(behaviors)
+	if services := r.vrfs["red"].identity.services; fmt.Sprint(behaviors, services[0].Behavior, services[1].Behavior) != "[End  uDT4 red uDT46 blue uDT6 red] 63 62" {
 		t.Errorf("one for each family: %v, advertised as %+v", behaviors, services)
 	}
 }

@@ -55,7 +55,7 @@ type Allocator interface {
 	// Allocate returns the SID for a key, inside the locator; for uN, the locator
 	// itself. It is asked again at every change of adjacencies or configuration,
 	// and returns the same value, across flaps and restarts too, unless a
-	// configured SID has taken it. It may reclaim the values that the last SetSIDs
+	// configured SID has taken it. It may free the values that the last SetSIDs
 	// did not list. In an anycast locator, every router must choose the same value.
 	Allocate(key SIDKey, locator Locator) (netip.Prefix, error)
 }

@@ -1,9 +1,7 @@
 package ospfd
 
 import (
-	"errors"
 	"log/slog"
-	"math/rand/v2"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -12,17 +10,21 @@ import (
 	"strings"
 	"testing"
 
+	"segue/internal/routing/statefile"
 	"segue/internal/srv6"
-	"segue/routing/internal/statefile"
 	"segue/routing/ospf"
 )
+
+const version1 = `{"version": 1, "protocol": {"boot_count": 7, "router_id": "10.0.0.1", "interfaces": {"e0": {"id": 3, "adjacent": true}}},
+		"sids": [{"locator": "main", "interface": "e0", "neighbor": "0.0.0.2", "sid": "fc00:0:1:e000::/64"}]}`
+
+var micro = ospf.Locator{Name: "main", Prefix: netip.MustParsePrefix("fc00:0:1::/48"), BlockBits: 32, FunctionBits: 16, Flavors: microFlavors}
 
 func adjacency(neighbor int) ospf.SIDKey {
 	return ospf.SIDKey{Locator: "main", Interface: "e0", Neighbor: ospf.ID(neighbor)}
 }
 
 func TestAllocatedValues(t *testing.T) {
-	micro := ospf.Locator{Name: "main", Prefix: netip.MustParsePrefix("fc00:0:1::/48"), BlockBits: 32, FunctionBits: 16, Flavors: microFlavors}
 	full := ospf.Locator{Name: "main", Prefix: netip.MustParsePrefix("2001:db8:0:1::/64"), BlockBits: 48, FunctionBits: 64}
 	for _, c := range []struct {
 		locator     ospf.Locator
@@ -32,7 +34,7 @@ func TestAllocatedValues(t *testing.T) {
 		{micro, "fc00:0:1:e000::/56 fc00:0:1:e001::/64 fc00:0:1:e100::1/128", "fc00:0:1::/48 fc00:0:1:e101::/64"},
 		{full, "2001:db8:0:1::1/128", "2001:db8:0:1::2/128 2001:db8:0:1::3/128"},
 	} {
-		a := newAllocator(nil)
+		a := openInstance(t, t.TempDir())
 		var taken []netip.Prefix
 		for text := range strings.FieldsSeq(c.taken) {
 			taken = append(taken, netip.MustParsePrefix(text))
@@ -46,41 +48,36 @@ func TestAllocatedValues(t *testing.T) {
 	}
 }
 
-// Neighbors come and go in a locator with seven values, of which the configuration takes some, across restarts.
-func TestAllocationIsDistinctAndStable(t *testing.T) {
-	locator := ospf.Locator{Name: "main", Prefix: netip.MustParsePrefix("2001:db8::/64"), FunctionBits: 3}
-	random, a, before := rand.New(rand.NewPCG(6, 6)), newAllocator(nil), map[ospf.SIDKey]netip.Prefix{}
-	var sids []ospf.SID
-	for round := range 2000 {
-		if random.IntN(10) == 0 {
-			a = newAllocator(a.list())
-			a.use(sids)
+func openInstance(t *testing.T, dir string) *Instance {
+	in, err := Open(Options{StateDir: dir, Log: slog.New(slog.DiscardHandler)})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(in.Stop)
+	return in
+}
+
+func TestStoredSIDsKeepTheirValuesAndRest(t *testing.T) {
+	dir := t.TempDir()
+	if err := os.WriteFile(filepath.Join(dir, stateFileName), []byte(version1), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	for range 2 {
+		in := openInstance(t, dir)
+		in.retain(nil)
+		var got []string
+		for _, neighbor := range []int{3, 2} {
+			sid, _ := in.allocate(adjacency(neighbor), micro)
+			got = append(got, sid.String())
 		}
-		taken := srv6.NewTaken([]netip.Prefix{withFunction(locator, 1+random.Uint64N(7)), withFunction(locator, 1+random.Uint64N(7))})
-		a.taken, sids = map[string]srv6.Taken{"main": taken}, nil
-		now, used := map[ospf.SIDKey]netip.Prefix{}, map[netip.Prefix]bool{}
-		for neighbor := range 10 {
-			key := adjacency(neighbor)
-			if random.IntN(3) != 0 {
-				continue
-			}
-			sid, err := a.allocate(key, locator)
-			if errors.Is(err, errNoFunction) && len(before)+len(now)+len(taken) >= 7 {
-				continue
-			}
-			if old, had := before[key]; err != nil || used[sid] || slices.Contains(taken, sid) || had && old != sid && !slices.Contains(taken, old) {
-				t.Fatalf("round %d: %v had %v and gets %v (%v), beside %v and %v", round, key, old, sid, err, now, taken)
-			}
-			now[key], used[sid], sids = sid, true, append(sids, ospf.SID{SIDKey: key, SID: sid})
+		if want := []string{"fc00:0:1:e001::/64", "fc00:0:1:e000::/64"}; !slices.Equal(got, want) {
+			t.Errorf("got %v, want %v", got, want)
 		}
-		a.use(sids)
-		before = now
+		in.Stop()
 	}
 }
 
 func TestStateFile(t *testing.T) {
-	const version1 = `{"version": 1, "protocol": {"boot_count": 7, "router_id": "10.0.0.1", "interfaces": {"e0": {"id": 3, "adjacent": true}}},
-		"sids": [{"locator": "main", "interface": "e0", "neighbor": "0.0.0.2", "sid": "fc00:0:1:e005::/64"}]}`
 	dir := t.TempDir()
 	open := func(text string) (*statefile.File[savedState], error) {
 		if err := os.WriteFile(filepath.Join(dir, stateFileName), []byte(text), 0o600); err != nil {

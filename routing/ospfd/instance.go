@@ -11,11 +11,14 @@ import (
 	"errors"
 	"log/slog"
 	"net/netip"
+	"path/filepath"
 	"sync"
 	"time"
 
+	"segue/internal/routing/sids"
+	"segue/internal/routing/statefile"
+	"segue/internal/srv6"
 	"segue/routing"
-	"segue/routing/internal/statefile"
 	"segue/routing/ospf"
 )
 
@@ -32,6 +35,7 @@ var ErrOff = errors.New("OSPF is not running: the configuration has no ospf sect
 // Options say what an Instance works with.
 type Options struct {
 	StateDir string
+	SIDs     *sids.Allocator // the router's; nil: one for OSPF alone
 	// InNamespace runs a function in the default VRF's network namespace.
 	InNamespace func(func() error) error
 	Log         *slog.Logger
@@ -49,12 +53,14 @@ type Instance struct {
 	socket    *socket
 	timer     *time.Timer
 	file      *statefile.File[savedState]
-	allocator *allocator
 	settings  settings
 	links     map[string]Link
 	converged chan struct{}
 	results   results
 	closed    bool
+
+	taken      map[string]srv6.Taken // by locator
+	allocateAt time.Time             // zero unless a SID was refused
 
 	tables *routing.Tables // of the last Sync, and only for it
 }
@@ -71,7 +77,13 @@ func Open(options Options) (*Instance, error) {
 	if err != nil {
 		return nil, err
 	}
-	in := &Instance{options: options, due: make(chan struct{}, 1), file: file, allocator: newAllocator(file.State.SIDs)}
+	if options.SIDs == nil {
+		if options.SIDs, err = sids.Open(filepath.Join(options.StateDir, "ospf-sids.json"), options.Log); err != nil {
+			return nil, err
+		}
+	}
+	adoptSIDs(options.SIDs, file.State.SIDs)
+	in := &Instance{options: options, due: make(chan struct{}, 1), file: file}
 	in.results.routes = map[netip.Prefix]*ospf.Route{}
 	return in, nil
 }
@@ -189,5 +201,6 @@ func (in *Instance) finish(end func()) (wasRunning bool) {
 	in.mu.Unlock()
 	in.workers.Wait()
 	in.file.Wait()
+	in.options.SIDs.Flush()
 	return wasRunning
 }

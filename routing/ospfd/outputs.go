@@ -20,14 +20,11 @@ func (o outputs) SetMembership(link string, group netip.Addr, member bool) {
 }
 
 func (o outputs) Allocate(key ospf.SIDKey, locator ospf.Locator) (netip.Prefix, error) {
-	return o.allocator.allocate(key, locator)
+	return o.allocate(key, locator)
 }
 
 func (o outputs) SetSIDs(sids []ospf.SID) {
-	if o.allocator.use(sids) {
-		o.file.State.SIDs = o.allocator.list()
-		o.file.Write()
-	}
+	o.retain(sids)
 	o.results.sids = true
 	o.wake()
 }

@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"path/filepath"
 
-	"segue/routing/internal/statefile"
+	"segue/internal/routing/statefile"
 	"segue/routing/ospf"
 )
 
@@ -21,6 +21,7 @@ type savedState struct {
 	SIDs     []savedSID `json:"sids,omitempty"`
 }
 
+// savedSID is a SID that the file holds for the allocator to adopt.
 type savedSID struct {
 	ospf.SIDKey
 	SID netip.Prefix `json:"sid"`

@@ -45,9 +45,12 @@ func (in *Instance) Update(inputs Inputs, tables *routing.Tables) error {
 		if in.core != nil {
 			in.stop()
 		}
+		if !in.closed {
+			in.retain(nil)
+		}
 		return nil
 	}
-	in.allocator.taken = s.taken
+	in.taken = s.taken
 	if in.core == nil {
 		if err := in.start(s.config, inputs.Adopted); err != nil {
 			return fmt.Errorf("start OSPF: %w", err)
@@ -93,6 +96,7 @@ type batch struct {
 // Sync writes the protocol's results to the tables: the differences, or everything if the tables
 // are new. The caller has them to itself. After an error, the next Sync tries again.
 func (in *Instance) Sync(tables *routing.Tables) error {
+	in.allocateAgain()
 	b := in.takeBatch(tables != in.tables)
 	in.tables = tables
 	var sidErr, routeErr, pathErr error

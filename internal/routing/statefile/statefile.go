@@ -1,4 +1,4 @@
-// Package statefile keeps what a routing protocol leaves for the next controller, as
+// Package statefile keeps what a protocol or an allocator leaves for the next controller, as
 // JSON with a format version. It may import internal/wholefile.
 package statefile
 
@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"os"
 	"sync"
+	"sync/atomic"
 
 	"segue/internal/wholefile"
 )
@@ -32,6 +33,7 @@ type File[T any] struct {
 
 	disk    sync.Mutex
 	written uint64 // the edition on the disk
+	failing atomic.Bool
 }
 
 // Open reads a file of the given format version. One that does not exist holds the zero state.
@@ -59,33 +61,40 @@ func Open[T any, P interface {
 }
 
 // Write returns once State is on the disk.
-func (f *File[T]) Write() {
+func (f *File[T]) Write() { _ = f.Store() }
+
+// Store is Write for a caller that depends on the outcome.
+func (f *File[T]) Store() error {
 	f.edition++
-	f.store(f.State, f.edition)
+	return f.store(f.State, f.edition)
 }
+
+// Failing reports whether the last write that has ended failed.
+func (f *File[T]) Failing() bool { return f.failing.Load() }
 
 // WriteSoon does not wait for the disk.
 func (f *File[T]) WriteSoon() {
 	f.edition++
 	state, edition := f.State, f.edition
-	f.writers.Go(func() { f.store(state, edition) })
+	f.writers.Go(func() { _ = f.store(state, edition) })
 }
 
 // Wait returns once every WriteSoon is done.
 func (f *File[T]) Wait() { f.writers.Wait() }
 
-func (f *File[T]) store(state T, edition uint64) {
+func (f *File[T]) store(state T, edition uint64) error {
 	f.disk.Lock()
 	defer f.disk.Unlock()
 	if edition < f.written {
-		return
+		return nil
 	}
 	f.written = edition
 	text, err := json.MarshalIndent(state, "", " ")
 	if err == nil {
 		err = wholefile.Write(f.path, text, 0o600)
 	}
-	if err != nil {
-		f.log.Error("cannot save a protocol's state; after a restart its SIDs may differ", "file", f.path, "error", err)
+	if known := f.failing.Swap(err != nil); err != nil && !known {
+		f.log.Error("cannot save the state for the next start", "file", f.path, "error", err)
 	}
+	return err
 }
