@@ -10,7 +10,7 @@ import (
 )
 
 func TestConformance(t *testing.T) {
-	runner := testenv.Shared(t, "conformance/run")
+	const runner = "testdata/conformance/run"
 	python := testenv.NeedCommand(t, "python3")
 	binary := filepath.Join(t.TempDir(), "segue")
 	if output, err := exec.Command("go", "build", "-o", binary, "segue/app/segue").CombinedOutput(); err != nil {

@@ -5,12 +5,10 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
-
-	"segue/internal/testenv"
 )
 
 func TestConformanceConfigurationsAreAccepted(t *testing.T) {
-	files, _ := filepath.Glob(filepath.Join(testenv.Shared(t, "conformance/cases"), "*.json"))
+	files, _ := filepath.Glob("../../dataplane/replay/testdata/conformance/cases/*.json")
 	if len(files) == 0 {
 		t.Fatal("no cases")
 	}
