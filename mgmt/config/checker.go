@@ -29,6 +29,9 @@ type checker struct {
 
 	locators  []model.Locator // of next
 	narrowest int             // the least MTU in next, or 0 until it is needed
+	subnets   *subnets        // of next, or nil until they are needed
+
+	namesCompared int // for hints
 }
 
 // tally is what a change does to one link.
@@ -143,7 +146,7 @@ func (c *checker) addLink(l link, p place) {
 	case l.subject == aClaim:
 		t.capacity, t.problem = l.capacity()
 	default:
-		t.problem = c.next.unmet(l)
+		t.problem = c.unmet(l)
 	}
 	if l.subject == theSRv6Section && l.demand == hasSource && (t.added > 1 || c.report.explained("srv6.source")) {
 		return // one missing source is one fault
@@ -182,7 +185,7 @@ func (c *checker) checkUsers() {
 			if t := c.tallies[asked.link]; t != nil && t.removed == t.before || len(conflicts) >= MaxFaults {
 				continue
 			}
-			if problem := c.next.unmet(asked.link); problem != "" {
+			if problem := c.unmet(asked.link); problem != "" {
 				if found == nil || altered.deleted == "" {
 					found = &conflict{alteration: altered, problem: problem}
 					conflicts = append(conflicts, found)

@@ -127,28 +127,29 @@ func (l link) capacity() (int, string) {
 }
 
 // unmet says why a need is not met, or returns "".
-func (s *State) unmet(l link) string {
+func (c *checker) unmet(l link) string {
+	s := c.next
 	switch l.subject {
 	case aVRF:
 		if l.name != model.DefaultVRF && s.vrfs.get(l.name) == nil {
-			return missing("VRF", l.name, s.vrfs, model.DefaultVRF)
+			return missing(c, "VRF", l.name, s.vrfs, model.DefaultVRF)
 		}
 	case aBridge:
 		if s.bridges.get(l.name) == nil {
-			return missing("bridge", l.name, s.bridges)
+			return missing(c, "bridge", l.name, s.bridges)
 		}
 	case anInterface:
 		if found := s.interfaces.get(l.name); found != nil {
 			return l.unmetByInterface(found)
 		}
-		return missing("interface", l.name, s.interfaces)
+		return missing(c, "interface", l.name, s.interfaces)
 	case aPolicy:
 		if found := s.policies.get(l.name); found != nil {
 			return l.unmetByPolicy(found)
 		}
-		return missing("policy", l.name, s.policies)
+		return missing(c, "policy", l.name, s.policies)
 	case aLocator:
-		return s.unmetByLocator(l.name)
+		return c.unmetByLocator(l.name)
 	case theSRv6Section:
 		if l.demand == hasSource && !s.srv6.Source.IsValid() {
 			return "encapsulation needs srv6.source, the outer source address"
@@ -158,25 +159,6 @@ func (s *State) unmet(l link) string {
 		}
 	}
 	return ""
-}
-
-func missing[V interface{ Key() string }](noun, name string, t table[string, V], candidates ...string) string {
-	const mostCandidates = 500
-	for object := range t.from(name[:min(1, len(name))]) {
-		if candidates = append(candidates, (*object).Key()); len(candidates) > mostCandidates {
-			break
-		}
-	}
-	for object := range t.all() {
-		if candidates = append(candidates, (*object).Key()); len(candidates) > 2*mostCandidates {
-			break
-		}
-	}
-	message := fmt.Sprintf("there is no %s %s", noun, quote(name))
-	if likely := closest(name, candidates); likely != "" {
-		message += didYouMean(likely)
-	}
-	return message
 }
 
 func findKey(section model.SRv6, id uint32) int {

@@ -193,7 +193,7 @@ func (c *checker) checkBGPNeeds(change *model.Change) {
 		if reported[peer.VRF] {
 			continue
 		}
-		problem := c.next.unmet(needs(aVRF, peer.VRF, exists))
+		problem := c.unmet(needs(aVRF, peer.VRF, exists))
 		if reported[peer.VRF] = problem != ""; problem != "" && change.BGP != nil {
 			c.fault(item("peers", n, "vrf"), "%s", problem)
 		} else if problem != "" {

@@ -119,32 +119,10 @@ func (c *checker) tooNarrow(p *model.Policy, first netip.Addr, size int) (mtu in
 	if size <= c.narrowest || len(c.report.warnings) >= MaxFaults {
 		return 0, ""
 	}
-	for _, name := range c.next.exits(first) {
+	for _, name := range c.exits(first) {
 		if i := c.next.interfaces.get(name); i != nil && c.next.mtu(i) < size {
 			return c.next.mtu(i), "interface " + quote(name)
 		}
 	}
 	return 0, ""
-}
-
-// exits returns the interfaces by which the configuration sends an address of the default VRF.
-func (s *State) exits(address netip.Addr) (names []string) {
-	connected := -1
-	for i := range s.interfaces.all() {
-		for _, prefix := range i.Addresses {
-			if i.VRF == model.DefaultVRF && prefix.Contains(address) && prefix.Bits() > connected {
-				connected, names = prefix.Bits(), []string{i.Name}
-			}
-		}
-	}
-	for bits := address.BitLen(); bits > connected; bits-- {
-		if route := s.routes.get(model.RouteKey{VRF: model.DefaultVRF, Prefix: netip.PrefixFrom(address, bits).Masked()}); route != nil {
-			names = nil
-			for _, hop := range route.Via {
-				names = append(names, hop.Interface)
-			}
-			break
-		}
-	}
-	return names
 }

@@ -157,12 +157,12 @@ func (c *checker) checkOSPFNeeds(change *model.Change) {
 	}
 	prefixes := map[netip.Prefix]string{}
 	for n, name := range c.next.ospf.Locators {
-		refuse(item("locators", n, ""), c.next.unfitLocator(name, prefixes))
+		refuse(item("locators", n, ""), c.unfitLocator(name, prefixes))
 	}
 	for n, area := range c.next.ospf.Areas {
 		for m, settings := range area.Interfaces {
 			if i := c.next.interfaces.get(settings.Name); i == nil {
-				refuse(ospfInterfacePlace(n, m, "name"), missing("interface", settings.Name, c.next.interfaces))
+				refuse(ospfInterfacePlace(n, m, "name"), missing(c, "interface", settings.Name, c.next.interfaces))
 			} else if i.VRF != model.DefaultVRF {
 				refuse(ospfInterfacePlace(n, m, "name"), "interface "+quote(i.Name)+" is not a routed interface of the default VRF, where OSPF runs")
 			}
@@ -171,10 +171,11 @@ func (c *checker) checkOSPFNeeds(change *model.Change) {
 }
 
 // unfitLocator says why OSPF cannot advertise a locator beside those seen so far, or returns "".
-func (s *State) unfitLocator(name string, seen map[netip.Prefix]string) string {
+func (c *checker) unfitLocator(name string, seen map[netip.Prefix]string) string {
+	s := c.next
 	locator := s.locators.get(name)
 	if locator == nil {
-		return missing("locator", name, s.locators)
+		return missing(c, "locator", name, s.locators)
 	}
 	if other, taken := seen[locator.Prefix]; taken && other != name {
 		return fmt.Sprintf("the locators %s and %s have the same prefix", quote(other), quote(name))

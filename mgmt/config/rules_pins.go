@@ -20,7 +20,7 @@ func (c *checker) checkPins(put []model.VRF) {
 		v := &put[index]
 		c.object = item("vrfs", index, "")
 		for n, pin := range pinsOf(v) {
-			if !pin.IsValid() || c.next.unmetByLocator(v.Locator) != "" {
+			if !pin.IsValid() || c.unmetByLocator(v.Locator) != "" {
 				continue
 			}
 			if holders == nil {

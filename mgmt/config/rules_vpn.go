@@ -56,10 +56,11 @@ func vrfLinks(v *model.VRF, emit emitLinks) {
 }
 
 // unmetByLocator says why a VRF's SID cannot be allocated in a locator, or returns "".
-func (s *State) unmetByLocator(name string) string {
+func (c *checker) unmetByLocator(name string) string {
+	s := c.next
 	switch locator := s.locators.get(name); {
 	case locator == nil:
-		return missing("locator", name, s.locators)
+		return missing(c, "locator", name, s.locators)
 	case locator.FunctionBits == 0:
 		return "locator " + quote(name) + " has no function_bits, so no SID can be allocated in it"
 	}

@@ -84,6 +84,11 @@ func (t table[K, V]) from(key K) iter.Seq[*V] {
 	return func(yield func(*V) bool) { t.tree.AscendGreaterOrEqual(t.probe(key), yield) }
 }
 
+// downFrom is like from, in falling order.
+func (t table[K, V]) downFrom(key K) iter.Seq[*V] {
+	return func(yield func(*V) bool) { t.tree.DescendLessOrEqual(t.probe(key), yield) }
+}
+
 func (t table[K, V]) copies() []V {
 	if t.tree.Len() == 0 {
 		return nil
