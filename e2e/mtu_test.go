@@ -231,3 +231,19 @@ func announces(frame []byte, flags byte, mss uint16) bool {
 	return len(frame) >= segment+24 && frame[protocol] == unix.IPPROTO_TCP && frame[segment+13] == flags &&
 		bytes.HasPrefix(frame[segment+20:], binary.BigEndian.AppendUint16([]byte{2, 4}, mss))
 }
+
+func TestAVPNsTunnelLimitsChangeUnderTraffic(t *testing.T) {
+	t.Parallel()
+	n := newNarrowCore(t, withBGP)
+	flow := n.Flow(n.h1, n.h2, "10.2.0.2")
+	const vpn = `{"rd": "65000:1", "route_targets": ["65000:1"], "locator": "main"`
+	n.Call(n.pe1, "PUT", "/v1/vrfs/red", vpn+`, "tunnel_mtu": 1400, "tcp_mss": 1200}`)
+	n.Must(n.told(fullSized4, 1360, labtest.Patience))
+	near := n.Tap("h1", "eth0")
+	n.transfer()
+	_, err := near.Next(n.Deadline(), func(frame []byte) bool { return announces(frame, synFlag|ackFlag, 1200) })
+	n.Must(err)
+	n.Call(n.pe1, "PUT", "/v1/vrfs/red", vpn+"}")
+	n.awaitTold(1460)
+	n.LosesNothing(flow)
+}
