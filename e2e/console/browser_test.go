@@ -171,24 +171,39 @@ func (b *tab) await(try func() error) {
 	}
 }
 
+// aimAt finds the middle of what has a label. Should the page move before the click comes, it swallows that click.
+const aimAt = `(label) => {
+	const pressable = 'a, button:enabled, summary, label.check, .router';
+	const matches = (e) => e?.checkVisibility() && (e.querySelector('.name') ?? e).textContent === label;
+	const found = [...document.querySelectorAll(pressable)].find(matches);
+	if (!found) return [];
+	found.scrollIntoView({block: 'nearest'});
+	window.aim?.abort();
+	[window.aim, window.hit] = [new AbortController(), false];
+	addEventListener('click', (click) => {
+		window.hit = Boolean(matches(document.elementFromPoint(click.x, click.y)?.closest(pressable)));
+		if (window.hit) return;
+		click.preventDefault();
+		click.stopImmediatePropagation();
+	}, {capture: true, once: true, signal: window.aim.signal});
+	const box = (found.querySelector('.body') ?? found).getBoundingClientRect();
+	return [box.x + box.width / 2, box.y + box.height / 2];
+}`
+
 // press clicks, with the mouse, on the enabled button or the link that has a label.
 func (b *tab) press(label string) {
 	b.t.Helper()
-	var at []float64
 	b.await(func() error {
-		at = call[[]float64](b, `(label) => {
-			const found = [...document.querySelectorAll('a, button:enabled, summary, label.check, .router')]
-				.find((e) => e.checkVisibility() && (e.querySelector('.name') ?? e).textContent === label);
-			found?.scrollIntoView({block: 'nearest'});
-			const box = (found?.querySelector('.body') ?? found)?.getBoundingClientRect();
-			return box ? [box.x + box.width / 2, box.y + box.height / 2] : [];
-		}`, label)
+		at := call[[]float64](b, aimAt, label)
 		if len(at) == 0 {
 			return fmt.Errorf("there is no %q to press", label)
 		}
+		b.do(chromedp.MouseClickXY(at[0], at[1]))
+		if !call[bool](b, `() => window.hit`) {
+			return fmt.Errorf("a click on %q hits something else", label)
+		}
 		return nil
 	})
-	b.do(chromedp.MouseClickXY(at[0], at[1]))
 }
 
 // set gives a value to the form's field of a name.
