@@ -42,7 +42,7 @@ func (r *run) measureChurn(ctx context.Context, w workload) error {
 	}
 	announce := func(tables *rig) error {
 		c.tables = tables.tables
-		return c.tables.UpdateRoutes(routing.SourceEBGP, c.routes, nil)
+		return c.update(c.routes, nil)
 	}
 	return withLcores(w, 1, announce, func(lcores []*lcore) error {
 		// In production the collector runs in another process than the lcores.
@@ -72,6 +72,16 @@ func (r *run) measureChurn(ctx context.Context, w workload) error {
 	})
 }
 
+var churnSource = routing.DefineSource(routing.SourceTraits{Name: "ebgp", Distance: 20, Recursive: true})
+
+func (c *churner) update(announced []model.Route, withdrawn []model.RouteKey) error {
+	changes := routing.RouteChanges{Source: churnSource, Put: make([]routing.Route, len(announced)), Delete: withdrawn}
+	for i, route := range announced {
+		changes.Put[i].Route = route
+	}
+	return c.tables.Update(&routing.Update{Routes: []routing.RouteChanges{changes}})
+}
+
 // write keeps its pace until it is stopped, and returns the changes a second that it made.
 func (c *churner) write(stop *atomic.Bool) (pace float64, err error) {
 	began, changes := time.Now(), 0.0
@@ -85,7 +95,7 @@ func (c *churner) write(stop *atomic.Bool) (pace float64, err error) {
 			c.withdrawn[i] = c.routes[c.random.IntN(len(c.routes))]
 			keys[i] = c.withdrawn[i].Key()
 		}
-		err = c.tables.UpdateRoutes(routing.SourceEBGP, announced, keys)
+		err = c.update(announced, keys)
 		c.tables.Reclaim()
 		changes += float64(len(announced) + len(keys))
 	}

@@ -36,7 +36,7 @@ func manyOptionHeaders(count int, payload craft.Layer) craft.Layer {
 
 // dropSamples has frames for each reason that a frame alone can cause.
 var dropSamples = map[drop.Reason][]sample{
-	drop.InterfaceDown:    {{"shut", to6(far6, udp)}, {"in", to6("2001:db8:98::1", udp)}},
+	drop.InterfaceDown:    {{"shut", to6(far6, udp)}, {"in", along(udp, sid+"18", far6)}},
 	drop.FrameTooShort:    {{"in", craft.Raw(0, 1, 2, 3)}, {"in", to6(sid+"9", craft.Raw(143, 1, 2, 3))}},
 	drop.FrameTooLong:     {{"in", arriving(sized6(far6, mbuf.MaxFrame))}},
 	drop.OtherMAC:         {{"in", to6(far6, udp).With(5, 9)}},

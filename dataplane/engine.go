@@ -49,6 +49,8 @@ type Engine struct {
 	lcore *live.Lcore
 	node  behaviors.Node
 
+	failures failures
+
 	state   *live.Region
 	driver  Driver
 	options Options
@@ -124,6 +126,7 @@ func (e *Engine) Tick(now int64) (worked bool) {
 // begin reads what may have changed since the last burst. Held packets go first, to keep their flows' order.
 func (e *Engine) begin() {
 	e.node.Settings = e.root.Settings.Load().In(e.base)
+	e.readLiveness()
 	if e.held.count != 0 {
 		e.reviewHeld()
 	}

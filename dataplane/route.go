@@ -46,7 +46,7 @@ func (e *Engine) step(p *packet.Packet, target fib.Target) fib.Target {
 	case fib.KindPolicy:
 		return e.steer(p, target.Policy().In(e.base))
 	case fib.KindGroup:
-		return e.spread(p, target.Group().In(e.base))
+		return e.pickMember(p, target.Group().In(e.base))
 	case fib.KindConnected:
 		return e.findOnLink(p, target.Interface())
 	case fib.KindLocal:
@@ -59,13 +59,13 @@ func (e *Engine) step(p *packet.Packet, target fib.Target) fib.Target {
 	return e.refuse(p, packet.Fault{Reason: drop.NoRoute, Answer: packet.NoRoute})
 }
 
-// spread picks the next hop of a packet's flow.
-func (e *Engine) spread(p *packet.Packet, group *fib.Group) fib.Target {
+// pickMember picks the next hop of a packet's flow.
+func (e *Engine) pickMember(p *packet.Packet, group *fib.Group) fib.Target {
 	members := group.Members.Load()
-	switch members.Count {
-	case 0:
-		return e.refuse(p, packet.Fault{Reason: drop.InterfaceDown, Answer: packet.NoRoute})
-	case 1:
+	switch {
+	case members.Count == 0 || e.failures.changed != 0:
+		return e.repairGroup(p, group)
+	case members.Count == 1:
 		return fib.NewTarget(fib.KindAdjacency, members.Ref)
 	}
 	return members.Pick(e.base, e.node.Hasher.Flow(p)).Target(fib.KindAdjacency)

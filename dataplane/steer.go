@@ -27,7 +27,11 @@ func (e *Engine) steer(p *packet.Packet, policy *fib.Policy) fib.Target {
 	}
 	hash := e.node.Hasher.Flow(p)
 	ref := fib.Ref[fib.Path](paths.Ref)
-	if paths.Count > 1 {
+	if e.failures.dead != 0 {
+		if ref = e.repairPath(policy, paths, hash); ref == 0 {
+			return e.refuse(p, packet.Fault{Reason: drop.PolicyDown, Answer: packet.NoRoute})
+		}
+	} else if paths.Count > 1 {
 		ref = paths.Pick(e.base, hash)
 	}
 	path := ref.In(e.base)
@@ -48,7 +52,7 @@ func (e *Engine) steer(p *packet.Packet, policy *fib.Policy) fib.Target {
 		e.exceed(p, policy, path, mtu)
 	}
 
-	if via := fib.Target(path.Via.Load()); via != 0 && p.Flags&packet.Traced == 0 {
+	if via := fib.Target(path.Via.Load()); via != 0 && (p.Flags&packet.Traced == 0 || path.Pinned) {
 		return via
 	}
 	return lookUp

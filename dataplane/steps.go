@@ -81,6 +81,12 @@ func (e *Engine) takeStep(step *batch.Step, packets batch.Set, f *forms) (left b
 		if alike = same; same != packets {
 			alike = kernel.Matching(packets, &step.Target, fib.Way, uint32(target&fib.Way))
 		}
+		if e.failures.changed != 0 && target&1 == 0 {
+			if concerned := e.needingRepair(step, alike); concerned != 0 {
+				left, packets = left|concerned, packets&^concerned
+				continue
+			}
+		}
 		switch packets &^= alike; {
 		case target&1 != 0:
 			e.walk(step, alike&f.ipv4, &family4)
@@ -100,7 +106,9 @@ func (e *Engine) takeStep(step *batch.Step, packets batch.Set, f *forms) (left b
 		case target&fib.Way == fib.Target(fib.KindAdjacency):
 			left |= e.byForm(step, alike, f, &transmitting)
 		case target&fib.Way == fib.Target(fib.KindGroup):
-			left |= e.byForm(step, alike, f, &spreading)
+			unsent := e.byForm(step, alike, f, &picking)
+			diverted := e.divertToBackups(step, unsent)
+			left, packets = left|unsent&^diverted, packets|diverted
 		case target&fib.Way == fib.Target(fib.KindConnected):
 			found := e.findAllOnLink(step, alike, f)
 			left |= alike&^found | e.byForm(step, found, f, &transmitting)
@@ -109,6 +117,18 @@ func (e *Engine) takeStep(step *batch.Step, packets batch.Set, f *forms) (left b
 		}
 	}
 	return left
+}
+
+// divertToBackups gives the packets for groups without members those groups' backups, and returns them.
+func (e *Engine) divertToBackups(step *batch.Step, packets batch.Set) (diverted batch.Set) {
+	for ; packets != 0; packets = packets.Rest() {
+		i := packets.First()
+		group := fib.Target(step.Target[i]).Group().In(e.base)
+		if backup := group.Backup.Load(); backup != 0 && group.Members.Load().Count == 0 && e.failures.changed == 0 {
+			step.Target[i], diverted = backup, diverted|batch.Only(i)
+		}
+	}
+	return diverted
 }
 
 // isOneOfMany reports whether a SID or policy is among more than stay in the nearest caches.
@@ -120,7 +140,7 @@ type kernelsByForm [5]kernel.Kernel
 var (
 	steering     = kernelsByForm{kernel.Steer4, kernel.Steer6, kernel.SteerLowered6, nil, kernel.SteerFrame}
 	transmitting = kernelsByForm{kernel.Transmit4, kernel.Transmit6, kernel.TransmitLowered6, kernel.TransmitLowered6}
-	spreading    = kernelsByForm{kernel.Spread4, kernel.Spread6, kernel.SpreadLowered6, kernel.SpreadWrapped}
+	picking      = kernelsByForm{kernel.Pick4, kernel.Pick6, kernel.PickLowered6, kernel.PickWrapped}
 )
 
 func (e *Engine) byForm(step *batch.Step, packets batch.Set, f *forms, kernels *kernelsByForm) (left batch.Set) {

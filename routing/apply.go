@@ -29,7 +29,7 @@ func (tx *transaction) apply(change *model.Change, ports map[string]Port) error 
 		func() error { return tx.putInterfaces(change.Interfaces.Put, ports) },
 		func() error { return tx.changeNeighbors(change.Neighbors) },
 		func() error { return tx.changeSIDs(tx.displaceProtocolSIDs(change)) },
-		func() error { return tx.changeRoutes(SourceStatic, change.Routes.Put, change.Routes.Delete) },
+		func() error { return tx.changeStaticRoutes(change.Routes) },
 		func() error { return tx.dropLearnedRoutes(change) },
 		func() error { tx.deleteObjects(change); return nil },
 	)

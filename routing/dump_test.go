@@ -60,6 +60,37 @@ func (r *router) describePolicy(ref fib.Ref[fib.Policy]) string {
 	return r.describe(fib.NewTarget(fib.KindPolicy, hugepages.Ref(ref)))
 }
 
+func (r *router) describePaths(choice *fib.Choice[fib.Path]) []string {
+	counts := map[string]int{}
+	for _, ref := range choices(r, choice) {
+		path := ref.In(r.base)
+		text, via := pathText(path), fib.Target(path.Via.Load())
+		route := r.lookup(r.root.DefaultVRF, netip.AddrFrom16([16]byte(path.Header()[24:])))
+		if path.Pinned {
+			text = line(text, "by", r.describe(via))
+		} else if !slices.Equal(r.outcomes(via), r.outcomes(route)) {
+			text += " with a stale Via"
+		}
+		counts[text]++
+	}
+	return weighted(counts)
+}
+
+// outcomes lists where a target's packets go, and then its backup, so that a mirror equals its original.
+func (r *router) outcomes(target fib.Target) (all []fib.Target) {
+	if target.Kind() != fib.KindGroup {
+		return []fib.Target{target}
+	}
+	group := target.Group().In(r.base)
+	for _, member := range choices(r, &group.Members) {
+		all = append(all, member.Target(fib.KindAdjacency))
+	}
+	if backup := group.Backup.Load(); backup != 0 {
+		all = append(all, fib.Target(backup))
+	}
+	return all
+}
+
 func (r *router) describe(target fib.Target) string {
 	counts := map[string]int{}
 	switch target.Kind() {
@@ -70,18 +101,11 @@ func (r *router) describe(target fib.Target) string {
 		for _, ref := range choices(r, &target.Group().In(r.base).Members) {
 			counts[r.describe(fib.NewTarget(fib.KindAdjacency, hugepages.Ref(ref)))]++
 		}
-		return line("group", weighted(counts))
+		return line("group", weighted(counts), r.describe(fib.Target(target.Group().In(r.base).Backup.Load())))
 	case fib.KindPolicy:
 		p := target.Policy().In(r.base)
-		for _, ref := range choices(r, &p.Paths) {
-			path := ref.In(r.base)
-			text := pathText(path)
-			if fib.Target(path.Via.Load()) != r.lookup(r.root.DefaultVRF, netip.AddrFrom16([16]byte(path.Header()[24:]))) {
-				text += " with a stale Via"
-			}
-			counts[text]++
-		}
-		return line("policy", r.nameOf(p.Slot), weighted(counts))
+		name, _, _ := strings.Cut(r.nameOf(p.Slot), "~")
+		return line("policy", name, r.describePaths(&p.Paths), r.describePaths(&p.Standby))
 	case fib.KindSID:
 		s := target.SID().In(r.base)
 		var words []string

@@ -61,7 +61,7 @@ func putOrDelete[K comparable, V interface{ Key() K }](g generator, objects map[
 // step returns a world that differs by one event or one change, and the call that tells a router so.
 func (g generator) step(w world) (world, func(*Tables) error) {
 	next, name := w.clone(), pick(g, someInterfaces)
-	switch kind := g.IntN(8); {
+	switch kind := g.IntN(11); {
 	case kind == 0 && w.ports[name] != Port{}:
 		p := w.ports[name]
 		p.Up = !p.Up
@@ -74,15 +74,18 @@ func (g generator) step(w world) (world, func(*Tables) error) {
 			return next, func(t *Tables) error { return t.RemoveNeighbor(name, key.Address) }
 		}
 		return next, func(t *Tables) error { return t.SetNeighbor(name, key.Address, mac) }
-	case kind == 2:
+	case kind == 3 && w.ports[name] != Port{}:
+		next.disarmed[name] = !w.disarmed[name]
+		return next, func(t *Tables) error { return t.SetArmed(name, w.disarmed[name]) }
+	case kind == 2 || kind > 8:
 		source := pick(g, []Source{SourceOSPF, SourceIBGP})
 		for range 4 {
-			if route := g.route(); w.validRoute(route) {
+			if route := g.learnedRoute(source); w.validLearned(route) {
 				putOrDelete(g, next.learned[source], route)
 			}
 		}
 		d := delta(w.learned[source], next.learned[source])
-		return next, func(t *Tables) error { return t.UpdateRoutes(source, d.Put, d.Delete) }
+		return next, func(t *Tables) error { return learn(t, source, d.Put, d.Delete...) }
 	}
 	for range 1 + g.IntN(pick(g, []int{2, 10, 40})) {
 		g.mutate(&next)
@@ -173,6 +176,21 @@ func (g generator) route() model.Route {
 		r.Policy = pick(g, somePolicies)
 	default:
 		r.Via = g.nextHops()
+	}
+	return r
+}
+
+func (g generator) learnedRoute(source Source) Route {
+	r := Route{Route: g.route(), Metric: g.Uint64N(3)}
+	switch {
+	case source.isRecursive() && !g.oneIn(3):
+		r.Route = model.Route{Prefix: r.Prefix, VRF: r.VRF}
+		r.Through = append(some(g, probes, 2), pick(g, someSegments))
+	case r.Via != nil && g.oneIn(2):
+		r.Backup = &Backup{Via: g.nextHops()[:1], Segments: some(g, someSegments[:2], 2)}
+		if g.oneIn(4) {
+			r.Backup.Via = g.nextHops()
+		}
 	}
 	return r
 }

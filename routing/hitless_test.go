@@ -31,9 +31,10 @@ func (r *router) fate(destination netip.Addr) fib.MAC {
 		case fib.KindGroup:
 			members := choices(r, &target.Group().In(r.base).Members)
 			if len(members) == 0 {
-				return 0
+				target = fib.Target(target.Group().In(r.base).Backup.Load())
+			} else {
+				target = members[0].Target(fib.KindAdjacency)
 			}
-			target = fib.Target(fib.KindAdjacency) | fib.Target(members[0])
 		case fib.KindPolicy:
 			if options = target.Policy().In(r.base).Paths.Load(); options.Count != 1 {
 				return 0
@@ -98,7 +99,7 @@ func TestAFlowSurvivesEveryStoreOfAWrite(t *testing.T) {
 			r.put(test.before...)
 			fates := []fib.MAC{r.fate(flow)}
 			tx := r.begin()
-			check(t, errors.Join(tx.apply(changeOf(test.write...), testPorts), tx.settle()))
+			check(t, errors.Join(tx.apply(changeOf(test.write...), testPorts), tx.propagate()))
 			for _, actions := range tx.actions {
 				for i, action := range actions {
 					actions[i] = func() { action(); fates = append(fates, r.fate(flow)) }

@@ -15,7 +15,8 @@ type iface struct {
 	slot   fib.Slot
 	port   Port
 	attachment
-	link link
+	link     link
+	disarmed bool // of a port
 
 	record         fib.Ref[fib.Interface] // 0 on a loopback
 	vlans          fib.Ref[fib.VLANTable] // while it has children
@@ -185,7 +186,7 @@ func (tx *transaction) settleInterface(i *iface) error {
 	}
 	if now != was {
 		assign(tx, &i.link, now)
-		tx.touchNextHops(i, now.down != was.down)
+		tx.touchNextHops(i, was)
 	}
 	tx.writeOwnRoutes(i)
 
@@ -200,12 +201,19 @@ func (tx *transaction) settleInterface(i *iface) error {
 	return nil
 }
 
-func (tx *transaction) touchNextHops(i *iface, upOrDown bool) {
+func (tx *transaction) touchNextHops(i *iface, was link) {
+	upOrDown := i.link.down != was.down
+	if upOrDown {
+		tx.touchRoutesTo(fib.Connected(i.slot))
+	}
 	for _, a := range i.adjacencies {
 		tx.dirty.adjacencies.add(a)
-		if upOrDown {
+		if upOrDown || i.link.disarmed != was.disarmed {
 			tx.dirty.groups.addAll(a.groups)
-			tx.dirty.segments.addAll(a.segments)
+		}
+		if upOrDown {
+			tx.touchRoutesTo(a.target)
+			tx.touchCovers(&a.shared)
 		}
 	}
 }

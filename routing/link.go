@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"segue/internal/fib"
+	"segue/internal/live"
 	"segue/internal/model"
 )
 
@@ -12,7 +13,7 @@ import (
 type link struct {
 	mac             model.MAC
 	port, vlan, mtu uint16
-	down            bool
+	down, disarmed  bool
 	parentVLANs     fib.Ref[fib.VLANTable]
 }
 
@@ -23,7 +24,7 @@ func (i *iface) currentLink() link {
 	if i.parent == nil {
 		return link{
 			mac: cmp.Or(i.config.MAC, i.port.MAC), port: uint16(i.port.Number), mtu: i.config.MTU,
-			down: !i.config.Enabled || !i.port.Up,
+			down: !i.config.Enabled || !i.port.Up, disarmed: i.disarmed,
 		}
 	}
 	l := i.parent.currentLink()
@@ -51,11 +52,37 @@ func (t *Tables) SetLink(name string, up bool) error {
 	return err
 }
 
+// SetArmed says whether the protocols' groups may use a port. After a failure they should not until the protocols
+// have taken it in, as the neighbor may have no routes yet. Static next hops, and those without another, always may.
+func (t *Tables) SetArmed(name string, armed bool) error {
+	i, err := find(t.interfaces, ClassInterface, name)
+	if err != nil || i.disarmed != armed {
+		return err
+	}
+	return t.transact(func(tx *transaction) error {
+		assign(tx, &i.disarmed, !armed)
+		tx.touchPort(i)
+		return nil
+	})
+}
+
+// Acknowledge tells the lcores that the tables have taken in these liveness words, so they need not repair for them.
+func (t *Tables) Acknowledge(seen live.LivenessSnapshot) {
+	for port, word := range seen.Ports {
+		t.root.Seen.Ports[port].Store(uint32(word))
+	}
+	t.root.Seen.Changes.Store(seen.Changes)
+}
+
+func (tx *transaction) touchPort(i *iface) {
+	tx.dirty.interfaces.add(i)
+	tx.dirty.interfaces.addAll(i.children)
+}
+
 func (tx *transaction) setPort(i *iface, port Port) {
 	if port != i.port {
 		assign(tx, &i.port, port)
-		tx.dirty.interfaces.add(i)
-		tx.dirty.interfaces.addAll(i.children)
+		tx.touchPort(i)
 	}
 }
 

@@ -139,7 +139,7 @@ func (tx *transaction) needAdjacency(interfaceName string, addr netip.Addr) (*ad
 	a := &adjacency{iface: i, address: addr}
 	a.target = fib.NewTarget(fib.KindAdjacency, hugepages.Ref(ref))
 	store(tx, i.adjacencies, addr, a)
-	store(tx, tx.onwards, a.target, onward(a))
+	store(tx, tx.objects, a.target, object(a))
 	tx.dirty.adjacencies.add(a)
 	return a, nil
 }
@@ -157,7 +157,7 @@ func (tx *transaction) settleAdjacency(a *adjacency) error {
 		tx.writeAdjacency(a, resolved)
 	} else {
 		erase(tx, a.iface.adjacencies, a.address)
-		erase(tx, tx.onwards, a.target)
+		erase(tx, tx.objects, a.target)
 		retireRecord(tx, a.target.Adjacency())
 	}
 	return a.iface.neighborTables[familyOf(a.address)].stage(tx, hostRoute)

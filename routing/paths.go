@@ -19,12 +19,12 @@ func (p *policy) dependencies() iter.Seq2[int, *policy] {
 	return func(yield func(int, *policy) bool) {
 		floor := uint32(0)
 		for i, s := range p.first {
-			if s.direct() {
+			if s.cover.direct() {
 				floor = max(floor, p.config.Paths[i].Preference)
 			}
 		}
 		for i, s := range p.first {
-			if other := s.through(); other != nil && p.config.Paths[i].Preference >= floor && !yield(i, other) {
+			if other := s.cover.through; other != nil && p.config.Paths[i].Preference >= floor && !yield(i, other) {
 				return
 			}
 		}
@@ -48,8 +48,11 @@ type pathSearch struct {
 func (tx *transaction) settlePolicies() error {
 	dirty := &tx.dirty.policies
 	for i := 0; i < len(dirty.items); i++ {
-		for s := range dirty.items[i].segments {
-			dirty.addAll(s.policies)
+		tx.touchCovers(&dirty.items[i].shared)
+		for c := range dirty.items[i].covers {
+			for a := range c.addresses {
+				dirty.addAll(a.policies)
+			}
 		}
 	}
 	search := pathSearch{transaction: tx}
@@ -92,19 +95,24 @@ func (s *pathSearch) isOpen(p *policy) bool { return p.visit.by == s.id && p.vis
 func (s *pathSearch) choosePaths(p *policy) error {
 	usable := make([]bool, len(p.first))
 	for i, first := range p.first {
-		usable[i] = first.direct()
+		usable[i] = first.cover.direct() && (p.pinned == 0 || s.srv6.Source.IsValid())
 	}
 	for i, other := range p.dependencies() {
 		usable[i] = !s.isOpen(other) && other.up
 	}
 	active := p.preferred(usable)
+	if !slices.Equal(active, p.active) {
+		assign(s.transaction, &p.active, active)
+		s.touchColor(p)
+	}
 	if up := len(active) > 0; up != p.up {
 		assign(s.transaction, &p.up, up)
 		if !p.tunnel {
 			s.at(phaseAftermath, func() { s.policyChanges.flip(p.config.Name, up) })
 		}
 	}
-	return forEach(p.headers, func(h *header) error { return s.writePaths(p, h, active) })
+	standby := p.standby()
+	return forEach(p.headers, func(h *header) error { return s.writePaths(p, h, standby) })
 }
 
 // preferred returns the usable paths of highest preference.
@@ -122,12 +130,33 @@ func (p *policy) preferred(usable []bool) (active []int) {
 	return active
 }
 
-func (tx *transaction) writePaths(p *policy, h *header, active []int) error {
-	records, weights := make([]fib.Ref[fib.Path], len(active)), make([]uint16, len(active))
-	for n, i := range active {
+// standby returns the paths that lcores fall back on by themselves: the best of the others that need no policy.
+func (p *policy) standby() []int {
+	if len(p.active) == len(p.first) {
+		return nil
+	}
+	spare := make([]bool, len(p.first))
+	for i, first := range p.first {
+		spare[i] = p.up && first.cover.direct() && !slices.Contains(p.active, i)
+	}
+	return p.preferred(spare)
+}
+
+func (tx *transaction) writePaths(p *policy, h *header, standby []int) error {
+	record := h.record.In(tx.base)
+	if len(standby) > 0 || record.Standby.Load().Count > 0 {
+		if err := tx.writePathChoice(p, h, &record.Standby, standby); err != nil {
+			return err
+		}
+	}
+	return tx.writePathChoice(p, h, &record.Paths, p.active)
+}
+
+func (tx *transaction) writePathChoice(p *policy, h *header, choice *fib.Choice[fib.Path], paths []int) error {
+	records, weights := make([]fib.Ref[fib.Path], len(paths)), make([]uint16, len(paths))
+	for n, i := range paths {
 		records[n], weights[n] = fib.Ref[fib.Path](h.paths[i].ref), p.config.Paths[i].Weight
 	}
-	choice := &h.record.In(tx.base).Paths
 	options, err := newOptions(tx, choice, records, weights)
 	if err != nil {
 		return err
@@ -139,10 +168,10 @@ func (tx *transaction) writePaths(p *policy, h *header, active []int) error {
 		when = phaseServices
 	}
 	// Only paths in use get their Via. A reader that has just picked one that goes
-	// out of use must still find the old way, and none reads it after the grace period.
+	// out of use must still find the old target, and none reads it after the grace period.
 	tx.at(when, func() {
-		for _, i := range active {
-			hugepages.At[fib.Path](tx.base, h.paths[i].ref).Via.Store(uint32(p.first[i].target))
+		for _, i := range paths {
+			hugepages.At[fib.Path](tx.base, h.paths[i].ref).Via.Store(uint32(p.first[i].target()))
 		}
 		choice.Store(options)
 	})

@@ -10,6 +10,7 @@ import (
 	"segue/internal/model"
 	"segue/internal/srhmac"
 	"segue/internal/srv6"
+	"segue/internal/wire"
 )
 
 type policy struct {
@@ -17,10 +18,12 @@ type policy struct {
 	config  model.Policy
 	slot    fib.Slot
 	found   []FoundPath // for each path, if any is computed
-	first   []*segment  // for each path; nil once the policy is deleted
+	first   []*tracked  // for each path; nil once the policy is deleted
 	headers []*header   // its own, then those of binding SIDs
 	up      bool
-	tunnel  bool // BGP made it
+	active  []int      // the paths that carry flows
+	tunnel  bool       // a protocol made it
+	pinned  fib.Target // of a backup: where its packets leave, whatever the route to its first segment
 	visit   visit
 }
 
@@ -57,7 +60,7 @@ func (tx *transaction) putPolicy(config model.Policy) error {
 	assign(tx, &p.config, config)
 	tx.leaveSegments(p)
 	tx.findPaths(p)
-	first := make([]*segment, len(config.Paths))
+	first := make([]*tracked, len(config.Paths))
 	for i := range config.Paths {
 		list, err := p.list(i)
 		if err != nil {
@@ -66,7 +69,7 @@ func (tx *transaction) putPolicy(config model.Policy) error {
 		if len(list) == 0 {
 			return fmt.Errorf("policy %q has a path without segments", config.Name)
 		}
-		first[i] = tx.joinSegment(p, list[0])
+		first[i] = tx.joinSegment(p, wire.AddressOf(list[0]))
 	}
 	assign(tx, &p.first, first)
 	tx.dirty.headers.add(p)
@@ -85,7 +88,7 @@ func (tx *transaction) createPolicy(config model.Policy) (p *policy, err error) 
 	}
 	plant(tx, tx.policyOrder, p)
 	store(tx, tx.policies, config.Name, p)
-	store(tx, tx.onwards, p.target, onward(p))
+	store(tx, tx.objects, p.target, object(p))
 	return p, nil
 }
 
@@ -99,7 +102,7 @@ func (tx *transaction) deletePolicy(p *policy) {
 	if p.found != nil {
 		erase(tx, tx.computed, p.config.Name)
 	}
-	erase(tx, tx.onwards, p.target)
+	erase(tx, tx.objects, p.target)
 	tx.freeSlot(p.slot)
 	tx.mtus.index.touch(p)
 	tx.at(phaseAftermath, func() { delete(tx.policyChanges, p.config.Name) })
@@ -133,6 +136,7 @@ func (tx *transaction) releaseHeader(p *policy, record fib.Ref[fib.Policy]) {
 	assign(tx, &p.headers, slices.Delete(slices.Clone(p.headers), i, i+1))
 	tx.replacePaths(h, nil)
 	retireOptions(tx, &record.In(tx.base).Paths)
+	retireOptions(tx, &record.In(tx.base).Standby)
 	retireRecord(tx, record)
 }
 
@@ -197,6 +201,7 @@ func (tx *transaction) buildPaths(p *policy, kind srv6.Headend) (paths []block, 
 		}
 		path := hugepages.At[fib.Path](tx.base, paths[i].ref)
 		template.Store(path)
+		path.Pinned = p.pinned != 0
 		tx.mtus.lower(path, spec.Segments)
 	}
 	return paths, nil

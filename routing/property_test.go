@@ -5,6 +5,7 @@ import (
 	"errors"
 	"flag"
 	"maps"
+	"net/netip"
 	"slices"
 	"testing"
 
@@ -23,7 +24,7 @@ func (r *router) report() string {
 	sids, _, _ := r.SIDs("", 0)
 	policies, _ := r.Policies("", 0)
 	return string(must(json.Marshal([]any{r.Interfaces(), r.Neighbors(), routes, sids, policies,
-		r.recordBytes(), len(r.onwards), len(r.groups), r.segments.Len(), len(r.slots.held)})))
+		r.recordBytes(), len(r.objects), len(r.groups), r.trackedCount(), len(r.slots.held)})))
 }
 
 // listener keeps what a router's two streams of changes add up to.
@@ -63,11 +64,50 @@ func (l listener) verify(t *testing.T, r *router, want *reference) {
 	}
 }
 
+// watcher is a protocol that looks at a watch only when its tracker says so.
+type watcher struct {
+	*Tracker
+	known map[*Watch]reach
+}
+
+func newWatcher(r *router, watches bool) watcher {
+	w := watcher{r.NewTracker(), map[*Watch]reach{}}
+	for _, address := range probes {
+		if watches {
+			w.look(w.WatchNextHop(model.DefaultVRF, address, address))
+		}
+		if watches && address.Is6() {
+			w.look(w.WatchSegment(address, address))
+		}
+	}
+	return w
+}
+
+func (w watcher) look(watch *Watch) { w.known[watch] = reach{watch.Reachable(), watch.Metric()} }
+
+func (w watcher) verify(t *testing.T, want *reference) {
+	changes := w.Changes()
+	for _, watch := range changes.Reachability {
+		w.look(watch)
+	}
+	for watch, known := range w.known {
+		if changes.Metrics {
+			known.metric = watch.Metric()
+			w.known[watch] = known
+		}
+		reachable, metric := want.reachable(watch.tracked.scope, watch.Owner.(netip.Addr))
+		if known.reachable != reachable || reachable && known.metric != metric || known.metric != watch.Metric() {
+			t.Fatalf("%v in scope %d is known as %+v, want %v and %d", watch.Owner, watch.tracked.scope, known, reachable, metric)
+		}
+	}
+}
+
 func TestAnyHistoryGivesTheTablesOfAFreshBuild(t *testing.T) {
 	reasons := map[string]bool{}
 	for seed := range *seeds {
 		g, w, r := newGenerator(seed), world{}, newRouter(t, smallRegion)
-		streams := listener{map[model.NeighborKey]bool{}, map[string]bool{}}
+		r.mirrorFrom = 1 + int(seed%3)
+		streams, watches := listener{map[model.NeighborKey]bool{}, map[string]bool{}}, newWatcher(r, seed%2 == 0)
 		for step := range 150 {
 			var tell func(*Tables) error
 			w, tell = g.step(w)
@@ -78,16 +118,19 @@ func TestAnyHistoryGivesTheTablesOfAFreshBuild(t *testing.T) {
 				t.Fatalf("seed %d, step %d: the tables differ from the reference: %s", seed, step, text)
 			}
 			streams.verify(t, r, want)
+			watches.verify(t, want)
 			for _, p := range r.policies {
 				for i := range p.first {
-					reasons[p.reason(i)] = true
+					reasons[r.reason(p, i)] = true
 				}
 			}
 			if step%10 != 9 {
 				continue
 			}
 			fresh := newRouter(t, smallRegion)
+			fresh.mirrorFrom = r.mirrorFrom
 			w.build(fresh)
+			newWatcher(fresh, seed%2 == 0)
 			if text := differences(r.dump(), fresh.dump()); text != "" {
 				t.Fatalf("seed %d, step %d: the tables differ from a fresh build: %s", seed, step, text)
 			}
@@ -98,7 +141,7 @@ func TestAnyHistoryGivesTheTablesOfAFreshBuild(t *testing.T) {
 		}
 		check(t, r.Apply(w.changeTo(world{}), nil))
 		for source, routes := range w.learned {
-			check(t, r.UpdateRoutes(source, nil, sortedKeys(routes)))
+			check(t, learn(r.Tables, source, nil, sortedKeys(routes)...))
 		}
 		if got, want := r.arena.Stats().Used, newRouter(t, smallRegion).arena.Stats().Used; got != want {
 			t.Fatalf("seed %d: %d bytes are in use with everything deleted, want %d", seed, got, want)
@@ -115,6 +158,8 @@ func TestAWriteThatFindsNoMemoryChangesNothing(t *testing.T) {
 	failures := 0
 	for seed := range *seeds / 4 {
 		g, w, r := newGenerator(1000+seed), world{}, newRouter(t, smallRegion)
+		r.mirrorFrom = 1 + int(seed%3)
+		watches := newWatcher(r, true)
 		for step := range 40 {
 			var tell func(*Tables) error
 			w, tell = g.step(w)
@@ -142,6 +187,7 @@ func TestAWriteThatFindsNoMemoryChangesNothing(t *testing.T) {
 					t.Fatalf("seed %d, step %d: after %q the state is\n%s\nwant\n%s", seed, step, err, got, state)
 				}
 			}
+			watches.verify(t, newReference(w))
 			if text := differences(r.dump(), newReference(w).dump()); text != "" {
 				t.Fatalf("seed %d, step %d: after its failures the write gives other tables: %s", seed, step, text)
 			}
@@ -168,7 +214,7 @@ func TestReadersSeeNothingBeforePublication(t *testing.T) {
 				return slices.DeleteFunc(r.dump(), func(l string) bool { return l[:4] == "next" })
 			}
 			before, tx := forwarding(), r.begin()
-			check(t, errors.Join(tx.apply(w.changeTo(next), next.ports), tx.settle()))
+			check(t, errors.Join(tx.apply(w.changeTo(next), next.ports), tx.propagate()))
 			if text := differences(forwarding(), before); text != "" {
 				t.Fatalf("seed %d, step %d: %s", seed, step, text)
 			}
@@ -178,4 +224,19 @@ func TestReadersSeeNothingBeforePublication(t *testing.T) {
 		}
 		r.close()
 	}
+}
+
+// trackedCount returns the numbers of tracked addresses, of covers, and of routes that may yield.
+func (r *router) trackedCount() (count [3]int) {
+	for _, v := range r.vrfs {
+		for _, rib := range v.ribs {
+			for s := range rib.tracking {
+				if index := &rib.tracking[s]; index.addresses != nil {
+					count[0], count[1] = count[0]+index.addresses.Len(), count[1]+len(index.covers)
+				}
+			}
+		}
+	}
+	count[2] = r.byTarget.Len()
+	return count
 }

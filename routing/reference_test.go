@@ -23,7 +23,9 @@ type reference struct {
 type candidate struct {
 	vrf    string
 	prefix netip.Prefix
-	route  model.Route
+	route  Route
+	source Source
+	link   string // of a connected subnet
 	sid    model.SID
 	text   string
 }
@@ -50,6 +52,7 @@ func newReference(w world) *reference {
 					add(i.VRF, p, "blackhole")
 				default:
 					add(i.VRF, p, line("connected", name))
+					r.candidates[len(r.candidates)-1].link = name
 					if p.Addr().Is4() && p.Bits() < 31 {
 						last := p.Addr().As4()
 						for bit := p.Bits(); bit < 32; bit++ {
@@ -66,21 +69,74 @@ func newReference(w world) *reference {
 			add(model.DefaultVRF, p, "locator")
 		}
 	}
-	for _, routes := range []map[model.RouteKey]model.Route{w.routes, w.learned[SourceOSPF], w.learned[SourceIBGP]} {
-		for key, route := range routes {
-			r.candidates = append(r.candidates, candidate{vrf: key.VRF, prefix: key.Prefix, route: route})
+	for key, route := range w.routes {
+		r.candidates = append(r.candidates, candidate{vrf: key.VRF, prefix: key.Prefix, route: Route{Route: route}})
+	}
+	for _, source := range []Source{SourceOSPF, SourceIBGP} {
+		for key, route := range w.learned[source] {
+			r.candidates = append(r.candidates, candidate{vrf: key.VRF, prefix: key.Prefix, route: route, source: source})
 		}
 	}
 	return r
 }
 
-func (r *reference) match(vrf string, a netip.Addr) (best candidate) {
+func (r *reference) match(vrf string, a netip.Addr) candidate {
+	return r.matchIn(scopeInstalled, vrf, a)
+}
+
+func (r *reference) matchIn(s scope, vrf string, a netip.Addr) (best candidate) {
 	for _, c := range r.candidates {
-		if c.vrf == vrf && c.prefix.Contains(a) && c.prefix.Bits() > best.prefix.Bits() {
+		counts := s == scopeInstalled
+		if c.source != SourceIBGP {
+			counts = len(c.route.Via) == 0 || r.hasLink(c.route)
+		}
+		if counts && c.vrf == vrf && c.prefix.Contains(a) && c.prefix.Bits() > best.prefix.Bits() {
 			best = c
 		}
 	}
 	return best
+}
+
+func (r *reference) hasLink(route Route) bool {
+	return slices.ContainsFunc(route.Via, r.hopIsUp) || route.Backup != nil && slices.ContainsFunc(route.Backup.Via, r.hopIsUp)
+}
+
+// flattened gives a route with Through the next hops, backup or policy that it comes to.
+func (r *reference) flattened(route Route) Route {
+	for _, address := range route.Through {
+		c := r.matchIn(scopeDirect, route.VRF, address)
+		hops := slices.Clone(c.route.Via)
+		if c.link != "" {
+			hops = []model.NextHop{{Interface: c.link, Address: address}}
+		}
+		if c.route.Policy != "" && route.Via == nil {
+			route.Policy = c.route.Policy
+			break
+		}
+		for _, hop := range hops {
+			if len(hops) == 1 && c.route.Backup == nil {
+				hop.Weight = 1
+			}
+			if !slices.ContainsFunc(route.Via, func(o model.NextHop) bool { return o.Interface == hop.Interface && o.Address == hop.Address }) {
+				route.Via = append(route.Via, hop)
+			}
+		}
+		route.Backup = cmp.Or(route.Backup, c.route.Backup)
+	}
+	return route
+}
+
+// reachable is what a watch should say.
+func (r *reference) reachable(s scope, address netip.Addr) (bool, uint64) {
+	c := r.matchIn(s, model.DefaultVRF, address)
+	c.route = r.flattened(c.route)
+	switch {
+	case c.source == SourceIBGP && c.prefix.Bits() == 0, s == scopeDirect && (c.sid.SID.IsValid() || c.text == "local"):
+		return false, 0
+	case c.route.Policy != "":
+		return len(r.active(r.policies[c.route.Policy])) > 0, c.route.Metric
+	}
+	return r.direct(c), c.route.Metric
 }
 
 func (r *reference) wire(name string) fib.Interface {
@@ -120,26 +176,61 @@ func inLowestTerms(texts []string, weights []int) []string {
 
 func (r *reference) hopIsUp(hop model.NextHop) bool { return !r.wire(hop.Interface).Down }
 
-func (r *reference) nextHops(hops []model.NextHop) string {
-	if len(hops) == 1 {
+func (r *reference) nextHops(hops []model.NextHop, backup *Backup, latched bool) string {
+	if len(hops) == 1 && backup == nil {
 		return r.adjacency(hops[0].Interface, hops[0].Address)
 	}
+	return r.group(hops, backup, latched)
+}
+
+func (r *reference) group(hops []model.NextHop, backup *Backup, latched bool) string {
+	armed := func(hop model.NextHop) bool {
+		return r.hopIsUp(hop) && (!latched || !r.disarmed[cmp.Or(r.interfaces[hop.Interface].Parent, hop.Interface)])
+	}
+	hasOther := slices.ContainsFunc(hops, armed) || r.hasLink(Route{Backup: backup})
 	var texts []string
 	var weights []int
 	for _, hop := range hops {
-		if r.hopIsUp(hop) {
+		if armed(hop) || !hasOther && r.hopIsUp(hop) {
 			texts, weights = append(texts, r.adjacency(hop.Interface, hop.Address)), append(weights, int(hop.Weight))
 		}
 	}
-	return line("group", inLowestTerms(texts, weights))
+	return line("group", inLowestTerms(texts, weights), r.backup(backup))
+}
+
+func (r *reference) backup(b *Backup) string {
+	if b == nil {
+		return ""
+	}
+	via := r.nextHops(b.Via, nil, true)
+	if len(b.Segments) == 0 {
+		return via
+	}
+	paths := []string{}
+	if r.srv6.Source.IsValid() {
+		spec := headend.Spec{Headend: srv6.HEncapsRed, Source: r.srv6.Source, HopLimit: r.srv6.HopLimit, Segments: b.Segments}
+		paths = []string{line(builtText(spec), "by", via, "× 1")}
+	}
+	return line("policy backup", paths, "[]")
+}
+
+func builtText(spec headend.Spec) string {
+	var memory struct {
+		path   fib.Path
+		header [256]byte
+	}
+	headend.Build(spec).Store(&memory.path)
+	return pathText(&memory.path)
 }
 
 func (r *reference) firstRoute(p model.Policy, path model.Path) candidate {
-	return r.match(model.DefaultVRF, must(headend.Compress(path.Segments, p.Compress))[0])
+	c := r.match(model.DefaultVRF, must(headend.Compress(path.Segments, p.Compress))[0])
+	c.route = r.flattened(c.route)
+	return c
 }
 
 func (r *reference) direct(c candidate) bool {
-	return c.sid.SID.IsValid() || c.text != "" && c.text != "blackhole" && c.text != "locator" || slices.ContainsFunc(c.route.Via, r.hopIsUp)
+	return c.sid.SID.IsValid() || c.text != "" && c.text != "blackhole" && c.text != "locator" || r.hasLink(c.route)
 }
 
 // outranked reports whether a path of higher preference is usable directly.
@@ -165,10 +256,21 @@ func (r *reference) usable(p model.Policy, path model.Path) bool {
 	return r.direct(c)
 }
 
-func (r *reference) active(p model.Policy) (paths []model.Path) {
+func (r *reference) active(p model.Policy) []model.Path {
+	return bestPaths(p, func(path model.Path) bool { return r.usable(p, path) })
+}
+
+func (r *reference) standby(p model.Policy) []model.Path {
+	active := r.active(p)
+	return bestPaths(p, func(path model.Path) bool {
+		return len(active) > 0 && path.Preference < active[0].Preference && r.direct(r.firstRoute(p, path))
+	})
+}
+
+func bestPaths(p model.Policy, usable func(model.Path) bool) (paths []model.Path) {
 	for preference := 2; preference >= 0 && len(paths) == 0; preference-- {
 		for _, path := range p.Paths {
-			if int(path.Preference) == preference && r.usable(p, path) {
+			if int(path.Preference) == preference && usable(path) {
 				paths = append(paths, path)
 			}
 		}
@@ -193,18 +295,16 @@ func (r *reference) policy(name string, kind srv6.Headend) string {
 	if p.HMACKey != 0 && !spec.Headend.Inserts() {
 		spec.HMACKey = &r.keys()[0]
 	}
-	var texts []string
-	var weights []int
-	for _, path := range r.active(p) {
-		spec.Segments = must(headend.Compress(path.Segments, p.Compress))
-		var memory struct {
-			path   fib.Path
-			header [256]byte
+	describe := func(paths []model.Path) []string {
+		var texts []string
+		var weights []int
+		for _, path := range paths {
+			spec.Segments = must(headend.Compress(path.Segments, p.Compress))
+			texts, weights = append(texts, builtText(spec)), append(weights, int(path.Weight))
 		}
-		headend.Build(spec).Store(&memory.path)
-		texts, weights = append(texts, pathText(&memory.path)), append(weights, int(path.Weight))
+		return inLowestTerms(texts, weights)
 	}
-	return line("policy", name, inLowestTerms(texts, weights))
+	return line("policy", name, describe(r.active(p)), describe(r.standby(p)))
 }
 
 func (r *reference) describeSID(s model.SID) string {
@@ -213,7 +313,7 @@ func (r *reference) describeSID(s model.SID) string {
 	kind, _ := behavior.Headend()
 	vrf, next := cmp.Or(s.VRF, model.DefaultVRF), r.policy(s.Policy, kind)
 	if len(s.Via) > 0 {
-		vrf, next = r.interfaces[s.Via[0].Interface].VRF, r.nextHops(s.Via)
+		vrf, next = r.interfaces[s.Via[0].Interface].VRF, r.nextHops(s.Via, nil, false)
 	}
 	var words []string
 	for _, row := range s.VLANs {
@@ -230,12 +330,18 @@ func (r *reference) describe(c candidate) string {
 	switch {
 	case c.sid.SID.IsValid():
 		return r.describeSID(c.sid)
+	case c.route.Through != nil:
+		route := r.flattened(c.route)
+		if route.Policy != "" {
+			return line("group []", r.policy(route.Policy, 0))
+		}
+		return r.group(route.Via, route.Backup, true)
 	case c.route.Blackhole:
 		return "blackhole"
 	case c.route.Policy != "":
 		return r.policy(c.route.Policy, 0)
 	case len(c.route.Via) > 0:
-		return r.nextHops(c.route.Via)
+		return r.nextHops(c.route.Via, c.route.Backup, c.source.isProtocol())
 	}
 	return c.text
 }
@@ -295,7 +401,8 @@ func (r *reference) dump() []string {
 		}
 	}
 	for _, c := range r.candidates {
-		for _, hop := range slices.Concat(c.route.Via, c.sid.Via) {
+		route := r.flattened(c.route)
+		for _, hop := range slices.Concat(route.Via, cmp.Or(route.Backup, &Backup{}).Via, c.sid.Via) {
 			if key := (model.NeighborKey{Interface: hop.Interface, Address: hop.Address}); r.neighbors[key].Interface == "" {
 				add("next hop", key)
 			}

@@ -1,7 +1,6 @@
 package routing
 
 import (
-	"math"
 	"math/bits"
 	"slices"
 
@@ -11,47 +10,23 @@ import (
 	"segue/internal/wire"
 )
 
-// Source is where a route comes from. Of the routes for one prefix, that of the lowest source is installed.
-type Source uint8
-
-// The sources. The protocols follow their usual administrative distances: 20, 110 and 200.
-const (
-	SourceSID Source = iota
-	SourceLocal
-	SourceConnected
-	SourceLocator
-	SourceStatic
-	SourceEBGP
-	SourceOSPF
-	SourceIBGP
-	sourceCount
-)
-
-var sourceNames = [sourceCount]string{"sid", "local", "connected", "locator", "static", "ebgp", "ospf", "ibgp"}
-
-// SourceNames lists the sources' names, from the most preferred.
-func SourceNames() []string { return slices.Clone(sourceNames[:]) }
-
-func (s Source) String() string {
-	if s >= sourceCount {
-		return "unknown"
-	}
-	return sourceNames[s]
-}
-
-func (s Source) isProtocol() bool { return s > SourceStatic && s < sourceCount }
-
 // rib holds every route of one family in one VRF, by prefix and then by preference.
 type rib struct {
-	tree    *btree.BTreeG[entry]
-	table   *prefixTable
-	learned useCount // the protocols' routes
+	id       ribID
+	tree     *btree.BTreeG[entry]
+	table    *prefixTable
+	byTarget *btree.BTreeG[entry] // shared by all RIBs: see yield.go
+	metrics  map[entry]uint64     // by the entry without its target; none is 0
+	learned  useCount             // the protocols' routes
+	tracking [trackedScopes]trackingIndex
 	// edits are the entries as they were before the running transaction wrote them.
 	edits []entry
 }
 
-func newRIB(table *prefixTable) *rib {
-	return &rib{tree: btree.NewG(treeDegree, entryLess), table: table}
+func (t *Tables) newRIB(id ribID, table *prefixTable) *rib {
+	r := &rib{id: id, tree: btree.NewG(treeDegree, entryLess), table: table, byTarget: t.byTarget}
+	r.metrics = map[entry]uint64{}
+	return r
 }
 
 func entryLess(a, b entry) bool {
@@ -63,18 +38,22 @@ func entryLess(a, b entry) bool {
 	case a.bits != b.bits:
 		return a.bits < b.bits
 	case a.source != b.source:
-		return a.source < b.source
+		return a.source.rank() < b.source.rank()
 	}
 	return a.origin < b.origin
 }
 
 // exchange stores an entry, or deletes it if it has no target, and returns the target it had.
 func (r *rib) exchange(e entry) fib.Target {
+	var old entry
 	if e.target == 0 {
-		old, _ := r.tree.Delete(e)
-		return old.target
+		old, _ = r.tree.Delete(e)
+	} else {
+		old, _ = r.tree.ReplaceOrInsert(e)
 	}
-	old, _ := r.tree.ReplaceOrInsert(e)
+	if old.target != e.target {
+		r.reindex(old, e)
+	}
 	return old.target
 }
 
@@ -84,19 +63,26 @@ func (r *rib) write(tx *transaction, e entry) fib.Target {
 	if old == e.target {
 		return old
 	}
+	was := e
+	was.target = old
+	r.touch(tx, was)
+	if e.source.isProtocol() && old == 0 {
+		r.learned.add(tx, 1)
+	} else if e.source.isProtocol() && e.target == 0 {
+		r.learned.add(tx, -1)
+		r.setMetric(tx, e, 0)
+	}
+	return old
+}
+
+// touch has an entry's prefix looked at again. Should the transaction fail, the entry is written back.
+func (r *rib) touch(tx *transaction, was entry) {
 	if r.edits == nil {
 		tx.dirty.ribs = append(tx.dirty.ribs, r)
 		tx.onFailure(r.undoEdits)
 		tx.at(phaseAftermath, func() { r.edits = nil })
 	}
-	if e.source.isProtocol() && old == 0 {
-		r.learned.add(tx, 1)
-	} else if e.source.isProtocol() && e.target == 0 {
-		r.learned.add(tx, -1)
-	}
-	e.target = old
-	r.edits = push(r.edits, e)
-	return old
+	r.edits = push(r.edits, was)
 }
 
 func (r *rib) undoEdits() {
@@ -106,12 +92,52 @@ func (r *rib) undoEdits() {
 	r.edits = nil
 }
 
+func (r *rib) metric(e entry) uint64 {
+	e.target = 0
+	return r.metrics[e]
+}
+
+func (r *rib) setMetric(tx *transaction, e entry, metric uint64) {
+	if metric == r.metric(e) {
+		return
+	}
+	e.target = 0
+	if metric == 0 {
+		erase(tx, r.metrics, e)
+	} else {
+		store(tx, r.metrics, e, metric)
+	}
+	if present, ok := r.tree.Get(e); ok {
+		r.touch(tx, present)
+	}
+}
+
+// scope says which routes count.
+type scope uint8
+
+const (
+	scopeDirect    scope = iota // the living ones that are not recursive: what a next hop may rest on
+	scopeInstalled              // the living ones: what packets find
+	scopeAll
+
+	trackedScopes = scopeAll
+)
+
+func (t *Tables) counts(e entry, s scope) bool {
+	return s == scopeAll || (s == scopeInstalled || !e.source.isRecursive()) && !t.hasYielded(e)
+}
+
 // best returns the entry to install for a prefix; it has no target if there is none.
-func (t *Tables) best(r *rib, prefix entry) entry {
+func (t *Tables) best(r *rib, prefix entry) entry { return t.bestIn(scopeInstalled, r, prefix) }
+
+func (t *Tables) bestIn(s scope, r *rib, prefix entry) entry {
 	best := entry{address: prefix.address, bits: prefix.bits}
 	r.tree.AscendGreaterOrEqual(best, func(e entry) bool {
 		if !e.samePrefix(best) || best.target != 0 && e.source != best.source {
 			return false
+		}
+		if !t.counts(e, s) {
+			return true
 		}
 		// Interfaces that share a subnet go by name, as slots depend on history.
 		if best.target == 0 || t.originName(e) < t.originName(best) {
@@ -124,21 +150,26 @@ func (t *Tables) best(r *rib, prefix entry) entry {
 
 func (t *Tables) originName(e entry) string { return t.slots.owners[fib.Slot(e.origin)].name }
 
-// longest returns the installed entry that matches an address; it has no target if none does.
-func (t *Tables) longest(r *rib, address wire.Address) entry {
-	// If the entry just before the address does not hold it, the answer is no
-	// longer than what the two have in common.
-	pivot := entry{address: address, bits: 128, source: math.MaxUint8}
+// longest returns the best entry that matches an address; it has no target if none does.
+func (t *Tables) longest(s scope, r *rib, address wire.Address) entry {
+	pivot := entry{address: address, bits: 128, source: afterAllSources}
 	for {
 		var before entry
 		r.tree.DescendLessOrEqual(pivot, func(e entry) bool { before = e; return false })
 		if before.target == 0 {
 			return entry{}
 		}
-		if before.contains(address) {
-			return t.best(r, before)
+		if !before.contains(address) { // then the answer is no longer than what the two have in common
+			pivot = pivot.cut(commonBits(before.address, address))
+			continue
 		}
-		pivot = pivot.cut(commonBits(before.address, address))
+		if best := t.bestIn(s, r, before); best.target != 0 {
+			return best
+		}
+		if before.bits == 0 {
+			return entry{}
+		}
+		pivot = pivot.cut(before.bits - 1)
 	}
 }
 
@@ -149,14 +180,15 @@ func commonBits(a, b wire.Address) uint8 {
 	return uint8(64 + bits.LeadingZeros64(a.Lo^b.Lo))
 }
 
-// settleRIB stages the best route of every prefix that was written.
-func (tx *transaction) settleRIB(r *rib) error {
+// updateRIB stages the best route of every prefix that was touched.
+func (tx *transaction) updateRIB(r *rib) error {
 	for _, e := range r.edits {
 		if err := r.table.stage(tx, tx.best(r, e)); err != nil {
 			return err
 		}
-		if r == tx.defaultVRF.ribs[ipv6] {
-			tx.touchSegments(e)
+		tx.touchTracked(scopeInstalled, r, e)
+		if !e.source.isRecursive() {
+			tx.touchTracked(scopeDirect, r, e)
 		}
 	}
 	return nil

@@ -59,8 +59,8 @@ func TestARouteTouchesOnlyThePoliciesUnderIt(t *testing.T) {
 	r := baseRouter(t, smallRegion)
 	r.put(fallback("under", "fc00:a:1::"), fallback("beside", "fc00:a:2::"), fallback("elsewhere", "fc00:b::"))
 	tx := r.begin()
-	check(t, errors.Join(tx.apply(changeOf(via("fc00:a:1::/48", hopB)), nil), tx.settle()))
-	if segments, policies := tx.dirty.segments.items, tx.dirty.policies.items; len(segments) != 1 || len(policies) != 1 || policies[0] != r.policies["under"] {
+	check(t, errors.Join(tx.apply(changeOf(via("fc00:a:1::/48", hopB)), nil), tx.propagate()))
+	if segments, policies := tx.dirty.tracked[scopeInstalled].items, tx.dirty.policies.items; len(segments) != 1 || len(policies) != 1 || policies[0] != r.policies["under"] {
 		t.Errorf("%d segments and %d policies were looked at", len(segments), len(policies))
 	}
 }
@@ -168,6 +168,7 @@ func TestPagesAddUpToTheWholeList(t *testing.T) {
 			items, next := r.Policies(after, query.Limit)
 			return items, next, nil
 		})
+		policies = slices.DeleteFunc(policies, func(p PolicyState) bool { return strings.HasPrefix(p.Name, backupPrefix) })
 		if len(sids) != len(w.sids) || len(policies) != len(w.policies) {
 			t.Fatalf("%d SIDs and %d policies are listed, of %d and %d", len(sids), len(policies), len(w.sids), len(w.policies))
 		}
@@ -199,9 +200,9 @@ func TestTheRIBShowsWhichRouteIsInstalled(t *testing.T) {
 	check(t, r.SetLink("b", false))
 	got, _, err := r.Routes(RouteQuery{Prefix: prefix("fc00:a::/32")})
 	want := []RouteState{
-		{VRF: "default", Prefix: prefix("fc00:a::/32"), Source: "static", Installed: true, Action: "forward",
+		{VRF: "default", Prefix: prefix("fc00:a::/32"), Source: "static", Installed: true, Action: "forward", Distance: 1,
 			Via: []NextHopState{{"a", hopA.Address, 1, true, macA.Bytes()}}},
-		{VRF: "default", Prefix: prefix("fc00:a::/32"), Source: "ospf", Action: "forward",
+		{VRF: "default", Prefix: prefix("fc00:a::/32"), Source: "ospf", Action: "forward", Distance: 110,
 			Via: []NextHopState{{"b", hopB.Address, 1, false, macB.Bytes()}}},
 	}
 	if err != nil || !reflect.DeepEqual(got, want) {

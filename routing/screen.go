@@ -28,14 +28,14 @@ func (s span) joined(other span) span {
 	return span{s.first &^ rest, s.first | rest}
 }
 
-// cover is prefixes, in order and apart, that hold all that was added.
-type cover []span
+// spanSet is prefixes, in order and apart, that hold all that was added.
+type spanSet []span
 
 // domainPrefixes are few, as each costs the edge filter time.
 const domainPrefixes = 8
 
 // add joins the nearest prefixes if there are more than the most, and returns the one that holds the new one.
-func (c *cover) add(s span, most int) span {
+func (c *spanSet) add(s span, most int) span {
 	if !slices.ContainsFunc(*c, func(old span) bool { return old.holds(s) }) {
 		*c = append(slices.DeleteFunc(*c, s.holds), s)
 		slices.SortFunc(*c, func(a, b span) int { return cmp.Compare(a.first, b.first) })
@@ -52,7 +52,7 @@ func (c *cover) add(s span, most int) span {
 	return (*c)[slices.IndexFunc(*c, func(held span) bool { return held.holds(s) })]
 }
 
-func (c cover) screen() *fib.Screen {
+func (c spanSet) screen() *fib.Screen {
 	screen := &fib.Screen{Count: uint32(len(c))}
 	for i := range screen.Values {
 		screen.Values[i] = 1 // which no address has under a mask of 0
@@ -63,8 +63,8 @@ func (c cover) screen() *fib.Screen {
 	return screen
 }
 
-// domainCover holds every block and SID. It skips the SIDs that it holds already, so their number costs little.
-func (t *Tables) domainCover() (c cover) {
+// domainSpans holds every block and SID. It skips the SIDs that it holds already, so their number costs little.
+func (t *Tables) domainSpans() (c spanSet) {
 	for _, locator := range t.locators {
 		c.add(spanOf(locator.Block()), domainPrefixes)
 	}
@@ -82,7 +82,7 @@ func (t *Tables) domainCover() (c cover) {
 
 // exactScreen returns nil unless a screen can hold these prefixes and nothing else.
 func exactScreen(prefixes map[netip.Prefix]bool) *fib.Screen {
-	var c cover
+	var c spanSet
 	if len(prefixes) > fib.ScreenPrefixes {
 		return nil
 	}
@@ -97,7 +97,7 @@ func exactScreen(prefixes map[netip.Prefix]bool) *fib.Screen {
 
 func (tx *transaction) settleScreen() error {
 	if tx.dirty.screen {
-		tx.writeScreen(&tx.root.Domain, tx.domainCover().screen())
+		tx.writeScreen(&tx.root.Domain, tx.domainSpans().screen())
 	}
 	return nil
 }

@@ -24,7 +24,7 @@ func screens(screen *fib.Screen, address netip.Addr) bool {
 func TestAScreenHoldsAllThatItWasGivenAndNoMoreWhileItHasRoom(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	for range 2000 {
-		var c cover
+		var c spanSet
 		var given []netip.Prefix
 		near := func() wire.Address {
 			return wire.Address{Hi: 0x2001_0db8<<32 ^ random.Uint64()>>random.IntN(65), Lo: random.Uint64()}

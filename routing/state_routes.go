@@ -30,6 +30,17 @@ type RouteState struct {
 	Policy    string         `json:"policy,omitempty"`
 	Interface string         `json:"interface,omitempty"` // whose address gives rise to it
 	Behavior  string         `json:"behavior,omitempty"`
+	Distance  uint8          `json:"distance"`
+	Metric    uint64         `json:"metric,omitempty"`
+	// Through are the addresses whose routes it follows. Via, Policy and Backup are then what those lead to.
+	Through []netip.Addr `json:"through,omitempty"`
+	Backup  *BackupState `json:"backup,omitempty"`
+}
+
+// BackupState is where a route's packets go once none of its next hops is alive.
+type BackupState struct {
+	Via      []NextHopState `json:"via"`
+	Segments []netip.Addr   `json:"segments,omitempty"`
 }
 
 // NextHopState is a next hop of a route or SID.
@@ -59,8 +70,9 @@ type RouteQuery struct {
 // Routes returns a page of the RIB: by VRF, IPv4 before IPv6, then by prefix and
 // preference. Next is empty on the last page. It stays good across changes.
 func (t *Tables) Routes(query RouteQuery) (items []RouteState, next string, err error) {
-	if query.Source != "" && !slices.Contains(sourceNames[:], query.Source) {
-		return nil, "", fmt.Errorf("%w: the source %q is not one of %s", ErrBadQuery, query.Source, strings.Join(sourceNames[:], ", "))
+	if _, known := sourceNamed(query.Source); query.Source != "" && !known {
+		names := strings.Join(SourceNames(), ", ")
+		return nil, "", fmt.Errorf("%w: the source %q is not one of %s", ErrBadQuery, query.Source, names)
 	}
 	if _, err := findOptional(t.vrfs, ClassVRF, query.VRF); err != nil {
 		return nil, "", err
@@ -141,7 +153,15 @@ func (t *Tables) routeState(v *vrf, f family, e entry) RouteState {
 	route := t.routeOf(v, f, e)
 	state := RouteState{
 		VRF: v.name, Prefix: route.Prefix, Source: e.source.String(), Installed: t.best(v.ribs[f], e) == e,
-		Action: actions[e.target.Kind()], Via: t.nextHopStates(route.Via), Policy: route.Policy, Interface: cmp.Or(t.originName(e), t.linkOf(e)),
+		Action: actions[e.target.Kind()], Via: t.nextHopStates(route.Via), Policy: route.Policy,
+		Interface: cmp.Or(t.originName(e), t.linkOf(e)),
+		Distance:  sources[e.source].Distance, Metric: route.Metric, Through: route.Through,
+	}
+	if route.Policy != "" {
+		state.Action = actions[fib.KindPolicy]
+	}
+	if route.Backup != nil {
+		state.Backup = &BackupState{t.nextHopStates(route.Backup.Via), route.Backup.Segments}
 	}
 	if e.source == SourceSID {
 		s, _ := t.findSID(route.Prefix)
@@ -181,7 +201,7 @@ func parseCursor(text string) (c cursor, err error) {
 		_, err = fmt.Sscanf(string(decoded), "%s %d %d %q", &prefixText, &source, &origin, &c.vrf)
 	}
 	prefix, prefixErr := netip.ParsePrefix(prefixText)
-	if err != nil || prefixErr != nil || source >= uint(sourceCount) || origin > math.MaxUint16 {
+	if err != nil || prefixErr != nil || source >= uint(len(sources)) || origin > math.MaxUint16 {
 		return cursor{}, errBadCursor
 	}
 	c.family, c.entry = familyOf(prefix.Addr()), newEntry(prefix, Source(source), 0)

@@ -125,7 +125,7 @@ func (t *Tables) policyState(p *policy) PolicyState {
 	state := PolicyState{Name: p.config.Name, Headend: p.config.Headend, Up: p.up, Counter: t.counter(p.slot)}
 	usable := make([]bool, len(p.first))
 	for i, path := range p.config.Paths {
-		s := PathState{Segments: path.Segments, Preference: path.Preference, Weight: path.Weight, Reason: p.reason(i)}
+		s := PathState{Segments: path.Segments, Preference: path.Preference, Weight: path.Weight, Reason: t.reason(p, i)}
 		if path.Computed() {
 			s.Segments, s.Problem = append([]netip.Addr{}, p.found[i].Segments...), p.found[i].Problem
 			if !slices.Equal(s.Segments, p.found[i].Packed) {
@@ -145,10 +145,13 @@ func (t *Tables) policyState(p *policy) PolicyState {
 }
 
 // reason says why a path is not usable, or nothing if it is.
-func (p *policy) reason(path int) string {
-	switch other := p.first[path].through(); {
+func (t *Tables) reason(p *policy, path int) string {
+	first := p.first[path]
+	switch other := first.cover.through; {
+	case first.cover.reason == reasonNoRoute && t.longest(scopeAll, first.rib, first.address).target != 0:
+		return reasonLinkDown // its route has yielded
 	case other == nil:
-		return p.first[path].reason
+		return first.cover.reason
 	case other.dependsOn(p):
 		return reasonLoop
 	case !other.up:

@@ -45,19 +45,21 @@ type Tables struct {
 	sids        *btree.BTreeG[*sid]
 	policies    map[string]*policy
 	policyOrder *btree.BTreeG[*policy]
-	segments    *btree.BTreeG[*segment]
-	onwards     map[fib.Target]onward
+	byTarget    *btree.BTreeG[entry]
+	objects     map[fib.Target]object
 
 	protocolSIDs map[netip.Prefix]*sid // those of sids that a protocol allocated
 	computed     map[string]*policy    // the policies with paths from the topology
 	finder       PathFinder
 	colored      map[colorKey]*policy
-	costs        map[netip.Prefix]uint64 // of OSPF's routes
 
 	mtus learnedMTUs
 
+	mirrorFrom     int // manyPolicies, but for tests
 	transactions   uint64
 	edition        uint64
+	metricChanges  uint64
+	colorChanges   uint64
 	lateLinks      map[string]bool // carriers that found no memory
 	nextHopChanges toggles[model.NeighborKey]
 	policyChanges  toggles[string]
@@ -79,7 +81,7 @@ func New(region *hugepages.Region, state *live.Region) (*Tables, error) {
 	}
 	root := fib.RootOf(region.Base())
 	t := &Tables{
-		arena: arena, base: region.Base(), root: root, state: state,
+		arena: arena, base: region.Base(), root: root, state: state, mirrorFrom: manyPolicies,
 		slots:        adoptSlots(state, arena),
 		blocks:       newPrefixTable(arena, &root.Blocks, ipv6),
 		trusted:      newPrefixTable(arena, &root.Trusted, ipv6),
@@ -90,11 +92,10 @@ func New(region *hugepages.Region, state *live.Region) (*Tables, error) {
 		sids:         btree.NewG(treeDegree, func(a, b *sid) bool { return comparePrefixes(a.config.SID, b.config.SID) < 0 }),
 		policies:     map[string]*policy{},
 		policyOrder:  btree.NewG(treeDegree, func(a, b *policy) bool { return a.config.Name < b.config.Name }),
-		segments:     btree.NewG(treeDegree, func(a, b *segment) bool { return a.address.Less(b.address) }),
-		onwards:      map[fib.Target]onward{},
+		byTarget:     btree.NewG(treeDegree, targetLess),
+		objects:      map[fib.Target]object{},
 		lateLinks:    map[string]bool{},
 		protocolSIDs: map[netip.Prefix]*sid{},
-		costs:        map[netip.Prefix]uint64{},
 		colored:      map[colorKey]*policy{},
 		computed:     map[string]*policy{},
 	}
@@ -108,6 +109,7 @@ func New(region *hugepages.Region, state *live.Region) (*Tables, error) {
 	if err != nil {
 		return nil, err
 	}
+	t.Acknowledge(state.Liveness.Snapshot())
 	root.Version, root.DefaultVRF = fib.Version, t.defaultVRF.record
 	return t, nil
 }

@@ -9,6 +9,7 @@ const (
 	phaseLinks     phase = iota // new VRFs, interfaces that come up, resolved neighbors
 	phaseGroups                 // groups that have members
 	phaseServices               // policies that come up, and bridges
+	phaseBackups                // groups' backups, which may be those
 	phasePrefixes               // new and replaced prefixes
 	phaseSIDTable               // the same in the table that holds the SIDs, which lead into the others
 	phasePaths                  // policies that stay up
@@ -27,18 +28,21 @@ type transaction struct {
 	actions            [phaseCount][]func()
 	freedSlots         []owner
 	shrunkBridges      []fib.Slot
-	byBGP              bool
+	keepsEdition       bool
 
-	// What has to be worked out again, in the order in which settle does it.
+	// What has to be worked out again, roughly in the order in which propagate does it.
 	dirty struct {
 		sids        worklist[*sid]
 		interfaces  worklist[*iface]
-		adjacencies worklist[*adjacency]
 		groups      worklist[*group]
 		ribs        []*rib
-		segments    worklist[*segment]
+		tracked     [trackedScopes]worklist[*tracked]
+		moved       worklist[*tracked] // to another cover
+		covers      [trackedScopes]worklist[*cover]
+		nested      worklist[*group]
 		headers     worklist[*policy]
 		policies    worklist[*policy]
+		adjacencies worklist[*adjacency]
 		bridges     worklist[*bridge]
 		vrfs        worklist[*vrf]
 		screen      bool
@@ -56,7 +60,7 @@ func (t *Tables) transact(edit func(*transaction) error) error {
 	if err := edit(tx); err != nil {
 		return err
 	}
-	if err := tx.settle(); err != nil {
+	if err := tx.propagate(); err != nil {
 		return err
 	}
 	ready = true
@@ -72,17 +76,22 @@ func (t *Tables) begin() *transaction {
 // at schedules a store that readers will see.
 func (tx *transaction) at(p phase, action func()) { tx.actions[p] = append(tx.actions[p], action) }
 
-// settle follows an edit through all that depends on it. Each step dirties only later ones.
-func (tx *transaction) settle() error {
+// propagate follows an edit through all that depends on it. Each step dirties only later ones.
+func (tx *transaction) propagate() error {
 	dirty := &tx.dirty
 	return inOrder(
 		func() error { return dirty.interfaces.each(tx.settleInterface) },
-		func() error { return dirty.adjacencies.each(tx.settleAdjacency) },
-		func() error { return dirty.groups.each(tx.settleGroup) },
-		func() error { return forEach(dirty.ribs, tx.settleRIB) },
-		tx.settleSegments,
+		func() error { return dirty.groups.each(tx.checkGroup) },
+		func() error { return forEach(dirty.ribs, tx.updateRIB) },
+		func() error { return tx.resolveTracked(scopeDirect) },
+		func() error { return dirty.nested.each(tx.flatten) },
+		func() error { return tx.resolveTracked(scopeInstalled) },
+		func() error { return dirty.groups.each(tx.writeGroup) },
 		func() error { return dirty.headers.each(tx.buildHeaders) },
 		tx.settlePolicies,
+		func() error { return dirty.covers[scopeDirect].each(tx.updateReach) },
+		func() error { return dirty.covers[scopeInstalled].each(tx.updateReach) },
+		func() error { return dirty.adjacencies.each(tx.settleAdjacency) },
 		func() error { return dirty.bridges.each(tx.settleBridge) },
 		func() error { return dirty.vrfs.each(tx.settleSources) },
 		tx.settleScreen,

@@ -11,34 +11,11 @@ import (
 	"segue/internal/wire"
 )
 
-// Tunnel is a policy that BGP makes, for the routes that share its remote SIDs. Its name is
+// Tunnel is a policy that a protocol makes, for the routes that share its remote SIDs. Its name is
 // none that a user can choose. Its paths are sent as written; without any, it is down.
 type Tunnel struct {
 	model.Policy
 	CountsAs string // the configured policy that counts its packets, if not itself
-}
-
-// BGPUpdate is one write of BGP's results.
-type BGPUpdate struct {
-	Tunnels            model.Delta[string, Tunnel]
-	External, Internal model.Delta[model.RouteKey, model.Route]
-}
-
-// UpdateBGP writes all of an update, or none. No route may be left with a tunnel that it deletes.
-// The Edition stays, unless a configured policy is affected: BGP knows which of its routes lead to its own next hops.
-func (t *Tables) UpdateBGP(update *BGPUpdate) error {
-	return t.transact(func(tx *transaction) error {
-		tx.byBGP = true
-		return inOrder(
-			func() error { return forEach(update.Tunnels.Put, tx.putTunnel) },
-			func() error { return tx.changeRoutes(SourceEBGP, update.External.Put, update.External.Delete) },
-			func() error { return tx.changeRoutes(SourceIBGP, update.Internal.Put, update.Internal.Delete) },
-			func() error {
-				tx.deleteObjects(&model.Change{Policies: model.Delta[string, model.Policy]{Delete: update.Tunnels.Delete}})
-				return nil
-			},
-		)
-	})
 }
 
 func (tx *transaction) putTunnel(tunnel Tunnel) error {
@@ -59,7 +36,7 @@ func (tx *transaction) putTunnel(tunnel Tunnel) error {
 	return nil
 }
 
-// colorKey is what BGP finds a policy by (RFC 9256 §2.1).
+// colorKey is what a protocol finds a policy by (RFC 9256 §2.1).
 type colorKey struct {
 	color    uint32
 	endpoint netip.Addr
@@ -70,8 +47,17 @@ func (tx *transaction) recolor(p *policy, config *model.Policy) {
 	if old := (colorKey{p.config.Color, p.config.Endpoint}); tx.colored[old] == p {
 		erase(tx, tx.colored, old)
 	}
+	tx.touchColor(p)
 	if config != nil && config.Color != 0 {
+		tx.at(phaseAftermath, func() { tx.colorChanges++ })
 		store(tx, tx.colored, colorKey{config.Color, config.Endpoint}, p)
+	}
+}
+
+// touchColor tells the trackers of a change of a policy, if it has a color.
+func (tx *transaction) touchColor(p *policy) {
+	if p.config.Color != 0 {
+		tx.at(phaseAftermath, func() { tx.colorChanges++ })
 	}
 }
 
@@ -82,13 +68,9 @@ func (t *Tables) ColoredPolicy(color uint32, endpoint netip.Addr, service srv6.S
 	if p == nil {
 		return model.Policy{}, false
 	}
-	usable := make([]bool, len(p.first))
-	for i := range usable {
-		usable[i] = p.reason(i) == ""
-	}
 	active := p.config
 	active.Paths, active.Compress = nil, nil
-	for _, i := range p.preferred(usable) {
+	for _, i := range p.active {
 		if list, err := p.listWith(i, service); err == nil && len(list) <= srv6.MaxSegments {
 			active.Paths = append(active.Paths, model.Path{Segments: list, Weight: p.config.Paths[i].Weight})
 		}

@@ -36,7 +36,8 @@ func (tx *transaction) putVRF(config model.VRF) error {
 	record := ref.In(tx.base)
 	record.Slot = slot
 	v := &vrf{name: config.Name, slot: slot, record: ref, ribs: [2]*rib{
-		newRIB(newPrefixTable(tx.arena, &record.V4, ipv4)), newRIB(newPrefixTable(tx.arena, &record.V6, ipv6)),
+		tx.newRIB(ribIDOf(slot, ipv4), newPrefixTable(tx.arena, &record.V4, ipv4)),
+		tx.newRIB(ribIDOf(slot, ipv6), newPrefixTable(tx.arena, &record.V6, ipv6)),
 	}}
 	if config.Name == model.DefaultVRF {
 		v.ribs[ipv6].table.phase = phaseSIDTable

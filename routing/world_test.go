@@ -26,7 +26,8 @@ type world struct {
 
 	ports    map[string]Port
 	resolved map[model.NeighborKey]model.MAC
-	learned  map[Source]map[model.RouteKey]model.Route
+	disarmed map[string]bool
+	learned  map[Source]map[model.RouteKey]Route
 }
 
 func cloned[K comparable, V any](m map[K]V) map[K]V {
@@ -38,8 +39,8 @@ func cloned[K comparable, V any](m map[K]V) map[K]V {
 func (w world) clone() world {
 	w.vrfs, w.bridges, w.interfaces, w.neighbors = cloned(w.vrfs), cloned(w.bridges), cloned(w.interfaces), cloned(w.neighbors)
 	w.routes, w.locators, w.sids, w.policies = cloned(w.routes), cloned(w.locators), cloned(w.sids), cloned(w.policies)
-	w.ports, w.resolved = cloned(w.ports), cloned(w.resolved)
-	w.learned = map[Source]map[model.RouteKey]model.Route{SourceOSPF: cloned(w.learned[SourceOSPF]), SourceIBGP: cloned(w.learned[SourceIBGP])}
+	w.ports, w.resolved, w.disarmed = cloned(w.ports), cloned(w.resolved), cloned(w.disarmed)
+	w.learned = map[Source]map[model.RouteKey]Route{SourceOSPF: cloned(w.learned[SourceOSPF]), SourceIBGP: cloned(w.learned[SourceIBGP])}
 	return w
 }
 
@@ -106,6 +107,7 @@ func (w world) repair(was world) {
 		}
 	}
 	maps.DeleteFunc(w.ports, func(name string, _ Port) bool { return !w.hasWire(name) || !w.interfaces[name].IsPort() })
+	maps.DeleteFunc(w.disarmed, func(name string, _ bool) bool { return w.interfaces[name].Name == "" })
 	maps.DeleteFunc(w.neighbors, func(key model.NeighborKey, _ model.Neighbor) bool { return !w.isRouted(key.Interface) })
 	maps.DeleteFunc(w.resolved, func(key model.NeighborKey, _ model.MAC) bool {
 		return !w.isRouted(key.Interface) || w.interfaces[key.Interface].VRF != was.interfaces[key.Interface].VRF
@@ -119,7 +121,10 @@ func (w world) repair(was world) {
 	for _, routes := range w.learned {
 		for key, route := range routes {
 			route.Via = slices.DeleteFunc(slices.Clone(route.Via), w.lacksHop)
-			if routes[key] = route; !w.validRoute(route) {
+			if route.Backup != nil && slices.ContainsFunc(route.Backup.Via, w.lacksHop) {
+				route.Backup = nil
+			}
+			if routes[key] = route; !w.validLearned(route) {
 				delete(routes, key)
 			}
 		}
@@ -130,11 +135,22 @@ func (w world) validRoute(r model.Route) bool {
 	return w.hasVRF(r.VRF) && (r.Blackhole || w.hasPolicy(r.Policy) || len(r.Via) > 0 && !slices.ContainsFunc(r.Via, w.lacksHop))
 }
 
+func (w world) validLearned(r Route) bool {
+	return w.hasVRF(r.VRF) && r.Through != nil || w.validRoute(r.Route) && (r.Backup == nil || !slices.ContainsFunc(r.Backup.Via, w.lacksHop))
+}
+
+func learn(t *Tables, source Source, put []Route, remove ...model.RouteKey) error {
+	return t.Update(&Update{Routes: []RouteChanges{{source, put, remove}}})
+}
+
 // build makes a fresh router that has been told the world.
 func (w world) build(r *router) {
 	check(r.tb, r.Apply(world{}.changeTo(w), w.ports))
 	for source, routes := range w.learned {
-		check(r.tb, r.UpdateRoutes(source, delta(nil, routes).Put, nil))
+		check(r.tb, learn(r.Tables, source, delta(nil, routes).Put))
+	}
+	for name, disarmed := range w.disarmed {
+		check(r.tb, r.SetArmed(name, !disarmed))
 	}
 	for key, mac := range w.resolved {
 		check(r.tb, r.SetNeighbor(key.Interface, key.Address, mac))

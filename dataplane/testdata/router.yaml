@@ -96,6 +96,7 @@ sids:
   - {sid: "2001:db8:a:1::15", behavior: End.DX6, via: *next6}
   - {sid: "2001:db8:a:1::16", behavior: End.DT2U, bridge: alone}
   - {sid: "2001:db8:a:1::17", behavior: End.DX2, interface: trunk.7}
+  - {sid: "2001:db8:a:1::18", behavior: End.X, via: [{interface: shut, address: "fe80::1"}]}
   - {sid: "fc00:2:3::/48", behavior: End.X, flavors: [replace-csid, psp], via: *both}
   - {sid: "fc00:3:0:1::/64", behavior: End.B6.Encaps.Red, flavors: [replace-csid], policy: three}
 

@@ -60,6 +60,11 @@ type Root struct {
 	Trusted lpm.Table
 	// FewTrusted is the same, if a screen can hold just that; else nil.
 	FewTrusted Link[Screen]
+	// Seen is the copy of live.Liveness that these tables have taken in.
+	Seen struct {
+		Changes atomic.Uint32
+		Ports   [model.MaxPorts]atomic.Uint32
+	}
 
 	Ports      [model.MaxPorts]Link[Interface]
 	Interfaces [InterfaceSlots]Link[Interface] // by slot, less FirstInterface

@@ -100,6 +100,8 @@ func VLANRow(vlan uint16, out Slot) uint32 { return uint32(vlan)<<16 | uint32(ou
 type Policy struct {
 	Paths Choice[Path] // the usable paths of highest preference
 	Slot  Slot
+	// Standby are the next best, for when the controller has not seen yet that all of Paths are dead.
+	Standby Choice[Path]
 }
 
 // Path is a SID list as a prebuilt header, which follows the record in memory:
@@ -113,7 +115,8 @@ type Path struct {
 	NextHeader uint16
 	Headend    srv6.Headend
 	Learned    bool     // MTU is from a Packet Too Big
-	_          [12]byte // with the IPv6 header, one cache line
+	Pinned     bool     // Via holds whatever the route to the first segment
+	_          [11]byte // with the IPv6 header, one cache line
 }
 
 // PathSize returns the bytes to allocate for a path whose header has this length.

@@ -103,5 +103,19 @@ func (o Options[T]) All(base hugepages.Base) iter.Seq[Ref[T]] {
 	}
 }
 
-// Group is a weighted set of next hops: those whose link is up. Its address is stable.
-type Group struct{ Members Choice[Adjacency] }
+// At returns the record that stands in the ith place.
+func (o Options[T]) At(base hugepages.Base, i uint32) Ref[T] {
+	if o.Count == 1 {
+		return Ref[T](o.Ref)
+	}
+	return *hugepages.At[Ref[T]](base, o.Ref+hugepages.Ref(i*4))
+}
+
+// Group is a weighted set of next hops: those whose link the controller knows to be up. Its address is stable.
+type Group struct {
+	Members Choice[Adjacency]
+	// Backup is the Target for when no member is alive, or 0: an adjacency, a group without a backup, or a policy.
+	Backup atomic.Uint32
+	// Latched says that a member whose link has failed stays out until the controller has seen that.
+	Latched atomic.Bool
+}

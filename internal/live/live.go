@@ -20,10 +20,11 @@ type State struct {
 	HashSeed   uint64 // makes this router's flow hash differ from others'
 	_          [48]byte
 
-	Trace   Watch
-	Capture Watch
-	Readers hugepages.Readers // lcore i is reader i
-	MACs    MACTable
+	Liveness Liveness
+	Trace    Watch
+	Capture  Watch
+	Readers  hugepages.Readers // lcore i is reader i
+	MACs     MACTable
 	// Owners is the controller's note of who has each slot, for the next controller.
 	Owners [fib.Slots]Owner
 }

@@ -1,16 +1,24 @@
 package bgp
 
 import (
+	"maps"
+	"slices"
 	"time"
 
 	"segue/internal/model"
 	"segue/routing"
 )
 
+// The sources of BGP's routes.
+var (
+	sourceExternal = routing.DefineSource(routing.SourceTraits{Name: "ebgp", Distance: 20, Recursive: true})
+	sourceInternal = routing.DefineSource(routing.SourceTraits{Name: "ibgp", Distance: 200, Recursive: true})
+)
+
 // batch is what one Step writes to the tables.
 type batch struct {
-	routing.BGPUpdate
-	put []placed
+	external, internal routing.RouteChanges
+	put                []placed
 }
 
 type placed struct {
@@ -18,23 +26,33 @@ type placed struct {
 	*destination
 }
 
-func (b *batch) routes(source routing.Source) *model.Delta[model.RouteKey, model.Route] {
-	if source == routing.SourceEBGP {
-		return &b.External
+func (b *batch) routes(source routing.Source) *routing.RouteChanges {
+	if source == sourceExternal {
+		return &b.external
 	}
-	return &b.Internal
+	return &b.internal
+}
+
+func (b *batch) isEmpty() bool {
+	return len(b.external.Put)+len(b.external.Delete)+len(b.internal.Put)+len(b.internal.Delete) == 0
+}
+
+func (b *batch) update() *routing.Update {
+	b.external.Source, b.internal.Source = sourceExternal, sourceInternal
+	return &routing.Update{Routes: []routing.RouteChanges{b.external, b.internal}}
 }
 
 // decide chooses a prefix's routes, and has the tables, the VRF's peers and the VPN follow.
 func (in *Instance) decide(v *vrf, d *destination, b *batch) {
 	in.purge(d)
 	s := in.choose(v, d)
+	v.setContested(d, slices.ContainsFunc(s.routes, func(r route) bool { return r.hop != s.routes[0].hop }))
 	var best *attributes
 	if len(s.best) == 0 {
 		in.uninstall(v, d, b)
 	} else {
 		best = s.best[0].attributes
-		in.install(v, d, in.needChoice(s, d.prefix), best.source(), b)
+		in.install(v, d, in.needList(s, d.prefix), best.source(), b)
 	}
 	if d.own != 0 {
 		best = ownAttributes
@@ -46,28 +64,36 @@ func (in *Instance) decide(v *vrf, d *destination, b *batch) {
 	}
 }
 
-func (a *attributes) source() routing.Source {
-	if a.external {
-		return routing.SourceEBGP
+func (v *vrf) setContested(d *destination, contested bool) {
+	if contested && !d.contested {
+		v.contested++
+	} else if !contested && d.contested {
+		v.contested--
 	}
-	return routing.SourceIBGP
+	d.contested = contested
 }
 
-func (in *Instance) install(v *vrf, d *destination, c *choice, source routing.Source, b *batch) {
+func (a *attributes) source() routing.Source {
+	if a.external {
+		return sourceExternal
+	}
+	return sourceInternal
+}
+
+func (in *Instance) install(v *vrf, d *destination, c *pathList, source routing.Source, b *batch) {
 	if d.installed == c && d.edition == c.edition && d.source == source {
 		return
 	}
-	in.useChoice(c, 1)
+	in.useList(c, 1)
 	if d.source != source {
 		in.uninstall(v, d, b)
 	}
 	if d.installed == nil {
 		v.installed++
 	}
-	in.useChoice(d.installed, -1)
+	in.useList(d.installed, -1)
 	d.installed, d.edition, d.source = c, c.edition, source
-	in.noteWrite(v, d.prefix)
-	route, routes := c.way, b.routes(source)
+	route, routes := c.route, b.routes(source)
 	route.VRF, route.Prefix = v.config.Name, d.prefix
 	routes.Put, b.put = append(routes.Put, route), append(b.put, placed{v, d})
 }
@@ -78,8 +104,7 @@ func (in *Instance) uninstall(v *vrf, d *destination, b *batch) {
 	}
 	routes := b.routes(d.source)
 	routes.Delete = append(routes.Delete, model.RouteKey{VRF: v.config.Name, Prefix: d.prefix})
-	in.useChoice(d.installed, -1)
-	in.noteWrite(v, d.prefix)
+	in.useList(d.installed, -1)
 	d.installed = nil
 	v.installed--
 }
@@ -95,47 +120,47 @@ func (in *Instance) write(b *batch) {
 		in.options.Log.Error("the tables did not take BGP's routes; trying again", "error", err, "retry_in", retryPause)
 		in.retryAt = time.Now().Add(retryPause)
 	}
-	b.External.Put, b.Internal.Put = nil, nil
+	b.external.Put, b.internal.Put = nil, nil
 	for _, p := range b.put {
 		in.uninstall(p.vrf, p.destination, b)
 	}
 	if in.tryWrite(b) != nil { // even a tunnel finds no room; removing routes takes none
-		_ = in.tables.UpdateBGP(&routing.BGPUpdate{External: b.External, Internal: b.Internal})
+		_ = in.tables.Update(b.update())
 	}
 }
 
 func (in *Instance) tryWrite(b *batch) error {
-	if len(in.rewrite) == 0 && !b.External.Touched() && !b.Internal.Touched() {
+	if len(in.rewrite) == 0 && b.isEmpty() {
 		return nil
 	}
-	b.Tunnels = model.Delta[string, routing.Tunnel]{}
+	update := b.update()
 	for c := range in.rewrite {
 		if c.users > 0 {
-			b.Tunnels.Put = append(b.Tunnels.Put, c.tunnel)
+			update.Tunnels.Put = append(update.Tunnels.Put, c.tunnel)
 		} else {
-			b.Tunnels.Delete = append(b.Tunnels.Delete, c.tunnel.Name)
+			update.Tunnels.Delete = append(update.Tunnels.Delete, c.tunnel.Name)
 		}
 	}
-	if err := in.tables.UpdateBGP(&b.BGPUpdate); err != nil {
+	if err := in.tables.Update(update); err != nil {
 		return err
 	}
 	for c := range in.rewrite {
 		if c.users == 0 {
-			in.forgetChoice(c)
+			in.forgetList(c)
 		}
 	}
-	in.rewrite = map[*choice]bool{}
+	in.rewrite = map[*pathList]bool{}
 	return nil
 }
 
 // forgetTables has everything written again, for tables that are new.
 func (in *Instance) forgetTables() {
-	for _, c := range in.choices {
+	for _, c := range in.lists {
 		if c.edition++; c.isTunnel() {
 			in.rewrite[c] = true
 		}
 	}
-	in.hopsStale = true
+	in.resolveAgain(slices.Collect(maps.Values(in.hops)))
 	for _, v := range in.vrfs {
 		v.sweep()
 	}

@@ -76,16 +76,16 @@ type Instance struct {
 	importers map[model.VPNNumber][]*vrf
 	peers     map[peerKey]*peer
 
-	tables    *routing.Tables
-	edition   uint64 // of the tables, when the next hops were resolved
-	hops      map[hopKey]*nextHop
-	watched   *btree.BTreeG[watch]
-	hopsStale bool // whatever the edition
-	hopIDs    uint32
-	choices   map[string]*choice
-	tunnels   map[string]*choice // by name
-	rewrite   map[*choice]bool   // tunnels that the tables lack, or should not have
-	selection selection
+	tables          *routing.Tables
+	tracker         *routing.Tracker
+	hops            map[hopKey]*nextHop
+	coloredHops     map[*nextHop]bool
+	hopIDs, listIDs uint32
+	memberships     *btree.BTreeG[membership]
+	lists           map[string]*pathList
+	tunnels         map[string]*pathList // by name
+	rewrite         map[*pathList]bool   // tunnels that the tables lack, or should not have
+	selection       selection
 
 	services        []model.SID // of the VRFs
 	sidsStale       bool
@@ -109,9 +109,9 @@ func Open(options Options) (*Instance, error) {
 	in := &Instance{
 		options: options, file: file, due: make(chan struct{}, 1), reports: make(chan report, stepSize),
 		vrfs: map[string]*vrf{}, vpn: newTable(), peers: map[peerKey]*peer{},
-		hops: map[hopKey]*nextHop{}, choices: map[string]*choice{}, tunnels: map[string]*choice{}, rewrite: map[*choice]bool{},
+		hops: map[hopKey]*nextHop{}, lists: map[string]*pathList{}, tunnels: map[string]*pathList{}, rewrite: map[*pathList]bool{},
 	}
-	in.watched = btree.NewG(treeDegree, watchLess)
+	in.coloredHops, in.memberships = map[*nextHop]bool{}, btree.NewG(treeDegree, membershipLess)
 	in.recovery = recovery{starting: options.Adopted, blind: options.Adopted, converged: make(chan struct{})}
 	in.putVRF(model.VRF{Name: model.DefaultVRF})
 	return in, nil
@@ -211,7 +211,11 @@ func (in *Instance) Close(tellPeers bool) {
 // Configure passes on a change that the tables have taken, and reports whether it has changed the service SIDs.
 func (in *Instance) Configure(change *model.Change, tables *routing.Tables) (sidsChanged bool) {
 	fresh, old := tables != in.tables, in.section
-	if in.tables = tables; change.BGP != nil {
+	in.tables = tables
+	if fresh {
+		in.watchAfresh()
+	}
+	if change.BGP != nil {
 		in.section = *change.BGP
 	}
 	for _, config := range change.VRFs.Put {

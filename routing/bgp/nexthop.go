@@ -1,13 +1,15 @@
 package bgp
 
 import (
-	"cmp"
 	"encoding/binary"
+	"maps"
 	"net/netip"
 	"reflect"
+	"slices"
 
 	"segue/internal/model"
 	"segue/internal/srv6"
+	"segue/routing"
 	"segue/routing/bgp/internal/speaker"
 )
 
@@ -36,15 +38,15 @@ type hopKey struct {
 type nextHop struct {
 	hopKey
 	id    uint32
-	users int // routes and choices
+	users int // routes and path lists
+	// The watches are nil for what it lacks, and for one that is invalid.
+	sidWatch, addressWatch *routing.Watch
 	resolution
 }
 
 // resolution is what the tables make of a next hop.
 type resolution struct {
 	problem string
-	cost    uint64       // the last that was known, so that a lost router keeps its rank
-	way     model.Route  // of a unicast route: Via or Policy
 	policy  model.Policy // that its color steers it into; no name if none does
 }
 
@@ -83,9 +85,13 @@ func (in *Instance) needHop(key hopKey) *nextHop {
 	hop := in.hops[key]
 	if hop == nil {
 		in.hopIDs++
-		hop = &nextHop{hopKey: key, id: in.hopIDs, resolution: in.resolve(&key)}
+		hop = &nextHop{hopKey: key, id: in.hopIDs}
 		in.hops[key] = hop
-		hop.eachWatched(in.watched.ReplaceOrInsert)
+		if key.colors != "" {
+			in.coloredHops[hop] = true
+		}
+		in.watch(hop)
+		hop.resolution = in.resolve(hop)
 	}
 	return hop
 }
@@ -93,112 +99,118 @@ func (in *Instance) needHop(key hopKey) *nextHop {
 func (in *Instance) useHop(hop *nextHop, delta int) {
 	if hop.users += delta; hop.users == 0 {
 		delete(in.hops, hop.hopKey)
-		hop.eachWatched(in.watched.Delete)
+		delete(in.coloredHops, hop)
+		hop.sidWatch.Close()
+		hop.addressWatch.Close()
+		hop.sidWatch, hop.addressWatch = nil, nil
 	}
 }
 
-// watch is an address of a VPN next hop, to which one of BGP's own routes may lead.
-type watch struct {
-	address netip.Addr
-	hop     uint32
-}
-
-func watchLess(a, b watch) bool {
-	return cmp.Or(a.address.Compare(b.address), cmp.Compare(a.hop, b.hop)) < 0
-}
-
-func (hop *nextHop) eachWatched(do func(watch) (watch, bool)) {
-	if hop.service.SID.IsValid() {
-		do(watch{hop.service.SID, hop.id})
-		do(watch{hop.address, hop.id})
+// watchAfresh is for new tables. The watches on the old ones have gone with those.
+func (in *Instance) watchAfresh() {
+	in.tracker = in.tables.NewTracker()
+	for _, hop := range in.hops {
+		in.watch(hop)
 	}
 }
 
-// noteWrite has the next hops resolved again if a prefix that BGP writes holds one.
-func (in *Instance) noteWrite(v *vrf, prefix netip.Prefix) {
-	if v.isDefault() && in.watched.Len() > 0 {
-		in.watched.AscendGreaterOrEqual(watch{address: prefix.Addr()}, func(w watch) bool {
-			in.hopsStale = in.hopsStale || prefix.Contains(w.address)
-			return false
-		})
-	}
-}
-
-func (in *Instance) resolve(key *hopKey) (r resolution) {
-	reachable := true
+func (in *Instance) watch(hop *nextHop) {
 	switch {
-	case key.invalid != "":
-		return resolution{problem: key.invalid}
-	case key.vrf != nil:
-		r.way, reachable = in.tables.NextHopRoute(key.vrf.config.Name, key.address)
-	case !in.tables.Reaches(key.service.SID):
-		return resolution{problem: problemSID}
-	case key.address.Is4():
-		_, reachable = in.tables.NextHopRoute(model.DefaultVRF, key.address)
-	case key.address.IsValid(): // a route of another VRF has none
-		reachable = in.tables.Reaches(key.address)
+	case hop.invalid != "":
+	case hop.vrf != nil:
+		hop.addressWatch = in.tracker.WatchNextHop(hop.vrf.config.Name, hop.address, hop)
+	default:
+		hop.sidWatch = in.tracker.WatchSegment(hop.service.SID, hop)
+		if hop.address.Is4() {
+			hop.addressWatch = in.tracker.WatchNextHop(model.DefaultVRF, hop.address, hop)
+		} else if hop.address.IsValid() { // a route of another VRF has none
+			hop.addressWatch = in.tracker.WatchSegment(hop.address, hop)
+		}
 	}
-	if !reachable {
+}
+
+// cost is the IGP's to the SID, or else to the next hop. A lost router keeps its last, and so its rank.
+func (hop *nextHop) cost() uint64 {
+	if hop.vrf == nil {
+		return hop.sidWatch.Metric()
+	}
+	return hop.addressWatch.Metric()
+}
+
+func (in *Instance) resolve(hop *nextHop) (r resolution) {
+	switch {
+	case hop.invalid != "":
+		return resolution{problem: hop.invalid}
+	case hop.vrf == nil && !hop.sidWatch.Reachable():
+		return resolution{problem: problemSID}
+	case (hop.vrf != nil || hop.address.IsValid()) && !hop.addressWatch.Reachable():
 		return resolution{problem: problemNextHop}
 	}
-	if key.vrf == nil || key.vrf.isDefault() {
-		r.cost = in.tables.Cost(cmp.Or(key.service.SID, key.address))
-	}
-	for colors := key.colors; colors != ""; colors = colors[4:] {
-		if policy, up := in.tables.ColoredPolicy(binary.BigEndian.Uint32([]byte(colors[:4])), key.address, key.service); up {
-			r.policy = policy
-			break
+	for colors := hop.colors; colors != ""; colors = colors[4:] {
+		color := binary.BigEndian.Uint32([]byte(colors[:4]))
+		if policy, up := in.tables.ColoredPolicy(color, hop.address, hop.service); up {
+			return resolution{policy: policy}
 		}
 	}
 	return r
 }
 
-// Follow catches up with what others have written to the tables. It rewrites the tunnels at once,
+// Follow catches up with what has been written to the tables. It rewrites the tunnels at once,
 // which moves the traffic of all their routes; the routes themselves are looked at by later Steps.
 func (in *Instance) Follow() {
 	if in.closed || in.tables == nil {
 		return
 	}
-	if in.hopsStale || in.edition != in.tables.Edition() {
-		in.hopsStale, in.edition = false, in.tables.Edition()
-		in.resolveAgain()
+	changes := in.tracker.Changes()
+	hops := make([]*nextHop, len(changes.Reachability))
+	for i, watch := range changes.Reachability {
+		hops[i] = watch.Owner.(*nextHop)
+	}
+	if changes.Colors {
+		hops = slices.AppendSeq(hops, maps.Keys(in.coloredHops))
+	}
+	in.resolveAgain(hops)
+	if changes.Metrics {
+		in.sweepVRFs(func(v *vrf) bool { return v.contested > 0 })
 	}
 	in.write(&batch{})
 }
 
-func (in *Instance) resolveAgain() {
-	changed, reranked := false, false
-	for _, hop := range in.hops {
-		now := in.resolve(&hop.hopKey)
-		if now.problem != "" {
-			now.cost = hop.cost
-		}
+func (in *Instance) resolveAgain(hops []*nextHop) {
+	stale, reranked := map[*pathList]bool{}, false
+	for _, hop := range hops {
+		now := in.resolve(hop)
 		if now.equal(&hop.resolution) {
 			continue
 		}
 		if hop.vrf != nil {
 			hop.vrf.sweep()
-		} else if now.problem != hop.problem || now.cost != hop.cost {
-			reranked = true
+			in.wake()
 		}
-		hop.resolution, changed = now, true
+		reranked = reranked || hop.vrf == nil && now.problem != hop.problem
+		hop.resolution = now
+		in.eachListOf(hop, func(list *pathList) { stale[list] = true })
 	}
-	if changed {
-		for _, c := range in.choices {
-			in.refresh(c)
+	for list := range stale {
+		in.refresh(list)
+	}
+	if reranked {
+		in.sweepVRFs(func(v *vrf) bool { return len(v.imports) > 0 })
+	}
+}
+
+func (in *Instance) sweepVRFs(concerned func(*vrf) bool) {
+	for _, v := range in.order {
+		if concerned(v) {
+			v.sweep()
+			in.wake()
 		}
-		for _, v := range in.order {
-			if reranked && len(v.imports) > 0 {
-				v.sweep()
-			}
-		}
-		in.wake()
 	}
 }
 
 func (r *resolution) equal(other *resolution) bool {
-	if r.policy.Name == "" && other.policy.Name == "" && r.way.Via == nil && other.way.Via == nil {
-		return r.problem == other.problem && r.cost == other.cost && r.way.Policy == other.way.Policy // spares most VPN routes the reflection
+	if r.policy.Name == "" && other.policy.Name == "" {
+		return r.problem == other.problem // spares most routes the reflection
 	}
 	return reflect.DeepEqual(r, other)
 }

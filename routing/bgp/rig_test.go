@@ -124,14 +124,16 @@ func (r *rig) settle() {
 	}
 }
 
-// setLocator does what OSPF would, and takes no Step.
+var igp = routing.DefineSource(routing.SourceTraits{Name: "igp", Distance: 100})
+
+// setLocator does what an IGP would, and takes no Step.
 func (r *rig) setLocator(pe int, reachable bool) {
 	route := model.Route{VRF: "default", Prefix: prefix(fmt.Sprintf("fc00:0:%d::/48", pe)), Via: []model.NextHop{{Interface: "core", Address: addr("2001:db8:c::2")}}}
+	changes := routing.RouteChanges{Source: igp, Delete: []model.RouteKey{route.Key()}}
 	if reachable {
-		r.check(r.tables.UpdateRoutes(routing.SourceOSPF, []model.Route{route}, nil))
-	} else {
-		r.check(r.tables.UpdateRoutes(routing.SourceOSPF, nil, []model.RouteKey{route.Key()}))
+		changes = routing.RouteChanges{Source: igp, Put: []routing.Route{{Route: route}}}
 	}
+	r.check(r.tables.Update(&routing.Update{Routes: []routing.RouteChanges{changes}}))
 	r.Follow()
 }
 

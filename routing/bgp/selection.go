@@ -71,7 +71,7 @@ func byPath(a, b route) int {
 
 func byExit(a, b route) int {
 	return cmp.Or(trueFirst(a.external, b.external), trueFirst(!a.family.IsVPN(), !b.family.IsVPN()), trueFirst(a.exporter != nil, b.exporter != nil),
-		cmp.Compare(a.hop.cost, b.hop.cost))
+		cmp.Compare(a.hop.cost(), b.hop.cost()))
 }
 
 func byRouter(a, b route) int {
@@ -135,13 +135,13 @@ func rank(into []ranked, routes []route, width, ranks int) []ranked {
 type selection struct {
 	routes  []route  // all that the VRF has for it
 	best    []ranked // the best first
-	members []ranked // of its choice
+	members []ranked // of its path list
 	scratch []route
 	key     []byte
 }
 
 // choose runs the decision process. VPN routes keep their spare and unreachable SIDs as members
-// where that gives the same result, so that losing a remote router changes no route's choice.
+// where that gives the same result, so that losing a remote router changes no route's path list.
 func (in *Instance) choose(v *vrf, d *destination) *selection {
 	s := &in.selection
 	s.routes = append(s.routes[:0], d.routes...)

@@ -103,7 +103,7 @@ func TestChoicesAgreeWithTheRFC(t *testing.T) {
 		}
 		r.apply(&model.Change{BGP: &model.BGP{}})
 		size := r.tables.Occupancy()
-		if left := fmt.Sprint(len(r.hops), len(r.choices), r.vpn.tree.Len(), r.vrfs["red"].tree.Len(), size.Policies, size.SIDs); left != "0 0 0 0 0 0" {
+		if left := fmt.Sprint(len(r.hops), len(r.lists), r.vpn.tree.Len(), r.vrfs["red"].tree.Len(), size.Policies, size.SIDs); left != "0 0 0 0 0 0" {
 			t.Errorf("seed %d: without BGP, so many next hops, choices, VPN and VRF prefixes, policies and SIDs are left: %s", seed, left)
 		}
 	}

@@ -43,7 +43,7 @@ type destination struct {
 	prefix netip.Prefix
 	routes []route
 
-	installed  *choice
+	installed  *pathList
 	advertised *attributes // to the VRF's peers
 	exported   *attributes
 	exportedAs *identity
@@ -51,6 +51,7 @@ type destination struct {
 	generation uint32 // of the VRF, when it was advertised
 	source     routing.Source
 	own        ownSources
+	contested  bool // its routes have several next hops
 	dirty      bool
 }
 

@@ -97,8 +97,8 @@ func TestLosingARouterRewritesNoRoute(t *testing.T) {
 	r.setLocator(2, false)
 	r.expect("red", last, "fc00:0:3:f001::")
 	var b batch
-	if r.decide(r.vrfs["red"], r.vrfs["red"].find(last), &b); b.Internal.Touched() || len(r.tunnels) != 1 {
-		t.Errorf("it writes %+v, with %d tunnels", b.Internal, len(r.tunnels))
+	if r.decide(r.vrfs["red"], r.vrfs["red"].find(last), &b); !b.isEmpty() || len(r.tunnels) != 1 {
+		t.Errorf("it writes %+v, with %d tunnels", b.internal, len(r.tunnels))
 	}
 	r.setLocator(2, true)
 	r.expect("red", last, "fc00:0:2:f001::")
@@ -241,16 +241,6 @@ func TestLocatorsMayComeFromBGP(t *testing.T) {
 	r.expect("red", site, "none")
 	r.announce(upstream, fromCustomer(upstream, 64999), 0, prefix("fc00:0:7::/48"))
 	r.expect("red", site, "fc00:0:7:f001::")
-
-	edition := r.tables.Edition()
-	r.take(report{from: r.vrfs["default"].speaker, Report: speaker.Report{Peer: upstream.Address, Update: &speaker.Update{
-		Family: speaker.IPv6, Attributes: fromCustomer(upstream, 64999), Routes: []speaker.Route{{Prefix: prefix("2001:db8:9::/48")}},
-	}}})
-	var b batch
-	r.decide(r.vrfs["default"], r.vrfs["default"].find(prefix("2001:db8:9::/48")), &b)
-	if r.write(&b); r.hopsStale || r.tables.Edition() != edition || r.way("default", prefix("2001:db8:9::/48")) == "none" {
-		t.Error("a route that holds no next hop has them all resolved again")
-	}
 
 	r.announce(upstream, nil, 0, prefix("fc00:0:7::/48"))
 	r.expect("red", site, "none")

@@ -28,6 +28,7 @@ type vrf struct {
 	problem  string          // why it does not
 
 	installed, exported int
+	contested           int // destinations whose best route a metric may decide
 }
 
 func compareVRFs(a, b *vrf) int { return cmp.Compare(a.config.Name, b.config.Name) }
@@ -64,7 +65,7 @@ func (in *Instance) deleteVRF(v *vrf) {
 		for _, r := range d.routes {
 			in.count(r, -1)
 		}
-		in.useChoice(d.installed, -1)
+		in.useList(d.installed, -1)
 		in.export(v, d, nil)
 		return true
 	})

@@ -84,10 +84,12 @@ func (in *Instance) setLinks(inputs Inputs) {
 	}
 }
 
+var source = routing.DefineSource(routing.SourceTraits{Name: "ospf", Distance: 110})
+
 // batch is what one Sync writes.
 type batch struct {
 	results
-	put     []model.Route
+	put     []routing.Route
 	remove  []model.RouteKey
 	sidList []model.SID
 	running bool
@@ -103,13 +105,14 @@ func (in *Instance) Sync(tables *routing.Tables) error {
 	if b.sids {
 		sidErr = tables.SetProtocolSIDs(b.sidList)
 	}
-	for prefix, route := range b.routes {
-		tables.SetCost(prefix, costOf(route))
-	}
 	if len(b.routes) > 0 {
-		if routeErr = tables.UpdateRoutes(routing.SourceOSPF, b.put, b.remove); routeErr != nil && len(b.remove) > 0 {
+		write := func(put []routing.Route) error {
+			changes := routing.RouteChanges{Source: source, Put: put, Delete: b.remove}
+			return tables.Update(&routing.Update{Routes: []routing.RouteChanges{changes}})
+		}
+		if routeErr = write(b.put); routeErr != nil && len(b.remove) > 0 {
 			// Full tables must not keep routes that lead nowhere.
-			routeErr = errors.Join(routeErr, tables.UpdateRoutes(routing.SourceOSPF, nil, b.remove))
+			routeErr = errors.Join(routeErr, write(nil))
 		}
 	}
 	if b.paths && b.running {
@@ -130,9 +133,6 @@ func (in *Instance) Sync(tables *routing.Tables) error {
 
 // costOf orders routes as OSPF does: a type 2 metric outweighs any cost inside the AS.
 func costOf(route *ospf.Route) uint64 {
-	if route == nil {
-		return 0
-	}
 	return uint64(route.Type2Cost)<<32 | uint64(route.Cost)
 }
 
@@ -156,7 +156,7 @@ func (in *Instance) takeBatch(everything bool) batch {
 	}
 	for prefix, route := range b.routes {
 		if converted, usable := in.modelRoute(route); usable {
-			b.put = append(b.put, converted)
+			b.put = append(b.put, routing.Route{Route: converted, Metric: costOf(route)})
 		} else {
 			b.remove = append(b.remove, model.RouteKey{VRF: model.DefaultVRF, Prefix: prefix})
 		}

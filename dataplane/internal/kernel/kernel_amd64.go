@@ -99,8 +99,8 @@ func Transmit4(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.
 func Transmit6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 func TransmitLowered6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 
-// Spread4, Spread6, SpreadLowered6 and SpreadWrapped send to the flow's member of a group.
-func Spread4(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
-func Spread6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
-func SpreadLowered6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
-func SpreadWrapped(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+// Pick4, Pick6, PickLowered6 and PickWrapped send to the flow's member of a group.
+func Pick4(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func Pick6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func PickLowered6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func PickWrapped(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)

@@ -15,5 +15,5 @@ var Open, Untag, Accept4, Accept6, Accept4InTable, Accept6InTable, Accept4ForWal
 	FromInside, Trust, Gather4, Gather6, Scatter, PrefetchSIDs, PrefetchPolicies, PrefetchFromTunnel,
 	PrefetchFromMember, CountSIDs, CountPolicies, Shift, Replace, Advance, Expose, ShiftInTable, AdvanceInTable,
 	Expose4InTable, Expose6InTable, Wire, WireByVLAN, SwitchFromTunnel, SwitchFromMember, Steer4, Steer6,
-	SteerLowered6, SteerFrame, Transmit4, Transmit6, TransmitLowered6, Spread4, Spread6, SpreadLowered6,
-	SpreadWrapped Kernel
+	SteerLowered6, SteerFrame, Transmit4, Transmit6, TransmitLowered6, Pick4, Pick6, PickLowered6,
+	PickWrapped Kernel

@@ -48,7 +48,7 @@ func expose() {
 			JNZ(e.refuse)
 			hash := e.hash(e.window, ipv6, e.refuse)
 			ORL(imm(1), hash.As32())
-			LEAL(at(e.member(at(group, 0), hash), int(fib.KindAdjacency)), target.As32())
+			LEAL(at(e.member(at(group, 0), func() GPVirtual { return hash }), int(fib.KindAdjacency)), target.As32())
 		})
 		number := e.upperLayer()
 		CMPL(number.As32(), imm(wire.ProtoIPv4))

@@ -40,9 +40,9 @@ func main() {
 	for _, f := range []form{ipv4, ipv6, lowered6} {
 		steer(f)
 		transmit(f)
-		spread(f)
+		pick(f)
 	}
-	spread(wrapped)
+	pick(wrapped)
 	steer(frame)
 	Generate()
 }

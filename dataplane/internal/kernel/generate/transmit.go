@@ -22,11 +22,11 @@ func transmit(f form) {
 	k.forEach(func() { k.toNeighbor(k.window(), f, k.recordOf(load32(k.now("Target")), fib.KindAdjacency)) })
 }
 
-func spread(f form) {
-	k := beginSending("Spread" + string(f))
+func pick(f form) {
+	k := beginSending("Pick" + string(f))
 	k.forEach(func() {
 		w := k.window()
-		hash := k.hash(w, f, k.refuse)
+		hash := func() GPVirtual { return k.hash(w, f, k.refuse) }
 		k.toNeighbor(w, f, k.record(k.member(k.recordOf(load32(k.now("Target")), fib.KindGroup), hash)))
 	})
 }
@@ -48,15 +48,15 @@ func (k *kernel) pickInto(ref, count, hash GPVirtual) {
 	MOVL(at(ref, 0).Idx(count, 4), ref.As32())
 }
 
-// member returns the Ref of the adjacency that a group has for a hash.
-func (k *kernel) member(group Mem, hash GPVirtual) GPVirtual {
+// member returns the Ref of the adjacency that a group has for a hash, which a lone member does not need.
+func (k *kernel) member(group Mem, hash func() GPVirtual) GPVirtual {
 	only := k.label()
 	ref, count := options(field[fib.Group](group, "Members"))
 	JBE(k.aside(func() {
 		JE(only)
 		JMP(k.refuse)
 	}))
-	k.pickInto(ref, count, hash)
+	k.pickInto(ref, count, hash())
 	place(only)
 	return ref
 }

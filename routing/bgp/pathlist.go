@@ -20,15 +20,16 @@ const tunnelPrefix = "bgp~"
 // memberWeight is what one SID's paths weigh together. Many small numbers divide it.
 const memberWeight = 5040
 
-// choice is the next hops of all prefixes that have the same ones. For VPN routes it is a tunnel,
-// which follows its members without a write to the routes. Unicast routes each hold its way.
-type choice struct {
+// pathList is the next hops of all prefixes that have the same ones. For VPN routes it is a tunnel, and for
+// unicast routes a nested group of the tables. Either follows its members without a write to the routes.
+type pathList struct {
 	key     string
+	id      uint32
 	members []member
 	users   int
 
-	way     model.Route // Via or Policy
-	edition uint32      // grows when routes must be written again
+	route   routing.Route // Through or Policy
+	edition uint32        // grows when routes must be written again
 	tunnel  routing.Tunnel
 }
 
@@ -38,7 +39,26 @@ type member struct {
 	steered bool
 }
 
-func (c *choice) isTunnel() bool { return c.members[0].hop.vrf == nil }
+// membership says that a next hop is in a path list.
+type membership struct {
+	hopID, listID uint32
+	list          *pathList
+}
+
+func membershipLess(a, b membership) bool {
+	return cmp.Or(cmp.Compare(a.hopID, b.hopID), cmp.Compare(a.listID, b.listID)) < 0
+}
+
+func (in *Instance) eachListOf(hop *nextHop, visit func(*pathList)) {
+	in.memberships.AscendGreaterOrEqual(membership{hopID: hop.id}, func(m membership) bool {
+		if m.hopID == hop.id {
+			visit(m.list)
+		}
+		return m.hopID == hop.id
+	})
+}
+
+func (c *pathList) isTunnel() bool { return c.members[0].hop.vrf == nil }
 
 // steers reports whether a unicast route may follow its color. Not if the policy's own packets would take the route.
 func steers(hop *nextHop, prefix netip.Prefix) bool {
@@ -46,32 +66,35 @@ func steers(hop *nextHop, prefix netip.Prefix) bool {
 		!slices.ContainsFunc(hop.policy.Paths, func(path model.Path) bool { return prefix.Contains(path.Segments[0]) })
 }
 
-// needChoice returns one that the caller must use at once.
-func (in *Instance) needChoice(s *selection, prefix netip.Prefix) *choice {
+// needList returns one that the caller must use at once.
+func (in *Instance) needList(s *selection, prefix netip.Prefix) *pathList {
 	s.key = s.key[:0]
 	for _, m := range s.members {
 		if s.key = append(binary.BigEndian.AppendUint32(s.key, m.hop.id), byte(m.rank)<<1); steers(m.hop, prefix) {
 			s.key[len(s.key)-1] |= 1
 		}
 	}
-	if c := in.choices[string(s.key)]; c != nil {
+	if c := in.lists[string(s.key)]; c != nil {
 		return c
 	}
-	c := &choice{key: string(s.key)}
+	in.listIDs++
+	c := &pathList{key: string(s.key), id: in.listIDs}
 	for _, m := range s.members {
 		c.members = append(c.members, member{m.hop, m.rank, steers(m.hop, prefix)})
 		in.useHop(m.hop, 1)
+		in.memberships.ReplaceOrInsert(membership{m.hop.id, c.id, c})
 	}
-	if in.choices[c.key] = c; c.isTunnel() {
-		c.way.Policy = in.nameTunnel(c)
-		in.tunnels[c.way.Policy] = c
+	in.lists[c.key] = c
+	if c.isTunnel() {
+		c.route.Policy = in.nameTunnel(c)
+		in.tunnels[c.route.Policy] = c
 	}
 	in.refresh(c)
 	return c
 }
 
 // nameTunnel depends on the members alone, so that the next controller finds the counters again.
-func (in *Instance) nameTunnel(c *choice) string {
+func (in *Instance) nameTunnel(c *pathList) string {
 	first := c.members[0].hop
 	name, hash := tunnelPrefix+first.service.SID.String(), fnv.New32a()
 	if len(c.members) == 1 && first.colors == "" && in.tunnels[name] == nil {
@@ -87,30 +110,31 @@ func (in *Instance) nameTunnel(c *choice) string {
 	}
 }
 
-// useChoice takes nil. A tunnel without users lasts until the next write.
-func (in *Instance) useChoice(c *choice, delta int) {
+// useList takes nil. A tunnel without users lasts until the next write.
+func (in *Instance) useList(c *pathList, delta int) {
 	if c == nil {
 		return
 	}
 	if c.users += delta; c.users == 0 && c.isTunnel() {
 		in.rewrite[c] = true
 	} else if c.users == 0 {
-		in.forgetChoice(c)
+		in.forgetList(c)
 	}
 }
 
-func (in *Instance) forgetChoice(c *choice) {
+func (in *Instance) forgetList(c *pathList) {
 	for _, m := range c.members {
+		in.memberships.Delete(membership{m.hop.id, c.id, c})
 		in.useHop(m.hop, -1)
 	}
-	delete(in.choices, c.key)
+	delete(in.lists, c.key)
 	if c.isTunnel() {
-		delete(in.tunnels, c.way.Policy)
+		delete(in.tunnels, c.route.Policy)
 	}
 }
 
 // active returns the reachable members of the lowest rank.
-func (c *choice) active() (active []member) {
+func (c *pathList) active() (active []member) {
 	for _, m := range c.members {
 		if m.hop.problem == "" && (active == nil || m.rank == active[0].rank) {
 			active = append(active, m)
@@ -119,35 +143,30 @@ func (c *choice) active() (active []member) {
 	return active
 }
 
-// refresh works a choice out from the present state of its members.
-func (in *Instance) refresh(c *choice) {
+// refresh works a path list out from the present state of its members.
+func (in *Instance) refresh(c *pathList) {
 	if c.isTunnel() {
-		if tunnel := buildTunnel(c.way.Policy, c.active()); !reflect.DeepEqual(tunnel, c.tunnel) {
+		if tunnel := buildTunnel(c.route.Policy, c.active()); !reflect.DeepEqual(tunnel, c.tunnel) {
 			c.tunnel, in.rewrite[c] = tunnel, true
 		}
-	} else if way := buildWay(c.active()); !reflect.DeepEqual(way, c.way) {
-		c.way = way
+	} else if route := buildRoute(c.active()); !reflect.DeepEqual(route, c.route) {
+		c.route = route
 		c.edition++
 	}
 }
 
-// buildWay joins next hops. A policy cannot share a route, so it counts only for the best member.
-func buildWay(members []member) (way model.Route) {
-	for i, m := range members {
-		policy := m.hop.way.Policy
-		if m.steered {
-			policy = m.hop.policy.Name
-		}
-		if policy != "" && i == 0 {
-			return model.Route{Policy: policy}
-		}
-		for _, hop := range m.hop.way.Via {
-			if policy == "" && len(way.Via) < model.MaxNextHops && !slices.Contains(way.Via, hop) {
-				way.Via = append(way.Via, hop)
-			}
+// buildRoute joins next hops. A policy cannot share a route, so it counts only for the best member.
+func buildRoute(members []member) (route routing.Route) {
+	if len(members) > 0 && members[0].steered && members[0].hop.policy.Name != "" {
+		route.Policy = members[0].hop.policy.Name
+		return route
+	}
+	for _, m := range members {
+		if !m.steered || m.hop.policy.Name == "" {
+			route.Through = append(route.Through, m.hop.address)
 		}
 	}
-	return way
+	return route
 }
 
 // buildTunnel gives each member the same share. The best one decides the kind of header, and those that need another stay out.

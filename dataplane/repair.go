@@ -1,0 +1,179 @@
+package dataplane
+
+import (
+	"math/bits"
+
+	"segue/dataplane/internal/batch"
+	"segue/hugepages"
+	"segue/internal/drop"
+	"segue/internal/fib"
+	"segue/internal/live"
+	"segue/internal/model"
+	"segue/internal/packet"
+)
+
+// Lcores route round a failure that the tables do not show yet. Until the controller has taken it in, the packets
+// that it may concern are left to the Go code. Flows on living members stay where they are.
+
+// portSet has a bit for each port.
+type portSet uint64
+
+const _ = uint(64 - model.MaxPorts)
+
+func (s portSet) has(adjacency *fib.Adjacency) bool { return s>>(adjacency.Own.Load()>>48%64)&1 != 0 }
+
+// failures are the ports whose liveness differs from what the tables were written for.
+type failures struct {
+	changed portSet // they are dead, or have been
+	dead    portSet
+}
+
+const (
+	// maxNesting bounds the search for a living next hop through policies within policies.
+	maxNesting = 4
+	// extraPicks are tried before all options are counted.
+	extraPicks = 3
+)
+
+func (e *Engine) readLiveness() {
+	e.failures = failures{}
+	if e.state.Liveness.Changes.Load() == e.root.Seen.Changes.Load() {
+		return
+	}
+	for port := range model.MaxPorts {
+		word := e.state.Liveness.Port(port)
+		if word == live.LivenessWord(e.root.Seen.Ports[port].Load()) {
+			continue
+		}
+		e.failures.changed |= 1 << port
+		if !word.Alive() {
+			e.failures.dead |= 1 << port
+		}
+	}
+}
+
+// needingRepair returns the packets that the kernels must not take to their targets.
+func (e *Engine) needingRepair(step *batch.Step, packets batch.Set) (found batch.Set) {
+	var last fib.Target
+	var needs bool
+	for ; packets != 0; packets = packets.Rest() {
+		i := packets.First()
+		if target := fib.Target(step.Target[i]); target != last {
+			last, needs = target, e.needsRepair(target)
+		}
+		if needs {
+			found |= batch.Only(i)
+		}
+	}
+	return found
+}
+
+func (e *Engine) needsRepair(target fib.Target) bool {
+	switch target.Kind() {
+	case fib.KindAdjacency:
+		return e.failures.dead.has(target.Adjacency().In(e.base))
+	case fib.KindGroup:
+		changed := func(member *fib.Adjacency) bool { return e.failures.changed.has(member) }
+		return anyOption(e.base, target.Group().In(e.base).Members.Load(), changed)
+	case fib.KindPolicy:
+		dead := func(path *fib.Path) bool { return !e.pathLives(path) }
+		return anyOption(e.base, target.Policy().In(e.base).Paths.Load(), dead)
+	case fib.KindSID: // the kernel that decapsulates picks the member itself
+		next := target.SID().In(e.base).Next
+		return next.Kind() == fib.KindGroup && e.needsRepair(next)
+	}
+	return false
+}
+
+func (e *Engine) pathLives(path *fib.Path) bool {
+	return e.lives(fib.Target(path.Via.Load()), maxNesting)
+}
+
+// lives reports false only for a target whose every next hop is known to be dead.
+func (e *Engine) lives(target fib.Target, depth int) bool {
+	switch kind := target.Kind(); {
+	case depth == 0:
+	case kind == fib.KindAdjacency:
+		return !e.failures.dead.has(target.Adjacency().In(e.base))
+	case kind == fib.KindConnected:
+		out := e.root.Interface(target.Interface())
+		return out != 0 && e.failures.dead>>(out.In(e.base).Port%64)&1 == 0
+	case kind == fib.KindGroup:
+		group := target.Group().In(e.base)
+		backup := fib.Target(group.Backup.Load())
+		alive := func(member *fib.Adjacency) bool { return !e.failures.dead.has(member) }
+		return anyOption(e.base, group.Members.Load(), alive) || backup != 0 && e.lives(backup, depth-1)
+	case kind == fib.KindPolicy:
+		policy := target.Policy().In(e.base)
+		alive := func(path *fib.Path) bool { return e.lives(fib.Target(path.Via.Load()), depth-1) }
+		return anyOption(e.base, policy.Paths.Load(), alive) || anyOption(e.base, policy.Standby.Load(), alive)
+	}
+	return true
+}
+
+// repairGroup picks a living member or the backup. A latched member that has come back is the last resort.
+func (e *Engine) repairGroup(p *packet.Packet, group *fib.Group) fib.Target {
+	members, hash, avoided := group.Members.Load(), e.node.Hasher.Flow(p), e.failures.dead
+	if group.Latched.Load() {
+		avoided = e.failures.changed
+	}
+	usable := func(member *fib.Adjacency) bool { return !avoided.has(member) }
+	if member := pickUsable(e.base, members, hash, usable); member != 0 {
+		return member.Target(fib.KindAdjacency)
+	}
+	if backup := fib.Target(group.Backup.Load()); backup != 0 && e.lives(backup, maxNesting) {
+		return backup
+	}
+	avoided = e.failures.dead
+	if member := pickUsable(e.base, group.Members.Load(), hash, usable); member != 0 {
+		return member.Target(fib.KindAdjacency)
+	}
+	return e.refuse(p, packet.Fault{Reason: drop.InterfaceDown, Answer: packet.NoRoute})
+}
+
+// repairPath picks a living path, or a standby one. It returns 0 if there is none.
+func (e *Engine) repairPath(policy *fib.Policy, paths fib.Options[fib.Path], hash uint32) fib.Ref[fib.Path] {
+	if path := pickUsable(e.base, paths, hash, e.pathLives); path != 0 {
+		return path
+	}
+	return pickUsable(e.base, policy.Standby.Load(), hash, e.pathLives)
+}
+
+func anyOption[T any](base hugepages.Base, options fib.Options[T], matches func(*T) bool) bool {
+	for ref := range options.All(base) {
+		if matches(ref.In(base)) {
+			return true
+		}
+	}
+	return false
+}
+
+// pickUsable returns the flow's usual record if that is usable, else another by weight, else 0.
+func pickUsable[T any](base hugepages.Base, options fib.Options[T], hash uint32, usable func(*T) bool) fib.Ref[T] {
+	if options.Count == 0 {
+		return 0
+	}
+	for range min(1+extraPicks, options.Count) {
+		if ref := options.At(base, scale(hash, options.Count)); usable(ref.In(base)) {
+			return ref
+		}
+		hash = packet.Rehash(bits.RotateLeft32(hash, 16)) // not as the next step will
+	}
+	var count uint32
+	for i := range options.Count {
+		if usable(options.At(base, i).In(base)) {
+			count++
+		}
+	}
+	for i, skip := uint32(0), scale(hash, count); count > 0 && i < options.Count; i++ {
+		if ref := options.At(base, i); usable(ref.In(base)) {
+			if skip == 0 {
+				return ref
+			}
+			skip--
+		}
+	}
+	return 0
+}
+
+func scale(hash, count uint32) uint32 { return uint32(uint64(hash) * uint64(count) >> 32) }

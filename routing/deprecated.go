@@ -1,0 +1,124 @@
+package routing
+
+import (
+	"net/netip"
+	"slices"
+
+	"segue/internal/model"
+	"segue/internal/wire"
+)
+
+// This file adapts the names of earlier releases, and is the only one here that knows a protocol.
+
+// The sources of BGP and OSPF.
+//
+// Deprecated: use DefineSource.
+const (
+	SourceEBGP Source = SourceStatic + 1 + iota
+	SourceOSPF
+	SourceIBGP
+)
+
+// releasedSources keep those values.
+var releasedSources = []SourceTraits{
+	{Name: "ebgp", Distance: 20, Recursive: true},
+	{Name: "ospf", Distance: 110},
+	{Name: "ibgp", Distance: 200, Recursive: true},
+}
+
+// UpdateRoutes removes and then adds or replaces routes of a protocol, all or none.
+//
+// Deprecated: use Update.
+func (t *Tables) UpdateRoutes(source Source, put []model.Route, remove []model.RouteKey) error {
+	return t.Update(&Update{Routes: []RouteChanges{t.routeChanges(source, put, remove)}})
+}
+
+// routeChanges keeps the metrics that SetCost has given.
+func (t *Tables) routeChanges(source Source, put []model.Route, remove []model.RouteKey) RouteChanges {
+	changes := RouteChanges{Source: source, Put: make([]Route, len(put)), Delete: remove}
+	for i, route := range put {
+		changes.Put[i].Route = route
+		if v := t.vrfs[route.VRF]; v != nil && route.Prefix.IsValid() {
+			changes.Put[i].Metric = v.ribs[familyOf(route.Prefix.Addr())].metric(newEntry(route.Prefix, source, 0))
+		}
+	}
+	return changes
+}
+
+// BGPUpdate is one write of BGP's results.
+//
+// Deprecated: use Update.
+type BGPUpdate struct {
+	Tunnels            model.Delta[string, Tunnel]
+	External, Internal model.Delta[model.RouteKey, model.Route]
+}
+
+// UpdateBGP writes all of an update, or none. The Edition stays, unless a configured policy is affected.
+//
+// Deprecated: use Update.
+func (t *Tables) UpdateBGP(update *BGPUpdate) error {
+	return t.transact(func(tx *transaction) error {
+		tx.keepsEdition = true
+		return tx.update(&Update{Tunnels: update.Tunnels, Routes: []RouteChanges{
+			t.routeChanges(SourceEBGP, update.External.Put, update.External.Delete),
+			t.routeChanges(SourceIBGP, update.Internal.Put, update.Internal.Delete),
+		}})
+	})
+}
+
+// Edition grows with every write that may change what NextHopRoute, Reaches, Cost and ColoredPolicy answer,
+// but for the routes of UpdateBGP.
+//
+// Deprecated: use a Tracker.
+func (t *Tables) Edition() uint64 { return t.edition }
+
+func (tx *transaction) makesEdition() bool {
+	dirty := &tx.dirty
+	return slices.ContainsFunc(dirty.policies.items, func(p *policy) bool { return !p.tunnel }) ||
+		!tx.keepsEdition && len(dirty.ribs)+len(dirty.interfaces.items)+len(tx.freedSlots) > 0
+}
+
+// NextHopRoute returns the route to a BGP next hop, with Via or Policy. BGP's own routes do not count.
+//
+// Deprecated: use Route.Through, and Tracker.WatchNextHop.
+func (t *Tables) NextHopRoute(vrfName string, address netip.Addr) (route model.Route, reachable bool) {
+	v, f := t.vrfs[vrfName], familyOf(address)
+	if v == nil {
+		return route, false
+	}
+	found := t.longest(scopeDirect, v.ribs[f], wire.AddressOf(address))
+	resolved := t.routeOf(v, f, found)
+	route.Via, route.Policy = resolved.Via, resolved.Policy
+	if name := t.linkOf(found); name != "" {
+		route.Via = []model.NextHop{{Interface: name, Address: address, Weight: 1}}
+	}
+	return route, t.isReachable(scopeDirect, found, t.resolve(found.target))
+}
+
+// Reaches reports whether the default VRF has a route to an IPv6 address, other than a default route from BGP.
+//
+// Deprecated: use Tracker.WatchSegment.
+func (t *Tables) Reaches(address netip.Addr) bool {
+	found := t.longest(scopeInstalled, t.defaultVRF.ribs[ipv6], wire.AddressOf(address))
+	return !address.IsUnspecified() && t.isReachable(scopeInstalled, found, t.resolve(found.target))
+}
+
+// SetCost notes the cost of OSPF's route to a prefix, or 0 if it has none.
+//
+// Deprecated: use Route.Metric.
+func (t *Tables) SetCost(prefix netip.Prefix, cost uint64) {
+	if !prefix.IsValid() {
+		return
+	}
+	t.edit(func(tx *transaction) {
+		t.defaultVRF.ribs[familyOf(prefix.Addr())].setMetric(tx, newEntry(prefix, SourceOSPF, 0), cost)
+	})
+}
+
+// Cost returns the IGP's metric for an IPv6 address of the default VRF, or 0 if its route has none.
+//
+// Deprecated: use Watch.Metric.
+func (t *Tables) Cost(address netip.Addr) uint64 {
+	r := t.defaultVRF.ribs[ipv6]
+	return r.metric(t.longest(scopeInstalled, r, wire.AddressOf(address)))
+}
