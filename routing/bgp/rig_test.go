@@ -127,11 +127,13 @@ func (r *rig) settle() {
 var igp = routing.DefineSource(routing.SourceTraits{Name: "igp", Distance: 100})
 
 // setLocator does what an IGP would, and takes no Step.
-func (r *rig) setLocator(pe int, reachable bool) {
+func (r *rig) setLocator(pe int, reachable bool) { r.setLocatorAt(pe, reachable, 0) }
+
+func (r *rig) setLocatorAt(pe int, reachable bool, metric uint64) {
 	route := model.Route{VRF: "default", Prefix: prefix(fmt.Sprintf("fc00:0:%d::/48", pe)), Via: []model.NextHop{{Interface: "core", Address: addr("2001:db8:c::2")}}}
 	changes := routing.RouteChanges{Source: igp, Delete: []model.RouteKey{route.Key()}}
 	if reachable {
-		changes = routing.RouteChanges{Source: igp, Put: []routing.Route{{Route: route}}}
+		changes = routing.RouteChanges{Source: igp, Put: []routing.Route{{Route: route, Metric: metric}}}
 	}
 	r.check(r.tables.Update(&routing.Update{Routes: []routing.RouteChanges{changes}}))
 	r.Follow()

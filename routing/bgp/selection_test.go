@@ -75,8 +75,7 @@ func TestChoicesAgreeWithTheRFC(t *testing.T) {
 				delete(known, k)
 			case action < 18 && k.pe != 0:
 				reachable[k.pe], costs[k.pe] = random.IntN(3) > 0, 10+random.Uint64N(2)
-				r.tables.SetCost(prefix(fmt.Sprintf("fc00:0:%d::/48", k.pe)), costs[k.pe])
-				r.setLocator(k.pe, reachable[k.pe])
+				r.setLocatorAt(k.pe, reachable[k.pe], costs[k.pe])
 				r.settle()
 			case action == 18:
 				r.down(k.peer, false)
@@ -104,7 +103,7 @@ func TestChoicesAgreeWithTheRFC(t *testing.T) {
 		r.apply(&model.Change{BGP: &model.BGP{}})
 		size := r.tables.Occupancy()
 		if left := fmt.Sprint(len(r.hops), len(r.lists), r.vpn.tree.Len(), r.vrfs["red"].tree.Len(), size.Policies, size.SIDs); left != "0 0 0 0 0 0" {
-			t.Errorf("seed %d: without BGP, so many next hops, choices, VPN and VRF prefixes, policies and SIDs are left: %s", seed, left)
+			t.Errorf("seed %d: without BGP, so many next hops, path lists, VPN and VRF prefixes, policies and SIDs are left: %s", seed, left)
 		}
 	}
 }
