@@ -52,7 +52,7 @@ func (r *rig) drawLargeMap(t *testing.T) {
 	// One container: r22 by two ways of equal cost, along its row to r25, down to r85, and a SID there that OSPF does not know.
 	container := netip.MustParseAddr("fc00:0:16:19:55:e100::")
 	answers := map[string]any{
-		"/v1/state/ospf/topology": grid(20, 10),
+		"/v1/state/topology": grid(20, 10).LinkState(),
 		"/v1/state/policies": api.Page[routing.PolicyState]{Items: []routing.PolicyState{
 			{Name: "far", Up: true, Paths: []routing.PathState{{Segments: []netip.Addr{container}, Preference: 100, Usable: true, Active: true}}},
 		}},

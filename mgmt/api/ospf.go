@@ -25,6 +25,8 @@ func schemaName(t reflect.Type, hint string) string {
 		return "LSA" + name
 	case strings.Contains(whole, "routing/ospf."):
 		return "OSPF" + name
+	case strings.Contains(whole, "routing/linkstate."):
+		return "LinkState" + name
 	case strings.Contains(whole, "routing/bgp."):
 		return "BGP" + name
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/gin-gonic/gin"
 
+	"segue/internal/routing/linkstate"
 	"segue/internal/routing/sids"
 	"segue/routing"
 )
@@ -20,6 +21,8 @@ func (s *server) addRoutingState() {
 	answer(s, operation{id: "get-sid-state", path: "/v1/state/sids/{address}/{length}", summary: "One SID"}, s.getSID)
 	answer(s, operation{id: "list-allocations", path: "/v1/state/allocations", summary: "Allocated and resting SIDs, with their owners"},
 		s.listAllocations)
+	answer(s, operation{id: "get-topology", path: "/v1/state/topology", summary: "The routers and links that the IGP knows"},
+		func(*gin.Context, *none) (*linkstate.Graph, error) { return s.Router.LinkState() })
 	answer(s, operation{id: "list-policy-states", path: "/v1/state/policies", summary: "Policies, their paths and their counters"}, s.listPolicies)
 	answer(s, operation{id: "get-policy-state", path: "/v1/state/policies/{name}", summary: "One policy"},
 		func(_ *gin.Context, key *byName) (routing.PolicyState, error) {

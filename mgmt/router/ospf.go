@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"segue/internal/model"
+	"segue/internal/routing/linkstate"
 	"segue/routing/ospf"
 	"segue/routing/ospfd"
 )
@@ -112,6 +113,9 @@ func (r *Router) holdForOSPF(ctx context.Context) {
 	}
 	_ = r.withSession(func(s *session) error { r.syncOSPF(s); return nil })
 }
+
+// LinkState returns the network as the IGP knows it, or ospfd.ErrOff.
+func (r *Router) LinkState() (*linkstate.Graph, error) { return r.ospf.LinkState() }
 
 // WithOSPF calls f with the protocol to itself, or returns ospfd.ErrOff. Its packets
 // wait for f, which should only take snapshots. Those stay valid afterwards.

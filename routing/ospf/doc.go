@@ -27,5 +27,5 @@
 // snapshots that the router never writes again, so other goroutines may read
 // them. They share memory with it and must not be changed.
 //
-// The package imports only internal/srv6, internal/wire and its own internal packages.
+// The package imports only internal/srv6, internal/wire, internal/routing/linkstate and its own internal packages.
 package ospf

@@ -7,9 +7,9 @@ import (
 	"net/netip"
 	"reflect"
 	"slices"
-	"sync"
 
 	"segue/internal/model"
+	"segue/internal/routing/linkstate"
 	"segue/internal/srv6"
 	"segue/routing"
 	"segue/routing/ospf"
@@ -200,19 +200,16 @@ func (in *Instance) modelSID(s ospf.SID) model.SID {
 	return sid
 }
 
-// pathFinder reads the topology only if a policy needs it.
+// LinkState returns the network as of the last route calculation, or an empty one and ErrOff.
+func (in *Instance) LinkState() (*linkstate.Graph, error) {
+	var topology ospf.Topology
+	err := in.Read(func(core *ospf.Router) { topology = core.Topology() })
+	return topology.LinkState(), err
+}
+
 func (in *Instance) pathFinder() routing.PathFinder {
-	graph := sync.OnceValue(func() *te.Graph {
-		var topology ospf.Topology
-		_ = in.Read(func(core *ospf.Router) { topology = core.Topology() })
-		return te.New(topology)
+	return te.PathFinder(func() *linkstate.Graph {
+		graph, _ := in.LinkState()
+		return graph
 	})
-	return func(policy *model.Policy, path *model.Path) routing.FoundPath {
-		headend, _ := srv6.ParseHeadend(policy.Headend)
-		list, err := graph().Find(path, headend, policy.HMACKey == 0)
-		if err != nil {
-			return routing.FoundPath{Problem: err.Error()}
-		}
-		return routing.FoundPath{Segments: list.Segments, Packed: list.Packed, Tail: list.Tail}
-	}
 }

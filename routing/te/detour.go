@@ -37,12 +37,12 @@ func (a *avoided) addLinks(from, to *router, interfaceID uint32) {
 		a.links[l] = a.links[l] || l.matches(to, interfaceID)
 	}
 	for _, l := range from.in {
-		a.links[l] = a.links[l] || l.from == to && (interfaceID == 0 || l.NeighborInterfaceID == interfaceID)
+		a.links[l] = a.links[l] || l.from == to && (interfaceID == 0 || l.RemoteID == interfaceID)
 	}
 }
 
 func (l *link) matches(to *router, interfaceID uint32) bool {
-	return l.to == to && (interfaceID == 0 || l.InterfaceID == interfaceID)
+	return l.to == to && (interfaceID == 0 || l.LocalID == interfaceID)
 }
 
 func (a *avoided) allows(l *link) bool {
@@ -60,10 +60,11 @@ type search struct {
 
 // advances reports whether a link is part of a shortest allowed path to the target.
 func (s *search) advances(l *link) bool {
-	return s.avoided.allows(l) && (l.to == s.target || !l.to.NoTransit) && s.remaining[l.from.index] == s.remaining[l.to.index]+int(l.Cost)
+	return s.avoided.allows(l) && (l.to == s.target || !l.to.NoTransit) &&
+		s.remaining[l.from.index] == s.remaining[l.to.index]+int(l.Metric)
 }
 
-// isSafe reports whether each of OSPF's equal paths from one router to another has only links that advance.
+// isSafe reports whether each of the IGP's equal paths from one router to another has only links that advance.
 func (s *search) isSafe(from, to *router) bool {
 	key := [2]*router{from, to}
 	if safe, known := s.safe[key]; known || from == to {
@@ -93,45 +94,50 @@ func (s *search) corridor(start *router) []*router {
 			}
 		}
 	}
-	slices.SortStableFunc(routers, func(a, b *router) int { return cmp.Compare(s.remaining[b.index], s.remaining[a.index]) })
+	slices.SortStableFunc(routers, func(a, b *router) int {
+		return cmp.Compare(s.remaining[b.index], s.remaining[a.index])
+	})
 	return routers
 }
 
-// way is a list of SIDs that brings every packet to a router.
-type way struct {
+// segmentList is a list of SIDs that brings every packet to a router.
+type segmentList struct {
 	steps []*segment
 	bits  int
 }
 
-func (w *way) then(s *segment) *way { return &way{append(slices.Clip(w.steps), s), w.bits + s.bits()} }
-
-func (w *way) beats(other *way) bool {
-	return other == nil || cmp.Or(cmp.Compare(len(w.steps), len(other.steps)), cmp.Compare(w.bits, other.bits)) < 0
+func (l *segmentList) with(s *segment) *segmentList {
+	return &segmentList{append(slices.Clip(l.steps), s), l.bits + s.bits()}
 }
 
-// detour returns the fewest SIDs after which OSPF's own paths to the target are all shortest allowed
+func (l *segmentList) shorterThan(other *segmentList) bool {
+	return other == nil || cmp.Or(cmp.Compare(len(l.steps), len(other.steps)), cmp.Compare(l.bits, other.bits)) < 0
+}
+
+// detour returns the fewest SIDs after which the IGP's own paths to the target are all shortest allowed
 // ones; of equally many, those that pack best. Arrived says that the last of them leads into the target.
 func (g *Graph) detour(start, target *router, a *avoided) (steps []*segment, arrived bool, err error) {
 	if len(target.Areas) == 0 {
 		return nil, false, fmt.Errorf("router %v is in another area, where nothing can be avoided", target)
 	}
-	s := &search{Graph: g, avoided: a, target: target, remaining: g.distancesTo(target, a.allows), safe: map[[2]*router]bool{}}
+	s := &search{Graph: g, avoided: a, target: target, safe: map[[2]*router]bool{}}
+	s.remaining = g.distancesTo(target, a.allows)
 	if s.remaining[start.index] == unreachable {
 		return nil, false, fmt.Errorf("no path from %v to %v avoids all that it must", start, target)
 	}
 	if s.isSafe(start, target) {
 		return nil, false, nil
 	}
-	corridor, ways := s.corridor(start), map[*router]*way{start: {}}
-	offer := func(to *router, w *way) {
-		if w.beats(ways[to]) {
-			ways[to] = w
+	corridor, lists := s.corridor(start), map[*router]*segmentList{start: {}}
+	relax := func(to *router, list *segmentList) {
+		if list.shorterThan(lists[to]) {
+			lists[to] = list
 		}
 	}
-	var best *way
+	var best *segmentList
 	for i, from := range corridor {
-		here := ways[from]
-		if here == nil || !here.beats(best) {
+		here := lists[from]
+		if here == nil || !here.shorterThan(best) {
 			continue
 		}
 		if s.isSafe(from, target) {
@@ -143,17 +149,18 @@ func (g *Graph) detour(start, target *router, a *avoided) (steps []*segment, arr
 				continue
 			}
 			if next != from && next.end != nil {
-				offer(next, here.then(next.end))
+				relax(next, here.with(next.end))
 			}
 			for _, l := range next.out {
 				if l.sid != nil && s.advances(l) {
-					offer(l.to, here.then(l.sid))
+					relax(l.to, here.with(l.sid))
 				}
 			}
 		}
 	}
 	if best == nil {
-		return nil, false, fmt.Errorf("the routers on the shortest allowed path from %v to %v lack the SIDs to keep packets on it", start, target)
+		return nil, false, fmt.Errorf(
+			"the routers on the shortest allowed path from %v to %v lack the SIDs to keep packets on it", start, target)
 	}
 	return best.steps, arrived, nil
 }

@@ -1,7 +1,6 @@
 package te
 
 import (
-	"errors"
 	"fmt"
 	"net/netip"
 
@@ -19,17 +18,17 @@ type List struct {
 // walk builds a SID list from the headend on.
 type walk struct {
 	*Graph
-	avoided  *avoided // nil: OSPF's own paths will do
+	avoided  *avoided // nil: the IGP's own paths will do
 	segments []*segment
 	at       *router
-	// owed says that the packet gets to at only once a SID of that router follows.
-	owed bool
+	// needsSID says that the packet gets to at only once a SID of that router follows.
+	needsSID bool
 }
 
 // Find returns the SID list of a computed path, or says why there is none.
 func (g *Graph) Find(path *model.Path, headend srv6.Headend, compress bool) (List, error) {
 	if g.self == nil {
-		return List{}, errors.New("OSPF has no topology yet")
+		return List{}, fmt.Errorf("%s has no topology yet", g.protocol)
 	}
 	w := &walk{Graph: g, at: g.self, avoided: g.avoid(path.Avoid)}
 	for _, place := range path.Via {
@@ -69,7 +68,8 @@ func (w *walk) pass(place model.Place) error {
 	}
 	var best *link
 	for _, l := range r.out {
-		if l.matches(to, place.InterfaceID) && l.sid != nil && w.avoided.allows(l) && (best == nil || l.Cost < best.Cost) {
+		usable := l.matches(to, place.InterfaceID) && l.sid != nil && w.avoided.allows(l)
+		if usable && (best == nil || l.Metric < best.Metric) {
 			best = l
 		}
 	}
@@ -89,7 +89,7 @@ func (w *walk) finish(path *model.Path) error {
 		if err := w.pass(model.Place{Router: path.Endpoint}); err != nil {
 			return err
 		}
-		w.owed = w.owed || len(given) == 0 // the endpoint itself must end the tunnel
+		w.needsSID = w.needsSID || len(given) == 0 // the endpoint itself must end the tunnel
 	}
 	if len(given) > 0 && w.avoided != nil {
 		if given[0].owner == nil && path.Endpoint == "" {
@@ -101,33 +101,33 @@ func (w *walk) finish(path *model.Path) error {
 		}
 	}
 	if len(given) == 0 {
-		w.owed = w.owed || len(w.segments) == 0
-		return w.settle(w.at)
+		w.needsSID = w.needsSID || len(w.segments) == 0
+		return w.addEndSID(w.at)
 	}
 	err := w.add(given[0], w.at)
 	w.segments = append(w.segments, given[1:]...)
 	return err
 }
 
-// add appends a SID. Owing is the router to which the packet is on its way, if it is owed one.
-func (w *walk) add(s *segment, owing *router) error {
-	if s.owner != owing {
-		if err := w.settle(owing); err != nil {
+// add appends a SID, after the End SID of the router that the packet must first reach, unless it is that router's.
+func (w *walk) add(s *segment, waypoint *router) error {
+	if s.owner != waypoint {
+		if err := w.addEndSID(waypoint); err != nil {
 			return err
 		}
 	}
-	w.segments, w.owed = append(w.segments, s), false
+	w.segments, w.needsSID = append(w.segments, s), false
 	return nil
 }
 
-func (w *walk) settle(owing *router) error {
-	if !w.owed {
+func (w *walk) addEndSID(waypoint *router) error {
+	if !w.needsSID {
 		return nil
 	}
-	if owing.end == nil {
-		return fmt.Errorf("router %v advertises no End SID to steer by", owing)
+	if waypoint.end == nil {
+		return fmt.Errorf("router %v advertises no End SID to steer by", waypoint)
 	}
-	w.segments, w.owed = append(w.segments, owing.end), false
+	w.segments, w.needsSID = append(w.segments, waypoint.end), false
 	return nil
 }
 
@@ -147,7 +147,7 @@ func (w *walk) goTo(target *router) error {
 			return err
 		}
 	}
-	err := w.settle(w.at)
-	w.at, w.owed = target, !arrived
+	err := w.addEndSID(w.at)
+	w.at, w.needsSID = target, !arrived
 	return err
 }

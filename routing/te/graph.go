@@ -1,5 +1,5 @@
-// Package te turns paths that name routers and links into SID lists, from OSPF's
-// topology. It does no I/O. It may import routing/ospf and internal packages.
+// Package te turns paths that name routers and links into SID lists, from a link-state
+// graph. It does no I/O. It may import routing and internal packages, and a protocol only in deprecated.go.
 package te
 
 import (
@@ -9,91 +9,99 @@ import (
 	"net/netip"
 	"slices"
 
+	"segue/internal/routing/linkstate"
 	"segue/internal/srv6"
-	"segue/routing/ospf"
 )
 
 const unreachable = math.MaxInt / 4
 
 // Graph is one state of the topology. It keeps what it has calculated, so it is for one goroutine at a time.
 type Graph struct {
-	self    *router
-	routers []*router
-	names   map[string][]*router
-	sids    map[netip.Addr]*segment
+	protocol string
+	self     *router
+	routers  []*router
+	names    map[string][]*router
+	sids     map[netip.Addr]*segment
 }
 
 type router struct {
-	*ospf.Node
+	*linkstate.Node
 	index   int
 	in, out []*link
 	end     *segment // nil if it has no End SID to steer by
-	// inbound holds, for each link from a router, whether OSPF sends this router's packets over it. Nil until needed.
+	// inbound holds, for each link from a router, whether the IGP sends this router's packets over it. Nil until needed.
 	inbound map[*link]bool
 }
 
 type link struct {
-	*ospf.Edge
+	*linkstate.Link
 	from, to *router
 	sid      *segment // nil if it has no End.X SID to steer by
 }
 
 // segment is a SID. One that nobody advertises has only its address, and perhaps an owner.
 type segment struct {
-	ospf.AdvertisedSID
+	linkstate.SID
 	owner   *router
 	flavors srv6.Flavors
 }
 
-// New indexes a topology, which must not change afterwards.
-func New(topology ospf.Topology) *Graph {
-	g := &Graph{names: map[string][]*router{}, sids: map[netip.Addr]*segment{}}
-	byID := map[ospf.ID]*router{}
-	for i := range topology.Nodes {
-		r := &router{Node: &topology.Nodes[i], index: i}
-		g.routers, byID[r.ID], g.names[r.ID.String()] = append(g.routers, r), r, []*router{r}
+// Index prepares a link-state graph for finding paths.
+func Index(network *linkstate.Graph) *Graph {
+	g := &Graph{protocol: network.Protocol, names: map[string][]*router{}, sids: map[netip.Addr]*segment{}}
+	byID := map[string]*router{}
+	for i := range network.Nodes {
+		r := &router{Node: &network.Nodes[i], index: i}
+		g.routers = append(g.routers, r)
+		byID[r.ID], g.names[r.ID] = r, []*router{r}
 		g.addEndSIDs(r)
 	}
 	for _, r := range g.routers {
-		if _, err := netip.ParseAddr(r.Hostname); r.Hostname != "" && err != nil {
+		// No hostname may pass for an ID, also of a router that is unreachable.
+		if _, err := netip.ParseAddr(r.Hostname); r.Hostname != "" && err != nil && byID[r.Hostname] == nil {
 			g.names[r.Hostname] = append(g.names[r.Hostname], r)
 		}
 	}
-	for i := range topology.Edges {
-		l := &link{Edge: &topology.Edges[i]}
-		if l.from, l.to = byID[l.From], byID[l.To]; l.from == nil || l.to == nil {
-			continue
-		}
-		l.from.out, l.to.in = append(l.from.out, l), append(l.to.in, l)
-		for _, sid := range l.SIDs {
-			// A SID of a set, or with protection, may leave by other links.
-			if s, behavior := g.addSID(sid.SID, l.from); behavior == srv6.EndX && !sid.Set && !sid.Backup && l.from.owns(s.Address) {
-				l.sid = better(l.sid, s)
-			}
+	for i := range network.Links {
+		l := &network.Links[i]
+		if from, to := byID[l.From], byID[l.To]; from != nil && to != nil {
+			g.addLink(&link{Link: l, from: from, to: to})
 		}
 	}
-	g.self = byID[topology.Self]
+	g.self = byID[network.Self]
 	return g
+}
+
+func (g *Graph) addLink(l *link) {
+	l.from.out, l.to.in = append(l.from.out, l), append(l.to.in, l)
+	for _, sid := range l.SIDs {
+		s, behavior := g.addSID(sid.SID, l.from)
+		// A SID of a set, or with protection, may leave by other links.
+		if behavior == srv6.EndX && !sid.Set && !sid.Backup && l.from.Owns(s.Address) {
+			l.sid = better(l.sid, s)
+		}
+	}
 }
 
 func (g *Graph) addEndSIDs(r *router) {
 	for _, locator := range r.Locators {
 		for _, sid := range locator.SIDs {
-			if s, behavior := g.addSID(sid, r); behavior == srv6.End && leadsToOwner(locator) {
+			if s, behavior := g.addSID(sid, r); behavior == srv6.End && locator.LeadsToOwner() {
 				r.end = better(r.end, s)
 			}
 		}
 	}
 }
 
-func (g *Graph) addSID(sid ospf.AdvertisedSID, owner *router) (*segment, srv6.Behavior) {
+func (g *Graph) addSID(sid linkstate.SID, owner *router) (*segment, srv6.Behavior) {
 	behavior, flavors, _ := srv6.FromCodePoint(sid.CodePoint)
-	s := &segment{AdvertisedSID: sid, owner: owner, flavors: flavors}
+	s := &segment{SID: sid, owner: owner, flavors: flavors}
 	g.sids[sid.Address] = s
 	return s, behavior
 }
 
-// better prefers a SID that compresses. One of the REPLACE-CSID flavor is of no use, as it takes the next entry for a container.
+// better prefers a SID that compresses. One of the REPLACE-CSID flavor is of no use,
+// as it takes the next entry for a container.
 func better(old, candidate *segment) *segment {
 	if candidate.flavors&srv6.ReplaceCSID == 0 && (old == nil || !old.compressible() && candidate.compressible()) {
 		return candidate
@@ -101,18 +109,11 @@ func better(old, candidate *segment) *segment {
 	return old
 }
 
-func leadsToOwner(l ospf.LocatorView) bool { return l.Reachable && !l.Anycast && l.Algorithm == 0 }
-
-// owns reports whether packets for the address go to this router and no other.
-func (r *router) owns(address netip.Addr) bool {
-	return slices.ContainsFunc(r.Locators, func(l ospf.LocatorView) bool { return leadsToOwner(l) && l.Prefix.Contains(address) })
-}
-
 func (r *router) String() string {
 	if r.Hostname != "" {
 		return fmt.Sprintf("%v (%q)", r.ID, r.Hostname)
 	}
-	return r.ID.String()
+	return r.ID
 }
 
 func (g *Graph) named(name string) (*router, error) {
@@ -128,7 +129,7 @@ func (g *Graph) named(name string) (*router, error) {
 
 // segmentAt describes an address that the configuration gives. Its owner has the longest locator that holds it.
 func (g *Graph) segmentAt(address netip.Addr) *segment {
-	s, longest := segment{AdvertisedSID: ospf.AdvertisedSID{Address: address}}, -1
+	s, longest := segment{SID: linkstate.SID{Address: address}}, -1
 	if known := g.sids[address]; known != nil {
 		s = *known
 	}
@@ -136,7 +137,8 @@ func (g *Graph) segmentAt(address netip.Addr) *segment {
 	for _, r := range g.routers {
 		for _, l := range r.Locators {
 			if l.Prefix.Contains(address) && l.Prefix.Bits() > longest {
-				if s.owner, longest = r, l.Prefix.Bits(); !leadsToOwner(l) {
+				s.owner, longest = r, l.Prefix.Bits()
+				if !l.LeadsToOwner() {
 					s.owner = nil
 				}
 			}
@@ -155,7 +157,7 @@ func (g *Graph) distancesTo(target *router, usable func(*link) bool) []int {
 			continue
 		}
 		for _, l := range next.in {
-			if distance := next.distance + int(l.Cost); distance < distances[l.from.index] && usable(l) {
+			if distance := next.distance + int(l.Metric); distance < distances[l.from.index] && usable(l) {
 				distances[l.from.index] = distance
 				heap.Push(queue, reached{l.from, distance})
 			}
@@ -164,13 +166,13 @@ func (g *Graph) distancesTo(target *router, usable func(*link) bool) []int {
 	return distances
 }
 
-// inboundLinks returns the links over which OSPF sends packets for the target. A router
+// inboundLinks returns the links over which the IGP sends packets for the target. A router
 // takes its shortest paths within the areas that it shares with the target, and has none here if it shares none.
 func (g *Graph) inboundLinks(target *router) map[*link]bool {
 	if target.inbound != nil {
 		return target.inbound
 	}
-	byArea, best := map[ospf.ID][]int{}, slices.Repeat([]int{unreachable}, len(g.routers))
+	byArea, best := map[string][]int{}, slices.Repeat([]int{unreachable}, len(g.routers))
 	for _, area := range target.Areas {
 		byArea[area] = g.distancesTo(target, func(l *link) bool { return l.Area == area })
 		for i, distance := range byArea[area] {
@@ -181,7 +183,7 @@ func (g *Graph) inboundLinks(target *router) map[*link]bool {
 	for _, r := range g.routers {
 		for _, l := range r.out {
 			if distances := byArea[l.Area]; distances != nil && r != target && (l.to == target || !l.to.NoTransit) &&
-				best[r.index] < unreachable && distances[l.to.index]+int(l.Cost) == best[r.index] {
+				best[r.index] < unreachable && distances[l.to.index]+int(l.Metric) == best[r.index] {
 				target.inbound[l] = true
 			}
 		}

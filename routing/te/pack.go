@@ -14,7 +14,8 @@ type entry struct {
 	tail    srv6.Tail
 }
 
-// shape returns the lengths of a SID's block and of what follows it, or zeros if its advertised structure does not hold it.
+// shape returns the lengths of a SID's block and of what follows it,
+// or zeros if its advertised structure does not hold it.
 func (s *segment) shape() (block, rest uint) {
 	if s.Structure == nil {
 		return 0, 0
@@ -51,8 +52,10 @@ func pack(segments []*segment, compress bool) (entries []entry) {
 		if block != 0 && !s.compressible() {
 			size += uint(s.Structure.Argument)
 		}
-		if last := len(entries) - 1; block != 0 && block == openBlock && used+size <= 128 && entries[last].address.Bits(0, block) == address.Bits(0, block) {
-			entries[last] = entry{address: entries[last].address.Or(address.ShiftLeft(block).ShiftRight(used)), members: append(entries[last].members, s)}
+		last, fits := len(entries)-1, block != 0 && block == openBlock && used+size <= 128
+		if fits && entries[last].address.Bits(0, block) == address.Bits(0, block) {
+			container := entries[last].address.Or(address.ShiftLeft(block).ShiftRight(used))
+			entries[last] = entry{address: container, members: append(entries[last].members, s)}
 			used += size
 		} else {
 			entries, used = append(entries, entry{address: address, members: []*segment{s}}), block+size
@@ -65,7 +68,7 @@ func pack(segments []*segment, compress bool) (entries []entry) {
 	return entries
 }
 
-// checkDepths holds a list to the Maximum SID Depths of RFC 9513 §4.
+// checkDepths holds a list to the Maximum SID Depths of RFC 9513 §4 and RFC 9352 §4.
 func (g *Graph) checkDepths(entries []entry, headend srv6.Headend) error {
 	if len(entries) > srv6.MaxSegments {
 		return fmt.Errorf("%d segments on the wire are more than the limit of %d", len(entries), srv6.MaxSegments)

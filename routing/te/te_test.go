@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"segue/internal/model"
+	"segue/internal/routing/linkstate"
 	"segue/internal/srv6"
 	"segue/routing/ospf"
 )
@@ -177,7 +178,7 @@ func TestListsSteerAlongShortestAllowedPaths(t *testing.T) {
 		}
 
 		cost := allowed[1][waypoint] + allowed[waypoint][target]
-		list, err := New(n.Topology).Find(&path, srv6.HEncapsRed, true)
+		list, err := Index(n.LinkState()).Find(&path, srv6.HEncapsRed, true)
 		if (err != nil) != (cost >= unreachable) {
 			t.Fatalf("seed %d: the best cost is %d, and the error %v", seed, cost, err)
 		} else if err != nil {
@@ -244,5 +245,31 @@ func TestFind(t *testing.T) {
 		if got := fmt.Sprint(list.Packed, err); !strings.Contains(got, c.want) {
 			t.Errorf("%+v: got %s, want %s", c.path, got, c.want)
 		}
+	}
+}
+
+// The graph has the IDs, levels and wide metrics of another protocol.
+func TestFindInAnyProtocolsGraph(t *testing.T) {
+	id := func(n int) string { return fmt.Sprintf("0000.0000.%04d", n) }
+	graph := &linkstate.Graph{Protocol: "IS-IS", Self: id(1)}
+	if _, err := Index(graph).Find(&model.Path{}, srv6.HEncapsRed, true); fmt.Sprint(err) != "IS-IS has no topology yet" {
+		t.Errorf("in an empty graph: %v", err)
+	}
+	end, _ := srv6.CodePoint(srv6.End, 0)
+	for n := 1; n <= 5; n++ {
+		sids := []linkstate.SID{{Address: address(n), CodePoint: end}}
+		graph.Nodes = append(graph.Nodes, linkstate.Node{
+			ID: id(n), Hostname: id(5), Areas: []string{"level-2"}, MSD: linkstate.MSD{SegmentsLeft: 8, EndD: 8},
+			Locators: []linkstate.Locator{{Prefix: netip.PrefixFrom(address(n), 48), Reachable: true, SIDs: sids}},
+		})
+	}
+	for middle, metric := range map[int]uint32{2: 60_000, 3: 1 << 17, 4: 100_000} {
+		for _, ends := range [][2]int{{1, middle}, {middle, 5}} {
+			graph.Links = append(graph.Links, linkstate.Link{Area: "level-2", From: id(ends[0]), To: id(ends[1]), Metric: metric})
+		}
+	}
+	list, err := Index(graph).Find(&model.Path{Endpoint: id(5), Avoid: []model.Place{{Router: id(2)}}}, srv6.HEncapsRed, true)
+	if want := []netip.Addr{address(4), address(5)}; !slices.Equal(list.Packed, want) {
+		t.Errorf("got %v, %v; want %v", list.Packed, err, want)
 	}
 }

@@ -71,8 +71,8 @@ func (p *Pool) sid(index uint64) netip.Prefix {
 	return srv6.WithFunction(p.Prefix, p.FunctionBits, first+index)
 }
 
-// derivedRange leaves the first eighth to Lowest and to configured SIDs. It also leaves the upper half, where
-// a router with no state directory cannot know who had what: bgp.json has those values in the order of adding.
+// derivedRange leaves the first eighth to Lowest and to configured SIDs. It also leaves the upper half:
+// adopted SIDs lie there in the order of their adding, so a router with no state cannot know who had which.
 func (p *Pool) derivedRange() (from, to uint64) {
 	return p.size() / 8, max(p.size()/2, 1)
 }

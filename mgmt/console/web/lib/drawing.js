@@ -18,7 +18,7 @@ const longestLabel = 16, mostZoom = 30, laneWidth = 26;
  * Returns the lines that an edge runs along, each with a key that both directions share.
  * @param {Edge} edge
  */
-function legsOf({from, to, network, interface_id: near, neighbor_interface_id: far}) {
+function legsOf({from, to, pseudo_node: network, local_id: near, remote_id: far}) {
   if (network) return [{key: `${from} ${network}`, a: from, b: network}, {key: `${to} ${network}`, a: network, b: to}];
   return [{key: [`${from}/${near}`, `${to}/${far}`].sort().join(' '), a: from, b: to}];
 }
@@ -36,7 +36,7 @@ function linesOf(edges) {
       lines.set(key, line);
       bundles.set(`${first} ${second}`, [...bundles.get(`${first} ${second}`) ?? [], line]);
     }
-    lines.get(key)?.costs.add(edge.cost);
+    lines.get(key)?.costs.add(edge.metric);
   }
   bundles.forEach((bundle) => bundle.forEach((line, i) => line.lane = i - (bundle.length - 1) / 2));
   return lines;
@@ -124,7 +124,7 @@ export class Drawing {
 
   /** @param {Network} network @param {Marks} marks */
   show(network, marks) {
-    [this.network, this.marks, this.lines] = [network, marks, linesOf(network.topology.edges)];
+    [this.network, this.marks, this.lines] = [network, marks, linesOf(network.topology.links)];
     const pairs = [...this.lines.values()].map(({a, b}) => [a, b]), ids = [...new Set([...network.routers.keys(), ...pairs.flat()])];
     if (this.shape !== String([ids, pairs])) {
       this.shape = String([ids, pairs]);
@@ -184,7 +184,7 @@ export class Drawing {
       svg('g', {}, markedLast.map((id) => {
         const {x, y} = place(id);
         if (!network.routers.has(id)) return svg('rect', {class: 'lan', x: x - 5, y: y - 5, width: 10, height: 10}, svg('title', {}, `Network ${id}`));
-        const topmost = network.edgesFrom.get(id)?.every((edge) => place(edge.network ?? edge.to).y > y - radius) && y < middle.y - radius;
+        const topmost = network.edgesFrom.get(id)?.every((edge) => place(edge.pseudo_node ?? edge.to).y > y - radius) && y < middle.y - radius;
         return this.router(network, id, {x, y}, {hop, radius, crossed: crossed.has(id), named: marked.has(id) || hop >= roomForNames, topmost});
       })));
   }

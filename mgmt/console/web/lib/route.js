@@ -38,7 +38,7 @@ export class Network {
     this.routers = new Map(topology.nodes.map((router) => [router.id, router]));
     /** @type {Map<string, Edge[]>} */
     this.edgesFrom = new Map(topology.nodes.map((router) => [router.id, []]));
-    topology.edges.forEach((edge) => this.edgesFrom.get(edge.from)?.push(edge));
+    topology.links.forEach((edge) => this.edgesFrom.get(edge.from)?.push(edge));
     this.locators = topology.nodes.flatMap(({id, locators = []}) => locators.map(({prefix}) => {
       const [address, bits] = prefix.split('/');
       return {owner: id, address: parse(address), bits: Number(bits)};
@@ -68,7 +68,7 @@ export class Network {
       }
       if (at !== from && this.routers.get(at)?.no_transit) continue;
       for (const edge of this.edgesFrom.get(at) ?? []) {
-        const cost = costOf(at) + edge.cost;
+        const cost = costOf(at) + edge.metric;
         if (cost === costOf(edge.to)) best.get(edge.to)?.edges.push(edge);
         if (cost < costOf(edge.to)) {
           best.set(edge.to, {cost, edges: [edge]});

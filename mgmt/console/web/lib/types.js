@@ -15,10 +15,10 @@
 
 /** @typedef {{sid: string, behavior: string, structure?: {block: number, node: number, function: number}}} AdvertisedSID */
 /** @typedef {{prefix: string, sids?: AdvertisedSID[]}} Locator */
-/** @typedef {{id: string, hostname?: string, areas: string[], area_border_router?: boolean, no_transit?: boolean, locators?: Locator[]}} Router */
-/** @typedef {{from: string, to: string, cost: number, interface_id: number, neighbor_interface_id: number}} EdgeEnds */
-/** @typedef {EdgeEnds & {interface?: string, network?: string, sids?: AdvertisedSID[]}} Edge */
-/** @typedef {{self: string, nodes: Router[], edges: Edge[]}} Topology */
+/** @typedef {{id: string, hostname?: string, areas: string[], border?: boolean, no_transit?: boolean, locators?: Locator[]}} Router */
+/** @typedef {{from: string, to: string, metric: number, local_id: number, remote_id: number}} EdgeEnds */
+/** @typedef {EdgeEnds & {interface?: string, pseudo_node?: string, sids?: AdvertisedSID[]}} Edge */
+/** @typedef {{protocol: string, self: string, nodes: Router[], links: Edge[]}} Topology */
 
 /** @typedef {{as: number, router_id: string, peers: number, established: number, routes: number, installed: number}} BGPStatus */
 /** @typedef {{name: string, negotiated: boolean, received: number, stale: boolean}} BGPFamily */

@@ -1,4 +1,4 @@
-// The OSPFv3 topology, with a policy's path drawn on it.
+// The link-state graph, with a policy's path drawn on it.
 
 import {absent, get, queryString} from '../lib/api.js';
 import {fill, h, patch} from '../lib/dom.js';
@@ -46,8 +46,8 @@ export function showMap({root, signal, parameters, poll}) {
     if (!network) return;
     const known = network, {nodes, self} = known.topology;
     if (!picture.isConnected) fill(root, picture, side);
-    const ways = (policy?.paths ?? []).map((path) => ({path, ...known.follow(path.segments)})), active = ways.filter(({path}) => path.active);
-    drawing.show(known, {edges: active.flatMap((way) => way.edges), stops: active[0]?.stops ?? [], selected});
+    const traced = (policy?.paths ?? []).map((path) => ({path, ...known.follow(path.segments)})), active = traced.filter(({path}) => path.active);
+    drawing.show(known, {edges: active.flatMap((trace) => trace.edges), stops: active[0]?.stops ?? [], selected});
     const links = new Set([...drawing.lines].map(([key, {a, b}]) => [a, b].find((end) => !known.routers.has(end)) ?? key)); // a broadcast network is one
     patch(summary, `${counted(nodes.length, 'router')} · ${counted(links.size, 'link')}`);
     const choices = [...new Set([...names, chosen ?? ''])].filter(Boolean);
@@ -55,17 +55,17 @@ export function showMap({root, signal, parameters, poll}) {
     patch(routerChoice, nodes.map(({id}) => option(id, known.name(id))).sort((a, b) => a.text.localeCompare(b.text, 'en', {numeric: true})));
     const shown = known.routers.get(selected) ?? known.routers.get(self);
     [policyChoice.value, routerChoice.value] = [chosen ?? '', shown?.id ?? ''];
-    patch(paths, chosen && !policy ? empty('There is no such policy') : ways.map((way) => describePath(known, way)));
+    patch(paths, chosen && !policy ? empty('There is no such policy') : traced.map((trace) => describePath(known, trace)));
     patch(details, shown && describeRouter(known, shown));
   }
 
   let last = '';
   const hurry = poll(1000, async () => {
     /** @type {import('../lib/types.js').Topology | undefined} */
-    const topology = await get('/v1/state/ospf/topology').catch(absent);
+    const topology = await get('/v1/state/topology').catch(absent);
     if (!topology?.nodes.length) {
       last = '';
-      patch(nothing, h('h2', {}, 'Map'), topology ? empty('OSPF is starting', 'It has no topology yet.') : notRunning('OSPF', 'ospf'));
+      patch(nothing, h('h2', {}, 'Map'), topology ? empty(`${topology.protocol} is starting`, 'It has no topology yet.') : notRunning('OSPF', 'ospf'));
       if (!nothing.isConnected) fill(root, nothing);
       return;
     }
@@ -81,20 +81,20 @@ export function showMap({root, signal, parameters, poll}) {
   });
 }
 
-/** @param {Network} network @param {{path: import('../lib/types.js').Path, stops: import('../lib/route.js').Stop[]}} way */
+/** @param {Network} network @param {{path: import('../lib/types.js').Path, stops: import('../lib/route.js').Stop[]}} trace */
 function describePath(network, {path, stops}) {
   const state = path.active ? badge('good', 'active') : path.usable ? badge('quiet', 'standby') : badge('bad', 'down');
   return h('div', {class: path.active ? 'way active' : 'way'},
     h('h3', {}, `Preference ${path.preference} `, state),
     !path.usable && h('p', {class: 'hint'}, path.problem ?? path.reason),
     h('ol', {}, stops.map(({sid, behavior, router, to}) => h('li', {}, h('div', {},
-      router ? h('strong', {}, network.name(router), to && ` → ${network.name(to)}`) : 'In no locator that OSPF knows', ' ',
+      router ? h('strong', {}, network.name(router), to && ` → ${network.name(to)}`) : `In no locator that ${network.topology.protocol} knows`, ' ',
       h('span', {class: 'hint'}, behavior), ' ', h('code', {}, sid))))),
     path.active && path.compressed && h('p', {class: 'hint'}, 'Sent as ', h('code', {}, path.compressed.join(', '))));
 }
 
 /** @param {Network} network @param {import('../lib/types.js').Router} router */
-function describeRouter(network, {id, areas, locators = [], area_border_router: border}) {
+function describeRouter(network, {id, areas, locators = [], border}) {
   const facts = {
     'Router ID': id + (id === network.topology.self ? ' (this one)' : ''),
     'Areas': (areas.join(', ') || 'another') + (border ? ' (border)' : ''),
@@ -104,7 +104,7 @@ function describeRouter(network, {id, areas, locators = [], area_border_router: 
     h('dl', {}, Object.entries(facts).flatMap(([term, value]) => [h('dt', {}, term), h('dd', {}, value)])),
     table([
       ['Link to', '', (edge) => [network.name(edge.to), ' ', h('span', {class: 'hint'}, edge.interface)]],
-      ['Cost', 'number', (edge) => edge.cost],
+      ['Cost', 'number', (edge) => edge.metric],
       ['SID', 'mono', (edge) => (edge.sids ?? []).map(({sid}) => h('div', {}, sid))],
     ], network.edgesFrom.get(id) ?? [], 'No link of it is known'),
   ];
