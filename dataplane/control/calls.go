@@ -120,3 +120,14 @@ func (c *Client) Kept() (map[string]*os.File, error) {
 		kept[reply.Name], after = reply.file, reply.Name
 	}
 }
+
+// KeptFile returns a copy of one kept descriptor, which the caller closes, or nil if there is none.
+func (c *Client) KeptFile(name string) (*os.File, error) {
+	kept, err := c.Kept()
+	for other, file := range kept {
+		if other != name {
+			_ = file.Close()
+		}
+	}
+	return kept[name], err
+}

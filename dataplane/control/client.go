@@ -143,7 +143,7 @@ func (c *Client) Info() Info { return c.info }
 // Live returns the region with the counters and rings. It stays mapped until Close, even if the forwarder dies.
 func (c *Client) Live() *live.Region { return c.live }
 
-// LinkChanges receives after the Up or LinkMTU of some port has changed. Ports tells which.
+// LinkChanges receives after the Up, LinkMTU or Problem of some port has changed. Ports tells which.
 func (c *Client) LinkChanges() <-chan struct{} { return c.linkChanges }
 
 // Done is closed when the forwarder's process has ended, unless the Client was closed first.

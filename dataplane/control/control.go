@@ -51,13 +51,16 @@ type PortSpec struct {
 	Promiscuous bool
 	Spread      model.Spread // zero: by the NIC where it can, and else not at all
 	VLANs       VLANSet      `json:",omitzero"` // the tags of its VLAN interfaces, for a NIC that passes no others
+	// Optional has OpenPort succeed with a device that cannot be attached. The port is then down, has a
+	// Problem, and joins when it can. UpdatePort ignores it.
+	Optional bool `json:",omitzero"`
 }
 
 // Port is the state of an open port.
 type Port struct {
 	Number      int // its index in fib.Root.Ports and the counters; the lowest that was free
 	Device      string
-	MAC         model.MAC // the one in use
+	MAC         model.MAC // the one in use; zero until there is one
 	MTU         int       // as asked for
 	Promiscuous bool
 	Up          bool
@@ -67,6 +70,9 @@ type Port struct {
 	RxQueues    int
 	TxQueues    int
 	Node        int // NUMA
+
+	Problem string `json:",omitzero"` // why it has no device, which the forwarder tries each second to attach
+	Missing bool   `json:",omitzero"` // the problem is that the device is not there, and not how it was asked for
 
 	Spread         model.Spread // as asked for
 	SpreadInEffect model.Spread // nic or software; zero if one tunnel reaches one lcore

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"strconv"
 	"time"
 
@@ -64,8 +65,8 @@ func (f *forwarder) attachOnce(p *port) (err error) {
 	if err := f.adjust(p); err != nil { // only now: a virtual function forgets its filters as it starts
 		return err
 	}
-	if p.linux != nil {
-		p.linux.refresh()
+	if p.linux != nil && p.linux.refresh() { // the driver went by the name, and may have found another
+		return noInterface(p.name.target)
 	}
 	p.inService, p.linkState = p.device.Started(), p.readLink()
 	return nil
@@ -82,6 +83,7 @@ func classFor(k kind, mtu int) dpdk.Class {
 
 func (f *forwarder) probe(p *port, class dpdk.Class) (err error) {
 	var defaults map[string]string
+	var namesakes []int
 	switch p.name.kind {
 	case afPacket:
 		// The driver takes slots to lie end to end, so they must fill a block.
@@ -96,6 +98,7 @@ func (f *forwarder) probe(p *port, class dpdk.Class) (err error) {
 		p.linux, err = claimInterface(p.name)
 	case tap:
 		p.linux, err = claimInterface(p.name)
+		namesakes = tapDescriptors(p.name.target)
 	case pci:
 		err = checkReach(p.name.target)
 	case memif:
@@ -107,6 +110,13 @@ func (f *forwarder) probe(p *port, class dpdk.Class) (err error) {
 	}
 	if p.device, err = dpdk.Probe(p.name.devargs(p.number, defaults)); err != nil {
 		return explainProbe(p.name, err)
+	}
+	if p.name.kind == tap {
+		for _, fd := range tapDescriptors(p.name.target) {
+			if !slices.Contains(namesakes, fd) {
+				p.linux.tap = fd
+			}
+		}
 	}
 	if p.ownMAC == (model.MAC{}) {
 		if p.ownMAC = p.device.MAC; p.name.kind == tap {

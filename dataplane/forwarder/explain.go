@@ -17,12 +17,25 @@ import (
 // sysfs is a variable for tests.
 var sysfs = "/sys"
 
+// missingError is about a device that is not there for the router to open, and may come.
+type missingError struct{ error }
+
+func (e missingError) Unwrap() error { return e.error }
+
+func isMissing(err error) bool { return errors.As(err, new(missingError)) }
+
+func noInterface(name string) error {
+	const advice = "choose one that `ip link` lists in the router's namespace"
+	return missingError{fmt.Errorf("there is no Linux interface %s: %s", name, advice)}
+}
+
 func explainProbe(name deviceName, cause error) error {
 	switch {
 	case name.kind == pci:
 		return explainPCI(name.target, cause)
 	case name.kind == other:
-		return fmt.Errorf("DPDK cannot open it (%w): use a PCI address, af_packet:IF, af_xdp:IF, tap:IF, memif:SOCKET, or devargs of an installed driver", cause)
+		const kinds = "a PCI address, af_packet:IF, af_xdp:IF, tap:IF, memif:SOCKET, or devargs of an installed driver"
+		return missingError{fmt.Errorf("DPDK cannot open it (%w): use %s", cause, kinds)}
 	case os.Geteuid() != 0 && name.kind != memif:
 		return fmt.Errorf("the %s driver cannot open it (%w): run as root", name.kind, cause)
 	case name.kind == tap:
@@ -59,7 +72,7 @@ var userDrivers = []string{"vfio-pci", "igb_uio", "uio_pci_generic", "mlx5_core"
 func explainPCI(address string, cause error) error {
 	dir := filepath.Join(sysfs, "bus/pci/devices", address)
 	if _, err := os.Stat(dir); err != nil {
-		return errors.New("this machine has no such PCI device: find the address with `segue nic list`")
+		return missingError{errors.New("this machine has no such PCI device: find the address with `segue nic list`")}
 	}
 	linked := func(name string) string {
 		target, _ := os.Readlink(filepath.Join(dir, name))
@@ -69,9 +82,10 @@ func explainPCI(address string, cause error) error {
 	bind := "run `segue nic bind " + address + "`"
 	switch driver := linked("driver"); {
 	case driver == "":
-		return errors.New("it is bound to no driver: " + bind)
+		return missingError{errors.New("it is bound to no driver: " + bind)}
 	case !slices.Contains(userDrivers, driver):
-		return fmt.Errorf("the kernel's driver %s has it: %s, or use af_packet on its interface", driver, bind)
+		const other = "or use af_packet on its interface"
+		return missingError{fmt.Errorf("the kernel's driver %s has it: %s, %s", driver, bind, other)}
 	case driver == "vfio-pci":
 		group, err := os.OpenFile("/dev/vfio/"+linked("iommu_group"), os.O_RDWR, 0)
 		if errors.Is(err, unix.EBUSY) {

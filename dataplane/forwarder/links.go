@@ -6,7 +6,6 @@ import (
 	"os"
 	"time"
 
-	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"segue/dataplane/dpdk"
@@ -23,24 +22,34 @@ func (f *forwarder) watchLinks(ctx context.Context) {
 	defer poll.Stop()
 	defer retry.Stop()
 	for {
-		step := (*forwarder).followLink
+		var step func(*port)
 		select {
 		case <-ctx.Done():
 			return
 		case <-poll.C:
 		case <-retry.C:
-			step = (*forwarder).retry
+			step = f.retry
 		case <-f.linuxChanges:
-			step = (*forwarder).followLinux
+			step = f.retryIfMissing
 		}
 		f.mu.Lock()
 		dpdk.RunTimers()
-		for _, p := range f.ports {
-			if p != nil {
-				step(f, p)
-			}
+		if step != nil {
+			f.eachPort(f.followLinux) // all before any slow attachment, as one may have another's interface
+		}
+		f.eachPort(f.followLink)
+		if step != nil {
+			f.eachPort(step)
 		}
 		f.mu.Unlock()
+	}
+}
+
+func (f *forwarder) eachPort(do func(*port)) {
+	for _, p := range f.ports {
+		if p != nil {
+			do(p)
+		}
 	}
 }
 
@@ -83,7 +92,7 @@ func (p *port) readLink() linkState {
 
 func (f *forwarder) followLink(p *port) {
 	if p.device != nil && p.device.Failure() != nil {
-		f.letGo(p)
+		f.letGo(p, p.device.Failure())
 		return
 	}
 	old := p.linkState
@@ -101,32 +110,30 @@ func (f *forwarder) followLink(p *port) {
 
 // letGo closes a device that has failed, for retry to probe again. That serves as a reset with
 // every driver, and lets the kernel have a device that it wants back.
-func (f *forwarder) letGo(p *port) {
-	slog.Warn("a device is out of service", "device", p.spec.Device, "reason", p.device.Failure())
+func (f *forwarder) letGo(p *port, reason error) {
 	f.detach(p)
-	f.server.LinkChanged()
+	f.setProblem(p, reason)
 }
 
-// followLinux also moves a port to an interface that was deleted and made again.
+// followLinux lets go of an interface that was deleted, renamed or moved to another namespace.
 func (f *forwarder) followLinux(p *port) {
 	if p.linux != nil && p.linux.refresh() {
-		f.detach(p)
-		f.server.LinkChanged()
+		f.letGo(p, noInterface(p.name.target))
+	}
+}
+
+// retryIfMissing leaves other problems to the timer, as an attempt that fails causes news of the interface too.
+func (f *forwarder) retryIfMissing(p *port) {
+	if p.name.kind.sharesInterface() && isMissing(p.problem) {
 		f.retry(p)
 	}
-	f.followLink(p)
 }
 
 // retry brings back a port that has lost its device or its server.
 func (f *forwarder) retry(p *port) {
-	f.followLink(p)
 	switch {
 	case p.device == nil:
-		if _, err := netlink.LinkByName(p.name.target); err == nil || !p.name.kind.sharesInterface() {
-			if err := f.reattach(p); err != nil {
-				slog.Warn("a device is still out of service", "device", p.spec.Device, "error", err)
-			}
-		}
+		_ = f.reattach(p) // which notes the problem
 	case p.isMemifClient() && !p.up:
 		f.reconnect(p)
 	}

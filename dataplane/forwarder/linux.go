@@ -25,12 +25,13 @@ type linuxInterface struct {
 
 	claim       int // a socket with an abstract name, which only one router in the namespace can have
 	packet      int // a socket that receives nothing, but holds the memberships; -1 for a tap
+	tap         int // a descriptor of the tap driver's, or -1
 	memberships []unix.PacketMreq
 	raisedFrom  int // the MTU to restore, or 0
 }
 
 func claimInterface(name deviceName) (_ *linuxInterface, err error) {
-	l := &linuxInterface{name: name.target, claim: -1, packet: -1}
+	l := &linuxInterface{name: name.target, claim: -1, packet: -1, tap: -1}
 	defer func() {
 		if err != nil {
 			l.release()
@@ -39,7 +40,7 @@ func claimInterface(name deviceName) (_ *linuxInterface, err error) {
 	if name.kind != tap {
 		link, err := netlink.LinkByName(l.name)
 		if err != nil {
-			return nil, fmt.Errorf("there is no Linux interface %s: choose one that `ip link` lists in the router's namespace", l.name)
+			return nil, noInterface(l.name)
 		}
 		if link.Attrs().EncapType != "ether" {
 			return nil, fmt.Errorf("%s is no Ethernet interface: choose another", l.name)
@@ -47,6 +48,9 @@ func claimInterface(name deviceName) (_ *linuxInterface, err error) {
 		l.index = link.Attrs().Index
 		if l.packet, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0); err != nil {
 			return nil, fmt.Errorf("a packet socket is refused (%w): run as root", err)
+		}
+		if unix.Bind(l.packet, &unix.SockaddrLinklayer{Ifindex: l.index}) != nil {
+			return nil, noInterface(l.name)
 		}
 		if info, err := unix.IoctlGetEthtoolDrvinfo(l.packet, l.name); err == nil {
 			l.isVirtualFunction = strings.HasSuffix(unix.ByteSliceToString(info.Driver[:]), "vf")
@@ -58,25 +62,36 @@ func claimInterface(name deviceName) (_ *linuxInterface, err error) {
 	if unix.Bind(l.claim, &unix.SockaddrUnix{Name: "@segue/interface/" + l.name}) != nil {
 		return nil, errors.New("another router has it: stop that one, or choose another interface")
 	}
-	l.refresh()
 	return l, nil
 }
 
-// refresh reads the interface's state, and reports whether its name now means another interface.
-func (l *linuxInterface) refresh() (replaced bool) {
-	link, err := netlink.LinkByName(l.name)
-	if err != nil {
-		l.up = l.index == 0 // a tap is still there when it has been moved to another namespace
-		return false
+// isBound is false once the interface has left the namespace, even if it is back under the same index.
+// Linux then unbinds all its packet and XDP sockets for good, and the drivers do not notice.
+func (l *linuxInterface) isBound() bool {
+	address, _ := unix.Getsockname(l.packet)
+	bound, ok := address.(*unix.SockaddrLinklayer)
+	return ok && bound.Ifindex == l.index
+}
+
+// refresh reads the interface's state. It reports whether the driver's sockets have lost the interface of that name.
+func (l *linuxInterface) refresh() (gone bool) {
+	if l.index == 0 {
+		return l.refreshTAP()
 	}
-	attrs := link.Attrs()
-	if l.index != 0 && attrs.Index != l.index {
+	link, err := netlink.LinkByName(l.name)
+	if errors.As(err, new(netlink.LinkNotFoundError)) || err == nil && link.Attrs().Index != l.index || !l.isBound() {
 		l.up = false
 		return true
 	}
+	if err == nil { // else it is read again within a second
+		l.read(link.Attrs())
+	}
+	return false
+}
+
+func (l *linuxInterface) read(attrs *netlink.LinkAttrs) {
 	l.up, l.mtu = attrs.RawFlags&unix.IFF_LOWER_UP != 0, attrs.MTU
 	copy(l.mac[:], attrs.HardwareAddr)
-	return false
 }
 
 func (l *linuxInterface) setMTU(mtu int) error {
@@ -85,7 +100,10 @@ func (l *linuxInterface) setMTU(mtu int) error {
 
 // adjust makes the interface pass the port's frames, without a change to its address.
 func (l *linuxInterface) adjust(mac model.MAC, spec control.PortSpec, groups []model.MAC) error {
-	if l.refresh(); l.mtu < spec.MTU {
+	if l.refresh() {
+		return noInterface(l.name)
+	}
+	if l.mtu < spec.MTU {
 		if err := l.setMTU(spec.MTU); err != nil {
 			return fmt.Errorf("%s has an MTU of %d, and refuses %d (%w): lower mtu", l.name, l.mtu, spec.MTU, err)
 		}
@@ -127,8 +145,8 @@ func (l *linuxInterface) adjust(mac model.MAC, spec control.PortSpec, groups []m
 }
 
 func (l *linuxInterface) release() {
-	if l.raisedFrom != 0 {
-		_ = l.setMTU(l.raisedFrom) // it may be gone
+	if l.raisedFrom != 0 && l.isBound() { // else its index may be another's by now
+		_ = l.setMTU(l.raisedFrom)
 	}
 	for _, fd := range []int{l.packet, l.claim} {
 		if fd >= 0 {

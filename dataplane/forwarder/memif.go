@@ -44,7 +44,8 @@ func (f *forwarder) prepareSocket(p *port) (err error) {
 	}
 	dir := filepath.Dir(p.name.target)
 	if err := unix.Access(dir, unix.R_OK|unix.W_OK); err != nil {
-		return fmt.Errorf("the socket's directory %s cannot be used (%w): make it, and let this user write to it", dir, err)
+		const advice = "make it, and let this user write to it"
+		return missingError{fmt.Errorf("the socket's directory %s cannot be used (%w): %s", dir, err, advice)}
 	}
 	switch info, err := os.Lstat(p.name.target); {
 	case err != nil || p.isMemifClient():

@@ -30,6 +30,8 @@ type port struct {
 	base   live.PortCounters
 	lost   dpdk.Stats // by earlier attachments
 
+	problem error // why it has no device
+
 	linkState
 	attachment
 }
@@ -63,6 +65,9 @@ func (f *forwarder) stateOf(p *port) control.Port {
 	state := control.Port{Number: p.number, Device: p.spec.Device, MAC: p.mac(), MTU: p.spec.MTU, Promiscuous: p.spec.Promiscuous,
 		Up: p.up, LinkMTU: p.linkMTU, SpeedMbps: p.speed, Base: p.base, Spread: p.spec.Spread, VLANs: p.spec.VLANs,
 		Missed: stats.Missed, RxErrors: stats.RxErrors, TxErrors: stats.TxErrors, NoBuffer: stats.NoBuffer}
+	if p.problem != nil {
+		state.Problem, state.Missing = p.problem.Error(), isMissing(p.problem)
+	}
 	if p.device != nil {
 		state.Driver, state.RxQueues, state.TxQueues, state.Node = p.device.Driver, p.rxQueues, p.txQueues, p.pool.Node
 		state.SpreadInEffect, state.NeedsGroups, state.GroupsLeftOut = f.spreadInEffect(p), p.needsGroups(), p.groupsLeftOut
@@ -71,7 +76,7 @@ func (f *forwarder) stateOf(p *port) control.Port {
 }
 
 func completed(spec control.PortSpec) (control.PortSpec, error) {
-	spec.MTU = cmp.Or(spec.MTU, defaultMTU)
+	spec.MTU, spec.Optional = cmp.Or(spec.MTU, defaultMTU), false
 	if spec.MTU < minMTU || spec.MTU > model.MaxMTU {
 		return spec, fmt.Errorf("the MTU is %d: make it %d to %d", spec.MTU, minMTU, model.MaxMTU)
 	}
@@ -97,13 +102,18 @@ func (f *forwarder) OpenPort(spec control.PortSpec) (control.Port, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	p, err := f.newPort(spec)
-	if err == nil {
-		err = f.attach(p)
-	}
 	if err != nil {
 		return control.Port{}, about(spec.Device, err)
 	}
+	p.problem = f.attach(p)
+	if p.problem != nil && !spec.Optional {
+		return control.Port{}, about(spec.Device, p.problem)
+	}
 	f.ports[p.number] = p
+	if p.problem != nil {
+		slog.Warn("port opened without its device", "port", p.number, "device", spec.Device, "reason", p.problem)
+		return f.stateOf(p), nil
+	}
 	f.publish()
 	slog.Info("port opened", "port", p.number, "device", spec.Device, "rx_queues", p.rxQueues, "tx_queues", p.txQueues, "pool", p.pool.Name)
 	return f.stateOf(p), nil
@@ -148,7 +158,9 @@ func (f *forwarder) UpdatePort(number int, spec control.PortSpec) (control.Port,
 	if spec, err = completed(spec); err == nil && p.device != nil {
 		err = cmp.Or(p.checkMTU(spec.MTU), f.checkSpread(p, spec.Spread))
 	}
-	if err == nil && spec != old {
+	if err == nil && p.device == nil { // it is for the next attachment
+		p.spec, p.linkMTU = spec, spec.MTU
+	} else if err == nil && spec != old {
 		if err = f.change(p, spec); err != nil {
 			_ = f.change(p, old)
 		}
@@ -173,9 +185,27 @@ func (f *forwarder) change(p *port, spec control.PortSpec) error {
 
 func (f *forwarder) reattach(p *port) error {
 	f.detach(p)
-	defer f.server.LinkChanged()
-	defer f.publish()
-	return f.attach(p)
+	err := f.attach(p)
+	if err == nil {
+		f.publish()
+	}
+	f.setProblem(p, err)
+	return err
+}
+
+// setProblem notes why a port has no device, or nil once it has one. It is silent about a problem that stays the same.
+func (f *forwarder) setProblem(p *port, problem error) {
+	known := problem != nil && p.problem != nil && problem.Error() == p.problem.Error()
+	p.problem = problem
+	if known {
+		return
+	}
+	if problem != nil {
+		slog.Warn("a device is out of service", "device", p.spec.Device, "reason", problem)
+	} else {
+		slog.Info("a device is in service", "device", p.spec.Device)
+	}
+	f.server.LinkChanged()
 }
 
 func (f *forwarder) ClosePort(number int) error {
