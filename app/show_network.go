@@ -41,7 +41,7 @@ func networkNouns() []*cobra.Command {
 			rows: func(l api.LinkState, add func(...string)) {
 				add(l.Name, either(l.Enabled, either(l.Up, "up", "down"), "disabled"), cmp.Or(l.Device, fmt.Sprintf("%s:vlan%d", l.Parent, l.VLAN)),
 					optional(l.MAC), optional(l.MTU), labelled("vrf", l.VRF, "bridge", l.Bridge, "policy", l.Policy),
-					text(l.Received.Packets), text(l.Sent.Packets), joined(l.Addresses))
+					text(l.Received.Packets), text(l.Sent.Packets), joined(l.Addresses)+problemOf(l.Port))
 			},
 		}.command(),
 		listing[api.LinkState]{
@@ -50,7 +50,7 @@ func networkNouns() []*cobra.Command {
 			rows: func(l api.LinkState, add func(...string)) {
 				if p := l.Port; p != nil {
 					add(l.Name, p.Driver, optional(p.SpeedMbps), text(p.Node), text(p.RxQueues), text(p.TxQueues), p.Spread,
-						text(p.Missed), text(p.NoBuffer), text(p.RxErrors), text(p.TxErrors))
+						text(p.Missed), text(p.NoBuffer), text(p.RxErrors), text(p.TxErrors)+problemOf(p))
 				}
 			},
 		}.command(),
@@ -102,4 +102,12 @@ func nextHops(via []routing.NextHopState) string {
 		}
 	}
 	return strings.Join(hops, ", ")
+}
+
+// problemOf ends the row of a port that has no device.
+func problemOf(port *api.PortState) string {
+	if port == nil || port.Problem == "" {
+		return ""
+	}
+	return "  (" + port.Problem + ")"
 }

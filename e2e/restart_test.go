@@ -73,8 +73,8 @@ func TestAdoptionWithAChangedFile(t *testing.T) {
 		return r.Start(n.Deadline())
 	}
 
-	if err := restartWith(twoSubnets + fmt.Sprintf(third, "absent", "blue")); err == nil || !strings.Contains(err.Error(), "absent") {
-		t.Fatalf("a missing device gave %v", err)
+	if err := restartWith(twoSubnets + fmt.Sprintf(third, "lo", "blue")); err == nil || !strings.Contains(err.Error(), "no Ethernet") {
+		t.Fatalf("an unfit device gave %v", err)
 	}
 	n.Ping(h3, "10.3.0.1")
 	n.Must(restartWith(twoSubnets + fmt.Sprintf(third, "e3", "blue")))
@@ -136,7 +136,7 @@ func TestFailedStartLeavesNothing(t *testing.T) {
 		arguments         []string
 	}{
 		{"interfaces:\n- {name: e1, devise: x}", ".yaml:2: interfaces[0].devise", nil},
-		{`interfaces: [{name: e1, device: "af_packet:absent"}]`, `interface "e1"`, nil},
+		{`interfaces: [{name: e1, device: "af_packet:lo"}]`, `interface "e1"`, nil},
 		{"{}", `--api: "nowhere" is not`, []string{"--api", "nowhere"}},
 		{"{}", "no such file or directory", []string{"--api", "unix:" + n.Dir + "/absent/api.sock"}},
 		{"{}", "cannot assign", []string{"--api", "10.1.0.2:8080"}},

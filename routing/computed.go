@@ -26,6 +26,9 @@ var nowhere = []netip.Addr{netip.IPv6Unspecified()}
 // SetPathFinder finds every computed path afresh, and rewrites the policies that
 // come out differently, all or none. With a nil finder those paths are down.
 func (t *Tables) SetPathFinder(finder PathFinder) error {
+	if t.recorder != nil {
+		finder = t.recorder.Paths(finder)
+	}
 	return t.transact(func(tx *transaction) error {
 		assign(tx, &tx.finder, finder)
 		for _, p := range tx.computed {

@@ -20,6 +20,9 @@ func (t *Tables) SetServiceSIDs(sids []model.SID) error { return t.setAllocated(
 
 func (t *Tables) setAllocated(sids []model.SID, service bool) error {
 	return t.transact(func(tx *transaction) error {
+		if !service {
+			tx.record(func(r Recorder) { r.SIDs(sids) })
+		}
 		var delta model.Delta[netip.Prefix, model.SID]
 		wanted := map[netip.Prefix]bool{}
 		for _, config := range sids {

@@ -39,6 +39,7 @@ func (t *Tables) Update(update *Update) error {
 }
 
 func (tx *transaction) update(update *Update) error {
+	tx.record(func(r Recorder) { r.Update(update) })
 	if err := forEach(update.Tunnels.Put, tx.putTunnel); err != nil {
 		return err
 	}

@@ -51,6 +51,7 @@ type Tables struct {
 	protocolSIDs map[netip.Prefix]*sid // those of sids that a protocol allocated
 	computed     map[string]*policy    // the policies with paths from the topology
 	finder       PathFinder
+	recorder     Recorder
 	colored      map[colorKey]*policy
 
 	mtus learnedMTUs

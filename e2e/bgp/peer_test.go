@@ -41,6 +41,8 @@ type session struct {
 	mu      sync.Mutex
 	learned map[string][]packet.PathAttributeInterface // by the IPv4 prefixes that the router advertises
 	ending  error
+
+	keptForwarding bool // as the router's OPEN says (RFC 4724 §3)
 }
 
 // notification is the code and subcode with which the router ended a session.
@@ -122,10 +124,28 @@ func (s *session) read(in io.Reader) (kind byte, err error) {
 	switch kind = whole[headerSize-1]; kind {
 	case messageNotification:
 		err = notification(whole[headerSize:])
+	case messageOpen:
+		s.keptForwarding, err = claimsForwarding(whole)
 	case messageUpdate:
 		err = s.learn(whole)
 	}
 	return kind, err
+}
+
+func claimsForwarding(open []byte) (bool, error) {
+	parsed, err := packet.ParseBGPMessage(open)
+	if err != nil {
+		return false, err
+	}
+	for _, parameter := range parsed.Body.(*packet.BGPOpen).OptParams {
+		for _, capability := range parameter.(*packet.OptionParameterCapability).Capability {
+			if restart, ok := capability.(*packet.CapGracefulRestart); ok {
+				kept := func(family *packet.CapGracefulRestartTuple) bool { return family.Flags&0x80 != 0 }
+				return slices.ContainsFunc(restart.Tuples, kept), nil
+			}
+		}
+	}
+	return false, nil
 }
 
 func (s *session) learn(whole []byte) error {

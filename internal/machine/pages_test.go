@@ -44,6 +44,12 @@ func TestReserveAndRelease(t *testing.T) {
 	f.expectPages(0, 0, 0, 0)
 }
 
+func TestPrepareDoesWithoutAMissingNIC(t *testing.T) {
+	f := newFake(t)
+	f.must(f.try(func() (Plan, error) { return f.Prepare(Needs{NICs: []string{"0000:ee:00.0", first}}, BindOptions{}) }))
+	f.expectDriver(vfioDriver, first)
+}
+
 func TestPrepareAddsOnlyWhatIsLacking(t *testing.T) {
 	f := newFake(t)
 	needs := Needs{Hugepages: map[int]int64{0: 200 << 20, 1: 400 << 20}}

@@ -60,8 +60,17 @@ func (m *Machine) Prepare(needs Needs, options BindOptions) (Plan, error) {
 	if len(needs.NICs) == 0 {
 		return Plan{remark("no interface is a PCI device, so there is nothing to prepare")}, nil
 	}
-	bindings, bindErr := m.Bind(needs.NICs, options)
+	var present []string
+	var remarks Plan
+	for _, address := range needs.NICs {
+		if m.exists(pciDevices, address) {
+			present = append(present, address)
+		} else {
+			remarks = append(remarks, remark("this machine has no %s, so its port will be down", address))
+		}
+	}
+	bindings, bindErr := m.Bind(present, options)
 	pages, pagesErr := m.Provide(needs.Hugepages, options.Force)
 	// Pages come first, as they are the likelier to fail and the easier to undo.
-	return append(pages, bindings...), errors.Join(bindErr, pagesErr)
+	return slices.Concat(pages, bindings, remarks), errors.Join(bindErr, pagesErr)
 }

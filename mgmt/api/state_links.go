@@ -20,6 +20,7 @@ type LinkState struct {
 // PortState is a device. Its counts are of frames that no lcore saw.
 type PortState struct {
 	Driver    string `json:"driver"`
+	Problem   string `json:"problem,omitempty" doc:"Why the port has no device, and so is down."`
 	SpeedMbps int    `json:"speed_mbps,omitempty"`
 	LinkMTU   int    `json:"link_mtu"`
 	RxQueues  int    `json:"rx_queues"`
@@ -91,7 +92,7 @@ func (s *server) links(read func(*routing.Tables) ([]routing.InterfaceState, err
 			links[i].Port = &PortState{
 				Driver: p.Driver, SpeedMbps: p.SpeedMbps, LinkMTU: p.LinkMTU, RxQueues: p.RxQueues, TxQueues: p.TxQueues, Node: p.Node,
 				Missed: p.Missed, NoBuffer: p.NoBuffer, RxErrors: p.RxErrors, TxErrors: p.TxErrors,
-				Spread: cmp.Or(string(p.SpreadInEffect), "none"), GroupsLeftOut: p.GroupsLeftOut,
+				Spread: cmp.Or(string(p.SpreadInEffect), "none"), GroupsLeftOut: p.GroupsLeftOut, Problem: p.Problem,
 			}
 		}
 	}

@@ -137,14 +137,18 @@ func (m *Manager) write(ctx context.Context, request Request, makePlan func() (*
 // commit applies before it stores, so the store never holds what the router has refused.
 func (m *Manager) commit(ctx context.Context, plan *config.Plan, request Request) error {
 	if m.owed != nil {
-		if err := m.applier.Apply(ctx, m.owed); err != nil {
+		if err := m.restoreRouter(ctx, m.owed); err != nil {
 			return fmt.Errorf("%w: an earlier write that failed is still not taken back: %w", ErrApply, err)
 		}
 		m.owed = nil
 	}
 	packing := make(chan packed, 1)
 	go func() { packing <- m.pack(plan) }()
-	err := m.applier.Apply(ctx, plan.Change)
+	apply := m.applier.Apply
+	if request.rollback || request.unattended {
+		apply = m.restoreRouter
+	}
+	err := apply(ctx, plan.Change)
 	blobs := <-packing
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrApply, err)
@@ -154,7 +158,7 @@ func (m *Manager) commit(ctx context.Context, plan *config.Plan, request Request
 		m.armTimer()
 		return err
 	}
-	if undoErr := m.applier.Apply(context.WithoutCancel(ctx), plan.Undo); undoErr != nil {
+	if undoErr := m.restoreRouter(context.WithoutCancel(ctx), plan.Undo); undoErr != nil {
 		m.owed = plan.Undo
 		m.options.Logger.Error("a change that could not be stored is still in force", "store", err, "undo", undoErr)
 		return fmt.Errorf("%w; the change stays in force until the next write or restart, as taking it back failed too: %w", err, undoErr)

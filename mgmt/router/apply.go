@@ -16,18 +16,39 @@ import (
 
 // Apply makes a change to ports, host stack and tables, whole or not at all. All that
 // can fail comes first, and breaks nothing; then the tables switch; then the old goes.
+// It refuses a new port whose device is missing, but not before Start: that port is down until its device comes.
 func (r *Router) Apply(ctx context.Context, change *model.Change) error {
+	return r.write(ctx, change, refuseAll)
+}
+
+// Restore is Apply for a return to an earlier configuration, which no device stands in the way of.
+func (r *Router) Restore(ctx context.Context, change *model.Change) error {
+	return r.write(ctx, change, acceptAll)
+}
+
+func (r *Router) write(ctx context.Context, change *model.Change, lenient leniency) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	err := r.withSession(func(s *session) error { return r.apply(s, change) })
+	return downIfClosed(r.withSession(func(s *session) error {
+		if !r.started {
+			return r.apply(s, change, max(lenient, acceptMissing))
+		}
+		if err := r.endHold(s, "the configuration changes"); err != nil {
+			return err
+		}
+		return r.apply(s, change, lenient)
+	}))
+}
+
+func downIfClosed(err error) error {
 	if errors.Is(err, control.ErrClosed) {
 		return ErrDown
 	}
 	return err
 }
 
-func (r *Router) apply(s *session, change *model.Change) (err error) {
+func (r *Router) apply(s *session, change *model.Change, lenient leniency) (err error) {
 	var undo undoList
 	defer func() {
 		if err != nil {
@@ -43,7 +64,7 @@ func (r *Router) apply(s *session, change *model.Change) (err error) {
 	interfaces, ports := s.interfaces, map[string]routing.Port(nil)
 	if delta := change.Interfaces; delta.Touched() {
 		interfaces = changed(interfaces, delta)
-		if ports, err = r.providePorts(s, interfaces, &undo); err != nil {
+		if ports, err = r.providePorts(s, interfaces, lenient, &undo); err != nil {
 			return err
 		}
 	}
@@ -52,15 +73,20 @@ func (r *Router) apply(s *session, change *model.Change) (err error) {
 		return err
 	}
 	undo.add(linux.Abort)
+	if err := s.ledger.Prepare(change); err != nil {
+		return err
+	}
 	if err := s.tables.Apply(change, ports); err != nil {
 		return err
 	}
+	s.ledger.Configured(change)
 
 	r.warn("the host stack did not take all of a change", linux.Commit())
 	if ports != nil {
 		s.setInterfaces(interfaces)
 		r.closeUnusedPorts(s)
 		r.setCarriers(s)
+		r.reportProblems(s)
 	}
 	if r.bgp.Configure(change, s.tables) { // first, so that OSPF allocates none of its SIDs
 		r.ospf.stale = true
@@ -82,10 +108,12 @@ func changed(interfaces map[string]model.Interface, delta model.Delta[string, mo
 	return interfaces
 }
 
-func (r *Router) providePorts(s *session, interfaces map[string]model.Interface, undo *undoList) (map[string]routing.Port, error) {
+func (r *Router) providePorts(
+	s *session, interfaces map[string]model.Interface, lenient leniency, undo *undoList,
+) (map[string]routing.Port, error) {
 	specs, ports := portSpecs(interfaces), map[string]routing.Port{}
 	for _, name := range slices.Sorted(maps.Keys(specs)) {
-		if err := r.providePort(s, specs[name], undo); err != nil {
+		if err := r.providePort(s, specs[name], lenient, undo); err != nil {
 			return nil, fmt.Errorf("interface %q: %w", name, err)
 		}
 		ports[name] = s.ports[specs[name].Device].forTables()
@@ -135,6 +163,9 @@ func (s *session) hostChange(change *model.Change, interfaces map[string]model.I
 	return linux
 }
 
+// unknownMAC is on the twin of a port that has never had its device. Linux refuses a MAC of zeros.
+var unknownMAC = model.MAC{0x02}
+
 func (s *session) forHost(i model.Interface, interfaces map[string]model.Interface) host.Interface {
 	twin := host.Interface{Name: i.Name, VRF: i.VRF, Slot: s.tables.InterfaceSlot(i.Name), Addresses: i.Addresses, Up: i.Enabled}
 	if twin.Loopback = i.Device == model.LoopbackDevice; twin.Loopback {
@@ -142,7 +173,7 @@ func (s *session) forHost(i model.Interface, interfaces map[string]model.Interfa
 	}
 	carrier := interfaces[cmp.Or(i.Parent, i.Name)]
 	p := s.ports[carrier.Device]
-	twin.MAC, twin.MTU = cmp.Or(carrier.MAC, p.MAC), int(cmp.Or(i.MTU, carrier.MTU))
+	twin.MAC, twin.MTU = cmp.Or(carrier.MAC, p.MAC, unknownMAC), int(cmp.Or(i.MTU, carrier.MTU))
 	// Until the lcores have tables, they would drop what Linux sends when a link comes up.
 	twin.Up = twin.Up && carrier.Enabled && p.Up && (s.handedOver || s.client.Info().HasTables)
 	return twin

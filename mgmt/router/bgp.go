@@ -2,8 +2,10 @@ package router
 
 import (
 	"context"
+	"errors"
 	"net/netip"
 	"os/exec"
+	"time"
 
 	"segue/routing/bgp"
 )
@@ -41,23 +43,31 @@ func (r *Router) followBGP() {
 	})
 }
 
-func (r *Router) closeBGP(stopForwarder bool) {
+func (r *Router) closeBGP(forGood bool) {
 	r.bgp.halt()
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.bgp.Close(stopForwarder)
+	r.bgp.Close(forGood)
 }
 
-// holdForBGP keeps an earlier controller's tables in use until its peers have sent their routes again.
-func (r *Router) holdForBGP(ctx context.Context) {
-	_ = r.withSession(func(*session) error { r.bgp.Proceed(); return nil })
-	if ctx.Err() != nil {
-		return
+func (r *Router) bgpConvergesWithin(ctx context.Context, wait time.Duration) bool {
+	select {
+	case <-r.bgp.Converged():
+		return true
+	case <-ctx.Done():
+	case <-time.After(wait):
 	}
+	return false
+}
+
+// holdForBGP waits until an earlier controller's peers have sent their routes again.
+func (r *Router) holdForBGP(ctx context.Context) {
 	select {
 	case <-r.bgp.Converged():
 	case <-ctx.Done():
-		r.log.Warn("BGP has not converged, so routes may be missing", "reason", context.Cause(ctx))
+		if errors.Is(ctx.Err(), context.DeadlineExceeded) {
+			r.log.Warn("BGP has not converged, so routes may be missing", "reason", context.Cause(ctx))
+		}
 	}
 }
 

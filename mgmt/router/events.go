@@ -14,7 +14,7 @@ type EventKind string
 
 // The kinds of event, and what Up means for each.
 const (
-	EventLink      EventKind = "link"      // the port interface Name has carrier
+	EventLink      EventKind = "link"      // the port interface Name has carrier; Reason says why it has no device
 	EventNeighbor  EventKind = "neighbor"  // Address, on the interface Name, is resolved to MAC
 	EventPolicy    EventKind = "policy"    // the policy Name has a usable path
 	EventForwarder EventKind = "forwarder" // packets are forwarded; if not, Reason says why

@@ -2,6 +2,7 @@ package router
 
 import (
 	"context"
+	"errors"
 	"time"
 )
 
@@ -26,16 +27,14 @@ func (r *Router) follow(ctx context.Context, s *session) {
 		case <-r.host.Changes():
 			_ = r.withSession(func(s *session) error { r.learnNeighbors(s); return nil })
 		case <-s.client.LinkChanges():
-			r.warn("cannot follow the links", r.withSession(r.followLinks))
+			r.warn("cannot follow the links", r.withSession(func(s *session) error {
+				return errors.Join(r.followLinks(s), r.endHold(s, "a link has changed"))
+			}))
 		case <-groups:
 			r.warn("cannot follow the multicast groups", r.withSession(r.followGroups))
 		case <-chores.C:
 			r.host.Retry()
-			_ = r.withSession(func(s *session) error {
-				s.tables.Reclaim()
-				r.retryMissingPorts(s)
-				return nil
-			})
+			_ = r.withSession(func(s *session) error { s.tables.Reclaim(); return nil })
 		}
 	}
 }
@@ -62,6 +61,7 @@ func (r *Router) learnNeighbors(s *session) {
 // publishChanges passes on what writes to the tables have led to.
 func (r *Router) publishChanges(s *session) {
 	r.bgp.Follow()
+	r.flushLedger(s)
 	if added, removed := s.tables.NextHopChanges(); len(added)+len(removed) > 0 {
 		r.host.Want(added, removed)
 	}

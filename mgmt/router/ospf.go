@@ -43,9 +43,9 @@ func (r *Router) followOSPF() {
 	})
 }
 
-func (r *Router) closeOSPF(stopForwarder bool) {
+func (r *Router) closeOSPF(forGood bool) {
 	r.ospf.halt()
-	if stopForwarder {
+	if forGood {
 		r.ospf.Stop()
 	} else {
 		r.ospf.Leave()
@@ -106,12 +106,11 @@ func (r *Router) ospfInputs(s *session) ospfd.Inputs {
 	return inputs
 }
 
-// holdForOSPF keeps an earlier controller's tables in use until OSPF has what they have.
+// holdForOSPF waits until OSPF has what an earlier controller's tables have.
 func (r *Router) holdForOSPF(ctx context.Context) {
 	if errors.Is(r.ospf.AwaitConverged(ctx), context.DeadlineExceeded) {
 		r.log.Warn("OSPF has not converged within restart_hold, so routes may be missing")
 	}
-	_ = r.withSession(func(s *session) error { r.syncOSPF(s); return nil })
 }
 
 // LinkState returns the network as the IGP knows it, or ospfd.ErrOff.

@@ -15,9 +15,8 @@ type port struct {
 	spec   control.PortSpec
 	groups []model.MAC // as the forwarder was last told
 	user   string      // the interface; empty for one that is to be closed
-	// missing marks a device that a restarted forwarder could not open. It counts
-	// as a link that is down, under a number that nothing else has.
-	missing bool
+
+	reported string // the Problem that the log has
 }
 
 func (p *port) forTables() routing.Port { return routing.Port{Number: p.Number, MAC: p.MAC, Up: p.Up} }
@@ -52,34 +51,47 @@ func (u *undoList) run() {
 	}
 }
 
+// leniency says which new ports a change may leave without their devices.
+type leniency int
+
+const (
+	refuseAll     leniency = iota // for a write
+	acceptMissing                 // for a start
+	acceptAll                     // for a configuration that has run before
+)
+
 // providePort opens or updates a device.
-func (r *Router) providePort(s *session, spec control.PortSpec, undo *undoList) error {
+func (r *Router) providePort(s *session, spec control.PortSpec, lenient leniency, undo *undoList) error {
 	old := s.ports[spec.Device]
 	switch {
 	case old == nil:
-		state, err := s.client.OpenPort(spec)
+		asked := spec
+		asked.Optional = lenient != refuseAll
+		state, err := s.client.OpenPort(asked)
 		if err != nil {
 			return err
 		}
 		s.ports[spec.Device] = &port{Port: state, spec: spec}
 		undo.add(func() { r.closePort(s, spec.Device) })
+		if state.Problem != "" && !state.Missing && lenient != acceptAll {
+			return fmt.Errorf("device %q: %s", spec.Device, state.Problem)
+		}
 	case old.spec == spec:
 		return nil
 	default:
 		before := *old
-		if !old.missing {
-			state, err := s.client.UpdatePort(old.Number, spec)
-			if err != nil {
-				return err
-			}
-			old.Port = state
+		state, err := s.client.UpdatePort(old.Number, spec)
+		if err != nil {
+			return err
 		}
-		old.spec = spec
+		if old.MAC == (model.MAC{}) && spec.MAC == old.MAC { // if its device has just come, followLinks brings that in
+			state.MAC, state.Up = old.MAC, old.Up
+		}
+		old.Port, old.spec = state, spec
 		undo.add(func() {
-			if *old = before; !old.missing {
-				_, err := s.client.UpdatePort(old.Number, old.spec)
-				r.warn("cannot restore a port", err)
-			}
+			*old = before
+			_, err := s.client.UpdatePort(old.Number, old.spec)
+			r.warn("cannot restore a port", err)
 		})
 	}
 	r.checkLinkMTU(s.ports[spec.Device])
@@ -87,15 +99,14 @@ func (r *Router) providePort(s *session, spec control.PortSpec, undo *undoList) 
 }
 
 func (r *Router) checkLinkMTU(p *port) {
-	if !p.missing && p.LinkMTU < p.MTU {
-		r.log.Warn("the Linux interface has a smaller MTU than the port, and drops longer frames", "device", p.Device, "link_mtu", p.LinkMTU, "mtu", p.MTU)
+	if p.LinkMTU < p.MTU {
+		r.log.Warn("the Linux interface has a smaller MTU than the port, and drops longer frames",
+			"device", p.Device, "link_mtu", p.LinkMTU, "mtu", p.MTU)
 	}
 }
 
 func (r *Router) closePort(s *session, device string) {
-	if p := s.ports[device]; !p.missing {
-		r.warn("cannot close a port", s.client.ClosePort(p.Number))
-	}
+	r.warn("cannot close a port", s.client.ClosePort(s.ports[device].Number))
 	delete(s.ports, device)
 }
 
@@ -108,43 +119,23 @@ func (r *Router) closeUnusedPorts(s *session) {
 	}
 }
 
-// reopenPorts opens a restarted forwarder's devices. One that has gone must not keep the others from forwarding.
-func (r *Router) reopenPorts(s *session, before map[string]*port) {
-	spare := model.MaxPorts
-	for device, old := range before {
-		if err := r.providePort(s, old.spec, new(undoList)); err != nil {
-			r.log.Error("cannot reopen a port; its link stays down until it can be", "interface", old.user, "error", err)
-			spare--
-			s.ports[device] = &port{Port: control.Port{Number: spare, Device: device, MAC: old.MAC}, spec: old.spec, missing: true}
-		}
-	}
-}
-
-// retryMissingPorts brings in the devices that have come back.
-func (r *Router) retryMissingPorts(s *session) {
-	for device, p := range s.ports {
-		if !p.missing {
+// reportProblems logs why ports have no device, once for each reason.
+func (r *Router) reportProblems(s *session) {
+	for _, p := range s.ports {
+		if p.user == "" || p.Problem == p.reported {
 			continue
 		}
-		delete(s.ports, device)
-		var undo undoList
-		err := r.providePort(s, p.spec, &undo)
-		if err == nil {
-			err = r.applyAgain(s, p.user)
+		p.reported = p.Problem
+		if p.Problem != "" {
+			r.log.Warn("a port is down until its device can be opened", "interface", p.user, "device", p.Device, "reason", p.Problem)
 		}
-		if err != nil {
-			undo.run()
-			s.ports[device] = p
-			continue
-		}
-		r.reportLink(s.ports[device])
 	}
 }
 
 // applyAgain gives the tables and the host stack an interface's present port number and MAC.
 func (r *Router) applyAgain(s *session, name string) error {
 	put := []model.Interface{s.interfaces[name]}
-	return r.apply(s, &model.Change{Interfaces: model.Delta[string, model.Interface]{Put: put}})
+	return r.apply(s, &model.Change{Interfaces: model.Delta[string, model.Interface]{Put: put}}, refuseAll)
 }
 
 // followLinks takes in the ports' carriers: first the tables, so that what Linux then sends can leave.
@@ -164,16 +155,17 @@ func (r *Router) followLinks(s *session) error {
 		if state.LinkMTU != before.LinkMTU {
 			r.checkLinkMTU(p)
 		}
+		if state.MAC != before.MAC { // its device has come at last, or a virtual function's host has chosen another
+			changed = true
+			r.warn("cannot follow a port's MAC", r.applyAgain(s, p.user))
+		}
 		if state.Up != before.Up {
 			changed = true
 			r.warn("cannot follow a link", s.tables.SetLink(p.user, state.Up))
 			r.reportLink(p)
 		}
-		if state.MAC != before.MAC { // a virtual function's host has chosen another
-			changed = true
-			r.warn("cannot follow a port's MAC", r.applyAgain(s, p.user))
-		}
 	}
+	r.reportProblems(s)
 	if changed {
 		r.setCarriers(s)
 		r.changeOSPFLinks(s)
@@ -184,7 +176,7 @@ func (r *Router) followLinks(s *session) error {
 
 func (r *Router) reportLink(p *port) {
 	r.log.Info("link changed", "interface", p.user, "up", p.Up)
-	r.events.send(Event{Kind: EventLink, Name: p.user, Up: p.Up})
+	r.events.send(Event{Kind: EventLink, Name: p.user, Up: p.Up, Reason: p.Problem})
 }
 
 func (r *Router) setCarriers(s *session) {

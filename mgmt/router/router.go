@@ -3,6 +3,18 @@
 // dataplane/control, routing, hugepages and internal packages.
 //
 // A Router is opened, given its configuration through Apply, and then started.
+//
+// # Goroutines and locks
+//
+//	Apply's caller   one write at a time                                       mu
+//	supervise        the watchdog, and then the restart of the forwarder       none to watch, mu to program
+//	follow           links, neighbors and timers, for one forwarder            mu for each step
+//	followMTUs       learns and ages the tunnels' MTUs, for one forwarder       mu for each step
+//	recover          the waits of a controller that has adopted a forwarder    mu between the waits
+//	followOSPF, followBGP   carry a protocol's results into the tables         mu for each step
+//
+// The order is the Source's lock, mu, session.users, and then the locks of OSPF, the host stack, the
+// client and the events. Healthy and WithForwarder do not take mu.
 package router
 
 import (
@@ -23,6 +35,9 @@ import (
 
 // ErrDown means that the forwarder has died, and its successor is not ready yet.
 var ErrDown = errors.New("the forwarder is being restarted: try again in a moment")
+
+// startPatience lets a restart that has nothing to wait for end within Start, so that the API shows its result.
+const startPatience = 500 * time.Millisecond
 
 // Options say how to run a router.
 type Options struct {
@@ -50,6 +65,7 @@ type Router struct {
 
 	mu      sync.Mutex              // guards the current session's tables, ports and interfaces
 	current atomic.Pointer[session] // set under mu; nil between two forwarders
+	started bool                    // under mu
 
 	restarts atomic.Uint64
 	stop     context.CancelFunc // nil until Start
@@ -84,32 +100,39 @@ func Open(options Options) (*Router, error) {
 	return r, nil
 }
 
-// Start hands the tables to the forwarder in one step, and begins to follow links,
-// neighbors and the forwarder's health. A restarted forwarder is programmed from source.
+// Start hands the tables to the forwarder in one step, and begins to follow links, neighbors and the
+// forwarder's health. A restarted forwarder is programmed from source. If an earlier controller's tables
+// forward, Start waits only briefly for OSPF, BGP and neighbors, and the hand-over may come after it.
 func (r *Router) Start(ctx context.Context, source Source) error {
 	s := r.current.Load()
-	if s.client.Info().HasTables {
-		if r.holdForProtocols(ctx); ctx.Err() != nil {
-			return ctx.Err()
+	err := r.withSession(func(s *session) error {
+		r.started = true
+		if s.recovery != recovered {
+			return nil
 		}
-		r.holdForNeighbors(ctx)
-	}
-	if err := r.withSession(r.handOver); err != nil {
+		return r.handOver(s)
+	})
+	if err != nil {
 		return err
 	}
-	ctx, r.stop = context.WithCancel(context.WithoutCancel(ctx))
-	r.watchers.Go(func() { r.supervise(ctx, s, source) })
-	return nil
-}
-
-func (r *Router) holdForProtocols(ctx context.Context) {
-	if r.options.ProtocolHold != nil {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeoutCause(ctx, *r.options.ProtocolHold, errors.New("restart_hold has passed"))
-		defer cancel()
+	events, unsubscribe := r.Subscribe()
+	defer unsubscribe()
+	lasting, stop := context.WithCancel(context.WithoutCancel(ctx))
+	r.stop = stop
+	r.watchers.Go(func() { r.supervise(lasting, s, source) })
+	for patience := time.After(startPatience); s.client.Info().HasTables; {
+		select {
+		case event, open := <-events:
+			if !open || event.Kind == EventForwarder {
+				return nil
+			}
+		case <-patience:
+			return nil
+		case <-ctx.Done():
+			return ctx.Err()
+		}
 	}
-	r.holdForOSPF(ctx)
-	r.holdForBGP(ctx)
+	return nil
 }
 
 // Stop ends the forwarder, and with it the ports, twins and namespaces.
@@ -126,8 +149,10 @@ func (r *Router) close(stopForwarder bool) error {
 		r.stop()
 		r.watchers.Wait()
 	}
-	r.closeBGP(stopForwarder) // while OSPF still gives its last words a way
-	r.closeOSPF(stopForwarder)
+	// Neighbors are asked to wait for the next controller only if packets are forwarded meanwhile.
+	forGood := stopForwarder || !r.Healthy()
+	r.closeBGP(forGood) // while OSPF still gives its last words a way
+	r.closeOSPF(forGood)
 	s := r.retire()
 	if stopForwarder {
 		r.host.Dismantle()
@@ -147,10 +172,18 @@ func (r *Router) retire() *session {
 	return r.current.Swap(nil)
 }
 
-// Healthy reports whether packets are forwarded by this router's tables. It never waits.
+// Healthy reports whether packets are forwarded, by this controller's tables or an earlier one's. It never waits.
 func (r *Router) Healthy() bool {
 	s := r.current.Load()
-	return s != nil && s.forwarding.Load()
+	if s == nil {
+		return false
+	}
+	select {
+	case <-s.client.Done():
+		return false
+	default:
+		return s.forwarding.Load()
+	}
 }
 
 // Restarts counts the forwarders that have taken the place of a dead one.

@@ -1,9 +1,9 @@
 package router
 
 import (
-	"context"
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -11,6 +11,7 @@ import (
 	"segue/dataplane/control"
 	"segue/hugepages"
 	"segue/internal/model"
+	"segue/mgmt/router/internal/ledger"
 	"segue/routing"
 )
 
@@ -22,8 +23,13 @@ type session struct {
 
 	region     *hugepages.Region
 	tables     *routing.Tables
+	ledger     *ledger.Ledger
 	handedOver bool
-	forwarding atomic.Bool
+	forwarding atomic.Bool // by these tables, or by an earlier controller's
+
+	recovery      recovery
+	earlierLedger *os.File // nil unless an earlier controller has left one
+	inherited     bool     // it has been read
 
 	ports      map[string]*port // by device
 	interfaces map[string]model.Interface
@@ -80,6 +86,16 @@ func (s *session) prepare(options Options) (err error) {
 	if s.tables, err = routing.New(s.region, s.client.Live()); err != nil {
 		return fmt.Errorf("%w: raise table_memory, or reserve more hugepages", err)
 	}
+	if s.ledger, err = ledger.New(s.tables); err != nil {
+		return err
+	}
+	if s.client.Info().HasTables {
+		s.recovery = awaitingOSPF
+		s.forwarding.Store(true)
+		if s.earlierLedger, err = s.client.KeptFile(ledgerName); err != nil {
+			return err
+		}
+	}
 	open, err := s.client.Ports()
 	for _, state := range open {
 		spec := control.PortSpec{Device: state.Device, MAC: state.MAC, MTU: state.MTU,
@@ -96,39 +112,14 @@ func (s *session) close(stopForwarder bool) error {
 	}
 	s.users.Lock()
 	faults = append(faults, s.client.Close())
+	if s.ledger != nil {
+		s.ledger.Close()
+	}
+	if s.earlierLedger != nil {
+		faults = append(faults, s.earlierLedger.Close())
+	}
 	if s.region != nil {
 		faults = append(faults, s.region.Close())
 	}
 	return errors.Join(faults...)
-}
-
-// holdForNeighbors waits for next hops that Linux forgot while no controller ran. The old tables still know them.
-func (r *Router) holdForNeighbors(ctx context.Context) {
-	ctx, cancel := context.WithTimeout(ctx, r.options.RestartHold)
-	defer cancel()
-	for r.host.Unresolved() > 0 {
-		select {
-		case <-r.host.Changes():
-		case <-ctx.Done():
-			return
-		}
-	}
-}
-
-func (r *Router) handOver(s *session) error {
-	r.learnNeighbors(s)
-	if err := s.client.SetTables(s.region.File()); err != nil {
-		return fmt.Errorf("hand the tables to the forwarder: %w", err)
-	}
-	s.handedOver = true
-	s.tables.ReleaseOrphans()
-	r.closeUnusedPorts(s)
-	if err := r.followLinks(s); err != nil {
-		return err
-	}
-	r.setCarriers(s)
-	r.changeOSPFLinks(s)
-	s.forwarding.Store(true)
-	r.events.send(Event{Kind: EventForwarder, Up: true})
-	return nil
 }

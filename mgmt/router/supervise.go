@@ -1,6 +1,7 @@
 package router
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -32,11 +33,12 @@ func (r *Router) supervise(ctx context.Context, s *session, source Source) {
 			return
 		}
 		r.retire()
+		r.abortRestart()
 		r.warn("cannot release the dead forwarder", s.close(false))
 		if time.Since(since) > stableAfter {
 			delay = 0
 		}
-		for ports := s.ports; ; {
+		for {
 			select {
 			case <-ctx.Done():
 				return
@@ -44,7 +46,7 @@ func (r *Router) supervise(ctx context.Context, s *session, source Source) {
 			}
 			delay = min(max(2*delay, firstRestartDelay), maxRestartDelay)
 			var err error
-			if s, err = r.restart(ctx, ports, source); err == nil {
+			if s, err = r.restart(ctx, source); err == nil {
 				break
 			}
 			r.log.Error("cannot restart the forwarder", "error", err, "retry_in", delay)
@@ -52,19 +54,35 @@ func (r *Router) supervise(ctx context.Context, s *session, source Source) {
 	}
 }
 
+// abortRestart ends what the protocols claim of a graceful restart, as its forwarding state is lost.
+func (r *Router) abortRestart() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.ospf.AbortRestart()
+	r.bgp.AbortRestart()
+}
+
 // attend serves one forwarder. It returns true once that is dead, and false if ctx ends first.
 func (r *Router) attend(ctx context.Context, s *session) (dead bool) {
-	var follower sync.WaitGroup
-	defer follower.Wait()
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	follower.Go(func() { r.follow(ctx, s) })
-	follower.Go(func() { r.followMTUs(ctx, s) })
+	var followers sync.WaitGroup
+	defer followers.Wait()
+	attending, end := context.WithCancelCause(ctx)
+	defer end(nil)
+	followers.Go(func() { r.follow(attending, s) })
+	followers.Go(func() { r.followMTUs(attending, s) })
+	if s.client.Info().HasTables {
+		followers.Go(func() {
+			if err := r.recover(attending, s); err != nil {
+				end(err)
+			}
+		})
+	}
 
-	cause := watchHeartbeats(ctx, s.client)
-	if cause == nil {
+	cause := watchHeartbeats(attending, s.client)
+	if cause == nil && ctx.Err() != nil {
 		return false
 	}
+	cause = cmp.Or(cause, context.Cause(attending))
 	s.forwarding.Store(false)
 	r.log.Error("restarting the forwarder", "reason", cause, "its_log", filepath.Join(r.options.Forwarder.StateDir, control.LogName+".1"))
 	r.events.send(Event{Kind: EventForwarder, Reason: cause.Error()})
@@ -100,17 +118,16 @@ func watchHeartbeats(ctx context.Context, client *control.Client) error {
 }
 
 // restart starts and programs a forwarder. The session becomes the current one only when it forwards.
-func (r *Router) restart(ctx context.Context, ports map[string]*port, source Source) (*session, error) {
+func (r *Router) restart(ctx context.Context, source Source) (*session, error) {
 	s, err := r.openSession()
 	if err != nil {
 		return nil, err
 	}
 	r.host.Reset(s.client)
-	r.reopenPorts(s, ports)
 	err = source(ctx, func(whole *model.Change) error {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		if err := r.apply(s, whole); err != nil {
+		if err := r.apply(s, whole, acceptAll); err != nil {
 			return err
 		}
 		if err := r.handOver(s); err != nil {

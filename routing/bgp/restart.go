@@ -33,6 +33,13 @@ func (in *Instance) Proceed() {
 	}
 }
 
+// AbortRestart says that the forwarding state is lost. The speakers stop telling peers that it was kept (RFC 4724 §3).
+func (in *Instance) AbortRestart() {
+	in.recovery.blind = false
+	in.release()
+	in.endRecovery()
+}
+
 // Converged is closed once the tables have all that the earlier controller's peers give, or the wait for that has ended.
 func (in *Instance) Converged() <-chan struct{} { return in.recovery.converged }
 
@@ -71,19 +78,27 @@ func (in *Instance) recover(now time.Time) {
 			return
 		}
 	}
+	if in.release(); missing == 0 {
+		in.endRecovery()
+	}
+}
+
+func (in *Instance) release() {
 	for _, v := range in.order {
 		if v.speaker != nil && v.speaker.held {
 			v.speaker.held = false
 			v.speaker.command(func(c *speaker.Command) { c.Release = true })
 		}
 	}
-	if missing > 0 {
-		return
-	}
+}
+
+func (in *Instance) endRecovery() {
+	r := &in.recovery
 	for _, p := range in.peers {
 		p.awaited = false
 	}
-	if r.deadline = (time.Time{}); r.starting {
+	r.deadline = time.Time{}
+	if r.starting {
 		r.starting = false
 		close(r.converged)
 	}

@@ -193,6 +193,7 @@ func (i *iface) transmit() {
 	now := i.router.now
 	if i.helloAt <= now {
 		i.repeatGrace()
+		i.revokeGrace()
 		i.sendHello()
 	}
 	i.sendFloods()

@@ -26,6 +26,8 @@ type restartState struct {
 	end     instant
 	// completed is when the last restart ended well, or 0.
 	completed instant
+	// revokeUntil is when the grace period ends that the last run asked for, if its forwarding state is lost.
+	revokeUntil instant
 }
 
 // PrepareRestart asks the neighbors to keep using this router while it
@@ -62,14 +64,18 @@ func (i *iface) graceSlot() slot { return i.router.slot(i.db, lsa.TypeGrace, ID(
 
 func (i *iface) ownGrace() *entry { return i.db.get(i.graceSlot().key) }
 
-// issueGrace numbers the LSA by the boot count, so that it supersedes any of an earlier run.
+// graceSequence goes by the boot count, so that a Grace-LSA supersedes any of an earlier run.
+func (r *Router) graceSequence() int32 {
+	return lsa.InitialSequence + int32(r.saved.BootCount%(1<<28))*4
+}
+
 func (i *iface) issueGrace() {
 	r := i.router
 	grace := &lsa.Grace{Period: uint32((r.restart.end - r.now + time.Second - 1) / time.Second), Reason: lsa.ReasonUnknown}
 	if r.restart.planned {
 		grace.Reason = lsa.ReasonSoftwareRestart
 	}
-	sequence := lsa.InitialSequence + int32(r.saved.BootCount%(1<<28))*4
+	sequence := r.graceSequence()
 	if r.restart.leaving {
 		sequence += 2
 	}
@@ -92,6 +98,38 @@ func (r *Router) beginRestart() {
 	}
 	r.restart = restartState{active: true, planned: planned, end: end}
 	r.host.Event(Event{Kind: EventRestart, State: "restarting", Message: fmt.Sprintf("graceful restart began, with %v to finish", end.Round(time.Second))})
+}
+
+// AbortRestart ends a graceful restart whose forwarding state is lost. It does nothing at any other time.
+func (r *Router) AbortRestart() {
+	if !r.restart.active {
+		return
+	}
+	r.readClock()
+	end := r.restart.end
+	r.finishRestart("the forwarding state was lost")
+	r.restart.revokeUntil = end
+}
+
+// noteBrokenPromise is for a start without forwarding state, of which the neighbors may expect a graceful restart.
+func (r *Router) noteBrokenPromise() {
+	if !r.saved.GraceEnd.IsZero() && r.saved.RouterID == r.config.RouterID {
+		r.restart.revokeUntil = r.saved.GraceEnd.Sub(r.epoch)
+	}
+}
+
+// revokeGrace flushes the Grace-LSA of an earlier run, which ends the neighbors' help (RFC 3623 §3.2). They would
+// else send packets into empty tables until the databases have been exchanged. A helper takes it without a Hello.
+func (i *iface) revokeGrace() {
+	r := i.router
+	if r.now >= r.restart.revokeUntil || i.hasAdjacency() {
+		return
+	}
+	body := (&lsa.Grace{Period: 1, Reason: lsa.ReasonUnknown}).Append(nil)
+	raw := lsa.Build(lsa.Header{Key: i.graceSlot().key, Sequence: r.graceSequence() + 1}, body)
+	flushed := &entry{Header: lsa.ReadHeader(raw), raw: raw, db: i.db, own: true}
+	flushed.Age = lsa.MaxAge
+	i.sendUpdates(allSPFRouters, []*entry{flushed})
 }
 
 func (i *iface) wasAdjacent() bool { return i.router.saved.Interfaces[i.config.Name].Adjacent }

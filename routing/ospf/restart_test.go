@@ -181,6 +181,43 @@ func TestRestartIsGracefulOnlyWhenItMayBe(t *testing.T) {
 	}
 }
 
+func TestHelpEndsAtOnceIfForwardingWasNotKept(t *testing.T) {
+	for name, restart := range map[string]func(*network, *node){
+		"before the start": func(_ *network, x *node) { x.boot(false) },
+		"during the restart": func(w *network, x *node) {
+			x.boot(true)
+			w.run(time.Second)
+			x.AbortRestart()
+			x.tick()
+			w.run(10 * time.Second) // to the next Hello
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w, n, _ := chain(t, 0, 0)
+			w.start()
+			x, helper := n[2], n[1]
+			x.must(x.PrepareRestart())
+			x.tick()
+			w.run(100 * time.Millisecond)
+			x.crash()
+			w.run(2 * time.Second)
+			equal(t, "helping", helper.view(x).Helping, true)
+
+			// As on a LAN that waits for its election, no exchange of databases brings the news.
+			w.tap = func(from *node, _ packet.Packet, _ []byte) bool { return from != helper }
+			restart(w, x)
+			w.run(time.Second)
+			_, routed := helper.table[x.loopback()]
+			equal(t, "the helper routes through empty tables", routed, false)
+			w.tap = nil
+			w.run(time.Minute)
+			_, routed = n[0].table[x.loopback()]
+			equal(t, "routed afterwards", routed, true)
+			equal(t, "Grace-LSAs", helper.lsas(lsa.TypeGrace, 0), []LSAView{})
+		})
+	}
+}
+
 func TestRestartWithinASecondMeetsOldLSAs(t *testing.T) {
 	for name, end := range map[string]func(*network, *node){
 		"newer": func(*network, *node) {},

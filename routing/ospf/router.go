@@ -73,6 +73,8 @@ func New(config Config, options Options) (*Router, error) {
 	r.apply(config.withDefaults())
 	if options.Forwarding {
 		r.beginRestart()
+	} else {
+		r.noteBrokenPromise()
 	}
 	r.saved.BootCount++
 	r.saved = r.currentState()

@@ -57,6 +57,7 @@ type Instance struct {
 	links     map[string]Link
 	converged chan struct{}
 	results   results
+	inherited inheritance
 	closed    bool
 
 	taken      map[string]srv6.Taken // by locator
@@ -169,6 +170,7 @@ func (in *Instance) stop() {
 		in.results.routes[route.Prefix] = nil
 	}
 	in.results.sids, in.results.paths = true, true
+	in.inherited = inheritance{}
 	in.core.Stop()
 	in.halt()
 	in.options.Log.Info("OSPF stopped")

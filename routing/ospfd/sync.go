@@ -93,6 +93,8 @@ type batch struct {
 	remove  []model.RouteKey
 	sidList []model.SID
 	running bool
+	// inheritedPaths, unless nil, answers for what the topology does not have yet.
+	inheritedPaths routing.PathFinder
 }
 
 // Sync writes the protocol's results to the tables: the differences, or everything if the tables
@@ -116,7 +118,7 @@ func (in *Instance) Sync(tables *routing.Tables) error {
 		}
 	}
 	if b.paths && b.running {
-		pathErr = tables.SetPathFinder(in.pathFinder())
+		pathErr = tables.SetPathFinder(withFallback(in.pathFinder(), b.inheritedPaths))
 	} else if b.paths {
 		pathErr = tables.SetPathFinder(nil)
 	}
@@ -139,7 +141,7 @@ func costOf(route *ospf.Route) uint64 {
 func (in *Instance) takeBatch(everything bool) batch {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	b := batch{results: in.results, running: in.core != nil}
+	b := batch{results: in.results, running: in.core != nil, inheritedPaths: in.inherited.paths}
 	in.results = results{routes: map[netip.Prefix]*ospf.Route{}}
 	if b.running && everything {
 		b.sids, b.paths = true, true
@@ -153,6 +155,7 @@ func (in *Instance) takeBatch(everything bool) batch {
 				b.sidList = append(b.sidList, in.modelSID(sid))
 			}
 		}
+		b.sidList = in.withInherited(b.sidList)
 	}
 	for prefix, route := range b.routes {
 		if converted, usable := in.modelRoute(route); usable {

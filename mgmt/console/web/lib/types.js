@@ -6,7 +6,7 @@
 /** @typedef {{revision: number, deadline: string}} Pending */
 /** @typedef {{forwarding: boolean, revision: number, pending?: Pending}} System */
 /** @typedef {{received: number, sent: number, to_host: number, dropped: Record<string, number>}} Counters */
-/** @typedef {{missed: number, no_buffer: number, rx_errors: number, tx_errors: number}} Port */
+/** @typedef {{missed: number, no_buffer: number, rx_errors: number, tx_errors: number, problem?: string}} Port */
 /** @typedef {{name: string, device?: string, enabled: boolean, up: boolean, vrf?: string, received: Counter, sent: Counter, port?: Port}} Link */
 /** @typedef {{lcore: number, cpu: number, load: number, received: number, sent: number, dropped: number}} Lcore */
 /** @typedef {Counter & {sid: string, behavior: string, vrf?: string, interface?: string, bridge?: string, policy?: string, via?: {interface: string}[]}} SID */

@@ -39,6 +39,7 @@ function ports(context) {
     return table([
       ['Interface', 'mono', ({link}) => link.name],
       ['State', '', ({link}) => link.up ? badge('good', 'up') : link.enabled ? badge('bad', 'down') : badge('quiet', 'disabled')],
+      ['', '', ({link}) => link.port?.problem ?? ''],
       ['In pkt/s', 'number', (row) => scaled(row.in.packets.now)],
       ['In bit/s', 'number wide', (row) => scaled(row.in.bits.now)],
       ['', 'wide', (row) => sparkline(row.in.packets.history)],

@@ -1,0 +1,141 @@
+package router
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"segue/routing"
+)
+
+// ledgerName is the name under which the forwarder keeps the ledger of the tables that it uses.
+const ledgerName = "ledger"
+
+// recovery is how far a controller has come that found an earlier one's tables in use.
+//
+// Those stand still, so it does not keep them for long. It hands over its own as soon as the protocols have
+// their routes again, or else when a write or a link must reach the packets, or BGP takes longer than
+// restart_hold. What the protocols still lack then comes from the earlier controller's ledger, as stale routes.
+type recovery int
+
+const (
+	recovered recovery = iota
+	awaitingBGP
+	awaitingOSPF // and BGP after it, whose next hops it gives
+)
+
+func (r recovery) awaits(source routing.Source) bool {
+	return r == awaitingOSPF || r == awaitingBGP && source.Recursive()
+}
+
+// recover takes an adopted session to its end of recovery, unless ctx ends first. An error is the forwarder's.
+func (r *Router) recover(ctx context.Context, s *session) error {
+	hold := ctx
+	if r.options.ProtocolHold != nil {
+		var cancel context.CancelFunc
+		hold, cancel = context.WithTimeoutCause(ctx, *r.options.ProtocolHold, errors.New("restart_hold has passed"))
+		defer cancel()
+	}
+	if r.holdForOSPF(hold); ctx.Err() != nil {
+		return nil
+	}
+	r.advance(awaitingBGP)
+	if s.earlierLedger != nil && !r.bgpConvergesWithin(hold, r.options.RestartHold) && hold.Err() == nil {
+		r.warn("cannot hand over early", r.HandOver("BGP has not converged yet"))
+	}
+	if r.holdForBGP(hold); ctx.Err() != nil {
+		return nil
+	}
+	r.advance(recovered)
+	if r.holdForNeighbors(ctx); ctx.Err() != nil {
+		return nil
+	}
+	return r.HandOver("")
+}
+
+// advance removes the stale routes of the protocol that has its own again.
+func (r *Router) advance(to recovery) {
+	r.warn("cannot remove the stale routes", r.withSession(func(s *session) error {
+		s.recovery = to
+		if to == awaitingBGP {
+			r.ospf.Inherit(nil, nil)
+			r.syncOSPF(s)
+			r.bgp.Proceed()
+		}
+		return s.ledger.Sweep(to.awaits)
+	}))
+}
+
+// holdForNeighbors waits for next hops that Linux forgot while no controller ran. The old tables still know them.
+func (r *Router) holdForNeighbors(ctx context.Context) {
+	const pause = 5 * time.Millisecond // the stack's changes go to follow
+	ctx, cancel := context.WithTimeout(ctx, r.options.RestartHold)
+	defer cancel()
+	for ctx.Err() == nil && r.host.Unresolved() > 0 {
+		time.Sleep(pause)
+	}
+}
+
+// HandOver puts this controller's tables in use now, if an earlier one's still are. Call it after Start.
+func (r *Router) HandOver(reason string) error {
+	return downIfClosed(r.withSession(func(s *session) error { return r.endHold(s, reason) }))
+}
+
+func (r *Router) endHold(s *session, reason string) error {
+	if s.handedOver {
+		return nil
+	}
+	if s.recovery != recovered {
+		r.inherit(s)
+		r.log.Info("handing over before the protocols have converged", "reason", reason, "stale_routes", s.ledger.Stale())
+	}
+	return r.handOver(s)
+}
+
+func (r *Router) inherit(s *session) {
+	if s.earlierLedger == nil || s.inherited {
+		return
+	}
+	s.inherited = true
+	r.syncOSPF(s)
+	left, err := s.ledger.Inherit(s.earlierLedger, s.recovery.awaits)
+	r.warn("routes are missing until the protocols have them again", err)
+	if s.recovery == awaitingOSPF {
+		r.ospf.Inherit(left.SIDs, left.Paths)
+		r.syncOSPF(s)
+	}
+	r.publishChanges(s) // so that Linux is asked for the stale routes' next hops
+}
+
+func (r *Router) handOver(s *session) error {
+	r.learnNeighbors(s)
+	r.flushLedger(s)
+	if err := s.client.SetTables(s.region.File()); err != nil {
+		return fmt.Errorf("hand the tables to the forwarder: %w", err)
+	}
+	s.handedOver = true
+	s.forwarding.Store(true)
+	r.keepLedger(s)
+	s.tables.ReleaseOrphans()
+	r.closeUnusedPorts(s)
+	if err := r.followLinks(s); err != nil {
+		return err
+	}
+	r.setCarriers(s)
+	r.changeOSPFLinks(s)
+	r.events.send(Event{Kind: EventForwarder, Up: true})
+	return nil
+}
+
+func (r *Router) flushLedger(s *session) {
+	replaced, err := s.ledger.Flush()
+	r.warn("cannot note the learned routes for the next controller", err)
+	if replaced && s.handedOver {
+		r.keepLedger(s)
+	}
+}
+
+func (r *Router) keepLedger(s *session) {
+	r.warn("cannot leave the learned routes to the next controller", s.client.Keep(ledgerName, s.ledger.File()))
+}
