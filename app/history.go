@@ -1,7 +1,6 @@
 package app
 
 import (
-	"errors"
 	"io"
 	"net/http"
 	"time"
@@ -11,12 +10,10 @@ import (
 	"segue/internal/terminal"
 	"segue/mgmt/api"
 	"segue/mgmt/client"
-	"segue/mgmt/commit"
 )
 
 func init() {
 	register(newHistoryCommand)
-	register(newRollbackCommand)
 	register(newConfirmCommand)
 }
 
@@ -41,31 +38,6 @@ func printHistory(out io.Writer, history api.History) error {
 		say(out, "revision %d is in force, but the disk is behind: the router's log says why", history.Revision)
 	}
 	return err
-}
-
-func newRollbackCommand() *cobra.Command {
-	command := &cobra.Command{
-		Use:   "rollback [REVISION]",
-		Short: "Return to a revision, or undo the last commit",
-		Long:  "Return to the configuration of a revision, as a new commit. Without one, undo the last commit.",
-		Args:  cobra.MaximumNArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
-	}
-	addWriteFlags(command)
-	return asClient(command, func(r *remote, args []string) error {
-		request := client.Request{Method: http.MethodPost, Path: "/v1/rollback/"}
-		if len(args) == 1 {
-			request.Path += args[0]
-			return r.write(request, "")
-		}
-		history, err := client.Call[api.History](r.ctx, r.Client, client.Request{Path: historyPath})
-		if err != nil {
-			return err
-		} else if history.Revision <= 1 {
-			return errors.New("there is no earlier configuration; 'segue rollback 0' would leave the router empty")
-		}
-		request.Path, request.IfMatch = request.Path+text(history.Revision-1), commit.ETag(history.Revision)
-		return r.write(request, "")
-	})
 }
 
 func newConfirmCommand() *cobra.Command {

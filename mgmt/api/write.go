@@ -26,6 +26,7 @@ type WriteResult struct {
 	Revision    uint64              `json:"revision" doc:"The current revision."`
 	Changed     bool                `json:"changed" doc:"The write differs from what was there."`
 	DryRun      bool                `json:"dry_run"`
+	Empties     bool                `json:"empties,omitempty" doc:"The write deletes every object."`
 	Summary     string              `json:"summary"`
 	Diff        []config.Difference `json:"diff"`
 	DiffOmitted int                 `json:"diff_omitted,omitempty" doc:"Differences beyond diff_limit."`
@@ -70,6 +71,7 @@ func (t *WriteTerms) result(outcome *commit.Result) *WriteResult {
 		Revision: outcome.Revision, Changed: outcome.Changed, DryRun: t.DryRun, Summary: outcome.Summary,
 		Diff: []config.Difference{}, Warnings: outcome.Plan.Warnings, Pending: outcome.Pending,
 	}
+	result.Empties = outcome.Plan.Base.Len() > 0 && outcome.Plan.Next.Len() == 0
 	for difference := range outcome.Plan.Differences() {
 		if len(result.Diff) == t.DiffLimit {
 			break

@@ -102,8 +102,9 @@ type Manager struct {
 	lastUndo  store.Blob    // of the current revision, so that undoing it needs no disk; nil after Open
 	stopTimer func() bool
 
-	unstored       *storeWrite // in force, but not in the store
-	stopCatchingUp func() bool // not nil while the disk is behind
+	unstored       *storeWrite                // in force, but not in the store
+	stopCatchingUp func() bool                // not nil while the disk is behind
+	newFile        func() (store.Blob, error) // gives the start's file, until the store has it
 }
 
 // Open reads the store, or creates it. Current works at once, and writes after Start.
@@ -131,8 +132,8 @@ type storageError struct{ error }
 func (e storageError) Unwrap() []error { return []error{ErrStorage, e.error} }
 
 // Start programs the router with one call of Apply, which holds the whole
-// configuration. That is the stored one, unless file differs from the file last
-// applied: then it is the file's, as a new commit. file may be nil. An unconfirmed
+// configuration. That is the stored one, unless file means something else than the
+// last start's: then it is the file's, as a new commit. file may be nil. An unconfirmed
 // change whose time has passed is undone first. Neither waits for room on the disk.
 // If Start fails, the store is as it was.
 func (m *Manager) Start(ctx context.Context, applier Applier, file *config.Document) error {
@@ -160,10 +161,8 @@ func (m *Manager) Start(ctx context.Context, applier Applier, file *config.Docum
 	if err := applier.Apply(ctx, state.Config().AsChange()); err != nil {
 		return fmt.Errorf("%w: %w", ErrApply, err)
 	}
-	if plan != nil {
-		if err := m.recordFirstPlan(plan, request); err != nil {
-			return err
-		}
+	if err := m.recordFirstPlan(plan, request); err != nil {
+		return err
 	}
 	m.applier = applier
 	m.armTimer()
@@ -172,21 +171,34 @@ func (m *Manager) Start(ctx context.Context, applier Applier, file *config.Docum
 
 // firstPlan returns nil if the stored configuration stands.
 func (m *Manager) firstPlan(file *config.Document) (*config.Plan, Request, error) {
-	if file != nil && file.Digest != m.head.FileDigest {
+	changed, err := m.examineFile(file)
+	if err != nil {
+		return nil, Request{}, err
+	}
+	request := Request{Author: fileAuthor, unattended: true}
+	if file != nil {
+		request.Comment, request.fileDigest = file.Name, file.Digest
+	}
+	if changed {
 		plan, err := m.Current().State.Replace(file)
-		return plan, Request{Author: "file", Comment: file.Name, fileDigest: file.Digest, unattended: true}, err
+		return plan, request, err
 	}
 	if pending := m.head.Pending; m.overdue() {
+		expiry := expiryRequest(pending)
+		expiry.fileDigest = request.fileDigest
 		plan, err := m.planRollback(pending.Revision - 1)
-		return plan, expiryRequest(pending), err
+		return plan, expiry, err
 	}
 	if m.head.Revision > 0 {
 		m.options.Logger.Info("using the stored configuration", "revision", m.head.Revision)
 	}
-	return nil, Request{}, nil
+	return nil, request, nil
 }
 
 func (m *Manager) recordFirstPlan(plan *config.Plan, request Request) error {
+	if plan == nil {
+		return m.noteFile(request)
+	}
 	before := m.head.Revision
 	if config.Size(plan.Change) == 0 {
 		head := m.head
@@ -197,9 +209,10 @@ func (m *Manager) recordFirstPlan(plan *config.Plan, request Request) error {
 	if _, err := m.record(plan, request, m.pack(plan)); err != nil {
 		return err
 	}
-	if request.fileDigest != "" && before > 0 {
+	if request.Author == fileAuthor && before > 0 {
 		m.options.Logger.Warn("the configuration file has changed since it was last applied, and replaces the stored configuration as a new commit",
 			"file", request.Comment, "revision", m.head.Revision, "undo", fmt.Sprintf("segue rollback %d", before))
+		m.logLosses(plan)
 	}
 	return nil
 }

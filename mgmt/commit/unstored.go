@@ -17,10 +17,24 @@ type storeWrite struct {
 	revision *store.Revision // nil: only the head changes
 }
 
+func (m *Manager) writeStore(write storeWrite) (err error) {
+	var file store.Blob
+	if m.newFile != nil {
+		if file, err = m.newFile(); err != nil {
+			return err
+		}
+	}
+	err = m.store.WriteWithFile(write.head, write.revision, file)
+	if err == nil || errors.Is(err, store.ErrKept) {
+		m.newFile = nil
+	}
+	return err
+}
+
 // save stores a write. It returns taken if the write counts, which may be so in spite of an error.
 func (m *Manager) save(write storeWrite, request Request) (taken bool, err error) {
 	if err = m.catchUp(); err == nil {
-		err = m.store.Write(write.head, write.revision)
+		err = m.writeStore(write)
 	} else if !request.unattended {
 		return false, err
 	}
@@ -71,7 +85,7 @@ func (m *Manager) catchUp() error {
 	}
 	err := m.store.Sync()
 	if err == nil && m.unstored != nil {
-		err = m.store.Write(m.unstored.head, m.unstored.revision)
+		err = m.writeStore(*m.unstored)
 		if err == nil || errors.Is(err, store.ErrKept) {
 			m.unstored = nil
 		}

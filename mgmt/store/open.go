@@ -99,6 +99,9 @@ func verify(path string) error {
 				_, err = getBlob(tx.Bucket(undoBucket), keyOf(entry.Revision))
 			}
 		}
+		if err == nil {
+			_, err = getFile(tx, contents.Head.FileDigest)
+		}
 		if err != nil {
 			return err
 		}

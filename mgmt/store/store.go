@@ -26,12 +26,13 @@ var (
 	ErrBusy    = errors.New("is in use by another process")
 )
 
-// The file has these buckets. All but meta are keyed by revision.
+// The file has these buckets. All but meta and file are keyed by revision.
 var (
 	metaBucket    = []byte("meta")    // formatKey and headKey
 	logBucket     = []byte("log")     // blobs, from Head.Snapshot to Head.Revision
 	historyBucket = []byte("history") // entries
 	undoBucket    = []byte("undo")    // a blob for each entry
+	fileBucket    = []byte("file")    // if it is there: one blob, under the digest of its file
 
 	formatKey, headKey, blobKey = []byte("format"), []byte("head"), []byte("blob")
 )
@@ -87,7 +88,17 @@ func (s *Store) Close() error {
 // log before head.Snapshot and the history before head.Oldest. On success all of this is
 // on disk, and on failure none of it, unless the error wraps ErrMayReturn or ErrKept.
 func (s *Store) Write(head Head, revision *Revision) error {
+	return s.WriteWithFile(head, revision, nil)
+}
+
+// WriteWithFile is Write that also records, unless it is nil, what the file of head.FileDigest holds.
+func (s *Store) WriteWithFile(head Head, revision *Revision, file Blob) error {
 	return s.writeError(s.update(func(tx *bbolt.Tx) error {
+		if file != nil {
+			if err := putFile(tx, head.FileDigest, file); err != nil {
+				return err
+			}
+		}
 		log, history, undo := tx.Bucket(logBucket), tx.Bucket(historyBucket), tx.Bucket(undoBucket)
 		err := errors.Join(
 			putRecord(tx.Bucket(metaBucket), headKey, head),
@@ -103,6 +114,44 @@ func (s *Store) Write(head Head, revision *Revision) error {
 			putBlob(log, key, revision.Change),
 			putBlob(undo, key, revision.Undo))
 	}))
+}
+
+func putFile(tx *bbolt.Tx, digest string, file Blob) error {
+	if tx.Bucket(fileBucket) != nil {
+		if err := tx.DeleteBucket(fileBucket); err != nil {
+			return err
+		}
+	}
+	bucket, err := tx.CreateBucket(fileBucket)
+	if err != nil {
+		return err
+	}
+	return putBlob(bucket, []byte(digest), file)
+}
+
+// File returns what the configuration file with a digest held, or nil if that is not recorded.
+func (s *Store) File(digest string) (file Blob, err error) {
+	err = s.view(func(tx *bbolt.Tx) error {
+		file, err = getFile(tx, digest)
+		return err
+	})
+	return file, err
+}
+
+// getFile checks whichever file is recorded, lest a damaged key pass for that of another.
+func getFile(tx *bbolt.Tx, digest string) (file Blob, err error) {
+	bucket := tx.Bucket(fileBucket)
+	if bucket == nil {
+		return nil, nil
+	}
+	err = bucket.ForEach(func(key, _ []byte) error {
+		blob, err := getBlob(bucket, key)
+		if err == nil && string(key) == digest {
+			file = blob
+		}
+		return err
+	})
+	return file, err
 }
 
 func keyOf(revision uint64) []byte { return binary.BigEndian.AppendUint64(nil, revision) }

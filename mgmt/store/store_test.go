@@ -35,8 +35,9 @@ func filled(t *testing.T) (path string, contents Contents) {
 	defer s.Close()
 	for revision := uint64(1); revision <= 40; revision++ {
 		head := Head{Revision: revision, Snapshot: (revision-1)/10*10 + 1, Oldest: max(revision, 30) - 29}
-		err := s.Write(head, &Revision{Entry{Revision: revision}, blobOf(fmt.Sprint("change ", revision)), blobOf(fmt.Sprint("undo ", revision))})
-		if err != nil {
+		head.FileDigest = fmt.Sprint("digest ", revision)
+		change, undo := blobOf(fmt.Sprint("change ", revision)), blobOf(fmt.Sprint("undo ", revision))
+		if err := s.WriteWithFile(head, &Revision{Entry{Revision: revision}, change, undo}, change); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -53,6 +54,9 @@ func TestWritesAreReadBackAndOldOnesDropped(t *testing.T) {
 	}
 	if got := string(must(must(s.Undo(11)).Unpack())); got != "undo 11" {
 		t.Errorf("got %q", got)
+	}
+	if got := string(must(must(s.File("digest 40")).Unpack())); got != "change 40" || must(s.File("digest 39")) != nil {
+		t.Errorf("the file is %q, or an earlier one is kept", got)
 	}
 	tx := must(s.db.Begin(false))
 	for name, want := range map[string]uint64{"log": 31, "history": 11, "undo": 11} {
