@@ -94,8 +94,8 @@ FUZZ_TIME := 30s
 fuzz:
 	scripts/fuzz $(FUZZ_TIME)
 
-# See docs/promises.md.
-PROMISE_TESTS := go test -count 1 -run '^TestPromised' ./app/... ./mgmt/... ./internal/promise/...
+# See docs/promises.md. With CI set, a check that lacks root fails where it would skip.
+PROMISE_TESTS := CI=true go test -count 1 -run '^TestPromised' ./app/... ./mgmt/... ./internal/promise/... ./e2e/promise
 promises:
 	@scripts/need-packages $(BUILD_PACKAGES)
 	$(PROMISE_TESTS)

@@ -2,6 +2,18 @@
 // transactions: checked, applied and on disk, or not made at all. It keeps their
 // history, and undoes those that are not confirmed in time. It may import
 // mgmt/config, mgmt/store and internal packages.
+//
+// A Manager has no loop of its own. Who runs what:
+//
+//	callers          Start, the writes, Confirm, Reprogram and Close, each with the turn
+//	the deadline     expire, in a goroutine of the Clock, with the turn
+//	the catching up  catchUp, likewise, while the disk is behind
+//	the packers      pack and newFile, beside the Applier; they only read, and the turn's holder awaits the result
+//	anyone           Current, which loads an immutable View, and Subscribe
+//
+// The turn is a lock that a context can give up waiting for. It guards the store, the head and the timers,
+// and is held across Applier.Apply and Reprogram's function, so it comes before all the router's locks.
+// subscribers.mutex is taken last, with or without the turn, and nothing waits under it.
 package commit
 
 import (

@@ -102,6 +102,9 @@ func verify(path string) error {
 		if err == nil {
 			_, err = getFile(tx, contents.Head.FileDigest)
 		}
+		if err == nil {
+			err = tx.ForEach(func(name []byte, bucket *bbolt.Bucket) error { return verifyBucket(name, bucket, 1) })
+		}
 		if err != nil {
 			return err
 		}
@@ -109,6 +112,21 @@ func verify(path string) error {
 			err = damage("%v", problem)
 		}
 		return err
+	})
+}
+
+// verifyBucket touches the keys that no look-up has, such as that of a bucket whose name is damaged.
+func verifyBucket(name []byte, bucket *bbolt.Bucket, depth int) error {
+	const deepest, longestKey = 2, 256
+	if bucket == nil || depth > deepest || len(name) > longestKey {
+		return damage("its buckets do not fit together")
+	}
+	return bucket.ForEach(func(key, value []byte) error {
+		checksum(key, nil) // reads it
+		if value != nil {
+			return nil
+		}
+		return verifyBucket(key, bucket.Bucket(key), depth+1)
 	})
 }
 
