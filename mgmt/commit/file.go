@@ -1,6 +1,7 @@
 package commit
 
 import (
+	"net/netip"
 	"slices"
 	"sync"
 
@@ -83,7 +84,7 @@ func (m *Manager) mayHaveBeenTheFile(file *config.Document) bool {
 	}
 	state, revision := m.Current().State, m.head.Revision
 	for _, entry := range slices.Backward(m.Current().History) {
-		if state.MeansTheSame(file.State()) {
+		if cameFrom(state, file.State()) {
 			return keep(revision)
 		}
 		if entry.Author == fileAuthor {
@@ -98,7 +99,7 @@ func (m *Manager) mayHaveBeenTheFile(file *config.Document) bool {
 		}
 		revision--
 	}
-	if state.MeansTheSame(file.State()) {
+	if cameFrom(state, file.State()) {
 		return keep(revision)
 	}
 	if config.Empty().MeansTheSame(file.State()) {
@@ -106,6 +107,19 @@ func (m *Manager) mayHaveBeenTheFile(file *config.Document) bool {
 	}
 	revision, found := m.findInLog(file.State(), revision)
 	return found && keep(revision)
+}
+
+// cameFrom allows for the SIDs that the router has pinned in a revision since.
+func cameFrom(revision, file *config.State) bool {
+	var unpin model.Change
+	for vrf := range config.VRFs.All(revision) {
+		if vrf.SID.IsValid() || vrf.SIDIPv6.IsValid() {
+			vrf.SID, vrf.SIDIPv6 = netip.Addr{}, netip.Addr{}
+			unpin.VRFs.Put = append(unpin.VRFs.Put, vrf)
+		}
+	}
+	unpinned, err := applied(revision, &unpin)
+	return err == nil && unpinned.MeansTheSame(file)
 }
 
 // findInLog looks among the revisions from the snapshot to before end, which the history has dropped.
@@ -116,7 +130,7 @@ func (m *Manager) findInLog(wanted *config.State, end uint64) (revision uint64, 
 	end = min(end, m.head.Snapshot+uint64(mostObjects/max(wanted.Len(), 1)))
 	for revision = m.head.Snapshot; revision < end && err == nil; revision++ {
 		state, err = m.advance(state, contents.Log[revision-m.head.Snapshot])
-		if err == nil && state.MeansTheSame(wanted) {
+		if err == nil && cameFrom(state, wanted) {
 			return revision, true
 		}
 	}
