@@ -16,6 +16,7 @@ import (
 	"github.com/spf13/pflag"
 	"github.com/spf13/viper"
 
+	"segue/app/internal/fairlog"
 	"segue/dataplane/control"
 	"segue/hugepages"
 	"segue/internal/machine"
@@ -194,9 +195,9 @@ func parseSize(text string, least, most float64) (int64, error) {
 func (s settings) logger(out io.Writer) *slog.Logger {
 	options := &slog.HandlerOptions{Level: s.LogLevel}
 	if s.LogJSON {
-		return slog.New(slog.NewJSONHandler(out, options))
+		return slog.New(fairlog.New(slog.NewJSONHandler(out, options)))
 	}
-	return slog.New(slog.NewTextHandler(out, options))
+	return slog.New(fairlog.New(slog.NewTextHandler(out, options)))
 }
 
 func (s settings) forwarder() control.Options {

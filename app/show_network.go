@@ -62,6 +62,15 @@ func networkNouns() []*cobra.Command {
 				add(n.Interface, text(n.Address), optional(n.MAC), n.State, either(n.NextHop, "yes", "no"))
 			},
 		}.command(),
+		listing[routing.LimitedState]{
+			use: "limited", short: "Who has asked for more than its share", path: "/v1/state/limited",
+			filters: map[string]string{"vrf": onlyVRF},
+			header:  "KIND NAME VRF TO-HOST ICMP-ERRORS RESOLUTIONS HELD NEIGHBORS MACS",
+			rows: func(l routing.LimitedState, add func(...string)) {
+				add(string(l.Kind), l.Name, l.VRF,
+					text(l.ToHost), text(l.ICMPErrors), text(l.Resolutions), text(l.Held), text(l.Neighbors), text(l.MACs))
+			},
+		}.command(),
 		listing[api.VRFState]{
 			use: "vrfs [NAME]", aliases: []string{"vrf"}, short: "VRFs and their sizes", path: "/v1/state/vrfs", one: under("/v1/state/vrfs"),
 			header: "NAME ROUTES IPV4-FIB IPV6-FIB MEMORY",

@@ -44,6 +44,10 @@ func (e *Engine) learn(p *packet.Packet, bridge *fib.Bridge, port fib.Slot) {
 	source := fib.MAC(p.Ethernet().Source())
 	if source != 0 && !source.IsGroup() && e.options.Stations == nil && !e.state.MACs.Learn(bridge, source, port, e.seconds()) {
 		e.lcore.MACsRefused++
+		if port >= fib.FirstPeer {
+			port = bridge.Slot
+		}
+		e.lcore.Limited[port][live.MACs]++
 	}
 }
 

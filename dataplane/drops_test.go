@@ -94,6 +94,11 @@ var dropScenes = map[drop.Reason]func(*router){
 		}
 		r.collect()
 	},
+	drop.NeighborLimit: func(r *router) {
+		r.state.Neighbors.PerSecond.Store(100)
+		r.state.Neighbors.Closed(r.tables.InterfaceSlot("in"), 0).Store(true)
+		r.feed("in", arriving(arp(1, "192.0.2.7", own4)))
+	},
 	drop.NoBuffer: func(r *router) {
 		r.starved = true
 		r.feed("in", to6("2001:db8:18::1", udp))

@@ -13,7 +13,6 @@ import (
 	"segue/internal/mbuf"
 	"segue/internal/model"
 	"segue/internal/packet"
-	"segue/internal/rate"
 )
 
 // MaxBurst is the most frames that a port is given at once.
@@ -59,15 +58,15 @@ type Engine struct {
 	outbound outbound
 	queues   [model.MaxPorts]queue // outbound, sorted by port
 	spent    queue                 // buffers to free
-	held     holding
 
-	errors, requests rate.Bucket
-	toHost           [hostClasses]rate.Bucket
-	tooBigs          rate.Bucket
-	nextSweep        int64
-	sweptBucket      int
-	traces           uint32
-	datagrams        uint16
+	nextSweep   int64
+	sweptBucket int
+	traces      uint32
+	datagrams   uint16
+
+	// These are large and seldom used, so they come last.
+	held   holding
+	shares shares
 }
 
 // NewEngine returns the pipeline of one lcore. It drops all frames until it has tables.
@@ -76,6 +75,8 @@ func NewEngine(state *live.Region, lcore int, driver Driver, options Options) *E
 	e.node.Lcore, e.node.Hasher = e.lcore, packet.NewHasher(state.HashSeed)
 	e.batch.Counters, e.batch.Stations, e.batch.Hasher = &e.lcore.Slots, &state.MACs, e.node.Hasher
 	e.batch.Init()
+	e.held.init()
+	e.shares.init(e.lcore, options.Offline)
 	return e
 }
 

@@ -6,6 +6,7 @@ import (
 	"segue/internal/icmp"
 	"segue/internal/live"
 	"segue/internal/packet"
+	"segue/internal/rate"
 	"segue/internal/wire"
 )
 
@@ -39,7 +40,7 @@ func (e *Engine) refuse(p *packet.Packet, fault packet.Fault) fib.Target {
 	if !icmp.MayAnswer(p) {
 		return e.drop(p, fault.Reason)
 	}
-	if !e.options.Offline && !e.errors.Allow(e.node.Now, e.node.Settings.Limits.ICMPErrors) {
+	if !e.allow(errorRate, e.senderOf(p), rate.PerSecond(e.node.Settings.Limits.ICMPErrors), live.ICMPErrors) {
 		e.lcore.ErrorsLimited++
 		return e.drop(p, fault.Reason)
 	}

@@ -1,22 +1,13 @@
 package dataplane
 
 import (
-	"encoding/binary"
-
 	"segue/dataplane/internal/batch"
 	"segue/internal/drop"
 	"segue/internal/fib"
 	"segue/internal/live"
 	"segue/internal/packet"
+	"segue/internal/rate"
 	"segue/internal/wire"
-)
-
-// Each class of traffic to the host has a limit of its own, so a flood of pings costs no neighbor or adjacency.
-const (
-	classOther = iota
-	classNeighbor
-	classRouting
-	hostClasses
 )
 
 // deliverLocal takes a packet for an address of the router. That is no SID, so it processes no SRH (RFC 8754 §4.3.2).
@@ -32,7 +23,12 @@ func (e *Engine) deliverLocal(p *packet.Packet) fib.Target {
 // deliver hands a packet to the host stack: by the twin of the interface that it came by, or else by its VRF's uplink.
 func (e *Engine) deliver(p *packet.Packet) fib.Target {
 	e.noteTooBig(p)
-	if !e.options.Offline && !e.toHost[classOf(p)].Allow(e.node.Now, e.node.Settings.Limits.ToHost) {
+	class, sender := e.classOf(p), e.senderOf(p)
+	if !e.admitsNeighbor(p, class) { // first, so that new senders use up nothing that known ones need
+		return e.drop(p, drop.NeighborLimit)
+	}
+	limit := rate.PerSecond(e.node.Settings.Limits.ToHost)
+	if !e.allow(firstHostRate+sharedRate(class), sender, limit, live.ToHost) {
 		return e.drop(p, drop.HostRateLimit)
 	}
 	slot := p.In
@@ -46,7 +42,7 @@ func (e *Engine) deliver(p *packet.Packet) fib.Target {
 	if p.Length < wire.MinFrame && !e.pad(p) {
 		return done
 	}
-	if !e.lcore.ToHost.Put(live.Record{Kind: live.KindFrame, Slot: slot, Length: uint32(p.Length)}, p.Bytes()) {
+	if !e.queueForHost(p.Bytes(), slot, sender, class.ringPart()) {
 		return e.drop(p, drop.HostQueueFull)
 	}
 	e.trace(p, live.StepToHost, slot, 0)
@@ -54,33 +50,6 @@ func (e *Engine) deliver(p *packet.Packet) fib.Target {
 	e.lcore.Counters.ToHost++
 	e.free(p.Buffer)
 	return done
-}
-
-func classOf(p *packet.Packet) int {
-	const (
-		bgpPort                      = 179
-		routerSolicitation, redirect = 133, 137
-	)
-	var protocol uint8
-	var body []byte
-	switch p.Type {
-	case wire.EtherTypeIPv6:
-		protocol, body = p.IPv6().NextHeader(), p.Bytes()[wire.IPv6Size:]
-	case wire.EtherTypeIPv4:
-		protocol, body = p.IPv4().Protocol(), p.Bytes()[p.IPv4().HeaderLength():]
-	default:
-		return classNeighbor
-	}
-	switch {
-	case len(body) < 4 || p.Type == wire.EtherTypeIPv4 && protocol != wire.ProtoTCP:
-		return classOther
-	case protocol == wire.ProtoICMPv6 && body[0] >= routerSolicitation && body[0] <= redirect && p.IPv6().HopLimit() == 255:
-		return classNeighbor
-	case protocol == wire.ProtoOSPF,
-		protocol == wire.ProtoTCP && (binary.BigEndian.Uint16(body) == bgpPort || binary.BigEndian.Uint16(body[2:]) == bgpPort):
-		return classRouting
-	}
-	return classOther
 }
 
 // readHost takes up to a batch of frames from the host stack.
@@ -115,6 +84,7 @@ func (e *Engine) sendOwn(p *packet.Packet, from fib.Slot) fib.Target {
 	case p.Length < wire.EthernetSize:
 		return e.drop(p, drop.FrameTooShort)
 	case vrf == 0:
+		e.noteSessionOnLink(p, from)
 		return e.sendFrame(p, from)
 	}
 	etherType := p.Ethernet().Type()
@@ -126,5 +96,6 @@ func (e *Engine) sendOwn(p *packet.Packet, from fib.Slot) fib.Target {
 	if !p.Routable() {
 		return e.drop(p, p.Unroutable())
 	}
+	e.noteSession(p)
 	return lookUp
 }

@@ -4,6 +4,7 @@ import (
 	"segue/internal/fib"
 	"segue/internal/live"
 	"segue/internal/packet"
+	"segue/internal/rate"
 	"segue/internal/wire"
 )
 
@@ -17,7 +18,8 @@ func (e *Engine) noteTooBig(p *packet.Packet) {
 		return
 	}
 	record := live.Record{Kind: live.KindTooBig, Slot: p.In, Length: uint32(p.Length)}
-	if !e.tooBigs.Allow(e.node.Now, tooBigsPerSecond) || !e.lcore.TooBigs.Put(record, p.Bytes()) {
+	allowed := e.allow(tooBigRate, e.senderOf(p), rate.PerSecond(tooBigsPerSecond), live.ToHost)
+	if !allowed || !e.lcore.TooBigs.Put(record, p.Bytes()) {
 		e.lcore.TooBigsLimited++
 	}
 }

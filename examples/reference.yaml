@@ -61,7 +61,7 @@ interfaces:
     description: to the core
     addresses: ["2001:db8:12::1/64"]
   - {name: core1, device: "af_xdp:eth1", mtu: 9000, addresses: ["2001:db8:13::1/64"], require_hmac: true}
-  - {name: cust0, device: "af_packet:veth1", vrf: red, addresses: [10.1.0.1/24, "2001:db8:c1::1/64"], external: true}
+  - {name: cust0, device: "af_packet:veth1", vrf: red, addresses: [10.1.0.1/24, "2001:db8:c1::1/64"], external: true, neighbor_limit: 256}
   - {name: lo, device: loopback, addresses: ["2001:db8:ff::1/128"]}
   - {name: trunk, device: "af_packet:veth2"}
   - {name: trunk.100, parent: trunk, vlan: 100, bridge: lan, esi_argument: 7}

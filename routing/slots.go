@@ -112,6 +112,7 @@ func (s *slotTable) claim(o owner) (slot fib.Slot, undo func(), err error) {
 			return 0, nil, err
 		}
 		s.state.Owners[slot] = live.Owner{Key: key, Base: s.state.SlotTotal(slot)}
+		s.state.ClearLimited(slot)
 		if o.class == ClassInterface {
 			s.state.Owners[slot.Sent()] = live.Owner{}
 		}

@@ -6,8 +6,6 @@ import (
 	"net/netip"
 	"slices"
 
-	"golang.org/x/sys/unix"
-
 	"segue/internal/model"
 )
 
@@ -88,47 +86,4 @@ func (t *Tables) Neighbors() []NeighborState {
 		return cmp.Or(cmp.Compare(a.Interface, b.Interface), a.Address.Compare(b.Address))
 	})
 	return states
-}
-
-// StationState is an address that a bridge has learned, on a member or from a peer.
-type StationState struct {
-	Bridge    string     `json:"bridge"`
-	MAC       model.MAC  `json:"mac"`
-	Interface string     `json:"interface,omitempty"`
-	Peer      netip.Addr `json:"peer,omitzero"`
-	Age       uint32     `json:"age"` // seconds since it last sent a frame
-}
-
-// Stations lists a bridge's MAC table, or all for an empty name, by bridge and address.
-func (t *Tables) Stations(bridgeName string) ([]StationState, error) {
-	only, err := findOptional(t.bridges, ClassBridge, bridgeName)
-	if err != nil {
-		return nil, err
-	}
-	states := []StationState{}
-	if t.state.MACs.Len() == 0 {
-		return states, nil
-	}
-	var clock unix.Timespec
-	if err := unix.ClockGettime(unix.CLOCK_MONOTONIC, &clock); err != nil {
-		return nil, err
-	}
-	now := uint32(clock.Sec)
-	for s := range t.state.MACs.All() {
-		b := t.bridges[t.slots.owners[s.Bridge].name]
-		if b == nil || only != nil && b != only || !t.isBridgePort(s) || s.Expired(b.config.Ageing, now) {
-			continue
-		}
-		state := StationState{Bridge: b.config.Name, MAC: s.MAC.Bytes(), Age: now - min(s.Seen, now)}
-		if peer := t.root.Peer(s.Port); peer != 0 {
-			state.Peer = netip.AddrFrom16(peer.In(t.base).Source)
-		} else {
-			_, state.Interface = t.Name(s.Port)
-		}
-		states = append(states, state)
-	}
-	slices.SortFunc(states, func(a, b StationState) int {
-		return cmp.Or(cmp.Compare(a.Bridge, b.Bridge), slices.Compare(a.MAC[:], b.MAC[:]))
-	})
-	return states, nil
 }

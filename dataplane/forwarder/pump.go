@@ -35,6 +35,8 @@ type pump struct {
 	twins   map[fib.Slot]twin
 
 	events [64]unix.EpollEvent
+	ready  []unix.EpollEvent // of events, the twins that have not had their turn
+	turn   int               // the most frames that each of them may send in it
 	// The frame last read from a twin, if lcore 0's ring had no room for it.
 	pending     []byte
 	pendingSlot fib.Slot
@@ -86,10 +88,13 @@ func (p *pump) pumpFrames() {
 			_, _ = unix.Poll(nil, timeout)
 			continue
 		}
-		count, _ := unix.EpollWait(p.epoll, p.events[:], timeout)
+		if len(p.ready) == 0 {
+			count, _ := unix.EpollWait(p.epoll, p.events[:], timeout)
+			p.ready, p.turn = p.events[:max(count, 0)], pumpBatch/max(count, 1)
+		}
 		p.asleep.Store(false)
-		p.fromTwins(p.events[:max(count, 0)])
-		quiet = most == 0 && count == 0
+		quiet = most == 0 && len(p.ready) == 0
+		p.fromTwins()
 	}
 }
 
@@ -130,26 +135,33 @@ func forLinux(frame []byte) []byte {
 	return frame
 }
 
-// fromTwins reads one frame from each ready twin, so that none crowds out the others.
-func (p *pump) fromTwins(ready []unix.EpollEvent) {
+// fromTwins gives each ready twin an equal turn. A full ring only pauses the round, so that none crowds out the others.
+func (p *pump) fromTwins() {
 	p.twinsMu.Lock()
 	defer p.twinsMu.Unlock()
-	for _, event := range ready {
-		slot := fib.Slot(event.Fd)
+	for len(p.ready) > 0 && p.pending == nil {
+		slot := fib.Slot(p.ready[0].Fd)
+		p.ready = p.ready[1:]
 		if slot == 0 {
 			_, _ = unix.Read(p.eventfd, p.buffer[:8])
-			continue
+		} else if from, found := p.twins[slot]; found {
+			p.fromTwin(from, slot)
 		}
-		from, found := p.twins[slot]
-		if !found {
-			continue
-		}
-		switch size, err := unix.Read(from.fd, p.buffer[:]); {
-		case errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.EINTR) || size > mbuf.MaxFrame:
+	}
+}
+
+func (p *pump) fromTwin(from twin, slot fib.Slot) {
+	for range p.turn {
+		size, err := unix.Read(from.fd, p.buffer[:])
+		switch {
+		case errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.EINTR):
+			return
 		case size <= 0: // the device was deleted, and would be ready for ever
 			p.unwatch(from.fd)
-		default:
-			if p.pending, p.pendingSlot = p.buffer[:size], slot; !p.offer() {
+			return
+		case size <= mbuf.MaxFrame:
+			p.pending, p.pendingSlot = p.buffer[:size], slot
+			if !p.offer() {
 				return
 			}
 		}

@@ -45,6 +45,7 @@ const (
 	TxQueueFull
 	SpreadQueueFull
 	UnknownFeature
+	NeighborLimit
 	Count
 )
 
@@ -81,12 +82,13 @@ var reasons = [Count]struct{ word, meaning string }{
 	SRHAtAddress:       {"srh_at_address", "A packet with segments left is for an address that is no SID (SEC-3, CNT-3)."},
 	BadHMAC:            {"bad_hmac", "The interface requires an HMAC TLV, and it is missing or wrong."},
 	BridgeFiltered:     {"bridge_filtered", "The bridge has nowhere to send the frame but where it came from."},
-	HostRateLimit:      {"host_rate_limit", "Traffic to the router itself exceeds limits.to_host."},
-	HostQueueFull:      {"host_queue_full", "The router's own stack does not keep up."},
+	HostRateLimit:      {"host_rate_limit", "Traffic to the router itself exceeds its share of limits.to_host."},
+	HostQueueFull:      {"host_queue_full", "The router's own stack does not keep up, and the sender has its share of the queue."},
 	NoBuffer:           {"no_buffer", "There is no buffer for a copy, a fragment or a longer packet."},
 	TxQueueFull:        {"tx_queue_full", "The port did not take the frame."},
 	SpreadQueueFull:    {"spread_queue_full", "The lcore that the flow is spread to does not keep up."},
 	UnknownFeature:     {"unknown_feature", "The interface it came in by, or should leave by, has a feature that this forwarder lacks."},
+	NeighborLimit:      {"neighbor_limit", "The sender would be a new neighbor, beyond its interface's limit or share."},
 }
 
 func (r Reason) String() string { return reasons[r].word }

@@ -25,6 +25,9 @@ type State struct {
 	Capture  Watch
 	Readers  hugepages.Readers // lcore i is reader i
 	MACs     MACTable
+
+	Sessions  Sessions
+	Neighbors NeighborGate
 	// Owners is the controller's note of who has each slot, for the next controller.
 	Owners [fib.Slots]Owner
 }
@@ -42,6 +45,7 @@ type Lcore struct {
 	// Polls counts turns of the loop; BusyNanos the time spent in those that found work.
 	Polls, BusyNanos Tally
 	Counters
+	Limited [fib.FirstPeer]Limited // by bridge, VRF or interface
 
 	ToHost   Ring // frames for the host stack; Slot is the twin's interface or VRF
 	FromHost Ring // frames from it, likewise; only lcore 0's is used

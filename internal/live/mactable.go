@@ -21,6 +21,7 @@ type MACTable struct {
 	buckets [MACBuckets][bucketSize]macEntry
 	total   atomic.Int32
 	counts  [fib.FirstBridge + fib.BridgeSlots]atomic.Int32
+	shares  macShares
 }
 
 // macEntry's value repeats a hash of its key, so a reader never takes it for another key's.
@@ -84,9 +85,12 @@ func (t *MACTable) Learn(bridge *fib.Bridge, mac fib.MAC, port fib.Slot, now uin
 	buckets, tag := places(key)
 	entry := t.find(key, buckets)
 	if entry == nil {
-		if entry = t.claim(bridge, key, buckets); entry == nil {
+		if entry = t.claim(bridge, port, key, buckets); entry == nil {
 			return false
 		}
+		t.charge(entry, port)
+	} else if uint16(entry.value.Load()) != uint16(port) {
+		t.charge(entry, port)
 	}
 	// A steady flow writes once a second, so lcores keep the line in their caches.
 	if value := uint64(now)<<32 | tag | uint64(port); entry.value.Load() != value {
@@ -95,12 +99,11 @@ func (t *MACTable) Learn(bridge *fib.Bridge, mac fib.MAC, port fib.Slot, now uin
 	return true
 }
 
-func (t *MACTable) claim(bridge *fib.Bridge, key uint64, buckets [2]uint64) *macEntry {
-	count := &t.counts[bridge.Slot]
-	if uint32(count.Load()) >= bridge.MACLimit || t.total.Load() >= model.MaxMACs {
+func (t *MACTable) claim(bridge *fib.Bridge, port fib.Slot, key uint64, buckets [2]uint64) *macEntry {
+	if !t.makeRoom(bridge, port) {
 		return nil
 	}
-	if uint32(count.Add(1)) <= bridge.MACLimit {
+	if uint32(t.addToBridge(bridge.Slot, 1)) <= bridge.MACLimit {
 		for i := range bucketSize { // alternating between the buckets fills them evenly
 			for _, bucket := range buckets {
 				if entry := &t.buckets[bucket][i]; entry.key.Load() == 0 && entry.key.CompareAndSwap(0, key) {
@@ -110,7 +113,7 @@ func (t *MACTable) claim(bridge *fib.Bridge, key uint64, buckets [2]uint64) *mac
 			}
 		}
 	}
-	count.Add(-1)
+	t.addToBridge(bridge.Slot, -1)
 	return nil
 }
 
@@ -123,12 +126,21 @@ func (e *macEntry) station() (Station, bool) {
 func (t *MACTable) Sweep(bucket int, stale func(Station) bool) {
 	for i := range t.buckets[bucket] {
 		entry := &t.buckets[bucket][i]
-		if station, ok := entry.station(); ok && stale(station) &&
-			entry.key.CompareAndSwap(macKey(station.Bridge, station.MAC), 0) {
-			t.counts[station.Bridge].Add(-1)
-			t.total.Add(-1)
+		if station, ok := entry.station(); ok && stale(station) {
+			t.forget(entry, station)
 		}
 	}
+}
+
+// forget reports false if another thread was first.
+func (t *MACTable) forget(entry *macEntry, station Station) bool {
+	t.charge(entry, 0)
+	if !entry.key.CompareAndSwap(macKey(station.Bridge, station.MAC), 0) {
+		return false
+	}
+	t.addToBridge(station.Bridge, -1)
+	t.total.Add(-1)
+	return true
 }
 
 // Expired reports whether the station has been silent for longer than the ageing time.

@@ -51,7 +51,7 @@ const UplinkMAC fib.MAC = 0x0100_0000_5e02
 // Record describes the data that follows it in a ring.
 type Record struct {
 	Time   int64  // Unix nanoseconds, on reports
-	Packet uint32 // joins the steps of one packet on one lcore
+	Packet uint32 // joins the steps of one packet on one lcore; on a frame for the host, whose share it takes
 	Slot   fib.Slot
 	Length uint32 // of the whole packet; the data may be only its start
 	stored uint32
@@ -62,7 +62,8 @@ type Record struct {
 }
 
 const (
-	ringSize   = 2 << 20
+	// RingSize is the bytes of a ring. Of those, less than one record's Footprint may be padding.
+	RingSize   = 2 << 20
 	recordSize = uint64(unsafe.Sizeof(Record{}))
 )
 
@@ -73,25 +74,28 @@ type Ring struct {
 	_       [64]byte
 	read    atomic.Uint64
 	_       [64]byte
-	data    [ringSize]byte
+	data    [RingSize]byte
 }
 
 // Positions are multiples of recordSize, so a Record never wraps.
 func (r *Ring) at(position uint64) *Record {
-	return (*Record)(unsafe.Pointer(&r.data[position%ringSize]))
+	return (*Record)(unsafe.Pointer(&r.data[position%RingSize]))
 }
 
 func footprint(stored uint32) uint64 { return (2*recordSize + uint64(stored) - 1) &^ (recordSize - 1) }
+
+// Footprint returns the bytes of a ring that a record with so much data takes.
+func Footprint(length int) int32 { return int32(footprint(uint32(length))) }
 
 // Put adds a record, and reports whether there was room.
 func (r *Ring) Put(record Record, data []byte) bool {
 	record.stored = uint32(len(data))
 	position, size := r.written.Load(), footprint(record.stored)
 	padding := uint64(0)
-	if toEnd := ringSize - position%ringSize; toEnd < size {
+	if toEnd := RingSize - position%RingSize; toEnd < size {
 		padding = toEnd
 	}
-	if position+padding+size-r.read.Load() > ringSize {
+	if position+padding+size-r.read.Load() > RingSize {
 		return false
 	}
 	if padding != 0 {
@@ -99,7 +103,7 @@ func (r *Ring) Put(record Record, data []byte) bool {
 		position += padding
 	}
 	*r.at(position) = record
-	copy(r.data[position%ringSize+recordSize:], data)
+	copy(r.data[position%RingSize+recordSize:], data)
 	r.written.Store(position + size)
 	return true
 }
@@ -109,7 +113,7 @@ func (r *Ring) Peek() (*Record, []byte) {
 	for !r.Empty() {
 		position := r.read.Load()
 		if record := r.at(position); record.Kind != kindPadding {
-			return record, r.data[position%ringSize+recordSize:][:record.stored]
+			return record, r.data[position%RingSize+recordSize:][:record.stored]
 		}
 		r.Release()
 	}
@@ -120,6 +124,23 @@ func (r *Ring) Peek() (*Record, []byte) {
 func (r *Ring) Release() {
 	position := r.read.Load()
 	r.read.Store(position + footprint(r.at(position).stored))
+}
+
+// Written returns the position of the next record.
+func (r *Ring) Written() uint64 { return r.written.Load() }
+
+// Released lets the producer follow the consumer. It returns the record at a position, with its Footprint,
+// and moves the position on; or nil if the consumer has not released it. It must not have been overwritten.
+func (r *Ring) Released(position *uint64) (*Record, int32) {
+	for *position < r.read.Load() {
+		record := r.at(*position)
+		size := footprint(record.stored)
+		*position += size
+		if record.Kind != kindPadding {
+			return record, int32(size)
+		}
+	}
+	return nil, 0
 }
 
 // Empty reports whether the consumer has read everything.

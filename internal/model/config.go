@@ -103,6 +103,8 @@ type Interface struct {
 	ESIArgument uint32         `json:"esi_argument,omitempty"`
 	Policy      string         `json:"policy,omitempty" syntax:"name"`
 	Spread      Spread         `json:"spread,omitempty" syntax:"spread"` // only on a port
+
+	NeighborLimit uint32 `json:"neighbor_limit,omitempty" minimum:"1" maximum:"1000000"` // 0: what the others leave
 }
 
 // Spread is how the flows of one tunnel that arrive on a port reach several lcores.

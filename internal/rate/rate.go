@@ -1,4 +1,5 @@
-// Package rate is a token bucket for one lcore: no lock, and the caller's clock. It imports nothing.
+// Package rate limits rates and room, and divides them among those who share them. Each value is
+// for one thread: it has no lock, allocates nothing, and goes by the caller's clock. It imports nothing.
 package rate
 
 const second = 1_000_000_000

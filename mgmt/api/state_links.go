@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/hex"
 	"strconv"
+	"strings"
 	"syscall"
 
 	"github.com/gin-gonic/gin"
@@ -50,6 +51,8 @@ func (s *server) addLinkState() {
 	answer(s, operation{id: "get-interface-state", path: "/v1/state/interfaces/{name}", summary: "One interface"}, s.getLink)
 	answer(s, operation{id: "list-neighbor-states", path: "/v1/state/neighbors", summary: "Static, resolved and awaited neighbors"}, s.listNeighbors)
 	answer(s, operation{id: "list-macs", path: "/v1/state/macs", summary: "The addresses that bridges have learned"}, s.listMACs)
+	answer(s, operation{id: "list-limited", path: "/v1/state/limited", summary: "Who has asked for more than its share"},
+		s.listLimited)
 	answer(s, operation{id: "list-vrf-states", path: "/v1/state/vrfs", summary: "VRFs and their sizes"}, s.listVRFs)
 	answer(s, operation{id: "get-vrf-state", path: "/v1/state/vrfs/{name}", summary: "One VRF"}, s.getVRF)
 }
@@ -126,10 +129,29 @@ type macQuery struct {
 }
 
 func (s *server) listMACs(_ *gin.Context, query *macQuery) (Page[routing.StationState], error) {
-	stations, err := fromTables(s, func(t *routing.Tables) ([]routing.StationState, error) { return t.Stations(query.Bridge) })
+	run := routing.StationQuery{Bridge: query.Bridge, Interface: query.Interface, Limit: query.Limit + 1}
+	bridge, after, _ := strings.Cut(query.After, "!")
+	run.AfterBridge = bridge
+	if len(after) > 2 {
+		mac, _ := hex.DecodeString(after[2:]) // behind its length
+		copy(run.AfterMAC[:], mac)
+	}
+	stations, err := fromTables(s, func(t *routing.Tables) ([]routing.StationState, error) { return t.FindStations(run) })
 	return pageOf(stations, query.Paging,
 		func(m routing.StationState) string { return pairKey(m.Bridge, m.MAC[:]) },
-		func(m routing.StationState) bool { return wanted(query.Interface, m.Interface) }), err
+		func(routing.StationState) bool { return true }), err
+}
+
+type limitedQuery struct {
+	Paging
+	VRF string `query:"vrf"`
+}
+
+func (s *server) listLimited(_ *gin.Context, query *limitedQuery) (Page[routing.LimitedState], error) {
+	limited, err := fromTables(s, func(t *routing.Tables) ([]routing.LimitedState, error) { return t.Limited(), nil })
+	return pageOf(limited, query.Paging,
+		func(l routing.LimitedState) string { return string(l.Kind) + "!" + l.Name },
+		func(l routing.LimitedState) bool { return wanted(query.VRF, l.VRF) }), err
 }
 
 func (s *server) listVRFs(_ *gin.Context, paging *Paging) (Page[VRFState], error) {

@@ -40,6 +40,9 @@ func checkInterface(c *checker, i *model.Interface) {
 	if i.ESIArgument != 0 && i.Bridge == "" && !c.report.explained(c.field(at("bridge"))) {
 		c.fault(at("esi_argument"), "applies only to a member of a bridge")
 	}
+	if i.NeighborLimit != 0 && (!i.Routed() || i.Device == model.LoopbackDevice) {
+		c.fault(at("neighbor_limit"), "applies only to a routed port or VLAN interface; a bridge has mac_limit")
+	}
 	if !i.Routed() {
 		checkLayer2Interface(c, i)
 	} else if i.MTU != 0 && i.MTU < minIPv6MTU {

@@ -61,6 +61,7 @@ func TestRulesRefuse(t *testing.T) {
 		{"interfaces", "{name: a, parent: p, vlan: 2, spread: auto}", "spread: applies only to a port"},
 		{"interfaces", "{name: a, device: loopback, spread: software}", "spread: applies only to a port"},
 		{"interfaces", "{name: a, device: 'tap:a', spread: nic}", "spread: tap cannot hash the IPv6 flow label"},
+		{"interfaces", "{name: a, device: loopback, neighbor_limit: 9}", "only to a routed port or VLAN interface"},
 		{"interfaces", "{name: a, device: x, esi_argument: 1}", "only to a member of a bridge"},
 		{"interfaces", "{name: a, device: x, addresses: [10.0.0.1/8, 10.0.0.1/24]}", "addresses[1]: repeats addresses[0]"},
 		{"interfaces", "{name: a, device: x, addresses: ['ff02::1/64']}", "not a unicast address"},

@@ -41,6 +41,7 @@ var (
 	linkPackets = counter("interface_packets", "Frames of an interface.", "interface", "direction")
 	linkBytes   = counter("interface_bytes", "Bytes of an interface's frames.", "interface", "direction")
 	portLosses  = counter("port_lost_packets", "Frames that a device lost, unseen by any lcore.", "interface", "cause")
+	limited     = counter("limited", "What was refused to an interface, VRF or bridge beyond its share.", "kind", "name", "vrf", "what")
 
 	sidPackets    = counter("sid_packets", "Packets that a SID processed.", "sid", "behavior")
 	sidBytes      = counter("sid_bytes", "Bytes that a SID processed.", "sid", "behavior")
@@ -92,6 +93,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		state.collectSRv6(out)
 		state.collectMTUs(out)
 		state.collectLinksAndSizes(out)
+		state.collectLimited(out)
 	}
 }
 
@@ -139,10 +141,11 @@ type tableState struct {
 	size       routing.Occupancy
 	mtus       []routing.TunnelMTUState
 	mtuCounts  routing.MTUCounts
+	limited    []routing.LimitedState
 }
 
 func (s *tableState) read(t *routing.Tables) (err error) {
-	s.interfaces, s.size = t.Interfaces(), t.Occupancy()
+	s.interfaces, s.size, s.limited = t.Interfaces(), t.Occupancy(), t.Limited()
 	s.policies, _ = t.Policies("", maxListed)
 	s.mtuCounts = t.MTUCounts()
 	if s.mtus, _, err = t.TunnelMTUs("", maxListed); err != nil {
@@ -164,6 +167,17 @@ func (s *tableState) collectSRv6(out scrape) {
 	}
 	add(out, unlisted, s.size.SIDs-len(s.sids), "sids")
 	add(out, unlisted, s.size.Policies-len(s.policies), "policies")
+}
+
+func (s *tableState) collectLimited(out scrape) {
+	for _, l := range s.limited {
+		for what, count := range map[string]uint64{
+			"to_host": l.ToHost, "icmp_errors": l.ICMPErrors, "resolutions": l.Resolutions,
+			"held": l.Held, "neighbors": l.Neighbors, "macs": l.MACs,
+		} {
+			add(out, limited, count, string(l.Kind), l.Name, l.VRF, what)
+		}
+	}
 }
 
 func (s *tableState) collectLinksAndSizes(out scrape) {

@@ -171,6 +171,7 @@ func (s *session) forHost(i model.Interface, interfaces map[string]model.Interfa
 	if twin.Loopback = i.Device == model.LoopbackDevice; twin.Loopback {
 		return twin
 	}
+	twin.External, twin.NeighborLimit = i.External, int(i.NeighborLimit)
 	carrier := interfaces[cmp.Or(i.Parent, i.Name)]
 	p := s.ports[carrier.Device]
 	twin.MAC, twin.MTU = cmp.Or(carrier.MAC, p.MAC, unknownMAC), int(cmp.Or(i.MTU, carrier.MTU))

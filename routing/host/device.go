@@ -38,7 +38,7 @@ func (d *device) link() netlink.Link {
 }
 
 // findDevice reads a device's state from Linux.
-func findDevice(name string, slot fib.Slot) (*device, error) {
+func (v *vrf) findDevice(name string, slot fib.Slot) (*device, error) {
 	link, err := netlink.LinkByName(name)
 	if err != nil {
 		return nil, fmt.Errorf("find device %s: %w", name, err)
@@ -49,21 +49,33 @@ func findDevice(name string, slot fib.Slot) (*device, error) {
 	if !d.up {
 		return d, nil // no device gets addresses before it is up
 	}
-	addresses, err := dump(func() ([]netlink.Addr, error) { return netlink.AddrList(link, netlink.FAMILY_ALL) })
-	if err != nil {
-		return nil, fmt.Errorf("list the addresses of %s: %w", name, err)
-	}
-	for _, address := range addresses {
-		if !address.IP.IsLoopback() {
-			d.addresses = append(d.addresses, prefixOf(address.IPNet))
+	if v.listed == nil {
+		if v.listed, err = listAddresses(); err != nil {
+			return nil, fmt.Errorf("list the addresses of %s: %w", name, err)
 		}
 	}
+	d.addresses = v.listed[d.index]
 	return d, nil
 }
 
+// listAddresses returns those of all devices, by index. Asking for one device's costs as much.
+func listAddresses() (map[int][]netip.Prefix, error) {
+	addresses, err := dump(func() ([]netlink.Addr, error) { return netlink.AddrList(nil, netlink.FAMILY_ALL) })
+	if err != nil {
+		return nil, err
+	}
+	listed := map[int][]netip.Prefix{}
+	for _, address := range addresses {
+		if !address.IP.IsLoopback() {
+			listed[address.LinkIndex] = append(listed[address.LinkIndex], prefixOf(address.IPNet))
+		}
+	}
+	return listed, nil
+}
+
 // claimDevice adopts the TAP that the forwarder carries in a slot, or else makes one.
-func (s *Stack) claimDevice(name string, slot fib.Slot) (*device, error) {
-	d, err := findDevice(name, slot)
+func (s *Stack) claimDevice(v *vrf, name string, slot fib.Slot) (*device, error) {
+	d, err := v.findDevice(name, slot)
 	if owner, carried := s.attached[slot]; err == nil && carried && owner == nil {
 		d.adopted = true
 		return d, nil
@@ -77,7 +89,7 @@ func (s *Stack) claimDevice(name string, slot fib.Slot) (*device, error) {
 	if err != nil {
 		return nil, err
 	}
-	if d, err = findDevice(name, slot); err != nil {
+	if d, err = v.findDevice(name, slot); err != nil {
 		tap.Close()
 		return nil, err
 	}

@@ -85,16 +85,13 @@ func (s *Stack) take(v *vrf, b batch) {
 	if v.events == nil {
 		return
 	}
-	err := v.do(func() error {
-		if b.overrun {
-			return s.readNeighbors(v)
-		}
-		for _, update := range b.updates {
-			s.observe(v, &update.Neigh, update.Type == unix.RTM_DELNEIGH)
-		}
-		return nil
-	})
-	if err != nil {
+	for _, update := range b.updates {
+		s.observe(v, &update.Neigh, update.Type == unix.RTM_DELNEIGH)
+	}
+	if !b.overrun {
+		return
+	}
+	if err := v.do(func() error { return s.readNeighbors(v) }); err != nil {
 		s.log.Warn("cannot follow Linux's neighbors", "vrf", v.name, "error", err)
 	}
 }

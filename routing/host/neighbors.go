@@ -82,11 +82,12 @@ func (s *Stack) announce(key model.NeighborKey) {
 func (s *Stack) forgetNeighbor(a *attachment, address netip.Addr) {
 	if neighbor, known := a.neighbors[address]; known {
 		delete(a.neighbors, address)
+		s.table.use(a, familyOf(address), -1)
 		s.announce(neighbor.NeighborKey)
 	}
 }
 
-// observe takes in one entry of Linux's table. It runs inside the VRF's namespace.
+// observe takes in one entry of Linux's table.
 func (s *Stack) observe(v *vrf, entry *netlink.Neigh, deleted bool) {
 	a, address := v.twins[entry.LinkIndex], addressOf(entry.IP)
 	if a == nil || !address.IsValid() {
@@ -96,12 +97,22 @@ func (s *Stack) observe(v *vrf, entry *netlink.Neigh, deleted bool) {
 		s.forgetNeighbor(a, address)
 		return
 	}
+	_, known := a.neighbors[address]
+	admitted := known || s.admits(a, address)
+	s.endRequest(a, address)
+	if !admitted {
+		s.refuseNeighbor(a, address)
+		return
+	}
 	neighbor := Neighbor{model.NeighborKey{Interface: a.Name, Address: address}, model.MAC(entry.HardwareAddr), true}
 	if a.neighbors[address] != neighbor {
 		a.neighbors[address] = neighbor
 		s.announce(neighbor.NeighborKey)
 	}
-	s.endRequest(a, address)
+	if !known {
+		s.table.use(a, familyOf(address), 1)
+		s.closeIfFull(a)
+	}
 	// Linux cannot see which neighbors the lcores use, so each is kept for as long as it answers.
 	if entry.State == netlink.NUD_STALE {
 		s.solicit(a, address)

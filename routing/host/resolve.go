@@ -1,23 +1,28 @@
 package host
 
 import (
+	"maps"
 	"net/netip"
+	"slices"
 	"time"
-
-	"github.com/vishvananda/netlink"
 
 	"segue/internal/fib"
 	"segue/internal/live"
 	"segue/internal/model"
 )
 
-// A scan of a subnet must not fill Linux's neighbor table, which all namespaces
-// share, nor keep other interfaces from resolving theirs.
 const (
-	maxRequests             = 512
+	// A scan of a subnet gets no more of Linux's table than these, and no more than its interface has room for.
+	maxRequestsPerVRF       = 512
 	maxRequestsPerInterface = 128
-	requestLifetime         = 3 * time.Second // Linux gives up after three probes, a second apart
+	probesPerAttempt        = 3 // a second apart
+	requestLifetime         = probesPerAttempt * time.Second
 	maxRequestsPerDrain     = 4096
+
+	// minNextHopEntries is how many next hops an interface may ask for when it has no room.
+	minNextHopEntries = 2 * probesPerAttempt
+	// nextHopsPerTurn bounds what Retry does while a write may be waiting.
+	nextHopsPerTurn = 32
 )
 
 // Want changes the set of neighbors to resolve whether or not a packet waits for them.
@@ -29,7 +34,7 @@ func (s *Stack) Want(added, removed []model.NeighborKey) {
 	}
 	for _, key := range added {
 		s.wanted.put(key, struct{}{})
-		s.resolve(s.interfaces[key.Interface], key.Address)
+		s.resolveNextHop(s.interfaces[key.Interface], key.Address)
 	}
 }
 
@@ -49,26 +54,90 @@ func (s *Stack) Unresolved() (count int) {
 
 // Retry asks again for the wanted neighbors that have not answered, and gives up on others. Call it once a second.
 func (s *Stack) Retry() {
+	for _, name := range s.review() {
+		for turn := range slices.Chunk(s.nextHopsToAsk(name), nextHopsPerTurn) {
+			s.askAgain(name, turn)
+		}
+	}
+}
+
+// review ends old requests, and returns the interfaces that have next hops to look after.
+func (s *Stack) review() []string {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for name := range s.wanted {
-		s.resolveWanted(name)
+	if s.readTableSize() {
+		s.divideTable()
 	}
-	if s.requested == 0 {
-		return
-	}
-	for _, a := range s.interfaces {
+	for name, a := range s.interfaces {
 		for address, since := range a.requests {
 			if time.Since(since) > requestLifetime {
 				s.endRequest(a, address)
 			}
 		}
+		if s.wanted[name] == nil {
+			s.setNextHopEntries(a, [families]int{})
+		}
+	}
+	return slices.Collect(maps.Keys(s.wanted))
+}
+
+// nextHopsToAsk returns an interface's silent next hops. Each takes an entry in Linux's table, so if they are
+// more than it has room for, they take turns.
+func (s *Stack) nextHopsToAsk(name string) (addresses []netip.Addr) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	a := s.interfaces[name]
+	if a == nil {
+		return nil
+	}
+	var silent [families][]netip.Addr
+	for address := range s.wanted[name] { // in another order each time
+		if s.lacks(a, address) {
+			silent[familyOf(address)] = append(silent[familyOf(address)], address)
+		}
+	}
+	var entries [families]int
+	s.setNextHopEntries(a, entries)
+	for family, all := range silent {
+		entries[family] = min(len(all), max(s.roomToAsk(a, family), minNextHopEntries))
+		if entries[family] < len(all) {
+			all = all[:entries[family]/probesPerAttempt]
+		}
+		addresses = append(addresses, all...)
+	}
+	s.setNextHopEntries(a, entries)
+	return addresses
+}
+
+func (s *Stack) askAgain(name string, addresses []netip.Addr) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	a := s.interfaces[name]
+	for _, address := range addresses {
+		if s.lacks(a, address) {
+			s.solicit(a, address)
+		}
 	}
 }
 
+func (s *Stack) setNextHopEntries(a *attachment, entries [families]int) {
+	for family := range families {
+		s.table.use(a, family, entries[family]-a.nextHopEntries[family])
+	}
+	a.nextHopEntries = entries
+}
+
+// roomToAsk leaves a part of the table to neighbors that exist.
+func (s *Stack) roomToAsk(a *attachment, family int) int {
+	return s.table.room(a, family, s.table.capacity()/8)
+}
+
 func (s *Stack) resolveWanted(name string) {
-	for address := range s.wanted[name] {
-		s.resolve(s.interfaces[name], address)
+	if a := s.interfaces[name]; a != nil {
+		s.setNextHopEntries(a, [families]int{})
+		for address := range s.wanted[name] {
+			s.resolveNextHop(a, address)
+		}
 	}
 }
 
@@ -76,25 +145,18 @@ func (s *Stack) lacks(a *attachment, address netip.Addr) bool {
 	return a != nil && a.twin != nil && a.Up && !a.neighbors[address].Resolved && !s.isStatic(a, address)
 }
 
-func (s *Stack) resolve(a *attachment, address netip.Addr) {
-	if s.lacks(a, address) {
-		_ = a.vrf.do(func() error { s.solicit(a, address); return nil })
+// resolveNextHop leaves one for which there is no room to Retry.
+func (s *Stack) resolveNextHop(a *attachment, address netip.Addr) {
+	family := familyOf(address)
+	if s.lacks(a, address) && (a.nextHopEntries[family] < minNextHopEntries || s.roomToAsk(a, family) > 0) {
+		a.nextHopEntries[family]++
+		s.table.use(a, family, 1)
+		s.solicit(a, address)
 	}
 }
 
-// solicit has Linux act as if it had a packet for the address. That would undo a static entry.
-func (s *Stack) solicit(a *attachment, address netip.Addr) {
-	if s.isStatic(a, address) {
-		return
-	}
-	entry := a.twin.entry(address)
-	entry.Flags = netlink.NTF_USE
-	if err := netlink.NeighSet(entry); err != nil {
-		s.log.Debug("cannot resolve a neighbor", "interface", a.Name, "address", address, "error", err)
-	}
-}
-
-// DrainRequests starts to resolve the neighbors for which lcores hold packets. One goroutine at a time may call it.
+// DrainRequests starts to resolve the neighbors for which lcores hold packets, and tells the lcores
+// which interfaces have no room for more. One goroutine at a time may call it.
 func (s *Stack) DrainRequests(state *live.Region) {
 	for i := range int(state.LcoreCount) {
 		ring := &state.Lcore(i).Requests
@@ -109,6 +171,7 @@ func (s *Stack) DrainRequests(state *live.Region) {
 			ring.Release()
 		}
 	}
+	s.updateGate(&state.Neighbors)
 }
 
 func (s *Stack) request(slot fib.Slot, address netip.Addr) {
@@ -118,7 +181,7 @@ func (s *Stack) request(slot fib.Slot, address netip.Addr) {
 	if d == nil || d.serves == nil {
 		return
 	}
-	a := d.serves
+	a, family := d.serves, familyOf(address)
 	if neighbor, known := a.neighbors[address]; known {
 		s.announce(neighbor.NeighborKey) // the tables may have had no room for it
 		return
@@ -128,18 +191,33 @@ func (s *Stack) request(slot fib.Slot, address netip.Addr) {
 	case repeated && time.Since(since) < time.Second:
 		return
 	case repeated:
-	case s.requested >= maxRequests || len(a.requests) >= maxRequestsPerInterface:
+	case s.isFull(a, family) && !s.isNextHop(a, address):
+		s.countRefused(a, live.Neighbors)
+		return
+	case !s.mayRequest(a, family):
+		s.countRefused(a, live.Resolutions)
 		return
 	default:
-		s.requested++
+		a.vrf.requests++
+		s.table.use(a, family, 1)
 	}
 	a.requests[address] = time.Now()
-	s.resolve(a, address)
+	if s.lacks(a, address) {
+		s.solicit(a, address)
+	}
+}
+
+// mayRequest lets an interface have its part of the VRF's requests even when scans of the others have all of them.
+func (s *Stack) mayRequest(a *attachment, family int) bool {
+	share := max(maxRequestsPerVRF/len(a.vrf.twins), 1)
+	return len(a.requests) < maxRequestsPerInterface && s.roomToAsk(a, family) > 0 &&
+		(a.vrf.requests < maxRequestsPerVRF || len(a.requests) < share)
 }
 
 func (s *Stack) endRequest(a *attachment, address netip.Addr) {
 	if _, pending := a.requests[address]; pending {
 		delete(a.requests, address)
-		s.requested--
+		a.vrf.requests--
+		s.table.use(a, familyOf(address), -1)
 	}
 }

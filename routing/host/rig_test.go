@@ -30,7 +30,7 @@ type holder struct {
 	kept map[string]*os.File
 }
 
-func newHolder(t *testing.T) *holder {
+func newHolder(t testing.TB) *holder {
 	h := &holder{map[fib.Slot]*os.File{}, map[string]*os.File{}}
 	t.Cleanup(h.die)
 	return h

@@ -2,6 +2,19 @@
 // namespace with an uplink into the forwarder, and each routed interface has a
 // TAP twin there. Linux answers ARP, ND and ping, and resolves neighbors.
 // It may import internal packages.
+//
+// # Goroutines and locks
+//
+// Stack.mu guards all of a stack, its VRFs and their interfaces. It is taken after the router's lock, and
+// is held while Linux and the Forwarder are called; neither calls back.
+//
+//   - The router's writer runs Prepare, Commit and Abort, each wholly under mu, and one transaction at a time.
+//   - The router's follower runs DrainRequests and Retry, which take mu for one request or a few dozen
+//     next hops at a time. Only DrainRequests touches the live region, which may be unmapped between calls.
+//   - One goroutine for each VRF, follow, reads Linux's reports of neighbors without mu, and applies them in
+//     batches under it. It signals Changes without waiting. It ends with its socket, and Close waits for it.
+//   - Whatever runs inside a namespace does so on a goroutine of its own, while its caller waits, with mu or
+//     without. Dismantle runs many at once.
 package host
 
 import (
@@ -38,6 +51,8 @@ type Stack struct {
 	log     *slog.Logger
 	changes chan struct{}
 	readers sync.WaitGroup
+	// tableSize returns how many neighbors of a family Linux holds.
+	tableSize func() (int, error)
 
 	mu         sync.Mutex
 	forwarder  Forwarder
@@ -49,13 +64,14 @@ type Stack struct {
 	statics    byNeighbor[model.MAC]
 	wanted     byNeighbor[struct{}]
 	changed    map[model.NeighborKey]struct{}
-	requested  int // resolutions under way that lcores asked for
+	table      neighborTable
+	gate       gateNews
 }
 
 // Open returns a stack without VRFs. Its first transaction adopts the namespaces
 // and devices that the forwarder holds, and removes those that it has no use for.
 func Open(forwarder Forwarder, log *slog.Logger) (*Stack, error) {
-	s := &Stack{log: log, changes: make(chan struct{}, 1), unclaimed: map[string]*os.File{}}
+	s := &Stack{log: log, changes: make(chan struct{}, 1), unclaimed: map[string]*os.File{}, tableSize: linuxTableSize}
 	s.forget(forwarder)
 	slots, err := forwarder.Twins()
 	if err != nil {
@@ -91,7 +107,8 @@ func (s *Stack) Reset(forwarder Forwarder) {
 }
 
 func (s *Stack) forget(forwarder Forwarder) {
-	s.forwarder, s.source, s.requested = forwarder, netip.Addr{}, 0
+	s.forwarder, s.source = forwarder, netip.Addr{}
+	s.table, s.gate = neighborTable{size: defaultTableSize}, newGateNews()
 	s.vrfs = map[string]*vrf{}
 	s.interfaces = map[string]*attachment{}
 	s.attached = map[fib.Slot]*device{}

@@ -47,6 +47,7 @@ func (s *Stack) Prepare(change Change) (*Transaction, error) {
 func (t *Transaction) prepare() error {
 	t.stack.mu.Lock()
 	defer t.stack.mu.Unlock()
+	defer t.forgetListings()
 	for _, spec := range t.change.VRFs.Put {
 		if err := t.prepareVRF(spec); err != nil {
 			return fmt.Errorf("VRF %q: %w", spec.Name, err)
@@ -58,6 +59,17 @@ func (t *Transaction) prepare() error {
 		}
 	}
 	return nil
+}
+
+func (t *Transaction) forgetListings() {
+	for _, v := range t.vrfs {
+		v.listed = nil
+	}
+	for _, spec := range t.change.Interfaces.Put {
+		if v := t.vrf(spec.VRF); v != nil {
+			v.listed = nil
+		}
+	}
 }
 
 func (t *Transaction) vrf(name string) *vrf {
@@ -145,6 +157,10 @@ func (t *Transaction) Commit() error {
 			delete(touched, v)
 			faults = append(faults, s.removeVRF(v))
 		}
+	}
+	if t.change.Interfaces.Touched() {
+		s.readTableSize()
+		s.divideTable()
 	}
 	for v := range touched {
 		faults = append(faults, v.do(func() error { return errors.Join(v.settle(s.source), s.readNeighbors(v)) }))

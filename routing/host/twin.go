@@ -22,6 +22,9 @@ type Interface struct {
 	MTU       int
 	Addresses []netip.Prefix
 	Up        bool
+
+	External      bool // it is not of the core, even in the default VRF
+	NeighborLimit int  // 0: what the others leave
 }
 
 // attachment is an interface in its VRF's namespace.
@@ -31,6 +34,9 @@ type attachment struct {
 	twin      *device // nil for a loopback
 	neighbors map[netip.Addr]Neighbor
 	requests  map[netip.Addr]time.Time // resolutions that lcores asked for, and when
+	// account counts its neighbors, its requests, and nextHopEntries: the silent next hops that are being asked for.
+	account        account
+	nextHopEntries [families]int
 }
 
 // linkLocal returns the configured link-local address, or else the one made from the MAC (RFC 4291 appendix A).
@@ -60,7 +66,7 @@ func (s *Stack) newAttachment(v *vrf, spec Interface) (*attachment, error) {
 		return a, nil
 	}
 	return a, v.do(func() (err error) {
-		if a.twin, err = s.claimDevice(fmt.Sprintf("sg%d", spec.Slot-fib.FirstInterface), spec.Slot); err != nil {
+		if a.twin, err = s.claimDevice(v, fmt.Sprintf("sg%d", spec.Slot-fib.FirstInterface), spec.Slot); err != nil {
 			return err
 		}
 		if err := netlink.LinkSetAlias(a.twin.link(), spec.Name); err != nil {
@@ -154,7 +160,7 @@ func (s *Stack) removeAttachment(a *attachment) error {
 	for address := range a.neighbors {
 		s.forgetNeighbor(a, address)
 	}
-	s.requested -= len(a.requests)
+	a.vrf.requests -= len(a.requests)
 	delete(s.interfaces, a.Name)
 	delete(a.vrf.members, a.Name)
 	if a.twin == nil {

@@ -33,6 +33,10 @@ type vrf struct {
 	members          map[string]*attachment
 	twins            map[int]*attachment // by index
 	routes           map[netip.Prefix]route
+	account          account
+	requests         int // of its interfaces
+	// listed has the addresses of each device, by index, from the first adoption in a Prepare to its end.
+	listed map[int][]netip.Prefix
 }
 
 // A new namespace inherits the machine's IPv4 options, so each one that matters is set.
@@ -88,7 +92,7 @@ func (s *Stack) furnish(v *vrf, slot fib.Slot, adopted bool) (err error) {
 	}
 	events := v.events
 	s.readers.Go(func() { s.follow(v, events) })
-	if v.loopback, err = findDevice("lo", 0); err != nil {
+	if v.loopback, err = v.findDevice("lo", 0); err != nil {
 		return err
 	}
 	if err := v.loopback.raise(); err != nil {
@@ -99,7 +103,7 @@ func (s *Stack) furnish(v *vrf, slot fib.Slot, adopted bool) (err error) {
 			return err
 		}
 	}
-	if v.uplink, err = s.claimDevice(uplinkName, slot); err != nil {
+	if v.uplink, err = s.claimDevice(v, uplinkName, slot); err != nil {
 		return err
 	}
 	if err := v.uplink.becomeUplink(); err != nil {

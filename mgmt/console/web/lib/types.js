@@ -7,6 +7,8 @@
 /** @typedef {{forwarding: boolean, revision: number, pending?: Pending}} System */
 /** @typedef {{received: number, sent: number, to_host: number, dropped: Record<string, number>}} Counters */
 /** @typedef {{missed: number, no_buffer: number, rx_errors: number, tx_errors: number, problem?: string}} Port */
+/** @typedef {{to_host: number, icmp_errors: number, resolutions: number, held: number, neighbors: number, macs: number}} Refusals */
+/** @typedef {Refusals & {kind: string, name: string, vrf?: string}} Limited */
 /** @typedef {{name: string, device?: string, enabled: boolean, up: boolean, vrf?: string, received: Counter, sent: Counter, port?: Port}} Link */
 /** @typedef {{lcore: number, cpu: number, load: number, received: number, sent: number, dropped: number}} Lcore */
 /** @typedef {Counter & {sid: string, behavior: string, vrf?: string, interface?: string, bridge?: string, policy?: string, via?: {interface: string}[]}} SID */

@@ -1,4 +1,4 @@
-// Dropped packets by reason, and the frames that devices lost.
+// Dropped packets by reason, who was limited, and the frames that devices lost.
 
 import {get} from '../lib/api.js';
 import {h, patch} from '../lib/dom.js';
@@ -8,7 +8,8 @@ import {card, empty, scaled, share, sparkline, table, whole} from '../lib/widget
 /** @param {import('../lib/types.js').Context} context */
 export function showDrops(context) {
   const reasons = h('div', {}, empty('Loading…')), devices = h('div', {}, empty('Loading…')), meter = new Meter();
-  context.root.append(card('Drops by reason', reasons), card('Lost by devices', devices));
+  const limited = h('div', {}, empty('Loading…'));
+  context.root.append(card('Drops by reason', reasons), card('Beyond their share', limited), card('Lost by devices', devices));
 
   /** @type {Record<string, string> | undefined} */
   let meanings;
@@ -27,6 +28,21 @@ export function showDrops(context) {
       ['Packets', 'number', (reason) => whole(dropped[reason])],
       ['Share', 'wide load loss', (reason) => share(dropped[reason] / all)],
     ], Object.keys(dropped).sort((a, b) => quiet(a) - quiet(b) || dropped[b] - dropped[a]), 'No packet has been dropped'));
+  });
+
+  context.poll(3000, async () => {
+    /** @type {import('../lib/types.js').Page<import('../lib/types.js').Limited>} */
+    const {items} = await get('/v1/state/limited', {limit: 100000});
+    patch(limited, table([
+      ['Who', 'mono', (row) => `${row.kind} ${row.name}`],
+      ['VRF', 'mono', (row) => row.vrf ?? ''],
+      ['To host', 'number', (row) => whole(row.to_host)],
+      ['ICMP errors', 'number', (row) => whole(row.icmp_errors)],
+      ['Resolutions', 'number', (row) => whole(row.resolutions)],
+      ['Held', 'number', (row) => whole(row.held)],
+      ['Neighbors', 'number', (row) => whole(row.neighbors)],
+      ['MACs', 'number', (row) => whole(row.macs)],
+    ], items, 'Nobody has been limited'));
   });
 
   context.poll(3000, async () => {

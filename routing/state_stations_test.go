@@ -1,0 +1,88 @@
+package routing
+
+import (
+	"cmp"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"golang.org/x/sys/unix"
+
+	"segue/internal/fib"
+	"segue/internal/live"
+	"segue/internal/model"
+)
+
+// withStations returns tables with random stations in three bridges, and those stations in order.
+func withStations(t testing.TB, count int) (*Tables, []StationState) {
+	r := baseRouter(t, smallRegion)
+	var clock unix.Timespec
+	check(t, unix.ClockGettime(unix.CLOCK_MONOTONIC, &clock))
+	random, all := rand.New(rand.NewPCG(uint64(count), 0)), []StationState{}
+	for n, name := range []string{"z", "a", "a1"} {
+		member := model.Interface{Name: "in-" + name, Parent: "a", VLAN: uint16(7 + n), Enabled: true, Bridge: name}
+		r.put(model.Bridge{Name: name, Ageing: 3000, MACLimit: model.MaxMACs}, member)
+		record := r.root.Bridge(r.bridges[name].slot).In(r.base)
+		for range count / 3 {
+			mac := fib.MAC(random.Uint64()>>16) &^ 1
+			if r.state.MACs.Learn(record, mac, r.InterfaceSlot(member.Name), uint32(clock.Sec)+1000) {
+				all = append(all, StationState{Bridge: name, MAC: mac.Bytes(), Interface: member.Name})
+			}
+		}
+	}
+	slices.SortFunc(all, func(a, b StationState) int {
+		return cmp.Or(cmp.Compare(a.Bridge, b.Bridge), slices.Compare(a.MAC[:], b.MAC[:]))
+	})
+	return r.Tables, all
+}
+
+func inRuns(tables *Tables, query StationQuery) (all []StationState) {
+	for {
+		run := must(tables.FindStations(query))
+		if all = append(all, run...); len(run) != query.Limit {
+			return all
+		}
+		query.AfterBridge, query.AfterMAC = run[len(run)-1].Bridge, run[len(run)-1].MAC
+	}
+}
+
+func TestRunsOfStationsMakeTheWholeList(t *testing.T) {
+	tables, all := withStations(t, 300)
+	for query, want := range map[StationQuery][]StationState{
+		{Limit: 7}: all, {Limit: 100}: all, {Limit: 1000}: all,
+		{Limit: 30, Bridge: "a1"}:      all[100:200],
+		{Limit: 30, Interface: "in-z"}: all[200:],
+		{Limit: 30, Interface: "none"}: nil,
+		{Limit: 30, AfterBridge: "b"}:  all[200:],
+	} {
+		if got := inRuns(tables, query); !slices.Equal(got, want) {
+			t.Errorf("%+v gave %d stations, and not the %d that it should", query, len(got), len(want))
+		}
+	}
+}
+
+// BenchmarkListStations reads all stations in the pages that `segue show macs` asks for.
+func BenchmarkListStations(b *testing.B) {
+	for _, count := range []int{10_000, 100_000} {
+		b.Run(fmt.Sprint(count), func(b *testing.B) {
+			tables, _ := withStations(b, count)
+			for b.Loop() {
+				inRuns(tables, StationQuery{Limit: 10_000})
+			}
+		})
+	}
+}
+
+func TestANewOwnerOfASlotStartsUnlimited(t *testing.T) {
+	r := baseRouter(t, smallRegion)
+	r.state.Lcore(0).Limited[r.VRFSlot(model.DefaultVRF)][live.ICMPErrors] = 3
+	for slot := fib.FirstBridge; slot < fib.FirstBridge+10; slot++ {
+		r.state.Lcore(0).Limited[slot][live.MACs] = 5
+	}
+	r.put(model.Bridge{Name: "new", Ageing: 300, MACLimit: 9})
+	want := []LimitedState{{Kind: ClassVRF, Name: model.DefaultVRF, VRF: model.DefaultVRF, ICMPErrors: 3}}
+	if got := r.Limited(); !slices.Equal(got, want) {
+		t.Errorf("limited are %+v", got)
+	}
+}
