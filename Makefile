@@ -20,7 +20,7 @@ INTEROP_PACKAGES := $(TEST_PACKAGES) qemu-system-x86 busybox-static cpio tshark 
 # Under sudo, what a target has made goes to the clone's owner, who can then build again.
 give_back = @[ "$$(id -u)" != 0 ] || chown -R --reference=. $(1) || true
 
-.PHONY: build demo install uninstall deb test test-tools test-dpdk lint bench interop test-vm test-packages soak fuzz promises record-release clean
+.PHONY: build demo install uninstall deb test test-tools test-dpdk lint bench interop test-vm test-packages soak faults fuzz promises record-release clean
 
 build:
 	@scripts/need-packages $(BUILD_PACKAGES)
@@ -89,6 +89,11 @@ SOAK_TIME := 30m
 soak: build
 	@scripts/need-packages $(TEST_PACKAGES)
 	go test -count 1 -timeout 0 -v ./e2e/soak -duration $(SOAK_TIME)
+
+FAULTS_SEED := 1
+faults: build
+	@scripts/need-packages $(TEST_PACKAGES)
+	go test -count 1 -timeout 0 -v ./e2e/faults -all -seed $(FAULTS_SEED)
 
 FUZZ_TIME := 30s
 fuzz:

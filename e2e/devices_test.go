@@ -81,24 +81,6 @@ func TestMissingDeviceBlocksNoReturn(t *testing.T) {
 	n.AwaitPing(h1, "10.2.0.2")
 }
 
-func (n *network) moveLink(from *lab.Node, device string, to *lab.Node) {
-	n.T.Helper()
-	var namespace *os.File
-	n.Must(to.Do(func() (err error) {
-		namespace, err = os.Open("/proc/thread-self/ns/net")
-		return err
-	}))
-	defer namespace.Close()
-	n.onLink(from, device, func(link netlink.Link) error { return netlink.LinkSetNsFd(link, int(namespace.Fd())) })
-}
-
-func (n *network) renameLink(node *lab.Node, device, name string) {
-	n.T.Helper()
-	n.Must(node.SetUp(device, false))
-	n.onLink(node, device, func(link netlink.Link) error { return netlink.LinkSetName(link, name) })
-	n.Must(node.SetUp(name, true))
-}
-
 func TestPortFollowsItsDevice(t *testing.T) {
 	for _, kind := range []string{"af_packet", "af_xdp"} {
 		t.Run(kind, func(t *testing.T) {
@@ -109,8 +91,8 @@ func TestPortFollowsItsDevice(t *testing.T) {
 			n.Must(h2.SetMAC("eth0", "02:00:00:00:02:02"))
 			r := n.RunRouter("r", strings.Replace(twoSubnets, "af_packet:e2", kind+":e2", 1)+static)
 			awayAndBack := func() {
-				n.moveLink(r.Node, "e2", away)
-				n.moveLink(away, "e2", r.Node)
+				n.Must(r.Move("e2", away))
+				n.Must(away.Move("e2", r.Node))
 				n.Must(r.SetUp("e2", true))
 			}
 			changes := []func(){
@@ -121,9 +103,9 @@ func TestPortFollowsItsDevice(t *testing.T) {
 					n.Must(r.SignalForwarder(syscall.SIGCONT))
 				},
 				func() {
-					n.renameLink(r.Node, "e2", "other")
+					n.Must(r.Rename("e2", "other"))
 					n.Await(func() error { return n.isSilent(h1, h2) })
-					n.renameLink(r.Node, "other", "e2")
+					n.Must(r.Rename("other", "e2"))
 				},
 				func() {
 					n.onLink(h2, "eth0", netlink.LinkDel)
@@ -168,14 +150,14 @@ func TestTAPIsFollowedAndMadeAgain(t *testing.T) {
 	n, h1, h2 := newTwoHosts(t)
 	n.onLink(h2, "eth0", netlink.LinkDel)
 	r := n.RunRouter("r", strings.Replace(twoSubnets, "af_packet:e2", "tap:eth0", 1))
-	n.renameLink(r.Node, "eth0", "other")
+	n.Must(r.Rename("eth0", "other"))
 	n.Must(r.SetUp("other", false))
 	n.AwaitShown(r, "show interfaces e2", `^e2 +down`)
-	n.renameLink(r.Node, "other", "eth0")
+	n.Must(r.Rename("other", "eth0"))
 	for range 2 {
 		n.Await(func() error { return r.SetUp("eth0", true) })
 		n.AwaitShown(r, "show interfaces e2", `^e2 +up`)
-		n.moveLink(r.Node, "eth0", h2)
+		n.Must(r.Move("eth0", h2))
 		n.Must(h2.SetUp("eth0", true))
 		n.Host("h2", onSubnet(2)...)
 		n.AwaitPing(h1, "10.2.0.2")

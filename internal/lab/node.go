@@ -2,6 +2,7 @@ package lab
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -131,4 +132,16 @@ func (n *Node) Dial(ctx context.Context, network, address string) (connection ne
 		return err
 	})
 	return connection, err
+}
+
+// Rename gives a device another name, and leaves it up.
+func (n *Node) Rename(device, name string) error {
+	return n.change(device, func(link netlink.Link) error {
+		return errors.Join(netlink.LinkSetDown(link), netlink.LinkSetName(link, name), netlink.LinkSetUp(link))
+	})
+}
+
+// Move takes a device to another node, where it is down.
+func (n *Node) Move(device string, to *Node) error {
+	return n.change(device, func(link netlink.Link) error { return netlink.LinkSetNsFd(link, int(to.file.Fd())) })
 }
