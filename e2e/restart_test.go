@@ -4,13 +4,16 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/vishvananda/netlink"
 
 	"segue/internal/lab"
+	"segue/internal/labtest"
 )
 
 func (n *network) forgetNeighbors(host *lab.Node) {
@@ -109,6 +112,81 @@ func TestForwarderIsRestarted(t *testing.T) {
 		if syscall.Kill(old, 0) == nil {
 			t.Errorf("forwarder %d is still there after %v", old, signal)
 		}
+	}
+}
+
+// withVLANs has so many VLAN interfaces beside the two subnets.
+func withVLANs(count int) string {
+	var config strings.Builder
+	config.WriteString(twoSubnets)
+	for vlan := 1; vlan <= count; vlan++ {
+		fmt.Fprintf(&config, "  - {name: v%d, parent: e2, vlan: %[1]d, addresses: [172.16.%[1]d.1/24]}\n", vlan)
+	}
+	return config.String()
+}
+
+func (n *network) deviceIndexes(node *lab.Node) (indexes []int) {
+	n.Must(node.Do(func() error {
+		links, err := netlink.LinkList()
+		for _, link := range links {
+			indexes = append(indexes, link.Attrs().Index)
+		}
+		return err
+	}))
+	return indexes
+}
+
+// Deleting and making twins is the work that would grow with the interfaces, at some 40 ms each.
+func TestForwardersDeathCostsNoTwin(t *testing.T) {
+	for _, vlans := range []int{2, 20} {
+		t.Run(fmt.Sprint(vlans), func(t *testing.T) {
+			t.Parallel()
+			n, h1, _ := newTwoHosts(t)
+			r := n.RunRouter("r", withVLANs(vlans))
+			n.Call(r, "DELETE", "/v1/interfaces/v1", "") // so that fresh slots would differ
+			stack := n.HostStackOf(r, "e1")
+			before := n.deviceIndexes(stack)
+			for range 2 { // the second controller has adopted them
+				old := r.ForwarderPID()
+				n.Must(r.SignalForwarder(syscall.SIGKILL))
+				n.awaitNewForwarder(r, old)
+				n.Ping(h1, "10.2.0.2", "172.16.2.1")
+				if now := n.deviceIndexes(stack); !slices.Equal(now, before) {
+					t.Errorf("the host stack's devices %v became %v", before, now)
+				}
+				n.Must(r.End(syscall.SIGKILL))
+				n.Must(r.Start(n.Deadline()))
+			}
+		})
+	}
+}
+
+// BenchmarkDeadForwarder gives the silence between two plain ports, and how long /healthz denies it.
+//
+//	sudo go test ./e2e -run '^$' -bench DeadForwarder -benchtime 3x
+func BenchmarkDeadForwarder(b *testing.B) {
+	for _, vlans := range []int{0, 150} {
+		b.Run(fmt.Sprint(vlans, " VLANs"), func(b *testing.B) {
+			n := &network{labtest.New(b, "h1:eth0", "r:e1", "h2:eth0", "r:e2")}
+			h1, h2 := n.Host("h1", onSubnet(1)...), n.Host("h2", onSubnet(2)...)
+			r := n.RunRouter("r", withVLANs(vlans))
+			var silence, denial time.Duration
+			for b.Loop() {
+				outage, err := h1.MeasureOutage(n.Deadline(), h2, "10.2.0.2", func() error {
+					err, killed := r.SignalForwarder(syscall.SIGKILL), time.Now()
+					for err == nil && r.Healthy(b.Context()) == nil && time.Since(killed) < labtest.Patience {
+						time.Sleep(time.Millisecond)
+					}
+					denial += time.Since(killed)
+					return err
+				})
+				n.Must(err)
+				silence += outage.Silence
+			}
+			b.ReportMetric(silence.Seconds()*1000/float64(b.N), "silence-ms")
+			b.ReportMetric(denial.Seconds()*1000/float64(b.N), "healthy-ms")
+			b.ReportMetric(0, "ns/op")
+		})
 	}
 }
 

@@ -149,6 +149,9 @@ func (c *Client) LinkChanges() <-chan struct{} { return c.linkChanges }
 // Done is closed when the forwarder's process has ended, unless the Client was closed first.
 func (c *Client) Done() <-chan struct{} { return c.process.done }
 
+// IsDying reports whether the forwarder has ended or is ending, which can be seconds before Done. It never waits.
+func (c *Client) IsDying() bool { return c.process.isDying() }
+
 // Stop has the forwarder close its ports and end, kills it if it does not, and waits. Close is still needed.
 func (c *Client) Stop() error { return c.process.stop() }
 

@@ -1,6 +1,16 @@
 // Package control is the protocol between the controller and the forwarder: a
 // Client for the one, and a Server for the other. They talk over a Unix socket
 // in the state directory. It may import hugepages and internal packages, and no cgo.
+//
+// # Goroutines and locks
+//
+//	a Client's callers   take turns: each sends a request and awaits its reply    Client.calling
+//	Client.listen        is the only reader of the socket; passes replies on      none
+//	process.watch        closes Done when the forwarder has ended                 none
+//	Serve's caller       answers one controller, and alone has the kept files     none
+//	converse's other     sends the news of LinkChanged                            none
+//
+// Between processes, the controller holds a lock on forwarder.owner, and the forwarder one on forwarder.lock.
 package control
 
 import (

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -15,6 +16,7 @@ var stopTimeout = 10 * time.Second
 // process is a handle that cannot come to mean another process, whether or not the forwarder is our child.
 type process struct {
 	pidfd *os.File
+	lock  *os.File // the one that the forwarder holds
 	done  chan struct{}
 }
 
@@ -34,8 +36,13 @@ func findProcess(dir string) (*process, error) {
 		_ = unix.Close(fd)
 		return nil, ErrNotRunning
 	}
+	lock, err := os.Open(filepath.Join(dir, serverLockName))
+	if err != nil {
+		_ = unix.Close(fd)
+		return nil, err
+	}
 	_ = unix.SetNonblock(fd, true) // so that the runtime's poller takes it
-	p := &process{os.NewFile(uintptr(fd), "forwarder"), make(chan struct{})}
+	p := &process{os.NewFile(uintptr(fd), "forwarder"), lock, make(chan struct{})}
 	go p.watch()
 	return p, nil
 }
@@ -80,7 +87,21 @@ func (p *process) stop() error {
 	return p.end(unix.SIGKILL)
 }
 
-func (p *process) release() { _ = p.pidfd.Close() }
+// isDying is true from the start of the process's exit. Its end waits until Linux has closed all its devices.
+func (p *process) isDying() (unlocked bool) {
+	if raw, err := p.lock.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) {
+			lock := unix.Flock_t{Type: unix.F_WRLCK}
+			unlocked = unix.FcntlFlock(fd, unix.F_GETLK, &lock) == nil && lock.Type == unix.F_UNLCK
+		})
+	}
+	return unlocked
+}
+
+func (p *process) release() {
+	_ = p.pidfd.Close()
+	_ = p.lock.Close()
+}
 
 // Terminate stops the forwarder of a state directory, whatever its version or
 // health. It does nothing if none runs, and fails with ErrBusy while one has a controller.

@@ -67,6 +67,9 @@ func launch(options Options) (*os.Process, error) {
 	logPath := filepath.Join(options.StateDir, LogName)
 	_ = os.Rename(logPath, logPath+".1") // keeps the last words of one that crashed
 	log, err := os.OpenFile(logPath, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o640)
+	if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) { // forwarding matters more than its log
+		log, err = os.OpenFile(os.DevNull, os.O_WRONLY, 0)
+	}
 	if err != nil {
 		return nil, err
 	}

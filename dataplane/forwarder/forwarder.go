@@ -1,6 +1,18 @@
 // Package forwarder is the process that moves packets: lcores that run the
 // engine over DPDK's ports, and a few goroutines that serve the controller and
 // the host stack. It may import dataplane, its subpackages, hugepages and internal packages.
+//
+// # Goroutines and locks
+//
+//	each lcore          polls the ports, by its plan                        none
+//	Main's              answers the controller, one request at a time       mu; the pump's for twins
+//	watchLinks          follows carriers, and devices that go and come      mu
+//	watchLinux's        turns netlink's messages into a nudge               none
+//	keepHouse           frees pools, collects garbage, bounds the log       mu
+//	the pump's          carries frames between the lcores and the twins     the pump's, never mu
+//
+// mu guards the ports, the pools and the tables, and every call that manages a DPDK device. Its holder tells the
+// lcores of a change by publish, which swaps in a new plan for each and waits until all follow it.
 package forwarder
 
 import (

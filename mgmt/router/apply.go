@@ -176,7 +176,7 @@ func (s *session) forHost(i model.Interface, interfaces map[string]model.Interfa
 	p := s.ports[carrier.Device]
 	twin.MAC, twin.MTU = cmp.Or(carrier.MAC, p.MAC, unknownMAC), int(cmp.Or(i.MTU, carrier.MTU))
 	// Until the lcores have tables, they would drop what Linux sends when a link comes up.
-	twin.Up = twin.Up && carrier.Enabled && p.Up && (s.handedOver || s.client.Info().HasTables)
+	twin.Up = twin.Up && carrier.Enabled && p.Up && (s.handedOver || s.keptTwins || s.client.Info().HasTables)
 	return twin
 }
 

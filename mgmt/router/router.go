@@ -57,6 +57,7 @@ type Router struct {
 	options Options
 	log     *slog.Logger
 	host    *host.Stack
+	twins   *twinKeeper
 	events  broadcaster
 	adopted bool
 	sids    *sids.Allocator
@@ -83,14 +84,19 @@ func Open(options Options) (*Router, error) {
 	if err := r.openOSPF(); err != nil {
 		return nil, err
 	}
-	s, err := r.openSession()
+	s, err := r.openSession(nil)
 	if err != nil {
 		return nil, err
 	}
-	if err = r.openBGP(s.client.Info().HasTables); err == nil {
-		r.host, err = host.Open(s.client, r.log)
+	r.twins, err = keepTwins(s.client)
+	if err == nil {
+		err = r.openBGP(s.client.Info().HasTables)
+	}
+	if err == nil {
+		r.host, err = host.Open(r.twins, r.log)
 	}
 	if err != nil {
+		r.twins.close()
 		return nil, errors.Join(err, s.close(!s.adopted))
 	}
 	r.adopted = s.adopted
@@ -158,6 +164,7 @@ func (r *Router) close(stopForwarder bool) error {
 		r.host.Dismantle()
 	}
 	r.host.Close()
+	r.twins.close()
 	r.events.close()
 	if s == nil {
 		return nil
@@ -175,15 +182,7 @@ func (r *Router) retire() *session {
 // Healthy reports whether packets are forwarded, by this controller's tables or an earlier one's. It never waits.
 func (r *Router) Healthy() bool {
 	s := r.current.Load()
-	if s == nil {
-		return false
-	}
-	select {
-	case <-s.client.Done():
-		return false
-	default:
-		return s.forwarding.Load()
-	}
+	return s != nil && s.forwarding.Load() && !s.client.IsDying()
 }
 
 // Restarts counts the forwarders that have taken the place of a dead one.

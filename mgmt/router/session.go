@@ -19,7 +19,9 @@ import (
 type session struct {
 	client  *control.Client
 	adopted bool
-	users   sync.RWMutex // read-locked by those who use the client without Router.mu
+	// keptTwins says that it follows a dead forwarder, whose twins still have their carriers and neighbors.
+	keptTwins bool
+	users     sync.RWMutex // read-locked by those who use the client without Router.mu
 
 	region     *hugepages.Region
 	tables     *routing.Tables
@@ -35,12 +37,14 @@ type session struct {
 	interfaces map[string]model.Interface
 }
 
-func (r *Router) openSession() (*session, error) {
+func (r *Router) openSession(owners *slotOwners) (*session, error) {
 	client, adopted, err := r.connect()
 	if err != nil {
 		return nil, err
 	}
 	s := &session{client: client, adopted: adopted, ports: map[string]*port{}, interfaces: map[string]model.Interface{}}
+	owners.giveTo(client)
+	s.keptTwins = owners != nil
 	if err := s.prepare(r.options); err != nil {
 		return nil, errors.Join(err, s.close(!adopted))
 	}

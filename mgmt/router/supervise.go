@@ -33,6 +33,7 @@ func (r *Router) supervise(ctx context.Context, s *session, source Source) {
 			return
 		}
 		r.retire()
+		owners := ownersOf(s.client)
 		r.abortRestart()
 		r.warn("cannot release the dead forwarder", s.close(false))
 		if time.Since(since) > stableAfter {
@@ -46,7 +47,7 @@ func (r *Router) supervise(ctx context.Context, s *session, source Source) {
 			}
 			delay = min(max(2*delay, firstRestartDelay), maxRestartDelay)
 			var err error
-			if s, err = r.restart(ctx, source); err == nil {
+			if s, err = r.restart(ctx, owners, source); err == nil {
 				break
 			}
 			r.log.Error("cannot restart the forwarder", "error", err, "retry_in", delay)
@@ -106,6 +107,9 @@ func watchHeartbeats(ctx context.Context, client *control.Client) error {
 			return errors.New("its process ended")
 		case <-checks:
 		}
+		if client.IsDying() {
+			return errors.New("its process ended")
+		}
 		for i := range lcores {
 			lcore := &lcores[i]
 			if beat := state.Lcore(i).Heartbeat.Load(); beat != lcore.beat {
@@ -118,12 +122,15 @@ func watchHeartbeats(ctx context.Context, client *control.Client) error {
 }
 
 // restart starts and programs a forwarder. The session becomes the current one only when it forwards.
-func (r *Router) restart(ctx context.Context, source Source) (*session, error) {
-	s, err := r.openSession()
+func (r *Router) restart(ctx context.Context, owners *slotOwners, source Source) (*session, error) {
+	s, err := r.openSession(owners)
 	if err != nil {
 		return nil, err
 	}
-	r.host.Reset(s.client)
+	if err := r.twins.moveTo(s.client); err != nil {
+		return nil, errors.Join(err, s.close(true))
+	}
+	r.host.Reset(r.twins)
 	err = source(ctx, func(whole *model.Change) error {
 		r.mu.Lock()
 		defer r.mu.Unlock()

@@ -94,9 +94,8 @@ func Open(forwarder Forwarder, log *slog.Logger) (*Stack, error) {
 	return s, nil
 }
 
-// Reset starts over with a new forwarder, after the devices have died with the
-// old one. The next transaction, which must hold the whole configuration, reuses
-// the namespaces, so that sockets and processes in them live on.
+// Reset starts over with a new forwarder. The next transaction, which must hold the whole configuration,
+// reuses the namespaces, so that sockets and processes in them live on, and the devices that the forwarder has.
 func (s *Stack) Reset(forwarder Forwarder) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -104,6 +103,12 @@ func (s *Stack) Reset(forwarder Forwarder) {
 		s.unclaim(v)
 	}
 	s.forget(forwarder)
+	if forwarder != nil {
+		slots, _ := forwarder.Twins() // without them, the devices are made anew
+		for _, slot := range slots {
+			s.attached[slot] = nil
+		}
+	}
 }
 
 func (s *Stack) forget(forwarder Forwarder) {
