@@ -1,8 +1,10 @@
 package e2e
 
 import (
+	"errors"
 	"net/http"
 	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"syscall"
@@ -81,6 +83,25 @@ func TestOSPFAdjacencySIDFollowsItsNeighbor(t *testing.T) {
 	n.Call(pe1, "POST", "/v1/batch", `{"delete": {"interfaces": ["core0"]}, "put": {"ospf": {"router_id": "10.0.0.1", "locators": ["main"]}}}`)
 	n.Refuses(pe1, http.StatusNotFound, "GET", "/v1/state/sids/fc00:0:1:e002::/64", "")
 	n.Refuses(pe1, http.StatusNotFound, "GET", "/v1/state/fib/default/fc00:0:2::1", "")
+}
+
+func TestOSPFAdjacencySIDWaitsForTheDisk(t *testing.T) {
+	t.Parallel()
+	n, _ := newOSPFPair(t)
+	pe1 := n.RunRouter("pe1", ospfEdge(1, 2))
+	obstacle := filepath.Join(pe1.StateDir, "sids.json") // no file can take a folder's place
+	n.Must(os.Mkdir(obstacle, 0o700))
+	n.RunRouter("pe2", ospfEdge(2, 1))
+	n.Await(func() error {
+		if !strings.Contains(pe1.Log(), "a new SID cannot be stored") {
+			return errors.New("no SID was refused")
+		}
+		return nil
+	})
+	n.Refuses(pe1, http.StatusNotFound, "GET", "/v1/state/sids/fc00:0:1:e000::/64", "")
+	n.Must(os.Remove(obstacle))
+	n.awaitAdvertised(pe1, "pe1", "uN fc00:0:1::", "uA fc00:0:1:e000::", "End.DT46 fc00:0:1:e100::")
+	n.AwaitShown(pe1, "show allocations", `^fc00:0:1:e000::/64 +ospf +core0/10.0.0.2 +main\b`)
 }
 
 var (

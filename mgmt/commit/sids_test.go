@@ -216,6 +216,12 @@ func TestAnothersSIDIsRefused(t *testing.T) {
 	r.wantSID("blue", static)
 }
 
+func TestTheManualsPin(t *testing.T) {
+	_, example, _ := strings.Cut(string(must(os.ReadFile("../../docs/sids.md"))), "```yaml\n")
+	example, _, _ = strings.Cut(example, "```")
+	newVPNRig(t, example).wantSID("red", "fc00:0:1:e046::")
+}
+
 func TestAPinIsUndone(t *testing.T) {
 	const pin = "fc00:0:1:e046::"
 	r := newVPNRig(t, vpnFile("red"))

@@ -81,7 +81,7 @@ func (r *round) grant(i int, sid netip.Prefix) {
 // obstacle returns a record that keeps an owner from a SID. The parts of one owner may exchange theirs.
 func (r *round) obstacle(owner Owner, sid netip.Prefix, level reuse, pinned bool) (record, bool) {
 	for _, old := range r.overlapping(sid) {
-		own := old.Owner.sameAs(owner) && old.SID.Addr() == sid.Addr() && !r.granted[old.SID]
+		own := old.sameAs(owner) && old.SID.Addr() == sid.Addr() && !r.granted[old.SID]
 		switch {
 		case own && (pinned || !old.held() || old.Owner == owner):
 		case level >= reuseRested && old.rested(r.now) && (pinned || r.now.Sub(r.opened) >= Rest):
