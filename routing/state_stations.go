@@ -3,7 +3,6 @@ package routing
 import (
 	"cmp"
 	"maps"
-	"math"
 	"math/bits"
 	"net/netip"
 	"slices"
@@ -38,7 +37,7 @@ func (t *Tables) Stations(bridgeName string) ([]StationState, error) {
 	return t.FindStations(StationQuery{Bridge: bridgeName})
 }
 
-// FindStations lists stations by bridge and address. It passes once over the table, and sorts only numbers.
+// FindStations lists stations by bridge and address. It passes once over the table, and sorts little more than it returns.
 func (t *Tables) FindStations(query StationQuery) ([]StationState, error) {
 	if _, err := findOptional(t.bridges, ClassBridge, query.Bridge); err != nil {
 		return nil, err
@@ -75,7 +74,7 @@ func rankOf(bridge int, mac fib.MAC) uint64 {
 	return uint64(bridge)<<48 | bits.ReverseBytes64(uint64(mac))>>16
 }
 
-func (t *Tables) firstStations(query StationQuery, now uint32) (first []rankedStation) {
+func (t *Tables) firstStations(query StationQuery, now uint32) []rankedStation {
 	names := slices.Sorted(maps.Keys(t.bridges))
 	var places [fib.FirstBridge + fib.BridgeSlots]struct {
 		index  int
@@ -87,31 +86,44 @@ func (t *Tables) firstStations(query StationQuery, now uint32) (first []rankedSt
 		}
 	}
 	start, found := slices.BinarySearch(names, query.AfterBridge)
-	lowest, highest := rankOf(start, 0), uint64(math.MaxUint64)
+	lowest := rankOf(start, 0)
 	if found {
 		lowest = rankOf(start, fib.MACOf(query.AfterMAC)) + 1
 	}
-	trim := func() {
-		slices.SortFunc(first, func(a, b rankedStation) int { return cmp.Compare(a.rank, b.rank) })
-		if query.Limit > 0 && len(first) > query.Limit {
-			first, highest = first[:query.Limit], first[query.Limit].rank
-		}
-	}
+	selected := make([]rankedStation, 0, t.state.MACs.Len())
 	port := t.InterfaceSlot(query.Interface)
 	for s := range t.state.MACs.All() {
 		place := &places[s.Bridge]
 		rank := rankOf(place.index, s.MAC)
-		if rank < lowest || rank >= highest || query.Interface != "" && s.Port != port {
+		if rank < lowest || query.Interface != "" && s.Port != port {
 			continue
 		}
 		if place.ageing == 0 || s.Expired(place.ageing, now) || !t.isBridgePort(s) {
 			continue
 		}
-		first = append(first, rankedStation{rank, s})
-		if len(first) == 2*query.Limit {
-			trim()
+		selected = append(selected, rankedStation{rank, s})
+	}
+	return lowestRanks(selected, cmp.Or(query.Limit, len(selected)))
+}
+
+// lowestRanks returns so many stations in order, and sorts few more than those. They come in the order
+// of their hashes, so the first of them are a random sample, which says about where the run ends.
+func lowestRanks(stations []rankedStation, count int) []rankedStation {
+	const sampleSize, margin = 1000, 20
+	byRank := func(a, b rankedStation) int { return cmp.Compare(a.rank, b.rank) }
+	if len(stations) > max(2*count, sampleSize) {
+		slices.SortFunc(stations[:sampleSize], byRank)
+		end, below := stations[count*sampleSize/len(stations)+margin].rank, 0
+		for n, s := range stations {
+			if s.rank < end {
+				stations[below], stations[n] = s, stations[below]
+				below++
+			}
+		}
+		if below >= count {
+			stations = stations[:below]
 		}
 	}
-	trim()
-	return first
+	slices.SortFunc(stations, byRank)
+	return stations[:min(count, len(stations))]
 }

@@ -48,13 +48,13 @@ func inRuns(tables *Tables, query StationQuery) (all []StationState) {
 }
 
 func TestRunsOfStationsMakeTheWholeList(t *testing.T) {
-	tables, all := withStations(t, 300)
+	tables, all := withStations(t, 3000)
 	for query, want := range map[StationQuery][]StationState{
-		{Limit: 7}: all, {Limit: 100}: all, {Limit: 1000}: all,
-		{Limit: 30, Bridge: "a1"}:      all[100:200],
-		{Limit: 30, Interface: "in-z"}: all[200:],
-		{Limit: 30, Interface: "none"}: nil,
-		{Limit: 30, AfterBridge: "b"}:  all[200:],
+		{Limit: 170}: all, {Limit: 1000}: all, {Limit: 10000}: all,
+		{Limit: 300, Bridge: "a1"}:      all[1000:2000],
+		{Limit: 300, Interface: "in-z"}: all[2000:],
+		{Limit: 300, Interface: "none"}: nil,
+		{Limit: 300, AfterBridge: "b"}:  all[2000:],
 	} {
 		if got := inRuns(tables, query); !slices.Equal(got, want) {
 			t.Errorf("%+v gave %d stations, and not the %d that it should", query, len(got), len(want))

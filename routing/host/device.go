@@ -22,6 +22,7 @@ const minimumIPv6MTU = 1280
 // device is a Linux device as it was last set. Its methods run inside its namespace.
 type device struct {
 	name      string
+	alias     string // as it was found
 	index     int
 	slot      fib.Slot
 	tap       *os.File    // until the forwarder has it; the device ends with its last descriptor
@@ -45,6 +46,7 @@ func (v *vrf) findDevice(name string, slot fib.Slot) (*device, error) {
 	}
 	attrs := link.Attrs()
 	d := &device{name: name, index: attrs.Index, slot: slot, mtu: attrs.MTU, up: attrs.Flags&net.FlagUp != 0}
+	d.alias = attrs.Alias
 	copy(d.mac[:], attrs.HardwareAddr)
 	if !d.up {
 		return d, nil // no device gets addresses before it is up

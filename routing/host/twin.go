@@ -69,8 +69,11 @@ func (s *Stack) newAttachment(v *vrf, spec Interface) (*attachment, error) {
 		if a.twin, err = s.claimDevice(v, fmt.Sprintf("sg%d", spec.Slot-fib.FirstInterface), spec.Slot); err != nil {
 			return err
 		}
-		if err := netlink.LinkSetAlias(a.twin.link(), spec.Name); err != nil {
-			return fmt.Errorf("name the twin: %w", err)
+		// On a device that is up, even the same alias makes Linux go through all of the namespace's routes.
+		if a.twin.alias != spec.Name {
+			if err := netlink.LinkSetAlias(a.twin.link(), spec.Name); err != nil {
+				return fmt.Errorf("name the twin: %w", err)
+			}
 		}
 		// A new twin stays silent until the tables know its interface.
 		spec.Up = spec.Up && a.twin.adopted
