@@ -65,21 +65,33 @@ func (t *Tables) sendersOf(q *quote) (senders []sender) {
 	routed := t.policiesFor(q)
 	for p := range t.policiesTowards(end) {
 		for _, h := range p.headers {
-			// A binding SID takes IPv6, to any destination.
-			if bound := h.kind != 0; bound && q.payload != wire.ProtoIPv6 || !bound && routed != nil && !routed[h.record] {
-				continue
+			if q.entered(h, routed) {
+				senders = append(senders, t.sendersIn(p, h, q)...)
 			}
-			for ref := range h.record.In(t.base).Paths.Load().All(t.base) {
-				i := slices.IndexFunc(h.paths, func(b block) bool { return b.ref == hugepages.Ref(ref) })
-				segments, _ := p.list(i) // it succeeded when the header was built
-				s := sender{segments: segments, path: ref.In(t.base)}
-				if q.srh == nil {
-					s.removed = int(s.path.Length) - wire.IPv6Size
-				}
-				if q.hasHeaderOf(s.path) && q.fits(p, s.removed) && q.isAlong(segments, t.mtus.index.shapeOf(p, segments)) {
-					senders = append(senders, s)
-				}
-			}
+		}
+	}
+	return senders
+}
+
+// entered reports whether the inner packet could have come to a header. A binding SID takes any IPv6.
+func (q *quote) entered(h *header, routed map[fib.Ref[fib.Policy]]bool) bool {
+	if h.kind != 0 {
+		return q.payload == wire.ProtoIPv6
+	}
+	return routed == nil || routed[h.record]
+}
+
+// sendersIn looks only at the paths that carry flows.
+func (t *Tables) sendersIn(p *policy, h *header, q *quote) (senders []sender) {
+	for ref := range h.record.In(t.base).Paths.Load().All(t.base) {
+		i := slices.IndexFunc(h.paths, func(b block) bool { return b.ref == hugepages.Ref(ref) })
+		segments, _ := p.list(i) // it succeeded when the header was built
+		s := sender{segments: segments, path: ref.In(t.base)}
+		if q.srh == nil {
+			s.removed = int(s.path.Length) - wire.IPv6Size
+		}
+		if q.hasHeaderOf(s.path) && q.fits(p, s.removed) && q.isAlong(segments, t.mtus.index.shapeOf(p, segments)) {
+			senders = append(senders, s)
 		}
 	}
 	return senders

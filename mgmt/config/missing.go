@@ -13,8 +13,10 @@ const (
 	wideBudget     = 20_000 // comparisons of one check, after which there are no wide searches
 )
 
+type named interface{ Key() string }
+
 // missing says that there is no object of a name, and which one may be meant.
-func missing[V interface{ Key() string }](c *checker, noun, name string, t table[string, V], candidates ...string) string {
+func missing[V named](c *checker, noun, name string, t table[string, V], candidates ...string) string {
 	message := fmt.Sprintf("there is no %s %s", noun, quote(name))
 	if c.report.full() {
 		return message

@@ -57,7 +57,7 @@ interfaces:
 	return []byte(text.String())
 }
 
-// BenchmarkCheck should show each file at about the cost of the first of its group, and ten times that at the larger size.
+// BenchmarkCheck should show each file at about the cost of the first of its group, and linear in its size.
 func BenchmarkCheck(b *testing.B) {
 	for _, size := range []int{3000, 30000} {
 		for _, c := range []struct {
