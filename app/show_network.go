@@ -26,7 +26,7 @@ func networkNouns() []*cobra.Command {
 		filters: map[string]string{"vrf": onlyVRF, "prefix": onlyWithin, "source": "only those from `SOURCE`: " + strings.Join(routing.SourceNames(), ", ")},
 		header:  "VRF PREFIX SOURCE FIB ACTION TARGET",
 		rows: func(r routing.RouteState, add func(...string)) {
-			add(r.VRF, text(r.Prefix), r.Source, either(r.Installed, "yes", "no"), r.Action, cmp.Or(nextHops(r.Via), r.Policy, r.Behavior, r.Interface))
+			add(r.VRF, text(r.Prefix), r.Source, either(r.Installed, "yes", "no"), r.Action, routeTarget(r))
 		},
 	}
 	fib := routes
@@ -119,4 +119,15 @@ func problemOf(port *api.PortState) string {
 		return ""
 	}
 	return "  (" + port.Problem + ")"
+}
+
+func routeTarget(r routing.RouteState) string {
+	target := cmp.Or(nextHops(r.Via), r.Policy, r.Behavior, r.Interface)
+	if r.Backup != nil {
+		target += " backup " + nextHops(r.Backup.Via)
+	}
+	if r.Backup != nil && len(r.Backup.Segments) > 0 {
+		target += " with " + joined(r.Backup.Segments)
+	}
+	return target
 }

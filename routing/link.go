@@ -67,11 +67,16 @@ func (t *Tables) SetArmed(name string, armed bool) error {
 }
 
 // Acknowledge tells the lcores that the tables have taken in these liveness words, so they need not repair for them.
-func (t *Tables) Acknowledge(seen live.LivenessSnapshot) {
+// It refuses while a SetLink waits for memory.
+func (t *Tables) Acknowledge(seen live.LivenessSnapshot) bool {
+	if len(t.lateLinks) > 0 {
+		return false
+	}
 	for port, word := range seen.Ports {
 		t.root.Seen.Ports[port].Store(uint32(word))
 	}
 	t.root.Seen.Changes.Store(seen.Changes)
+	return true
 }
 
 func (tx *transaction) touchPort(i *iface) {

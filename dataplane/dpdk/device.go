@@ -6,6 +6,7 @@ import "C"
 import (
 	"errors"
 	"math/bits"
+	"sync"
 	"unsafe"
 )
 
@@ -27,12 +28,14 @@ type Device struct {
 	allMulticast bool // the driver has agreed to it
 	vlans        map[uint16]bool
 
-	port       C.uint16_t
-	started    bool
-	queues     []C.struct_segue_queue // in C memory
-	sockets    []packetSocket         // af_packet only
-	xdpSockets []C.int
-	xdpObjects []int // descriptors of BPF programs and maps
+	mu          sync.Mutex // keeps LostCarrier out of the driver while another method is in it
+	lostCarrier bool
+	port        C.uint16_t
+	started     bool
+	queues      []C.struct_segue_queue // in C memory
+	sockets     []packetSocket         // af_packet only
+	xdpSockets  []C.int
+	xdpObjects  []int // descriptors of BPF programs and maps
 }
 
 // Setup is how a device is configured, once.
@@ -140,6 +143,8 @@ func (d *Device) manage(step unsafe.Pointer) error {
 
 // Start lets threads use the queues.
 func (d *Device) Start() error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
 	C.segue_forget_reset(d.port) // a driver may reset the device to set it up
 	err := d.manage(C.rte_eth_dev_start)
 	if d.started = err == nil; d.started {
@@ -169,6 +174,8 @@ func (d *Device) Started() bool { return d.started }
 
 // Stop takes the link down. No thread may use the queues any more.
 func (d *Device) Stop() error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
 	if !d.started {
 		return nil
 	}
@@ -200,12 +207,26 @@ func (d *Device) Close() error {
 
 // Link returns the link's state and its speed in Mbit/s, or 0. It makes no garbage.
 func (d *Device) Link() (up bool, speed int) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
 	link := C.segue_link(d.port)
 	return bool(link.up), int(link.speed)
 }
 
+// LostCarrier may be called beside the device's other methods, until Close. While one of them runs, it repeats
+// its last answer. It is for one caller at a time.
+func (d *Device) LostCarrier() bool {
+	if d.mu.TryLock() {
+		d.lostCarrier = d.started && !bool(C.segue_link(d.port).up)
+		d.mu.Unlock()
+	}
+	return d.lostCarrier
+}
+
 // Stats reads the device's counts since it was probed.
 func (d *Device) Stats() Stats {
+	d.mu.Lock()
+	defer d.mu.Unlock()
 	var raw C.struct_rte_eth_stats
 	C.rte_eth_stats_get(d.port, &raw)
 	stats := Stats{uint64(raw.imissed), uint64(raw.ierrors), uint64(raw.oerrors), uint64(raw.rx_nombuf)}
@@ -219,7 +240,11 @@ func (d *Device) Stats() Stats {
 }
 
 // SetMTU tells a configured device its MTU. No thread may be using the queues, as some drivers restart for it.
-func (d *Device) SetMTU(mtu int) error { return check(C.rte_eth_dev_set_mtu(d.port, C.uint16_t(mtu))) }
+func (d *Device) SetMTU(mtu int) error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return check(C.rte_eth_dev_set_mtu(d.port, C.uint16_t(mtu)))
+}
 
 // The ways in which a started device fails for good.
 var (

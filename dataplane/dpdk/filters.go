@@ -27,6 +27,8 @@ func etherAddress(mac [6]byte) *C.struct_rte_ether_addr {
 // Accept makes a started NIC receive frames for mac and all multicast, or all frames. Where it cannot filter
 // so, it receives all, unless it is a virtual function: that would agree, and not do it.
 func (d *Device) Accept(mac [6]byte, all bool) error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
 	refusal := d.setMAC(mac)
 	d.allMulticast = check(C.rte_eth_allmulticast_enable(d.port)) == nil
 	switch {
@@ -82,6 +84,8 @@ func (d *Device) NeedsGroups() bool { return d.IsVirtualFunction || !d.allMultic
 
 // SetGroups gives the NIC as many of the first multicast addresses as it takes, and returns how many are left out.
 func (d *Device) SetGroups(groups [][6]byte) (leftOut int) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
 	addresses := make([]C.struct_rte_ether_addr, len(groups))
 	for i, group := range groups {
 		addresses[i] = *etherAddress(group)
@@ -103,6 +107,8 @@ func (d *Device) SetGroups(groups [][6]byte) (leftOut int) {
 
 // SetVLANs makes a NIC that filters tags pass these. The IDs are in order.
 func (d *Device) SetVLANs(ids []uint16) error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
 	if !d.filtersVLANs {
 		return nil
 	}

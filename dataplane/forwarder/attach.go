@@ -69,6 +69,7 @@ func (f *forwarder) attachOnce(p *port) (err error) {
 		return noInterface(p.name.target)
 	}
 	p.inService, p.linkState = p.device.Started(), p.readLink()
+	f.followCarrier(p, p.up)
 	return nil
 }
 
@@ -231,6 +232,7 @@ func (p *port) discardHandoffs() {
 
 // detach undoes all or any part of attach.
 func (f *forwarder) detach(p *port) {
+	f.followCarrier(p, false)
 	f.withdraw(p)
 	if p.device != nil {
 		if p.device.Started() {

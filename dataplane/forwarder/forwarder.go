@@ -50,6 +50,7 @@ type forwarder struct {
 	spread []*spread.Lcore
 
 	linuxChanges <-chan struct{}
+	carriers     carriers
 
 	// mu orders the server, the link monitor and the collector. No lcore takes it.
 	mu        sync.Mutex
@@ -74,6 +75,8 @@ func Main(ctx context.Context, arguments []string) error {
 	}
 	var helpers sync.WaitGroup
 	helpers.Go(func() { f.watchLinks(ctx) })
+	helpers.Go(func() { f.carriers.linux.run(ctx) })
+	helpers.Go(func() { f.carriers.devices.run(ctx) })
 	helpers.Go(func() { f.keepHouse(ctx) })
 	go f.pumpFrames()
 	f.server.Serve(ctx, f)
@@ -106,6 +109,7 @@ func start(options control.Options) (f *forwarder, err error) {
 			return nil, err
 		}
 	}
+	f.prepareCarriers()
 	if f.pump, err = newPump(f.live); err != nil {
 		return nil, err
 	}

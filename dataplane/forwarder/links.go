@@ -96,9 +96,11 @@ func (f *forwarder) followLink(p *port) {
 		return
 	}
 	old := p.linkState
-	if p.linkState = p.readLink(); p.linkState == old {
+	p.linkState = p.readLink()
+	if p.linkState == old {
 		return
 	}
+	f.followCarrier(p, p.up)
 	if p.up != old.up && p.name.kind.keepsUnsentFrames() {
 		if f.publish(); !p.up {
 			p.discardHandoffs()

@@ -63,7 +63,8 @@ func (p *port) stats() dpdk.Stats {
 func (f *forwarder) stateOf(p *port) control.Port {
 	stats := p.stats()
 	state := control.Port{Number: p.number, Device: p.spec.Device, MAC: p.mac(), MTU: p.spec.MTU, Promiscuous: p.spec.Promiscuous,
-		Up: p.up, LinkMTU: p.linkMTU, SpeedMbps: p.speed, Base: p.base, Spread: p.spec.Spread, VLANs: p.spec.VLANs,
+		Up: p.up && f.live.Liveness.Port(p.number).Alive(), LinkMTU: p.linkMTU, SpeedMbps: p.speed,
+		Base: p.base, Spread: p.spec.Spread, VLANs: p.spec.VLANs,
 		Missed: stats.Missed, RxErrors: stats.RxErrors, TxErrors: stats.TxErrors, NoBuffer: stats.NoBuffer}
 	if p.problem != nil {
 		state.Problem, state.Missing = p.problem.Error(), isMissing(p.problem)

@@ -9,14 +9,14 @@ import (
 const (
 	// requestInterval is the longest that a held packet waits before Linux is asked for its neighbor.
 	requestInterval = 5 * time.Millisecond
-	choreInterval   = time.Second
+	tickInterval    = time.Second
 )
 
 // follow carries links, neighbors and the lcores' requests between the parts of the router, until ctx ends.
 func (r *Router) follow(ctx context.Context, s *session) {
-	requests, chores := time.NewTicker(requestInterval), time.NewTicker(choreInterval)
+	requests, ticks := time.NewTicker(requestInterval), time.NewTicker(tickInterval)
 	defer requests.Stop()
-	defer chores.Stop()
+	defer ticks.Stop()
 	groups := time.Tick(groupInterval)
 	for {
 		select {
@@ -32,11 +32,21 @@ func (r *Router) follow(ctx context.Context, s *session) {
 			}))
 		case <-groups:
 			r.warn("cannot follow the multicast groups", r.withSession(r.followGroups))
-		case <-chores.C:
+		case <-ticks.C:
 			r.host.Retry()
-			_ = r.withSession(func(s *session) error { s.tables.Reclaim(); return nil })
+			r.warn("cannot follow the links", r.withSession(r.tend))
 		}
 	}
+}
+
+// tend does what waits for time to pass, or for room in the tables.
+func (r *Router) tend(s *session) error {
+	s.tables.Reclaim()
+	s.armInterfaces()
+	if s.handedOver && s.seenChanges != s.client.Live().Liveness.Changes.Load() {
+		return r.followLinks(s)
+	}
+	return nil
 }
 
 func (r *Router) learnNeighbors(s *session) {
@@ -76,13 +86,13 @@ type follower struct {
 	done chan struct{}
 }
 
-// start calls work whenever it is due, and once each choreInterval, until halt.
+// start calls work whenever it is due, and once each tickInterval, until halt.
 func (f *follower) start(due <-chan struct{}, work func(ticked bool)) {
 	ctx, stop := context.WithCancel(context.Background())
 	f.stop, f.done = stop, make(chan struct{})
 	go func() {
 		defer close(f.done)
-		for ticks := time.Tick(choreInterval); ; {
+		for ticks := time.Tick(tickInterval); ; {
 			select {
 			case <-ctx.Done():
 				return

@@ -1,10 +1,12 @@
 package router
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
 	"segue/dataplane/control"
+	"segue/internal/live"
 	"segue/internal/model"
 	"segue/routing"
 )
@@ -16,7 +18,12 @@ type port struct {
 	groups []model.MAC // as the forwarder was last told
 	user   string      // the interface; empty for one that is to be closed
 
-	reported string // the Problem that the log has
+	liveness live.LivenessWord // as it was last taken in
+	reported string            // the Problem that the log has
+}
+
+func (s *session) newPort(state control.Port, spec control.PortSpec) *port {
+	return &port{Port: state, spec: spec, liveness: s.client.Live().Liveness.Port(state.Number)}
 }
 
 func (p *port) forTables() routing.Port { return routing.Port{Number: p.Number, MAC: p.MAC, Up: p.Up} }
@@ -71,7 +78,7 @@ func (r *Router) providePort(s *session, spec control.PortSpec, lenient leniency
 		if err != nil {
 			return err
 		}
-		s.ports[spec.Device] = &port{Port: state, spec: spec}
+		s.ports[spec.Device] = s.newPort(state, spec)
 		undo.add(func() { r.closePort(s, spec.Device) })
 		if state.Problem != "" && !state.Missing && lenient != acceptAll {
 			return fmt.Errorf("device %q: %s", spec.Device, state.Problem)
@@ -140,18 +147,21 @@ func (r *Router) applyAgain(s *session, name string) error {
 
 // followLinks takes in the ports' carriers: first the tables, so that what Linux then sends can leave.
 func (r *Router) followLinks(s *session) error {
+	liveness := s.client.Live().Liveness.Snapshot()
 	open, err := s.client.Ports()
 	if err != nil {
 		return fmt.Errorf("read the ports' state: %w", err)
 	}
-	changed := false
+	changed, faults := false, []error(nil)
 	for _, state := range open {
 		p := s.ports[state.Device]
 		if p == nil || p.user == "" {
 			continue
 		}
-		before := p.Port
+		before, word := p.Port, liveness.Ports[state.Number]
+		state.Up = state.Up && word.Alive()
 		p.Port = state
+		faults = append(faults, r.takeLiveness(s, p, word, before.Up))
 		if state.LinkMTU != before.LinkMTU {
 			r.checkLinkMTU(p)
 		}
@@ -161,9 +171,13 @@ func (r *Router) followLinks(s *session) error {
 		}
 		if state.Up != before.Up {
 			changed = true
-			r.warn("cannot follow a link", s.tables.SetLink(p.user, state.Up))
+			faults = append(faults, s.tables.SetLink(p.user, state.Up))
 			r.reportLink(p)
 		}
+	}
+	r.warn("cannot follow a link", errors.Join(faults...))
+	if s.tables.Acknowledge(liveness) {
+		s.seenChanges = liveness.Changes
 	}
 	r.reportProblems(s)
 	if changed {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"segue/dataplane/control"
 	"segue/hugepages"
@@ -33,8 +34,10 @@ type session struct {
 	earlierLedger *os.File // nil unless an earlier controller has left one
 	inherited     bool     // it has been read
 
-	ports      map[string]*port // by device
-	interfaces map[string]model.Interface
+	ports       map[string]*port // by device
+	interfaces  map[string]model.Interface
+	disarmed    map[string]time.Time // by interface: when its link last changed
+	seenChanges uint32               // of the liveness words, when the tables took them in
 }
 
 func (r *Router) openSession(owners *slotOwners) (*session, error) {
@@ -45,6 +48,7 @@ func (r *Router) openSession(owners *slotOwners) (*session, error) {
 	s := &session{client: client, adopted: adopted, ports: map[string]*port{}, interfaces: map[string]model.Interface{}}
 	owners.giveTo(client)
 	s.keptTwins = owners != nil
+	s.disarmed = map[string]time.Time{}
 	if err := s.prepare(r.options); err != nil {
 		return nil, errors.Join(err, s.close(!adopted))
 	}
@@ -104,7 +108,7 @@ func (s *session) prepare(options Options) (err error) {
 	for _, state := range open {
 		spec := control.PortSpec{Device: state.Device, MAC: state.MAC, MTU: state.MTU,
 			Promiscuous: state.Promiscuous, Spread: state.Spread, VLANs: state.VLANs}
-		s.ports[state.Device] = &port{Port: state, spec: spec}
+		s.ports[state.Device] = s.newPort(state, spec)
 	}
 	return err
 }
