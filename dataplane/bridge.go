@@ -42,7 +42,8 @@ func (e *Engine) seconds() uint32 { return uint32(e.node.Now / 1e9) }
 
 func (e *Engine) learn(p *packet.Packet, bridge *fib.Bridge, port fib.Slot) {
 	source := fib.MAC(p.Ethernet().Source())
-	if source != 0 && !source.IsGroup() && e.options.Stations == nil && !e.state.MACs.Learn(bridge, source, port, e.seconds()) {
+	learns := source != 0 && !source.IsGroup() && e.options.Stations == nil
+	if learns && !e.state.MACs.Learn(bridge, source, port, e.seconds()) {
 		e.lcore.MACsRefused++
 		if port >= fib.FirstPeer {
 			port = bridge.Slot
@@ -137,7 +138,8 @@ func (e *Engine) ageStations() {
 	now := e.seconds()
 	stale := func(station live.Station) bool {
 		bridge := e.root.Bridge(station.Bridge)
-		return bridge == 0 || station.Expired(bridge.In(e.base).Ageing, now) || !e.isPortOf(bridge.In(e.base), station.Port)
+		return bridge == 0 || station.Expired(bridge.In(e.base).Ageing, now) ||
+			!e.isPortOf(bridge.In(e.base), station.Port)
 	}
 	for range buckets {
 		e.state.MACs.Sweep(e.sweptBucket, stale)

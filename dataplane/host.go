@@ -14,7 +14,8 @@ import (
 func (e *Engine) deliverLocal(p *packet.Packet) fib.Target {
 	if p.Type == wire.EtherTypeIPv6 {
 		if at, found := wire.FindSegmentsLeft(p.Bytes()); found {
-			return e.refuse(p, packet.Fault{Reason: drop.SRHAtAddress, Answer: packet.BadField, Value: uint32(at.Offset + wire.SRHRoutingType)})
+			pointer := uint32(at.Offset + wire.SRHRoutingType)
+			return e.refuse(p, packet.Fault{Reason: drop.SRHAtAddress, Answer: packet.BadField, Value: pointer})
 		}
 	}
 	return e.deliver(p)

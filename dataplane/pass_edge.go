@@ -12,7 +12,8 @@ import (
 
 // entersDomain reports whether a packet is for a SID, or to or from the SR domain's blocks (RFC 8754 §5.1).
 func (e *Engine) entersDomain(ip *wire.IPv6) bool {
-	return lpm.Lookup6(e.base, &e.root.Blocks, ip.Destination())|lpm.Lookup6(e.base, &e.root.Blocks, ip.Source()) != 0 ||
+	blocks := &e.root.Blocks
+	return lpm.Lookup6(e.base, blocks, ip.Destination())|lpm.Lookup6(e.base, blocks, ip.Source()) != 0 ||
 		fib.Target(lpm.Lookup6(e.base, &e.root.DefaultVRF.In(e.base).V6, ip.Destination())).Kind() == fib.KindSID
 }
 

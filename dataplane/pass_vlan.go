@@ -7,7 +7,8 @@ import (
 	"segue/internal/wire"
 )
 
-// assignVLANs gives tagged frames to their interfaces, and returns all the features of those. It comes before the other passes.
+// assignVLANs gives tagged frames to their interfaces, and returns all the features of those.
+// It comes before the other passes.
 func (e *Engine) assignVLANs() fib.Features {
 	b, first, at := &e.batch, &e.batch.Steps[0], &e.progress
 	tagged := kernel.Matching(at.assigned, &b.Types, typeMask, typeVLAN)

@@ -47,7 +47,8 @@ func (e *Engine) takeSteps(packets batch.Set) {
 	}
 }
 
-// creditStep counts packets that have left on the SIDs and policies of an earlier step, with their lengths before and after.
+// creditStep counts packets that have left on the SIDs and policies of an earlier step,
+// with their lengths before and after.
 func (e *Engine) creditStep(step, next *batch.Step, sent batch.Set) {
 	const manyAlike = 12 // for which adding up their lengths pays
 	for sent != 0 {
@@ -220,7 +221,8 @@ func (e *Engine) findAllOnLink(step *batch.Step, packets batch.Set, f *forms) (f
 		}
 		var neighbor fib.Target
 		if f.ipv4.Has(i) {
-			neighbor = e.resolved(lpm.Lookup4(e.base, &out.In(e.base).Neighbors.In(e.base).V4, e.batch.IPv4(i).Destination()))
+			table := &out.In(e.base).Neighbors.In(e.base).V4
+			neighbor = e.resolved(lpm.Lookup4(e.base, table, e.batch.IPv4(i).Destination()))
 		} else {
 			neighbor = e.neighbor(out.In(e.base), e.batch.IPv6(i).Destination())
 		}

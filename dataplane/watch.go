@@ -16,7 +16,8 @@ const traceLength = 768
 // startTrace marks a frame that the trace's filter matches. It came by an interface on a port, or from the host.
 func (e *Engine) startTrace(p *packet.Packet, port, in fib.Slot) {
 	filter := &e.state.Trace.Filter
-	if filter.Interface != 0 && filter.Interface != port && filter.Interface != in || !matchesFrame(filter, p.Bytes(), 0) {
+	elsewhere := filter.Interface != 0 && filter.Interface != port && filter.Interface != in
+	if elsewhere || !matchesFrame(filter, p.Bytes(), 0) {
 		return
 	}
 	e.traces++
@@ -56,7 +57,8 @@ func (e *Engine) capture(kind live.Kind, number int, frames []mbuf.Ref) {
 	port, filter := ref.In(e.base), &e.state.Capture.Filter
 	for _, buffer := range frames {
 		frame := buffer.Frame()
-		onInterface := filter.Interface == 0 || filter.Interface == port.Slot || filter.Interface == e.interfaceOf(frame, port).Slot
+		onInterface := filter.Interface == 0 || filter.Interface == port.Slot ||
+			filter.Interface == e.interfaceOf(frame, port).Slot
 		if onInterface && matchesFrame(filter, frame, 0) {
 			e.report(live.Record{Kind: kind, Slot: port.Slot, Length: buffer.Header().PacketLength}, frame)
 		}
@@ -93,7 +95,8 @@ func matchesPacket(filter *live.Filter, bytes []byte, depth int) bool {
 		return false
 	}
 	switch {
-	case filter.Source.Matches(source) && filter.Destination.Matches(destination) && (filter.Protocol == 0 || filter.Protocol == upper.Type):
+	case filter.Source.Matches(source) && filter.Destination.Matches(destination) &&
+		(filter.Protocol == 0 || filter.Protocol == upper.Type):
 		return true
 	case depth == maxTunnels:
 		return false

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"slices"
 	"strings"
 	"syscall"
@@ -15,6 +16,7 @@ import (
 	"segue/internal/lab"
 	"segue/internal/labtest"
 	"segue/internal/wire"
+	"segue/mgmt/api"
 )
 
 const twoWaysOut = `
@@ -89,21 +91,64 @@ func TestFlowsLeaveALostLinkWhileTheControllerIsStopped(t *testing.T) {
 	})
 }
 
-// BenchmarkCarrierLoss reports how long a flow is silent when its link is cut, with the controller stopped.
+// BenchmarkCarrierLoss reports how long a flow is silent when its link is cut: with the controller
+// stopped, and while a write adds VLAN interfaces to another port.
 func BenchmarkCarrierLoss(b *testing.B) {
-	n := &network{labtest.New(b, "h1:eth0", "r:e1", "h2:eth0", "r:e2", "h2:eth1", "r:e3")}
+	b.Run("stopped", func(b *testing.B) {
+		measureCarrierLoss(b, func(n *network, r *lab.Router) (end func()) {
+			n.Must(syscall.Kill(r.PID(), syscall.SIGSTOP))
+			return func() { n.Must(syscall.Kill(r.PID(), syscall.SIGCONT)) }
+		})
+	})
+	for _, vlans := range []int{15, 150} {
+		b.Run(fmt.Sprint("vlans=", vlans), func(b *testing.B) {
+			measureCarrierLoss(b, func(n *network, r *lab.Router) (end func()) { return n.addVLANs(r, vlans) })
+		})
+	}
+}
+
+// addVLANs returns once the write has made its first twin. End waits for the write, and undoes it.
+func (n *network) addVLANs(r *lab.Router, count int) (end func()) {
+	var interfaces []string
+	for id := 1; id <= count; id++ {
+		interfaces = append(interfaces, fmt.Sprintf(`{"name": "v%d", "parent": "trunk", "vlan": %d}`, id, id))
+	}
+	stack, revision := n.HostStackOf(r, "stack"), fetch[api.SystemState](n, r, "/v1/state/system").Revision
+	twins := func() (count int) {
+		n.Must(stack.Do(func() error { links, err := net.Interfaces(); count = len(links); return err }))
+		return count
+	}
+	before, written := twins(), make(chan error, 1)
+	go func() {
+		_, err := r.Request(n.Deadline(), "POST", "/v1/batch", `{"put": {"interfaces": [`+strings.Join(interfaces, ",")+`]}}`)
+		written <- err
+	}()
+	for twins() == before && len(written) == 0 {
+		time.Sleep(time.Millisecond)
+	}
+	return func() {
+		n.Must(<-written)
+		n.Call(r, "POST", fmt.Sprint("/v1/rollback/", revision), "")
+	}
+}
+
+func measureCarrierLoss(b *testing.B, occupy func(*network, *lab.Router) (end func())) {
+	n := &network{labtest.New(b, "h1:eth0", "r:e1", "h2:eth0", "r:e2", "h2:eth1", "r:e3", "h3:eth0", "r:e4")}
 	h1, h2 := n.Host("h1", onSubnet(1)...), n.Host("h2", "10.2.0.2/24")
 	n.Must(h2.Configure("eth1", "10.3.0.2/24", "10.9.0.9/32", "via 10.3.0.1"))
-	n.Must(h2.Sysctl("net.ipv4.conf.all.rp_filter=0", "net.ipv4.conf.eth0.rp_filter=0"))
 	r := n.RunRouter("r", twoSubnets+`  - {name: e3, device: "af_packet:e3", addresses: [10.3.0.1/24]}
+  - {name: trunk, device: "af_packet:e4"}
 routes: [{prefix: 10.9.0.0/16, via: [{interface: e2, address: 10.2.0.2, weight: 1000}, {interface: e3, address: 10.3.0.2}]}]`)
-	n.AwaitPing(h1, "10.3.0.2", "10.9.0.9")
-	n.Must(syscall.Kill(r.PID(), syscall.SIGSTOP))
-	b.Cleanup(func() { _ = syscall.Kill(r.PID(), syscall.SIGCONT) })
 	var silences []time.Duration
 	for b.Loop() {
-		outage, err := h1.MeasureOutage(n.Deadline(), h2, "10.9.0.9", func() error { return h2.SetUp("eth0", false) })
+		n.AwaitPing(h1, "10.2.0.2", "10.3.0.2")
+		var end func()
+		outage, err := h1.MeasureOutage(n.Deadline(), h2, "10.9.0.9", func() error {
+			end = occupy(n, r)
+			return h2.SetUp("eth0", false)
+		})
 		n.Must(errors.Join(err, h2.SetUp("eth0", true)))
+		end()
 		silences = append(silences, outage.Silence)
 	}
 	slices.Sort(silences)

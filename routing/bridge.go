@@ -39,8 +39,8 @@ func (tx *transaction) deleteBridge(b *bridge) {
 	tx.dirty.bridges.add(b)
 }
 
-// settleBridge replaces the records of a bridge and its peers.
-func (tx *transaction) settleBridge(b *bridge) error {
+// updateBridge replaces the records of a bridge and its peers.
+func (tx *transaction) updateBridge(b *bridge) error {
 	link := &tx.root.Bridges[b.slot-fib.FirstBridge]
 	var ports []fib.Slot
 	if tx.bridges[b.config.Name] == b {

@@ -51,7 +51,8 @@ func (i *iface) routesOf(address netip.Prefix) []entry {
 	subnet := newEntry(address, SourceConnected, fib.Connected(i.slot))
 	if addr.Is4() && address.Bits() < 31 { // directed broadcasts are not forwarded (RFC 2644)
 		hostBits := wire.Mask(128).AndNot(wire.Mask(uint(subnet.bits)))
-		entries = append(entries, entry{address: subnet.address.Or(hostBits), bits: 128, source: SourceConnected, target: blackhole})
+		broadcast := subnet.address.Or(hostBits)
+		entries = append(entries, entry{address: broadcast, bits: 128, source: SourceConnected, target: blackhole})
 	}
 	return append(entries, subnet)
 }

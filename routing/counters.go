@@ -14,7 +14,8 @@ type Counter struct {
 // since returns what a total has gained since the slot was taken.
 func (t *Tables) since(slot fib.Slot, total live.Counter) Counter {
 	base := t.state.Owners[slot].Base
-	return Counter{uint64(total.Packets - min(base.Packets, total.Packets)), uint64(total.Bytes - min(base.Bytes, total.Bytes))}
+	packets, bytes := total.Packets-min(base.Packets, total.Packets), total.Bytes-min(base.Bytes, total.Bytes)
+	return Counter{uint64(packets), uint64(bytes)}
 }
 
 func (t *Tables) counter(slot fib.Slot) Counter { return t.since(slot, t.state.SlotTotal(slot)) }

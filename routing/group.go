@@ -43,7 +43,8 @@ type hops struct {
 }
 
 func (h hops) equal(other hops) bool {
-	return slices.Equal(h.members, other.members) && h.backup.target == other.backup.target && h.latched == other.latched
+	return slices.Equal(h.members, other.members) && h.backup.target == other.backup.target &&
+		h.latched == other.latched
 }
 
 // all lists the neighbors of members and backup.

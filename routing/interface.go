@@ -61,7 +61,8 @@ func (tx *transaction) putInterfaces(configs []model.Interface, ports map[string
 	for name, port := range ports {
 		if i := tx.interfaces[name]; i != nil && i.config.IsPort() {
 			if port.Number < 0 || port.Number >= model.MaxPorts {
-				return fmt.Errorf("interface %q: port number %d is not from 0 to %d", name, port.Number, model.MaxPorts-1)
+				return fmt.Errorf("interface %q: port number %d is not from 0 to %d",
+					name, port.Number, model.MaxPorts-1)
 			}
 			tx.setPort(i, port)
 		}
@@ -80,7 +81,9 @@ func (tx *transaction) putInterface(config model.Interface) (err error) {
 			return err
 		}
 		tables := i.neighbors.In(tx.base)
-		i.neighborTables = [2]*prefixTable{newPrefixTable(tx.arena, &tables.V4, ipv4), newPrefixTable(tx.arena, &tables.V6, ipv6)}
+		i.neighborTables = [2]*prefixTable{
+			newPrefixTable(tx.arena, &tables.V4, ipv4), newPrefixTable(tx.arena, &tables.V6, ipv6),
+		}
 		store(tx, tx.interfaces, config.Name, i)
 	}
 	if config.VRF != i.config.VRF || !hasNeighbors(config) {
@@ -173,8 +176,8 @@ func (tx *transaction) deleteInterface(i *iface) {
 	tx.freeSlot(i.slot)
 }
 
-// settleInterface brings an interface's record, its own routes and its next hops up to date.
-func (tx *transaction) settleInterface(i *iface) error {
+// updateInterface brings an interface's record, its own routes and its next hops up to date.
+func (tx *transaction) updateInterface(i *iface) error {
 	deleted := tx.interfaces[i.config.Name] != i
 	was, now := i.link, link{down: true}
 	if !deleted {

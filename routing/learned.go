@@ -25,8 +25,9 @@ func (tx *transaction) dropLearnedRoutes(change *model.Change) error {
 	if len(interfaces)+len(policies) == 0 {
 		return nil
 	}
+	revise := func(route *Route) bool { return route.without(interfaces, policies) }
 	for _, v := range tx.vrfs {
-		if err := tx.reviseLearned(v, func(route *Route) bool { return route.without(interfaces, policies) }); err != nil {
+		if err := tx.reviseLearned(v, revise); err != nil {
 			return err
 		}
 	}

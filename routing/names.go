@@ -55,7 +55,8 @@ func (t *Tables) Reserve(change *model.Change) (undo func(), err error) {
 			continue
 		}
 		claims.onFailure(func() {
-			made := o.class == ClassVRF && t.vrfs[o.name] != nil || o.class == ClassInterface && t.interfaces[o.name] != nil
+			made := o.class == ClassVRF && t.vrfs[o.name] != nil ||
+				o.class == ClassInterface && t.interfaces[o.name] != nil
 			if !made && t.slots.held[o] == slot {
 				unclaim()
 			}

@@ -115,7 +115,7 @@ func (t *Tables) findAdjacency(interfaceName string, addr netip.Addr) *adjacency
 	return nil
 }
 
-// needAdjacency finds or makes an adjacency. settleAdjacency deletes it again if it gets no use.
+// needAdjacency finds or makes an adjacency. updateAdjacency deletes it again if it gets no use.
 func (tx *transaction) needAdjacency(interfaceName string, addr netip.Addr) (*adjacency, error) {
 	i, err := find(tx.interfaces, ClassInterface, interfaceName)
 	if err != nil {
@@ -144,7 +144,7 @@ func (tx *transaction) needAdjacency(interfaceName string, addr netip.Addr) (*ad
 	return a, nil
 }
 
-func (tx *transaction) settleAdjacency(a *adjacency) error {
+func (tx *transaction) updateAdjacency(a *adjacency) error {
 	if wanted := a.users.n > 0 && a.static == (model.MAC{}); wanted != a.wanted {
 		assign(tx, &a.wanted, wanted)
 		tx.at(phaseAftermath, func() { tx.nextHopChanges.flip(a.key(), wanted) })

@@ -35,17 +35,17 @@ func (p *policy) dependencies() iter.Seq2[int, *policy] {
 type visit struct {
 	by         uint64 // the transaction
 	index, low int
-	open       bool // its component is not settled yet
+	open       bool // its component is not finished yet
 }
 
-// pathSearch settles policies after all that they depend on.
+// pathSearch updates policies after all that they depend on.
 type pathSearch struct {
 	*transaction
 	stack  []*policy
 	visits int
 }
 
-func (tx *transaction) settlePolicies() error {
+func (tx *transaction) updatePolicies() error {
 	dirty := &tx.dirty.policies
 	for i := 0; i < len(dirty.items); i++ {
 		tx.touchCovers(&dirty.items[i].shared)

@@ -69,7 +69,9 @@ func retireList[T any](tx *transaction, list fib.List[T]) {
 
 // newOptions returns what to store in a choice so that it picks among these
 // records by weight, and retires what it replaces. Call it once in a transaction.
-func newOptions[T any](tx *transaction, choice *fib.Choice[T], records []fib.Ref[T], weights []uint16) (fib.Options[T], error) {
+func newOptions[T any](
+	tx *transaction, choice *fib.Choice[T], records []fib.Ref[T], weights []uint16,
+) (fib.Options[T], error) {
 	if len(records) == 0 {
 		retireOptions(tx, choice)
 		return fib.Options[T]{}, nil

@@ -57,7 +57,8 @@ func (c spanSet) screen() *fib.Screen {
 	for i := range screen.Values {
 		screen.Values[i] = 1 // which no address has under a mask of 0
 		if i < len(c) {
-			screen.Values[i], screen.Masks[i] = bits.ReverseBytes64(c[i].first), bits.ReverseBytes64(^(c[i].first ^ c[i].last))
+			screen.Values[i] = bits.ReverseBytes64(c[i].first)
+			screen.Masks[i] = bits.ReverseBytes64(^(c[i].first ^ c[i].last))
 		}
 	}
 	return screen
@@ -95,7 +96,7 @@ func exactScreen(prefixes map[netip.Prefix]bool) *fib.Screen {
 	return c.screen()
 }
 
-func (tx *transaction) settleScreen() error {
+func (tx *transaction) updateScreen() error {
 	if tx.dirty.screen {
 		tx.writeScreen(&tx.root.Domain, tx.domainSpans().screen())
 	}

@@ -79,7 +79,8 @@ func (tx *transaction) changeDomain(change *model.Change) error {
 			return err
 		}
 	}
-	return forEach(difference(was.trusted, now.trusted, 0, listed), func(e entry) error { return tx.trusted.stage(tx, e) })
+	stage := func(e entry) error { return tx.trusted.stage(tx, e) }
+	return forEach(difference(was.trusted, now.trusted, 0, listed), stage)
 }
 
 func (tx *transaction) changeLocators(delta model.Delta[string, model.Locator]) {

@@ -24,6 +24,8 @@ type sidRecord struct {
 	binding  *policy // if it is a binding SID
 }
 
+func sidLess(a, b *sid) bool { return comparePrefixes(a.config.SID, b.config.SID) < 0 }
+
 func (t *Tables) findSID(prefix netip.Prefix) (*sid, bool) {
 	return t.sids.Get(&sid{config: model.SID{SID: prefix}})
 }

@@ -132,7 +132,8 @@ func (s *slotTable) takeFree(class Class) (fib.Slot, error) {
 		_ = s.state.Readers.Wait(ctx) // if they are late, take fails again
 		s.arena.Reclaim()
 		if slot, ok = r.take(); !ok {
-			return 0, fmt.Errorf("%w: all %d slots that a %s can have are taken; delete some objects first, in a write of its own",
+			return 0, fmt.Errorf("%w: all %d slots that a %s can have are taken; "+
+				"delete some objects first, in a write of its own",
 				hugepages.ErrFull, r.size, class)
 		}
 	}

@@ -73,7 +73,8 @@ func (t *Tables) Neighbors() []NeighborState {
 	states := []NeighborState{}
 	for name, i := range t.interfaces {
 		for _, a := range i.adjacencies {
-			state := NeighborState{Interface: name, Address: a.address, MAC: a.mac(), State: "resolved", NextHop: a.users.n > 0}
+			state := NeighborState{Interface: name, Address: a.address, MAC: a.mac(), State: "resolved"}
+			state.NextHop = a.users.n > 0
 			if a.static != (model.MAC{}) {
 				state.State = "static"
 			} else if a.learned == (model.MAC{}) {

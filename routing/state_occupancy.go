@@ -36,9 +36,11 @@ type VRFOccupancy struct {
 func (t *Tables) Occupancy() Occupancy {
 	stats := t.arena.Stats()
 	o := Occupancy{
-		UsedBytes: stats.Used, RetiredBytes: stats.Retired, CommittedBytes: stats.Committed, CapacityBytes: stats.Capacity,
+		UsedBytes: stats.Used, RetiredBytes: stats.Retired,
+		CommittedBytes: stats.Committed, CapacityBytes: stats.Capacity,
 		Interfaces: len(t.interfaces), Bridges: len(t.bridges), SIDs: t.sids.Len(), Policies: len(t.policies),
-		Adjacencies: len(t.objects) - len(t.groups) - len(t.policies), Groups: len(t.groups), Stations: t.state.MACs.Len(),
+		Adjacencies: len(t.objects) - len(t.groups) - len(t.policies), Groups: len(t.groups),
+		Stations: t.state.MACs.Len(),
 	}
 	for _, name := range slices.Sorted(maps.Keys(t.vrfs)) {
 		v4, v6 := t.vrfs[name].ribs[ipv4], t.vrfs[name].ribs[ipv6]

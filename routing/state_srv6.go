@@ -125,7 +125,8 @@ func (t *Tables) policyState(p *policy) PolicyState {
 	state := PolicyState{Name: p.config.Name, Headend: p.config.Headend, Up: p.up, Counter: t.counter(p.slot)}
 	usable := make([]bool, len(p.first))
 	for i, path := range p.config.Paths {
-		s := PathState{Segments: path.Segments, Preference: path.Preference, Weight: path.Weight, Reason: t.reason(p, i)}
+		s := PathState{Segments: path.Segments, Preference: path.Preference, Weight: path.Weight}
+		s.Reason = t.reason(p, i)
 		if path.Computed() {
 			s.Segments, s.Problem = append([]netip.Addr{}, p.found[i].Segments...), p.found[i].Problem
 			if !slices.Equal(s.Segments, p.found[i].Packed) {

@@ -37,7 +37,8 @@ func (t *Tables) Stations(bridgeName string) ([]StationState, error) {
 	return t.FindStations(StationQuery{Bridge: bridgeName})
 }
 
-// FindStations lists stations by bridge and address. It passes once over the table, and sorts little more than it returns.
+// FindStations lists stations by bridge and address.
+// It passes once over the table, and sorts little more than it returns.
 func (t *Tables) FindStations(query StationQuery) ([]StationState, error) {
 	if _, err := findOptional(t.bridges, ClassBridge, query.Bridge); err != nil {
 		return nil, err

@@ -90,7 +90,7 @@ func New(region *hugepages.Region, state *live.Region) (*Tables, error) {
 		interfaces:   map[string]*iface{},
 		bridges:      map[string]*bridge{},
 		groups:       map[string]*group{},
-		sids:         btree.NewG(treeDegree, func(a, b *sid) bool { return comparePrefixes(a.config.SID, b.config.SID) < 0 }),
+		sids:         btree.NewG(treeDegree, sidLess),
 		policies:     map[string]*policy{},
 		policyOrder:  btree.NewG(treeDegree, func(a, b *policy) bool { return a.config.Name < b.config.Name }),
 		byTarget:     btree.NewG(treeDegree, targetLess),

@@ -80,7 +80,7 @@ func (tx *transaction) at(p phase, action func()) { tx.actions[p] = append(tx.ac
 func (tx *transaction) propagate() error {
 	dirty := &tx.dirty
 	return inOrder(
-		func() error { return dirty.interfaces.each(tx.settleInterface) },
+		func() error { return dirty.interfaces.each(tx.updateInterface) },
 		func() error { return dirty.groups.each(tx.checkGroup) },
 		func() error { return forEach(dirty.ribs, tx.updateRIB) },
 		func() error { return tx.resolveTracked(scopeDirect) },
@@ -88,13 +88,13 @@ func (tx *transaction) propagate() error {
 		func() error { return tx.resolveTracked(scopeInstalled) },
 		func() error { return dirty.groups.each(tx.writeGroup) },
 		func() error { return dirty.headers.each(tx.buildHeaders) },
-		tx.settlePolicies,
+		tx.updatePolicies,
 		func() error { return dirty.covers[scopeDirect].each(tx.updateReach) },
 		func() error { return dirty.covers[scopeInstalled].each(tx.updateReach) },
-		func() error { return dirty.adjacencies.each(tx.settleAdjacency) },
-		func() error { return dirty.bridges.each(tx.settleBridge) },
-		func() error { return dirty.vrfs.each(tx.settleSources) },
-		tx.settleScreen,
+		func() error { return dirty.adjacencies.each(tx.updateAdjacency) },
+		func() error { return dirty.bridges.each(tx.updateBridge) },
+		func() error { return dirty.vrfs.each(tx.updateSources) },
+		tx.updateScreen,
 	)
 }
 

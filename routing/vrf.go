@@ -67,8 +67,8 @@ func (tx *transaction) deleteVRF(v *vrf) {
 	tx.at(phaseBreak, func() { tx.root.VRFs[v.slot-fib.FirstVRF].Store(0) })
 }
 
-// settleSources chooses the addresses of a VRF's ICMP errors: loopbacks first, then by the interface's name.
-func (tx *transaction) settleSources(v *vrf) error {
+// updateSources chooses the addresses of a VRF's ICMP errors: loopbacks first, then by the interface's name.
+func (tx *transaction) updateSources(v *vrf) error {
 	if tx.vrfs[v.name] != v {
 		return nil
 	}

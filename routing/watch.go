@@ -43,7 +43,8 @@ func (t *Tables) NewTracker() *Tracker {
 	return &Tracker{tables: t, changed: map[*Watch]struct{}{}, metrics: t.metricChanges, colors: t.colorChanges}
 }
 
-// WatchNextHop follows an address as Route.Through does: recursive routes do not count. It is nil if there is no such VRF.
+// WatchNextHop follows an address as Route.Through does: recursive routes do not count.
+// It is nil if there is no such VRF.
 func (k *Tracker) WatchNextHop(vrfName string, address netip.Addr, owner any) *Watch {
 	v := k.tables.vrfs[vrfName]
 	if v == nil {
