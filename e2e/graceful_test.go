@@ -22,7 +22,7 @@ func runOSPFPair(t *testing.T) (n *network, pe1, pe2 *lab.Router) {
 	return n, pe1, pe2
 }
 
-func TestWriteWhileOSPFIsAwaitedLosesNothing(t *testing.T) {
+func TestHandOverWhileOSPFIsAwaitedLosesNothing(t *testing.T) {
 	t.Parallel()
 	n, pe1, pe2 := runOSPFPair(t)
 	h1, h2 := n.Node("h1"), n.Node("h2")
@@ -32,7 +32,8 @@ func TestWriteWhileOSPFIsAwaitedLosesNothing(t *testing.T) {
 	defer func() { _ = syscall.Kill(pe2.PID(), syscall.SIGCONT) }()
 	n.Must(pe1.Start(n.Deadline()))
 
-	n.Call(pe1, "POST", "/v1/routes", `{"prefix": "10.8.0.0/24", "vrf": "red", "via": [{"interface": "cust0", "address": "10.1.0.2"}]}`)
+	n.Must(h1.Configure("eth0", "10.1.0.77/24")) // a neighbor that the old tables lack
+	n.AwaitPing(h2, "10.1.0.77")
 	n.Matches(pe1.Log(), `handing over before the protocols have converged.* stale_routes=[1-9]`)
 	n.Must(flows[0].Advance(n.Deadline(), 100))
 	n.Must(syscall.Kill(pe2.PID(), syscall.SIGCONT))

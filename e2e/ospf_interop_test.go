@@ -162,9 +162,12 @@ func TestOSPFCarriesAVPNThroughFRR(t *testing.T) {
 		v.Must(v.pe1.End(signal))
 		v.Must(flows[0].Advance(v.Deadline(), 100))
 		v.Must(v.pe1.Start(v.Deadline()))
-		if got := strings.Count(v.pe1.Log(), "graceful restart completed"); got != round+1 {
-			t.Fatalf("after %v, %d graceful restarts have completed", signal, got)
-		}
+		v.Await(func() error {
+			if got := strings.Count(v.pe1.Log(), "graceful restart completed"); got != round+1 {
+				return fmt.Errorf("after %v, %d graceful restarts have completed", signal, got)
+			}
+			return nil
+		})
 		knowEachOther()
 	}
 	v.awaitQuiet(frr, v.pe1, v.pe2)

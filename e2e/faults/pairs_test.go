@@ -53,6 +53,19 @@ func TestPairsOfFaults(t *testing.T) {
 			return // the network is in no state for the next
 		}
 	}
+	n.checkThatALeakShows()
+}
+
+// checkThatALeakShows puts blue's site into red, on purpose.
+func (n *network) checkThatALeakShows() {
+	n.Call(n.pe2, "POST", "/v1/batch", `{"delete": {"interfaces": ["red"]}, "put": {"interfaces":
+		[{"name": "blue", "device": "af_packet:blue", "vrf": "red", "addresses": ["10.2.0.1/24"]}]}}`)
+	n.Await(func() error {
+		if !slices.ContainsFunc(n.sites, func(s *site) bool { return s.stranger.Load() > 0 }) {
+			return errors.New("no site has seen the other customer's packets")
+		}
+		return nil
+	})
 }
 
 func (n *network) suffer(random *rand.Rand, first, second fault) {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"net/netip"
 	"os/exec"
-	"time"
 
 	"segue/routing/bgp"
 )
@@ -48,16 +47,6 @@ func (r *Router) closeBGP(forGood bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.bgp.Close(forGood)
-}
-
-func (r *Router) bgpConvergesWithin(ctx context.Context, wait time.Duration) bool {
-	select {
-	case <-r.bgp.Converged():
-		return true
-	case <-ctx.Done():
-	case <-time.After(wait):
-	}
-	return false
 }
 
 // holdForBGP waits until an earlier controller's peers have sent their routes again.

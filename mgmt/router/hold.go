@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	"segue/routing"
@@ -15,7 +16,7 @@ const ledgerName = "ledger"
 // recovery is how far a controller has come that found an earlier one's tables in use.
 //
 // Those stand still, so it does not keep them for long. It hands over its own as soon as the protocols have
-// their routes again, or else when a write or a link must reach the packets, or BGP takes longer than
+// their routes again, or else when a write or a link must reach the packets, or they take longer than
 // restart_hold. What the protocols still lack then comes from the earlier controller's ledger, as stale routes.
 type recovery int
 
@@ -37,13 +38,17 @@ func (r *Router) recover(ctx context.Context, s *session) error {
 		hold, cancel = context.WithTimeoutCause(ctx, *r.options.ProtocolHold, errors.New("restart_hold has passed"))
 		defer cancel()
 	}
+	if s.earlierLedger != nil && r.options.ProtocolHold == nil {
+		var timer sync.WaitGroup
+		defer timer.Wait()
+		waiting, cancel := context.WithCancel(ctx)
+		defer cancel()
+		timer.Go(func() { r.handOverAfterHold(waiting) })
+	}
 	if r.holdForOSPF(hold); ctx.Err() != nil {
 		return nil
 	}
 	r.advance(awaitingBGP)
-	if s.earlierLedger != nil && !r.bgpConvergesWithin(hold, r.options.RestartHold) && hold.Err() == nil {
-		r.warn("cannot hand over early", r.HandOver("BGP has not converged yet"))
-	}
 	if r.holdForBGP(hold); ctx.Err() != nil {
 		return nil
 	}
@@ -52,6 +57,15 @@ func (r *Router) recover(ctx context.Context, s *session) error {
 		return nil
 	}
 	return r.HandOver("")
+}
+
+// handOverAfterHold bounds the time for which the packets learn of no new neighbor.
+func (r *Router) handOverAfterHold(ctx context.Context) {
+	select {
+	case <-ctx.Done():
+	case <-time.After(r.options.RestartHold):
+		r.warn("cannot hand over early", r.HandOver("restart_hold has passed"))
+	}
 }
 
 // advance removes the stale routes of the protocol that has its own again.
