@@ -30,7 +30,11 @@ func TestDocsListTheClientCommands(t *testing.T) {
 			if !slices.Contains([]string{"", "0", "0s", "false", "[]", "invalid IP"}, flag.DefValue) {
 				usage += fmt.Sprintf(" (default `%s`)", flag.DefValue)
 			}
-			rows = append(rows, []string{"`" + strings.TrimSpace(either(flag.Shorthand == "", "", "-"+flag.Shorthand+", ")+"--"+flag.Name+" "+value) + "`", usage})
+			name := strings.TrimSpace("--" + flag.Name + " " + value)
+			if flag.Shorthand != "" {
+				name = "-" + flag.Shorthand + ", " + name
+			}
+			rows = append(rows, []string{"`" + name + "`", usage})
 		}
 		if command.Name() == "show" {
 			rows = [][]string{{"Noun", "Shows", "Flags"}}
@@ -44,7 +48,11 @@ func TestDocsListTheClientCommands(t *testing.T) {
 		} else if command.Flags().Lookup("token-file") == nil {
 			continue
 		}
-		reference = append(reference, fmt.Sprintf("### segue %s\n\n%s.\n", command.Use, command.Short)+either(len(rows) > 1, "\n"+manual.Table(rows), ""))
+		section := fmt.Sprintf("### segue %s\n\n%s.\n", command.Use, command.Short)
+		if len(rows) > 1 {
+			section += "\n" + manual.Table(rows)
+		}
+		reference = append(reference, section)
 	}
 	manual.Check(t, "cli.md", "commands", strings.Join(reference, "\n"))
 }

@@ -7,8 +7,6 @@ import (
 	"github.com/spf13/cobra/doc"
 )
 
-func init() { register(newManPagesCommand) }
-
 func newManPagesCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:    "man-pages DIR",
@@ -19,7 +17,9 @@ func newManPagesCommand() *cobra.Command {
 			root := command.Root()
 			root.DisableAutoGenTag = true
 			escapeMarkdown(root)
-			header := &doc.GenManHeader{Section: "1", Source: strings.TrimSpace("Segue " + version), Manual: "Segue Manual"}
+			header := &doc.GenManHeader{
+				Section: "1", Source: strings.TrimSpace("Segue " + version), Manual: "Segue Manual",
+			}
 			return doc.GenManTree(root, header, arguments[0])
 		},
 	}

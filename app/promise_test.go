@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"segue/app/internal/settings"
 	"segue/internal/promise"
 	"segue/mgmt/api"
 )
@@ -86,10 +87,10 @@ func TestPromisedVariables(t *testing.T) {
 		}
 	}
 
-	settings := pflag.NewFlagSet("run", pflag.ContinueOnError)
-	addSettingFlags(settings)
-	settings.VisitAll(func(flag *pflag.Flag) {
-		try("segue run", flag.Name, func() string { return fmt.Sprint(readSettings(settings, nil)) })
+	flags := pflag.NewFlagSet("run", pflag.ContinueOnError)
+	settings.AddFlags(flags)
+	flags.VisitAll(func(flag *pflag.Flag) {
+		try("segue run", flag.Name, func() string { return fmt.Sprint(settings.Read(flags, nil)) })
 	})
 	try("segue run", "config", execute("run", "--log-level", "none, so that no router starts"))
 

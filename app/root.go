@@ -1,5 +1,5 @@
-// Package app holds the commands of the segue program, and wires the other
-// packages together. Nothing but app/segue imports it.
+// Package app is the segue program: it joins the groups of commands under app/internal into one command line.
+// No group imports another; what they share is in cli and settings. Nothing but app/segue and tests imports app.
 package app
 
 import (
@@ -11,17 +11,16 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"segue/app/internal/benchmark"
+	"segue/app/internal/cli"
+	"segue/app/internal/configure"
+	"segue/app/internal/demo"
+	"segue/app/internal/diagnose"
+	"segue/app/internal/run"
+	"segue/app/internal/setup"
+	"segue/app/internal/show"
 )
-
-// commands is filled by each command's file.
-var commands []func() *cobra.Command
-
-func register(command func() *cobra.Command) { commands = append(commands, command) }
-
-// exitStatus ends the program with a status, after the command has said why.
-type exitStatus int
-
-func (s exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(s)) }
 
 func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
@@ -33,9 +32,14 @@ func newRootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(func(command *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see '%s --help'", err, command.CommandPath())
 	})
-	for _, command := range commands {
-		root.AddCommand(command())
-	}
+	root.AddCommand(newVersionCommand(), newManPagesCommand())
+	root.AddCommand(run.Commands()...)
+	root.AddCommand(configure.Commands()...)
+	root.AddCommand(show.Commands()...)
+	root.AddCommand(diagnose.Commands()...)
+	root.AddCommand(setup.Commands()...)
+	root.AddCommand(demo.Commands()...)
+	root.AddCommand(benchmark.Commands()...)
 	return root
 }
 
@@ -44,7 +48,7 @@ func Main() int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	err := newRootCommand().ExecuteContext(ctx)
-	var status exitStatus
+	var status cli.ExitStatus
 	switch {
 	case err == nil:
 		return 0

@@ -16,8 +16,6 @@ import (
 // version is set by the Makefile, through the linker.
 var version string
 
-func init() { register(newVersionCommand) }
-
 type versions struct {
 	Segue  string `json:"segue"`
 	Go     string `json:"go"`
@@ -39,7 +37,8 @@ func newVersionCommand() *cobra.Command {
 			if asJSON {
 				return json.NewEncoder(command.OutOrStdout()).Encode(v)
 			}
-			_, err := fmt.Fprintf(command.OutOrStdout(), "segue %s\n%s\nDPDK %s\ntable layout %d\n", v.Segue, v.Go, v.DPDK, v.Layout)
+			_, err := fmt.Fprintf(command.OutOrStdout(), "segue %s\n%s\nDPDK %s\ntable layout %d\n",
+				v.Segue, v.Go, v.DPDK, v.Layout)
 			return err
 		},
 	}
