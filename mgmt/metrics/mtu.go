@@ -9,7 +9,7 @@ var (
 	learnedMTUs = gauge("learned_mtus", "SID lists that have a learned MTU.")
 	learnedMTU  = gauge("learned_mtu_bytes", "The learned MTU of a SID list, for the first 1,000.",
 		"segments", "overhead")
-	tooBigs     = counter("too_big_messages", "Packet Too Bigs from the core, by what became of them.", "outcome")
+	tooBigs = counter("too_big_messages", "Packet Too Bigs from the core, by what became of them.", "outcome")
 )
 
 func (s *tableState) collectMTUs(out scrape) {
