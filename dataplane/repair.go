@@ -121,12 +121,16 @@ func (e *Engine) repairGroup(p *packet.Packet, group *fib.Group) fib.Target {
 	if member := pickUsable(e.base, members, hash, usable); member != 0 {
 		return member.Target(fib.KindAdjacency)
 	}
-	if backup := fib.Target(group.Backup.Load()); backup != 0 && e.lives(backup, maxNesting) {
+	backup := fib.Target(group.Backup.Load())
+	if backup != 0 && e.lives(backup, maxNesting) {
 		return backup
 	}
 	avoided = e.failures.dead
 	if member := pickUsable(e.base, group.Members.Load(), hash, usable); member != 0 {
 		return member.Target(fib.KindAdjacency)
+	}
+	if backup != 0 { // which refuses the packet under its own reason
+		return backup
 	}
 	return e.refuse(p, packet.Fault{Reason: drop.InterfaceDown, Answer: packet.NoRoute})
 }

@@ -113,7 +113,7 @@ func (n *network) addVLANs(r *lab.Router, count int) (end func()) {
 	for id := 1; id <= count; id++ {
 		interfaces = append(interfaces, fmt.Sprintf(`{"name": "v%d", "parent": "trunk", "vlan": %d}`, id, id))
 	}
-	stack, revision := n.HostStackOf(r, "stack"), fetch[api.SystemState](n, r, "/v1/state/system").Revision
+	stack, revision := n.HostStackOf(r, "e1"), fetch[api.SystemState](n, r, "/v1/state/system").Revision
 	twins := func() (count int) {
 		n.Must(stack.Do(func() error { links, err := net.Interfaces(); count = len(links); return err }))
 		return count
