@@ -47,6 +47,9 @@ func (e *Engine) policyToSource(ip []byte, vrf *fib.VRF) *fib.Policy {
 	} else {
 		target = fib.Target(lpm.Lookup6(e.base, &vrf.V6, (*wire.IPv6)(ip).Source()))
 	}
+	if target.Kind() == fib.KindGroup && target.Group().In(e.base).Members.Load().Count == 0 {
+		target = fib.Target(target.Group().In(e.base).Backup.Load())
+	}
 	if target.Kind() != fib.KindPolicy {
 		return nil
 	}
@@ -67,7 +70,7 @@ func (e *Engine) fittingMSS(ip []byte, tunnelMTU int, policy *fib.Policy) int {
 	return max(room-headers, int(model.MinMSS))
 }
 
-// roomSearch finds the longest packet that leaves the router by all ways that a target has.
+// roomSearch finds the longest packet that leaves the router by every next hop of a target.
 type roomSearch struct {
 	*Engine
 	tunnelMTU int
@@ -105,8 +108,10 @@ func (s *roomSearch) at(target fib.Target, depth int) int {
 	case fib.KindSID:
 		return s.at(target.SID().In(s.base).Next, depth)
 	case fib.KindGroup:
-		room := unlimited
-		for member := range target.Group().In(s.base).Members.Load().All(s.base) {
+		// A connection outlasts a repair, so its segments must fit the backup too.
+		group := target.Group().In(s.base)
+		room := s.at(fib.Target(group.Backup.Load()), depth)
+		for member := range group.Members.Load().All(s.base) {
 			s.visits++
 			room = min(room, s.onInterface(member.In(s.base).Interface))
 		}

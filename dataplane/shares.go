@@ -13,7 +13,7 @@ import (
 // that are not external. Its members are each interface, all that tunnels bring into it, and its host stack.
 // Addresses play no part, so a sender gains nothing by using many.
 type shares struct {
-	rates []rate.Fair // by sharedRate. They are large, and an offline engine has none
+	rates *[sharedRates]rate.Fair // They are large, and an offline engine has none
 
 	hostRing     [hostRingParts]rate.Room
 	hostRingRead uint64 // up to here, what the host has taken is no longer in hostRing
@@ -33,7 +33,7 @@ const (
 func (s *shares) init(lcore *live.Lcore, offline bool) {
 	s.hostRingRead = lcore.ToHost.Written()
 	if !offline {
-		s.rates = make([]rate.Fair, sharedRates)
+		s.rates = new([sharedRates]rate.Fair)
 	}
 }
 

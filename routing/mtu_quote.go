@@ -112,6 +112,9 @@ func (t *Tables) policiesFor(q *quote) map[fib.Ref[fib.Policy]]bool {
 		} else {
 			target = fib.Target(lpm.Lookup6(t.base, &record.V6, (*wire.IPv6)(q.inner).Destination()))
 		}
+		if target.Kind() == fib.KindGroup { // its backup may be a policy
+			target = fib.Target(target.Group().In(t.base).Backup.Load())
+		}
 		if target.Kind() == fib.KindPolicy {
 			policies[target.Policy()] = true
 		}
