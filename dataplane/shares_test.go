@@ -31,8 +31,8 @@ func newSharedRouter(t *testing.T) *router {
 		c.Interfaces, c.VRFs = append(c.Interfaces, port), append(c.VRFs, model.VRF{Name: "blue"})
 		add := func(vlan int, vrf string) {
 			name := fmt.Sprint("access.", vlan)
-			c.Interfaces = append(c.Interfaces, model.Interface{Name: name, Parent: "access", VLAN: uint16(vlan), VRF: vrf,
-				Enabled: true, Addresses: []netip.Prefix{netip.MustParsePrefix(hostOn(vlan, 1) + "/64")}})
+			c.Interfaces = append(c.Interfaces, model.Interface{Name: name, Parent: "access", VLAN: uint16(vlan),
+				VRF: vrf, Enabled: true, Addresses: []netip.Prefix{netip.MustParsePrefix(hostOn(vlan, 1) + "/64")}})
 			c.Neighbors = append(c.Neighbors,
 				model.Neighbor{Interface: name, Address: netip.MustParseAddr(hostOn(vlan, 2)), MAC: model.MAC{2, 5: 2}})
 		}
@@ -49,12 +49,14 @@ func newSharedRouter(t *testing.T) *router {
 func hostOn(vlan, host int) string { return fmt.Sprintf("2001:db8:f:%x::%x", vlan, host) }
 
 func arp(operation byte, sender, target string) craft.Layer {
-	return craft.Layer{EtherType: 0x0806, Bytes: slices.Concat([]byte{0, 1, 8, 0, 6, 4, 0, operation}, []byte{2, 0, 0, 0, 0, 9},
+	header := []byte{0, 1, 8, 0, 6, 4, 0, operation}
+	return craft.Layer{EtherType: 0x0806, Bytes: slices.Concat(header, []byte{2, 0, 0, 0, 0, 9},
 		netip.MustParseAddr(sender).AsSlice(), make([]byte, 6), netip.MustParseAddr(target).AsSlice())}
 }
 
 func solicitation(source, target string) craft.Layer {
-	return craft.IPv6(source, "ff02::1:ff00:1", 255, craft.ICMPv6(135, 16).With(8, netip.MustParseAddr(target).AsSlice()...))
+	message := craft.ICMPv6(135, 16).With(8, netip.MustParseAddr(target).AsSlice()...)
+	return craft.IPv6(source, "ff02::1:ff00:1", 255, message)
 }
 
 func tcp(source, destination uint16, flags byte) craft.Layer {
@@ -110,12 +112,15 @@ func TestAStormTakesOnlyWhatTheOthersLeave(t *testing.T) {
 					}
 				}
 				if blue != 100 || core != 100 || sibling != 5 {
-					t.Errorf("blue got %d of 100, the core %d of 100, and another VLAN of red's %d of 5", blue, core, sibling)
+					t.Errorf("blue got %d of 100, the core %d of 100, and another VLAN of red's %d of 5",
+						blue, core, sibling)
 				}
 				if left := 500 - 205; loud < left || loud > left+16+redVLANs {
 					t.Errorf("the storm got %d, want the %d that are left and a burst", loud, left)
 				}
-				limited := func(name string) uint64 { return r.limited(name, live.ToHost) + r.limited(name, live.ICMPErrors) }
+				limited := func(name string) uint64 {
+					return r.limited(name, live.ToHost) + r.limited(name, live.ICMPErrors)
+				}
 				if limited(culprit) == 0 || limited("access.100")+limited("in")+limited("access.1") != 0 {
 					t.Errorf("the counters blame the wrong one: %+v", r.tables.Limited())
 				}
@@ -168,14 +173,16 @@ func TestASlowHostStackLosesOnlyTheStorm(t *testing.T) {
 		return r.drops(drop.HostQueueFull) == before
 	}
 	pingOn := func(vlan, size int) craft.Layer {
-		return arriving(craft.VLAN(uint16(vlan), craft.IPv6(hostOn(vlan, 2), hostOn(vlan, 1), 64, craft.ICMPv6(128, size))))
+		packet := craft.IPv6(hostOn(vlan, 2), hostOn(vlan, 1), 64, craft.ICMPv6(128, size))
+		return arriving(craft.VLAN(uint16(vlan), packet))
 	}
 	var counts []int
 	for range 5 { // round and round the ring
 		for n := range 2000 {
 			queued("access", pingOn(1+n%redVLANs, 1400))
 		}
-		if queued("access", pingOn(1, 1400)) || !queued("access", pingOn(blueVLAN, 1400)) || !queued("in", to6(own6, ping)) {
+		if queued("access", pingOn(1, 1400)) || !queued("access", pingOn(blueVLAN, 1400)) ||
+			!queued("in", to6(own6, ping)) {
 			t.Fatal("with red's share full, just blue and the core should have room")
 		}
 		counts = append(counts, len(r.collect()))

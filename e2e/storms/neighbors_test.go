@@ -23,7 +23,8 @@ func answerARP(t *testing.T, l link, vlan int) {
 	answering.Go(func() {
 		for t.Context().Err() == nil {
 			receives(l, vlan, func(a *layers.ARP) bool {
-				if host, _ := netip.AddrFromSlice(a.DstProtAddress); a.Operation == layers.ARPRequest && host != v4(vlan, 1) {
+				host, _ := netip.AddrFromSlice(a.DstProtAddress)
+				if a.Operation == layers.ARPRequest && host != v4(vlan, 1) {
 					_ = l.Send(tagged(vlan, arp(layers.ARPReply, host, v4(vlan, 1))))
 				}
 				return false
@@ -35,8 +36,11 @@ func answerARP(t *testing.T, l link, vlan int) {
 func TestNeighborLimit(t *testing.T) {
 	t.Parallel()
 	n := labtest.New(t, "site:eth0", "r:trunk")
-	r := n.RunRouter("r", fmt.Sprintf("vrfs: [{name: red}]\ninterfaces:\n  - {name: trunk, device: \"af_packet:trunk\", mac: %q}\n%s%s",
-		routerMAC, vlanLine(1, "vrf: red, neighbor_limit: 20"), vlanLine(2, "vrf: red")))
+	r := n.RunRouter("r", fmt.Sprintf(`
+vrfs: [{name: red}]
+interfaces:
+  - {name: trunk, device: "af_packet:trunk", mac: %q}
+%s%s`, routerMAC, vlanLine(1, "vrf: red, neighbor_limit: 20"), vlanLine(2, "vrf: red")))
 	site := link{n.Tap("site", "eth0")}
 	answerARP(t, link{n.Tap("site", "eth0")}, 1)
 	// awaitNeighbors has 60 hosts ask for the router again and again.
@@ -72,7 +76,8 @@ func TestNeighborLimit(t *testing.T) {
 		t.Error("a known neighbor, or one on another interface, got no answer")
 	}
 	n.Matches(n.CLI(r, "show", "limited"), `^interface +v1 +red +0 +0 +0 +0 +[1-9]\d* +0$`)
-	n.Matches(n.Call(r, http.MethodGet, "/metrics", ""), `^segue_limited_total\{kind="interface",name="v1",vrf="red",what="neighbors"\} [1-9]`)
+	n.Matches(n.Call(r, http.MethodGet, "/metrics", ""),
+		`^segue_limited_total\{kind="interface",name="v1",vrf="red",what="neighbors"\} [1-9]`)
 
 	n.Must(r.End(syscall.SIGKILL))
 	n.Must(r.Start(n.Deadline()))

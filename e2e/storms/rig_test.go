@@ -35,8 +35,9 @@ func v6(vlan, host int) netip.Addr {
 
 // vlanLine is an interface on the port trunk.
 func vlanLine(vlan int, more string) string {
-	return fmt.Sprintf("  - {name: v%d, parent: trunk, vlan: %[1]d, external: true, addresses: [%s/16, \"%s/64\"], %s}\n",
-		vlan, v4(vlan, 1), v6(vlan, 1), more)
+	return fmt.Sprintf(`  - {name: v%d, parent: trunk, vlan: %[1]d, external: true,
+     addresses: [%s/16, "%s/64"], %s}
+`, vlan, v4(vlan, 1), v6(vlan, 1), more)
 }
 
 func tagged(vlan int, packet craft.Layer) []byte {
@@ -61,7 +62,8 @@ func ping(source, destination netip.Addr, number int) craft.Layer {
 
 // toBGP is a SYN or else an ACK.
 func toBGP(source, destination netip.Addr, port int, opens bool) craft.Layer {
-	segment, buffer := &layers.TCP{SrcPort: layers.TCPPort(port), DstPort: 179, SYN: opens, ACK: !opens}, gopacket.NewSerializeBuffer()
+	segment := &layers.TCP{SrcPort: layers.TCPPort(port), DstPort: 179, SYN: opens, ACK: !opens}
+	buffer := gopacket.NewSerializeBuffer()
 	_ = segment.SetNetworkLayerForChecksum(&layers.IPv6{SrcIP: source.AsSlice(), DstIP: destination.AsSlice()})
 	_ = segment.SerializeTo(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true})
 	return craft.IPv6(source, destination, 64, craft.Raw(6, buffer.Bytes()...))

@@ -37,7 +37,9 @@ func protocols(id int, peer netip.Addr) string {
 	return fmt.Sprintf(`
 ospf:
   router_id: 10.0.0.%d
-  areas: [{id: 0, interfaces: [{name: core, network: point-to-point, hello_interval: 1, dead_interval: 6, retransmit_interval: 1}]}]
+  areas:
+    - id: 0
+      interfaces: [{name: core, network: point-to-point, hello_interval: 1, dead_interval: 6, retransmit_interval: 1}]
 bgp: {as: 65000, router_id: 10.0.0.%[1]d, peers: [{address: "%s", as: 65000, hold_time: 6}]}
 `, id, peer)
 }
@@ -122,7 +124,9 @@ func storms(site, core link) []storm {
 			_ = core.Send(tunnelled(intoBlue, ping(v6(blue, 2), v6(blue, 1), n)))
 			return echoes(core, 0, n) && echoes(site, blue, n)
 		}, "red", toHost},
-		{"tunnelled expiring packets", core, func(vlan, _ int) []byte { return tunnelled(intoRed, expiring(vlan)) }, func(int) bool {
+		{"tunnelled expiring packets", core, func(vlan, _ int) []byte {
+			return tunnelled(intoRed, expiring(vlan))
+		}, func(int) bool {
 			_ = core.Send(tunnelled(intoBlue, tooBig))
 			return site.receivesICMPv6(blue, layers.ICMPv6TypePacketTooBig)
 		}, "red", errors},
@@ -173,7 +177,9 @@ func floodBGP(core link) (stop func()) {
 	var flooding sync.WaitGroup
 	stopped := make(chan struct{})
 	flooding.Go(func() {
-		frames := [][]byte{untagged(toBGP(v6(999, 1), ownCore, 1024, true)), untagged(toBGP(peerCore, ownCore, 1024, false))}
+		frames := [][]byte{
+			untagged(toBGP(v6(999, 1), ownCore, 1024, true)), untagged(toBGP(peerCore, ownCore, 1024, false)),
+		}
 		for ticks := time.Tick(time.Millisecond); ; {
 			select {
 			case <-stopped:
@@ -192,8 +198,8 @@ func TestAStormCostsOthersNothing(t *testing.T) {
 	t.Parallel()
 	n := labtest.New(t, "site:eth0", "r:trunk", "peer:core", "r:core")
 	r := n.RunRouter("r", stormedRouter())
-	peer := n.RunRouter("peer", fmt.Sprintf(`interfaces: [{name: core, device: "af_packet:core", addresses: ["%s/64"]}]`, peerCore)+
-		protocols(2, ownCore))
+	peerLink := fmt.Sprintf(`interfaces: [{name: core, device: "af_packet:core", addresses: ["%s/64"]}]`, peerCore)
+	peer := n.RunRouter("peer", peerLink+protocols(2, ownCore))
 	n.AwaitShown(r, "show ospf neighbors", "(?i)full")
 	n.AwaitShown(r, "show bgp peers", "(?i)established")
 	n.AwaitShown(peer, "show ospf neighbors", "(?i)full")
@@ -217,7 +223,8 @@ func TestAStormCostsOthersNothing(t *testing.T) {
 			}
 		})
 	}
-	if news := r.Log()[logged:]; strings.Contains(news, "BGP session changed") || strings.Contains(news, "OSPF neighbor") {
+	news := r.Log()[logged:]
+	if strings.Contains(news, "BGP session changed") || strings.Contains(news, "OSPF neighbor") {
 		t.Errorf("a protocol's session has changed:\n%s", news)
 	}
 	n.Matches(n.CLI(r, "show", "ospf", "neighbors")+n.CLI(r, "show", "bgp", "peers"), "(?i)full", "(?i)established")

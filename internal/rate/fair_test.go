@@ -55,7 +55,8 @@ func TestFairGivesEachItsMaxMinShare(t *testing.T) {
 			for member, want := range maxMin(supply, demands[group], []float64{1, 1, 1, 1, 1, 1}) {
 				rate := got[Party{uint16(group + 1), uint16(group*8 + member)}] / seconds
 				if math.Abs(rate-want) > want/100+4 || math.Abs(want-demands[group][member]) < 1e-6 && rate < want-1e-6 {
-					t.Errorf("seed %d: member %d of %v got %.1f a second, want %.1f", seed, member, demands[group], rate, want)
+					t.Errorf("seed %d: member %d of %v got %.1f a second, want %.1f",
+						seed, member, demands[group], rate, want)
 				}
 			}
 		}

@@ -136,7 +136,9 @@ func (s *server) listMACs(_ *gin.Context, query *macQuery) (Page[routing.Station
 		mac, _ := hex.DecodeString(after[2:]) // behind its length
 		copy(run.AfterMAC[:], mac)
 	}
-	stations, err := fromTables(s, func(t *routing.Tables) ([]routing.StationState, error) { return t.FindStations(run) })
+	stations, err := fromTables(s, func(t *routing.Tables) ([]routing.StationState, error) {
+		return t.FindStations(run)
+	})
 	return pageOf(stations, query.Paging,
 		func(m routing.StationState) string { return pairKey(m.Bridge, m.MAC[:]) },
 		func(routing.StationState) bool { return true }), err

@@ -41,7 +41,8 @@ var (
 	linkPackets = counter("interface_packets", "Frames of an interface.", "interface", "direction")
 	linkBytes   = counter("interface_bytes", "Bytes of an interface's frames.", "interface", "direction")
 	portLosses  = counter("port_lost_packets", "Frames that a device lost, unseen by any lcore.", "interface", "cause")
-	limited     = counter("limited", "What was refused to an interface, VRF or bridge beyond its share.", "kind", "name", "vrf", "what")
+	limited     = counter("limited", "What was refused to an interface, VRF or bridge beyond its share.",
+		"kind", "name", "vrf", "what")
 
 	sidPackets    = counter("sid_packets", "Packets that a SID processed.", "sid", "behavior")
 	sidBytes      = counter("sid_bytes", "Bytes that a SID processed.", "sid", "behavior")

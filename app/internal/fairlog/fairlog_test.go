@@ -27,7 +27,8 @@ func TestALoudVRFCostsOthersNoLine(t *testing.T) {
 		say("core", "interface", "core0")
 	}
 	count := func(text string) int { return strings.Count(out.String(), text) }
-	if quiet, core, audit := count("msg=quiet"), count("msg=core"), count("msg=audit"); quiet != 100 || core != 100 || audit != 20000 {
+	quiet, core, audit := count("msg=quiet"), count("msg=core"), count("msg=audit")
+	if quiet != 100 || core != 100 || audit != 20000 {
 		t.Errorf("%d and %d of 100 lines passed, and %d of 20,000 that name nobody", quiet, core, audit)
 	}
 	if loud := count("msg=loud"); loud < 800 || loud > 2000 || count("suppressed=") == 0 {
