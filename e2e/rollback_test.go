@@ -52,7 +52,8 @@ func TestARollbackThatEmptiesTheRouterAsksAtATerminal(t *testing.T) {
 		before := fetch[api.History](n, r, "/v1/history").Revision
 		screen, err := n.atTerminal(r, func() string { return typed }, append([]string{"rollback"}, arguments...)...)
 		after := fetch[api.History](n, r, "/v1/history").Revision
-		if refused := asks && before == revision; strings.Contains(screen, "[y/N]") != asks || after != revision || (err != nil) != refused {
+		refused := asks && before == revision
+		if strings.Contains(screen, "[y/N]") != asks || after != revision || (err != nil) != refused {
 			t.Fatalf("rollback %v led to revision %d and %v, with:\n%s", arguments, after, err, screen)
 		}
 		return screen

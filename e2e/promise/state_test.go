@@ -143,7 +143,8 @@ func TestPromisedState(t *testing.T) {
 		n.isAt(f.Revisions[written-2])
 		n.AwaitPing(n.h1, "10.2.0.2") // which takes the secrets of OSPF and BGP
 		for name, content := range f.Files {
-			if kept, _ := os.ReadFile(filepath.Join(n.pe1.StateDir, name)); isToken(name) && string(kept) != string(content) {
+			kept, _ := os.ReadFile(filepath.Join(n.pe1.StateDir, name))
+			if isToken(name) && string(kept) != string(content) {
 				t.Errorf("%s has changed", name)
 			}
 		}

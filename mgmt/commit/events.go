@@ -11,7 +11,7 @@ const (
 	Confirmed EventKind = "confirmed"
 )
 
-// Event is sent once what it tells of is on disk and in Current.
+// Event is sent once what it tells of is in Current, and on disk unless View.Unstored says otherwise.
 type Event struct {
 	Kind    EventKind `json:"kind"`
 	Entry   Entry     `json:"entry"`

@@ -123,7 +123,8 @@ func (s *State) spellOut(pointer any) {
 	case *model.BGPPeer:
 		object.Multihop = max(object.Multihop, 1)
 		if len(object.Families) == 0 {
-			object.Families = slices.DeleteFunc([]string{"ipv4", "ipv6"}, func(f string) bool { return !object.Carries(f) })
+			absent := func(family string) bool { return !object.Carries(family) }
+			object.Families = slices.DeleteFunc([]string{"ipv4", "ipv6"}, absent)
 		}
 	case *model.PrefixRule:
 		shortest, longest := object.Lengths()
