@@ -46,12 +46,15 @@ func TestStartDoesWithoutMissingDevices(t *testing.T) {
 		n.Matches(n.CLI(r, "show", noun), `^e3 .*no Linux interface e3`, `^xdp .*no Linux interface xdp`,
 			`^nic .*no such PCI device`, `^memif .*directory`)
 	}
-	n.Matches(n.Call(r, "GET", "/v1/state/interfaces/e3", ""), `"up":false`, `"problem":"there is no Linux interface e3`)
+	n.Matches(n.Call(r, "GET", "/v1/state/interfaces/e3", ""), `"up":false`,
+		`"problem":"there is no Linux interface e3`)
 
-	problem := n.Refuses(r, http.StatusUnprocessableEntity, "POST", "/v1/interfaces", `{"name": "e4", "device": "af_packet:e4"}`)
+	problem := n.Refuses(r, http.StatusUnprocessableEntity, "POST", "/v1/interfaces",
+		`{"name": "e4", "device": "af_packet:e4"}`)
 	n.Matches(problem.Detail, "there is no Linux interface e4")
 	n.Call(r, "POST", "/v1/interfaces", `{"name": "e3.8", "parent": "e3", "vlan": 8}`)
-	for _, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGTERM} { // from the store, with and without a forwarder
+	// From the store, with and without a forwarder.
+	for _, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGTERM} {
 		n.Must(r.End(signal))
 		n.Must(r.Start(n.Deadline()))
 		n.Ping(h1, "10.2.0.2")

@@ -67,7 +67,8 @@ func TestGracefulRestartIsClaimedOnlyWhileForwarding(t *testing.T) {
 
 	n.stopAsSystemd(pe1, "7 segue-forwarder.service restart waiting\n")
 	if helped() != 0 || pe1.ForwarderPID() != 0 {
-		t.Fatalf("a restart of the forwarder's unit left forwarder %d, and the neighbor says:\n%s", pe1.ForwarderPID(), pe2.Log())
+		t.Fatalf("a restart of the forwarder's unit left forwarder %d, and the neighbor says:\n%s",
+			pe1.ForwarderPID(), pe2.Log())
 	}
 	n.AwaitShown(pe2, "show fib --source ospf", `\A.*\n\z`)
 

@@ -76,7 +76,8 @@ func TestAdoptionWithAChangedFile(t *testing.T) {
 		return r.Start(n.Deadline())
 	}
 
-	if err := restartWith(twoSubnets + fmt.Sprintf(third, "lo", "blue")); err == nil || !strings.Contains(err.Error(), "no Ethernet") {
+	err := restartWith(twoSubnets + fmt.Sprintf(third, "lo", "blue"))
+	if err == nil || !strings.Contains(err.Error(), "no Ethernet") {
 		t.Fatalf("an unfit device gave %v", err)
 	}
 	n.Ping(h3, "10.3.0.1")

@@ -46,7 +46,8 @@ func TestReserveAndRelease(t *testing.T) {
 
 func TestPrepareDoesWithoutAMissingNIC(t *testing.T) {
 	f := newFake(t)
-	f.must(f.try(func() (Plan, error) { return f.Prepare(Needs{NICs: []string{"0000:ee:00.0", first}}, BindOptions{}) }))
+	needs := Needs{NICs: []string{"0000:ee:00.0", first}}
+	f.must(f.try(func() (Plan, error) { return f.Prepare(needs, BindOptions{}) }))
 	f.expectDriver(vfioDriver, first)
 }
 

@@ -102,7 +102,8 @@ func (r *Router) endHold(s *session, reason string) error {
 	}
 	if s.recovery != recovered {
 		r.inherit(s)
-		r.log.Info("handing over before the protocols have converged", "reason", reason, "stale_routes", s.ledger.Stale())
+		r.log.Info("handing over before the protocols have converged",
+			"reason", reason, "stale_routes", s.ledger.Stale())
 	}
 	return r.handOver(s)
 }

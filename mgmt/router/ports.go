@@ -134,7 +134,8 @@ func (r *Router) reportProblems(s *session) {
 		}
 		p.reported = p.Problem
 		if p.Problem != "" {
-			r.log.Warn("a port is down until its device can be opened", "interface", p.user, "device", p.Device, "reason", p.Problem)
+			r.log.Warn("a port is down until its device can be opened",
+				"interface", p.user, "device", p.Device, "reason", p.Problem)
 		}
 	}
 }

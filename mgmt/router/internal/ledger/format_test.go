@@ -61,7 +61,8 @@ func TestAnUnfinishedFrameCountsForNothing(t *testing.T) {
 }
 
 func FuzzReplay(f *testing.F) {
-	f.Add(shortest(map[string]string{"a": "1", "rebgp\x00\x05\x0a\x00\x00\x00\x08red": `{"blackhole":true}`})[len(header):])
+	const route = "rebgp\x00\x05\x0a\x00\x00\x00\x08red"
+	f.Add(shortest(map[string]string{"a": "1", route: `{"blackhole":true}`})[len(header):])
 	f.Fuzz(func(t *testing.T, frames []byte) {
 		entries, err := replay(header + string(frames))
 		if err != nil {

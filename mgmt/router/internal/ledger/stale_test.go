@@ -71,14 +71,16 @@ func (c controller) configure(text string) {
 
 func via(vrf, prefix, name, address string) []routing.Route {
 	hop := model.NextHop{Interface: name, Address: netip.MustParseAddr(address), Weight: 1}
-	return []routing.Route{{Route: model.Route{VRF: vrf, Prefix: netip.MustParsePrefix(prefix), Via: []model.NextHop{hop}}}}
+	route := model.Route{VRF: vrf, Prefix: netip.MustParsePrefix(prefix), Via: []model.NextHop{hop}}
+	return []routing.Route{{Route: route}}
 }
 
 // learnTunnel gives a VRF a route into a tunnel, which always has the same name.
 func (c controller) learnTunnel(vrf, sid string) {
 	path := model.Path{Segments: []netip.Addr{netip.MustParseAddr(sid)}, Weight: 1}
 	var update routing.Update
-	update.Tunnels.Put = []routing.Tunnel{{Policy: model.Policy{Name: "bgp/1", Headend: "H.Encaps.Red", Paths: []model.Path{path}}}}
+	policy := model.Policy{Name: "bgp/1", Headend: "H.Encaps.Red", Paths: []model.Path{path}}
+	update.Tunnels.Put = []routing.Tunnel{{Policy: policy}}
 	route := model.Route{VRF: vrf, Prefix: netip.MustParsePrefix("10.2.0.0/16"), Policy: "bgp/1"}
 	update.Routes = []routing.RouteChanges{{Source: ibgp, Put: []routing.Route{{Route: route}}}}
 	c.must(c.tables.Update(&update))
@@ -97,7 +99,8 @@ func earlierController(t *testing.T) controller {
 	c.learnTunnel("red", "fc00:0:2:1::")
 	withdrawn := via("red", "10.3.0.0/16", "cust", "10.0.0.2")
 	c.must(c.write(routing.RouteChanges{Source: ebgp, Put: withdrawn}))
-	c.must(c.write(routing.RouteChanges{Source: ebgp, Delete: []model.RouteKey{{VRF: "red", Prefix: withdrawn[0].Prefix}}}))
+	key := model.RouteKey{VRF: "red", Prefix: withdrawn[0].Prefix}
+	c.must(c.write(routing.RouteChanges{Source: ebgp, Delete: []model.RouteKey{key}}))
 	_, err := c.Flush()
 	c.must(err)
 	return c
@@ -119,7 +122,8 @@ func (c controller) expect(want ...string) {
 		if route.Action == "forward" {
 			got = append(got, fmt.Sprint(route.VRF, " ", route.Prefix, " ", route.Source, " ", route.Via[0].Address))
 		} else if tunnel, err := c.tables.Policy(route.Policy); err == nil {
-			got = append(got, fmt.Sprint(route.VRF, " ", route.Prefix, " ", route.Source, " ", tunnel.Paths[0].Segments[0]))
+			got = append(got, fmt.Sprint(route.VRF, " ", route.Prefix, " ", route.Source, " ",
+				tunnel.Paths[0].Segments[0]))
 		}
 	}
 	if !slices.Equal(got, want) {
