@@ -9,6 +9,9 @@ import (
 	"segue/lpm"
 )
 
+// However large Linux's table is, each new neighbor costs the controller time, and the link three probes.
+const maxNewNeighborRate, maxNewNeighborBurst = 1000, 4096
+
 // admitsNeighbor reports whether a packet may go to the host, as far as Linux's neighbor table is concerned.
 // Linux notes whom it answers on a link before the controller can object, and so must not see too many new senders.
 func (e *Engine) admitsNeighbor(p *packet.Packet, class hostClass) bool {
@@ -37,7 +40,7 @@ func (e *Engine) admitsNeighbor(p *packet.Packet, class hostClass) bool {
 		e.countLimited(e.partyOn(in), live.Neighbors)
 		return false
 	}
-	limit := rate.Limit{PerSecond: perSecond, Burst: perSecond}
+	limit := rate.Limit{PerSecond: min(perSecond, maxNewNeighborRate), Burst: min(perSecond, maxNewNeighborBurst)}
 	return e.allow(newNeighborRate, e.partyOn(in), limit, live.Neighbors)
 }
 
