@@ -70,8 +70,8 @@ func (e *Engine) needingRepair(step *batch.Step, packets batch.Set) (found batch
 
 func (e *Engine) needsRepair(target fib.Target) bool {
 	switch target.Kind() {
-	case fib.KindAdjacency:
-		return e.failures.dead.has(target.Adjacency().In(e.base))
+	case fib.KindAdjacency, fib.KindConnected:
+		return !e.lives(target, 1)
 	case fib.KindGroup:
 		changed := func(member *fib.Adjacency) bool { return e.failures.changed.has(member) }
 		return anyOption(e.base, target.Group().In(e.base).Members.Load(), changed)

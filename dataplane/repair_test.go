@@ -167,10 +167,13 @@ func TestOnlyAStaticMemberReturnsByItself(t *testing.T) {
 func TestWithNoWayRoundThePacketIsRefused(t *testing.T) {
 	pair := protected(t)
 	pair.setCarrier("out", false)
-	for destination, reason := range map[string]drop.Reason{far6: drop.InterfaceDown, "2001:db8:11::1": drop.PolicyDown} {
+	for destination, reason := range map[string]drop.Reason{
+		far6: drop.InterfaceDown, "2001:db8:2::2": drop.InterfaceDown, "2001:db8:11::1": drop.PolicyDown,
+	} {
 		r := pair.tight
+		before := r.drops(reason)
 		sent := r.feed("in", to6(destination, udp))
-		if len(sent) != 1 || sent[0].Port != "in" || r.drops(reason) != 1 || !bytes.Contains(sent[0].Data, udp.Bytes[:4]) {
+		if len(sent) != 1 || sent[0].Port != "in" || r.drops(reason) != before+1 || !bytes.Contains(sent[0].Data, udp.Bytes[:4]) {
 			t.Errorf("a packet for %s gave %v", destination, summarize(sent))
 		}
 	}

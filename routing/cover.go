@@ -93,11 +93,17 @@ func (tx *transaction) resolveCover(c *cover) error {
 	if c.mirror != nil {
 		now.target = c.mirror.target
 	}
-	if now != c.resolution {
-		assign(tx, &c.resolution, now)
-		for a := range c.addresses {
-			tx.touchFollowers(a)
-		}
+	if now == c.resolution {
+		return nil
+	}
+	policies := &tx.dirty.policies
+	if now.through == c.through && now.reason == c.reason {
+		policies = &tx.dirty.retargeted
+	}
+	assign(tx, &c.resolution, now)
+	for a := range c.addresses {
+		policies.addAll(a.policies)
+		tx.dirty.nested.addAll(a.groups)
 	}
 	return nil
 }

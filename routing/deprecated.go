@@ -38,8 +38,8 @@ func (t *Tables) routeChanges(source Source, put []model.Route, remove []model.R
 	changes := RouteChanges{Source: source, Put: make([]Route, len(put)), Delete: remove}
 	for i, route := range put {
 		changes.Put[i].Route = route
-		if v := t.vrfs[route.VRF]; v != nil && route.Prefix.IsValid() {
-			changes.Put[i].Metric = v.ribs[familyOf(route.Prefix.Addr())].metric(newEntry(route.Prefix, source, 0))
+		if source == SourceOSPF && route.VRF == model.DefaultVRF {
+			changes.Put[i].Metric = t.costs[route.Prefix]
 		}
 	}
 	return changes
@@ -109,6 +109,13 @@ func (t *Tables) Reaches(address netip.Addr) bool {
 func (t *Tables) SetCost(prefix netip.Prefix, cost uint64) {
 	if !prefix.IsValid() {
 		return
+	}
+	if t.costs == nil {
+		t.costs = map[netip.Prefix]uint64{}
+	}
+	t.costs[prefix] = cost
+	if cost == 0 {
+		delete(t.costs, prefix)
 	}
 	t.edit(func(tx *transaction) {
 		t.defaultVRF.ribs[familyOf(prefix.Addr())].setMetric(tx, newEntry(prefix, SourceOSPF, 0), cost)

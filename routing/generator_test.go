@@ -190,6 +190,8 @@ func (g generator) learnedRoute(source Source) Route {
 		r.Backup = &Backup{Via: g.nextHops()[:1], Segments: some(g, someSegments[:2], 2)}
 		if g.oneIn(4) {
 			r.Backup.Via = g.nextHops()
+		} else if g.oneIn(2) { // one that routes share, and pass on
+			r.Backup = &Backup{Via: []model.NextHop{{Interface: "a", Address: someNeighbors[0], Weight: 1}}, Segments: someSegments[:1]}
 		}
 	}
 	return r

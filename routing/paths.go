@@ -111,8 +111,20 @@ func (s *pathSearch) choosePaths(p *policy) error {
 			s.at(phaseAftermath, func() { s.policyChanges.flip(p.config.Name, up) })
 		}
 	}
+	return s.writeHeaders(p)
+}
+
+// retarget writes a policy that the search has not.
+func (tx *transaction) retarget(p *policy) error {
+	if tx.dirty.policies.has[p] {
+		return nil
+	}
+	return tx.writeHeaders(p)
+}
+
+func (tx *transaction) writeHeaders(p *policy) error {
 	standby := p.standby()
-	return forEach(p.headers, func(h *header) error { return s.writePaths(p, h, standby) })
+	return forEach(p.headers, func(h *header) error { return tx.writePaths(p, h, standby) })
 }
 
 // preferred returns the usable paths of highest preference.

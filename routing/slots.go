@@ -162,9 +162,13 @@ func (tx *transaction) claimSlot(class Class, name string) (fib.Slot, error) {
 	if undo != nil {
 		tx.onFailure(undo)
 	}
+	delete(tx.freedSlots, owner{class, name}) // it may have been deleted in this transaction
 	return slot, err
 }
 
 func (tx *transaction) freeSlot(slot fib.Slot) {
-	tx.freedSlots = append(tx.freedSlots, tx.slots.owners[slot])
+	if tx.freedSlots == nil {
+		tx.freedSlots = map[owner]struct{}{}
+	}
+	tx.freedSlots[tx.slots.owners[slot]] = struct{}{}
 }

@@ -54,7 +54,8 @@ type Tables struct {
 	recorder     Recorder
 	colored      map[colorKey]*policy
 
-	mtus learnedMTUs
+	mtus  learnedMTUs
+	costs map[netip.Prefix]uint64 // only for SetCost
 
 	mirrorFrom     int // manyPolicies, but for tests
 	transactions   uint64

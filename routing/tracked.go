@@ -152,16 +152,12 @@ func (tx *transaction) move(a *tracked, to *cover) {
 	}
 	to.addresses.add(tx, a)
 	tx.countPolicies(to, len(a.policies))
-	tx.touchFollowers(a)
+	tx.dirty.policies.addAll(a.policies)
+	tx.dirty.nested.addAll(a.groups)
 	tx.dirty.moved.add(a)
 	if len(a.watches) > 0 {
 		tx.at(phaseAftermath, func() { tx.notify(a, was) })
 	}
-}
-
-func (tx *transaction) touchFollowers(a *tracked) {
-	tx.dirty.policies.addAll(a.policies)
-	tx.dirty.nested.addAll(a.groups)
 }
 
 // successor returns the first address after the prefix, and false if there is none.

@@ -26,7 +26,7 @@ type transaction struct {
 	journal
 	allocated, retired []block
 	actions            [phaseCount][]func()
-	freedSlots         []owner
+	freedSlots         map[owner]struct{}
 	shrunkBridges      []fib.Slot
 	keepsEdition       bool
 
@@ -42,6 +42,7 @@ type transaction struct {
 		nested      worklist[*group]
 		headers     worklist[*policy]
 		policies    worklist[*policy]
+		retargeted  worklist[*policy] // only a path's target has changed, so no other policy is concerned
 		adjacencies worklist[*adjacency]
 		bridges     worklist[*bridge]
 		vrfs        worklist[*vrf]
@@ -89,6 +90,7 @@ func (tx *transaction) propagate() error {
 		func() error { return dirty.groups.each(tx.writeGroup) },
 		func() error { return dirty.headers.each(tx.buildHeaders) },
 		tx.updatePolicies,
+		func() error { return dirty.retargeted.each(tx.retarget) },
 		func() error { return dirty.covers[scopeDirect].each(tx.updateReach) },
 		func() error { return dirty.covers[scopeInstalled].each(tx.updateReach) },
 		func() error { return dirty.adjacencies.each(tx.updateAdjacency) },
@@ -123,7 +125,7 @@ func (tx *transaction) publish() {
 	if len(tx.shrunkBridges) > 0 {
 		tx.forgetStations(tx.shrunkBridges...)
 	}
-	for _, o := range tx.freedSlots {
+	for o := range tx.freedSlots {
 		tx.slots.release(o)
 	}
 }

@@ -60,11 +60,12 @@ func (k *Tracker) WatchSegment(address netip.Addr, owner any) *Watch {
 }
 
 func (k *Tracker) watch(s scope, r *rib, address netip.Addr, owner any) *Watch {
-	w := &Watch{Owner: owner, tracker: k}
+	w, before := &Watch{Owner: owner, tracker: k}, k.tables.metricChanges
 	k.tables.edit(func(tx *transaction) {
 		w.tracked = tx.track(s, r, wire.AddressOf(address))
 		w.tracked.watches.add(tx, w)
 	})
+	k.tables.metricChanges = before // a new address is no news
 	delete(k.changed, w)
 	return w
 }
@@ -138,7 +139,7 @@ func (tx *transaction) updateReach(c *cover) error {
 			return
 		}
 		for a := range c.addresses {
-			if !tx.dirty.moved.has[a] {
+			if !tx.dirty.moved.has[a] && len(a.watches) > 0 {
 				tx.notify(a, was)
 			}
 		}
@@ -152,10 +153,10 @@ func (t *Tables) notify(a *tracked, was reach) {
 	if was.reachable {
 		a.lastMetric = was.metric
 	}
+	if now.reachable && now.metric != a.lastMetric {
+		t.metricChanges++
+	}
 	if now.reachable == was.reachable {
-		if now.reachable && now.metric != was.metric {
-			t.metricChanges++
-		}
 		return
 	}
 	for w := range a.watches {

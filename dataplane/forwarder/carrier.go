@@ -17,6 +17,11 @@ const carrierInterval = 5 * time.Millisecond
 // carrierProbe asks a device for its carrier, beside whatever else is done to it.
 type carrierProbe interface{ LostCarrier() bool }
 
+// noProbe leaves a TAP to the link monitor. Its driver would ask for it by its first name, in its first namespace.
+type noProbe struct{}
+
+func (noProbe) LostCarrier() bool { return false }
+
 // carrierWatch keeps the carrier bit of some ports' liveness words. It never waits for forwarder.mu.
 type carrierWatch struct {
 	liveness *live.Liveness
@@ -75,9 +80,12 @@ func (f *forwarder) followCarrier(p *port, up bool) {
 	if p.name.kind.sharesInterface() {
 		watch = &f.carriers.linux
 	}
-	if !up {
+	switch {
+	case !up:
 		probe = nil
-	} else if p.name.kind.sharesInterface() {
+	case p.name.kind == tap:
+		probe = noProbe{}
+	case p.name.kind.sharesInterface():
 		probe = ethtool.NewLink(p.linux.packet, p.linux.name)
 	}
 	watch.set(p.number, probe)
