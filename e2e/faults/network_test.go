@@ -76,13 +76,14 @@ func newNetwork(t *testing.T) *network {
 	n.Must(err)
 	n.Must(os.MkdirAll(n.pe1.StateDir, 0o755))
 	n.Must(syscall.Mount("tmpfs", n.pe1.StateDir, "tmpfs", 0, "size=4m"))
+	t.Cleanup(func() { n.Must(syscall.Unmount(n.pe1.StateDir, syscall.MNT_DETACH)) })
 	t.Cleanup(func() {
 		if t.Failed() {
 			t.Logf("log of pe1:\n%s", n.pe1.Log())
 		}
 		// A forwarder is found by its state directory, so it goes first.
 		_ = n.pe1.End(syscall.SIGTERM) // it may be dead
-		n.Must(errors.Join(control.Terminate(n.pe1.StateDir), syscall.Unmount(n.pe1.StateDir, syscall.MNT_DETACH)))
+		n.Must(control.Terminate(n.pe1.StateDir))
 	})
 	n.Must(n.pe1.Start(n.Deadline()))
 	n.pe2 = n.RunRouter("pe2", fmt.Sprintf(edge, 2, 1))
