@@ -12,7 +12,8 @@ import (
 
 // The early draft marked Ethernet with No Next Header.
 var payloadOf = [256]srv6.Payloads{
-	wire.ProtoIPv6: srv6.IPv6, wire.ProtoIPv4: srv6.IPv4, wire.ProtoEthernet: srv6.Ethernet, wire.ProtoNone: srv6.Ethernet,
+	wire.ProtoIPv6: srv6.IPv6, wire.ProtoIPv4: srv6.IPv4, wire.ProtoEthernet: srv6.Ethernet,
+	wire.ProtoNone: srv6.Ethernet,
 }
 
 // upperLayer processes what follows the extension headers at the last segment.

@@ -16,7 +16,8 @@ func (n *Node) earlyDraft(p *packet.Packet, sid *fib.SID, offset int) (verdict V
 		return submit(p, sid), true
 	}
 	last := p.Segment(offset, 0)
-	if n.Found = fib.Target(lpm.Lookup6(n.Base, &sid.VRF.In(n.Base).V6, last)); n.Found.Kind() == fib.NoRoute {
+	n.Found = fib.Target(lpm.Lookup6(n.Base, &sid.VRF.In(n.Base).V6, last))
+	if n.Found.Kind() == fib.NoRoute {
 		return 0, false
 	}
 	*p.IPv6().Destination() = *last

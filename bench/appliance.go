@@ -45,7 +45,8 @@ type appliance struct {
 
 func (r *run) startAppliance(ctx context.Context, w workload, spin bool) (_ *appliance, err error) {
 	a := new(appliance)
-	if a.network, err = lab.New(r.Executable); err != nil {
+	a.network, err = lab.New(r.Executable)
+	if err != nil {
 		return nil, err
 	}
 	defer func() {
@@ -54,7 +55,8 @@ func (r *run) startAppliance(ctx context.Context, w workload, spin bool) (_ *app
 		}
 	}()
 	a.sockets = []string{filepath.Join(a.network.Dir, "in.sock"), filepath.Join(a.network.Dir, "out.sock")}
-	if a.config, err = w.twoPortConfig("memif:"+a.sockets[0], "memif:"+a.sockets[1]); err != nil {
+	a.config, err = w.twoPortConfig("memif:"+a.sockets[0], "memif:"+a.sockets[1])
+	if err != nil {
 		return nil, err
 	}
 	text, err := json.Marshal(a.config)
@@ -63,11 +65,13 @@ func (r *run) startAppliance(ctx context.Context, w workload, spin bool) (_ *app
 	}
 	ctx, cancel := context.WithTimeout(ctx, startTimeout)
 	defer cancel()
-	router, err := a.network.StartRouter(ctx, "router", string(text), fmt.Sprint("--cores=", r.CPU), fmt.Sprint("--spin=", spin))
+	router, err := a.network.StartRouter(ctx, "router", string(text), fmt.Sprint("--cores=", r.CPU),
+		fmt.Sprint("--spin=", spin))
 	if err != nil {
 		return nil, err
 	}
-	if a.pids = []int{router.PID(), router.ForwarderPID()}; a.pids[1] <= 0 {
+	a.pids = []int{router.PID(), router.ForwarderPID()}
+	if a.pids[1] <= 0 {
 		return nil, fmt.Errorf("the forwarder has ended; the router's log:\n%s", router.Log())
 	}
 	return a, nil
@@ -78,7 +82,8 @@ func (a *appliance) close() error {
 	return a.network.Close()
 }
 
-// suspend takes a polling router off its CPU. The controller stops first and goes on last, so it never sees a stalled lcore.
+// suspend takes a polling router off its CPU.
+// The controller stops first and goes on last, so it never sees a stalled lcore.
 func suspend(pids []int) {
 	for _, pid := range pids {
 		_ = unix.Kill(pid, unix.SIGSTOP) // the next trial finds out if it has ended

@@ -65,7 +65,8 @@ func (r *run) findBaseline(ctx context.Context) error {
 	said, err := exec.CommandContext(ctx, program, "version").CombinedOutput()
 	line, _, _ := strings.Cut(string(said), "\n")
 	if err != nil {
-		return fmt.Errorf("'%s version' fails (%w) and says %.200q: give a segue program that runs here", program, err, line)
+		return fmt.Errorf("'%s version' fails (%w) and says %.200q: give a segue program that runs here",
+			program, err, line)
 	}
 	version, isSegue := strings.CutPrefix(line, "segue ")
 	if !isSegue {
@@ -94,7 +95,8 @@ func (r *run) measureChanges(ctx context.Context) error {
 				return fmt.Errorf("%s, %s frames: %w", w.name, size.name, err)
 			}
 			r.report.Baseline.Rows = append(r.report.Baseline.Rows, row)
-			r.say("%s, %s: %.3f of the baseline's cost, %.3f of its own", w.name, size.name, row.Ratio.Median, row.Itself.Median)
+			r.say("%s, %s: %.3f of the baseline's cost, %.3f of its own", w.name, size.name,
+				row.Ratio.Median, row.Itself.Median)
 		}
 	}
 	return nil
@@ -104,7 +106,9 @@ func (r *run) measureChange(ctx context.Context, row *Change) error {
 	arguments := []string{"bench", "--engine", "--json", "--workloads=^" + regexp.QuoteMeta(row.Workload) + "$",
 		"--sizes=" + row.Size, "--prefixes=" + r.Prefixes, fmt.Sprint("--cpu=", r.CPU),
 		fmt.Sprint("--trials=", int(row.trialTime()/minTrialTime)), fmt.Sprint("--trial-time=", minTrialTime)}
-	programs := [seats]string{baselineSeat: r.report.Baseline.Program, ownSeat: r.Executable, secondOwnSeat: r.Executable}
+	programs := [seats]string{
+		baselineSeat: r.report.Baseline.Program, ownSeat: r.Executable, secondOwnSeat: r.Executable,
+	}
 	for round := range row.Trials {
 		samples, err := playRound(ctx, programs, arguments, round)
 		if err != nil {
@@ -117,7 +121,9 @@ func (r *run) measureChange(ctx context.Context, row *Change) error {
 
 // playRound has a process for each program make its tables. Then they share the CPU in short turns, so that
 // their nth trials meet the same machine. Another seat goes first in each round.
-func playRound(ctx context.Context, programs [seats]string, arguments []string, round int) (samples [seats][]float64, err error) {
+func playRound(
+	ctx context.Context, programs [seats]string, arguments []string, round int,
+) (samples [seats][]float64, err error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	var order []*seat
 	defer func() {
@@ -174,7 +180,8 @@ func (c *Changes) print(table io.Writer) {
 	if len(c.Rows) == 0 {
 		return
 	}
-	fmt.Fprintf(table, "\nEngine cost in clocks a packet, against %s (%s): median of the rounds, ± half the interquartile range\n",
+	fmt.Fprintf(table,
+		"\nEngine cost in clocks a packet, against %s (%s): median of the rounds, ± half the interquartile range\n",
 		c.Program, c.Version)
 	fmt.Fprint(table, "Workload\tsize\trounds\tbaseline\tthis build\t  ratio\tagainst itself\n")
 	var logs, noise float64

@@ -44,7 +44,8 @@ var nearUN = referringTo(named("uN"), []workload{
 	{name: "End.B6.Encaps.Red", exchange: binding(localSID(0xe), threeSegments[1:])},
 	{name: "H.Encaps.L2", in: "wire", exchange: tunnellingFrame(threeSegments)},
 	{name: "H.Encaps.L2.Red", in: "wire-red", exchange: tunnellingFrame(threeSegments[1:])},
-	{name: "End.DT2U, learning", out: []string{"site0"}, teacher: "site0", lesson: func(f flow) craft.Layer { return f.lanFrame(2, 1) },
+	{name: "End.DT2U, learning", out: []string{"site0"}, teacher: "site0",
+		lesson:   func(f flow) craft.Layer { return f.lanFrame(2, 1) },
 		exchange: func(f flow) exchange { return exchange{in: fromPeer(f.lanFrame(1, 2)), out: f.lanFrame(1, 2)} }},
 	{name: "H.Encaps.L2, from a bridge", in: "site0", teacher: "in",
 		lesson: func(f flow) craft.Layer { return fromPeer(f.lanFrame(1, 2)) },
@@ -75,7 +76,8 @@ var otherBehaviors = []workload{
 		return routed(f.along([]string{localSID(0x14), lastHop}, 1, 64), f.tunnel(lastHop, 63, f.customer()))
 	}},
 	{name: "End, USP and USD", exchange: func(f flow) exchange {
-		return routed(f.tunnel(localSID(0x14), 64, craft.SRH(0, []string{localSID(0x14)}, f.ipv4(9, 64))), f.ipv4(9, 63))
+		return routed(f.tunnel(localSID(0x14), 64, craft.SRH(0, []string{localSID(0x14)}, f.ipv4(9, 64))),
+			f.ipv4(9, 63))
 	}},
 	{name: "End.T", exchange: advancing(localSID(3), "fc00:0:7::")},
 	{name: "End.DT46", exchange: exposing6(localSID(6))},
@@ -117,13 +119,17 @@ func advancing(sid, next string) func(flow) exchange {
 
 func exposing4(sid string) func(flow) exchange {
 	return func(f flow) exchange {
-		return exchange{in: arriving(f.tunnel(sid, 64, f.ipv4(f.site(2), 64))), out: f.toCustomer(f.ipv4(f.site(2), 63))}
+		return exchange{
+			in: arriving(f.tunnel(sid, 64, f.ipv4(f.site(2), 64))), out: f.toCustomer(f.ipv4(f.site(2), 63)),
+		}
 	}
 }
 
 func exposing6(sid string) func(flow) exchange {
 	return func(f flow) exchange {
-		return exchange{in: arriving(f.tunnel(sid, 64, f.ipv6(f.site(0xd), 64))), out: f.toCustomer(f.ipv6(f.site(0xd), 63))}
+		return exchange{
+			in: arriving(f.tunnel(sid, 64, f.ipv6(f.site(0xd), 64))), out: f.toCustomer(f.ipv6(f.site(0xd), 63)),
+		}
 	}
 }
 
@@ -155,7 +161,8 @@ func tunnellingFrame(listed []string) func(flow) exchange {
 func binding(sid string, listed []string) func(flow) exchange {
 	segments := []string{sid, lastHop}
 	return func(f flow) exchange {
-		return encapsulated(arriving(f.along(segments, 1, 64)), firstHop, craft.SRH(2, listed, f.along(segments, 0, 63)))
+		return encapsulated(arriving(f.along(segments, 1, 64)), firstHop,
+			craft.SRH(2, listed, f.along(segments, 0, 63)))
 	}
 }
 
@@ -169,7 +176,8 @@ func stacking(sid string, listed []string) func(flow) exchange {
 func inserting(network byte, listed []string) func(flow) exchange {
 	return func(f flow) exchange {
 		packet := f.ipv6(network, 64)
-		srh := craft.SRH(3, append(slices.Clone(listed), f.host6(network).String()), craft.Raw(17, packet.Bytes[40:]...))
+		srh := craft.SRH(3, append(slices.Clone(listed), f.host6(network).String()),
+			craft.Raw(17, packet.Bytes[40:]...))
 		return routed(packet, craft.IPv6(f.host6(0xe).String(), firstHop, 63, srh))
 	}
 }

@@ -57,7 +57,8 @@ func (r *Report) writeChart(out io.Writer) error {
 	}
 	for _, size := range frameSizes {
 		if r.Engine != nil {
-			c.addPanel(fmt.Sprintf("Engine cost, %s frames: clocks a packet, less is better", size.name), r.Engine.groups(size.name))
+			c.addPanel(fmt.Sprintf("Engine cost, %s frames: clocks a packet, less is better", size.name),
+				r.Engine.groups(size.name))
 		}
 		if r.Wire != nil {
 			c.addPanel(fmt.Sprintf("Wire rate, %s frames: Mpps, more is better", size.name), r.Wire.groups(size.name))

@@ -20,7 +20,8 @@ const (
 	churnBatch = 50
 )
 
-// churner plays a routing protocol that withdraws random routes of a full table, and announces each again in its next update.
+// churner plays a routing protocol that withdraws random routes of a full table,
+// and announces each again in its next update.
 type churner struct {
 	tables    *routing.Tables
 	routes    []model.Route

@@ -99,7 +99,8 @@ func (r *run) measureRow(ctx context.Context, row *Cost, tables *rig, rival *vpp
 		return err
 	}
 	row.Reference = referenceOf(reference, figures[0], figures[len(figures)-1])
-	if row.Segue = figures[0]; rival != nil {
+	row.Segue = figures[0]
+	if rival != nil {
 		row.VPP, row.Ratio, row.VPPNodes = &figures[1], quotient(figures[1], figures[0]), medianNodes(trials)
 	}
 	return nil

@@ -35,19 +35,23 @@ type rig struct {
 
 func newRig(w workload, lcores int) (_ *rig, err error) {
 	r := &rig{workload: w}
-	if r.config, err = w.config(); err != nil {
+	r.config, err = w.config()
+	if err != nil {
 		return nil, err
 	}
-	if r.state, err = live.Create(lcores, 1); err != nil {
+	r.state, err = live.Create(lcores, 1)
+	if err != nil {
 		return nil, err
 	}
-	if r.region, err = hugepages.Create("segue-bench", 1<<30, hugepages.HugeIfReserved); err != nil {
+	r.region, err = hugepages.Create("segue-bench", 1<<30, hugepages.HugeIfReserved)
+	if err != nil {
 		return nil, errors.Join(err, r.state.Close())
 	}
 	if err := r.state.CommitStations(); err != nil {
 		return nil, errors.Join(err, r.close())
 	}
-	if r.tables, r.ports, err = replay.Program(r.config, r.region, r.state); err != nil {
+	r.tables, r.ports, err = replay.Program(r.config, r.region, r.state)
+	if err != nil {
 		return nil, errors.Join(err, r.close())
 	}
 	r.in = slices.Index(r.ports, cmp.Or(w.in, "in"))
@@ -125,7 +129,8 @@ func (l *lcore) turn() uint64 {
 	for i := range l.received {
 		l.received[i] = l.Alloc(0)
 		l.received[i].Fill(l.frames[l.next])
-		if l.next++; l.next == len(l.frames) {
+		l.next++
+		if l.next == len(l.frames) {
 			l.next = 0
 		}
 	}

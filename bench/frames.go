@@ -61,9 +61,11 @@ func (f flow) lanFrame(from, to int) craft.Layer {
 	return craft.Ethernet(f.station(from), f.station(to), f.customer())
 }
 
-// tunnel is an outer header from another router, with a flow label of its own. The source varies too, as a NIC spreads flows by it.
+// tunnel is an outer header from another router, with a flow label of its own.
+// The source varies too, as a NIC spreads flows by it.
 func (f flow) tunnel(destination string, hopLimit uint8, payload craft.Layer) craft.Layer {
-	return craft.IPv6(f.host6(f.tunnelSource()).String(), destination, hopLimit, payload).With(1, 1, byte(f.number>>8), byte(f.number))
+	return craft.IPv6(f.host6(f.tunnelSource()).String(), destination, hopLimit, payload).
+		With(1, 1, byte(f.number>>8), byte(f.number))
 }
 
 // along is a tunnel on a list of segments, with so many left.

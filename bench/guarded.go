@@ -32,9 +32,11 @@ var guardedBehaviors = []workload{
 }
 
 // asOnNICs are guarded workloads under the conditions that NICs add.
-var asOnNICs = []workload{inShortBursts("uN"), inShortBursts("End.DT4"), inShortBursts("H.Encaps, 3 segments"), overFourPorts("uN")}
+var asOnNICs = []workload{inShortBursts("uN"), inShortBursts("End.DT4"),
+	inShortBursts("H.Encaps, 3 segments"), overFourPorts("uN")}
 
-// varied returns a guarded workload that is to differ in one more way, and to be measured against the one that does not.
+// varied returns a guarded workload that is to differ in one more way,
+// and to be measured against the one that does not.
 func varied(name, difference string) workload {
 	reference := guarded(named(name))
 	w := reference
@@ -88,13 +90,16 @@ func guarded(bare workload) workload {
 // guard puts the nth next hop on the port that portOf gives.
 func guard(config *model.Config, portOf func(n byte) string) {
 	for _, t := range trusted {
-		config.SRv6.TrustedSources = append(config.SRv6.TrustedSources, netip.PrefixFrom(flow{}.host6(t.network), t.bits).Masked())
+		config.SRv6.TrustedSources = append(config.SRv6.TrustedSources,
+			netip.PrefixFrom(flow{}.host6(t.network), t.bits).Masked())
 	}
 	var core []model.NextHop
 	for n := range byte(coreNextHops) {
 		address := netip.AddrFrom16([16]byte{0x20, 1, 0xd, 0xb8, 5: 2, 14: 1, 15: n})
 		core = append(core, model.NextHop{Interface: portOf(n), Address: address, Weight: 1})
-		config.Neighbors = append(config.Neighbors, model.Neighbor{Interface: portOf(n), Address: address, MAC: coreMAC(n)})
+		config.Neighbors = append(config.Neighbors, model.Neighbor{
+			Interface: portOf(n), Address: address, MAC: coreMAC(n),
+		})
 	}
 	for i, route := range config.Routes {
 		switch {
@@ -112,7 +117,9 @@ func guard(config *model.Config, portOf func(n byte) string) {
 			netip.PrefixFrom(flow{}.host4(firstSite+n), 16), netip.PrefixFrom(flow{}.host6(firstSite+n), 48),
 		} {
 			via := []model.NextHop{{Interface: name, Address: neighbors[i], Weight: 1}}
-			config.Neighbors = append(config.Neighbors, model.Neighbor{Interface: name, Address: neighbors[i], MAC: coreMAC(0)})
+			config.Neighbors = append(config.Neighbors, model.Neighbor{
+				Interface: name, Address: neighbors[i], MAC: coreMAC(0),
+			})
 			config.Routes = append(config.Routes, model.Route{Prefix: site.Masked(), VRF: "red", Via: via})
 		}
 	}
@@ -136,7 +143,8 @@ func coreMAC(n byte) model.MAC { return model.MAC{2, 0, 0, 0, 2, 2 + n} }
 // withFirstNextHop readdresses a frame for any of the core's next hops to the first, as each router has its own hash.
 func (x exchange) withFirstNextHop(frame []byte) []byte {
 	first := coreMAC(0)
-	if !x.anyNextHop || len(frame) < len(first) || [5]byte(frame) != [5]byte(first[:]) || frame[5]-first[5] >= coreNextHops {
+	if !x.anyNextHop || len(frame) < len(first) || [5]byte(frame) != [5]byte(first[:]) ||
+		frame[5]-first[5] >= coreNextHops {
 		return frame
 	}
 	return slices.Concat(first[:], frame[len(first):])

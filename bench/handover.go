@@ -48,13 +48,15 @@ func (r *run) measureTunnel(ctx context.Context, w workload, name string) error 
 		}
 		defer p.pool.Close()
 		var receiving, other, mppsAlone Figure
-		figures, err := alternate(ctx, pace.Trials, lcores[0].contestant(r.CPU, pace.trialTime()), func() (float64, error) {
+		alone := lcores[0].contestant(r.CPU, pace.trialTime())
+		figures, err := alternate(ctx, pace.Trials, alone, func() (float64, error) {
 			if err := p.trial(r.CPU, r.OtherCPU, pace.trialTime()); err != nil {
 				return 0, err
 			}
 			receiving.add(p.receiver.cost())
 			other.add(p.helper.cost())
-			return mpps(float64(max(p.receiver.spent, p.helper.spent)) / float64(p.receiver.sent+p.helper.sent)), nil
+			busier := max(p.receiver.spent, p.helper.spent)
+			return mpps(float64(busier) / float64(p.receiver.sent+p.helper.sent)), nil
 		})
 		if err != nil {
 			return err

@@ -43,7 +43,10 @@ func (r *run) measureIdling(ctx context.Context, w workload) error {
 	if err != nil {
 		return err
 	}
-	waking := generator.Options{Pause: settleTime + idleTime, Count: wakingRings << r.RingBits, Rate: max(uint64(maximum*1e6/2), 1), Lossy: true}
+	waking := generator.Options{
+		Pause: settleTime + idleTime, Count: wakingRings << r.RingBits,
+		Rate: max(uint64(maximum*1e6/2), 1), Lossy: true,
+	}
 	var elapsed, used []float64
 	var offered, back float64
 	for range min(idleTrials, r.scalingPace().Trials) {
@@ -65,7 +68,8 @@ func (r *run) measureIdling(ctx context.Context, w workload) error {
 		}
 		offered, back = offered+float64(waking.Count), back+float64(result.Received)
 	}
-	r.addRatio(Ratio{Name: "Idle router, CPU time against real time", Unit: "ms", Goal: "under 0.1"}, summarize(elapsed), summarize(used))
+	r.addRatio(Ratio{Name: "Idle router, CPU time against real time", Unit: "ms", Goal: "under 0.1"},
+		summarize(elapsed), summarize(used))
 	name := fmt.Sprintf("Waking bursts at %.1f Mpps, forwarded against offered", maximum/2)
 	r.addRatio(Ratio{Name: name, Unit: "frames", Goal: "1"}, summarize([]float64{offered}), summarize([]float64{back}))
 	return nil

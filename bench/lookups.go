@@ -71,7 +71,8 @@ func (r *run) measureLookups(ctx context.Context, w workload) error {
 		return cost, err
 	})
 	if err == nil {
-		r.addRatio(Ratio{Name: w.name + ", lookups against DPDK's", Unit: "clocks", Goal: "at most 1"}, figures[0], figures[1])
+		r.addRatio(Ratio{Name: w.name + ", lookups against DPDK's", Unit: "clocks", Goal: "at most 1"},
+			figures[0], figures[1])
 	}
 	return err
 }
@@ -82,7 +83,9 @@ func verifiedLookups(base hugepages.Base, exchanges []exchange, ipv6 bool) (l *l
 	if l = (&lookups{base: base, table: &vrf.V4, burst: lpm.Burst4, size: 4}); ipv6 {
 		l.table, l.burst, l.size, offset = &vrf.V6, lpm.Burst6, 16, wire.EthernetSize+24
 	}
-	if l.addresses, err = unix.Mmap(-1, 0, len(exchanges)*l.size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS); err != nil {
+	l.addresses, err = unix.Mmap(-1, 0, len(exchanges)*l.size, unix.PROT_READ|unix.PROT_WRITE,
+		unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)
+	if err != nil {
 		return nil, err
 	}
 	for n, x := range exchanges {
@@ -91,7 +94,8 @@ func verifiedLookups(base hugepages.Base, exchanges []exchange, ipv6 bool) (l *l
 	l.pass(func(first int, answers []lpm.Query) {
 		for i, answer := range answers {
 			target, want := fib.Target(answer.Entry), model.MAC(exchanges[first+i].out.Bytes)
-			if target.Kind() != fib.KindAdjacency || fib.MAC(target.Adjacency().In(base).Neighbor.Load()).Bytes() != want {
+			if target.Kind() != fib.KindAdjacency ||
+				fib.MAC(target.Adjacency().In(base).Neighbor.Load()).Bytes() != want {
 				err = fmt.Errorf("lookup %d did not find the neighbor %v", first+i, want)
 			}
 		}
@@ -138,7 +142,8 @@ func (r *run) testFIB(ctx context.Context, prefixes []netip.Prefix, l *lookups) 
 		}
 		return nil
 	}))
-	arguments := []string{"--in-memory", "--no-pci", "--no-telemetry", fmt.Sprint("--lcores=0@", r.CPU), "--", "-f", routes, "-t", addresses, "-e", "4"}
+	arguments := []string{"--in-memory", "--no-pci", "--no-telemetry", fmt.Sprint("--lcores=0@", r.CPU),
+		"--", "-f", routes, "-t", addresses, "-e", "4"}
 	if l.size == 4 {
 		arguments = append(arguments, "-g", "4096")
 	} else {
@@ -148,7 +153,8 @@ func (r *run) testFIB(ctx context.Context, prefixes []netip.Prefix, l *lookups) 
 		output, err := exec.CommandContext(ctx, r.TestFIB, arguments...).CombinedOutput()
 		_, figure, _ := bytes.Cut(output, []byte("AVG FIB lookup"))
 		if _, errScan := fmt.Sscan(string(figure), &cost); err != nil || errScan != nil {
-			return 0, fmt.Errorf("%s gave no figure (%w): %s", r.TestFIB, errors.Join(err, errScan), output[max(len(output)-400, 0):])
+			return 0, fmt.Errorf("%s gave no figure (%w): %s", r.TestFIB, errors.Join(err, errScan),
+				output[max(len(output)-400, 0):])
 		}
 		return cost, nil
 	}, err

@@ -30,7 +30,10 @@ type Machine struct {
 }
 
 func describeMachine(cpu int) Machine {
-	m := Machine{Date: time.Now().UTC().Truncate(time.Second), CPU: cpu, Segue: "(devel)", Go: runtime.Version(), DPDK: dpdk.Version()}
+	m := Machine{
+		Date: time.Now().UTC().Truncate(time.Second), CPU: cpu, Segue: "(devel)",
+		Go: runtime.Version(), DPDK: dpdk.Version(),
+	}
 	m.Model = cmp.Or(procField("/proc/cpuinfo", "model name"), runtime.GOARCH)
 	if build, ok := debug.ReadBuildInfo(); ok {
 		m.Segue = cmp.Or(build.Main.Version, m.Segue)
@@ -44,7 +47,8 @@ func describeMachine(cpu int) Machine {
 		m.Load = float64(system.Loads[0]) / (1 << unix.SI_LOAD_SHIFT)
 	}
 	m.Pages = "ordinary pages, with transparent hugepages where the kernel gives them"
-	if m.Hugepages = dpdk.FreeHugepageBytes() > 0; m.Hugepages {
+	m.Hugepages = dpdk.FreeHugepageBytes() > 0
+	if m.Hugepages {
 		m.Pages = "reserved hugepages of " + procField("/proc/meminfo", "Hugepagesize")
 	}
 	began, first := time.Now(), clocks()

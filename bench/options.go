@@ -72,13 +72,16 @@ func (o *Options) check() error {
 	case o.TrialTime != 0 && (o.TrialTime < minTrialTime || o.TrialTime > maxTrialTime):
 		return fmt.Errorf("--trial-time is %v: make it %v to %v", o.TrialTime, minTrialTime, maxTrialTime)
 	case o.Baseline != "" && o.TrialTime > maxTrials*minTrialTime:
-		return fmt.Errorf("--trial-time is %v: with --baseline, make it at most %v", o.TrialTime, maxTrials*minTrialTime)
+		return fmt.Errorf("--trial-time is %v: with --baseline, make it at most %v",
+			o.TrialTime, maxTrials*minTrialTime)
 	case !slices.Contains(allowed, o.CPU):
 		return fmt.Errorf("--cpu is %d: this process may use %v", o.CPU, allowed)
 	case (o.Wire || o.Scaling) && !slices.Contains(others, o.OtherCPU):
-		return fmt.Errorf("--wire and --scaling need an --other-cpu beside CPU %d: this process may use %v", o.CPU, allowed)
+		return fmt.Errorf("--wire and --scaling need an --other-cpu beside CPU %d: this process may use %v",
+			o.CPU, allowed)
 	case o.Baseline != "" && len(others) == 0:
-		return fmt.Errorf("--baseline needs a second CPU, from which to give the builds their turns: this process may use %v", allowed)
+		return fmt.Errorf("--baseline needs a second CPU, from which to give the builds their turns: "+
+			"this process may use %v", allowed)
 	case o.RingBits < minRingBits || o.RingBits > maxRingBits:
 		return fmt.Errorf("--ring-bits is %d: make it %d to %d", o.RingBits, minRingBits, maxRingBits)
 	case o.Wire && os.Geteuid() != 0:
@@ -124,7 +127,8 @@ func (s Selection) workloads() (chosen []workload, notes []string, err error) {
 			}
 		}
 		if w.prefixes != nil && len(w.prefixes()) == 0 {
-			notes = append(notes, fmt.Sprintf("%q is left out: name a file with its prefixes, one a line, with --prefixes.", w.name))
+			notes = append(notes,
+				fmt.Sprintf("%q is left out: name a file with its prefixes, one a line, with --prefixes.", w.name))
 			continue
 		}
 		chosen = append(chosen, w)

@@ -57,7 +57,10 @@ func (p *peer) send(options generator.Options) (*generator.Result, error) {
 func (p *peer) verify(exchanges []exchange, right func(exchange) []byte) error {
 	output := p.capture + ".back"
 	defer os.Remove(output)
-	once := generator.Options{Count: uint64(len(exchanges)), Window: 1 << p.RingBits / 2, Duration: time.Minute, Unstamped: true, Record: output}
+	once := generator.Options{
+		Count: uint64(len(exchanges)), Window: 1 << p.RingBits / 2, Duration: time.Minute,
+		Unstamped: true, Record: output,
+	}
 	if _, err := p.send(once); err != nil {
 		return err
 	}
@@ -84,7 +87,9 @@ func (p *peer) maxRate(trialTime time.Duration) contestant {
 
 // offer sends at a rate as a wire would: what finds the ring full is lost.
 func (p *peer) offer(mpps float64, trialTime time.Duration, stamped bool) (*generator.Result, error) {
-	return p.send(generator.Options{Duration: trialTime, Rate: max(uint64(mpps*1e6), 1), Lossy: true, Unstamped: !stamped, Skim: !stamped})
+	return p.send(generator.Options{
+		Duration: trialTime, Rate: max(uint64(mpps*1e6), 1), Lossy: true, Unstamped: !stamped, Skim: !stamped,
+	})
 }
 
 // lossAt returns the share of frames lost. A rate that the generator cannot keep up counts as a total loss.
@@ -110,7 +115,8 @@ const (
 func lossLimits(maximum float64, lossAt func(rate float64) (float64, error)) (ndr, pdr float64, err error) {
 	losses := map[float64]float64{} // the two searches share their trials
 	highest := func(tolerated float64) (low float64) {
-		for step, high, rate := 0, maximum, maximum; step <= searchSteps && low < high && err == nil; step, rate = step+1, (low+high)/2 {
+		high, rate := maximum, maximum
+		for step := 0; step <= searchSteps && low < high && err == nil; step, rate = step+1, (low+high)/2 {
 			if _, known := losses[rate]; !known {
 				losses[rate], err = lossAt(rate)
 			}

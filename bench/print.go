@@ -25,7 +25,8 @@ func (r *Report) Print(out io.Writer) error {
 		fmt.Fprint(table, "\nScaling\tbase\tmeasured\tunit\tratio\tgoal\n")
 	}
 	for _, row := range r.Scaling {
-		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%.3f\t%s\n", row.Name, row.Base.format(1), row.Measured.format(1), row.Unit, row.Ratio, row.Goal)
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%.3f\t%s\n", row.Name, row.Base.format(1), row.Measured.format(1),
+			row.Unit, row.Ratio, row.Goal)
 	}
 	if len(r.Notes) > 0 {
 		fmt.Fprintf(table, "\n%s\n", strings.Join(r.Notes, "\n"))
@@ -38,7 +39,8 @@ func (m Machine) lines() []string {
 	if m.VPP != "" {
 		versions += ", VPP " + m.VPP
 	}
-	return []string{fmt.Sprintf("%s, CPU %d, %.2f GHz, load %.1f; %s", m.Model, m.CPU, m.GHz, m.Load, m.Pages), versions}
+	return []string{fmt.Sprintf("%s, CPU %d, %.2f GHz, load %.1f; %s", m.Model, m.CPU, m.GHz, m.Load, m.Pages),
+		versions}
 }
 
 func (p Pace) String() string {
@@ -74,7 +76,8 @@ func (c *Costs) print(table io.Writer) {
 		fmt.Fprint(table, "\n", name)
 		for _, size := range sizes {
 			segue, rival, ratio := "", "", ""
-			if i := slices.IndexFunc(c.Rows, func(row Cost) bool { return row.Workload == name && row.Size == size }); i >= 0 {
+			i := slices.IndexFunc(c.Rows, func(row Cost) bool { return row.Workload == name && row.Size == size })
+			if i >= 0 {
 				if segue = c.Rows[i].Segue.format(1); c.Rows[i].VPP != nil {
 					rival, ratio = c.Rows[i].VPP.format(1), fmt.Sprintf("%5.2f", c.Rows[i].Ratio)
 				}
@@ -95,7 +98,8 @@ func (c *Costs) print(table io.Writer) {
 
 func printMeans(table io.Writer, kind string, means []Mean) {
 	for _, mean := range means {
-		fmt.Fprintf(table, "Geometric mean of the ratios of %d %s rows, %s frames: %.2f\n", mean.Rows, kind, mean.Size, mean.Ratio)
+		fmt.Fprintf(table, "Geometric mean of the ratios of %d %s rows, %s frames: %.2f\n", mean.Rows,
+			kind, mean.Size, mean.Ratio)
 	}
 }
 
@@ -114,7 +118,8 @@ func (r *Rates) print(table io.Writer) {
 		fmt.Fprint(table, "\t    VPP\tratio")
 	}
 	for _, row := range r.Rows {
-		fmt.Fprintf(table, "\n%s\t%s\t%s\t%s\t%.0f%%", row.Workload, row.Size, row.Ceiling.format(2), row.Segue.Max.format(2), 100*row.OfCeiling)
+		fmt.Fprintf(table, "\n%s\t%s\t%s\t%s\t%.0f%%", row.Workload, row.Size, row.Ceiling.format(2),
+			row.Segue.Max.format(2), 100*row.OfCeiling)
 		if row.VPP != nil {
 			fmt.Fprintf(table, "\t%s\t%5.2f", row.VPP.Max.format(2), row.Ratio)
 		}
@@ -127,7 +132,8 @@ func (r *Rates) print(table io.Writer) {
 	if len(r.Rows) == 0 || r.Rows[0].Segue.Latency == nil {
 		return
 	}
-	fmt.Fprint(table, "\nLoss limits in Mpps, and latency in µs\nWorkload\tsize\trouter\tNDR\tPDR\tlatency at\t50%\t90%\t99%\t99.9%\n")
+	fmt.Fprint(table, "\nLoss limits in Mpps, and latency in µs\n"+
+		"Workload\tsize\trouter\tNDR\tPDR\tlatency at\t50%\t90%\t99%\t99.9%\n")
 	for _, row := range r.Rows {
 		if row.Segue.print(table, row, "Segue"); row.VPP != nil {
 			row.VPP.print(table, row, "VPP")

@@ -26,7 +26,9 @@ func (r *run) measureRates(ctx context.Context) (err error) {
 	}
 	r.report.Wire = &Rates{Pace: r.pace(rateTrials, rateTrialTime), RingSlots: 1 << r.RingBits}
 	sockets := []string{filepath.Join(r.dir, "in.sock"), filepath.Join(r.dir, "out.sock")}
-	reflector, err := generator.Start(ctx, r.Executable, generator.Options{Sockets: sockets, Core: r.CPU, RingBits: r.RingBits, Reflect: true, Resize: true})
+	reflector, err := generator.Start(ctx, r.Executable, generator.Options{
+		Sockets: sockets, Core: r.CPU, RingBits: r.RingBits, Reflect: true, Resize: true,
+	})
 	if err != nil {
 		return err
 	}
@@ -104,9 +106,12 @@ func forCeiling(exchanges []exchange) []exchange {
 }
 
 // measureRate takes Segue as the first of the routers, and VPP as the second. bare is nil unless w has a reference.
-func (r *run) measureRate(ctx context.Context, row *Rate, w workload, size frameSize, ceiling, bare *peer, routers []*peer) error {
+func (r *run) measureRate(
+	ctx context.Context, row *Rate, w workload, size frameSize, ceiling, bare *peer, routers []*peer,
+) error {
 	exchanges, peers := w.exchanges(size), append([]*peer{ceiling}, routers...)
-	if err := cmp.Or(writeFrames(routers[0].capture, exchanges), writeFrames(ceiling.capture, forCeiling(exchanges))); err != nil {
+	err := cmp.Or(writeFrames(routers[0].capture, exchanges), writeFrames(ceiling.capture, forCeiling(exchanges)))
+	if err != nil {
 		return err
 	}
 	if bare != nil {
@@ -151,7 +156,9 @@ func (r *run) measureRate(ctx context.Context, row *Rate, w workload, size frame
 }
 
 func (p *peer) measureLimits(t *Throughput, latencyRate float64, trialTime time.Duration) (err error) {
-	t.NDR, t.PDR, err = lossLimits(t.Max.Median, func(rate float64) (float64, error) { return p.lossAt(rate, trialTime) })
+	t.NDR, t.PDR, err = lossLimits(t.Max.Median, func(rate float64) (float64, error) {
+		return p.lossAt(rate, trialTime)
+	})
 	if err != nil {
 		return err
 	}

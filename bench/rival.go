@@ -20,7 +20,8 @@ import (
 	"segue/internal/wire"
 )
 
-// hashSizes are the buckets to try for VPP's IPv6 table, its default first. The size moves the cost of a large table severalfold.
+// hashSizes are the buckets to try for VPP's IPv6 table, its default first.
+// The size moves the cost of a large table severalfold.
 var hashSizes = []int{1 << 16, 1 << 18, 1 << 20, 1 << 22, 1 << 24}
 
 func (r *run) startVPP(ctx context.Context, w workload, config *model.Config, memif bool) (*vpp.Router, error) {
@@ -132,7 +133,8 @@ func checkInAnyOrder(sent [][]byte, exchanges []exchange, right func(exchange) [
 	for _, frame := range slices.DeleteFunc(sent, isChatter) {
 		key := withoutLabel(exchanges[0].withFirstNextHop(frame))
 		if due[key]--; due[key] < 0 {
-			return fmt.Errorf("a wrong frame left: %s\n%x\nthe first should be\n%x", describe.Frame(frame), frame, right(exchanges[0]))
+			return fmt.Errorf("a wrong frame left: %s\n%x\nthe first should be\n%x", describe.Frame(frame),
+				frame, right(exchanges[0]))
 		}
 	}
 	for frame, count := range due {

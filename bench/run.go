@@ -28,9 +28,13 @@ func Run(ctx context.Context, options Options) (*Report, error) {
 	if err := options.check(); err != nil {
 		return nil, err
 	}
-	r := &run{Options: options, began: time.Now(), report: &Report{Machine: describeMachine(options.CPU), VPPHashBuckets: map[string]int{}}}
+	r := &run{
+		Options: options, began: time.Now(),
+		report: &Report{Machine: describeMachine(options.CPU), VPPHashBuckets: map[string]int{}},
+	}
 	var err error
-	if r.workloads, r.report.Notes, err = options.workloads(); err != nil {
+	r.workloads, r.report.Notes, err = options.workloads()
+	if err != nil {
 		return nil, err
 	}
 	if err := r.findVPP(ctx); err != nil {
@@ -39,7 +43,8 @@ func Run(ctx context.Context, options Options) (*Report, error) {
 	if err := r.findBaseline(ctx); err != nil {
 		return nil, fmt.Errorf("--baseline: %w", err)
 	}
-	if r.dir, err = os.MkdirTemp("", "segue-bench-"); err != nil {
+	r.dir, err = os.MkdirTemp("", "segue-bench-")
+	if err != nil {
 		return nil, err
 	}
 	defer os.RemoveAll(r.dir)
@@ -65,8 +70,10 @@ func (r *run) findVPP(ctx context.Context) (err error) {
 	if r.VPP == "" {
 		return nil
 	}
-	if r.report.Machine.VPP, err = vpp.Version(ctx, r.VPP); err == nil && !r.report.Machine.Hugepages {
-		err = errors.New("on small pages VPP is up to twice as slow, which is no fair comparison: reserve hugepages with 'sysctl vm.nr_hugepages=2048'")
+	r.report.Machine.VPP, err = vpp.Version(ctx, r.VPP)
+	if err == nil && !r.report.Machine.Hugepages {
+		err = errors.New("on small pages VPP is up to twice as slow, which is no fair comparison: " +
+			"reserve hugepages with 'sysctl vm.nr_hugepages=2048'")
 	}
 	return err
 }

@@ -70,7 +70,8 @@ func withLcores(w workload, count int, prepare func(*rig) error, use func([]*lco
 	}
 	lcores, exchanges := make([]*lcore, count), w.exchanges(frameSizes[0])
 	for n := range lcores {
-		if lcores[n], err = tables.verifiedLcore(n, exchanges); err != nil {
+		lcores[n], err = tables.verifiedLcore(n, exchanges)
+		if err != nil {
 			return err
 		}
 		defer lcores[n].Close()
@@ -79,7 +80,8 @@ func withLcores(w workload, count int, prepare func(*rig) error, use func([]*lco
 }
 
 func (r *run) measureGrowth(ctx context.Context, w workload) error {
-	row, trialTime := Ratio{Name: w.name + " against " + fewerSIDs.name, Unit: "clocks", Goal: "under 1.5"}, r.scalingPace().trialTime()
+	row := Ratio{Name: w.name + " against " + fewerSIDs.name, Unit: "clocks", Goal: "under 1.5"}
+	trialTime := r.scalingPace().trialTime()
 	return withLcores(fewerSIDs, 1, nil, func(few []*lcore) error {
 		return withLcores(w, 1, nil, func(many []*lcore) error {
 			return r.compare(ctx, row, few[0].contestant(r.CPU, trialTime), many[0].contestant(r.CPU, trialTime))
@@ -89,7 +91,8 @@ func (r *run) measureGrowth(ctx context.Context, w workload) error {
 
 // measureTwoLcores counts the engine's time alone: filling the buffers shares nothing, and would flatter the ratio.
 func (r *run) measureTwoLcores(ctx context.Context, w workload) error {
-	row, trialTime := Ratio{Name: w.name + ", two lcores against one", Unit: "Mpps", Goal: "at least 1.8"}, r.scalingPace().trialTime()
+	row := Ratio{Name: w.name + ", two lcores against one", Unit: "Mpps", Goal: "at least 1.8"}
+	trialTime := r.scalingPace().trialTime()
 	cpus := []int{r.CPU, r.OtherCPU}
 	together := func(lcores []*lcore) contestant {
 		return func() (mpps float64, err error) {

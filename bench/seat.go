@@ -59,7 +59,8 @@ func (s *seat) isTiming() bool {
 	threads, _ := os.ReadDir(fmt.Sprintf("/proc/%d/task", s.command.Process.Pid))
 	for _, thread := range threads {
 		var cpus unix.CPUSet
-		if id, err := strconv.Atoi(thread.Name()); err == nil && unix.SchedGetaffinity(id, &cpus) == nil && cpus.Count() == 1 {
+		id, err := strconv.Atoi(thread.Name())
+		if err == nil && unix.SchedGetaffinity(id, &cpus) == nil && cpus.Count() == 1 {
 			return true
 		}
 	}

@@ -57,7 +57,9 @@ func fullTable(name string, source prefixSource, ipv4 bool) workload {
 			config.Neighbors = append(config.Neighbors, model.Neighbor{Interface: "out", Address: address, MAC: mac})
 		}
 		for n, prefix := range prefixes() {
-			config.Routes = append(config.Routes, model.Route{Prefix: prefix, VRF: model.DefaultVRF, Via: via[n%upstreams]})
+			config.Routes = append(config.Routes, model.Route{
+				Prefix: prefix, VRF: model.DefaultVRF, Via: via[n%upstreams],
+			})
 		}
 	}
 	w.exchange = func(f flow) exchange {
@@ -83,7 +85,8 @@ func fullTable(name string, source prefixSource, ipv4 bool) workload {
 
 // numbered returns the nth of many addresses in 2001:db8:a:NODE::/64.
 func numbered(node byte, n int) netip.Addr {
-	return netip.AddrFrom16([16]byte{0x20, 1, 0xd, 0xb8, 5: 0xa, 7: node, 13: byte(1 + n>>16), 14: byte(n >> 8), 15: byte(n)})
+	return netip.AddrFrom16([16]byte{0x20, 1, 0xd, 0xb8, 5: 0xa, 7: node, 13: byte(1 + n>>16),
+		14: byte(n >> 8), 15: byte(n)})
 }
 
 var fewerSIDs, moreSIDs = manySIDs("10,000 SIDs", 10_000), manySIDs("100,000 SIDs", 100_000)
@@ -94,16 +97,22 @@ func manySIDs(name string, count int) workload {
 		name: name, compared: true, aside: count < 100_000, flows: manyFlows, largeIPv6: true,
 		extend: func(config *model.Config) {
 			for n := range count {
-				config.SIDs = append(config.SIDs, model.SID{SID: netip.PrefixFrom(numbered(1, n), 128), Behavior: "End"})
+				config.SIDs = append(config.SIDs, model.SID{
+					SID: netip.PrefixFrom(numbered(1, n), 128), Behavior: "End",
+				})
 			}
 		},
-		exchange: func(f flow) exchange { return advancing(numbered(1, f.random().IntN(count)).String(), secondHop)(f) },
+		exchange: func(f flow) exchange {
+			return advancing(numbered(1, f.random().IntN(count)).String(), secondHop)(f)
+		},
 	}
 }
 
 // manyPolicies sends into a random one of so many policies of three segments, each with a route of its own.
 func manyPolicies(name string, count int) workload {
-	destination := func(n int) netip.Addr { return netip.AddrFrom4([4]byte{byte(20 + n>>16), byte(n >> 8), byte(n), 1}) }
+	destination := func(n int) netip.Addr {
+		return netip.AddrFrom4([4]byte{byte(20 + n>>16), byte(n >> 8), byte(n), 1})
+	}
 	segments := func(n int) []netip.Addr {
 		return []netip.Addr{netip.MustParseAddr(firstHop), netip.MustParseAddr(secondHop), numbered(4, n)}
 	}
@@ -111,9 +120,14 @@ func manyPolicies(name string, count int) workload {
 		name: name, compared: true, flows: manyFlows,
 		extend: func(config *model.Config) {
 			for n := range count {
-				policy := model.Policy{Name: fmt.Sprint("p", n), Headend: "H.Encaps", Paths: []model.Path{{Segments: segments(n), Preference: 100, Weight: 1}}}
+				policy := model.Policy{
+					Name: fmt.Sprint("p", n), Headend: "H.Encaps",
+					Paths: []model.Path{{Segments: segments(n), Preference: 100, Weight: 1}},
+				}
 				config.Policies = append(config.Policies, policy)
-				config.Routes = append(config.Routes, model.Route{Prefix: netip.PrefixFrom(destination(n), 24).Masked(), VRF: model.DefaultVRF, Policy: policy.Name})
+				config.Routes = append(config.Routes, model.Route{
+					Prefix: netip.PrefixFrom(destination(n), 24).Masked(), VRF: model.DefaultVRF, Policy: policy.Name,
+				})
 			}
 		},
 		exchange: func(f flow) exchange {

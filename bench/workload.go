@@ -137,7 +137,8 @@ func (x exchange) check(sent []byte) error {
 		got[label], got[label+1], got[label+2] = got[label]&0xf0, 0, 0
 	}
 	if !bytes.Equal(got, x.out.Bytes) {
-		return fmt.Errorf("wrong frame\n got %s\n     %x\nwant %s\n     %x", describe.Frame(sent), sent, describe.Frame(x.out.Bytes), x.out.Bytes)
+		return fmt.Errorf("wrong frame\n got %s\n     %x\nwant %s\n     %x", describe.Frame(sent), sent,
+			describe.Frame(x.out.Bytes), x.out.Bytes)
 	}
 	return nil
 }

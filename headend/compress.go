@@ -128,7 +128,8 @@ func (s csidShape) countInBlock(segments []wire.Address, member wire.Address) (n
 // sequenceLength counts the leading segments that can share containers; it is at least 1.
 func (s csidShape) sequenceLength(segments []wire.Address) int {
 	n := 1
-	for s.isOneCSID(segments[0]) && n < len(segments) && s.isOneCSID(segments[n]) && s.sameBlock(segments[0], segments[n]) {
+	for s.isOneCSID(segments[0]) && n < len(segments) && s.isOneCSID(segments[n]) &&
+		s.sameBlock(segments[0], segments[n]) {
 		n++
 	}
 	return n

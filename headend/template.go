@@ -89,10 +89,12 @@ func (t Template) Size() int { return fib.PathSize(len(t.header)) }
 // Store fills in a path that is not published, all but its Via.
 func (t Template) Store(path *fib.Path) {
 	path.Length, path.Headend = uint16(len(t.header)), t.spec.Headend
-	if path.MTU = t.spec.MTU; path.MTU == 0 {
+	path.MTU = t.spec.MTU
+	if path.MTU == 0 {
 		path.MTU = math.MaxUint16
 	}
-	if path.NextHeader = wire.IPv6NextHeader; len(t.header) > wire.IPv6Size {
+	path.NextHeader = wire.IPv6NextHeader
+	if len(t.header) > wire.IPv6Size {
 		path.NextHeader = wire.IPv6Size
 	}
 	copy(path.Header(), t.header)

@@ -108,7 +108,8 @@ func (a *Arena) alloc(bytes int) (Ref, error) {
 }
 
 func (a *Arena) errNoRoom(bytes int) error {
-	return fmt.Errorf("%w: no room for %d bytes, with %d of %d in use; remove some entries or give the tables more memory",
+	return fmt.Errorf("%w: no room for %d bytes, with %d of %d in use; "+
+		"remove some entries or give the tables more memory",
 		ErrFull, bytes, a.stats.Used+a.stats.Retired, a.stats.Capacity)
 }
 

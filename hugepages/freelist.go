@@ -51,7 +51,8 @@ func (f *freeList) take(lines uint32) (span, bool) {
 	taken := span{from.start, from.start + lines}
 	f.unlink(from)
 	delete(f.byEdge, from.start)
-	if from.start = taken.end; from.lines() == 0 {
+	from.start = taken.end
+	if from.lines() == 0 {
 		delete(f.byEdge, from.end)
 	} else {
 		f.byEdge[from.start] = from
@@ -124,7 +125,8 @@ func (f *freeList) unlink(s *freeSpan) {
 		return
 	}
 	class := classOf(s.lines())
-	if f.heads[class] = s.next; s.next == nil {
+	f.heads[class] = s.next
+	if s.next == nil {
 		f.occupied[class/64] &^= 1 << (class % 64)
 	}
 }

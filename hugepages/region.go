@@ -102,7 +102,8 @@ func Open(file *os.File) (*Region, error) {
 
 // mapAligned maps the file on a hugepage boundary, as transparent hugepages need.
 func (r *Region) mapAligned(size int) (err error) {
-	r.mapping, err = unix.Mmap(-1, 0, size+hugePageSize, unix.PROT_NONE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS|unix.MAP_NORESERVE)
+	r.mapping, err = unix.Mmap(-1, 0, size+hugePageSize, unix.PROT_NONE,
+		unix.MAP_PRIVATE|unix.MAP_ANONYMOUS|unix.MAP_NORESERVE)
 	if err != nil {
 		return err
 	}
@@ -153,7 +154,8 @@ func (r *Region) Commit(offset, length int64) error {
 func (r *Region) collapse(start, end int64) {
 	for chunk := roundUp(start, hugePageSize); chunk+hugePageSize <= end; chunk += hugePageSize {
 		// The kernel wants one page to be there, and zeroes the rest.
-		if r.fallocate(0, chunk, 1) != nil || unix.Madvise(r.memory[chunk:chunk+hugePageSize], unix.MADV_COLLAPSE) != nil {
+		if r.fallocate(0, chunk, 1) != nil ||
+			unix.Madvise(r.memory[chunk:chunk+hugePageSize], unix.MADV_COLLAPSE) != nil {
 			return
 		}
 	}

@@ -61,10 +61,12 @@ func (o *Options) templates() ([]template, error) {
 
 func endsInPayload(frame []byte) bool {
 	const tunnelled = wire.EthernetSize + wire.IPv6Size // gopacket does not know Ethernet in IPv6
-	if len(frame) > tunnelled && binary.BigEndian.Uint16(frame[12:]) == wire.EtherTypeIPv6 && frame[wire.EthernetSize+6] == wire.ProtoEthernet {
+	if len(frame) > tunnelled && binary.BigEndian.Uint16(frame[12:]) == wire.EtherTypeIPv6 &&
+		frame[wire.EthernetSize+6] == wire.ProtoEthernet {
 		return endsInPayload(frame[tunnelled:])
 	}
-	transport := gopacket.NewPacket(frame, layers.LayerTypeEthernet, gopacket.DecodeOptions{Lazy: true, NoCopy: true}).TransportLayer()
+	options := gopacket.DecodeOptions{Lazy: true, NoCopy: true}
+	transport := gopacket.NewPacket(frame, layers.LayerTypeEthernet, options).TransportLayer()
 	if transport == nil {
 		return false
 	}

@@ -47,7 +47,8 @@ type histogram struct {
 }
 
 func (h *histogram) add(value uint64) {
-	if h.samples++; h.samples == 1 || value < h.least {
+	h.samples++
+	if h.samples == 1 || value < h.least {
 		h.least = value
 	}
 	h.most = max(h.most, value)
@@ -68,5 +69,6 @@ func (h *histogram) percentile(fraction float64) uint64 {
 }
 
 func (h *histogram) summary() Latency {
-	return Latency{h.samples, h.least, h.percentile(0.5), h.percentile(0.9), h.percentile(0.99), h.percentile(0.999), h.most}
+	return Latency{h.samples, h.least, h.percentile(0.5), h.percentile(0.9), h.percentile(0.99),
+		h.percentile(0.999), h.most}
 }

@@ -29,7 +29,8 @@ type loop struct {
 }
 
 func (l *loop) run() (err error) {
-	if l.thread, err = dpdk.NewThread("generator", l.Core); err != nil {
+	l.thread, err = dpdk.NewThread("generator", l.Core)
+	if err != nil {
 		return err
 	}
 	defer l.thread.Close()
@@ -88,7 +89,8 @@ func (l *loop) due(elapsed int64) int {
 	return int(min(limit-l.offered(), dpdk.MaxBurst))
 }
 
-// send stamps the first frame of each burst. What the ring does not take is made again next time, unless the run is lossy.
+// send stamps the first frame of each burst.
+// What the ring does not take is made again next time, unless the run is lossy.
 func (l *loop) send(count int, now int64) int {
 	frames := l.burst[:count]
 	if count == 0 || !l.thread.Alloc(l.pool, frames) {

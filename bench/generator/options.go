@@ -40,7 +40,8 @@ type Options struct {
 	Window    uint64 // the most frames sent and not yet back; zero: no limit
 	Lossy     bool   // a frame that finds the ring full is lost, as on a wire, and not sent later
 	Unstamped bool   // send frames as they are, and measure no latency
-	// Skim reads only the start of each frame that comes back, so that long ones do not make the generator the bottleneck.
+	// Skim reads only the start of each frame that comes back,
+	// so that long ones do not make the generator the bottleneck.
 	Skim bool
 	// UnicastOnly leaves a router's own neighbor discovery out of what is received.
 	UnicastOnly bool
@@ -60,7 +61,8 @@ type Options struct {
 
 // Declare adds a flag for each option.
 func (o *Options) Declare(flags *pflag.FlagSet) {
-	flags.StringArrayVar(&o.Sockets, "socket", nil, "a memif socket; frames leave by the first of two, and are counted on both")
+	flags.StringArrayVar(&o.Sockets, "socket", nil,
+		"a memif socket; frames leave by the first of two, and are counted on both")
 	flags.BoolVar(&o.Server, "server", false, "serve the sockets instead of connecting to them")
 	flags.IntVar(&o.Core, "core", 0, "the CPU to run on")
 	flags.IntVar(&o.RingBits, "ring-bits", 0, "log2 of the slots in a ring (default 12)")
@@ -76,7 +78,8 @@ func (o *Options) Declare(flags *pflag.FlagSet) {
 	flags.DurationVar(&o.Duration, "duration", 0, "stop after so long")
 	flags.Uint64Var(&o.Rate, "rate", 0, "frames a second (default: as many as the peer takes)")
 	flags.Uint64Var(&o.Window, "window", 0, "the most frames sent and not yet back (default: no limit)")
-	flags.BoolVar(&o.Lossy, "lossy", false, "count a frame that finds the ring full as refused, instead of sending it later")
+	flags.BoolVar(&o.Lossy, "lossy", false,
+		"count a frame that finds the ring full as refused, instead of sending it later")
 	flags.BoolVar(&o.Unstamped, "unstamped", false, "put no time stamps into frames, and measure no latency")
 	flags.BoolVar(&o.Skim, "skim", false, "read only the start of each frame that comes back; needs --unstamped")
 	flags.BoolVar(&o.UnicastOnly, "unicast-only", false, "ignore received multicast frames")
@@ -84,9 +87,12 @@ func (o *Options) Declare(flags *pflag.FlagSet) {
 	flags.DurationVar(&o.Pause, "pause", 0, "stay silent for so long before the run")
 	flags.DurationVar(&o.Linger, "linger", 0, "how long to wait for missing frames at the end (default 1s)")
 	flags.StringVar(&o.Record, "record", "", "write the received frames to this capture; needs --count")
-	flags.BoolVar(&o.session, "session", false, "keep the links up, and make a run for each JSON object of options on standard input")
-	flags.BoolVar(&o.Reflect, "reflect", false, "serve the sockets, and only receive and send: the ceiling for a router")
-	flags.BoolVar(&o.Resize, "resize", false, "with --reflect, send each frame with the length in the last two bytes of its source MAC")
+	flags.BoolVar(&o.session, "session", false,
+		"keep the links up, and make a run for each JSON object of options on standard input")
+	flags.BoolVar(&o.Reflect, "reflect", false,
+		"serve the sockets, and only receive and send: the ceiling for a router")
+	flags.BoolVar(&o.Resize, "resize", false,
+		"with --reflect, send each frame with the length in the last two bytes of its source MAC")
 }
 
 func (o *Options) arguments() []string {
@@ -101,8 +107,10 @@ func (o *Options) arguments() []string {
 		"--lossy=%t --unstamped=%t --skim=%t --unicast-only=%t --warm-up=%d --pause=%v --linger=%v --session=%t",
 		o.Lossy, o.Unstamped, o.Skim, o.UnicastOnly, o.WarmUp, o.Pause, o.Linger, o.session))...)
 	return append(arguments, strings.Fields(fmt.Sprintf(
-		"--server=%t --core=%d --ring-bits=%d --no-hugepages=%t --flows=%d --count=%d --duration=%v --rate=%d --window=%d --reflect=%t --resize=%t",
-		o.Server, o.Core, o.RingBits, o.NoHugepages, o.Flows, o.Count, o.Duration, o.Rate, o.Window, o.Reflect, o.Resize))...)
+		"--server=%t --core=%d --ring-bits=%d --no-hugepages=%t --flows=%d --count=%d --duration=%v --rate=%d "+
+			"--window=%d --reflect=%t --resize=%t",
+		o.Server, o.Core, o.RingBits, o.NoHugepages, o.Flows, o.Count, o.Duration, o.Rate,
+		o.Window, o.Reflect, o.Resize))...)
 }
 
 // skimmed is how many bytes of a received frame are read, or 0 for all. It is more than the smallest frames have.
@@ -126,7 +134,8 @@ func (o *Options) check() error {
 	case o.Record != "" && (o.Count == 0 || o.Count > maxRecorded):
 		return fmt.Errorf("--record needs a --count of 1 to %d", maxRecorded)
 	case o.Skim && (!o.Unstamped || o.Record != "" || o.Reflect):
-		return errors.New("--skim needs --unstamped, and goes with neither --record nor --reflect: they read whole frames")
+		return errors.New("--skim needs --unstamped, and goes with neither --record nor --reflect: " +
+			"they read whole frames")
 	case o.Resize && !o.Reflect:
 		return errors.New("--resize needs --reflect")
 	case o.Reflect && hasFrames:

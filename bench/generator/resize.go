@@ -18,12 +18,14 @@ func AskForLength(frame []byte, length int) []byte {
 	return frame
 }
 
-// resize cuts or lengthens frames, within their buffers, and returns their bytes. What it adds is whatever the buffer holds.
+// resize cuts or lengthens frames, within their buffers, and returns their bytes.
+// What it adds is whatever the buffer holds.
 func resize(frames []mbuf.Ref) (bytes int) {
 	for _, frame := range frames {
 		h := frame.Header()
 		if h.DataLength >= wire.EthernetSize && h.Segments == 1 {
-			h.DataLength = min(max(binary.BigEndian.Uint16(frame.Frame()[lengthOffset:]), wire.MinFrame), h.BufferLength-h.DataOffset)
+			h.DataLength = min(max(binary.BigEndian.Uint16(frame.Frame()[lengthOffset:]), wire.MinFrame),
+				h.BufferLength-h.DataOffset)
 			h.PacketLength = uint32(h.DataLength)
 		}
 		bytes += int(h.PacketLength)

@@ -56,7 +56,8 @@ func withLinks(ctx context.Context, options Options, use func(*loop, []*dpdk.Dev
 	class := dpdk.Normal
 	if !options.Reflect {
 		var err error
-		if l.templates, err = options.templates(); err != nil {
+		l.templates, err = options.templates()
+		if err != nil {
 			return err
 		}
 		if slices.ContainsFunc(l.templates, func(t template) bool { return len(t.data) > class.MaxFrame }) {
@@ -102,7 +103,8 @@ func (l *loop) open(class dpdk.Class) (devices []*dpdk.Device, err error) {
 	if err := dpdk.Init(hugepages); err != nil {
 		return nil, fmt.Errorf("DPDK cannot start: %w", err)
 	}
-	if l.pool, err = dpdk.NewPool(class, poolSize, dpdk.NodeOf(l.Core), hugepages); err != nil {
+	l.pool, err = dpdk.NewPool(class, poolSize, dpdk.NodeOf(l.Core), hugepages)
+	if err != nil {
 		return nil, fmt.Errorf("no memory for packet buffers: %w", err)
 	}
 	role, ringBits := "client", cmp.Or(l.RingBits, defaultRingBits)
@@ -130,7 +132,8 @@ func (l *loop) open(class dpdk.Class) (devices []*dpdk.Device, err error) {
 	return devices, nil
 }
 
-// connect waits until every link is up. A client tries again while its server is absent or still busy with the last one.
+// connect waits until every link is up. A client tries again while its server is absent or still busy with the last
+// one.
 func connect(ctx context.Context, devices []*dpdk.Device, options Options) error {
 	const handshake = time.Second
 	deadline := time.Now().Add(connectTimeout)

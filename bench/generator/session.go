@@ -21,13 +21,16 @@ type Session struct {
 	results  *json.Decoder
 }
 
-// StartSession is like Start, but the options only say where to connect and which frames to send. The caller must Close.
+// StartSession is like Start, but the options only say where to connect and which frames to send.
+// The caller must Close.
 func StartSession(ctx context.Context, executable string, options Options) (*Session, error) {
 	options.session = true
 	s := &Session{options: options, process: prepare(ctx, executable, options)}
-	s.process.command.Cancel = func() error { return s.process.command.Process.Kill() } // it may be waiting for a request
+	// It may be waiting for a request.
+	s.process.command.Cancel = func() error { return s.process.command.Process.Kill() }
 	var err error
-	if s.requests, err = s.process.command.StdinPipe(); err != nil {
+	s.requests, err = s.process.command.StdinPipe()
+	if err != nil {
 		return nil, err
 	}
 	results, err := s.process.command.StdoutPipe()
@@ -42,7 +45,8 @@ func StartSession(ctx context.Context, executable string, options Options) (*Ses
 
 // Run makes one run. Of its options, those that say how much and how fast to send are used.
 func (s *Session) Run(options Options) (*Result, error) {
-	options.Sockets, options.Core, options.Capture, options.Frames = s.options.Sockets, s.options.Core, s.options.Capture, s.options.Frames
+	options.Sockets, options.Core = s.options.Sockets, s.options.Core
+	options.Capture, options.Frames = s.options.Capture, s.options.Frames
 	result := new(Result)
 	if json.NewEncoder(s.requests).Encode(options) != nil || s.results.Decode(result) != nil {
 		return nil, fmt.Errorf("the generator failed (%w): %s", s.Close(), bytes.TrimSpace(s.process.errors.Bytes()))

@@ -22,7 +22,8 @@ func (l *loop) warmUp() {
 	l.receive() // a memif client hands its server empty buffers only when it receives
 	if asked.WarmUp > 0 {
 		l.Count, l.Duration, l.Rate, l.Window, l.Lossy = asked.WarmUp, warmUpTimeout, 0, warmUpWindow, false
-		for began := dpdk.Now(); l.result.Received == 0 && dpdk.Now()-began < int64(patience) && !l.interrupted.Load(); {
+		began := dpdk.Now()
+		for l.result.Received == 0 && dpdk.Now()-began < int64(patience) && !l.interrupted.Load() {
 			l.send(1, dpdk.Now())
 			l.listen(probeInterval)
 		}

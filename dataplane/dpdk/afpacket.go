@@ -67,11 +67,14 @@ func openSocket(socket int) error {
 		{Code: unix.BPF_RET | unix.BPF_K, K: math.MaxUint32},
 		{Code: unix.BPF_RET | unix.BPF_K, K: 0},
 	}
-	return unix.SetsockoptSockFprog(socket, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(program)), Filter: &program[0]})
+	return unix.SetsockoptSockFprog(socket, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{
+		Len: uint16(len(program)), Filter: &program[0],
+	})
 }
 
 func (s *packetSocket) count(stats *Stats) {
-	if since, err := unix.GetsockoptTpacketStats(int(s.rings.socket), unix.SOL_PACKET, unix.PACKET_STATISTICS); err == nil {
+	since, err := unix.GetsockoptTpacketStats(int(s.rings.socket), unix.SOL_PACKET, unix.PACKET_STATISTICS)
+	if err == nil {
 		s.missed += uint64(since.Drops)
 	}
 	stats.Missed += s.missed

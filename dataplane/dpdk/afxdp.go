@@ -22,7 +22,8 @@ func Channels(name string) int {
 // close: while a socket is open or mapped, no other can be bound to its queue.
 func closeXDPSocket(fd int) {
 	var stat unix.Stat_t
-	if domain, err := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_DOMAIN); err != nil || domain != unix.AF_XDP || unix.Fstat(fd, &stat) != nil {
+	domain, err := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_DOMAIN)
+	if err != nil || domain != unix.AF_XDP || unix.Fstat(fd, &stat) != nil {
 		return // the driver did close it
 	}
 	mappings, _ := os.ReadFile("/proc/self/maps")
@@ -41,7 +42,8 @@ func closeXDPSocket(fd int) {
 func bpfDescriptors(except []int) (fds []int) {
 	entries, _ := os.ReadDir("/proc/self/fd")
 	for _, entry := range entries {
-		if target, _ := os.Readlink("/proc/self/fd/" + entry.Name()); target == "anon_inode:bpf-prog" || target == "anon_inode:bpf-map" {
+		target, _ := os.Readlink("/proc/self/fd/" + entry.Name())
+		if target == "anon_inode:bpf-prog" || target == "anon_inode:bpf-map" {
 			fd, _ := strconv.Atoi(entry.Name())
 			fds = append(fds, fd)
 		}
@@ -49,7 +51,8 @@ func bpfDescriptors(except []int) (fds []int) {
 	return slices.DeleteFunc(fds, func(fd int) bool { return slices.Contains(except, fd) })
 }
 
-// closeBPFDescriptors closes all but some. libxdp leaves a few open for each device, of which it opens one as it removes the program.
+// closeBPFDescriptors closes all but some.
+// libxdp leaves a few open for each device, of which it opens one as it removes the program.
 func closeBPFDescriptors(except []int) {
 	for _, fd := range bpfDescriptors(except) {
 		_ = unix.Close(fd)

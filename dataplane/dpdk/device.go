@@ -147,7 +147,8 @@ func (d *Device) Start() error {
 	defer d.mu.Unlock()
 	C.segue_forget_reset(d.port) // a driver may reset the device to set it up
 	err := d.manage(C.rte_eth_dev_start)
-	if d.started = err == nil; d.started {
+	d.started = err == nil
+	if d.started {
 		for i := range d.queues {
 			d.queues[i].scatters = C.segue_scatters(d.port)
 			if d.Driver == "net_memif" {

@@ -46,7 +46,8 @@ func Init(hugepages bool) error { return InitIn(Memory{Hugepages: hugepages}) }
 // All threads that DPDK and its drivers ever start get CPUs that are allowed now, so ReserveCPUs must come first.
 func InitIn(memory Memory) error {
 	allowed := AllowedCPUs()
-	arguments := []string{"segue", "--lcores", fmt.Sprintf("0@%d", allowed[len(allowed)-1]), "--no-telemetry", "--log-level", "*:error",
+	arguments := []string{"segue", "--lcores", fmt.Sprintf("0@%d", allowed[len(allowed)-1]),
+		"--no-telemetry", "--log-level", "*:error",
 		"--allow", "0000:00:00.0"} // the host bridge: a list that allows no NIC
 	if memory.Hugepages {
 		arguments = append(arguments, "--in-memory", "--single-file-segments", "-m", strconv.Itoa(HeapBytes>>20))
@@ -54,7 +55,8 @@ func InitIn(memory Memory) error {
 			arguments = append(arguments, "--iova-mode", "pa")
 		}
 	} else {
-		arguments = append(arguments, "--no-huge", "--no-shconf", "--iova-mode", "va", "-m", strconv.Itoa(sparseHeapBytes>>20))
+		arguments = append(arguments, "--no-huge", "--no-shconf", "--iova-mode", "va",
+			"-m", strconv.Itoa(sparseHeapBytes>>20))
 	}
 	argv := make([]*C.char, len(arguments)+1) // the EAL keeps the strings
 	for i, argument := range arguments {

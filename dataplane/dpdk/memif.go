@@ -10,7 +10,8 @@ import (
 // The driver mishandles a descriptor that was once part of a chain.
 func (c Class) MemifBuffer() int { return (c.MaxFrame + 1023) &^ 1023 }
 
-// MemifServes reports whether a server listens at a path. It asks with the wrong type of socket, so the server notices nothing.
+// MemifServes reports whether a server listens at a path.
+// It asks with the wrong type of socket, so the server notices nothing.
 func MemifServes(path string) bool {
 	fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {

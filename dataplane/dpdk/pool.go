@@ -79,7 +79,8 @@ func NewPool(class Class, count, node int, hugepages bool) (*Pool, error) {
 	return p, nil
 }
 
-// makeHeap gives DPDK private memory. Its own, without hugepages, is shared memory, which seldom gets transparent hugepages.
+// makeHeap gives DPDK private memory. Its own, without hugepages, is shared memory,
+// which seldom gets transparent hugepages.
 func (p *Pool) makeHeap() (socket C.int, err error) {
 	size := int(p.Class.Bytes(p.Size))
 	if available := availableBytes(); available != 0 && int64(size) > available {
@@ -111,7 +112,8 @@ func (p *Pool) makeHeap() (socket C.int, err error) {
 func mapLow(size int) ([]byte, error) {
 	const first, step, flags = 4 << 30, 1 << 30, unix.MAP_PRIVATE | unix.MAP_ANONYMOUS | unix.MAP_FIXED_NOREPLACE
 	for address := first; ; address += step {
-		start, err := unix.MmapPtr(-1, 0, unsafe.Add(nil, address), uintptr(size), unix.PROT_READ|unix.PROT_WRITE, flags)
+		start, err := unix.MmapPtr(-1, 0, unsafe.Add(nil, address), uintptr(size),
+			unix.PROT_READ|unix.PROT_WRITE, flags)
 		if err == nil {
 			return unsafe.Slice((*byte)(start), size), nil
 		} else if !errors.Is(err, unix.EEXIST) {
@@ -152,7 +154,8 @@ func (p *Pool) InHugepages() bool { return p.heap == nil }
 // InUse counts the buffers that are neither in the pool nor in a thread's cache. Under traffic it is an estimate.
 func (p *Pool) InUse() int { return int(C.rte_mempool_in_use_count(p.pool)) }
 
-// Retire frees a Paged pool whose device is closed, unless a frame from it is still on its way. Then it must be called again.
+// Retire frees a Paged pool whose device is closed, unless a frame from it is still on its way.
+// Then it must be called again.
 func (p *Pool) Retire() (freed bool) {
 	if !C.segue_pool_collect(p.pool) {
 		return false

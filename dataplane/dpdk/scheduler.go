@@ -37,11 +37,14 @@ func (t *Thread) Sleep(duration time.Duration) {
 // sleepUntilReady uses ppoll, as epoll_wait counts in milliseconds.
 func (t *Thread) sleepUntilReady(duration time.Duration) bool {
 	span, watched := unix.NsecToTimespec(int64(duration)), unix.PollFd{Fd: int32(t.epoll), Events: unix.POLLIN}
-	if ready, _, _ := unix.RawSyscall6(unix.SYS_PPOLL, uintptr(unsafe.Pointer(&watched)), 1, uintptr(unsafe.Pointer(&span)), 0, 0, 0); ready != 1 {
+	ready, _, _ := unix.RawSyscall6(unix.SYS_PPOLL, uintptr(unsafe.Pointer(&watched)), 1,
+		uintptr(unsafe.Pointer(&span)), 0, 0, 0)
+	if ready != 1 {
 		return false
 	}
 	var events [16]unix.EpollEvent
-	_, _, _ = unix.RawSyscall6(unix.SYS_EPOLL_WAIT, uintptr(t.epoll), uintptr(unsafe.Pointer(&events)), uintptr(len(events)), 0, 0, 0)
+	_, _, _ = unix.RawSyscall6(unix.SYS_EPOLL_WAIT, uintptr(t.epoll), uintptr(unsafe.Pointer(&events)),
+		uintptr(len(events)), 0, 0, 0)
 	return true
 }
 

@@ -45,7 +45,8 @@ func NewThread(name string, cpu int) (*Thread, error) {
 		set.Set(cpu)
 	}
 	if unix.SchedSetaffinity(0, &set) != nil {
-		return nil, fmt.Errorf("core %d does not exist, or this process may not use it: choose cores that `lscpu` lists as online", cpu)
+		return nil, fmt.Errorf("core %d does not exist, or this process may not use it: "+
+			"choose cores that `lscpu` lists as online", cpu)
 	}
 	_ = os.WriteFile("/proc/thread-self/comm", []byte(name), 0)
 	_ = unix.Prctl(unix.PR_SET_TIMERSLACK, 1, 0, 0, 0) // or each sleep is 50 µs longer

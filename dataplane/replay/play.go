@@ -41,7 +41,8 @@ func (r *Router) Play(ctx context.Context, inputs []Input, directory string, tra
 		if slices.ContainsFunc(outputs, func(port string) bool { return sameFile(input.Path, pathOf(port)) }) {
 			return fmt.Errorf("%s would be overwritten by the output; choose another directory", input.Path)
 		}
-		if readers[i], err = capture.Open(input.Path); err != nil {
+		readers[i], err = capture.Open(input.Path)
+		if err != nil {
 			return err
 		}
 		defer readers[i].Close()
@@ -51,7 +52,8 @@ func (r *Router) Play(ctx context.Context, inputs []Input, directory string, tra
 	}
 	p := &player{Router: r, outputs: map[string]*capture.Writer{}, traces: traces}
 	for _, port := range outputs {
-		if p.outputs[port], err = capture.Create(pathOf(port)); err != nil {
+		p.outputs[port], err = capture.Create(pathOf(port))
+		if err != nil {
 			return err
 		}
 		defer func() { err = errors.Join(err, p.outputs[port].Close()) }()

@@ -56,11 +56,15 @@ type Router struct {
 
 // Program builds the tables of a router that has no devices. Its ports are numbered in the
 // order of the configuration, and those without a `mac` have 02:00:00:00:00:NN, counted from 01.
-func Program(config *model.Config, region *hugepages.Region, state *live.Region) (tables *routing.Tables, portNames []string, err error) {
+func Program(
+	config *model.Config, region *hugepages.Region, state *live.Region,
+) (tables *routing.Tables, portNames []string, err error) {
 	devices := map[string]routing.Port{}
 	for _, in := range config.Interfaces {
 		if in.IsPort() {
-			devices[in.Name] = routing.Port{Number: len(portNames), MAC: model.MAC{0: 2, 5: byte(len(portNames) + 1)}, Up: true}
+			devices[in.Name] = routing.Port{
+				Number: len(portNames), MAC: model.MAC{0: 2, 5: byte(len(portNames) + 1)}, Up: true,
+			}
 			portNames = append(portNames, in.Name)
 		}
 	}
@@ -78,16 +82,20 @@ func New(config *model.Config, options Options) (_ *Router, err error) {
 			_ = r.Close()
 		}
 	}()
-	if r.Live, err = live.Create(1, hashSeed); err != nil {
+	r.Live, err = live.Create(1, hashSeed)
+	if err != nil {
 		return nil, err
 	}
-	if r.region, err = hugepages.Create("segue-replay", hugepages.MaxSize/2, hugepages.Ordinary); err != nil {
+	r.region, err = hugepages.Create("segue-replay", hugepages.MaxSize/2, hugepages.Ordinary)
+	if err != nil {
 		return nil, err
 	}
-	if r.ports.Pool, err = mbuf.NewPool(poolSize, mbuf.MaxFrame); err != nil {
+	r.ports.Pool, err = mbuf.NewPool(poolSize, mbuf.MaxFrame)
+	if err != nil {
 		return nil, err
 	}
-	if r.Tables, r.ports.names, err = Program(config, r.region, r.Live); err != nil {
+	r.Tables, r.ports.names, err = Program(config, r.region, r.Live)
+	if err != nil {
 		return nil, err
 	}
 	r.Live.Trace.On.Store(options.Trace)

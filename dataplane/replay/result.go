@@ -25,7 +25,10 @@ type SIDCount struct {
 // Result reads the router's counters.
 func (r *Router) Result() Result {
 	total := r.Live.Total()
-	result := Result{Received: total.Received(), Sent: total.Sent(), ToHost: total.ToHost.Load(), Dropped: map[string]uint64{}, SIDs: []SIDCount{}}
+	result := Result{
+		Received: total.Received(), Sent: total.Sent(), ToHost: total.ToHost.Load(),
+		Dropped: map[string]uint64{}, SIDs: []SIDCount{},
+	}
 	for reason := range drop.Count {
 		if count := total.Drops[reason].Packets.Load(); count != 0 {
 			result.Dropped[reason.String()] = count

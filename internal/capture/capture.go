@@ -44,7 +44,8 @@ func Open(path string) (*Reader, error) {
 	case err != nil:
 		err = fmt.Errorf("%s is not a pcap or pcapng capture: %w", path, err)
 	case linkType != layers.LinkTypeEthernet:
-		err = fmt.Errorf("%s has link type %d (%v), and only Ethernet can be read; capture on one interface, not on \"any\"", path, linkType, linkType)
+		err = fmt.Errorf("%s has link type %d (%v), and only Ethernet can be read; capture on one interface, "+
+			"not on \"any\"", path, linkType, linkType)
 	default:
 		return r, nil
 	}

@@ -115,7 +115,10 @@ func IPv6[A Address](source, destination A, hopLimit uint8, payload Layer) Layer
 
 // Extension is an extension header. Its body, behind the first two bytes, must make it a multiple of 8 bytes long.
 func Extension(protocol uint8, body []byte, payload Layer) Layer {
-	return Layer{Protocol: protocol, Bytes: slices.Concat([]byte{payload.Protocol, byte((len(body)+2)/8 - 1)}, body, payload.Bytes)}
+	return Layer{
+		Protocol: protocol,
+		Bytes:    slices.Concat([]byte{payload.Protocol, byte((len(body)+2)/8 - 1)}, body, payload.Bytes),
+	}
 }
 
 // SRH lists segments that are given in travel order.
@@ -139,7 +142,10 @@ func Labels(labels []uint32, ttl uint8, payload Layer) Layer {
 
 // VLAN is an 802.1Q tag.
 func VLAN(id uint16, payload Layer) Layer {
-	return Layer{EtherType: 0x8100, Bytes: append(be.AppendUint16(be.AppendUint16(nil, id), payload.EtherType), payload.Bytes...)}
+	return Layer{
+		EtherType: 0x8100,
+		Bytes:     append(be.AppendUint16(be.AppendUint16(nil, id), payload.EtherType), payload.Bytes...),
+	}
 }
 
 // Ethernet is a frame, padded to 60 bytes.

@@ -39,9 +39,11 @@ func (d Describer) frame(layers []string, frame []byte) []string {
 		return append(layers, cutShort)
 	}
 	etherType, payload := wire.Payload(frame)
-	if len(layers) > 0 || etherType != wire.EtherTypeIPv4 && etherType != wire.EtherTypeIPv6 && etherType != wire.EtherTypeMPLS {
+	if len(layers) > 0 ||
+		etherType != wire.EtherTypeIPv4 && etherType != wire.EtherTypeIPv6 && etherType != wire.EtherTypeMPLS {
 		header := (*wire.Ethernet)(frame)
-		layers = append(layers, fmt.Sprintf("Ethernet %v > %v", fib.MAC(header.Source()).Bytes(), fib.MAC(header.Destination()).Bytes()))
+		layers = append(layers,
+			fmt.Sprintf("Ethernet %v > %v", fib.MAC(header.Source()).Bytes(), fib.MAC(header.Destination()).Bytes()))
 	}
 	if id, tagged := wire.VLANOf(frame); tagged {
 		layers = append(layers, fmt.Sprintf("VLAN %d", id))
@@ -77,7 +79,8 @@ func (d Describer) ip(layers []string, packet []byte) []string {
 		return append(layers, "not IP")
 	}
 	ip := (*wire.IPv4)(packet)
-	layers = append(layers, fmt.Sprintf("IPv4 %v > %v ttl %d", netip.AddrFrom4(*ip.Source()), netip.AddrFrom4(*ip.Destination()), ip.TTL()))
+	layers = append(layers,
+		fmt.Sprintf("IPv4 %v > %v ttl %d", netip.AddrFrom4(*ip.Source()), netip.AddrFrom4(*ip.Destination()), ip.TTL()))
 	if ip.IsFragment() {
 		return append(layers, fmt.Sprintf("fragment at %d", int(ip.Fragment()&wire.FragmentOffset)*8))
 	}
@@ -86,7 +89,8 @@ func (d Describer) ip(layers []string, packet []byte) []string {
 
 func (d Describer) ipv6(layers []string, packet []byte) []string {
 	ip := (*wire.IPv6)(packet)
-	layers = append(layers, fmt.Sprintf("IPv6 %v > %s hlim %d", netip.AddrFrom16(*ip.Source()), d.Segment(netip.AddrFrom16(*ip.Destination())), ip.HopLimit()))
+	layers = append(layers, fmt.Sprintf("IPv6 %v > %s hlim %d",
+		netip.AddrFrom16(*ip.Source()), d.Segment(netip.AddrFrom16(*ip.Destination())), ip.HopLimit()))
 	at := wire.FirstHeader(ip)
 	for ; at.AtExtension() && len(layers) < maxLayers; at = at.Skip(packet, at.Length(packet)) {
 		header := packet[at.Offset:][:at.Length(packet)]
@@ -122,14 +126,17 @@ func (d Describer) srh(header []byte) string {
 var (
 	protocolNames = map[uint8]string{
 		wire.ProtoHopByHop: "Hop-by-Hop", wire.ProtoICMP: "ICMP", wire.ProtoTCP: "TCP", wire.ProtoUDP: "UDP",
-		wire.ProtoRouting: "routing header", wire.ProtoAH: "AH", wire.ProtoICMPv6: "ICMPv6", wire.ProtoNone: "no next header",
-		wire.ProtoDestination: "Destination Options", wire.ProtoOSPF: "OSPF", wire.ProtoSCTP: "SCTP",
+		wire.ProtoRouting: "routing header", wire.ProtoAH: "AH", wire.ProtoICMPv6: "ICMPv6",
+		wire.ProtoNone: "no next header", wire.ProtoDestination: "Destination Options",
+		wire.ProtoOSPF: "OSPF", wire.ProtoSCTP: "SCTP",
 	}
 	messageNames = map[[2]uint8]string{
 		{wire.ProtoICMP, 0}: "echo reply", {wire.ProtoICMP, 3}: "unreachable", {wire.ProtoICMP, 8}: "echo request",
-		{wire.ProtoICMP, 11}: "time exceeded", {wire.ProtoICMPv6, 1}: "unreachable", {wire.ProtoICMPv6, 2}: "packet too big",
-		{wire.ProtoICMPv6, 3}: "time exceeded", {wire.ProtoICMPv6, 4}: "parameter problem", {wire.ProtoICMPv6, 128}: "echo request",
-		{wire.ProtoICMPv6, 129}: "echo reply", {wire.ProtoICMPv6, 135}: "neighbor solicitation", {wire.ProtoICMPv6, 136}: "neighbor advertisement",
+		{wire.ProtoICMP, 11}: "time exceeded", {wire.ProtoICMPv6, 1}: "unreachable",
+		{wire.ProtoICMPv6, 2}: "packet too big", {wire.ProtoICMPv6, 3}: "time exceeded",
+		{wire.ProtoICMPv6, 4}:   "parameter problem",
+		{wire.ProtoICMPv6, 128}: "echo request", {wire.ProtoICMPv6, 129}: "echo reply",
+		{wire.ProtoICMPv6, 135}: "neighbor solicitation", {wire.ProtoICMPv6, 136}: "neighbor advertisement",
 	}
 )
 

@@ -34,7 +34,8 @@ func (d Describer) Segment(address netip.Addr) string {
 // structure returns the lengths of the block and the uSIDs that an address may have, or zeros.
 func (d Describer) structure(address netip.Addr) (blockBits, csidBits uint) {
 	for _, locator := range d.Locators {
-		if node := locator.Prefix.Bits() - int(locator.BlockBits); locator.Block().Contains(address) && node > 0 && node <= 32 {
+		node := locator.Prefix.Bits() - int(locator.BlockBits)
+		if locator.Block().Contains(address) && node > 0 && node <= 32 {
 			return uint(locator.BlockBits), uint(node)
 		}
 	}

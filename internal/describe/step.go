@@ -11,7 +11,8 @@ import (
 
 // Step is one thing that happened to a traced packet.
 type Step struct {
-	Step    string `json:"step"`              // received, lookup, sid, policy, mtu, tcp_mss, bridge, error, fragment, held, sent, to_host or dropped
+	// Step is received, lookup, sid, policy, mtu, tcp_mss, bridge, error, fragment, held, sent, to_host or dropped.
+	Step    string `json:"step"`
 	Object  string `json:"object,omitempty"`  // the interface, VRF, SID, policy or bridge; for a drop, its reason
 	Detail  string `json:"detail,omitempty"`  // what came of it
 	Headers string `json:"headers,omitempty"` // the packet afterwards
@@ -31,8 +32,8 @@ func (s Step) String() string {
 
 var targetWords = map[fib.Kind]string{
 	fib.NoRoute: "no route", fib.KindAdjacency: "next hop", fib.KindGroup: "next hops", fib.KindPolicy: "policy",
-	fib.KindSID: "local SID", fib.KindConnected: "connected", fib.KindLocal: "own address", fib.KindBlackhole: "blackhole",
-	fib.KindLocator: "locator, but no SID",
+	fib.KindSID: "local SID", fib.KindConnected: "connected", fib.KindLocal: "own address",
+	fib.KindBlackhole: "blackhole", fib.KindLocator: "locator, but no SID",
 }
 
 var mtuWords = map[uint8]string{
@@ -55,7 +56,8 @@ func (d Describer) Step(record *live.Record, data []byte, object string) Step {
 	case live.StepLookup:
 		step.Step, step.Detail = "lookup", targetWords[fib.Kind(record.Detail)]
 	case live.StepSID:
-		if step.Step = "sid"; record.Detail == 1 {
+		step.Step = "sid"
+		if record.Detail == 1 {
 			step.Headers = d.wholeFrame(data)
 		} else if len(data) > 0 {
 			step.Headers = d.Packet(data)
@@ -63,7 +65,8 @@ func (d Describer) Step(record *live.Record, data []byte, object string) Step {
 	case live.StepPolicy:
 		step.Step, step.Headers = "policy", d.Packet(data)
 	case live.StepBridge:
-		if step.Step, step.Detail = "bridge", "known station"; record.Detail == 1 {
+		step.Step, step.Detail = "bridge", "known station"
+		if record.Detail == 1 {
 			step.Detail = "flood"
 		}
 	case live.StepError:

@@ -68,11 +68,13 @@ func (g *Guest) start(ctx context.Context, kernel Kernel, options Options) error
 	}
 	defer console.Close()
 	var farChannel, farMonitor *os.File
-	if g.channel, farChannel, err = socketPair("the guest's channel"); err != nil {
+	g.channel, farChannel, err = socketPair("the guest's channel")
+	if err != nil {
 		return err
 	}
 	defer farChannel.Close()
-	if g.monitor.file, farMonitor, err = socketPair("QEMU's monitor"); err != nil {
+	g.monitor.file, farMonitor, err = socketPair("QEMU's monitor")
+	if err != nil {
 		return err
 	}
 	defer farMonitor.Close()

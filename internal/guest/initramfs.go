@@ -37,7 +37,8 @@ func buildInitramfs(ctx context.Context, dir string, kernel Kernel, modules []st
 	if err != nil {
 		return "", err
 	}
-	_, err = output(ctx, tree, "sh", "-ec", `cp "$0" busybox; find . | cpio --quiet --create --format newc >../initramfs`, busybox)
+	_, err = output(ctx, tree, "sh", "-ec",
+		`cp "$0" busybox; find . | cpio --quiet --create --format newc >../initramfs`, busybox)
 	return filepath.Join(dir, "initramfs"), err
 }
 
@@ -90,7 +91,8 @@ func (s *moduleStage) add(ctx context.Context, names []string) error {
 			}
 		}
 		s.staged = append(s.staged, name)
-		if err := os.WriteFile(filepath.Join(s.dir, fmt.Sprintf("%03d-%s.ko", len(s.staged), name)), code, 0o644); err != nil {
+		copied := filepath.Join(s.dir, fmt.Sprintf("%03d-%s.ko", len(s.staged), name))
+		if err := os.WriteFile(copied, code, 0o644); err != nil {
 			return err
 		}
 	}

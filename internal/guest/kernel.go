@@ -30,12 +30,14 @@ func newestPackage(listing string) (name, release string, err error) {
 		}
 	}
 	if name == "" {
-		return "", "", errors.New("apt lists no linux-image-6.12.*-amd64: use Debian 12 or 13, and run `apt-get update`")
+		return "", "", errors.New("apt lists no linux-image-6.12.*-amd64: use Debian 12 or 13, " +
+			"and run `apt-get update`")
 	}
 	return name, release, nil
 }
 
-// FetchKernel returns the newest Linux 6.12 that apt lists. It downloads and unpacks it under cache, unless it is there.
+// FetchKernel returns the newest Linux 6.12 that apt lists.
+// It downloads and unpacks it under cache, unless it is there.
 func FetchKernel(ctx context.Context, cache string) (Kernel, error) {
 	listing, err := output(ctx, "", "apt-cache", "search", "--names-only", `^linux-image-6\.12\.`)
 	if err != nil {

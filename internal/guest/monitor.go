@@ -13,7 +13,8 @@ type monitor struct {
 	answers *json.Decoder // nil until the first command
 }
 
-// SetLink plugs in or pulls the cable of a NIC, given by its place in Options.NICs. If ctx ends first, so does the guest.
+// SetLink plugs in or pulls the cable of a NIC, given by its place in Options.NICs.
+// If ctx ends first, so does the guest.
 func (g *Guest) SetLink(ctx context.Context, nic int, up bool) error {
 	g.mu.Lock()
 	defer g.mu.Unlock()

@@ -40,7 +40,8 @@ type NIC struct {
 }
 
 func (o Options) command(kernel Kernel, initramfs string, channel, monitor *os.File) *exec.Cmd {
-	command := exec.Command(qemu, "-nodefaults", "-no-user-config", "-no-reboot", "-display", "none", "-serial", "stdio",
+	command := exec.Command(qemu, "-nodefaults", "-no-user-config", "-no-reboot",
+		"-display", "none", "-serial", "stdio",
 		"-machine", "q35", "-accel", "tcg", "-cpu", "max",
 		"-smp", strconv.Itoa(cmp.Or(o.CPUs, 1)), "-m", strconv.Itoa(cmp.Or(o.MemoryMB, 512)),
 		"-kernel", kernel.image(), "-initrd", initramfs,
@@ -71,7 +72,8 @@ func (o Options) namingScript() string {
 	script := "cd /sys/class/net\n"
 	for _, nic := range o.NICs {
 		if nic.Model == "" {
-			script += fmt.Sprintf("found=$(grep -lx %s */address)\nip link set dev ${found%%/*} name %s\n", nic.MAC, nic.Name)
+			script += fmt.Sprintf("found=$(grep -lx %s */address)\nip link set dev ${found%%/*} name %s\n",
+				nic.MAC, nic.Name)
 		}
 	}
 	return script

@@ -33,7 +33,10 @@ var (
 		packet.NoRoute: {3, 0}, packet.NoNeighbor: {3, 1}, packet.TooBig: {3, 4}, packet.TimeExceeded: {11, 0},
 	}
 	// queries4 are the ICMP types that are known not to be errors.
-	queries4 = [256]bool{0: true, 8: true, 9: true, 10: true, 13: true, 14: true, 15: true, 16: true, 17: true, 18: true, 42: true, 43: true}
+	queries4 = [256]bool{
+		0: true, 8: true, 9: true, 10: true, 13: true, 14: true, 15: true, 16: true, 17: true,
+		18: true, 42: true, 43: true,
+	}
 )
 
 // MayAnswer reports whether an error may be sent about a packet (RFC 4443 §2.4 e, RFC 1812 §4.3.2.7).
@@ -46,7 +49,8 @@ func MayAnswer(p *packet.Packet) bool {
 		}
 		at, found := wire.UpperLayer(bytes)
 		if !found {
-			return at.Length(bytes) == 0 // a chain that is cut short hides no error; a later fragment or a long chain may
+			// A chain that is cut short hides no error; a later fragment or a long chain may.
+			return at.Length(bytes) == 0
 		}
 		return at.Type != wire.ProtoICMPv6 ||
 			at.Offset < len(bytes) && bytes[at.Offset] >= firstInformational && bytes[at.Offset] != redirect

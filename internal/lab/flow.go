@@ -48,7 +48,8 @@ func (n *Node) StartFlow(to *Node, address string) (*Flow, error) {
 func (f *Flow) send(ctx context.Context, source net.PacketConn, to net.Addr) {
 	for last := time.Now(); ctx.Err() == nil; time.Sleep(flowInterval) {
 		if f.sent.Load()-f.newest.Load() < flowWindow || time.Since(last) > flowPatience {
-			_, _ = source.WriteTo(binary.BigEndian.AppendUint64(nil, uint64(f.sent.Add(1))), to) // a failure counts as a loss
+			// A failure counts as a loss.
+			_, _ = source.WriteTo(binary.BigEndian.AppendUint64(nil, uint64(f.sent.Add(1))), to)
 			last = time.Now()
 		}
 	}

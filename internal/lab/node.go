@@ -78,7 +78,8 @@ func applySetting(link netlink.Link, setting string) error {
 	route := &netlink.Route{LinkIndex: link.Attrs().Index, Gw: net.ParseIP(gateway)}
 	if prefix != "" {
 		var err error
-		if _, route.Dst, err = net.ParseCIDR(strings.TrimSpace(prefix)); err != nil {
+		_, route.Dst, err = net.ParseCIDR(strings.TrimSpace(prefix))
+		if err != nil {
 			return err
 		}
 	}

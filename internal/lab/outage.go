@@ -21,7 +21,9 @@ type Outage struct {
 
 // MeasureOutage sends a datagram each millisecond to another node, at one of its
 // addresses, calls disturb while they arrive, and returns once they arrive again.
-func (n *Node) MeasureOutage(ctx context.Context, to *Node, address string, disturb func() error) (outage Outage, err error) {
+func (n *Node) MeasureOutage(
+	ctx context.Context, to *Node, address string, disturb func() error,
+) (outage Outage, err error) {
 	sink, err := to.ListenPacket("udp", net.JoinHostPort(address, "0"))
 	if err != nil {
 		return outage, err
@@ -39,7 +41,8 @@ func (n *Node) MeasureOutage(ctx context.Context, to *Node, address string, dist
 	context.AfterFunc(ctx, func() { _ = sink.SetReadDeadline(time.Now()) })
 	workers.Go(func() {
 		for number, ticks := uint64(1), time.Tick(flowInterval); ctx.Err() == nil; number++ {
-			_, _ = source.WriteTo(binary.BigEndian.AppendUint64(nil, number), sink.LocalAddr()) // a failure counts as a loss
+			// A failure counts as a loss.
+			_, _ = source.WriteTo(binary.BigEndian.AppendUint64(nil, number), sink.LocalAddr())
 			<-ticks
 		}
 	})

@@ -45,8 +45,10 @@ type family struct {
 }
 
 var (
-	familyV4 = family{"ip4:icmp", 1, 28, ipv4.ICMPTypeEcho, ipv4.ICMPTypeEchoReply, unix.IPPROTO_IP, unix.IP_TTL, unix.IP_MTU_DISCOVER}
-	familyV6 = family{"ip6:ipv6-icmp", 58, 48, ipv6.ICMPTypeEchoRequest, ipv6.ICMPTypeEchoReply, unix.IPPROTO_IPV6, unix.IPV6_UNICAST_HOPS, unix.IPV6_MTU_DISCOVER}
+	familyV4 = family{"ip4:icmp", 1, 28, ipv4.ICMPTypeEcho, ipv4.ICMPTypeEchoReply,
+		unix.IPPROTO_IP, unix.IP_TTL, unix.IP_MTU_DISCOVER}
+	familyV6 = family{"ip6:ipv6-icmp", 58, 48, ipv6.ICMPTypeEchoRequest, ipv6.ICMPTypeEchoReply,
+		unix.IPPROTO_IPV6, unix.IPV6_UNICAST_HOPS, unix.IPV6_MTU_DISCOVER}
 )
 
 // Ping sends one echo request, and waits for a reply from that address with the same payload, or an *ICMPError.
@@ -77,7 +79,8 @@ func (n *Node) ping(ctx context.Context, destination string, probe Probe) (time.
 
 	payload := make([]byte, max(cmp.Or(probe.Size, 104)-f.headers, 8))
 	_, _ = rand.Read(payload)
-	request, err := (&icmp.Message{Type: f.request, Body: &icmp.Echo{ID: int(payload[0]), Seq: 1, Data: payload}}).Marshal(nil)
+	message := icmp.Message{Type: f.request, Body: &icmp.Echo{ID: int(payload[0]), Seq: 1, Data: payload}}
+	request, err := message.Marshal(nil)
 	if err != nil {
 		return 0, err
 	}

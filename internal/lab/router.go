@@ -40,10 +40,14 @@ func (l *Lab) NewRouter(name, config string, arguments ...string) (*Router, erro
 	}
 	base := filepath.Join(l.Dir, name)
 	socket := filepath.Join(base, "api.sock")
-	r := &Router{Node: node, ConfigPath: base + ".yaml", StateDir: base, API: "unix:" + socket, Arguments: arguments, logPath: base + ".log"}
-	r.HTTP = &http.Client{Transport: &http.Transport{DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
+	r := &Router{
+		Node: node, ConfigPath: base + ".yaml", StateDir: base, API: "unix:" + socket,
+		Arguments: arguments, logPath: base + ".log",
+	}
+	dial := func(ctx context.Context, _, _ string) (net.Conn, error) {
 		return new(net.Dialer).DialContext(ctx, "unix", socket)
-	}}}
+	}
+	r.HTTP = &http.Client{Transport: &http.Transport{DialContext: dial}}
 	l.mu.Lock()
 	l.routers = append(l.routers, r)
 	l.mu.Unlock()
@@ -67,7 +71,8 @@ func (r *Router) Start(ctx context.Context) error {
 		return err
 	}
 	defer log.Close()
-	command := exec.Command(r.lab.executable, append([]string{"run", "--config", r.ConfigPath, "--state-dir", r.StateDir}, r.Arguments...)...)
+	command := exec.Command(r.lab.executable,
+		append([]string{"run", "--config", r.ConfigPath, "--state-dir", r.StateDir}, r.Arguments...)...)
 	command.Stdout, command.Stderr, command.Env = log, log, environment()
 	// Ctrl-C is for the lab's owner, and the routers do not outlive it even if it is killed.
 	command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGTERM}

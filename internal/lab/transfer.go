@@ -43,10 +43,12 @@ func (n *Node) Transfer(ctx context.Context, to *Node, address string, size int6
 		err = <-sending
 	}
 	if err != nil {
-		return nil, fmt.Errorf("TCP from %s to %s, after %d of %d bytes: %w", n.Name, address, count, size, cmp.Or(ctx.Err(), err))
+		return nil, fmt.Errorf("TCP from %s to %s, after %d of %d bytes: %w", n.Name, address, count,
+			size, cmp.Or(ctx.Err(), err))
 	}
 	if !bytes.Equal(sent.Sum(nil), received.Sum(nil)) {
-		return nil, fmt.Errorf("TCP from %s to %s: the %d bytes received differ from the %d sent", n.Name, address, count, size)
+		return nil, fmt.Errorf("TCP from %s to %s: the %d bytes received differ from the %d sent",
+			n.Name, address, count, size)
 	}
 	return sent.Sum(nil), nil
 }

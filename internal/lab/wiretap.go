@@ -76,8 +76,10 @@ func (w *Wiretap) read() (frame []byte, err error) {
 		return nil, err
 	}
 	frame = slices.Clone(w.buffer[:size])
-	if _, err = binary.Decode(control[unix.CmsgLen(0):], binary.NativeEndian, &note); note.Status&unix.TP_STATUS_VLAN_VALID != 0 {
-		frame = slices.Insert(frame, 12, binary.BigEndian.AppendUint32(nil, uint32(note.Vlan_tpid)<<16|uint32(note.Vlan_tci))...)
+	_, err = binary.Decode(control[unix.CmsgLen(0):], binary.NativeEndian, &note)
+	if note.Status&unix.TP_STATUS_VLAN_VALID != 0 {
+		tag := binary.BigEndian.AppendUint32(nil, uint32(note.Vlan_tpid)<<16|uint32(note.Vlan_tci))
+		frame = slices.Insert(frame, 12, tag...)
 	}
 	return frame, err
 }

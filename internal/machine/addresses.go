@@ -47,7 +47,8 @@ func (m *Machine) NeedsPhysicalAddresses() bool {
 func (m *Machine) CheckReach(address string, physical bool) error {
 	nic := m.readNIC(address)
 	if m.isWalledIn(nic) {
-		return fmt.Errorf("it is bound to %s, under which the IOMMU keeps it from all memory: run `%s`", nic.Driver, rebindRemedy(nic))
+		return fmt.Errorf("it is bound to %s, under which the IOMMU keeps it from all memory: run `%s`",
+			nic.Driver, rebindRemedy(nic))
 	}
 	if cause := m.physicalCause(nic); cause != "" && !physical {
 		return fmt.Errorf("it %s, and so needs physical addresses, which the forwarder did not start with: "+

@@ -17,7 +17,8 @@ const (
 	noIOMMUSwitch = "sys/module/vfio/parameters/enable_unsafe_noiommu_mode"
 	noIOMMUOption = "vfio.enable_unsafe_noiommu_mode=1"
 
-	iommuRemedy = "turn on VT-d or AMD-Vi in the firmware, add `intel_iommu=on iommu=pt` to the kernel's command line, and reboot"
+	iommuRemedy = "turn on VT-d or AMD-Vi in the firmware, " +
+		"add `intel_iommu=on iommu=pt` to the kernel's command line, and reboot"
 )
 
 // BindOptions waive the checks of Bind.
@@ -34,7 +35,9 @@ func (m *Machine) Bind(names []string, options BindOptions) (plan Plan, faults e
 	}
 	leaving := slices.DeleteFunc(slices.Clone(nics), func(n NIC) bool { return n.Bifurcated || n.hasUserDriver() })
 	if len(leaving) > 0 && !m.exists(pciDrivers, vfioDriver) {
-		plan = append(plan, Step{Text: "load the module " + vfioDriver, do: func() error { return m.loadModule(vfioDriver) }})
+		plan = append(plan, Step{Text: "load the module " + vfioDriver, do: func() error {
+			return m.loadModule(vfioDriver)
+		}})
 	}
 	if slices.ContainsFunc(leaving, func(n NIC) bool { return n.Group == "" }) && !m.allowsNoIOMMU() {
 		plan = append(plan, Step{Text: "let VFIO work without an IOMMU",
@@ -63,7 +66,8 @@ func (m *Machine) named(names []string) ([]NIC, error) {
 }
 
 func (m *Machine) allowsNoIOMMU() bool {
-	return m.read(noIOMMUSwitch) == "Y" || !m.exists(noIOMMUSwitch) && slices.Contains(strings.Fields(m.read("proc/cmdline")), noIOMMUOption)
+	return m.read(noIOMMUSwitch) == "Y" ||
+		!m.exists(noIOMMUSwitch) && slices.Contains(strings.Fields(m.read("proc/cmdline")), noIOMMUOption)
 }
 
 func (m *Machine) allowNoIOMMU() error {
@@ -85,9 +89,11 @@ func (m *Machine) checkBind(nic NIC, leaving []NIC, options BindOptions) error {
 	case nic.Use != "" && !options.Force:
 		return fmt.Errorf("%s %s: choose another NIC, or take it from the machine with --force", nic, nic.Use)
 	case nic.Group == "" && !options.NoIOMMU && !m.allowsNoIOMMU():
-		return fmt.Errorf("%s has no IOMMU: %s; or use af_packet on its interface; or let it reach all memory with --no-iommu", nic, iommuRemedy)
+		return fmt.Errorf("%s has no IOMMU: %s; or use af_packet on its interface; "+
+			"or let it reach all memory with --no-iommu", nic, iommuRemedy)
 	case len(blockers) > 0 && !options.Force:
-		return fmt.Errorf("%s shares IOMMU group %s with %s, and is of no use while the kernel drives any of them: bind them together, or move the card to another slot",
+		return fmt.Errorf("%s shares IOMMU group %s with %s, and is of no use while the kernel drives any of them: "+
+			"bind them together, or move the card to another slot",
 			nic, nic.Group, strings.Join(blockers, ", "))
 	}
 	return nil
@@ -140,7 +146,8 @@ func (m *Machine) checkUnbind(nic NIC, leaving []NIC, force bool) error {
 	}
 	for _, mate := range m.groupMates(nic) {
 		if m.linked(pciDevices, mate, "driver") == vfioDriver && !includes(leaving, mate) && !force {
-			return fmt.Errorf("%s shares IOMMU group %s with %s, which would be of no use any more: unbind them together, or use --force", nic, nic.Group, mate)
+			return fmt.Errorf("%s shares IOMMU group %s with %s, which would be of no use any more: "+
+				"unbind them together, or use --force", nic, nic.Group, mate)
 		}
 	}
 	return nil

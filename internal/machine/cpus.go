@@ -74,13 +74,16 @@ func without(cpus, others []int) []int {
 func (m *Machine) chooseCores(nics []NIC) (cores []int) {
 	online, isolated := m.cpuList("online"), m.cpuList("isolated")
 	for _, nic := range nics {
-		near := slices.DeleteFunc(slices.Clone(online), func(cpu int) bool { return nic.Node >= 0 && m.nodeOfCPU(cpu) != nic.Node })
+		near := slices.DeleteFunc(slices.Clone(online), func(cpu int) bool {
+			return nic.Node >= 0 && m.nodeOfCPU(cpu) != nic.Node
+		})
 		if len(near) == 0 || len(without(near, cores)) < len(near) {
 			continue
 		}
 		before := len(cores)
 		for _, cpu := range near {
-			if siblings := m.siblingsOf(cpu); slices.Contains(isolated, cpu) && len(without(siblings, cores)) == len(siblings) {
+			siblings := m.siblingsOf(cpu)
+			if slices.Contains(isolated, cpu) && len(without(siblings, cores)) == len(siblings) {
 				cores = append(cores, cpu)
 			}
 		}

@@ -31,7 +31,8 @@ type Check struct {
 // Patient is the router that a machine is examined for.
 type Patient struct {
 	Needs
-	// IsConfigured is false if Needs are only the defaults. All NICs are then looked at, and the links that routers have.
+	// IsConfigured is false if Needs are only the defaults.
+	// All NICs are then looked at, and the links that routers have.
 	IsConfigured bool
 	DPDK         string // its version
 
@@ -107,7 +108,8 @@ func (e *examination) checkHugepages() {
 		if pools, err := e.choosePools([]int{node}, DefaultPageSize); err == nil {
 			total += pools[0].Reserved * DefaultPageSize
 		}
-		fix := fmt.Sprintf("segue hugepages reserve --node %d --size %s", node, strings.ReplaceAll(Size(total), " ", ""))
+		fix := fmt.Sprintf("segue hugepages reserve --node %d --size %s", node,
+			strings.ReplaceAll(Size(total), " ", ""))
 		e.report("hugepages", status, fix, "node %d has %s, and the router needs %s", node, Size(have), Size(need))
 	}
 }
@@ -129,7 +131,8 @@ func (e *examination) checkLockedMemory() {
 	case !slices.ContainsFunc(e.nics, func(n NIC) bool { return n.Group != "" || n.Bifurcated }):
 		e.pass(name, "its limit is %s, and no NIC needs any", Size(limit))
 	default:
-		e.report(name, Failure, "run as root, or with `ulimit -l unlimited`, LimitMEMLOCK=infinity or the capability IPC_LOCK",
+		e.report(name, Failure,
+			"run as root, or with `ulimit -l unlimited`, LimitMEMLOCK=infinity or the capability IPC_LOCK",
 			"its limit is %s, and NICs need up to %s", Size(limit), Size(need))
 	}
 }
@@ -137,7 +140,8 @@ func (e *examination) checkLockedMemory() {
 func (e *examination) checkCores() {
 	online := e.cpuList("online")
 	if missing := without(e.Cores, online); len(missing) > 0 {
-		e.report("cores", Failure, "set system.cores to some of "+e.read(cpuTree, "online"), "CPU %s is not online", formatCPUs(missing))
+		e.report("cores", Failure, "set system.cores to some of "+e.read(cpuTree, "online"),
+			"CPU %s is not online", formatCPUs(missing))
 		return
 	}
 	var threads []int
@@ -153,15 +157,18 @@ func (e *examination) checkCores() {
 func (e *examination) isolationRemedy(threads []int) string {
 	all := append(without(e.cpuList("isolated"), threads), threads...)
 	slices.Sort(all)
-	return fmt.Sprintf("add `isolcpus=%[1]s nohz_full=%[1]s rcu_nocbs=%[1]s` to the kernel's command line, and reboot", formatCPUs(all))
+	return fmt.Sprintf("add `isolcpus=%[1]s nohz_full=%[1]s rcu_nocbs=%[1]s` to the kernel's command line, and reboot",
+		formatCPUs(all))
 }
 
 func (e *examination) checkIsolation(threads []int, anyIsLeft bool) {
 	switch shared := without(e.Cores, e.cpuList("isolated")); {
 	case !anyIsLeft:
-		e.report("cores", Warning, "leave one core out of system.cores, or add one to the machine", "no core is left for the controller and Linux")
+		e.report("cores", Warning, "leave one core out of system.cores, or add one to the machine",
+			"no core is left for the controller and Linux")
 	case len(shared) > 0:
-		e.report("cores", Warning, e.isolationRemedy(threads), "CPU %s is not isolated, so other programs can hold up its lcore", formatCPUs(shared))
+		e.report("cores", Warning, e.isolationRemedy(threads),
+			"CPU %s is not isolated, so other programs can hold up its lcore", formatCPUs(shared))
 	default:
 		e.pass("cores", "CPU %s is isolated", formatCPUs(e.Cores))
 	}
@@ -170,12 +177,14 @@ func (e *examination) checkIsolation(threads []int, anyIsLeft bool) {
 func (e *examination) checkSiblings(threads []int) {
 	for _, cpu := range e.Cores {
 		if siblings := e.siblingsOf(cpu); len(siblings)-len(without(siblings, e.Cores)) > 1 {
-			e.report("siblings", Warning, "keep only one of them in system.cores", "CPUs %s are threads of one core, and their lcores share it", formatCPUs(siblings))
+			e.report("siblings", Warning, "keep only one of them in system.cores",
+				"CPUs %s are threads of one core, and their lcores share it", formatCPUs(siblings))
 			return
 		}
 	}
 	if busy := without(without(threads, e.Cores), e.cpuList("isolated")); len(busy) > 0 {
-		e.report("siblings", Warning, e.isolationRemedy(threads), "CPU %s shares a core with an lcore, and is not isolated", formatCPUs(busy))
+		e.report("siblings", Warning, e.isolationRemedy(threads),
+			"CPU %s shares a core with an lcore, and is not isolated", formatCPUs(busy))
 		return
 	}
 	e.pass("siblings", "no other thread competes for an lcore's core")
@@ -190,7 +199,8 @@ func (e *examination) checkGovernor() {
 		}
 	}
 	if len(slow) > 0 {
-		e.report("governor", Warning, "cpupower --cpu "+formatCPUs(slow)+" frequency-set --governor performance", "CPU %s has the governor %s", formatCPUs(slow), governor)
+		e.report("governor", Warning, "cpupower --cpu "+formatCPUs(slow)+" frequency-set --governor performance",
+			"CPU %s has the governor %s", formatCPUs(slow), governor)
 		return
 	}
 	e.pass("governor", "Linux does not slow the lcores' CPUs down")

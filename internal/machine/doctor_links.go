@@ -68,9 +68,11 @@ func (e *examination) checkPeer(link netlink.Link) {
 	})
 	switch {
 	case err != nil:
-		e.report("offloads", Warning, "run `ethtool -K PEER tx off` where the peer is", "those of %s's peer cannot be read: %v", name, err)
+		e.report("offloads", Warning, "run `ethtool -K PEER tx off` where the peer is",
+			"those of %s's peer cannot be read: %v", name, err)
 	case segments != 0:
-		e.report("offloads", Failure, enter+"ethtool -K "+peer+" tx off", "%s's peer %s sends TCP in frames above the MTU, which are dropped", name, peer)
+		e.report("offloads", Failure, enter+"ethtool -K "+peer+" tx off",
+			"%s's peer %s sends TCP in frames above the MTU, which are dropped", name, peer)
 	default:
 		e.pass("offloads", "%s's peer %s keeps to the MTU", name, peer)
 	}

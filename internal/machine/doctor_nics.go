@@ -59,15 +59,18 @@ func describe(nic NIC) string {
 func (e *examination) checkDriver(nic NIC) {
 	switch {
 	case nic.Bifurcated && (nic.hasUserDriver() || nic.Driver == ""):
-		e.report("nic", Failure, "segue nic unbind "+nic.Address, "%s, but DPDK needs the kernel's driver for it", describe(nic))
+		e.report("nic", Failure, "segue nic unbind "+nic.Address,
+			"%s, but DPDK needs the kernel's driver for it", describe(nic))
 	case e.isWalledIn(nic):
 		e.report("nic", Failure, rebindRemedy(nic), "%s, but the IOMMU then keeps it from all memory", describe(nic))
 	case nic.Bifurcated || nic.hasUserDriver():
 		e.pass("nic", "%s", describe(nic))
 	case nic.Use != "":
-		e.report("nic", Failure, "choose another NIC, or run `segue nic bind --force "+nic.Address+"`", "%s", describe(nic))
+		e.report("nic", Failure,
+			"choose another NIC, or run `segue nic bind --force "+nic.Address+"`", "%s", describe(nic))
 	default:
-		e.report("nic", Failure, "segue nic bind "+nic.Address, "%s, and needs %s", strings.Replace(describe(nic), ", on", " on", 1), vfioDriver)
+		e.report("nic", Failure, "segue nic bind "+nic.Address, "%s, and needs %s",
+			strings.Replace(describe(nic), ", on", " on", 1), vfioDriver)
 	}
 }
 
@@ -81,7 +84,8 @@ func (e *examination) checkPlace(nic NIC) {
 		e.pass("iommu group", "%s shares group %s with no driver of the kernel", nic, nic.Group)
 	}
 	if nic.Node >= 0 && !slices.ContainsFunc(e.Cores, func(cpu int) bool { return e.nodeOfCPU(cpu) == nic.Node }) {
-		e.report("numa", Warning, "add one of the CPUs "+e.read(fmt.Sprintf("sys/devices/system/node/node%d/cpulist", nic.Node))+" to system.cores",
+		near := e.read(fmt.Sprintf("sys/devices/system/node/node%d/cpulist", nic.Node))
+		e.report("numa", Warning, "add one of the CPUs "+near+" to system.cores",
 			"%s is on node %d, which has no lcore", nic, nic.Node)
 	}
 }

@@ -13,7 +13,8 @@ const (
 	icePackage = "ice.pkg"
 	// iceOwnPackage matches the file of a single card, which is named for its serial number.
 	iceOwnPackage = "ice-????????????????.pkg"
-	iceInstall    = "apt install firmware-intel-misc, or on Debian 12 firmware-misc-nonfree; both are in non-free-firmware"
+	iceInstall    = "apt install firmware-intel-misc, or on Debian 12 firmware-misc-nonfree; " +
+		"both are in non-free-firmware"
 )
 
 var (
@@ -29,7 +30,8 @@ var (
 type firmware struct{ path, fault, fix string }
 
 func (m *Machine) needsFirmware(address string) bool {
-	return m.read(pciDevices, address, "vendor") == intel && slices.Contains(iceDevices, m.read(pciDevices, address, "device"))
+	return m.read(pciDevices, address, "vendor") == intel &&
+		slices.Contains(iceDevices, m.read(pciDevices, address, "device"))
 }
 
 // findFirmware looks where DPDK does. Linux reads compressed files, but DPDK only if it was built with libarchive.
@@ -41,8 +43,11 @@ func (m *Machine) findFirmware(readsCompressed bool) firmware {
 		if path := m.iceFile(c.suffix); path != "" && readsCompressed {
 			return firmware{path: path}
 		} else if path != "" {
-			return firmware{fault: fmt.Sprintf("needs %s, and this DPDK cannot read the compressed %s", icePackage, path),
-				fix: fmt.Sprintf("mkdir -p /%[1]s && %[2]s -d <%[3]s >/%[1]s/%[4]s", iceFolders[0], c.program, path, icePackage)}
+			return firmware{
+				fault: fmt.Sprintf("needs %s, and this DPDK cannot read the compressed %s", icePackage, path),
+				fix: fmt.Sprintf("mkdir -p /%[1]s && %[2]s -d <%[3]s >/%[1]s/%[4]s",
+					iceFolders[0], c.program, path, icePackage),
+			}
 		}
 	}
 	return firmware{fault: fmt.Sprintf("needs /%s/%s, which is missing", iceFolders[1], icePackage), fix: iceInstall}

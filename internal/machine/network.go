@@ -25,8 +25,10 @@ func (m *Machine) readNetwork() (n *network, err error) {
 	n = &network{routes: map[int]string{}, claimed: m.claimedLinks()}
 	// A dump that a change has interrupted may lack the one route that matters.
 	for range 10 {
-		if n.links, err = netlink.LinkList(); err == nil {
-			err = netlink.RouteListFilteredIter(netlink.FAMILY_ALL, &netlink.Route{Table: unix.RT_TABLE_UNSPEC}, netlink.RT_FILTER_TABLE, n.note)
+		n.links, err = netlink.LinkList()
+		if err == nil {
+			err = netlink.RouteListFilteredIter(netlink.FAMILY_ALL, &netlink.Route{Table: unix.RT_TABLE_UNSPEC},
+				netlink.RT_FILTER_TABLE, n.note)
 		}
 		if !errors.Is(err, netlink.ErrDumpInterrupted) {
 			break

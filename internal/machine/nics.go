@@ -22,8 +22,9 @@ var (
 	// DPDK reaches the NICs of these vendors, NVIDIA (Mellanox) and Microsoft, through the kernel's own driver.
 	bifurcatedVendors = []string{"0x15b3", "0x1414"}
 	vendorNames       = map[string]string{
-		"0x8086": "Intel", "0x15b3": "NVIDIA", "0x14e4": "Broadcom", "0x1af4": "Virtio", "0x1d0f": "Amazon", "0x15ad": "VMware",
-		"0x1414": "Microsoft", "0x1425": "Chelsio", "0x1077": "QLogic", "0x1924": "Solarflare", "0x10ec": "Realtek", "0x1ae0": "Google",
+		"0x8086": "Intel", "0x15b3": "NVIDIA", "0x14e4": "Broadcom", "0x1af4": "Virtio",
+		"0x1d0f": "Amazon", "0x15ad": "VMware", "0x1414": "Microsoft", "0x1425": "Chelsio",
+		"0x1077": "QLogic", "0x1924": "Solarflare", "0x10ec": "Realtek", "0x1ae0": "Google",
 	}
 )
 
@@ -91,7 +92,8 @@ func (m *Machine) nicAddresses() []string {
 func (m *Machine) readNIC(address string) NIC {
 	vendor, device := m.read(pciDevices, address, "vendor"), m.read(pciDevices, address, "device")
 	nic := NIC{
-		Address: address, Driver: m.linked(pciDevices, address, "driver"), Interfaces: []string{}, Node: m.NodeOfNIC(address),
+		Address: address, Driver: m.linked(pciDevices, address, "driver"), Interfaces: []string{},
+		Node:       m.NodeOfNIC(address),
 		Model:      strings.TrimSpace(vendorNames[vendor] + " " + strings.ReplaceAll(vendor+":"+device, "0x", "")),
 		Bifurcated: slices.Contains(bifurcatedVendors, vendor),
 	}
@@ -143,7 +145,8 @@ func includes(nics []NIC, address string) bool {
 func (m *Machine) holders() map[string]string {
 	holders := map[string]string{}
 	for _, descriptor := range m.glob("proc/[0-9]*/fd/*") {
-		if target := m.target(descriptor); strings.HasPrefix(target, "/dev/vfio/") || strings.HasPrefix(target, "/dev/uio") {
+		target := m.target(descriptor)
+		if strings.HasPrefix(target, "/dev/vfio/") || strings.HasPrefix(target, "/dev/uio") {
 			holders[filepath.Base(target)] = strings.Split(descriptor, "/")[1]
 		}
 	}
@@ -152,7 +155,9 @@ func (m *Machine) holders() map[string]string {
 
 func (m *Machine) holderOf(address string, holders map[string]string) string {
 	group := m.linked(pciDevices, address, "iommu_group")
-	for _, file := range slices.Concat([]string{group, "noiommu-" + group}, m.names(pciDevices, address, "vfio-dev/*"), m.names(pciDevices, address, "uio/*")) {
+	files := slices.Concat([]string{group, "noiommu-" + group},
+		m.names(pciDevices, address, "vfio-dev/*"), m.names(pciDevices, address, "uio/*"))
+	for _, file := range files {
 		if pid, held := holders[file]; held {
 			return fmt.Sprintf("is open in process %s (%s)", pid, m.read("proc", pid, "comm"))
 		}
@@ -162,14 +167,17 @@ func (m *Machine) holderOf(address string, holders map[string]string) string {
 
 // groupMates returns the other devices of a NIC's IOMMU group.
 func (m *Machine) groupMates(nic NIC) []string {
-	return slices.DeleteFunc(m.names(pciDevices, nic.Address, "iommu_group/devices/*"), func(mate string) bool { return mate == nic.Address })
+	return slices.DeleteFunc(m.names(pciDevices, nic.Address, "iommu_group/devices/*"), func(mate string) bool {
+		return mate == nic.Address
+	})
 }
 
 // blockers returns the devices whose drivers keep VFIO from opening a NIC's group, but for those that are leaving them.
 func (m *Machine) blockers(nic NIC, leaving []NIC) (found []string) {
 	for _, mate := range m.groupMates(nic) {
 		driver := m.linked(pciDevices, mate, "driver")
-		harmless := slices.Contains([]string{"", vfioDriver, "pci-stub"}, driver) || strings.HasPrefix(m.read(pciDevices, mate, "class"), bridgeClass)
+		harmless := slices.Contains([]string{"", vfioDriver, "pci-stub"}, driver) ||
+			strings.HasPrefix(m.read(pciDevices, mate, "class"), bridgeClass)
 		if !harmless && !includes(leaving, mate) {
 			found = append(found, fmt.Sprintf("%s (%s)", mate, driver))
 		}

@@ -59,7 +59,8 @@ func (m *Machine) Pools() []Pool {
 func (m *Machine) choosePools(nodes []int, pageSize int64) ([]Pool, error) {
 	pools := slices.DeleteFunc(m.Pools(), func(p Pool) bool { return pageSize != 0 && p.PageSize != pageSize })
 	if len(pools) == 0 {
-		return nil, fmt.Errorf("this machine has no hugepages of %s: see `segue hugepages`", Size(cmp.Or(pageSize, DefaultPageSize)))
+		return nil, fmt.Errorf("this machine has no hugepages of %s: see `segue hugepages`",
+			Size(cmp.Or(pageSize, DefaultPageSize)))
 	}
 	for _, node := range nodes {
 		if !slices.ContainsFunc(pools, func(p Pool) bool { return p.Node == node }) {
@@ -81,7 +82,9 @@ func (m *Machine) Reserve(nodes []int, bytes, pageSize int64, force bool) (plan 
 			plan = append(plan, m.growStep(pool, count))
 			added += (count - pool.Reserved) * pageSize
 		} else {
-			plan = append(plan, remark("node %d has %s in pages of %s already", pool.Node, Size(pool.Reserved*pageSize), Size(pageSize)))
+			plan = append(plan,
+				remark("node %d has %s in pages of %s already", pool.Node,
+					Size(pool.Reserved*pageSize), Size(pageSize)))
 		}
 	}
 	return plan, m.checkMemory(added, force)
@@ -93,7 +96,8 @@ func (m *Machine) Provide(needs map[int]int64, force bool) (plan Plan, err error
 	for _, node := range slices.Sorted(maps.Keys(needs)) {
 		lack := needs[node] - m.usableBytes(node)
 		if lack <= 0 {
-			plan = append(plan, remark("node %d has the %s of hugepages that the router needs", node, Size(needs[node])))
+			plan = append(plan,
+				remark("node %d has the %s of hugepages that the router needs", node, Size(needs[node])))
 			continue
 		}
 		pools, err := m.choosePools([]int{node}, DefaultPageSize)
@@ -108,7 +112,9 @@ func (m *Machine) Provide(needs map[int]int64, force bool) (plan Plan, err error
 
 // usableBytes counts a node's free hugepages. While a forwarder runs, those in use are taken to be its own.
 func (m *Machine) usableBytes(node int) (bytes int64) {
-	running := slices.ContainsFunc(m.glob("proc/[0-9]*/comm"), func(path string) bool { return m.read(path) == "segue-forwarder" })
+	running := slices.ContainsFunc(m.glob("proc/[0-9]*/comm"), func(path string) bool {
+		return m.read(path) == "segue-forwarder"
+	})
 	for _, pool := range m.Pools() {
 		if pool.Node == node && running {
 			bytes += pool.Reserved * pool.PageSize
@@ -124,13 +130,15 @@ func (m *Machine) checkMemory(added int64, force bool) error {
 	if err != nil || force || added == 0 || added+spareMemory <= kiB<<10 {
 		return nil
 	}
-	return fmt.Errorf("%s more of hugepages would leave less than %s of the %s that are available: ask for less, or use --force",
+	return fmt.Errorf("%s more of hugepages would leave less than %s of the %s that are available: ask for less, "+
+		"or use --force",
 		Size(added), Size(spareMemory), Size(kiB<<10))
 }
 
 func (m *Machine) growStep(pool Pool, count int64) Step {
 	return Step{
-		Text: fmt.Sprintf("reserve %s on node %d, as %d pages of %s", Size(count*pool.PageSize), pool.Node, count, Size(pool.PageSize)),
+		Text: fmt.Sprintf("reserve %s on node %d, as %d pages of %s", Size(count*pool.PageSize), pool.Node,
+			count, Size(pool.PageSize)),
 		do: func() error {
 			if err := m.resize(pool, count); err != nil {
 				return err
@@ -138,7 +146,8 @@ func (m *Machine) growStep(pool Pool, count int64) Step {
 			// The kernel gives what it can, and reports no error.
 			if got := m.number(pool.dir, "nr_hugepages"); got < count {
 				size := strings.NewReplacer(" ", "", "iB", "").Replace(Size(pool.PageSize))
-				return fmt.Errorf("the kernel finds room for only %d: free some memory, or boot with `hugepagesz=%s hugepages=%d:%d`", got, size, pool.Node, count)
+				return fmt.Errorf("the kernel finds room for only %d: free some memory, "+
+					"or boot with `hugepagesz=%s hugepages=%d:%d`", got, size, pool.Node, count)
 			}
 			return nil
 		},
@@ -161,11 +170,13 @@ func (m *Machine) Release(nodes []int, pageSize int64, force bool) (plan Plan, f
 			continue
 		}
 		if used := pool.Reserved - pool.Free; used > 0 && !force {
-			faults = errors.Join(faults, fmt.Errorf("%d pages of %s are in use on node %d: stop the router and other users, or use --force",
-				used, Size(pool.PageSize), pool.Node))
+			faults = errors.Join(faults,
+				fmt.Errorf("%d pages of %s are in use on node %d: stop the router and other users, or use --force",
+					used, Size(pool.PageSize), pool.Node))
 		}
 		plan = append(plan, Step{
-			Text: fmt.Sprintf("release %s on node %d, in pages of %s", Size(pool.Reserved*pool.PageSize), pool.Node, Size(pool.PageSize)),
+			Text: fmt.Sprintf("release %s on node %d, in pages of %s", Size(pool.Reserved*pool.PageSize),
+				pool.Node, Size(pool.PageSize)),
 			do:   func() error { return m.resize(pool, 0) },
 			undo: func() error { return m.resize(pool, pool.Reserved) },
 		})

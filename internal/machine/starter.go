@@ -17,7 +17,8 @@ var starterTemplate = template.Must(template.New("starter").Parse(starterText))
 // maxStarterPorts is the number of ports that Debian's DPDK has room for.
 const maxStarterPorts = 32
 
-// starterPort is an interface of a starting configuration. Text that the machine supplies is quoted, so that it stays on its line.
+// starterPort is an interface of a starting configuration.
+// Text that the machine supplies is quoted, so that it stays on its line.
 type starterPort struct {
 	Number         int
 	Device, Remark string

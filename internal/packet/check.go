@@ -54,7 +54,8 @@ func (p *Packet) AcceptIPv4() drop.Reason {
 func (p *Packet) Routable() bool {
 	if p.Type == wire.EtherTypeIPv6 {
 		source, destination := p.IPv6().Source(), p.IPv6().Destination()
-		return !wire.OddIPv6(source) && !wire.OddIPv6(destination) || wire.RoutableIPv6(source) && wire.RoutableIPv6(destination)
+		return !wire.OddIPv6(source) && !wire.OddIPv6(destination) ||
+			wire.RoutableIPv6(source) && wire.RoutableIPv6(destination)
 	}
 	return wire.RoutableIPv4(p.IPv4().Source()) && wire.RoutableIPv4(p.IPv4().Destination())
 }

@@ -64,12 +64,14 @@ func (h *Hasher) ipv4(packet []byte) uint64 {
 	return mix(le.Uint64(ip[12:])^h[0], rest^h[1])
 }
 
-// ipv6 takes a CRC, at one instruction a word. The key only offsets that, but finish then makes routers choose independently.
+// ipv6 takes a CRC, at one instruction a word.
+// The key only offsets that, but finish then makes routers choose independently.
 func (h *Hasher) ipv6(packet []byte) uint64 {
 	ip := (*wire.IPv6)(packet)
 	rest := uint64(le.Uint32(ip[:]) & LabelMask)
 	at := wire.FirstHeader(ip)
-	for rest == 0 && (at.AtOptions() || at.Type == wire.ProtoRouting) && at.Depth < wire.MaxExtensionHeaders && at.Length(packet) != 0 {
+	for rest == 0 && (at.AtOptions() || at.Type == wire.ProtoRouting) &&
+		at.Depth < wire.MaxExtensionHeaders && at.Length(packet) != 0 {
 		at = at.Skip(packet, at.Length(packet)) // without a label, only the ports tell flows apart
 	}
 	if HasPorts[at.Type] && at.Offset+4 <= len(packet) {

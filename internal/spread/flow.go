@@ -42,7 +42,8 @@ func (c *classifier) flow(frame mbuf.Ref) uint32 {
 	}
 	// Only the upper bits choose an lcore, and for those a sum of products is enough.
 	ip, keys, le := (*wire.IPv6)(payload), &c.hasher, binary.LittleEndian
-	ends := le.Uint64(ip[8:])*keys[0] + le.Uint64(ip[16:])*keys[1] + le.Uint64(ip[24:])*keys[2] + le.Uint64(ip[32:])*keys[3]
+	ends := le.Uint64(ip[8:])*keys[0] + le.Uint64(ip[16:])*keys[1] +
+		le.Uint64(ip[24:])*keys[2] + le.Uint64(ip[32:])*keys[3]
 	if label := ip.FlowLabel(); label != 0 {
 		return uint32((ends + uint64(label)*packet.Golden) >> 32)
 	}

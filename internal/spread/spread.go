@@ -16,7 +16,8 @@ const (
 	// MaxShares is the most lcores that share what one receives. It could not feed more,
 	// and so the lanes and their buffers grow only in step with the lcores.
 	MaxShares = 8
-	// Patience is how long an lcore leaves frames in the device for a lane that is full. It must outlast any lcore's sleep.
+	// Patience is how long an lcore leaves frames in the device for a lane that is full.
+	// It must outlast any lcore's sleep.
 	Patience = time.Millisecond
 
 	// lookAhead frames are fetched while as many are sorted.
@@ -66,7 +67,8 @@ func depth(lcores int) int { return max(mbuf.RingSize/max(lanes(lcores), 1), 2*M
 func Buffers(lcores int) int { return lcores * lanes(lcores) * depth(lcores) }
 
 // MayReceive reports whether to take a burst from a device. While a lane might not hold it, frames are better left in
-// the device's ring, which covers an lcore's sleep. After Patience, that lcore is just too slow and must not hold up the others.
+// the device's ring, which covers an lcore's sleep.
+// After Patience, that lcore is just too slow and must not hold up the others.
 // now is in nanoseconds.
 func (l *Lcore) MayReceive(now int64) bool {
 	full, drained := false, true

@@ -23,7 +23,8 @@ var registry = []struct {
 	{EndT, ReplaceCSID, []uint16{109, 110, 111, 112, 136, 137, 138, 139}},
 
 	{EndB6Encaps, 0, []uint16{14}}, {EndB6Encaps, NextCSID, []uint16{93}}, {EndB6Encaps, ReplaceCSID, []uint16{114}},
-	{EndB6EncapsRed, 0, []uint16{27}}, {EndB6EncapsRed, NextCSID, []uint16{94}}, {EndB6EncapsRed, ReplaceCSID, []uint16{127}},
+	{EndB6EncapsRed, 0, []uint16{27}}, {EndB6EncapsRed, NextCSID, []uint16{94}},
+	{EndB6EncapsRed, ReplaceCSID, []uint16{127}},
 	{EndBM, 0, []uint16{15}}, {EndBM, NextCSID, []uint16{95}}, {EndBM, ReplaceCSID, []uint16{115}},
 
 	{EndDX6, 0, []uint16{16}}, {EndDX6, ReplaceCSID, []uint16{116}},

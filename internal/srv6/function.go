@@ -25,7 +25,8 @@ func Functions(functionBits uint8, micro bool) (first, count uint64) {
 // WithFunction returns the SID of a function in a locator.
 func WithFunction(locator netip.Prefix, functionBits uint8, function uint64) netip.Prefix {
 	length := locator.Bits() + int(functionBits)
-	return netip.PrefixFrom(wire.AddressOf(locator.Addr()).Or(wire.Address{Lo: function}.ShiftLeft(uint(128-length))).Addr(), length)
+	sid := wire.AddressOf(locator.Addr()).Or(wire.Address{Lo: function}.ShiftLeft(uint(128 - length)))
+	return netip.PrefixFrom(sid.Addr(), length)
 }
 
 // Taken holds the parts of a locator that are in use: in order, and none inside another.
@@ -33,7 +34,9 @@ type Taken []netip.Prefix
 
 // NewTaken sorts prefixes, and drops those that lie in another.
 func NewTaken(prefixes []netip.Prefix) (kept Taken) {
-	slices.SortFunc(prefixes, func(a, b netip.Prefix) int { return cmp.Or(a.Addr().Compare(b.Addr()), a.Bits()-b.Bits()) })
+	slices.SortFunc(prefixes, func(a, b netip.Prefix) int {
+		return cmp.Or(a.Addr().Compare(b.Addr()), a.Bits()-b.Bits())
+	})
 	for _, prefix := range prefixes {
 		if len(kept) == 0 || !kept[len(kept)-1].Overlaps(prefix) {
 			kept = append(kept, prefix)
@@ -44,6 +47,8 @@ func NewTaken(prefixes []netip.Prefix) (kept Taken) {
 
 // Overlaps reports whether a SID would hide one of the parts, or be hidden by it.
 func (t Taken) Overlaps(sid netip.Prefix) bool {
-	at, _ := slices.BinarySearchFunc(t, sid.Addr(), func(p netip.Prefix, address netip.Addr) int { return p.Addr().Compare(address) })
+	at, _ := slices.BinarySearchFunc(t, sid.Addr(), func(p netip.Prefix, address netip.Addr) int {
+		return p.Addr().Compare(address)
+	})
 	return at < len(t) && t[at].Overlaps(sid) || at > 0 && t[at-1].Overlaps(sid)
 }

@@ -44,7 +44,8 @@ func (s Service) Append(list []netip.Addr, tail Tail) []netip.Addr {
 		}
 	}
 	block = uint(tail.Block)
-	if csids := sid.ShiftLeft(block); used > 0 && last.Bits(0, block) == sid.Bits(0, block) && !csids.IsZero() && csids.TrailingZeros() >= used {
+	csids := sid.ShiftLeft(block)
+	if used > 0 && last.Bits(0, block) == sid.Bits(0, block) && !csids.IsZero() && csids.TrailingZeros() >= used {
 		list[rest] = last.Or(csids.ShiftRight(used)).Addr()
 		return list
 	}

@@ -66,7 +66,8 @@ func VLANOf(frame []byte) (id uint16, tagged bool) {
 // Payload returns what a frame holds behind its header and up to two tags.
 func Payload(frame []byte) (etherType uint16, payload []byte) {
 	etherType, payload = (*Ethernet)(frame).Type(), frame[EthernetSize:]
-	for tags := 0; tags < 2 && (etherType == EtherTypeVLAN || etherType == EtherTypeQinQ) && len(payload) >= TagSize; tags++ {
+	for tags := 0; tags < 2 &&
+		(etherType == EtherTypeVLAN || etherType == EtherTypeQinQ) && len(payload) >= TagSize; tags++ {
 		etherType, payload = be.Uint16(payload[2:]), payload[TagSize:]
 	}
 	return etherType, payload

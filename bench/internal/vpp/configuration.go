@@ -28,7 +28,9 @@ func (s *script) add(format string, arguments ...any) {
 
 // configuration leaves out the SIDs and policies of kinds that no compared workload uses.
 func (r *Router) configuration() []string {
-	s := &script{interfaces: map[string]string{}, tables: map[string]int{model.DefaultVRF: 0}, bindings: map[string]netip.Addr{}}
+	s := &script{
+		interfaces: map[string]string{}, tables: map[string]int{model.DefaultVRF: 0}, bindings: map[string]netip.Addr{},
+	}
 	for n, vrf := range r.Config.VRFs {
 		s.tables[vrf.Name] = n + 1
 		s.add("ip table add %d\nip6 table add %[1]d", n+1)
@@ -41,7 +43,8 @@ func (r *Router) configuration() []string {
 		}
 	}
 	for _, neighbor := range r.Config.Neighbors {
-		s.add("set ip neighbor %s %v %v static no-fib-entry", s.interfaces[neighbor.Interface], neighbor.Address, neighbor.MAC)
+		s.add("set ip neighbor %s %v %v static no-fib-entry", s.interfaces[neighbor.Interface],
+			neighbor.Address, neighbor.MAC)
 	}
 	// VPP lowers the hop limit of its own outer header.
 	s.add("set sr encaps source addr %v\nset sr encaps hop-limit %d", r.Config.SRv6.Source, r.Config.SRv6.HopLimit+1)
@@ -105,7 +108,8 @@ func (s *script) addRoute(route model.Route) {
 		s.add("sr steer l3 %v via bsid %v fib-table %d", route.Prefix, binding, s.tables[route.VRF])
 	}
 	for _, hop := range route.Via {
-		s.add("ip route add %v table %d via %v %s", route.Prefix, s.tables[route.VRF], hop.Address, s.interfaces[hop.Interface])
+		s.add("ip route add %v table %d via %v %s", route.Prefix, s.tables[route.VRF], hop.Address,
+			s.interfaces[hop.Interface])
 	}
 }
 

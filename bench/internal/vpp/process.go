@@ -70,7 +70,8 @@ func controlProgram(program string) string {
 // Start runs a VPP and configures it. The caller must Close it.
 func Start(ctx context.Context, options Options) (_ *Router, err error) {
 	r := &Router{Options: options, exited: make(chan struct{})}
-	if r.dir, err = os.MkdirTemp("", "segue-vpp-"); err != nil {
+	r.dir, err = os.MkdirTemp("", "segue-vpp-")
+	if err != nil {
 		return nil, err
 	}
 	if err = r.launch(); err != nil {
@@ -154,7 +155,8 @@ func (r *Router) ask(ctx context.Context, command string) (string, error) {
 	}
 	if err != nil {
 		log, _ := os.ReadFile(r.path("log"))
-		return "", fmt.Errorf("VPP does not answer (%s); if it lacks hugepages, reserve more. Its log ends:\n%s", tail(out), tail(log))
+		return "", fmt.Errorf("VPP does not answer (%s); if it lacks hugepages, reserve more. Its log ends:\n%s",
+			tail(out), tail(log))
 	}
 	return string(out), nil
 }

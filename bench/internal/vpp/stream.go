@@ -26,14 +26,18 @@ func (r *Router) Load(ctx context.Context, path string, frames int) ([][]byte, e
 	output := r.path("out.pcap")
 	defer os.Remove(output)
 	err := r.run(ctx, append(commands,
-		fmt.Sprintf("packet-generator new { name frames limit %d node ethernet-input source pg0 interface pg0 pcap %s }", frames, path),
+		fmt.Sprintf("packet-generator new { name frames limit %d node ethernet-input source pg0 "+
+			"interface pg0 pcap %s }", frames, path),
 		fmt.Sprintf("packet-generator capture pg1 pcap %s count %d", output, 2*frames),
 		"packet-generator enable-stream frames")...)
 	if err == nil {
-		err = r.await(ctx, commandTimeout, "show packet-generator", func(out string) bool { return !strings.Contains(out, "Yes") })
+		err = r.await(ctx, commandTimeout, "show packet-generator", func(out string) bool {
+			return !strings.Contains(out, "Yes")
+		})
 	}
 	if err == nil {
-		err = r.run(ctx, "packet-generator capture pg1 disable pcap "+output, "packet-generator configure frames limit 0")
+		err = r.run(ctx, "packet-generator capture pg1 disable pcap "+output,
+			"packet-generator configure frames limit 0")
 	}
 	if err != nil {
 		return nil, err
@@ -86,7 +90,8 @@ func (r *Router) Trial(ctx context.Context, warmUp, trialTime time.Duration) ([]
 	}
 }
 
-// wait returns commands that take about so long. VPP refuses a time that fails its own inexact test for whole milliseconds.
+// wait returns commands that take about so long.
+// VPP refuses a time that fails its own inexact test for whole milliseconds.
 func wait(duration time.Duration) string {
 	if duration >= time.Second {
 		return fmt.Sprintf("wait %.3f", duration.Round(time.Second/8).Seconds())
@@ -106,7 +111,8 @@ func parseRuntime(text string) (nodes []Node, err error) {
 		var node Node
 		var state string
 		var calls, suspends uint64
-		if _, err := fmt.Sscan(line, &node.Name, &state, &calls, &node.Passes, &suspends, &node.Clocks, &node.Vector); err == nil && node.Passes > 0 {
+		_, err := fmt.Sscan(line, &node.Name, &state, &calls, &node.Passes, &suspends, &node.Clocks, &node.Vector)
+		if err == nil && node.Passes > 0 {
 			node.Device = slices.Contains([]string{"pg-input", "pg1-output", "pg1-tx"}, node.Name)
 			nodes = append(nodes, node)
 		}

@@ -19,7 +19,8 @@ type Stack uintptr
 
 // NewStack maps a stack, with a guard page, for the life of the process.
 func NewStack() (Stack, error) {
-	memory, err := unix.Mmap(-1, 0, stackSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS|unix.MAP_STACK)
+	memory, err := unix.Mmap(-1, 0, stackSize, unix.PROT_READ|unix.PROT_WRITE,
+		unix.MAP_PRIVATE|unix.MAP_ANONYMOUS|unix.MAP_STACK)
 	if err == nil {
 		err = unix.Mprotect(memory[:os.Getpagesize()], unix.PROT_NONE)
 	}

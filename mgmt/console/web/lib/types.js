@@ -12,7 +12,10 @@
 /** @typedef {{name: string, device?: string, enabled: boolean, up: boolean, vrf?: string, received: Counter, sent: Counter, port?: Port}} Link */
 /** @typedef {{lcore: number, cpu: number, load: number, received: number, sent: number, dropped: number}} Lcore */
 /** @typedef {Counter & {sid: string, behavior: string, vrf?: string, interface?: string, bridge?: string, policy?: string, via?: {interface: string}[]}} SID */
-/** @typedef {{segments: string[], compressed?: string[], preference: number, usable: boolean, active: boolean, reason?: string, problem?: string, learned_mtu?: number}} Path */
+/**
+ * @typedef {{segments: string[], compressed?: string[], preference: number, usable: boolean, active: boolean,
+ *   reason?: string, problem?: string, learned_mtu?: number}} Path
+ */
 /** @typedef {Counter & {name: string, headend: string, up: boolean, paths: Path[]}} Policy */
 
 /** @typedef {{sid: string, behavior: string, structure?: {block: number, node: number, function: number}}} AdvertisedSID */
