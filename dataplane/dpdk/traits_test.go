@@ -23,12 +23,12 @@ func TestVirtualFunctionsAreKnown(t *testing.T) {
 func TestQueuePairs(t *testing.T) {
 	for _, c := range []struct {
 		name   string
-		device Device
+		device *Device
 		want   int
 	}{
-		{"no RSS", Device{}, 1},
-		{"vmxnet3 before version 6", Device{HasRSS: true, traits: traitsOf("net_vmxnet3", 9000)}, 4},
-		{"vmxnet3", Device{HasRSS: true, traits: traitsOf("net_vmxnet3", 9190)}, 6},
+		{"no RSS", &Device{}, 1},
+		{"vmxnet3 before version 6", &Device{HasRSS: true, traits: traitsOf("net_vmxnet3", 9000)}, 4},
+		{"vmxnet3", &Device{HasRSS: true, traits: traitsOf("net_vmxnet3", 9190)}, 6},
 	} {
 		c.device.MaxRxQueues, c.device.MaxTxQueues = 16, 6
 		if got := c.device.QueuePairs(7); got != c.want {
