@@ -7,6 +7,7 @@ import (
 
 	"segue/dataplane"
 	"segue/internal/craft"
+	"segue/internal/craft/crafttest"
 	"segue/internal/drop"
 	"segue/internal/mbuf"
 )
@@ -20,7 +21,7 @@ var (
 	customer4     = craft.IPv4("10.1.0.1", "10.2.0.1", 64, udp)
 	customer6     = craft.IPv6("2001:db8:e::1", "2001:db8:d::1", 64, udp)
 	customerFrame = craft.Ethernet("02:00:00:00:0a:01", "02:00:00:00:0b:01", customer4)
-	ping          = craft.ICMPv6(128, 16)
+	ping          = crafttest.ICMPv6(128, 16)
 )
 
 func options(protocol uint8, payload craft.Layer, body ...byte) craft.Layer {

@@ -11,6 +11,7 @@ import (
 	"segue/dataplane"
 	"segue/dataplane/internal/kernel"
 	"segue/internal/craft"
+	"segue/internal/craft/crafttest"
 	"segue/internal/mbuf"
 	"segue/internal/model"
 	"segue/internal/wire"
@@ -32,8 +33,8 @@ func mssOption(mss int) []byte { return []byte{2, 4, byte(mss >> 8), byte(mss)} 
 // limitSamples enter and leave red by tunnels, with what its limits concern and what they do not.
 func limitSamples() (samples []sample) {
 	for _, payload := range []craft.Layer{
-		craft.TCP(syn, mssOption(9000)...), craft.TCP(syn|ack, append([]byte{1}, mssOption(1460)...)...),
-		craft.TCP(syn, mssOption(100)...), craft.TCP(ack, mssOption(9000)...), craft.UDP(1, 2, 1270), craft.UDP(1, 2, 1350),
+		crafttest.TCP(syn, mssOption(9000)...), crafttest.TCP(syn|ack, append([]byte{1}, mssOption(1460)...)...),
+		crafttest.TCP(syn, mssOption(100)...), crafttest.TCP(ack, mssOption(9000)...), craft.UDP(1, 2, 1270), craft.UDP(1, 2, 1350),
 	} {
 		for _, packet := range []craft.Layer{craft.IPv4(site4, remote4, 64, payload), craft.IPv6(site6, remote6, 64, payload)} {
 			samples = append(samples, sample{"edge", arriving(packet)}, sample{"in", to6(sid+"6", packet)})
@@ -83,7 +84,7 @@ func TestSYNsAreClampedIntoAndOutOfTunnels(t *testing.T) {
 			for _, flags := range []byte{syn, syn | ack} {
 				for padding := range 4 {
 					segment := func(mss int) craft.Layer {
-						return craft.TCP(flags, append(bytes.Repeat([]byte{1}, padding), mssOption(mss)...)...)
+						return crafttest.TCP(flags, append(bytes.Repeat([]byte{1}, padding), mssOption(mss)...)...)
 					}
 					for way, w := range map[string]struct {
 						port   string
@@ -119,7 +120,7 @@ func TestAutoFollowsEveryMemberOfAGroupAndNestedPolicies(t *testing.T) {
 			model.Route{VRF: "red", Prefix: netip.MustParsePrefix("10.5.0.0/16"), Policy: "nested"})
 	})
 	for destination, want := range map[string]uint16{"10.4.0.1": 1500 - 40 - 40, "10.5.0.1": 1500 - 72 - 40 - 40} {
-		packet := craft.IPv4(site4, destination, 64, craft.TCP(syn, mssOption(9000)...))
+		packet := craft.IPv4(site4, destination, 64, crafttest.TCP(syn, mssOption(9000)...))
 		if got := binary.BigEndian.Uint16(r.innermost("edge", arriving(packet), 2)); got != want {
 			t.Errorf("to %s the MSS is %d, want %d", destination, got, want)
 		}
@@ -189,9 +190,9 @@ func TestDataStaysInTheKernelsUnderTunnelLimits(t *testing.T) {
 	r := newRouterOf(t, fewBuffers, dataplane.Options{}, false, limiting(1400, model.MSSAuto))
 	for name, s := range map[string]sample{
 		"as long as fits": {"edge", arriving(craft.IPv4(site4, remote4, 64, craft.UDP(1, 2, 1400-96-28)))},
-		"no SYN":          {"edge", arriving(craft.IPv6(site6, remote6, 64, craft.TCP(ack)))},
-		"a SYN, exposed":  {"in", to6(sid+"6", craft.IPv4(remote4, site4, 64, craft.TCP(syn, mssOption(1460)...)))},
-		"another's SYN":   {"in", to4("10.11.0.1", craft.TCP(syn, mssOption(1460)...))},
+		"no SYN":          {"edge", arriving(craft.IPv6(site6, remote6, 64, crafttest.TCP(ack)))},
+		"a SYN, exposed":  {"in", to6(sid+"6", craft.IPv4(remote4, site4, 64, crafttest.TCP(syn, mssOption(1460)...)))},
+		"another's SYN":   {"in", to4("10.11.0.1", crafttest.TCP(syn, mssOption(1460)...))},
 	} {
 		if out := r.feed(s.port, s.frame, s.frame); len(out) != 2 || r.engine.SentByKernels() != 2 {
 			t.Errorf("%s: %d of 2 left, %d by kernels", name, len(out), r.engine.SentByKernels())
@@ -204,7 +205,7 @@ func TestTunnelLimitsChangeLive(t *testing.T) {
 	for _, mss := range []model.MSS{1200, 1300, 0} {
 		change := model.Change{VRFs: model.Delta[string, model.VRF]{Put: []model.VRF{{Name: "red", TCPMSS: mss}}}}
 		r.must(r.tables.Apply(&change, nil))
-		segment, want := craft.TCP(syn, mssOption(1460)...), uint16(mss)
+		segment, want := crafttest.TCP(syn, mssOption(1460)...), uint16(mss)
 		if mss == 0 {
 			want = 1460
 		}

@@ -10,6 +10,7 @@ import (
 	"segue/dataplane/replay"
 	"segue/hugepages"
 	"segue/internal/craft"
+	"segue/internal/craft/crafttest"
 	"segue/internal/describe"
 	"segue/internal/drop"
 	"segue/internal/fib"
@@ -202,6 +203,6 @@ func sized4(destination string, length int) craft.Layer {
 // error6 is the frame that answers a packet from sender6.
 func error6(kind, code uint8, value uint32, quoted craft.Layer) craft.Layer {
 	quote := quoted.Bytes[:min(len(quoted.Bytes), 1232)]
-	message := craft.ICMPv6(kind, len(quote)).With(1, code).With(4, byte(value>>24), byte(value>>16), byte(value>>8), byte(value)).With(8, quote...)
+	message := crafttest.ICMPv6(kind, len(quote)).With(1, code).With(4, byte(value>>24), byte(value>>16), byte(value>>8), byte(value)).With(8, quote...)
 	return craft.Ethernet(routerMAC, senderMAC, craft.IPv6(own6, sender6, 64, message))
 }

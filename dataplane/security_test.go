@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"segue/internal/craft"
+	"segue/internal/craft/crafttest"
 	"segue/internal/drop"
 	"segue/internal/live"
 	"segue/internal/wire"
@@ -99,7 +100,7 @@ func TestTheOFlagSendsLimitedCopiesWhileThePacketGoesOn(t *testing.T) {
 func TestAFloodAtTheRouterLeavesRoomForNeighborDiscovery(t *testing.T) {
 	r := newRouter(t)
 	r.feed("in", slices.Repeat([]craft.Layer{to6(own6, ping)}, 200)...)
-	solicitation := craft.Ethernet(senderMAC, "33:33:ff:00:00:01", craft.IPv6(sender6, "ff02::1:ff00:1", 255, craft.ICMPv6(135, 16)))
+	solicitation := craft.Ethernet(senderMAC, "33:33:ff:00:00:01", craft.IPv6(sender6, "ff02::1:ff00:1", 255, crafttest.ICMPv6(135, 16)))
 	r.expect(r.feed("in", solicitation), "host", solicitation)
 	hello := craft.Ethernet(senderMAC, "33:33:00:00:00:05", craft.IPv6("fe80::2", "ff02::5", 1, craft.Raw(89, make([]byte, 36)...)))
 	r.expect(r.feed("in", hello), "host", hello)

@@ -10,6 +10,7 @@ import (
 
 	"segue/dataplane"
 	"segue/internal/craft"
+	"segue/internal/craft/crafttest"
 	"segue/internal/drop"
 	"segue/internal/live"
 	"segue/internal/mbuf"
@@ -55,7 +56,7 @@ func arp(operation byte, sender, target string) craft.Layer {
 }
 
 func solicitation(source, target string) craft.Layer {
-	message := craft.ICMPv6(135, 16).With(8, netip.MustParseAddr(target).AsSlice()...)
+	message := crafttest.ICMPv6(135, 16).With(8, netip.MustParseAddr(target).AsSlice()...)
 	return craft.IPv6(source, "ff02::1:ff00:1", 255, message)
 }
 
@@ -154,7 +155,7 @@ func TestAStormOnItsOwnInterfaceCostsNoProtocol(t *testing.T) {
 		"link-local BGP":       arriving(craft.IPv6("fe80::2", "fe80::1", 64, tcp(179, 4002, ack))),
 		"OSPF":                 arriving(craft.IPv6("fe80::2", "ff02::5", 1, hello)),
 		"an ARP reply":         arriving(arp(2, sender4, own4)),
-		"Time Exceeded":        to6(own6, craft.ICMPv6(3, 48)),
+		"Time Exceeded":        to6(own6, crafttest.ICMPv6(3, 48)),
 	} {
 		if len(r.feed("in", frame)) != 1 {
 			t.Errorf("%s did not reach the host", name)
@@ -173,7 +174,7 @@ func TestASlowHostStackLosesOnlyTheStorm(t *testing.T) {
 		return r.drops(drop.HostQueueFull) == before
 	}
 	pingOn := func(vlan, size int) craft.Layer {
-		packet := craft.IPv6(hostOn(vlan, 2), hostOn(vlan, 1), 64, craft.ICMPv6(128, size))
+		packet := craft.IPv6(hostOn(vlan, 2), hostOn(vlan, 1), 64, crafttest.ICMPv6(128, size))
 		return arriving(craft.VLAN(uint16(vlan), packet))
 	}
 	var counts []int
@@ -246,13 +247,13 @@ func TestTheGateStopsOnlyNewNeighbors(t *testing.T) {
 		{solicitation(other6, own6), false},
 		{solicitation("fe80::7", "fe80::1"), false},
 		{craft.IPv6("fe80::7", own6, 64, ping), false},
-		{craft.IPv6(other6, own6, 255, craft.Extension(60, []byte{1, 4, 0, 0, 0, 0}, craft.ICMPv6(135, 16))), false},
+		{craft.IPv6(other6, own6, 255, craft.Extension(60, []byte{1, 4, 0, 0, 0, 0}, crafttest.ICMPv6(135, 16))), false},
 		{arp(1, sender4, own4), true},
 		{arp(1, "192.0.2.7", "192.0.2.8"), true},
 		{arp(2, "192.0.2.7", own4), true},
 		{solicitation(sender6, own6), true},
 		{solicitation("::", own6), true},
-		{craft.IPv6(other6, own6, 255, craft.ICMPv6(136, 16)), true},
+		{craft.IPv6(other6, own6, 255, crafttest.ICMPv6(136, 16)), true},
 		{craft.IPv6(other6, own6, 255, ping), true},
 		{craft.IPv6("fe80::7", "ff02::5", 1, craft.Raw(89, make([]byte, 36)...)), true},
 	} {

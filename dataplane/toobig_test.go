@@ -10,6 +10,7 @@ import (
 
 	"segue/dataplane"
 	"segue/internal/craft"
+	"segue/internal/craft/crafttest"
 	"segue/internal/drop"
 	"segue/internal/model"
 	"segue/internal/wire"
@@ -21,7 +22,7 @@ const coreRouter = "2001:db8:2::2"
 var morning = time.Date(2030, 1, 1, 8, 0, 0, 0, time.UTC)
 
 func tooBig(mtu uint32, packet []byte) craft.Layer {
-	return craft.IPv6(coreRouter, routerSource, 64, craft.TooBig(mtu, packet))
+	return craft.IPv6(coreRouter, routerSource, 64, crafttest.TooBig(mtu, packet))
 }
 
 // learn does the controller's part, and returns the MTUs that it has learned.

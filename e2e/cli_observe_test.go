@@ -17,6 +17,7 @@ import (
 	"segue/internal/craft"
 	"segue/internal/describe"
 	"segue/internal/lab"
+	"segue/internal/labtest/labkit"
 	"segue/mgmt/api"
 	"segue/mgmt/observe"
 	"segue/routing"
@@ -84,7 +85,7 @@ func TestWatchesEndWithTheirClient(t *testing.T) {
 	n.awaitWatchesOff(r)
 
 	expect, _ = n.WatchStream(r, "/v1/trace")
-	n.Must(r.SignalForwarder(syscall.SIGKILL))
+	n.Must(labkit.SignalForwarder(r, syscall.SIGKILL))
 	expect(`"status":503`)
 	n.AwaitPing(h1, "10.2.0.2")
 	n.awaitWatchesOff(r)

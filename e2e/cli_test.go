@@ -8,6 +8,8 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+
+	"segue/internal/labtest/labkit"
 )
 
 func (n *network) file(name, content string) string {
@@ -20,7 +22,7 @@ func TestShow(t *testing.T) {
 	t.Parallel()
 	n := newNetwork(t, "h1:eth0", "r:e1", "h2:eth0", "r:e2", "h3:eth0", "r:e3")
 	h1, _ := n.Host("h1", "10.1.0.1/24"), n.Host("h2", "10.1.0.2/24")
-	n.Must(h1.SetMAC("eth0", "02:00:00:00:00:11"))
+	n.Must(labkit.SetMAC(h1, "eth0", "02:00:00:00:00:11"))
 	r := n.RunRouter("r", `
 bridges: [{name: lan}]
 interfaces:

@@ -15,6 +15,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"segue/internal/lab"
+	"segue/internal/labtest/labkit"
 )
 
 // onLink calls do with one of a node's devices, in that node.
@@ -91,29 +92,29 @@ func TestPortFollowsItsDevice(t *testing.T) {
 			n := newNetwork(t, "h1:eth0", "r:e1", "h2:eth0", "r:e2", "away:unused", "h3:eth0")
 			h1, h2, away := n.Host("h1", onSubnet(1)...), n.Host("h2", onSubnet(2)...), n.Node("away")
 			const static = `neighbors: [{interface: e2, address: 10.2.0.2, mac: "02:00:00:00:02:02"}]`
-			n.Must(h2.SetMAC("eth0", "02:00:00:00:02:02"))
+			n.Must(labkit.SetMAC(h2, "eth0", "02:00:00:00:02:02"))
 			r := n.RunRouter("r", strings.Replace(twoSubnets, "af_packet:e2", kind+":e2", 1)+static)
 			awayAndBack := func() {
-				n.Must(r.Move("e2", away))
-				n.Must(away.Move("e2", r.Node))
+				n.Must(labkit.Move(r.Node, "e2", away))
+				n.Must(labkit.Move(away, "e2", r.Node))
 				n.Must(r.SetUp("e2", true))
 			}
 			changes := []func(){
 				awayAndBack,
 				func() { // too quickly for the forwarder to see it gone
-					n.Must(r.SignalForwarder(syscall.SIGSTOP))
+					n.Must(labkit.SignalForwarder(r, syscall.SIGSTOP))
 					awayAndBack()
-					n.Must(r.SignalForwarder(syscall.SIGCONT))
+					n.Must(labkit.SignalForwarder(r, syscall.SIGCONT))
 				},
 				func() {
-					n.Must(r.Rename("e2", "other"))
+					n.Must(labkit.Rename(r.Node, "e2", "other"))
 					n.Await(func() error { return n.isSilent(h1, h2) })
-					n.Must(r.Rename("other", "e2"))
+					n.Must(labkit.Rename(r.Node, "other", "e2"))
 				},
 				func() {
 					n.onLink(h2, "eth0", netlink.LinkDel)
 					n.Must(n.Connect("h2:eth0", "r:e2"))
-					n.Must(h2.SetMAC("eth0", "02:00:00:00:02:02"))
+					n.Must(labkit.SetMAC(h2, "eth0", "02:00:00:00:02:02"))
 					n.Host("h2", onSubnet(2)...)
 				},
 			}
@@ -153,14 +154,14 @@ func TestTAPIsFollowedAndMadeAgain(t *testing.T) {
 	n, h1, h2 := newTwoHosts(t)
 	n.onLink(h2, "eth0", netlink.LinkDel)
 	r := n.RunRouter("r", strings.Replace(twoSubnets, "af_packet:e2", "tap:eth0", 1))
-	n.Must(r.Rename("eth0", "other"))
+	n.Must(labkit.Rename(r.Node, "eth0", "other"))
 	n.Must(r.SetUp("other", false))
 	n.AwaitShown(r, "show interfaces e2", `^e2 +down`)
-	n.Must(r.Rename("other", "eth0"))
+	n.Must(labkit.Rename(r.Node, "other", "eth0"))
 	for range 2 {
 		n.Await(func() error { return r.SetUp("eth0", true) })
 		n.AwaitShown(r, "show interfaces e2", `^e2 +up`)
-		n.Must(r.Move("eth0", h2))
+		n.Must(labkit.Move(r.Node, "eth0", h2))
 		n.Must(h2.SetUp("eth0", true))
 		n.Host("h2", onSubnet(2)...)
 		n.AwaitPing(h1, "10.2.0.2")

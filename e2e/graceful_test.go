@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"segue/internal/lab"
+	"segue/internal/labtest/labkit"
 )
 
 // runOSPFPair returns once a VPN crosses a computed path, by a SID that OSPF has allocated.
@@ -26,7 +27,7 @@ func TestHandOverWhileOSPFIsAwaitedLosesNothing(t *testing.T) {
 	t.Parallel()
 	n, pe1, pe2 := runOSPFPair(t)
 	h1, h2 := n.Node("h1"), n.Node("h2")
-	flows := []*lab.Flow{n.Flow(h1, h2, "10.2.0.2"), n.Flow(h2, h1, "10.1.0.2")}
+	flows := []*labkit.Flow{n.Flow(h1, h2, "10.2.0.2"), n.Flow(h2, h1, "10.1.0.2")}
 	n.Must(pe1.End(syscall.SIGUSR1))
 	n.Must(syscall.Kill(pe2.PID(), syscall.SIGSTOP))
 	defer func() { _ = syscall.Kill(pe2.PID(), syscall.SIGCONT) }()

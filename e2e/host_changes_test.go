@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"segue/internal/lab"
+	"segue/internal/labtest/labkit"
 )
 
 func (n *network) replaceConfig(r *lab.Router, config string) error {
@@ -21,7 +22,7 @@ func holdings(r *lab.Router) map[string]int {
 	r.HTTP.CloseIdleConnections()
 	held := map[string]int{}
 	for process, pid := range map[string]int{"controller": r.PID(), "forwarder": r.ForwarderPID()} {
-		for _, target := range lab.Descriptors(pid) {
+		for _, target := range labkit.Descriptors(pid) {
 			kind, _, _ := strings.Cut(target, ":")
 			held[process+" "+kind]++
 		}
@@ -71,7 +72,7 @@ func TestInterfacesAndVRFsComeAndGo(t *testing.T) {
 		n.Ping(h3, "10.1.0.2", "2001:db8:3::1")
 
 		n.Must(n.replaceConfig(r, twoSubnets+`  - {name: e3, device: "af_packet:e3", bridge: lan}`+"\nbridges: [{name: lan}]"))
-		if _, err := r.HostStack("e3"); err == nil {
+		if _, err := labkit.HostStack(r, "e3"); err == nil {
 			t.Error("a bridge member kept its twin")
 		}
 		n.Must(n.replaceConfig(r, twoSubnets))

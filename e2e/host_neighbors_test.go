@@ -11,6 +11,7 @@ import (
 
 	"segue/internal/lab"
 	"segue/internal/labtest"
+	"segue/internal/labtest/labkit"
 )
 
 // behindH2 routes two prefixes and an End.X SID to h2, whose addresses there are behindH2Addresses.
@@ -68,7 +69,7 @@ func TestChangedMACIsFollowed(t *testing.T) {
 	n.RunRouter("r", behindH2)
 	n.Ping(h1, "10.9.0.1", "2001:db8:9::1")
 	// The host does not announce it, so only the router's probes can find out.
-	n.Must(h2.SetMAC("eth0", "02:00:00:00:02:99"))
+	n.Must(labkit.SetMAC(h2, "eth0", "02:00:00:00:02:99"))
 	n.AwaitPing(h1, "10.9.0.1", "2001:db8:9::1")
 }
 
@@ -87,7 +88,7 @@ func TestLinkFlap(t *testing.T) {
 			}
 			return nil
 		})
-		n.Must(h2.SetMAC("eth0", fmt.Sprintf("02:00:00:00:02:%02x", round)))
+		n.Must(labkit.SetMAC(h2, "eth0", fmt.Sprintf("02:00:00:00:02:%02x", round)))
 		n.Must(n.Node(end[0]).SetUp(end[1], true))
 		n.Must(h2.Configure("eth0", append(onSubnet(2), behindH2Addresses...)...))
 		n.AwaitPing(h1, "10.9.0.1", "2001:db8:9::1", "10.2.0.2")

@@ -15,10 +15,12 @@ import (
 	"golang.org/x/sys/unix"
 
 	"segue/internal/craft"
+	"segue/internal/craft/crafttest"
 	"segue/internal/describe"
 	"segue/internal/drop"
 	"segue/internal/lab"
 	"segue/internal/labtest"
+	"segue/internal/labtest/labkit"
 )
 
 // described matches the frames whose description holds a text.
@@ -26,7 +28,7 @@ func described(text string) func([]byte) bool {
 	return func(frame []byte) bool { return strings.Contains(describe.Frame(frame), text) }
 }
 
-func (n *network) expectFrame(tap *lab.Wiretap, text string) []byte {
+func (n *network) expectFrame(tap *labkit.Wiretap, text string) []byte {
 	n.T.Helper()
 	frame, err := tap.Next(n.Deadline(), described(text))
 	if err != nil {
@@ -67,7 +69,7 @@ func TestVLANsAndJumboFrames(t *testing.T) {
 	var routers []*lab.Router
 	for own, other := range []int{2, 1} {
 		own++
-		n.Must(n.Host(fmt.Sprint("h", own), onSubnet(own)...).SetMTU("eth0", 9000))
+		n.Must(labkit.SetMTU(n.Host(fmt.Sprint("h", own), onSubnet(own)...), "eth0", 9000))
 		routers = append(routers, n.RunRouter(fmt.Sprint("r", own), fmt.Sprintf(`
 interfaces:
   - {name: lan, device: "af_packet:lan", mtu: 9000, addresses: [10.%[1]d.0.1/24, "2001:db8:%[1]d::1/64"]}
@@ -182,7 +184,7 @@ func TestSIDsAnswerPingAndTraceroute(t *testing.T) {
 // echoRequestFor returns a message from h1, with the checksum for a destination.
 func echoRequestFor(destination string) craft.Layer {
 	const icmpv6, echoRequest = 58, 128
-	return craft.Raw(icmpv6, craft.IPv6("2001:db8:1::2", destination, 64, craft.ICMPv6(echoRequest, 56)).Bytes[40:]...)
+	return craft.Raw(icmpv6, craft.IPv6("2001:db8:1::2", destination, 64, crafttest.ICMPv6(echoRequest, 56)).Bytes[40:]...)
 }
 
 // toRouter makes a frame for the router on h1's link.

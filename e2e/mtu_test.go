@@ -14,8 +14,10 @@ import (
 	"golang.org/x/sys/unix"
 
 	"segue/internal/craft"
+	"segue/internal/craft/crafttest"
 	"segue/internal/lab"
 	"segue/internal/labtest"
+	"segue/internal/labtest/labkit"
 	"segue/internal/manual"
 	"segue/mgmt/api"
 	"segue/routing"
@@ -76,7 +78,7 @@ var (
 	fullSized6 = craft.IPv6("2001:db8:1::2", "2001:db8:2::2", 64, craft.UDP(4000, 9, 1500-48))
 )
 
-func (n *narrowCore) send(tap *lab.Wiretap, packet craft.Layer) {
+func (n *narrowCore) send(tap *labkit.Wiretap, packet craft.Layer) {
 	n.T.Helper()
 	n.Must(tap.Send(craft.Ethernet("02:00:00:00:00:02", siteMAC, packet).Bytes))
 }
@@ -168,7 +170,7 @@ func TestACustomerCannotLowerATunnelsMTU(t *testing.T) {
 		"addresses": ["10.1.0.1/24", "2001:db8:1::1/64", "fc00:0:1::1/128"]}`)
 	n.AwaitPing(n.h1, "fc00:0:1::1")
 	quoted := craft.IPv6("fc00:0:1::1", "fc00:0:2:e100::", 63, fullSized4)
-	n.send(n.Tap("h1", "eth0"), craft.IPv6("2001:db8:1::2", "fc00:0:1::1", 64, craft.TooBig(1300, quoted.Bytes)))
+	n.send(n.Tap("h1", "eth0"), craft.IPv6("2001:db8:1::2", "fc00:0:1::1", 64, crafttest.TooBig(1300, quoted.Bytes)))
 	n.awaitTold(1460) // p's message comes later, and could not raise 1,300
 }
 
@@ -210,7 +212,7 @@ func TestTheManualsNarrowCore(t *testing.T) {
 	near, far := n.Tap("h1", "eth0"), n.Tap("h2", "eth0")
 	n.transfer()
 	for _, mss := range []uint16{1420, 1400} {
-		for flags, tap := range map[byte]*lab.Wiretap{synFlag: far, synFlag | ackFlag: near} {
+		for flags, tap := range map[byte]*labkit.Wiretap{synFlag: far, synFlag | ackFlag: near} {
 			_, err := tap.Next(n.Deadline(), func(frame []byte) bool { return announces(frame, flags, mss) })
 			n.Must(err)
 		}

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"segue/internal/lab"
+	"segue/internal/labtest/labkit"
 	"segue/mgmt/api"
 	"segue/routing/ospf"
 )
@@ -156,7 +157,7 @@ func TestOSPFCarriesAVPNThroughFRR(t *testing.T) {
 	v.Ping(v.h1, "10.2.0.2")
 	v.expectFrame(tap, "IPv6 fc00:0:1::1 > fc00:0:2:e100::")
 
-	flows := []*lab.Flow{v.Flow(v.h1, v.h2, "10.2.0.2"), v.Flow(v.h2, v.h1, "10.1.0.2")}
+	flows := []*labkit.Flow{v.Flow(v.h1, v.h2, "10.2.0.2"), v.Flow(v.h2, v.h1, "10.1.0.2")}
 	for round, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGUSR1} {
 		v.awaitQuiet(frr, v.pe1, v.pe2)
 		v.Must(v.pe1.End(signal))
@@ -177,7 +178,7 @@ func TestOSPFCarriesAVPNThroughFRR(t *testing.T) {
 
 	// A new forwarder gets OSPF's routes and SIDs, and OSPF its new twins.
 	forwarder := v.pe1.ForwarderPID()
-	v.Must(v.pe1.SignalForwarder(syscall.SIGKILL))
+	v.Must(labkit.SignalForwarder(v.pe1, syscall.SIGKILL))
 	v.awaitNewForwarder(v.pe1, forwarder)
 	v.AwaitPing(v.h1, "10.2.0.2")
 	v.Call(v.pe2, "POST", "/v1/sids", `{"sid": "fc00:0:2:e200::/64", "behavior": "uDT4", "vrf": "red"}`)

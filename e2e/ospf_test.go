@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"segue/internal/lab"
+	"segue/internal/labtest/labkit"
 	"segue/internal/manual"
 	"segue/routing"
 )
@@ -59,7 +60,7 @@ func TestOSPFAdjacencySIDFollowsItsNeighbor(t *testing.T) {
 		t.Helper()
 		n.Must(pe2.End(syscall.SIGTERM))
 		n.awaitAdvertised(pe1, "pe1", "uN fc00:0:1::", "End.DT46 fc00:0:1:e100::")
-		n.Must(pe2.SetMAC("core0", mac))
+		n.Must(labkit.SetMAC(pe2.Node, "core0", mac))
 		n.Must(os.WriteFile(pe2.ConfigPath, []byte(strings.Replace(quick.Replace(ospfEdge(2, 1)), "10.0.0.2", routerID, 1)), 0o600))
 		n.Must(pe2.Start(n.Deadline()))
 	}

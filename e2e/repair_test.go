@@ -15,6 +15,7 @@ import (
 	"segue/internal/craft"
 	"segue/internal/lab"
 	"segue/internal/labtest"
+	"segue/internal/labtest/labkit"
 	"segue/internal/wire"
 	"segue/mgmt/api"
 )
@@ -38,7 +39,7 @@ policies:
 `
 
 // awaitFlows sends 32 flows to a destination again and again, until so many of them have been seen on a wire.
-func (n *network) awaitFlows(in, out *lab.Wiretap, destination string, want int) {
+func (n *network) awaitFlows(in, out *labkit.Wiretap, destination string, want int) {
 	n.T.Helper()
 	const flows, payload = 32, 16
 	seen := map[byte]bool{}

@@ -14,6 +14,7 @@ import (
 
 	"segue/internal/lab"
 	"segue/internal/labtest"
+	"segue/internal/labtest/labkit"
 )
 
 func (n *network) forgetNeighbors(host *lab.Node) {
@@ -33,8 +34,8 @@ func TestControllerRestartLosesNothing(t *testing.T) {
 	n.Must(h2.Configure("eth0", behindH2Addresses...))
 	r := n.RunRouter("r", behindH2)
 	forwarder := r.ForwarderPID()
-	flows := []*lab.Flow{n.Flow(h1, h2, "10.9.0.1"), n.Flow(h1, h2, "2001:db8:2::2")}
-	descriptors := len(lab.Descriptors(forwarder))
+	flows := []*labkit.Flow{n.Flow(h1, h2, "10.9.0.1"), n.Flow(h1, h2, "2001:db8:2::2")}
+	descriptors := len(labkit.Descriptors(forwarder))
 
 	for _, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGUSR1, syscall.SIGKILL} {
 		n.Must(r.End(signal))
@@ -49,7 +50,7 @@ func TestControllerRestartLosesNothing(t *testing.T) {
 	if now := r.ForwarderPID(); now != forwarder {
 		t.Errorf("forwarder %d became %d", forwarder, now)
 	}
-	if now := len(lab.Descriptors(forwarder)); now != descriptors {
+	if now := len(labkit.Descriptors(forwarder)); now != descriptors {
 		t.Errorf("the forwarder's %d descriptors became %d", descriptors, now)
 	}
 	n.Must(h2.Configure("eth0", "10.2.0.3/24"))
@@ -106,7 +107,7 @@ func TestForwarderIsRestarted(t *testing.T) {
 	stack := n.HostStackOf(r, "e1")
 	for _, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGSTOP} {
 		old := r.ForwarderPID()
-		n.Must(r.SignalForwarder(signal))
+		n.Must(labkit.SignalForwarder(r, signal))
 		n.awaitNewForwarder(r, old)
 		n.Ping(h1, "10.9.0.1", "2001:db8:9::1", "10.1.0.1")
 		n.Ping(stack, "10.2.0.2") // from the namespace of before
@@ -149,7 +150,7 @@ func TestForwardersDeathCostsNoTwin(t *testing.T) {
 			before := n.deviceIndexes(stack)
 			for range 2 { // the second controller has adopted them
 				old := r.ForwarderPID()
-				n.Must(r.SignalForwarder(syscall.SIGKILL))
+				n.Must(labkit.SignalForwarder(r, syscall.SIGKILL))
 				n.awaitNewForwarder(r, old)
 				n.Ping(h1, "10.2.0.2", "172.16.2.1")
 				if now := n.deviceIndexes(stack); !slices.Equal(now, before) {
@@ -174,7 +175,7 @@ func BenchmarkDeadForwarder(b *testing.B) {
 			var silence, denial time.Duration
 			for b.Loop() {
 				outage, err := h1.MeasureOutage(n.Deadline(), h2, "10.2.0.2", func() error {
-					err, killed := r.SignalForwarder(syscall.SIGKILL), time.Now()
+					err, killed := labkit.SignalForwarder(r, syscall.SIGKILL), time.Now()
 					for err == nil && r.Healthy(b.Context()) == nil && time.Since(killed) < labtest.Patience {
 						time.Sleep(time.Millisecond)
 					}
@@ -197,7 +198,7 @@ func TestRestartedForwarderDoesWithoutAMissingDevice(t *testing.T) {
 	r := n.RunRouter("r", twoSubnets)
 	n.Must(h2.Do(func() error { return netlink.LinkDel(&netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: "eth0"}}) }))
 	old := r.ForwarderPID()
-	n.Must(r.SignalForwarder(syscall.SIGKILL))
+	n.Must(labkit.SignalForwarder(r, syscall.SIGKILL))
 	n.awaitNewForwarder(r, old)
 	n.Ping(h1, "10.1.0.1")
 

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"segue/internal/lab"
+	"segue/internal/labtest/labkit"
 	"segue/mgmt/api"
 )
 
@@ -25,7 +26,7 @@ func (n *network) atTerminal(r *lab.Router, answer func() string, arguments ...s
 	n.Must(err)
 	slave, err := os.OpenFile(fmt.Sprint("/dev/pts/", number), os.O_RDWR|unix.O_NOCTTY, 0)
 	n.Must(err)
-	command := r.Command(n.Deadline(), arguments...)
+	command := labkit.Command(r, n.Deadline(), arguments...)
 	command.Stdin, command.Stdout, command.Stderr = slave, slave, slave
 	command.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Setctty: true}
 	n.Must(command.Start())

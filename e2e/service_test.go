@@ -7,6 +7,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"segue/internal/labtest/labkit"
 )
 
 // The units themselves are tested in packaging/test.
@@ -26,7 +28,7 @@ func TestWhatTheSystemdUnitsRelyOn(t *testing.T) {
 	}
 
 	stopForwarder := func() (string, error) {
-		output, err := r.Command(n.Deadline(), "stop-forwarder", "--state-dir", r.StateDir).CombinedOutput()
+		output, err := labkit.Command(r, n.Deadline(), "stop-forwarder", "--state-dir", r.StateDir).CombinedOutput()
 		return string(output), err
 	}
 	if output, err := stopForwarder(); err == nil || !strings.Contains(output, "has a controller") {

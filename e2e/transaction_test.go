@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"segue/internal/lab"
+	"segue/internal/labtest/labkit"
 	"segue/internal/model"
 	"segue/mgmt/api"
 	"segue/routing"
@@ -37,7 +38,7 @@ func TestNoLossAcrossWritesAndAKill(t *testing.T) {
 	t.Parallel()
 	const writes = 10_000
 	v := newVPN(t, false)
-	flows := []*lab.Flow{v.Flow(v.h1, v.h2, "10.2.0.2"), v.Flow(v.h2, v.h1, "2001:db8:1::2")}
+	flows := []*labkit.Flow{v.Flow(v.h1, v.h2, "10.2.0.2"), v.Flow(v.h2, v.h1, "2001:db8:1::2")}
 	for i := range writes {
 		if i == writes/2 {
 			v.Must(v.pe1.End(syscall.SIGKILL))
@@ -112,7 +113,7 @@ func (n *network) footprint(r *lab.Router) string {
 	sizes, _ := json.Marshal(tables)
 	var descriptors []string
 	for name, pid := range map[string]int{"controller": r.PID(), "forwarder": r.ForwarderPID()} {
-		for _, target := range lab.Descriptors(pid) {
+		for _, target := range labkit.Descriptors(pid) {
 			if strings.HasPrefix(target, "socket:") {
 				target = "socket"
 			}

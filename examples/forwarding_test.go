@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"segue/internal/craft"
+	"segue/internal/craft/crafttest"
 	"segue/internal/model"
 )
 
@@ -147,7 +148,7 @@ func TestL3VPNClampsInReplay(t *testing.T) {
 	n.configs["pe1"].VRFs = []model.VRF{{Name: "blue"}, {Name: "red", TunnelMTU: 1500, TCPMSS: model.MSSAuto}}
 	n.start("pe1")
 	syn := func(from, to string, ttl uint8, mss int) craft.Layer {
-		return craft.IPv4(from, to, ttl, craft.TCP(0x02, 2, 4, byte(mss>>8), byte(mss)))
+		return craft.IPv4(from, to, ttl, crafttest.TCP(0x02, 2, 4, byte(mss>>8), byte(mss)))
 	}
 	const a, b = "10.1.0.2", "10.2.0.2"
 	for port, mss := range map[string]int{"red0": 1420, "blue0": 1460} {

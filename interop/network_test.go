@@ -13,6 +13,7 @@ import (
 
 	"segue/internal/guest"
 	"segue/internal/lab"
+	"segue/internal/labtest/labkit"
 	"segue/internal/testenv"
 )
 
@@ -182,7 +183,7 @@ func startNetwork(t *testing.T) *network {
 }
 
 func (n *network) nic(t *testing.T, name, mac, farEnd string) guest.NIC {
-	tap, err := n.TAP(farEnd)
+	tap, err := labkit.TAP(n.Lab, farEnd)
 	must(t, err)
 	return guest.NIC{Name: name, MAC: mac, TAP: tap}
 }
@@ -196,7 +197,7 @@ func (n *network) configureHost(t *testing.T, s side) {
 func (n *network) configureHosts(t *testing.T, s side) {
 	n.configureHost(t, s)
 	station := n.Node(s.stationName())
-	must(t, station.SetMAC("eth0", s.stationMAC()))
+	must(t, labkit.SetMAC(station, "eth0", s.stationMAC()))
 	for _, f := range families {
 		must(t, station.Configure("eth0", lan.prefix(f, int(s))))
 		// Linux's layer-2 headend carries neither ARP nor multicast.

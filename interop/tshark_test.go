@@ -17,13 +17,14 @@ import (
 	"time"
 
 	"segue/internal/capture"
+	"segue/internal/labtest/labkit"
 	"segue/internal/testenv"
 )
 
 // record writes the frames on a link of Segue's to a file, whose path stop returns.
 func (n *network) record(ctx context.Context, t *testing.T, link string) (stop func() string) {
 	t.Helper()
-	tap, err := n.segue.Wiretap(link)
+	tap, err := labkit.OpenWiretap(n.segue.Node, link)
 	must(t, err)
 	path := filepath.Join(t.TempDir(), link+".pcap")
 	out, err := capture.Create(path)

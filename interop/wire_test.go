@@ -10,7 +10,7 @@ import (
 	"slices"
 	"testing"
 
-	"segue/internal/lab"
+	"segue/internal/labtest/labkit"
 )
 
 // This file reads frames by itself, so that a fault in Segue's parsers cannot hide one in its output.
@@ -89,13 +89,13 @@ func (h hop) expected(s setup, head side) crossing {
 }
 
 // wiretaps listen on the links between the routers.
-type wiretaps map[string]*lab.Wiretap
+type wiretaps map[string]*labkit.Wiretap
 
 func (n *network) tapLinks(t *testing.T) wiretaps {
 	t.Helper()
 	taps := wiretaps{}
 	for link := range linkNumbers {
-		tap, err := n.segue.Wiretap(link)
+		tap, err := labkit.OpenWiretap(n.segue.Node, link)
 		must(t, err)
 		t.Cleanup(func() { tap.Close() })
 		taps[link] = tap

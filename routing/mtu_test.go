@@ -12,6 +12,7 @@ import (
 
 	"segue/hugepages"
 	"segue/internal/craft"
+	"segue/internal/craft/crafttest"
 	"segue/internal/model"
 )
 
@@ -20,7 +21,7 @@ var noon = time.Date(2030, 1, 1, 12, 0, 0, 0, time.UTC)
 // tooBigFor quotes only the outer header of a packet for one segment.
 func tooBigFor(segment string, mtu uint32) [][]byte {
 	quoted := craft.IPv6("fc00:0:1::1", segment, 60, craft.IPv4("10.0.0.2", "10.9.0.2", 64, craft.UDP(1, 2, 1472)))
-	return [][]byte{craft.IPv6("2001:db8:a::2", "fc00:0:1::1", 64, craft.TooBig(mtu, quoted.Bytes[:40])).Bytes}
+	return [][]byte{craft.IPv6("2001:db8:a::2", "fc00:0:1::1", 64, crafttest.TooBig(mtu, quoted.Bytes[:40])).Bytes}
 }
 
 func (r *router) mtuOf(policy string) uint16 { return must(r.Policy(policy)).Paths[0].LearnedMTU }

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"segue/dataplane/control"
-	"segue/internal/lab"
+	"segue/internal/labtest/labkit"
 )
 
 func TestClosedMemifPortsLeaveNoDescriptor(t *testing.T) {
@@ -18,7 +18,7 @@ func TestClosedMemifPortsLeaveNoDescriptor(t *testing.T) {
 		return port.Number
 	}
 	descriptors := func() [2]int {
-		return [2]int{len(lab.Descriptors(r.Info().PID)), len(lab.Descriptors(peer.Info().PID))}
+		return [2]int{len(labkit.Descriptors(r.Info().PID)), len(labkit.Descriptors(peer.Info().PID))}
 	}
 	before := descriptors()
 	for _, device := range []string{"memif:" + r.socket("a"), fmt.Sprintf("memif:segue-test-%d,socket-abstract=yes", os.Getpid())} {
@@ -41,13 +41,15 @@ func TestClosedMemifPortsLeaveNoDescriptor(t *testing.T) {
 
 func TestClosedLinuxPortsLeaveNoDescriptor(t *testing.T) {
 	w := newWired(t, control.Options{NoHugepages: true})
-	w.must(w.lab.Node("r").SetMTU("out", 1500))
-	w.must(w.lab.Node("b").SetMTU("eth", 1500))
-	before := len(lab.Descriptors(w.Info().PID))
+	w.must(labkit.SetMTU(w.lab.Node("r"), "out", 1500))
+	w.must(labkit.SetMTU(w.lab.Node("b"), "eth", 1500))
+	before := len(labkit.Descriptors(w.Info().PID))
 	for _, device := range []string{"af_packet:out", "af_xdp:out", "tap:t0"} {
 		port, err := w.OpenPort(control.PortSpec{Device: device})
 		w.must(err)
 		w.must(w.ClosePort(port.Number))
-		w.await(func() error { return expect("descriptors after "+device, len(lab.Descriptors(w.Info().PID)), before) })
+		w.await(func() error {
+			return expect("descriptors after "+device, len(labkit.Descriptors(w.Info().PID)), before)
+		})
 	}
 }

@@ -15,9 +15,11 @@ import (
 	"segue/bench/generator"
 	"segue/dataplane/control"
 	"segue/internal/craft"
+	"segue/internal/craft/crafttest"
 	"segue/internal/drop"
 	"segue/internal/fib"
 	"segue/internal/lab"
+	"segue/internal/labtest/labkit"
 	"segue/internal/testenv"
 	"segue/routing"
 )
@@ -26,7 +28,7 @@ import (
 type wired struct {
 	*rig
 	lab      *lab.Lab
-	from, to *lab.Wiretap
+	from, to *labkit.Wiretap
 }
 
 func newWired(t *testing.T, options control.Options) *wired {
@@ -46,9 +48,9 @@ func newWired(t *testing.T, options control.Options) *wired {
 	return w
 }
 
-func (w *wired) wiretap(node, device string) *lab.Wiretap {
+func (w *wired) wiretap(node, device string) *labkit.Wiretap {
 	w.Helper()
-	tap, err := w.lab.Node(node).Wiretap(device)
+	tap, err := labkit.OpenWiretap(w.lab.Node(node), device)
 	w.must(err)
 	return tap
 }
@@ -67,7 +69,7 @@ func fromMAC(mac string) func([]byte) bool {
 }
 
 // expectNext compares the next frame with want's source MAC.
-func (w *wired) expectNext(tap *lab.Wiretap, want []byte) {
+func (w *wired) expectNext(tap *labkit.Wiretap, want []byte) {
 	w.Helper()
 	got, err := tap.Next(w.ctx, fromMAC(net.HardwareAddr(want[6:12]).String()))
 	if w.must(err); !bytes.Equal(got, want) {
@@ -89,7 +91,7 @@ func TestEveryLinuxDeviceForwardsUpToItsMTU(t *testing.T) {
 		t.Run(fmt.Sprint(c), func(t *testing.T) {
 			w := newWired(t, control.Options{})
 			for _, end := range [][2]string{{"a", "eth"}, {"r", "in"}, {"r", "out"}, {"b", "eth"}} {
-				w.must(w.lab.Node(end[0]).SetMTU(end[1], c.mtu))
+				w.must(labkit.SetMTU(w.lab.Node(end[0]), end[1], c.mtu))
 			}
 			for range 2 {
 				w.load(twoPorts, c.in+":in", c.out+":out", c.mtu)
@@ -261,7 +263,7 @@ func TestAFPacketSendsNoOldFrames(t *testing.T) {
 		w.cross(transit(100))
 	}
 	// A frame that the peer refuses must not block those behind it.
-	w.must(w.lab.Node("b").SetMTU("eth", 1300))
+	w.must(labkit.SetMTU(w.lab.Node("b"), "eth", 1300))
 	lose()
 	w.cross(transit(100))
 	w.awaitBalance()
@@ -270,10 +272,10 @@ func TestAFPacketSendsNoOldFrames(t *testing.T) {
 func TestAFPacketFollowsItsInterface(t *testing.T) {
 	w := newWired(t, control.Options{})
 	router := w.lab.Node("r")
-	w.must(router.SetMTU("out", 1400))
+	w.must(labkit.SetMTU(router, "out", 1400))
 	w.load(twoPorts, "af_packet:in", "af_packet:out", 2000)
 	w.must(expect("the raised MTU", w.link("r", "out").Attrs().MTU, 2000))
-	w.must(router.SetMTU("in", 1600))
+	w.must(labkit.SetMTU(router, "in", 1600))
 	w.await(func() error { return expect("the link's MTU", w.port("in").LinkMTU, 1600) })
 
 	link := w.link("r", "in")
@@ -303,7 +305,7 @@ func TestTwinAnswersWithoutAController(t *testing.T) {
 		w.must(unix.IoctlIfreq(fd, unix.TUNSETIFF, request))
 		return w.AttachTwin(slot, tap)
 	}))
-	w.must(stack.SetMAC("twin", inMAC))
+	w.must(labkit.SetMAC(stack, "twin", inMAC))
 	w.must(stack.SetUp("twin", true))
 	w.must(stack.Configure("twin", "10.1.0.1/24", "2001:db8:1::1/64"))
 	twins, err := w.Twins()
@@ -313,7 +315,7 @@ func TestTwinAnswersWithoutAController(t *testing.T) {
 	w.must(w.Close())
 
 	host := w.lab.Node("a")
-	w.must(host.SetMAC("eth", hostMAC))
+	w.must(labkit.SetMAC(host, "eth", hostMAC))
 	w.must(host.Configure("eth", "10.1.0.2/24", "2001:db8:1::2/64"))
 	for _, address := range []string{"10.1.0.1", "2001:db8:1::1"} {
 		_, err := host.Ping(w.ctx, address, lab.Probe{Size: 1500})
@@ -338,5 +340,5 @@ func TestTwinAnswersWithoutAController(t *testing.T) {
 
 // sealedEcho has the checksum of a packet from the host to the router.
 func sealedEcho(kind uint8) craft.Layer {
-	return craft.Raw(58, craft.IPv6("2001:db8:1::2", "2001:db8:1::1", 64, craft.ICMPv6(kind, 33)).Bytes[40:]...)
+	return craft.Raw(58, craft.IPv6("2001:db8:1::2", "2001:db8:1::1", 64, crafttest.ICMPv6(kind, 33)).Bytes[40:]...)
 }

@@ -16,7 +16,7 @@ import (
 	"segue/dataplane/control"
 	"segue/dataplane/dpdk"
 	"segue/hugepages"
-	"segue/internal/lab"
+	"segue/internal/labtest/labkit"
 	"segue/internal/model"
 	"segue/internal/testenv"
 )
@@ -169,7 +169,7 @@ func TestTablesOfAnotherVersionAreRefused(t *testing.T) {
 
 func TestRoutersShareNoFiles(t *testing.T) {
 	r := newRig(t, control.Options{}, nil)
-	for _, target := range lab.Descriptors(r.Info().PID) {
+	for _, target := range labkit.Descriptors(r.Info().PID) {
 		if strings.HasPrefix(target, "/") && !strings.HasPrefix(target, r.dir) && !strings.HasPrefix(target, "/memfd:") &&
 			!strings.HasPrefix(target, "/dev/") && !strings.HasPrefix(target, "/sys/") {
 			t.Errorf("the forwarder holds %s", target)

@@ -12,8 +12,8 @@ import (
 
 	"segue/internal/craft"
 	"segue/internal/drop"
-	"segue/internal/lab"
 	"segue/internal/labtest"
+	"segue/internal/labtest/labkit"
 	"segue/internal/testenv"
 	"segue/routing"
 	"segue/routing/ospf"
@@ -46,7 +46,7 @@ func newExample(t *testing.T) example {
 		return string(text)
 	}
 	p := n.Node("p")
-	n.Must(errors.Join(p.Sysctl("ipv6/conf/all/forwarding=1"), p.SetMTU("west", 1600), p.SetMTU("east", 1600), p.Configure("west"), p.Configure("east"),
+	n.Must(errors.Join(p.Sysctl("ipv6/conf/all/forwarding=1"), labkit.SetMTU(p, "west", 1600), labkit.SetMTU(p, "east", 1600), p.Configure("west"), p.Configure("east"),
 		p.Configure("lo", "2001:db8:ff::9/128")))
 	e := example{Network: n, customers: map[string]labtest.BIRD{}}
 	e.reflector = n.RunFRR("p", labtest.FRRDaemon{Name: "ospf6d", Config: file("p.ospf6d.conf")}, labtest.FRRDaemon{Name: "bgpd", Config: file("p.bgpd.conf")})
@@ -56,7 +56,7 @@ func newExample(t *testing.T) example {
 			n.Must(errors.Join(n.Connect(at("VRF#:eth0"), at("ce-VRF#:lan")), n.Connect(at("ce-VRF#:wan"), at("pe#:VRF0"))))
 			n.Host(at("VRF#"), at("10.#.0.2/24"), at("via 10.#.0.1"), at("2001:db8:#::2/64"), at("via 2001:db8:#::1"))
 			ce := n.Node(at("ce-VRF#"))
-			n.Must(errors.Join(n.Node(at("pe#")).SetMAC(at("VRF0"), routerMAC), ce.Sysctl("ipv4/ip_forward=1", "ipv6/conf/all/forwarding=1"),
+			n.Must(errors.Join(labkit.SetMAC(n.Node(at("pe#")), at("VRF0"), routerMAC), ce.Sysctl("ipv4/ip_forward=1", "ipv6/conf/all/forwarding=1"),
 				ce.Configure("lan", at("10.#.0.1/24"), at("2001:db8:#::1/64")), ce.Configure("wan", at("192.168.#.2/30"), at("2001:db8:c#::2/64"))))
 			e.customers[ce.Name] = n.RunBIRD(ce.Name, file(at("ce#.bird.conf")))
 		}
@@ -194,7 +194,7 @@ func (e example) awaitQuiet() {
 }
 
 func (e example) testKilledController() {
-	var flows []*lab.Flow
+	var flows []*labkit.Flow
 	for f, vrf := range vrfs {
 		flows = append(flows, e.Flow(e.Node(vrf+"1"), e.Node(vrf+"2"), hosts2[f]), e.Flow(e.Node(vrf+"2"), e.Node(vrf+"1"), hosts1[1-f]))
 	}

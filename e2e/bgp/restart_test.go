@@ -11,6 +11,7 @@ import (
 
 	"segue/internal/lab"
 	"segue/internal/labtest"
+	"segue/internal/labtest/labkit"
 )
 
 // waiting is a router whose controller restarts while its peer stays away. The peer has given it a route to
@@ -156,7 +157,7 @@ func TestForwarderIsReplacedWhileAPeerIsAwaited(t *testing.T) {
 	w := newWaiting(t, "1h")
 	w.restart()
 	old := w.segue.ForwarderPID()
-	w.Must(w.segue.SignalForwarder(syscall.SIGKILL))
+	w.Must(labkit.SignalForwarder(w.segue, syscall.SIGKILL))
 	w.Await(func() error {
 		if pid := w.segue.ForwarderPID(); pid == old || pid == 0 {
 			return errors.New("the forwarder has not been replaced")
@@ -172,7 +173,7 @@ func TestForwarderIsReplacedWhileAPeerIsAwaited(t *testing.T) {
 func TestNoForwardingIsClaimedAfterTheForwarderWasStopped(t *testing.T) {
 	w := newWaiting(t, "1h")
 	w.Must(w.segue.End(syscall.SIGUSR1))
-	w.Must(w.segue.Command(w.Deadline(), "stop-forwarder", "--state-dir", w.segue.StateDir).Run())
+	w.Must(labkit.Command(w.segue, w.Deadline(), "stop-forwarder", "--state-dir", w.segue.StateDir).Run())
 	w.Must(w.segue.Start(w.Deadline()))
 	if w.peer.connect(w.Network).keptForwarding {
 		t.Error("the router says that it has kept forwarding")

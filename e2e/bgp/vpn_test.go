@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"segue/internal/lab"
 	"segue/internal/labtest"
+	"segue/internal/labtest/labkit"
 	"segue/routing/bgp"
 )
 
@@ -20,7 +20,7 @@ import (
 type edge struct {
 	router
 	peer         peer // of the subtest
-	customer, to *lab.Wiretap
+	customer, to *labkit.Wiretap
 }
 
 const edgeConfig = `

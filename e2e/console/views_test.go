@@ -13,6 +13,7 @@ import (
 	"github.com/chromedp/chromedp/kb"
 
 	"segue/internal/labtest"
+	"segue/internal/labtest/labkit"
 	"segue/mgmt/api"
 	"segue/routing/bgp"
 )
@@ -88,7 +89,7 @@ func (r *rig) drawMap(t *testing.T) {
 func (r *rig) startTraffic(t *testing.T) {
 	r.In(t).AwaitPing(r.Node("h1"), "10.2.0.2")
 	for _, ends := range [][3]string{{"h1", "h2", "10.2.0.2"}, {"h2", "h1", "10.1.0.2"}} {
-		flow, err := r.Node(ends[0]).StartFlow(r.Node(ends[1]), ends[2])
+		flow, err := labkit.StartFlow(r.Node(ends[0]), r.Node(ends[1]), ends[2])
 		must(t, err)
 		t.Cleanup(func() { _, _ = flow.Stop() })
 	}

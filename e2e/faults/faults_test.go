@@ -8,6 +8,7 @@ import (
 	"syscall"
 
 	"segue/internal/lab"
+	"segue/internal/labtest/labkit"
 )
 
 // fault takes one of its forms by chance. Its repair does only what lies outside the router.
@@ -55,7 +56,7 @@ func (n *network) revive(r *lab.Router) {
 }
 
 func (n *network) killForwarder(*rand.Rand) func() {
-	n.Must(n.pe1.SignalForwarder(syscall.SIGKILL))
+	n.Must(labkit.SignalForwarder(n.pe1, syscall.SIGKILL))
 	return func() {}
 }
 
@@ -82,10 +83,10 @@ func (n *network) loseDevice(random *rand.Rand) func() {
 	device, home := pick(random, "core", "blue"), n.pe1.Node
 	if random.IntN(2) == 0 {
 		n.T.Log("renamed:", device)
-		n.Must(home.Rename(device, "other"))
-		return func() { n.Must(home.Rename("other", device)) }
+		n.Must(labkit.Rename(home, device, "other"))
+		return func() { n.Must(labkit.Rename(home, "other", device)) }
 	}
 	n.T.Log("moved:", device)
-	n.Must(home.Move(device, n.Node("away")))
-	return func() { n.Must(errors.Join(n.Node("away").Move(device, home), home.SetUp(device, true))) }
+	n.Must(labkit.Move(home, device, n.Node("away")))
+	return func() { n.Must(errors.Join(labkit.Move(n.Node("away"), device, home), home.SetUp(device, true))) }
 }

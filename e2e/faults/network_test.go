@@ -16,6 +16,7 @@ import (
 	"segue/dataplane/control"
 	"segue/internal/lab"
 	"segue/internal/labtest"
+	"segue/internal/labtest/labkit"
 )
 
 func TestMain(m *testing.M) { os.Exit(labtest.Main(m)) }
@@ -98,7 +99,7 @@ func newNetwork(t *testing.T) *network {
 func (n *network) addSite(customer, other string, number int) {
 	s := &site{name: fmt.Sprint(customer, number)}
 	n.sites = append(n.sites, s)
-	n.Must(n.Node(s.name).SetMAC("eth0", "02:00:00:00:00:02"))
+	n.Must(labkit.SetMAC(n.Node(s.name), "eth0", "02:00:00:00:00:02"))
 	host := n.Host(s.name, fmt.Sprintf("10.%d.0.2/24", number), fmt.Sprintf("via 10.%d.0.1", number))
 	socket, err := host.ListenPacket("udp4", ":9")
 	n.Must(err)

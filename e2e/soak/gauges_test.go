@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"segue/internal/lab"
+	"segue/internal/labtest/labkit"
 	"segue/routing"
 )
 
@@ -36,12 +36,12 @@ const warmRounds = 50
 var gauges = []gauge{
 	{"forwarder's resident bytes", 12 * miB, 64 * miB, func(r reading) int64 { return resident(r.router.forwarder) }},
 	{"forwarder's resident bytes outside Go", 4 * miB, 6 * miB, func(r reading) int64 { return residentOutsideGo(r.router.forwarder) }},
-	{"forwarder's descriptors", 0, 0, func(r reading) int64 { return int64(len(lab.Descriptors(r.router.forwarder))) }},
+	{"forwarder's descriptors", 0, 0, func(r reading) int64 { return int64(len(labkit.Descriptors(r.router.forwarder))) }},
 	{"controller's resident bytes", 8 * miB, 8 * miB, func(r reading) int64 { return resident(r.router.PID()) }},
 	// The collector's goal is twice what it last found alive.
 	{"controller's live heap bytes", 3 * miB, 4 * miB, func(r reading) int64 { return r.metric("go_memstats_next_gc_bytes") / 2 }},
 	{"controller's goroutines", 2, 3, func(r reading) int64 { return r.metric("go_goroutines") }},
-	{"controller's descriptors", 1, 2, func(r reading) int64 { return int64(len(lab.Descriptors(r.router.PID()))) }},
+	{"controller's descriptors", 1, 2, func(r reading) int64 { return int64(len(labkit.Descriptors(r.router.PID()))) }},
 	{"table bytes in use", 4 * kiB, 4 * kiB, func(r reading) int64 { return r.tables.UsedBytes }},
 	{"table bytes committed", 2 * miB, 0, func(r reading) int64 { return r.tables.CommittedBytes }},
 }

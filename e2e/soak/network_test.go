@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"segue/internal/lab"
+	"segue/internal/labtest/labkit"
 	"segue/internal/testenv"
 )
 
@@ -101,12 +102,12 @@ func (n *network) newRouter(number int) *router {
 		n.must(n.lab.Connect(r.fill("xNEAR:"+link), r.fill("rNEAR:"+link)))
 	}
 	r.outside = n.lab.Node(r.fill("xNEAR"))
-	n.must(r.outside.SetMAC("noise", outsideMAC))
-	n.must(r.outside.SetMTU("noise", 9000))
+	n.must(labkit.SetMAC(r.outside, "noise", outsideMAC))
+	n.must(labkit.SetMTU(r.outside, "noise", 9000))
 	n.must(r.outside.Configure("noise", "10.9.0.2/24", "2001:db8:9::2/64"))
 	n.must(r.outside.Configure("packet", "10.20.0.2/24"))
 	n.must(r.outside.Configure("other", "10.21.0.2/24"))
-	n.must(n.lab.Node(r.fill("rNEAR")).SetMTU("other", 1500))
+	n.must(labkit.SetMTU(n.lab.Node(r.fill("rNEAR")), "other", 1500))
 
 	var err error
 	n.within(func(ctx context.Context) error {

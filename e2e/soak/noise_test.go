@@ -9,7 +9,8 @@ import (
 	"time"
 
 	"segue/internal/craft"
-	"segue/internal/lab"
+	"segue/internal/craft/crafttest"
+	"segue/internal/labtest/labkit"
 )
 
 const (
@@ -36,11 +37,11 @@ func noiseFrames(r *router) (frames [][]byte) {
 		// The routers pass these to and fro until the TTL runs out.
 		v4("198.51.100.1", 3, small), v4("198.51.100.1", 1, small), v4("192.0.2.1", 64, small), v4("203.0.113.1", 64, small),
 		v4("198.51.100.1", 3, large), v4("198.51.100.1", 3, large).With(6, 0).Resealed(), // too big, and to be fragmented
-		v4("10.9.0.1", 64, small), v6("2001:db8:9::1", 64, craft.ICMPv6(128, 32)), // for the host stack
+		v4("10.9.0.1", 64, small), v6("2001:db8:9::1", 64, crafttest.ICMPv6(128, 32)), // for the host stack
 		v4("10.9.0.77", 64, small), v6("2001:db8:9::77", 64, small), // for neighbors that never answer
 		v6(back, 64, small), v6("ff0e::1", 64, small), v6(back, 64, craft.UDP(1, 2, 4000)),
 		v6(end, 64, craft.SRH(1, []string{end, back}, inner)), v6(end, 64, craft.SRH(1, []string{end, back}, inner).With(5, 0x20)), // the O-flag
-		v6(end, 64, craft.SRH(1, []string{end, back}, inner).With(3, 9)), v6(end, 64, inner), v6(end, 64, craft.ICMPv6(128, 32)),
+		v6(end, 64, craft.SRH(1, []string{end, back}, inner).With(3, 9)), v6(end, 64, inner), v6(end, 64, crafttest.ICMPv6(128, 32)),
 		v6("fc00:0:NEAR:FAR:e100::", 64, inner), v6("fc00:0:NEAR:e100::", 64, inner), v6("fc00:0:NEAR:eeee::", 64, inner),
 		v6("2001:db8:a:NEAR::2", 64, craft.Ethernet(station(1), station(2), inner)),
 		v6("2001:db8:a:NEAR::b6", 64, craft.SRH(1, []string{end, back}, inner)), v6("2001:db8:a:NEAR::46", 64, inner),
@@ -74,7 +75,7 @@ func (n *network) startNoise(seed uint64) (stop func()) {
 	ctx, cancel := context.WithCancel(n.Context())
 	var senders sync.WaitGroup
 	for _, r := range n.routers {
-		tap, err := r.outside.Wiretap("noise")
+		tap, err := labkit.OpenWiretap(r.outside, "noise")
 		n.must(err)
 		senders.Go(func() { sendNoise(ctx, tap, noiseFrames(r), rand.New(rand.NewPCG(seed, uint64(r.number)))) })
 	}
@@ -84,7 +85,7 @@ func (n *network) startNoise(seed uint64) (stop func()) {
 	}
 }
 
-func sendNoise(ctx context.Context, tap *lab.Wiretap, frames [][]byte, random *rand.Rand) {
+func sendNoise(ctx context.Context, tap *labkit.Wiretap, frames [][]byte, random *rand.Rand) {
 	for ; ctx.Err() == nil; time.Sleep(noiseInterval) {
 		for i := range noiseBurst {
 			frame := frames[random.IntN(len(frames))]

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"segue/internal/craft"
+	"segue/internal/labtest/labkit"
 	"segue/internal/live"
 	"segue/mgmt/api"
 )
@@ -32,7 +33,7 @@ func TestSoak(t *testing.T) {
 	n.awaitOSPF()
 	h1, h2 := n.lab.Node("h1"), n.lab.Node("h2")
 	n.awaitPing(h1, "10.2.0.2")
-	flow, err := h1.StartFlow(h2, "10.2.0.2")
+	flow, err := labkit.StartFlow(h1, h2, "10.2.0.2")
 	n.must(err)
 	stopNoise := n.startNoise(*seed)
 	defer stopNoise()
@@ -83,7 +84,7 @@ func (n *network) buffersAreBack(r *router) error {
 }
 
 func (n *network) counters(r *router) *live.Summary {
-	counters, err := r.Counters()
+	counters, err := labkit.Counters(r.Router)
 	n.must(err)
 	return counters
 }
@@ -101,7 +102,7 @@ func (n *network) checksCanFail(r *router) {
 	if counters.FromHost += 1000; inBalance(counters) == nil {
 		n.Error("packets that vanish go unnoticed")
 	}
-	tap, err := r.outside.Wiretap("noise")
+	tap, err := labkit.OpenWiretap(r.outside, "noise")
 	n.must(err)
 	n.await(func() error { // a packet that waits for a neighbor keeps its buffer
 		n.must(tap.Send(craft.Ethernet(outsideMAC, routerMAC, craft.IPv4("10.9.0.2", "10.9.0.78", 64, craft.UDP(1, 9, 8))).Bytes))

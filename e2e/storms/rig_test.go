@@ -16,8 +16,9 @@ import (
 	"github.com/gopacket/gopacket/layers"
 
 	"segue/internal/craft"
-	"segue/internal/lab"
+	"segue/internal/craft/crafttest"
 	"segue/internal/labtest"
+	"segue/internal/labtest/labkit"
 )
 
 func TestMain(m *testing.M) { os.Exit(labtest.Main(m)) }
@@ -53,11 +54,11 @@ func arp(operation byte, sender, target netip.Addr) craft.Layer {
 func solicitation(source, target netip.Addr) craft.Layer {
 	mac, _ := net.ParseMAC(hostMAC)
 	body := slices.Concat(make([]byte, 4), target.AsSlice(), []byte{1, 1}, mac)
-	return craft.IPv6(source, target, 255, craft.ICMPv6(135, 24).With(4, body...))
+	return craft.IPv6(source, target, 255, crafttest.ICMPv6(135, 24).With(4, body...))
 }
 
 func ping(source, destination netip.Addr, number int) craft.Layer {
-	return craft.IPv6(source, destination, 64, craft.ICMPv6(128, 8).With(6, byte(number>>8), byte(number)))
+	return craft.IPv6(source, destination, 64, crafttest.ICMPv6(128, 8).With(6, byte(number>>8), byte(number)))
 }
 
 // toBGP is a SYN or else an ACK.
@@ -70,7 +71,7 @@ func toBGP(source, destination netip.Addr, port int, opens bool) craft.Layer {
 }
 
 // link is the far end of one of the router's ports.
-type link struct{ *lab.Wiretap }
+type link struct{ *labkit.Wiretap }
 
 // patience is for one answer, which takes a millisecond on an idle machine.
 const patience = 5 * time.Second

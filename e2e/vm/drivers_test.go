@@ -15,7 +15,7 @@ import (
 
 	"segue/internal/craft"
 	"segue/internal/guest"
-	"segue/internal/lab"
+	"segue/internal/labtest/labkit"
 	"segue/mgmt/observe"
 )
 
@@ -103,7 +103,7 @@ func (s *server) routesFlows(c card, number int) {
 }
 
 // exchange expects frames in any order, as their flows may take different queues.
-func (s *server) exchange(wire *lab.Wiretap, sent, want [][]byte) {
+func (s *server) exchange(wire *labkit.Wiretap, sent, want [][]byte) {
 	s.Helper()
 	for _, frame := range sent {
 		s.must(wire.Send(frame))

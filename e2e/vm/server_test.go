@@ -13,6 +13,7 @@ import (
 
 	"segue/internal/guest"
 	"segue/internal/lab"
+	"segue/internal/labtest/labkit"
 	"segue/internal/machine"
 	"segue/internal/testenv"
 )
@@ -64,7 +65,7 @@ func start(t *testing.T, options guest.Options) *server {
 	options.CPUs, options.MemoryMB = 2, 2048
 	options.Modules = append(options.Modules, "vfio-pci", "vfio_iommu_type1", "tun")
 	for i, nic := range options.NICs {
-		queues, err := s.lab.TAPQueues(nic.Name+":eth0", 1+len(nic.MoreQueues))
+		queues, err := labkit.TAPQueues(s.lab, nic.Name+":eth0", 1+len(nic.MoreQueues))
 		s.must(err)
 		options.NICs[i].TAP, options.NICs[i].MoreQueues = queues[0], queues[1:]
 	}

@@ -9,6 +9,7 @@ import (
 
 	"segue/internal/craft"
 	"segue/internal/lab"
+	"segue/internal/labtest/labkit"
 )
 
 const (
@@ -45,12 +46,12 @@ func (s *server) writeEdgeRouter() string {
 }
 
 // neighbor makes a node a host that answers ARP and ND.
-func (s *server) neighbor(name, mac string, settings ...string) *lab.Wiretap {
+func (s *server) neighbor(name, mac string, settings ...string) *labkit.Wiretap {
 	node := s.lab.Node(name)
-	s.must(node.SetMAC("eth0", mac))
-	s.must(node.SetMTU("eth0", 9000))
+	s.must(labkit.SetMAC(node, "eth0", mac))
+	s.must(labkit.SetMTU(node, "eth0", 9000))
 	s.must(node.Configure("eth0", settings...))
-	tap, err := node.Wiretap("eth0")
+	tap, err := labkit.OpenWiretap(node, "eth0")
 	s.must(err)
 	return tap
 }
@@ -92,7 +93,7 @@ func (s *server) carriesSRv6() {
 // The bursts of carriesSRv6 together go round each receive ring.
 const bursts, burstSize = 50, 16
 
-func (s *server) passes(from, to *lab.Wiretap, sent, want craft.Layer) {
+func (s *server) passes(from, to *labkit.Wiretap, sent, want craft.Layer) {
 	s.Helper()
 	const macs, flowLabel = 12, 15
 	for burst := range bursts {

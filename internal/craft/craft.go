@@ -15,8 +15,8 @@ type Layer struct {
 	Protocol  uint8  // the number that names it in an IP header
 	EtherType uint16 // and in a frame
 	Bytes     []byte
-	// checksum is the offset of a checksum that still lacks its pseudo-header, or 0.
-	checksum int
+	// ChecksumAt is the offset of a checksum that still lacks its pseudo-header, or 0.
+	ChecksumAt int
 }
 
 var be = binary.BigEndian
@@ -45,7 +45,8 @@ func checksum(parts ...[]byte) uint16 {
 // Raw is any payload.
 func Raw(protocol uint8, bytes ...byte) Layer { return Layer{Protocol: protocol, Bytes: bytes} }
 
-func filler(size int) []byte {
+// Filler is the data that a message of this size carries.
+func Filler(size int) []byte {
 	bytes := make([]byte, size)
 	for i := range bytes {
 		bytes[i] = byte(i%199 + 1)
@@ -56,37 +57,18 @@ func filler(size int) []byte {
 // UDP has size bytes of data.
 func UDP(source, destination uint16, size int) Layer {
 	header := be.AppendUint16(be.AppendUint16(be.AppendUint16(nil, source), destination), uint16(8+size))
-	return Layer{Protocol: 17, Bytes: slices.Concat(header, []byte{0, 0}, filler(size)), checksum: 6}
-}
-
-// ICMPv6 is a message with size bytes of data.
-func ICMPv6(kind uint8, size int) Layer {
-	return Layer{Protocol: 58, Bytes: append([]byte{kind, 0, 0, 0, 0, 1, 0, 1}, filler(size)...), checksum: 2}
-}
-
-// TooBig is an ICMPv6 Packet Too Big, which quotes as much of a packet as it may.
-func TooBig(mtu uint32, packet []byte) Layer {
-	header := be.AppendUint32([]byte{2, 0, 0, 0}, mtu)
-	return Layer{Protocol: 58, Bytes: append(header, packet[:min(len(packet), 1232)]...), checksum: 2}
-}
-
-// TCP is a segment without data. Its options are padded with zeros.
-func TCP(flags uint8, options ...byte) Layer {
-	header := make([]byte, 20+(len(options)+3)&^3)
-	copy(header, []byte{0x9c, 0x40, 0, 80, 0, 0, 0, 1, 0, 0, 0, 0, byte(len(header) / 4 << 4), flags, 0xff, 0xff})
-	copy(header[20:], options)
-	return Layer{Protocol: 6, Bytes: header, checksum: 16}
+	return Layer{Protocol: 17, Bytes: slices.Concat(header, []byte{0, 0}, Filler(size)), ChecksumAt: 6}
 }
 
 // sealed returns the bytes of a payload, with the checksum that the addresses give it.
 func (l Layer) sealed(source, destination []byte) []byte {
 	bytes := slices.Clone(l.Bytes)
-	if l.checksum != 0 {
+	if l.ChecksumAt != 0 {
 		sum := checksum(source, destination, be.AppendUint16([]byte{0, l.Protocol}, uint16(len(bytes))), bytes)
 		if sum == 0 {
 			sum = 0xffff
 		}
-		be.PutUint16(bytes[l.checksum:], sum)
+		be.PutUint16(bytes[l.ChecksumAt:], sum)
 	}
 	return bytes
 }

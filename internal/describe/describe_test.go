@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"segue/internal/craft"
+	"segue/internal/craft/crafttest"
 	"segue/internal/model"
 )
 
@@ -17,7 +18,7 @@ var (
 	inner    = craft.IPv4("10.0.0.1", "10.0.0.2", 9, craft.UDP(1, 2, 30))
 	examples = map[string]craft.Layer{
 		"VLAN 5 | IPv4 10.0.0.1 > 10.0.0.2 ttl 9 | UDP 1 > 2":        craft.VLAN(5, inner),
-		"MPLS [16 17] | IPv6 ::1 > ::2 hlim 3 | ICMPv6 echo request": craft.Labels([]uint32{16, 17}, 3, craft.IPv6("::1", "::2", 3, craft.ICMPv6(128, 0))),
+		"MPLS [16 17] | IPv6 ::1 > ::2 hlim 3 | ICMPv6 echo request": craft.Labels([]uint32{16, 17}, 3, craft.IPv6("::1", "::2", 3, crafttest.ICMPv6(128, 0))),
 		"IPv6 ::1 > fc00:0:1:2:: (uSIDs 1 2) hlim 3 | SRH <fc00::1, fc00:0:3::> left 2 | Ethernet 02:00:00:00:00:01 > 02:00:00:00:00:02 | ARP": craft.IPv6(
 			"::1", "fc00:0:1:2::", 3, craft.SRH(2, []string{"fc00::1", "fc00:0:3::"}, frameOf(craft.Layer{EtherType: 0x0806}))),
 		"IPv6 ::1 > ::2 hlim 3 | cut short": craft.IPv6("::1", "::2", 3, craft.Raw(43, 4, 9)),

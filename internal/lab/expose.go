@@ -23,7 +23,7 @@ func (r *Router) ExposeAPI() (string, error) {
 		return "", err
 	}
 	ctx, cancel := context.WithCancel(context.Background())
-	r.lab.closeLater(func() error { cancel(); return listener.Close() })
+	r.Lab.CloseLater(func() error { cancel(); return listener.Close() })
 	go func() {
 		for {
 			client, err := listener.Accept()

@@ -1,6 +1,7 @@
-// Package lab builds networks for the demo and for tests: hosts and routers in
+// Package lab builds networks for the demo, the benchmark and tests: hosts and routers in
 // anonymous network namespaces, joined by veth pairs. Nothing in it touches the
 // machine's own network. It needs root, and may import dataplane/control and internal packages.
+// It ships in the program; what only tests need is in internal/labtest.
 //
 //	l, err := lab.New("bin/segue")
 //	defer l.Close()
@@ -25,17 +26,18 @@ import (
 	"segue/internal/namespace"
 )
 
-// linkMTU leaves room for a jumbo frame's VLAN tag. Hosts start with defaultMTU instead.
+// LinkMTU leaves room for a jumbo frame's VLAN tag. Hosts start with defaultMTU instead.
 const (
-	linkMTU    = model.MaxMTU + 4
+	LinkMTU    = model.MaxMTU + 4
 	defaultMTU = 1500
 )
 
 // Lab is one network. It is safe for concurrent use.
 type Lab struct {
 	// Dir is a private folder for files, which Close removes.
-	Dir        string
-	executable string
+	Dir string
+	// Executable is the segue program that the routers run.
+	Executable string
 
 	mu      sync.Mutex
 	nodes   map[string]*Node
@@ -49,7 +51,7 @@ func New(executable string) (*Lab, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Lab{Dir: dir, executable: executable, nodes: map[string]*Node{}}, nil
+	return &Lab{Dir: dir, Executable: executable, nodes: map[string]*Node{}}, nil
 }
 
 // Close stops the routers, and removes the namespaces and Dir.
@@ -70,7 +72,8 @@ func (l *Lab) Close() error {
 	return errors.Join(append(faults, os.RemoveAll(l.Dir))...)
 }
 
-func (l *Lab) closeLater(release func() error) {
+// CloseLater has Close call release.
+func (l *Lab) CloseLater(release func() error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.closers = append(l.closers, release)
@@ -90,7 +93,8 @@ var nodeOptions = []string{
 	"ipv6/conf/default/keep_addr_on_down=1", "ipv6/conf/lo/disable_ipv6=0",
 }
 
-func (l *Lab) ensureNode(name string) (*Node, error) {
+// EnsureNode returns a node, and makes it if it does not exist yet.
+func (l *Lab) EnsureNode(name string) (*Node, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if node := l.nodes[name]; node != nil {
@@ -100,7 +104,7 @@ func (l *Lab) ensureNode(name string) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	node := &Node{Name: name, lab: l, file: file}
+	node := &Node{Name: name, Lab: l, Namespace: file}
 	l.nodes[name], l.closers = node, append(l.closers, file.Close)
 	if err := node.Sysctl(nodeOptions...); err != nil {
 		return nil, err
@@ -118,15 +122,15 @@ func (l *Lab) Connect(a, b string) error {
 		if !ok {
 			return fmt.Errorf("link end %q is not NODE:DEVICE", end)
 		}
-		node, err := l.ensureNode(name)
+		node, err := l.EnsureNode(name)
 		if err != nil {
 			return err
 		}
 		nodes[i], devices[i] = node, device
 	}
 	veth := netlink.NewVeth(netlink.NewLinkAttrs())
-	veth.Name, veth.MTU = devices[0], linkMTU
-	veth.PeerName, veth.PeerNamespace = devices[1], netlink.NsFd(nodes[1].file.Fd())
+	veth.Name, veth.MTU = devices[0], LinkMTU
+	veth.PeerName, veth.PeerNamespace = devices[1], netlink.NsFd(nodes[1].Namespace.Fd())
 	if err := nodes[0].Do(func() error { return netlink.LinkAdd(veth) }); err != nil {
 		return fmt.Errorf("connect %s to %s: %w", a, b, err)
 	}

@@ -2,7 +2,6 @@ package lab
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -16,20 +15,21 @@ import (
 
 // Node is a network namespace.
 type Node struct {
-	Name string
-	lab  *Lab
-	file *os.File
+	Name      string
+	Lab       *Lab
+	Namespace *os.File
 }
 
 // Do runs f in the node. Sockets that f opens and processes that it starts stay there.
-func (n *Node) Do(f func() error) error { return namespace.Do(n.file, f) }
+func (n *Node) Do(f func() error) error { return namespace.Do(n.Namespace, f) }
 
 // Sysctl writes settings such as "ipv4/ip_forward=1".
 func (n *Node) Sysctl(settings ...string) error {
 	return n.Do(func() error { return namespace.Sysctl(settings...) })
 }
 
-func (n *Node) change(device string, f func(netlink.Link) error) error {
+// ChangeLink runs f in the node, on one of its devices.
+func (n *Node) ChangeLink(device string, f func(netlink.Link) error) error {
 	err := n.Do(func() error {
 		link, err := netlink.LinkByName(device)
 		if err != nil {
@@ -43,11 +43,11 @@ func (n *Node) change(device string, f func(netlink.Link) error) error {
 	return nil
 }
 
-// Configure makes the node a host on a device, with an MTU of 1500 unless SetMTU has set another.
+// Configure makes the node a host on a device, with an MTU of 1500 unless it has been given another.
 // A setting is an address ("10.1.0.2/24"), a default route ("via 10.1.0.1") or a route ("fc00::/16 via 2001:db8::1").
 func (n *Node) Configure(device string, settings ...string) error {
-	return n.change(device, func(link netlink.Link) error {
-		if link.Attrs().MTU == linkMTU {
+	return n.ChangeLink(device, func(link netlink.Link) error {
+		if link.Attrs().MTU == LinkMTU {
 			// A veth drops what exceeds its receiver's MTU, so this limits both directions.
 			if err := netlink.LinkSetMTU(link, defaultMTU); err != nil {
 				return err
@@ -89,23 +89,9 @@ func applySetting(link netlink.Link, setting string) error {
 // SetUp brings a device up or down. Down takes its peer's carrier, and its own routes.
 func (n *Node) SetUp(device string, up bool) error {
 	if up {
-		return n.change(device, netlink.LinkSetUp)
+		return n.ChangeLink(device, netlink.LinkSetUp)
 	}
-	return n.change(device, netlink.LinkSetDown)
-}
-
-// SetMTU changes a device's MTU.
-func (n *Node) SetMTU(device string, mtu int) error {
-	return n.change(device, func(link netlink.Link) error { return netlink.LinkSetMTU(link, mtu) })
-}
-
-// SetMAC changes a device's MAC.
-func (n *Node) SetMAC(device, mac string) error {
-	address, err := net.ParseMAC(mac)
-	if err != nil {
-		return err
-	}
-	return n.change(device, func(link netlink.Link) error { return netlink.LinkSetHardwareAddr(link, address) })
+	return n.ChangeLink(device, netlink.LinkSetDown)
 }
 
 // Listen opens a stream listener in the node.
@@ -133,16 +119,4 @@ func (n *Node) Dial(ctx context.Context, network, address string) (connection ne
 		return err
 	})
 	return connection, err
-}
-
-// Rename gives a device another name, and leaves it up.
-func (n *Node) Rename(device, name string) error {
-	return n.change(device, func(link netlink.Link) error {
-		return errors.Join(netlink.LinkSetDown(link), netlink.LinkSetName(link, name), netlink.LinkSetUp(link))
-	})
-}
-
-// Move takes a device to another node, where it is down.
-func (n *Node) Move(device string, to *Node) error {
-	return n.change(device, func(link netlink.Link) error { return netlink.LinkSetNsFd(link, int(to.file.Fd())) })
 }

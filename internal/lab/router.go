@@ -34,7 +34,7 @@ type Router struct {
 
 // NewRouter writes a router's configuration, but does not start it.
 func (l *Lab) NewRouter(name, config string, arguments ...string) (*Router, error) {
-	node, err := l.ensureNode(name)
+	node, err := l.EnsureNode(name)
 	if err != nil {
 		return nil, err
 	}
@@ -71,9 +71,9 @@ func (r *Router) Start(ctx context.Context) error {
 		return err
 	}
 	defer log.Close()
-	command := exec.Command(r.lab.executable,
+	command := exec.Command(r.Lab.Executable,
 		append([]string{"run", "--config", r.ConfigPath, "--state-dir", r.StateDir}, r.Arguments...)...)
-	command.Stdout, command.Stderr, command.Env = log, log, environment()
+	command.Stdout, command.Stderr, command.Env = log, log, Environment()
 	// Ctrl-C is for the lab's owner, and the routers do not outlive it even if it is killed.
 	command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGTERM}
 	if err := r.Do(command.Start); err != nil {
@@ -94,8 +94,8 @@ func (r *Router) Start(ctx context.Context) error {
 	return nil
 }
 
-// environment leaves out the settings meant for a real router.
-func environment() (variables []string) {
+// Environment is this process's, without the settings meant for a real router.
+func Environment() (variables []string) {
 	for _, variable := range os.Environ() {
 		if !strings.HasPrefix(variable, "SEGUE_") {
 			variables = append(variables, variable)
@@ -129,13 +129,6 @@ func (r *Router) Request(ctx context.Context, method, path, body string) ([]byte
 		err = fmt.Errorf("%s %s: %s: %s", method, path, response.Status, answer)
 	}
 	return answer, err
-}
-
-// Command prepares a client command of the segue program, such as "show", "sids", for this router.
-func (r *Router) Command(ctx context.Context, arguments ...string) *exec.Cmd {
-	command := exec.CommandContext(ctx, r.lab.executable, arguments...)
-	command.Env = append(environment(), "SEGUE_API="+r.API)
-	return command
 }
 
 // Log returns what the controllers have written so far.

@@ -13,23 +13,23 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Wiretap reads the frames that cross a device, and sends frames from it. What
-// a router sends bypasses Linux's taps, and shows only at the link's other end.
+// Wiretap reads the frames that cross a device.
+// What a router sends bypasses Linux's taps, and shows only at the link's other end.
 type Wiretap struct {
-	socket *os.File
+	Socket *os.File
 	buffer [1 << 14]byte
 }
 
 // Wiretap starts to collect a device's frames. The lab closes it, if its user does not.
 func (n *Node) Wiretap(device string) (*Wiretap, error) {
 	tap := new(Wiretap)
-	err := n.change(device, func(link netlink.Link) error {
+	err := n.ChangeLink(device, func(link netlink.Link) error {
 		fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
 		if err != nil {
 			return err
 		}
-		tap.socket = os.NewFile(uintptr(fd), device)
-		n.lab.closeLater(tap.Close)
+		tap.Socket = os.NewFile(uintptr(fd), device)
+		n.Lab.CloseLater(tap.Close)
 		everything := binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL})
 		return cmp.Or(unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 4<<20),
 			unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_AUXDATA, 1),
@@ -38,16 +38,10 @@ func (n *Node) Wiretap(device string) (*Wiretap, error) {
 	return tap, err
 }
 
-// Send puts a frame on the link.
-func (w *Wiretap) Send(frame []byte) error {
-	_, err := w.socket.Write(frame)
-	return err
-}
-
 // Next returns the next frame that matches, and skips the others.
 func (w *Wiretap) Next(ctx context.Context, matches func(frame []byte) bool) ([]byte, error) {
-	_ = w.socket.SetReadDeadline(time.Time{})
-	defer context.AfterFunc(ctx, func() { _ = w.socket.SetReadDeadline(time.Now()) })()
+	_ = w.Socket.SetReadDeadline(time.Time{})
+	defer context.AfterFunc(ctx, func() { _ = w.Socket.SetReadDeadline(time.Now()) })()
 	for {
 		frame, err := w.read()
 		if err != nil {
@@ -61,7 +55,7 @@ func (w *Wiretap) Next(ctx context.Context, matches func(frame []byte) bool) ([]
 
 // read puts back the VLAN tag that Linux takes off a received frame.
 func (w *Wiretap) read() (frame []byte, err error) {
-	raw, err := w.socket.SyscallConn()
+	raw, err := w.Socket.SyscallConn()
 	if err != nil {
 		return nil, err
 	}
@@ -85,4 +79,4 @@ func (w *Wiretap) read() (frame []byte, err error) {
 }
 
 // Close stops collecting.
-func (w *Wiretap) Close() error { return w.socket.Close() }
+func (w *Wiretap) Close() error { return w.Socket.Close() }

@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"segue/internal/lab"
+	"segue/internal/labtest/labkit"
 	"segue/mgmt/api"
 )
 
@@ -42,7 +43,7 @@ func (n *Network) Refuses(r *lab.Router, status int, method, path, body string) 
 
 // RunCLI runs a client command in a router's node, and returns both its outputs.
 func (n *Network) RunCLI(r *lab.Router, arguments ...string) (out, notes string, err error) {
-	command := r.Command(n.Deadline(), arguments...)
+	command := labkit.Command(r, n.Deadline(), arguments...)
 	var stdout, stderr bytes.Buffer
 	command.Stdout, command.Stderr = &stdout, &stderr
 	if err = r.Do(command.Start); err == nil {

@@ -12,6 +12,7 @@ import (
 
 	"segue/internal/drop"
 	"segue/internal/lab"
+	"segue/internal/labtest/labkit"
 	"segue/internal/live"
 	"segue/internal/testenv"
 )
@@ -105,7 +106,7 @@ func (n *Network) RunRouter(name, config string, arguments ...string) *lab.Route
 		}
 		forwarderLog, _ := os.ReadFile(filepath.Join(r.StateDir, "forwarder.log"))
 		n.T.Logf("log of %s:\n%s%s", name, r.Log(), forwarderLog)
-		if counters, err := r.Counters(); err == nil {
+		if counters, err := labkit.Counters(r); err == nil {
 			for reason, count := range counters.Drops {
 				if count.Packets > 0 {
 					n.T.Logf("%s dropped %d: %v", name, count.Packets, drop.Reason(reason))
@@ -119,7 +120,7 @@ func (n *Network) RunRouter(name, config string, arguments ...string) *lab.Route
 // CountersOf reads a router's counters.
 func (n *Network) CountersOf(r *lab.Router) *live.Summary {
 	n.T.Helper()
-	counters, err := r.Counters()
+	counters, err := labkit.Counters(r)
 	n.Must(err)
 	return counters
 }
@@ -127,15 +128,15 @@ func (n *Network) CountersOf(r *lab.Router) *live.Summary {
 // HostStackOf returns the namespace of the VRF that a router's interface is in.
 func (n *Network) HostStackOf(r *lab.Router, name string) *lab.Node {
 	n.T.Helper()
-	stack, err := r.HostStack(name)
+	stack, err := labkit.HostStack(r, name)
 	n.Must(err)
 	return stack
 }
 
 // Tap starts to collect a device's frames.
-func (n *Network) Tap(node, device string) *lab.Wiretap {
+func (n *Network) Tap(node, device string) *labkit.Wiretap {
 	n.T.Helper()
-	tap, err := n.Node(node).Wiretap(device)
+	tap, err := labkit.OpenWiretap(n.Node(node), device)
 	n.Must(err)
 	return tap
 }
@@ -161,17 +162,17 @@ func (n *Network) AwaitPing(from *lab.Node, addresses ...string) {
 }
 
 // Flow starts a steady flow, and returns once it arrives.
-func (n *Network) Flow(from, to *lab.Node, address string) *lab.Flow {
+func (n *Network) Flow(from, to *lab.Node, address string) *labkit.Flow {
 	n.T.Helper()
 	n.Ping(from, address)
-	flow, err := from.StartFlow(to, address)
+	flow, err := labkit.StartFlow(from, to, address)
 	n.Must(err)
 	n.Must(flow.Advance(n.Deadline(), 10))
 	return flow
 }
 
 // LosesNothing ends a flow, after some more of it has arrived.
-func (n *Network) LosesNothing(flow *lab.Flow) {
+func (n *Network) LosesNothing(flow *labkit.Flow) {
 	n.T.Helper()
 	n.Must(flow.Advance(n.Deadline(), 100))
 	_, err := flow.Stop()

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"segue/internal/craft"
+	"segue/internal/craft/crafttest"
 	"segue/internal/mbuf"
 	"segue/internal/packet"
 	"segue/internal/wire"
@@ -135,7 +136,7 @@ func TestFramesOfNoTunnelStay(t *testing.T) {
 	hash, _ := hashing(t, 1)
 	for name, frame := range map[string]craft.Layer{
 		"ARP": framed(craft.Layer{EtherType: wire.EtherTypeARP}), "IPv4": framed(ipv4(udp)), "IPv6": framed(outer(7, udp)),
-		"MLD": framed(outer(0, options(0, craft.ICMPv6(143, 8)))), "fragment": framed(outer(7, fragment(1, udp))),
+		"MLD": framed(outer(0, options(0, crafttest.ICMPv6(143, 8)))), "fragment": framed(outer(7, fragment(1, udp))),
 		"cut": {Bytes: framed(outer(7, ipv4(udp))).Bytes[:53]}, "empty": {},
 	} {
 		if got := hash(frame.Bytes); got != 0 {

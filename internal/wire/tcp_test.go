@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"segue/internal/craft"
+	"segue/internal/craft/crafttest"
 	"segue/internal/wire"
 )
 
@@ -43,7 +44,7 @@ func TestClampMSSWalksTheOptions(t *testing.T) {
 			c.want = c.options
 		}
 		for _, in := range []func(craft.Layer) craft.Layer{in4, in6} {
-			got, want := clamped(in(craft.TCP(syn, c.options...)).Bytes), in(craft.TCP(syn, c.want...)).Bytes
+			got, want := clamped(in(crafttest.TCP(syn, c.options...)).Bytes), in(crafttest.TCP(syn, c.want...)).Bytes
 			if !bytes.Equal(got, want) {
 				t.Errorf("%s:\n got %x\nwant %x", name, got, want)
 			}
@@ -71,7 +72,7 @@ func TestClampMSSFindsTheSegment(t *testing.T) {
 		"a header under 20":     {func(l craft.Layer) craft.Layer { return in4(l.With(12, 0x10)) }, false},
 		"options that go on":    {func(l craft.Layer) craft.Layer { return in4(l.With(12, 0xf0)) }, true},
 	} {
-		packet := c.packet(craft.TCP(syn, 2, 4, 5, 180)).Bytes
+		packet := c.packet(crafttest.TCP(syn, 2, 4, 5, 180)).Bytes
 		if got := clamped(packet); bytes.HasSuffix(got, []byte{4, 1}) != c.clamped || !c.clamped && !bytes.Equal(got, packet) {
 			t.Errorf("%s became %x", name, got)
 		}
@@ -80,8 +81,8 @@ func TestClampMSSFindsTheSegment(t *testing.T) {
 
 // Whatever the bytes, clamping keeps their sum, only lowers, and has nothing left to do afterwards.
 func FuzzClampMSS(f *testing.F) {
-	f.Add(in4(craft.TCP(syn, 1, 2, 4, 5, 180, 4, 2)).Bytes)
-	f.Add(in6(craft.Extension(60, make([]byte, 6), craft.TCP(syn, 2, 4, 255, 255, 3, 3, 7))).Bytes)
+	f.Add(in4(crafttest.TCP(syn, 1, 2, 4, 5, 180, 4, 2)).Bytes)
+	f.Add(in6(craft.Extension(60, make([]byte, 6), crafttest.TCP(syn, 2, 4, 255, 255, 3, 3, 7))).Bytes)
 	f.Fuzz(func(t *testing.T, packet []byte) {
 		if len(packet) < wire.IPv6Size {
 			return

@@ -12,7 +12,7 @@ import (
 	"github.com/gopacket/gopacket/layers"
 
 	"segue/internal/fib"
-	"segue/internal/lab"
+	"segue/internal/labtest/labkit"
 	"segue/internal/model"
 )
 
@@ -147,7 +147,7 @@ func TestFailedAndDeletedVRFsLeakNothing(t *testing.T) {
 	broken := create
 	broken.Interfaces.Put = []Interface{customer, {Name: "bad", VRF: "red", Slot: customer.Slot + 1, MAC: model.MAC{1}, MTU: 1500}}
 
-	descriptors := len(lab.Descriptors(os.Getpid()))
+	descriptors := len(labkit.Descriptors(os.Getpid()))
 	for range 20 {
 		if _, err := r.Prepare(broken); err == nil || !strings.Contains(err.Error(), `interface "bad"`) {
 			t.Fatalf("a multicast MAC gave %v", err)
@@ -155,7 +155,7 @@ func TestFailedAndDeletedVRFsLeakNothing(t *testing.T) {
 		r.apply(create)
 		r.apply(remove)
 	}
-	if now := len(lab.Descriptors(os.Getpid())); now != descriptors {
+	if now := len(labkit.Descriptors(os.Getpid())); now != descriptors {
 		t.Errorf("%d descriptors became %d", descriptors, now)
 	}
 	if err := r.Do("red", func() error { return nil }); !errors.Is(err, ErrNoVRF) {

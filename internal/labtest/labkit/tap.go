@@ -1,4 +1,4 @@
-package lab
+package labkit
 
 import (
 	"fmt"
@@ -6,12 +6,14 @@ import (
 	"strings"
 
 	"github.com/vishvananda/netlink"
+
+	"segue/internal/lab"
 )
 
-// TAP is like Connect, for a link whose other end is a program, such as a virtual
+// TAP is like Lab.Connect, for a link whose other end is a program, such as a virtual
 // machine. It returns that end, which carries whole frames. The lab closes it.
-func (l *Lab) TAP(end string) (*os.File, error) {
-	queues, err := l.TAPQueues(end, 1)
+func TAP(l *lab.Lab, end string) (*os.File, error) {
+	queues, err := TAPQueues(l, end, 1)
 	if err != nil {
 		return nil, err
 	}
@@ -19,12 +21,12 @@ func (l *Lab) TAP(end string) (*os.File, error) {
 }
 
 // TAPQueues is TAP with so many queues, over which Linux spreads the flows that the node sends.
-func (l *Lab) TAPQueues(end string, count int) ([]*os.File, error) {
+func TAPQueues(l *lab.Lab, end string, count int) ([]*os.File, error) {
 	name, device, ok := strings.Cut(end, ":")
 	if !ok {
 		return nil, fmt.Errorf("link end %q is not NODE:DEVICE", end)
 	}
-	node, err := l.ensureNode(name)
+	node, err := l.EnsureNode(name)
 	if err != nil {
 		return nil, err
 	}
@@ -37,9 +39,9 @@ func (l *Lab) TAPQueues(end string, count int) ([]*os.File, error) {
 		return nil, fmt.Errorf("make the TAP %s: %w", end, err)
 	}
 	for _, queue := range tap.Fds {
-		l.closeLater(queue.Close)
+		l.CloseLater(queue.Close)
 	}
-	if err := node.SetMTU(device, linkMTU); err != nil {
+	if err := SetMTU(node, device, lab.LinkMTU); err != nil {
 		return nil, err
 	}
 	return tap.Fds, node.SetUp(device, true)
