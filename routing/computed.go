@@ -1,8 +1,11 @@
 package routing
 
 import (
+	"cmp"
+	"maps"
 	"net/netip"
 	"reflect"
+	"slices"
 
 	"segue/headend"
 	"segue/internal/model"
@@ -23,13 +26,22 @@ type PathFinder func(policy *model.Policy, path *model.Path) FoundPath
 // nowhere stands for the list of a path that was not found. It never resolves.
 var nowhere = []netip.Addr{netip.IPv6Unspecified()}
 
-// SetPathFinder finds every computed path afresh, and rewrites the policies that
-// come out differently, all or none. With a nil finder those paths are down.
-func (t *Tables) SetPathFinder(finder PathFinder) error {
+// SetPathFinderOf gives the topology of the protocol that has a source, or with nil takes it away. It finds every
+// computed path afresh, and rewrites the policies that come out differently, all or none. A path comes from the
+// most preferred source whose topology has it.
+func (t *Tables) SetPathFinderOf(source Source, finder PathFinder) error {
+	finders := map[Source]PathFinder{}
+	maps.Copy(finders, t.finders)
+	finders[source] = finder
+	if finder == nil {
+		delete(finders, source)
+	}
+	finder = firstFound(finders)
 	if t.recorder != nil {
 		finder = t.recorder.Paths(finder)
 	}
 	return t.transact(func(tx *transaction) error {
+		assign(tx, &tx.finders, finders)
 		assign(tx, &tx.finder, finder)
 		for _, p := range tx.computed {
 			if reflect.DeepEqual(p.found, tx.search(&p.config)) {
@@ -43,6 +55,25 @@ func (t *Tables) SetPathFinder(finder PathFinder) error {
 	})
 }
 
+// firstFound returns nil for no finders. If none has a path, the problem is that of the most preferred.
+func firstFound(finders map[Source]PathFinder) PathFinder {
+	if len(finders) == 0 {
+		return nil
+	}
+	order := slices.SortedFunc(maps.Keys(finders), func(a, b Source) int { return cmp.Compare(a.rank(), b.rank()) })
+	return func(policy *model.Policy, path *model.Path) FoundPath {
+		problem := ""
+		for _, source := range order {
+			found := finders[source](policy, path)
+			if found.Problem == "" {
+				return found
+			}
+			problem = cmp.Or(problem, found.Problem)
+		}
+		return FoundPath{Problem: problem}
+	}
+}
+
 // search returns nil for a policy without computed paths.
 func (t *Tables) search(config *model.Policy) (found []FoundPath) {
 	for i := range config.Paths {
@@ -52,7 +83,8 @@ func (t *Tables) search(config *model.Policy) (found []FoundPath) {
 		if found == nil {
 			found = make([]FoundPath, len(config.Paths))
 		}
-		if found[i].Problem = "OSPF is not running"; t.finder != nil {
+		found[i].Problem = "no link-state protocol is running"
+		if t.finder != nil {
 			found[i] = t.finder(config, &config.Paths[i])
 		}
 	}

@@ -1,10 +1,12 @@
 package routing
 
 import (
+	"iter"
 	"net/netip"
 	"slices"
 
 	"segue/internal/model"
+	"segue/internal/routing/sids"
 	"segue/internal/wire"
 )
 
@@ -128,4 +130,80 @@ func (t *Tables) SetCost(prefix netip.Prefix, cost uint64) {
 func (t *Tables) Cost(address netip.Addr) uint64 {
 	r := t.defaultVRF.ribs[ipv6]
 	return r.metric(t.longest(scopeInstalled, r, wire.AddressOf(address)))
+}
+
+func ownerOf(service bool) string {
+	if service {
+		return sids.KindVRF
+	}
+	return SourceOSPF.String()
+}
+
+// SetProtocolSIDs replaces the SIDs that OSPF has allocated.
+//
+// Deprecated: use SetSIDs.
+func (t *Tables) SetProtocolSIDs(sids []model.SID) error { return t.SetSIDs(ownerOf(false), sids) }
+
+// SetServiceSIDs replaces the SIDs of BGP's VRFs.
+//
+// Deprecated: use SetSIDs.
+func (t *Tables) SetServiceSIDs(sids []model.SID) error { return t.SetSIDs(ownerOf(true), sids) }
+
+// TakenIn lists the parts of a locator that a new SID of a service, or else of OSPF, must avoid.
+//
+// Deprecated: use TakenBeside.
+func (t *Tables) TakenIn(l model.Locator, service bool) []netip.Prefix {
+	return t.TakenBeside(ownerOf(service), l)
+}
+
+// SetPathFinder gives OSPF's topology.
+//
+// Deprecated: use SetPathFinderOf.
+func (t *Tables) SetPathFinder(finder PathFinder) error { return t.SetPathFinderOf(SourceOSPF, finder) }
+
+// snapshot returns what a new subscription begins with, in order.
+func (t *Tables) snapshot(vrfName string, sources ...Source) []Redistributed {
+	var s Subscription
+	defer s.Close()
+	s.Select(t, vrfName, sources...)
+	routes := s.Changes()
+	slices.SortStableFunc(routes, func(a, b Redistributed) int { return comparePrefixes(a.Prefix, b.Prefix) })
+	return routes
+}
+
+// OwnRoutes yields a VRF's connected subnets, static routes and locators, but not those on links that are down.
+//
+// Deprecated: use a Subscription.
+func (t *Tables) OwnRoutes(vrfName string) iter.Seq2[netip.Prefix, Source] {
+	return func(yield func(netip.Prefix, Source) bool) {
+		for _, route := range t.snapshot(vrfName, SourceConnected, SourceLocator, SourceStatic) {
+			if !yield(route.Prefix, route.Source) {
+				return
+			}
+		}
+	}
+}
+
+// HasStaticRoute is OwnRoutes for one static route.
+//
+// Deprecated: use a Subscription.
+func (t *Tables) HasStaticRoute(key model.RouteKey) bool {
+	v := t.vrfs[key.VRF]
+	if v == nil {
+		return false
+	}
+	e, found := v.ribs[familyOf(key.Prefix.Addr())].tree.Get(newEntry(key.Prefix, SourceStatic, 0))
+	return found && !t.hasYielded(e)
+}
+
+// StaticPrefixes lists the default VRF's static IPv6 routes that are installed.
+//
+// Deprecated: use a Subscription.
+func (t *Tables) StaticPrefixes() (prefixes []netip.Prefix) {
+	for _, route := range t.snapshot(model.DefaultVRF, SourceStatic) {
+		if route.Prefix.Addr().Is6() && !route.Hidden {
+			prefixes = append(prefixes, route.Prefix)
+		}
+	}
+	return prefixes
 }

@@ -10,29 +10,24 @@ import (
 	"segue/internal/routing/sids"
 )
 
-// SetProtocolSIDs replaces the SIDs that OSPF has allocated, all or none, and writes only
-// what differs. A configured SID of the same prefix wins, also one that comes later.
-// Apply drops those whose interface it takes away.
-func (t *Tables) SetProtocolSIDs(sids []model.SID) error { return t.setAllocated(sids, false) }
-
-// SetServiceSIDs is the same for the SIDs of BGP's VRFs. Apply drops those whose VRF it deletes.
-func (t *Tables) SetServiceSIDs(sids []model.SID) error { return t.setAllocated(sids, true) }
-
-func (t *Tables) setAllocated(sids []model.SID, service bool) error {
+// SetSIDs replaces the SIDs of an owner, all or none, and writes only what differs. The owner is the kind under
+// which a protocol has them from the allocator. A configured SID of the same prefix wins, also one that
+// comes later. Apply drops those whose interface or VRF it takes away.
+func (t *Tables) SetSIDs(owner string, sids []model.SID) error {
 	return t.transact(func(tx *transaction) error {
-		if !service {
-			tx.record(func(r Recorder) { r.SIDs(sids) })
-		}
+		tx.record(func(r Recorder) { r.SIDs(owner, sids) })
 		var delta model.Delta[netip.Prefix, model.SID]
 		wanted := map[netip.Prefix]bool{}
 		for _, config := range sids {
 			wanted[config.SID] = true
-			if s, exists := tx.findSID(config.SID); !exists || tx.protocolSIDs[config.SID] != nil && s.service == service && !reflect.DeepEqual(s.config, config) {
+			s, exists := tx.findSID(config.SID)
+			own := tx.protocolSIDs[config.SID] != nil && s.owner == owner
+			if !exists || own && !reflect.DeepEqual(s.config, config) {
 				delta.Put = append(delta.Put, config)
 			}
 		}
 		for prefix, s := range tx.protocolSIDs {
-			if s.service == service && !wanted[prefix] {
+			if s.owner == owner && !wanted[prefix] {
 				delta.Delete = append(delta.Delete, prefix)
 				erase(tx, tx.protocolSIDs, prefix)
 			}
@@ -43,10 +38,23 @@ func (t *Tables) setAllocated(sids []model.SID, service bool) error {
 		for _, config := range delta.Put {
 			s, _ := tx.findSID(config.SID)
 			store(tx, tx.protocolSIDs, config.SID, s)
-			assign(tx, &s.service, service)
+			assign(tx, &s.owner, owner)
+		}
+		if delta.Touched() {
+			store(tx, tx.sidChanges, owner, tx.sidChanges[owner]+1)
 		}
 		return nil
 	})
+}
+
+// SIDChangesBeside counts the calls of SetSIDs that have changed the SIDs of other owners.
+func (t *Tables) SIDChangesBeside(owner string) (count uint64) {
+	for other, changes := range t.sidChanges {
+		if other != owner {
+			count += changes
+		}
+	}
+	return count
 }
 
 // displaceProtocolSIDs returns a change's SIDs, with the deletion of the protocols' that lose their interface or VRF.
@@ -80,9 +88,9 @@ func (t *Tables) ConfiguredSIDs(within netip.Prefix) iter.Seq[*model.SID] {
 	}
 }
 
-// TakenIn lists the parts of a locator that a new SID would hide, or be hidden by: those of the
-// configuration, and the SIDs of OSPF if it is for a service, else those of the services.
-func (t *Tables) TakenIn(l model.Locator, service bool) (taken []netip.Prefix) {
+// TakenBeside lists the parts of a locator that a new SID of an owner would hide, or be hidden by:
+// those of the configuration, and the SIDs of other owners.
+func (t *Tables) TakenBeside(owner string, l model.Locator) (taken []netip.Prefix) {
 	add := func(prefix netip.Prefix) {
 		if prefix.Bits() > l.Prefix.Bits() && l.Prefix.Contains(prefix.Addr()) {
 			taken = append(taken, prefix)
@@ -94,7 +102,7 @@ func (t *Tables) TakenIn(l model.Locator, service bool) (taken []netip.Prefix) {
 		}
 	}
 	for prefix, s := range t.protocolSIDs {
-		if s.service != service {
+		if s.owner != owner {
 			add(prefix)
 		}
 	}
@@ -118,15 +126,3 @@ func (t *Tables) SRv6Source() netip.Addr { return t.srv6.Source }
 
 // HonorsOFlag reports whether packets with the SRH's O-flag are copied.
 func (t *Tables) HonorsOFlag() bool { return t.limits.OAMCopies > 0 }
-
-// StaticPrefixes lists the default VRF's static IPv6 routes that are installed and do not lead onto links that are down.
-func (t *Tables) StaticPrefixes() (prefixes []netip.Prefix) {
-	r := t.defaultVRF.ribs[ipv6]
-	r.tree.Ascend(func(e entry) bool {
-		if e.source == SourceStatic && t.best(r, e) == e && !t.linksDown(e.target) {
-			prefixes = append(prefixes, e.prefix(ipv6))
-		}
-		return true
-	})
-	return prefixes
-}

@@ -20,20 +20,20 @@ func TestProtocolSIDsGiveWayToTheConfiguration(t *testing.T) {
 			t.Fatalf("%s: the SIDs are %+v, want allocated: %v", step, states, want)
 		}
 	}
-	check(t, r.SetProtocolSIDs([]model.SID{end, cross}))
+	check(t, r.SetSIDs("igp", []model.SID{end, cross}))
 	expect("allocated", true, true)
 	r.put(end)
-	check(t, r.SetProtocolSIDs([]model.SID{end, cross}))
+	check(t, r.SetSIDs("igp", []model.SID{end, cross}))
 	expect("one is configured", false, true)
 
 	giveBack := r.exhaust(0)
-	if r.SetProtocolSIDs([]model.SID{endSID("fc00:0:2::/48")}) == nil {
+	if r.SetSIDs("igp", []model.SID{endSID("fc00:0:2::/48")}) == nil {
 		t.Fatal("full tables took a SID")
 	}
 	giveBack()
 	expect("refused", false, true)
 
-	check(t, r.SetProtocolSIDs(nil))
+	check(t, r.SetSIDs("igp", nil))
 	expect("withdrawn", false)
 	r.apply(deleteSID(end))
 	if r.Reclaim(); r.recordBytes() != empty {
@@ -47,7 +47,7 @@ func TestAnInterfaceTakesItsProtocolSIDsAndOnLinkRoutesWithIt(t *testing.T) {
 			return r.UpdateRoutes(SourceOSPF, []model.Route{via("fd00::/64", model.NextHop{Interface: "b"})}, nil)
 		},
 		"SID": func(r *router) error {
-			return r.SetProtocolSIDs([]model.SID{{SID: prefix("fd00::/64"), Behavior: "End.X", Via: []model.NextHop{hopB}}})
+			return r.SetSIDs("igp", []model.SID{{SID: prefix("fd00::/64"), Behavior: "End.X", Via: []model.NextHop{hopB}}})
 		},
 	} {
 		r := baseRouter(t, smallRegion)

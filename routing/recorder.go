@@ -5,7 +5,7 @@ import "segue/internal/model"
 // Recorder hears of each write of a protocol that the tables have taken, for the controller that comes next.
 type Recorder interface {
 	Update(*Update)
-	SIDs([]model.SID)            // those of SetProtocolSIDs
+	SIDs(owner string, sids []model.SID)
 	Paths(PathFinder) PathFinder // the tables use the result in its place
 }
 

@@ -19,6 +19,7 @@ type rib struct {
 	metrics  map[entry]uint64     // by the entry without its target; none is 0
 	learned  useCount             // the protocols' routes
 	tracking [trackedScopes]trackingIndex
+	feeds    []*feed
 	// edits are the entries as they were before the running transaction wrote them.
 	edits []entry
 }
@@ -185,6 +186,9 @@ func (tx *transaction) updateRIB(r *rib) error {
 	for _, e := range r.edits {
 		if err := r.table.stage(tx, tx.best(r, e)); err != nil {
 			return err
+		}
+		for _, f := range r.feeds {
+			f.note(e)
 		}
 		tx.touchTracked(scopeInstalled, r, e)
 		if !e.source.isRecursive() {

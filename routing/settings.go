@@ -92,7 +92,9 @@ func (tx *transaction) changeLocators(delta model.Delta[string, model.Locator]) 
 		gone[locator.Name] = true
 	}
 	kept := slices.DeleteFunc(slices.Clone(tx.locators), func(l model.Locator) bool { return gone[l.Name] })
+	tx.noteLocators()
 	assign(tx, &tx.locators, append(kept, delta.Put...))
+	tx.noteLocators()
 }
 
 // difference returns the writes that lead from one set of prefixes to another.

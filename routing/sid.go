@@ -11,9 +11,9 @@ import (
 )
 
 type sid struct {
-	config  model.SID
-	slot    fib.Slot
-	service bool // of a protocol's SID: BGP allocated it
+	config model.SID
+	slot   fib.Slot
+	owner  string // of a protocol's SID
 	sidRecord
 }
 

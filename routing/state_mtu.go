@@ -15,7 +15,7 @@ import (
 // TunnelMTUState is a learned MTU, with those who use its list.
 type TunnelMTUState struct {
 	TunnelMTU
-	Policies []string `json:"policies" doc:"The policies and BGP tunnels that have this SID list."`
+	Policies []string `json:"policies" doc:"The policies and tunnels that have this SID list."`
 }
 
 // TunnelMTUs returns a page of the learned MTUs, by SID list, on the same terms as SIDs.

@@ -50,9 +50,13 @@ type Tables struct {
 
 	protocolSIDs map[netip.Prefix]*sid // those of sids that a protocol allocated
 	computed     map[string]*policy    // the policies with paths from the topology
-	finder       PathFinder
+	finders      map[Source]PathFinder
+	finder       PathFinder // all of them as one; nil if there is none
 	recorder     Recorder
 	colored      map[colorKey]*policy
+
+	sidChanges          map[string]uint64 // by owner
+	redistributionReads uint64            // of prefixes, for tests
 
 	mtus  learnedMTUs
 	costs map[netip.Prefix]uint64 // only for SetCost
@@ -98,6 +102,7 @@ func New(region *hugepages.Region, state *live.Region) (*Tables, error) {
 		objects:      map[fib.Target]object{},
 		lateLinks:    map[string]bool{},
 		protocolSIDs: map[netip.Prefix]*sid{},
+		sidChanges:   map[string]uint64{},
 		colored:      map[colorKey]*policy{},
 		computed:     map[string]*policy{},
 	}

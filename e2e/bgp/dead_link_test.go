@@ -37,6 +37,7 @@ func TestAStaticRouteOverADeadLinkYields(t *testing.T) {
 	arriveAt := func(node *lab.Node) {
 		t.Helper()
 		for _, address := range []string{byBGP, covered} {
+			n.AwaitPing(user, address) // the route yields a moment after the link fails
 			flow := n.Flow(user, node, address)
 			_, _ = flow.Stop() // the first datagrams may have taken the old route
 		}

@@ -33,7 +33,14 @@ type Network struct {
 func (n *Network) In(t testing.TB) *Network { return &Network{n.Lab, t} }
 
 // Main builds the program, runs the tests, and returns their exit status.
-func Main(m *testing.M) int {
+func Main(m *testing.M) int { return run(m, testenv.Build) }
+
+// MainOf is Main for a main package that stands in for the program's.
+func MainOf(m *testing.M, main string) int {
+	return run(m, func(path string) error { return testenv.BuildFrom(path, main) })
+}
+
+func run(m *testing.M, build func(path string) error) int {
 	dir, err := os.MkdirTemp("", "segue-e2e-")
 	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
@@ -42,7 +49,7 @@ func Main(m *testing.M) int {
 	defer os.RemoveAll(dir)
 	_ = os.Chmod(dir, 0o755) // some tests run it without root
 	Segue = filepath.Join(dir, "segue")
-	if err := testenv.Build(Segue); err != nil {
+	if err := build(Segue); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		return 1
 	}

@@ -33,6 +33,9 @@ func (b *BGP) Restart() BGPRestart {
 	return *b.GracefulRestart
 }
 
+// SpellOut writes what empty fields stand for.
+func (b *BGP) SpellOut() { b.MaxPaths, b.GracefulRestart = max(b.MaxPaths, 1), new(b.Restart()) }
+
 // PrefixList returns the list of a name, or nil.
 func (b *BGP) PrefixList(name string) *PrefixList {
 	if at := slices.IndexFunc(b.PrefixLists, func(l PrefixList) bool { return l.Name == name }); at >= 0 {
@@ -68,6 +71,17 @@ type BGPPeer struct {
 	LocalPreference uint32     `json:"local_preference,omitempty" minimum:"1"` // given to its routes
 	AllowOwnAS      uint8      `json:"allow_own_as,omitempty" minimum:"1" maximum:"10"`
 	ASOverride      bool       `json:"as_override,omitempty"`
+}
+
+// Complete fills in the defaults that depend on other fields.
+func (p *BGPPeer) Complete() { p.MD5 = p.MD5 || p.Password.Reveal() != "" }
+
+// SpellOut writes what empty fields stand for.
+func (p *BGPPeer) SpellOut() {
+	p.Multihop = max(p.Multihop, 1)
+	if len(p.Families) == 0 {
+		p.Families = slices.DeleteFunc([]string{"ipv4", "ipv6"}, func(f string) bool { return !p.Carries(f) })
+	}
 }
 
 // Carries reports whether a family is configured for the peer.

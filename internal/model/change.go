@@ -39,6 +39,7 @@ type Change struct {
 	Limits     *Limits
 	OSPF       *OSPF
 	BGP        *BGP
+	Sections   Sections // one that is missing stays as it is
 	VRFs       Delta[string, VRF]
 	Bridges    Delta[string, Bridge]
 	Interfaces Delta[string, Interface]
@@ -51,7 +52,7 @@ type Change struct {
 
 // AsChange returns the change that leads from an empty router to c.
 func (c *Config) AsChange() *Change {
-	change := &Change{SRv6: &c.SRv6, Limits: &c.Limits, OSPF: &c.OSPF, BGP: &c.BGP}
+	change := &Change{SRv6: &c.SRv6, Limits: &c.Limits, OSPF: &c.OSPF, BGP: &c.BGP, Sections: c.Sections}
 	change.VRFs.Put = c.VRFs
 	change.Bridges.Put = c.Bridges
 	change.Interfaces.Put = c.Interfaces

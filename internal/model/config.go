@@ -25,6 +25,7 @@ type Config struct {
 	Policies   []Policy    `json:"policies,omitempty"`
 	OSPF       OSPF        `json:"ospf,omitzero"`
 	BGP        BGP         `json:"bgp,omitzero"`
+	Sections   Sections    `json:"-"` // mgmt/config reads and writes these beside the others
 }
 
 // SRv6 holds the settings that all SIDs and policies share.

@@ -1,6 +1,9 @@
 package model
 
-import "net/netip"
+import (
+	"cmp"
+	"net/netip"
+)
 
 // OSPF is the OSPFv3 instance of the default VRF. The zero value turns it off.
 type OSPF struct {
@@ -15,6 +18,14 @@ type OSPF struct {
 
 // Enabled reports whether OSPF runs.
 func (o *OSPF) Enabled() bool { return o.RouterID.IsValid() }
+
+// SpellOut writes what an empty field stands for.
+func (o *OSPF) SpellOut() {
+	o.GracefulRestart = cmp.Or(o.GracefulRestart, &GracefulRestart{Enabled: true, Period: 120, Helper: true})
+}
+
+// SpellOut writes what an empty field stands for.
+func (i *OSPFInterface) SpellOut() { i.DeadInterval = cmp.Or(i.DeadInterval, 4*i.HelloInterval) }
 
 // OSPFArea is an area and the router's interfaces in it.
 type OSPFArea struct {
@@ -54,7 +65,7 @@ type OSPFInterface struct {
 
 // Redistribution advertises the default VRF's IPv6 routes of one source as external routes.
 type Redistribution struct {
-	Source     string `json:"source" syntax:"route source"` // "static" or "connected"
+	Source     string `json:"source" syntax:"route source"` // "static", "connected", or of a registered section
 	Metric     uint32 `json:"metric" maximum:"16777214" default:"20" required:"false"`
 	MetricType uint8  `json:"metric_type" minimum:"1" maximum:"2" default:"2" required:"false"`
 	Tag        uint32 `json:"tag,omitempty"`

@@ -45,7 +45,12 @@ func Build(path string) error {
 	if program := os.Getenv("SEGUE_TEST_PROGRAM"); program != "" {
 		return os.Symlink(program, path)
 	}
-	build := exec.Command("go", "build", "-o", path, "segue/app/segue")
+	return BuildFrom(path, "segue/app/segue")
+}
+
+// BuildFrom is Build for a main package that stands in for the program's.
+func BuildFrom(path, main string) error {
+	build := exec.Command("go", "build", "-o", path, main)
 	build.Env = append(os.Environ(), "CGO_CFLAGS_ALLOW=-include|rte_config.h|-m[a-z0-9.=-]+")
 	if output, err := build.CombinedOutput(); err != nil {
 		return fmt.Errorf("build segue: %w\n%s", err, output)

@@ -3,7 +3,7 @@
 // but mgmt/client, and all below them.
 //
 // To add a list to the configuration, add it to mgmt/config, and to keyPaths if its key is
-// not a name. A single section goes in sections, and live state in a function like addLinkState.
+// not a name. Live state goes in a function like addLinkState. Sections and protocols come from their tables.
 package api
 
 import (
@@ -89,8 +89,7 @@ func newServer(options Options, keys tokens) *server {
 	s.addSystemState()
 	s.addLinkState()
 	s.addRoutingState()
-	s.addOSPFState()
-	s.addBGPState()
+	s.addProtocols()
 	s.addEvents()
 	s.addObserving()
 	return s

@@ -10,6 +10,11 @@ import (
 	"segue/routing/bgp"
 )
 
+func init() {
+	protocolOperations["bgp"] = (*server).addBGPState
+	schemaPrefixes["routing/bgp"] = "BGP"
+}
+
 func (s *server) addBGPState() {
 	const path = "/v1/state/bgp"
 	answer(s, operation{id: "get-bgp-status", path: path, summary: "BGP's status"},
@@ -36,7 +41,7 @@ func (s *server) addBGPState() {
 		})
 	answer(s, operation{id: "reset-bgp-peer", method: http.MethodPost, path: "/v1/bgp/peers/{vrf}/{address}/reset", summary: "Close a BGP session, which then starts afresh"},
 		func(_ *gin.Context, peer *bgpPeerKey) (bgpPeerKey, error) {
-			return *peer, s.Router.WithBGP(func(b *bgp.Instance) error { return b.Reset(peer.VRF, peer.Address) })
+			return *peer, bgp.Show(s.Router, func(b *bgp.Instance) error { return b.Reset(peer.VRF, peer.Address) })
 		})
 }
 
@@ -73,7 +78,7 @@ func (s *server) listBGPRoutes(c *gin.Context, query *bgpRouteQuery) (page Page[
 }
 
 func fromBGP[T any](s *server, snapshot func(*bgp.Instance) T) (result T, err error) {
-	err = s.Router.WithBGP(func(b *bgp.Instance) error {
+	err = bgp.Show(s.Router, func(b *bgp.Instance) error {
 		result = snapshot(b)
 		return nil
 	})
@@ -84,7 +89,7 @@ func fromBGP[T any](s *server, snapshot func(*bgp.Instance) T) (result T, err er
 func scanBGP[T any](s *server, c *gin.Context, paging Paging, run func(b *bgp.Instance, after string, limit int) ([]T, string, error)) (Page[T], error) {
 	page := Page[T]{Items: []T{}, Next: paging.After}
 	for c.Request.Context().Err() == nil {
-		err := s.Router.WithBGP(func(b *bgp.Instance) error {
+		err := bgp.Show(s.Router, func(b *bgp.Instance) error {
 			items, next, err := run(b, page.Next, min(scanRun, paging.Limit-len(page.Items)))
 			page.Items, page.Next = append(page.Items, items...), next
 			return err

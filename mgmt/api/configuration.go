@@ -11,18 +11,6 @@ import (
 	"segue/mgmt/config"
 )
 
-// sections are the parts of the configuration that are not lists.
-var sections = []struct {
-	name  string
-	get   func(*config.State) any
-	parse parser
-}{
-	{"srv6", func(s *config.State) any { return s.SRv6() }, config.ParseSRv6},
-	{"limits", func(s *config.State) any { return s.Limits() }, config.ParseLimits},
-	{"ospf", func(s *config.State) any { return s.OSPF() }, config.ParseOSPF},
-	{"bgp", func(s *config.State) any { return s.BGP() }, config.ParseBGP},
-}
-
 func (s *server) addConfiguration() {
 	const path = "/v1/config"
 	document := reflect.TypeFor[model.Config]()
@@ -32,12 +20,26 @@ func (s *server) addConfiguration() {
 	s.addWrite(operation{id: "batch", method: http.MethodPost, path: "/v1/batch", summary: "Put and delete many objects in one write", takes: reflect.TypeFor[config.Batch]()},
 		s.edit(maxDocumentBytes, config.ParseBatch))
 
-	for _, section := range sections {
-		path, kind := "/v1/"+section.name, reflect.TypeOf(section.get(config.Empty()))
-		answer(s, operation{id: "get-" + section.name, path: path, summary: "The " + section.name + " section", returns: s.schema(kind), revisioned: true},
-			func(c *gin.Context, _ *none) (any, error) { return section.get(s.view(c).State), nil })
-		s.addWrite(operation{id: "put-" + section.name, method: http.MethodPut, path: path, summary: "Replace the " + section.name + " section", takes: kind},
-			s.edit(maxObjectBytes, section.parse))
+	for _, section := range config.Sections() {
+		s.addSection(section)
+	}
+}
+
+func (s *server) addSection(section *config.Section) {
+	name, kind := section.Name(), section.Type()
+	path := "/v1/" + name
+	get := operation{id: "get-" + name, path: path, summary: "The " + name + " section"}
+	get.returns, get.revisioned = s.schema(kind), true
+	answer(s, get, func(c *gin.Context, _ *none) (any, error) { return section.Get(s.view(c).State), nil })
+	put := operation{id: "put-" + name, path: path, summary: "Replace the " + name + " section"}
+	put.method, put.takes = http.MethodPut, kind
+	s.addWrite(put, s.edit(maxObjectBytes, section.Parse))
+
+	// A registered section is a field of neither type.
+	for _, holder := range []reflect.Type{reflect.TypeFor[model.Config](), reflect.TypeFor[config.Puts]()} {
+		if fields := s.properties(holder); fields[name] == nil {
+			fields[name] = s.schema(kind)
+		}
 	}
 }
 

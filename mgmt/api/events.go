@@ -11,6 +11,7 @@ import (
 
 	"github.com/gin-gonic/gin"
 
+	"segue/internal/routing/protocol"
 	"segue/mgmt/commit"
 	"segue/mgmt/observe"
 	"segue/mgmt/router"
@@ -62,11 +63,11 @@ func events[E, I any](s *server, op operation, handle func(*gin.Context, *I, eve
 
 // Event is a change of state. The field that is set follows from its kind.
 type Event struct {
-	Kind     string           `json:"kind" enum:"ready,committed,confirmed,link,neighbor,policy,forwarder,ospf,bgp,oam"`
+	Kind     string           `json:"kind"`
 	Revision uint64           `json:"revision"`
 	Commit   *commit.Entry    `json:"commit,omitempty" doc:"For committed and confirmed."`
 	Pending  *commit.Pending  `json:"pending,omitempty"`
-	Change   *StateChange     `json:"change,omitempty" doc:"For link, neighbor, policy, forwarder, ospf and bgp."`
+	Change   *StateChange     `json:"change,omitempty" doc:"For link, neighbor, policy, forwarder and the protocols."`
 	OAM      *observe.OAMCopy `json:"oam,omitempty"`
 }
 
@@ -74,11 +75,21 @@ type Event struct {
 type StateChange router.Event
 
 type eventQuery struct {
-	Kinds []string `query:"kind" enum:"committed,confirmed,link,neighbor,policy,forwarder,ospf,bgp,oam" doc:"Only these kinds."`
+	Kinds []string `query:"kind" doc:"Only these kinds."`
 }
 
 func (s *server) addEvents() {
 	events[Event](s, operation{id: "stream-events", path: "/v1/events", summary: "Commits and changes of state, as they happen"}, s.streamEvents)
+
+	kinds := []any{"committed", "confirmed", "link", "neighbor", "policy", "forwarder"}
+	for _, definition := range protocol.Registered() {
+		kinds = append(kinds, definition.Name)
+	}
+	kinds = append(kinds, "oam")
+	s.properties(reflect.TypeFor[Event]())["kind"].Enum = slices.Concat([]any{EventReady}, kinds)
+	filter := s.api.OpenAPI().Paths["/v1/events"].Get.Parameters[0].Schema.Items
+	filter.Enum = kinds
+	filter.PrecomputeMessages()
 }
 
 func (s *server) streamEvents(c *gin.Context, query *eventQuery, out eventWriter) error {

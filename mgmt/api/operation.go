@@ -120,6 +120,11 @@ func (s *server) schema(t reflect.Type) *huma.Schema {
 	return s.api.OpenAPI().Components.Schemas.Schema(t, true, "")
 }
 
+// properties returns the fields of a struct's schema, for those that its tags cannot describe.
+func (s *server) properties(t reflect.Type) map[string]*huma.Schema {
+	return s.api.OpenAPI().Components.Schemas.Schema(t, false, "").Properties
+}
+
 func textSchema() *huma.Schema { return &huma.Schema{Type: huma.TypeString} }
 
 // autoOrNumber stands for model.MSS in the OpenAPI document.

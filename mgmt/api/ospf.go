@@ -1,36 +1,19 @@
 package api
 
 import (
-	"cmp"
 	"fmt"
 	"net/netip"
-	"reflect"
-	"slices"
 	"strings"
 
-	"github.com/danielgtaylor/huma/v2"
 	"github.com/gin-gonic/gin"
 
 	"segue/routing/ospf"
+	"segue/routing/ospfd"
 )
 
-// schemaName keeps the protocols' types apart from others of the same name, such as Route.
-func schemaName(t reflect.Type, hint string) string {
-	for t.Kind() == reflect.Pointer {
-		t = t.Elem()
-	}
-	name, whole := huma.DefaultSchemaNamer(t, hint), t.PkgPath()+"."+t.Name()
-	switch {
-	case strings.Contains(whole, "routing/ospf/internal/lsa."):
-		return "LSA" + name
-	case strings.Contains(whole, "routing/ospf."):
-		return "OSPF" + name
-	case strings.Contains(whole, "routing/linkstate."):
-		return "LinkState" + name
-	case strings.Contains(whole, "routing/bgp."):
-		return "BGP" + name
-	}
-	return name
+func init() {
+	protocolOperations["ospf"] = (*server).addOSPFState
+	schemaPrefixes["routing/ospf"], schemaPrefixes["routing/ospf/internal/lsa"] = "OSPF", "LSA"
 }
 
 func (s *server) addOSPFState() {
@@ -71,26 +54,8 @@ func (s *server) addOSPFState() {
 }
 
 func fromOSPF[T any](s *server, snapshot func(*ospf.Router) T) (result T, err error) {
-	err = s.Router.WithOSPF(func(r *ospf.Router) { result = snapshot(r) })
+	err = ospfd.Show(s.Router, func(r *ospf.Router) { result = snapshot(r) })
 	return result, err
-}
-
-// sortedPage is pageOf for items in any order. Describe gives an item's key, and whether to keep it.
-func sortedPage[T any](items []T, paging Paging, describe func(T) (key string, keep bool)) Page[T] {
-	keys, order := make([]string, len(items)), make([]int, 0, len(items))
-	for i, item := range items {
-		var keep bool
-		if keys[i], keep = describe(item); keep {
-			order = append(order, i)
-		}
-	}
-	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(keys[a], keys[b]) })
-	positions := pageOf(order, paging, func(i int) string { return keys[i] }, func(int) bool { return true })
-	page := Page[T]{Items: []T{}, Next: positions.Next}
-	for _, i := range positions.Items {
-		page.Items = append(page.Items, items[i])
-	}
-	return page
 }
 
 type ospfNeighborQuery struct {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/danielgtaylor/huma/v2"
@@ -13,14 +14,13 @@ import (
 
 	"segue/dataplane/control"
 	"segue/hugepages"
+	"segue/internal/routing/protocol"
 	"segue/mgmt/commit"
 	"segue/mgmt/config"
 	"segue/mgmt/observe"
 	"segue/mgmt/router"
 	"segue/routing"
-	"segue/routing/bgp"
 	"segue/routing/host"
-	"segue/routing/ospfd"
 )
 
 const problemType = "application/problem+json"
@@ -64,9 +64,6 @@ var statuses = []struct {
 	{commit.ErrInvalid, http.StatusUnprocessableEntity},
 	{routing.ErrBadQuery, http.StatusUnprocessableEntity},
 	{commit.ErrNotFound, http.StatusNotFound},
-	{ospfd.ErrOff, http.StatusNotFound},
-	{bgp.ErrOff, http.StatusNotFound},
-	{bgp.ErrNoPeer, http.StatusNotFound},
 	{host.ErrNoVRF, http.StatusNotFound},
 	{commit.ErrExists, http.StatusConflict},
 	{commit.ErrInUse, http.StatusConflict},
@@ -79,6 +76,11 @@ func statusOf(err error) int {
 	for _, known := range statuses {
 		if errors.Is(err, known.kind) {
 			return known.status
+		}
+	}
+	for _, definition := range protocol.Registered() {
+		if slices.ContainsFunc(definition.NotFound, func(kind error) bool { return errors.Is(err, kind) }) {
+			return http.StatusNotFound
 		}
 	}
 	if _, missing := errors.AsType[*routing.NotFoundError](err); missing {

@@ -99,7 +99,7 @@ func (s *server) listSIDs(_ *gin.Context, query *sidQuery) (page Page[routing.SI
 
 type allocationQuery struct {
 	Paging
-	Kind string `query:"kind" doc:"Such as vrf or ospf."`
+	Kind string `query:"kind" doc:"vrf, or a protocol's name."`
 }
 
 func (s *server) listAllocations(_ *gin.Context, query *allocationQuery) (Page[sids.Allocation], error) {

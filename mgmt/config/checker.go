@@ -3,7 +3,6 @@ package config
 import (
 	"fmt"
 	"maps"
-	"reflect"
 	"slices"
 	"strings"
 
@@ -91,8 +90,6 @@ func (c *checker) warn(p place, format string, args ...any) {
 // run first puts everything in place and only then checks, so that order does not matter.
 func (c *checker) run(change *model.Change) {
 	c.stageSections(change)
-	c.stageOSPF(change.OSPF)
-	c.stageBGP(change.BGP)
 	verifiers := make([]func(), len(collections))
 	for i, collection := range collections {
 		verifiers[i] = collection.stage(c, change)
@@ -106,26 +103,8 @@ func (c *checker) run(change *model.Change) {
 	c.checkUsers()
 	c.checkSIDsOfLocators()
 	c.checkPins(change.VRFs.Put)
-	c.checkOSPFNeeds(change)
-	c.checkBGPNeeds(change)
+	c.checkSectionNeeds(change)
 	c.updateLinks()
-}
-
-func (c *checker) stageSections(change *model.Change) {
-	if change.Limits != nil && *change.Limits != c.base.limits {
-		c.next.limits = *change.Limits
-		c.change.Limits, c.undo.Limits = new(c.next.limits), new(c.base.limits)
-	}
-	if change.SRv6 == nil {
-		return
-	}
-	c.object = at("srv6")
-	c.next.srv6 = keepSecrets(*change.SRv6, c.base.srv6)
-	checkSRv6(c, &c.next.srv6)
-	if !reflect.DeepEqual(c.next.srv6, c.base.srv6) {
-		c.change.SRv6, c.undo.SRv6 = new(c.next.srv6), new(c.base.srv6)
-		c.altered = append(c.altered, alteration{subject: theSRv6Section, field: c.field(place{})})
-	}
 }
 
 func (c *checker) tally(l link) *tally {

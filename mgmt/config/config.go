@@ -83,7 +83,7 @@ func readFile(path string) ([]byte, error) {
 // Parse reads a whole configuration in YAML or JSON. The error is Faults, which call the text by name.
 func Parse(name string, data []byte) (*Document, error) { return parse(name, data, false) }
 
-// ParseReplacement is Parse for a document sent to a running router: a key or a BGP peer may leave
+// ParseReplacement is Parse for a document sent to a running router: a key or a peer may leave
 // out its secret, which State.Replace then takes from the router. An empty text is refused.
 func ParseReplacement(name string, data []byte) (*Document, error) { return parse(name, data, true) }
 

@@ -7,8 +7,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-
-	"segue/internal/model"
 )
 
 // decoder fills structs from a text, strictly, and goes on after a fault to find the rest.
@@ -20,8 +18,8 @@ type decoder struct {
 	known map[string]knownString
 	// muted is above 0 in a misspelt field, which is read as the one it likely means.
 	muted int
-	// inPeer is set within a BGP peer, whose fields stand beside a password.
-	inPeer bool
+	// besideSecret is set within a struct that has a secret.
+	besideSecret bool
 	// implied has a bit for each top-level field that may be left out although it is required.
 	implied uint64
 }
@@ -142,7 +140,8 @@ func (d *decoder) scalar(value reflect.Value, f *field) {
 
 // nearSecrets reports whether a slip of the pen could have put a secret in the current value.
 func (d *decoder) nearSecrets() bool {
-	return d.inPeer || slices.ContainsFunc(d.path, func(s step) bool { return s.name == "hmac_keys" || s.name == "keys" })
+	isKeys := func(s step) bool { return s.name == "hmac_keys" || s.name == "keys" }
+	return d.besideSecret || slices.ContainsFunc(d.path, isKeys)
 }
 
 func (d *decoder) list(value reflect.Value, f *field) {
@@ -180,9 +179,9 @@ func (d *decoder) fields(value reflect.Value, schema *record) {
 		given uint64
 	}
 	start := d.in.line()
-	if value.Type() == reflect.TypeFor[model.BGPPeer]() {
-		d.inPeer = true
-		defer func() { d.inPeer = false }()
+	if schema.hasSecret && !d.besideSecret {
+		d.besideSecret = true
+		defer func() { d.besideSecret = false }()
 	}
 	if len(d.path) == 0 {
 		seen.given = d.implied
@@ -218,6 +217,11 @@ func (d *decoder) fields(value reflect.Value, schema *record) {
 	}
 }
 
+// sectionHolder is model.Config, or a struct that embeds it.
+type sectionHolder interface {
+	SetSection(name string, pointer any)
+}
+
 // member decodes one field, and reports whether it had a value.
 func (d *decoder) member(parent reflect.Value, f *field) bool {
 	if d.in.kind() == null {
@@ -225,7 +229,13 @@ func (d *decoder) member(parent reflect.Value, f *field) bool {
 		return false
 	}
 	d.path = append(d.path, step{name: f.name})
-	d.value(parent.FieldByIndex(f.index), f)
+	if f.registered == nil {
+		d.value(parent.FieldByIndex(f.index), f)
+	} else {
+		section := reflect.New(f.registered)
+		d.value(section.Elem(), f)
+		parent.Addr().Interface().(sectionHolder).SetSection(f.name, section.Interface())
+	}
 	d.path = d.path[:len(d.path)-1]
 	return true
 }

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"segue/internal/model"
+	_ "segue/internal/routing/protocols" // their sections are in the manual too
 	"segue/internal/srv6"
 )
 
@@ -21,7 +22,7 @@ func eachField(visit func(path string, f *field, row string)) {
 	walk = func(path string, t reflect.Type) {
 		schema := recordOf(t)
 		for position, f := range schema.fields {
-			value, here := schema.defaults.FieldByIndex(f.index), strings.TrimPrefix(path+"."+f.name, ".")
+			value, here := schema.initial(f), strings.TrimPrefix(path+"."+f.name, ".")
 			if _, name, nested := strings.Cut(here, "."); nested {
 				visit(here, f, describeField(name, f, value, schema.required&(1<<position) != 0))
 			}

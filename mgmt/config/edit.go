@@ -59,7 +59,13 @@ func ParseBatch(name string, data []byte) (*Edit, error) {
 func (d *decoder) batch(edit *Edit) {
 	var batch Batch
 	d.decode(&batch)
-	edit.change = model.Change{SRv6: batch.Put.SRv6, Limits: batch.Put.Limits, OSPF: batch.Put.OSPF, BGP: batch.Put.BGP}
+	edit.change = model.Change{Sections: batch.Put.Sections}
+	puts := reflect.ValueOf(batch.Put)
+	for _, f := range recordOf(puts.Type()).fields {
+		if builtInSections[f.name] != nil {
+			edit.change.SetSection(f.name, puts.FieldByIndex(f.index).Interface())
+		}
+	}
 	for _, collection := range collections {
 		collection.fromBatch(d, &batch, &edit.change)
 	}
@@ -81,18 +87,12 @@ func (t *Typed[K, V]) fromBatch(d *decoder, b *Batch, change *model.Change) {
 
 // ParseSRv6 reads a new srv6 section. An HMAC key that leaves out its secret keeps the one it has.
 func ParseSRv6(name string, data []byte) (*Edit, error) {
-	return parseEdit(name, data, Edit{single: true}, func(d *decoder, edit *Edit) {
-		edit.change.SRv6 = new(model.SRv6)
-		d.decode(edit.change.SRv6)
-	})
+	return builtInSections["srv6"].Parse(name, data)
 }
 
 // ParseLimits reads a new limits section.
 func ParseLimits(name string, data []byte) (*Edit, error) {
-	return parseEdit(name, data, Edit{single: true}, func(d *decoder, edit *Edit) {
-		edit.change.Limits = new(model.Limits)
-		d.decode(edit.change.Limits)
-	})
+	return builtInSections["limits"].Parse(name, data)
 }
 
 func parseEdit(name string, data []byte, edit Edit, read func(*decoder, *Edit)) (*Edit, error) {
@@ -165,17 +165,10 @@ func Merge(changes ...*model.Change) *model.Change {
 	}
 	merged := new(model.Change)
 	for _, change := range changes {
-		if change.SRv6 != nil {
-			merged.SRv6 = change.SRv6
-		}
-		if change.Limits != nil {
-			merged.Limits = change.Limits
-		}
-		if change.OSPF != nil {
-			merged.OSPF = change.OSPF
-		}
-		if change.BGP != nil {
-			merged.BGP = change.BGP
+		for _, s := range sections() {
+			if value := change.Section(s.name); value != nil {
+				merged.SetSection(s.name, value)
+			}
 		}
 	}
 	for _, collection := range collections {

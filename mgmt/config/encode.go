@@ -16,13 +16,10 @@ import (
 func (s *State) Encode(out io.Writer) error {
 	w := newJSONWriter(out)
 	w.object("", func() {
-		w.member("srv6", s.srv6)
-		w.member("limits", s.limits)
-		if s.ospf.Enabled() {
-			w.member("ospf", s.ospf)
-		}
-		if s.bgp.Enabled() {
-			w.member("bgp", s.bgp)
+		for _, section := range sections() {
+			if section.isStated(s) {
+				w.member(section.name, s.section(section.name))
+			}
 		}
 		w.collections(s)
 	})
@@ -34,12 +31,10 @@ func EncodeChange(out io.Writer, change *model.Change) error {
 	w := newJSONWriter(out)
 	w.object("", func() {
 		w.object("put", func() {
-			w.sectionsWithSecrets(change.SRv6, change.Limits)
-			if change.OSPF != nil {
-				w.ospfWithSecrets(change.OSPF)
-			}
-			if change.BGP != nil {
-				w.bgpWithPasswords(change.BGP)
+			for _, section := range sections() {
+				if value := change.Section(section.name); value != nil {
+					w.member(section.name, revealed(value))
+				}
 			}
 			for _, collection := range collections {
 				collection.encodePuts(w, change)
@@ -59,12 +54,10 @@ func (s *State) EncodeAsChange(out io.Writer) error {
 	w := newJSONWriter(out)
 	w.object("", func() {
 		w.object("put", func() {
-			w.sectionsWithSecrets(&s.srv6, &s.limits)
-			if s.ospf.Enabled() {
-				w.ospfWithSecrets(&s.ospf)
-			}
-			if s.bgp.Enabled() {
-				w.bgpWithPasswords(&s.bgp)
+			for _, section := range sections() {
+				if section.isStated(s) {
+					w.member(section.name, revealed(s.section(section.name)))
+				}
 			}
 			w.collections(s)
 		})
@@ -174,26 +167,6 @@ func writeList[T any](w *jsonWriter, name string, items iter.Seq[T], value func(
 func (w *jsonWriter) collections(s *State) {
 	for _, collection := range collections {
 		collection.encodeAll(w, s)
-	}
-}
-
-func (w *jsonWriter) sectionsWithSecrets(section *model.SRv6, limits *model.Limits) {
-	type revealedKey struct {
-		ID     uint32 `json:"id"`
-		Secret string `json:"secret"`
-	}
-	if section != nil {
-		revealed := struct {
-			*model.SRv6
-			HMACKeys []revealedKey `json:"hmac_keys,omitempty"`
-		}{SRv6: section}
-		for _, key := range section.HMACKeys {
-			revealed.HMACKeys = append(revealed.HMACKeys, revealedKey{key.ID, key.Secret.Reveal()})
-		}
-		w.member("srv6", revealed)
-	}
-	if limits != nil {
-		w.member("limits", limits)
 	}
 }
 

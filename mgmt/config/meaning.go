@@ -1,7 +1,6 @@
 package config
 
 import (
-	"cmp"
 	"fmt"
 	"net/netip"
 	"reflect"
@@ -15,19 +14,22 @@ import (
 func (d *Document) State() *State { return d.state }
 
 // MeansTheSame reports whether two configurations ask the same of a router, however they are written.
-// Parsing has settled most of that. Left are the order of lists, and defaults that other fields give.
+// Parsing has done most of that. Left are the order of lists, and defaults that other fields give.
 func (s *State) MeansTheSame(other *State) bool {
 	if s.Len() != other.Len() {
 		return false
 	}
 	plan := s.StepTo(other)
+	for _, section := range sections() {
+		a, b := plan.Undo.Section(section.name), plan.Change.Section(section.name)
+		if a != nil && s.meaningOf(reflect.ValueOf(a)) != other.meaningOf(reflect.ValueOf(b)) {
+			return false
+		}
+	}
 	mine, theirs := reflect.ValueOf(plan.Undo).Elem(), reflect.ValueOf(plan.Change).Elem()
 	for part := range mine.NumField() {
 		a, b := mine.Field(part), theirs.Field(part)
-		if a.Kind() == reflect.Pointer {
-			if s.meaningOf(a) != other.meaningOf(b) {
-				return false
-			}
+		if a.Kind() != reflect.Struct { // a section
 			continue
 		}
 		if a.FieldByName("Delete").Len()+b.FieldByName("Delete").Len() > 0 {
@@ -43,7 +45,7 @@ func (s *State) MeansTheSame(other *State) bool {
 	return true
 }
 
-// orderMatters says of each list in the model whether its order has a meaning.
+// orderMatters says of each list in the model whether its order has a meaning. A section's rules add its own.
 var orderMatters = map[string]bool{
 	"Path.Segments": true, "Path.Via": true, "SID.Labels": true, "PrefixList.Rules": true,
 	"Interface.Addresses": true, // see sourcesFirst
@@ -52,9 +54,12 @@ var orderMatters = map[string]bool{
 	"VRF.RouteTargets": false, "VRF.ImportTargets": false, "VRF.ExportTargets": false,
 	"Bridge.Peers": false, "Route.Via": false, "Locator.LocalRanges": false,
 	"SID.Flavors": false, "SID.Via": false, "SID.VLANs": false, "Policy.Paths": false, "Path.Avoid": false,
-	"OSPF.Locators": false, "OSPF.Areas": false, "OSPF.Redistribute": false, "OSPF.Keys": false,
-	"OSPFArea.Ranges": false, "OSPFArea.Interfaces": false,
-	"BGP.Redistribute": false, "BGP.PrefixLists": false, "BGP.Peers": false, "BGPPeer.Families": false,
+}
+
+func unordered(lists ...string) {
+	for _, list := range lists {
+		orderMatters[list] = false
+	}
 }
 
 // meaningOf returns a text that is equal for values that mean the same. It holds secrets.
@@ -84,7 +89,7 @@ func (s *State) meaningOf(value reflect.Value) string {
 		for n := range items {
 			items[n] = s.meaningOf(field.Index(n))
 		}
-		if !orderMatters[value.Type().Name()+"."+member.Name] {
+		if matters, known := orderMatters[value.Type().Name()+"."+member.Name]; known && !matters {
 			slices.Sort(items)
 		}
 		parts = append(parts, "["+strings.Join(items, " ")+"]")
@@ -114,18 +119,8 @@ func (s *State) spellOut(pointer any) {
 		behavior, flavors := object.Kind()
 		object.Behavior, object.Flavors = behavior.String(), flavors.Names()
 		object.BlockBits = uint8(object.BlockLength(s.locators.copies()))
-	case *model.OSPF:
-		object.GracefulRestart = cmp.Or(object.GracefulRestart, new(defaults[model.GracefulRestart]()))
-	case *model.OSPFInterface:
-		object.DeadInterval = cmp.Or(object.DeadInterval, 4*object.HelloInterval)
-	case *model.BGP:
-		object.MaxPaths, object.GracefulRestart = max(object.MaxPaths, 1), new(object.Restart())
-	case *model.BGPPeer:
-		object.Multihop = max(object.Multihop, 1)
-		if len(object.Families) == 0 {
-			absent := func(family string) bool { return !object.Carries(family) }
-			object.Families = slices.DeleteFunc([]string{"ipv4", "ipv6"}, absent)
-		}
+	case interface{ SpellOut() }:
+		object.SpellOut()
 	case *model.PrefixRule:
 		shortest, longest := object.Lengths()
 		object.MinLength, object.MaxLength = uint8(shortest), uint8(longest)

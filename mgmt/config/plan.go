@@ -43,20 +43,12 @@ func (s *State) Replace(document *Document) (*Plan, error) {
 		return nil, Faults{blankFault(document.Name)}
 	}
 	next := *document.state
-	next.srv6 = keepSecrets(next.srv6, s.srv6)
-	next.ospf = keepOSPFSecrets(next.ospf, s.ospf)
-	next.bgp = keepPasswords(next.bgp, s.bgp)
-	known := map[string]bool{}
-	for n, key := range next.srv6.HMACKeys {
-		known[fmt.Sprintf("srv6.hmac_keys[%d].secret", n)] = key.Secret.Reveal() != ""
+	for _, section := range sections() {
+		next.setSection(section.name, section.withSecretsOf(s, next.section(section.name)))
 	}
-	for n, key := range next.ospf.Keys {
-		known[fmt.Sprintf("ospf.keys[%d].secret", n)] = key.Secret.Reveal() != ""
-	}
-	for n, peer := range next.bgp.Peers {
-		known[fmt.Sprintf("bgp.peers[%d].password", n)] = peer.Password.Reveal() != ""
-	}
-	if faults := slices.DeleteFunc(slices.Clone(document.secretless), func(f Fault) bool { return known[f.Field] }); len(faults) > 0 {
+	known := next.knownSecrets()
+	faults := slices.DeleteFunc(slices.Clone(document.secretless), func(f Fault) bool { return known[f.Field] })
+	if len(faults) > 0 {
 		return nil, faults
 	}
 	p := s.StepTo(&next)
@@ -67,17 +59,8 @@ func (s *State) Replace(document *Document) (*Plan, error) {
 // StepTo plans the step to another State, by comparing the two whole.
 func (s *State) StepTo(next *State) *Plan {
 	p := &Plan{Base: s, Next: next, Change: new(model.Change), Undo: new(model.Change)}
-	if !reflect.DeepEqual(s.srv6, next.srv6) {
-		p.Change.SRv6, p.Undo.SRv6 = new(next.srv6), new(s.srv6)
-	}
-	if s.limits != next.limits {
-		p.Change.Limits, p.Undo.Limits = new(next.limits), new(s.limits)
-	}
-	if !reflect.DeepEqual(s.ospf, next.ospf) {
-		p.Change.OSPF, p.Undo.OSPF = new(next.ospf), new(s.ospf)
-	}
-	if !reflect.DeepEqual(s.bgp, next.bgp) {
-		p.Change.BGP, p.Undo.BGP = new(next.bgp), new(s.bgp)
+	for _, section := range sections() {
+		section.compare(s, next, p.Change, p.Undo)
 	}
 	for _, collection := range collections {
 		collection.compare(p)
@@ -114,8 +97,8 @@ func (t *Typed[K, V]) compare(p *Plan) {
 
 // Size returns the number of sections and objects in a change.
 func Size(change *model.Change) (size int) {
-	for _, set := range []bool{change.SRv6 != nil, change.Limits != nil, change.OSPF != nil, change.BGP != nil} {
-		if set {
+	for _, s := range sections() {
+		if change.Section(s.name) != nil {
 			size++
 		}
 	}
@@ -129,7 +112,7 @@ func Size(change *model.Change) (size int) {
 // Difference is what a Plan does to one section or object. No secret is in it.
 type Difference struct {
 	Action  string `json:"action" enum:"create,replace,delete"`
-	Section string `json:"section"` // srv6, limits, ospf, bgp or the name of a collection
+	Section string `json:"section"` // the name of a section or a collection
 	Key     string `json:"key,omitempty"`
 	Before  any    `json:"before,omitempty"`
 	After   any    `json:"after,omitempty"`
@@ -138,18 +121,14 @@ type Difference struct {
 // Differences yields one Difference for each thing that Size counts in p.Change.
 func (p *Plan) Differences() iter.Seq[Difference] {
 	return func(yield func(Difference) bool) {
-		hidden := func(section model.SRv6) model.SRv6 {
-			section.HMACKeys = slices.Clone(section.HMACKeys)
-			for n := range section.HMACKeys {
-				section.HMACKeys[n].Secret = model.Secret{}
+		for _, s := range sections() {
+			if p.Change.Section(s.name) == nil {
+				continue
 			}
-			return section
-		}
-		if p.Change.SRv6 != nil && !yield(Difference{"replace", "srv6", "", hidden(p.Base.srv6), hidden(p.Next.srv6)}) ||
-			p.Change.Limits != nil && !yield(Difference{"replace", "limits", "", p.Base.limits, p.Next.limits}) ||
-			p.Change.OSPF != nil && !yield(Difference{"replace", "ospf", "", withoutOSPFSecrets(p.Base.ospf), withoutOSPFSecrets(p.Next.ospf)}) ||
-			p.Change.BGP != nil && !yield(Difference{"replace", "bgp", "", withoutPasswords(p.Base.bgp), withoutPasswords(p.Next.bgp)}) {
-			return
+			before, after := withoutSecrets(p.Base.section(s.name)), withoutSecrets(p.Next.section(s.name))
+			if !yield(Difference{Action: "replace", Section: s.name, Before: before, After: after}) {
+				return
+			}
 		}
 		for _, collection := range collections {
 			if !collection.differences(p, yield) {

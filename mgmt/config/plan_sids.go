@@ -41,7 +41,7 @@ type placer struct {
 // configuration gives any router the same SIDs. Call reserve before applying it. The error is Faults.
 func (p *Plan) PlaceSIDs(allocator *sids.Allocator, origin Origin) (placed *Plan, reserve func() error, err error) {
 	change := p.Change
-	if origin != Stored && change.BGP == nil && change.SRv6 == nil && !change.VRFs.Touched() &&
+	if origin != Stored && change.Section(vpnSection) == nil && change.SRv6 == nil && !change.VRFs.Touched() &&
 		!change.Locators.Touched() && !change.SIDs.Touched() && !change.Interfaces.Touched() {
 		return p, func() error { return nil }, nil
 	}
@@ -53,7 +53,7 @@ func (p *Plan) PlaceSIDs(allocator *sids.Allocator, origin Origin) (placed *Plan
 	}
 	pl.checkConfiguredSIDs()
 	pl.dropUnfitPins()
-	if p.Next.bgp.Enabled() {
+	if p.Next.carriesVPNs() {
 		pl.freeConfiguredSIDs()
 		pl.assign()
 	}

@@ -32,7 +32,7 @@ func TestPromisedFields(t *testing.T) {
 	walk = func(path string, t reflect.Type) {
 		schema := recordOf(t)
 		for position, f := range schema.fields {
-			value, here := schema.defaults.FieldByIndex(f.index), path+f.name
+			value, here := schema.initial(f), path+f.name
 			offered = append(offered, here+": "+formOf(value.Type(), f))
 			if schema.required&(1<<position) == 0 {
 				initial := ""

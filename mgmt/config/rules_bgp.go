@@ -16,26 +16,21 @@ const (
 
 // ParseBGP reads a new bgp section. A peer that has md5 and leaves out its password keeps the one it has.
 func ParseBGP(name string, data []byte) (*Edit, error) {
-	return parseEdit(name, data, Edit{single: true}, func(d *decoder, edit *Edit) {
-		edit.change.BGP = new(model.BGP)
-		d.decode(edit.change.BGP)
-	})
+	return builtInSections["bgp"].Parse(name, data)
 }
 
 // BGP returns the bgp section.
-func (s *State) BGP() model.BGP { return s.bgp }
+func (s *State) BGP() model.BGP { return *s.section("bgp").(*model.BGP) }
 
-func (c *checker) stageBGP(section *model.BGP) {
-	if section == nil {
-		return
-	}
-	c.object = at("bgp")
-	c.next.bgp = keepPasswords(*section, c.base.bgp)
-	checkBGP(c, &c.next.bgp)
-	if !reflect.DeepEqual(c.next.bgp, c.base.bgp) {
-		c.change.BGP, c.undo.BGP = new(c.next.bgp), new(c.base.bgp)
-	}
+func init() {
+	addSection(Section{name: "bgp", checkNeeds: (*checker).checkBGPNeeds}, keepPasswords, checkBGP)
+	unordered("BGP.Redistribute", "BGP.PrefixLists", "BGP.Peers", "BGPPeer.Families")
 }
+
+// vpnSection is that of the protocol which carries the VRFs as VPNs.
+const vpnSection = "bgp"
+
+func (s *State) carriesVPNs() bool { return s.section(vpnSection).(*model.BGP).Enabled() }
 
 type peerKey struct {
 	vrf     string
@@ -57,29 +52,6 @@ func keepPasswords(section, old model.BGP) model.BGP {
 		}
 	}
 	return section
-}
-
-func withoutPasswords(section model.BGP) model.BGP {
-	section.Peers = slices.Clone(section.Peers)
-	for n := range section.Peers {
-		section.Peers[n].Password = model.Secret{}
-	}
-	return section
-}
-
-func (w *jsonWriter) bgpWithPasswords(section *model.BGP) {
-	type revealedPeer struct {
-		model.BGPPeer
-		Password string `json:"password,omitempty"`
-	}
-	revealed := struct {
-		*model.BGP
-		Peers []revealedPeer `json:"peers,omitempty"`
-	}{BGP: section}
-	for _, peer := range section.Peers {
-		revealed.Peers = append(revealed.Peers, revealedPeer{peer, peer.Password.Reveal()})
-	}
-	w.member("bgp", revealed)
 }
 
 func checkBGP(c *checker, b *model.BGP) {
@@ -187,9 +159,8 @@ func (c *checker) checkBGPNeeds(change *model.Change) {
 	if change.BGP == nil && len(change.VRFs.Delete) == 0 {
 		return
 	}
-	c.object = at("bgp")
 	reported := map[string]bool{}
-	for n, peer := range c.next.bgp.Peers {
+	for n, peer := range c.next.BGP().Peers {
 		if reported[peer.VRF] {
 			continue
 		}

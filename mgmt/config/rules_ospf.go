@@ -35,16 +35,9 @@ func parseTime(text string) (string, error) {
 	return moment.UTC().Format(time.RFC3339), nil
 }
 
-func (c *checker) stageOSPF(section *model.OSPF) {
-	if section == nil {
-		return
-	}
-	c.object = at("ospf")
-	c.next.ospf = keepOSPFSecrets(*section, c.base.ospf)
-	checkOSPF(c, &c.next.ospf)
-	if !reflect.DeepEqual(c.next.ospf, c.base.ospf) {
-		c.change.OSPF, c.undo.OSPF = new(c.next.ospf), new(c.base.ospf)
-	}
+func init() {
+	addSection(Section{name: "ospf", igp: "OSPF", checkNeeds: (*checker).checkOSPFNeeds}, keepOSPFSecrets, checkOSPF)
+	unordered("OSPF.Locators", "OSPF.Areas", "OSPF.Redistribute", "OSPF.Keys", "OSPFArea.Ranges", "OSPFArea.Interfaces")
 }
 
 // keepOSPFSecrets gives each key without a secret that of the old key with its chain and ID.
@@ -55,14 +48,6 @@ func keepOSPFSecrets(section, old model.OSPF) model.OSPF {
 		if known >= 0 && key.Secret.Reveal() == "" {
 			section.Keys[n].Secret = old.Keys[known].Secret
 		}
-	}
-	return section
-}
-
-func withoutOSPFSecrets(section model.OSPF) model.OSPF {
-	section.Keys = slices.Clone(section.Keys)
-	for n := range section.Keys {
-		section.Keys[n].Secret = model.Secret{}
 	}
 	return section
 }
@@ -147,19 +132,12 @@ func (c *checker) checkOSPFNeeds(change *model.Change) {
 	if change.OSPF == nil && others == 0 {
 		return
 	}
-	c.object = at("ospf")
-	refuse := func(p place, problem string) {
-		if problem != "" && change.OSPF != nil {
-			c.fault(p, "%s", problem)
-		} else if problem != "" {
-			c.report.add((&conflict{problem: problem, users: []string{"ospf"}}).fault())
-		}
-	}
+	refuse, section := sectionChecker{c, "ospf", change.OSPF != nil}.refuse, c.next.OSPF()
 	prefixes := map[netip.Prefix]string{}
-	for n, name := range c.next.ospf.Locators {
+	for n, name := range section.Locators {
 		refuse(item("locators", n, ""), c.unfitLocator(name, prefixes))
 	}
-	for n, area := range c.next.ospf.Areas {
+	for n, area := range section.Areas {
 		for m, settings := range area.Interfaces {
 			if i := c.next.interfaces.get(settings.Name); i == nil {
 				refuse(ospfInterfacePlace(n, m, "name"), missing(c, "interface", settings.Name, c.next.interfaces))
@@ -184,50 +162,10 @@ func (c *checker) unfitLocator(name string, seen map[netip.Prefix]string) string
 	return unroutable(locator.Prefix)
 }
 
-func checkComputedPath(c *checker, n int, path *model.Path) {
-	if len(path.Segments) > 0 {
-		checkSegments(c, n, path.Segments)
-	} else if path.Endpoint == "" && len(path.Via) == 0 {
-		c.fault(item("paths", n, "endpoint"), "is required, unless via or segments say where the path ends")
-	}
-	for m, named := range slices.Concat(path.Via, path.Avoid) {
-		field := fmt.Sprintf("via[%d]", m)
-		if m >= len(path.Via) {
-			field = fmt.Sprintf("avoid[%d]", m-len(path.Via))
-		}
-		if named.To == "" && named.InterfaceID != 0 {
-			c.fault(item("paths", n, field+".to"), "is required with interface_id")
-		} else if named.To != "" && named.To == named.Router {
-			c.fault(item("paths", n, field+".to"), "must be another router")
-		}
-	}
-	if !c.next.ospf.Enabled() {
-		c.warn(item("paths", n, ""), "comes from the topology, so it is down until OSPF runs")
-	}
-}
-
 // ParseOSPF reads a new ospf section. A key that leaves out its secret keeps the one it has.
 func ParseOSPF(name string, data []byte) (*Edit, error) {
-	return parseEdit(name, data, Edit{single: true}, func(d *decoder, edit *Edit) {
-		edit.change.OSPF = new(model.OSPF)
-		d.decode(edit.change.OSPF)
-	})
+	return builtInSections["ospf"].Parse(name, data)
 }
 
 // OSPF returns the ospf section.
-func (s *State) OSPF() model.OSPF { return s.ospf }
-
-func (w *jsonWriter) ospfWithSecrets(section *model.OSPF) {
-	type revealedKey struct {
-		model.OSPFKey
-		Secret string `json:"secret"`
-	}
-	revealed := struct {
-		*model.OSPF
-		Keys []revealedKey `json:"keys,omitempty"`
-	}{OSPF: section}
-	for _, key := range section.Keys {
-		revealed.Keys = append(revealed.Keys, revealedKey{key, key.Secret.Reveal()})
-	}
-	w.member("ospf", revealed)
-}
+func (s *State) OSPF() model.OSPF { return *s.section("ospf").(*model.OSPF) }

@@ -72,7 +72,7 @@ func (p pools) of(name string) *sids.Pool {
 	return p.made[name]
 }
 
-// takenIn is what routing.Tables.TakenIn lists of the configuration.
+// takenIn is what routing.Tables.TakenBeside lists of the configuration.
 func (s *State) takenIn(l model.Locator) (taken []netip.Prefix) {
 	add := func(prefix netip.Prefix) {
 		if prefix.Bits() > l.Prefix.Bits() && l.Prefix.Contains(prefix.Addr()) {

@@ -39,8 +39,8 @@ func checkVRF(c *checker, v *model.VRF) {
 	noRepeats(c, "route_targets", "", v.RouteTargets, itself)
 	noRepeats(c, "import_targets", "", v.ImportTargets, itself)
 	noRepeats(c, "export_targets", "", v.ExportTargets, itself)
-	if !c.next.bgp.Enabled() {
-		c.warn(at("rd"), "has no effect until there is a bgp section")
+	if !c.next.carriesVPNs() {
+		c.warn(at("rd"), "has no effect until there is a %s section", vpnSection)
 	}
 }
 

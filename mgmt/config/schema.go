@@ -2,9 +2,13 @@ package config
 
 import (
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
+
+	"segue/internal/model"
+	"segue/internal/model/section"
 )
 
 // record says how to decode a struct. It is read from the struct's tags, which
@@ -14,6 +18,8 @@ type record struct {
 	names    []string
 	required uint64 // a bit for each field
 	defaults reflect.Value
+
+	hasSecret bool
 }
 
 // field is a field of a record. The bounds and the syntax of a list apply to its items.
@@ -24,6 +30,8 @@ type field struct {
 	maxItems         int
 	syntax           string
 	nested           *record // of a struct, or of the structs in a list or behind a pointer
+
+	registered reflect.Type // of a registered section, which has no index
 }
 
 var records sync.Map // reflect.Type to *record
@@ -35,9 +43,13 @@ func recordOf(t reflect.Type) *record {
 	r := &record{defaults: reflect.New(t).Elem()}
 	for _, member := range reflect.VisibleFields(t) {
 		name, options, _ := strings.Cut(member.Tag.Get("json"), ",")
-		if name == "" {
+		if member.Type == reflect.TypeFor[model.Sections]() {
+			r.addRegisteredSections()
+		}
+		if name == "" || name == "-" {
 			continue
 		}
+		r.hasSecret = r.hasSecret || member.Type == secretType
 		f := &field{
 			name: name, index: member.Index, syntax: member.Tag.Get("syntax"),
 			minimum: numberTag(member, "minimum"), maximum: numberTag(member, "maximum"), maxItems: int(numberTag(member, "maxItems")),
@@ -56,6 +68,24 @@ func recordOf(t reflect.Type) *record {
 	}
 	records.Store(t, r)
 	return r
+}
+
+func (r *record) addRegisteredSections() {
+	for _, s := range section.Registered() {
+		if slices.Contains(r.names, s.Name) || s.Name == "system" {
+			panic("config: the name of the section " + s.Name + " is taken")
+		}
+		r.fields = append(r.fields, &field{name: s.Name, nested: recordOf(s.Type), registered: s.Type})
+		r.names = append(r.names, s.Name)
+	}
+}
+
+// initial returns the value of a field that a text leaves out.
+func (r *record) initial(f *field) reflect.Value {
+	if f.registered != nil {
+		return f.nested.defaults
+	}
+	return r.defaults.FieldByIndex(f.index)
 }
 
 func elementOf(t reflect.Type) reflect.Type {

@@ -2,6 +2,7 @@ package config
 
 import (
 	"iter"
+	"maps"
 	"net/netip"
 
 	"github.com/google/btree"
@@ -15,8 +16,7 @@ import (
 type State struct {
 	srv6       model.SRv6
 	limits     model.Limits
-	ospf       model.OSPF
-	bgp        model.BGP
+	others     model.Sections // the other sections; replaced, and never changed
 	vrfs       table[string, model.VRF]
 	bridges    table[string, model.Bridge]
 	interfaces table[string, model.Interface]
@@ -31,11 +31,36 @@ type State struct {
 
 // Empty returns the configuration of a router that has been told nothing.
 func Empty() *State {
-	s := &State{srv6: defaults[model.SRv6](), limits: defaults[model.Limits](), links: newLinkIndex()}
+	s := &State{others: model.Sections{}, links: newLinkIndex()}
+	for _, section := range sections() {
+		s.setSection(section.name, section.defaults())
+	}
 	for _, collection := range collections {
 		collection.reset(s)
 	}
 	return s
+}
+
+func (s *State) section(name string) (pointer any) {
+	switch name {
+	case "srv6":
+		return new(s.srv6)
+	case "limits":
+		return new(s.limits)
+	}
+	return s.others[name]
+}
+
+func (s *State) setSection(name string, pointer any) {
+	switch name {
+	case "srv6":
+		s.srv6 = *pointer.(*model.SRv6)
+	case "limits":
+		s.limits = *pointer.(*model.Limits)
+	default:
+		s.others = maps.Clone(s.others)
+		s.others[name] = pointer
+	}
 }
 
 // SRv6 returns the srv6 section.
@@ -54,7 +79,10 @@ func (s *State) Len() (objects int) {
 
 // Config returns a copy of the whole configuration, each list in the order of its keys.
 func (s *State) Config() *model.Config {
-	config := &model.Config{SRv6: s.srv6, Limits: s.limits, OSPF: s.ospf, BGP: s.bgp}
+	config := new(model.Config)
+	for _, section := range sections() {
+		config.SetSection(section.name, s.section(section.name))
+	}
 	for _, collection := range collections {
 		collection.export(s, config)
 	}

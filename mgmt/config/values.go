@@ -141,7 +141,7 @@ var syntaxes = map[string]func(string) (string, error){
 	"spread":       oneOf("a way to spread", string(model.SpreadAuto), string(model.SpreadNIC), string(model.SpreadSoftware)),
 	"area type":    oneOf("an area type", "normal", "stub", "nssa"),
 	"network":      oneOf("a network type", "broadcast", "point-to-point"),
-	"route source": oneOf("a source of routes", "static", "connected"),
+	"route source": parseRouteSource("static", "connected"),
 	"own routes":   oneOf("a source of routes", "connected", "static", "locator"),
 	"family":       oneOf("a family", "ipv4", "ipv6", "vpnv4", "vpnv6"),
 	"VPN number":   parseVPNNumber,
@@ -218,8 +218,8 @@ func complete(pointer any) {
 		if object.VRF == "" && object.Routed() {
 			object.VRF = model.DefaultVRF
 		}
-	case *model.BGPPeer:
-		object.MD5 = object.MD5 || object.Password.Reveal() != ""
+	case interface{ Complete() }:
+		object.Complete()
 	case *model.Compression:
 		if object.CSIDBits == 0 && replaces(object) {
 			object.CSIDBits = 32

@@ -64,7 +64,7 @@ type collector struct {
 
 // Describe implements prometheus.Collector.
 func (collector) Describe(out chan<- *prometheus.Desc) {
-	for _, f := range families {
+	for _, f := range allFamilies() {
 		out <- f.Desc
 	}
 }
@@ -87,8 +87,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 			add(out, portLosses, count, name, cause)
 		}
 	}
-	c.collectOSPF(out)
-	c.collectBGP(out)
+	c.collectProtocols(out)
 	var state tableState
 	if c.router.WithTables(state.read) == nil {
 		state.collectSRv6(out)

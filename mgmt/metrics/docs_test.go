@@ -10,7 +10,7 @@ import (
 
 func TestDocsListTheMetrics(t *testing.T) {
 	rows := [][]string{{"Metric", "Labels", "Meaning"}}
-	for _, f := range families {
+	for _, f := range allFamilies() {
 		rows = append(rows, []string{"`" + f.name + "`", strings.Join(f.labels, ", "), f.help})
 	}
 	manual.Check(t, "observing.md", "metrics", manual.Table(append(rows, []string{"`" + writeTimes.Name + "`", "status", writeTimes.Help})))

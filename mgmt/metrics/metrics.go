@@ -11,6 +11,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"segue/internal/routing/protocol"
 	"segue/mgmt/commit"
 	"segue/mgmt/router"
 )
@@ -52,18 +53,25 @@ type family struct {
 // families holds all that counter and gauge have made.
 var families []*family
 
-func newFamily(kind prometheus.ValueType, name, help string, labels []string) *family {
-	f := &family{prometheus.NewDesc(name, help, labels, nil), kind, name, help, labels}
-	families = append(families, f)
-	return f
+func newFamily(m *protocol.Metric) *family {
+	kind, name := prometheus.GaugeValue, "segue_"+m.Name
+	if m.Counter {
+		kind, name = prometheus.CounterValue, name+"_total"
+	}
+	return &family{prometheus.NewDesc(name, m.Help, m.Labels, nil), kind, name, m.Help, m.Labels}
+}
+
+func addFamily(m *protocol.Metric) *family {
+	families = append(families, newFamily(m))
+	return families[len(families)-1]
 }
 
 func counter(name, help string, labels ...string) *family {
-	return newFamily(prometheus.CounterValue, "segue_"+name+"_total", help, labels)
+	return addFamily(&protocol.Metric{Name: name, Help: help, Labels: labels, Counter: true})
 }
 
 func gauge(name, help string, labels ...string) *family {
-	return newFamily(prometheus.GaugeValue, "segue_"+name, help, labels)
+	return addFamily(&protocol.Metric{Name: name, Help: help, Labels: labels})
 }
 
 // scrape takes the samples of one request.

@@ -10,7 +10,7 @@ import (
 
 func TestPromisedMetrics(t *testing.T) {
 	offered := []string{writeTimes.Name + " is a histogram"}
-	for _, f := range families {
+	for _, f := range allFamilies() {
 		offered = append(offered, fmt.Sprintf("%s is a %v", f.name, f.kind.ToDTO()))
 		for _, label := range f.labels {
 			offered = append(offered, f.name+" has the label "+label)

@@ -88,10 +88,7 @@ func (r *Router) apply(s *session, change *model.Change, lenient leniency) (err 
 		r.setCarriers(s)
 		r.reportProblems(s)
 	}
-	if r.bgp.Configure(change, s.tables) { // first, so that OSPF allocates none of its SIDs
-		r.ospf.stale = true
-	}
-	r.changeOSPF(s, change)
+	r.configureProtocols(s, change)
 	r.learnNeighbors(s)
 	s.tables.Reclaim()
 	return nil

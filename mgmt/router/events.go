@@ -1,36 +1,20 @@
 package router
 
 import (
-	"net/netip"
 	"sync"
 	"time"
-
-	"segue/internal/model"
-	"segue/routing/ospf"
 )
 
 // EventKind says what has changed.
 type EventKind string
 
-// The kinds of event, and what Up means for each.
+// The kinds of event, and what Up means for each. A protocol's events have its name for their kind.
 const (
 	EventLink      EventKind = "link"      // the port interface Name has carrier; Reason says why it has no device
 	EventNeighbor  EventKind = "neighbor"  // Address, on the interface Name, is resolved to MAC
 	EventPolicy    EventKind = "policy"    // the policy Name has a usable path
 	EventForwarder EventKind = "forwarder" // packets are forwarded; if not, Reason says why
 )
-
-// Event is a change of state.
-type Event struct {
-	Time    time.Time   `json:"time"`
-	Kind    EventKind   `json:"kind"`
-	Up      bool        `json:"up"`
-	Name    string      `json:"name,omitempty"`
-	Address netip.Addr  `json:"address,omitzero"`
-	MAC     model.MAC   `json:"mac,omitzero"`
-	Reason  string      `json:"reason,omitempty"`
-	OSPF    *ospf.Event `json:"ospf,omitempty"`
-}
 
 // eventBacklog is how far a subscriber may fall behind.
 const eventBacklog = 4096

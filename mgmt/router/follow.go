@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"time"
+
+	"segue/internal/routing/protocol"
 )
 
 const (
@@ -70,7 +72,7 @@ func (r *Router) learnNeighbors(s *session) {
 
 // publishChanges passes on what writes to the tables have led to.
 func (r *Router) publishChanges(s *session) {
-	r.bgp.Follow()
+	r.eachProtocol(s, protocol.Protocol.Follow)
 	r.flushLedger(s)
 	if added, removed := s.tables.NextHopChanges(); len(added)+len(removed) > 0 {
 		r.host.Want(added, removed)
@@ -78,34 +80,4 @@ func (r *Router) publishChanges(s *session) {
 	for _, change := range s.tables.PolicyChanges() {
 		r.events.send(Event{Kind: EventPolicy, Name: change.Name, Up: change.Up})
 	}
-}
-
-// follower is the goroutine that carries a protocol's results into the tables.
-type follower struct {
-	stop context.CancelFunc
-	done chan struct{}
-}
-
-// start calls work whenever it is due, and once each tickInterval, until halt.
-func (f *follower) start(due <-chan struct{}, work func(ticked bool)) {
-	ctx, stop := context.WithCancel(context.Background())
-	f.stop, f.done = stop, make(chan struct{})
-	go func() {
-		defer close(f.done)
-		for ticks := time.Tick(tickInterval); ; {
-			select {
-			case <-ctx.Done():
-				return
-			case <-ticks:
-				work(true)
-			case <-due:
-				work(false)
-			}
-		}
-	}()
-}
-
-func (f *follower) halt() {
-	f.stop()
-	<-f.done
 }

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"segue/internal/routing/protocol"
 	"segue/routing"
 )
 
@@ -22,12 +23,12 @@ type recovery int
 
 const (
 	recovered recovery = iota
-	awaitingBGP
-	awaitingOSPF // and BGP after it, whose next hops it gives
+	awaitingRecursive
+	awaitingDirect // and the recursive protocols after those, which give their next hops
 )
 
 func (r recovery) awaits(source routing.Source) bool {
-	return r == awaitingOSPF || r == awaitingBGP && source.Recursive()
+	return r == awaitingDirect || r == awaitingRecursive && source.Recursive()
 }
 
 // recover takes an adopted session to its end of recovery, unless ctx ends first. An error is the forwarder's.
@@ -35,7 +36,7 @@ func (r *Router) recover(ctx context.Context, s *session) error {
 	hold := ctx
 	if r.options.ProtocolHold != nil {
 		var cancel context.CancelFunc
-		hold, cancel = context.WithTimeoutCause(ctx, *r.options.ProtocolHold, errors.New("restart_hold has passed"))
+		hold, cancel = context.WithTimeout(ctx, *r.options.ProtocolHold)
 		defer cancel()
 	}
 	if s.earlierLedger != nil && r.options.ProtocolHold == nil {
@@ -45,11 +46,11 @@ func (r *Router) recover(ctx context.Context, s *session) error {
 		defer cancel()
 		timer.Go(func() { r.handOverAfterHold(waiting) })
 	}
-	if r.holdForOSPF(hold); ctx.Err() != nil {
+	if r.holdFor(hold, awaitingDirect); ctx.Err() != nil {
 		return nil
 	}
-	r.advance(awaitingBGP)
-	if r.holdForBGP(hold); ctx.Err() != nil {
+	r.advance(awaitingRecursive)
+	if r.holdFor(hold, awaitingRecursive); ctx.Err() != nil {
 		return nil
 	}
 	r.advance(recovered)
@@ -68,14 +69,50 @@ func (r *Router) handOverAfterHold(ctx context.Context) {
 	}
 }
 
-// advance removes the stale routes of the protocol that has its own again.
+// restarter is a protocol that restarts gracefully.
+type restarter struct {
+	protocol.Restarter
+	definition *protocol.Definition
+}
+
+func (r *Router) restarters() (all []restarter) {
+	for _, p := range r.protocols {
+		if graceful, ok := p.Protocol.(protocol.Restarter); ok {
+			all = append(all, restarter{graceful, p.definition})
+		}
+	}
+	return all
+}
+
+// holdFor waits until the protocols of one stage have their routes again, or hold ends.
+func (r *Router) holdFor(hold context.Context, stage recovery) {
+	for _, p := range r.restarters() {
+		if p.definition.Recursive != (stage == awaitingRecursive) {
+			continue
+		}
+		converged := p.Converged()
+		select {
+		case <-converged:
+		case <-hold.Done():
+		}
+		select {
+		case <-converged:
+		default:
+			if errors.Is(hold.Err(), context.DeadlineExceeded) {
+				r.log.Warn(p.definition.Title + " has not converged within restart_hold, so routes may be missing")
+			}
+		}
+	}
+}
+
+// advance removes the stale routes of the protocols that have their own again.
 func (r *Router) advance(to recovery) {
 	r.warn("cannot remove the stale routes", r.withSession(func(s *session) error {
 		s.recovery = to
-		if to == awaitingBGP {
-			r.ospf.Inherit(nil, nil)
-			r.syncOSPF(s)
-			r.bgp.Proceed()
+		if to == awaitingRecursive {
+			for _, p := range r.restarters() {
+				p.Proceed(protocolView{r, s})
+			}
 		}
 		return s.ledger.Sweep(to.awaits)
 	}))
@@ -113,12 +150,13 @@ func (r *Router) inherit(s *session) {
 		return
 	}
 	s.inherited = true
-	r.syncOSPF(s)
+	r.eachProtocol(s, func(p protocol.Protocol, view protocol.Router) { p.Step(view, false) })
 	left, err := s.ledger.Inherit(s.earlierLedger, s.recovery.awaits)
 	r.warn("routes are missing until the protocols have them again", err)
-	if s.recovery == awaitingOSPF {
-		r.ospf.Inherit(left.SIDs, left.Paths)
-		r.syncOSPF(s)
+	if s.recovery == awaitingDirect {
+		for _, p := range r.restarters() {
+			p.Inherit(protocolView{r, s}, left)
+		}
 	}
 	r.publishChanges(s) // so that Linux is asked for the stale routes' next hops
 }
@@ -138,7 +176,7 @@ func (r *Router) handOver(s *session) error {
 		return err
 	}
 	r.setCarriers(s)
-	r.changeOSPFLinks(s)
+	r.eachProtocol(s, protocol.Protocol.FollowLinks)
 	r.events.send(Event{Kind: EventForwarder, Up: true})
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"segue/dataplane/control"
 	"segue/internal/live"
 	"segue/internal/model"
+	"segue/internal/routing/protocol"
 	"segue/routing"
 )
 
@@ -183,8 +184,7 @@ func (r *Router) followLinks(s *session) error {
 	r.reportProblems(s)
 	if changed {
 		r.setCarriers(s)
-		r.changeOSPFLinks(s)
-		r.bgp.FollowLinks()
+		r.eachProtocol(s, protocol.Protocol.FollowLinks)
 	}
 	return nil
 }

@@ -9,12 +9,18 @@
 //	Apply's caller   one write at a time                                       mu
 //	supervise        the watchdog, and then the restart of the forwarder       none to watch, mu to program
 //	follow           links, neighbors and timers, for one forwarder            mu for each step
-//	followMTUs       learns and ages the tunnels' MTUs, for one forwarder       mu for each step
+//	followMTUs       learns and ages the tunnels' MTUs, for one forwarder      mu for each step
 //	recover          the waits of a controller that has adopted a forwarder    mu between the waits
-//	followOSPF, followBGP   carry a protocol's results into the tables         mu for each step
+//	stepProtocol     one for each protocol: its Step, when due and each second mu for each step
+//	readers          the API and the metrics                                   mu, or a protocol's own lock
 //
-// The order is the Source's lock, mu, session.users, and then the locks of OSPF, the host stack, the
-// client and the events. Healthy and WithForwarder do not take mu.
+// mu guards the current session's tables, ledger, ports and interfaces, and is held for each call of a
+// protocol but Due, Collect, Converged and LinkState. Whoever releases it through withSession first lets every
+// protocol follow what was written. A protocol's own goroutines reach the tables only by asking for a Step.
+// session.users keeps a forwarder's client open for those who use it without mu.
+//
+// The order is the Source's lock, mu, session.users, a protocol's own lock, and then those of the host stack,
+// the client, the SID allocator and the events. Healthy and WithForwarder do not take mu.
 package router
 
 import (
@@ -44,7 +50,7 @@ type Options struct {
 	Forwarder   control.Options
 	TableMemory int64         // the most that the tables may take, in bytes
 	RestartHold time.Duration // how long an adopted forwarder may keep its old tables, for next hops to answer
-	// ProtocolHold is how long it may keep them for OSPF and BGP. Nil: until their own waits end.
+	// ProtocolHold is how long it may keep them for the protocols. Nil: until their own waits end.
 	ProtocolHold *time.Duration
 	Log          *slog.Logger
 }
@@ -61,8 +67,8 @@ type Router struct {
 	events  broadcaster
 	adopted bool
 	sids    *sids.Allocator
-	ospf    ospfRunner
-	bgp     bgpRunner
+
+	protocols []*runner // the recursive ones last
 
 	mu      sync.Mutex              // guards the current session's tables, ports and interfaces
 	current atomic.Pointer[session] // set under mu; nil between two forwarders
@@ -81,7 +87,7 @@ func Open(options Options) (*Router, error) {
 		return nil, err
 	}
 	r := &Router{options: options, log: options.Log, sids: allocator}
-	if err := r.openOSPF(); err != nil {
+	if err := r.openProtocols(); err != nil {
 		return nil, err
 	}
 	s, err := r.openSession(nil)
@@ -89,9 +95,6 @@ func Open(options Options) (*Router, error) {
 		return nil, err
 	}
 	r.twins, err = keepTwins(s.client)
-	if err == nil {
-		err = r.openBGP(s.client.Info().HasTables)
-	}
 	if err == nil {
 		r.host, err = host.Open(r.twins, r.log)
 	}
@@ -101,14 +104,13 @@ func Open(options Options) (*Router, error) {
 	}
 	r.adopted = s.adopted
 	r.current.Store(s)
-	r.followOSPF()
-	r.followBGP()
+	r.startProtocols(s)
 	return r, nil
 }
 
 // Start hands the tables to the forwarder in one step, and begins to follow links, neighbors and the
 // forwarder's health. A restarted forwarder is programmed from source. If an earlier controller's tables
-// forward, Start waits only briefly for OSPF, BGP and neighbors, and the hand-over may come after it.
+// forward, Start waits only briefly for protocols and neighbors, and the hand-over may come after it.
 func (r *Router) Start(ctx context.Context, source Source) error {
 	s := r.current.Load()
 	err := r.withSession(func(s *session) error {
@@ -157,8 +159,7 @@ func (r *Router) close(stopForwarder bool) error {
 	}
 	// Neighbors are asked to wait for the next controller only if packets are forwarded meanwhile.
 	forGood := stopForwarder || !r.Healthy()
-	r.closeBGP(forGood) // while OSPF still gives its last words a way
-	r.closeOSPF(forGood)
+	r.stopProtocols(forGood)
 	s := r.retire()
 	if stopForwarder {
 		r.host.Dismantle()

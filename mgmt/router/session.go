@@ -27,6 +27,7 @@ type session struct {
 	region     *hugepages.Region
 	tables     *routing.Tables
 	ledger     *ledger.Ledger
+	configured bool // the tables have had their first change
 	handedOver bool
 	forwarding atomic.Bool // by these tables, or by an earlier controller's
 
@@ -98,7 +99,7 @@ func (s *session) prepare(options Options) (err error) {
 		return err
 	}
 	if s.client.Info().HasTables {
-		s.recovery = awaitingOSPF
+		s.recovery = awaitingDirect
 		s.forwarding.Store(true)
 		if s.earlierLedger, err = s.client.KeptFile(ledgerName); err != nil {
 			return err

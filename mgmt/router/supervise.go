@@ -59,8 +59,9 @@ func (r *Router) supervise(ctx context.Context, s *session, source Source) {
 func (r *Router) abortRestart() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.ospf.AbortRestart()
-	r.bgp.AbortRestart()
+	for _, p := range r.restarters() {
+		p.AbortRestart()
+	}
 }
 
 // attend serves one forwarder. It returns true once that is dead, and false if ctx ends first.

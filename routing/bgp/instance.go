@@ -78,6 +78,7 @@ type Instance struct {
 
 	tables          *routing.Tables
 	tracker         *routing.Tracker
+	ownRoutes       routing.Subscription
 	hops            map[hopKey]*nextHop
 	coloredHops     map[*nextHop]bool
 	hopIDs, listIDs uint32
@@ -236,18 +237,15 @@ func (in *Instance) Configure(change *model.Change, tables *routing.Tables) (sid
 	if vrfs {
 		in.order = slices.SortedFunc(maps.Values(in.vrfs), compareVRFs)
 		in.indexImports()
+		in.selectOwnRoutes()
 	}
+	in.followOwnRoutes()
 	if !old.Enabled() && !in.Enabled() {
 		in.options.SIDs.Retain(sids.KindVRF, nil)
 		return false
 	}
 	if vrfs || change.SRv6 != nil || change.Locators.Touched() || change.SIDs.Touched() || change.Interfaces.Touched() {
 		sidsChanged = in.allocateSIDs()
-	}
-	if vrfs || change.Interfaces.Touched() || change.Locators.Touched() {
-		in.FollowLinks()
-	} else {
-		in.followStatics(change.Routes)
 	}
 	in.wake()
 	return sidsChanged

@@ -161,6 +161,7 @@ func (in *Instance) Follow() {
 	if in.closed || in.tables == nil {
 		return
 	}
+	in.followOwnRoutes()
 	changes := in.tracker.Changes()
 	hops := make([]*nextHop, len(changes.Reachability))
 	for i, watch := range changes.Reachability {

@@ -56,7 +56,7 @@ func (in *Instance) sidRequests() (requests []sids.Request) {
 	for _, v := range in.order {
 		if l := in.locatorOf(v); l != nil {
 			if pools[l.Name] == nil {
-				pools[l.Name] = sids.NewPool(*l, in.tables.TakenIn(*l, true))
+				pools[l.Name] = sids.NewPool(*l, in.tables.TakenBeside(sids.KindVRF, *l))
 			}
 			requests = append(requests, sids.VRFRequests(&v.config, pools[l.Name])...)
 		}
@@ -84,7 +84,7 @@ func (in *Instance) allocateSIDs() (changed bool) {
 		}
 		grants = grants[len(v.behaviors()):]
 	}
-	err := in.tables.SetServiceSIDs(services)
+	err := in.tables.SetSIDs(sids.KindVRF, services)
 	changed, in.services = !reflect.DeepEqual(services, in.services), services
 	for _, v := range in.order {
 		l := in.locatorOf(v)

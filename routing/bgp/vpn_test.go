@@ -159,7 +159,7 @@ func TestSIDsKeepTheirValues(t *testing.T) {
 	if sid := must(r.tables.SID(r.vrfs["red"].sids[0])); sid.SID == configured.SID || sid.Behavior != "uDT46" || sid.VRF != "red" {
 		t.Errorf("beside a configured SID: %+v", sid)
 	}
-	if !slices.Contains(r.tables.TakenIn(config.Locators[0], false), r.vrfs["red"].sids[0]) {
+	if !slices.Contains(r.tables.TakenBeside("igp", config.Locators[0]), r.vrfs["red"].sids[0]) {
 		t.Error("OSPF may allocate the same SID")
 	}
 
@@ -184,7 +184,7 @@ func TestOwnRoutesAreExported(t *testing.T) {
 	r.apply(&model.Change{Routes: model.Delta[model.RouteKey, model.Route]{Put: []model.Route{static}}})
 	for _, up := range []bool{true, false, true} {
 		r.check(r.tables.SetLink("r", up))
-		r.FollowLinks()
+		r.Follow()
 		if r.settle(); exported(site) != up || exported(prefix("10.0.0.0/24")) != up {
 			t.Errorf("with the link's state %v: %+v", up, r.VRFs())
 		}

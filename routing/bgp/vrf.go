@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"segue/internal/model"
-	"segue/routing"
 )
 
 // vrf is a table with its unicast routes. The VPN routes that it imports stay in the VPN's table.
@@ -16,7 +15,6 @@ type vrf struct {
 	config  model.VRF
 	imports []model.VPNNumber // in order
 	peers   []*peer           // the enabled ones
-	own     map[netip.Prefix]ownSources
 
 	speaker    *process // nil without peers, and between two processes
 	generation uint32   // grows when all that it advertises must be sent again
@@ -70,6 +68,7 @@ func (in *Instance) deleteVRF(v *vrf) {
 		return true
 	})
 	delete(in.vrfs, v.config.Name)
+	in.ownRoutes.Select(in.tables, v.config.Name)
 }
 
 func (in *Instance) indexImports() {
@@ -118,67 +117,4 @@ func (in *Instance) importVPN(d *destination) {
 	if in.purge(d); len(d.routes) == 0 {
 		in.vpn.tree.Delete(d)
 	}
-}
-
-// offered returns the sources of a VRF's own routes that BGP advertises.
-func (in *Instance) offered(v *vrf) (sources ownSources) {
-	for _, source := range [...]routing.Source{routing.SourceConnected, routing.SourceLocator, routing.SourceStatic} {
-		if in.Enabled() && (slices.Contains(in.section.Redistribute, source.String()) && v.isDefault() || !v.isDefault() && (v.config.RD != "" || len(v.peers) > 0)) {
-			sources |= 1 << source
-		}
-	}
-	return sources
-}
-
-// FollowLinks reads every VRF's own routes again. Call it when a link has changed.
-func (in *Instance) FollowLinks() {
-	for _, v := range in.order {
-		own := map[netip.Prefix]ownSources{}
-		if offered := in.offered(v); offered != 0 {
-			for prefix, source := range in.tables.OwnRoutes(v.config.Name) {
-				own[prefix] |= offered & (1 << source)
-			}
-		}
-		for prefix := range v.own {
-			v.setOwn(prefix, own[prefix])
-		}
-		for prefix, sources := range own {
-			v.setOwn(prefix, sources)
-		}
-	}
-	in.wake()
-}
-
-func (in *Instance) followStatics(delta model.Delta[model.RouteKey, model.Route]) {
-	const static = ownSources(1 << routing.SourceStatic)
-	follow := func(key model.RouteKey) {
-		if v := in.vrfs[key.VRF]; v != nil && in.offered(v)&static != 0 {
-			sources := v.own[key.Prefix] &^ static
-			if in.tables.HasStaticRoute(key) {
-				sources |= static
-			}
-			v.setOwn(key.Prefix, sources)
-		}
-	}
-	for _, key := range delta.Delete {
-		follow(key)
-	}
-	for _, route := range delta.Put {
-		follow(route.Key())
-	}
-}
-
-func (v *vrf) setOwn(prefix netip.Prefix, sources ownSources) {
-	if v.own[prefix] == sources {
-		return
-	}
-	if v.own == nil {
-		v.own = map[netip.Prefix]ownSources{}
-	}
-	if v.own[prefix] = sources; sources == 0 {
-		delete(v.own, prefix)
-	}
-	d := v.need(prefix)
-	d.own = sources
-	v.touch(d)
 }

@@ -2,7 +2,6 @@ package ospf
 
 import (
 	"cmp"
-	"fmt"
 	"net/netip"
 	"slices"
 
@@ -161,26 +160,4 @@ func (r *Router) SetLink(link Link) {
 func (r *Router) RemoveLink(name string) {
 	r.SetLink(Link{Name: name})
 	delete(r.links, name)
-}
-
-// Redistribute replaces the routes that the router advertises as external.
-// Those that OSPFv3 cannot carry, such as IPv4 and link-local ones, are skipped.
-func (r *Router) Redistribute(routes []External) error {
-	var externals []External
-	for _, route := range routes {
-		if route.Metric >= lsa.Infinity {
-			return fmt.Errorf("route %v: metric %d is not under %d", route.Prefix, route.Metric, lsa.Infinity)
-		}
-		if route.Prefix = route.Prefix.Masked(); routable(route.Prefix) {
-			externals = append(externals, route)
-		}
-	}
-	slices.SortStableFunc(externals, func(a, b External) int { return a.Prefix.Compare(b.Prefix) })
-	externals = slices.CompactFunc(externals, func(a, b External) bool { return a.Prefix == b.Prefix })
-	if !slices.Equal(externals, r.externals) {
-		r.readClock()
-		r.externals, r.localStale = externals, true
-		r.scheduleSPF()
-	}
-	return nil
 }

@@ -62,7 +62,7 @@ func (r *Router) isBorder() bool {
 }
 
 func (r *Router) isBoundary() bool {
-	return len(r.externals) > 0 ||
+	return r.externals.Len() > 0 ||
 		slices.ContainsFunc(r.config.Locators, func(l Locator) bool { return l.Type != IntraArea }) ||
 		r.border && slices.ContainsFunc(r.areas, func(a *area) bool { return a.config.Type == NSSA })
 }

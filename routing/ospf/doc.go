@@ -20,12 +20,13 @@
 //	}
 //
 // Several inputs may share one Tick. [Router.Redistribute] sets the external
-// routes. [Router.Stop] leaves the network; [Router.PrepareRestart] asks the
+// routes, and [Router.UpdateExternals] changes some of them.
+// [Router.Stop] leaves the network; [Router.PrepareRestart] asks the
 // neighbors to wait instead. Every output goes through the [Host].
 //
 // Interfaces, Neighbors, Database, Routes, SIDs, Topology and Status return
 // snapshots that the router never writes again, so other goroutines may read
 // them. They share memory with it and must not be changed.
 //
-// The package imports only internal/srv6, internal/wire, internal/routing/linkstate and its own internal packages.
+// Of this module, it imports only internal/srv6, internal/wire, internal/routing/linkstate and its own internal packages.
 package ospf

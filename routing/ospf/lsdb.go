@@ -170,7 +170,9 @@ func (r *Router) react(e *entry, from *neighbor) {
 		r.scheduleSPF()
 	default:
 		if affectsRoutes(e.Type) {
-			r.scheduleSPF()
+			if !e.own || e.Type != lsa.TypeExternal && e.Type != lsa.TypeNSSA { // RFC 2328 §16.4, step 2
+				r.scheduleSPF()
+			}
 			r.stopHelpingOnChange(e, from)
 		}
 	}

@@ -107,8 +107,50 @@ func (r *Router) originate() {
 	}
 }
 
+// amend changes one slot of the derived plan. A nil body flushes its LSA.
+func (r *Router) amend(s slot, body []byte) {
+	if body == nil {
+		delete(r.derived, s)
+	} else {
+		r.derived[s] = body
+	}
+	r.originOf(s)
+	r.amended[s], r.amendedAt = true, r.now
+}
+
+// originateAmended is originate for the amended slots alone. It leaves their later care to that.
+func (r *Router) originateAmended() {
+	if r.now < r.amendedAt {
+		return
+	}
+	slots := sortedSlots(r.amended)
+	r.amended, r.amendedAt = map[slot]bool{}, never
+	if r.restart.active || r.restart.leaving {
+		return
+	}
+	for _, s := range slots {
+		o := r.origins[s]
+		if o == nil { // its area is gone
+			continue
+		}
+		switch at := r.dueTime(s, o); {
+		case at <= r.now && r.planned(s) == nil:
+			r.renew(s, o)
+			r.originateAt = min(r.originateAt, r.now+2*originMemory)
+		case at <= r.now:
+			r.renew(s, o)
+			r.originateAt = min(r.originateAt, r.now+seconds[uint16](lsa.RefreshAge))
+		case o.due != never:
+			r.amended[s], r.amendedAt = true, min(r.amendedAt, at)
+		default:
+			r.originateAt = min(r.originateAt, at)
+		}
+	}
+}
+
 // dueTime returns when the slot needs a new instance.
 func (r *Router) dueTime(s slot, o *origin) instant {
+	r.slotsChecked++
 	body, have := r.planned(s), s.db.get(s.key)
 	live := have != nil && !have.flushed()
 	switch {

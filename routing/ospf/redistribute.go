@@ -27,24 +27,38 @@ func (r *Router) ownExternals() (adverts []advert) {
 		a.locator = r.locatorTLV(l)
 		adverts = append(adverts, a)
 	}
-	for _, route := range r.externals {
-		a := advert{prefix: route.Prefix, metric: route.Metric, kind: externalKind(false, !route.Type1)}
-		if route.Tag != 0 {
-			a.tag = &route.Tag
-		}
+	r.externals.Ascend(func(route External) bool {
 		if !locators[route.Prefix] {
-			adverts = append(adverts, a)
+			adverts = append(adverts, route.advert())
 		}
-	}
+		return true
+	})
 	return adverts
 }
 
-// planExternals describes the router's own external routes, and returns their prefixes (RFC 3101 §2.4).
+func (route External) advert() advert {
+	a := advert{prefix: route.Prefix, metric: route.Metric, kind: externalKind(false, !route.Type1)}
+	if route.Tag != 0 {
+		a.tag = &route.Tag
+	}
+	return a
+}
+
+// planExternals describes the router's own external routes, and returns their prefixes.
 func (r *Router) planExternals(p plan) map[netip.Prefix]bool {
-	adverts, global := r.ownExternals(), r.carriesExternals()
-	own := map[netip.Prefix]bool{}
+	adverts, own := r.ownExternals(), map[netip.Prefix]bool{}
 	for _, a := range adverts {
-		if own[a.prefix] = true; global {
+		own[a.prefix] = true
+	}
+	r.planOwn(p, adverts...)
+	return own
+}
+
+// planOwn describes external routes for the AS and for each NSSA (RFC 3101 §2.4).
+func (r *Router) planOwn(p plan, adverts ...advert) {
+	global := r.carriesExternals()
+	if global {
+		for _, a := range adverts {
 			r.planAdvert(p, r.global, a)
 		}
 	}
@@ -61,7 +75,6 @@ func (r *Router) planExternals(p plan) map[netip.Prefix]bool {
 			r.planAdvert(p, nssa.db, a)
 		}
 	}
-	return own
 }
 
 // forwardingAddress prefers a loopback's address, and then a stub network's (RFC 3101 §2.3).

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"time"
+
+	"github.com/google/btree"
 )
 
 // Router is one OSPFv3 instance.
@@ -18,7 +20,7 @@ type Router struct {
 	interfaces []*iface // by name
 	byName     map[string]*iface
 	links      map[string]Link
-	externals  []External
+	externals  *btree.BTreeG[External]
 
 	global   *database // of AS scope
 	lsaCount int
@@ -31,6 +33,8 @@ type Router struct {
 	local, derived plan
 	origins        map[slot]*origin
 	originateAt    instant
+	amended        map[slot]bool // changed in derived since it was planned, and not yet originated
+	amendedAt      instant
 	formerIDs      map[ID]instant // until when their LSAs may linger
 	border         bool
 	sids           []SID
@@ -46,6 +50,7 @@ type Router struct {
 	converged bool
 
 	counters     Counters
+	slotsChecked uint64 // for tests
 	warningsFrom instant
 	warnings     int
 }
@@ -62,8 +67,8 @@ func New(config Config, options Options) (*Router, error) {
 	r := &Router{
 		host: options.Host, clock: options.Clock, saved: options.Saved,
 		byName: map[string]*iface{}, links: map[string]Link{}, origins: map[slot]*origin{},
-		formerIDs: map[ID]instant{},
-		global:    newDatabase(nil, nil), ageAt: never, originateAt: never, spfAt: never,
+		formerIDs: map[ID]instant{}, externals: newExternals(), amended: map[slot]bool{}, amendedAt: never,
+		global: newDatabase(nil, nil), ageAt: never, originateAt: never, spfAt: never,
 	}
 	if r.clock == nil {
 		r.clock = time.Now
@@ -110,6 +115,7 @@ func (r *Router) advertise() {
 		r.planLocal()
 	}
 	r.originate()
+	r.originateAmended()
 	for _, i := range r.interfaces {
 		i.transmit()
 	}
@@ -119,7 +125,7 @@ func (r *Router) deadline() instant {
 	if r.localStale {
 		return r.now
 	}
-	next := min(r.now+time.Minute, r.ageAt, r.spfAt, r.originateAt, r.translationEnd())
+	next := min(r.now+time.Minute, r.ageAt, r.spfAt, r.originateAt, r.amendedAt, r.translationEnd())
 	if !r.converged || r.restart.active {
 		next = min(next, r.now+settlePoll)
 	}

@@ -122,7 +122,7 @@ func (r *Router) planDefault(p plan, a *area) {
 	if a.config.Type == NSSA && !a.config.NoSummaries {
 		kind = lsa.NSSA2
 	}
-	if kind == lsa.InterArea || len(r.externals) == 0 || r.externals[0].Prefix != defaultRoute {
+	if kind == lsa.InterArea || !r.externals.Has(External{Prefix: defaultRoute}) {
 		r.planAdvert(p, a.db, advert{prefix: defaultRoute, kind: kind, metric: a.config.DefaultCost})
 	}
 }

@@ -63,7 +63,9 @@ type Instance struct {
 	taken      map[string]srv6.Taken // by locator
 	allocateAt time.Time             // zero unless a SID was refused
 
-	tables *routing.Tables // of the last Sync, and only for it
+	// These belong to whoever has the tables.
+	tables         *routing.Tables // of the last Sync
+	redistribution redistribution
 }
 
 // results are what the protocol has worked out, and the tables do not have yet.
@@ -112,11 +114,11 @@ func (in *Instance) Read(f func(*ospf.Router)) error {
 
 // AwaitConverged returns once the routes and SIDs are complete, or at once if OSPF is off.
 func (in *Instance) AwaitConverged(ctx context.Context) error {
-	in.mu.Lock()
-	running, converged := in.core != nil, in.converged
-	in.mu.Unlock()
-	if !running {
+	converged := in.convergence()
+	select {
+	case <-converged:
 		return nil
+	default:
 	}
 	select {
 	case <-converged:
@@ -124,6 +126,18 @@ func (in *Instance) AwaitConverged(ctx context.Context) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	}
+}
+
+// convergence returns a closed channel while OSPF is off.
+func (in *Instance) convergence() <-chan struct{} {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if in.core != nil {
+		return in.converged
+	}
+	off := make(chan struct{})
+	close(off)
+	return off
 }
 
 // start runs under mu.

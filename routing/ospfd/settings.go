@@ -2,7 +2,6 @@ package ospfd
 
 import (
 	"cmp"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -38,7 +37,7 @@ func readSettings(section *model.OSPF, tables *routing.Tables) settings {
 	for _, locator := range tables.Locators() {
 		if slices.Contains(section.Locators, locator.Name) {
 			s.config.Locators = append(s.config.Locators, locatorOf(locator, tables))
-			s.taken[locator.Name] = srv6.NewTaken(tables.TakenIn(locator, false))
+			s.taken[locator.Name] = srv6.NewTaken(tables.TakenBeside(sidKind, locator))
 		}
 	}
 	slices.SortFunc(s.config.Locators, func(a, b ospf.Locator) int { return cmp.Compare(a.Name, b.Name) })
@@ -102,36 +101,4 @@ func locatorOf(l model.Locator, tables *routing.Tables) ospf.Locator {
 		}
 	}
 	return locator
-}
-
-// readExternals lists the routes to redistribute.
-func readExternals(section *model.OSPF, links []Link, tables *routing.Tables) (externals []ospf.External) {
-	for _, r := range section.Redistribute {
-		var prefixes []netip.Prefix
-		if r.Source == "static" {
-			prefixes = tables.StaticPrefixes()
-		} else {
-			prefixes = connectedOutside(section, links)
-		}
-		for _, prefix := range prefixes {
-			externals = append(externals, ospf.External{Prefix: prefix, Metric: r.Metric, Type1: r.MetricType == 1, Tag: r.Tag})
-		}
-	}
-	return externals
-}
-
-// connectedOutside lists the prefixes of the links that are up and in no area.
-func connectedOutside(section *model.OSPF, links []Link) (prefixes []netip.Prefix) {
-	inside := map[string]bool{}
-	for _, area := range section.Areas {
-		for _, i := range area.Interfaces {
-			inside[i.Name] = true
-		}
-	}
-	for _, link := range links {
-		if link.Up && !inside[link.Name] {
-			prefixes = append(prefixes, link.Addresses...)
-		}
-	}
-	return prefixes
 }

@@ -35,9 +35,8 @@ type Inputs struct {
 // Update gives the protocol the router's present configuration and links. The caller has the tables to itself.
 func (in *Instance) Update(inputs Inputs, tables *routing.Tables) error {
 	var s settings
-	var externals []ospf.External
 	if inputs.Section.Enabled() {
-		s, externals = readSettings(inputs.Section, tables), readExternals(inputs.Section, inputs.Links, tables)
+		s = readSettings(inputs.Section, tables)
 	}
 	in.mu.Lock()
 	defer in.mu.Unlock()
@@ -48,6 +47,7 @@ func (in *Instance) Update(inputs Inputs, tables *routing.Tables) error {
 		if !in.closed {
 			in.retain(nil)
 		}
+		in.redistribution.reset()
 		return nil
 	}
 	in.taken = s.taken
@@ -64,7 +64,7 @@ func (in *Instance) Update(inputs Inputs, tables *routing.Tables) error {
 	in.results.sids = true // a configured SID may have stood in for one
 	in.setLinks(inputs)
 	defer in.tick()
-	return in.core.Redistribute(externals)
+	return in.redistribution.configure(in.core, inputs, tables)
 }
 
 func (in *Instance) setLinks(inputs Inputs) {
@@ -101,11 +101,12 @@ type batch struct {
 // are new. The caller has them to itself. After an error, the next Sync tries again.
 func (in *Instance) Sync(tables *routing.Tables) error {
 	in.allocateAgain()
+	in.redistribute()
 	b := in.takeBatch(tables != in.tables)
 	in.tables = tables
 	var sidErr, routeErr, pathErr error
 	if b.sids {
-		sidErr = tables.SetProtocolSIDs(b.sidList)
+		sidErr = tables.SetSIDs(sidKind, b.sidList)
 	}
 	if len(b.routes) > 0 {
 		write := func(put []routing.Route) error {
@@ -118,9 +119,9 @@ func (in *Instance) Sync(tables *routing.Tables) error {
 		}
 	}
 	if b.paths && b.running {
-		pathErr = tables.SetPathFinder(withFallback(in.pathFinder(), b.inheritedPaths))
+		pathErr = tables.SetPathFinderOf(source, withFallback(in.pathFinder(), b.inheritedPaths))
 	} else if b.paths {
-		pathErr = tables.SetPathFinder(nil)
+		pathErr = tables.SetPathFinderOf(source, nil)
 	}
 
 	in.mu.Lock()

@@ -13,6 +13,8 @@ import (
 
 const bgpState = "/v1/state/bgp"
 
+func init() { protocolExtras["bgp"] = extras{noun: bgpNoun} }
+
 func bgpNoun() *cobra.Command {
 	routes := listing[bgp.RouteState]{
 		use: "routes", aliases: []string{"route"}, short: "Routes, and why one cannot be chosen",

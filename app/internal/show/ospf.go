@@ -13,6 +13,8 @@ import (
 
 const ospfState = "/v1/state/ospf"
 
+func init() { protocolExtras["ospf"] = extras{noun: ospfNoun, describeChange: describeOSPFChange} }
+
 func ospfNoun() *cobra.Command {
 	command := summary("ospf",
 		"OSPF's status; or its neighbors, interfaces, database, routes, sids or topology", ospfState, ospfStatusRows)

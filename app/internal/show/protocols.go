@@ -1,20 +1,53 @@
 package show
 
 import (
+	"encoding/json"
+
 	"github.com/spf13/cobra"
 
+	"segue/internal/routing/protocol"
 	"segue/mgmt/api"
 )
 
-// protocol is what a routing protocol adds to `segue show`.
-type protocol struct {
+// extras are what a protocol adds to `segue show` beyond its views. Either may be nil.
+type extras struct {
 	noun func() *cobra.Command
-	// describeChange, which may be nil, words a change for `show events`. It returns nothing for those of others.
+	// describeChange words one of its events for `show events`.
 	describeChange func(api.Event) string
 }
 
-// protocols is the one place that names what is in each protocol's files.
-var protocols = []protocol{
-	{noun: ospfNoun, describeChange: describeOSPFChange},
-	{noun: bgpNoun},
+// protocolExtras is by the protocol's name. A file that is named for the protocol adds to it.
+var protocolExtras = map[string]extras{}
+
+func protocolNouns() (nouns []*cobra.Command) {
+	for _, definition := range protocol.Registered() {
+		var noun *cobra.Command
+		switch own := protocolExtras[definition.Name].noun; {
+		case own != nil:
+			noun = own()
+		case len(definition.Views) > 0:
+			help := func(command *cobra.Command, _ []string) error { return command.Help() }
+			noun = withNouns(&cobra.Command{Use: definition.Name, Short: definition.Title + "'s state", RunE: help})
+		default:
+			continue
+		}
+		for _, view := range definition.Views {
+			noun.AddCommand(viewNoun(definition.Name, view))
+		}
+		nouns = append(nouns, noun)
+	}
+	return nouns
+}
+
+func viewNoun(name string, view protocol.View) *cobra.Command {
+	return listing[json.RawMessage]{
+		use: view.Name, short: view.Summary, path: "/v1/state/" + name + "/" + view.Name, header: view.Header,
+		rows: func(item json.RawMessage, add func(...string)) {
+			cells, err := view.Cells(item)
+			if err != nil { // the router is of another version
+				cells = []string{string(item)}
+			}
+			add(cells...)
+		},
+	}.command()
 }

@@ -124,11 +124,8 @@ func showEvents(r *cli.Remote, _ []string) error {
 }
 
 func describeChange(e api.Event) string {
-	for _, p := range protocols {
-		if p.describeChange == nil {
-			continue
-		}
-		if line := p.describeChange(e); line != "" {
+	if describe := protocolExtras[e.Kind].describeChange; describe != nil {
+		if line := describe(e); line != "" {
 			return line
 		}
 	}

@@ -22,7 +22,7 @@ import (
 const (
 	kindRoute     = "r" // then the source's name and a 0, the prefix behind its length, and the VRF
 	kindTunnel    = "t" // then its name
-	kindSIDs      = "s" // those of OSPF
+	kindSIDs      = "s" // then their owner
 	kindPath      = "p" // then all that the search for a computed path depends on
 	kindInterface = "i" // then its name; the value is its VRF
 	kindVRF       = "v" // then its name; the value is what it imports and exports
@@ -140,8 +140,8 @@ func (l *Ledger) noteRoutes(changes routing.RouteChanges) {
 	}
 }
 
-// SIDs notes all of OSPF's SIDs.
-func (l *Ledger) SIDs(sids []model.SID) { l.frame.put(kindSIDs, encode(sids)) }
+// SIDs notes all SIDs of an owner.
+func (l *Ledger) SIDs(owner string, sids []model.SID) { l.frame.put(kindSIDs+owner, encode(sids)) }
 
 func pathKey(policy *model.Policy, path *model.Path) string {
 	return kindPath + encode([]any{policy.Headend, policy.HMACKey, path})

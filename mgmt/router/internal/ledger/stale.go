@@ -9,10 +9,11 @@ import (
 	"strings"
 
 	"segue/internal/model"
+	"segue/internal/routing/protocol"
 	"segue/routing"
 )
 
-// staleSuffix keeps an inherited tunnel apart from one that BGP makes under the same name.
+// staleSuffix keeps an inherited tunnel apart from one that a protocol makes under the same name.
 const staleSuffix = " (stale)"
 
 // staleRoutes are the inherited routes that no protocol has written since.
@@ -38,21 +39,15 @@ func leadsBy(via []model.NextHop, changed func(key string) bool) bool {
 	return slices.ContainsFunc(via, func(hop model.NextHop) bool { return changed(kindInterface + hop.Interface) })
 }
 
-// Inheritance is what Inherit leaves to OSPF, which writes all of its kind at once.
-type Inheritance struct {
-	SIDs  []model.SID
-	Paths routing.PathFinder
-}
-
 // Inherit writes the routes of an earlier controller's log that the tables lack, of the sources that are awaited.
 // It leaves out those that the configuration has no place for, and those whose VRF has other route targets or
 // whose interface has another VRF, as they could lead to another customer. Call it at most once.
-func (l *Ledger) Inherit(earlier *os.File, awaited func(routing.Source) bool) (Inheritance, error) {
+func (l *Ledger) Inherit(earlier *os.File, awaited func(routing.Source) bool) (protocol.Inheritance, error) {
 	_, flushErr := l.Flush()
 	old, oldErr := loadAll(earlier)
 	own, ownErr := loadAll(l.log.file)
 	if err := errors.Join(flushErr, oldErr, ownErr); err != nil {
-		return Inheritance{}, fmt.Errorf("read the ledger of learned routes: %w", err)
+		return protocol.Inheritance{}, fmt.Errorf("read the ledger of learned routes: %w", err)
 	}
 	changed := func(key string) bool { return old[key] != l.premises[key] }
 	stale, tunnels := map[string]*routeSet{}, map[string]bool{}
@@ -130,11 +125,15 @@ func (l *Ledger) write(changes routing.RouteChanges) error {
 	return l.tables.Update(&routing.Update{Routes: []routing.RouteChanges{changes}})
 }
 
-func inheritanceOf(old map[string]string, changed func(key string) bool) (left Inheritance) {
-	_ = json.Unmarshal([]byte(old[kindSIDs]), &left.SIDs) // there may be none
-	left.SIDs = slices.DeleteFunc(left.SIDs, func(sid model.SID) bool { return leadsBy(sid.Via, changed) })
+func inheritanceOf(old map[string]string, changed func(key string) bool) (left protocol.Inheritance) {
+	left.SIDs = map[string][]model.SID{}
 	paths := map[string]string{}
 	for key, value := range old {
+		var sids []model.SID
+		if owner, found := strings.CutPrefix(key, kindSIDs); found && json.Unmarshal([]byte(value), &sids) == nil {
+			misleads := func(sid model.SID) bool { return leadsBy(sid.Via, changed) }
+			left.SIDs[strings.Clone(owner)] = slices.DeleteFunc(sids, misleads)
+		}
 		if strings.HasPrefix(key, kindPath) {
 			paths[strings.Clone(key)] = strings.Clone(value)
 		}

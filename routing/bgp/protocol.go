@@ -1,0 +1,84 @@
+package bgp
+
+import (
+	"net/netip"
+	"os/exec"
+
+	"segue/internal/model"
+	"segue/internal/routing/protocol"
+)
+
+const protocolName = "bgp"
+
+// Definition makes BGP one of the router's protocols.
+func Definition() *protocol.Definition {
+	return &protocol.Definition{
+		Name: protocolName, Title: "BGP", Recursive: true,
+		Open: openDriver, Metrics: families, NotFound: []error{ErrOff, ErrNoPeer},
+	}
+}
+
+// Show calls f with a router's BGP to itself. It returns ErrOff, or fails while the forwarder is being restarted.
+// Writes and routes wait for f, so it must be brief.
+func Show(router protocol.Finder, f func(*Instance) error) error {
+	return router.Protocol(protocolName).(*driver).show(f)
+}
+
+// driver is the protocol.Protocol of an Instance.
+type driver struct {
+	in         *Instance
+	withTables func(func() error) error
+}
+
+var _ protocol.Restarter = (*driver)(nil)
+
+func openDriver(s protocol.Services) (protocol.Protocol, error) {
+	in, err := Open(Options{
+		StateDir: s.StateDir, SIDs: s.SIDs, Log: s.Log,
+		Start: func(vrf string, command *exec.Cmd) error { return s.InVRF(vrf, command.Start) },
+		Event: func(vrf string, peer netip.Addr, up bool, reason string) {
+			s.Publish(protocol.Event{Name: vrf, Address: peer, Up: up, Reason: reason})
+		},
+	})
+	return &driver{in, s.WithTables}, err
+}
+
+func (d *driver) show(f func(*Instance) error) error {
+	return d.withTables(func() error {
+		if !d.in.Enabled() {
+			return ErrOff
+		}
+		return f(d.in)
+	})
+}
+
+func (d *driver) Start(adopted bool) { d.in.recovery.starting, d.in.recovery.blind = adopted, adopted }
+
+func (d *driver) Configure(r protocol.Router, change *model.Change) {
+	d.in.Configure(change, r.Tables())
+}
+
+// FollowLinks leaves it to Follow, as BGP sees links only through the routes over them.
+func (*driver) FollowLinks(protocol.Router) {}
+
+func (d *driver) Follow(protocol.Router) { d.in.Follow() }
+
+func (d *driver) Due() <-chan struct{} { return d.in.Due() }
+
+func (d *driver) Step(_ protocol.Router, tick bool) {
+	if tick {
+		d.in.Tick()
+	}
+	d.in.Step()
+}
+
+func (d *driver) Stop(forGood bool) { d.in.Close(forGood) }
+
+func (d *driver) Converged() <-chan struct{} { return d.in.Converged() }
+
+// Inherit takes nothing, as the VRFs' SIDs follow from the configuration and the allocator.
+func (*driver) Inherit(protocol.Router, protocol.Inheritance) {}
+
+func (d *driver) Proceed(protocol.Router) { d.in.Proceed() }
+
+func (d *driver) AbortRestart() { d.in.AbortRestart() }
