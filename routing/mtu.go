@@ -27,7 +27,8 @@ type TunnelMTU struct {
 	Expires  time.Time    `json:"expires"`
 }
 
-// mtuKey is a SID list under one kind of header. It names no policy, as a protocol's tunnels come and go around the same list.
+// mtuKey is a SID list under one kind of header. It names no policy, as a protocol's tunnels come and go
+// around the same list.
 type mtuKey struct {
 	segments string // 16 bytes each
 	overhead uint16

@@ -87,7 +87,8 @@ func TestAnyHistoryOfChangesAddsUpToTheRoutes(t *testing.T) {
 			}
 			s.catchUp(t)
 			if want := everyRoute(r); !maps.Equal(s.known, want) {
-				t.Fatalf("seed %d, step %d: the changes add up to\n%v\nand the routes are\n%v", seed, step, s.known, want)
+				t.Fatalf("seed %d, step %d: the changes add up to\n%v\nand the routes are\n%v", seed, step, s.known,
+					want)
 			}
 			for _, state := range s.known {
 				seen[state] = true

@@ -81,7 +81,8 @@ func TestItsSectionIsLikeAnyOther(t *testing.T) {
 	n.Refuses(r, http.StatusNotFound, http.MethodGet, "/v1/state/beacon/heard", "")
 	n.Refuses(r, http.StatusNotFound, http.MethodGet, "/v1/state/sids/"+sid, "")
 	n.Matches(n.Refuses(r, 422, http.MethodPut, "/v1/config", whole).Detail, `beacon.key: is required`)
-	if shown := n.Call(r, http.MethodGet, "/v1/config", "") + n.CLI(r, "show", "routes"); strings.Contains(shown, "beacon") {
+	shown := n.Call(r, http.MethodGet, "/v1/config", "") + n.CLI(r, "show", "routes")
+	if strings.Contains(shown, "beacon") {
 		t.Errorf("it is off, and the router has %s", shown)
 	}
 	n.CLI(r, "rollback", "--yes")
@@ -140,8 +141,11 @@ ospf:
   areas: [{id: 0, interfaces: [{name: core, network: point-to-point, hello_interval: 1, dead_interval: 20}]}]
 `
 	}
-	a := n.RunRouter("a", ospf("1", "beacon")+
-		`beacon: {locator: main, key: k, routes: [{prefix: "3fff:1::/32", via: [{interface: core, address: "fe80::9"}]}]}`)
+	a := n.RunRouter("a", ospf("1", "beacon")+`
+beacon:
+  locator: main
+  key: k
+  routes: [{prefix: "3fff:1::/32", via: [{interface: core, address: "fe80::9"}]}]`)
 	b := n.RunRouter("b", ospf("2", "connected")+`beacon: {locator: main, key: k, redistribute: [ospf]}`)
 	n.AwaitShown(b, "show beacon heard", `^3fff:1::/32 +ospf`)
 
@@ -189,7 +193,8 @@ func TestARouteMovesOntoItsBackupWhileTheControllerIsStopped(t *testing.T) {
 
 func TestTheShippedProgramLacksIt(t *testing.T) {
 	imports, err := exec.Command("go", "list", "-deps", "segue/app/segue").Output()
-	if err != nil || !bytes.Contains(imports, []byte("segue/routing/ospfd")) || bytes.Contains(imports, []byte("segue/e2e")) {
+	if err != nil || !bytes.Contains(imports, []byte("segue/routing/ospfd")) ||
+		bytes.Contains(imports, []byte("segue/e2e")) {
 		t.Errorf("the program imports %s (%v)", imports, err)
 	}
 }

@@ -23,23 +23,29 @@ func (s *server) addBGPState() {
 		func(_ *gin.Context, query *bgpPeerQuery) (Page[bgp.PeerState], error) {
 			items, err := fromBGP(s, (*bgp.Instance).Peers)
 			return sortedPage(items, query.Paging, func(p bgp.PeerState) (string, bool) {
-				return fmt.Sprintf("%s,%03d%x", p.VRF, p.Address.BitLen(), p.Address.AsSlice()), wanted(query.VRF, p.VRF)
+				key := fmt.Sprintf("%s,%03d%x", p.VRF, p.Address.BitLen(), p.Address.AsSlice())
+				return key, wanted(query.VRF, p.VRF)
 			}), err
 		})
-	answer(s, operation{id: "list-bgp-vrfs", path: path + "/vrfs", summary: "What BGP imports and exports for each VRF, and its SIDs"},
+	answer(s, operation{id: "list-bgp-vrfs", path: path + "/vrfs",
+		summary: "What BGP imports and exports for each VRF, and its SIDs"},
 		func(_ *gin.Context, query *Paging) (Page[bgp.VRFState], error) {
 			items, err := fromBGP(s, (*bgp.Instance).VRFs)
 			return sortedPage(items, *query, func(v bgp.VRFState) (string, bool) { return v.Name, true }), err
 		})
-	answer(s, operation{id: "list-bgp-routes", path: path + "/routes", summary: "BGP's routes; limit counts prefixes, and a page has all routes of each"}, s.listBGPRoutes)
-	answer(s, operation{id: "list-bgp-tunnels", path: path + "/tunnels", summary: "The next hops that VPN routes share"},
+	answer(s, operation{id: "list-bgp-routes", path: path + "/routes",
+		summary: "BGP's routes; limit counts prefixes, and a page has all routes of each"}, s.listBGPRoutes)
+	answer(s, operation{id: "list-bgp-tunnels", path: path + "/tunnels",
+		summary: "The next hops that VPN routes share"},
 		func(c *gin.Context, query *Paging) (Page[bgp.TunnelState], error) {
-			return scanBGP(s, c, *query, func(b *bgp.Instance, after string, limit int) ([]bgp.TunnelState, string, error) {
-				items, next := b.Tunnels(after, limit)
-				return items, next, nil
-			})
+			return scanBGP(s, c, *query,
+				func(b *bgp.Instance, after string, limit int) ([]bgp.TunnelState, string, error) {
+					items, next := b.Tunnels(after, limit)
+					return items, next, nil
+				})
 		})
-	answer(s, operation{id: "reset-bgp-peer", method: http.MethodPost, path: "/v1/bgp/peers/{vrf}/{address}/reset", summary: "Close a BGP session, which then starts afresh"},
+	answer(s, operation{id: "reset-bgp-peer", method: http.MethodPost, path: "/v1/bgp/peers/{vrf}/{address}/reset",
+		summary: "Close a BGP session, which then starts afresh"},
 		func(_ *gin.Context, peer *bgpPeerKey) (bgpPeerKey, error) {
 			return *peer, bgp.Show(s.Router, func(b *bgp.Instance) error { return b.Reset(peer.VRF, peer.Address) })
 		})

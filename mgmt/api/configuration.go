@@ -14,10 +14,13 @@ import (
 func (s *server) addConfiguration() {
 	const path = "/v1/config"
 	document := reflect.TypeFor[model.Config]()
-	send(s, operation{id: "get-config", path: path, summary: "The whole configuration", produces: jsonType, returns: s.schema(document), revisioned: true},
+	send(s, operation{id: "get-config", path: path, summary: "The whole configuration", produces: jsonType,
+		returns: s.schema(document), revisioned: true},
 		func(c *gin.Context, _ *none) error { return s.view(c).State.Encode(c.Writer) })
-	s.addWrite(operation{id: "put-config", method: http.MethodPut, path: path, summary: "Replace the whole configuration", takes: document}, s.replace)
-	s.addWrite(operation{id: "batch", method: http.MethodPost, path: "/v1/batch", summary: "Put and delete many objects in one write", takes: reflect.TypeFor[config.Batch]()},
+	s.addWrite(operation{id: "put-config", method: http.MethodPut, path: path,
+		summary: "Replace the whole configuration", takes: document}, s.replace)
+	s.addWrite(operation{id: "batch", method: http.MethodPost, path: "/v1/batch",
+		summary: "Put and delete many objects in one write", takes: reflect.TypeFor[config.Batch]()},
 		s.edit(maxDocumentBytes, config.ParseBatch))
 
 	for _, section := range config.Sections() {

@@ -79,7 +79,8 @@ type eventQuery struct {
 }
 
 func (s *server) addEvents() {
-	events[Event](s, operation{id: "stream-events", path: "/v1/events", summary: "Commits and changes of state, as they happen"}, s.streamEvents)
+	events[Event](s, operation{id: "stream-events", path: "/v1/events",
+		summary: "Commits and changes of state, as they happen"}, s.streamEvents)
 
 	kinds := []any{"committed", "confirmed", "link", "neighbor", "policy", "forwarder"}
 	for _, definition := range protocol.Registered() {

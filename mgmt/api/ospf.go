@@ -20,7 +20,8 @@ func (s *server) addOSPFState() {
 	const path = "/v1/state/ospf"
 	answer(s, operation{id: "get-ospf-status", path: path, summary: "OSPF's status and counters"},
 		func(*gin.Context, *none) (ospf.Status, error) { return fromOSPF(s, (*ospf.Router).Status) })
-	answer(s, operation{id: "get-ospf-topology", path: path + "/topology", summary: "The routers and links of this router's areas"},
+	answer(s, operation{id: "get-ospf-topology", path: path + "/topology",
+		summary: "The routers and links of this router's areas"},
 		func(*gin.Context, *none) (ospf.Topology, error) { return fromOSPF(s, (*ospf.Router).Topology) })
 
 	answer(s, operation{id: "list-ospf-interfaces", path: path + "/interfaces", summary: "OSPF's interfaces"},
@@ -28,14 +29,16 @@ func (s *server) addOSPFState() {
 			items, err := fromOSPF(s, (*ospf.Router).Interfaces)
 			return sortedPage(items, *query, func(i ospf.InterfaceView) (string, bool) { return i.Name, true }), err
 		})
-	answer(s, operation{id: "list-ospf-neighbors", path: path + "/neighbors", summary: "OSPF's neighbors, and why an adjacency is stuck"},
+	answer(s, operation{id: "list-ospf-neighbors", path: path + "/neighbors",
+		summary: "OSPF's neighbors, and why an adjacency is stuck"},
 		func(_ *gin.Context, query *ospfNeighborQuery) (Page[ospf.NeighborView], error) {
 			items, err := fromOSPF(s, (*ospf.Router).Neighbors)
 			return sortedPage(items, query.Paging, func(n ospf.NeighborView) (string, bool) {
 				return fmt.Sprintf("%s,%08x", n.Interface, uint32(n.RouterID)), wanted(query.Interface, n.Interface)
 			}), err
 		})
-	answer(s, operation{id: "list-ospf-database", path: path + "/database", summary: "The link-state database, decoded"}, s.listLSAs)
+	answer(s, operation{id: "list-ospf-database", path: path + "/database",
+		summary: "The link-state database, decoded"}, s.listLSAs)
 	answer(s, operation{id: "list-ospf-routes", path: path + "/routes", summary: "The routes that OSPF has calculated"},
 		func(_ *gin.Context, query *Paging) (Page[ospf.Route], error) {
 			items, err := fromOSPF(s, (*ospf.Router).Routes)
@@ -43,11 +46,13 @@ func (s *server) addOSPFState() {
 				return fmt.Sprintf("%x%02x", r.Prefix.Addr().As16(), r.Prefix.Bits()), true
 			}), err
 		})
-	answer(s, operation{id: "list-ospf-sids", path: path + "/sids", summary: "The SIDs that routers advertise, this one included"},
+	answer(s, operation{id: "list-ospf-sids", path: path + "/sids",
+		summary: "The SIDs that routers advertise, this one included"},
 		func(_ *gin.Context, query *ospfRouterQuery) (Page[AdvertisedSID], error) {
 			topology, err := fromOSPF(s, (*ospf.Router).Topology)
 			return sortedPage(advertisedSIDs(topology), query.Paging, func(sid AdvertisedSID) (string, bool) {
-				key := fmt.Sprintf("%08x%x%08x%08x", uint32(sid.Router), sid.SID.As16(), sid.InterfaceID, uint32(sid.Neighbor))
+				key := fmt.Sprintf("%08x%x%08x%08x", uint32(sid.Router), sid.SID.As16(), sid.InterfaceID,
+					uint32(sid.Neighbor))
 				return key, wanted(query.Router, sid.Router.String()) || query.Router == sid.Hostname
 			}), err
 		})
@@ -82,8 +87,10 @@ func (s *server) listLSAs(_ *gin.Context, query *lsaQuery) (Page[ospf.LSAView], 
 		if l.Area != nil {
 			area = l.Area.String()
 		}
-		key := fmt.Sprintf("%s,%s,%s,%04x%08x%08x", l.Scope, area, l.Interface, l.TypeCode, uint32(l.AdvertisingRouter), uint32(l.ID))
-		return key, wanted(query.Router, l.AdvertisingRouter.String()) && wanted(query.Area, area) && wanted(strings.ToLower(query.Type), strings.ToLower(l.Type))
+		key := fmt.Sprintf("%s,%s,%s,%04x%08x%08x", l.Scope, area, l.Interface, l.TypeCode, uint32(l.AdvertisingRouter),
+			uint32(l.ID))
+		return key, wanted(query.Router, l.AdvertisingRouter.String()) && wanted(query.Area, area) &&
+			wanted(strings.ToLower(query.Type), strings.ToLower(l.Type))
 	}), err
 }
 
@@ -105,7 +112,8 @@ func advertisedSIDs(topology ospf.Topology) (sids []AdvertisedSID) {
 	hostnames := map[ospf.ID]string{}
 	describe := func(router ospf.ID, sid ospf.AdvertisedSID, algorithm uint8) AdvertisedSID {
 		return AdvertisedSID{
-			Router: router, Hostname: hostnames[router], SID: sid.Address, Behavior: sid.Behavior, CodePoint: sid.CodePoint, Structure: sid.Structure, Algorithm: algorithm,
+			Router: router, Hostname: hostnames[router], SID: sid.Address, Behavior: sid.Behavior,
+			CodePoint: sid.CodePoint, Structure: sid.Structure, Algorithm: algorithm,
 		}
 	}
 	for _, node := range topology.Nodes {

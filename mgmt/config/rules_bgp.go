@@ -144,7 +144,8 @@ func checkBGPPeer(c *checker, n int, p *model.BGPPeer, ownAS uint32) {
 	if len(p.Password.Reveal()) > maxPasswordBytes {
 		c.fault(field("password"), "is longer than the limit of %d bytes", maxPasswordBytes)
 	} else if p.MD5 {
-		c.requireSecretOr(field("password"), p.Password, "is required with md5, unless the running router has one for this peer")
+		c.requireSecretOr(field("password"), p.Password,
+			"is required with md5, unless the running router has one for this peer")
 	}
 }
 
@@ -168,7 +169,8 @@ func (c *checker) checkBGPNeeds(change *model.Change) {
 		if reported[peer.VRF] = problem != ""; problem != "" && change.BGP != nil {
 			c.fault(item("peers", n, "vrf"), "%s", problem)
 		} else if problem != "" {
-			c.report.add((&conflict{alteration: alteration{deleted: "VRF " + quote(peer.VRF)}, users: []string{"bgp"}}).fault())
+			c.report.add((&conflict{alteration: alteration{deleted: "VRF " + quote(peer.VRF)},
+				users: []string{"bgp"}}).fault())
 		}
 	}
 }

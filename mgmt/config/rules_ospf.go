@@ -44,7 +44,8 @@ func init() {
 func keepOSPFSecrets(section, old model.OSPF) model.OSPF {
 	section.Keys = slices.Clone(section.Keys)
 	for n, key := range section.Keys {
-		known := slices.IndexFunc(old.Keys, func(k model.OSPFKey) bool { return k.Chain == key.Chain && k.ID == key.ID })
+		known := slices.IndexFunc(old.Keys,
+			func(k model.OSPFKey) bool { return k.Chain == key.Chain && k.ID == key.ID })
 		if known >= 0 && key.Secret.Reveal() == "" {
 			section.Keys[n].Secret = old.Keys[known].Secret
 		}
@@ -81,10 +82,13 @@ func checkOSPF(c *checker, o *model.OSPF) {
 			}
 			areaOf[i.Name] = area.ID
 			if i.DeadInterval != 0 && i.DeadInterval <= i.HelloInterval {
-				c.fault(ospfInterfacePlace(n, m, "dead_interval"), "must be longer than the hello_interval of %d", i.HelloInterval)
+				c.fault(ospfInterfacePlace(n, m, "dead_interval"), "must be longer than the hello_interval of %d",
+					i.HelloInterval)
 			}
-			if i.KeyChain != "" && !slices.ContainsFunc(o.Keys, func(k model.OSPFKey) bool { return k.Chain == i.KeyChain }) {
-				c.fault(ospfInterfacePlace(n, m, "key_chain"), "ospf.keys has no key of the chain %s", quote(i.KeyChain))
+			if i.KeyChain != "" && !slices.ContainsFunc(o.Keys,
+				func(k model.OSPFKey) bool { return k.Chain == i.KeyChain }) {
+				c.fault(ospfInterfacePlace(n, m, "key_chain"), "ospf.keys has no key of the chain %s",
+					quote(i.KeyChain))
 			}
 		}
 	}
@@ -128,8 +132,7 @@ func unroutable(prefix netip.Prefix) string {
 
 // checkOSPFNeeds looks at all that the section names. It is small, so it keeps no links.
 func (c *checker) checkOSPFNeeds(change *model.Change) {
-	others := len(change.Interfaces.Put) + len(change.Interfaces.Delete) + len(change.Locators.Put) + len(change.Locators.Delete)
-	if change.OSPF == nil && others == 0 {
+	if change.OSPF == nil && !change.Interfaces.Touched() && !change.Locators.Touched() {
 		return
 	}
 	refuse, section := sectionChecker{c, "ospf", change.OSPF != nil}.refuse, c.next.OSPF()
@@ -142,7 +145,8 @@ func (c *checker) checkOSPFNeeds(change *model.Change) {
 			if i := c.next.interfaces.get(settings.Name); i == nil {
 				refuse(ospfInterfacePlace(n, m, "name"), missing(c, "interface", settings.Name, c.next.interfaces))
 			} else if i.VRF != model.DefaultVRF {
-				refuse(ospfInterfacePlace(n, m, "name"), "interface "+quote(i.Name)+" is not a routed interface of the default VRF, where OSPF runs")
+				refuse(ospfInterfacePlace(n, m, "name"),
+					"interface "+quote(i.Name)+" is not a routed interface of the default VRF, where OSPF runs")
 			}
 		}
 	}

@@ -52,7 +52,8 @@ func recordOf(t reflect.Type) *record {
 		r.hasSecret = r.hasSecret || member.Type == secretType
 		f := &field{
 			name: name, index: member.Index, syntax: member.Tag.Get("syntax"),
-			minimum: numberTag(member, "minimum"), maximum: numberTag(member, "maximum"), maxItems: int(numberTag(member, "maxItems")),
+			minimum: numberTag(member, "minimum"), maximum: numberTag(member, "maximum"),
+			maxItems: int(numberTag(member, "maxItems")),
 		}
 		if f.maxItems == 0 {
 			f.maxItems = mostObjects[name]

@@ -139,7 +139,8 @@ func (s *session) hostChange(change *model.Change, interfaces map[string]model.I
 	for _, v := range append([]model.VRF{{Name: model.DefaultVRF}}, change.VRFs.Put...) {
 		linux.VRFs.Put = append(linux.VRFs.Put, host.VRF{Name: v.Name, Slot: s.tables.VRFSlot(v.Name)})
 	}
-	linux.VRFs.Delete = slices.DeleteFunc(slices.Clone(change.VRFs.Delete), func(name string) bool { return name == model.DefaultVRF })
+	linux.VRFs.Delete = slices.DeleteFunc(slices.Clone(change.VRFs.Delete),
+		func(name string) bool { return name == model.DefaultVRF })
 	linux.Interfaces.Delete = slices.Clone(change.Interfaces.Delete)
 	if len(change.Interfaces.Put) == 0 {
 		return linux
@@ -164,7 +165,8 @@ func (s *session) hostChange(change *model.Change, interfaces map[string]model.I
 var unknownMAC = model.MAC{0x02}
 
 func (s *session) forHost(i model.Interface, interfaces map[string]model.Interface) host.Interface {
-	twin := host.Interface{Name: i.Name, VRF: i.VRF, Slot: s.tables.InterfaceSlot(i.Name), Addresses: i.Addresses, Up: i.Enabled}
+	twin := host.Interface{Name: i.Name, VRF: i.VRF, Slot: s.tables.InterfaceSlot(i.Name), Addresses: i.Addresses,
+		Up: i.Enabled}
 	if twin.Loopback = i.Device == model.LoopbackDevice; twin.Loopback {
 		return twin
 	}

@@ -64,7 +64,8 @@ func (r *Router) learnNeighbors(s *session) {
 			fault = err
 			continue
 		}
-		r.log.Debug("neighbor changed", "interface", n.Interface, "address", n.Address, "mac", n.MAC, "resolved", n.Resolved)
+		r.log.Debug("neighbor changed", "interface", n.Interface, "address", n.Address,
+			"mac", n.MAC, "resolved", n.Resolved)
 		r.events.send(Event{Kind: EventNeighbor, Name: n.Interface, Address: n.Address, MAC: n.MAC, Up: n.Resolved})
 	}
 	r.warn("cannot enter a neighbor in the tables", fault)

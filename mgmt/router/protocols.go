@@ -40,7 +40,8 @@ func (r *Router) servicesFor(definition *protocol.Definition) protocol.Services 
 		InVRF:      func(vrf string, f func() error) error { return r.host.Do(vrf, f) },
 		WithTables: func(f func() error) error { return r.withSession(func(*session) error { return f() }) },
 		Publish: func(e protocol.Event) {
-			event := Event{Kind: EventKind(definition.Name), Name: e.Name, Address: e.Address, Up: e.Up, Reason: e.Reason}
+			event := Event{Name: e.Name, Address: e.Address, Up: e.Up, Reason: e.Reason}
+			event.Kind = EventKind(definition.Name)
 			event.setDetail(e.Detail)
 			r.events.send(event)
 		},

@@ -22,7 +22,8 @@ func TestPortSpecsCoverTheirVLANs(t *testing.T) {
 	want := map[string]control.PortSpec{
 		"routed": {Device: "a", MTU: 1500, VLANs: control.VLANSet{0: 1 << 7}},
 		"wire":   {Device: "b", MTU: 9000, Promiscuous: true, Spread: model.SpreadNIC},
-		"trunk":  {Device: "c", MTU: 1500, MAC: model.MAC{2}, Promiscuous: true, VLANs: control.VLANSet{1: 1 << (100 - 64)}},
+		"trunk": {Device: "c", MTU: 1500, MAC: model.MAC{2}, Promiscuous: true,
+			VLANs: control.VLANSet{1: 1 << (100 - 64)}},
 	}
 	if !maps.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)

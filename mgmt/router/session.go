@@ -59,8 +59,10 @@ func (r *Router) openSession(owners *slotOwners) (*session, error) {
 	if adopted {
 		message = "adopted the running forwarder"
 	}
-	r.log.Info(message, "pid", info.PID, "cores", info.Cores, "dpdk", info.DPDK, "buffers_in", info.Pages(), "tables_in_hugepages", s.region.Huge())
-	if (len(wanted.Cores) > 0 && !slices.Equal(wanted.Cores, info.Cores)) || wanted.Spin != info.Spin || wanted.Buffers != info.Buffers {
+	r.log.Info(message, "pid", info.PID, "cores", info.Cores, "dpdk", info.DPDK, "buffers_in", info.Pages(),
+		"tables_in_hugepages", s.region.Huge())
+	if (len(wanted.Cores) > 0 && !slices.Equal(wanted.Cores, info.Cores)) || wanted.Spin != info.Spin ||
+		wanted.Buffers != info.Buffers {
 		r.log.Warn("the forwarder keeps its cores, spin and buffers: stop the router and start it again to change them")
 	}
 	return s, nil

@@ -86,7 +86,8 @@ func (r *Router) attend(ctx context.Context, s *session) (dead bool) {
 	}
 	cause = cmp.Or(cause, context.Cause(attending))
 	s.forwarding.Store(false)
-	r.log.Error("restarting the forwarder", "reason", cause, "its_log", filepath.Join(r.options.Forwarder.StateDir, control.LogName+".1"))
+	r.log.Error("restarting the forwarder", "reason", cause,
+		"its_log", filepath.Join(r.options.Forwarder.StateDir, control.LogName+".1"))
 	r.events.send(Event{Kind: EventForwarder, Reason: cause.Error()})
 	// This also frees a write that waits for it. Its tables are never used again.
 	r.warn("cannot kill the forwarder", s.client.Kill())

@@ -15,7 +15,8 @@ const (
 )
 
 // ownAttributes are those of connected and static routes, and of locators.
-var ownAttributes = &attributes{Attributes: speaker.Attributes{Origin: originIncomplete, LocalPreference: speaker.DefaultPreference}}
+var ownAttributes = &attributes{Attributes: speaker.Attributes{Origin: originIncomplete,
+	LocalPreference: speaker.DefaultPreference}}
 
 // identity is all that a VRF's exported routes have in common. A new one has them all sent again.
 type identity struct {
@@ -30,8 +31,8 @@ type identity struct {
 	generation   uint32 // of the default VRF
 }
 
-// offer is what a prefix is advertised with. The zero offer withdraws it.
-type offer struct {
+// advertisement is what a prefix is advertised with. The zero value withdraws it.
+type advertisement struct {
 	*attributes
 	preference uint32
 	identity   *identity // nil for a unicast route
@@ -49,7 +50,7 @@ func (in *Instance) advertise(v *vrf, d *destination, best *attributes) {
 	}
 	if best != d.advertised || best != nil && d.generation != v.generation {
 		d.advertised, d.generation = best, v.generation
-		v.speaker.offer(offerKey{family: family, prefix: d.prefix}, newOffer(best, nil))
+		v.speaker.enqueue(nlri{family: family, prefix: d.prefix}, newAdvertisement(best, nil))
 	}
 }
 
@@ -58,14 +59,14 @@ func (a *attributes) travels(more int) bool {
 	return !slices.Contains(a.Communities, speaker.NoAdvertise) && a.Fits(more)
 }
 
-func newOffer(a *attributes, id *identity) offer {
+func newAdvertisement(a *attributes, id *identity) advertisement {
 	if a == nil {
-		return offer{}
+		return advertisement{}
 	}
-	return offer{a, a.preference(), id}
+	return advertisement{a, a.preference(), id}
 }
 
-// export offers a VRF's own and customer routes to the VPN's peers, and to the other VRFs of this router.
+// export advertises a VRF's own and customer routes to the VPN's peers, and to the other VRFs of this router.
 func (in *Instance) export(v *vrf, d *destination, best *attributes) {
 	id, old := v.identity, d.exportedAs
 	if best == nil || id == nil || best.family.IsVPN() || !best.travels(len(id.targets)+len(id.colors)) {
@@ -78,7 +79,7 @@ func (in *Instance) export(v *vrf, d *destination, best *attributes) {
 	if old != nil {
 		v.exported--
 		if (id == nil || id.rd != old.rd) && !in.isTakenOver(v, old.rd, d.prefix) {
-			in.vrfs[model.DefaultVRF].speaker.offer(offerKey{family, old.rd, d.prefix}, offer{})
+			in.vrfs[model.DefaultVRF].speaker.enqueue(nlri{family, old.rd, d.prefix}, advertisement{})
 		}
 		in.putVPN(d.prefix, route{attributes: &attributes{exporter: v}, rd: old.rd})
 	}
@@ -86,9 +87,10 @@ func (in *Instance) export(v *vrf, d *destination, best *attributes) {
 		return
 	}
 	v.exported++
-	in.vrfs[model.DefaultVRF].speaker.offer(offerKey{family, id.rd, d.prefix}, newOffer(best, id))
+	in.vrfs[model.DefaultVRF].speaker.enqueue(nlri{family, id.rd, d.prefix}, newAdvertisement(best, id))
 	if id.importedHere {
-		local := &attributes{Attributes: newOffer(best, id).passOn(), family: family, length: best.length, exporter: v}
+		local := &attributes{Attributes: newAdvertisement(best, id).passOn(), family: family, length: best.length,
+			exporter: v}
 		service := id.services[family-speaker.VPNv4]
 		in.putVPN(d.prefix, route{local, in.needHop(hopKey{}.withService(service, service.SID)), id.rd})
 	}
@@ -107,7 +109,7 @@ func (in *Instance) isTakenOver(v *vrf, rd model.VPNNumber, prefix netip.Prefix)
 
 // passOn returns the attributes that travel on. Route targets and colors cross into or out of no VRF: a customer could
 // otherwise put its routes into another's VPN, or choose the provider's paths.
-func (o offer) passOn() speaker.Attributes {
+func (o advertisement) passOn() speaker.Attributes {
 	a := o.Attributes
 	a.LocalPreference, a.NextHop, a.Services = o.preference, netip.Addr{}, nil
 	if o.identity != nil {
@@ -118,8 +120,8 @@ func (o offer) passOn() speaker.Attributes {
 	return a
 }
 
-// advert returns an offer without its routes, and their label.
-func (o offer) advert(family speaker.Family) (advert speaker.Advert, label uint32) {
+// advert returns an advertisement without its routes, and their label.
+func (o advertisement) advert(family speaker.Family) (advert speaker.Advert, label uint32) {
 	if advert.Family = family; o.attributes == nil {
 		return advert, 0
 	}

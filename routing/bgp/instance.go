@@ -110,7 +110,8 @@ func Open(options Options) (*Instance, error) {
 	in := &Instance{
 		options: options, file: file, due: make(chan struct{}, 1), reports: make(chan report, stepSize),
 		vrfs: map[string]*vrf{}, vpn: newTable(), peers: map[peerKey]*peer{},
-		hops: map[hopKey]*nextHop{}, lists: map[string]*pathList{}, tunnels: map[string]*pathList{}, rewrite: map[*pathList]bool{},
+		hops: map[hopKey]*nextHop{}, lists: map[string]*pathList{}, tunnels: map[string]*pathList{},
+		rewrite: map[*pathList]bool{},
 	}
 	in.coloredHops, in.memberships = map[*nextHop]bool{}, btree.NewG(treeDegree, membershipLess)
 	in.recovery = recovery{starting: options.Adopted, blind: options.Adopted, converged: make(chan struct{})}

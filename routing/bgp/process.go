@@ -27,7 +27,7 @@ type report struct {
 	ended error
 }
 
-type offerKey struct {
+type nlri struct {
 	family speaker.Family
 	rd     model.VPNNumber
 	prefix netip.Prefix
@@ -41,7 +41,7 @@ type process struct {
 
 	mu      sync.Mutex
 	next    speaker.Command
-	offers  map[offerKey]offer // only the latest for each, so a slow speaker costs bounded memory
+	queue   map[nlri]advertisement // only the latest for each, so a slow speaker costs bounded memory
 	pending chan struct{}
 	ending  chan struct{}
 	grace   time.Duration // set before ending is closed
@@ -60,8 +60,8 @@ func (p *process) command(edit func(*speaker.Command)) {
 	}
 }
 
-func (p *process) offer(key offerKey, o offer) {
-	p.command(func(*speaker.Command) { p.offers[key] = o })
+func (p *process) enqueue(key nlri, o advertisement) {
+	p.command(func(*speaker.Command) { p.queue[key] = o })
 }
 
 func (p *process) end(tellPeers bool) {
@@ -75,25 +75,26 @@ func (p *process) end(tellPeers bool) {
 	close(p.ending)
 }
 
-// takeCommand leaves Release behind while there are more offers than one command holds.
+// takeCommand leaves Release behind while there are more advertisements than one command holds.
 func (p *process) takeCommand() (command speaker.Command, more bool) {
 	type group struct {
 		family speaker.Family
-		offer
+		advertisement
 	}
 	groups, count := map[group][]speaker.Route{}, 0
 	p.mu.Lock()
 	command, p.next = p.next, speaker.Command{}
-	for key, o := range p.offers {
+	for key, o := range p.queue {
 		if count++; count > stepSize {
 			more, p.next.Release, command.Release = true, command.Release, false
 			break
 		}
-		delete(p.offers, key)
-		groups[group{key.family, o}] = append(groups[group{key.family, o}], speaker.Route{Prefix: key.prefix, RD: key.rd})
+		delete(p.queue, key)
+		groups[group{key.family, o}] = append(groups[group{key.family, o}],
+			speaker.Route{Prefix: key.prefix, RD: key.rd})
 	}
 	if !more && count > 0 {
-		p.offers = map[offerKey]offer{} // a map keeps its size
+		p.queue = map[nlri]advertisement{} // a map keeps its size
 	}
 	p.mu.Unlock()
 

@@ -71,7 +71,8 @@ func (in *Instance) recover(now time.Time) {
 		switch {
 		case !p.awaited || in.complete(p, now):
 		case now.After(r.deadline):
-			in.options.Log.Warn("a BGP peer's routes are not back within graceful_restart.wait", "vrf", p.config.VRF, "peer", p.config.Address)
+			in.options.Log.Warn("a BGP peer's routes are not back within graceful_restart.wait", "vrf", p.config.VRF,
+				"peer", p.config.Address)
 		case p.established() && p.open.Restart != nil && p.open.Restart.Restarting:
 			missing++
 		default:
@@ -133,7 +134,7 @@ func (in *Instance) configureSpeaker(v *vrf, replace bool) {
 func (in *Instance) startSpeaker(v *vrf, restarting bool) {
 	p := &process{
 		vrf: v.config.Name, startedAt: time.Now(), held: restarting && in.section.Restart().Enabled,
-		offers: map[offerKey]offer{}, pending: make(chan struct{}, 1), ending: make(chan struct{}),
+		queue: map[nlri]advertisement{}, pending: make(chan struct{}, 1), ending: make(chan struct{}),
 	}
 	v.speaker, v.startAt = p, time.Time{}
 	v.generation++
@@ -143,13 +144,15 @@ func (in *Instance) startSpeaker(v *vrf, restarting bool) {
 }
 
 func (in *Instance) sendConfig(v *vrf) {
-	config := &speaker.Config{AS: in.section.AS, RouterID: in.section.RouterID, Restart: in.section.Restart(), Restarting: v.speaker.held}
+	config := &speaker.Config{AS: in.section.AS, RouterID: in.section.RouterID, Restart: in.section.Restart(),
+		Restarting: v.speaker.held}
 	for _, p := range v.peers {
 		c := &p.config
-		config.Peers = append(config.Peers, speaker.Peer{MaxPrefixes: c.MaxPrefixes, Export: p.exports, Settings: speaker.Settings{
-			Address: c.Address, Source: c.Source, AS: c.AS, Families: p.carries, Password: c.Password.Reveal(),
-			HoldTime: c.HoldTime, Multihop: c.Multihop, Passive: c.Passive, ASOverride: c.ASOverride,
-		}})
+		config.Peers = append(config.Peers,
+			speaker.Peer{MaxPrefixes: c.MaxPrefixes, Export: p.exports, Settings: speaker.Settings{
+				Address: c.Address, Source: c.Source, AS: c.AS, Families: p.carries, Password: c.Password.Reveal(),
+				HoldTime: c.HoldTime, Multihop: c.Multihop, Passive: c.Passive, ASOverride: c.ASOverride,
+			}})
 	}
 	v.speaker.command(func(c *speaker.Command) { c.Config = config })
 }
@@ -167,7 +170,8 @@ func (in *Instance) speakerEnded(v *vrf, cause error) {
 		if restart := in.section.Restart(); p.established() && restart.Enabled {
 			p.awaited = true
 			for f := range p.families {
-				p.families[f].ownRestart, p.families[f].staleUntil = true, now.Add(time.Duration(restart.Wait)*time.Second)
+				p.families[f].ownRestart = true
+				p.families[f].staleUntil = now.Add(time.Duration(restart.Wait) * time.Second)
 			}
 		}
 		in.changeSession(p, &speaker.Session{State: stateIdle, Reason: "its speaker has ended"})

@@ -37,7 +37,7 @@ func TestRoutesOfARestartingPeer(t *testing.T) {
 			r.announce(red1, fromCustomer(red1, 65001), 0, site, other)
 			r.down(red1, true)
 			c.end(r)
-			r.settle()
+			r.converge()
 			r.expect("red", site, c.site)
 			r.expect("red", other, c.rest)
 		})
@@ -73,7 +73,7 @@ func TestRestartWaitsForEveryVRF(t *testing.T) {
 			t.Fatalf("the restart ended after %d steps", i)
 		}
 		step()
-		r.settle()
+		r.converge()
 	}
 	if !r.converged() || r.vrfs["default"].speaker.held || r.vrfs["blue"].speaker.held {
 		t.Error("the restart has not ended")
@@ -96,7 +96,7 @@ func TestADeadSpeakerCostsNoRoute(t *testing.T) {
 	dead := r.vrfs["red"].speaker
 	r.take(report{from: dead, ended: errors.New("killed")})
 	dead.end(false)
-	r.settle()
+	r.converge()
 	if next := r.vrfs["red"].speaker; next == nil || next == dead || !next.held {
 		t.Fatalf("its successor is %+v", next)
 	}

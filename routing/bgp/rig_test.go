@@ -99,7 +99,7 @@ func newRig(tb testing.TB) *rig {
 	for pe := 2; pe <= 4; pe++ {
 		r.setLocator(pe, true)
 	}
-	r.settle()
+	r.converge()
 	return r
 }
 
@@ -115,10 +115,10 @@ func (r *rig) apply(change *model.Change) {
 	r.check(r.tables.Apply(change, map[string]routing.Port{"core": {Number: 0, Up: true}, "r": {Number: 1, Up: true}, "b": {Number: 2, Up: true}}))
 	r.Configure(change, r.tables)
 	r.Follow()
-	r.settle()
+	r.converge()
 }
 
-func (r *rig) settle() {
+func (r *rig) converge() {
 	for r.Step(); r.busy(); {
 		r.Step()
 	}
@@ -142,7 +142,7 @@ func (r *rig) setLocatorAt(pe int, reachable bool, metric uint64) {
 func (r *rig) hear(key peerKey, heard speaker.Report) {
 	heard.Peer = key.Address
 	r.take(report{Report: heard, from: r.vrfs[key.VRF].speaker})
-	r.settle()
+	r.converge()
 }
 
 var allFamilies = speaker.Families{true, true, true, true}

@@ -32,7 +32,7 @@ var kindsOfRoute = map[string]func(r *rig, count int) string{
 			update.Routes = []speaker.Route{{Prefix: p, RD: 2, Label: speaker.ImplicitNull}}
 			r.take(report{Report: speaker.Report{Peer: rr1.Address, Update: update}, from: r.vrfs[rr1.VRF].speaker})
 		}
-		r.settle()
+		r.converge()
 		return "red"
 	},
 }
@@ -44,7 +44,7 @@ func (r *rig) moveLocator(n int) netip.Addr {
 	changes := routing.RouteChanges{Source: igp, Put: []routing.Route{{Route: route, Metric: uint64(10 + n%2)}}}
 	r.check(r.tables.Update(&routing.Update{Routes: []routing.RouteChanges{changes}}))
 	r.Follow()
-	r.settle()
+	r.converge()
 	r.tables.Reclaim()
 	return hop.Address
 }

@@ -76,7 +76,7 @@ func TestChoicesAgreeWithTheRFC(t *testing.T) {
 			case action < 18 && k.pe != 0:
 				reachable[k.pe], costs[k.pe] = random.IntN(3) > 0, 10+random.Uint64N(2)
 				r.setLocatorAt(k.pe, reachable[k.pe], costs[k.pe])
-				r.settle()
+				r.converge()
 			case action == 18:
 				r.down(k.peer, false)
 				r.up(k.peer, nil)

@@ -80,7 +80,8 @@ func (in *Instance) allocateSIDs() (changed bool) {
 				continue
 			}
 			v.sids[i], v.sids[1] = grants[i].SID, grants[i].SID
-			services = append(services, model.SID{SID: grants[i].SID, Behavior: behaviorName(behavior, l), VRF: v.config.Name})
+			services = append(services, model.SID{SID: grants[i].SID, Behavior: behaviorName(behavior, l),
+				VRF: v.config.Name})
 		}
 		grants = grants[len(v.behaviors()):]
 	}

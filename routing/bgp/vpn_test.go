@@ -49,12 +49,12 @@ func TestCustomersChooseNoTargetsOrColors(t *testing.T) {
 	r.announce(red1, a, 0, site)
 	r.expect("blue", site, "none")
 	d := r.vrfs["red"].find(site)
-	advert, label := newOffer(d.exported, d.exportedAs).advert(speaker.VPNv4)
+	advert, label := newAdvertisement(d.exported, d.exportedAs).advert(speaker.VPNv4)
 	got := advert.Attributes
 	if want := "[65000:1] [] 100 [{" + redSID + " 64 32 16 16 0 0 0}] 3"; fmt.Sprint(got.Targets, got.Colors, got.LocalPreference, got.Services, label) != want {
 		t.Errorf("exported as %+v with label %d, want %s", got, label, want)
 	}
-	if advert, _ = newOffer(d.advertised, nil).advert(speaker.IPv4); advert.Attributes.Targets != nil {
+	if advert, _ = newAdvertisement(d.advertised, nil).advert(speaker.IPv4); advert.Attributes.Targets != nil {
 		t.Errorf("another customer gets %v", advert.Attributes.Targets)
 	}
 }
@@ -105,7 +105,7 @@ func TestLosingARouterRewritesNoRoute(t *testing.T) {
 
 	r.setLocator(2, false)
 	r.setLocator(3, false)
-	r.settle()
+	r.converge()
 	r.expect("red", last, "none")
 	if r.vrfs["red"].find(last).advertised != nil {
 		t.Error("customers still get a route that leads nowhere")
@@ -185,7 +185,7 @@ func TestOwnRoutesAreExported(t *testing.T) {
 	for _, up := range []bool{true, false, true} {
 		r.check(r.tables.SetLink("r", up))
 		r.Follow()
-		if r.settle(); exported(site) != up || exported(prefix("10.0.0.0/24")) != up {
+		if r.converge(); exported(site) != up || exported(prefix("10.0.0.0/24")) != up {
 			t.Errorf("with the link's state %v: %+v", up, r.VRFs())
 		}
 	}
@@ -204,7 +204,7 @@ func TestNewTablesGetEverything(t *testing.T) {
 	r.tables = newTables(t, 8<<20)
 	r.apply(baseConfig().AsChange())
 	r.setLocator(2, true)
-	r.settle()
+	r.converge()
 	r.expect("red", site, "fc00:0:2:f001::")
 	r.expect("blue", site, "10.0.0.2")
 }
@@ -225,7 +225,7 @@ func TestFullTablesAreTriedAgain(t *testing.T) {
 	r.tables.Reclaim()
 	r.retryAt = r.retryAt.Add(-2 * retryPause)
 	r.Tick()
-	r.settle()
+	r.converge()
 	r.expect("red", scattered[len(scattered)-1], "10.0.0.2")
 }
 
@@ -262,11 +262,11 @@ func TestARouteTooLongToSendStaysHere(t *testing.T) {
 func TestSwappedDistinguishersLoseNoRoute(t *testing.T) {
 	r, v := newRig(t), model.Delta[string, model.VRF]{Put: []model.VRF{vpnVRF("red", "65000:2"), vpnVRF("blue", "65000:1")}}
 	r.vrfs["default"].speaker.end(false)
-	listener := &process{offers: map[offerKey]offer{}, ending: make(chan struct{})}
+	listener := &process{queue: map[nlri]advertisement{}, ending: make(chan struct{})}
 	r.vrfs["default"].speaker = listener
 	r.apply(&model.Change{VRFs: v})
 	for rd := range model.VPNNumber(2) {
-		if o := listener.offers[offerKey{speaker.VPNv4, 65000<<32 + rd + 1, prefix("10.0.0.0/24")}]; o.attributes == nil {
+		if o := listener.queue[nlri{speaker.VPNv4, 65000<<32 + rd + 1, prefix("10.0.0.0/24")}]; o.attributes == nil {
 			t.Errorf("65000:%d is not offered", rd+1)
 		}
 	}

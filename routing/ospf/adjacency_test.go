@@ -52,7 +52,7 @@ func TestElection(t *testing.T) {
 	}
 	w.run(time.Second)
 	n[0].wantState(n[1], "2-Way", "waiting for the election")
-	w.settle()
+	w.converge()
 	wantRoles(t, s, 1, 3)
 	wantFull(n[1], n[0])
 	wantFull(n[3], n[2])
@@ -65,14 +65,14 @@ func TestElection(t *testing.T) {
 	wantFull(n[4], n[0])
 
 	n[0].crash()
-	w.settle()
+	w.converge()
 	wantRoles(t, s, 3, 5)
 	n[1].wantRoute(n[4].locator(), IntraArea, 10, n[4])
 	n[1].wantNoRoute(n[0].locator())
 
 	n[2].settings(s).Priority = 0
 	n[2].reconfigure()
-	w.settle()
+	w.converge()
 	wantRoles(t, s, 5, 2)
 	n[3].wantState(n[2], "2-Way", "")
 	equal(t, "Network-LSAs of the former DR", len(n[1].lsas(lsa.TypeNetwork, 3)), 0)
@@ -100,7 +100,7 @@ func TestPassiveInterface(t *testing.T) {
 	w.run(100 * time.Millisecond)
 	n[0].wantNoRoute(n[2].loopback())
 	n[2].wantNoRoute(n[0].loopback())
-	w.settle()
+	w.converge()
 	n[0].wantRoute(links[1].prefix, IntraArea, 20, n[1])
 	n[2].wantState(n[1], "", "")
 }
@@ -148,7 +148,7 @@ func TestMTUMismatchAtStart(t *testing.T) {
 
 		small.settings(links[0]).IgnoreMTU = true
 		small.reconfigure()
-		w.settle()
+		w.converge()
 		wantFull(big, small)
 	}
 }
@@ -159,7 +159,7 @@ func TestMTUMismatchLater(t *testing.T) {
 			w, n, links := chain(t, 0)
 			w.start()
 			n[changed].changeLink(links[0], func(link *Link) { link.MTU = mtu })
-			w.settle()
+			w.converge()
 			for at, each := range n {
 				if view := each.view(n[1-at]); view.State == "Full" || len(view.Stuck) < 12 || view.Stuck[:12] != "MTU mismatch" {
 					t.Errorf("with MTU %d at router %d: %+v", mtu, changed, view)
@@ -185,7 +185,7 @@ func TestLiveChangesKeepTheAdjacency(t *testing.T) {
 	}
 	moved := netip.MustParseAddr("fe80::99")
 	n[1].changeLink(links[0], func(link *Link) { link.LinkLocal = moved })
-	w.settle()
+	w.converge()
 	equal(t, "route", n[0].table[n[1].loopback()], Route{Prefix: n[1].loopback(), Type: IntraArea, Cost: 7, NextHops: []NextHop{{"l1", moved}}})
 	equal(t, "uA's next hop", n[0].installedSID[1].NextHop, moved)
 	equal(t, "neighbor changes", n[0].Status().Counters.NeighborChanges, changes)
@@ -206,10 +206,10 @@ func TestChangedRouterIDLeavesNothingStale(t *testing.T) {
 			w.connect(0, n[0], w.add(1)[0])
 			w.start()
 			n[0].redistribute(External{Prefix: outside})
-			w.settle()
+			w.converge()
 			n[0].config.RouterID = 77
 			change(w, n[0])
-			w.settle()
+			w.converge()
 			for _, each := range w.nodes {
 				equal(t, "LSAs of the old ID", each.lsas(0, 1), []LSAView{})
 				equal(t, "locator", each.seesLocator(n[0], n[0].locator()).Reachable, true)
@@ -227,7 +227,7 @@ func TestSwappedRouterIDsSettle(t *testing.T) {
 	n[0].config.RouterID, n[2].config.RouterID = 3, 1
 	n[0].reconfigure()
 	n[2].reconfigure()
-	w.settle()
+	w.converge()
 	n[0].wantRoute(n[2].loopback(), IntraArea, 20, n[1])
 	n[2].wantRoute(n[0].loopback(), IntraArea, 20, n[1])
 	w.wantSynchronized()
@@ -240,7 +240,7 @@ func TestStopLeavesAtOnce(t *testing.T) {
 	n[2].crash()
 	w.run(10 * time.Millisecond)
 	n[0].wantNoRoute(n[2].loopback())
-	w.settle()
+	w.converge()
 	equal(t, "its LSAs", n[0].lsas(0, 3), []LSAView{})
 	equal(t, "membership", n[2].groups[NextHop{"l2", allSPFRouters}], false)
 }

@@ -21,7 +21,7 @@ func TestRoutesCrossAreas(t *testing.T) {
 	equal(t, "Router-LSAs", len(n[0].lsas(lsa.TypeRouter, 0)), 2)
 
 	links[2].setCarrier(false)
-	w.settle()
+	w.converge()
 	n[0].wantNoRoute(n[3].loopback())
 	n[0].wantNoRoute(n[3].locator())
 }
@@ -42,7 +42,7 @@ func TestTwoBorderRoutersShareTheLoad(t *testing.T) {
 	n[2].wantRoute(n[0].locator(), InterArea, 20, n[1], n[3])
 
 	n[2].crash()
-	w.settle()
+	w.converge()
 	n[0].wantNoRoute(n[2].locator()) // neither keeps it alive for the other
 }
 
@@ -60,12 +60,12 @@ func TestRanges(t *testing.T) {
 
 	n[2].area(1).Ranges = []Range{{Prefix: block, Cost: 5}}
 	n[2].reconfigure()
-	w.settle()
+	w.converge()
 	n[3].wantRoute(block, InterArea, 15, n[2])
 
 	n[2].area(1).Ranges = nil
 	n[2].reconfigure()
-	w.settle()
+	w.converge()
 	n[3].wantNoRoute(block)
 	n[2].wantNoRoute(block)
 	n[3].wantRoute(n[0].locator(), InterArea, 30, n[2])
@@ -75,26 +75,26 @@ func TestExternalPreferences(t *testing.T) {
 	w, n, _ := chain(t, 0, 0, 1)
 	w.start()
 	near, me, far := n[0], n[1], n[3]
-	offer := func(a, b External) {
+	insert := func(a, b External) {
 		a.Prefix, b.Prefix = outside, outside
 		near.redistribute(a)
 		far.redistribute(b)
-		w.settle()
+		w.converge()
 	}
-	offer(External{Metric: 20}, External{Metric: 19, Tag: 7})
+	insert(External{Metric: 20}, External{Metric: 19, Tag: 7})
 	route := me.wantRoute(outside, External2, 20, n[2])
 	equal(t, "type 2 cost and tag", []uint32{route.Type2Cost, route.Tag}, []uint32{19, 7})
-	offer(External{Metric: 20}, External{Metric: 20})
+	insert(External{Metric: 20}, External{Metric: 20})
 	me.wantRoute(outside, External2, 10, near)
 	n[2].wantRoute(outside, External2, 10, far)
-	offer(External{Metric: 1}, External{Metric: 500, Type1: true})
+	insert(External{Metric: 1}, External{Metric: 500, Type1: true})
 	me.wantRoute(outside, External1, 520, n[2])
-	offer(External{Metric: 15, Type1: true}, External{Metric: 5, Type1: true})
+	insert(External{Metric: 15, Type1: true}, External{Metric: 5, Type1: true})
 	me.wantRoute(outside, External1, 25, near, n[2])
 
 	near.redistribute()
 	far.redistribute(External{Prefix: prefixf("10.0.0.0/8")}, External{Prefix: prefixf("fe80::/64")})
-	w.settle()
+	w.converge()
 	me.wantNoRoute(outside)
 	equal(t, "external LSAs", len(me.lsas(lsa.TypeExternal, 0))+len(me.lsas(lsa.TypeInterAreaRouter, 0)), 0)
 }
@@ -105,7 +105,7 @@ func TestForwardingAddressOnALink(t *testing.T) {
 	n[0].redistribute(External{Prefix: defaultRoute})
 	gateway := prefixf("2001:db8:1::77/128").Addr()
 	n[0].publish(lsa.TypeExternal, 5, (&lsa.External{Metric: 1, Prefix: lsa.Prefix{Prefix: outside}, Forward: gateway}).Append(nil))
-	w.settle()
+	w.converge()
 	equal(t, "next hops", n[1].table[outside].NextHops, []NextHop{{s.name, gateway}})
 }
 
@@ -115,7 +115,7 @@ func TestStubArea(t *testing.T) {
 	n[1].area(1).DefaultCost = 5
 	w.start()
 	n[0].redistribute(External{Prefix: outside})
-	w.settle()
+	w.converge()
 	n[1].wantRoute(outside, External2, 10, n[0])
 	n[2].wantRoute(defaultRoute, InterArea, 15, n[1])
 	n[2].wantRoute(n[0].locator(), InterArea, 20, n[1])
@@ -123,7 +123,7 @@ func TestStubArea(t *testing.T) {
 
 	n[1].area(1).NoSummaries = true
 	n[1].reconfigure()
-	w.settle()
+	w.converge()
 	n[2].wantNoRoute(n[0].locator())
 	n[2].wantRoute(defaultRoute, InterArea, 15, n[1])
 }
@@ -134,7 +134,7 @@ func TestAreaTurnedStubWhileFull(t *testing.T) {
 		w.start()
 		n[0].redistribute(External{Prefix: outside})
 		n[2].redistribute(External{Prefix: prefixf("2001:db8:aa::/48")})
-		w.settle()
+		w.converge()
 		n[2].wantRoute(outside, External2, 20, n[1])
 
 		changed, other := n[first], n[3-first]
@@ -147,7 +147,7 @@ func TestAreaTurnedStubWhileFull(t *testing.T) {
 
 		other.area(1).Type = Stub
 		other.reconfigure()
-		w.settle()
+		w.converge()
 		wantFull(n[1], n[2])
 		n[2].wantRoute(defaultRoute, InterArea, 11, n[1])
 		n[0].wantNoRoute(prefixf("2001:db8:aa::/48"))
@@ -162,7 +162,7 @@ func TestNSSA(t *testing.T) {
 	elsewhere := prefixf("2001:db8:aa::/48")
 	n[0].redistribute(External{Prefix: outside, Metric: 7, Type1: true, Tag: 9})
 	n[3].redistribute(External{Prefix: elsewhere})
-	w.settle()
+	w.converge()
 	n[1].wantRoute(outside, NSSA1, 17, n[0])
 	equal(t, "tag", n[3].wantRoute(outside, External1, 37, n[2]).Tag, 9)
 	equal(t, "forwarding address", n[3].lsas(lsa.TypeExternal, n[1].id())[0].External.Forward, n[0].loopback().Addr())
@@ -173,7 +173,7 @@ func TestNSSA(t *testing.T) {
 	wide := prefixf("2001:db8:e000::/36")
 	n[1].area(1).NoSummaries, n[1].area(1).Ranges = true, []Range{{Prefix: wide, External: true}}
 	n[1].reconfigure()
-	w.settle()
+	w.converge()
 	n[0].wantRoute(defaultRoute, InterArea, 11, n[1])
 	n[3].wantNoRoute(outside)
 	n[3].wantRoute(wide, External1, 37, n[2])

@@ -96,7 +96,7 @@ func TestKeyRollover(t *testing.T) {
 		t.Errorf("%v sent a packet after its last key expired", from.id())
 		return true
 	}
-	w.settle()
+	w.converge()
 	equal(t, "problem", n[0].Interfaces()[0].Problem, noSendKey)
 }
 
@@ -105,7 +105,7 @@ func TestSequenceNumberWrapIsSaved(t *testing.T) {
 	w, n, _ := keyed(t, keys, keys)
 	w.start()
 	n[0].sequence = math.MaxUint32 - 1
-	w.settle()
+	w.converge()
 	n[0].boot(false)
 	w.run(time.Second)
 	wantFull(n[0], n[1])

@@ -144,7 +144,7 @@ func wantDijkstra(t *testing.T, w *network, root *node) {
 	}
 
 	want := map[netip.Prefix]Route{}
-	offer := func(prefix netip.Prefix, n *node, cost uint32) {
+	insert := func(prefix netip.Prefix, n *node, cost uint32) {
 		if old, seen := want[prefix]; !seen || cost < old.Cost {
 			want[prefix] = Route{Cost: cost, NextHops: slices.Clone(firstHops[n])}
 		} else if cost == old.Cost {
@@ -155,11 +155,11 @@ func wantDijkstra(t *testing.T, w *network, root *node) {
 		if n == root {
 			continue
 		}
-		offer(n.loopback(), n, d)
-		offer(n.locator(), n, d)
+		insert(n.loopback(), n, d)
+		insert(n.locator(), n, d)
 		for _, s := range n.segments {
 			if n.links[s.name].Up {
-				offer(s.prefix, n, d+uint32(n.settings(s).Cost))
+				insert(s.prefix, n, d+uint32(n.settings(s).Cost))
 			}
 		}
 	}
@@ -206,7 +206,7 @@ func TestFlappingIsThrottled(t *testing.T) {
 		n[1].reconfigure()
 		w.run(10 * time.Millisecond)
 	}
-	w.settle()
+	w.converge()
 	if made := n[2].lsas(0x2001, n[1].id())[0].Sequence - sequence; made > 12 {
 		t.Errorf("1,000 changes in 10 s made %d Router-LSAs", made)
 	}

@@ -28,5 +28,6 @@
 // snapshots that the router never writes again, so other goroutines may read
 // them. They share memory with it and must not be changed.
 //
-// Of this module, it imports only internal/srv6, internal/wire, internal/routing/linkstate and its own internal packages.
+// Of this module, it imports only internal/srv6, internal/wire, internal/routing/linkstate
+// and its own internal packages.
 package ospf

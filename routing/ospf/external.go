@@ -8,9 +8,9 @@ import (
 	"segue/routing/ospf/internal/lsa"
 )
 
-// boundary is the preferred way to an AS boundary router.
+// boundary is the preferred path to an AS boundary router.
 type boundary struct {
-	way
+	reachability
 	options   lsa.Options
 	interArea bool
 }
@@ -20,10 +20,11 @@ func (r *Router) boundaryRoutes(t *tree) {
 	if !t.area.normal() {
 		return
 	}
-	offer := func(id ID, b boundary) {
+	insert := func(id ID, b boundary) {
 		best, known := r.result.boundaries[id]
 		if known {
-			order := cmp.Or(falseFirst(best.favored, b.favored), cmp.Compare(b.cost, best.cost), cmp.Compare(best.area.config.ID, b.area.config.ID))
+			order := cmp.Or(falseFirst(best.favored, b.favored), cmp.Compare(b.cost, best.cost),
+				cmp.Compare(best.area.config.ID, b.area.config.ID))
 			if order > 0 {
 				return
 			}
@@ -35,12 +36,13 @@ func (r *Router) boundaryRoutes(t *tree) {
 	}
 	for at := 1; at < len(t.vertices); at++ {
 		if v := &t.vertices[at]; v.flags&lsa.FlagBoundary != 0 && v.distance != unreached {
-			offer(v.router, boundary{way: t.wayTo(v), options: v.options})
+			insert(v.router, boundary{reachability: t.pathTo(v), options: v.options})
 		}
 	}
 	for e, body := range bodies[*lsa.InterAreaRouter](t.area.db, lsa.TypeInterAreaRouter) {
-		if w, counts := r.throughBorder(t, e.Router); counts && body.Metric < lsa.Infinity && t.router(body.Router) == nil {
-			offer(body.Router, boundary{way: w.plus(body.Metric), options: body.Options, interArea: true})
+		if w, counts := r.throughBorder(t, e.Router); counts && body.Metric < lsa.Infinity &&
+			t.router(body.Router) == nil {
+			insert(body.Router, boundary{reachability: w.plus(body.Metric), options: body.Options, interArea: true})
 		}
 	}
 }
@@ -50,7 +52,8 @@ func (r *Router) externalRoutes() {
 	c := &r.result
 	read := func(e *entry, body *lsa.External) advert {
 		return advert{
-			prefix: body.Prefix.Prefix, router: e.Router, metric: body.Metric, kind: externalKind(e.Type == lsa.TypeNSSA, body.Type2),
+			prefix: body.Prefix.Prefix, router: e.Router, metric: body.Metric,
+			kind:    externalKind(e.Type == lsa.TypeNSSA, body.Type2),
 			options: body.Prefix.Options.Effective(), forward: body.Forward, tag: body.Tag,
 		}
 	}
@@ -62,30 +65,30 @@ func (r *Router) externalRoutes() {
 			}
 		}
 		if a.metric < lsa.Infinity {
-			r.offerExternal(nil, a)
+			r.insertExternal(nil, a)
 		}
 	}
 	for _, t := range c.trees {
 		for e, body := range bodies[*lsa.External](t.area.db, lsa.TypeNSSA) {
 			a := read(e, body)
 			if c.heard.override(&a, t.area); a.metric < lsa.Infinity {
-				r.offerExternal(t, a)
+				r.insertExternal(t, a)
 			}
 		}
 	}
 }
 
-// offerExternal considers an external route that was heard in an area, or with a nil tree in the whole AS.
-func (r *Router) offerExternal(t *tree, a advert) {
+// insertExternal considers an external route that was heard in an area, or with a nil tree in the whole AS.
+func (r *Router) insertExternal(t *tree, a advert) {
 	if a.router == r.config.RouterID || !usable(&a) {
 		return
 	}
-	w, reachable := r.wayToOrigin(t, &a)
+	w, reachable := r.pathToOrigin(t, &a)
 	if a.forward.IsUnspecified() {
 		a.forward = netip.Addr{}
 	}
 	if reachable && a.forward.IsValid() {
-		w, reachable = r.wayToForwarder(t, &a)
+		w, reachable = r.pathToForwarder(t, &a)
 	}
 	if !reachable {
 		return
@@ -93,32 +96,33 @@ func (r *Router) offerExternal(t *tree, a advert) {
 	if !a.type2() {
 		w = w.plus(a.metric)
 	}
-	r.result.sideFor(&a).offer(&path{advert: a, way: w})
+	r.result.sideFor(&a).insert(&path{advert: a, reachability: w})
 }
 
-func (r *Router) wayToOrigin(t *tree, a *advert) (way, bool) {
+func (r *Router) pathToOrigin(t *tree, a *advert) (reachability, bool) {
 	if !a.nssa() {
 		b, known := r.result.boundaries[a.router]
-		return b.way, known && (t == nil || t.area.normal())
+		return b.reachability, known && (t == nil || t.area.normal())
 	}
 	v := t.router(a.router)
 	if v == nil || v.flags&lsa.FlagBoundary == 0 || t.area.config.Type != NSSA ||
 		a.prefix.Bits() == 0 && r.border && (a.options&lsa.Propagate == 0 || t.area.config.NoSummaries) {
-		return way{}, false
+		return reachability{}, false
 	}
-	return t.wayTo(v), true
+	return t.pathTo(v), true
 }
 
-func (r *Router) wayToForwarder(t *tree, a *advert) (way, bool) {
+func (r *Router) pathToForwarder(t *tree, a *advert) (reachability, bool) {
 	match, cached := r.result.forwarding[a.forward]
 	if !cached {
 		match = r.matchForwarder(a.forward)
 		r.result.forwarding[a.forward] = match
 	}
-	if match == nil || a.nssa() && (match.kind != lsa.IntraArea || match.area != t.area) || !a.nssa() && !match.area.normal() {
-		return way{}, false
+	if match == nil || a.nssa() && (match.kind != lsa.IntraArea || match.area != t.area) ||
+		!a.nssa() && !match.area.normal() {
+		return reachability{}, false
 	}
-	return match.way, len(match.hops) > 0
+	return match.reachability, len(match.hops) > 0
 }
 
 // matchForwarder finds the longest internal route to a forwarding address that is not the router's own.

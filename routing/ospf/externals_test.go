@@ -57,7 +57,7 @@ func TestAnyHistoryOfExternalsGivesTheLSAsOfAWholePlan(t *testing.T) {
 			}
 			w.run(time.Duration(w.random.IntN(2000)) * time.Millisecond)
 		}
-		w.settle()
+		w.converge()
 		amended := border.derived
 		border.planDerived()
 		if !maps.EqualFunc(amended, border.derived, bytes.Equal) {
@@ -65,10 +65,12 @@ func TestAnyHistoryOfExternalsGivesTheLSAsOfAWholePlan(t *testing.T) {
 		}
 		border.derived, border.originateAt = amended, border.now+time.Minute // so that no whole pass mends a fault
 		for _, prefix := range prefixes[:2] {
-			equal(t, fmt.Sprint("the metric of ", prefix, " in step ", step), n[0].table[prefix].Type2Cost, want[prefix])
+			equal(t, fmt.Sprint("the metric of ", prefix, " in step ", step), n[0].table[prefix].Type2Cost,
+				want[prefix])
 		}
 		for _, prefix := range prefixes[5:] {
-			equal(t, fmt.Sprint("the metric of ", prefix, " in step ", step), n[0].table[prefix].Type2Cost, want[prefix])
+			equal(t, fmt.Sprint("the metric of ", prefix, " in step ", step), n[0].table[prefix].Type2Cost,
+				want[prefix])
 		}
 	}
 }
@@ -80,7 +82,7 @@ func boundaryRouter(tb testing.TB, externals int) (w *network, boundary, neighbo
 	w.connect(0, n...)
 	w.start()
 	n[0].redistribute(manyExternals(externals)...)
-	w.settle()
+	w.converge()
 	return w, n[0], n[1]
 }
 
@@ -90,10 +92,10 @@ func TestOneMoreExternalCostsTheSameBesideMany(t *testing.T) {
 		w, boundary, neighbor := boundaryRouter(t, externals)
 		runs, checked := boundary.counters.SPFRuns, boundary.slotsChecked
 		boundary.updateExternals([]External{{Prefix: one, Metric: 7}})
-		w.settle()
+		w.converge()
 		equal(t, "its metric", neighbor.table[one].Type2Cost, 7)
 		boundary.updateExternals(nil, one)
-		w.settle()
+		w.converge()
 		equal(t, "its metric once it is withdrawn", neighbor.table[one].Type2Cost, 0)
 		runs, checked = boundary.counters.SPFRuns-runs, boundary.slotsChecked-checked
 		if runs > 0 || checked > 4 {

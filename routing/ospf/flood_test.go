@@ -32,7 +32,7 @@ func TestRefreshAndAgeing(t *testing.T) {
 	w, n, links := chain(t, 0, 0)
 	w.start()
 	links[1].setCarrier(false)
-	w.settle()
+	w.converge()
 	changes, sequence := n[0].routeChanges, n[0].lsas(lsa.TypeRouter, 2)[0].Sequence
 	w.run(58 * time.Minute)
 	equal(t, "the lost router's LSA before MaxAge", len(n[0].lsas(lsa.TypeRouter, 3)), 1)
@@ -48,10 +48,10 @@ func TestSequenceNumberWraps(t *testing.T) {
 		w.start()
 		header := lsa.Header{Key: lsa.Key{Type: lsa.TypeRouter, Router: 2}, Sequence: forged}
 		n[0].say(links[0], packet.Update{lsa.Build(header, (&lsa.Router{}).Append(nil))})
-		w.settle()
+		w.converge()
 		n[1].settings(links[1]).Cost = 5
 		n[1].reconfigure()
-		w.settle()
+		w.converge()
 		n[0].wantRoute(n[2].loopback(), IntraArea, 15, n[1])
 		equal(t, "wrapped", int32(n[0].lsas(lsa.TypeRouter, 2)[0].Sequence) < 0, true)
 		w.wantSynchronized()
@@ -101,7 +101,7 @@ func TestLargeDatabaseIsExchangedOverALossyLink(t *testing.T) {
 		w.start()
 		w.run(3 * time.Minute)
 		w.loss = 0
-		w.settle()
+		w.converge()
 		equal(t, "routes", len(n[1-holder].table), 3002)
 		w.wantSynchronized()
 	}
@@ -112,7 +112,7 @@ func TestDatabaseLimit(t *testing.T) {
 	n[1].config.MaxLSAs = 50
 	w.start()
 	n[0].redistribute(manyExternals(100)...)
-	w.settle()
+	w.converge()
 	wantFull(n[0], n[1])
 	equal(t, "LSAs", n[1].Status().LSAs, 50)
 	equal(t, "refusals counted", n[1].Status().Counters.RefusedLSAs > 50, true)
@@ -170,7 +170,7 @@ func TestMalformedLSADoesNotHoldUpLoading(t *testing.T) {
 	n[0].publish(lsa.TypeExtendedRouter, 9, []byte{0, 0, 0, 0x13, 0, 1, 0, 98})
 	w.run(time.Second)
 	equal(t, "unacknowledged at first", n[0].view(n[1]).Retransmissions, 1)
-	w.settle()
+	w.converge()
 	equal(t, "unacknowledged in the end", n[0].view(n[1]).Retransmissions, 0)
 }
 
@@ -179,7 +179,7 @@ func TestSnapshotsSurviveJSON(t *testing.T) {
 	w.connect(1, n[0], w.add(1)[0])
 	w.start()
 	n[1].redistribute(External{Prefix: outside, Tag: 1})
-	w.settle()
+	w.converge()
 	type snapshots struct {
 		Status     Status
 		Interfaces []InterfaceView

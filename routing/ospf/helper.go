@@ -39,7 +39,7 @@ func (n *neighbor) unhelpable(end instant) string {
 		return "this router is restarting too"
 	case end <= r.now:
 		return "its grace period is over"
-	case !n.settled(): // one in 2-Way keeps its LAN End.X SID this way
+	case !n.stable(): // one in 2-Way keeps its LAN End.X SID this way
 		return "the adjacency is not Full"
 	}
 	for _, item := range n.retransmissions {

@@ -40,20 +40,20 @@ var routeTypes = [...]RouteType{
 	lsa.External1: External1, lsa.External2: External2, lsa.NSSA1: NSSA1, lsa.NSSA2: NSSA2,
 }
 
-// way is how this router reaches something.
-type way struct {
+// reachability is how this router reaches something.
+type reachability struct {
 	area *area
 	hops []NextHop
 	cost uint32
-	// favored marks an intra-area way outside the backbone, which external routes prefer (RFC 2328 §16.4.1).
+	// favored marks an intra-area path outside the backbone, which external routes prefer (RFC 2328 §16.4.1).
 	favored bool
 }
 
-func (t *tree) wayTo(v *vertex) way {
-	return way{area: t.area, hops: v.hops, cost: v.distance, favored: t.area.config.ID != backbone}
+func (t *tree) pathTo(v *vertex) reachability {
+	return reachability{area: t.area, hops: v.hops, cost: v.distance, favored: t.area.config.ID != backbone}
 }
 
-func (w way) plus(metric uint32) way {
+func (w reachability) plus(metric uint32) reachability {
 	w.cost = uint32(min(uint64(w.cost)+uint64(metric), math.MaxUint32-1))
 	return w
 }
@@ -61,7 +61,7 @@ func (w way) plus(metric uint32) way {
 // path is a routing table entry (RFC 2328 §11).
 type path struct {
 	advert
-	way
+	reachability
 	destination *destination
 	local       bool // the prefix is this router's own
 	discard     bool // it stands for an active range

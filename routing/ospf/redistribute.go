@@ -20,7 +20,8 @@ func (r *Router) ownExternals() (adverts []advert) {
 		if l.Type == IntraArea {
 			continue
 		}
-		a := advert{prefix: l.Prefix, metric: uint32(l.Metric), kind: externalKind(false, l.Type == External2), options: anycastBit(l.Anycast)}
+		a := advert{prefix: l.Prefix, metric: uint32(l.Metric), kind: externalKind(false, l.Type == External2),
+			options: anycastBit(l.Anycast)}
 		if l.alsoPrefix() {
 			adverts = append(adverts, a)
 		}

@@ -14,8 +14,8 @@ import (
 const (
 	// graceLead is how long the first Grace-LSA has to take effect before a Hello follows it.
 	graceLead = 100 * time.Millisecond
-	// settlePoll is how often a starting router looks at the limits on its waiting.
-	settlePoll = 250 * time.Millisecond
+	// convergencePoll is how often a starting router looks at the limits on its waiting.
+	convergencePoll = 250 * time.Millisecond
 )
 
 // restartState is the restarting router's side of RFC 3623.
@@ -71,7 +71,8 @@ func (r *Router) graceSequence() int32 {
 
 func (i *iface) issueGrace() {
 	r := i.router
-	grace := &lsa.Grace{Period: uint32((r.restart.end - r.now + time.Second - 1) / time.Second), Reason: lsa.ReasonUnknown}
+	grace := &lsa.Grace{Period: uint32((r.restart.end - r.now + time.Second - 1) / time.Second),
+		Reason: lsa.ReasonUnknown}
 	if r.restart.planned {
 		grace.Reason = lsa.ReasonSoftwareRestart
 	}
@@ -97,7 +98,8 @@ func (r *Router) beginRestart() {
 		return
 	}
 	r.restart = restartState{active: true, planned: planned, end: end}
-	r.host.Event(Event{Kind: EventRestart, State: "restarting", Message: fmt.Sprintf("graceful restart began, with %v to finish", end.Round(time.Second))})
+	r.host.Event(Event{Kind: EventRestart, State: "restarting",
+		Message: fmt.Sprintf("graceful restart began, with %v to finish", end.Round(time.Second))})
 }
 
 // AbortRestart ends a graceful restart whose forwarding state is lost. It does nothing at any other time.
@@ -210,14 +212,14 @@ func (i *iface) restored() (restored bool, fault string) {
 		restored = restored && len(peers) > 0
 		for _, id := range peers {
 			n := i.neighbor(id)
-			restored = restored && n != nil && n.settled()
+			restored = restored && n != nil && n.stable()
 		}
 	}
 	return restored, ""
 }
 
-// settled reports whether the neighbor is in its final state.
-func (n *neighbor) settled() bool {
+// stable reports whether the neighbor is in its final state.
+func (n *neighbor) stable() bool {
 	return n.state == neighborFull || n.state == neighborTwoWay && n.iface.state == interfaceDROther
 }
 
@@ -226,11 +228,13 @@ func (n *neighbor) settled() bool {
 func (i *iface) formerPeers(link lsa.RouterLink) ([]ID, bool) {
 	self, db := i.router.config.RouterID, i.area.db
 	if link.Type == lsa.Transit {
-		network, known := bodyOf[*lsa.Network](db, lsa.Key{Type: lsa.TypeNetwork, ID: ID(link.NeighborInterface), Router: link.Neighbor})
+		network, known := bodyOf[*lsa.Network](db,
+			lsa.Key{Type: lsa.TypeNetwork, ID: ID(link.NeighborInterface), Router: link.Neighbor})
 		if !known {
 			return nil, !i.hasAdjacency()
 		}
-		return slices.DeleteFunc(slices.Clone(network.Routers), func(id ID) bool { return id == self }), slices.Contains(network.Routers, self)
+		return slices.DeleteFunc(slices.Clone(network.Routers),
+			func(id ID) bool { return id == self }), slices.Contains(network.Routers, self)
 	}
 	peer := vertex{}
 	known := false
@@ -288,18 +292,18 @@ func (r *Router) checkConverged() {
 	if r.converged || r.restart.active {
 		return
 	}
-	if r.now >= r.config.Restart.Period || r.spfAt == never && !slices.ContainsFunc(r.interfaces, (*iface).unsettled) {
+	if r.now >= r.config.Restart.Period || r.spfAt == never && !slices.ContainsFunc(r.interfaces, (*iface).converging) {
 		r.declareConverged()
 	}
 }
 
-func (i *iface) unsettled() bool {
+func (i *iface) converging() bool {
 	r := i.router
 	if len(i.neighbors) == 0 {
 		return i.expected && !i.config.Passive && i.state != interfaceLoopback && r.now < i.config.DeadInterval
 	}
 	return slices.ContainsFunc(i.neighbors, func(n *neighbor) bool {
-		return !n.settled() && r.now < 2*i.config.DeadInterval || n.state == neighborFull && !r.result.reaches(n.id)
+		return !n.stable() && r.now < 2*i.config.DeadInterval || n.state == neighborFull && !r.result.reaches(n.id)
 	})
 }
 
@@ -325,7 +329,8 @@ func (r *Router) save() {
 	}
 	r.saveDue = false
 	state := r.currentState()
-	if state.RouterID != r.saved.RouterID || !state.GraceEnd.Equal(r.saved.GraceEnd) || !maps.Equal(state.Interfaces, r.saved.Interfaces) {
+	if state.RouterID != r.saved.RouterID || !state.GraceEnd.Equal(r.saved.GraceEnd) ||
+		!maps.Equal(state.Interfaces, r.saved.Interfaces) {
 		r.saved = state
 		r.host.Save(state)
 	}

@@ -39,7 +39,7 @@ func TestPlannedRestartOfABorderRouter(t *testing.T) {
 	w.start()
 	x := n[2]
 	x.redistribute(External{Prefix: outside})
-	w.settle()
+	w.converge()
 	check := undisturbed(w, x)
 
 	x.must(x.PrepareRestart())
@@ -58,7 +58,7 @@ func TestPlannedRestartOfABorderRouter(t *testing.T) {
 	equal(t, "converged within a second", x.convergences, 1)
 	w.run(4 * time.Second)
 	equal(t, "helped while a lost request could be repeated", n[1].view(x).Helping, true)
-	w.settle()
+	w.converge()
 	check()
 }
 
@@ -84,7 +84,7 @@ func TestUnplannedRestartInEveryRole(t *testing.T) {
 				return true
 			}
 			x.boot(true)
-			w.settle()
+			w.converge()
 			check()
 			equal(t, "first packet", first, packet.TypeUpdate)
 			equal(t, "role", x.Interfaces()[0].State, role)
@@ -104,7 +104,7 @@ func TestCrashDuringARestart(t *testing.T) {
 		equal(t, "restarting", n[1].Status().Restarting, true)
 	}
 	w.tap = nil
-	w.settle()
+	w.converge()
 	check()
 }
 
@@ -124,7 +124,7 @@ func TestRestartIsAborted(t *testing.T) {
 		arrange(w, n)
 		w.run(time.Second)
 		n[1].boot(true)
-		w.settle()
+		w.converge()
 		equal(t, "aborts because "+cause, n[1].count(EventRestart, cause), 1)
 		equal(t, "convergences", n[1].convergences, 1)
 		n[1].wantRoute(n[0].loopback(), IntraArea, 10, n[0])
@@ -250,7 +250,7 @@ func TestRestartWithinASecondMeetsOldLSAs(t *testing.T) {
 			x.boot(false)
 			w.run(time.Second)
 			n[0].wantRoute(x.locator(), IntraArea, 20, n[1])
-			w.settle()
+			w.converge()
 			fresh := n[0].lsas(lsa.TypeRouter, x.id())[0]
 			if fresh.Sequence <= old || fresh.Router.Links[0].Metric != 4 {
 				t.Errorf("after sequence %x: %x with %+v", old, fresh.Sequence, fresh.Router)

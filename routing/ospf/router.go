@@ -127,7 +127,7 @@ func (r *Router) deadline() instant {
 	}
 	next := min(r.now+time.Minute, r.ageAt, r.spfAt, r.originateAt, r.amendedAt, r.translationEnd())
 	if !r.converged || r.restart.active {
-		next = min(next, r.now+settlePoll)
+		next = min(next, r.now+convergencePoll)
 	}
 	for _, i := range r.interfaces {
 		next = min(next, i.deadline())

@@ -96,8 +96,9 @@ func (r *Router) intraAreaRoutes(t *tree) {
 		for at, prefix := range body.Prefixes {
 			p := path{
 				destination: e.destinations[at],
-				advert:      advert{prefix: prefix.Prefix, router: e.Router, kind: lsa.IntraArea, options: prefix.Options.Effective()},
-				way:         t.wayTo(v).plus(uint32(prefix.Metric)),
+				advert: advert{prefix: prefix.Prefix, router: e.Router, kind: lsa.IntraArea,
+					options: prefix.Options.Effective()},
+				reachability: t.pathTo(v).plus(uint32(prefix.Metric)),
 			}
 			if v == &t.vertices[0] {
 				p.local, p.hops = true, own[p.prefix]
@@ -105,7 +106,7 @@ func (r *Router) intraAreaRoutes(t *tree) {
 				p.local = own[p.prefix] != nil
 			}
 			if c.heard.override(&p.advert, t.area); usable(&p.advert) {
-				c.prefixes.offer(&p)
+				c.prefixes.insert(&p)
 				e.destinations[at] = p.destination
 			}
 		}
@@ -118,40 +119,42 @@ func (r *Router) locatorRoutes(firstKind, lastKind uint8) {
 		switch l := &c.heard.all[at]; {
 		case l.kind < firstKind || l.kind > lastKind || !l.routed():
 		case l.kind == lsa.InterArea:
-			r.offerInterArea(l.tree, l.advert)
+			r.insertInterArea(l.tree, l.advert)
 		case l.external():
-			r.offerExternal(l.tree, l.advert)
+			r.insertExternal(l.tree, l.advert)
 		default:
 			if v := l.tree.router(l.router); v != nil && usable(&l.advert) {
-				c.locators.offer(&path{advert: l.advert, way: l.tree.wayTo(v).plus(l.metric), local: l.router == r.config.RouterID})
+				c.locators.insert(&path{advert: l.advert, reachability: l.tree.pathTo(v).plus(l.metric),
+					local: l.router == r.config.RouterID})
 			}
 		}
 	}
 }
 
-// throughBorder returns the way to the router that made a summary, if the
+// throughBorder returns the path to the router that made a summary, if the
 // summary counts. A border router with a link to the backbone heeds only the
 // backbone's summaries (RFC 2328 §16.2, RFC 3509 §2.2).
-func (r *Router) throughBorder(t *tree, router ID) (way, bool) {
+func (r *Router) throughBorder(t *tree, router ID) (reachability, bool) {
 	v := t.router(router)
 	if v == nil || v.flags&lsa.FlagBorder == 0 || router == r.config.RouterID ||
 		r.border && t.area.config.ID != backbone && len(r.areas[0].links) > 0 {
-		return way{}, false
+		return reachability{}, false
 	}
-	return way{area: t.area, hops: v.hops, cost: v.distance}, true
+	return reachability{area: t.area, hops: v.hops, cost: v.distance}, true
 }
 
 func (r *Router) interAreaRoutes(t *tree) {
 	for e, body := range bodies[*lsa.InterAreaPrefix](t.area.db, lsa.TypeInterAreaPrefix) {
-		a := advert{prefix: body.Prefix.Prefix, router: e.Router, metric: body.Metric, kind: lsa.InterArea, options: body.Prefix.Options.Effective()}
+		a := advert{prefix: body.Prefix.Prefix, router: e.Router, metric: body.Metric, kind: lsa.InterArea,
+			options: body.Prefix.Options.Effective()}
 		if r.result.heard.override(&a, t.area); a.metric < lsa.Infinity {
-			r.offerInterArea(t, a)
+			r.insertInterArea(t, a)
 		}
 	}
 }
 
-func (r *Router) offerInterArea(t *tree, a advert) {
+func (r *Router) insertInterArea(t *tree, a advert) {
 	if w, counts := r.throughBorder(t, a.router); counts && usable(&a) {
-		r.result.sideFor(&a).offer(&path{advert: a, way: w.plus(a.metric)})
+		r.result.sideFor(&a).insert(&path{advert: a, reachability: w.plus(a.metric)})
 	}
 }

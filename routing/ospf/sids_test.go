@@ -32,7 +32,7 @@ func TestMicroSIDsAreInstalledAndAdvertised(t *testing.T) {
 
 	n[0].config.Locators = nil
 	n[0].reconfigure()
-	w.settle()
+	w.converge()
 	equal(t, "installed without a locator", len(n[0].installedSID), 0)
 	equal(t, "LSAs without a locator", len(n[2].lsas(lsa.TypeLocator, 1))+len(n[2].lsas(lsa.TypeExtendedRouter, 1)), 0)
 	n[2].wantNoRoute(n[0].locator())
@@ -79,7 +79,7 @@ func TestAdjacencySIDWhoseNeighborComesLateOrIsReplaced(t *testing.T) {
 	watcher, x, first := n[0], n[1], n[2]
 	watcher.boot(false)
 	x.boot(false)
-	w.settle()
+	w.converge()
 	wantSID := func(neighbor *node) netip.Prefix {
 		t.Helper()
 		sids := slices.DeleteFunc(x.SIDs(), func(sid SID) bool { return sid.Interface != links[1].name })
@@ -100,14 +100,14 @@ func TestAdjacencySIDWhoseNeighborComesLateOrIsReplaced(t *testing.T) {
 	links[1].setCarrier(false)
 	wantSID(nil)
 	links[1].setCarrier(true)
-	w.settle()
+	w.converge()
 	equal(t, "value after a flap", wantSID(first), value)
 
 	first.crash()
 	second := w.add(1)[0]
 	links[1].attach(second, 0, PointToPoint)
 	second.boot(false)
-	w.settle()
+	w.converge()
 	wantSID(second)
 	equal(t, "links advertised", len(watcher.lsas(lsa.TypeExtendedRouter, x.id())[0].ExtendedRouter.Links), 2)
 }
@@ -122,7 +122,7 @@ func TestSIDOutsideItsLocatorIsNotUsed(t *testing.T) {
 	w.start()
 	n[0].host = strayHost{n[0]}
 	n[0].reconfigure()
-	w.settle()
+	w.converge()
 	equal(t, "SIDs", len(n[0].installedSID)+len(n[1].sees(n[0]).Locators[0].SIDs)+len(n[1].seesEdge(n[0], n[1]).SIDs), 0)
 	equal(t, "warned", n[0].count(EventWarning, "is outside") > 0, true)
 }

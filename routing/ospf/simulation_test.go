@@ -85,10 +85,10 @@ func (w *network) start() {
 			n.boot(false)
 		}
 	}
-	w.settle()
+	w.converge()
 }
 
-func (w *network) settle() { w.run(20 * time.Second) }
+func (w *network) converge() { w.run(20 * time.Second) }
 
 // segment is a link between two or more routers. Its name is their interfaces' too.
 type segment struct {

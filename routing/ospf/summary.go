@@ -23,7 +23,8 @@ type activeRange struct {
 // rangeFor returns the area's most specific range of a kind around a prefix, or nil.
 func (a *area) rangeFor(prefix netip.Prefix, external bool) (best *Range) {
 	for at := range a.config.Ranges {
-		if g := &a.config.Ranges[at]; g.External == external && covers(g.Prefix, prefix) && (best == nil || g.Prefix.Bits() > best.Prefix.Bits()) {
+		if g := &a.config.Ranges[at]; g.External == external && covers(g.Prefix, prefix) &&
+			(best == nil || g.Prefix.Bits() > best.Prefix.Bits()) {
 			best = g
 		}
 	}
@@ -57,7 +58,8 @@ func (r *Router) activateRanges() {
 				cost = cmp.Or(g.Cost, cost)
 				c.ranges = append(c.ranges, activeRange{g, a, cost})
 				if c.locators.get(g.Prefix) == nil {
-					c.prefixes.offer(&path{advert: advert{prefix: g.Prefix, kind: lsa.InterArea}, way: way{area: a, cost: cost}, discard: true})
+					c.prefixes.insert(&path{advert: advert{prefix: g.Prefix, kind: lsa.InterArea},
+						reachability: reachability{area: a, cost: cost}, discard: true})
 				}
 			}
 		}
@@ -98,22 +100,25 @@ func (r *Router) planSummaries(p plan) {
 			}
 		}
 		for _, route := range routes {
-			if !r.leadsInto(route.way, a) && (route.prefix.Bits() > 0 || a.normal()) {
+			if !r.leadsInto(route.reachability, a) && (route.prefix.Bits() > 0 || a.normal()) {
 				summary := route.passedOn()
 				summary.kind, summary.metric = lsa.InterArea, route.cost
 				r.planAdvert(p, a.db, summary)
 			}
 		}
 		for id, b := range c.boundaries {
-			if a.normal() && !r.leadsInto(b.way, a) && b.cost < lsa.Infinity && (!b.interArea || b.area.config.ID == backbone) {
-				p[r.slot(a.db, lsa.TypeInterAreaRouter, id)] = (&lsa.InterAreaRouter{Options: b.options, Metric: b.cost, Router: id}).Append(nil)
+			if a.normal() && !r.leadsInto(b.reachability, a) && b.cost < lsa.Infinity &&
+				(!b.interArea || b.area.config.ID == backbone) {
+				body := &lsa.InterAreaRouter{Options: b.options, Metric: b.cost, Router: id}
+				p[r.slot(a.db, lsa.TypeInterAreaRouter, id)] = body.Append(nil)
 			}
 		}
 	}
 }
 
-func (r *Router) leadsInto(w way, a *area) bool {
-	return w.area == a || slices.ContainsFunc(w.hops, func(hop NextHop) bool { return r.byName[hop.Interface].area == a })
+func (r *Router) leadsInto(w reachability, a *area) bool {
+	return w.area == a || slices.ContainsFunc(w.hops,
+		func(hop NextHop) bool { return r.byName[hop.Interface].area == a })
 }
 
 // planDefault describes the default route of a stub area or an NSSA (RFC 3101 §2.7).
@@ -155,7 +160,9 @@ func (r *Router) planAdvert(p plan, db *database, a advert) {
 	case a.kind == lsa.InterArea:
 		t, body = lsa.TypeInterAreaPrefix, &lsa.InterAreaPrefix{Metric: a.metric, Prefix: prefix}
 	default:
-		if t, body = lsa.TypeExternal, (&lsa.External{Type2: a.type2(), Metric: a.metric, Prefix: prefix, Forward: a.forward, Tag: a.tag}); a.nssa() {
+		t = lsa.TypeExternal
+		body = &lsa.External{Type2: a.type2(), Metric: a.metric, Prefix: prefix, Forward: a.forward, Tag: a.tag}
+		if a.nssa() {
 			t = lsa.TypeNSSA
 		}
 	}

@@ -60,7 +60,7 @@ func (t *routingTable) destination(prefix netip.Prefix, hint *destination) *dest
 	return d
 }
 
-// get returns a path, which is valid until the next offer, or nil.
+// get returns a path, which is valid until the next insert, or nil.
 func (s *side) get(prefix netip.Prefix) *path {
 	if d := s.table.index[prefix]; d != nil {
 		return s.pathTo(d)
@@ -75,8 +75,8 @@ func (s *side) pathTo(d *destination) *path {
 	return nil
 }
 
-// offer keeps the better path, or the next hops of both. One AC-bit makes the prefix anycast (RFC 9513 §6).
-func (s *side) offer(p *path) {
+// insert keeps the better path, or the next hops of both. One AC-bit makes the prefix anycast (RFC 9513 §6).
+func (s *side) insert(p *path) {
 	p.destination = s.table.destination(p.prefix, p.destination)
 	best := s.pathTo(p.destination)
 	if best == nil {

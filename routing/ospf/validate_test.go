@@ -32,7 +32,7 @@ func TestBadConfigurationIsRefusedAndChangesNothing(t *testing.T) {
 		if err := n[0].Configure(n[0].config); err == nil || !strings.Contains(err.Error(), message) {
 			t.Errorf("got %v; want %q", err, message)
 		}
-		w.settle()
+		w.converge()
 		n[1].wantRoute(n[0].locator(), IntraArea, 10, n[0])
 	}
 }

@@ -147,7 +147,8 @@ func (in *Instance) start(config ospf.Config, forwarding bool) error {
 		return err
 	}
 	in.socket, in.links, in.converged = s, map[string]Link{}, make(chan struct{})
-	core, err := ospf.New(config, ospf.Options{Host: outputs{in}, Saved: in.file.State.Protocol, Forwarding: forwarding})
+	core, err := ospf.New(config, ospf.Options{Host: outputs{in}, Saved: in.file.State.Protocol,
+		Forwarding: forwarding})
 	if err != nil {
 		return errors.Join(err, s.close())
 	}

@@ -93,7 +93,8 @@ func (d *driver) sync(r protocol.Router) {
 
 func (d *driver) inputs(r protocol.Router) Inputs {
 	by := r.Forwarding()
-	inputs := Inputs{Section: &d.section, Adopted: by == protocol.ForwardingEarlier, Blind: by == protocol.ForwardingNone}
+	inputs := Inputs{Section: &d.section}
+	inputs.Adopted, inputs.Blind = by == protocol.ForwardingEarlier, by == protocol.ForwardingNone
 	for _, l := range r.Links(model.DefaultVRF) {
 		if !l.Loopback && l.MTU < minIPv6MTU { // Linux has taken IPv6 off the twin
 			l.Up, l.Twin = false, 0

@@ -91,8 +91,9 @@ func (r *redistribution) externals(changes []routing.Redistributed) (put []ospf.
 		if r.advertises(route) {
 			rule := r.rules[route.Source]
 			r.advertised[route.Prefix] = route.Source
-			external := ospf.External{Prefix: route.Prefix, Metric: rule.Metric, Type1: rule.MetricType == 1, Tag: rule.Tag}
-			put = append(put, external)
+			put = append(put, ospf.External{
+				Prefix: route.Prefix, Metric: rule.Metric, Type1: rule.MetricType == 1, Tag: rule.Tag,
+			})
 		} else if source, found := r.advertised[route.Prefix]; found && source == route.Source {
 			delete(r.advertised, route.Prefix)
 			remove = append(remove, route.Prefix)

@@ -22,7 +22,8 @@ func TestAPrefixIsAdvertisedWhileItsInstalledSourceIs(t *testing.T) {
 		want    string
 	}{
 		{[]change{{Source: static}}, "put 1 false"},
-		{[]change{{Source: connected, Interfaces: []string{"core", "edge"}}, {Source: static, Hidden: true}}, "put 2 true"},
+		{[]change{{Source: connected, Interfaces: []string{"core", "edge"}}, {Source: static, Hidden: true}},
+			"put 2 true"},
 		{[]change{{Source: static, Withdrawn: true}}, ""},
 		{[]change{{Source: connected, Interfaces: []string{"core"}}}, "remove "},
 		{[]change{{Source: connected, Withdrawn: true}, {Source: static}}, "put 1 false"},

@@ -26,10 +26,12 @@ type settings struct {
 func readSettings(section *model.OSPF, tables *routing.Tables) settings {
 	s := settings{taken: map[string]srv6.Taken{}}
 	s.config = ospf.Config{
-		RouterID: idOf(section.RouterID.String()), Hostname: section.Hostname, OAM: tables.HonorsOFlag(), Restart: ospf.Restart{Enabled: true},
+		RouterID: idOf(section.RouterID.String()), Hostname: section.Hostname, OAM: tables.HonorsOFlag(),
+		Restart: ospf.Restart{Enabled: true},
 	}
 	if restart := section.GracefulRestart; restart != nil {
-		s.config.Restart = ospf.Restart{Enabled: restart.Enabled, Period: seconds(restart.Period), NoHelper: !restart.Helper}
+		s.config.Restart = ospf.Restart{Enabled: restart.Enabled, Period: seconds(restart.Period),
+			NoHelper: !restart.Helper}
 	}
 	for _, area := range section.Areas {
 		s.config.Areas = append(s.config.Areas, areaOf(area, section.Keys))
@@ -58,15 +60,18 @@ func timeOf(text string) time.Time {
 }
 
 func areaOf(a model.OSPFArea, keys []model.OSPFKey) ospf.Area {
-	area := ospf.Area{ID: idOf(a.ID), Type: ospf.AreaType(a.Type), NoSummaries: a.NoSummaries, DefaultCost: a.DefaultCost, AlwaysTranslate: a.AlwaysTranslate}
+	area := ospf.Area{ID: idOf(a.ID), Type: ospf.AreaType(a.Type), NoSummaries: a.NoSummaries,
+		DefaultCost: a.DefaultCost, AlwaysTranslate: a.AlwaysTranslate}
 	for _, r := range a.Ranges {
 		area.Ranges = append(area.Ranges, ospf.Range(r))
 	}
 	for _, i := range a.Interfaces {
 		area.Interfaces = append(area.Interfaces, ospf.Interface{
 			Name: i.Name, Network: ospf.NetworkType(i.Network), Passive: i.Passive, Cost: i.Cost, Priority: i.Priority,
-			HelloInterval: seconds(i.HelloInterval), DeadInterval: seconds(i.DeadInterval), RetransmitInterval: seconds(i.RetransmitInterval),
-			Instance: i.Instance, IgnoreMTU: i.IgnoreMTU, Anycast: i.Anycast, Weight: i.Weight, Keys: chainOf(i.KeyChain, keys),
+			HelloInterval: seconds(i.HelloInterval), DeadInterval: seconds(i.DeadInterval),
+			RetransmitInterval: seconds(i.RetransmitInterval),
+			Instance:           i.Instance, IgnoreMTU: i.IgnoreMTU, Anycast: i.Anycast, Weight: i.Weight,
+			Keys: chainOf(i.KeyChain, keys),
 		})
 	}
 	return area
@@ -77,7 +82,8 @@ func chainOf(name string, keys []model.OSPFKey) (chain []ospf.Key) {
 		if k.Chain == name {
 			chain = append(chain, ospf.Key{
 				ID: k.ID, Algorithm: k.Algorithm, Secret: k.Secret.Reveal(), SwapProtocolID: k.SwapProtocolID,
-				SendFrom: timeOf(k.SendFrom), SendUntil: timeOf(k.SendUntil), AcceptFrom: timeOf(k.AcceptFrom), AcceptUntil: timeOf(k.AcceptUntil),
+				SendFrom: timeOf(k.SendFrom), SendUntil: timeOf(k.SendUntil), AcceptFrom: timeOf(k.AcceptFrom),
+				AcceptUntil: timeOf(k.AcceptUntil),
 			})
 		}
 	}
@@ -86,7 +92,8 @@ func chainOf(name string, keys []model.OSPFKey) (chain []ospf.Key) {
 
 func locatorOf(l model.Locator, tables *routing.Tables) ospf.Locator {
 	locator := ospf.Locator{
-		Name: l.Name, Prefix: l.Prefix, BlockBits: l.BlockBits, FunctionBits: l.FunctionBits, Flavors: srv6.PSP | srv6.USD, Metric: l.Metric, Anycast: l.Anycast,
+		Name: l.Name, Prefix: l.Prefix, BlockBits: l.BlockBits, FunctionBits: l.FunctionBits,
+		Flavors: srv6.PSP | srv6.USD, Metric: l.Metric, Anycast: l.Anycast,
 	}
 	if l.MicroSIDs() {
 		locator.Flavors = microFlavors
@@ -94,7 +101,8 @@ func locatorOf(l model.Locator, tables *routing.Tables) ospf.Locator {
 	for sid := range tables.ConfiguredSIDs(l.Prefix) {
 		switch behavior, flavors := sid.Kind(); behavior {
 		case srv6.End, srv6.EndDT4, srv6.EndDT6, srv6.EndDT46:
-			locator.Configured = append(locator.Configured, ospf.ConfiguredSID{SID: sid.SID, Behavior: behavior, Flavors: flavors})
+			locator.Configured = append(locator.Configured,
+				ospf.ConfiguredSID{SID: sid.SID, Behavior: behavior, Flavors: flavors})
 		}
 		if len(locator.Configured) == maxConfigured {
 			break
