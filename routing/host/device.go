@@ -220,7 +220,7 @@ func (v *vrf) setAddresses(d *device, want []netip.Prefix) error {
 			return fmt.Errorf("remove address %s: %w", prefix, err)
 		}
 		d.addresses = slices.DeleteFunc(d.addresses, func(p netip.Prefix) bool { return p == prefix })
-		v.sourceRemoved(prefix.Addr())
+		v.removed[prefix.Addr()] = true
 	}
 	for _, prefix := range want {
 		if slices.Contains(d.addresses, prefix) {

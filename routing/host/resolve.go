@@ -1,9 +1,7 @@
 package host
 
 import (
-	"maps"
 	"net/netip"
-	"slices"
 	"time"
 
 	"segue/internal/fib"
@@ -21,8 +19,10 @@ const (
 
 	// minNextHopEntries is how many next hops an interface may ask for when it has no room.
 	minNextHopEntries = 2 * probesPerAttempt
-	// nextHopsPerTurn bounds what Retry does while a write may be waiting.
-	nextHopsPerTurn = 32
+
+	// These bound what Retry does while a write may be waiting: what it looks at, and what it asks Linux for.
+	looksPerTurn    = 128
+	requestsPerTurn = 8
 )
 
 // Want changes the set of neighbors to resolve whether or not a packet waits for them.
@@ -54,47 +54,68 @@ func (s *Stack) Unresolved() (count int) {
 
 // Retry asks again for the wanted neighbors that have not answered, and gives up on others. Call it once a second.
 func (s *Stack) Retry() {
-	for _, name := range s.review() {
-		for turn := range slices.Chunk(s.nextHopsToAsk(name), nextHopsPerTurn) {
-			s.askAgain(name, turn)
-		}
-	}
-}
-
-// review ends old requests, and returns the interfaces that have next hops to look after.
-func (s *Stack) review() []string {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.readTableSize() {
 		s.divideTable()
 	}
-	for name, a := range s.interfaces {
-		for address, since := range a.requests {
-			if time.Since(since) > requestLifetime {
-				s.endRequest(a, address)
+	turn := &turn{stack: s}
+	for name := range s.interfaces {
+		s.endOldRequests(name, turn)
+		for _, address := range s.nextHopsToAsk(name, turn) {
+			if a := s.interfaces[name]; s.lacks(a, address) {
+				s.solicit(a, address)
 			}
-		}
-		if s.wanted[name] == nil {
-			s.setNextHopEntries(a, [families]int{})
+			turn.spend(looksPerTurn / requestsPerTurn)
 		}
 	}
-	return slices.Collect(maps.Keys(s.wanted))
+}
+
+// turn divides long work under Stack.mu. Anything may change during spend. A loop over a map may
+// go on after it, as over one that the loop itself has changed.
+type turn struct {
+	stack *Stack
+	looks int
+}
+
+// spend counts work that was done, and lets others have the lock once it fills a turn.
+func (t *turn) spend(looks int) {
+	if t.looks += looks; t.looks < looksPerTurn {
+		return
+	}
+	t.looks = 0
+	t.stack.mu.Unlock()
+	defer t.stack.mu.Lock()
+	t.stack.betweenTurns()
+}
+
+func (s *Stack) endOldRequests(name string, turn *turn) {
+	a := s.interfaces[name]
+	if a == nil {
+		return
+	}
+	looks := 1 + len(a.requests)
+	for address, since := range a.requests {
+		if time.Since(since) > requestLifetime {
+			s.endRequest(a, address)
+		}
+	}
+	turn.spend(looks)
 }
 
 // nextHopsToAsk returns an interface's silent next hops. Each takes an entry in Linux's table, so if they are
 // more than it has room for, they take turns.
-func (s *Stack) nextHopsToAsk(name string) (addresses []netip.Addr) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
+func (s *Stack) nextHopsToAsk(name string, turn *turn) (addresses []netip.Addr) {
+	var silent [families][]netip.Addr
+	for address := range s.wanted[name] { // in another order each time
+		if s.lacks(s.interfaces[name], address) {
+			silent[familyOf(address)] = append(silent[familyOf(address)], address)
+		}
+		turn.spend(1)
+	}
 	a := s.interfaces[name]
 	if a == nil {
 		return nil
-	}
-	var silent [families][]netip.Addr
-	for address := range s.wanted[name] { // in another order each time
-		if s.lacks(a, address) {
-			silent[familyOf(address)] = append(silent[familyOf(address)], address)
-		}
 	}
 	var entries [families]int
 	s.setNextHopEntries(a, entries)
@@ -107,17 +128,6 @@ func (s *Stack) nextHopsToAsk(name string) (addresses []netip.Addr) {
 	}
 	s.setNextHopEntries(a, entries)
 	return addresses
-}
-
-func (s *Stack) askAgain(name string, addresses []netip.Addr) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	a := s.interfaces[name]
-	for _, address := range addresses {
-		if s.lacks(a, address) {
-			s.solicit(a, address)
-		}
-	}
 }
 
 func (s *Stack) setNextHopEntries(a *attachment, entries [families]int) {

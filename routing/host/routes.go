@@ -45,13 +45,17 @@ func (v *vrf) readRoutes() error {
 	return nil
 }
 
-// sourceRemoved notes that Linux has removed or changed the routes that used an address.
-func (v *vrf) sourceRemoved(address netip.Addr) {
+// forgetLostRoutes takes in that Linux has removed or changed the routes whose source was removed.
+func (v *vrf) forgetLostRoutes() {
+	if len(v.removed) == 0 {
+		return
+	}
 	for prefix, r := range v.routes {
-		if r.source == address {
+		if v.removed[r.source] {
 			v.routes[prefix] = route{}
 		}
 	}
+	v.removed = map[netip.Addr]bool{}
 }
 
 func (v *vrf) wantedRoutes() map[netip.Prefix]route {
@@ -98,6 +102,7 @@ func (v *vrf) settle(source netip.Addr) error {
 		}
 	}
 	faults := []error{v.setAddresses(v.loopback, own)}
+	v.forgetLostRoutes()
 	want := v.wantedRoutes()
 	for prefix, r := range want {
 		if v.routes[prefix] == r {

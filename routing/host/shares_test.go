@@ -56,6 +56,12 @@ func (r crowded) entries(i Interface) (count int) {
 	return count
 }
 
+func (r crowded) toAsk(name string) []netip.Addr {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.nextHopsToAsk(name, &turn{stack: r.Stack})
+}
+
 // offer has Linux resolve so many hosts, and waits until the stack has kept some and removed the rest.
 func (r crowded) offer(i Interface, count, kept int) {
 	r.Helper()
@@ -171,7 +177,7 @@ func TestScansAndNextHopsStayWithinTheirVRFsRoom(t *testing.T) {
 	if asked := ask(blue, 30); asked != 30 {
 		t.Errorf("blue may ask for %d of 30", asked)
 	}
-	if turn := len(r.nextHopsToAsk(reds[0].Name)); turn != 100/probesPerAttempt {
+	if turn := len(r.toAsk(reds[0].Name)); turn != 100/probesPerAttempt {
 		t.Errorf("%d next hops have a turn, in a room of 100", turn)
 	}
 	r.offer(reds[0], 300, 130) // now they answer

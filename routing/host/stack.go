@@ -9,8 +9,8 @@
 // is held while Linux and the Forwarder are called; neither calls back.
 //
 //   - The router's writer runs Prepare, Commit and Abort, each wholly under mu, and one transaction at a time.
-//   - The router's follower runs DrainRequests and Retry, which take mu for one request or a few dozen
-//     next hops at a time. Only DrainRequests touches the live region, which may be unmapped between calls.
+//   - The router's follower runs DrainRequests and Retry, which take mu for one request or one short turn
+//     at a time. Only DrainRequests touches the live region, which may be unmapped between calls.
 //   - One goroutine for each VRF, follow, reads Linux's reports of neighbors without mu, and applies them in
 //     batches under it. It signals Changes without waiting. It ends with its socket, and Close waits for it.
 //   - Whatever runs inside a namespace does so on a goroutine of its own, while its caller waits, with mu or
@@ -23,6 +23,7 @@ import (
 	"log/slog"
 	"net/netip"
 	"os"
+	"runtime"
 	"sync"
 
 	"github.com/vishvananda/netlink"
@@ -53,6 +54,8 @@ type Stack struct {
 	readers sync.WaitGroup
 	// tableSize returns how many neighbors of a family Linux holds.
 	tableSize func() (int, error)
+	// betweenTurns lets one who waits for mu take it, which a goroutine that locks again at once would not.
+	betweenTurns func()
 
 	mu         sync.Mutex
 	forwarder  Forwarder
@@ -72,6 +75,7 @@ type Stack struct {
 // and devices that the forwarder holds, and removes those that it has no use for.
 func Open(forwarder Forwarder, log *slog.Logger) (*Stack, error) {
 	s := &Stack{log: log, changes: make(chan struct{}, 1), unclaimed: map[string]*os.File{}, tableSize: linuxTableSize}
+	s.betweenTurns = runtime.Gosched
 	s.forget(forwarder)
 	slots, err := forwarder.Twins()
 	if err != nil {

@@ -33,6 +33,7 @@ type vrf struct {
 	members          map[string]*attachment
 	twins            map[int]*attachment // by index
 	routes           map[netip.Prefix]route
+	removed          map[netip.Addr]bool // addresses, since routes was last brought in line
 	account          account
 	requests         int // of its interfaces
 	// listed has the addresses of each device, by index, from the first adoption in a Prepare to its end.
@@ -70,6 +71,7 @@ func (s *Stack) openVRF(spec VRF) (*vrf, error) {
 	}
 	delete(s.unclaimed, spec.Name)
 	v := &vrf{name: spec.Name, file: file, members: map[string]*attachment{}, twins: map[int]*attachment{}}
+	v.removed = map[netip.Addr]bool{}
 	err := v.do(func() error { return s.furnish(v, spec.Slot, adopted) })
 	if err == nil {
 		err = s.attach(v.uplink)
