@@ -85,7 +85,8 @@ type Instance struct {
 	memberships     *btree.BTreeG[membership]
 	lists           map[string]*pathList
 	tunnels         map[string]*pathList // by name
-	rewrite         map[*pathList]bool   // tunnels that the tables lack, or should not have
+	tunnelNames     *btree.BTreeG[string]
+	rewrite         map[*pathList]bool // tunnels that the tables lack, or should not have
 	selection       selection
 
 	services        []model.SID // of the VRFs
@@ -114,6 +115,7 @@ func Open(options Options) (*Instance, error) {
 		rewrite: map[*pathList]bool{},
 	}
 	in.coloredHops, in.memberships = map[*nextHop]bool{}, btree.NewG(treeDegree, membershipLess)
+	in.tunnelNames = btree.NewOrderedG[string](treeDegree)
 	in.recovery = recovery{starting: options.Adopted, blind: options.Adopted, converged: make(chan struct{})}
 	in.putVRF(model.VRF{Name: model.DefaultVRF})
 	return in, nil

@@ -88,6 +88,7 @@ func (in *Instance) needList(s *selection, prefix netip.Prefix) *pathList {
 	if c.isTunnel() {
 		c.route.Policy = in.nameTunnel(c)
 		in.tunnels[c.route.Policy] = c
+		in.tunnelNames.ReplaceOrInsert(c.route.Policy)
 	}
 	in.refresh(c)
 	return c
@@ -130,6 +131,7 @@ func (in *Instance) forgetList(c *pathList) {
 	delete(in.lists, c.key)
 	if c.isTunnel() {
 		delete(in.tunnels, c.route.Policy)
+		in.tunnelNames.Delete(c.route.Policy)
 	}
 }
 

@@ -2,7 +2,10 @@ package bgp
 
 import (
 	"fmt"
+	"maps"
 	"net/netip"
+	"runtime"
+	"slices"
 	"testing"
 
 	"segue/internal/model"
@@ -91,5 +94,31 @@ func BenchmarkIGPChange(b *testing.B) {
 				}
 			})
 		}
+	}
+}
+
+func TestAPageOfTunnelsCostsTheSameAmongMany(t *testing.T) {
+	work := func(count int) uint64 {
+		r := newRig(t)
+		kindsOfRoute["a SID each"](r, count)
+		var names []string
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		for page, next := r.Tunnels("", 100); ; page, next = r.Tunnels(next, 100) {
+			for _, tunnel := range page {
+				names = append(names, tunnel.Name)
+			}
+			if next == "" {
+				break
+			}
+		}
+		runtime.ReadMemStats(&after)
+		if !slices.Equal(names, slices.Sorted(maps.Keys(r.tunnels))) || len(names) != count {
+			t.Fatalf("the pages have %d of %d tunnels, or another order", len(names), count)
+		}
+		return (after.TotalAlloc - before.TotalAlloc) / uint64(count)
+	}
+	if few, many := work(500), work(5000); many > 2*few {
+		t.Errorf("a listing takes %d bytes for each of 500 tunnels, and %d for each of 5,000", few, many)
 	}
 }

@@ -71,12 +71,13 @@ func (in *Instance) VRFs() []VRFState {
 // Tunnels returns a page of the tunnels, by name. A limit of 0 is none.
 func (in *Instance) Tunnels(after string, limit int) (items []TunnelState, next string) {
 	items = []TunnelState{}
-	for _, name := range slices.Sorted(maps.Keys(in.tunnels)) {
-		if name <= after {
-			continue
+	in.tunnelNames.AscendGreaterOrEqual(after, func(name string) bool {
+		if name == after {
+			return true
 		}
 		if limit > 0 && len(items) == limit {
-			return items, items[limit-1].Name
+			next = items[limit-1].Name
+			return false
 		}
 		c := in.tunnels[name]
 		state, active := TunnelState{Name: name, Routes: c.users}, c.active()
@@ -84,8 +85,9 @@ func (in *Instance) Tunnels(after string, limit int) (items []TunnelState, next 
 			state.Members = append(state.Members, TunnelMember{m.hop.service.SID, m.hop.address, m.rank, slices.Contains(active, m), m.hop.policy.Name, m.hop.problem})
 		}
 		items = append(items, state)
-	}
-	return items, ""
+		return true
+	})
+	return items, next
 }
 
 // Routes returns a page of routes, by VRF and prefix, with the best of a prefix first.
