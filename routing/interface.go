@@ -23,7 +23,6 @@ type iface struct {
 	neighbors      fib.Ref[fib.Neighbors]
 	neighborTables [2]*prefixTable
 	routes         ownRoutes
-	onLink         bool // a protocol has put a prefix on its link
 
 	children    set[*iface]
 	adjacencies map[netip.Addr]*adjacency

@@ -3,42 +3,69 @@ package routing
 import (
 	"slices"
 
+	"segue/internal/fib"
 	"segue/internal/model"
 )
 
-// dropLearnedRoutes takes from the protocols' routes what a change does away
-// with. The configuration's own users are gone by now, so it searches only if one is left.
-func (tx *transaction) dropLearnedRoutes(change *model.Change) error {
-	interfaces, policies := tx.lostInterfaces(change), map[string]bool{}
-	for _, name := range change.Policies.Delete {
-		if p := tx.policies[name]; p != nil && p.users.n > 0 {
-			policies[name] = true
-		}
+// learnedRoute is a protocol's entry, and where it stands.
+type learnedRoute struct {
+	rib *rib
+	entry
+}
+
+// mayLoseTarget reports whether an entry is a protocol's, and leads to what the configuration can take away.
+// The bulk of BGP's routes do not: a nested group follows the routes beneath it, and a tunnel is the protocol's own.
+func (t *Tables) mayLoseTarget(e entry) bool {
+	if !e.source.isProtocol() {
+		return false
 	}
+	switch to := t.objects[e.target].(type) {
+	case *adjacency:
+		return true
+	case *group:
+		return len(to.through) == 0
+	case *policy:
+		return !to.tunnel
+	}
+	return e.target.Kind() == fib.KindConnected
+}
+
+// dropLearnedRoutes takes from the protocols' routes what a change does away with.
+func (tx *transaction) dropLearnedRoutes(change *model.Change) error {
 	for _, name := range change.VRFs.Delete {
 		if v := tx.vrfs[name]; v != nil && v != tx.defaultVRF {
-			if err := tx.reviseLearned(v, func(route *Route) bool { *route = Route{}; return true }); err != nil {
-				return err
+			for _, route := range v.searchLearned(func(entry) bool { return true }) {
+				tx.withdraw(route)
 			}
 		}
 	}
-	if len(interfaces)+len(policies) == 0 {
-		return nil
+	interfaces, policies := lostInterfaces(change), map[string]bool{}
+	for _, name := range change.Policies.Delete {
+		policies[name] = true
 	}
-	revise := func(route *Route) bool { return route.without(interfaces, policies) }
-	for _, v := range tx.vrfs {
-		if err := tx.reviseLearned(v, revise); err != nil {
-			return err
+	return forEach(tx.learnedOver(interfaces, policies), func(learned learnedRoute) error {
+		route := tx.routeOf(tx.vrfOf(learned.rib.id), learned.rib.table.family, learned.entry)
+		if name := tx.linkOf(learned.entry); name != "" {
+			route.Via = []model.NextHop{{Interface: name}}
 		}
-	}
-	return nil
+		if !route.without(interfaces, policies) {
+			return nil
+		}
+		if len(route.Via) == 0 && route.Policy == "" {
+			tx.withdraw(learned)
+			return nil
+		}
+		return tx.putRoute(learned.source, &route)
+	})
+}
+
+func (tx *transaction) withdraw(route learnedRoute) {
+	route.target = 0
+	tx.release(route.rib.write(tx, route.entry))
 }
 
 // without takes some interfaces and policies from a route, and reports whether it had any.
 func (r *Route) without(interfaces, policies map[string]bool) bool {
-	if len(r.Through) > 0 { // it follows the routes beneath it
-		return false
-	}
 	if policies[r.Policy] {
 		r.Policy = ""
 		return true
@@ -52,58 +79,73 @@ func (r *Route) without(interfaces, policies map[string]bool) bool {
 	return changed
 }
 
-// lostInterfaces returns those that can no longer carry next hops, and still have some.
-func (tx *transaction) lostInterfaces(change *model.Change) map[string]bool {
-	names := slices.Clone(change.Interfaces.Delete)
+// lostInterfaces returns those that cannot carry next hops after a change.
+func lostInterfaces(change *model.Change) map[string]bool {
+	lost := map[string]bool{}
+	for _, name := range change.Interfaces.Delete {
+		lost[name] = true
+	}
 	for _, config := range change.Interfaces.Put {
 		if !hasNeighbors(config) {
-			names = append(names, config.Name)
-		}
-	}
-	lost := map[string]bool{}
-	for _, name := range names {
-		if i := tx.interfaces[name]; i != nil {
-			if i.onLink {
-				lost[name] = true
-			}
-			for _, a := range i.adjacencies {
-				if a.users.n > 0 {
-					lost[name] = true
-				}
-			}
+			lost[config.Name] = true
 		}
 	}
 	return lost
 }
 
-// reviseLearned writes back each protocol route that revise has changed, or removes it if it leads nowhere.
-func (tx *transaction) reviseLearned(v *vrf, revise func(*Route) bool) error {
-	for f, r := range v.ribs {
-		if r.learned.n == 0 {
-			continue
+// learnedOver returns the protocols' routes that name one of some interfaces or policies.
+func (t *Tables) learnedOver(interfaces, policies map[string]bool) (routes []learnedRoute) {
+	var targets worklist[fib.Target]
+	for name := range interfaces {
+		if i := t.interfaces[name]; i != nil {
+			i.addTargets(&targets)
 		}
-		var learned []entry
-		r.tree.Ascend(func(e entry) bool {
+	}
+	for name := range policies {
+		switch p := t.policies[name]; {
+		case p == nil:
+		case p.tunnel: // no valid configuration names one, so its routes are not worth an index
+			for _, v := range t.vrfs {
+				routes = append(routes, v.searchLearned(func(e entry) bool { return e.target == p.target })...)
+			}
+		default:
+			targets.add(p.target)
+		}
+	}
+	for _, target := range targets.items {
+		t.eachRouteTo(target, func(r *rib, e entry) bool {
 			if e.source.isProtocol() {
-				learned = append(learned, e)
+				routes = push(routes, learnedRoute{r, e})
 			}
 			return true
 		})
-		for _, e := range learned {
-			route := tx.routeOf(v, family(f), e)
-			if name := tx.linkOf(e); name != "" {
-				route.Via = []model.NextHop{{Interface: name}}
-			}
-			if !revise(&route) {
-				continue
-			}
-			if len(route.Via) == 0 && route.Policy == "" {
-				e.target = 0
-				tx.release(r.write(tx, e))
-			} else if err := tx.putRoute(e.source, &route); err != nil {
-				return err
-			}
+	}
+	return routes
+}
+
+// addTargets adds all that leads out of the interface.
+func (i *iface) addTargets(targets *worklist[fib.Target]) {
+	targets.add(fib.Connected(i.slot))
+	for _, a := range i.adjacencies {
+		targets.add(a.target)
+		for g := range a.groups {
+			targets.add(g.target)
 		}
 	}
-	return nil
+}
+
+// searchLearned passes over all of a VRF's routes.
+func (v *vrf) searchLearned(wanted func(entry) bool) (routes []learnedRoute) {
+	for _, r := range v.ribs {
+		if r.learned.n == 0 {
+			continue
+		}
+		r.tree.Ascend(func(e entry) bool {
+			if e.source.isProtocol() && wanted(e) {
+				routes = push(routes, learnedRoute{r, e})
+			}
+			return true
+		})
+	}
+	return routes
 }

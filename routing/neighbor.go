@@ -31,6 +31,13 @@ func compareNeighbors(a, b model.NeighborKey) int {
 	return cmp.Or(cmp.Compare(a.Interface, b.Interface), a.Address.Compare(b.Address))
 }
 
+func adjacencyLess(a, b *adjacency) bool {
+	if a.iface == b.iface {
+		return a.address.Less(b.address)
+	}
+	return compareNeighbors(a.key(), b.key()) < 0
+}
+
 // SetNeighbor notes a neighbor that ND or ARP has resolved. A static one of the same address wins.
 func (t *Tables) SetNeighbor(interfaceName string, addr netip.Addr, mac model.MAC) error {
 	return t.transact(func(tx *transaction) error {
@@ -139,6 +146,7 @@ func (tx *transaction) needAdjacency(interfaceName string, addr netip.Addr) (*ad
 	a := &adjacency{iface: i, address: addr}
 	a.target = fib.NewTarget(fib.KindAdjacency, hugepages.Ref(ref))
 	store(tx, i.adjacencies, addr, a)
+	plant(tx, tx.neighbors, a)
 	store(tx, tx.objects, a.target, object(a))
 	tx.dirty.adjacencies.add(a)
 	return a, nil
@@ -157,6 +165,7 @@ func (tx *transaction) updateAdjacency(a *adjacency) error {
 		tx.writeAdjacency(a, resolved)
 	} else {
 		erase(tx, a.iface.adjacencies, a.address)
+		uproot(tx, tx.neighbors, a)
 		erase(tx, tx.objects, a.target)
 		retireRecord(tx, a.target.Adjacency())
 	}

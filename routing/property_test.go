@@ -226,7 +226,7 @@ func TestReadersSeeNothingBeforePublication(t *testing.T) {
 	}
 }
 
-// trackedCount returns the numbers of tracked addresses, of covers, and of routes that may yield.
+// trackedCount returns the numbers of tracked addresses, of covers, and of routes in the index by target.
 func (r *router) trackedCount() (count [3]int) {
 	for _, v := range r.vrfs {
 		for _, rib := range v.ribs {

@@ -68,11 +68,22 @@ func (tx *transaction) displaceProtocolSIDs(change *model.Change) model.Delta[ne
 			erase(tx, tx.protocolSIDs, config.SID)
 		}
 	}
-	lost := tx.lostInterfaces(change)
+	for _, prefix := range delta.Delete {
+		erase(tx, tx.protocolSIDs, prefix)
+	}
+	lost := lostInterfaces(change)
+	if len(lost)+len(change.VRFs.Delete) == 0 {
+		return delta
+	}
+	lostVRFs := map[string]bool{}
+	for _, name := range change.VRFs.Delete {
+		lostVRFs[name] = true
+	}
+	isLost := func(hop model.NextHop) bool { return lost[hop.Interface] }
+	delta.Delete = slices.Clip(delta.Delete)
 	for prefix, s := range tx.protocolSIDs {
-		if slices.Contains(change.SIDs.Delete, prefix) || slices.Contains(change.VRFs.Delete, s.config.VRF) ||
-			slices.ContainsFunc(s.config.Via, func(hop model.NextHop) bool { return lost[hop.Interface] }) {
-			delta.Delete = append(slices.Clip(delta.Delete), prefix)
+		if lostVRFs[s.config.VRF] || slices.ContainsFunc(s.config.Via, isLost) {
+			delta.Delete = append(delta.Delete, prefix)
 			erase(tx, tx.protocolSIDs, prefix)
 		}
 	}

@@ -15,9 +15,9 @@ type rib struct {
 	id       ribID
 	tree     *btree.BTreeG[entry]
 	table    *prefixTable
-	byTarget *btree.BTreeG[entry] // shared by all RIBs: see yield.go
-	metrics  map[entry]uint64     // by the entry without its target; none is 0
-	learned  useCount             // the protocols' routes
+	tables   *Tables          // for its index by target: see yield.go
+	metrics  map[entry]uint64 // by the entry without its target; none is 0
+	learned  useCount         // the protocols' routes
 	tracking [trackedScopes]trackingIndex
 	feeds    []*feed
 	// edits are the entries as they were before the running transaction wrote them.
@@ -25,7 +25,7 @@ type rib struct {
 }
 
 func (t *Tables) newRIB(id ribID, table *prefixTable) *rib {
-	r := &rib{id: id, tree: btree.NewG(treeDegree, entryLess), table: table, byTarget: t.byTarget}
+	r := &rib{id: id, tree: btree.NewG(treeDegree, entryLess), table: table, tables: t}
 	r.metrics = map[entry]uint64{}
 	return r
 }

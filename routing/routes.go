@@ -116,7 +116,6 @@ func (tx *transaction) acquireTarget(source Source, v *vrf, route *Route) (fib.T
 		if err != nil {
 			return 0, err
 		}
-		assign(tx, &i.onLink, true)
 		return fib.Connected(i.slot), nil
 	}
 	members, err := tx.needMembers(make([]member, 0, 8), route.Via)

@@ -1,7 +1,6 @@
 package routing
 
 import (
-	"cmp"
 	"maps"
 	"net/netip"
 	"slices"
@@ -69,22 +68,43 @@ type NeighborState struct {
 }
 
 // Neighbors lists the neighbors by interface and address.
-func (t *Tables) Neighbors() []NeighborState {
+func (t *Tables) Neighbors() []NeighborState { return t.FindNeighbors(NeighborQuery{}) }
+
+// NeighborQuery selects a run of neighbors. Its zero value selects all.
+type NeighborQuery struct {
+	Interface, State string
+	After            model.NeighborKey // the run starts behind this neighbor, which need not exist
+	Limit            int
+}
+
+// FindNeighbors lists neighbors by interface and address.
+func (t *Tables) FindNeighbors(query NeighborQuery) []NeighborState {
+	after := query.After
+	if after.Interface < query.Interface {
+		after = model.NeighborKey{Interface: query.Interface}
+	}
+	from := &adjacency{iface: &iface{config: model.Interface{Name: after.Interface}}, address: after.Address}
 	states := []NeighborState{}
-	for name, i := range t.interfaces {
-		for _, a := range i.adjacencies {
-			state := NeighborState{Interface: name, Address: a.address, MAC: a.mac(), State: "resolved"}
-			state.NextHop = a.users.n > 0
-			if a.static != (model.MAC{}) {
-				state.State = "static"
-			} else if a.learned == (model.MAC{}) {
-				state.State = "unresolved"
-			}
+	t.neighbors.AscendGreaterOrEqual(from, func(a *adjacency) bool {
+		if query.Interface != "" && a.iface.config.Name != query.Interface {
+			return false
+		}
+		if state := a.state(); a.key() != after && (query.State == "" || query.State == state.State) {
 			states = append(states, state)
 		}
-	}
-	slices.SortFunc(states, func(a, b NeighborState) int {
-		return cmp.Or(cmp.Compare(a.Interface, b.Interface), a.Address.Compare(b.Address))
+		return query.Limit == 0 || len(states) < query.Limit
 	})
 	return states
+}
+
+func (a *adjacency) state() NeighborState {
+	state := NeighborState{
+		Interface: a.iface.config.Name, Address: a.address, MAC: a.mac(), State: "resolved", NextHop: a.users.n > 0,
+	}
+	if a.static != (model.MAC{}) {
+		state.State = "static"
+	} else if a.learned == (model.MAC{}) {
+		state.State = "unresolved"
+	}
+	return state
 }

@@ -1,7 +1,7 @@
 package routing
 
 import (
-	"cmp"
+	"iter"
 	"maps"
 	"math/bits"
 	"net/netip"
@@ -37,94 +37,103 @@ func (t *Tables) Stations(bridgeName string) ([]StationState, error) {
 	return t.FindStations(StationQuery{Bridge: bridgeName})
 }
 
-// FindStations lists stations by bridge and address.
-// It passes once over the table, and sorts little more than it returns.
+// FindStations lists stations by bridge and address. Only the first run of a listing passes over the table,
+// so later ones may lack a station that was learned since, at most stationOrderSeconds ago.
 func (t *Tables) FindStations(query StationQuery) ([]StationState, error) {
 	if _, err := findOptional(t.bridges, ClassBridge, query.Bridge); err != nil {
 		return nil, err
 	}
+	states := []StationState{}
 	if t.state.MACs.Len() == 0 {
-		return []StationState{}, nil
+		t.stations = stationOrder{}
+		return states, nil
 	}
 	var clock unix.Timespec
 	if err := unix.ClockGettime(unix.CLOCK_MONOTONIC, &clock); err != nil {
 		return nil, err
 	}
 	now := uint32(clock.Sec)
-	stations := t.firstStations(query, now)
-	states := make([]StationState, len(stations))
-	for n, s := range stations {
-		states[n] = StationState{MAC: s.MAC.Bytes(), Age: now - min(s.Seen, now)}
-		_, states[n].Bridge = t.Name(s.Bridge)
-		if peer := t.root.Peer(s.Port); peer != 0 {
-			states[n].Peer = netip.AddrFrom16(peer.In(t.base).Source)
-		} else {
-			_, states[n].Interface = t.Name(s.Port)
+	if query.AfterBridge == "" || t.stations.byBridge == nil || now-t.stations.read >= stationOrderSeconds {
+		t.stations = readStationOrder(&t.state.MACs, now)
+	}
+	port := t.InterfaceSlot(query.Interface)
+	for b, mac := range t.addressesAfter(query) {
+		s, known := t.state.MACs.Station(b.slot, mac)
+		if !known || query.Interface != "" && s.Port != port || s.Expired(b.config.Ageing, now) || !t.isBridgePort(s) {
+			continue
+		}
+		states = append(states, t.stationState(b, s, now))
+		if len(states) == query.Limit {
+			break
 		}
 	}
 	return states, nil
 }
 
-// rankedStation sorts by its bridge's place among the names, and then by its address.
-type rankedStation struct {
-	rank uint64
-	live.Station
+func (t *Tables) stationState(b *bridge, s live.Station, now uint32) StationState {
+	state := StationState{Bridge: b.config.Name, MAC: s.MAC.Bytes(), Age: now - min(s.Seen, now)}
+	if peer := t.root.Peer(s.Port); peer != 0 {
+		state.Peer = netip.AddrFrom16(peer.In(t.base).Source)
+	} else {
+		_, state.Interface = t.Name(s.Port)
+	}
+	return state
 }
 
-func rankOf(bridge int, mac fib.MAC) uint64 {
-	return uint64(bridge)<<48 | bits.ReverseBytes64(uint64(mac))>>16
-}
-
-func (t *Tables) firstStations(query StationQuery, now uint32) []rankedStation {
-	names := slices.Sorted(maps.Keys(t.bridges))
-	var places [fib.FirstBridge + fib.BridgeSlots]struct {
-		index  int
-		ageing uint32 // 0: it is not selected
+// addressesAfter yields the addresses of a query's bridges in order, from its cursor on.
+func (t *Tables) addressesAfter(query StationQuery) iter.Seq2[*bridge, fib.MAC] {
+	names := []string{query.Bridge}
+	if query.Bridge == "" {
+		names = slices.Sorted(maps.Keys(t.bridges))
 	}
-	for n, name := range names {
-		if b := t.bridges[name]; query.Bridge == "" || query.Bridge == name {
-			places[b.slot].index, places[b.slot].ageing = n, b.config.Ageing
-		}
-	}
-	start, found := slices.BinarySearch(names, query.AfterBridge)
-	lowest := rankOf(start, 0)
-	if found {
-		lowest = rankOf(start, fib.MACOf(query.AfterMAC)) + 1
-	}
-	selected := make([]rankedStation, 0, t.state.MACs.Len())
-	port := t.InterfaceSlot(query.Interface)
-	for s := range t.state.MACs.All() {
-		place := &places[s.Bridge]
-		rank := rankOf(place.index, s.MAC)
-		if rank < lowest || query.Interface != "" && s.Port != port {
-			continue
-		}
-		if place.ageing == 0 || s.Expired(place.ageing, now) || !t.isBridgePort(s) {
-			continue
-		}
-		selected = append(selected, rankedStation{rank, s})
-	}
-	return lowestRanks(selected, cmp.Or(query.Limit, len(selected)))
-}
-
-// lowestRanks returns so many stations in order, and sorts few more than those. They come in the order
-// of their hashes, so the first of them are a random sample, which says about where the run ends.
-func lowestRanks(stations []rankedStation, count int) []rankedStation {
-	const sampleSize, margin = 1000, 20
-	byRank := func(a, b rankedStation) int { return cmp.Compare(a.rank, b.rank) }
-	if len(stations) > max(2*count, sampleSize) {
-		slices.SortFunc(stations[:sampleSize], byRank)
-		end, below := stations[count*sampleSize/len(stations)+margin].rank, 0
-		for n, s := range stations {
-			if s.rank < end {
-				stations[below], stations[n] = s, stations[below]
-				below++
+	first, _ := slices.BinarySearch(names, query.AfterBridge)
+	return func(yield func(*bridge, fib.MAC) bool) {
+		for _, name := range names[first:] {
+			b, start := t.bridges[name], 0
+			addresses := t.stations.of(b.slot)
+			if name == query.AfterBridge {
+				start, _ = slices.BinarySearch(addresses, swapOrder(uint64(fib.MACOf(query.AfterMAC)))+1)
+			}
+			for _, address := range addresses[start:] {
+				if !yield(b, fib.MAC(swapOrder(address))) {
+					return
+				}
 			}
 		}
-		if below >= count {
-			stations = stations[:below]
-		}
 	}
-	slices.SortFunc(stations, byRank)
-	return stations[:min(count, len(stations))]
 }
+
+// stationOrderSeconds is how long a stationOrder serves those who go on from a cursor.
+const stationOrderSeconds = 10
+
+// stationOrder is the addresses that the MAC table, which is a hash table, had when a listing began.
+// All else about a station is read from the table when its turn comes.
+type stationOrder struct {
+	read     uint32 // seconds of CLOCK_MONOTONIC
+	byBridge map[fib.Slot][]uint64
+	sorted   map[fib.Slot]bool
+}
+
+func readStationOrder(table *live.MACTable, now uint32) stationOrder {
+	byBridge := map[fib.Slot][]uint64{}
+	for s := range table.All() {
+		addresses := byBridge[s.Bridge]
+		if addresses == nil {
+			addresses = make([]uint64, 0, max(table.Count(s.Bridge), 1))
+		}
+		byBridge[s.Bridge] = append(addresses, swapOrder(uint64(s.MAC)))
+	}
+	return stationOrder{now, byBridge, map[fib.Slot]bool{}}
+}
+
+// of returns a bridge's addresses in order. It sorts them only once a listing gets that far.
+func (o *stationOrder) of(bridge fib.Slot) []uint64 {
+	if !o.sorted[bridge] {
+		slices.Sort(o.byBridge[bridge])
+		o.byBridge[bridge], o.sorted[bridge] = slices.Compact(o.byBridge[bridge]), true
+	}
+	return o.byBridge[bridge]
+}
+
+// swapOrder turns a fib.MAC into a number that sorts as the address is written, and back.
+func swapOrder(mac uint64) uint64 { return bits.ReverseBytes64(mac) >> 16 }

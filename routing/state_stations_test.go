@@ -3,6 +3,7 @@ package routing
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -60,6 +61,40 @@ func TestRunsOfStationsMakeTheWholeList(t *testing.T) {
 			t.Errorf("%+v gave %d stations, and not the %d that it should", query, len(got), len(want))
 		}
 	}
+}
+
+func TestAListingOfStationsIsLinear(t *testing.T) {
+	expectConstant(t, "bytes for each station", 3000, func(count int) float64 {
+		tables, _ := withStations(t, count)
+		return bytesAllocated(func() { inRuns(tables, StationQuery{Limit: 300}) }) / float64(count)
+	})
+}
+
+func TestAListingOfStationsFollowsTheTable(t *testing.T) {
+	tables, all := withStations(t, 30)
+	rest := StationQuery{AfterBridge: all[0].Bridge, AfterMAC: all[0].MAC}
+	expect := func(when string, query StationQuery, want []StationState) {
+		t.Helper()
+		if got := must(tables.FindStations(query)); !slices.Equal(got, want) {
+			t.Errorf("%s: the stations are %v, want %v", when, got, want)
+		}
+	}
+	learnLast := func(mac model.MAC) {
+		bridge := tables.root.Bridge(tables.bridges["z"].slot).In(tables.base)
+		tables.state.MACs.Learn(bridge, fib.MACOf(mac), tables.InterfaceSlot("in-z"), math.MaxUint32)
+		all = append(all, StationState{Bridge: "z", MAC: mac, Interface: "in-z"})
+	}
+	expect("from a cursor alone", rest, all[1:])
+	for bucket := range live.MACBuckets {
+		tables.state.MACs.Sweep(bucket, func(s live.Station) bool { return s.MAC == fib.MACOf(all[5].MAC) })
+	}
+	all = slices.Delete(all, 5, 6)
+	expect("with one forgotten", rest, all[1:])
+	learnLast(model.MAC{0xfe, 0xff, 0xff, 0xff, 0xff, 0xfe})
+	expect("in a new listing", StationQuery{}, all)
+	learnLast(model.MAC{0xfe, 0xff, 0xff, 0xff, 0xff, 0xff})
+	tables.stations.read -= stationOrderSeconds
+	expect("from an old cursor", rest, all[1:])
 }
 
 // BenchmarkListStations reads all stations in the pages that `segue show macs` asks for.

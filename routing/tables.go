@@ -45,6 +45,7 @@ type Tables struct {
 	sids        *btree.BTreeG[*sid]
 	policies    map[string]*policy
 	policyOrder *btree.BTreeG[*policy]
+	neighbors   *btree.BTreeG[*adjacency] // of all interfaces, in order
 	byTarget    *btree.BTreeG[entry]
 	objects     map[fib.Target]object
 
@@ -58,8 +59,9 @@ type Tables struct {
 	sidChanges          map[string]uint64 // by owner
 	redistributionReads uint64            // of prefixes, for tests
 
-	mtus  learnedMTUs
-	costs map[netip.Prefix]uint64 // only for SetCost
+	stations stationOrder
+	mtus     learnedMTUs
+	costs    map[netip.Prefix]uint64 // only for SetCost
 
 	mirrorFrom     int // manyPolicies, but for tests
 	transactions   uint64
@@ -98,6 +100,7 @@ func New(region *hugepages.Region, state *live.Region) (*Tables, error) {
 		sids:         btree.NewG(treeDegree, sidLess),
 		policies:     map[string]*policy{},
 		policyOrder:  btree.NewG(treeDegree, func(a, b *policy) bool { return a.config.Name < b.config.Name }),
+		neighbors:    btree.NewG(treeDegree, adjacencyLess),
 		byTarget:     btree.NewG(treeDegree, targetLess),
 		objects:      map[fib.Target]object{},
 		lateLinks:    map[string]bool{},

@@ -76,6 +76,18 @@ func (t *MACTable) Lookup(bridge *fib.Bridge, mac fib.MAC, now uint32) fib.Slot 
 	return fib.Slot(uint16(value))
 }
 
+// Station returns what is known of an address in a bridge, even if it has expired.
+func (t *MACTable) Station(bridge fib.Slot, mac fib.MAC) (Station, bool) {
+	key := macKey(bridge, mac)
+	buckets, tag := places(key)
+	entry := t.find(key, buckets)
+	if entry == nil {
+		return Station{}, false
+	}
+	value := entry.value.Load()
+	return Station{bridge, mac, fib.Slot(uint16(value)), uint32(value >> 32)}, value&0xffff0000 == tag
+}
+
 // expired allows for another lcore whose clock reading is a little ahead.
 func expired(seen, ageing, now uint32) bool { return int64(now)-int64(seen) > int64(ageing) }
 

@@ -3,6 +3,7 @@ package api
 import (
 	"cmp"
 	"encoding/hex"
+	"net/netip"
 	"strconv"
 	"strings"
 	"syscall"
@@ -113,13 +114,24 @@ func pairKey(name string, bytes []byte) string {
 	return name + "!" + hex.EncodeToString(append([]byte{byte(len(bytes))}, bytes...))
 }
 
+// splitPairKey undoes pairKey.
+func splitPairKey(key string) (name string, bytes []byte) {
+	name, text, _ := strings.Cut(key, "!")
+	bytes, _ = hex.DecodeString(text)
+	return name, bytes[min(1, len(bytes)):] // behind their length
+}
+
 func (s *server) listNeighbors(_ *gin.Context, query *neighborQuery) (Page[routing.NeighborState], error) {
-	neighbors, err := fromTables(s, func(t *routing.Tables) ([]routing.NeighborState, error) { return t.Neighbors(), nil })
+	run := routing.NeighborQuery{Interface: query.Interface, State: query.State, Limit: query.Limit + 1}
+	name, address := splitPairKey(query.After)
+	run.After.Interface = name
+	run.After.Address, _ = netip.AddrFromSlice(address)
+	neighbors, err := fromTables(s, func(t *routing.Tables) ([]routing.NeighborState, error) {
+		return t.FindNeighbors(run), nil
+	})
 	return pageOf(neighbors, query.Paging,
 		func(n routing.NeighborState) string { return pairKey(n.Interface, n.Address.AsSlice()) },
-		func(n routing.NeighborState) bool {
-			return wanted(query.Interface, n.Interface) && wanted(query.State, n.State)
-		}), err
+		func(routing.NeighborState) bool { return true }), err
 }
 
 type macQuery struct {
@@ -130,12 +142,9 @@ type macQuery struct {
 
 func (s *server) listMACs(_ *gin.Context, query *macQuery) (Page[routing.StationState], error) {
 	run := routing.StationQuery{Bridge: query.Bridge, Interface: query.Interface, Limit: query.Limit + 1}
-	bridge, after, _ := strings.Cut(query.After, "!")
+	bridge, mac := splitPairKey(query.After)
 	run.AfterBridge = bridge
-	if len(after) > 2 {
-		mac, _ := hex.DecodeString(after[2:]) // behind its length
-		copy(run.AfterMAC[:], mac)
-	}
+	copy(run.AfterMAC[:], mac)
 	stations, err := fromTables(s, func(t *routing.Tables) ([]routing.StationState, error) {
 		return t.FindStations(run)
 	})
