@@ -3,6 +3,7 @@ package routing
 import (
 	"fmt"
 	"net/netip"
+	"reflect"
 	"runtime"
 	"slices"
 	"testing"
@@ -87,6 +88,25 @@ func TestDeletingATunnelByNameDropsItsRoutes(t *testing.T) {
 	r.apply(&model.Change{Policies: model.Delta[string, model.Policy]{Delete: []string{"t~"}}})
 	if route, found, _ := r.Match(model.DefaultVRF, addr("3fff::1")); found {
 		t.Errorf("%+v is left", route)
+	}
+}
+
+func TestAFilteredPageOfRoutesLooksAtABoundedNumber(t *testing.T) {
+	for _, count := range []int{1000, 10000} {
+		r, _ := withBGPRoutes(t, count)
+		query := RouteQuery{Source: "static", Limit: 1, MaxSkipped: 100}
+		want, _, err := r.Routes(RouteQuery{Source: query.Source})
+		check(t, err)
+		var got []RouteState
+		pages := 0
+		for more := true; more; pages++ {
+			items, next, err := r.Routes(query)
+			check(t, err)
+			got, query.After, more = append(got, items...), next, next != ""
+		}
+		if len(want) != 2 || !reflect.DeepEqual(got, want) || pages < count/query.MaxSkipped {
+			t.Errorf("beside %d routes, %d pages have %v, want %v", count, pages, got, want)
+		}
 	}
 }
 

@@ -65,6 +65,8 @@ type RouteQuery struct {
 	Installed bool         // only what is in the FIB
 	After     string       // `next` of the page before
 	Limit     int
+	// MaxSkipped ends a page early, and perhaps empty, once so many routes have failed the filters.
+	MaxSkipped int
 }
 
 // Routes returns a page of the RIB: by VRF, IPv4 before IPv6, then by prefix and
@@ -87,9 +89,16 @@ func (t *Tables) Routes(query RouteQuery) (items []RouteState, next string, err 
 	}
 	items = []RouteState{}
 	var last cursor
+	skipped := 0
 	for _, name := range names {
 		for _, f := range [...]family{ipv4, ipv6} {
 			t.scanRIB(cursor{vrf: name, family: f}, after, &query, func(at cursor) bool {
+				if !t.passes(&query, at) {
+					if skipped++; skipped == query.MaxSkipped {
+						next = at.String()
+					}
+					return next == ""
+				}
 				if query.Limit > 0 && len(items) == query.Limit {
 					next = last.String()
 					return false
@@ -105,7 +114,15 @@ func (t *Tables) Routes(query RouteQuery) (items []RouteState, next string, err 
 	return items, "", nil
 }
 
-// scanRIB yields the entries of one RIB that come after a cursor and match a query.
+// passes applies the filters that the order of a RIB is no help with.
+func (t *Tables) passes(query *RouteQuery, at cursor) bool {
+	if query.Source != "" && at.entry.source.String() != query.Source {
+		return false
+	}
+	return !query.Installed || t.best(t.vrfs[at.vrf].ribs[at.family], at.entry) == at.entry
+}
+
+// scanRIB yields the entries of one RIB that come after a cursor and lie within a query's prefix.
 func (t *Tables) scanRIB(at, after cursor, query *RouteQuery, yield func(cursor) bool) {
 	if at.vrf < after.vrf || at.vrf == after.vrf && at.family < after.family {
 		return
@@ -126,8 +143,7 @@ func (t *Tables) scanRIB(at, after cursor, query *RouteQuery, yield func(cursor)
 		if !within.contains(e.address) {
 			return false
 		}
-		if resumed && !entryLess(after.entry, e) || query.Source != "" && e.source.String() != query.Source ||
-			query.Installed && t.best(r, e) != e {
+		if resumed && !entryLess(after.entry, e) {
 			return true
 		}
 		at.entry = e

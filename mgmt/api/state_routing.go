@@ -57,7 +57,10 @@ func (s *server) routeLister(installed bool) func(*gin.Context, *routeQuery) (Pa
 			return page, err
 		}
 		return scan(s, query.Paging, func(t *routing.Tables, after string, limit int) ([]routing.RouteState, string, error) {
-			return t.Routes(routing.RouteQuery{VRF: query.VRF, Source: query.Source, Prefix: within, Installed: installed, After: after, Limit: limit})
+			return t.Routes(routing.RouteQuery{
+				VRF: query.VRF, Source: query.Source, Prefix: within, Installed: installed,
+				After: after, Limit: limit, MaxSkipped: 10 * scanRun,
+			})
 		}, nil)
 	}
 }
