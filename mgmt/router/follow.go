@@ -35,8 +35,19 @@ func (r *Router) follow(ctx context.Context, s *session) {
 		case <-groups:
 			r.warn("cannot follow the multicast groups", r.withSession(r.followGroups))
 		case <-ticks.C:
-			r.host.Retry()
 			r.warn("cannot follow the links", r.withSession(r.tend))
+		}
+	}
+}
+
+// retryNextHops is apart from follow, so that no link or neighbor waits for thousands of requests.
+func (r *Router) retryNextHops(ctx context.Context) {
+	for ticks := time.Tick(tickInterval); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticks:
+			r.host.Retry()
 		}
 	}
 }

@@ -8,6 +8,7 @@
 //
 //	Apply's caller   one write at a time                                       mu
 //	supervise        the watchdog, and then the restart of the forwarder       none to watch, mu to program
+//	retryNextHops    asks again for silent next hops, for one forwarder        only the host stack's
 //	follow           links, neighbors and timers, for one forwarder            mu for each step
 //	followMTUs       learns and ages the tunnels' MTUs, for one forwarder      mu for each step
 //	recover          the waits of a controller that has adopted a forwarder    mu between the waits

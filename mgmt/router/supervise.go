@@ -71,6 +71,7 @@ func (r *Router) attend(ctx context.Context, s *session) (dead bool) {
 	attending, end := context.WithCancelCause(ctx)
 	defer end(nil)
 	followers.Go(func() { r.follow(attending, s) })
+	followers.Go(func() { r.retryNextHops(attending) })
 	followers.Go(func() { r.followMTUs(attending, s) })
 	if s.client.Info().HasTables {
 		followers.Go(func() {

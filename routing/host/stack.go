@@ -9,8 +9,9 @@
 // is held while Linux and the Forwarder are called; neither calls back.
 //
 //   - The router's writer runs Prepare, Commit and Abort, each wholly under mu, and one transaction at a time.
-//   - The router's follower runs DrainRequests and Retry, which take mu for one request or one short turn
-//     at a time. Only DrainRequests touches the live region, which may be unmapped between calls.
+//   - The router's follower runs DrainRequests, which takes mu for one request at a time. Only it touches the
+//     live region, which may be unmapped between calls.
+//   - Another of the router's goroutines runs Retry, which holds mu for one short turn at a time.
 //   - One goroutine for each VRF, follow, reads Linux's reports of neighbors without mu, and applies them in
 //     batches under it. It signals Changes without waiting. It ends with its socket, and Close waits for it.
 //   - Whatever runs inside a namespace does so on a goroutine of its own, while its caller waits, with mu or
