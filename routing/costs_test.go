@@ -50,7 +50,8 @@ func withBGPRoutes(tb testing.TB, count int) (r *router, addAndDelete func()) {
 	return r, func() {
 		r.put(vlan, fallback("p", "fc00:b::1"))
 		check(tb, learn(r.Tables, SourceOSPF, []Route{{Route: via("3fff:1::/32", hop)}}))
-		check(tb, learn(r.Tables, SourceIBGP, []Route{{Route: via("3fff:2::/32", hop)}, {Route: steer("3fff:3::/32", "p")}}))
+		direct, steered := via("3fff:2::/32", hop), steer("3fff:3::/32", "p")
+		check(tb, learn(r.Tables, SourceIBGP, []Route{{Route: direct}, {Route: steered}}))
 		r.apply(deletion)
 		r.Reclaim()
 		if left := r.defaultVRF.ribs[ipv6].learned.n; left != count {
