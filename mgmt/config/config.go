@@ -13,7 +13,6 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"reflect"
 	"slices"
 
 	"segue/internal/model"
@@ -123,9 +122,3 @@ func blankFault(name string) Fault {
 }
 
 func isDefaultVRF(vrf model.VRF) bool { return vrf.Name == model.DefaultVRF }
-
-// defaults returns a value whose fields have their defaults.
-func defaults[T any]() (value T) {
-	reflect.ValueOf(&value).Elem().Set(recordOf(reflect.TypeFor[T]()).defaults)
-	return value
-}
