@@ -1,5 +1,5 @@
 # pkg-config gives flags for DPDK that cgo refuses unless told: "-include rte_config.h", and processor features such as
-# Debian 13's -mrtm. internal/testenv has the same pattern.
+# Debian 13's -mrtm. internal/testkit/testenv has the same pattern.
 export CGO_CFLAGS_ALLOW := -include|rte_config.h|-m[a-z0-9.=-]+
 
 # sudo replaces PATH with one that lacks the usual place of Go.
@@ -100,16 +100,16 @@ fuzz:
 	scripts/fuzz $(FUZZ_TIME)
 
 # See docs/promises.md. With CI set, a check that lacks root fails where it would skip.
-PROMISE_TESTS := CI=true go test -count 1 -run '^TestPromised' ./app/... ./mgmt/... ./internal/promise/... ./e2e/promise
+PROMISE_TESTS := CI=true go test -count 1 -run '^TestPromised' ./app/... ./mgmt/... ./internal/testkit/promise/... ./e2e/promise
 promises:
 	@scripts/need-packages $(BUILD_PACKAGES)
 	$(PROMISE_TESTS)
 
 RELEASE = $(VERSION)
 record-release: promises
-	@[ ! -e "internal/promise/releases/$(RELEASE)" ] || { echo "$(RELEASE) is recorded already" >&2; exit 1; }
+	@[ ! -e "internal/testkit/promise/releases/$(RELEASE)" ] || { echo "$(RELEASE) is recorded already" >&2; exit 1; }
 	RECORD_RELEASE="$(RELEASE)" $(PROMISE_TESTS)
-	$(call give_back,internal/promise/releases)
+	$(call give_back,internal/testkit/promise/releases)
 
 clean:
 	rm -rf bin build

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"segue/internal/manual"
+	"segue/internal/testkit/manual"
 )
 
 func TestDocsListTheClientCommands(t *testing.T) {

@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"segue/app/internal/settings"
-	"segue/internal/promise"
+	"segue/internal/testkit/promise"
 	"segue/mgmt/api"
 )
 

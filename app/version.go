@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"segue/dataplane/dpdk"
-	"segue/internal/fib"
+	"segue/internal/shm/fib"
 )
 
 // version is set by the Makefile, through the linker.

@@ -4,11 +4,11 @@ import (
 	"crypto/subtle"
 	"encoding/binary"
 
-	"segue/internal/drop"
-	"segue/internal/fib"
-	"segue/internal/packet"
-	"segue/internal/srhmac"
-	"segue/internal/wire"
+	"segue/internal/formats/srhmac"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/packet"
+	"segue/internal/shm/drop"
+	"segue/internal/shm/fib"
 	"segue/lpm"
 )
 

@@ -6,14 +6,14 @@ package behaviors
 
 import (
 	"segue/hugepages"
-	"segue/internal/drop"
-	"segue/internal/fib"
-	"segue/internal/live"
-	"segue/internal/packet"
-	"segue/internal/rate"
-	"segue/internal/srhmac"
-	"segue/internal/srv6"
-	"segue/internal/wire"
+	"segue/internal/formats/srhmac"
+	"segue/internal/formats/srv6"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/packet"
+	"segue/internal/lcore/rate"
+	"segue/internal/shm/drop"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // Verdict says where a packet goes after its SID.

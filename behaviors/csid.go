@@ -1,10 +1,10 @@
 package behaviors
 
 import (
-	"segue/internal/fib"
-	"segue/internal/packet"
-	"segue/internal/srv6"
-	"segue/internal/wire"
+	"segue/internal/formats/srv6"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/packet"
+	"segue/internal/shm/fib"
 )
 
 // hasArgument is line N01, for a SID with the NEXT-CSID flavor.

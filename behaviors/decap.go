@@ -3,11 +3,11 @@ package behaviors
 import (
 	"math"
 
-	"segue/internal/drop"
-	"segue/internal/fib"
-	"segue/internal/packet"
-	"segue/internal/srv6"
-	"segue/internal/wire"
+	"segue/internal/formats/srv6"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/packet"
+	"segue/internal/shm/drop"
+	"segue/internal/shm/fib"
 )
 
 // The early draft marked Ethernet with No Next Header.
@@ -18,23 +18,23 @@ var payloadOf = [256]srv6.Payloads{
 
 // upperLayer processes what follows the extension headers at the last segment.
 func (n *Node) upperLayer(p *packet.Packet, sid *fib.SID, at wire.Cursor) Verdict {
-	switch payload := payloadOf[at.Type] & sid.Exposes; { // §4.4 to §4.12 and §4.16.3, S01
+	switch payload := payloadOf[at.Type] & sid.Decaps; { // §4.4 to §4.12 and §4.16.3, S01
 	case payload == srv6.Ethernet:
-		return exposeFrame(p, sid, at.Offset)
+		return decapsulateFrame(p, sid, at.Offset)
 	case payload != 0:
-		return n.exposeIP(p, sid, at.Offset, payload)
+		return n.decapsulateIP(p, sid, at.Offset, payload)
 	case n.Settings.UpperLayer[at.Type]: // §4.1.1
 		return Host
 	}
 	return refuse(p, drop.UpperLayer, packet.BadUpperLayer, at.Offset)
 }
 
-func (n *Node) exposeIP(p *packet.Packet, sid *fib.SID, offset int, payload srv6.Payloads) Verdict {
+func (n *Node) decapsulateIP(p *packet.Packet, sid *fib.SID, offset int, payload srv6.Payloads) Verdict {
 	var outerHash uint32
 	if sid.Next.Kind() == fib.KindGroup { // §7: the outer flow label picks the neighbor
 		outerHash = n.Hasher.Flow(p) | 1 // 0 is no hash
 	}
-	p.Expose(offset, sid.VRF) // S02, S03
+	p.Decap(offset, sid.VRF) // S02, S03
 	p.Hash = outerHash
 	var reason drop.Reason
 	if payload == srv6.IPv4 {
@@ -51,19 +51,19 @@ func (n *Node) exposeIP(p *packet.Packet, sid *fib.SID, offset int, payload srv6
 	if sid.VRF.In(n.Base).Tunnels.Load() != 0 {
 		p.Flags |= packet.NeedsClamp
 	}
-	return onward[sid.Behavior]
+	return verdictOf[sid.Behavior]
 }
 
-func exposeFrame(p *packet.Packet, sid *fib.SID, offset int) Verdict {
+func decapsulateFrame(p *packet.Packet, sid *fib.SID, offset int) Verdict {
 	if p.Length-offset < wire.EthernetSize {
 		return discard(p, drop.FrameTooShort)
 	}
 	if sid.Behavior >= srv6.EndDT2U {
 		p.Tunnel = packet.Tunnel{Source: *p.IPv6().Source(), ESI: esi(p, sid)}
 	}
-	p.Expose(offset, sid.VRF) // S02
+	p.Decap(offset, sid.VRF) // S02
 	p.Type = packet.Frame
-	return onward[sid.Behavior]
+	return verdictOf[sid.Behavior]
 }
 
 // esi returns Arg.FE2 (§4.12), or 0 where it can match no member.

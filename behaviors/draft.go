@@ -1,9 +1,9 @@
 package behaviors
 
 import (
-	"segue/internal/fib"
-	"segue/internal/packet"
-	"segue/internal/srv6"
+	"segue/internal/formats/srv6"
+	"segue/internal/lcore/packet"
+	"segue/internal/shm/fib"
 	"segue/lpm"
 )
 

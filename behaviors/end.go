@@ -1,11 +1,11 @@
 package behaviors
 
 import (
-	"segue/internal/drop"
-	"segue/internal/fib"
-	"segue/internal/packet"
-	"segue/internal/srv6"
-	"segue/internal/wire"
+	"segue/internal/formats/srv6"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/packet"
+	"segue/internal/shm/drop"
+	"segue/internal/shm/fib"
 )
 
 // isLastSegment is line S02, for the SRH at an offset.
@@ -60,11 +60,11 @@ func submit(p *packet.Packet, sid *fib.SID) Verdict {
 	if sid.Behavior == srv6.EndT { // §4.3, S15.1
 		p.VRF = sid.VRF
 	}
-	return onward[sid.Behavior]
+	return verdictOf[sid.Behavior]
 }
 
-// onward is where each behavior sends a packet that it has accepted.
-var onward = [256]Verdict{
+// verdictOf is where each behavior sends a packet that it has accepted.
+var verdictOf = [256]Verdict{
 	srv6.End:            Route,        // §4.1
 	srv6.EndX:           CrossConnect, // §4.2
 	srv6.EndT:           Route,        // §4.3

@@ -3,10 +3,10 @@ package behaviors
 import (
 	"time"
 
-	"segue/internal/fib"
-	"segue/internal/live"
-	"segue/internal/packet"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/packet"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // oamCopyLength holds the longest header that a policy makes, and the start of its payload.

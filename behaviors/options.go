@@ -1,9 +1,9 @@
 package behaviors
 
 import (
-	"segue/internal/drop"
-	"segue/internal/packet"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/packet"
+	"segue/internal/shm/drop"
 )
 
 // maxTLVs is the most options in one header, or TLVs in one SRH, that are read.

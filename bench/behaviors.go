@@ -6,7 +6,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"segue/internal/craft"
+	"segue/internal/formats/craft"
 )
 
 // comparedBehaviors are the single behaviors that VPP has too.

@@ -10,9 +10,9 @@ import (
 	"segue/dataplane"
 	"segue/dataplane/replay"
 	"segue/hugepages"
-	"segue/internal/live"
-	"segue/internal/mbuf"
+	"segue/internal/lcore/mbuf"
 	"segue/internal/model"
+	"segue/internal/shm/live"
 	"segue/routing"
 )
 

@@ -7,11 +7,11 @@ import (
 	"sync"
 	"testing"
 
-	"segue/internal/drop"
+	"segue/internal/formats/prefixlist"
+	"segue/internal/formats/srv6"
 	"segue/internal/model"
-	"segue/internal/prefixlist"
-	"segue/internal/srv6"
-	"segue/internal/testenv"
+	"segue/internal/shm/drop"
+	"segue/internal/testkit/testenv"
 )
 
 func internetPrefixes(t testing.TB) prefixSource {

@@ -12,10 +12,10 @@ import (
 	"testing"
 
 	"segue/dataplane/replay"
-	"segue/internal/capture"
-	"segue/internal/describe"
-	"segue/internal/testenv"
-	"segue/internal/wire"
+	"segue/internal/formats/capture"
+	"segue/internal/formats/describe"
+	"segue/internal/formats/wire"
+	"segue/internal/testkit/testenv"
 	"segue/mgmt/config"
 )
 

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 
-	"segue/internal/craft"
+	"segue/internal/formats/craft"
 )
 
 // The addresses that frames carry, as router.yaml routes them.

@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"segue/internal/craft"
+	"segue/internal/formats/craft"
 	"segue/internal/model"
 )
 

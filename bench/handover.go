@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"segue/dataplane"
-	"segue/internal/mbuf"
-	"segue/internal/spread"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/mbuf"
+	"segue/internal/lcore/spread"
 )
 
 // asOneTunnel gives all flows of a transit workload one outer source, and takes their labels away unless labelled.

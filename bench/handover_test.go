@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"segue/dataplane/dpdk"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
 )
 
 func TestOneTunnelHasOneSourceAndLabelsOnlyIfAsked(t *testing.T) {

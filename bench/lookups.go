@@ -16,9 +16,9 @@ import (
 
 	"segue/dataplane/dpdk"
 	"segue/hugepages"
-	"segue/internal/fib"
+	"segue/internal/formats/wire"
 	"segue/internal/model"
-	"segue/internal/wire"
+	"segue/internal/shm/fib"
 	"segue/lpm"
 )
 

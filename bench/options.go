@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"segue/dataplane/dpdk"
-	"segue/internal/prefixlist"
+	"segue/internal/formats/prefixlist"
 )
 
 // DefaultPrefixes is where the full tables are looked for. Only this file may be missing.

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"segue/bench/generator"
-	"segue/internal/capture"
+	"segue/internal/formats/capture"
 )
 
 // peer is what the generator sends through: a router, or the loop that gives the ceiling.

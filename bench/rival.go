@@ -14,10 +14,10 @@ import (
 	"time"
 
 	"segue/bench/internal/vpp"
-	"segue/internal/capture"
-	"segue/internal/describe"
+	"segue/internal/formats/capture"
+	"segue/internal/formats/describe"
+	"segue/internal/formats/wire"
 	"segue/internal/model"
-	"segue/internal/wire"
 )
 
 // hashSizes are the buckets to try for VPP's IPv6 table, its default first.

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"sync"
 
-	"segue/internal/craft"
+	"segue/internal/formats/craft"
 	"segue/internal/model"
 )
 

@@ -11,8 +11,8 @@ import (
 	"slices"
 	"sync"
 
-	"segue/internal/craft"
-	"segue/internal/describe"
+	"segue/internal/formats/craft"
+	"segue/internal/formats/describe"
 	"segue/internal/model"
 	"segue/mgmt/config"
 )

@@ -1,10 +1,10 @@
 package dataplane
 
 import (
-	"segue/internal/drop"
-	"segue/internal/fib"
-	"segue/internal/live"
-	"segue/internal/packet"
+	"segue/internal/lcore/packet"
+	"segue/internal/shm/drop"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // fromTunnel stands for the port of a frame that came by SRv6.

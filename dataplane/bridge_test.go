@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"segue/internal/craft"
-	"segue/internal/live"
+	"segue/internal/formats/craft"
+	"segue/internal/shm/live"
 )
 
 func between(from, to int) craft.Layer {

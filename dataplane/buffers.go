@@ -4,12 +4,12 @@ import (
 	"bytes"
 	"math/bits"
 
-	"segue/internal/drop"
-	"segue/internal/live"
-	"segue/internal/mbuf"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/mbuf"
+	"segue/internal/lcore/packet"
 	"segue/internal/model"
-	"segue/internal/packet"
-	"segue/internal/wire"
+	"segue/internal/shm/drop"
+	"segue/internal/shm/live"
 )
 
 // queue collects buffers, so that the driver is called once a burst.

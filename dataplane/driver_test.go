@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"segue/internal/mbuf"
+	"segue/internal/lcore/mbuf"
 )
 
 // guardedDriver's buffers end at a page that may not be touched, and are filled

@@ -6,10 +6,10 @@ import (
 	"time"
 
 	"segue/dataplane"
-	"segue/internal/craft"
-	"segue/internal/craft/crafttest"
-	"segue/internal/drop"
-	"segue/internal/mbuf"
+	"segue/internal/formats/craft"
+	"segue/internal/formats/craft/crafttest"
+	"segue/internal/lcore/mbuf"
+	"segue/internal/shm/drop"
 )
 
 type sample struct {

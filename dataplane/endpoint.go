@@ -5,11 +5,11 @@ import (
 
 	"segue/behaviors"
 	"segue/headend"
-	"segue/internal/drop"
-	"segue/internal/fib"
-	"segue/internal/live"
-	"segue/internal/packet"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/packet"
+	"segue/internal/shm/drop"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // endpoint runs a SID's behavior.

@@ -8,11 +8,11 @@ import (
 	"segue/behaviors"
 	"segue/dataplane/internal/batch"
 	"segue/hugepages"
-	"segue/internal/fib"
-	"segue/internal/live"
-	"segue/internal/mbuf"
+	"segue/internal/lcore/mbuf"
+	"segue/internal/lcore/packet"
 	"segue/internal/model"
-	"segue/internal/packet"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // MaxBurst is the most frames that a port is given at once.

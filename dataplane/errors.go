@@ -1,13 +1,13 @@
 package dataplane
 
 import (
-	"segue/internal/drop"
-	"segue/internal/fib"
-	"segue/internal/icmp"
-	"segue/internal/live"
-	"segue/internal/packet"
-	"segue/internal/rate"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/icmp"
+	"segue/internal/lcore/packet"
+	"segue/internal/lcore/rate"
+	"segue/internal/shm/drop"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // drop discards a packet in silence.

@@ -11,12 +11,12 @@ import (
 
 	"segue/dataplane"
 	"segue/dataplane/replay"
-	"segue/internal/craft"
-	"segue/internal/fib"
-	"segue/internal/live"
-	"segue/internal/mbuf"
+	"segue/internal/formats/craft"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/mbuf"
 	"segue/internal/model"
-	"segue/internal/wire"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // allSamples reaches every SID and policy with every kind of payload, and every drop.

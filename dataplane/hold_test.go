@@ -7,10 +7,10 @@ import (
 	"testing"
 	"time"
 
-	"segue/internal/craft"
-	"segue/internal/drop"
-	"segue/internal/live"
+	"segue/internal/formats/craft"
 	"segue/internal/model"
+	"segue/internal/shm/drop"
+	"segue/internal/shm/live"
 )
 
 func withoutSID(prefix string) *model.Change {

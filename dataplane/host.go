@@ -2,12 +2,12 @@ package dataplane
 
 import (
 	"segue/dataplane/internal/batch"
-	"segue/internal/drop"
-	"segue/internal/fib"
-	"segue/internal/live"
-	"segue/internal/packet"
-	"segue/internal/rate"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/packet"
+	"segue/internal/lcore/rate"
+	"segue/internal/shm/drop"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // deliverLocal takes a packet for an address of the router. That is no SID, so it processes no SRH (RFC 8754 §4.3.2).

@@ -4,10 +4,10 @@ import (
 	"encoding/binary"
 	"math/bits"
 
-	"segue/internal/drop"
-	"segue/internal/fib"
-	"segue/internal/packet"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/packet"
+	"segue/internal/shm/drop"
+	"segue/internal/shm/fib"
 )
 
 // hostClass is a kind of traffic to the host. Each has the whole limit, so that a flood of one

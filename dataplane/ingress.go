@@ -4,8 +4,8 @@ import (
 	"segue/dataplane/internal/batch"
 	"segue/dataplane/internal/kernel"
 	"segue/hugepages"
-	"segue/internal/fib"
-	"segue/internal/sieve"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/sieve"
 	"segue/lpm"
 )
 

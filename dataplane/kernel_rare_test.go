@@ -6,11 +6,11 @@ import (
 	"testing"
 	"time"
 
-	"segue/internal/craft"
-	"segue/internal/mbuf"
+	"segue/internal/formats/craft"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/mbuf"
+	"segue/internal/lcore/packet"
 	"segue/internal/model"
-	"segue/internal/packet"
-	"segue/internal/wire"
 )
 
 // The other packet goes on beyond that step.

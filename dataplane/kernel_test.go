@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"segue/dataplane"
-	"segue/internal/craft"
-	"segue/internal/mbuf"
+	"segue/internal/formats/craft"
+	"segue/internal/lcore/mbuf"
 	"segue/internal/model"
 )
 

@@ -4,11 +4,11 @@ import (
 	"encoding/binary"
 	"math"
 
-	"segue/internal/fib"
-	"segue/internal/live"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/packet"
 	"segue/internal/model"
-	"segue/internal/packet"
-	"segue/internal/wire"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 	"segue/lpm"
 )
 

@@ -10,11 +10,11 @@ import (
 
 	"segue/dataplane"
 	"segue/dataplane/internal/kernel"
-	"segue/internal/craft"
-	"segue/internal/craft/crafttest"
-	"segue/internal/mbuf"
+	"segue/internal/formats/craft"
+	"segue/internal/formats/craft/crafttest"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/mbuf"
 	"segue/internal/model"
-	"segue/internal/wire"
 )
 
 const (
@@ -189,10 +189,10 @@ func TestDataStaysInTheKernelsUnderTunnelLimits(t *testing.T) {
 	}
 	r := newRouterOf(t, fewBuffers, dataplane.Options{}, false, limiting(1400, model.MSSAuto))
 	for name, s := range map[string]sample{
-		"as long as fits": {"edge", arriving(craft.IPv4(site4, remote4, 64, craft.UDP(1, 2, 1400-96-28)))},
-		"no SYN":          {"edge", arriving(craft.IPv6(site6, remote6, 64, crafttest.TCP(ack)))},
-		"a SYN, exposed":  {"in", to6(sid+"6", craft.IPv4(remote4, site4, 64, crafttest.TCP(syn, mssOption(1460)...)))},
-		"another's SYN":   {"in", to4("10.11.0.1", crafttest.TCP(syn, mssOption(1460)...))},
+		"as long as fits":     {"edge", arriving(craft.IPv4(site4, remote4, 64, craft.UDP(1, 2, 1400-96-28)))},
+		"no SYN":              {"edge", arriving(craft.IPv6(site6, remote6, 64, crafttest.TCP(ack)))},
+		"a SYN, decapsulated": {"in", to6(sid+"6", craft.IPv4(remote4, site4, 64, crafttest.TCP(syn, mssOption(1460)...)))},
+		"another's SYN":       {"in", to4("10.11.0.1", crafttest.TCP(syn, mssOption(1460)...))},
 	} {
 		if out := r.feed(s.port, s.frame, s.frame); len(out) != 2 || r.engine.SentByKernels() != 2 {
 			t.Errorf("%s: %d of 2 left, %d by kernels", name, len(out), r.engine.SentByKernels())

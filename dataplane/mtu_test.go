@@ -6,8 +6,8 @@ import (
 	"slices"
 	"testing"
 
-	"segue/internal/craft"
-	"segue/internal/wire"
+	"segue/internal/formats/craft"
+	"segue/internal/formats/wire"
 )
 
 func TestTheReportedSizePassesAndOneByteMoreDoesNot(t *testing.T) {

@@ -5,9 +5,9 @@ import (
 
 	"segue/dataplane/internal/batch"
 	"segue/dataplane/internal/kernel"
-	"segue/internal/drop"
-	"segue/internal/fib"
-	"segue/internal/packet"
+	"segue/internal/lcore/packet"
+	"segue/internal/shm/drop"
+	"segue/internal/shm/fib"
 )
 
 // pass serves one feature of the interface that packets came by.

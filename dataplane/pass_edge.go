@@ -3,10 +3,10 @@ package dataplane
 import (
 	"segue/dataplane/internal/batch"
 	"segue/dataplane/internal/kernel"
-	"segue/internal/drop"
-	"segue/internal/fib"
-	"segue/internal/packet"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/packet"
+	"segue/internal/shm/drop"
+	"segue/internal/shm/fib"
 	"segue/lpm"
 )
 
@@ -32,7 +32,7 @@ func (e *Engine) outsideDomain(packets batch.Set) batch.Set {
 	}
 	// A SID that was found may have left the tables since.
 	packets = e.inTransit(packets)
-	if atSIDs := kernel.Matching(near, &first.Target, fib.Way, uint32(fib.KindSID)); atSIDs != 0 {
+	if atSIDs := kernel.Matching(near, &first.Target, fib.BranchBits, uint32(fib.KindSID)); atSIDs != 0 {
 		packets &^= atSIDs
 	}
 	if e.useScreen(&e.root.Domain) {

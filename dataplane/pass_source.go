@@ -3,7 +3,7 @@ package dataplane
 import (
 	"segue/dataplane/internal/batch"
 	"segue/dataplane/internal/kernel"
-	"segue/internal/fib"
+	"segue/internal/shm/fib"
 	"segue/lpm"
 )
 

@@ -9,11 +9,11 @@ import (
 
 	"segue/dataplane"
 	"segue/dataplane/internal/kernel"
-	"segue/internal/craft"
-	"segue/internal/drop"
-	"segue/internal/fib"
-	"segue/internal/mbuf"
+	"segue/internal/formats/craft"
+	"segue/internal/lcore/mbuf"
 	"segue/internal/model"
+	"segue/internal/shm/drop"
+	"segue/internal/shm/fib"
 	"segue/lpm"
 )
 

@@ -3,8 +3,8 @@ package dataplane
 import (
 	"segue/dataplane/internal/batch"
 	"segue/dataplane/internal/kernel"
-	"segue/internal/fib"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/shm/fib"
 )
 
 // The kernels that steer know nothing of a VRF's tunnel_mtu and tcp_mss. So where packets
@@ -23,12 +23,12 @@ func (e *Engine) withinTunnelLimits(packets batch.Set) batch.Set {
 	return packets
 }
 
-// limitExposed clamps the packets that a step has exposed in VRFs with limits. It returns those that need the Go code.
-func (e *Engine) limitExposed(step, next *batch.Step) (left batch.Set) {
-	packets := step.Limited & (step.Exposed4 | step.Exposed6)
+// limitDecapped clamps the packets that a step has decapsulated in VRFs with limits. It returns those that need the Go code.
+func (e *Engine) limitDecapped(step, next *batch.Step) (left batch.Set) {
+	packets := step.Limited & (step.Decapped4 | step.Decapped6)
 	inTables := kernel.Matching(packets, &next.Target, 1, 1)
-	e.walk(next, inTables&step.Exposed4, &family4)
-	e.walk(next, inTables&step.Exposed6, &family6)
+	e.walk(next, inTables&step.Decapped4, &family4)
+	e.walk(next, inTables&step.Decapped6, &family6)
 	steered := intoPolicies(next, packets)
 	var header longestHeader
 	for ; packets != 0; packets = packets.Rest() {
@@ -43,7 +43,7 @@ func (e *Engine) limitExposed(step, next *batch.Step) (left batch.Set) {
 }
 
 func intoPolicies(step *batch.Step, packets batch.Set) batch.Set {
-	return kernel.Matching(packets, &step.Target, fib.Way, uint32(fib.KindPolicy))
+	return kernel.Matching(packets, &step.Target, fib.BranchBits, uint32(fib.KindPolicy))
 }
 
 // longestHeader remembers the longest header among the paths of the last packet's policy.

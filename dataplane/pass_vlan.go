@@ -2,9 +2,9 @@ package dataplane
 
 import (
 	"segue/dataplane/internal/kernel"
-	"segue/internal/fib"
-	"segue/internal/packet"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/packet"
+	"segue/internal/shm/fib"
 )
 
 // assignVLANs gives tagged frames to their interfaces, and returns all the features of those.

@@ -3,12 +3,12 @@ package dataplane
 import (
 	"segue/dataplane/internal/batch"
 	"segue/dataplane/internal/kernel"
-	"segue/internal/drop"
-	"segue/internal/fib"
-	"segue/internal/live"
-	"segue/internal/mbuf"
-	"segue/internal/packet"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/mbuf"
+	"segue/internal/lcore/packet"
+	"segue/internal/shm/drop"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // receive takes a burst through the pipeline, a batch at a time, and returns its bytes.

@@ -1,9 +1,9 @@
 package dataplane
 
 import (
-	"segue/internal/drop"
-	"segue/internal/live"
-	"segue/internal/mbuf"
+	"segue/internal/lcore/mbuf"
+	"segue/internal/shm/drop"
+	"segue/internal/shm/live"
 )
 
 // Refuse drops frames that a port received and no lcore can take. They are counted and captured as any others are.

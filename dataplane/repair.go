@@ -5,11 +5,11 @@ import (
 
 	"segue/dataplane/internal/batch"
 	"segue/hugepages"
-	"segue/internal/drop"
-	"segue/internal/fib"
-	"segue/internal/live"
+	"segue/internal/lcore/packet"
 	"segue/internal/model"
-	"segue/internal/packet"
+	"segue/internal/shm/drop"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // Lcores route round a failure that the tables do not show yet. Until the controller has taken it in, the packets

@@ -7,10 +7,10 @@ import (
 	"slices"
 	"testing"
 
-	"segue/internal/craft"
-	"segue/internal/drop"
-	"segue/internal/live"
+	"segue/internal/formats/craft"
 	"segue/internal/model"
+	"segue/internal/shm/drop"
+	"segue/internal/shm/live"
 	"segue/routing"
 )
 

@@ -2,12 +2,12 @@ package dataplane
 
 import (
 	"segue/dataplane/internal/batch"
-	"segue/internal/drop"
-	"segue/internal/fib"
-	"segue/internal/mbuf"
-	"segue/internal/packet"
-	"segue/internal/srv6"
-	"segue/internal/wire"
+	"segue/internal/formats/srv6"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/mbuf"
+	"segue/internal/lcore/packet"
+	"segue/internal/shm/drop"
+	"segue/internal/shm/fib"
 )
 
 // finishBatch has the Go code take the packets that the kernels have not sent, and queues all in their order.
@@ -86,7 +86,7 @@ func (e *Engine) retrace(p *packet.Packet, step, next *batch.Step, i int) {
 		if p.Flags |= packet.Lowered | packet.Admitted; sid.Behavior == srv6.EndT {
 			p.VRF = sid.VRF
 		}
-	} else if p.Expose(0, sid.VRF); step.Exposed4.Has(i) {
+	} else if p.Decap(0, sid.VRF); step.Decapped4.Has(i) {
 		p.Type = wire.EtherTypeIPv4
 	}
 }

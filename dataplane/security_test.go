@@ -9,11 +9,11 @@ import (
 	"testing"
 	"time"
 
-	"segue/internal/craft"
-	"segue/internal/craft/crafttest"
-	"segue/internal/drop"
-	"segue/internal/live"
-	"segue/internal/wire"
+	"segue/internal/formats/craft"
+	"segue/internal/formats/craft/crafttest"
+	"segue/internal/formats/wire"
+	"segue/internal/shm/drop"
+	"segue/internal/shm/live"
 )
 
 // signed adds the HMAC TLV of key 7 to an SRH, with the text of RFC 8754 §2.1.2.1.

@@ -3,10 +3,10 @@ package dataplane
 import (
 	"cmp"
 
-	"segue/internal/fib"
-	"segue/internal/live"
-	"segue/internal/packet"
-	"segue/internal/rate"
+	"segue/internal/lcore/packet"
+	"segue/internal/lcore/rate"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // shares divides an lcore's limits among parties. A group is a VRF, or the core: the default VRF's interfaces

@@ -9,12 +9,12 @@ import (
 	"time"
 
 	"segue/dataplane"
-	"segue/internal/craft"
-	"segue/internal/craft/crafttest"
-	"segue/internal/drop"
-	"segue/internal/live"
-	"segue/internal/mbuf"
+	"segue/internal/formats/craft"
+	"segue/internal/formats/craft/crafttest"
+	"segue/internal/lcore/mbuf"
 	"segue/internal/model"
+	"segue/internal/shm/drop"
+	"segue/internal/shm/live"
 )
 
 const (

@@ -5,9 +5,9 @@ import (
 
 	"segue/dataplane/internal/batch"
 	"segue/dataplane/internal/kernel"
-	"segue/internal/fib"
-	"segue/internal/live"
-	"segue/internal/srv6"
+	"segue/internal/formats/srv6"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 	"segue/lpm"
 )
 
@@ -38,10 +38,10 @@ func (e *Engine) takeSteps(packets batch.Set) {
 		if packets = step.Moved(); packets == 0 {
 			break
 		}
-		f = forms{ipv4: step.Exposed4, ipv6: step.Exposed6, lowered: step.Advanced, wrapped: step.Wrapped}
+		f = forms{ipv4: step.Decapped4, ipv6: step.Decapped6, lowered: step.Advanced, wrapped: step.Wrapped}
 		at.waiting[n+1] = step.Short
 		if step.Limited != 0 {
-			at.waiting[n+1] |= e.limitExposed(step, &b.Steps[n+1])
+			at.waiting[n+1] |= e.limitDecapped(step, &b.Steps[n+1])
 		}
 		packets &^= at.waiting[n+1]
 	}
@@ -80,7 +80,7 @@ func (e *Engine) takeStep(step *batch.Step, packets batch.Set, f *forms) (left b
 			same = kernel.Matching(packets, &step.Target, math.MaxUint32, uint32(target))
 		}
 		if alike = same; same != packets {
-			alike = kernel.Matching(packets, &step.Target, fib.Way, uint32(target&fib.Way))
+			alike = kernel.Matching(packets, &step.Target, fib.BranchBits, uint32(target&fib.BranchBits))
 		}
 		if e.failures.changed != 0 && target&1 == 0 {
 			if concerned := e.needingRepair(step, alike); concerned != 0 {
@@ -99,18 +99,18 @@ func (e *Engine) takeStep(step *batch.Step, packets batch.Set, f *forms) (left b
 				outermost &= f.lowered
 			}
 			left |= alike&^outermost | e.takeSIDs(step, outermost, target, same == alike)
-		case target&fib.Way == fib.Target(fib.KindPolicy):
+		case target&fib.BranchBits == fib.Target(fib.KindPolicy):
 			if e.isOneOfMany(target.Policy().In(e.base).Slot) {
 				kernel.PrefetchPolicies(&e.batch, step, alike)
 			}
 			left |= e.byForm(step, alike, f, &steering)
-		case target&fib.Way == fib.Target(fib.KindAdjacency):
+		case target&fib.BranchBits == fib.Target(fib.KindAdjacency):
 			left |= e.byForm(step, alike, f, &transmitting)
-		case target&fib.Way == fib.Target(fib.KindGroup):
+		case target&fib.BranchBits == fib.Target(fib.KindGroup):
 			unsent := e.byForm(step, alike, f, &picking)
 			diverted := e.divertToBackups(step, unsent)
 			left, packets = left|unsent&^diverted, packets|diverted
-		case target&fib.Way == fib.Target(fib.KindConnected):
+		case target&fib.BranchBits == fib.Target(fib.KindConnected):
 			found := e.findAllOnLink(step, alike, f)
 			left |= alike&^found | e.byForm(step, found, f, &transmitting)
 		default:
@@ -174,15 +174,15 @@ func (e *Engine) takeSIDs(step *batch.Step, packets batch.Set, first fib.Target,
 				run(inTable[sid.Kernel])
 				line = line[1:]
 			}
-		case fib.KernelExpose4, fib.KernelExpose:
+		case fib.KernelDecap4, fib.KernelDecap:
 			if vrf.Tunnels.Load() != 0 {
 				step.Limited |= packets
 			}
-			if sid.Exposes&srv6.IPv4 != 0 && e.useSieve(&vrf.V4) {
-				run(kernel.Expose4InTable)
+			if sid.Decaps&srv6.IPv4 != 0 && e.useSieve(&vrf.V4) {
+				run(kernel.Decap4InTable)
 			}
-			if sid.Exposes&srv6.IPv6 != 0 && e.useSieve(&vrf.V6) {
-				run(kernel.Expose6InTable)
+			if sid.Decaps&srv6.IPv6 != 0 && e.useSieve(&vrf.V6) {
+				run(kernel.Decap6InTable)
 			}
 		}
 	} else if e.isOneOfMany(sid.Slot) {
@@ -201,11 +201,11 @@ var inTable = [...]kernel.Kernel{fib.KernelShift: kernel.ShiftInTable, fib.Kerne
 
 // lines has, for each fib.Kernel, the kernels that pass a packet on from one to the next. The last passes none.
 var lines = [...][]kernel.Kernel{
-	fib.KernelShift:      {kernel.Shift, kernel.Advance, kernel.Expose},
-	fib.KernelReplace:    {kernel.Replace, kernel.Expose},
-	fib.KernelAdvance:    {kernel.Advance, kernel.Expose},
-	fib.KernelExpose4:    {kernel.Expose},
-	fib.KernelExpose:     {kernel.Expose},
+	fib.KernelShift:      {kernel.Shift, kernel.Advance, kernel.Decap},
+	fib.KernelReplace:    {kernel.Replace, kernel.Decap},
+	fib.KernelAdvance:    {kernel.Advance, kernel.Decap},
+	fib.KernelDecap4:     {kernel.Decap},
+	fib.KernelDecap:      {kernel.Decap},
 	fib.KernelWire:       {kernel.Wire},
 	fib.KernelWireByVLAN: {kernel.WireByVLAN},
 	fib.KernelSwitch:     {kernel.SwitchFromTunnel},

@@ -1,11 +1,11 @@
 package dataplane
 
 import (
-	"segue/internal/fib"
-	"segue/internal/live"
-	"segue/internal/packet"
-	"segue/internal/rate"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/packet"
+	"segue/internal/lcore/rate"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // tooBigsPerSecond is how many Packet Too Bigs an lcore passes to the controller.

@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"segue/dataplane"
-	"segue/internal/craft"
-	"segue/internal/craft/crafttest"
-	"segue/internal/drop"
+	"segue/internal/formats/craft"
+	"segue/internal/formats/craft/crafttest"
+	"segue/internal/formats/wire"
 	"segue/internal/model"
-	"segue/internal/wire"
+	"segue/internal/shm/drop"
 	"segue/routing"
 )
 
@@ -71,8 +71,8 @@ func addresses(texts ...string) (all []netip.Addr) {
 	return all
 }
 
-// onward is a router with the SIDs of the paths below, which sends what it has processed out of "out".
-func onward(t *testing.T, sid model.SID) *router {
+// transit is a router with the SIDs of the paths below, which sends what it has processed out of "out".
+func transit(t *testing.T, sid model.SID) *router {
 	return newRouterOf(t, 8, dataplane.Options{AnyMAC: true}, false, func(c *model.Config) { c.SIDs = []model.SID{sid} })
 }
 
@@ -123,7 +123,7 @@ func TestAnMTUIsLearnedFromEveryPointOfAPath(t *testing.T) {
 				}
 				at := netip.PrefixFrom(netip.AddrFrom16(*(*wire.IPv6)(packet).Destination()), c.bits).Masked()
 				sid := model.SID{SID: at, Behavior: "End", Flavors: c.flavors, BlockBits: 32}
-				out := onward(t, sid).feed("in", craft.Layer{Bytes: slices.Concat(arriving(udp6).Bytes[:14], packet)})
+				out := transit(t, sid).feed("in", craft.Layer{Bytes: slices.Concat(arriving(udp6).Bytes[:14], packet)})
 				if len(out) != 1 || out[0].Port != "out" {
 					break
 				}

@@ -3,11 +3,11 @@ package dataplane
 import (
 	"time"
 
-	"segue/internal/fib"
-	"segue/internal/live"
-	"segue/internal/mbuf"
-	"segue/internal/packet"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/mbuf"
+	"segue/internal/lcore/packet"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // traceLength holds the longest header that a policy makes, and the start of its payload.

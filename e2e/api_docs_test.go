@@ -9,9 +9,9 @@ import (
 	"strings"
 	"testing"
 
-	"segue/internal/labtest"
-	"segue/internal/manual"
-	"segue/internal/testenv"
+	"segue/internal/testkit/labtest"
+	"segue/internal/testkit/manual"
+	"segue/internal/testkit/testenv"
 )
 
 var (

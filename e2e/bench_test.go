@@ -9,8 +9,8 @@ import (
 
 	"segue/bench"
 	"segue/internal/lab"
-	"segue/internal/labtest"
-	"segue/internal/testenv"
+	"segue/internal/testkit/labtest"
+	"segue/internal/testkit/testenv"
 )
 
 // The figures mean nothing on a busy machine, but the run checks every frame that comes back.

@@ -14,10 +14,10 @@ import (
 
 	"github.com/gopacket/gopacket/pcapgo"
 
-	"segue/internal/craft"
-	"segue/internal/describe"
+	"segue/internal/formats/craft"
+	"segue/internal/formats/describe"
 	"segue/internal/lab"
-	"segue/internal/labtest/labkit"
+	"segue/internal/testkit/labtest/labkit"
 	"segue/mgmt/api"
 	"segue/mgmt/observe"
 	"segue/routing"

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"segue/internal/labtest/labkit"
+	"segue/internal/testkit/labtest/labkit"
 )
 
 func (n *network) file(name, content string) string {

@@ -16,8 +16,8 @@ import (
 	"time"
 
 	"segue/internal/lab"
-	"segue/internal/labtest"
-	"segue/internal/testenv"
+	"segue/internal/testkit/labtest"
+	"segue/internal/testkit/testenv"
 )
 
 // demoWalk is what the demo shows of both pings, live or by replay. SID stands for the function of pe2's VPN SID.

@@ -15,7 +15,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"segue/internal/lab"
-	"segue/internal/labtest/labkit"
+	"segue/internal/testkit/labtest/labkit"
 )
 
 // onLink calls do with one of a node's devices, in that node.

@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"segue/internal/lab"
-	"segue/internal/labtest/labkit"
+	"segue/internal/testkit/labtest/labkit"
 )
 
 // runOSPFPair returns once a VPN crosses a computed path, by a SID that OSPF has allocated.

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"segue/internal/lab"
-	"segue/internal/labtest/labkit"
+	"segue/internal/testkit/labtest/labkit"
 )
 
 func (n *network) replaceConfig(r *lab.Router, config string) error {

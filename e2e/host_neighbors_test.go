@@ -10,8 +10,8 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"segue/internal/lab"
-	"segue/internal/labtest"
-	"segue/internal/labtest/labkit"
+	"segue/internal/testkit/labtest"
+	"segue/internal/testkit/labtest/labkit"
 )
 
 // behindH2 routes two prefixes and an End.X SID to h2, whose addresses there are behindH2Addresses.

@@ -14,13 +14,13 @@ import (
 	"golang.org/x/net/ipv6"
 	"golang.org/x/sys/unix"
 
-	"segue/internal/craft"
-	"segue/internal/craft/crafttest"
-	"segue/internal/describe"
-	"segue/internal/drop"
+	"segue/internal/formats/craft"
+	"segue/internal/formats/craft/crafttest"
+	"segue/internal/formats/describe"
 	"segue/internal/lab"
-	"segue/internal/labtest"
-	"segue/internal/labtest/labkit"
+	"segue/internal/shm/drop"
+	"segue/internal/testkit/labtest"
+	"segue/internal/testkit/labtest/labkit"
 )
 
 // described matches the frames whose description holds a text.

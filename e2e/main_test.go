@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"segue/internal/lab"
-	"segue/internal/labtest"
+	"segue/internal/testkit/labtest"
 )
 
 func TestMain(m *testing.M) { os.Exit(labtest.Main(m)) }

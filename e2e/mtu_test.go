@@ -13,12 +13,12 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"segue/internal/craft"
-	"segue/internal/craft/crafttest"
+	"segue/internal/formats/craft"
+	"segue/internal/formats/craft/crafttest"
 	"segue/internal/lab"
-	"segue/internal/labtest"
-	"segue/internal/labtest/labkit"
-	"segue/internal/manual"
+	"segue/internal/testkit/labtest"
+	"segue/internal/testkit/labtest/labkit"
+	"segue/internal/testkit/manual"
 	"segue/mgmt/api"
 	"segue/routing"
 )

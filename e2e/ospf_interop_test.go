@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"segue/internal/lab"
-	"segue/internal/labtest/labkit"
+	"segue/internal/testkit/labtest/labkit"
 	"segue/mgmt/api"
 	"segue/routing/ospf"
 )

@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"segue/internal/lab"
-	"segue/internal/labtest"
+	"segue/internal/testkit/labtest"
 	"segue/mgmt/api"
 	"segue/routing/ospf"
 )

@@ -11,8 +11,8 @@ import (
 	"testing"
 
 	"segue/internal/lab"
-	"segue/internal/labtest/labkit"
-	"segue/internal/manual"
+	"segue/internal/testkit/labtest/labkit"
+	"segue/internal/testkit/manual"
 	"segue/routing"
 )
 

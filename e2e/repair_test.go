@@ -12,11 +12,11 @@ import (
 	"testing"
 	"time"
 
-	"segue/internal/craft"
+	"segue/internal/formats/craft"
+	"segue/internal/formats/wire"
 	"segue/internal/lab"
-	"segue/internal/labtest"
-	"segue/internal/labtest/labkit"
-	"segue/internal/wire"
+	"segue/internal/testkit/labtest"
+	"segue/internal/testkit/labtest/labkit"
 	"segue/mgmt/api"
 )
 

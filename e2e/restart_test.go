@@ -13,8 +13,8 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"segue/internal/lab"
-	"segue/internal/labtest"
-	"segue/internal/labtest/labkit"
+	"segue/internal/testkit/labtest"
+	"segue/internal/testkit/labtest/labkit"
 )
 
 func (n *network) forgetNeighbors(host *lab.Node) {

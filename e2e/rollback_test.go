@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"segue/internal/lab"
-	"segue/internal/labtest/labkit"
+	"segue/internal/testkit/labtest/labkit"
 	"segue/mgmt/api"
 )
 

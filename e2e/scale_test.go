@@ -12,10 +12,10 @@ import (
 	"testing"
 	"time"
 
+	"segue/internal/formats/prefixlist"
 	"segue/internal/lab"
-	"segue/internal/labtest"
-	"segue/internal/prefixlist"
-	"segue/internal/testenv"
+	"segue/internal/testkit/labtest"
+	"segue/internal/testkit/testenv"
 	"segue/mgmt/api"
 	"segue/routing"
 )

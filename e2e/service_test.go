@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"segue/internal/labtest/labkit"
+	"segue/internal/testkit/labtest/labkit"
 )
 
 // The units themselves are tested in packaging/test.

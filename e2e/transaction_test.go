@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"segue/internal/lab"
-	"segue/internal/labtest/labkit"
 	"segue/internal/model"
+	"segue/internal/testkit/labtest/labkit"
 	"segue/mgmt/api"
 	"segue/routing"
 )

@@ -3,8 +3,8 @@ package examples
 import (
 	"testing"
 
-	"segue/internal/craft"
-	"segue/internal/craft/crafttest"
+	"segue/internal/formats/craft"
+	"segue/internal/formats/craft/crafttest"
 	"segue/internal/model"
 )
 

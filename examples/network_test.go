@@ -12,10 +12,10 @@ import (
 	"testing"
 
 	"segue/dataplane/replay"
-	"segue/internal/craft"
-	"segue/internal/describe"
-	"segue/internal/manual"
+	"segue/internal/formats/craft"
+	"segue/internal/formats/describe"
 	"segue/internal/model"
+	"segue/internal/testkit/manual"
 	"segue/mgmt/config"
 )
 

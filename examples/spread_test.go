@@ -4,11 +4,11 @@ import (
 	"slices"
 	"testing"
 
-	"segue/internal/craft"
-	"segue/internal/drop"
-	"segue/internal/mbuf"
+	"segue/internal/formats/craft"
+	"segue/internal/lcore/mbuf"
+	"segue/internal/lcore/spread"
 	"segue/internal/model"
-	"segue/internal/spread"
+	"segue/internal/shm/drop"
 	"segue/mgmt/config"
 )
 

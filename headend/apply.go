@@ -3,10 +3,10 @@ package headend
 import (
 	"encoding/binary"
 
-	"segue/internal/fib"
-	"segue/internal/packet"
-	"segue/internal/srv6"
-	"segue/internal/wire"
+	"segue/internal/formats/srv6"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/packet"
+	"segue/internal/shm/fib"
 )
 
 // The functions here run on lcores. The caller has made headroom for the path's header.

@@ -5,9 +5,9 @@ import (
 	"net/netip"
 	"slices"
 
+	"segue/internal/formats/srv6"
+	"segue/internal/formats/wire"
 	"segue/internal/model"
-	"segue/internal/srv6"
-	"segue/internal/wire"
 )
 
 // Compress packs a SID list, in travel order, into CSID containers (RFC 9800

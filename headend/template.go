@@ -8,10 +8,10 @@ import (
 	"math"
 	"net/netip"
 
-	"segue/internal/fib"
-	"segue/internal/srhmac"
-	"segue/internal/srv6"
-	"segue/internal/wire"
+	"segue/internal/formats/srhmac"
+	"segue/internal/formats/srv6"
+	"segue/internal/formats/wire"
+	"segue/internal/shm/fib"
 )
 
 // Spec is what a path's header is built from.

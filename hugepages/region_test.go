@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"segue/internal/testenv"
+	"segue/internal/testkit/testenv"
 )
 
 func newRegion(t *testing.T, size int64, pages Pages) *Region {

@@ -11,9 +11,9 @@ import (
 	"strings"
 	"testing"
 
-	"segue/internal/guest"
 	"segue/internal/lab"
-	"segue/internal/testenv"
+	"segue/internal/testkit/guest"
+	"segue/internal/testkit/testenv"
 )
 
 // seguePE is Segue's configuration, with sid_per_family and transposition to fill in.

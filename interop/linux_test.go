@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
-	"segue/internal/guest"
 	"segue/internal/lab"
+	"segue/internal/testkit/guest"
 )
 
 // linuxRouter is the guest's kernel, configured with iproute2.

@@ -11,10 +11,10 @@ import (
 	"testing"
 	"time"
 
-	"segue/internal/guest"
 	"segue/internal/lab"
-	"segue/internal/labtest/labkit"
-	"segue/internal/testenv"
+	"segue/internal/testkit/guest"
+	"segue/internal/testkit/labtest/labkit"
+	"segue/internal/testkit/testenv"
 )
 
 // The limits are for a busy machine that emulates the guest's CPU.

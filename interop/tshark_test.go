@@ -16,9 +16,9 @@ import (
 	"testing"
 	"time"
 
-	"segue/internal/capture"
-	"segue/internal/labtest/labkit"
-	"segue/internal/testenv"
+	"segue/internal/formats/capture"
+	"segue/internal/testkit/labtest/labkit"
+	"segue/internal/testkit/testenv"
 )
 
 // record writes the frames on a link of Segue's to a file, whose path stop returns.

@@ -10,7 +10,7 @@ import (
 	"slices"
 	"testing"
 
-	"segue/internal/labtest/labkit"
+	"segue/internal/testkit/labtest/labkit"
 )
 
 // This file reads frames by itself, so that a fault in Segue's parsers cannot hide one in its output.

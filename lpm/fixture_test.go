@@ -6,8 +6,8 @@ import (
 	"testing"
 
 	"segue/hugepages"
-	"segue/internal/prefixlist"
-	"segue/internal/testenv"
+	"segue/internal/formats/prefixlist"
+	"segue/internal/testkit/testenv"
 )
 
 // reference is longest-prefix match done the slow and obvious way.

@@ -7,7 +7,7 @@ import (
 	"unsafe"
 
 	"segue/hugepages"
-	layout "segue/internal/sieve"
+	layout "segue/internal/shm/sieve"
 )
 
 // This file holds the layout that readers see, and all use of unsafe. Its

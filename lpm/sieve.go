@@ -7,7 +7,7 @@ import (
 	"sync"
 
 	"segue/hugepages"
-	layout "segue/internal/sieve"
+	layout "segue/internal/shm/sieve"
 )
 
 // A sieve is a read-only digest of a small table, which answers in a fixed

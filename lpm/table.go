@@ -5,7 +5,7 @@
 // A small table also has a sieve, a digest that answers in one step.
 //
 // Values are even numbers, and 0 means no match. The package imports only
-// hugepages, internal/sieve, golang.org/x/sys and the standard library.
+// hugepages, internal/shm/sieve, golang.org/x/sys and the standard library.
 package lpm
 
 import (

@@ -7,9 +7,9 @@ import (
 	"net/netip"
 	"slices"
 
-	"segue/internal/fib"
+	"segue/internal/formats/srv6"
 	"segue/internal/model"
-	"segue/internal/srv6"
+	"segue/internal/shm/fib"
 )
 
 // backupPrefix begins the name of a backup's policy. No user's name has its last character.

@@ -6,9 +6,9 @@ import (
 	"runtime"
 	"testing"
 
+	"segue/internal/formats/prefixlist"
 	"segue/internal/model"
-	"segue/internal/prefixlist"
-	"segue/internal/testenv"
+	"segue/internal/testkit/testenv"
 )
 
 const largeRegion = 1 << 30

@@ -6,9 +6,9 @@ import (
 	"net/netip"
 	"slices"
 
-	"segue/internal/fib"
-	"segue/internal/live"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 type bridge struct {

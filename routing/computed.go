@@ -8,8 +8,8 @@ import (
 	"slices"
 
 	"segue/headend"
+	"segue/internal/formats/srv6"
 	"segue/internal/model"
-	"segue/internal/srv6"
 )
 
 // FoundPath is the SID list that the topology gives for a path, or the reason why there is none.

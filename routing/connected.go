@@ -3,8 +3,8 @@ package routing
 import (
 	"net/netip"
 
-	"segue/internal/fib"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/shm/fib"
 )
 
 // ownRoutes are the routes that an interface's addresses have put into a VRF.

@@ -1,8 +1,8 @@
 package routing
 
 import (
-	"segue/internal/fib"
-	"segue/internal/live"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // Counter is the traffic of an object since it was made.

@@ -3,7 +3,7 @@ package routing
 import (
 	"math"
 
-	"segue/internal/fib"
+	"segue/internal/shm/fib"
 )
 
 // Why a path cannot be used.

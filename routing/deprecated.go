@@ -5,9 +5,9 @@ import (
 	"net/netip"
 	"slices"
 
+	"segue/internal/formats/wire"
 	"segue/internal/model"
 	"segue/internal/routing/sids"
-	"segue/internal/wire"
 )
 
 // This file adapts the names of earlier releases, and is the only one here that knows a protocol.

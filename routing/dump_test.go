@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"segue/hugepages"
-	"segue/internal/fib"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
 )
 
 // A dump is all that an lcore can find from the root, as sorted lines with names in place of slots and offsets.

@@ -5,9 +5,9 @@ import (
 	"testing"
 
 	"segue/hugepages"
-	"segue/internal/fib"
-	"segue/internal/live"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 	"segue/lpm"
 )
 

@@ -5,8 +5,8 @@ import (
 	"net/netip"
 	"slices"
 
+	"segue/internal/formats/srv6"
 	"segue/internal/model"
-	"segue/internal/srv6"
 )
 
 // The generator draws from few names and addresses, so that objects often meet.

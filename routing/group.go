@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"segue/hugepages"
-	"segue/internal/fib"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
 )
 
 // object is a next-hop object, which routes share and lead to: an adjacency, a group or a policy.

@@ -9,8 +9,8 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"segue/internal/fib"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
 )
 
 // fate follows a packet from port 0 as an lcore would, and returns the MAC to which it is sent, or 0.

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"net/netip"
 
-	"segue/internal/fib"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
 )
 
 // iface is a port, a VLAN on one, or a loopback.

@@ -3,8 +3,8 @@ package routing
 import (
 	"slices"
 
-	"segue/internal/fib"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
 )
 
 // learnedRoute is a protocol's entry, and where it stands.

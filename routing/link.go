@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"fmt"
 
-	"segue/internal/fib"
-	"segue/internal/live"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // link is an interface's place on the wire, with what it inherits from its device and its parent.

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"segue/internal/fib"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/shm/fib"
 )
 
 const (

@@ -4,9 +4,9 @@ import (
 	"net/netip"
 	"slices"
 
+	"segue/internal/formats/srv6"
+	"segue/internal/formats/wire"
 	"segue/internal/model"
-	"segue/internal/srv6"
-	"segue/internal/wire"
 )
 
 // destinationIndex finds policies by the destinations that their packets have in a path's last segment.

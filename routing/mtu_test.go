@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"segue/hugepages"
-	"segue/internal/craft"
-	"segue/internal/craft/crafttest"
+	"segue/internal/formats/craft"
+	"segue/internal/formats/craft/crafttest"
 	"segue/internal/model"
 )
 

@@ -1,8 +1,8 @@
 package routing
 
 import (
-	"segue/internal/fib"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
 )
 
 // Class is a kind of object that has a slot.

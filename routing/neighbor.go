@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"segue/hugepages"
-	"segue/internal/fib"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
 )
 
 // adjacency is a neighbor that is resolved, or that something leads to.

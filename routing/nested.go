@@ -6,9 +6,9 @@ import (
 	"net/netip"
 	"slices"
 
-	"segue/internal/fib"
+	"segue/internal/formats/wire"
 	"segue/internal/model"
-	"segue/internal/wire"
+	"segue/internal/shm/fib"
 )
 
 // acquireNested returns the group that follows the routes to some addresses of a VRF. The caller releases it.

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"segue/hugepages"
-	"segue/internal/fib"
+	"segue/internal/shm/fib"
 )
 
 // A policy depends on another if a path's first segment is routed into it, and

@@ -6,11 +6,11 @@ import (
 
 	"segue/headend"
 	"segue/hugepages"
-	"segue/internal/fib"
+	"segue/internal/formats/srhmac"
+	"segue/internal/formats/srv6"
+	"segue/internal/formats/wire"
 	"segue/internal/model"
-	"segue/internal/srhmac"
-	"segue/internal/srv6"
-	"segue/internal/wire"
+	"segue/internal/shm/fib"
 )
 
 type policy struct {

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"segue/hugepages"
-	"segue/internal/fib"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/shm/fib"
 	"segue/lpm"
 )
 

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"testing"
 
-	"segue/internal/fib"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
 )
 
 func TestProtocolSIDsGiveWayToTheConfiguration(t *testing.T) {

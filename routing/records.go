@@ -5,7 +5,7 @@ import (
 	"unsafe"
 
 	"segue/hugepages"
-	"segue/internal/fib"
+	"segue/internal/shm/fib"
 )
 
 // block is a piece of the table region.

@@ -7,10 +7,10 @@ import (
 	"slices"
 
 	"segue/headend"
-	"segue/internal/fib"
+	"segue/internal/formats/srhmac"
+	"segue/internal/formats/srv6"
 	"segue/internal/model"
-	"segue/internal/srhmac"
-	"segue/internal/srv6"
+	"segue/internal/shm/fib"
 )
 
 // reference works out a world's dump in the slow and obvious way.

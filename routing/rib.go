@@ -6,8 +6,8 @@ import (
 
 	"github.com/google/btree"
 
-	"segue/internal/fib"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/shm/fib"
 )
 
 // rib holds every route of one family in one VRF, by prefix and then by preference.

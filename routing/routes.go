@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"net/netip"
 
-	"segue/internal/fib"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
 )
 
 // Route is a protocol's route. A single next hop in Via without an address puts the prefix on that interface's link.

@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"segue/hugepages"
-	"segue/internal/fib"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
 )
 
 func TestRemovingARouteLeavesTheSIDThatItCoversOrEquals(t *testing.T) {

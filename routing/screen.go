@@ -7,8 +7,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"segue/internal/fib"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/shm/fib"
 )
 
 // span is a prefix of at most 64 bits, as the first half of its first and last address.

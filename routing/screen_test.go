@@ -6,8 +6,8 @@ import (
 	"net/netip"
 	"testing"
 
-	"segue/internal/fib"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/shm/fib"
 )
 
 // screens reports whether an address is in a screen, as the kernel finds it.

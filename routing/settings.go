@@ -4,9 +4,9 @@ import (
 	"net/netip"
 	"slices"
 
-	"segue/internal/fib"
+	"segue/internal/formats/srhmac"
 	"segue/internal/model"
-	"segue/internal/srhmac"
+	"segue/internal/shm/fib"
 )
 
 // listed is the value of a prefix in a table that is only a set.

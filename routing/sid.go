@@ -5,9 +5,9 @@ import (
 	"net/netip"
 	"slices"
 
-	"segue/internal/fib"
+	"segue/internal/formats/srv6"
 	"segue/internal/model"
-	"segue/internal/srv6"
+	"segue/internal/shm/fib"
 )
 
 type sid struct {

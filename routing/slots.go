@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"segue/hugepages"
-	"segue/internal/fib"
-	"segue/internal/live"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // slotWait is how long a range that has run out waits for a grace period.

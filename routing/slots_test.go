@@ -10,8 +10,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"segue/hugepages"
-	"segue/internal/fib"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
 )
 
 func endSID(text string) model.SID { return model.SID{SID: prefix(text), Behavior: "End"} }

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"slices"
 
-	"segue/internal/fib"
-	"segue/internal/live"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // LimitedState counts what an interface, VRF or bridge was refused since it was made. A VRF stands for

@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"segue/hugepages"
-	"segue/internal/fib"
+	"segue/internal/shm/fib"
 )
 
 // TunnelMTUState is a learned MTU, with those who use its list.

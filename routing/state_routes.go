@@ -11,8 +11,8 @@ import (
 	"slices"
 	"strings"
 
-	"segue/internal/fib"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
 )
 
 // ErrBadQuery is wrapped by the errors about a filter or a page's cursor.

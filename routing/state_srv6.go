@@ -7,8 +7,8 @@ import (
 	"github.com/google/btree"
 
 	"segue/headend"
+	"segue/internal/formats/srv6"
 	"segue/internal/model"
-	"segue/internal/srv6"
 )
 
 // SIDState is a local SID as it works now.

@@ -9,9 +9,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"segue/internal/fib"
-	"segue/internal/live"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // StationState is an address that a bridge has learned, on a member or from a peer.

@@ -10,9 +10,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"segue/internal/fib"
-	"segue/internal/live"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // withStations returns tables with random stations in three bridges, and those stations in order.

@@ -4,8 +4,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"segue/internal/fib"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
 )
 
 // Subscription is the stream of changes by which a protocol redistributes routes. Its cost follows the number of

@@ -16,9 +16,9 @@ import (
 	"github.com/google/btree"
 
 	"segue/hugepages"
-	"segue/internal/fib"
-	"segue/internal/live"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // treeDegree makes a node of the RIB a few hundred to 1,500 bytes.

@@ -3,8 +3,8 @@ package routing
 import (
 	"github.com/google/btree"
 
-	"segue/internal/fib"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/shm/fib"
 )
 
 // This is the one resolver of next hops. Whatever follows the route to an address (a policy's first segment, a

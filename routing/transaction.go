@@ -1,6 +1,6 @@
 package routing
 
-import "segue/internal/fib"
+import "segue/internal/shm/fib"
 
 // phase is a moment of publication. The order is what makes before it breaks.
 type phase int

@@ -6,9 +6,9 @@ import (
 	"sync/atomic"
 
 	"segue/headend"
+	"segue/internal/formats/srv6"
+	"segue/internal/formats/wire"
 	"segue/internal/model"
-	"segue/internal/srv6"
-	"segue/internal/wire"
 )
 
 // Tunnel is a policy that a protocol makes, for the routes that share its remote SIDs. Its name is

@@ -7,8 +7,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"segue/internal/fib"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
 )
 
 type vrf struct {

@@ -5,8 +5,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"segue/internal/fib"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/shm/fib"
 )
 
 // Tracker tells a protocol what becomes of its next hops, at a cost that follows the number of those that change.

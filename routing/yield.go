@@ -1,6 +1,6 @@
 package routing
 
-import "segue/internal/fib"
+import "segue/internal/shm/fib"
 
 // A route whose next hops are all on dead links yields: it stays in the RIB, but hides neither another
 // route for its prefix nor a shorter one. A route into a policy never does, so steered traffic cannot leak.

@@ -3,8 +3,8 @@ package routing
 import (
 	"testing"
 
-	"segue/internal/fib"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
 )
 
 func TestARouteOverDeadLinksYieldsAndComesBack(t *testing.T) {

@@ -8,9 +8,9 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 
-	"segue/internal/capture"
-	"segue/internal/mbuf"
-	"segue/internal/wire"
+	"segue/internal/formats/capture"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/mbuf"
 )
 
 // maxFrameBytes bounds all frames of all flows together.

@@ -17,8 +17,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"segue/dataplane/dpdk"
-	"segue/internal/capture"
-	"segue/internal/craft"
+	"segue/internal/formats/capture"
+	"segue/internal/formats/craft"
 )
 
 // TestMain lets the test program stand in for `segue generate`.

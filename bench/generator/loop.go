@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"segue/dataplane/dpdk"
-	"segue/internal/mbuf"
+	"segue/internal/lcore/mbuf"
 )
 
 // loop is the polling thread.

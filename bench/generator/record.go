@@ -4,8 +4,8 @@ import (
 	"errors"
 	"time"
 
-	"segue/internal/capture"
-	"segue/internal/mbuf"
+	"segue/internal/formats/capture"
+	"segue/internal/lcore/mbuf"
 )
 
 const maxRecorded = 1 << 20

@@ -4,8 +4,8 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"segue/internal/mbuf"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/mbuf"
 )
 
 // lengthOffset is where the last two bytes of a source MAC are.

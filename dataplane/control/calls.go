@@ -3,8 +3,8 @@ package control
 import (
 	"os"
 
-	"segue/internal/fib"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
 )
 
 // Calls that take a file pass a copy of the descriptor: the caller still closes its own.

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"segue/internal/live"
+	"segue/internal/shm/live"
 )
 
 // callTimeout allows for a NIC that is slow to reset.

@@ -17,8 +17,8 @@ import (
 	"errors"
 	"time"
 
-	"segue/internal/live"
 	"segue/internal/model"
+	"segue/internal/shm/live"
 )
 
 // Errors of Start, Adopt and a Client's calls, for errors.Is.

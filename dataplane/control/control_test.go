@@ -15,8 +15,8 @@ import (
 	"testing"
 	"time"
 
-	"segue/internal/fib"
-	"segue/internal/live"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // roleVariable makes the test program a faulty forwarder, or a controller.

@@ -10,8 +10,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"segue/internal/fib"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
 )
 
 // protocolVersion changes with the messages. The ID, Op and Version fields of hello never change.

@@ -11,8 +11,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"segue/internal/fib"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
 )
 
 var errNoDescriptor = errors.New("a descriptor did not arrive: raise the limit on open files (ulimit -n)")

@@ -1,5 +1,5 @@
 // Package dpdk is a thin binding to libdpdk, and holds all of the project's cgo.
-// It may import internal/mbuf. One goroutine at a time manages pools and
+// It may import internal/lcore/mbuf. One goroutine at a time manages pools and
 // devices; each polling goroutine has a Thread.
 package dpdk
 

@@ -13,7 +13,7 @@ import "C"
 import (
 	"unsafe"
 
-	"segue/internal/mbuf"
+	"segue/internal/lcore/mbuf"
 )
 
 var header mbuf.Header

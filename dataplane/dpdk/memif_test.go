@@ -13,7 +13,7 @@ import (
 	"time"
 	"unsafe"
 
-	"segue/internal/mbuf"
+	"segue/internal/lcore/mbuf"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"segue/internal/mbuf"
+	"segue/internal/lcore/mbuf"
 )
 
 // Class is a size of buffer. Each has mbuf.Growth to spare beyond its longest frame.

@@ -13,7 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"segue/dataplane/dpdk/internal/ccall"
-	"segue/internal/mbuf"
+	"segue/internal/lcore/mbuf"
 )
 
 // MaxBurst is the most that one call receives.

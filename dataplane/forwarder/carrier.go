@@ -5,9 +5,9 @@ import (
 	"sync"
 	"time"
 
-	"segue/internal/ethtool"
-	"segue/internal/live"
+	"segue/internal/machine/ethtool"
 	"segue/internal/model"
+	"segue/internal/shm/live"
 )
 
 // carrierInterval bounds how long packets go into a link that has lost its carrier. Linux's own

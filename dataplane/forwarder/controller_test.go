@@ -14,8 +14,8 @@ import (
 	"segue/dataplane/control"
 	"segue/internal/lab"
 	"segue/internal/model"
-	"segue/internal/standin"
-	"segue/internal/testenv"
+	"segue/internal/testkit/standin"
+	"segue/internal/testkit/testenv"
 	"segue/mgmt/config"
 	"segue/mgmt/router"
 )

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"segue/dataplane/control"
-	"segue/internal/labtest/labkit"
+	"segue/internal/testkit/labtest/labkit"
 )
 
 func TestClosedMemifPortsLeaveNoDescriptor(t *testing.T) {

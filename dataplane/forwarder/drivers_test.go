@@ -9,9 +9,9 @@ import (
 
 	"segue/dataplane"
 	"segue/dataplane/control"
-	"segue/internal/craft"
+	"segue/internal/formats/craft"
 	"segue/internal/model"
-	"segue/internal/standin"
+	"segue/internal/testkit/standin"
 )
 
 // These tests hold the ports to what DPDK's drivers do, with stand-ins for the NICs.

@@ -32,10 +32,10 @@ import (
 	"segue/dataplane/control"
 	"segue/dataplane/dpdk"
 	"segue/hugepages"
-	"segue/internal/fib"
-	"segue/internal/live"
+	"segue/internal/lcore/spread"
 	"segue/internal/model"
-	"segue/internal/spread"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // spareProcessors run the other goroutines, as each lcore keeps one of Go's processors for good.

@@ -6,7 +6,7 @@ import (
 
 	"segue/dataplane"
 	"segue/dataplane/dpdk"
-	"segue/internal/mbuf"
+	"segue/internal/lcore/mbuf"
 )
 
 const handoffPatience = 20 * time.Millisecond

@@ -8,9 +8,9 @@ import (
 	"segue/dataplane"
 	"segue/dataplane/dpdk"
 	"segue/hugepages"
-	"segue/internal/live"
-	"segue/internal/mbuf"
-	"segue/internal/spread"
+	"segue/internal/lcore/mbuf"
+	"segue/internal/lcore/spread"
+	"segue/internal/shm/live"
 )
 
 // How an lcore that does not spin backs off, by the time since it last had work.

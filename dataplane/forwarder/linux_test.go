@@ -14,13 +14,13 @@ import (
 
 	"segue/bench/generator"
 	"segue/dataplane/control"
-	"segue/internal/craft"
-	"segue/internal/craft/crafttest"
-	"segue/internal/drop"
-	"segue/internal/fib"
+	"segue/internal/formats/craft"
+	"segue/internal/formats/craft/crafttest"
 	"segue/internal/lab"
-	"segue/internal/labtest/labkit"
-	"segue/internal/testenv"
+	"segue/internal/shm/drop"
+	"segue/internal/shm/fib"
+	"segue/internal/testkit/labtest/labkit"
+	"segue/internal/testkit/testenv"
 	"segue/routing"
 )
 

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"segue/internal/craft"
+	"segue/internal/formats/craft"
 )
 
 var deviceNames = map[string]string{

@@ -15,9 +15,9 @@ import (
 
 	"segue/bench/generator"
 	"segue/dataplane/control"
-	"segue/internal/craft"
-	"segue/internal/guest"
-	"segue/internal/testenv"
+	"segue/internal/formats/craft"
+	"segue/internal/testkit/guest"
+	"segue/internal/testkit/testenv"
 )
 
 const (

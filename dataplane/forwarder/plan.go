@@ -5,7 +5,7 @@ import (
 
 	"segue/dataplane/dpdk"
 	"segue/hugepages"
-	"segue/internal/mbuf"
+	"segue/internal/lcore/mbuf"
 	"segue/internal/model"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"segue/dataplane/control"
 	"segue/dataplane/dpdk"
-	"segue/internal/spread"
+	"segue/internal/lcore/spread"
 )
 
 // Numbers of buffers.

@@ -9,8 +9,8 @@ import (
 
 	"segue/dataplane/control"
 	"segue/dataplane/dpdk"
-	"segue/internal/live"
 	"segue/internal/model"
+	"segue/internal/shm/live"
 )
 
 const (

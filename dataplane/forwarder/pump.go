@@ -13,10 +13,10 @@ import (
 
 	"segue/dataplane/dpdk"
 	"segue/hugepages"
-	"segue/internal/fib"
-	"segue/internal/live"
-	"segue/internal/mbuf"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/mbuf"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // pumpBatch is the most frames taken from one lcore before the others, and the twins, get a turn.

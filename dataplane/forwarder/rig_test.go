@@ -18,7 +18,7 @@ import (
 	"segue/dataplane/control"
 	"segue/dataplane/dpdk"
 	"segue/hugepages"
-	"segue/internal/craft"
+	"segue/internal/formats/craft"
 	"segue/internal/lab"
 	"segue/mgmt/config"
 	"segue/routing"

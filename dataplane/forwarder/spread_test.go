@@ -15,12 +15,12 @@ import (
 
 	"segue/bench/generator"
 	"segue/dataplane/control"
-	"segue/internal/capture"
-	"segue/internal/craft"
-	"segue/internal/drop"
-	"segue/internal/live"
-	"segue/internal/mbuf"
+	"segue/internal/formats/capture"
+	"segue/internal/formats/craft"
+	"segue/internal/lcore/mbuf"
 	"segue/internal/model"
+	"segue/internal/shm/drop"
+	"segue/internal/shm/live"
 )
 
 // tunnel is the traffic from one source to the uN SID. Each flow has so many packets, which are numbered.

@@ -16,9 +16,9 @@ import (
 	"segue/dataplane/control"
 	"segue/dataplane/dpdk"
 	"segue/hugepages"
-	"segue/internal/labtest/labkit"
 	"segue/internal/model"
-	"segue/internal/testenv"
+	"segue/internal/testkit/labtest/labkit"
+	"segue/internal/testkit/testenv"
 )
 
 func expectSentence(t *testing.T, err error, words string) {

@@ -13,9 +13,9 @@ import (
 
 	"segue/bench/generator"
 	"segue/dataplane/control"
-	"segue/internal/craft"
-	"segue/internal/drop"
+	"segue/internal/formats/craft"
 	"segue/internal/model"
+	"segue/internal/shm/drop"
 )
 
 // checkForwarding sends transit frames of a size, and compares the first that comes out, but for its time stamp.

@@ -6,10 +6,10 @@ import (
 	"testing"
 
 	"segue/dataplane/replay"
-	"segue/internal/capture"
-	"segue/internal/craft"
-	"segue/internal/describe"
-	"segue/internal/testenv"
+	"segue/internal/formats/capture"
+	"segue/internal/formats/craft"
+	"segue/internal/formats/describe"
+	"segue/internal/testkit/testenv"
 	"segue/mgmt/config"
 )
 

@@ -10,9 +10,9 @@ import (
 	"testing"
 
 	"segue/dataplane/replay"
-	"segue/internal/craft"
-	"segue/internal/describe"
-	"segue/internal/wire"
+	"segue/internal/formats/craft"
+	"segue/internal/formats/describe"
+	"segue/internal/formats/wire"
 	"segue/mgmt/config"
 )
 

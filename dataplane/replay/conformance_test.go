@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"segue/internal/testenv"
+	"segue/internal/testkit/testenv"
 )
 
 func TestConformance(t *testing.T) {

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"segue/dataplane/replay"
-	"segue/internal/srv6"
+	"segue/internal/formats/srv6"
 )
 
 // behaviorsPage returns the page's example router, and the cells of its tables' rows by their first cell.

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"segue/internal/capture"
+	"segue/internal/formats/capture"
 )
 
 // Input is a capture file, and the port that receives it.

@@ -13,8 +13,8 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 
 	"segue/dataplane/replay"
-	"segue/internal/capture"
-	"segue/internal/craft"
+	"segue/internal/formats/capture"
+	"segue/internal/formats/craft"
 )
 
 var container = craft.Ethernet("02:00:00:00:01:02", "02:00:00:00:00:01",

@@ -3,7 +3,7 @@ package replay
 import (
 	"slices"
 
-	"segue/internal/mbuf"
+	"segue/internal/lcore/mbuf"
 )
 
 // ports is the engine's driver: it keeps a copy of what is sent.

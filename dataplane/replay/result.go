@@ -3,7 +3,7 @@ package replay
 import (
 	"net/netip"
 
-	"segue/internal/drop"
+	"segue/internal/shm/drop"
 	"segue/routing"
 )
 

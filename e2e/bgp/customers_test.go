@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"segue/internal/labtest"
+	"segue/internal/testkit/labtest"
 	"segue/routing/bgp"
 )
 

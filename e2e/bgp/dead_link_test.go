@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"segue/internal/lab"
-	"segue/internal/labtest"
+	"segue/internal/testkit/labtest"
 )
 
 const dualHomedConfig = `

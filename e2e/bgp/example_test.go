@@ -10,11 +10,11 @@ import (
 	"syscall"
 	"testing"
 
-	"segue/internal/craft"
-	"segue/internal/drop"
-	"segue/internal/labtest"
-	"segue/internal/labtest/labkit"
-	"segue/internal/testenv"
+	"segue/internal/formats/craft"
+	"segue/internal/shm/drop"
+	"segue/internal/testkit/labtest"
+	"segue/internal/testkit/labtest/labkit"
+	"segue/internal/testkit/testenv"
 	"segue/routing"
 	"segue/routing/ospf"
 )

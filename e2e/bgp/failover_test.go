@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"segue/internal/lab"
-	"segue/internal/labtest"
+	"segue/internal/testkit/labtest"
 	"segue/routing"
 	"segue/routing/ospf"
 )

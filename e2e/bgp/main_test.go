@@ -12,9 +12,9 @@ import (
 	"strings"
 	"testing"
 
-	"segue/internal/craft"
+	"segue/internal/formats/craft"
 	"segue/internal/lab"
-	"segue/internal/labtest"
+	"segue/internal/testkit/labtest"
 	"segue/mgmt/api"
 	"segue/routing"
 	"segue/routing/bgp"

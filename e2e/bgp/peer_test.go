@@ -16,7 +16,7 @@ import (
 	packet "github.com/osrg/gobgp/v4/pkg/packet/bgp"
 	"golang.org/x/sys/unix"
 
-	"segue/internal/labtest"
+	"segue/internal/testkit/labtest"
 )
 
 // internalAS is the AS of every router under test.

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"segue/internal/lab"
-	"segue/internal/labtest"
-	"segue/internal/labtest/labkit"
+	"segue/internal/testkit/labtest"
+	"segue/internal/testkit/labtest/labkit"
 )
 
 // waiting is a router whose controller restarts while its peer stays away. The peer has given it a route to

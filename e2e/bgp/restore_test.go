@@ -8,8 +8,8 @@ import (
 	"syscall"
 	"testing"
 
-	"segue/internal/craft"
-	"segue/internal/labtest"
+	"segue/internal/formats/craft"
+	"segue/internal/testkit/labtest"
 )
 
 const restoreConfig = `

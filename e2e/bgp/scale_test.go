@@ -9,10 +9,10 @@ import (
 	"testing"
 	"time"
 
+	"segue/internal/formats/prefixlist"
 	"segue/internal/lab"
-	"segue/internal/labtest"
-	"segue/internal/prefixlist"
-	"segue/internal/testenv"
+	"segue/internal/testkit/labtest"
+	"segue/internal/testkit/testenv"
 	"segue/routing"
 	"segue/routing/bgp"
 	"segue/routing/ospf"

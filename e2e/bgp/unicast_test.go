@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"segue/internal/labtest"
+	"segue/internal/testkit/labtest"
 	"segue/routing"
 	"segue/routing/bgp"
 )

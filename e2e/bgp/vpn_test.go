@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"segue/internal/labtest"
-	"segue/internal/labtest/labkit"
+	"segue/internal/testkit/labtest"
+	"segue/internal/testkit/labtest/labkit"
 	"segue/routing/bgp"
 )
 

@@ -19,8 +19,8 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"segue/internal/lab"
-	"segue/internal/labtest"
-	"segue/internal/testenv"
+	"segue/internal/testkit/labtest"
+	"segue/internal/testkit/testenv"
 )
 
 var screenshots = flag.String("screenshots", "", "save a picture of each view, at laptop and phone width, in this `folder`")

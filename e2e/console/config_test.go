@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"segue/internal/labtest"
+	"segue/internal/testkit/labtest"
 	"segue/mgmt/api"
 )
 

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"segue/internal/testenv"
+	"segue/internal/testkit/testenv"
 )
 
 var (

@@ -12,8 +12,8 @@ import (
 
 	"segue/examples/demo"
 	"segue/internal/lab"
-	"segue/internal/labtest"
-	"segue/internal/testenv"
+	"segue/internal/testkit/labtest"
+	"segue/internal/testkit/testenv"
 )
 
 func TestMain(m *testing.M) { os.Exit(labtest.Main(m)) }

@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
 	"segue/routing/ospf"
 )
 

@@ -14,7 +14,7 @@ import (
 
 	"github.com/chromedp/chromedp"
 
-	"segue/internal/labtest"
+	"segue/internal/testkit/labtest"
 	"segue/mgmt/api"
 	"segue/routing"
 	"segue/routing/ospf"

@@ -12,8 +12,8 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
-	"segue/internal/labtest"
-	"segue/internal/labtest/labkit"
+	"segue/internal/testkit/labtest"
+	"segue/internal/testkit/labtest/labkit"
 	"segue/mgmt/api"
 	"segue/routing/bgp"
 )

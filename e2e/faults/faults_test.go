@@ -8,7 +8,7 @@ import (
 	"syscall"
 
 	"segue/internal/lab"
-	"segue/internal/labtest/labkit"
+	"segue/internal/testkit/labtest/labkit"
 )
 
 // fault takes one of its forms by chance. Its repair does only what lies outside the router.

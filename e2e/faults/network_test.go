@@ -15,8 +15,8 @@ import (
 
 	"segue/dataplane/control"
 	"segue/internal/lab"
-	"segue/internal/labtest"
-	"segue/internal/labtest/labkit"
+	"segue/internal/testkit/labtest"
+	"segue/internal/testkit/labtest/labkit"
 )
 
 func TestMain(m *testing.M) { os.Exit(labtest.Main(m)) }

@@ -12,7 +12,7 @@ import (
 	"syscall"
 	"testing"
 
-	"segue/internal/labtest"
+	"segue/internal/testkit/labtest"
 )
 
 // startFile is relative, as the history keeps the path.

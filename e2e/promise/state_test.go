@@ -13,8 +13,8 @@ import (
 	"testing"
 
 	"segue/internal/lab"
-	"segue/internal/labtest"
-	"segue/internal/promise"
+	"segue/internal/testkit/labtest"
+	"segue/internal/testkit/promise"
 	"segue/mgmt/api"
 	"segue/routing"
 )

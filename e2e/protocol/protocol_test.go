@@ -13,9 +13,9 @@ import (
 	"time"
 
 	"segue/e2e/protocol/internal/beacon"
-	"segue/internal/craft"
+	"segue/internal/formats/craft"
 	"segue/internal/lab"
-	"segue/internal/labtest"
+	"segue/internal/testkit/labtest"
 	"segue/mgmt/api"
 )
 

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"segue/internal/labtest/labkit"
+	"segue/internal/testkit/labtest/labkit"
 	"segue/routing"
 )
 

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"segue/internal/lab"
-	"segue/internal/labtest/labkit"
-	"segue/internal/testenv"
+	"segue/internal/testkit/labtest/labkit"
+	"segue/internal/testkit/testenv"
 )
 
 // patience bounds each wait. It is far above what a step takes, so that a busy machine fails no test.

@@ -8,9 +8,9 @@ import (
 	"sync"
 	"time"
 
-	"segue/internal/craft"
-	"segue/internal/craft/crafttest"
-	"segue/internal/labtest/labkit"
+	"segue/internal/formats/craft"
+	"segue/internal/formats/craft/crafttest"
+	"segue/internal/testkit/labtest/labkit"
 )
 
 const (

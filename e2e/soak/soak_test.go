@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
-	"segue/internal/craft"
-	"segue/internal/labtest/labkit"
-	"segue/internal/live"
+	"segue/internal/formats/craft"
+	"segue/internal/shm/live"
+	"segue/internal/testkit/labtest/labkit"
 	"segue/mgmt/api"
 )
 

@@ -11,7 +11,7 @@ import (
 	"github.com/gopacket/gopacket/layers"
 
 	"segue/internal/lab"
-	"segue/internal/labtest"
+	"segue/internal/testkit/labtest"
 	"segue/mgmt/api"
 	"segue/routing"
 )

@@ -15,10 +15,10 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 
-	"segue/internal/craft"
-	"segue/internal/craft/crafttest"
-	"segue/internal/labtest"
-	"segue/internal/labtest/labkit"
+	"segue/internal/formats/craft"
+	"segue/internal/formats/craft/crafttest"
+	"segue/internal/testkit/labtest"
+	"segue/internal/testkit/labtest/labkit"
 )
 
 func TestMain(m *testing.M) { os.Exit(labtest.Main(m)) }

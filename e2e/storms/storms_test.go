@@ -11,8 +11,8 @@ import (
 
 	"github.com/gopacket/gopacket/layers"
 
-	"segue/internal/craft"
-	"segue/internal/labtest"
+	"segue/internal/formats/craft"
+	"segue/internal/testkit/labtest"
 	"segue/mgmt/api"
 	"segue/routing"
 )

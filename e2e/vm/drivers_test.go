@@ -13,9 +13,9 @@ import (
 	"testing"
 	"time"
 
-	"segue/internal/craft"
-	"segue/internal/guest"
-	"segue/internal/labtest/labkit"
+	"segue/internal/formats/craft"
+	"segue/internal/testkit/guest"
+	"segue/internal/testkit/labtest/labkit"
 	"segue/mgmt/observe"
 )
 

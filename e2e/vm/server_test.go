@@ -11,11 +11,11 @@ import (
 	"testing"
 	"time"
 
-	"segue/internal/guest"
 	"segue/internal/lab"
-	"segue/internal/labtest/labkit"
 	"segue/internal/machine"
-	"segue/internal/testenv"
+	"segue/internal/testkit/guest"
+	"segue/internal/testkit/labtest/labkit"
+	"segue/internal/testkit/testenv"
 )
 
 const (

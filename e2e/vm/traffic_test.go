@@ -7,9 +7,9 @@ import (
 	"fmt"
 	"time"
 
-	"segue/internal/craft"
+	"segue/internal/formats/craft"
 	"segue/internal/lab"
-	"segue/internal/labtest/labkit"
+	"segue/internal/testkit/labtest/labkit"
 )
 
 const (

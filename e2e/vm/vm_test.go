@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
-	"segue/internal/guest"
 	"segue/internal/machine"
-	"segue/internal/testenv"
+	"segue/internal/testkit/guest"
+	"segue/internal/testkit/testenv"
 )
 
 // narrowIOMMU translates as few bits as those of small servers.

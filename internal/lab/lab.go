@@ -1,7 +1,7 @@
 // Package lab builds networks for the demo, the benchmark and tests: hosts and routers in
 // anonymous network namespaces, joined by veth pairs. Nothing in it touches the
 // machine's own network. It needs root, and may import dataplane/control and internal packages.
-// It ships in the program; what only tests need is in internal/labtest.
+// It ships in the program; what only tests need is in internal/testkit/labtest.
 //
 //	l, err := lab.New("bin/segue")
 //	defer l.Close()
@@ -22,8 +22,8 @@ import (
 
 	"github.com/vishvananda/netlink"
 
+	"segue/internal/machine/namespace"
 	"segue/internal/model"
-	"segue/internal/namespace"
 )
 
 // LinkMTU leaves room for a jumbo frame's VLAN tag. Hosts start with defaultMTU instead.

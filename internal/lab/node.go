@@ -10,7 +10,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"segue/internal/namespace"
+	"segue/internal/machine/namespace"
 )
 
 // Node is a network namespace.

@@ -5,7 +5,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"segue/internal/ethtool"
+	"segue/internal/machine/ethtool"
 )
 
 // disableOffloads makes a device's frames whole: with their checksums, and within the MTU.

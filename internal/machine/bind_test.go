@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"segue/internal/testenv"
+	"segue/internal/testkit/testenv"
 )
 
 func TestBindAndUnbindRoundTrip(t *testing.T) {

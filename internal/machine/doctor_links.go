@@ -11,8 +11,8 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"segue/internal/ethtool"
-	"segue/internal/namespace"
+	"segue/internal/machine/ethtool"
+	"segue/internal/machine/namespace"
 )
 
 func (e *examination) checkLinks() {

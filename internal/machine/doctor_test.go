@@ -10,8 +10,8 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"segue/internal/ethtool"
 	"segue/internal/lab"
+	"segue/internal/machine/ethtool"
 	"segue/mgmt/config"
 )
 

@@ -14,7 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"segue/internal/lab"
-	"segue/internal/testenv"
+	"segue/internal/testkit/testenv"
 )
 
 const (

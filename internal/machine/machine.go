@@ -1,6 +1,6 @@
 // Package machine looks at the host that a router runs on, and sets it up: hugepages, NICs and
 // their drivers, CPUs. A change is first a Plan, which can be shown, and is then made whole or
-// not at all. It may import internal/ethtool and internal/namespace.
+// not at all. It may import internal/machine/ethtool and internal/machine/namespace.
 package machine
 
 import (

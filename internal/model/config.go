@@ -1,6 +1,6 @@
 // Package model holds the router's configuration as typed values. mgmt/config
 // produces them, valid and with defaults filled in; routing turns them into
-// tables. Values are never changed once made. It may import internal/srv6.
+// tables. Values are never changed once made. It may import internal/formats/srv6.
 package model
 
 import "net/netip"

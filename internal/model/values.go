@@ -4,7 +4,7 @@ import (
 	"net"
 	"net/netip"
 
-	"segue/internal/srv6"
+	"segue/internal/formats/srv6"
 )
 
 // MAC is an Ethernet address.

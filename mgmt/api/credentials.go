@@ -19,7 +19,7 @@ import (
 	"path/filepath"
 	"time"
 
-	"segue/internal/wholefile"
+	"segue/internal/machine/wholefile"
 )
 
 // The files that the API keeps in the state directory.

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"segue/internal/manual"
+	"segue/internal/testkit/manual"
 	"segue/mgmt/config"
 )
 

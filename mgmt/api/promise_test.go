@@ -8,7 +8,7 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 
-	"segue/internal/promise"
+	"segue/internal/testkit/promise"
 )
 
 // offer lists what an OpenAPI document promises. It names no schema, as those names may change.

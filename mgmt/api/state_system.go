@@ -7,7 +7,7 @@ import (
 	"github.com/gin-gonic/gin"
 
 	"segue/dataplane/control"
-	"segue/internal/drop"
+	"segue/internal/shm/drop"
 	"segue/mgmt/commit"
 	"segue/mgmt/observe"
 	"segue/routing"

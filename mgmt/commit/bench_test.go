@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
+	"segue/internal/formats/prefixlist"
 	"segue/internal/model"
-	"segue/internal/prefixlist"
-	"segue/internal/testenv"
+	"segue/internal/testkit/testenv"
 	"segue/mgmt/config"
 )
 

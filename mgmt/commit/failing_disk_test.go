@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"segue/internal/testenv"
+	"segue/internal/testkit/testenv"
 )
 
 // diskFault says whether a call to the disk fails, given how many syncs were asked for before it.

@@ -9,9 +9,9 @@ import (
 	"strings"
 	"testing"
 
+	"segue/internal/formats/srv6"
 	"segue/internal/model"
 	_ "segue/internal/routing/protocols" // their sections are in the manual too
-	"segue/internal/srv6"
 )
 
 func manual() string { return string(must(os.ReadFile("../../docs/configuration.md"))) }

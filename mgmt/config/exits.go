@@ -5,8 +5,8 @@ import (
 	"net/netip"
 	"slices"
 
+	"segue/internal/formats/wire"
 	"segue/internal/model"
-	"segue/internal/wire"
 )
 
 // exits returns the interfaces by which the configuration sends an IPv6 address of the default VRF.

@@ -10,8 +10,8 @@ import (
 
 	"github.com/google/btree"
 
+	"segue/internal/formats/srv6"
 	"segue/internal/model"
-	"segue/internal/srv6"
 )
 
 // A link is what one object needs of another, or claims of something scarce. A

@@ -5,8 +5,8 @@ import (
 	"reflect"
 	"testing"
 
-	"segue/internal/promise"
-	"segue/internal/srv6"
+	"segue/internal/formats/srv6"
+	"segue/internal/testkit/promise"
 )
 
 // formOf says how a value is written, whatever its Go type.

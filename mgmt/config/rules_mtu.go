@@ -7,10 +7,10 @@ import (
 	"strings"
 
 	"segue/headend"
-	"segue/internal/fib"
+	"segue/internal/formats/srv6"
+	"segue/internal/formats/wire"
 	"segue/internal/model"
-	"segue/internal/srv6"
-	"segue/internal/wire"
+	"segue/internal/shm/fib"
 )
 
 const (

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"segue/headend"
+	"segue/internal/formats/srv6"
 	"segue/internal/model"
-	"segue/internal/srv6"
 )
 
 func checkSRv6(c *checker, s *model.SRv6) {

@@ -3,8 +3,8 @@ package config
 import (
 	"net/netip"
 
+	"segue/internal/formats/srv6"
 	"segue/internal/model"
-	"segue/internal/srv6"
 )
 
 // parseVPNNumber returns the one spelling of a route distinguisher or target, so that texts compare as their numbers do.

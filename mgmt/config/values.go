@@ -11,8 +11,8 @@ import (
 	"strings"
 	"unicode"
 
+	"segue/internal/formats/srv6"
 	"segue/internal/model"
-	"segue/internal/srv6"
 )
 
 // isText reports whether a struct type is written as a single value.

@@ -1,5 +1,5 @@
 // Package console holds the web console: static files, which get all of a router's data from the
-// REST API with the user's token. It may import internal/drop.
+// REST API with the user's token. It may import internal/shm/drop.
 //
 // To add a view, write web/views/NAME.js and list it in web/main.js.
 package console
@@ -11,7 +11,7 @@ import (
 	"path"
 	"strings"
 
-	"segue/internal/drop"
+	"segue/internal/shm/drop"
 )
 
 // Path is where the console is served.

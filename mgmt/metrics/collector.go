@@ -7,7 +7,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"segue/dataplane/control"
-	"segue/internal/drop"
+	"segue/internal/shm/drop"
 	"segue/mgmt/commit"
 	"segue/mgmt/config"
 	"segue/mgmt/router"

@@ -4,8 +4,8 @@ import (
 	"strings"
 	"testing"
 
-	"segue/internal/drop"
-	"segue/internal/manual"
+	"segue/internal/shm/drop"
+	"segue/internal/testkit/manual"
 )
 
 func TestDocsListTheMetrics(t *testing.T) {

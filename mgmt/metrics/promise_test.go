@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"testing"
 
-	"segue/internal/drop"
-	"segue/internal/promise"
+	"segue/internal/shm/drop"
+	"segue/internal/testkit/promise"
 )
 
 func TestPromisedMetrics(t *testing.T) {

@@ -8,8 +8,8 @@ import (
 
 	"github.com/gopacket/gopacket/layers"
 
-	"segue/internal/describe"
-	"segue/internal/wire"
+	"segue/internal/formats/describe"
+	"segue/internal/formats/wire"
 )
 
 const icmpHeaderSize = 8

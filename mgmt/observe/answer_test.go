@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"segue/internal/describe"
+	"segue/internal/formats/describe"
 )
 
 var address = netip.MustParseAddr

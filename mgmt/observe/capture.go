@@ -9,7 +9,7 @@ import (
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
 
-	"segue/internal/live"
+	"segue/internal/shm/live"
 	"segue/mgmt/config"
 )
 

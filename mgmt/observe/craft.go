@@ -8,7 +8,7 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
 )
 
 const (

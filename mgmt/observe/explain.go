@@ -9,11 +9,11 @@ import (
 
 	"segue/dataplane"
 	"segue/dataplane/control"
-	"segue/internal/describe"
-	"segue/internal/fib"
-	"segue/internal/live"
-	"segue/internal/mbuf"
+	"segue/internal/formats/describe"
+	"segue/internal/lcore/mbuf"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 	"segue/routing"
 )
 

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"segue/internal/live"
+	"segue/internal/shm/live"
 )
 
 // No record says that a packet is finished: an error or more copies may follow any step. So it

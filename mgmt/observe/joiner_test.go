@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"segue/internal/live"
+	"segue/internal/shm/live"
 )
 
 func steps(lcore int, id uint32, kinds ...live.Kind) (reports []report) {

@@ -3,7 +3,7 @@ package observe
 import (
 	"time"
 
-	"segue/internal/live"
+	"segue/internal/shm/live"
 )
 
 // LcoreState is what one lcore has done since the forwarder started.

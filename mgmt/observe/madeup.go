@@ -8,9 +8,9 @@ import (
 	"slices"
 	"strings"
 
-	"segue/internal/fib"
-	"segue/internal/mbuf"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/mbuf"
+	"segue/internal/shm/fib"
 )
 
 // MadeUp is a packet to ask about. It arrives on Interface, or else the router sends it in VRF.

@@ -12,9 +12,9 @@ import (
 	"time"
 
 	"segue/dataplane/control"
-	"segue/internal/describe"
-	"segue/internal/fib"
-	"segue/internal/live"
+	"segue/internal/formats/describe"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 	"segue/mgmt/config"
 	"segue/mgmt/router"
 	"segue/routing"

@@ -12,7 +12,7 @@ import (
 	"syscall"
 	"time"
 
-	"segue/internal/describe"
+	"segue/internal/formats/describe"
 	"segue/internal/model"
 	"segue/routing/host"
 )

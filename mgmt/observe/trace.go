@@ -4,8 +4,8 @@ import (
 	"context"
 	"time"
 
-	"segue/internal/describe"
-	"segue/internal/live"
+	"segue/internal/formats/describe"
+	"segue/internal/shm/live"
 )
 
 // Trace is the way of one packet through the router.

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"segue/internal/live"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/shm/live"
 	"segue/mgmt/router"
 	"segue/routing"
 )

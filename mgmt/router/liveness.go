@@ -3,7 +3,7 @@ package router
 import (
 	"time"
 
-	"segue/internal/live"
+	"segue/internal/shm/live"
 )
 
 // armDelay is how long the protocols' groups leave a link out after it has come back.

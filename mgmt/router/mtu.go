@@ -12,8 +12,8 @@ import (
 	"sync"
 	"time"
 
-	"segue/internal/live"
-	"segue/internal/wholefile"
+	"segue/internal/machine/wholefile"
+	"segue/internal/shm/live"
 	"segue/routing"
 )
 

@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	"segue/dataplane/control"
-	"segue/internal/live"
 	"segue/internal/model"
 	"segue/internal/routing/protocol"
+	"segue/internal/shm/live"
 	"segue/routing"
 )
 

@@ -6,7 +6,7 @@ import (
 	"sync"
 
 	"segue/dataplane/control"
-	"segue/internal/fib"
+	"segue/internal/shm/fib"
 )
 
 // twinKeeper is the forwarder as the host stack sees it. It holds a descriptor of each TAP too, so that the

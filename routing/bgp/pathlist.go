@@ -9,8 +9,8 @@ import (
 	"reflect"
 	"slices"
 
+	"segue/internal/formats/srv6"
 	"segue/internal/model"
-	"segue/internal/srv6"
 	"segue/routing"
 )
 

@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"segue/hugepages"
-	"segue/internal/live"
 	"segue/internal/model"
+	"segue/internal/shm/live"
 	"segue/routing"
 	"segue/routing/bgp/internal/speaker"
 )

@@ -5,9 +5,9 @@ import (
 	"reflect"
 	"slices"
 
+	"segue/internal/formats/srv6"
 	"segue/internal/model"
 	"segue/internal/routing/sids"
-	"segue/internal/srv6"
 	"segue/routing/bgp/internal/speaker"
 )
 

@@ -9,8 +9,8 @@ import (
 	"strconv"
 	"strings"
 
+	"segue/internal/formats/srv6"
 	"segue/internal/model"
-	"segue/internal/srv6"
 	"segue/routing"
 	"segue/routing/bgp/internal/speaker"
 )

@@ -11,9 +11,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"segue/internal/fib"
 	"segue/internal/model"
-	"segue/internal/testenv"
+	"segue/internal/shm/fib"
+	"segue/internal/testkit/testenv"
 )
 
 // openWith returns a stack that has taken a change.

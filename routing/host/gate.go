@@ -3,8 +3,8 @@ package host
 import (
 	"net/netip"
 
-	"segue/internal/fib"
-	"segue/internal/live"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // gateNews is what the lcores' live.NeighborGate is to be told.

@@ -10,8 +10,8 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"segue/internal/live"
 	"segue/internal/model"
+	"segue/internal/shm/live"
 )
 
 func key(address string) model.NeighborKey {

@@ -4,9 +4,9 @@ import (
 	"net/netip"
 	"time"
 
-	"segue/internal/fib"
-	"segue/internal/live"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 const (

@@ -17,11 +17,11 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"segue/internal/fib"
 	"segue/internal/lab"
+	"segue/internal/machine/namespace"
 	"segue/internal/model"
-	"segue/internal/namespace"
-	"segue/internal/testenv"
+	"segue/internal/shm/fib"
+	"segue/internal/testkit/testenv"
 )
 
 // holder is a forwarder that holds descriptors, and leaves their frames to the test.

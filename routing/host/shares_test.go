@@ -9,9 +9,9 @@ import (
 	"github.com/gopacket/gopacket/layers"
 	"github.com/vishvananda/netlink"
 
-	"segue/internal/fib"
-	"segue/internal/live"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 var blueVRF = VRF{"blue", fib.FirstVRF + 2}

@@ -29,9 +29,9 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"segue/internal/fib"
+	"segue/internal/machine/namespace"
 	"segue/internal/model"
-	"segue/internal/namespace"
+	"segue/internal/shm/fib"
 )
 
 // ErrNoVRF means that the stack has no VRF of the given name.

@@ -11,9 +11,9 @@ import (
 
 	"github.com/gopacket/gopacket/layers"
 
-	"segue/internal/fib"
-	"segue/internal/labtest/labkit"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
+	"segue/internal/testkit/labtest/labkit"
 )
 
 func TestOwnPacketsLeaveByTheUplink(t *testing.T) {

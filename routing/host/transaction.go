@@ -6,8 +6,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"segue/internal/fib"
 	"segue/internal/model"
+	"segue/internal/shm/fib"
 )
 
 // VRF names a VRF, and the slot under which the forwarder carries its uplink.

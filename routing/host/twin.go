@@ -8,9 +8,9 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"segue/internal/fib"
+	"segue/internal/machine/namespace"
 	"segue/internal/model"
-	"segue/internal/namespace"
+	"segue/internal/shm/fib"
 )
 
 // Interface is a routed interface, with all that it inherits filled in.

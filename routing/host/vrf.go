@@ -11,10 +11,10 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"segue/internal/fib"
-	"segue/internal/live"
+	"segue/internal/machine/namespace"
 	"segue/internal/model"
-	"segue/internal/namespace"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"net/netip"
 	"time"
 
-	"segue/internal/srv6"
+	"segue/internal/formats/srv6"
 )
 
 // Options is what a router needs besides its configuration.

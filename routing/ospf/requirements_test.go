@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"segue/internal/testenv"
+	"segue/internal/testkit/testenv"
 )
 
 func readFiles(t *testing.T, patterns ...string) (text string) {

@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"segue/internal/srv6"
+	"segue/internal/formats/srv6"
 	"segue/routing/ospf/internal/lsa"
 )
 

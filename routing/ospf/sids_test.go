@@ -5,7 +5,7 @@ import (
 	"slices"
 	"testing"
 
-	"segue/internal/srv6"
+	"segue/internal/formats/srv6"
 	"segue/routing/ospf/internal/lsa"
 )
 

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"segue/internal/srv6"
+	"segue/internal/formats/srv6"
 	"segue/routing/ospf/internal/packet"
 )
 

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"segue/internal/srv6"
+	"segue/internal/formats/srv6"
 	"segue/routing/ospf/internal/lsa"
 	"segue/routing/ospf/internal/packet"
 )

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"segue/internal/srv6"
+	"segue/internal/formats/srv6"
 )
 
 func TestBadConfigurationIsRefusedAndChangesNothing(t *testing.T) {

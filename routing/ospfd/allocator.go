@@ -4,8 +4,8 @@ import (
 	"net/netip"
 	"time"
 
+	"segue/internal/formats/srv6"
 	"segue/internal/routing/sids"
-	"segue/internal/srv6"
 	"segue/routing/ospf"
 )
 

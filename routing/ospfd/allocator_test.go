@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
+	"segue/internal/formats/srv6"
 	"segue/internal/routing/statefile"
-	"segue/internal/srv6"
 	"segue/routing/ospf"
 )
 

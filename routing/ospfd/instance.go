@@ -15,9 +15,9 @@ import (
 	"sync"
 	"time"
 
+	"segue/internal/formats/srv6"
 	"segue/internal/routing/sids"
 	"segue/internal/routing/statefile"
-	"segue/internal/srv6"
 	"segue/routing"
 	"segue/routing/ospf"
 )

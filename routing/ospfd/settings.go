@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"segue/internal/formats/srv6"
 	"segue/internal/model"
-	"segue/internal/srv6"
 	"segue/routing"
 	"segue/routing/ospf"
 )

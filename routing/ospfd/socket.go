@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
 )
 
 const (

@@ -8,9 +8,9 @@ import (
 	"reflect"
 	"slices"
 
+	"segue/internal/formats/srv6"
 	"segue/internal/model"
 	"segue/internal/routing/linkstate"
-	"segue/internal/srv6"
 	"segue/routing"
 	"segue/routing/ospf"
 	"segue/routing/te"

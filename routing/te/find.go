@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"net/netip"
 
+	"segue/internal/formats/srv6"
 	"segue/internal/model"
-	"segue/internal/srv6"
 )
 
 // List is a SID list in travel order.

@@ -3,9 +3,9 @@ package te
 import (
 	"sync"
 
+	"segue/internal/formats/srv6"
 	"segue/internal/model"
 	"segue/internal/routing/linkstate"
-	"segue/internal/srv6"
 	"segue/routing"
 )
 

@@ -9,8 +9,8 @@ import (
 	"net/netip"
 	"slices"
 
+	"segue/internal/formats/srv6"
 	"segue/internal/routing/linkstate"
-	"segue/internal/srv6"
 )
 
 const unreachable = math.MaxInt / 4

@@ -3,8 +3,8 @@ package te
 import (
 	"fmt"
 
-	"segue/internal/srv6"
-	"segue/internal/wire"
+	"segue/internal/formats/srv6"
+	"segue/internal/formats/wire"
 )
 
 // entry is 128 bits of a SID list: one SID, or a container of several.

@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
+	"segue/internal/formats/srv6"
 	"segue/internal/model"
 	"segue/internal/routing/linkstate"
-	"segue/internal/srv6"
 	"segue/routing/ospf"
 )
 

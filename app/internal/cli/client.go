@@ -1,5 +1,5 @@
 // Package cli is what the groups of commands share: the flags and the connection of a client of the API, and output.
-// It may import the API's client and types, and internal/terminal, but no group of commands.
+// It may import the API's client and types, and internal/machine/terminal, but no group of commands.
 package cli
 
 import (
@@ -16,7 +16,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"segue/internal/terminal"
+	"segue/internal/machine/terminal"
 	"segue/mgmt/api"
 	"segue/mgmt/client"
 )

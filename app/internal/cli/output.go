@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"segue/internal/terminal"
+	"segue/internal/machine/terminal"
 	"segue/mgmt/config"
 )
 

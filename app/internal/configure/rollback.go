@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"segue/app/internal/cli"
-	"segue/internal/terminal"
+	"segue/internal/machine/terminal"
 	"segue/mgmt/api"
 	"segue/mgmt/client"
 	"segue/mgmt/commit"

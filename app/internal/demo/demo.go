@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	example "segue/examples/demo"
-	"segue/internal/describe"
-	"segue/internal/namespace"
+	"segue/internal/formats/describe"
+	"segue/internal/machine/namespace"
 	"segue/routing"
 )
 

@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"segue/internal/describe"
+	"segue/internal/formats/describe"
 	"segue/internal/lab"
 	"segue/routing"
 )

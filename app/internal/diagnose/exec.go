@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"segue/app/internal/cli"
-	"segue/internal/namespace"
+	"segue/internal/machine/namespace"
 	"segue/mgmt/api"
 	"segue/mgmt/client"
 )

@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"segue/app/internal/cli"
-	"segue/internal/describe"
-	"segue/internal/terminal"
+	"segue/internal/formats/describe"
+	"segue/internal/machine/terminal"
 	"segue/mgmt/api"
 	"segue/mgmt/client"
 	"segue/mgmt/observe"

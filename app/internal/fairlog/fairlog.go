@@ -1,5 +1,5 @@
 // Package fairlog keeps one customer's log lines from crowding out another's, as they would in a journal
-// that limits the service as a whole. It may import internal/rate and internal/model.
+// that limits the service as a whole. It may import internal/lcore/rate and internal/model.
 package fairlog
 
 import (
@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
+	"segue/internal/lcore/rate"
 	"segue/internal/model"
-	"segue/internal/rate"
 )
 
 // limit stays under journald's default of 10,000 lines in 30 s.

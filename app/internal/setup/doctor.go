@@ -12,7 +12,7 @@ import (
 	"segue/app/internal/cli"
 	"segue/dataplane/dpdk"
 	"segue/internal/machine"
-	"segue/internal/terminal"
+	"segue/internal/machine/terminal"
 )
 
 // diagnosis is what `segue doctor --json` prints.

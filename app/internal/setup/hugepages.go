@@ -8,7 +8,7 @@ import (
 
 	"segue/app/internal/settings"
 	"segue/internal/machine"
-	"segue/internal/terminal"
+	"segue/internal/machine/terminal"
 )
 
 const maxReservation = 64 << 40

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"segue/internal/machine"
-	"segue/internal/wholefile"
+	"segue/internal/machine/wholefile"
 )
 
 func newInitCommand() *cobra.Command {

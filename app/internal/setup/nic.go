@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"segue/internal/machine"
-	"segue/internal/terminal"
+	"segue/internal/machine/terminal"
 )
 
 func newNICCommand() *cobra.Command {

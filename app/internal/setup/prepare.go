@@ -17,8 +17,8 @@ import (
 	"segue/dataplane/dpdk"
 	"segue/dataplane/forwarder"
 	"segue/internal/machine"
+	"segue/internal/machine/terminal"
 	"segue/internal/model"
-	"segue/internal/terminal"
 )
 
 // tableHugepages holds the Internet's routes of both families twice,

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"segue/internal/capture"
+	"segue/internal/formats/capture"
 )
 
 // fullVector is the most packets that a node handles in one call.

@@ -7,11 +7,11 @@ import (
 	"unsafe"
 
 	"segue/hugepages"
-	"segue/internal/fib"
-	"segue/internal/live"
-	"segue/internal/mbuf"
-	"segue/internal/packet"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/mbuf"
+	"segue/internal/lcore/packet"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 	"segue/lpm"
 )
 
@@ -79,14 +79,14 @@ func (b *Batch) Bytes(step *Step, i int) []byte {
 
 // Outcome says what became of the packets that a step has neither sent nor left.
 type Outcome struct {
-	Advanced           Set // to their next segment
-	Exposed4, Exposed6 Set
-	Wrapped            Set // in a policy's header
-	Short              Set // advanced, and without their SRH shorter than MinIPv6
-	Limited            Set // if they are exposed, then in a VRF that has limits for its tunnels
+	Advanced             Set // to their next segment
+	Decapped4, Decapped6 Set
+	Wrapped              Set // in a policy's header
+	Short                Set // advanced, and without their SRH shorter than MinIPv6
+	Limited              Set // if they are decapsulated, then in a VRF that has limits for its tunnels
 	// Passed is unchanged, and for the next kernel in line: it has no argument, no segment left, or a policy for a target.
 	Passed Set
 }
 
 // Moved returns the packets that have a next step.
-func (o *Outcome) Moved() Set { return o.Advanced | o.Exposed4 | o.Exposed6 | o.Wrapped }
+func (o *Outcome) Moved() Set { return o.Advanced | o.Decapped4 | o.Decapped6 | o.Wrapped }

@@ -1,8 +1,8 @@
 package batch
 
 import (
-	"segue/internal/packet"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/packet"
 )
 
 // Constants are what the kernels look up. Each batch has a copy, which spares them a register.

@@ -70,15 +70,15 @@ func Shift(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 func Replace(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 func Advance(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 
-// Expose decapsulates IP packets.
-func Expose(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+// Decap decapsulates IP packets.
+func Decap(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 
-// ShiftInTable, AdvanceInTable, Expose4InTable and Expose6InTable are for packets of one SID, which
+// ShiftInTable, AdvanceInTable, Decap4InTable and Decap6InTable are for packets of one SID, which
 // sends them to the sieve at the batch's Table. The last two pass payloads of another kind.
 func ShiftInTable(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 func AdvanceInTable(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
-func Expose4InTable(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
-func Expose6InTable(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func Decap4InTable(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func Decap6InTable(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 
 // Wire, WireByVLAN and SwitchFromTunnel are End.DX2, End.DX2V and End.DT2U.
 func Wire(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)

@@ -13,7 +13,7 @@ var Sum func(words *[batch.Size]uint32, packets batch.Set) uint32
 
 var Open, Untag, Accept4, Accept6, Accept4InTable, Accept6InTable, Accept4ForWalk, Accept6ForWalk, Outside,
 	FromInside, Trust, Gather4, Gather6, Scatter, PrefetchSIDs, PrefetchPolicies, PrefetchFromTunnel,
-	PrefetchFromMember, CountSIDs, CountPolicies, Shift, Replace, Advance, Expose, ShiftInTable, AdvanceInTable,
-	Expose4InTable, Expose6InTable, Wire, WireByVLAN, SwitchFromTunnel, SwitchFromMember, Steer4, Steer6,
+	PrefetchFromMember, CountSIDs, CountPolicies, Shift, Replace, Advance, Decap, ShiftInTable, AdvanceInTable,
+	Decap4InTable, Decap6InTable, Wire, WireByVLAN, SwitchFromTunnel, SwitchFromMember, Steer4, Steer6,
 	SteerLowered6, SteerFrame, Transmit4, Transmit6, TransmitLowered6, Pick4, Pick6, PickLowered6,
 	PickWrapped Kernel

@@ -3982,9 +3982,9 @@ l2:
 	VZEROUPPER
 	RET
 
-// func Expose(b uintptr, step uintptr, packets uint64) (left uint64)
+// func Decap(b uintptr, step uintptr, packets uint64) (left uint64)
 // Requires: AVX, BMI, BMI2, CMOV, LZCNT, MOVBE, SSE4.2
-TEXT ·Expose(SB), NOSPLIT, $0-32
+TEXT ·Decap(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
@@ -4527,9 +4527,9 @@ l2:
 	VZEROUPPER
 	RET
 
-// func Expose4InTable(b uintptr, step uintptr, packets uint64) (left uint64)
+// func Decap4InTable(b uintptr, step uintptr, packets uint64) (left uint64)
 // Requires: AVX, BMI, BMI2, LZCNT, MOVBE
-TEXT ·Expose4InTable(SB), NOSPLIT, $0-32
+TEXT ·Decap4InTable(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
@@ -4773,9 +4773,9 @@ l2:
 	VZEROUPPER
 	RET
 
-// func Expose6InTable(b uintptr, step uintptr, packets uint64) (left uint64)
+// func Decap6InTable(b uintptr, step uintptr, packets uint64) (left uint64)
 // Requires: AVX, BMI, BMI2, CMOV, LZCNT, MOVBE
-TEXT ·Expose6InTable(SB), NOSPLIT, $0-32
+TEXT ·Decap6InTable(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX

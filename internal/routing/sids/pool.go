@@ -7,9 +7,9 @@ import (
 	"iter"
 	"net/netip"
 
+	"segue/internal/formats/srv6"
+	"segue/internal/formats/wire"
 	"segue/internal/model"
-	"segue/internal/srv6"
-	"segue/internal/wire"
 )
 
 // Pool is the functions of one locator.

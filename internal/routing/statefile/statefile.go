@@ -1,5 +1,5 @@
 // Package statefile keeps what a protocol or an allocator leaves for the next controller, as
-// JSON with a format version. It may import internal/wholefile.
+// JSON with a format version. It may import internal/machine/wholefile.
 package statefile
 
 import (
@@ -12,7 +12,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"segue/internal/wholefile"
+	"segue/internal/machine/wholefile"
 )
 
 // Header is embedded in every state.

@@ -5,9 +5,9 @@ import (
 	. "github.com/mmcloughlin/avo/operand"
 	. "github.com/mmcloughlin/avo/reg"
 
-	"segue/internal/fib"
-	"segue/internal/live"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // bridging is a frame in a bridge. Kernels refresh the stations that are known, and leave new ones to the Go code.
@@ -60,7 +60,7 @@ func prefetchStations() {
 		k.next()
 	}
 	begin("PrefetchFromTunnel").atSIDs(func(e endpoint) {
-		e.exposeFrame()
+		e.decapsulateFrame()
 		both(e.kernel, e.window, e.sid("Layer2"))
 	})
 	k := begin("PrefetchFromMember")
@@ -139,7 +139,7 @@ func (b bridging) sendToMember(slot GPVirtual, credit func()) {
 func switchFromTunnel() {
 	beginSending("SwitchFromTunnel").atSIDs(func(e endpoint) {
 		source := load128(e.at(source6))
-		e.exposeFrame()
+		e.decapsulateFrame()
 		b := e.bridging(e.window, e.sid("Layer2"))
 
 		peers, count := load32(b.bridge("Peers.Ref")), load32(b.bridge("Peers.Count"))

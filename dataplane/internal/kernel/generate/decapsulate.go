@@ -6,9 +6,9 @@ import (
 	. "github.com/mmcloughlin/avo/reg"
 
 	"segue/dataplane/internal/batch"
-	"segue/internal/fib"
-	"segue/internal/srv6"
-	"segue/internal/wire"
+	"segue/internal/formats/srv6"
+	"segue/internal/formats/wire"
+	"segue/internal/shm/fib"
 )
 
 // upperLayer moves the window past the outer headers of a packet at its last segment, and returns the number of what follows.
@@ -29,22 +29,22 @@ func (e endpoint) upperLayer() GPVirtual {
 	return number
 }
 
-func expose() {
-	k := begin("Expose")
-	exposed6 := load32(U32(0))
+func decapsulate() {
+	k := begin("Decap")
+	decapped6 := load32(U32(0))
 	k.atEnd = func() {
-		ORQ(exposed6, k.outcome("Exposed6"))
-		ANDNQ(k.taken(), exposed6, exposed6)
-		ORQ(exposed6, k.outcome("Exposed4"))
+		ORQ(decapped6, k.outcome("Decapped6"))
+		ANDNQ(k.taken(), decapped6, decapped6)
+		ORQ(decapped6, k.outcome("Decapped4"))
 	}
 	k.atSIDs(func(e endpoint) {
 		CMPL(field[fib.VRF](e.record(load32(e.sid("VRF"))), "Tunnels"), imm(0))
 		e.detour(JNE, func(LabelRef) { e.mark(e.outcome("Limited")) })
 		target := load32(e.sid("Next"))
-		TESTB(U8(fib.Way&^fib.KindAdjacency), target.As8())
+		TESTB(U8(fib.BranchBits&^fib.KindAdjacency), target.As8())
 		e.detour(JNZ, func(LabelRef) { // RFC 8986 §7: the outer header picks the neighbor
 			group := address(e.recordOf(target, fib.KindGroup))
-			TESTB(U8(fib.Way), group.As8())
+			TESTB(U8(fib.BranchBits), group.As8())
 			JNZ(e.refuse)
 			hash := e.hash(e.window, ipv6, e.refuse)
 			ORL(imm(1), hash.As32())
@@ -54,30 +54,30 @@ func expose() {
 		CMPL(number.As32(), imm(wire.ProtoIPv4))
 		JNE(e.aside(func() {
 			e.refuseIf(number.As32(), JNE, imm(wire.ProtoIPv6))
-			e.needExposed(srv6.IPv6)
+			e.needDecapped(srv6.IPv6)
 			length := e.inner(ipv6)
-			BTSQ(e.i, exposed6)
-			e.onward(length, destinationOf(e.window, ipv6), target)
+			BTSQ(e.i, decapped6)
+			e.setNext(length, destinationOf(e.window, ipv6), target)
 		}))
-		e.needExposed(srv6.IPv4)
-		e.onward(e.inner(ipv4), destinationOf(e.window, ipv4), target)
+		e.needDecapped(srv6.IPv4)
+		e.setNext(e.inner(ipv4), destinationOf(e.window, ipv4), target)
 	})
 }
 
-// exposeInTable is for a SID that exposes this version of IP. It passes other payloads.
-func exposeInTable(f form) {
-	k := begin("Expose" + string(f) + string(oneSID))
-	k.notes("Exposed" + string(f))
+// decapsulateInTable is for a SID that decapsulates this version of IP. It passes other payloads.
+func decapsulateInTable(f form) {
+	k := begin("Decap" + string(f) + string(oneSID))
+	k.notes("Decapped" + string(f))
 	k.atEach(oneSID, func(e endpoint) {
 		CMPL(e.upperLayer().As32(), imm(map[form]int{ipv4: wire.ProtoIPv4, ipv6: wire.ProtoIPv6}[f]))
 		JNE(e.pass())
-		e.onward(e.inner(f), destinationOf(e.window, f), nil)
+		e.setNext(e.inner(f), destinationOf(e.window, f), nil)
 	})
 }
 
-// needExposed is S01.
-func (e endpoint) needExposed(payload srv6.Payloads) {
-	TESTB(U8(payload), e.sid("Exposes"))
+// needDecapped is S01.
+func (e endpoint) needDecapped(payload srv6.Payloads) {
+	TESTB(U8(payload), e.sid("Decaps"))
 	JZ(e.refuse)
 }
 
@@ -101,22 +101,22 @@ func (e endpoint) inner(f form) (length GPVirtual) {
 	return length
 }
 
-// exposeFrame is for SIDs that take nothing else.
-func (e endpoint) exposeFrame() {
+// decapsulateFrame is for SIDs that take nothing else.
+func (e endpoint) decapsulateFrame() {
 	e.refuseIf(e.upperLayer().As32(), JNE, imm(wire.ProtoEthernet))
 	e.refuseIf(e.length.As32(), JB, imm(wire.MinFrame))
 }
 
 func toWire() {
 	beginSending("Wire").atSIDs(func(e endpoint) {
-		e.exposeFrame()
+		e.decapsulateFrame()
 		e.sendFrame(e.window, e.workingInterface(load32(e.sid("Layer2"))), e.credit)
 	})
 }
 
 func toWireByVLAN() {
 	beginSending("WireByVLAN").atSIDs(func(e endpoint) {
-		e.exposeFrame()
+		e.decapsulateFrame()
 		CMPW(e.at(etherType), swapped(wire.EtherTypeVLAN))
 		JNE(e.refuse)
 		// A search without a branch to mispredict, for the last row that is not above the VLAN's.

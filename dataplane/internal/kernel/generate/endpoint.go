@@ -6,9 +6,9 @@ import (
 	. "github.com/mmcloughlin/avo/reg"
 
 	"segue/dataplane/internal/batch"
-	"segue/internal/fib"
-	"segue/internal/srv6"
-	"segue/internal/wire"
+	"segue/internal/formats/srv6"
+	"segue/internal/formats/wire"
+	"segue/internal/shm/fib"
 )
 
 // endpoint is an IPv6 packet at its SID.
@@ -21,7 +21,7 @@ type endpoint struct {
 
 func (k *kernel) sidRef() GPVirtual {
 	ref := load32(k.now("Target"))
-	ANDL(imm(^fib.Way), ref.As32())
+	ANDL(imm(^fib.BranchBits), ref.As32())
 	return ref
 }
 
@@ -225,7 +225,7 @@ func replace() {
 func (e endpoint) submit(destination VecVirtual, key key) {
 	VMOVDQU(destination, e.at(destination6))
 	DECB(e.at(hopLimit))
-	e.onward(e.length, key, e.next())
+	e.setNext(e.length, key, e.next())
 }
 
 // next returns the SID's Next, or nil if it is known to have none.
@@ -236,8 +236,8 @@ func (e endpoint) next() GPVirtual {
 	return load32(e.sid("Next"))
 }
 
-// onward gives a packet its next target: next or, if that is 0, its route in the SID's VRF.
-func (e endpoint) onward(length GPVirtual, destination key, next GPVirtual) {
+// setNext gives a packet its next target: next or, if that is 0, its route in the SID's VRF.
+func (e endpoint) setNext(length GPVirtual, destination key, next GPVirtual) {
 	if e.table != nil {
 		e.moveOn(length, load32(e.table.sift(destination)))
 		return

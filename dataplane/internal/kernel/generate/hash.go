@@ -5,8 +5,8 @@ import (
 	. "github.com/mmcloughlin/avo/operand"
 	. "github.com/mmcloughlin/avo/reg"
 
-	"segue/internal/packet"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/packet"
 )
 
 // This file repeats packet.Hasher. Its parts jump to `unknown` for a packet that only the Go code can hash.

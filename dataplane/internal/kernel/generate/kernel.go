@@ -9,8 +9,8 @@ import (
 	. "github.com/mmcloughlin/avo/reg"
 
 	"segue/dataplane/internal/batch"
-	"segue/internal/fib"
-	"segue/internal/live"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 // kernel is a function being emitted. It loops over a set of packets, and returns those that it leaves.

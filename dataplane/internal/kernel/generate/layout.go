@@ -7,7 +7,7 @@ import (
 	. "github.com/mmcloughlin/avo/operand"
 	. "github.com/mmcloughlin/avo/reg"
 
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
 )
 
 // Offsets in an IPv6 packet, and in one whose first extension header is an SRH.

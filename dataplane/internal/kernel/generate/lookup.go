@@ -5,8 +5,8 @@ import (
 	. "github.com/mmcloughlin/avo/operand"
 	. "github.com/mmcloughlin/avo/reg"
 
-	"segue/internal/fib"
-	"segue/internal/sieve"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/sieve"
 	"segue/lpm"
 )
 

@@ -29,9 +29,9 @@ func main() {
 		advance(v)
 	}
 	replace()
-	expose()
-	exposeInTable(ipv4)
-	exposeInTable(ipv6)
+	decapsulate()
+	decapsulateInTable(ipv4)
+	decapsulateInTable(ipv6)
 	toWire()
 	toWireByVLAN()
 	prefetchStations()

@@ -5,7 +5,7 @@ import (
 	. "github.com/mmcloughlin/avo/operand"
 	. "github.com/mmcloughlin/avo/reg"
 
-	"segue/internal/fib"
+	"segue/internal/shm/fib"
 )
 
 // screen tests the addresses at some offsets, and clears the zero flag if any is in the screen. `leave` jumps on that.

@@ -6,9 +6,9 @@ import (
 	. "github.com/mmcloughlin/avo/reg"
 
 	"segue/dataplane/internal/batch"
-	"segue/internal/fib"
-	"segue/internal/mbuf"
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
+	"segue/internal/lcore/mbuf"
+	"segue/internal/shm/fib"
 )
 
 // form is what a packet is when it comes to a kernel. It ends the kernel's name.

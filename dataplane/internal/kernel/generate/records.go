@@ -4,8 +4,8 @@ import (
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
 
-	"segue/internal/fib"
-	"segue/internal/live"
+	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 func (k *kernel) inSID(path string) Mem { return field[fib.SID](k.record(k.sidRef()), path) }

@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"segue/hugepages"
-	"segue/internal/live"
 	"segue/internal/model"
+	"segue/internal/shm/live"
 	"segue/mgmt/config"
 	"segue/routing"
 )

@@ -10,8 +10,8 @@ import (
 
 	"github.com/osrg/gobgp/v4/pkg/packet/bgp"
 
+	"segue/internal/formats/wire"
 	"segue/internal/model"
-	"segue/internal/wire"
 )
 
 var xr = Service{SID: netip.MustParseAddr("fcba:be00:3002::"), Behavior: 63, Block: 32, Node: 16, Function: 16, Length: 16, Offset: 48}

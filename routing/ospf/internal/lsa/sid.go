@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"segue/internal/srv6"
+	"segue/internal/formats/srv6"
 )
 
 // The SID Structure sub-TLV has two numbers: RFC 9513 §13.9 assigns 10 inside

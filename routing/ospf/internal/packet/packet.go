@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"net/netip"
 
-	"segue/internal/wire"
+	"segue/internal/formats/wire"
 	"segue/routing/ospf/internal/lsa"
 )
 

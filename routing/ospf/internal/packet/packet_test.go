@@ -8,8 +8,8 @@ import (
 	"slices"
 	"testing"
 
-	"segue/internal/capture"
-	"segue/internal/testenv"
+	"segue/internal/formats/capture"
+	"segue/internal/testkit/testenv"
 	"segue/routing/ospf/internal/lsa"
 )
 

@@ -1,0 +1,67 @@
+package fib
+
+import (
+	"math/bits"
+	"sync/atomic"
+
+	"segue/internal/formats/wire"
+)
+
+// Features is a word with a bit for each thing that an interface does to the packets that
+// come or leave by it. No packet goes on while a bit is set that nothing has served.
+type Features uint32
+
+// What an interface does to the frames that it receives, in this order.
+const (
+	HasVLANs    Features = 1 << iota // a tag may name another interface, whose word then holds
+	Bridged                          // frames go to Interface.Bridge
+	Wired                            // frames go into Interface.Policy
+	EdgeFilter                       // `external` (RFC 8754 §5.1)
+	CheckSource                      // `srv6.trusted_sources`; Settings sets it for all interfaces
+	RequireHMAC
+	LimitsTunnels // its VRF has TunnelLimits
+)
+
+// What an interface does to the frames that it sends.
+const (
+	PushTag Features = 1 << iota
+)
+
+// If returns the features if a condition holds, and else none.
+func (f Features) If(condition bool) Features {
+	if condition {
+		return f
+	}
+	return 0
+}
+
+// Egress is the features of a way out and, above them, its tag as it is on the wire.
+type Egress uint64
+
+// EgressOf returns the way out by a VLAN interface or, for VLAN 0, by a port.
+func EgressOf(vlan uint16) Egress {
+	if vlan == 0 {
+		return 0
+	}
+	return Egress(PushTag) | Egress(bits.ReverseBytes32(wire.EtherTypeVLAN<<16|uint32(vlan)))<<32
+}
+
+func (e Egress) Features() Features { return Features(e) }
+
+// Tag returns the EtherType and the VLAN ID that PushTag adds.
+func (e Egress) Tag() uint32 { return bits.ReverseBytes32(uint32(e >> 32)) }
+
+// EgressWord is an Egress that changes under readers.
+type EgressWord struct{ word atomic.Uint64 }
+
+func (w *EgressWord) Load() Egress   { return Egress(w.word.Load()) }
+func (w *EgressWord) Store(e Egress) { w.word.Store(uint64(e)) }
+
+// ScreenPrefixes fill four vectors.
+const ScreenPrefixes = 16
+
+// Screen is a few prefixes of at most 64 bits, as little-endian loads of an address's first half give them.
+type Screen struct {
+	Values, Masks [ScreenPrefixes]uint64
+	Count         uint32 // the rest hold no address
+}
