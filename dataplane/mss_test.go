@@ -15,6 +15,7 @@ import (
 	"segue/internal/formats/wire"
 	"segue/internal/lcore/mbuf"
 	"segue/internal/model"
+	"segue/routing"
 )
 
 const (
@@ -145,6 +146,19 @@ func TestTunnelMTUIsOfTheOuterPacket(t *testing.T) {
 	}
 	if out := r.feed("in", arriving(sized4("10.11.0.1", 1404))); len(out) != 1 || len(out[0].Data) != 14+1500 {
 		t.Errorf("another VRF's packet into the same policy gave %v", summarize(out))
+	}
+}
+
+func TestTunnelLimitsHoldForARouteThatRestsOnAPolicy(t *testing.T) {
+	r := newRouterOf(t, fewBuffers, dataplane.Options{}, true, limiting(1400, 0))
+	route := routing.Route{Through: []netip.Addr{netip.MustParseAddr(remote6)}}
+	route.VRF, route.Prefix = "red", netip.MustParsePrefix("3fff::/20")
+	r.must(r.tables.Update(&routing.Update{Routes: []routing.RouteChanges{{Source: exterior, Put: []routing.Route{route}}}}))
+	long := craft.IPv6(site6, "3fff::1", 64, craft.UDP(1, 2, 1361-48))
+	for port, frame := range map[string]craft.Layer{"edge": arriving(long), "in": to6(sid+"6", long)} {
+		if out := r.feed(port, frame); len(out) != 1 || out[0].Port != "edge" {
+			t.Errorf("1361 bytes from %s gave %v", port, summarize(out))
+		}
 	}
 }
 

@@ -20,16 +20,17 @@ func (e *Engine) withinTunnelLimits(packets batch.Set) batch.Set {
 			packets &^= batch.Only(i)
 		}
 	}
-	return packets
+	return packets &^ e.intoBackups(first, packets)
 }
 
-// limitDecapped clamps the packets that a step has decapsulated in VRFs with limits. It returns those that need the Go code.
+// limitDecapped clamps the packets that a step has decapsulated in VRFs with limits.
+// It returns those that need the Go code.
 func (e *Engine) limitDecapped(step, next *batch.Step) (left batch.Set) {
 	packets := step.Limited & (step.Decapped4 | step.Decapped6)
 	inTables := kernel.Matching(packets, &next.Target, 1, 1)
 	e.walk(next, inTables&step.Decapped4, &family4)
 	e.walk(next, inTables&step.Decapped6, &family6)
-	steered := intoPolicies(next, packets)
+	steered, left := intoPolicies(next, packets), e.intoBackups(next, packets)
 	var header longestHeader
 	for ; packets != 0; packets = packets.Rest() {
 		i := packets.First()
@@ -44,6 +45,17 @@ func (e *Engine) limitDecapped(step, next *batch.Step) (left batch.Set) {
 
 func intoPolicies(step *batch.Step, packets batch.Set) batch.Set {
 	return kernel.Matching(packets, &step.Target, fib.BranchBits, uint32(fib.KindPolicy))
+}
+
+// intoBackups returns the packets for groups without members, which may go on into a policy.
+func (e *Engine) intoBackups(step *batch.Step, packets batch.Set) (found batch.Set) {
+	packets = kernel.Matching(packets, &step.Target, fib.BranchBits, uint32(fib.KindGroup))
+	for ; packets != 0; packets = packets.Rest() {
+		if i := packets.First(); fib.Target(step.Target[i]).Group().In(e.base).Members.Load().Count == 0 {
+			found |= batch.Only(i)
+		}
+	}
+	return found
 }
 
 // longestHeader remembers the longest header among the paths of the last packet's policy.

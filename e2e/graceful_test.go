@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -42,6 +43,25 @@ func TestHandOverWhileOSPFIsAwaitedLosesNothing(t *testing.T) {
 	for _, flow := range flows {
 		n.LosesNothing(flow)
 	}
+}
+
+func TestAnUnchangedStartHoldsUntilOSPFIsRemoved(t *testing.T) {
+	t.Parallel()
+	n, pe1, pe2 := runOSPFPair(t)
+	n.Must(pe1.End(syscall.SIGUSR1))
+	n.Must(syscall.Kill(pe2.PID(), syscall.SIGSTOP))
+	defer func() { _ = syscall.Kill(pe2.PID(), syscall.SIGCONT) }()
+	n.Must(pe1.Start(n.Deadline()))
+	n.Await(func() error {
+		if !strings.Contains(pe1.Log(), "handing over before") {
+			return errors.New("the controller has not handed over")
+		}
+		return nil
+	})
+	n.Matches(pe1.Log(), `handing over before .*reason="restart_hold has passed"`)
+
+	n.Call(pe1, "PUT", "/v1/ospf", "{}")
+	n.AwaitShown(pe1, "show routes --source ospf --json", `\A\{"items":\[\]\}`)
 }
 
 // stopAsSystemd does what a restart of segue.service does to the controller, while systemd lists the jobs given.

@@ -59,9 +59,14 @@ func (tx *transaction) dropLearnedRoutes(change *model.Change) error {
 	})
 }
 
+// withdraw tells the recorder, as the route's protocol will not.
 func (tx *transaction) withdraw(route learnedRoute) {
 	route.target = 0
 	tx.release(route.rib.write(tx, route.entry))
+	key := model.RouteKey{VRF: tx.vrfOf(route.rib.id).name, Prefix: route.prefix(route.rib.table.family)}
+	tx.record(func(r Recorder) {
+		r.Update(&Update{Routes: []RouteChanges{{Source: route.source, Delete: []model.RouteKey{key}}}})
+	})
 }
 
 // without takes some interfaces and policies from a route, and reports whether it had any.

@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"segue/internal/formats/wire"
 	"segue/internal/machine/wholefile"
 	"segue/internal/shm/live"
 	"segue/routing"
@@ -78,6 +79,11 @@ func (r *Router) learnMTUs(messages [][]byte) {
 	}
 	for _, entry := range learned {
 		r.log.Debug("learned a tunnel's MTU", "segments", entry.Segments, "mtu", entry.MTU, "from", entry.From)
+	}
+	tooNarrow := func(entry routing.TunnelMTU) bool { return entry.MTU < wire.IPv6MinMTU+entry.Overhead }
+	if i := slices.IndexFunc(learned, tooNarrow); i >= 0 {
+		r.log.Warn("a tunnel is too narrow for IPv6 packets of 1,280 bytes, and drops them",
+			"segments", learned[i].Segments, "mtu", learned[i].MTU, "from", learned[i].From)
 	}
 }
 

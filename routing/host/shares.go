@@ -115,7 +115,7 @@ func (s *Stack) isFull(a *attachment, family int) bool {
 // admits reports whether an address may become a neighbor.
 func (s *Stack) admits(a *attachment, address netip.Addr) bool {
 	if s.isNextHop(a, address) {
-		return s.makeRoomForNextHop(a, familyOf(address))
+		return s.makeRoomForNextHop(a, address)
 	}
 	if _, requested := a.requests[address]; requested { // so it has its entry
 		return !a.atLimit()
@@ -128,14 +128,21 @@ func (s *Stack) isNextHop(a *attachment, address netip.Addr) bool {
 	return wanted
 }
 
-// makeRoomForNextHop ignores the interface's limit, and takes the place of one of its hosts if it must.
+// makeRoomForNextHop ignores the interface's limit, and takes the place of a request or a host if it must.
 // It goes beyond the interface's share only for the first few, as a BGP peer may announce any number.
-func (s *Stack) makeRoomForNextHop(a *attachment, family int) bool {
-	asked := a.nextHopEntries
+func (s *Stack) makeRoomForNextHop(a *attachment, nextHop netip.Addr) bool {
+	family, asked := familyOf(nextHop), a.nextHopEntries
 	s.setNextHopEntries(a, [families]int{})
 	defer s.setNextHopEntries(a, asked)
 	if s.table.room(a, family, 0) > 0 || a.account.used[family] < minNextHopEntries {
 		return true
+	}
+	for address := range a.requests {
+		if familyOf(address) == family && !s.isNextHop(a, address) {
+			s.endRequest(a, address)
+			s.expel(a, address)
+			return true
+		}
 	}
 	for address := range a.neighbors {
 		if familyOf(address) == family && !s.isNextHop(a, address) {

@@ -183,6 +183,21 @@ func TestScansAndNextHopsStayWithinTheirVRFsRoom(t *testing.T) {
 	r.offer(reds[0], 300, 130) // now they answer
 }
 
+func TestANextHopTakesThePlaceOfAScansRequest(t *testing.T) {
+	red, blue := customer(redVRF, 1), customer(blueVRF, 2)
+	r := newCrowded(t, red, blue)
+	r.offer(red, 300, 150)
+	for n := 1; n <= 100; n++ {
+		r.request(blue.Slot, hostNumber(n))
+	}
+	r.Want([]model.NeighborKey{{Interface: blue.Name, Address: hostNumber(0)}}, nil)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if a := r.interfaces[blue.Name]; !r.isFull(a, 0) || !r.admits(a, hostNumber(0)) {
+		t.Errorf("beside %d requests, blue is full: %v, and must admit its next hop", len(a.requests), r.isFull(a, 0))
+	}
+}
+
 func TestNoOrderOfArrivalsTakesAShareOrOverfillsTheTable(t *testing.T) {
 	for seed := range uint64(50) {
 		random := rand.New(rand.NewPCG(seed, 0))

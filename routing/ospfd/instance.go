@@ -188,6 +188,11 @@ func (in *Instance) stop() {
 	in.inherited = inheritance{}
 	in.core.Stop()
 	in.halt()
+	select {
+	case <-in.converged:
+	default: // a restart that waits for it must go on
+		close(in.converged)
+	}
 	in.options.Log.Info("OSPF stopped")
 }
 

@@ -79,11 +79,11 @@ func runRouter(ctx, stopped context.Context, s settings.Settings, document *conf
 		return errors.Join(err, manager.Close())
 	}
 
-	stored := manager.Current().State
+	stored := manager.Current().Revision
 	if err = manager.Start(ctx, r, document); err == nil {
 		err = r.Start(ctx, manager.Reprogram)
 	}
-	if err == nil && manager.Current().State != stored { // by the file, or by a deadline that has passed
+	if err == nil && manager.Current().Revision != stored { // by the file, or by a deadline that has passed
 		if err = r.HandOver("the configuration has changed"); errors.Is(err, router.ErrDown) {
 			err = nil // the next forwarder gets it
 		}

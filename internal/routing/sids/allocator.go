@@ -43,12 +43,16 @@ func Open(path string, log *slog.Logger) (*Allocator, error) {
 		}
 		a.hold(r)
 	}
-	a.ledger.changed = false
+	a.ledger.changed = slices.ContainsFunc(file.State.Records, func(r record) bool { return r.Reserved })
 	return a, nil
 }
 
-// hold enters a stored record. An owner holds two if a write to move it was cut short: one of them then rests.
+// hold enters a stored record. A reserved one rests, as its write may or may not have come into use.
+// If that write was stored, its owner takes it back.
 func (a *Allocator) hold(r record) {
+	if r.Reserved {
+		r.Reserved, r.Freed = false, a.now()
+	}
 	if r.held() {
 		a.ledger.free(r.Owner, a.now())
 	}
@@ -144,7 +148,7 @@ func (a *Allocator) List() []Allocation {
 	defer a.mu.Unlock()
 	allocations, now := []Allocation{}, a.now()
 	for r := range a.ledger.all() {
-		if !r.reserved && !r.rested(now) {
+		if !r.Reserved && !r.rested(now) {
 			allocations = append(allocations, r.allocation())
 		}
 	}
@@ -235,7 +239,7 @@ func (d *Draft) Reserve() error {
 		if r.rested(now) || known || slices.ContainsFunc(old, inForce) {
 			continue
 		}
-		r.reserved, added = r.held(), true
+		r.Reserved, added = r.held(), true
 		next.put(r)
 	}
 	if !added {

@@ -21,8 +21,8 @@ type record struct {
 	Freed time.Time `json:"freed,omitzero"` // zero while it is held
 	// Pinned says that the owner came by it through a pin, and leaves it when the pin is undone.
 	Pinned bool `json:"pinned,omitempty"`
-
-	reserved bool // for a write that has not been applied
+	// Reserved says that it is for a write that has not been applied.
+	Reserved bool `json:"reserved,omitempty"`
 }
 
 func (r record) held() bool { return r.Freed.IsZero() }
@@ -88,7 +88,7 @@ func (l *ledger) put(r record) {
 		l.remove(old)
 	}
 	l.records.ReplaceOrInsert(r)
-	if r.held() && !r.reserved {
+	if r.held() && !r.Reserved {
 		l.held[r.Owner] = r.SID
 	}
 	l.changed = true
@@ -120,7 +120,7 @@ func (l *ledger) freeAllBut(kind string, kept map[Owner]bool, now time.Time) {
 
 func (l *ledger) cancelReservations(kind string) {
 	for _, r := range slices.Collect(l.all()) {
-		if r.reserved && r.Kind == kind {
+		if r.Reserved && r.Kind == kind {
 			l.remove(r)
 		}
 	}

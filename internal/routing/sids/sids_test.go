@@ -166,6 +166,23 @@ func TestAPinWaitsForTheRest(t *testing.T) {
 	}
 }
 
+func TestARefusedPinDoesNotTakeEffectAtTheNextStart(t *testing.T) {
+	r, request := newRig(t), Request{Owner: VRFOwner("red", false), Pool: poolOf(16)}
+	sid := r.Assign(KindVRF, []Request{request})[0].SID
+	pinned := request
+	pinned.Pin = netip.MustParseAddr("fc00:0:1:fe00::")
+	draft := r.Draft(KindVRF)
+	draft.Assign([]Request{pinned}, false)
+	r.must(draft.Reserve())
+	r.crash()
+	if held := r.ledger.held[request.Owner]; held != sid {
+		t.Errorf("red holds %v, and had %v", held, sid)
+	}
+	if grant := r.Assign(KindVRF, []Request{pinned})[0]; grant.SID.Addr() != pinned.Pin {
+		t.Errorf("had the write been stored, red would get %+v", grant)
+	}
+}
+
 func TestAgreedValuesIgnoreHistory(t *testing.T) {
 	r, pool := newRig(t), poolOf(16)
 	request := Request{Owner: Owner{Kind: "node", Name: "a"}, Pool: pool, Placement: Agreed}

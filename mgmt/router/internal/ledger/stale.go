@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"net/netip"
 	"os"
 	"slices"
 	"strings"
@@ -26,12 +27,14 @@ type staleRoutes struct {
 type routeSet struct {
 	source routing.Source
 	route  routing.Route // without a prefix
+	into   []string      // the VRFs of this router that its tunnel ends in
 	keys   []string
 }
 
 // restsOn reports whether the routes depend on a premise for which changed is true.
 func (s *routeSet) restsOn(changed func(key string) bool) bool {
-	return changed(kindVRF+s.route.VRF) || leadsBy(s.route.Via, changed) ||
+	vrfChanged := func(name string) bool { return changed(kindVRF + name) }
+	return vrfChanged(s.route.VRF) || slices.ContainsFunc(s.into, vrfChanged) || leadsBy(s.route.Via, changed) ||
 		s.route.Backup != nil && leadsBy(s.route.Backup.Via, changed)
 }
 
@@ -51,7 +54,9 @@ func (l *Ledger) Inherit(earlier *os.File, awaited func(routing.Source) bool) (p
 	}
 	changed := func(key string) bool { return old[key] != l.premises[key] }
 	stale, tunnels := map[string]*routeSet{}, map[string]bool{}
+	vrfs := vrfsBySID(old)
 	for _, set := range missingRoutes(old, own) {
+		set.into = endsOf(old[kindTunnel+set.route.Policy], vrfs)
 		if !awaited(set.source) || set.restsOn(changed) {
 			continue
 		}
@@ -70,6 +75,34 @@ func (l *Ledger) Inherit(earlier *os.File, awaited func(routing.Source) bool) (p
 	}
 	l.stale.routes = stale
 	return inheritanceOf(old, changed), nil
+}
+
+// vrfsBySID returns the VRF of each allocated SID that has one.
+func vrfsBySID(entries map[string]string) map[netip.Addr]string {
+	vrfs := map[netip.Addr]string{}
+	for key, value := range entries {
+		var sids []model.SID
+		if strings.HasPrefix(key, kindSIDs) && json.Unmarshal([]byte(value), &sids) == nil {
+			for _, sid := range sids {
+				vrfs[sid.SID.Addr()] = sid.VRF
+			}
+		}
+	}
+	return vrfs
+}
+
+// endsOf returns the VRFs that a noted tunnel ends in. An empty value is no tunnel.
+func endsOf(value string, vrfs map[netip.Addr]string) (names []string) {
+	var tunnel routing.Tunnel
+	_ = json.Unmarshal([]byte(value), &tunnel) // a damaged one has no paths, and is not inherited
+	for _, path := range tunnel.Paths {
+		for _, segment := range path.Segments {
+			if name := vrfs[segment]; name != "" {
+				names = append(names, name)
+			}
+		}
+	}
+	return names
 }
 
 func missingRoutes(old, own map[string]string) (sets []*routeSet) {

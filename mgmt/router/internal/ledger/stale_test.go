@@ -175,3 +175,40 @@ func TestNoStaleRouteLeadsToAnotherCustomer(t *testing.T) {
 		after.expect(change.left...)
 	}
 }
+
+func TestADeletedVRFLeavesItsSuccessorNoRoutes(t *testing.T) {
+	earlier := newController(t, twoCustomers)
+	earlier.learnTunnel("blue", "fc00:0:2:2::")
+	deletion := &model.Change{VRFs: model.Delta[string, model.VRF]{Delete: []string{"blue"}}}
+	earlier.must(earlier.tables.Apply(deletion, nil))
+	earlier.Configured(deletion)
+	successor := strings.Replace(twoCustomers, `["1:2"]`, `["1:9"]`, 1)
+	earlier.configure(successor)
+	_, err := earlier.Flush()
+	earlier.must(err)
+
+	c := newController(t, successor)
+	c.inherit(earlier)
+	c.expect()
+}
+
+func TestAStaleRouteIntoALocalVRFGoesWithThatOnesTargets(t *testing.T) {
+	const bluesSID, leaked = "fc00:0:1:e500::", "red 10.2.0.0/16 ibgp fc00:0:1:e500::"
+	earlier := newController(t, twoCustomers)
+	sid := model.SID{SID: netip.MustParsePrefix(bluesSID + "/64"), Behavior: "uDT46", VRF: "blue"}
+	earlier.must(earlier.tables.SetSIDs("vrf", []model.SID{sid}))
+	earlier.learnTunnel("red", bluesSID)
+	_, err := earlier.Flush()
+	earlier.must(err)
+	changed := strings.Replace(twoCustomers, `["1:2"]`, `["1:9"]`, 1)
+
+	before := newController(t, changed)
+	before.inherit(earlier)
+	before.expect()
+
+	after := newController(t, twoCustomers)
+	after.inherit(earlier)
+	after.expect(leaked)
+	after.configure(changed)
+	after.expect()
+}
