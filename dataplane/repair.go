@@ -13,7 +13,8 @@ import (
 )
 
 // Lcores route round a failure that the tables do not show yet. Until the controller has taken it in, the packets
-// that it may concern are left to the Go code. Flows on living members stay where they are.
+// that it may concern are left to the Go code. Flows on living members stay where they are. So do those with no
+// way round: the link may be back already, and if not, its device counts them.
 
 // portSet has a bit for each port.
 type portSet uint64
@@ -70,8 +71,6 @@ func (e *Engine) needingRepair(step *batch.Step, packets batch.Set) (found batch
 
 func (e *Engine) needsRepair(target fib.Target) bool {
 	switch target.Kind() {
-	case fib.KindAdjacency, fib.KindConnected:
-		return !e.lives(target, 1)
 	case fib.KindGroup:
 		changed := func(member *fib.Adjacency) bool { return e.failures.changed.has(member) }
 		return anyOption(e.base, target.Group().In(e.base).Members.Load(), changed)
@@ -126,10 +125,14 @@ func (e *Engine) repairGroup(p *packet.Packet, group *fib.Group) fib.Target {
 		return backup
 	}
 	avoided = e.failures.dead
-	if member := pickUsable(e.base, group.Members.Load(), hash, usable); member != 0 {
+	members = group.Members.Load() // the writer fills in members before it takes a backup away
+	if member := pickUsable(e.base, members, hash, usable); member != 0 {
 		return member.Target(fib.KindAdjacency)
 	}
-	if backup != 0 { // which refuses the packet under its own reason
+	if members.Count > 0 {
+		return members.At(e.base, scale(hash, members.Count)).Target(fib.KindAdjacency)
+	}
+	if backup != 0 {
 		return backup
 	}
 	return e.refuse(p, packet.Fault{Reason: drop.InterfaceDown, Answer: packet.NoRoute})

@@ -1,7 +1,6 @@
 package dataplane_test
 
 import (
-	"bytes"
 	"maps"
 	"net/netip"
 	"slices"
@@ -164,17 +163,18 @@ func TestOnlyAStaticMemberReturnsByItself(t *testing.T) {
 	}
 }
 
-func TestWithNoWayRoundThePacketIsRefused(t *testing.T) {
+func TestWithNoWayRoundAFlowStays(t *testing.T) {
 	pair := protected(t)
+	destinations := []string{far6, "2001:db8:2::2", "2001:db8:11::1", "2001:db8:c::1", "3fff:2::1", "3fff:4::1"}
+	var before [][]string
+	for _, destination := range destinations {
+		before = append(before, pair.exits(t, 16, flowsTo(destination)))
+	}
 	pair.setCarrier("out", false)
-	for destination, reason := range map[string]drop.Reason{
-		far6: drop.InterfaceDown, "2001:db8:2::2": drop.InterfaceDown, "2001:db8:11::1": drop.PolicyDown,
-	} {
-		r := pair.tight
-		before := r.drops(reason)
-		sent := r.feed("in", to6(destination, udp))
-		if len(sent) != 1 || sent[0].Port != "in" || r.drops(reason) != before+1 || !bytes.Contains(sent[0].Data, udp.Bytes[:4]) {
-			t.Errorf("a packet for %s gave %v", destination, summarize(sent))
+	pair.setCarrier("in", false)
+	for i, destination := range destinations {
+		if got := pair.exits(t, 16, flowsTo(destination)); !slices.Equal(got, before[i]) {
+			t.Errorf("the flows to %s went from %v to %v", destination, before[i], got)
 		}
 	}
 }

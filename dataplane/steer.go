@@ -1,6 +1,8 @@
 package dataplane
 
 import (
+	"cmp"
+
 	"segue/headend"
 	"segue/internal/formats/wire"
 	"segue/internal/lcore/packet"
@@ -27,12 +29,11 @@ func (e *Engine) steer(p *packet.Packet, policy *fib.Policy) fib.Target {
 	}
 	hash := e.node.Hasher.Flow(p)
 	ref := fib.Ref[fib.Path](paths.Ref)
-	if e.failures.dead != 0 {
-		if ref = e.repairPath(policy, paths, hash); ref == 0 {
-			return e.refuse(p, packet.Fault{Reason: drop.PolicyDown, Answer: packet.NoRoute})
-		}
-	} else if paths.Count > 1 {
+	if paths.Count > 1 {
 		ref = paths.Pick(e.base, hash)
+	}
+	if e.failures.dead != 0 {
+		ref = cmp.Or(e.repairPath(policy, paths, hash), ref)
 	}
 	path := ref.In(e.base)
 	if !e.makeRoom(p, int(path.Length)+wire.EthernetSize) {

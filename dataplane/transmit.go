@@ -18,9 +18,6 @@ func (e *Engine) transmit(p *packet.Packet, ref fib.Ref[fib.Adjacency]) fib.Targ
 	}
 	adjacency := ref.In(e.base)
 	neighbor, own := adjacency.Neighbor.Load(), adjacency.Own.Load()
-	if e.failures.dead.has(adjacency) {
-		return e.refuse(p, packet.Fault{Reason: drop.InterfaceDown, Answer: packet.NoRoute})
-	}
 	if neighbor == 0 {
 		return e.hold(p, adjacency.Interface, adjacency.Address)
 	}
