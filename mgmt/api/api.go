@@ -52,6 +52,8 @@ type server struct {
 	metrics *metrics.Metrics
 	started time.Time
 
+	listings listings
+
 	streams     chan struct{} // holds a value for each open stream
 	largeBody   chan struct{} // holds a value while a large body is in memory
 	lastRefusal atomic.Int64  // the second in which a request without a token was last logged

@@ -20,18 +20,18 @@ func (s *server) addBGPState() {
 	answer(s, operation{id: "get-bgp-status", path: path, summary: "BGP's status"},
 		func(*gin.Context, *none) (bgp.Status, error) { return fromBGP(s, (*bgp.Instance).Status) })
 	answer(s, operation{id: "list-bgp-peers", path: path + "/peers", summary: "BGP's sessions, and why one is down"},
-		func(_ *gin.Context, query *bgpPeerQuery) (Page[bgp.PeerState], error) {
-			items, err := fromBGP(s, (*bgp.Instance).Peers)
-			return sortedPage(items, query.Paging, func(p bgp.PeerState) (string, bool) {
+		func(c *gin.Context, query *bgpPeerQuery) (Page[bgp.PeerState], error) {
+			read := bgpList(s, (*bgp.Instance).Peers)
+			return sortedPage(s, c, query.Paging, read, func(p bgp.PeerState) (string, bool) {
 				key := fmt.Sprintf("%s,%03d%x", p.VRF, p.Address.BitLen(), p.Address.AsSlice())
 				return key, wanted(query.VRF, p.VRF)
-			}), err
+			})
 		})
 	answer(s, operation{id: "list-bgp-vrfs", path: path + "/vrfs",
 		summary: "What BGP imports and exports for each VRF, and its SIDs"},
-		func(_ *gin.Context, query *Paging) (Page[bgp.VRFState], error) {
-			items, err := fromBGP(s, (*bgp.Instance).VRFs)
-			return sortedPage(items, *query, func(v bgp.VRFState) (string, bool) { return v.Name, true }), err
+		func(c *gin.Context, query *Paging) (Page[bgp.VRFState], error) {
+			read := bgpList(s, (*bgp.Instance).VRFs)
+			return sortedPage(s, c, *query, read, func(v bgp.VRFState) (string, bool) { return v.Name, true })
 		})
 	answer(s, operation{id: "list-bgp-routes", path: path + "/routes",
 		summary: "BGP's routes; limit counts prefixes, and a page has all routes of each"}, s.listBGPRoutes)
@@ -54,6 +54,10 @@ func (s *server) addBGPState() {
 type bgpPeerKey struct {
 	VRF     string     `path:"vrf" json:"vrf"`
 	Address netip.Addr `path:"address" json:"address"`
+}
+
+func bgpList[T any](s *server, snapshot func(*bgp.Instance) []T) func() ([]T, error) {
+	return func() ([]T, error) { return fromBGP(s, snapshot) }
 }
 
 type bgpPeerQuery struct {

@@ -25,42 +25,49 @@ func (s *server) addOSPFState() {
 		func(*gin.Context, *none) (ospf.Topology, error) { return fromOSPF(s, (*ospf.Router).Topology) })
 
 	answer(s, operation{id: "list-ospf-interfaces", path: path + "/interfaces", summary: "OSPF's interfaces"},
-		func(_ *gin.Context, query *Paging) (Page[ospf.InterfaceView], error) {
-			items, err := fromOSPF(s, (*ospf.Router).Interfaces)
-			return sortedPage(items, *query, func(i ospf.InterfaceView) (string, bool) { return i.Name, true }), err
+		func(c *gin.Context, query *Paging) (Page[ospf.InterfaceView], error) {
+			read := ospfList(s, (*ospf.Router).Interfaces)
+			return sortedPage(s, c, *query, read, func(i ospf.InterfaceView) (string, bool) { return i.Name, true })
 		})
 	answer(s, operation{id: "list-ospf-neighbors", path: path + "/neighbors",
 		summary: "OSPF's neighbors, and why an adjacency is stuck"},
-		func(_ *gin.Context, query *ospfNeighborQuery) (Page[ospf.NeighborView], error) {
-			items, err := fromOSPF(s, (*ospf.Router).Neighbors)
-			return sortedPage(items, query.Paging, func(n ospf.NeighborView) (string, bool) {
+		func(c *gin.Context, query *ospfNeighborQuery) (Page[ospf.NeighborView], error) {
+			read := ospfList(s, (*ospf.Router).Neighbors)
+			return sortedPage(s, c, query.Paging, read, func(n ospf.NeighborView) (string, bool) {
 				return fmt.Sprintf("%s,%08x", n.Interface, uint32(n.RouterID)), wanted(query.Interface, n.Interface)
-			}), err
+			})
 		})
 	answer(s, operation{id: "list-ospf-database", path: path + "/database",
 		summary: "The link-state database, decoded"}, s.listLSAs)
 	answer(s, operation{id: "list-ospf-routes", path: path + "/routes", summary: "The routes that OSPF has calculated"},
-		func(_ *gin.Context, query *Paging) (Page[ospf.Route], error) {
-			items, err := fromOSPF(s, (*ospf.Router).Routes)
-			return sortedPage(items, *query, func(r ospf.Route) (string, bool) {
+		func(c *gin.Context, query *Paging) (Page[ospf.Route], error) {
+			read := ospfList(s, (*ospf.Router).Routes)
+			return sortedPage(s, c, *query, read, func(r ospf.Route) (string, bool) {
 				return fmt.Sprintf("%x%02x", r.Prefix.Addr().As16(), r.Prefix.Bits()), true
-			}), err
+			})
 		})
 	answer(s, operation{id: "list-ospf-sids", path: path + "/sids",
 		summary: "The SIDs that routers advertise, this one included"},
-		func(_ *gin.Context, query *ospfRouterQuery) (Page[AdvertisedSID], error) {
-			topology, err := fromOSPF(s, (*ospf.Router).Topology)
-			return sortedPage(advertisedSIDs(topology), query.Paging, func(sid AdvertisedSID) (string, bool) {
+		func(c *gin.Context, query *ospfRouterQuery) (Page[AdvertisedSID], error) {
+			read := func() ([]AdvertisedSID, error) {
+				topology, err := fromOSPF(s, (*ospf.Router).Topology)
+				return advertisedSIDs(topology), err
+			}
+			return sortedPage(s, c, query.Paging, read, func(sid AdvertisedSID) (string, bool) {
 				key := fmt.Sprintf("%08x%x%08x%08x", uint32(sid.Router), sid.SID.As16(), sid.InterfaceID,
 					uint32(sid.Neighbor))
 				return key, wanted(query.Router, sid.Router.String()) || query.Router == sid.Hostname
-			}), err
+			})
 		})
 }
 
 func fromOSPF[T any](s *server, snapshot func(*ospf.Router) T) (result T, err error) {
 	err = ospfd.Show(s.Router, func(r *ospf.Router) { result = snapshot(r) })
 	return result, err
+}
+
+func ospfList[T any](s *server, snapshot func(*ospf.Router) []T) func() ([]T, error) {
+	return func() ([]T, error) { return fromOSPF(s, snapshot) }
 }
 
 type ospfNeighborQuery struct {
@@ -80,9 +87,9 @@ type lsaQuery struct {
 	Type   string `query:"type" doc:"As in the list, in any letter case."`
 }
 
-func (s *server) listLSAs(_ *gin.Context, query *lsaQuery) (Page[ospf.LSAView], error) {
-	items, err := fromOSPF(s, (*ospf.Router).Database)
-	return sortedPage(items, query.Paging, func(l ospf.LSAView) (string, bool) {
+func (s *server) listLSAs(c *gin.Context, query *lsaQuery) (Page[ospf.LSAView], error) {
+	read := ospfList(s, (*ospf.Router).Database)
+	return sortedPage(s, c, query.Paging, read, func(l ospf.LSAView) (string, bool) {
 		area := ""
 		if l.Area != nil {
 			area = l.Area.String()
@@ -91,7 +98,7 @@ func (s *server) listLSAs(_ *gin.Context, query *lsaQuery) (Page[ospf.LSAView], 
 			uint32(l.ID))
 		return key, wanted(query.Router, l.AdvertisingRouter.String()) && wanted(query.Area, area) &&
 			wanted(strings.ToLower(query.Type), strings.ToLower(l.Type))
-	}), err
+	})
 }
 
 // AdvertisedSID is a SID that OSPF has learned, or advertises itself.

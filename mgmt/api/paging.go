@@ -1,7 +1,6 @@
 package api
 
 import (
-	"cmp"
 	"slices"
 
 	"segue/routing"
@@ -31,24 +30,6 @@ func pageOf[T any](items []T, paging Paging, key func(T) string, keep func(T) bo
 			break
 		}
 		page.Items = append(page.Items, item)
-	}
-	return page
-}
-
-// sortedPage is pageOf for items in any order. Describe gives an item's key, and whether to keep it.
-func sortedPage[T any](items []T, paging Paging, describe func(T) (key string, keep bool)) Page[T] {
-	keys, order := make([]string, len(items)), make([]int, 0, len(items))
-	for i, item := range items {
-		var keep bool
-		if keys[i], keep = describe(item); keep {
-			order = append(order, i)
-		}
-	}
-	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(keys[a], keys[b]) })
-	positions := pageOf(order, paging, func(i int) string { return keys[i] }, func(int) bool { return true })
-	page := Page[T]{Items: []T{}, Next: positions.Next}
-	for _, i := range positions.Items {
-		page.Items = append(page.Items, items[i])
 	}
 	return page
 }

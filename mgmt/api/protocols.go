@@ -32,9 +32,9 @@ func (s *server) addView(name string, view protocol.View) {
 	}}
 	path := "/v1/state/" + name + "/" + view.Name
 	answer(s, operation{id: "list-" + name + "-" + view.Name, path: path, summary: view.Summary, returns: page},
-		func(_ *gin.Context, query *Paging) (any, error) {
-			items, err := view.Items(s.Router.Protocol(name))
-			return sortedPage(items, *query, func(item any) (string, bool) { return view.Key(item), true }), err
+		func(c *gin.Context, query *Paging) (any, error) {
+			read := func() ([]any, error) { return view.Items(s.Router.Protocol(name)) }
+			return sortedPage(s, c, *query, read, func(item any) (string, bool) { return view.Key(item), true })
 		})
 }
 

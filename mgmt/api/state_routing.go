@@ -105,10 +105,11 @@ type allocationQuery struct {
 	Kind string `query:"kind" doc:"vrf, or a protocol's name."`
 }
 
-func (s *server) listAllocations(_ *gin.Context, query *allocationQuery) (Page[sids.Allocation], error) {
-	key := func(a sids.Allocation) string { return a.SID.Addr().StringExpanded() }
-	keep := func(a sids.Allocation) bool { return wanted(query.Kind, a.Kind) }
-	return pageOf(s.Router.SIDs().List(), query.Paging, key, keep), nil
+func (s *server) listAllocations(c *gin.Context, query *allocationQuery) (Page[sids.Allocation], error) {
+	read := func() ([]sids.Allocation, error) { return s.Router.SIDs().List(), nil }
+	return sortedPage(s, c, query.Paging, read, func(a sids.Allocation) (string, bool) {
+		return a.SID.Addr().StringExpanded(), wanted(query.Kind, a.Kind)
+	})
 }
 
 type sidKey struct {
