@@ -17,8 +17,8 @@ type BGP struct {
 	MaxPaths        uint8        `json:"max_paths,omitempty" minimum:"1" maximum:"16"` // zero: 1
 	Transposition   bool         `json:"transposition,omitempty"`
 	Redistribute    []string     `json:"redistribute,omitempty" syntax:"own routes" maxItems:"3"` // of "connected", "static" and "locator", in the default VRF
-	PrefixLists     []PrefixList `json:"prefix_lists,omitempty" maxItems:"4096"`
-	Peers           []BGPPeer    `json:"peers,omitempty" maxItems:"4096"`
+	PrefixLists     []PrefixList `json:"prefix_lists,omitempty" key:"name" maxItems:"4096"`
+	Peers           []BGPPeer    `json:"peers,omitempty" key:"vrf/address" maxItems:"4096"`
 	GracefulRestart *BGPRestart  `json:"graceful_restart,omitempty"` // nil: the defaults
 }
 

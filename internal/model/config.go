@@ -15,14 +15,14 @@ const LoopbackDevice = "loopback"
 type Config struct {
 	SRv6       SRv6        `json:"srv6" required:"false"`
 	Limits     Limits      `json:"limits" required:"false"`
-	VRFs       []VRF       `json:"vrfs,omitempty"`
-	Bridges    []Bridge    `json:"bridges,omitempty"`
-	Interfaces []Interface `json:"interfaces,omitempty"`
-	Neighbors  []Neighbor  `json:"neighbors,omitempty"`
-	Routes     []Route     `json:"routes,omitempty"`
-	Locators   []Locator   `json:"locators,omitempty"`
-	SIDs       []SID       `json:"sids,omitempty"`
-	Policies   []Policy    `json:"policies,omitempty"`
+	VRFs       []VRF       `json:"vrfs,omitempty" key:"name"`
+	Bridges    []Bridge    `json:"bridges,omitempty" key:"name"`
+	Interfaces []Interface `json:"interfaces,omitempty" key:"name"`
+	Neighbors  []Neighbor  `json:"neighbors,omitempty" key:"interface/address"`
+	Routes     []Route     `json:"routes,omitempty" key:"vrf/prefix"`
+	Locators   []Locator   `json:"locators,omitempty" key:"name"`
+	SIDs       []SID       `json:"sids,omitempty" key:"sid"`
+	Policies   []Policy    `json:"policies,omitempty" key:"name"`
 	OSPF       OSPF        `json:"ospf,omitzero"`
 	BGP        BGP         `json:"bgp,omitzero"`
 	Sections   Sections    `json:"-"` // mgmt/config reads and writes these beside the others
@@ -34,7 +34,7 @@ type SRv6 struct {
 	HopLimit       uint8          `json:"hop_limit" minimum:"1" default:"64" required:"false"`
 	UpperLayer     []string       `json:"upper_layer" syntax:"protocol" maxItems:"3" default:"icmpv6" required:"false"` // of "icmpv6", "udp" and "tcp"
 	TrustedSources []netip.Prefix `json:"trusted_sources,omitempty" maxItems:"1024"`
-	HMACKeys       []HMACKey      `json:"hmac_keys,omitempty" maxItems:"64"`
+	HMACKeys       []HMACKey      `json:"hmac_keys,omitempty" key:"id" maxItems:"64"`
 }
 
 // HMACKey is a pre-shared key for the HMAC TLV (RFC 8754 §2.1.2), used with SHA-256.
@@ -76,7 +76,7 @@ type Bridge struct {
 	Name     string `json:"name" syntax:"name"`
 	Ageing   uint32 `json:"ageing" minimum:"1" maximum:"1000000" default:"300" required:"false"` // seconds
 	MACLimit uint32 `json:"mac_limit" minimum:"1" maximum:"131072" default:"4096" required:"false"`
-	Peers    []Peer `json:"peers,omitempty" maxItems:"256"`
+	Peers    []Peer `json:"peers,omitempty" key:"source" maxItems:"256"`
 }
 
 // Peer is another router on a bridge, known by its outer source address.
@@ -177,7 +177,7 @@ type SID struct {
 	Via       []NextHop    `json:"via,omitempty" maxItems:"64"`
 	VRF       string       `json:"vrf,omitempty" syntax:"name"`
 	Interface string       `json:"interface,omitempty" syntax:"name"`
-	VLANs     []VLANEntry  `json:"vlans,omitempty" maxItems:"4094"`
+	VLANs     []VLANEntry  `json:"vlans,omitempty" key:"vlan" maxItems:"4094"`
 	Bridge    string       `json:"bridge,omitempty" syntax:"name"`
 	Policy    string       `json:"policy,omitempty" syntax:"name"`
 	Labels    []uint32     `json:"labels,omitempty" maximum:"1048575" maxItems:"16"`

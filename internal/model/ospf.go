@@ -10,9 +10,9 @@ type OSPF struct {
 	RouterID        netip.Addr       `json:"router_id,omitzero"`
 	Hostname        string           `json:"hostname,omitempty" syntax:"name"`
 	Locators        []string         `json:"locators,omitempty" syntax:"name" maxItems:"64"`
-	Areas           []OSPFArea       `json:"areas,omitempty" maxItems:"256"`
-	Redistribute    []Redistribution `json:"redistribute,omitempty" maxItems:"2"`
-	Keys            []OSPFKey        `json:"keys,omitempty" maxItems:"1024"`
+	Areas           []OSPFArea       `json:"areas,omitempty" key:"id" maxItems:"256"`
+	Redistribute    []Redistribution `json:"redistribute,omitempty" key:"source" maxItems:"2"`
+	Keys            []OSPFKey        `json:"keys,omitempty" key:"chain/id" maxItems:"1024"`
 	GracefulRestart *GracefulRestart `json:"graceful_restart,omitempty"` // nil: the defaults
 }
 
@@ -34,8 +34,8 @@ type OSPFArea struct {
 	NoSummaries     bool            `json:"no_summaries,omitempty"`
 	DefaultCost     uint32          `json:"default_cost" minimum:"1" maximum:"16777214" default:"1" required:"false"`
 	AlwaysTranslate bool            `json:"always_translate,omitempty"`
-	Ranges          []OSPFRange     `json:"ranges,omitempty" maxItems:"1024"`
-	Interfaces      []OSPFInterface `json:"interfaces,omitempty" maxItems:"1024"`
+	Ranges          []OSPFRange     `json:"ranges,omitempty" key:"prefix%external" maxItems:"1024"`
+	Interfaces      []OSPFInterface `json:"interfaces,omitempty" key:"name" maxItems:"1024"`
 }
 
 // OSPFRange stands for the area's prefixes inside it, at a border router.

@@ -16,7 +16,8 @@ func (s *server) addConfiguration() {
 	document := reflect.TypeFor[model.Config]()
 	send(s, operation{id: "get-config", path: path, summary: "The whole configuration", produces: jsonType,
 		returns: s.schema(document), revisioned: true},
-		func(c *gin.Context, _ *none) error { return s.view(c).State.Encode(c.Writer) })
+		s.getConfiguration)
+	s.addDiff()
 	s.addWrite(operation{id: "put-config", method: http.MethodPut, path: path,
 		summary: "Replace the whole configuration", takes: document}, s.replace)
 	s.addWrite(operation{id: "batch", method: http.MethodPost, path: "/v1/batch",
@@ -26,6 +27,24 @@ func (s *server) addConfiguration() {
 	for _, section := range config.Sections() {
 		s.addSection(section)
 	}
+}
+
+type configurationQuery struct {
+	Revision string `query:"revision" doc:"One from the history, in place of the current one."`
+}
+
+func (s *server) getConfiguration(c *gin.Context, query *configurationQuery) error {
+	view := s.view(c)
+	revision, err := readRevision("revision", query.Revision, view.Revision)
+	state := view.State
+	if err == nil && revision != view.Revision {
+		state, err = s.Manager.At(c.Request.Context(), revision)
+	}
+	if err != nil {
+		return err
+	}
+	c.Header("ETag", commit.ETag(revision))
+	return state.Encode(c.Writer)
 }
 
 func (s *server) addSection(section *config.Section) {

@@ -3,7 +3,6 @@ package api
 import (
 	"net/http"
 	"reflect"
-	"strconv"
 	"time"
 
 	"github.com/gin-gonic/gin"
@@ -69,16 +68,10 @@ func (t *WriteTerms) request(c *gin.Context) (request commit.Request, err error)
 func (t *WriteTerms) result(outcome *commit.Result) *WriteResult {
 	result := &WriteResult{
 		Revision: outcome.Revision, Changed: outcome.Changed, DryRun: t.DryRun, Summary: outcome.Summary,
-		Diff: []config.Difference{}, Warnings: outcome.Plan.Warnings, Pending: outcome.Pending,
+		Warnings: outcome.Plan.Warnings, Pending: outcome.Pending,
 	}
 	result.Empties = outcome.Plan.Base.Len() > 0 && outcome.Plan.Next.Len() == 0
-	for difference := range outcome.Plan.Differences() {
-		if len(result.Diff) == t.DiffLimit {
-			break
-		}
-		result.Diff = append(result.Diff, difference)
-	}
-	result.DiffOmitted = config.Size(outcome.Plan.Change) - len(result.Diff)
+	result.Diff, result.DiffOmitted = outcome.Plan.Diff(t.DiffLimit)
 	return result
 }
 
@@ -129,9 +122,9 @@ func (s *server) addHistory() {
 	rollback.parameters = pathParameters(rollback.path)
 	rollback.parameters[0].Schema = s.schema(reflect.TypeFor[uint64]())
 	s.addWrite(rollback, func(c *gin.Context, request commit.Request) (*commit.Result, error) {
-		revision, err := strconv.ParseUint(c.Param("revision"), 10, 64)
+		revision, err := readRevision("revision", c.Param("revision"), 0)
 		if err != nil {
-			return nil, invalid("revision", "must be a whole number")
+			return nil, err
 		}
 		return s.Manager.Rollback(c.Request.Context(), revision, request)
 	})

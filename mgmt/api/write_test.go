@@ -112,14 +112,14 @@ func TestRefusalsChangeNothing(t *testing.T) {
 func TestSecretsStayHidden(t *testing.T) {
 	const secret = "hush-hush"
 	r := newRig(t, Options{})
-	said := r.expect("PUT /v1/srv6 {hmac_keys: [{id: 1, secret: "+secret+"}]}", 200, `"hmac_keys":[{"id":1}]`).body
+	said := r.expect("PUT /v1/srv6 {hmac_keys: [{id: 1, secret: "+secret+"}]}", 200, `"key":"hmac_keys/1","after":{"id":1}`).body
 	whole := r.expect("GET /v1/config", 200, "").body
 	said += whole + r.expect("PUT /v1/config "+whole, 200, `"changed":false`).body
 	said += r.expect("GET /v1/srv6", 200, "").body + r.expect("GET /v1/history", 200, "").body
 	for _, wrong := range []string{strings.Repeat(secret, 200), "[" + secret + "]", "{" + secret + "}", "*" + secret, "!" + secret + " x", secret + ", secret: " + secret} {
 		said += r.do("PUT", "/v1/srv6", strings.NewReader("{hmac_keys: [{id: 1, secret: "+wrong+"}]}")).body
 	}
-	said += r.expect("POST /v1/rollback/0", 200, "replace srv6").body + r.logged()
+	said += r.expect("POST /v1/rollback/0", 200, "delete srv6/hmac_keys/1").body + r.logged()
 	if at := strings.Index(said, secret); at >= 0 {
 		t.Errorf("the secret is in: %.300s", said[max(0, at-150):])
 	}

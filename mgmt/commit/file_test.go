@@ -119,7 +119,7 @@ bgp: {as: 1, router_id: 10.0.0.1}
 	for _, line := range []string{
 		`removes" what=vrfs/blue`, `removes" what=bgp/peers/default/10.0.0.2`, `removes" what=routes/default/fd00:1::/32`,
 		`removes" what=interfaces/p/addresses/10.0.1.1/24`, `removes more" count=903`,
-		`replaces" what=interfaces/p/mtu`, `replaces" what="srv6 (a secret)"`, "segue rollback 3",
+		`replaces" what=interfaces/p/mtu`, `replaces" what=srv6/hmac_keys/1/secret`, "segue rollback 3",
 	} {
 		if !strings.Contains(log, line) {
 			t.Errorf("the log lacks %s", line)

@@ -32,7 +32,7 @@ func (m *Manager) restore() error {
 			return err
 		}
 		if i > 0 {
-			m.logWeight += recordWeight + config.Size(changes[i])
+			m.logWeight += recordWeight + config.Weight(changes[i])
 		}
 	}
 	plan, err := config.Empty().Plan(config.EditOf(config.Merge(changes...)))
@@ -84,7 +84,7 @@ type packed struct {
 }
 
 func (m *Manager) pack(plan *config.Plan) packed {
-	p := packed{logWeight: m.logWeight + recordWeight + config.Size(plan.Change)}
+	p := packed{logWeight: m.logWeight + recordWeight + config.Weight(plan.Change)}
 	encode := func(out io.Writer) error { return config.EncodeChange(out, plan.Change) }
 	if m.head.Revision == 0 || p.logWeight > max(leastLogWeight, plan.Next.Len()) {
 		p.logWeight, encode = 0, plan.Next.EncodeAsChange
@@ -105,6 +105,10 @@ func (m *Manager) record(plan *config.Plan, request Request, blobs packed) (take
 	entry := Entry{
 		Revision: m.head.Revision + 1, Time: now, Author: request.Author,
 		Summary: plan.Summary(), Comment: request.Comment, Bytes: len(blobs.undo),
+		Confirm: request.ConfirmWithin != 0, Undoes: request.undoes,
+	}
+	if pending := m.head.Pending; pending != nil {
+		entry.EndsPending, entry.Undoes = true, cmp.Or(entry.Undoes, pending.Revision)
 	}
 	history := m.trim(append(slices.Clip(m.Current().History), entry))
 	head := store.Head{
@@ -125,7 +129,7 @@ func (m *Manager) record(plan *config.Plan, request Request, blobs packed) (take
 	m.publish(plan.Next, history)
 	m.options.Logger.Info("committed",
 		"revision", entry.Revision, "author", entry.Author, "summary", entry.Summary, "comment", entry.Comment)
-	m.subscribers.send(Event{Kind: Committed, Entry: entry, Pending: head.Pending})
+	m.subscribers.send(Event{Kind: Committed, Entry: m.Current().History[len(history)-1], Pending: head.Pending})
 	return true, err
 }
 
@@ -149,7 +153,7 @@ func (m *Manager) writeHead(head store.Head, request Request) (taken bool, err e
 
 func (m *Manager) publish(state *config.State, history []Entry) {
 	m.view.Store(&View{
-		State: state, Revision: m.head.Revision, Pending: m.head.Pending, History: history,
+		State: state, Revision: m.head.Revision, Pending: m.head.Pending, History: withStatuses(history, m.head.Pending),
 		Unstored: m.stopCatchingUp != nil,
 	})
 }

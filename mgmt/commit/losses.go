@@ -1,12 +1,8 @@
 package commit
 
 import (
-	"encoding/json"
 	"fmt"
-	"maps"
 	"reflect"
-	"slices"
-	"strings"
 
 	"segue/mgmt/config"
 )
@@ -31,20 +27,15 @@ func (n *names) add(name string) {
 // logLosses lists what a changed file has taken from the stored configuration.
 func (m *Manager) logLosses(plan *config.Plan) {
 	var l losses
-	unexamined := 0
 	for difference := range plan.Differences() {
-		name := strings.TrimSuffix(difference.Section+"/"+difference.Key, "/")
-		switch {
-		case difference.Action == "delete":
-			l.removed.add(name)
-		case difference.Action != "replace":
-		case l.replaced.count >= maxLoggedLosses || l.removed.count >= maxLoggedLosses && difference.Key != "":
-			unexamined++
-		default:
-			l.compareObjects(name, asJSON(difference.Before), asJSON(difference.After))
+		if difference.Action == "delete" {
+			l.removed.add(difference.Path())
+		} else if difference.Fields != nil {
+			for _, change := range *difference.Fields {
+				l.add(difference.Path()+"/"+change.Field, change)
+			}
 		}
 	}
-	l.replaced.count += unexamined
 	for i, list := range []names{l.removed, l.replaced} {
 		message := "the file " + []string{"removes", "replaces"}[i]
 		for _, name := range list.first {
@@ -56,75 +47,42 @@ func (m *Manager) logLosses(plan *config.Plan) {
 	}
 }
 
-func asJSON(value any) (decoded any) {
-	encoded, _ := json.Marshal(value) // the model always encodes, and without its secrets
-	_ = json.Unmarshal(encoded, &decoded)
-	return decoded
-}
-
-func (l *losses) compareObjects(name string, before, after any) {
-	if reflect.DeepEqual(before, after) {
-		l.replaced.add(name + " (a secret)")
-	}
-	l.compare(name, before, after)
-}
-
-func (l *losses) compare(name string, before, after any) {
-	if reflect.DeepEqual(before, after) {
-		return
-	}
-	switch before := before.(type) {
-	case map[string]any:
-		if fields, kept := after.(map[string]any); kept {
-			for _, field := range slices.Sorted(maps.Keys(before)) {
-				l.compare(name+"/"+field, before[field], fields[field])
-			}
-			return
-		}
-	case []any:
-		if items, _ := after.([]any); l.compareItems(name, before, items) {
-			return
-		}
-	}
-	if after == nil {
+func (l *losses) add(name string, change config.FieldChange) {
+	switch {
+	case change.Note == config.SecretChanged:
+		l.replaced.add(name)
+	case change.Before == nil || l.removeItems(name, change):
+	case change.After == nil:
 		l.removed.add(name)
-	} else {
+	default:
 		l.replaced.add(name)
 	}
 }
 
-// compareItems reports whether it has found a loss among the items of a list.
-func (l *losses) compareItems(name string, before, after []any) (found bool) {
-	kept, count := map[string]any{}, l.removed.count+l.replaced.count
-	for _, item := range after {
-		kept[identityOf(item)] = item
+// removeItems reports whether a list of single values has lost any.
+func (l *losses) removeItems(name string, change config.FieldChange) bool {
+	kept, count := map[string]bool{}, l.removed.count
+	for _, item := range textsOf(change.After) {
+		kept[item] = true
 	}
-	for _, item := range before {
-		if identity := identityOf(item); identity != "" {
-			l.compare(name+"/"+identity, item, kept[identity])
+	for _, item := range textsOf(change.Before) {
+		if !kept[item] {
+			l.removed.add(name + "/" + item)
 		}
 	}
-	return l.removed.count+l.replaced.count > count
+	return l.removed.count > count
 }
 
-// identityOf returns "" for an item that only its place identifies.
-func identityOf(item any) string {
-	fields, isObject := item.(map[string]any)
-	if !isObject {
-		return textOf(item)
+func textsOf(list any) (texts []string) {
+	value := reflect.ValueOf(list)
+	if value.Kind() != reflect.Slice {
+		return nil
 	}
-	var parts []string
-	for _, field := range []string{"name", "vrf", "interface", "chain", "id", "address", "prefix", "vlan"} {
-		if value, has := fields[field]; has {
-			parts = append(parts, textOf(value))
+	for _, item := range value.Seq2() {
+		if _, isText := item.Interface().(fmt.Stringer); item.Kind() == reflect.Struct && !isText {
+			return nil
 		}
+		texts = append(texts, fmt.Sprint(item))
 	}
-	return strings.Join(parts, "/")
-}
-
-func textOf(value any) string {
-	if number, isNumber := value.(float64); isNumber {
-		return fmt.Sprintf("%.0f", number)
-	}
-	return fmt.Sprint(value)
+	return texts
 }

@@ -26,7 +26,8 @@ type Request struct {
 	ConfirmWithin time.Duration
 
 	rollback   bool
-	unattended bool // takes effect even if it cannot be stored
+	undoes     uint64 // the first revision that a rollback undoes
+	unattended bool   // takes effect even if it cannot be stored
 	fileDigest string
 }
 
@@ -53,7 +54,7 @@ func (m *Manager) Edit(ctx context.Context, edit *config.Edit, request Request) 
 // Rollback returns to the configuration of an earlier revision, as a new commit.
 // It gives ErrNotFound for one that the history does not reach.
 func (m *Manager) Rollback(ctx context.Context, revision uint64, request Request) (*Result, error) {
-	request.rollback = true
+	request.rollback, request.undoes = true, revision+1
 	if request.Comment == "" {
 		request.Comment = fmt.Sprintf("rollback to revision %d", revision)
 	}

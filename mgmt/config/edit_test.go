@@ -103,7 +103,8 @@ func TestDifferences(t *testing.T) {
 	state := stateOf(t, "vrfs: [{name: a}]\nbridges: [{name: b}]")
 	plan := must(state.Plan(batch("put: {vrfs: [{name: c}], bridges: [{name: b, ageing: 5}]}\ndelete: {vrfs: [a, absent]}")))
 	want := `[{"action":"create","section":"vrfs","key":"c","after":{"name":"c"}},{"action":"delete","section":"vrfs","key":"a","before":{"name":"a"}},` +
-		`{"action":"replace","section":"bridges","key":"b","before":{"name":"b","ageing":300,"mac_limit":4096},"after":{"name":"b","ageing":5,"mac_limit":4096}}]`
+		`{"action":"replace","section":"bridges","key":"b","before":{"name":"b","ageing":300,"mac_limit":4096},"after":{"name":"b","ageing":5,"mac_limit":4096},` +
+		`"fields":[{"field":"ageing","before":300,"after":5}]}]`
 	if got := string(must(json.Marshal(slices.Collect(plan.Differences())))); got != want {
 		t.Errorf("got %s", got)
 	}

@@ -1,11 +1,8 @@
 package config
 
 import (
-	"fmt"
-	"iter"
 	"reflect"
 	"slices"
-	"strings"
 
 	"segue/internal/model"
 )
@@ -102,87 +99,35 @@ func Size(change *model.Change) (size int) {
 			size++
 		}
 	}
+	return size + objectsIn(change)
+}
+
+// Weight is Size with the items of the sections' lists, which a change holds whole.
+func Weight(change *model.Change) int {
+	weight := Size(change)
+	for _, s := range sections() {
+		if value := change.Section(s.name); value != nil {
+			weight += itemsIn(reflect.ValueOf(value).Elem())
+		}
+	}
+	return weight
+}
+
+func itemsIn(object reflect.Value) (items int) {
+	for _, f := range recordOf(object.Type()).fields {
+		if list := object.FieldByIndex(f.index); f.isList() && f.nested != nil {
+			for n := range list.Len() {
+				items += 1 + itemsIn(list.Index(n))
+			}
+		}
+	}
+	return items
+}
+
+func objectsIn(change *model.Change) (objects int) {
 	for _, collection := range collections {
 		puts, deletes := collection.size(change)
-		size += puts + deletes
+		objects += puts + deletes
 	}
-	return size
-}
-
-// Difference is what a Plan does to one section or object. No secret is in it.
-type Difference struct {
-	Action  string `json:"action" enum:"create,replace,delete"`
-	Section string `json:"section"` // the name of a section or a collection
-	Key     string `json:"key,omitempty"`
-	Before  any    `json:"before,omitempty"`
-	After   any    `json:"after,omitempty"`
-}
-
-// Differences yields one Difference for each thing that Size counts in p.Change.
-func (p *Plan) Differences() iter.Seq[Difference] {
-	return func(yield func(Difference) bool) {
-		for _, s := range sections() {
-			if p.Change.Section(s.name) == nil {
-				continue
-			}
-			before, after := withoutSecrets(p.Base.section(s.name)), withoutSecrets(p.Next.section(s.name))
-			if !yield(Difference{Action: "replace", Section: s.name, Before: before, After: after}) {
-				return
-			}
-		}
-		for _, collection := range collections {
-			if !collection.differences(p, yield) {
-				return
-			}
-		}
-	}
-}
-
-func (t *Typed[K, V]) differences(p *Plan, yield func(Difference) bool) bool {
-	delta, base := t.delta(p.Change), t.table(p.Base)
-	for _, object := range delta.Put {
-		key := t.key(&object)
-		difference := Difference{Action: "create", Section: t.name, Key: t.formatKey(key), After: object}
-		if old := base.get(key); old != nil {
-			difference.Action, difference.Before = "replace", *old
-		}
-		if !yield(difference) {
-			return false
-		}
-	}
-	for _, key := range delta.Delete {
-		if !yield(Difference{Action: "delete", Section: t.name, Key: t.formatKey(key), Before: *base.get(key)}) {
-			return false
-		}
-	}
-	return true
-}
-
-// Summary says in a line what the Plan does: it names a few objects, and counts many.
-func (p *Plan) Summary() string {
-	const mostNamed = 3
-	size := Size(p.Change)
-	var parts []string
-	for difference := range p.Differences() {
-		if difference.Key != "" && size > mostNamed {
-			break
-		}
-		parts = append(parts, strings.TrimSuffix(difference.Action+" "+difference.Section+"/"+difference.Key, "/"))
-	}
-	if size == 0 {
-		return "no change"
-	}
-	if size <= mostNamed {
-		return strings.Join(parts, ", ")
-	}
-	for _, collection := range collections {
-		puts, deleted := collection.size(p.Change)
-		_, created := collection.size(p.Undo)
-		for i, count := range []int{created, puts - created, deleted} {
-			if count > 0 {
-				parts = append(parts, fmt.Sprintf("%s %s (%d)", [...]string{"create", "replace", "delete"}[i], collection.Name(), count))
-			}
-		}
-	}
-	return strings.Join(parts, ", ")
+	return objects
 }

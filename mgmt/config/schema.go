@@ -26,10 +26,13 @@ type record struct {
 type field struct {
 	name             string
 	index            []int
+	kind             reflect.Type
+	omitted          bool   // JSON leaves out its zero value
 	minimum, maximum uint64 // a maximum of 0 is that of the type
 	maxItems         int
 	syntax           string
-	nested           *record // of a struct, or of the structs in a list or behind a pointer
+	nested           *record  // of a struct, or of the structs in a list or behind a pointer
+	key              *listKey // of a list whose items have one
 
 	registered reflect.Type // of a registered section, which has no index
 }
@@ -51,7 +54,7 @@ func recordOf(t reflect.Type) *record {
 		}
 		r.hasSecret = r.hasSecret || member.Type == secretType
 		f := &field{
-			name: name, index: member.Index, syntax: member.Tag.Get("syntax"),
+			name: name, index: member.Index, kind: member.Type, omitted: options != "", syntax: member.Tag.Get("syntax"),
 			minimum: numberTag(member, "minimum"), maximum: numberTag(member, "maximum"),
 			maxItems: int(numberTag(member, "maxItems")),
 		}
@@ -60,6 +63,9 @@ func recordOf(t reflect.Type) *record {
 		}
 		if inner := elementOf(member.Type); inner.Kind() == reflect.Struct && !isText(inner) {
 			f.nested = recordOf(inner)
+		}
+		if tag := member.Tag.Get("key"); tag != "" {
+			f.key = newListKey(tag, f.nested)
 		}
 		if options == "" && member.Tag.Get("required") != "false" {
 			r.required |= 1 << len(r.fields)
@@ -76,7 +82,7 @@ func (r *record) addRegisteredSections() {
 		if slices.Contains(r.names, s.Name) || s.Name == "system" {
 			panic("config: the name of the section " + s.Name + " is taken")
 		}
-		r.fields = append(r.fields, &field{name: s.Name, nested: recordOf(s.Type), registered: s.Type})
+		r.fields = append(r.fields, &field{name: s.Name, kind: s.Type, nested: recordOf(s.Type), registered: s.Type})
 		r.names = append(r.names, s.Name)
 	}
 }
@@ -124,3 +130,13 @@ func (r *record) find(name []byte) int {
 	}
 	return -1
 }
+
+// named returns a field, or nil.
+func (r *record) named(name string) *field {
+	if position := slices.Index(r.names, name); position >= 0 {
+		return r.fields[position]
+	}
+	return nil
+}
+
+func (f *field) isList() bool { return f.kind.Kind() == reflect.Slice }

@@ -15,9 +15,11 @@ import (
 	"segue/internal/model"
 )
 
+var prefixType = reflect.TypeFor[netip.Prefix]()
+
 // isText reports whether a struct type is written as a single value.
 func isText(t reflect.Type) bool {
-	return t == reflect.TypeFor[netip.Addr]() || t == reflect.TypeFor[netip.Prefix]() || t == reflect.TypeFor[model.Secret]()
+	return t == reflect.TypeFor[netip.Addr]() || t == prefixType || t == secretType
 }
 
 // parse sets a single value. Its errors, like all in this file, continue a sentence that begins with the text.

@@ -60,6 +60,12 @@ type Entry struct {
 	Summary  string    `json:"summary"`
 	Comment  string    `json:"comment,omitempty"`
 	Bytes    int       `json:"bytes"` // that the store keeps to undo it
+
+	Confirm     bool   `json:"confirm,omitempty" doc:"It was to be undone unless confirmed."`
+	EndsPending bool   `json:"ends_pending,omitempty" doc:"The revision before it still awaited confirmation."`
+	Undoes      uint64 `json:"undoes,omitempty" doc:"The first of the revisions that it undoes."`
+	// Status is not stored, as later revisions change it.
+	Status string `json:"status,omitempty" enum:"pending,confirmed,undone" doc:"None for a plain commit that stands."`
 }
 
 // Revision is what a write adds beside its Head.

@@ -2,14 +2,10 @@ package configure
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
-	"maps"
 	"net/http"
 	"os"
-	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -112,12 +108,7 @@ func printWrite(r *cli.Remote, result api.WriteResult) {
 		warning.Message = "warning: " + warning.Message
 		cli.Say(r.Note, "%v", warning)
 	}
-	for _, difference := range result.Diff {
-		printDifference(r.Out, difference)
-	}
-	if result.DiffOmitted > 0 {
-		cli.Say(r.Out, "... and %d more", result.DiffOmitted)
-	}
+	cli.PrintDiff(r.Out, result.Diff, result.DiffOmitted)
 	switch {
 	case !result.Changed:
 		cli.Say(r.Out, "no change; still at revision %d", result.Revision)
@@ -130,36 +121,4 @@ func printWrite(r *cli.Remote, result api.WriteResult) {
 		cli.Say(r.Out, "revision %d is undone at %s, unless you run 'segue confirm'", p.Revision,
 			p.Deadline.Local().Format(time.TimeOnly))
 	}
-}
-
-func printDifference(out io.Writer, d config.Difference) {
-	name := d.Section
-	if d.Key != "" {
-		name += "/" + d.Key
-	}
-	switch d.Action {
-	case "create":
-		cli.Say(out, "+ %s %s", name, compactJSON(d.After))
-	case "delete":
-		cli.Say(out, "- %s", name)
-	default:
-		cli.Say(out, "~ %s", name)
-		before, _ := d.Before.(map[string]any)
-		after, _ := d.After.(map[string]any)
-		fields := slices.AppendSeq(slices.Collect(maps.Keys(before)), maps.Keys(after))
-		slices.Sort(fields)
-		for _, field := range slices.Compact(fields) {
-			if was, is := compactJSON(before[field]), compactJSON(after[field]); was != is {
-				cli.Say(out, "    %s: %s -> %s", field, was, is)
-			}
-		}
-	}
-}
-
-func compactJSON(decoded any) string {
-	if decoded == nil {
-		return "(none)"
-	}
-	encoded, _ := json.Marshal(decoded) // it came from JSON
-	return string(encoded)
 }

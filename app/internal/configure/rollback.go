@@ -77,12 +77,7 @@ func askBeforeEmptying(r *cli.Remote, screen io.Writer, request *client.Request,
 	if !result.Changed || !result.Empties && number != 0 {
 		return nil
 	}
-	for _, difference := range result.Diff {
-		printDifference(screen, difference)
-	}
-	if result.DiffOmitted > 0 {
-		cli.Say(screen, "... and %d more", result.DiffOmitted)
-	}
+	cli.PrintDiff(screen, result.Diff, result.DiffOmitted)
 	cli.Say(screen, "Revision %d is an empty router. This would %s.", number, result.Summary)
 	fmt.Fprint(screen, "Delete the whole configuration? [y/N] ")
 
