@@ -20,6 +20,9 @@ func printHistory(out io.Writer, history api.History) error {
 	var table terminal.Table
 	table.Add("REVISION", "TIME", "AUTHOR", "CHANGE", "COMMENT")
 	for _, entry := range history.Items {
+		if entry.Status != "" {
+			entry.Summary += " (" + entry.Status + ")"
+		}
 		table.Add(text(entry.Revision), entry.Time.Local().Format(time.DateTime), entry.Author,
 			entry.Summary, entry.Comment)
 	}
