@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"segue/app/internal/access"
 	"segue/app/internal/benchmark"
 	"segue/app/internal/cli"
 	"segue/app/internal/configure"
@@ -36,6 +37,7 @@ func newRootCommand() *cobra.Command {
 	root.AddCommand(run.Commands()...)
 	root.AddCommand(configure.Commands()...)
 	root.AddCommand(show.Commands()...)
+	root.AddCommand(access.Commands()...)
 	root.AddCommand(diagnose.Commands()...)
 	root.AddCommand(setup.Commands()...)
 	root.AddCommand(demo.Commands()...)

@@ -105,8 +105,8 @@ func TestTCPNeedsAToken(t *testing.T) {
 					t.Errorf("%s %s with the token %q: %d", method, base+path, token, got)
 				}
 			}
-			showsPackets := slices.Contains([]string{"/v1/trace", "/v1/capture", "/v1/state/oam"}, path)
-			if got := status(method, base+path, reader); (got == http.StatusForbidden) != (method != "GET" || showsPackets) || got == http.StatusUnauthorized {
+			guarded := regexp.MustCompile(`^/v1/(trace|capture|state/oam|users|audit|backup)\b`).MatchString(path)
+			if got := status(method, base+path, reader); (got == http.StatusForbidden) != (method != "GET" || guarded) || got == http.StatusUnauthorized {
 				t.Errorf("%s %s with the read-only token: %d", method, base+path, got)
 			}
 		})

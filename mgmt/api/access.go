@@ -1,28 +1,26 @@
 package api
 
 import (
+	"cmp"
 	"context"
-	"crypto/sha256"
-	"crypto/subtle"
-	"log/slog"
+	"errors"
 	"net"
 	"net/http"
 	"os/user"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/gin-gonic/gin"
 	"golang.org/x/sys/unix"
-)
 
-// tokens holds digests, which compare in a time that tells nothing of a token's length either.
-type tokens struct{ admin, readOnly [sha256.Size]byte }
+	"segue/mgmt/internal/users"
+)
 
 // caller is who sent a request. The zero value has no rights.
 type caller struct {
-	name        string
-	read, write bool
+	users.Identity
+	name string // as in the history
+	from string // its address; empty on a Unix socket
 }
 
 // Keys of a request's gin.Context, and of its connection's context.
@@ -30,6 +28,7 @@ type (
 	callerKey  struct{}
 	auditedKey struct{}
 	resultKey  struct{}
+	summaryKey struct{} // what a request did, for the audit log, if it is no write of the configuration
 )
 
 // PeerOf returns the process at the other end of a Unix socket.
@@ -61,37 +60,42 @@ func identifyLocal(ctx context.Context, connection net.Conn) context.Context {
 	if account, err := user.LookupId(name); err == nil {
 		name = account.Username
 	}
-	return context.WithValue(ctx, callerKey{}, caller{name: "unix:" + name, read: true, write: true})
+	who := users.Identity{User: "unix:" + name, Role: users.Admin}
+	return context.WithValue(ctx, callerKey{}, caller{Identity: who, name: who.User})
 }
 
-func (t tokens) identify(request *http.Request) caller {
-	scheme, token, _ := strings.Cut(request.Header.Get("Authorization"), " ")
-	digest := sha256.Sum256([]byte(strings.TrimSpace(token)))
-	isAdmin, isReader := subtle.ConstantTimeCompare(digest[:], t.admin[:]) == 1, subtle.ConstantTimeCompare(digest[:], t.readOnly[:]) == 1
-	from, _, _ := net.SplitHostPort(request.RemoteAddr)
-	switch {
-	case !strings.EqualFold(scheme, "Bearer"):
-	case isReader:
-		return caller{name: "read-only@" + from, read: true}
-	case isAdmin:
-		return caller{name: "admin@" + from, read: true, write: true}
+// bearerToken returns the token in the value of an Authorization header, if there is one.
+func bearerToken(authorization string) string {
+	if scheme, token, _ := strings.Cut(authorization, " "); strings.EqualFold(scheme, "Bearer") {
+		return strings.TrimSpace(token)
 	}
-	return caller{name: "unknown@" + from}
+	return ""
 }
 
+func remoteCaller(who users.Identity, address string) caller {
+	from, _, _ := net.SplitHostPort(address)
+	who.User = cmp.Or(who.User, users.Stranger)
+	return caller{who, who.User + "@" + from, from}
+}
+
+// authenticate gives a request a context that ends when its token does.
 func (s *server) authenticate(c *gin.Context) {
-	who, local := c.Request.Context().Value(callerKey{}).(caller)
-	if !local {
-		who = s.tokens.identify(c.Request)
+	who, known := c.Request.Context().Value(callerKey{}).(caller)
+	if !known {
+		identity, ctx, release := s.users.Admit(c.Request.Context(), bearerToken(c.GetHeader("Authorization")))
+		defer release()
+		who, c.Request = remoteCaller(identity, c.Request.RemoteAddr), c.Request.WithContext(ctx)
 	}
-	if c.Set(callerKey{}, who); who.read {
+	if c.Set(callerKey{}, who); who.Role.Includes(users.ReadOnly) {
+		c.Next()
 		return
 	}
 	c.Header("Connection", "close") // no stranger keeps one of the listener's places
 	if c.Request.Method != http.MethodGet || c.Request.URL.Path != healthPath {
 		c.Header("Allow", "")
 		c.Header("WWW-Authenticate", `Bearer realm="segue"`)
-		refuse(c, problem(http.StatusUnauthorized, "a valid bearer token is needed; the router's state directory holds %s and %s", AdminTokenFile, readOnlyTokenFile))
+		refuse(c, problem(http.StatusUnauthorized, "a valid bearer token is needed; 'segue user add' makes one, "+
+			"and the router's state directory holds %s and %s", AdminTokenFile, readOnlyTokenFile))
 	}
 }
 
@@ -101,35 +105,44 @@ func callerOf(c *gin.Context) caller {
 	return who
 }
 
-func authorize(c *gin.Context, adminOnly bool) *Problem {
-	if !adminOnly {
+// mayOperate reports whether the caller may write, and see live packets.
+func mayOperate(c *gin.Context) bool { return callerOf(c).Role.Includes(users.Operator) }
+
+// role is the least that an operation needs.
+func (op operation) role() users.Role {
+	switch {
+	case op.adminOnly:
+		return users.Admin
+	case op.showsPackets || op.method != http.MethodGet:
+		return users.Operator
+	}
+	return users.ReadOnly
+}
+
+func authorize(c *gin.Context, needed users.Role) *Problem {
+	if needed == users.ReadOnly {
 		return nil
 	}
-	if c.Set(auditedKey{}, true); !callerOf(c).write {
-		return problem(http.StatusForbidden, "this needs the admin token")
+	c.Set(auditedKey{}, true)
+	if who := callerOf(c); !who.Role.Includes(needed) {
+		return problem(http.StatusForbidden, "this needs the admin token, or a user with the role %s; %s has the role %s",
+			needed, who.User, who.Role)
 	}
 	return nil
 }
 
-// audit logs each request that needs the admin's rights, whatever the log's level,
-// and at most one a second of those that have no valid token.
-func (s *server) audit(c *gin.Context) {
-	const longestPath = 256
-	began := time.Now()
-	c.Next()
-	_, audited := c.Get(auditedKey{})
-	status := c.Writer.Status()
-	if !audited && (status != http.StatusUnauthorized || s.lastRefusal.Swap(began.Unix()) == began.Unix()) {
-		return
+// revocation returns the refusal of a request whose token has ended under it, or else nil.
+func revocation(ctx context.Context) *Problem {
+	if cause := context.Cause(ctx); errors.Is(cause, users.ErrRevoked) {
+		return problem(http.StatusUnauthorized, "%v", cause)
 	}
-	path, took := c.Request.URL.Path, time.Since(began)
-	line := slog.NewRecord(time.Now(), slog.LevelInfo, "audit", 0)
-	line.Add("who", callerOf(c).name, "method", c.Request.Method, "path", path[:min(len(path), longestPath)], "status", status, "took", took)
-	if value, wrote := c.Get(resultKey{}); wrote {
-		if result := value.(*WriteResult); result != nil {
-			line.Add("revision", result.Revision, "dry_run", result.DryRun, "summary", result.Summary)
-		}
-		s.metrics.CountWrite(status, took)
+	return nil
+}
+
+// failure is problemOf, but for a request that was cut short by the end of its token.
+func failure(c *gin.Context, err error) *Problem {
+	if errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
+		return cmp.Or(revocation(c.Request.Context()), problemOf(err))
 	}
-	_ = s.Log.Handler().Handle(context.Background(), line)
+	return problemOf(err)
 }

@@ -23,6 +23,8 @@ import (
 
 	"segue/internal/model"
 	"segue/mgmt/commit"
+	"segue/mgmt/internal/audit"
+	"segue/mgmt/internal/users"
 	"segue/mgmt/metrics"
 	"segue/mgmt/observe"
 	"segue/mgmt/router"
@@ -36,7 +38,7 @@ type Options struct {
 	Log      *slog.Logger
 
 	Addresses       []string // each unix:PATH or HOST:PORT
-	StateDir        string   // holds the tokens and the generated certificate
+	StateDir        string   // holds the users, the audit log and the generated certificate
 	Group           string   // may use the Unix sockets; empty: "segue", if there is such a group
 	TLSCert, TLSKey string   // files; empty: a self-signed certificate, off loopback only
 	Ready           func()   // if not nil, is called once every address is listened on
@@ -48,7 +50,8 @@ type server struct {
 	Options
 	engine  *gin.Engine
 	api     huma.API
-	tokens  tokens
+	users   *users.Store
+	trail   *audit.Log
 	metrics *metrics.Metrics
 	started time.Time
 
@@ -65,10 +68,10 @@ func init() {
 	huma.NewError = newValidationProblem
 }
 
-func newServer(options Options, keys tokens) *server {
+func newServer(options Options) *server {
 	options.patience = cmp.Or(options.patience, clientPatience)
 	s := &server{
-		Options: options, engine: gin.New(), tokens: keys, started: time.Now(),
+		Options: options, engine: gin.New(), started: time.Now(),
 		metrics: metrics.New(options.Router, options.Manager),
 		streams: make(chan struct{}, maxStreams), largeBody: make(chan struct{}, 1),
 	}
@@ -85,6 +88,8 @@ func newServer(options Options, keys tokens) *server {
 
 	s.addService()
 	s.addAccess()
+	s.addUsers()
+	s.addAudit()
 	s.addConfiguration()
 	s.addCollections()
 	s.addHistory()

@@ -10,11 +10,14 @@ import (
 type Access struct {
 	Name  string `json:"name" doc:"As in the audit log and the history."`
 	Admin bool   `json:"admin" doc:"It may write, and see live packets."`
+	Role  string `json:"role" enum:"read-only,operator,admin"`
 }
 
 func (s *server) addAccess() {
 	answer(s, operation{id: "get-access", path: "/v1/access", summary: "Who the caller is, and whether it may write"},
-		func(c *gin.Context, _ *none) (Access, error) { return Access{callerOf(c).name, callerOf(c).write}, nil })
+		func(c *gin.Context, _ *none) (Access, error) {
+			return Access{callerOf(c).name, mayOperate(c), string(callerOf(c).Role)}, nil
+		})
 }
 
 // serveConsole needs no token, as the console's files are the same on every router.

@@ -1,7 +1,6 @@
 package api
 
 import (
-	"bytes"
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
@@ -30,29 +29,7 @@ const (
 	keyFile           = "api.key"
 )
 
-const (
-	shortestToken    = 16
-	certificateYears = 20
-)
-
-func loadTokens(dir string) (t tokens, err error) {
-	if t.admin, err = loadToken(filepath.Join(dir, AdminTokenFile)); err == nil {
-		t.readOnly, err = loadToken(filepath.Join(dir, readOnlyTokenFile))
-	}
-	return t, err
-}
-
-func loadToken(path string) (digest [sha256.Size]byte, err error) {
-	token, err := os.ReadFile(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		token = []byte(rand.Text() + rand.Text() + "\n")
-		err = wholefile.Write(path, token, 0o600)
-	}
-	if token = bytes.TrimSpace(token); err == nil && len(token) < shortestToken {
-		err = fmt.Errorf("the token in %s is shorter than %d bytes: remove the file to get a new one", path, shortestToken)
-	}
-	return sha256.Sum256(token), err
-}
+const certificateYears = 20
 
 // Fingerprint returns the SHA-256 of a certificate in DER, by which a client can pin it.
 func Fingerprint(certificate []byte) string {

@@ -10,10 +10,12 @@ import (
 
 	"segue/internal/testkit/manual"
 	"segue/mgmt/config"
+	"segue/mgmt/internal/audit"
+	"segue/mgmt/internal/users"
 )
 
 func TestDocsListTheOperations(t *testing.T) {
-	paths := newServer(Options{}, tokens{}).api.OpenAPI().Paths
+	paths := newServer(Options{}).api.OpenAPI().Paths
 	common := []string{"dry_run", "confirm", "comment", "diff_limit", "after", "limit"}
 	rows := [][]string{{"Operation", "Does", "Parameters"}}
 	for _, path := range slices.Sorted(maps.Keys(paths)) {
@@ -23,7 +25,9 @@ func TestDocsListTheOperations(t *testing.T) {
 				continue
 			}
 			name, parameters := "`"+method+" "+path+"`", []string{}
-			if method == http.MethodGet && op.Description != "" {
+			if strings.Contains(op.Description, "admin") {
+				name += " †"
+			} else if method == http.MethodGet && op.Description != "" {
 				name += " *"
 			}
 			for _, parameter := range op.Parameters {
@@ -52,5 +56,9 @@ func TestDocsStateTheLimits(t *testing.T) {
 		{"An idle connection", fmt.Sprintf("%.0f minutes", idleTimeout.Minutes())},
 		{"Connections", fmt.Sprintf("%d for each listener", maxConnections)},
 		{"Open streams", fmt.Sprint(maxStreams)},
+		{"Users", fmt.Sprintf("%d, with %d tokens each, and names of %d bytes", users.MaxUsers, users.MaxTokens, users.MaxName)},
+		{"Revoked tokens that a restore keeps out", fmt.Sprintf("The latest %d", users.MaxRevoked)},
+		{"The audit log", fmt.Sprintf("2 files of %d MiB, and 2 for refusals; %d records of each wait for a full disk",
+			audit.FileBytes>>20, audit.MaxWaiting)},
 	}))
 }

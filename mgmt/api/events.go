@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -30,9 +31,15 @@ const (
 )
 
 // eventWriter writes server-sent events.
-type eventWriter struct{ out gin.ResponseWriter }
+type eventWriter struct {
+	out gin.ResponseWriter
+	ctx context.Context
+}
 
 func (w eventWriter) send(name string, data any) error {
+	if refusal := revocation(w.ctx); refusal != nil && name != EventError {
+		return refusal
+	}
 	encoded, err := json.Marshal(data)
 	if err == nil {
 		_, err = fmt.Fprintf(w.out, "event: %s\ndata: %s\n\n", name, encoded)
@@ -52,10 +59,10 @@ func (w eventWriter) keepAlive() error {
 func events[E, I any](s *server, op operation, handle func(*gin.Context, *I, eventWriter) error) {
 	op.produces, op.returns = eventStreamType, s.schema(reflect.TypeFor[E]())
 	stream(s, op, func(c *gin.Context, input *I) error {
-		out := eventWriter{c.Writer}
+		out := eventWriter{c.Writer, c.Request.Context()}
 		err := handle(c, input, out)
 		if err != nil && c.Writer.Written() {
-			return out.send(EventError, problemOf(err))
+			return out.send(EventError, failure(c, err))
 		}
 		return err
 	})
@@ -132,7 +139,7 @@ func (s *server) streamEvents(c *gin.Context, query *eventQuery, out eventWriter
 		case <-moreCopies:
 			copies, moreCopies = s.Observer.OAMCopies(lastCopy)
 			for i := range copies {
-				if lastCopy = copies[i].Sequence; callerOf(c).write { // they hold customers' packets
+				if lastCopy = copies[i].Sequence; mayOperate(c) { // they hold customers' packets
 					emit(Event{Kind: "oam", OAM: &copies[i]})
 				}
 			}

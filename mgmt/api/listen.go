@@ -17,6 +17,9 @@ import (
 	"sync"
 	"syscall"
 	"time"
+
+	"segue/mgmt/internal/audit"
+	"segue/mgmt/internal/users"
 )
 
 const (
@@ -25,12 +28,15 @@ const (
 )
 
 // Serve answers requests until ctx ends. It replaces a socket file that is in its way.
-func Serve(ctx context.Context, options Options) error {
-	keys, err := loadTokens(options.StateDir)
-	if err != nil {
+func Serve(ctx context.Context, options Options) (err error) {
+	s := newServer(options)
+	if s.users, err = users.Open(s.StateDir); err != nil {
 		return err
 	}
-	s := newServer(options, keys)
+	defer func() { err = errors.Join(err, s.users.Close()) }()
+	s.trail = audit.Open(s.StateDir, s.Log)
+	defer s.trail.Close()
+	s.metrics.WatchAudit(s.trail.Backlog)
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	web := &http.Server{

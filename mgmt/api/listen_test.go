@@ -33,20 +33,19 @@ func checkMode(t *testing.T, path string, want fs.FileMode) {
 	}
 }
 
-func TestCredentialsLast(t *testing.T) {
+func TestCertificateLasts(t *testing.T) {
 	dir := t.TempDir()
 	s := &server{Options: Options{StateDir: dir}}
-	load := func() (tokens, string) {
-		keys, tokensErr := loadTokens(dir)
+	load := func() string {
 		certificate, err := s.certificate()
-		if tokensErr != nil || err != nil {
-			t.Fatal(tokensErr, err)
+		if err != nil {
+			t.Fatal(err)
 		}
-		return keys, Fingerprint(certificate.Certificate[0])
+		return Fingerprint(certificate.Certificate[0])
 	}
-	keys, fingerprint := load()
-	if again, same := load(); again != keys || same != fingerprint || keys.admin == keys.readOnly {
-		t.Error("the tokens or the certificate have changed, or the tokens are alike")
+	fingerprint := load()
+	if load() != fingerprint {
+		t.Error("the certificate has changed")
 	}
 	checkMode(t, filepath.Join(dir, keyFile), 0o600)
 
@@ -69,13 +68,6 @@ func TestCredentialsLast(t *testing.T) {
 	defer connection.Close()
 	if Fingerprint(connection.ConnectionState().PeerCertificates[0].Raw) != fingerprint {
 		t.Error("the listener has another certificate")
-	}
-
-	if err := os.WriteFile(filepath.Join(dir, AdminTokenFile), []byte("\n"), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	if _, err := loadTokens(dir); err == nil {
-		t.Error("an empty token was accepted")
 	}
 }
 

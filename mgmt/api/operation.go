@@ -16,13 +16,15 @@ import (
 	"github.com/gin-gonic/gin"
 
 	"segue/internal/model"
+	"segue/mgmt/internal/users"
 )
 
 // operation describes a route, beyond what the types of its handler say.
 type operation struct {
 	id, path, summary string
 	method            string        // default GET
-	adminOnly         bool          // true anyway for all methods but GET
+	adminOnly         bool          // else all methods but GET need an operator
+	showsPackets      bool          // a GET that needs an operator
 	creates           bool          // it may answer 201
 	revisioned        bool          // its answer has an ETag
 	parameters        []*huma.Param // that the handler reads for itself
@@ -44,7 +46,7 @@ func answer[I, O any](s *server, op operation, handle func(*gin.Context, *I) (O,
 	register(s, op, func(c *gin.Context, input *I) (*reply[O], error) {
 		body, err := handle(c, input)
 		if err != nil {
-			return nil, problemOf(err)
+			return nil, failure(c, err)
 		}
 		return &reply[O]{c.Writer.Status(), body}, nil
 	})
@@ -57,7 +59,7 @@ func send[I any](s *server, op operation, handle func(*gin.Context, *I) error) {
 		return &huma.StreamResponse{Body: func(huma.Context) {
 			c.Header("Content-Type", op.produces)
 			if err := handle(c, input); err != nil {
-				refuse(c, problemOf(err))
+				refuse(c, failure(c, err))
 			}
 		}}, nil
 	})
@@ -67,10 +69,9 @@ type ginKey struct{}
 
 func register[I, O any](s *server, op operation, handle func(*gin.Context, *I) (*O, error)) {
 	op.method = cmp.Or(op.method, http.MethodGet)
-	op.adminOnly = op.adminOnly || op.method != http.MethodGet
 	admit := func(ctx huma.Context, next func(huma.Context)) {
 		c := humagin.Unwrap(ctx)
-		if refusal := cmp.Or(authorize(c, op.adminOnly), checkQuery(c, ctx.Operation())); refusal != nil {
+		if refusal := cmp.Or(authorize(c, op.role()), checkQuery(c, ctx.Operation())); refusal != nil {
 			refuse(c, refusal)
 			return
 		}
@@ -91,8 +92,8 @@ func register[I, O any](s *server, op operation, handle func(*gin.Context, *I) (
 // document completes the description of an operation. Huma would decode a body that it knew of before.
 func (s *server) document(op operation) {
 	described := operationsOf(s.api.OpenAPI().Paths[op.path])[op.method]
-	if op.adminOnly {
-		described.Description = "Needs the admin token."
+	if role := op.role(); role != users.ReadOnly {
+		described.Description = "Needs the role " + string(role) + "."
 	}
 	if op.takes != nil {
 		body := &huma.MediaType{Schema: s.schema(op.takes)}

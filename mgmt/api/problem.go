@@ -17,6 +17,7 @@ import (
 	"segue/internal/routing/protocol"
 	"segue/mgmt/commit"
 	"segue/mgmt/config"
+	"segue/mgmt/internal/users"
 	"segue/mgmt/observe"
 	"segue/mgmt/router"
 	"segue/routing"
@@ -60,6 +61,9 @@ var statuses = []struct {
 	{context.Canceled, http.StatusServiceUnavailable},
 	{hugepages.ErrFull, http.StatusInsufficientStorage},
 	{commit.ErrStorage, http.StatusInsufficientStorage},
+	{users.ErrStorage, http.StatusInsufficientStorage},
+	{users.ErrNotFound, http.StatusNotFound},
+	{users.ErrExists, http.StatusConflict},
 	{commit.ErrApply, http.StatusUnprocessableEntity},
 	{commit.ErrInvalid, http.StatusUnprocessableEntity},
 	{routing.ErrBadQuery, http.StatusUnprocessableEntity},

@@ -76,7 +76,7 @@ func (o *offer) operation(route string, op *huma.Operation) {
 }
 
 func TestPromisedRoutes(t *testing.T) {
-	s := newServer(Options{}, tokens{})
+	s := newServer(Options{})
 	o := offer{schemas: s.api.OpenAPI().Components.Schemas}
 	for path, item := range s.api.OpenAPI().Paths {
 		for method, op := range operationsOf(item) {

@@ -27,14 +27,16 @@ var writeTimes = prometheus.HistogramOpts{
 type Metrics struct {
 	http.Handler
 	writes *prometheus.HistogramVec
+	access *access
 }
 
 // New returns the metrics of a router.
 func New(r *router.Router, manager *commit.Manager) *Metrics {
 	writes := prometheus.NewHistogramVec(writeTimes, []string{"status"})
-	registry := prometheus.NewRegistry()
+	registry, callers := prometheus.NewRegistry(), new(access)
+	registry.MustRegister(callers)
 	registry.MustRegister(writes, collector{r, manager}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	return &Metrics{promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes}), writes}
+	return &Metrics{promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes}), writes, callers}
 }
 
 // CountWrite notes a write that the API has answered.
