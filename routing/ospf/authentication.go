@@ -1,8 +1,11 @@
 package ospf
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
+	"slices"
+	"strings"
 	"time"
 
 	"segue/routing/ospf/internal/lsa"
@@ -62,33 +65,51 @@ func hasTrailer(trailer []byte) bool {
 }
 
 // authenticate returns the packet's sequence number, or why it is refused (RFC 7166 §4.6).
-func (i *iface) authenticate(p packet.Packet, payload, trailer []byte, source netip.Addr) (uint64, string) {
+func (i *iface) authenticate(p packet.Packet, payload, trailer []byte, source netip.Addr) (uint64, obstacle) {
 	id, sequence, present := packet.ReadTrailer(trailer)
 	options, hasOptions := p.Options()
+	refuse := func(format string, values ...any) (uint64, obstacle) {
+		there, here := "no key", i.describeKeys()
+		if present {
+			there = fmt.Sprintf("key %d (%s)", id, packet.TrailerAlgorithm(trailer))
+		}
+		reason := fmt.Sprintf(format, values...)
+		return 0, because("authentication", "authentication: %s; %s there, %s here", reason, there, here).
+			between(there, here)
+	}
 	switch {
 	case len(i.keys) == 0 && present:
-		return 0, "authentication: it sends a trailer, and this interface has no key"
+		return refuse("it sends a trailer, and this interface has no key")
 	case len(i.keys) == 0:
-		return 0, ""
+		return 0, obstacle{}
 	case !present || hasOptions && options&lsa.OptionAT == 0:
-		return 0, "authentication: it sends no trailer"
+		return refuse("it sends no trailer")
 	}
+	at := slices.IndexFunc(i.keys, func(key keyring) bool { return key.ID == id })
+	if at < 0 {
+		return refuse("key %d is not configured here", id)
+	}
+	switch key := &i.keys[at]; {
+	case !within(i.router.clock(), key.AcceptFrom, key.AcceptUntil):
+		return refuse("key %d is not accepted at this time", id)
+	case key.prepared.Verify(payload, trailer, source):
+	case key.swapped.Verify(payload, trailer, source):
+		return refuse("key %d has the other byte order there; set its swap_protocol_id to %t", id, !key.SwapProtocolID)
+	case key.algorithm() != packet.TrailerAlgorithm(trailer):
+		return refuse("the digest is wrong: key %d has another algorithm there", id)
+	default:
+		return refuse("the digest is wrong: key %d has another secret there", id)
+	}
+	if n := i.neighbor(p.Router); n != nil && sequence <= n.replay[p.Body.Type()] && n.replay[p.Body.Type()] != 0 {
+		return 0, because("authentication", replayed)
+	}
+	return sequence, obstacle{}
+}
+
+func (i *iface) describeKeys() string {
+	var keys []string
 	for _, key := range i.keys {
-		switch {
-		case key.ID != id:
-			continue
-		case !within(i.router.clock(), key.AcceptFrom, key.AcceptUntil):
-			return 0, fmt.Sprintf("authentication: key %d is not accepted at this time", id)
-		case !key.prepared.Verify(payload, trailer, source):
-			if key.swapped.Verify(payload, trailer, source) {
-				return 0, fmt.Sprintf("authentication: key %d has the other byte order there; set its swap_protocol_id to %t", id, !key.SwapProtocolID)
-			}
-			return 0, fmt.Sprintf("authentication: the digest is wrong: key %d has another secret or algorithm there", id)
-		}
-		if n := i.neighbor(p.Router); n != nil && sequence <= n.replay[p.Body.Type()] && n.replay[p.Body.Type()] != 0 {
-			return 0, replayed
-		}
-		return sequence, ""
+		keys = append(keys, fmt.Sprintf("key %d (%s)", key.ID, key.algorithm()))
 	}
-	return 0, fmt.Sprintf("authentication: key %d is not configured here", id)
+	return cmp.Or(strings.Join(keys, ", "), "no key")
 }

@@ -49,7 +49,7 @@ func TestAuthenticationFailuresAreExplained(t *testing.T) {
 	for reason, theirs := range map[string][]Key{
 		"it sends no trailer":           nil,
 		"the digest is wrong":           {{ID: 1, Secret: "wrong"}},
-		"another secret or algorithm":   {{ID: 1, Secret: "right", Algorithm: "hmac-sha-1"}},
+		"has another algorithm there":   {{ID: 1, Secret: "right", Algorithm: "hmac-sha-1"}},
 		"key 3 is not configured":       {{ID: 3, Secret: "right"}},
 		"key 2 is not accepted at this": {{ID: 2, Secret: "old"}},
 	} {

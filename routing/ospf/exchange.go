@@ -68,18 +68,16 @@ func (n *neighbor) receiveDescription(d *packet.Description) {
 }
 
 func (n *neighbor) acceptMTU(mtu int) bool {
-	i, known := n.iface, n.mtu == mtu
+	i := n.iface
 	n.mtu = mtu
 	if mtu <= i.link.MTU || i.config.IgnoreMTU {
 		return true
 	}
 	i.router.counters.RefusedPackets++
-	reason := fmt.Sprintf("MTU mismatch: %d there, %d here", mtu, i.link.MTU)
-	if !known {
-		i.router.warn(i, n.id, "neighbor %v on %s: %s", n.id, i.config.Name, reason)
-	}
+	mismatch := differing("mtu", "MTU", mtu, i.link.MTU)
+	n.logObstacle(mismatch)
 	if n.state > neighborExStart {
-		n.startExchange(reason)
+		n.startExchange(mismatch.reason)
 	}
 	return false
 }

@@ -44,36 +44,38 @@ func areaTypeOf(options lsa.Options) AreaType {
 }
 
 // mismatch says why a Hello is not acceptable (RFC 2328 §10.5).
-func (i *iface) mismatch(hello *packet.Hello, n *neighbor) string {
+func (i *iface) mismatch(hello *packet.Hello, n *neighbor) obstacle {
 	switch theirs := areaTypeOf(hello.Options); {
 	case theirs != i.area.config.Type:
-		reason := fmt.Sprintf("area type mismatch: %s there, %s here", theirs, i.area.config.Type)
+		mismatch := differing("area_type", "area type", theirs, i.area.config.Type)
 		if n != nil {
-			n.kill(reason) // its database is another than ours
+			n.kill(mismatch.reason) // its database is another than ours
 		}
-		return reason
+		return mismatch
 	case seconds(hello.HelloInterval) != i.config.HelloInterval:
-		return fmt.Sprintf("hello interval mismatch: %v there, %v here", seconds(hello.HelloInterval), i.config.HelloInterval)
+		return differing("hello_interval", "hello interval", seconds(hello.HelloInterval), i.config.HelloInterval)
 	case seconds(hello.DeadInterval) != i.config.DeadInterval:
-		return fmt.Sprintf("dead interval mismatch: %v there, %v here", seconds(hello.DeadInterval), i.config.DeadInterval)
+		return differing("dead_interval", "dead interval", seconds(hello.DeadInterval), i.config.DeadInterval)
 	case n == nil && len(i.neighbors) >= maxLinkNeighbors:
-		return fmt.Sprintf("the interface has its limit of %d neighbors", maxLinkNeighbors)
+		return because("limit", "the interface has its limit of %d neighbors", maxLinkNeighbors)
 	}
-	return ""
+	return obstacle{}
 }
 
 func (i *iface) receiveHello(id ID, source netip.Addr, hello *packet.Hello) {
 	r := i.router
 	n := i.neighbor(id)
-	if reason := i.mismatch(hello, n); reason != "" {
+	if mismatch := i.mismatch(hello, n); mismatch.exists() {
 		r.counters.RefusedPackets++
-		i.refuse(id, source, reason)
+		i.refuse(id, source, mismatch)
 		return
 	}
 	i.refusals = slices.DeleteFunc(i.refusals, func(f refusal) bool { return f.id == id })
 	if n == nil {
 		n = i.addNeighbor(id, source)
 	}
+	n.noteSource(source)
+	n.elects = hello.DR != 0 || hello.BDR != 0
 	if n.address != source || n.interfaceID != hello.Interface {
 		n.address, n.interfaceID, r.localStale = source, hello.Interface, true
 		r.scheduleSPF()
@@ -93,6 +95,18 @@ func (i *iface) receiveHello(id ID, source netip.Addr, hello *packet.Hello) {
 		n.oneWayReceived()
 	}
 	i.electIfDue()
+	n.logObstacle(n.lastingObstacle())
+}
+
+// noteSource takes an address that comes back for a sign of two routers with one ID.
+func (n *neighbor) noteSource(source netip.Addr) {
+	if source == n.address {
+		return
+	}
+	if source == n.former {
+		n.rival, n.rivalUntil = n.address, n.iface.router.now+n.iface.config.DeadInterval
+	}
+	n.former = n.address
 }
 
 func (i *iface) addNeighbor(id ID, source netip.Addr) *neighbor {
@@ -110,32 +124,34 @@ func (i *iface) addNeighbor(id ID, source netip.Addr) *neighbor {
 
 // refusal remembers why a router's packets are dropped, for the operator.
 type refusal struct {
+	obstacle
 	id          ID
 	address     netip.Addr
-	reason      string
 	since, last instant
 }
 
 const maxRefusals = 16
 
-func (i *iface) refuse(id ID, source netip.Addr, reason string) {
+func (i *iface) refuse(id ID, source netip.Addr, why obstacle) {
 	now := i.router.now
 	i.refusals = i.recentRefusals()
 	at := slices.IndexFunc(i.refusals, func(f refusal) bool { return f.id == id })
-	if at >= 0 && i.refusals[at].reason == reason {
+	if at >= 0 && i.refusals[at].obstacle == why {
 		i.refusals[at].last = now
 		return
 	}
-	i.router.warn(i, id, "packets from %v on %s are refused: %s", id, i.config.Name, reason)
-	if fresh := (refusal{id, source, reason, now, now}); at >= 0 {
+	i.router.warn(i, id, "packets from %v on %s are refused: %s", id, i.config.Name, why.reason)
+	if fresh := (refusal{why, id, source, now, now}); at >= 0 {
 		i.refusals[at] = fresh
 	} else if len(i.refusals) < maxRefusals {
 		i.refusals = append(i.refusals, fresh)
 	}
 }
 
-// recentRefusals outlasts the usual Hello interval, as the other router's may be longer than ours.
+// refusalMemory outlasts the usual Hello interval, as the other router's may be longer than ours.
+func (i *iface) refusalMemory() time.Duration { return max(i.config.DeadInterval, 40*time.Second) }
+
 func (i *iface) recentRefusals() []refusal {
-	limit := max(i.config.DeadInterval, 40*time.Second)
+	limit := i.refusalMemory()
 	return slices.DeleteFunc(slices.Clone(i.refusals), func(f refusal) bool { return i.router.now-f.last > limit })
 }

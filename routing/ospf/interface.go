@@ -49,6 +49,8 @@ type iface struct {
 	neighbors   []*neighbor // by ID
 	refusals    []refusal
 	electionDue bool
+
+	otherInstance heardInstance
 	// expected says that the previous run had an adjacency here, or knew nothing of the interface.
 	expected bool
 

@@ -154,6 +154,9 @@ func (r *Router) install(e *entry, from *neighbor) bool {
 	if e.Router == r.config.RouterID && (from != nil || e.Type == lsa.TypeGrace) {
 		r.claim(e)
 	}
+	if e.Key == r.slot(e.db, lsa.TypeRouter, 0).key && from != nil && !r.restart.active {
+		r.noteContest()
+	}
 	return r.flood(e, old, from)
 }
 

@@ -38,6 +38,13 @@ type neighbor struct {
 	graceEnd    instant                    // not zero while it is helped to restart
 	replay      [packet.TypeAck + 1]uint64 // the last authentication sequence number of each type
 
+	// What the operator is told.
+	elects     bool       // its last Hello named a Designated Router or a backup
+	rival      netip.Addr // of another router on the link with this ID
+	former     netip.Addr // its address before the last change
+	rivalUntil instant
+	logged     string // the cause of the last warning
+
 	// Database exchange.
 	master       bool // this router is
 	sequence     uint32
@@ -183,26 +190,4 @@ func (n *neighbor) destination() netip.Addr {
 		return allSPFRouters
 	}
 	return n.address
-}
-
-// stuck says what keeps the adjacency from the state that it should have.
-func (n *neighbor) stuck() string {
-	i := n.iface
-	switch {
-	case n.state == neighborInit:
-		return "its Hellos do not list this router: it does not receive ours, or refuses them"
-	case n.state == neighborTwoWay && i.state == interfaceWaiting:
-		return "waiting for the election of a Designated Router"
-	case n.state == neighborTwoWay && i.dr == 0:
-		return "no Designated Router: every router on the link has priority 0"
-	case n.state == neighborTwoWay || n.state == neighborFull:
-		return ""
-	case n.state == neighborLoading:
-		return fmt.Sprintf("%d requested LSAs have not arrived", len(n.requests))
-	case n.mtu != 0 && n.mtu != i.link.MTU && (n.mtu < i.link.MTU || !i.config.IgnoreMTU):
-		return fmt.Sprintf("MTU mismatch: %d there, %d here", n.mtu, i.link.MTU)
-	case n.restartCause != "":
-		return "the database exchange began again: " + n.restartCause
-	}
-	return "it has not answered the last Database Description packet"
 }

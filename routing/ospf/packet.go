@@ -2,7 +2,6 @@ package ospf
 
 import (
 	"errors"
-	"fmt"
 	"net/netip"
 	"slices"
 
@@ -28,6 +27,7 @@ func (r *Router) Receive(link string, source, destination netip.Addr, payload []
 	switch {
 	case err != nil:
 	case p.Instance != i.config.Instance:
+		i.otherInstance = heardInstance{p.Instance, r.now + i.refusalMemory()}
 		return
 	case !source.Is6() || !source.IsLinkLocalUnicast():
 		err = errors.New("its source is not a link-local address")
@@ -42,16 +42,16 @@ func (r *Router) Receive(link string, source, destination netip.Addr, payload []
 		return
 	}
 	sequence, fault := i.authenticate(p, payload, trailer, source)
-	if fault != "" {
+	if fault.exists() {
 		r.counters.AuthenticationFailures++
-		if fault == replayed {
-			r.warn(i, p.Router, "a packet from %v on %s is refused: %s", p.Router, link, fault)
+		if fault.reason == replayed {
+			r.warn(i, p.Router, "a packet from %v on %s is refused: %s", p.Router, link, replayed)
 		} else {
 			i.refuse(p.Router, source, fault)
 		}
 		return
 	}
-	if fault = i.misplaced(p); fault != "" {
+	if fault = i.misplaced(p); fault.exists() {
 		r.counters.RefusedPackets++
 		i.refuse(p.Router, source, fault)
 		return
@@ -63,14 +63,14 @@ func (r *Router) Receive(link string, source, destination netip.Addr, payload []
 	}
 }
 
-func (i *iface) misplaced(p packet.Packet) string {
+func (i *iface) misplaced(p packet.Packet) obstacle {
 	switch {
 	case p.Area != i.area.config.ID:
-		return fmt.Sprintf("area mismatch: %v there, %v here", p.Area, i.area.config.ID)
+		return differing("area", "area", p.Area, i.area.config.ID)
 	case p.Router == i.router.config.RouterID:
-		return "it has the same router ID as this router"
+		return because("router_id", "it has the same router ID as this router, %v", p.Router).between(p.Router, p.Router)
 	}
-	return ""
+	return obstacle{}
 }
 
 func (i *iface) dispatch(p packet.Packet, source netip.Addr) {

@@ -53,6 +53,7 @@ type Router struct {
 	slotsChecked uint64 // for tests
 	warningsFrom instant
 	warnings     int
+	contest      contest
 }
 
 // New returns a router whose interfaces are down until SetLink says otherwise.

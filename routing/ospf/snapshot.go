@@ -12,9 +12,12 @@ import (
 
 // Status sums up the router.
 func (r *Router) Status() Status {
+	r.readClock()
+	problems, first := r.problems()
 	return Status{
 		RouterID: r.config.RouterID, Border: r.border, Boundary: r.isBoundary(), Restarting: r.restart.active,
 		Converged: r.converged, LSAs: r.lsaCount, Routes: r.result.installed, Counters: r.counters,
+		Problems: problems, Problem: first,
 	}
 }
 
@@ -35,6 +38,7 @@ func (r *Router) SIDs() []SID { return append([]SID{}, r.sids...) }
 
 // Interfaces lists the configured interfaces by name.
 func (r *Router) Interfaces() []InterfaceView {
+	r.readClock()
 	views := []InterfaceView{}
 	for _, i := range r.interfaces {
 		view := InterfaceView{
@@ -48,14 +52,10 @@ func (r *Router) Interfaces() []InterfaceView {
 				view.Adjacent++
 			}
 		}
-		switch key := i.sendKey(); {
-		case i.state == interfacePassive && !i.config.Passive:
-			view.Problem = "the link has no link-local address"
-		case key != nil:
+		if key := i.sendKey(); key != nil {
 			view.SendKey = new(key.ID)
-		case len(i.keys) > 0:
-			view.Problem = noSendKey
 		}
+		view.Problem = i.problem()
 		views = append(views, view)
 	}
 	return views
@@ -66,31 +66,35 @@ func (r *Router) Neighbors() []NeighborView {
 	r.readClock()
 	views := []NeighborView{}
 	for _, i := range r.interfaces {
-		refused := map[ID]string{}
+		refused := map[ID]obstacle{}
 		for _, f := range i.recentRefusals() {
 			if n := i.neighbor(f.id); n == nil {
 				views = append(views, NeighborView{
 					RouterID: f.id, Interface: i.config.Name, Area: i.area.config.ID, Address: f.address,
-					State: neighborDown.String(), Since: r.epoch.Add(f.since), Stuck: f.reason,
-				})
+					State: neighborDown.String(), Since: r.epoch.Add(f.since),
+				}.with(f.obstacle))
 			} else {
-				refused[f.id] = f.reason
+				refused[f.id] = f.obstacle
 			}
 		}
 		for _, n := range i.neighbors {
 			views = append(views, NeighborView{
 				RouterID: n.id, Interface: i.config.Name, Area: i.area.config.ID, Address: n.address,
 				State: n.state.String(), Role: n.role(), Priority: n.priority, Since: r.epoch.Add(n.since),
-				DeadIn: max(n.deadAt-r.now, n.graceEnd-r.now, 0).Round(time.Millisecond).Seconds(),
-				Stuck:  cmp.Or(refused[n.id], n.stuck()), Helping: n.helped(),
-				Requests: len(n.requests), Retransmissions: len(n.retransmissions),
-			})
+				DeadIn:  max(n.deadAt-r.now, n.graceEnd-r.now, 0).Round(time.Millisecond).Seconds(),
+				Helping: n.helped(), Requests: len(n.requests), Retransmissions: len(n.retransmissions),
+			}.with(cmp.Or(refused[n.id], n.obstacle())))
 		}
 	}
 	slices.SortFunc(views, func(a, b NeighborView) int {
 		return cmp.Or(cmp.Compare(a.Interface, b.Interface), cmp.Compare(a.RouterID, b.RouterID))
 	})
 	return views
+}
+
+func (v NeighborView) with(o obstacle) NeighborView {
+	v.Stuck, v.Cause, v.There, v.Here = o.reason, o.cause, o.there, o.here
+	return v
 }
 
 func (n *neighbor) role() string {

@@ -137,8 +137,10 @@ func (k Key) prepare() (packet.Key, bool) {
 	if k.SwapProtocolID {
 		newKey = packet.NewSwappedKey
 	}
-	return newKey(k.ID, cmp.Or(k.Algorithm, "hmac-sha-256"), []byte(k.Secret))
+	return newKey(k.ID, k.algorithm(), []byte(k.Secret))
 }
+
+func (k Key) algorithm() string { return cmp.Or(k.Algorithm, "hmac-sha-256") }
 
 func (k Key) validate() error {
 	switch _, known := k.prepare(); {

@@ -17,6 +17,9 @@ type Status struct {
 	LSAs       int      `json:"lsas"`
 	Routes     int      `json:"routes"`
 	Counters   Counters `json:"counters"`
+	// Problems counts the interfaces that have one, and a router elsewhere with this one's ID. Problem is the first.
+	Problems int    `json:"problems"`
+	Problem  string `json:"problem,omitempty"`
 }
 
 // Counters count from the router's start.
@@ -82,11 +85,16 @@ type NeighborView struct {
 	Priority uint8     `json:"priority"`
 	Since    time.Time `json:"since"`
 	DeadIn   float64   `json:"dead_in"` // seconds
-	// Stuck says why the adjacency is not yet what it should be.
+	// Stuck says why the adjacency is not yet what it should be, or carries no routes.
 	Stuck           string `json:"stuck,omitempty"`
 	Helping         bool   `json:"helping,omitempty"` // it is restarting gracefully
 	Requests        int    `json:"requests"`
 	Retransmissions int    `json:"retransmissions"`
+	// Cause is the kind of Stuck: network, mtu, area, area_type, hello_interval, dead_interval, authentication,
+	// router_id, priority, one_way, limit, election or exchange. There and Here are the values that disagree.
+	Cause string `json:"cause,omitempty"`
+	There string `json:"there,omitempty"`
+	Here  string `json:"here,omitempty"`
 }
 
 // LSAView shows an LSA. One of the bodies is set, or Data for an unknown type.

@@ -12,6 +12,7 @@ var (
 		"OSPF neighbors of an interface, by state.", "interface", "state")
 	metricConverged  = families.Gauge("ospf_converged", "1 once OSPF has had all its routes since it started.")
 	metricRestarting = families.Gauge("ospf_restarting", "1 during a graceful restart.")
+	metricProblems   = families.Gauge("ospf_problems", "Interfaces with a refused or stuck neighbor, and other problems.")
 	metricDatabase   = families.Gauge("ospf_database_lsas", "LSAs in the link-state database.")
 	metricRoutes     = families.Gauge("ospf_routes", "Routes that OSPF has calculated.")
 	metricPackets    = families.Counter("ospf_packets", "OSPF packets.", "direction", "type")
@@ -42,6 +43,7 @@ func (d *driver) Collect(out protocol.Samples) {
 	counts := status.Counters
 	protocol.Flag(out, metricConverged, status.Converged)
 	protocol.Flag(out, metricRestarting, status.Restarting)
+	protocol.Count(out, metricProblems, status.Problems)
 	protocol.Count(out, metricDatabase, status.LSAs)
 	protocol.Count(out, metricRoutes, status.Routes)
 	protocol.Count(out, metricChanges, counts.NeighborChanges)

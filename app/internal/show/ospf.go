@@ -103,6 +103,9 @@ func describeOSPFChange(e api.Event) string {
 func ospfStatusRows(s ospf.Status, add func(...string)) {
 	add("router ID", text(s.RouterID))
 	add("state", either(s.Restarting, "restarting gracefully", either(s.Converged, "converged", "starting")))
+	if s.Problems > 0 {
+		add("problem", s.Problem+either(s.Problems > 1, fmt.Sprintf(" (and %d more)", s.Problems-1), ""))
+	}
 	add("area border router", either(s.Border, "yes", "no"))
 	add("AS boundary router", either(s.Boundary, "yes", "no"))
 	add("LSAs", text(s.LSAs))

@@ -68,6 +68,16 @@ func ReadTrailer(trailer []byte) (id uint16, sequence uint64, ok bool) {
 	return be.Uint16(trailer[6:]), be.Uint64(trailer[8:]), true
 }
 
+// TrailerAlgorithm tells a trailer's algorithm by the length of its digest.
+func TrailerAlgorithm(trailer []byte) string {
+	for name, newHash := range hashes {
+		if len(trailer) == trailerFixedLength+newHash().Size() {
+			return name
+		}
+	}
+	return "an unknown algorithm"
+}
+
 // Verify checks the digest of a payload, which ends in the trailer that Decode returned.
 func (k Key) Verify(data, trailer []byte, source netip.Addr) bool {
 	if len(trailer) != trailerFixedLength+k.mac.Size() {
