@@ -58,6 +58,16 @@ type wholeFile struct {
 // Load reads a file and parses it. The error is Faults.
 func Load(path string) (*Document, error) {
 	data, err := readFile(path)
+	return parseRead(path, data, err)
+}
+
+// Read is Load for a stream. Its faults call that by name.
+func Read(name string, in io.Reader) (*Document, error) {
+	data, err := io.ReadAll(io.LimitReader(in, MaxJSONBytes+1))
+	return parseRead(name, data, err)
+}
+
+func parseRead(path string, data []byte, err error) (*Document, error) {
 	if err != nil {
 		if cause := (*fs.PathError)(nil); errors.As(err, &cause) {
 			err = cause.Err

@@ -178,7 +178,7 @@ func (d *decoder) fields(value reflect.Value, schema *record) {
 		lines [32]int32 // no record has more fields
 		given uint64
 	}
-	start := d.in.line()
+	start, pastSecret := d.in.line(), false
 	if schema.hasSecret && !d.besideSecret {
 		d.besideSecret = true
 		defer func() { d.besideSecret = false }()
@@ -192,7 +192,9 @@ func (d *decoder) fields(value reflect.Value, schema *record) {
 		case d.report.full():
 			d.in.skip()
 		case position < 0:
-			if position = d.unknownField(name, line, schema); position < 0 || seen.lines[position] != 0 {
+			position = d.unknownField(name, line, schema, pastSecret)
+			pastSecret = pastSecret || position >= 0 && schema.fields[position].secret
+			if position < 0 || seen.lines[position] != 0 {
 				d.in.skip()
 				return
 			}
@@ -205,7 +207,7 @@ func (d *decoder) fields(value reflect.Value, schema *record) {
 			d.fault(line, string(name), "is already given on line %d; merge the two or remove one", seen.lines[position])
 			d.in.skip()
 		default:
-			seen.lines[position] = int32(line)
+			seen.lines[position], pastSecret = int32(line), pastSecret || schema.fields[position].secret
 			if d.member(value, schema.fields[position]) {
 				seen.given |= 1 << position
 			}
@@ -251,16 +253,24 @@ func (d *decoder) requireFields(schema *record, given uint64, line int) {
 var plainWord = regexp.MustCompile(`^[\w.<-]{1,64}$`)
 
 // unknownField reports a field, and returns the position of the one that is likely meant, or -1.
-func (d *decoder) unknownField(name []byte, line int, schema *record) int {
+func (d *decoder) unknownField(name []byte, line int, schema *record, pastSecret bool) int {
 	name, _, glued := bytes.Cut(name, []byte(":"))
 	shown, likely := string(name), closest(string(name), schema.names)
 	advice := hint(shown, schema.names)
 	if glued {
 		advice = "; put a space after the colon"
 	}
-	if d.nearSecrets() && likely == "" {
-		shown = "(hidden)"
-	} else if !plainWord.Match(name) {
+	var lone, abuts bool
+	if in, isYAML := d.in.(*yamlCursor); isYAML {
+		lone, abuts = in.splinter()
+		in.unglue()
+	}
+	// A key without a value may be a secret without its key, and any key the rest of a secret with a comma.
+	doubtful := lone && (!glued || likely == "") || abuts && pastSecret && likely != shown
+	switch plain := plainWord.Match(name); {
+	case d.nearSecrets() && (doubtful || !plain):
+		shown, advice = "(hidden)", ", or part of a secret that needs quotes"+advice
+	case !plain:
 		shown = quote(shown)
 	}
 	d.fault(line, shown, "unknown field%s", advice)

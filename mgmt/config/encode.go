@@ -75,7 +75,7 @@ func DecodeChange(data []byte) (*model.Change, error) {
 		return nil, Faults{*fault}
 	}
 	var edit Edit
-	d := (&source{"store", open}).decoder()
+	d := (&source{name: "store", open: open}).decoder()
 	d.batch(&edit)
 	return &edit.change, d.report.finish()
 }

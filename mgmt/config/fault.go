@@ -29,6 +29,7 @@ type Fault struct {
 	Users   []string `json:"users,omitempty"` // the first objects that stand in the way, as COLLECTION/KEY
 
 	kind error // nil: ErrInvalid
+	slip bool  // it is from findSlip
 }
 
 // String returns "FILE:LINE: field: what is wrong", without the parts that are unknown.
@@ -102,6 +103,9 @@ func (r *report) finish() error {
 	r.locate(faults)
 	if r.full() {
 		faults = append(faults, Fault{File: faults[0].File, Message: fmt.Sprintf("stopped after %d faults", MaxFaults), kind: faults[0].kind})
+	}
+	if len(r.unreadable) > 0 && r.source != nil {
+		return r.source.explain(faults)
 	}
 	return faults
 }

@@ -31,6 +31,7 @@ type field struct {
 	minimum, maximum uint64 // a maximum of 0 is that of the type
 	maxItems         int
 	syntax           string
+	secret           bool
 	nested           *record  // of a struct, or of the structs in a list or behind a pointer
 	key              *listKey // of a list whose items have one
 
@@ -56,7 +57,7 @@ func recordOf(t reflect.Type) *record {
 		f := &field{
 			name: name, index: member.Index, kind: member.Type, omitted: options != "", syntax: member.Tag.Get("syntax"),
 			minimum: numberTag(member, "minimum"), maximum: numberTag(member, "maximum"),
-			maxItems: int(numberTag(member, "maxItems")),
+			maxItems: int(numberTag(member, "maxItems")), secret: member.Type == secretType,
 		}
 		if f.maxItems == 0 {
 			f.maxItems = mostObjects[name]

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -44,36 +45,49 @@ type cursor interface {
 type source struct {
 	name string
 	open func() cursor
+	yaml []byte // the text, unless it is JSON
 }
 
 func newSource(name string, data []byte) (*source, error) {
-	open, fault := openText(data)
+	s := &source{name: name}
+	fault := s.read(data)
 	if fault != nil {
 		fault.File = name
 		return nil, Faults{*fault}
 	}
-	return &source{name, open}, nil
+	return s, nil
 }
 
-func openText(data []byte) (func() cursor, *Fault) {
+func (s *source) read(data []byte) (fault *Fault) {
 	if len(data) > MaxJSONBytes {
-		return nil, &Fault{Message: fmt.Sprintf("is larger than the limit of %d MiB", MaxJSONBytes>>20)}
+		return &Fault{Message: fmt.Sprintf("is larger than the limit of %d MiB", MaxJSONBytes>>20)}
 	}
-	data, fault := toUTF8(data)
-	if fault != nil {
-		return nil, fault
+	if data, fault = toUTF8(data); fault != nil {
+		return fault
 	}
 	if json.Valid(data) {
-		return openJSON(data)
+		s.open, fault = openJSON(data)
+		return fault
 	}
 	// YAML takes what people get wrong in JSON, such as a comma too many. If it fails too, JSON's words fit better.
-	open, fault := openYAML(data)
-	if fault != nil && looksLikeJSON(data) {
-		if syntax := (*json.SyntaxError)(nil); errors.As(json.Unmarshal(data, new(struct{})), &syntax) {
+	s.yaml = data
+	if s.open, fault = openYAML(data); fault != nil && looksLikeJSON(data) {
+		syntax, _ := errors.AsType[*json.SyntaxError](json.Unmarshal(data, new(struct{})))
+		if syntax != nil && (!fault.slip || lineAt(data, int(syntax.Offset)-1) < fault.Line) {
 			fault = &Fault{Line: lineAt(data, int(syntax.Offset)-1), Message: "not valid JSON: " + syntax.Error()}
 		}
 	}
-	return open, fault
+	return fault
+}
+
+// explain returns a slip in place of the faults that follow from it, if the text was YAML in spite of it.
+func (s *source) explain(faults Faults) Faults {
+	slip := findSlip(s.yaml)
+	if slip == nil || !slices.ContainsFunc(faults, func(f Fault) bool { return f.Line == slip.Line }) {
+		return faults
+	}
+	slip.File = s.name
+	return Faults{*slip}
 }
 
 func looksLikeJSON(data []byte) bool {

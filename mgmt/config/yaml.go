@@ -8,13 +8,18 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
 )
 
 // yamlCursor walks a tree of YAML nodes. It hands out scalars as they were
 // written, so that the names 007 and no stay what they are.
-type yamlCursor struct{ at *yaml.Node }
+type yamlCursor struct {
+	at *yaml.Node
+	// The current field's key, the value before that, and the mapping.
+	key, before, in *yaml.Node
+}
 
 func openYAML(data []byte) (func() cursor, *Fault) {
 	values := 0
@@ -47,7 +52,7 @@ func openYAML(data []byte) (func() cursor, *Fault) {
 	if fault := measure(root, 1, 0, &budget); fault != nil {
 		return nil, fault
 	}
-	return func() cursor { return &yamlCursor{root} }, nil
+	return func() cursor { return &yamlCursor{at: root} }, nil
 }
 
 // measure holds a tree to the limits of depth and of alias expansion. aliasLine is that of the outermost alias being followed.
@@ -121,10 +126,32 @@ func (c *yamlCursor) items(each func(int)) {
 }
 
 func (c *yamlCursor) fields(each func([]byte, int)) {
-	pairs := merged(resolve(c.at))
+	in := resolve(c.at)
+	pairs := merged(in)
 	for i := 0; i < len(pairs); i += 2 {
-		c.at = pairs[i+1]
+		c.at, c.key, c.before, c.in = pairs[i+1], pairs[i], pairs[max(i-1, 0)], in
 		each([]byte(resolve(pairs[i]).Value), pairs[i].Line)
+	}
+}
+
+// splinter reports whether the current key may be the rest of an unquoted value with a comma in it: one that has
+// no value of its own, or follows that comma without a space.
+func (c *yamlCursor) splinter() (lone, abuts bool) {
+	if c.in.Style&yaml.FlowStyle == 0 {
+		return false, false
+	}
+	before := c.before
+	if isNull(before) && before.Value == "" {
+		return isNull(c.at), true
+	}
+	end := before.Column + utf8.RuneCountInString(before.Value)
+	return isNull(c.at), before.Style == 0 && before.Line == c.key.Line && end+1 == c.key.Column
+}
+
+// unglue stands before the value of a key such as name:red, which lacks the space after its colon.
+func (c *yamlCursor) unglue() {
+	if _, value, glued := strings.Cut(c.key.Value, ":"); glued && isNull(c.at) {
+		c.at = &yaml.Node{Kind: yaml.ScalarNode, Value: strings.Trim(value, `"'`), Line: c.key.Line}
 	}
 }
 
@@ -210,6 +237,9 @@ func explainYAML(data []byte, err error) *Fault {
 				return &Fault{Line: number, Message: slip.advice}
 			}
 		}
+	}
+	if slip := findSlip(data); slip != nil {
+		return slip
 	}
 	fault.Message = "not valid YAML: " + fault.Message + "; check the indentation, brackets and quotes from this line on"
 	return fault

@@ -21,22 +21,27 @@ func newApplyCommand() *cobra.Command {
 	var path string
 	var batch bool
 	command := &cobra.Command{
-		Use:   "apply -f FILE",
+		Use:   "apply [-f] FILE",
+		Args:  cobra.MaximumNArgs(1),
 		Short: "Make a file the router's configuration, and print the diff",
 		Long: "Make a file the router's whole configuration, in one transaction, and print the diff.\n" +
 			"With --batch the file has a put and a delete section, and all else stays as it is.",
 	}
 	command.Flags().StringVarP(&path, "file", "f", "", "`FILE` in YAML or JSON, or - for standard input")
 	command.Flags().BoolVar(&batch, "batch", false, "the file is a batch of changes")
-	_ = command.MarkFlagRequired("file")
 	addWriteFlags(command)
-	return cli.AsClient(command, func(r *cli.Remote, _ []string) error {
+	return cli.AsClient(command, func(r *cli.Remote, args []string) error {
+		if (path == "") == (len(args) == 0) {
+			return errors.New("name one file, or - for standard input")
+		} else if path == "" {
+			path = args[0]
+		}
 		request := client.Request{Method: http.MethodPut, Path: "/v1/config", Body: command.InOrStdin()}
 		if batch {
 			request.Method, request.Path = http.MethodPost, "/v1/batch"
 		}
 		if path == "-" {
-			return write(r, request, "standard input")
+			return write(r, request, standardInput)
 		}
 		file, err := os.Open(path)
 		if err != nil {
