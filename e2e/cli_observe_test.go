@@ -79,7 +79,17 @@ func TestWatchesEndWithTheirClient(t *testing.T) {
 	n.Must(body.Close())
 	n.awaitWatchesOff(r)
 
+	replaced, _ := n.WatchStream(r, "/v1/trace?replace=true")
+	expect, body = n.WatchStream(r, "/v1/trace?replace=true&destination=10.2.0.2")
+	replaced(`a newer trace of yours has replaced this one`)
+	n.Refuses(r, http.StatusConflict, "GET", "/v1/trace", "")
+	n.Ping(h1, "10.2.0.2")
+	expect(`"prefix":"10.2.0.0/24"`)
+	n.Must(body.Close())
+	n.awaitWatchesOff(r)
+
 	n.WatchStream(r, "/v1/trace")
+	n.Refuses(r, http.StatusConflict, "GET", "/v1/trace?replace=true", "")
 	n.Must(r.End(syscall.SIGKILL))
 	n.Must(r.Start(n.Deadline()))
 	n.awaitWatchesOff(r)

@@ -56,6 +56,7 @@ type server struct {
 	started time.Time
 
 	listings listings
+	traces   traceTurns
 
 	streams     chan struct{} // holds a value for each open stream
 	largeBody   chan struct{} // holds a value while a large body is in memory

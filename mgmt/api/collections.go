@@ -48,6 +48,11 @@ func (s *server) addCollections() {
 	}
 }
 
+type searchQuery struct {
+	Paging
+	Search string `query:"search" doc:"A word in any value; or an address or prefix that a value covers or lies within."`
+}
+
 func (s *server) addList(collection config.Collection) {
 	name, noun := collection.Name(), collection.Type().Name()
 	path, object := "/v1/"+name, s.schema(collection.Type())
@@ -56,8 +61,8 @@ func (s *server) addList(collection config.Collection) {
 		"items": {Type: huma.TypeArray, Items: object}, "next": textSchema(),
 	}}
 	answer(s, operation{id: "list-" + name, path: path, summary: "A page of the " + name, parameters: filters, returns: page, revisioned: true},
-		func(c *gin.Context, paging *Paging) (any, error) {
-			query := config.Query{After: paging.After, Limit: paging.Limit, Filter: map[string]string{}}
+		func(c *gin.Context, paging *searchQuery) (any, error) {
+			query := config.Query{After: paging.After, Limit: paging.Limit, Filter: map[string]string{}, Search: paging.Search}
 			for _, filter := range filters {
 				if value, given := c.GetQuery(filter.Name); given {
 					query.Filter[filter.Name] = value

@@ -3,6 +3,7 @@ package api
 import (
 	"cmp"
 	"context"
+	"errors"
 	"net/http"
 	"net/netip"
 	"strconv"
@@ -31,7 +32,8 @@ func (s *server) addObserving() {
 		prober(s.Observer.Traceroute))
 }
 
-type watchQuery struct {
+// WatchTerms are the parameters of a trace or a capture.
+type WatchTerms struct {
 	Interface   string `query:"interface"`
 	Source      string `query:"source" doc:"An address or prefix, of the outer packet or a tunnelled one."`
 	Destination string `query:"destination" doc:"Likewise."`
@@ -41,7 +43,7 @@ type watchQuery struct {
 }
 
 // watch calls run with the query's filter, and a context that ends with its duration.
-func (q *watchQuery) watch(c *gin.Context, run func(context.Context, observe.Filter) error) error {
+func (q *WatchTerms) watch(c *gin.Context, run func(context.Context, observe.Filter) error) error {
 	source, sourceErr := readPrefix("source", q.Source)
 	destination, destinationErr := readPrefix("destination", q.Destination)
 	if err := cmp.Or(sourceErr, destinationErr); err != nil {
@@ -62,13 +64,26 @@ func (q *watchQuery) watch(c *gin.Context, run func(context.Context, observe.Fil
 
 func (w eventWriter) ready() error { return w.send(EventReady, none{}) }
 
-func (s *server) trace(c *gin.Context, query *watchQuery, out eventWriter) error {
-	return query.watch(c, func(ctx context.Context, filter observe.Filter) error {
+type traceQuery struct {
+	WatchTerms
+	Replace bool `query:"replace" doc:"End the caller's own trace, if that was begun with replace too."`
+}
+
+func (s *server) trace(c *gin.Context, query *traceQuery, out eventWriter) error {
+	run := func(ctx context.Context, filter observe.Filter) error {
 		outcome, err := s.Observer.Trace(ctx, filter, query.Count, out.ready, func(trace observe.Trace) error { return out.send("packet", trace) })
 		if err != nil {
 			return err
+		} else if errors.Is(context.Cause(ctx), errReplaced) {
+			return errReplaced
 		}
 		return out.send(EventEnd, outcome)
+	}
+	return query.watch(c, func(ctx context.Context, filter observe.Filter) error {
+		if !query.Replace {
+			return run(ctx, filter)
+		}
+		return s.traces.replace(ctx, callerOf(c).name, func(ctx context.Context) error { return run(ctx, filter) })
 	})
 }
 
@@ -79,7 +94,7 @@ func (w flushingWriter) Write(data []byte) (int, error) {
 	return w.ResponseWriter.Write(data)
 }
 
-func (s *server) capture(c *gin.Context, query *watchQuery) error {
+func (s *server) capture(c *gin.Context, query *WatchTerms) error {
 	return query.watch(c, func(ctx context.Context, filter observe.Filter) error {
 		outcome, err := s.Observer.Capture(ctx, filter, query.Count, flushingWriter{c.Writer})
 		if c.Writer.Written() {
@@ -103,9 +118,9 @@ type explainQuery struct {
 	Source          netip.Addr `query:"source"`
 	Destination     netip.Addr `query:"destination"`
 	Protocol        string     `query:"protocol" doc:"A name such as udp, or a number. Default: an echo request."`
-	SourcePort      uint16     `query:"source_port"`
-	DestinationPort uint16     `query:"destination_port"`
-	HopLimit        uint8      `query:"hop_limit" minimum:"1"`
+	SourcePort      uint16     `query:"source_port" maximum:"65535"`
+	DestinationPort uint16     `query:"destination_port" maximum:"65535"`
+	HopLimit        uint8      `query:"hop_limit" minimum:"1" maximum:"255"`
 	FlowLabel       int        `query:"flow_label" minimum:"0" maximum:"1048575"`
 	Size            int        `query:"size" minimum:"20" maximum:"9000" doc:"Of the IP packet, without the segments."`
 	DontFragment    bool       `query:"dont_fragment"`

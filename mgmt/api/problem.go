@@ -117,7 +117,7 @@ func newValidationProblem(status int, message string, causes ...error) huma.Stat
 	for _, cause := range causes {
 		if detail, ok := errors.AsType[*huma.ErrorDetail](cause); ok {
 			_, field, _ := strings.Cut(detail.Location, ".")
-			faults = append(faults, config.Fault{Field: field, Message: detail.Message})
+			faults = append(faults, config.Fault{Field: field, Message: plainMessage(detail)})
 		} else if cause != nil {
 			faults = append(faults, config.Fault{Message: cause.Error()})
 		}
@@ -126,6 +126,19 @@ func newValidationProblem(status int, message string, causes ...error) huma.Stat
 		return problem(status, "%s", message)
 	}
 	return faultsProblem(status, faults)
+}
+
+// plainMessage replaces the words of Go's parsers, which huma passes on.
+func plainMessage(detail *huma.ErrorDetail) string {
+	for _, known := range [][2]string{
+		{"ParsePrefix(", "a prefix"}, {"ParseAddr(", "an IPv4 or IPv6 address"},
+		{"invalid integer", "a whole number in this parameter's range"}, {"invalid boolean", "true or false"},
+	} {
+		if strings.Contains(detail.Message, known[0]) {
+			return fmt.Sprintf("%.64q is not %s", fmt.Sprint(detail.Value), known[1])
+		}
+	}
+	return detail.Message
 }
 
 // refuse ends a request with a problem, unless its answer has begun.

@@ -28,6 +28,7 @@ func EditOf(change *model.Change) *Edit { return &Edit{change: *change} }
 type Batch struct {
 	Put    Puts    `json:"put,omitzero"`
 	Delete Deletes `json:"delete,omitzero"`
+	Prune  Deletes `json:"prune,omitzero"` // deleted unless Put has them
 }
 
 // Puts holds the sections to replace and the objects to create or replace.
@@ -74,15 +75,27 @@ func (d *decoder) batch(edit *Edit) {
 func (t *Typed[K, V]) fromBatch(d *decoder, b *Batch, change *model.Change) {
 	delta := t.delta(change)
 	delta.Put = *fieldNamed[[]V](&b.Put, t.name)
-	for index, text := range *fieldNamed[[]string](&b.Delete, t.name) {
+	delta.Delete = t.batchKeys(d, "delete", &b.Delete)
+	if pruned := t.batchKeys(d, "prune", &b.Prune); len(pruned) > 0 {
+		kept := map[K]bool{}
+		for i := range delta.Put {
+			kept[t.key(&delta.Put[i])] = true
+		}
+		delta.Delete = append(delta.Delete, slices.DeleteFunc(pruned, func(key K) bool { return kept[key] })...)
+	}
+}
+
+func (t *Typed[K, V]) batchKeys(d *decoder, part string, lists *Deletes) (keys []K) {
+	for index, text := range *fieldNamed[[]string](lists, t.name) {
 		key, err := t.parseKey(text)
 		if err != nil && !d.report.full() {
-			if field := fmt.Sprintf("delete.%s[%d]", t.name, index); !d.report.explained(field) {
+			if field := fmt.Sprintf("%s.%s[%d]", part, t.name, index); !d.report.explained(field) {
 				d.fault(0, field, "%s %v", quote(text), err)
 			}
 		}
-		delta.Delete = append(delta.Delete, key)
+		keys = append(keys, key)
 	}
+	return keys
 }
 
 // ParseSRv6 reads a new srv6 section. An HMAC key that leaves out its secret keeps the one it has.

@@ -24,6 +24,8 @@ type Query struct {
 	// Filter maps fields, such as "vrf" or "via.interface", to the value they must have. In a list, one
 	// item is enough. A field of addresses or prefixes also takes "in:PREFIX" for all that lie in it.
 	Filter map[string]string
+	// Search is an address or a prefix that some value covers or lies within, or else a word that some value holds.
+	Search string
 }
 
 // Page is a run of objects in the order of their keys.
@@ -51,10 +53,13 @@ func (t *Typed[K, V]) List(s *State, query Query) (Page, error) {
 		}
 		objects = t.table(s).from(after)
 	}
-	page, last := Page{Items: []any{}}, after
+	page, last, searched := Page{Items: []any{}}, after, newSearch(query.Search)
 	for object := range objects {
 		value := reflect.ValueOf(object).Elem()
 		if t.key(object) == after || slices.ContainsFunc(filters, func(f filter) bool { return !f.matches(value, 0) }) {
+			continue
+		}
+		if !searched.finds(value) {
 			continue
 		}
 		if len(page.Items) == query.Limit {

@@ -52,19 +52,11 @@ func (o *Observer) Explain(packet MadeUp) (explanation Explanation, err error) {
 		return o.router.WithForwarder(func(forwarder *control.Client) error {
 			run := &rehearsal{Pool: pool, tables: t, state: private, frames: []SentFrame{}}
 			steps, err := run.play(packet, forwarder.Live())
-			explanation = Explanation{o.describeSteps(steps, namesIn(t, steps)), run.frames}
+			explanation = Explanation{o.describeSteps(t, steps), run.frames}
 			return err
 		})
 	})
 	return explanation, err
-}
-
-func (o *Observer) describeSteps(reports []report, names map[fib.Slot]string) (steps []describe.Step) {
-	describer := o.describer()
-	for i := range reports {
-		steps = append(steps, describer.Step(&reports[i].Record, reports[i].data, names[reports[i].Slot]))
-	}
-	return steps
 }
 
 // rehearsal is the driver of a private engine.

@@ -143,17 +143,12 @@ func offer(batches chan<- []report, batch []report) bool {
 // names returns the holders of the reports' slots. It waits for a write, so the rings' reader does not call it.
 func (o *Observer) names(reports []report) (names map[fib.Slot]string) {
 	_ = o.router.WithTables(func(t *routing.Tables) error {
-		names = namesIn(t, reports)
+		names = map[fib.Slot]string{}
+		for i := range reports {
+			_, names[reports[i].Slot] = t.Name(reports[i].Slot)
+		}
 		return nil
 	})
-	return names
-}
-
-func namesIn(t *routing.Tables, reports []report) map[fib.Slot]string {
-	names := map[fib.Slot]string{}
-	for i := range reports {
-		_, names[reports[i].Slot] = t.Name(reports[i].Slot)
-	}
 	return names
 }
 

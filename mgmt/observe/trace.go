@@ -6,6 +6,7 @@ import (
 
 	"segue/internal/formats/describe"
 	"segue/internal/shm/live"
+	"segue/routing"
 )
 
 // Trace is the way of one packet through the router.
@@ -44,15 +45,21 @@ func (o *Observer) Trace(ctx context.Context, filter Filter, count int, ready fu
 			whole = joiner.add(batch, time.Now())
 		}
 		for i := 0; i < len(whole) && err == nil; i++ {
-			err = emit(o.traceOf(whole[i]))
+			var trace Trace
+			if trace, err = o.traceOf(whole[i]); err == nil {
+				err = emit(trace)
+			}
 		}
 	}
 	return Outcome{joiner.begun, o.stopWatch(w)}, err
 }
 
-func (o *Observer) traceOf(j journey) Trace {
+func (o *Observer) traceOf(j journey) (Trace, error) {
 	first := &j.steps[0]
 	trace := Trace{Packet: j.number, Time: time.Unix(0, first.Time), Lcore: first.lcore, Continued: first.Kind != live.StepReceived}
-	trace.Steps = o.describeSteps(j.steps, o.names(j.steps))
-	return trace
+	err := o.router.WithTables(func(t *routing.Tables) error {
+		trace.Steps = o.describeSteps(t, j.steps)
+		return nil
+	})
+	return trace, err
 }

@@ -3,6 +3,7 @@ package describe
 import (
 	"encoding/binary"
 	"fmt"
+	"net/netip"
 	"strings"
 
 	"segue/internal/shm/fib"
@@ -17,6 +18,10 @@ type Step struct {
 	Detail  string `json:"detail,omitempty"`  // what came of it
 	Headers string `json:"headers,omitempty"` // the packet afterwards
 	Length  int    `json:"length,omitempty"`
+
+	Prefix   netip.Prefix `json:"prefix,omitzero" doc:"What a lookup has matched."`
+	NextHop  netip.Addr   `json:"next_hop,omitzero" doc:"Whom the packet is sent to, or held for."`
+	Behavior string       `json:"behavior,omitempty" doc:"Of a SID, or a policy's headend."`
 }
 
 func (s Step) String() string {
