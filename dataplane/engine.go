@@ -86,6 +86,13 @@ func (e *Engine) SetTables(base hugepages.Base) {
 	e.held.changes = e.root.NeighborChanges.Load() - 1
 }
 
+// Resume follows a time in which another process's engine had this lcore's part of the live region.
+func (e *Engine) Resume() {
+	clear(e.shares.hostRing[:])
+	e.shares.hostRingRead = e.lcore.ToHost.Written()
+	e.lcore.Held = live.Tally(e.held.count)
+}
+
 // Process takes a burst that a port received.
 func (e *Engine) Process(port int, frames []mbuf.Ref) {
 	var in fib.Ref[fib.Interface]

@@ -2,43 +2,52 @@ package control
 
 import (
 	"errors"
-	"fmt"
-	"net"
 	"os"
+	"path/filepath"
 	"sync"
-	"time"
+	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 
 	"segue/internal/shm/live"
 )
 
-// callTimeout allows for a NIC that is slow to reset.
-var callTimeout = 30 * time.Second
-
-// Client is a controller's connection to its forwarder. Any goroutine may use it; calls take turns.
+// Client is a controller's connection to its forwarder, and after an upgrade to the next.
+// Any goroutine may use it; calls take turns.
 type Client struct {
-	connection *connection
+	dir        string
 	lock       *os.File
-	process    *process
-	info       Info
+	serverLock *os.File // the one that the forwarder holds
 	live       *live.Region
+	peer       atomic.Pointer[peer]
 
-	replies     chan *message // closed when the connection ends
 	linkChanges chan struct{}
-	closed      chan struct{}
+	done        chan struct{}
+	doneOnce    sync.Once
 	closeOnce   sync.Once
 
-	calling sync.Mutex
-	lastID  uint64
+	switching sync.RWMutex // locked while one forwarder takes another's place
+	standsBy  atomic.Bool
+	restarts  int // the ports that TakeOver will restart
+	calling   sync.Mutex
+}
+
+// newClient takes over the lock.
+func newClient(dir string, lock *os.File) *Client {
+	return &Client{dir: dir, lock: lock,
+		linkChanges: make(chan struct{}, 1), done: make(chan struct{})}
 }
 
 // connect takes over the lock.
 func connect(dir string, lock *os.File) (*Client, error) {
-	c := &Client{lock: lock, replies: make(chan *message), linkChanges: make(chan struct{}, 1), closed: make(chan struct{})}
-	if err := c.greet(dir); err != nil {
+	c := newClient(dir, lock)
+	p, err := dial(dir, c.linkChanges)
+	if err == nil {
+		err = c.meet(p)
+	}
+	if err != nil {
 		_ = c.Close()
-		if _, state := runningPID(dir); errors.Is(state, ErrNotRunning) {
+		if _, state := lockHolder(dir, serverLockName); errors.Is(state, ErrNotRunning) {
 			return nil, ErrNotRunning
 		}
 		return nil, err
@@ -46,99 +55,47 @@ func connect(dir string, lock *os.File) (*Client, error) {
 	return c, nil
 }
 
-func (c *Client) greet(dir string) (err error) {
-	if c.process, err = findProcess(dir); err != nil {
+// meet takes over the first peer, and maps its live region.
+func (c *Client) meet(p *peer) (err error) {
+	c.follow(p)
+	if c.serverLock, err = os.Open(filepath.Join(c.dir, serverLockName)); err != nil {
 		return err
 	}
-	err = viaSocketPath(dir, func(address *net.UnixAddr) error {
-		socket, err := net.DialUnix(address.Net, nil, address)
-		if err == nil {
-			c.connection = newConnection(socket)
-			go c.listen()
-		}
+	hello, err := p.greet(ownVersion)
+	if err != nil {
 		return err
-	})
-	var hello *message
-	if err == nil {
-		hello, err = c.call(&message{Op: opHello, Version: ownVersion})
 	}
-	switch {
-	case errors.Is(err, ErrUnresponsive):
-		return err
-	case err != nil:
-		return fmt.Errorf("%w: %w", ErrUnresponsive, err)
-	case hello.Version != ownVersion || hello.Info == nil || hello.file == nil:
-		hello.closeFile()
-		return fmt.Errorf("%w: it has protocol %d and layout %d, and this program %d and %d", ErrVersion,
-			hello.Version.Protocol, hello.Version.Layout, ownVersion.Protocol, ownVersion.Layout)
-	}
-	c.info = *hello.Info
 	if c.live, err = live.Open(hello.file); err != nil {
 		hello.closeFile()
 	}
 	return err
 }
 
-func (c *Client) listen() {
-	defer close(c.replies)
-	for {
-		m, err := c.connection.receive()
-		if err != nil {
-			return
-		}
-		if m.Op == opLinkChanged {
-			nudge(c.linkChanges)
-			continue
-		}
+// follow makes p the Client's forwarder, whose end is news unless another has taken its place by then.
+func (c *Client) follow(p *peer) {
+	c.peer.Store(p)
+	go func() {
 		select {
-		case c.replies <- m:
-		case <-c.closed:
-			m.closeFile()
+		case <-p.process.done:
+		case <-p.process.released:
 			return
 		}
-	}
-}
-
-func nudge(channel chan struct{}) {
-	select {
-	case channel <- struct{}{}:
-	default:
-	}
+		c.switching.RLock()
+		defer c.switching.RUnlock()
+		if c.peer.Load() == p {
+			c.doneOnce.Do(func() { close(c.done) })
+		}
+	}()
 }
 
 func (c *Client) call(request *message) (*message, error) {
 	c.calling.Lock()
 	defer c.calling.Unlock()
-	c.lastID++
-	request.ID = c.lastID
-	_ = c.connection.SetWriteDeadline(time.Now().Add(callTimeout))
-	if err := c.connection.send(request); err != nil {
-		if errors.Is(err, net.ErrClosed) || errors.Is(err, unix.EPIPE) || errors.Is(err, unix.ECONNRESET) || errors.Is(err, unix.ENOTCONN) {
-			return nil, ErrClosed
-		}
-		return nil, fmt.Errorf("ask the forwarder to %s: %w", request.Op, err)
-	}
-	for timeout := time.After(callTimeout); ; {
-		select {
-		case <-timeout:
-			return nil, ErrUnresponsive
-		case reply, open := <-c.replies:
-			switch {
-			case !open:
-				return nil, ErrClosed
-			case reply.ID != request.ID: // its caller gave up
-				reply.closeFile()
-			case reply.Error != "":
-				return nil, errors.New(reply.Error)
-			default:
-				return reply, nil
-			}
-		}
-	}
+	return c.peer.Load().call(request, callTimeout)
 }
 
-// Info describes the forwarder as it was when the Client connected.
-func (c *Client) Info() Info { return c.info }
+// Info describes the forwarder as it was when the Client connected to it.
+func (c *Client) Info() Info { return c.peer.Load().info }
 
 // Live returns the region with the counters and rings. It stays mapped until Close, even if the forwarder dies.
 func (c *Client) Live() *live.Region { return c.live }
@@ -146,31 +103,53 @@ func (c *Client) Live() *live.Region { return c.live }
 // LinkChanges receives after the Up, LinkMTU or Problem of some port has changed. Ports tells which.
 func (c *Client) LinkChanges() <-chan struct{} { return c.linkChanges }
 
-// Done is closed when the forwarder's process has ended, unless the Client was closed first.
-func (c *Client) Done() <-chan struct{} { return c.process.done }
+// Done is closed when the forwarder's process has ended without a successor, unless the Client was closed first.
+func (c *Client) Done() <-chan struct{} { return c.done }
 
-// IsDying reports whether the forwarder has ended or is ending, which can be seconds before Done. It never waits.
-func (c *Client) IsDying() bool { return c.process.isDying() }
+// IsDying reports whether the forwarder has ended or is ending, which can be seconds before Done: its
+// lock goes at the start of its exit, and the end waits until Linux has closed all its devices. It never waits.
+func (c *Client) IsDying() (unlocked bool) {
+	if !c.switching.TryRLock() {
+		return false
+	}
+	defer c.switching.RUnlock()
+	if raw, err := c.serverLock.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) {
+			lock := unix.Flock_t{Type: unix.F_WRLCK}
+			unlocked = unix.FcntlFlock(fd, unix.F_GETLK, &lock) == nil && lock.Type == unix.F_UNLCK
+		})
+	}
+	return unlocked
+}
 
 // Stop has the forwarder close its ports and end, kills it if it does not, and waits. Close is still needed.
-func (c *Client) Stop() error { return c.process.stop() }
+func (c *Client) Stop() error {
+	c.switching.RLock()
+	defer c.switching.RUnlock()
+	err := c.peer.Load().process.stop()
+	if c.StandsBy() {
+		err = errors.Join(err, stopServer(c.dir))
+	}
+	return err
+}
 
 // Kill ends the forwarder at once, and waits. Close is still needed.
-func (c *Client) Kill() error { return c.process.end(unix.SIGKILL) }
+func (c *Client) Kill() error {
+	c.switching.RLock()
+	defer c.switching.RUnlock()
+	return c.peer.Load().process.end(unix.SIGKILL)
+}
 
 // Close unmaps Live and leaves the forwarder, if it runs, to the next controller.
 func (c *Client) Close() (err error) {
 	c.closeOnce.Do(func() {
-		close(c.closed)
-		if c.connection != nil {
-			_ = c.connection.Close()
-		}
-		if c.process != nil {
-			c.process.release()
+		if p := c.peer.Load(); p != nil {
+			p.close()
 		}
 		if c.live != nil {
 			err = c.live.Close()
 		}
+		_ = c.serverLock.Close()
 		_ = c.lock.Close()
 	})
 	return err

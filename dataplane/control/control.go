@@ -5,12 +5,15 @@
 // # Goroutines and locks
 //
 //	a Client's callers   take turns: each sends a request and awaits its reply    Client.calling
-//	Client.listen        is the only reader of the socket; passes replies on      none
-//	process.watch        closes Done when the forwarder has ended                 none
+//	peer.listen          is the only reader of the socket; passes replies on      none
+//	process.watch        notes that a forwarder has ended                         none
+//	Client.follow's      closes Done then, unless another has taken its place     Client.switching
+//	an upgrade's caller  keeps calls out, and the old one's end from being news   calling, then switching
 //	Serve's caller       answers one controller, and alone has the kept files     none
 //	converse's other     sends the news of LinkChanged                            none
 //
 // Between processes, the controller holds a lock on forwarder.owner, and the forwarder one on forwarder.lock.
+// A successor holds forwarder.next until it has that. handover.go has the steps of an upgrade.
 package control
 
 import (
@@ -43,6 +46,8 @@ type Info struct {
 	Hugepages bool   // whether packet buffers are in reserved hugepages
 	DPDK      string // the library's version
 	HasTables bool   // whether an earlier controller has called SetTables
+	Program   Program
+	HandsOver bool // whether it is Outgoing
 }
 
 // Pages names the memory of the packet buffers, for the log.
@@ -94,6 +99,11 @@ type Port struct {
 	Missed, RxErrors, TxErrors, NoBuffer uint64
 	// Base is what earlier ports of this number left in the counters.
 	Base live.PortCounters
+}
+
+// Spec returns one that would open the port as it is.
+func (p Port) Spec() PortSpec {
+	return PortSpec{Device: p.Device, MAC: p.MAC, MTU: p.MTU, Promiscuous: p.Promiscuous, Spread: p.Spread, VLANs: p.VLANs}
 }
 
 // Pool is the state of a pool of packet buffers.

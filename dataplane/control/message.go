@@ -14,7 +14,7 @@ import (
 	"segue/internal/shm/fib"
 )
 
-// protocolVersion changes with the messages. The ID, Op and Version fields of hello never change.
+// protocolVersion changes with the meaning of a message. Hello, and what a successor asks its predecessor, never change.
 const protocolVersion = 2
 
 // maxMessage holds the longest reply, which lists every twin.
@@ -39,6 +39,14 @@ const (
 	opDrop        operation = "drop"
 	opNextKept    operation = "next-kept"
 	opLinkChanged operation = "link-changed" // from the forwarder, unasked
+
+	// Those of an upgrade: see handover.go.
+	opInherit  operation = "inherit"
+	opTakeOver operation = "take-over"
+	opBequeath operation = "bequeath"
+	opLend     operation = "lend"
+	opPause    operation = "pause"
+	opRelease  operation = "release"
 )
 
 type version struct{ Protocol, Layout int }
@@ -61,6 +69,11 @@ type message struct {
 	Slot    fib.Slot    `json:",omitzero"`
 	Slots   []fib.Slot  `json:",omitzero"`
 	Name    string      `json:",omitzero"`
+
+	Index    int       `json:",omitzero"`
+	Bequest  *Bequest  `json:",omitzero"`
+	Handover *Handover `json:",omitzero"`
+	Switch   *Switch   `json:",omitzero"`
 
 	file *os.File
 }

@@ -19,6 +19,10 @@ type Options struct {
 	Buffers     int    // in each pool; zero: what the ports' rings need
 	NoHugepages bool   // use ordinary pages even where hugepages are reserved
 	Executable  string // the segue program; empty: this one
+
+	// Only this package sets these.
+	StandsBy   bool // it is to take another's place: see StandBy
+	SharesLive bool // and has that one's live region: see SharedLive
 }
 
 func (o Options) arguments() []string {
@@ -35,6 +39,12 @@ func (o Options) arguments() []string {
 	if o.NoHugepages {
 		arguments = append(arguments, "--no-hugepages")
 	}
+	if o.StandsBy {
+		arguments = append(arguments, "--stand-by")
+	}
+	if o.SharesLive {
+		arguments = append(arguments, "--share-live")
+	}
 	return arguments
 }
 
@@ -47,6 +57,8 @@ func ParseOptions(arguments []string) (o Options, err error) {
 	flags.BoolVar(&o.Spin, "spin", false, "")
 	flags.IntVar(&o.Buffers, "buffers", 0, "")
 	flags.BoolVar(&o.NoHugepages, "no-hugepages", false, "")
+	flags.BoolVar(&o.StandsBy, "stand-by", false, "")
+	flags.BoolVar(&o.SharesLive, "share-live", false, "")
 	if flags.Parse(arguments) != nil || o.StateDir == "" {
 		return o, errors.New("the forwarder is not started by hand: use 'segue run'")
 	}

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
+	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -15,13 +15,15 @@ var stopTimeout = 10 * time.Second
 
 // process is a handle that cannot come to mean another process, whether or not the forwarder is our child.
 type process struct {
-	pidfd *os.File
-	lock  *os.File // the one that the forwarder holds
-	done  chan struct{}
+	pid            int
+	pidfd          *os.File
+	done, released chan struct{}
+	releaseOnce    sync.Once
 }
 
-func findProcess(dir string) (*process, error) {
-	pid, err := runningPID(dir)
+// findProcess returns the holder of a lock. The caller must not hold that lock itself, or it loses it.
+func findProcess(dir, lockName string) (*process, error) {
+	pid, err := lockHolder(dir, lockName)
 	if err != nil {
 		return nil, err
 	}
@@ -32,17 +34,13 @@ func findProcess(dir string) (*process, error) {
 	if err != nil {
 		return nil, fmt.Errorf("watch the forwarder: %w", err)
 	}
-	if again, _ := runningPID(dir); again != pid {
+	if again, _ := lockHolder(dir, lockName); again != pid {
 		_ = unix.Close(fd)
 		return nil, ErrNotRunning
 	}
-	lock, err := os.Open(filepath.Join(dir, serverLockName))
-	if err != nil {
-		_ = unix.Close(fd)
-		return nil, err
-	}
 	_ = unix.SetNonblock(fd, true) // so that the runtime's poller takes it
-	p := &process{os.NewFile(uintptr(fd), "forwarder"), lock, make(chan struct{})}
+	p := &process{pid: pid, pidfd: os.NewFile(uintptr(fd), "forwarder"),
+		done: make(chan struct{}), released: make(chan struct{})}
 	go p.watch()
 	return p, nil
 }
@@ -63,14 +61,30 @@ func hasExited(pidfd uintptr) bool {
 	}
 }
 
-// end sends a signal and waits for the process to go.
-func (p *process) end(signal unix.Signal) error {
+func (p *process) hasEnded() bool {
+	select {
+	case <-p.done:
+		return true
+	default:
+		return false
+	}
+}
+
+func (p *process) signal(signal unix.Signal) error {
 	raw, err := p.pidfd.SyscallConn()
 	if err != nil || raw.Control(func(fd uintptr) { err = unix.PidfdSendSignal(int(fd), signal, nil, 0) }) != nil {
 		return ErrClosed
 	}
 	if err != nil && !errors.Is(err, unix.ESRCH) {
 		return fmt.Errorf("signal the forwarder: %w", err)
+	}
+	return nil
+}
+
+// end sends a signal and waits for the process to go.
+func (p *process) end(signal unix.Signal) error {
+	if err := p.signal(signal); err != nil {
+		return err
 	}
 	select {
 	case <-p.done:
@@ -87,26 +101,51 @@ func (p *process) stop() error {
 	return p.end(unix.SIGKILL)
 }
 
-// isDying is true from the start of the process's exit. Its end waits until Linux has closed all its devices.
-func (p *process) isDying() (unlocked bool) {
-	if raw, err := p.lock.SyscallConn(); err == nil {
-		_ = raw.Control(func(fd uintptr) {
-			lock := unix.Flock_t{Type: unix.F_WRLCK}
-			unlocked = unix.FcntlFlock(fd, unix.F_GETLK, &lock) == nil && lock.Type == unix.F_UNLCK
-		})
-	}
-	return unlocked
+func (p *process) release() {
+	p.releaseOnce.Do(func() {
+		close(p.released)
+		_ = p.pidfd.Close()
+	})
 }
 
-func (p *process) release() {
-	_ = p.pidfd.Close()
-	_ = p.lock.Close()
+// awaitSuccessor waits for the outcome of an upgrade whose controller has gone. It ends one that hangs.
+func awaitSuccessor(dir string) error {
+	successor, err := findProcess(dir, successorLockName)
+	if errors.Is(err, ErrNotRunning) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	defer successor.release()
+	for deadline := time.Now().Add(callTimeout); time.Now().Before(deadline); time.Sleep(10 * time.Millisecond) {
+		if _, err := lockHolder(dir, successorLockName); errors.Is(err, ErrNotRunning) {
+			return nil
+		}
+	}
+	return successor.end(unix.SIGKILL)
 }
 
 // Terminate stops the forwarder of a state directory, whatever its version or
 // health. It does nothing if none runs, and fails with ErrBusy while one has a controller.
 func Terminate(stateDir string) error {
-	running, err := findProcess(stateDir)
+	err := checkRunning(stateDir)
+	if errors.Is(err, ErrNotRunning) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	lock, err := lockClient(stateDir)
+	if err != nil {
+		return err
+	}
+	defer lock.Close()
+	return stopServer(stateDir)
+}
+
+func stopServer(dir string) error {
+	running, err := findProcess(dir, serverLockName)
 	if errors.Is(err, ErrNotRunning) {
 		return nil
 	}
@@ -114,10 +153,5 @@ func Terminate(stateDir string) error {
 		return err
 	}
 	defer running.release()
-	lock, err := lockClient(stateDir)
-	if err != nil {
-		return err
-	}
-	defer lock.Close()
 	return running.stop()
 }

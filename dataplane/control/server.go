@@ -46,16 +46,29 @@ type Server struct {
 	listener    *net.UnixListener
 	kept        map[string]*os.File
 	linkChanges chan struct{}
+
+	standby  *standby  // until it has taken another's place
+	yielding *yielding // while another takes its place
+}
+
+func newServer(dir string) *Server {
+	return &Server{dir: dir, kept: map[string]*os.File{}, linkChanges: make(chan struct{}, 1)}
 }
 
 // Listen claims a state directory for this process, until it ends.
 func Listen(stateDir string) (*Server, error) {
-	lock, err := lockServer(stateDir)
-	if err != nil {
+	s := newServer(stateDir)
+	if err := s.listen(); err != nil {
 		return nil, err
 	}
-	s := &Server{dir: stateDir, lock: lock, kept: map[string]*os.File{}, linkChanges: make(chan struct{}, 1)}
-	err = viaSocketPath(stateDir, func(address *net.UnixAddr) (err error) {
+	return s, nil
+}
+
+func (s *Server) listen() (err error) {
+	if s.lock, err = takeLock(s.dir, serverLockName); err != nil {
+		return err
+	}
+	err = viaSocketPath(s.dir, func(address *net.UnixAddr) (err error) {
 		_ = os.Remove(address.Name) // whoever made it is dead, as the lock was free
 		if s.listener, err = net.ListenUnix(address.Net, address); err != nil {
 			return err
@@ -64,10 +77,10 @@ func Listen(stateDir string) (*Server, error) {
 		return os.Chmod(address.Name, 0o600)
 	})
 	if err != nil {
-		_ = lock.Close()
-		return nil, fmt.Errorf("make the forwarder's socket in %s: %w", stateDir, err)
+		_ = s.lock.Close()
+		return fmt.Errorf("make the forwarder's socket in %s: %w", s.dir, err)
 	}
-	return s, nil
+	return nil
 }
 
 // LinkChanged tells the controller to look at the ports. It never blocks.
@@ -75,6 +88,11 @@ func (s *Server) LinkChanged() { nudge(s.linkChanges) }
 
 // Serve answers one controller after another, until ctx ends. Then it removes the socket.
 func (s *Server) Serve(ctx context.Context, forwarder Forwarder) {
+	if s.standby != nil {
+		if s.converse(ctx, newConnection(s.standby.controller), forwarder); s.standby != nil {
+			return
+		}
+	}
 	defer os.Remove(filepath.Join(s.dir, socketName))
 	context.AfterFunc(ctx, func() { _ = s.listener.Close() })
 	for ctx.Err() == nil {
@@ -87,6 +105,7 @@ func (s *Server) Serve(ctx context.Context, forwarder Forwarder) {
 			s.converse(ctx, newConnection(socket), forwarder)
 		}
 		_ = socket.Close()
+		s.resume()
 	}
 }
 
@@ -116,6 +135,9 @@ func (s *Server) converse(ctx context.Context, c *connection, forwarder Forwarde
 		}
 	}()
 	for {
+		if s.yielding != nil {
+			_ = c.SetReadDeadline(time.Now().Add(s.yielding.patience))
+		}
 		request, err := c.receive()
 		if err != nil {
 			return
@@ -125,7 +147,10 @@ func (s *Server) converse(ctx context.Context, c *connection, forwarder Forwarde
 			request.closeFile()
 			reply = &message{ID: request.ID, Error: err.Error()}
 		}
-		if c.send(reply) != nil {
+		if err = c.send(reply); request.Op == opLend {
+			reply.closeFile()
+		}
+		if err != nil {
 			return
 		}
 	}
@@ -184,6 +209,10 @@ func (s *Server) answer(request, reply *message, f Forwarder) (err error) {
 		s.drop(request.Name)
 	case opNextKept:
 		reply.Name, reply.file = s.keptAfter(request.Name)
+	case opBequeath, opLend, opPause, opRelease:
+		err = s.yield(request, reply, f)
+	case opInherit, opTakeOver:
+		err = s.succeed(request, reply, f)
 	default:
 		err = fmt.Errorf("the forwarder does not know the request %q", request.Op)
 	}

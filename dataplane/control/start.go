@@ -2,6 +2,7 @@ package control
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -35,7 +36,11 @@ func Start(options Options) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	child, err := launch(options)
+	if err := checkRunning(options.StateDir); !errors.Is(err, ErrNotRunning) {
+		_ = lock.Close()
+		return nil, cmp.Or(err, ErrRunning)
+	}
+	child, err := launch(context.Background(), options)
 	if err != nil {
 		_ = lock.Close()
 		return nil, err
@@ -50,7 +55,7 @@ func Start(options Options) (*Client, error) {
 // Adopt connects to the forwarder that runs for a state directory.
 // It fails with ErrNotRunning, ErrBusy, ErrVersion or ErrUnresponsive.
 func Adopt(stateDir string) (*Client, error) {
-	if _, err := runningPID(stateDir); err != nil {
+	if err := checkRunning(stateDir); err != nil {
 		return nil, err
 	}
 	lock, err := lockClient(stateDir)
@@ -60,12 +65,12 @@ func Adopt(stateDir string) (*Client, error) {
 	return connect(stateDir, lock)
 }
 
-func launch(options Options) (*os.Process, error) {
-	if _, err := runningPID(options.StateDir); !errors.Is(err, ErrNotRunning) {
-		return nil, cmp.Or(err, ErrRunning)
-	}
+// launch gives the forwarder further files after reportFD.
+func launch(ctx context.Context, options Options, files ...*os.File) (*os.Process, error) {
 	logPath := filepath.Join(options.StateDir, LogName)
-	_ = os.Rename(logPath, logPath+".1") // keeps the last words of one that crashed
+	if !options.StandsBy { // a successor shares the log
+		_ = os.Rename(logPath, logPath+".1") // keeps the last words of one that crashed
+	}
 	log, err := os.OpenFile(logPath, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o640)
 	if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) { // forwarding matters more than its log
 		log, err = os.OpenFile(os.DevNull, os.O_WRONLY, 0)
@@ -84,7 +89,7 @@ func launch(options Options) (*os.Process, error) {
 	command := exec.Command(cmp.Or(options.Executable, "/proc/self/exe"), options.arguments()...)
 	command.Args[0] = cmp.Or(options.Executable, os.Args[0])
 	command.Env = append(os.Environ(), runtimeSettings, "GOGC=off", "GOMEMLIMIT=off")
-	command.Stdout, command.Stderr, command.ExtraFiles = log, log, []*os.File{reporter}
+	command.Stdout, command.Stderr, command.ExtraFiles = log, log, append([]*os.File{reporter}, files...)
 	command.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
 	err = command.Start()
 	_ = reporter.Close()
@@ -93,13 +98,17 @@ func launch(options Options) (*os.Process, error) {
 	}
 
 	_ = report.SetReadDeadline(time.Now().Add(startTimeout))
+	defer context.AfterFunc(ctx, func() { _ = report.Close() })()
 	answer, err := io.ReadAll(report)
 	if string(answer) == ready {
 		go func() { _ = command.Wait() }()
 		return command.Process, nil
 	}
-	_ = command.Process.Kill()
+	_ = syscall.Kill(-command.Process.Pid, syscall.SIGKILL)
 	_ = command.Wait()
+	if ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	}
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		return nil, fmt.Errorf("the forwarder did not start within %v: see %s", startTimeout, logPath)
 	}

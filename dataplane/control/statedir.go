@@ -13,9 +13,10 @@ import (
 
 // The files in the state directory. The kernel drops a lock with its holder, so none is ever stale.
 const (
-	socketName     = "forwarder.sock"
-	serverLockName = "forwarder.lock"
-	clientLockName = "forwarder.owner"
+	socketName        = "forwarder.sock"
+	serverLockName    = "forwarder.lock"
+	successorLockName = "forwarder.next"
+	clientLockName    = "forwarder.owner"
 	// LogName is the forwarder's log. That of the one before has ".1" added.
 	LogName = "forwarder.log"
 )
@@ -34,7 +35,7 @@ func openLock(dir, name string) (*os.File, error) {
 	return os.OpenFile(filepath.Join(dir, name), os.O_RDWR|os.O_CREATE, 0o600)
 }
 
-// lockClient makes the caller the only controller. It allows for one that is just dying.
+// lockClient makes the caller the only controller. It allows for one that is just dying, even amid an upgrade.
 func lockClient(dir string) (*os.File, error) {
 	file, err := openLock(dir, clientLockName)
 	if err != nil {
@@ -42,18 +43,23 @@ func lockClient(dir string) (*os.File, error) {
 	}
 	for deadline := time.Now().Add(time.Second); ; time.Sleep(10 * time.Millisecond) {
 		if err = unix.Flock(int(file.Fd()), unix.LOCK_EX|unix.LOCK_NB); err == nil {
-			return file, nil
+			break
 		}
 		if time.Now().After(deadline) {
 			_ = file.Close()
 			return nil, ErrBusy
 		}
 	}
+	if err := awaitSuccessor(dir); err != nil {
+		_ = file.Close()
+		return nil, err
+	}
+	return file, nil
 }
 
-// lockServer takes a POSIX lock, as the kernel tells who holds one.
-func lockServer(dir string) (*os.File, error) {
-	file, err := openLock(dir, serverLockName)
+// takeLock takes a POSIX lock, as the kernel tells who holds one.
+func takeLock(dir, name string) (*os.File, error) {
+	file, err := openLock(dir, name)
 	if err != nil {
 		return nil, err
 	}
@@ -64,9 +70,18 @@ func lockServer(dir string) (*os.File, error) {
 	return file, nil
 }
 
-// runningPID returns the forwarder's process ID, or ErrNotRunning.
-func runningPID(dir string) (int, error) {
-	file, err := os.Open(filepath.Join(dir, serverLockName))
+// checkRunning returns nil if there is a forwarder. A successor takes the server's lock before it gives up its own.
+func checkRunning(dir string) error {
+	_, err := lockHolder(dir, successorLockName)
+	if err != nil {
+		_, err = lockHolder(dir, serverLockName)
+	}
+	return err
+}
+
+// lockHolder returns a forwarder's process ID, or ErrNotRunning.
+func lockHolder(dir, name string) (int, error) {
+	file, err := os.Open(filepath.Join(dir, name))
 	if errors.Is(err, os.ErrNotExist) {
 		return 0, ErrNotRunning
 	}

@@ -37,12 +37,43 @@ func (d *Device) adoptSockets(found *C.struct_segue_sockets) error {
 			}
 		}
 	}
-	for _, socket := range found.socket[:found.count] {
-		if err := openSocket(int(socket)); err != nil {
+	return nil
+}
+
+// PacketSockets lists the descriptors of an af_packet device, which still owns them. Others have none.
+func (d *Device) PacketSockets() (fds []int) {
+	for _, socket := range d.sockets {
+		fds = append(fds, int(socket.rings.socket))
+	}
+	return fds
+}
+
+// Unmute lets frames into an af_packet device's rings.
+func (d *Device) Unmute() error {
+	for _, socket := range d.sockets {
+		if err := openSocket(int(socket.rings.socket)); err != nil {
 			return fmt.Errorf("filter the socket: %w", err)
 		}
 	}
 	return nil
+}
+
+// MuteSocket keeps further frames out of a packet socket, which may be another process's.
+func MuteSocket(socket int) error {
+	return attachFilter(socket, []unix.SockFilter{{Code: unix.BPF_RET | unix.BPF_K, K: 0}})
+}
+
+// HasUnreadFrames looks through all receive rings of an af_packet device, which threads may be reading.
+func (d *Device) HasUnreadFrames() bool {
+	for _, socket := range d.sockets {
+		for slot := range uintptr(socket.rings.frame_count) {
+			status := unsafe.Add(unsafe.Pointer(socket.rings.rx), slot*uintptr(socket.rings.frame_size))
+			if atomic.LoadUint32((*uint32)(status))&unix.TP_STATUS_USER != 0 {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // joinFanout spreads flows by their hash (mode 0), and returns the group for the next socket.
@@ -61,12 +92,15 @@ func openSocket(socket int) error {
 		_ = unix.SetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_SNDBUF, math.MaxInt32/2)
 	}
 	const packetType = 0xfffff004 // SKF_AD_OFF + SKF_AD_PKTTYPE
-	program := []unix.SockFilter{
+	return attachFilter(socket, []unix.SockFilter{
 		{Code: unix.BPF_LD | unix.BPF_W | unix.BPF_ABS, K: packetType},
 		{Code: unix.BPF_JMP | unix.BPF_JEQ | unix.BPF_K, K: unix.PACKET_OUTGOING, Jt: 1},
 		{Code: unix.BPF_RET | unix.BPF_K, K: math.MaxUint32},
 		{Code: unix.BPF_RET | unix.BPF_K, K: 0},
-	}
+	})
+}
+
+func attachFilter(socket int, program []unix.SockFilter) error {
 	return unix.SetsockoptSockFprog(socket, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{
 		Len: uint16(len(program)), Filter: &program[0],
 	})

@@ -52,6 +52,19 @@ type Stats struct{ Missed, RxErrors, TxErrors, NoBuffer uint64 }
 
 // Probe attaches the device that DPDK devargs name.
 func Probe(devargs string) (*Device, error) {
+	d, err := ProbeMuted(devargs)
+	if err != nil {
+		return nil, err
+	}
+	if err := d.Unmute(); err != nil {
+		_ = d.Close()
+		return nil, err
+	}
+	return d, nil
+}
+
+// ProbeMuted is Probe, but an af_packet device receives nothing until Unmute.
+func ProbeMuted(devargs string) (*Device, error) {
 	var sockets C.struct_segue_sockets
 	_ = check(0) // forgets older complaints
 	port := withCString(devargs, func(text *C.char) C.int { return C.segue_probe(text, &sockets) })

@@ -33,7 +33,7 @@ type attachment struct {
 // attach probes and starts a port's device. The lcores use it after the next publish.
 func (f *forwarder) attach(p *port) error {
 	// Linux frees a queue some time after its last AF_XDP socket has closed.
-	for pause := 100 * time.Millisecond; ; pause *= 3 {
+	for pause := 10 * time.Millisecond; ; pause *= 2 {
 		if err := f.attachOnce(p); !errors.Is(err, errNoXDPSocket) || pause > time.Second {
 			return err
 		}
@@ -62,6 +62,7 @@ func (f *forwarder) attachOnce(p *port) (err error) {
 			return fmt.Errorf("it does not start (%w): check its options, and the kernel's log", err)
 		}
 	}
+	p.keptTAP().restore()
 	if err := f.adjust(p); err != nil { // only now: a virtual function forgets its filters as it starts
 		return err
 	}
@@ -85,6 +86,7 @@ func classFor(k kind, mtu int) dpdk.Class {
 func (f *forwarder) probe(p *port, class dpdk.Class) (err error) {
 	var defaults map[string]string
 	var namesakes []int
+	name := p.keptTAP().rename(p.name)
 	switch p.name.kind {
 	case afPacket:
 		// The driver takes slots to lie end to end, so they must fill a block.
@@ -93,13 +95,13 @@ func (f *forwarder) probe(p *port, class dpdk.Class) (err error) {
 			defaults = map[string]string{"framesz": "10240", "blocksz": "61440", "framecnt": "2046"}
 		}
 		defaults["qpairs"] = strconv.Itoa(cmp.Or(p.name.queues, len(f.lcores)))
-		p.linux, err = claimInterface(p.name)
+		p.linux, err = claimInterface(p)
 	case afXDP:
 		defaults = map[string]string{"queue_count": strconv.Itoa(cmp.Or(p.name.queues, dpdk.Channels(p.name.target)))}
-		p.linux, err = claimInterface(p.name)
+		p.linux, err = claimInterface(p)
 	case tap:
-		p.linux, err = claimInterface(p.name)
-		namesakes = tapDescriptors(p.name.target)
+		p.linux, err = claimInterface(p)
+		namesakes = tapDescriptors(name.target)
 	case pci:
 		err = checkReach(p.name.target)
 	case memif:
@@ -109,11 +111,19 @@ func (f *forwarder) probe(p *port, class dpdk.Class) (err error) {
 	if err != nil {
 		return err
 	}
-	if p.device, err = dpdk.Probe(p.name.devargs(p.number, defaults)); err != nil {
+	probe := dpdk.Probe
+	if f.parked {
+		probe = dpdk.ProbeMuted
+	}
+	err = p.keptTAP().visit(func() (err error) {
+		p.device, err = probe(name.devargs(p.number, defaults))
+		return err
+	})
+	if err != nil {
 		return explainProbe(p.name, err)
 	}
 	if p.name.kind == tap {
-		for _, fd := range tapDescriptors(p.name.target) {
+		for _, fd := range tapDescriptors(name.target) {
 			if !slices.Contains(namesakes, fd) {
 				p.linux.tap = fd
 			}
@@ -182,7 +192,7 @@ func (f *forwarder) configure(p *port, class dpdk.Class) (err error) {
 		return err
 	}
 	setup.Pool = p.pool.Pool
-	if err := p.device.Configure(setup); err != nil {
+	if err := p.keptTAP().visit(func() error { return p.device.Configure(setup) }); err != nil {
 		return explainSetup(p.name, err)
 	}
 	if p.name.kind.isNIC() { // ena ignores the MTU of its set-up

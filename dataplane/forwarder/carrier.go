@@ -65,6 +65,13 @@ func (w *carrierWatch) set(number int, probe carrierProbe) {
 	w.check(number)
 }
 
+// forget is set that leaves the words as they are, for another forwarder.
+func (w *carrierWatch) forget() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	clear(w.probes[:])
+}
+
 // carriers has two watches, as Linux answers under a lock that NICs must not wait for.
 type carriers struct{ linux, devices carrierWatch }
 
@@ -75,7 +82,11 @@ func (f *forwarder) prepareCarriers() {
 }
 
 // followCarrier is for a port whose linkState has changed, or that is about to lose its device.
+// An upgrade is no failure, so it leaves the word alone.
 func (f *forwarder) followCarrier(p *port, up bool) {
+	if f.parked || p.restart != nil {
+		return
+	}
 	watch, probe := &f.carriers.devices, carrierProbe(p.device)
 	if p.name.kind.sharesInterface() {
 		watch = &f.carriers.linux

@@ -13,6 +13,8 @@
 //
 // mu guards the ports, the pools and the tables, and every call that manages a DPDK device. Its holder tells the
 // lcores of a change by publish, which swaps in a new plan for each and waits until all follow it.
+//
+// In an upgrade two forwarders run, of which at most one is not parked: see outgoing.go and incoming.go.
 package forwarder
 
 import (
@@ -53,16 +55,20 @@ type forwarder struct {
 	carriers     carriers
 
 	// mu orders the server, the link monitor and the collector. No lcore takes it.
-	mu        sync.Mutex
-	ports     [model.MaxPorts]*port
-	pools     pools
-	tables    *hugepages.Region
-	spreading portSet // those that the lcores now spread in software
-	unpinned  bool
-	stopping  bool
+	mu         sync.Mutex
+	ports      [model.MaxPorts]*port
+	pools      pools
+	tables     *hugepages.Region
+	spreading  portSet // those that the lcores now spread in software
+	unpinned   bool
+	parked     bool // another forwarder has the live region, the twins and the frames, or is about to
+	standsBy   bool // until its predecessor is dead; the devices are not its own to give back
+	sharesLive bool
+	stopping   bool
 }
 
-// Main is the process that control.Start launches with these arguments. It returns after ctx has ended.
+// Main is the process that control.Start launches with these arguments. It returns after ctx has ended,
+// or when the controller gives up an upgrade for which it stands by.
 func Main(ctx context.Context, arguments []string) error {
 	options, err := control.ParseOptions(arguments)
 	if err != nil {
@@ -73,20 +79,26 @@ func Main(ctx context.Context, arguments []string) error {
 	if err != nil {
 		return err
 	}
+	ctx, cancel := context.WithCancel(ctx)
 	var helpers sync.WaitGroup
 	helpers.Go(func() { f.watchLinks(ctx) })
 	helpers.Go(func() { f.carriers.linux.run(ctx) })
 	helpers.Go(func() { f.carriers.devices.run(ctx) })
 	helpers.Go(func() { f.keepHouse(ctx) })
-	go f.pumpFrames()
+	if !options.StandsBy {
+		f.startPump()
+	}
 	f.server.Serve(ctx, f)
+	cancel()
 	helpers.Wait()
 	f.stop()
 	return nil
 }
 
 func start(options control.Options) (f *forwarder, err error) {
-	f = &forwarder{info: control.Info{PID: os.Getpid(), Started: time.Now(), Spin: options.Spin, Buffers: options.Buffers, DPDK: dpdk.Version()}}
+	f = &forwarder{parked: options.StandsBy, standsBy: options.StandsBy, sharesLive: options.SharesLive}
+	f.info = control.Info{PID: os.Getpid(), Started: time.Now(), Spin: options.Spin, Buffers: options.Buffers,
+		DPDK: dpdk.Version(), Program: control.ProgramAt("/proc/self/exe"), HandsOver: true}
 	if f.info.Cores, err = chooseCores(options.Cores); err != nil {
 		return nil, err
 	}
@@ -95,10 +107,8 @@ func start(options control.Options) (f *forwarder, err error) {
 	debug.SetGCPercent(-1) // both calls stop the world, so they come before the lcores
 	runtime.GOMAXPROCS(len(f.info.Cores) + spareProcessors)
 
-	if f.server, err = control.Listen(options.StateDir); err != nil {
-		return nil, err
-	}
-	if f.live, err = live.Create(len(f.info.Cores), rand.Uint64()); err != nil {
+	dpdk.ReserveCPUs(f.info.Cores) // first, as a predecessor's lcores may be on them
+	if err := f.claim(options); err != nil {
 		return nil, err
 	}
 	if err := f.live.CommitStations(); err != nil {
@@ -116,7 +126,6 @@ func start(options control.Options) (f *forwarder, err error) {
 	if f.linuxChanges, err = watchLinux(); err != nil {
 		return nil, err
 	}
-	dpdk.ReserveCPUs(f.info.Cores)
 	if err := f.pools.start(options, f.info.Cores); err != nil {
 		return nil, err
 	}
@@ -132,6 +141,23 @@ func start(options control.Options) (f *forwarder, err error) {
 	f.publish()
 	slog.Info("forwarder started", "memory", f.info.Pages(), "cores", f.info.Cores, "spin", options.Spin, "dpdk", f.info.DPDK)
 	return f, nil
+}
+
+// claim gets the state directory and a live region, or a successor's place beside them.
+func (f *forwarder) claim(options control.Options) (err error) {
+	listen := control.Listen
+	if options.StandsBy {
+		listen = control.StandBy
+	}
+	if f.server, err = listen(options.StateDir); err != nil {
+		return err
+	}
+	if options.SharesLive {
+		f.live, err = control.SharedLive()
+	} else {
+		f.live, err = live.Create(len(f.info.Cores), rand.Uint64())
+	}
+	return err
 }
 
 func chooseCores(cores []int) ([]int, error) {
@@ -151,6 +177,10 @@ func chooseCores(cores []int) ([]int, error) {
 
 // stop gives the devices back as they were found.
 func (f *forwarder) stop() {
+	if f.standsBy {
+		slog.Info("successor stopped")
+		return
+	}
 	for _, open := range f.Ports() {
 		_ = f.ClosePort(open.Number)
 	}
@@ -164,7 +194,7 @@ func (f *forwarder) stop() {
 func (f *forwarder) Info() control.Info {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.info.HasTables = f.tables != nil
+	f.info.HasTables = f.info.HasTables || f.tables != nil
 	return f.info
 }
 

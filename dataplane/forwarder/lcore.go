@@ -19,6 +19,8 @@ const (
 	sleepAfter = 2 * time.Millisecond
 	// longestSleep is for an lcore without ports, or with those that Linux fills, in 2 ms or more.
 	longestSleep = 500 * time.Microsecond
+	// parkedSleep leaves the CPU to another forwarder's lcore.
+	parkedSleep = time.Millisecond
 )
 
 // The lanes between lcores take a whole burst, and wait for a sleeping lcore.
@@ -43,7 +45,7 @@ type lcore struct {
 }
 
 func startLcore(f *forwarder, index, cpu int) (*lcore, error) {
-	l := &lcore{index: index, node: dpdk.NodeOf(cpu), spin: f.info.Spin, plan: &plan{sleep: longestSleep},
+	l := &lcore{index: index, node: dpdk.NodeOf(cpu), spin: f.info.Spin, plan: &plan{parked: true},
 		state: f.live.Lcore(index), readers: &f.live.Readers, pump: f.pump, spread: f.spread[index]}
 	l.next.Store(l.plan)
 	started := make(chan error)
@@ -61,11 +63,16 @@ func startLcore(f *forwarder, index, cpu int) (*lcore, error) {
 }
 
 func (l *lcore) run() {
-	l.readers.Online(l.index)
+	if !l.follow() {
+		return
+	}
 	now := dpdk.Now()
 	for lastWork := now; ; {
-		if next := l.next.Load(); next != l.plan && !l.follow(next) {
-			return
+		if l.next.Load() != l.plan {
+			if !l.follow() {
+				return
+			}
+			now = dpdk.Now()
 		}
 		worked := l.poll(now)
 		l.readers.Quiescent(l.index)
@@ -134,8 +141,16 @@ func (l *lcore) rest(idle time.Duration) {
 	l.readers.Online(l.index)
 }
 
-// follow takes up a plan, and reports whether to go on.
-func (l *lcore) follow(next *plan) bool {
+// follow takes up plans until one is not parked, and reports whether to go on.
+func (l *lcore) follow() bool {
+	for l.takeUp(l.next.Load()); l.plan.parked && !l.plan.stop; l.takeUp(l.next.Load()) {
+		l.thread.Sleep(parkedSleep)
+		l.thread.Turn()
+	}
+	return !l.plan.stop
+}
+
+func (l *lcore) takeUp(next *plan) {
 	defer l.following.Store(next)
 	if next.tables != l.plan.tables {
 		l.engine.SetTables(next.tables)
@@ -145,13 +160,18 @@ func (l *lcore) follow(next *plan) bool {
 	} else if !pin && l.plan.pinned {
 		l.thread.Unpin()
 	}
+	wasParked := l.plan.parked
 	l.plan = next
-	if next.stop {
+	if next.parked && !wasParked {
 		l.engine.Drain()
 		l.readers.Offline(l.index)
+	} else if wasParked && !next.parked {
+		l.readers.Online(l.index)
+		l.engine.Resume()
+	}
+	if next.stop {
 		l.thread.Close()
 	}
-	return !next.stop
 }
 
 // Alloc prefers a buffer that keeps room to grow.

@@ -38,7 +38,7 @@ func (f *forwarder) watchLinks(ctx context.Context) {
 			f.eachPort(f.followLinux) // all before any slow attachment, as one may have another's interface
 		}
 		f.eachPort(f.followLink)
-		if step != nil {
+		if step != nil && !f.parked {
 			f.eachPort(step)
 		}
 		f.mu.Unlock()
@@ -91,6 +91,9 @@ func (p *port) readLink() linkState {
 }
 
 func (f *forwarder) followLink(p *port) {
+	if p.device == nil && p.restart != nil { // it shows what the predecessor has
+		return
+	}
 	if p.device != nil && p.device.Failure() != nil {
 		f.letGo(p, p.device.Failure())
 		return

@@ -23,14 +23,16 @@ type linuxInterface struct {
 
 	isVirtualFunction bool // its host may ignore a wish for all multicast
 
-	claim       int // a socket with an abstract name, which only one router in the namespace can have
-	packet      int // a socket that receives nothing, but holds the memberships; -1 for a tap
-	tap         int // a descriptor of the tap driver's, or -1
+	claim       int   // a socket with an abstract name, which only one router in the namespace can have
+	packet      int   // a socket that receives nothing, but holds the memberships; -1 for a tap
+	tap         int   // a descriptor of the tap driver's, or -1
+	detached    []int // the TAP's queues, while a successor has it
 	memberships []unix.PacketMreq
 	raisedFrom  int // the MTU to restore, or 0
 }
 
-func claimInterface(name deviceName) (_ *linuxInterface, err error) {
+func claimInterface(p *port) (_ *linuxInterface, err error) {
+	name := p.name
 	l := &linuxInterface{name: name.target, claim: -1, packet: -1, tap: -1}
 	defer func() {
 		if err != nil {
@@ -56,13 +58,22 @@ func claimInterface(name deviceName) (_ *linuxInterface, err error) {
 			l.isVirtualFunction = strings.HasSuffix(unix.ByteSliceToString(info.Driver[:]), "vf")
 		}
 	}
-	if l.claim, err = unix.Socket(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0); err != nil {
-		return nil, err
-	}
-	if unix.Bind(l.claim, &unix.SockaddrUnix{Name: "@segue/interface/" + l.name}) != nil {
-		return nil, errors.New("another router has it: stop that one, or choose another interface")
+	if !p.inherited {
+		if err := l.claimName(); err != nil {
+			return nil, err
+		}
 	}
 	return l, nil
+}
+
+func (l *linuxInterface) claimName() (err error) {
+	if l.claim, err = unix.Socket(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0); err != nil {
+		return err
+	}
+	if unix.Bind(l.claim, &unix.SockaddrUnix{Name: "@segue/interface/" + l.name}) != nil {
+		return errors.New("another router has it: stop that one, or choose another interface")
+	}
+	return nil
 }
 
 // isBound is false once the interface has left the namespace, even if it is back under the same index.

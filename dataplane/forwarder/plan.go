@@ -24,7 +24,8 @@ type plan struct {
 	normal, jumbo *dpdk.Pool // jumbo is nil until a port needs it
 	sleep         time.Duration
 	pinned        bool
-	stop          bool
+	parked        bool // it touches neither the ports nor the live region, which another forwarder may have
+	stop          bool // and is parked
 }
 
 type input struct {
@@ -47,7 +48,7 @@ func (f *forwarder) publish() {
 		}
 	}
 	// A port's flows change lcores only once its earlier frames have left, and a closed port's are gone.
-	if changed := spreading ^ f.spreading; changed != 0 {
+	if changed := spreading ^ f.spreading; changed != 0 && !f.parked {
 		f.install(f.makePlans(true, changed))
 		f.awaitRings()
 	}
@@ -64,7 +65,8 @@ const _ = portSet(1) << (model.MaxPorts - 1)
 func (f *forwarder) makePlans(collects bool, paused portSet) []*plan {
 	plans := make([]*plan, len(f.lcores))
 	for i, l := range f.lcores {
-		plans[i] = &plan{pinned: !f.unpinned, stop: f.stopping, sleep: longestSleep, collects: collects,
+		plans[i] = &plan{pinned: !f.unpinned, parked: f.parked || f.stopping, stop: f.stopping,
+			sleep: longestSleep, collects: collects,
 			normal: f.pools.nearest(dpdk.Normal, l.node), jumbo: f.pools.nearest(dpdk.Jumbo, l.node)}
 		if f.tables != nil {
 			plans[i].tables = f.tables.Base()

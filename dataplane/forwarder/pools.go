@@ -28,6 +28,7 @@ const (
 // pools makes the pools of packet buffers, and shares them out so that none can run dry for good.
 type pools struct {
 	hugepages bool
+	declined  bool // the user wants none
 	lcores    int
 	fixedSize int // the user's, or 0
 	all       []*pool
@@ -57,7 +58,7 @@ func (ps *pools) start(options control.Options, cores []int) error {
 	if least := ps.lcores * working; ps.fixedSize != 0 && (ps.fixedSize < least || ps.fixedSize > maxBuffers) {
 		return fmt.Errorf("%d buffers will not do: set --buffers from %d to %d, or leave it out", ps.fixedSize, least, maxBuffers)
 	}
-	ps.hugepages = !options.NoHugepages
+	ps.hugepages, ps.declined = !options.NoHugepages, options.NoHugepages
 	if free, need := dpdk.FreeHugepageBytes(), dpdk.HeapBytes+dpdk.Normal.Bytes(ps.sizeFor(demand{})); ps.hugepages && free < need {
 		ps.hugepages = false
 		if free > 0 {
@@ -189,6 +190,19 @@ func (ps *pools) nearest(class dpdk.Class, node int) (found *dpdk.Pool) {
 		}
 	}
 	return found
+}
+
+// checkAllInHugepages keeps an upgrade from leaving the buffers in slower memory for good.
+func (ps *pools) checkAllInHugepages() error {
+	if ps.declined || !slices.ContainsFunc(ps.all, func(p *pool) bool { return !p.InHugepages() }) {
+		return nil
+	}
+	need := int64(dpdk.HeapBytes)
+	for _, p := range ps.all {
+		need += p.Class.Bytes(p.Size)
+	}
+	return fmt.Errorf("the new forwarder needs %d MiB of free hugepages while the old one runs: "+
+		"add them with `segue hugepages reserve`", need>>20)
 }
 
 func (ps *pools) list() (list []control.Pool) {

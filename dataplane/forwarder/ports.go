@@ -32,6 +32,9 @@ type port struct {
 
 	problem error // why it has no device
 
+	inherited bool     // a predecessor has its device, and the claim to its interface
+	restart   *restart // while an upgrade takes its device away, and until its link is back
+
 	linkState
 	attachment
 }

@@ -1,6 +1,7 @@
 package forwarder
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"maps"
@@ -27,6 +28,9 @@ type pump struct {
 	// asleep is set while the pump needs the eventfd to notice a frame in a ring.
 	asleep atomic.Bool
 	_      [hugepages.LineSize]byte
+
+	halted  atomic.Bool
+	running sync.WaitGroup
 
 	rings          *live.Region
 	epoll, eventfd int
@@ -73,9 +77,22 @@ func (p *pump) wake(from *dpdk.Thread) {
 	}
 }
 
-// pumpFrames never returns. While frames come it looks every millisecond, so that a flood costs the lcores no system calls.
+func (p *pump) startPump() {
+	p.halted.Store(false)
+	p.running.Go(p.pumpFrames)
+}
+
+// haltPump returns once the rings and the twins are left alone.
+func (p *pump) haltPump() {
+	p.halted.Store(true)
+	_, _ = unix.Write(p.eventfd, binary.NativeEndian.AppendUint64(nil, 1))
+	p.running.Wait()
+}
+
+// pumpFrames runs until haltPump. While frames come it looks every millisecond,
+// so that a flood costs the lcores no system calls.
 func (p *pump) pumpFrames() {
-	for quiet := true; ; {
+	for quiet := true; !p.halted.Load(); {
 		timeout, most := 1, p.toTwins()
 		switch {
 		case most == pumpBatch:

@@ -45,6 +45,20 @@ func Duplicate(namespace *os.File) (*os.File, error) {
 	return os.NewFile(uintptr(fd), namespace.Name()), nil
 }
 
+// OfTAP returns the namespace that the device of a TAP's descriptor is in, which the caller closes.
+func OfTAP(tap *os.File) (*os.File, error) {
+	raw, err := tap.SyscallConn()
+	if err != nil {
+		return nil, err
+	}
+	var found int
+	closed := raw.Control(func(fd uintptr) { found, err = unix.IoctlRetInt(int(fd), unix.TUNGETDEVNETNS) })
+	if err := errors.Join(closed, err); err != nil {
+		return nil, fmt.Errorf("find a TAP's namespace: %w", err)
+	}
+	return os.NewFile(uintptr(found), "namespace"), nil
+}
+
 // Sysctl takes settings such as "ipv4/ip_forward=0", below /proc/sys/net, and
 // writes them in the calling thread's namespace.
 func Sysctl(settings ...string) error {
