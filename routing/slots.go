@@ -89,6 +89,18 @@ func adoptSlots(state *live.Region, arena *hugepages.Arena) *slotTable {
 	return s
 }
 
+// ReserveSlots notes in a new live region that objects of a class have certain slots.
+// Tables that are made afterwards give them those.
+func ReserveSlots(state *live.Region, class Class, names map[fib.Slot]string) {
+	r := adoptSlots(state, nil).rangeOf(class.firstSlot())
+	for slot, name := range names {
+		for slot >= r.first+r.mark() && r.mark() < r.size {
+			*r.markWord += 1 << r.markShift
+		}
+		state.Owners[slot].Key = owner{class, name}.key()
+	}
+}
+
 func (s *slotTable) rangeOf(slot fib.Slot) *slotRange {
 	i := len(s.ranges) - 1
 	for s.ranges[i].first > slot {

@@ -32,6 +32,8 @@ var (
 	// After the next two, Terminate still ends the forwarder.
 	ErrVersion      = errors.New("the running forwarder is of another version")
 	ErrUnresponsive = errors.New("the forwarder does not answer")
+	// ErrNoRoom means that a successor lacks memory which it would have without its predecessor.
+	ErrNoRoom = errors.New("there is no room for two forwarders")
 	// ErrClosed means that the forwarder has ended, or the Client was closed.
 	ErrClosed = errors.New("the connection to the forwarder is closed")
 )

@@ -44,6 +44,8 @@ type PortHandover struct {
 
 // Switch is what a change of forwarders did to the ports that had a device.
 type Switch struct {
+	OldPID, NewPID int
+
 	Pause time.Duration // for which no lcore ran
 	Ports []PortSwitch
 }

@@ -70,6 +70,7 @@ type message struct {
 	Slots   []fib.Slot  `json:",omitzero"`
 	Name    string      `json:",omitzero"`
 
+	NoRoom   bool      `json:",omitzero"` // Error is an ErrNoRoom
 	Index    int       `json:",omitzero"`
 	Bequest  *Bequest  `json:",omitzero"`
 	Handover *Handover `json:",omitzero"`

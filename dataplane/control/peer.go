@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"strings"
 	"sync"
 	"time"
 
@@ -120,6 +121,8 @@ func (p *peer) call(request *message, patience time.Duration) (*message, error) 
 				return nil, ErrClosed
 			case reply.ID != request.ID: // its caller gave up
 				reply.closeFile()
+			case reply.NoRoom:
+				return nil, fmt.Errorf("%w%s", ErrNoRoom, strings.TrimPrefix(reply.Error, ErrNoRoom.Error()))
 			case reply.Error != "":
 				return nil, errors.New(reply.Error)
 			default:

@@ -145,7 +145,7 @@ func (s *Server) converse(ctx context.Context, c *connection, forwarder Forwarde
 		reply := &message{ID: request.ID}
 		if err := s.answer(request, reply, forwarder); err != nil {
 			request.closeFile()
-			reply = &message{ID: request.ID, Error: err.Error()}
+			reply = &message{ID: request.ID, Error: err.Error(), NoRoom: errors.Is(err, ErrNoRoom)}
 		}
 		if err = c.send(reply); request.Op == opLend {
 			reply.closeFile()

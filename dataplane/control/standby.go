@@ -13,6 +13,8 @@ import (
 // and the live region if it is to share that.
 const controllerFD, liveFD = reportFD + 1, reportFD + 2
 
+const restartAdvice = "restart the controller, which then upgrades the forwarder by itself"
+
 // standby is a successor's part in an upgrade.
 type standby struct {
 	lock        *os.File // tells the next controller to wait for the outcome
@@ -52,7 +54,13 @@ func socketOf(file *os.File) (*net.UnixConn, error) {
 }
 
 // SharedLive maps the predecessor's live region, for a forwarder whose Options say SharesLive.
-func SharedLive() (*live.Region, error) { return live.Open(os.NewFile(liveFD, "segue-live")) }
+func SharedLive() (*live.Region, error) {
+	region, err := live.Open(os.NewFile(liveFD, "segue-live"))
+	if err != nil {
+		return nil, fmt.Errorf("%w: %s", err, restartAdvice)
+	}
+	return region, nil
+}
 
 // succeed answers the controller that drives an upgrade.
 func (s *Server) succeed(request, reply *message, f Forwarder) (err error) {
@@ -73,6 +81,7 @@ func (s *Server) succeed(request, reply *message, f Forwarder) (err error) {
 	case request.Op == opTakeOver && s.standby.predecessor != nil:
 		reply.Switch = new(Switch)
 		if *reply.Switch, err = incoming.TakeOver(s.standby.predecessor); err == nil {
+			reply.Switch.OldPID, reply.Switch.NewPID = s.standby.predecessor.process.pid, os.Getpid()
 			s.standby.predecessor.client.peer.Load().close()
 			_ = s.standby.lock.Close()
 			s.standby = nil

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -30,6 +31,15 @@ type Successor struct{ peer *peer }
 func (c *Client) StartSuccessor(ctx context.Context, options Options, tables *os.File) (*Successor, error) {
 	info := c.Info()
 	options.Cores, options.Spin, options.Buffers, options.SharesLive = info.Cores, info.Spin, info.Buffers, true
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	go func() {
+		select {
+		case <-c.done:
+			cancel(ErrClosed)
+		case <-ctx.Done():
+		}
+	}()
 	p, err := c.launchSuccessor(ctx, options, c.live.Memory.File())
 	if err != nil {
 		return nil, err
@@ -40,10 +50,12 @@ func (c *Client) StartSuccessor(ctx context.Context, options Options, tables *os
 	if err == nil {
 		hello.closeFile()
 		_, err = p.call(&message{Op: opSetTables, file: tables}, callTimeout)
+	} else if errors.Is(err, ErrVersion) {
+		err = errors.New("the new forwarder speaks another protocol: " + restartAdvice)
 	}
 	if err != nil {
 		next.Dismiss()
-		return nil, c.aboutSuccessor(err)
+		return nil, cmp.Or(context.Cause(ctx), c.aboutSuccessor(err))
 	}
 	return next, nil
 }

@@ -42,7 +42,7 @@ func (f *forwarder) Inherit(earlier *control.Predecessor) (restarts int, err err
 		}
 		pool, err := f.pools.take(d)
 		if err != nil {
-			return 0, about(state.Device, err)
+			return 0, fmt.Errorf("%w: %w", control.ErrNoRoom, about(state.Device, err))
 		}
 		defer f.pools.giveBack(pool, d)
 	}

@@ -2,6 +2,7 @@ package forwarder
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 
 	"segue/dataplane/control"
@@ -43,6 +44,7 @@ func NeedsOf(host *machine.Machine, options control.Options, ports []control.Por
 	slices.Sort(needs.NICs)
 	if !options.NoHugepages {
 		needs.Hugepages, err = rehearse(&pools{hugepages: true, lcores: lcores, fixedSize: options.Buffers, isRehearsal: true}, demands)
+		needs.Spare = maps.Clone(needs.Hugepages)
 	}
 	return needs, err
 }

@@ -201,8 +201,8 @@ func (ps *pools) checkAllInHugepages() error {
 	for _, p := range ps.all {
 		need += p.Class.Bytes(p.Size)
 	}
-	return fmt.Errorf("the new forwarder needs %d MiB of free hugepages while the old one runs: "+
-		"add them with `segue hugepages reserve`", need>>20)
+	return fmt.Errorf("%w: the new one needs %d MiB of free hugepages; add them with `segue hugepages reserve`",
+		control.ErrNoRoom, need>>20)
 }
 
 func (ps *pools) list() (list []control.Pool) {

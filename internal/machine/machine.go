@@ -33,6 +33,7 @@ type Needs struct {
 	NICs      []string      // PCI addresses, in full
 	Links     []string      // the Linux interfaces under af_packet and af_xdp ports
 	Hugepages map[int]int64 // bytes on each NUMA node; empty if the router is to use none
+	Spare     map[int]int64 // further bytes that an upgrade of the forwarder takes for a moment
 }
 
 func store(path, value string) error {

@@ -110,6 +110,30 @@ func (m *Machine) Provide(needs map[int]int64, force bool) (plan Plan, err error
 	return plan, m.checkMemory(added, force)
 }
 
+// provideSpare follows Provide. The router runs without these pages, so it takes what the kernel can spare.
+func (m *Machine) provideSpare(needs Needs) (plan Plan) {
+	var added int64
+	for _, node := range slices.Sorted(maps.Keys(needs.Spare)) {
+		lack := needs.Hugepages[node] + needs.Spare[node] - m.usableBytes(node)
+		pools, err := m.choosePools([]int{node}, DefaultPageSize)
+		if lack <= 0 || err != nil {
+			continue
+		}
+		added += lack
+		pool, count := pools[0], pools[0].Reserved+pagesFor(lack, DefaultPageSize)
+		plan = append(plan, Step{
+			Text: fmt.Sprintf("reserve up to %s in all on node %d, for an upgrade of the forwarder",
+				Size(count*pool.PageSize), node),
+			do:   func() error { return m.resize(pool, count) },
+			undo: func() error { return m.resize(pool, pool.Reserved) },
+		})
+	}
+	if m.checkMemory(added, false) != nil {
+		return Plan{remark("memory is too short to reserve hugepages for an upgrade of the forwarder")}
+	}
+	return plan
+}
+
 // usableBytes counts a node's free hugepages. While a forwarder runs, those in use are taken to be its own.
 func (m *Machine) usableBytes(node int) (bytes int64) {
 	running := slices.ContainsFunc(m.glob("proc/[0-9]*/comm"), func(path string) bool {

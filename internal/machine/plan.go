@@ -72,5 +72,5 @@ func (m *Machine) Prepare(needs Needs, options BindOptions) (Plan, error) {
 	bindings, bindErr := m.Bind(present, options)
 	pages, pagesErr := m.Provide(needs.Hugepages, options.Force)
 	// Pages come first, as they are the likelier to fail and the easier to undo.
-	return slices.Concat(pages, bindings, remarks), errors.Join(bindErr, pagesErr)
+	return slices.Concat(pages, m.provideSpare(needs), bindings, remarks), errors.Join(bindErr, pagesErr)
 }

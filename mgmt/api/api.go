@@ -95,6 +95,7 @@ func newServer(options Options) *server {
 	s.addCollections()
 	s.addHistory()
 	s.addSystemState()
+	s.addUpgrade()
 	s.addLinkState()
 	s.addRoutingState()
 	s.addProtocols()

@@ -74,7 +74,7 @@ type Event struct {
 	Revision uint64           `json:"revision"`
 	Commit   *commit.Entry    `json:"commit,omitempty" doc:"For committed and confirmed."`
 	Pending  *commit.Pending  `json:"pending,omitempty"`
-	Change   *StateChange     `json:"change,omitempty" doc:"For link, neighbor, policy, forwarder and the protocols."`
+	Change   *StateChange     `json:"change,omitempty" doc:"For link, neighbor, policy, forwarder, upgrade and the protocols."`
 	OAM      *observe.OAMCopy `json:"oam,omitempty"`
 }
 
@@ -89,7 +89,7 @@ func (s *server) addEvents() {
 	events[Event](s, operation{id: "stream-events", path: "/v1/events",
 		summary: "Commits and changes of state, as they happen"}, s.streamEvents)
 
-	kinds := []any{"committed", "confirmed", "link", "neighbor", "policy", "forwarder"}
+	kinds := []any{"committed", "confirmed", "link", "neighbor", "policy", "forwarder", "upgrade"}
 	for _, definition := range protocol.Registered() {
 		kinds = append(kinds, definition.Name)
 	}

@@ -55,6 +55,8 @@ var statuses = []struct {
 	kind   error
 	status int
 }{
+	{router.ErrUpgrade, http.StatusUnprocessableEntity},
+	{router.ErrUpgrading, http.StatusConflict},
 	{router.ErrDown, http.StatusServiceUnavailable},
 	{control.ErrClosed, http.StatusServiceUnavailable},
 	{commit.ErrNotRunning, http.StatusServiceUnavailable},

@@ -21,6 +21,7 @@ type SystemState struct {
 	PID        int             `json:"pid" doc:"Of the controller."`
 	Started    time.Time       `json:"started"`
 	Restarts   uint64          `json:"restarts" doc:"Forwarders that this controller has replaced."`
+	Upgrades   uint64          `json:"upgrades" doc:"Forwarders that have taken over from a running one, under this controller."`
 	Forwarder  *ForwarderState `json:"forwarder,omitempty" doc:"Absent while it is being restarted."`
 }
 
@@ -32,6 +33,7 @@ type ForwarderState struct {
 	Spin      bool      `json:"spin"`
 	Hugepages bool      `json:"hugepages"`
 	DPDK      string    `json:"dpdk"`
+	Outdated  bool      `json:"outdated" doc:"Another program has been installed since it started."`
 	Tracing   bool      `json:"tracing"`
 	Capturing bool      `json:"capturing"`
 }
@@ -84,13 +86,13 @@ func (s *server) system(*gin.Context, *none) (SystemState, error) {
 	view := s.Manager.Current()
 	state := SystemState{
 		Forwarding: s.Router.Healthy(), Revision: view.Revision, Pending: view.Pending,
-		PID: os.Getpid(), Started: s.started, Restarts: s.Router.Restarts(),
+		PID: os.Getpid(), Started: s.started, Restarts: s.Router.Restarts(), Upgrades: s.Router.Upgrades(),
 	}
 	_ = s.Router.WithForwarder(func(forwarder *control.Client) error {
 		info, shared := forwarder.Info(), forwarder.Live()
 		state.Forwarder = &ForwarderState{
 			PID: info.PID, Started: info.Started, Cores: info.Cores, Spin: info.Spin, Hugepages: info.Hugepages, DPDK: info.DPDK,
-			Tracing: shared.Trace.On.Load(), Capturing: shared.Capture.On.Load(),
+			Tracing: shared.Trace.On.Load(), Capturing: shared.Capture.On.Load(), Outdated: s.Router.IsOutdated(info),
 		}
 		return nil
 	})

@@ -20,6 +20,7 @@ const maxListed = 1000
 var (
 	forwarding = gauge("forwarding", "1 while packets are forwarded.")
 	restarts   = counter("forwarder_restarts", "Forwarders that this controller has replaced.")
+	upgrades   = counter("forwarder_upgrades", "Forwarders that have taken over from a running one.")
 	commits    = counter("commits", "Commits since the store was made, which is the current revision.")
 	pending    = gauge("commit_pending", "1 while a change awaits confirmation.")
 	unstored   = gauge("commit_unstored", "1 while the disk is behind the running configuration.")
@@ -74,6 +75,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	view := c.manager.Current()
 	add(out, forwarding, oneIf(c.router.Healthy()))
 	add(out, restarts, c.router.Restarts())
+	add(out, upgrades, c.router.Upgrades())
 	add(out, commits, view.Revision)
 	add(out, pending, oneIf(view.Pending != nil))
 	add(out, unstored, oneIf(view.Unstored))

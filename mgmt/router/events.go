@@ -14,6 +14,7 @@ const (
 	EventNeighbor  EventKind = "neighbor"  // Address, on the interface Name, is resolved to MAC
 	EventPolicy    EventKind = "policy"    // the policy Name has a usable path
 	EventForwarder EventKind = "forwarder" // packets are forwarded; if not, Reason says why
+	EventUpgrade   EventKind = "upgrade"   // a new forwarder has taken over, as Detail tells; if not, Reason says why
 )
 
 // eventBacklog is how far a subscriber may fall behind.

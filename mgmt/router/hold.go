@@ -167,6 +167,11 @@ func (r *Router) handOver(s *session) error {
 	if err := s.client.SetTables(s.region.File()); err != nil {
 		return fmt.Errorf("hand the tables to the forwarder: %w", err)
 	}
+	if s.client.StandsBy() {
+		if err := r.takeOver(s); err != nil {
+			return err
+		}
+	}
 	s.handedOver = true
 	s.forwarding.Store(true)
 	r.keepLedger(s)

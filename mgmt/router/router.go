@@ -13,6 +13,7 @@
 //	followMTUs       learns and ages the tunnels' MTUs, for one forwarder      mu for each step
 //	recover          the waits of a controller that has adopted a forwarder    mu between the waits
 //	stepProtocol     one for each protocol: its Step, when due and each second mu for each step
+//	an upgrader      starts a forwarder, and has it take over                  upgrading, then session.users
 //	readers          the API and the metrics                                   mu, or a protocol's own lock
 //
 // mu guards the current session's tables, ledger, ports and interfaces, and is held for each call of a
@@ -54,6 +55,7 @@ type Options struct {
 	// ProtocolHold is how long it may keep them for the protocols. Nil: until their own waits end.
 	ProtocolHold *time.Duration
 	Log          *slog.Logger
+	Program      string // the file that an upgrade starts; empty: as for any forwarder
 }
 
 // Source calls program with the whole configuration, and lets no write reach Apply meanwhile.
@@ -75,13 +77,16 @@ type Router struct {
 	current atomic.Pointer[session] // set under mu; nil between two forwarders
 	started bool                    // under mu
 
+	upgrading sync.Mutex // only ever tried
+	upgrades  atomic.Uint64
+
 	restarts atomic.Uint64
 	stop     context.CancelFunc // nil until Start
 	watchers sync.WaitGroup
 }
 
 // Open starts a forwarder, or adopts the one that runs for the state directory.
-// An adopted one keeps its tables until Start.
+// An adopted one keeps its tables until Start, and one of another version forwards until the new one has its own.
 func Open(options Options) (*Router, error) {
 	allocator, err := sids.Open(filepath.Join(options.Forwarder.StateDir, "sids.json"), options.Log)
 	if err != nil {
@@ -168,10 +173,13 @@ func (r *Router) close(stopForwarder bool) error {
 	r.host.Close()
 	r.twins.close()
 	r.events.close()
-	if s == nil {
-		return nil
+	switch {
+	case s != nil:
+		return s.close(stopForwarder)
+	case stopForwarder: // one of another version outlives the successors that fail
+		return control.Terminate(r.options.Forwarder.StateDir)
 	}
-	return s.close(stopForwarder)
+	return nil
 }
 
 // retire makes the current session unreachable, and returns it.

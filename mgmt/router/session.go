@@ -16,7 +16,7 @@ import (
 	"segue/routing"
 )
 
-// session is all that lasts only as long as one forwarder.
+// session is all that lasts only as long as one forwarder, and those that upgrades put in its place.
 type session struct {
 	client  *control.Client
 	adopted bool
@@ -56,7 +56,9 @@ func (r *Router) openSession(owners *slotOwners) (*session, error) {
 	r.restoreMTUs(s)
 	info, wanted := client.Info(), r.options.Forwarder
 	message := "started the forwarder"
-	if adopted {
+	if client.StandsBy() {
+		message = "started a forwarder beside the running one"
+	} else if adopted {
 		message = "adopted the running forwarder"
 	}
 	r.log.Info(message, "pid", info.PID, "cores", info.Cores, "dpdk", info.DPDK, "buffers_in", info.Pages(),
@@ -71,7 +73,11 @@ func (r *Router) openSession(owners *slotOwners) (*session, error) {
 func (r *Router) connect() (client *control.Client, adopted bool, err error) {
 	dir := r.options.Forwarder.StateDir
 	client, err = control.Adopt(dir)
-	if errors.Is(err, control.ErrVersion) || errors.Is(err, control.ErrUnresponsive) {
+	if errors.Is(err, control.ErrVersion) {
+		r.log.Info("upgrading the forwarder", "reason", err)
+		client, err = r.succeed()
+	}
+	if errors.Is(err, control.ErrNoRoom) || errors.Is(err, control.ErrUnresponsive) {
 		r.log.Warn("replacing the running forwarder", "reason", err)
 		err = control.Terminate(dir)
 	} else if errors.Is(err, control.ErrNotRunning) {
@@ -109,9 +115,7 @@ func (s *session) prepare(options Options) (err error) {
 	}
 	open, err := s.client.Ports()
 	for _, state := range open {
-		spec := control.PortSpec{Device: state.Device, MAC: state.MAC, MTU: state.MTU,
-			Promiscuous: state.Promiscuous, Spread: state.Spread, VLANs: state.VLANs}
-		s.ports[state.Device] = s.newPort(state, spec)
+		s.ports[state.Device] = s.newPort(state, state.Spec())
 	}
 	return err
 }

@@ -113,6 +113,10 @@ func watchHeartbeats(ctx context.Context, client *control.Client) error {
 		if client.IsDying() {
 			return errors.New("its process ended")
 		}
+		if client.IsParked() {
+			clear(lcores)
+			continue
+		}
 		for i := range lcores {
 			lcore := &lcores[i]
 			if beat := state.Lcore(i).Heartbeat.Load(); beat != lcore.beat {
@@ -131,7 +135,7 @@ func (r *Router) restart(ctx context.Context, owners *slotOwners, source Source)
 		return nil, err
 	}
 	if err := r.twins.moveTo(s.client); err != nil {
-		return nil, errors.Join(err, s.close(true))
+		return nil, errors.Join(err, s.close(!s.client.StandsBy()))
 	}
 	r.host.Reset(r.twins)
 	err = source(ctx, func(whole *model.Change) error {
@@ -149,7 +153,7 @@ func (r *Router) restart(ctx context.Context, owners *slotOwners, source Source)
 		return nil
 	})
 	if err != nil {
-		return nil, errors.Join(err, s.close(true))
+		return nil, errors.Join(err, s.close(!s.client.StandsBy()))
 	}
 	return s, nil
 }

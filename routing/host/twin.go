@@ -59,6 +59,8 @@ func (a *attachment) fits(spec Interface) bool {
 	return a.VRF == spec.VRF && a.Loopback == spec.Loopback && a.Slot == spec.Slot
 }
 
+func twinName(slot fib.Slot) string { return fmt.Sprintf("sg%d", slot-fib.FirstInterface) }
+
 // newAttachment makes or adopts an interface's twin. After an error too, the twin must be abandoned.
 func (s *Stack) newAttachment(v *vrf, spec Interface) (*attachment, error) {
 	a := &attachment{Interface: spec, vrf: v, neighbors: map[netip.Addr]Neighbor{}, requests: map[netip.Addr]time.Time{}}
@@ -66,7 +68,7 @@ func (s *Stack) newAttachment(v *vrf, spec Interface) (*attachment, error) {
 		return a, nil
 	}
 	return a, v.do(func() (err error) {
-		if a.twin, err = s.claimDevice(v, fmt.Sprintf("sg%d", spec.Slot-fib.FirstInterface), spec.Slot); err != nil {
+		if a.twin, err = s.claimDevice(v, twinName(spec.Slot), spec.Slot); err != nil {
 			return err
 		}
 		// On a device that is up, even the same alias makes Linux go through all of the namespace's routes.

@@ -70,6 +70,7 @@ func runRouter(ctx, stopped context.Context, s settings.Settings, document *conf
 	}
 	options := router.Options{
 		Forwarder: s.Forwarder(), TableMemory: s.TableMemory, RestartHold: s.RestartHold, Log: log,
+		Program: programPath(),
 	}
 	if s.HoldIsStated {
 		options.ProtocolHold = &s.RestartHold

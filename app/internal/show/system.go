@@ -55,7 +55,7 @@ func systemRows(s api.SystemState, add func(...string)) {
 	}
 	add("controller", process(s.PID, s.Started))
 	if f := s.Forwarder; f != nil {
-		add("forwarder", process(f.PID, f.Started))
+		add("forwarder", process(f.PID, f.Started)+either(f.Outdated, " (outdated: segue upgrade-forwarder)", ""))
 		add("cores", joined(f.Cores)+either(f.Spin, " (spinning)", ""))
 		add("buffers in", either(f.Hugepages, "hugepages", "ordinary pages"))
 		add("DPDK", f.DPDK)
@@ -63,6 +63,7 @@ func systemRows(s api.SystemState, add func(...string)) {
 		add("capture", either(f.Capturing, "on", "off"))
 	}
 	add("restarts", text(s.Restarts))
+	add("upgrades", text(s.Upgrades))
 }
 
 func counterRows(c api.Counters, add func(...string)) {
@@ -130,6 +131,9 @@ func describeChange(e api.Event) string {
 		}
 	}
 	c := e.Change
+	if e.Kind == "upgrade" {
+		return "upgrade of the forwarder " + either(c.Up, "done", "failed: "+c.Reason)
+	}
 	return fmt.Sprintf("%s %s %s", e.Kind, either(c.Up, "up", "down"),
 		labelled("name", c.Name, "address", optional(c.Address), "mac", optional(c.MAC), "because", c.Reason))
 }
