@@ -72,11 +72,7 @@ type RouteQuery struct {
 // Routes returns a page of the RIB: by VRF, IPv4 before IPv6, then by prefix and
 // preference. Next is empty on the last page. It stays good across changes.
 func (t *Tables) Routes(query RouteQuery) (items []RouteState, next string, err error) {
-	if _, known := sourceNamed(query.Source); query.Source != "" && !known {
-		names := strings.Join(SourceNames(), ", ")
-		return nil, "", fmt.Errorf("%w: the source %q is not one of %s", ErrBadQuery, query.Source, names)
-	}
-	if _, err := findOptional(t.vrfs, ClassVRF, query.VRF); err != nil {
+	if err := t.checkQuery(query); err != nil {
 		return nil, "", err
 	}
 	after, err := parseCursor(query.After)
@@ -112,6 +108,14 @@ func (t *Tables) Routes(query RouteQuery) (items []RouteState, next string, err 
 		}
 	}
 	return items, "", nil
+}
+
+func (t *Tables) checkQuery(query RouteQuery) error {
+	if _, known := sourceNamed(query.Source); query.Source != "" && !known {
+		return fmt.Errorf("%w: the source %q is not one of %s", ErrBadQuery, query.Source, strings.Join(SourceNames(), ", "))
+	}
+	_, err := findOptional(t.vrfs, ClassVRF, query.VRF)
+	return err
 }
 
 // passes applies the filters that the order of a RIB is no help with.

@@ -170,6 +170,7 @@ func (e example) testViews() {
 	e.pe1.shows("bgp routes --vrf red --prefix 10.0.0.0/8", `^red +10.1.0.0/24 +\* +ebgp .* 65101 +exported$`, `^red +10.2.0.0/24 +\* +ibgp +10.0.0.2:1 +2001:db8:ff::2 +`+sid+` +65102`)
 	e.pe1.shows("bgp routes --vpn --peer 2001:db8:ff::9", `10.2.0.0/24 .* 10.0.0.2:1 `, `10.2.0.0/24 .* 10.0.0.2:2 `)
 	e.pe1.shows("bgp tunnels", `^bgp~\S+ +[1-9]\d* +`+sid+` .* active`)
+	e.testLookups(sid)
 	e.CLIFails(e.pe1.segue, "the choices are peers, routes, tunnels, vrfs", "show", "bgp", "neighbours")
 	e.CLIFails(e.pe1.segue, "peer: is not an address", "show", "bgp", "routes", "--peer", "p")
 	e.CLIFails(e.pe1.segue, `"green"`, "show", "bgp", "routes", "--vrf", "green")
@@ -178,6 +179,24 @@ func (e example) testViews() {
 	for _, path := range []string{"bgp/routes?", "bgp/routes?vpn=true&", "bgp/peers?", "bgp/vrfs?", "bgp/tunnels?"} {
 		e.pe1.pagesAddUp(path)
 	}
+}
+
+func (e example) testLookups(sid string) {
+	e.pe1.shows("bgp peers [2001:DB8:FF::9]:179", `^default +2001:db8:ff::9 +65000 +Established`,
+		`^  description +route reflector$`, `^  hold time +\d+s`, `^  last change +20`, `^  vpnv4 +\d+ received, negotiated`)
+	e.pe1.shows("bgp peers 192.168.1.2", `^blue +192.168.1.2 `, `^red +192.168.1.2 `)
+	e.pe1.shows("bgp peers 192.168.1.2 --vrf red --json", `\A\{"vrf":"red","address":"192.168.1.2".*"config":`)
+	for _, pasted := range []string{"10.2.0.0/24", "10.2.0.77", "10.2.0.1/24", "10.2.0.128/25"} {
+		e.pe1.shows("bgp routes "+pasted, `^red +10.2.0.0/24 `, `^blue +10.2.0.0/24 `, `^  AS path +65102$`, `^  SID +`+sid)
+	}
+	e.pe1.shows("bgp routes 10.0.0.0/8 --vrf red", `^red +10.1.0.0/24 .*\nred +10.2.0.0/24 `)
+	e.pe1.shows("bgp routes 10.2.0.2 --vpn", `10.2.0.0/24 .* 10.0.0.2:1 `, `10.2.0.0/24 .* 10.0.0.2:2 `)
+	e.pe1.shows("bgp tunnels "+sid, `\ANAME.*\nbgp~.*`+sid+`.*\n\z`)
+	e.pe1.shows("bgp peers --limit 2 --json", `"truncated":true`)
+	e.Matches(e.CLI(e.pe1.segue, "__complete", "show", "bgp", "peers", "2001:db8:f"), `\A2001:db8:ff::9\troute reflector\n:`)
+	e.CLIFails(e.pe1.segue, "nothing in bgp peers matches 192.0.2.1", "show", "bgp", "peers", "192.0.2.1")
+	e.CLIFails(e.pe1.segue, "matches 10.3.0.2 with --vrf blue", "show", "bgp", "routes", "10.3.0.2", "--vrf", "blue")
+	e.CLIFails(e.pe1.segue, `there is no vrf "rde"; did you mean "red"?`, "show", "bgp", "peers", "--vrf", "rde")
 }
 
 // awaitQuiet waits until no LSA is under way, as FRR helps no neighbor that owes it an acknowledgment.

@@ -140,9 +140,9 @@ func revocation(ctx context.Context) *Problem {
 }
 
 // failure is problemOf, but for a request that was cut short by the end of its token.
-func failure(c *gin.Context, err error) *Problem {
+func (s *server) failure(c *gin.Context, err error) *Problem {
 	if errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
 		return cmp.Or(revocation(c.Request.Context()), problemOf(err))
 	}
-	return problemOf(err)
+	return s.problemOf(err)
 }

@@ -4,9 +4,11 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
+	"slices"
 
 	"github.com/gin-gonic/gin"
 
+	"segue/internal/model"
 	"segue/routing/bgp"
 )
 
@@ -21,27 +23,35 @@ func (s *server) addBGPState() {
 		func(*gin.Context, *none) (bgp.Status, error) { return fromBGP(s, (*bgp.Instance).Status) })
 	answer(s, operation{id: "list-bgp-peers", path: path + "/peers", summary: "BGP's sessions, and why one is down"},
 		func(c *gin.Context, query *bgpPeerQuery) (Page[bgp.PeerState], error) {
+			address, err := readPrefix("address", query.Address)
+			if err != nil {
+				return Page[bgp.PeerState]{}, err
+			}
 			read := bgpList(s, (*bgp.Instance).Peers)
 			return sortedPage(s, c, query.Paging, read, func(p bgp.PeerState) (string, bool) {
 				key := fmt.Sprintf("%s,%03d%x", p.VRF, p.Address.BitLen(), p.Address.AsSlice())
-				return key, wanted(query.VRF, p.VRF)
+				return key, wanted(query.VRF, p.VRF) && within(address, p.Address)
 			})
 		})
+	answer(s, operation{id: "get-bgp-peer-state", path: path + "/peers/{vrf}/{address}",
+		summary: "One session, with its settings"}, s.getBGPPeer)
 	answer(s, operation{id: "list-bgp-vrfs", path: path + "/vrfs",
 		summary: "What BGP imports and exports for each VRF, and its SIDs"},
-		func(c *gin.Context, query *Paging) (Page[bgp.VRFState], error) {
+		func(c *gin.Context, query *vrfQuery) (Page[bgp.VRFState], error) {
 			read := bgpList(s, (*bgp.Instance).VRFs)
-			return sortedPage(s, c, *query, read, func(v bgp.VRFState) (string, bool) { return v.Name, true })
+			return sortedPage(s, c, query.Paging, read, func(v bgp.VRFState) (string, bool) {
+				return v.Name, wanted(query.VRF, v.Name)
+			})
 		})
 	answer(s, operation{id: "list-bgp-routes", path: path + "/routes",
 		summary: "BGP's routes; limit counts prefixes, and a page has all routes of each"}, s.listBGPRoutes)
 	answer(s, operation{id: "list-bgp-tunnels", path: path + "/tunnels",
 		summary: "The next hops that VPN routes share"},
-		func(c *gin.Context, query *Paging) (Page[bgp.TunnelState], error) {
-			return scanBGP(s, c, *query,
+		func(c *gin.Context, query *bgpTunnelQuery) (Page[bgp.TunnelState], error) {
+			return scanBGP(s, c, query.Paging,
 				func(b *bgp.Instance, after string, limit int) ([]bgp.TunnelState, string, error) {
 					items, next := b.Tunnels(after, limit)
-					return items, next, nil
+					return slices.DeleteFunc(items, query.leavesOut), next, nil
 				})
 		})
 	answer(s, operation{id: "reset-bgp-peer", method: http.MethodPost, path: "/v1/bgp/peers/{vrf}/{address}/reset",
@@ -62,7 +72,44 @@ func bgpList[T any](s *server, snapshot func(*bgp.Instance) []T) func() ([]T, er
 
 type bgpPeerQuery struct {
 	Paging
-	VRF string `query:"vrf"`
+	VRF     string `query:"vrf"`
+	Address string `query:"address" doc:"The peers at this address, or within this prefix."`
+}
+
+// BGPPeerDetail is a session, with its settings.
+type BGPPeerDetail struct {
+	bgp.PeerState
+	Config model.BGPPeer `json:"config"`
+}
+
+func (s *server) getBGPPeer(_ *gin.Context, key *bgpPeerKey) (detail BGPPeerDetail, err error) {
+	peers, err := fromBGP(s, (*bgp.Instance).Peers)
+	if err != nil {
+		return detail, err
+	}
+	at := slices.IndexFunc(peers, func(p bgp.PeerState) bool { return p.VRF == key.VRF && p.Address == key.Address })
+	if at < 0 {
+		return detail, bgp.ErrNoPeer
+	}
+	detail.PeerState = peers[at]
+	for _, peer := range s.Manager.Current().State.BGP().Peers {
+		if peer.VRF == key.VRF && peer.Address == key.Address {
+			detail.Config = peer
+		}
+	}
+	return detail, nil
+}
+
+type bgpTunnelQuery struct {
+	Paging
+	Match string `query:"match" doc:"A tunnel's name, or an address or prefix of its SIDs or next hops."`
+}
+
+func (q *bgpTunnelQuery) leavesOut(t bgp.TunnelState) bool {
+	prefix, isPrefix := ParsePasted(q.Match)
+	return !wanted(q.Match, t.Name) && !slices.ContainsFunc(t.Members, func(m bgp.TunnelMember) bool {
+		return isPrefix && (within(prefix, m.SID) || within(prefix, m.NextHop))
+	})
 }
 
 type bgpRouteQuery struct {
@@ -70,6 +117,7 @@ type bgpRouteQuery struct {
 	VRF    string `query:"vrf"`
 	VPN    bool   `query:"vpn" doc:"VPN routes as received, imported or not, in place of the VRFs' routes."`
 	Prefix string `query:"prefix" doc:"This prefix and those within it."`
+	Match  string `query:"match" doc:"For each VRF, or each RD of the VPN, the routes of the longest prefix that covers this address or prefix."`
 	Peer   string `query:"peer" doc:"The address of the peer that sent them."`
 }
 
@@ -81,10 +129,53 @@ func (s *server) listBGPRoutes(c *gin.Context, query *bgpRouteQuery) (page Page[
 	if selection.Peer.UnmarshalText([]byte(query.Peer)) != nil {
 		return page, invalid("peer", "is not an address")
 	}
+	if query.Match != "" {
+		if selection.Prefix, err = readMatch(query.Match, query.Prefix); err != nil {
+			return page, err
+		}
+		return inOrder(s, c, query.Paging, func() ([]bgp.RouteState, error) { return s.matchBGPRoutes(selection) }, nil)
+	}
 	return scanBGP(s, c, query.Paging, func(b *bgp.Instance, after string, limit int) ([]bgp.RouteState, string, error) {
 		selection.After, selection.Limit = after, limit
 		return b.Routes(selection)
 	})
+}
+
+// matchBGPRoutes takes a turn at BGP for each VRF.
+func (s *server) matchBGPRoutes(selection bgp.RouteQuery) (all []bgp.RouteState, err error) {
+	vrfs := []string{""}
+	if !selection.VPN {
+		vrfs = s.vrfsOf(selection.VRF)
+	}
+	for _, selection.VRF = range vrfs {
+		err := bgp.Show(s.Router, func(b *bgp.Instance) error {
+			routes, err := coveringBGPRoutes(b, selection)
+			all = append(all, routes...)
+			return err
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	return all, nil
+}
+
+// coveringBGPRoutes asks one table for each length in turn: a prefix comes first among those within it.
+func coveringBGPRoutes(b *bgp.Instance, selection bgp.RouteQuery) (found []bgp.RouteState, err error) {
+	target, longest := selection.Prefix, map[string]int{} // by RD
+	for bits := target.Bits(); bits >= 0 && (found == nil || selection.VPN); bits-- {
+		selection.Prefix, selection.Limit = netip.PrefixFrom(target.Addr(), bits).Masked(), 1
+		routes, _, err := b.Routes(selection)
+		if err != nil {
+			return nil, err
+		}
+		for _, route := range routes {
+			if route.Prefix == selection.Prefix && longest[route.RD] <= bits {
+				found, longest[route.RD] = append(found, route), bits
+			}
+		}
+	}
+	return found, nil
 }
 
 func fromBGP[T any](s *server, snapshot func(*bgp.Instance) T) (result T, err error) {

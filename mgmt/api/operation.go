@@ -46,7 +46,7 @@ func answer[I, O any](s *server, op operation, handle func(*gin.Context, *I) (O,
 	register(s, op, func(c *gin.Context, input *I) (*reply[O], error) {
 		body, err := handle(c, input)
 		if err != nil {
-			return nil, failure(c, err)
+			return nil, s.failure(c, err)
 		}
 		return &reply[O]{c.Writer.Status(), body}, nil
 	})
@@ -59,7 +59,7 @@ func send[I any](s *server, op operation, handle func(*gin.Context, *I) error) {
 		return &huma.StreamResponse{Body: func(huma.Context) {
 			c.Header("Content-Type", op.produces)
 			if err := handle(c, input); err != nil {
-				refuse(c, failure(c, err))
+				refuse(c, s.failure(c, err))
 			}
 		}}, nil
 	})
@@ -72,6 +72,10 @@ func register[I, O any](s *server, op operation, handle func(*gin.Context, *I) (
 	admit := func(ctx huma.Context, next func(huma.Context)) {
 		c := humagin.Unwrap(ctx)
 		if refusal := cmp.Or(authorize(c, op.role()), checkQuery(c, ctx.Operation())); refusal != nil {
+			refuse(c, refusal)
+			return
+		}
+		if refusal := s.checkNames(c, op); refusal != nil {
 			refuse(c, refusal)
 			return
 		}

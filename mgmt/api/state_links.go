@@ -153,12 +153,12 @@ func (s *server) listMACs(_ *gin.Context, query *macQuery) (Page[routing.Station
 		func(routing.StationState) bool { return true }), err
 }
 
-type limitedQuery struct {
+type vrfQuery struct {
 	Paging
 	VRF string `query:"vrf"`
 }
 
-func (s *server) listLimited(_ *gin.Context, query *limitedQuery) (Page[routing.LimitedState], error) {
+func (s *server) listLimited(_ *gin.Context, query *vrfQuery) (Page[routing.LimitedState], error) {
 	limited, err := fromTables(s, func(t *routing.Tables) ([]routing.LimitedState, error) { return t.Limited(), nil })
 	return pageOf(limited, query.Paging,
 		func(l routing.LimitedState) string { return string(l.Kind) + "!" + l.Name },

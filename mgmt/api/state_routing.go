@@ -1,8 +1,10 @@
 package api
 
 import (
+	"fmt"
 	"net/http"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -10,6 +12,7 @@ import (
 
 	"segue/internal/routing/linkstate"
 	"segue/internal/routing/sids"
+	"segue/mgmt/config"
 	"segue/routing"
 )
 
@@ -31,27 +34,19 @@ func (s *server) addRoutingState() {
 	s.addMTUs()
 }
 
-// readPrefix takes an address for a prefix of full length, and no text for no prefix.
-func readPrefix(field, text string) (netip.Prefix, error) {
-	if address, err := netip.ParseAddr(text); err == nil || text == "" {
-		return netip.PrefixFrom(address, address.BitLen()), nil
-	}
-	prefix, err := netip.ParsePrefix(text)
-	if err != nil {
-		return prefix, invalid(field, "is neither an address nor a prefix")
-	}
-	return prefix.Masked(), nil
-}
-
 type routeQuery struct {
 	Paging
 	VRF    string `query:"vrf"`
 	Source string `query:"source" doc:"Such as static or connected."`
 	Prefix string `query:"prefix" doc:"This prefix and those within it."`
+	Match  string `query:"match" doc:"In each VRF, the routes of the longest prefix that covers this address or prefix."`
 }
 
 func (s *server) routeLister(installed bool) func(*gin.Context, *routeQuery) (Page[routing.RouteState], error) {
-	return func(_ *gin.Context, query *routeQuery) (page Page[routing.RouteState], err error) {
+	return func(c *gin.Context, query *routeQuery) (page Page[routing.RouteState], err error) {
+		if query.Match != "" {
+			return s.matchRoutes(c, query, installed)
+		}
 		within, err := readPrefix("prefix", query.Prefix)
 		if err != nil {
 			return page, err
@@ -63,6 +58,51 @@ func (s *server) routeLister(installed bool) func(*gin.Context, *routeQuery) (Pa
 			})
 		}, nil)
 	}
+}
+
+// vrfsOf returns the one VRF that a filter names, or all.
+func (s *server) vrfsOf(filter string) []string {
+	if filter != "" {
+		return []string{filter}
+	}
+	return namedKinds["vrf"].names(s.Manager.Current().State)
+}
+
+// readMatch reads the parameter match, which takes the place of prefix.
+func readMatch(match, prefix string) (netip.Prefix, error) {
+	if match != "" && prefix != "" {
+		return netip.Prefix{}, invalid("prefix", "does not go with an address or prefix to match")
+	}
+	return readPrefix("match", match)
+}
+
+// inOrder returns a page of a short list that is in the order wanted.
+func inOrder[T any](s *server, c *gin.Context, paging Paging, read func() ([]T, error), keep func(T) bool) (Page[T], error) {
+	place := 0
+	return sortedPage(s, c, paging, read, func(item T) (string, bool) {
+		place++
+		return fmt.Sprintf("%08d", place), keep == nil || keep(item)
+	})
+}
+
+func (s *server) matchRoutes(c *gin.Context, query *routeQuery, installed bool) (page Page[routing.RouteState], err error) {
+	selection := routing.RouteQuery{VRF: query.VRF, Source: query.Source, Installed: installed}
+	if selection.Prefix, err = readMatch(query.Match, query.Prefix); err != nil {
+		return page, err
+	}
+	return inOrder(s, c, query.Paging, func() ([]routing.RouteState, error) { return s.covering(selection) }, nil)
+}
+
+// covering takes a turn at the tables for each VRF.
+func (s *server) covering(selection routing.RouteQuery) (all []routing.RouteState, err error) {
+	for _, selection.VRF = range s.vrfsOf(selection.VRF) {
+		routes, err := fromTables(s, func(t *routing.Tables) ([]routing.RouteState, error) { return t.Covering(selection) })
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, routes...)
+	}
+	return all, nil
 }
 
 type matchQuery struct {
@@ -83,21 +123,33 @@ func (s *server) match(_ *gin.Context, query *matchQuery) (routing.RouteState, e
 type sidQuery struct {
 	Paging
 	Prefix   string `query:"prefix" doc:"The SIDs within this prefix."`
+	Match    string `query:"match" doc:"The longest SID that covers this address or prefix; of a container of uSIDs, each that is this router's."`
 	Behavior string `query:"behavior"`
 	VRF      string `query:"vrf"`
 	Used     string `query:"used" enum:"true,false" doc:"Whether it has counted a packet."`
 }
 
-func (s *server) listSIDs(_ *gin.Context, query *sidQuery) (page Page[routing.SIDState], err error) {
+func (s *server) listSIDs(c *gin.Context, query *sidQuery) (page Page[routing.SIDState], err error) {
 	within, err := readPrefix("prefix", query.Prefix)
 	if err != nil {
 		return page, err
 	}
-	return scan(s, query.Paging, (*routing.Tables).SIDs, func(sid routing.SIDState) bool {
-		inside := !within.IsValid() || within.Contains(sid.SID.Addr()) && sid.SID.Bits() >= within.Bits()
-		return inside && wanted(strings.ToLower(query.Behavior), strings.ToLower(sid.Behavior)) && wanted(query.VRF, sid.VRF) &&
+	match, err := readMatch(query.Match, query.Prefix)
+	if err != nil {
+		return page, err
+	}
+	keep := func(sid routing.SIDState) bool {
+		return (!within.IsValid() || covers(within, sid.SID)) && wanted(query.VRF, sid.VRF) &&
+			wanted(strings.ToLower(query.Behavior), strings.ToLower(sid.Behavior)) &&
 			wanted(query.Used, strconv.FormatBool(sid.Packets > 0))
-	})
+	}
+	if !match.IsValid() {
+		return scan(s, query.Paging, (*routing.Tables).SIDs, keep)
+	}
+	locators := slices.Collect(config.Locators.All(s.Manager.Current().State))
+	return inOrder(s, c, query.Paging, func() ([]routing.SIDState, error) {
+		return fromTables(s, func(t *routing.Tables) ([]routing.SIDState, error) { return t.MatchSIDs(match, locators), nil })
+	}, keep)
 }
 
 type allocationQuery struct {

@@ -117,6 +117,12 @@ const pageSize = 10_000
 
 // List passes each page of a list to use. It stops after limit items, unless that is 0.
 func List[T any](ctx context.Context, c *Client, r Request, limit int, use func([]T) error) error {
+	_, err := ListFrom(ctx, c, r, limit, use)
+	return err
+}
+
+// ListFrom is List, and returns the cursor at which the limit has stopped it.
+func ListFrom[T any](ctx context.Context, c *Client, r Request, limit int, use func([]T) error) (next string, err error) {
 	query := url.Values{}
 	maps.Copy(query, r.Query)
 	r.Query = query
@@ -129,12 +135,12 @@ func List[T any](ctx context.Context, c *Client, r Request, limit int, use func(
 			err = use(page.Items)
 		}
 		if err != nil || page.Next == "" {
-			return err
+			return "", err
 		}
 		seen += len(page.Items)
 		query.Set("after", page.Next)
 	}
-	return nil
+	return query.Get("after"), nil
 }
 
 // Events passes each server-sent event to use, up to the stream's end event.

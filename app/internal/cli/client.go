@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/http"
 	"net/url"
 	"os"
 	"path/filepath"
@@ -117,6 +118,11 @@ func (r *Remote) Query(flags ...string) url.Values {
 	return query
 }
 
+// Problem returns an error that the client has found, in the form of the router's.
+func Problem(status int, format string, arguments ...any) error {
+	return &api.Problem{Title: http.StatusText(status), Status: status, Detail: fmt.Sprintf(format, arguments...)}
+}
+
 // explain prints each fault of a refusal, or with --json the whole problem.
 func (r *Remote) explain(err error) error {
 	problem, refused := errors.AsType[*api.Problem](err)
@@ -164,24 +170,4 @@ func Follow[T any](r *Remote, request client.Request, frame func(name string, da
 		}
 		return err
 	}))
-}
-
-// CompleteNames offers the names in a collection of the configuration.
-func CompleteNames(collection string) cobra.CompletionFunc {
-	const mostOffered = 10_000
-	return func(command *cobra.Command, _ []string, _ string) (names []string, _ cobra.ShellCompDirective) {
-		if collection == "vrfs" {
-			names = []string{"default"}
-		}
-		if r, err := connect(command); err == nil {
-			request := client.Request{Path: "/v1/" + collection}
-			_ = client.List(r.Ctx, r.Client, request, mostOffered, func(page []struct{ Name string }) error {
-				for _, object := range page {
-					names = append(names, object.Name)
-				}
-				return nil
-			})
-		}
-		return names, cobra.ShellCompDirectiveNoFileComp
-	}
 }

@@ -16,7 +16,7 @@ import (
 func newResetPeerCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use: "reset-peer ADDRESS", Short: "Close a BGP session, which then starts afresh",
-		Args: cobra.ExactArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
+		Args: cobra.ExactArgs(1), ValidArgsFunction: cli.FirstArgument(cli.CompleteBGPPeers),
 	}
 	vrf := command.Flags().String("vrf", model.DefaultVRF, "the peer's `VRF`")
 	return cli.AsClient(command, func(r *cli.Remote, args []string) error {

@@ -3,11 +3,14 @@ package show
 import (
 	"cmp"
 	"fmt"
+	"net/netip"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"segue/app/internal/cli"
+	"segue/mgmt/api"
 	"segue/routing/bgp"
 )
 
@@ -17,8 +20,9 @@ func init() { protocolExtras["bgp"] = extras{noun: bgpNoun} }
 
 func bgpNoun() *cobra.Command {
 	routes := listing[bgp.RouteState]{
-		use: "routes", aliases: []string{"route"}, short: "Routes, and why one cannot be chosen",
-		path: bgpState + "/routes",
+		use: "routes [ADDRESS|PREFIX]", aliases: []string{"route"}, short: "Routes, and why one cannot be chosen",
+		path: bgpState + "/routes", complete: cli.CompletePrefixes(bgpState + "/routes"),
+		lookup: byPrefix(func(r bgp.RouteState) netip.Prefix { return r.Prefix }, bgpRouteDetails),
 		filters: map[string]string{
 			"vrf": "only those of this `VRF`", "prefix": "only those within this `PREFIX`",
 			"peer": "only those from the peer at this `ADDRESS`",
@@ -28,13 +32,19 @@ func bgpNoun() *cobra.Command {
 	}
 	return withNouns(summary("bgp", "BGP's status; or its peers, routes, vrfs or tunnels", bgpState, bgpStatusRows),
 		listing[bgp.PeerState]{
-			use: "peers", aliases: []string{"peer"}, short: "Sessions, and why one is down", path: bgpState + "/peers",
+			use: "peers [ADDRESS]", aliases: []string{"peer", "neighbors", "neighbor"},
+			short: "Sessions, and why one is down", path: bgpState + "/peers", complete: cli.CompleteBGPPeers,
+			lookup: detailed("address",
+				func(p bgp.PeerState) string { return bgpState + "/peers/" + p.VRF + "/" + text(p.Address) },
+				func(p api.BGPPeerDetail) (bgp.PeerState, func(field)) {
+					return p.PeerState, func(add field) { bgpPeerDetails(p, add) }
+				}),
 			filters: map[string]string{"vrf": "only those in this `VRF`"},
 			header:  "VRF ADDRESS AS STATE FOR FLAPS ROUTES NOTE", rows: bgpPeerRows,
 		}.command(),
 		routes.command(),
 		listing[bgp.VRFState]{
-			use: "vrfs", aliases: []string{"vrf"},
+			use: "vrfs [NAME]", aliases: []string{"vrf"}, lookup: byFilter[bgp.VRFState]("vrf"),
 			short: "What each VRF imports and exports, and its SIDs", path: bgpState + "/vrfs",
 			header: "NAME RD SIDS INSTALLED EXPORTED NOTE",
 			rows: func(v bgp.VRFState, add func(...string)) {
@@ -42,8 +52,9 @@ func bgpNoun() *cobra.Command {
 			},
 		}.command(),
 		listing[bgp.TunnelState]{
-			use: "tunnels", aliases: []string{"tunnel"},
-			short: "The next hops that VPN routes share, a line for each remote SID", path: bgpState + "/tunnels",
+			use: "tunnels [NAME|ADDRESS]", aliases: []string{"tunnel"}, lookup: byFilter[bgp.TunnelState]("match"),
+			complete: cli.Complete(bgpState+"/tunnels", func(t bgp.TunnelState) string { return t.Name }),
+			short:    "The next hops that VPN routes share, a line for each remote SID", path: bgpState + "/tunnels",
 			header: "NAME ROUTES SID NEXT-HOP RANK STATE NOTE",
 			rows: func(t bgp.TunnelState, add func(...string)) {
 				for _, m := range t.Members {
@@ -90,4 +101,42 @@ func bgpRouteRows(r bgp.RouteState, add func(...string)) {
 		strings.ReplaceAll(r.ASPath, " ", ","),
 		words(either(r.Exported, "exported", ""), either(r.Stale, "stale", ""),
 			labelled("color", joined(r.Colors), "policy", r.Policy), r.Problem))
+}
+
+func bgpPeerDetails(p api.BGPPeerDetail, add field) {
+	c := p.Config
+	add("description", p.Description)
+	add("last change", moment(p.Since))
+	add("last error", p.LastError)
+	add("router ID", optional(p.RouterID))
+	add("local address", cmp.Or(optional(p.LocalAddress), optional(c.Source)))
+	add("hold time", fmt.Sprintf("%ds configured", c.HoldTime))
+	add("graceful restart", either(p.GracefulRestart, "offered by the peer", "not offered by the peer"))
+	add("authentication", either(c.MD5, "TCP MD5", "none"))
+	add("options", words(either(c.Passive, "passive", ""), either(c.ASOverride, "as_override", ""),
+		labelled("multihop", optional(c.Multihop), "allow_own_as", optional(c.AllowOwnAS))))
+	add("import", c.Import)
+	add("export", c.Export)
+	add("local preference", optional(c.LocalPreference))
+	add("max prefixes", optional(c.MaxPrefixes))
+	add("updates received", text(p.Updates))
+	for _, f := range p.Families {
+		add(f.Name, fmt.Sprintf("%d received, %s", f.Received, either(f.Negotiated, "negotiated", "not negotiated"))+
+			either(f.EndOfRIB, ", End-of-RIB", "")+either(f.Stale, ", stale", ""))
+	}
+}
+
+func bgpRouteDetails(r bgp.RouteState, add field) {
+	add("peer", optional(r.Peer))
+	add("chosen", yesNo(r.Best)+either(r.Problem == "", "", ": "+r.Problem))
+	add("AS path", r.ASPath)
+	add("origin", r.Origin)
+	add("local preference", optional(r.LocalPreference))
+	add("MED", optional(r.MED))
+	add("communities", strings.Join(r.Communities, " "))
+	add("route targets", strings.Join(r.Targets, " "))
+	add("colors", joined(r.Colors))
+	add("SID", words(optional(r.SID), r.Behavior))
+	add("tunnel", r.Tunnel)
+	add("policy", r.Policy)
 }

@@ -7,7 +7,9 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -28,15 +30,24 @@ type listing[T any] struct {
 	header           string
 	rows             func(item T, add func(...string))
 	// one returns the path of the item that an argument names. Nil: the noun takes no argument.
-	one func(r *cli.Remote, argument string) string
+	one      func(r *cli.Remote, argument string) string
+	lookup   lookup[T]            // in place of one
+	complete cobra.CompletionFunc // of the argument
+}
+
+func (l listing[T]) parameters() []string {
+	return append(slices.Sorted(maps.Keys(l.filters)), slices.Sorted(maps.Keys(l.switches))...)
 }
 
 func (l listing[T]) command() *cobra.Command {
 	command := &cobra.Command{Use: l.use, Short: l.short, Aliases: l.aliases}
-	if l.one != nil {
+	if l.one != nil || l.lookup != nil {
 		command.Args, command.ValidArgsFunction = cobra.MaximumNArgs(1), cobra.NoFileCompletions
 		if strings.HasSuffix(l.use, "[NAME]") {
 			command.ValidArgsFunction = cli.CompleteNames(command.Name())
+		}
+		if l.complete != nil {
+			command.ValidArgsFunction = cli.FirstArgument(l.complete)
 		}
 	}
 	for name, help := range l.filters {
@@ -45,24 +56,66 @@ func (l listing[T]) command() *cobra.Command {
 	for name, help := range l.switches {
 		command.Flags().Bool(name, false, help)
 	}
-	var limit uint32
 	if !l.unpaged {
-		command.Flags().Uint32Var(&limit, "limit", 0, "show at most `N`")
+		command.Flags().Uint32("limit", 0, "show at most `N`")
 	}
 	return cli.AsClient(command, func(r *cli.Remote, args []string) error {
-		if len(args) == 1 {
-			return showOne(r, l.one(r, args[0]), l.print)
-		}
-		parameters := slices.AppendSeq(slices.Collect(maps.Keys(l.filters)), maps.Keys(l.switches))
-		request := client.Request{Path: l.path, Query: r.Query(parameters...)}
+		request := client.Request{Path: l.path, Query: r.Query(l.parameters()...)}
 		switch {
+		case len(args) == 1 && l.lookup != nil:
+			return l.lookup(l, r, request, args[0])
+		case len(args) == 1:
+			return showOne(r, l.one(r, args[0]), l.print)
 		case l.unpaged:
 			return showOne(r, l.path, func(out io.Writer, page api.Page[T]) error { return l.printer(out)(page.Items) })
-		case r.JSON:
-			return listJSON(r, request, int(limit))
 		}
-		return client.List(r.Ctx, r.Client, request, int(limit), l.printer(r.Out))
+		return l.list(r, request)
 	})
+}
+
+func (l listing[T]) list(r *cli.Remote, request client.Request) error {
+	if r.JSON {
+		return listJSON(r, request)
+	}
+	next, err := upToLimit(r, request, l.printer(r.Out))
+	if next != "" {
+		sayCut(r)
+	}
+	return err
+}
+
+func limitOf(r *cli.Remote) int {
+	limit, _ := strconv.Atoi(r.Flag("limit"))
+	return limit
+}
+
+func sayCut(r *cli.Remote) { cli.Say(r.Note, "there are more: --limit %d cut the list", limitOf(r)) }
+
+// upToLimit passes on the pages of a list. If --limit leaves items out, it returns their cursor.
+func upToLimit[T any](r *cli.Remote, request client.Request, use func([]T) error) (next string, err error) {
+	next, err = client.ListFrom(r.Ctx, r.Client, request, limitOf(r), use)
+	if err != nil || next == "" {
+		return "", err
+	}
+	more, err := hasItems(r, with(request, "after", next)) // what follows may all fail the filters
+	return either(more, next, ""), err
+}
+
+func hasItems(r *cli.Remote, request client.Request) (some bool, err error) {
+	err = client.List(r.Ctx, r.Client, request, 1, func(items []json.RawMessage) error {
+		some = some || len(items) > 0
+		return nil
+	})
+	return some, err
+}
+
+// with returns a request that has one more parameter.
+func with(request client.Request, parameter, value string) client.Request {
+	query := url.Values{}
+	maps.Copy(query, request.Query)
+	query.Set(parameter, value)
+	request.Query = query
+	return request
 }
 
 func (l listing[T]) print(out io.Writer, item T) error { return l.printer(out)([]T{item}) }
@@ -80,10 +133,10 @@ func (l listing[T]) printer(out io.Writer) func([]T) error {
 }
 
 // listJSON joins all pages into one, an item to a line.
-func listJSON(r *cli.Remote, request client.Request, limit int) error {
+func listJSON(r *cli.Remote, request client.Request) error {
 	const opening = `{"items":[`
 	separator := opening + "\n"
-	err := client.List(r.Ctx, r.Client, request, limit, func(items []json.RawMessage) error {
+	next, err := upToLimit(r, request, func(items []json.RawMessage) error {
 		var text []byte
 		for _, item := range items {
 			text, separator = append(append(text, separator...), item...), ",\n"
@@ -91,9 +144,19 @@ func listJSON(r *cli.Remote, request client.Request, limit int) error {
 		_, err := r.Out.Write(text)
 		return err
 	})
-	if err == nil {
-		_, err = fmt.Fprintln(r.Out, strings.Trim(separator, ",\n")+"]}")
+	if err != nil {
+		if separator == ",\n" { // close what has been printed, so that the error is a value of its own
+			fmt.Fprintln(r.Out, `],"truncated":true}`)
+		}
+		return err
 	}
+	closing := "]}"
+	if next != "" {
+		cursor, _ := json.Marshal(next)
+		closing = fmt.Sprintf(`],"truncated":true,"next":%s}`, cursor)
+		defer sayCut(r)
+	}
+	_, err = fmt.Fprintln(r.Out, strings.Trim(separator, ",\n")+closing)
 	return err
 }
 
