@@ -4,8 +4,6 @@ package app
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"os"
 	"os/signal"
 	"syscall"
@@ -30,9 +28,7 @@ func newRootCommand() *cobra.Command {
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
-	root.SetFlagErrorFunc(func(command *cobra.Command, err error) error {
-		return fmt.Errorf("%w; see '%s --help'", err, command.CommandPath())
-	})
+	addVersionFlag(root)
 	root.AddCommand(newVersionCommand(), newManPagesCommand())
 	root.AddCommand(run.Commands()...)
 	root.AddCommand(configure.Commands()...)
@@ -42,6 +38,8 @@ func newRootCommand() *cobra.Command {
 	root.AddCommand(setup.Commands()...)
 	root.AddCommand(demo.Commands()...)
 	root.AddCommand(benchmark.Commands()...)
+	cli.TakeJSONAnywhere(root)
+	cli.Walk(root, cli.CompleteFlags)
 	return root
 }
 
@@ -49,14 +47,6 @@ func newRootCommand() *cobra.Command {
 func Main() int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	err := newRootCommand().ExecuteContext(ctx)
-	var status cli.ExitStatus
-	switch {
-	case err == nil:
-		return 0
-	case errors.As(err, &status):
-		return int(status)
-	}
-	fmt.Fprintln(os.Stderr, "segue:", err)
-	return 1
+	command, err := newRootCommand().ExecuteContextC(ctx)
+	return cli.Report(command, os.Args[1:], err)
 }

@@ -67,7 +67,16 @@ func (c *Client) Open(ctx context.Context, r Request) (*http.Response, error) {
 	return response, nil
 }
 
-func (c *Client) unreachable(err error) error {
+// ErrUnreachable is the kind of every error that means that the router has not answered.
+var ErrUnreachable = errors.New("the router cannot be reached")
+
+type unreachableError struct{ error }
+
+func (e unreachableError) Unwrap() []error { return []error{e.error, ErrUnreachable} }
+
+func (c *Client) unreachable(err error) error { return unreachableError{c.whyUnreachable(err)} }
+
+func (c *Client) whyUnreachable(err error) error {
 	if wrapper, ok := errors.AsType[*url.Error](err); ok {
 		err = wrapper.Err
 	}

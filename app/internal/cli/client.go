@@ -52,11 +52,6 @@ func AsClient(command *cobra.Command, run func(r *Remote, args []string) error) 
 	if command.Args == nil {
 		command.Args, command.ValidArgsFunction = cobra.NoArgs, cobra.NoFileCompletions
 	}
-	for flag, collection := range map[string]string{"vrf": "vrfs", "interface": "interfaces", "bridge": "bridges"} {
-		if flags.Lookup(flag) != nil {
-			_ = command.RegisterFlagCompletionFunc(flag, CompleteNames(collection))
-		}
-	}
 	command.RunE = func(command *cobra.Command, args []string) error {
 		r, err := connect(command)
 		if err == nil {
@@ -123,16 +118,14 @@ func Problem(status int, format string, arguments ...any) error {
 	return &api.Problem{Title: http.StatusText(status), Status: status, Detail: fmt.Sprintf(format, arguments...)}
 }
 
-// explain prints each fault of a refusal, or with --json the whole problem.
+// explain prints each fault of a refusal. With --json it leaves that to Report.
 func (r *Remote) explain(err error) error {
 	problem, refused := errors.AsType[*api.Problem](err)
 	switch {
 	case errors.Is(err, context.Canceled):
 		return errors.New("interrupted")
-	case !refused:
+	case !refused || r.JSON:
 		return err
-	case r.JSON:
-		return errors.Join(r.PrintJSON(problem), ExitStatus(1))
 	case len(problem.Errors) == 0:
 		return errors.New(terminal.EscapeLines(problem.Detail))
 	}

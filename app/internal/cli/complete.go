@@ -28,7 +28,9 @@ func Complete[T any](path string, word func(T) string, filters ...string) cobra.
 		}
 		ctx, cancel := context.WithTimeout(r.Ctx, completionWait)
 		defer cancel()
-		given := slices.DeleteFunc(slices.Clone(filters), func(flag string) bool { return !command.Flags().Changed(flag) })
+		given := slices.DeleteFunc(slices.Clone(filters), func(flag string) bool {
+			return !command.Flags().Changed(flag) || r.Flag(flag) == ""
+		})
 		seen := map[string]bool{"": true}
 		_ = client.List(ctx, r.Client, client.Request{Path: path, Query: r.Query(given...)}, mostRead, func(page []T) error {
 			for _, item := range page {

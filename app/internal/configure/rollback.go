@@ -26,7 +26,7 @@ func newRollbackCommand() *cobra.Command {
 		Long: "Return to the configuration of a revision, as a new commit. Without one, undo the last commit.\n\n" +
 			"REVISION is a number from 'segue history', not a count of steps back: 0 is the empty router.\n" +
 			"At a terminal, a rollback that deletes the whole configuration says what would go, and asks first.",
-		Args: cobra.MaximumNArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
+		Args: cobra.MaximumNArgs(1), ValidArgsFunction: cli.FirstArgument(cli.CompleteRevisions),
 	}
 	addWriteFlags(command)
 	command.Flags().BoolP("yes", "y", false, "do not ask before deleting the whole configuration")

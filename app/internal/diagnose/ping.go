@@ -36,6 +36,7 @@ func newProbeCommand(use, short string, target *observe.Target) (*cobra.Command,
 		"put the segments in an outer header (always so for IPv4, and outside the default VRF)")
 	flags.IntVarP(&p.Size, "size", "s", 0, "`BYTES` of the IP packet, without the segments")
 	flags.DurationVarP(&p.timeout, "timeout", "W", 2*time.Second, "`TIME` to wait for each answer")
+	cli.TakeSeconds(flags, "timeout")
 	return command, p
 }
 
@@ -107,6 +108,7 @@ func newPingCommand() *cobra.Command {
 	command, probe := newProbeCommand("ping", "Ping from the router, in a VRF or along a SID list", &ping.Target)
 	command.Flags().IntVarP(&ping.Count, "count", "c", 5, "send `N` requests")
 	command.Flags().DurationVarP(&interval, "interval", "i", time.Second, "`TIME` between requests")
+	cli.TakeSeconds(command.Flags(), "interval")
 	command.Flags().Uint8Var(&ping.HopLimit, "hop-limit", 64, "hop limit or TTL `N`")
 	return cli.AsClient(command, func(r *cli.Remote, args []string) error {
 		ping.Interval = interval.Seconds()

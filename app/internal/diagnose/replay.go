@@ -38,8 +38,7 @@ func newReplayCommand() *cobra.Command {
 			}
 			document, err := config.Load(file)
 			if err != nil {
-				fmt.Fprintln(command.ErrOrStderr(), err)
-				return cli.ExitStatus(1)
+				return cli.RefuseFile(command, err)
 			}
 			router, err := replay.New(document.Config, options)
 			if err != nil {
@@ -70,6 +69,7 @@ func newReplayCommand() *cobra.Command {
 	for _, name := range []string{"config", "in", "out"} {
 		cobra.CheckErr(command.MarkFlagRequired(name))
 	}
+	cobra.CheckErr(command.RegisterFlagCompletionFunc("in", cobra.FixedCompletions(nil, cobra.ShellCompDirectiveDefault)))
 	return command
 }
 

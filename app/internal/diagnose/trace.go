@@ -34,6 +34,7 @@ func addWatchFlags(command *cobra.Command, count int) {
 	flags.String("protocol", "", "only this `PROTOCOL`, such as udp, icmpv6 or 89")
 	flags.IntP("count", "c", count, "end after `N` packets; 0 for no end")
 	flags.Duration("duration", 0, "end after `TIME`")
+	cli.TakeSeconds(flags, "duration")
 }
 
 func newTraceCommand() *cobra.Command {

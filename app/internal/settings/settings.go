@@ -51,13 +51,11 @@ func LoadFile(command *cobra.Command, path string) (*config.Document, error) {
 		return nil, nil
 	}
 	document, err := config.Load(path)
-	if faults, invalid := errors.AsType[config.Faults](err); invalid {
-		cli.PrintFaults(command, faults, nil)
-		return nil, cli.ExitStatus(1)
-	} else if err == nil {
-		cli.PrintFaults(command, nil, document.Warnings)
+	if err != nil {
+		return nil, cli.RefuseFile(command, err)
 	}
-	return document, err
+	cli.PrintFaults(command, nil, document.Warnings)
+	return document, nil
 }
 
 // AddFlags declares a flag for each setting.

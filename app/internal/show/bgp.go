@@ -11,12 +11,14 @@ import (
 
 	"segue/app/internal/cli"
 	"segue/mgmt/api"
+	"segue/mgmt/client"
+	"segue/routing"
 	"segue/routing/bgp"
 )
 
 const bgpState = "/v1/state/bgp"
 
-func init() { protocolExtras["bgp"] = extras{noun: bgpNoun} }
+func init() { protocolExtras["bgp"] = extras{noun: bgpNoun, routeDetails: bgpAttributes} }
 
 func bgpNoun() *cobra.Command {
 	routes := listing[bgp.RouteState]{
@@ -25,7 +27,7 @@ func bgpNoun() *cobra.Command {
 		lookup: byPrefix(func(r bgp.RouteState) netip.Prefix { return r.Prefix }, bgpRouteDetails),
 		filters: map[string]string{
 			"vrf": "only those of this `VRF`", "prefix": "only those within this `PREFIX`",
-			"peer": "only those from the peer at this `ADDRESS`",
+			"peer": "only those from the `PEER` at this address",
 		},
 		header: "VRF PREFIX BEST SOURCE RD NEXT-HOP SID AS-PATH NOTE", rows: bgpRouteRows,
 		switches: map[string]string{"vpn": "VPN routes as received, imported or not"},
@@ -34,7 +36,7 @@ func bgpNoun() *cobra.Command {
 		listing[bgp.PeerState]{
 			use: "peers [ADDRESS]", aliases: []string{"peer", "neighbors", "neighbor"},
 			short: "Sessions, and why one is down", path: bgpState + "/peers", complete: cli.CompleteBGPPeers,
-			lookup: detailed("address",
+			soleAlone: true, lookup: detailed("address",
 				func(p bgp.PeerState) string { return bgpState + "/peers/" + p.VRF + "/" + text(p.Address) },
 				func(p api.BGPPeerDetail) (bgp.PeerState, func(field)) {
 					return p.PeerState, func(add field) { bgpPeerDetails(p, add) }
@@ -123,6 +125,18 @@ func bgpPeerDetails(p api.BGPPeerDetail, add field) {
 	for _, f := range p.Families {
 		add(f.Name, fmt.Sprintf("%d received, %s", f.Received, either(f.Negotiated, "negotiated", "not negotiated"))+
 			either(f.EndOfRIB, ", End-of-RIB", "")+either(f.Stale, ", stale", ""))
+	}
+}
+
+// bgpAttributes adds those of the chosen path to the page of a route that BGP has given to the RIB.
+func bgpAttributes(r *cli.Remote, route routing.RouteState, add field) {
+	if !strings.HasSuffix(route.Source, "bgp") {
+		return
+	}
+	request := with(client.Request{Path: bgpState + "/routes"}, "vrf", route.VRF)
+	paths, _ := search[bgp.RouteState](r, request, "match", text(route.Prefix)) // it may have gone since
+	if len(paths) > 0 && paths[0].value.Prefix == route.Prefix && paths[0].value.Best {
+		bgpRouteDetails(paths[0].value, add)
 	}
 }
 

@@ -1,7 +1,6 @@
 package show
 
 import (
-	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -25,14 +24,17 @@ type listing[T any] struct {
 	use, short, path string
 	aliases          []string
 	filters          map[string]string // flags that are parameters of the same name, with their help
+	fields           map[string]string // by filter: the field of the items whose values complete it
 	switches         map[string]string // likewise, without a value
 	unpaged          bool
 	header           string
 	rows             func(item T, add func(...string))
 	// one returns the path of the item that an argument names. Nil: the noun takes no argument.
-	one      func(r *cli.Remote, argument string) string
-	lookup   lookup[T]            // in place of one
-	complete cobra.CompletionFunc // of the argument
+	one    func(r *cli.Remote, argument string) string
+	lookup lookup[T] // in place of one
+	// soleAlone prints what a lookup finds as an object, not as a list, if it finds only one.
+	soleAlone bool
+	complete  cobra.CompletionFunc // of the argument
 }
 
 func (l listing[T]) parameters() []string {
@@ -52,6 +54,9 @@ func (l listing[T]) command() *cobra.Command {
 	}
 	for name, help := range l.filters {
 		command.Flags().String(name, "", help)
+		if field := l.fields[name]; field != "" {
+			_ = command.RegisterFlagCompletionFunc(name, completeField(l.path, field))
+		}
 	}
 	for name, help := range l.switches {
 		command.Flags().Bool(name, false, help)
@@ -70,6 +75,13 @@ func (l listing[T]) command() *cobra.Command {
 			return showOne(r, l.path, func(out io.Writer, page api.Page[T]) error { return l.printer(out)(page.Items) })
 		}
 		return l.list(r, request)
+	})
+}
+
+func completeField(path, field string) cobra.CompletionFunc {
+	return cli.Complete(path, func(item map[string]any) string {
+		value, _ := item[field].(string)
+		return value
 	})
 }
 
@@ -161,18 +173,21 @@ func listJSON(r *cli.Remote, request client.Request) error {
 }
 
 func showOne[T any](r *cli.Remote, path string, print func(io.Writer, T) error) error {
+	request := client.Request{Path: path}
 	if r.JSON {
-		return copyAnswer(r, path)
+		return copyBody(r, request)
 	}
-	answer, err := client.Call[T](r.Ctx, r.Client, client.Request{Path: path})
+	answer, err := client.Call[T](r.Ctx, r.Client, request)
 	if err != nil {
 		return err
 	}
 	return print(r.Out, answer)
 }
 
-func copyAnswer(r *cli.Remote, path string) error {
-	response, err := r.Open(r.Ctx, client.Request{Path: path})
+func copyAnswer(r *cli.Remote, path string) error { return copyBody(r, client.Request{Path: path}) }
+
+func copyBody(r *cli.Remote, request client.Request) error {
+	response, err := r.Open(r.Ctx, request)
 	if err != nil {
 		return err
 	}
@@ -193,8 +208,4 @@ func summary[T any](use, short, path string, rows func(T, func(...string))) *cob
 
 func under(path string) func(*cli.Remote, string) string {
 	return func(_ *cli.Remote, key string) string { return path + "/" + key }
-}
-
-func longestMatch(r *cli.Remote, address string) string {
-	return "/v1/state/fib/" + cmp.Or(r.Flag("vrf"), "default") + "/" + address
 }

@@ -41,8 +41,12 @@ func (l listing[T]) nothingMatches(r *cli.Remote, argument string) error {
 }
 
 // search returns all items for which a parameter has a value.
-func search[T any](r *cli.Remote, request client.Request, parameter, value string) (items []found[T], err error) {
-	err = client.List(r.Ctx, r.Client, with(request, parameter, value), 0, func(page []found[T]) error {
+func search[T any](r *cli.Remote, request client.Request, parameter, value string) ([]found[T], error) {
+	return readAll[T](r, with(request, parameter, value))
+}
+
+func readAll[T any](r *cli.Remote, request client.Request) (items []found[T], err error) {
+	err = client.List(r.Ctx, r.Client, request, 0, func(page []found[T]) error {
 		items = append(items, page...)
 		return nil
 	})
@@ -62,8 +66,22 @@ func byFilter[T any](parameter string) lookup[T] {
 	}
 }
 
+// byItem shows a page for each item of a short list that the argument stands for.
+func byItem[T any](matches func(item T, argument string) bool, details func(T, field)) lookup[T] {
+	return func(l listing[T], r *cli.Remote, request client.Request, argument string) error {
+		items, err := readAll[T](r, request)
+		if err != nil {
+			return err
+		}
+		items = slices.DeleteFunc(items, func(item found[T]) bool { return !matches(item.value, argument) })
+		if len(items) == 0 {
+			return l.nothingMatches(r, argument)
+		}
+		return printPages(l, r, items, pageOf(details))
+	}
+}
+
 // detailed shows a page for each item that a parameter finds, with what is at its own path.
-// In JSON, a sole item stands alone.
 func detailed[T, D any](parameter string, path func(T) string, page func(D) (T, func(field))) lookup[T] {
 	return func(l listing[T], r *cli.Remote, request client.Request, argument string) error {
 		items, err := search[T](r, request, parameter, argument)
@@ -79,14 +97,11 @@ func detailed[T, D any](parameter string, path func(T) string, page func(D) (T, 
 				return err
 			}
 		}
-		if r.JSON && len(details) == 1 {
-			return r.PrintJSON(details[0])
-		}
 		return printPages(l, r, details, page)
 	}
 }
 
-// byPrefix is for routes. It shows a page for each route to the very prefix; failing that, the list of those
+// byPrefix is for routes and SIDs. It shows a page for each route to the very prefix; failing that, the list of those
 // within it; failing that, a page for each route of the longest prefix that covers it.
 func byPrefix[T any](prefixOf func(T) netip.Prefix, details func(T, field)) lookup[T] {
 	return func(l listing[T], r *cli.Remote, request client.Request, argument string) error {
@@ -135,6 +150,9 @@ func printPages[T, D any](l listing[T], r *cli.Remote, items []found[D], page fu
 	if cut {
 		items = items[:limit]
 		defer sayCut(r)
+	}
+	if r.JSON && l.soleAlone && len(items) == 1 && !cut {
+		return r.PrintJSON(items[0])
 	}
 	if r.JSON {
 		return r.PrintJSON(struct {

@@ -21,25 +21,7 @@ const (
 )
 
 func networkNouns() []*cobra.Command {
-	routes := listing[routing.RouteState]{
-		use: "routes [ADDRESS]", aliases: []string{"route", "rib"},
-		short: "The routes of every source, or the longest match for an address",
-		path:  "/v1/state/routes", one: longestMatch,
-		filters: map[string]string{
-			"vrf": onlyVRF, "prefix": onlyWithin,
-			"source": "only those from `SOURCE`: " + strings.Join(routing.SourceNames(), ", "),
-		},
-		header: "VRF PREFIX SOURCE FIB ACTION TARGET",
-		rows: func(r routing.RouteState, add func(...string)) {
-			add(r.VRF, text(r.Prefix), r.Source, either(r.Installed, "yes", "no"), r.Action, routeTarget(r))
-		},
-	}
-	fib := routes
-	fib.use, fib.aliases, fib.path = "fib [ADDRESS]", nil, "/v1/state/fib"
-	fib.short = "The routes that packets follow, or the longest match for an address"
-
 	return []*cobra.Command{
-		routes.command(), fib.command(),
 		listing[api.LinkState]{
 			use: "interfaces [NAME]", aliases: []string{"interface", "links"}, short: "Links, addresses and counters",
 			path: "/v1/state/interfaces", one: under("/v1/state/interfaces"),
@@ -135,15 +117,4 @@ func problemOf(port *api.PortState) string {
 		return ""
 	}
 	return "  (" + port.Problem + ")"
-}
-
-func routeTarget(r routing.RouteState) string {
-	target := cmp.Or(nextHops(r.Via), r.Policy, r.Behavior, r.Interface)
-	if r.Backup != nil {
-		target += " backup " + nextHops(r.Backup.Via)
-	}
-	if r.Backup != nil && len(r.Backup.Segments) > 0 {
-		target += " with " + joined(r.Backup.Segments)
-	}
-	return target
 }

@@ -7,21 +7,26 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"segue/app/internal/cli"
 	"segue/mgmt/api"
 	"segue/routing/ospf"
 )
 
 const ospfState = "/v1/state/ospf"
 
-func init() { protocolExtras["ospf"] = extras{noun: ospfNoun, describeChange: describeOSPFChange} }
+func init() {
+	protocolExtras["ospf"] = extras{noun: ospfNoun, describeChange: describeOSPFChange}
+	cli.OfferSegments(ospfState + "/sids")
+}
 
 func ospfNoun() *cobra.Command {
 	command := summary("ospf",
 		"OSPF's status; or its neighbors, interfaces, database, routes, sids or topology", ospfState, ospfStatusRows)
 	return withNouns(command,
 		listing[ospf.NeighborView]{
-			use: "neighbors", aliases: []string{"neighbor"}, short: "Neighbors, and why an adjacency is stuck",
-			path:    ospfState + "/neighbors",
+			use: "neighbors [ROUTER|ADDRESS]", aliases: []string{"neighbor"}, short: "Neighbors, and why an adjacency is stuck",
+			path: ospfState + "/neighbors", complete: completeField(ospfState+"/neighbors", "router_id"),
+			lookup:  byItem(isOSPFNeighbor, ospfNeighborDetails),
 			filters: map[string]string{"interface": "only those on this `INTERFACE`"},
 			header:  "ROUTER INTERFACE AREA STATE ROLE FOR DEAD-IN ADDRESS NOTE",
 			rows: func(n ospf.NeighborView, add func(...string)) {
@@ -32,7 +37,8 @@ func ospfNoun() *cobra.Command {
 			},
 		}.command(),
 		listing[ospf.InterfaceView]{
-			use: "interfaces", aliases: []string{"interface"}, short: "Interfaces", path: ospfState + "/interfaces",
+			use: "interfaces [NAME]", aliases: []string{"interface"}, short: "Interfaces", path: ospfState + "/interfaces",
+			lookup: byItem(func(i ospf.InterfaceView, name string) bool { return i.Name == name }, ospfInterfaceDetails),
 			header: "NAME ID AREA STATE COST HELLO DEAD NEIGHBORS ADJACENT NOTE",
 			rows: func(i ospf.InterfaceView, add func(...string)) {
 				key := ""
@@ -50,6 +56,7 @@ func ospfNoun() *cobra.Command {
 				"router": "only those of the router with this `ID`", "area": "only those of this `AREA`",
 				"type": "only those of this `TYPE`",
 			},
+			fields: map[string]string{"router": "advertising_router", "area": "area", "type": "type"},
 			header: "SCOPE TYPE ROUTER ID AGE SEQUENCE CONTENT", rows: lsaRows,
 		}.command(),
 		listing[ospf.Route]{
@@ -70,6 +77,7 @@ func ospfNoun() *cobra.Command {
 		listing[api.AdvertisedSID]{
 			use: "sids", aliases: []string{"sid"}, short: "The SIDs that routers advertise", path: ospfState + "/sids",
 			filters: map[string]string{"router": "only those of this `ROUTER`, by ID or hostname"},
+			fields:  map[string]string{"router": "router"},
 			header:  "ROUTER HOSTNAME SID BEHAVIOR STRUCTURE ALGORITHM TARGET",
 			rows: func(s api.AdvertisedSID, add func(...string)) {
 				add(text(s.Router), s.Hostname, text(s.SID), s.Behavior, structureText(s.Structure), text(s.Algorithm),
@@ -90,6 +98,26 @@ func ospfNoun() *cobra.Command {
 				}
 			}),
 	)
+}
+
+func isOSPFNeighbor(n ospf.NeighborView, pasted string) bool {
+	prefix, _ := api.ParsePasted(pasted)
+	return text(n.RouterID) == pasted || prefix.Contains(n.Address.WithZone(""))
+}
+
+func ospfNeighborDetails(n ospf.NeighborView, add field) {
+	add("last change", moment(n.Since))
+	add("priority", text(n.Priority))
+	add("LSAs requested", text(n.Requests))
+	add("LSAs unacknowledged", text(n.Retransmissions))
+}
+
+func ospfInterfaceDetails(i ospf.InterfaceView, add field) {
+	add("network", text(i.Network))
+	add("address", optional(i.Address))
+	add("prefixes", joined(i.Prefixes))
+	add("MTU", optional(i.MTU))
+	add("priority", text(i.Priority))
 }
 
 func describeOSPFChange(e api.Event) string {

@@ -5,15 +5,19 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"segue/app/internal/cli"
 	"segue/internal/routing/protocol"
 	"segue/mgmt/api"
+	"segue/routing"
 )
 
-// extras are what a protocol adds to `segue show` beyond its views. Either may be nil.
+// extras are what a protocol adds to `segue show` beyond its views. Each may be nil.
 type extras struct {
 	noun func() *cobra.Command
 	// describeChange words one of its events for `show events`.
 	describeChange func(api.Event) string
+	// routeDetails adds what it knows of a route to that route's page.
+	routeDetails func(*cli.Remote, routing.RouteState, field)
 }
 
 // protocolExtras is by the protocol's name. A file that is named for the protocol adds to it.

@@ -21,7 +21,7 @@ func newShowCommand() *cobra.Command {
 		},
 	}
 	show.FParseErrWhitelist.UnknownFlags = true // so that the word about the noun comes first
-	show.AddCommand(slices.Concat(networkNouns(), srv6Nouns(), systemNouns(), protocolNouns())...)
+	show.AddCommand(slices.Concat(routeNouns(), networkNouns(), srv6Nouns(), systemNouns(), protocolNouns())...)
 	return show
 }
 

@@ -2,6 +2,7 @@ package show
 
 import (
 	"cmp"
+	"net/netip"
 	"strings"
 	"time"
 
@@ -10,6 +11,7 @@ import (
 	"segue/app/internal/cli"
 	"segue/internal/model"
 	"segue/internal/routing/sids"
+	"segue/mgmt/client"
 	"segue/mgmt/observe"
 	"segue/routing"
 )
@@ -17,10 +19,8 @@ import (
 func srv6Nouns() []*cobra.Command {
 	return []*cobra.Command{
 		listing[routing.SIDState]{
-			use: "sids [SID]", aliases: []string{"sid"}, short: "SIDs and their counters", path: "/v1/state/sids",
-			one: func(_ *cli.Remote, sid string) string {
-				return "/v1/state/sids/" + sid + either(strings.Contains(sid, "/"), "", "/128")
-			},
+			use: "sids [ADDRESS|PREFIX]", aliases: []string{"sid"}, short: "SIDs and their counters", path: "/v1/state/sids",
+			lookup: lookUpSID, soleAlone: true, complete: cli.CompleteSIDs,
 			filters: map[string]string{
 				"prefix": onlyWithin, "vrf": "only those that lead into this `VRF`",
 				"behavior": "only those with this `BEHAVIOR`",
@@ -35,6 +35,7 @@ func srv6Nouns() []*cobra.Command {
 		listing[sids.Allocation]{
 			use: "allocations", aliases: []string{"allocation"}, short: "Allocated and resting SIDs, with their owners",
 			path: "/v1/state/allocations", filters: map[string]string{"kind": "only those of this `KIND` of owner"},
+			fields: map[string]string{"kind": "kind"},
 			header: "SID KIND OWNER PART RESTS-UNTIL",
 			rows: func(a sids.Allocation, add func(...string)) {
 				add(text(a.SID), a.Kind, a.Name, a.Part,
@@ -55,7 +56,7 @@ func srv6Nouns() []*cobra.Command {
 					}
 					add(p.Name, p.Headend, either(p.Up, "up", "down"), text(p.Packets), text(p.Bytes),
 						text(path.Preference), text(path.Weight),
-						cmp.Or(path.Reason, either(path.Active, "active", "standby")), segments)
+						pathState(path), segments)
 				}
 			},
 		}.command(),
@@ -83,4 +84,19 @@ func srv6Nouns() []*cobra.Command {
 			},
 		}.command(),
 	}
+}
+
+func lookUpSID(l listing[routing.SIDState], r *cli.Remote, request client.Request, argument string) error {
+	details := func(s routing.SIDState, add field) {
+		add("origin", either(s.Allocated, "allocated", "configured"))
+		add("code point", optional(s.CodePoint))
+		add("bits", labelled("block", optional(s.BlockBits), "CSID", optional(s.CSIDBits)))
+		add("next hop", each(s.Via, nextHopDetail)...)
+		policyPaths(r, s.Policy, add)
+	}
+	return byPrefix(func(s routing.SIDState) netip.Prefix { return s.SID }, details)(l, r, request, argument)
+}
+
+func pathState(path routing.PathState) string {
+	return cmp.Or(path.Reason, either(path.Active, "active", "standby"))
 }

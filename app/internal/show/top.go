@@ -30,6 +30,7 @@ func newTopCommand() *cobra.Command {
 	var count uint
 	command := &cobra.Command{Use: "top", Short: "Show live rates, lcore load and drop reasons"}
 	command.Flags().DurationVarP(&interval, "interval", "i", time.Second, "`TIME` between updates")
+	cli.TakeSeconds(command.Flags(), "interval")
 	command.Flags().UintVarP(&count, "count", "c", 0, "end after `N` updates")
 	return cli.AsClient(command, func(r *cli.Remote, _ []string) error {
 		if interval < 100*time.Millisecond {
