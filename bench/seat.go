@@ -94,6 +94,7 @@ func (s *seat) takeTurn(length time.Duration) {
 func (s *seat) samples() ([]float64, error) {
 	said := strings.TrimSpace(s.errors.String())
 	if s.failure != nil {
+		said = strings.TrimSpace(said + " " + s.out.String()) // some builds give their errors as JSON
 		if strings.Contains(said, "matches none of") || strings.Contains(said, "--sizes has") {
 			return nil, errLacksRow
 		}

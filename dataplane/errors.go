@@ -22,6 +22,7 @@ func (e *Engine) countDrop(p *packet.Packet, reason drop.Reason) {
 		e.lcore.ErrorsUnroutable++ // the packet that it answered is the drop
 	} else {
 		e.lcore.Drops[reason].Add(p.Length)
+		e.lcore.CountDrop(p.In, reason)
 	}
 	if p.Flags&packet.Traced != 0 {
 		e.report(live.Record{Kind: live.StepDropped, Packet: p.TraceID, Reason: reason}, nil)

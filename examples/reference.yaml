@@ -5,6 +5,7 @@ system:                          # read by `segue run`; flags and SEGUE_* variab
   cores: 2-3
   state_dir: /var/lib/segue
   api: ["unix:/run/segue/api.sock", "127.0.0.1:8443"]
+  gnmi: ["127.0.0.1:9339"]
   api_group: segue
   tls_cert: /etc/segue/api.crt
   tls_key: /etc/segue/api.key
@@ -65,6 +66,7 @@ interfaces:
   - {name: lo, device: loopback, addresses: ["2001:db8:ff::1/128"]}
   - {name: trunk, device: "af_packet:veth2"}
   - {name: trunk.100, parent: trunk, vlan: 100, bridge: lan, esi_argument: 7}
+  - {name: trunk.101, parent: trunk, vlan: 101, vrf: vpn, addresses: [10.1.0.1/24]}
   - {name: wire0, device: "tap:wire0", policy: wire}        # every frame goes into the policy
   - {name: firewall, device: "memif:/run/segue/firewall.sock"}
 

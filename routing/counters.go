@@ -1,6 +1,8 @@
 package routing
 
 import (
+	"time"
+
 	"segue/internal/shm/fib"
 	"segue/internal/shm/live"
 )
@@ -13,9 +15,12 @@ type Counter struct {
 
 // since returns what a total has gained since the slot was taken.
 func (t *Tables) since(slot fib.Slot, total live.Counter) Counter {
-	base := t.state.Owners[slot].Base
-	packets, bytes := total.Packets-min(base.Packets, total.Packets), total.Bytes-min(base.Bytes, total.Bytes)
-	return Counter{uint64(packets), uint64(bytes)}
+	return gained(total, t.state.Owners[slot].Base)
+}
+
+func gained(total, earlier live.Counter) Counter {
+	more := total.Since(earlier)
+	return Counter{uint64(more.Packets), uint64(more.Bytes)}
 }
 
 func (t *Tables) counter(slot fib.Slot) Counter { return t.since(slot, t.state.SlotTotal(slot)) }
@@ -44,6 +49,13 @@ func (t *Tables) startCounters(i *iface) {
 	}
 	if received, sent := &t.state.Owners[i.slot], &t.state.Owners[i.slot.Sent()]; sent.Key != place {
 		received.Base, sent.Base = t.interfaceTotals(i)
-		sent.Key = place
+		sent.Key, received.ClearedAt = place, 0
+	}
+}
+
+// noteLink keeps the time at which an interface came up or went down, also for the next controller.
+func (t *Tables) noteLink(i *iface) {
+	if note := t.state.Link(i.slot); note.Changed == 0 || note.Up == i.link.down {
+		note.Up, note.Changed = !i.link.down, time.Now().UnixNano()
 	}
 }

@@ -101,6 +101,9 @@ func (tx *transaction) publishInterface(i *iface, ref fib.Ref[fib.Interface], wa
 		assign(tx, &i.record, ref)
 		retireRecord(tx, old)
 	}
+	if tx.interfaces[i.config.Name] == i {
+		tx.at(phaseLinks, func() { tx.noteLink(i) })
+	}
 	// One that comes up must be there before the routes that lead to it. One that
 	// carries traffic changes once the tables that it will feed are ready.
 	when := phaseIngress

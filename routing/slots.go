@@ -126,7 +126,7 @@ func (s *slotTable) claim(o owner) (slot fib.Slot, undo func(), err error) {
 		s.state.Owners[slot] = live.Owner{Key: key, Base: s.state.SlotTotal(slot)}
 		s.state.ClearLimited(slot)
 		if o.class == ClassInterface {
-			s.state.Owners[slot.Sent()] = live.Owner{}
+			s.state.ForgetInterface(slot)
 		}
 		undo = func() { s.release(o) }
 	}

@@ -4,8 +4,10 @@ import (
 	"maps"
 	"net/netip"
 	"slices"
+	"time"
 
 	"segue/internal/model"
+	"segue/internal/shm/live"
 )
 
 // InterfaceState is an interface as it works now.
@@ -24,6 +26,11 @@ type InterfaceState struct {
 	Addresses []netip.Prefix `json:"addresses,omitempty"`
 	Received  Counter        `json:"received"`
 	Sent      Counter        `json:"sent"`
+
+	Description string            `json:"description,omitempty"`
+	Changed     time.Time         `json:"changed,omitzero" doc:"When it last came up or went down."`
+	Dropped     map[string]uint64 `json:"dropped,omitempty" doc:"Of what it received, by reason. Lists leave it out."`
+	SinceClear  *ClearedInterface `json:"since_clear,omitempty"`
 }
 
 // Interfaces lists the interfaces by name.
@@ -41,7 +48,11 @@ func (t *Tables) Interface(name string) (InterfaceState, error) {
 	if err != nil {
 		return InterfaceState{}, err
 	}
-	return t.interfaceState(i), nil
+	state, drops := t.interfaceState(i), t.state.DropsIn(i.slot)
+	if state.Dropped = dropsSince(&drops, new(live.Drops)); state.SinceClear != nil {
+		state.SinceClear.Dropped = dropsSince(&drops, &t.state.Link(i.slot).Cleared)
+	}
+	return state, nil
 }
 
 func (t *Tables) interfaceState(i *iface) InterfaceState {
@@ -49,11 +60,17 @@ func (t *Tables) interfaceState(i *iface) InterfaceState {
 	state := InterfaceState{
 		Name: c.Name, Device: c.Device, Parent: c.Parent, VLAN: c.VLAN, Enabled: c.Enabled,
 		Up: !i.link.down, MAC: i.link.mac, MTU: i.link.mtu,
-		VRF: c.VRF, Bridge: c.Bridge, Policy: c.Policy, Addresses: c.Addresses,
+		VRF: c.VRF, Bridge: c.Bridge, Policy: c.Policy, Addresses: c.Addresses, Description: c.Description,
+		Changed: timeOf(t.state.Link(i.slot).Changed),
 	}
 	if i.record != 0 {
 		received, sent := t.interfaceTotals(i)
 		state.Received, state.Sent = t.since(i.slot, received), t.since(i.slot.Sent(), sent)
+		if c := t.sinceClear(i.slot, received); c != nil {
+			state.SinceClear = &ClearedInterface{
+				Time: c.Time, Received: c.Counter, Sent: gained(sent, t.state.Owners[i.slot.Sent()].Cleared),
+			}
+		}
 	}
 	return state
 }
@@ -75,6 +92,7 @@ type NeighborQuery struct {
 	Interface, State string
 	After            model.NeighborKey // the run starts behind this neighbor, which need not exist
 	Limit            int
+	Within           netip.Prefix // if valid, holds their addresses
 }
 
 // FindNeighbors lists neighbors by interface and address.
@@ -88,6 +106,9 @@ func (t *Tables) FindNeighbors(query NeighborQuery) []NeighborState {
 	t.neighbors.AscendGreaterOrEqual(from, func(a *adjacency) bool {
 		if query.Interface != "" && a.iface.config.Name != query.Interface {
 			return false
+		}
+		if query.Within.IsValid() && !query.Within.Contains(a.address) {
+			return true
 		}
 		if state := a.state(); a.key() != after && (query.State == "" || query.State == state.State) {
 			states = append(states, state)

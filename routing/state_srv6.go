@@ -26,6 +26,7 @@ type SIDState struct {
 	Policy    string         `json:"policy,omitempty"`
 	Allocated bool           `json:"allocated,omitempty"` // by a routing protocol
 	Counter
+	SinceClear *ClearedCounter `json:"since_clear,omitempty"`
 }
 
 // SIDs returns a page of the SIDs, by prefix. After is empty or the `next` of the
@@ -61,6 +62,7 @@ func (t *Tables) sidState(s *sid) SIDState {
 		BlockBits: record.BlockBits, CSIDBits: record.CSIDBits,
 		Via: t.nextHopStates(c.Via), VRF: c.VRF, Interface: c.Interface, Bridge: c.Bridge, Policy: c.Policy,
 		Allocated: t.protocolSIDs[c.SID] != nil, Counter: t.counter(s.slot),
+		SinceClear: t.sinceClear(s.slot, t.state.SlotTotal(s.slot)),
 	}
 }
 
@@ -84,6 +86,7 @@ type PolicyState struct {
 	Up      bool        `json:"up"` // it has a usable path
 	Paths   []PathState `json:"paths"`
 	Counter
+	SinceClear *ClearedCounter `json:"since_clear,omitempty"`
 }
 
 // PathState is one SID list of a policy.
@@ -123,6 +126,7 @@ func (t *Tables) Policy(name string) (PolicyState, error) {
 
 func (t *Tables) policyState(p *policy) PolicyState {
 	state := PolicyState{Name: p.config.Name, Headend: p.config.Headend, Up: p.up, Counter: t.counter(p.slot)}
+	state.SinceClear = t.sinceClear(p.slot, t.state.SlotTotal(p.slot))
 	usable := make([]bool, len(p.first))
 	for i, path := range p.config.Paths {
 		s := PathState{Segments: path.Segments, Preference: path.Preference, Weight: path.Weight}

@@ -51,7 +51,10 @@ const (
 
 type version struct{ Protocol, Layout int }
 
-var ownVersion = version{protocolVersion, fib.Version}
+// laterRelease is set by the linker in a test, whose program then passes for one of another protocol.
+var laterRelease string
+
+var ownVersion = version{protocolVersion + len(laterRelease), fib.Version}
 
 // message is a request, or the reply with the same ID. It is one JSON datagram, with at most one descriptor.
 type message struct {

@@ -66,8 +66,8 @@ type BGPPeer struct {
 	Multihop        uint8      `json:"multihop,omitempty" minimum:"1"` // the hop limit towards an external peer; zero: 1
 	HoldTime        uint16     `json:"hold_time" minimum:"3" default:"90" required:"false"`
 	MaxPrefixes     uint32     `json:"max_prefixes,omitempty" minimum:"1"` // for each family
-	Import          string     `json:"import,omitempty" syntax:"name"`     // a prefix list
-	Export          string     `json:"export,omitempty" syntax:"name"`
+	Import          string     `json:"import,omitempty" syntax:"name" refers:"bgp/prefix_lists name"`
+	Export          string     `json:"export,omitempty" syntax:"name" refers:"bgp/prefix_lists name"`
 	LocalPreference uint32     `json:"local_preference,omitempty" minimum:"1"` // given to its routes
 	AllowOwnAS      uint8      `json:"allow_own_as,omitempty" minimum:"1" maximum:"10"`
 	ASOverride      bool       `json:"as_override,omitempty"`

@@ -82,8 +82,8 @@ type Bridge struct {
 // Peer is another router on a bridge, known by its outer source address.
 type Peer struct {
 	Source  netip.Addr `json:"source"`
-	Unicast string     `json:"unicast" syntax:"name"`
-	Flood   string     `json:"flood" syntax:"name"`
+	Unicast string     `json:"unicast" syntax:"name" refers:"policies name"`
+	Flood   string     `json:"flood" syntax:"name" refers:"policies name"`
 }
 
 // Interface is a port, a VLAN on a port, or a loopback.

@@ -19,6 +19,9 @@ type OSPF struct {
 // Enabled reports whether OSPF runs.
 func (o *OSPF) Enabled() bool { return o.RouterID.IsValid() }
 
+// AdvertisedLocators names the locators that it makes known to other routers.
+func (o *OSPF) AdvertisedLocators() []string { return o.Locators }
+
 // SpellOut writes what an empty field stands for.
 func (o *OSPF) SpellOut() {
 	o.GracefulRestart = cmp.Or(o.GracefulRestart, &GracefulRestart{Enabled: true, Period: 120, Helper: true})
@@ -60,7 +63,7 @@ type OSPFInterface struct {
 	IgnoreMTU          bool   `json:"ignore_mtu,omitempty"`
 	Anycast            bool   `json:"anycast,omitempty"`
 	Weight             uint8  `json:"weight,omitempty"`
-	KeyChain           string `json:"key_chain,omitempty" syntax:"name"`
+	KeyChain           string `json:"key_chain,omitempty" syntax:"name" refers:"ospf/keys chain"`
 }
 
 // Redistribution advertises the default VRF's IPv6 routes of one source as external routes.

@@ -38,6 +38,8 @@ type Options struct {
 	Log      *slog.Logger
 
 	Addresses       []string // each unix:PATH or HOST:PORT
+	GNMI            []string // likewise, for gNMI
+	ConfigFile      string   // the absolute path of the start file, if there is one
 	StateDir        string   // holds the users, the audit log and the generated certificate
 	Group           string   // may use the Unix sockets; empty: "segue", if there is such a group
 	TLSCert, TLSKey string   // files; empty: a self-signed certificate, off loopback only
@@ -93,7 +95,10 @@ func newServer(options Options) *server {
 	s.addAudit()
 	s.addConfiguration()
 	s.addCollections()
+	s.addEditing()
 	s.addHistory()
+	s.addBackup()
+	s.addClearing()
 	s.addSystemState()
 	s.addUpgrade()
 	s.addLinkState()

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"net/http"
-	"net/url"
+	"reflect"
 	"regexp"
 	"slices"
 	"strings"
@@ -55,20 +55,10 @@ type searchQuery struct {
 
 func (s *server) addList(collection config.Collection) {
 	name, noun := collection.Name(), collection.Type().Name()
-	path, object := "/v1/"+name, s.schema(collection.Type())
-	filters := s.filters("", object)
-	page := &huma.Schema{Type: huma.TypeObject, Required: []string{"items"}, Properties: map[string]*huma.Schema{
-		"items": {Type: huma.TypeArray, Items: object}, "next": textSchema(),
-	}}
-	answer(s, operation{id: "list-" + name, path: path, summary: "A page of the " + name, parameters: filters, returns: page, revisioned: true},
-		func(c *gin.Context, paging *searchQuery) (any, error) {
-			query := config.Query{After: paging.After, Limit: paging.Limit, Filter: map[string]string{}, Search: paging.Search}
-			for _, filter := range filters {
-				if value, given := c.GetQuery(filter.Name); given {
-					query.Filter[filter.Name] = value
-				}
-			}
-			return collection.List(s.view(c).State, query)
+	path := "/v1/" + name
+	s.addListing(operation{id: "list-" + name, path: path, summary: "A page of the " + name}, collection.Type(),
+		func(_ *gin.Context, state *config.State, query config.Query) (config.Page, error) {
+			return collection.List(state, query)
 		})
 
 	create := operation{id: "create-" + strings.ToLower(noun), method: http.MethodPost, path: path, summary: "Add one " + noun, takes: collection.Type(), creates: true}
@@ -78,11 +68,31 @@ func (s *server) addList(collection config.Collection) {
 			edit, err = collection.ParseCreate(name, body)
 			return edit, err
 		})(c, request)
-		if err == nil && result.Changed && !request.DryRun {
-			c.Header("Location", (&url.URL{Path: path + "/" + edit.Key}).EscapedPath())
-			c.Status(http.StatusCreated)
+		if err == nil {
+			created(c, result, request, edit)
 		}
 		return result, err
+	})
+}
+
+// addListing adds the pages of a list of the configuration, with a filter for each field.
+func (s *server) addListing(
+	op operation, item reflect.Type, list func(*gin.Context, *config.State, config.Query) (config.Page, error),
+) {
+	object := s.schema(item)
+	filters := s.filters("", object)
+	op.parameters, op.revisioned = append(pathParameters(op.path), filters...), true
+	op.returns = &huma.Schema{Type: huma.TypeObject, Required: []string{"items"}, Properties: map[string]*huma.Schema{
+		"items": {Type: huma.TypeArray, Items: object}, "next": textSchema(),
+	}}
+	answer(s, op, func(c *gin.Context, paging *searchQuery) (any, error) {
+		query := config.Query{After: paging.After, Limit: paging.Limit, Filter: map[string]string{}, Search: paging.Search}
+		for _, filter := range filters {
+			if value, given := c.GetQuery(filter.Name); given {
+				query.Filter[filter.Name] = value
+			}
+		}
+		return list(c, s.view(c).State, query)
 	})
 }
 
@@ -93,7 +103,9 @@ func (s *server) filters(field string, schema *huma.Schema) (parameters []*huma.
 	}
 	members := s.api.OpenAPI().Components.Schemas.SchemaFromRef(schema.Ref).Properties
 	for _, name := range slices.Sorted(maps.Keys(members)) {
-		parameters = append(parameters, s.filters(strings.TrimPrefix(field+"."+name, "."), members[name])...)
+		if name != "secret" && name != "password" {
+			parameters = append(parameters, s.filters(strings.TrimPrefix(field+"."+name, "."), members[name])...)
+		}
 	}
 	return parameters
 }
@@ -116,6 +128,8 @@ func (s *server) addObject(collection config.Collection) {
 			return collection.ParsePut(keyOf(c), name, body)
 		})(c, request)
 	})
+
+	s.addPatch(strings.ToLower(noun), path, "one "+noun)
 
 	s.addWrite(about(http.MethodDelete, "Delete one "), func(c *gin.Context, request commit.Request) (*commit.Result, error) {
 		edit, err := collection.Delete(keyOf(c))

@@ -31,6 +31,8 @@ func (s *server) addConfiguration() {
 
 type configurationQuery struct {
 	Revision string `query:"revision" doc:"One from the history, in place of the current one."`
+	Path     string `query:"path" doc:"Only this part, such as bgp/peers."`
+	Format   string `query:"format" enum:"json,yaml" doc:"YAML leaves out what has its default."`
 }
 
 func (s *server) getConfiguration(c *gin.Context, query *configurationQuery) error {
@@ -44,7 +46,10 @@ func (s *server) getConfiguration(c *gin.Context, query *configurationQuery) err
 		return err
 	}
 	c.Header("ETag", commit.ETag(revision))
-	return state.Encode(c.Writer)
+	if query.Format == "yaml" {
+		c.Header("Content-Type", yamlType)
+	}
+	return state.Write(c.Writer, query.Path, config.Form{YAML: query.Format == "yaml"})
 }
 
 func (s *server) addSection(section *config.Section) {
@@ -56,6 +61,7 @@ func (s *server) addSection(section *config.Section) {
 	put := operation{id: "put-" + name, path: path, summary: "Replace the " + name + " section"}
 	put.method, put.takes = http.MethodPut, kind
 	s.addWrite(put, s.edit(maxObjectBytes, section.Parse))
+	s.addPatch(name, path, "the "+name+" section")
 
 	// A registered section is a field of neither type.
 	for _, holder := range []reflect.Type{reflect.TypeFor[model.Config](), reflect.TypeFor[config.Puts]()} {

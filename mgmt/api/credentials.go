@@ -16,6 +16,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"segue/internal/machine/wholefile"
@@ -44,7 +45,7 @@ func (s *server) certificate() (tls.Certificate, error) {
 	}
 	certificatePath, keyPath := filepath.Join(s.StateDir, CertificateFile), filepath.Join(s.StateDir, keyFile)
 	if _, err := os.Stat(certificatePath); errors.Is(err, fs.ErrNotExist) {
-		if err := selfSign(certificatePath, keyPath, s.Addresses); err != nil {
+		if err := selfSign(certificatePath, keyPath, slices.Concat(s.Addresses, s.GNMI)); err != nil {
 			return tls.Certificate{}, fmt.Errorf("make a certificate: %w", err)
 		}
 	}

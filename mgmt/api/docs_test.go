@@ -11,6 +11,7 @@ import (
 	"segue/internal/testkit/manual"
 	"segue/mgmt/config"
 	"segue/mgmt/internal/audit"
+	"segue/mgmt/internal/gnmi"
 	"segue/mgmt/internal/users"
 )
 
@@ -19,9 +20,9 @@ func TestDocsListTheOperations(t *testing.T) {
 	common := []string{"dry_run", "confirm", "comment", "diff_limit", "after", "limit"}
 	rows := [][]string{{"Operation", "Does", "Parameters"}}
 	for _, path := range slices.Sorted(maps.Keys(paths)) {
-		for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodDelete} {
+		for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete} {
 			op := operationsOf(paths[path])[method]
-			if op == nil {
+			if op == nil || isNested(path) {
 				continue
 			}
 			name, parameters := "`"+method+" "+path+"`", []string{}
@@ -44,6 +45,20 @@ func TestDocsListTheOperations(t *testing.T) {
 	manual.Check(t, "api.md", "operations", manual.Table(rows))
 }
 
+func isNested(path string) bool {
+	return slices.ContainsFunc(config.NestedLists(), func(list config.Nested) bool {
+		return path == "/v1/"+list.Path || path == "/v1/"+list.Path+"/"+list.Key
+	})
+}
+
+func TestDocsListTheNestedCollections(t *testing.T) {
+	rows := [][]string{{"Collection", "Key"}}
+	for _, list := range config.NestedLists() {
+		rows = append(rows, []string{"`/v1/" + list.Path + "`", "`" + list.Key + "`"})
+	}
+	manual.Check(t, "api.md", "nested collections", manual.Table(rows))
+}
+
 func TestDocsStateTheLimits(t *testing.T) {
 	manual.Check(t, "api.md", "limits", manual.Table([][]string{
 		{"What", "Limit"},
@@ -55,7 +70,10 @@ func TestDocsStateTheLimits(t *testing.T) {
 		{"Sending a body, or taking an answer", fmt.Sprintf("%v for each %d KiB", clientPatience, paceBytes>>10)},
 		{"An idle connection", fmt.Sprintf("%.0f minutes", idleTimeout.Minutes())},
 		{"Connections", fmt.Sprintf("%d for each listener", maxConnections)},
-		{"Open streams", fmt.Sprint(maxStreams)},
+		{"Open streams, with gNMI's subscriptions", fmt.Sprint(maxStreams)},
+		{"Steps of one edit or gNMI Set", fmt.Sprintf("%d, in %d MiB", config.MaxOperations, maxObjectBytes>>20)},
+		{"A gNMI Get or Subscribe", fmt.Sprintf("%d paths, %d MiB for an answer, and a sample each %v",
+			gnmi.MaxPaths, gnmi.MaxAnswerBytes>>20, gnmi.MinInterval)},
 		{"Users", fmt.Sprintf("%d, with %d tokens each, and names of %d bytes", users.MaxUsers, users.MaxTokens, users.MaxName)},
 		{"Revoked tokens that a restore keeps out", fmt.Sprintf("The latest %d", users.MaxRevoked)},
 		{"The audit log", fmt.Sprintf("2 files of %d MiB, and 2 for refusals; %d records of each wait for a full disk",

@@ -62,7 +62,7 @@ func events[E, I any](s *server, op operation, handle func(*gin.Context, *I, eve
 		out := eventWriter{c.Writer, c.Request.Context()}
 		err := handle(c, input, out)
 		if err != nil && c.Writer.Written() {
-			return out.send(EventError, failure(c, err))
+			return out.send(EventError, s.failure(c, err))
 		}
 		return err
 	})

@@ -32,14 +32,15 @@ const (
 )
 
 const (
-	jsonType = "application/json"
-	yamlType = "application/yaml"
-	formType = "application/x-www-form-urlencoded" // curl's default, whatever the text
+	jsonType       = "application/json"
+	yamlType       = "application/yaml"
+	mergePatchType = "application/merge-patch+json"
+	formType       = "application/x-www-form-urlencoded" // curl's default, whatever the text
 )
 
 // bodyTypes includes what curl and scripts send when they are told no type. The text itself shows which format it is in.
 var bodyTypes = []string{
-	jsonType, yamlType, "application/x-yaml", "text/yaml", "text/x-yaml",
+	jsonType, yamlType, mergePatchType, "application/x-yaml", "text/yaml", "text/x-yaml",
 	"", "text/plain", "application/octet-stream", formType,
 }
 

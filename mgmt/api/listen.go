@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"os"
 	"os/user"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -24,6 +25,7 @@ import (
 
 const (
 	defaultGroup    = "segue"
+	gnmiName        = "gNMI"
 	shutdownTimeout = 5 * time.Second
 )
 
@@ -44,18 +46,24 @@ func Serve(ctx context.Context, options Options) (err error) {
 		ReadHeaderTimeout: min(headerTimeout, s.patience), ReadTimeout: s.patience, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
 		DisableGeneralOptionsHandler: true, ErrorLog: slog.NewLogLogger(s.Log.Handler(), slog.LevelDebug),
 	}
-	var listeners []net.Listener
-	for _, address := range s.Addresses {
-		listener, err := s.listen(ctx, address)
+	calls := s.newGNMI()
+	defer calls.Stop()
+	var serving []func() error
+	for n, address := range slices.Concat(s.Addresses, s.GNMI) {
+		what, serve := "the API", web.Serve
+		if n >= len(s.Addresses) {
+			what, serve = gnmiName, calls.Serve
+		}
+		listener, err := s.listen(ctx, what, address)
 		if err != nil {
-			return fmt.Errorf("serve the API at %s: %w", address, err)
+			return fmt.Errorf("serve %s at %s: %w", what, address, err)
 		}
 		defer listener.Close()
-		listeners = append(listeners, listener)
+		serving = append(serving, func() error { return serve(listener) })
 	}
-	failed := make(chan error, len(listeners))
-	for _, listener := range listeners {
-		go func() { failed <- web.Serve(listener) }()
+	failed := make(chan error, len(serving))
+	for _, serve := range serving {
+		go func() { failed <- serve() }()
 	}
 	if s.Ready != nil {
 		s.Ready()
@@ -73,13 +81,13 @@ func Serve(ctx context.Context, options Options) (err error) {
 	return err
 }
 
-func (s *server) listen(ctx context.Context, address string) (net.Listener, error) {
+func (s *server) listen(ctx context.Context, what, address string) (net.Listener, error) {
 	if path, isUnix := strings.CutPrefix(address, "unix:"); isUnix {
 		listener, err := listenUnix(ctx, path, s.Group)
 		if err != nil {
 			return nil, err
 		}
-		s.Log.Info("serving the API", "address", address)
+		s.Log.Info("serving "+what, "address", address)
 		return limit(listener), nil
 	}
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
@@ -87,15 +95,19 @@ func (s *server) listen(ctx context.Context, address string) (net.Listener, erro
 		return nil, err
 	}
 	if s.TLSCert == "" && listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
-		s.Log.Info("serving the API", "address", "http://"+listener.Addr().String())
+		s.Log.Info("serving "+what, "address", "http://"+listener.Addr().String())
 		return limit(listener), nil
 	}
 	certificate, err := s.certificate()
 	if err != nil {
 		return nil, errors.Join(err, listener.Close())
 	}
-	s.Log.Info("serving the API", "address", "https://"+listener.Addr().String(), "fingerprint", Fingerprint(certificate.Certificate[0]))
-	return tls.NewListener(limit(listener), &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}), nil
+	s.Log.Info("serving "+what, "address", "https://"+listener.Addr().String(), "fingerprint", Fingerprint(certificate.Certificate[0]))
+	terms := &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}
+	if what == gnmiName {
+		terms.NextProtos = []string{"h2"}
+	}
+	return tls.NewListener(limit(listener), terms), nil
 }
 
 func listenUnix(ctx context.Context, path, group string) (net.Listener, error) {

@@ -51,7 +51,7 @@ func TestCertificateLasts(t *testing.T) {
 
 	// With a certificate that is given, loopback has TLS too.
 	s.TLSCert, s.TLSKey, s.StateDir, s.Log = filepath.Join(dir, CertificateFile), filepath.Join(dir, keyFile), t.TempDir(), slog.New(slog.DiscardHandler)
-	listener, err := s.listen(t.Context(), "127.0.0.1:0")
+	listener, err := s.listen(t.Context(), "the API", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
 	}

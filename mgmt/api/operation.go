@@ -102,6 +102,9 @@ func (s *server) document(op operation) {
 	if op.takes != nil {
 		body := &huma.MediaType{Schema: s.schema(op.takes)}
 		described.RequestBody = &huma.RequestBody{Required: true, Content: map[string]*huma.MediaType{jsonType: body, yamlType: body}}
+		if op.method == http.MethodPatch {
+			described.RequestBody.Content[mergePatchType] = body
+		}
 	}
 	success := described.Responses[strconv.Itoa(http.StatusOK)]
 	if op.returns != nil {
@@ -116,7 +119,10 @@ func (s *server) document(op operation) {
 }
 
 func operationsOf(path *huma.PathItem) map[string]*huma.Operation {
-	all := map[string]*huma.Operation{http.MethodGet: path.Get, http.MethodPost: path.Post, http.MethodPut: path.Put, http.MethodDelete: path.Delete}
+	all := map[string]*huma.Operation{
+		http.MethodGet: path.Get, http.MethodPost: path.Post, http.MethodPut: path.Put,
+		http.MethodPatch: path.Patch, http.MethodDelete: path.Delete,
+	}
 	maps.DeleteFunc(all, func(_ string, op *huma.Operation) bool { return op == nil })
 	return all
 }
@@ -161,7 +167,7 @@ func checkQuery(c *gin.Context, op *huma.Operation) *Problem {
 			return invalid(name, "is not a parameter here; the choices are: %s", cmp.Or(strings.Join(known, ", "), "none"))
 		case len(values) > 1:
 			return invalid(name, "is given more than once")
-		case values[0] == "" && name != "after" && name != "comment":
+		case values[0] == "" && !slices.Contains([]string{"after", "comment", "typed"}, name):
 			return invalid(name, "needs a value")
 		}
 	}

@@ -30,7 +30,7 @@ func ParsePasted(text string) (prefix netip.Prefix, ok bool) {
 func readPrefix(field, text string) (netip.Prefix, error) {
 	prefix, ok := ParsePasted(text)
 	if !ok && text != "" {
-		return prefix, invalid(field, "%q is neither an address nor a prefix", text)
+		return prefix, invalid(field, "is neither an address nor a prefix")
 	}
 	return prefix, nil
 }

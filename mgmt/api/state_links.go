@@ -10,6 +10,8 @@ import (
 
 	"github.com/gin-gonic/gin"
 
+	"segue/internal/model"
+	"segue/mgmt/config"
 	"segue/routing"
 )
 
@@ -63,12 +65,21 @@ type linkQuery struct {
 	VRF    string `query:"vrf"`
 	Bridge string `query:"bridge"`
 	Up     string `query:"up" enum:"true,false"`
+	Search string `query:"search" doc:"A word in any of its settings, or an address or prefix that overlaps one of its own."`
 }
 
 func (s *server) listLinks(_ *gin.Context, query *linkQuery) (Page[LinkState], error) {
 	links, err := s.links(func(t *routing.Tables) ([]routing.InterfaceState, error) { return t.Interfaces(), nil })
+	found := map[string]bool{}
+	if query.Search != "" {
+		page, _ := config.Interfaces.List(s.Manager.Current().State, config.Query{Search: query.Search, Limit: model.MaxInterfaces})
+		for _, item := range page.Items {
+			found[item.(model.Interface).Name] = true
+		}
+	}
 	return pageOf(links, query.Paging, func(l LinkState) string { return l.Name }, func(l LinkState) bool {
-		return wanted(query.VRF, l.VRF) && wanted(query.Bridge, l.Bridge) && wanted(query.Up, strconv.FormatBool(l.Up))
+		return wanted(query.VRF, l.VRF) && wanted(query.Bridge, l.Bridge) && wanted(query.Up, strconv.FormatBool(l.Up)) &&
+			(query.Search == "" || found[l.Name])
 	}), err
 }
 
@@ -107,6 +118,7 @@ type neighborQuery struct {
 	Paging
 	Interface string `query:"interface"`
 	State     string `query:"state" enum:"static,resolved,unresolved"`
+	Address   string `query:"address" doc:"The neighbors at this address, or within this prefix."`
 }
 
 // pairKey sorts by a name and then by bytes, as "!" comes before all that a name may hold.
@@ -123,6 +135,10 @@ func splitPairKey(key string) (name string, bytes []byte) {
 
 func (s *server) listNeighbors(_ *gin.Context, query *neighborQuery) (Page[routing.NeighborState], error) {
 	run := routing.NeighborQuery{Interface: query.Interface, State: query.State, Limit: query.Limit + 1}
+	var err error
+	if run.Within, err = readPrefix("address", query.Address); err != nil {
+		return Page[routing.NeighborState]{}, err
+	}
 	name, address := splitPairKey(query.After)
 	run.After.Interface = name
 	run.After.Address, _ = netip.AddrFromSlice(address)

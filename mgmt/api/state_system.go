@@ -8,6 +8,7 @@ import (
 
 	"segue/dataplane/control"
 	"segue/internal/shm/drop"
+	"segue/internal/shm/live"
 	"segue/mgmt/commit"
 	"segue/mgmt/observe"
 	"segue/routing"
@@ -56,6 +57,9 @@ type Counters struct {
 	ReportsLost      uint64 `json:"reports_lost" doc:"Trace, capture and OAM records that found their ring full."`
 	MACsRefused      uint64 `json:"macs_refused" doc:"Addresses not learned, because of a limit."`
 	TooBigsLimited   uint64 `json:"too_bigs_limited" doc:"Packet Too Bigs from the core that were not examined, because of a limit."`
+
+	SinceClear *Counters `json:"since_clear,omitempty" doc:"The same, since they were last cleared."`
+	Cleared    time.Time `json:"cleared,omitzero"`
 }
 
 // PoolState is a pool of packet buffers.
@@ -101,23 +105,32 @@ func (s *server) system(*gin.Context, *none) (SystemState, error) {
 
 func (s *server) counters(*gin.Context, *none) (counters Counters, err error) {
 	err = s.Router.WithForwarder(func(forwarder *control.Client) error {
-		total := forwarder.Live().Total()
-		counters = Counters{
-			Received: total.Received(), FromHost: total.FromHost.Load(), Generated: total.Generated.Load(),
-			Sent: total.Sent(), ToHost: total.ToHost.Load(), Dropped: map[string]uint64{}, Held: total.Held.Load(),
-			ErrorsUnroutable: total.ErrorsUnroutable.Load(), ErrorsLimited: total.ErrorsLimited.Load(),
-			OAMCopies: total.OAMCopies.Load(), OAMLimited: total.OAMLimited.Load(),
-			ReportsLost: total.ReportsLost.Load(), MACsRefused: total.MACsRefused.Load(),
-			TooBigsLimited: total.TooBigsLimited.Load(),
-		}
-		for reason := range drop.Count {
-			if packets := total.Drops[reason].Packets.Load(); packets > 0 {
-				counters.Dropped[reason.String()] = packets
-			}
+		shared := forwarder.Live()
+		total := shared.Total()
+		if counters = countersOf(total); shared.ClearedAt != 0 {
+			counters.SinceClear = new(countersOf(total.Since(&shared.Cleared)))
+			counters.Cleared = time.Unix(0, shared.ClearedAt).UTC()
 		}
 		return nil
 	})
 	return counters, err
+}
+
+func countersOf(total *live.Summary) Counters {
+	counters := Counters{
+		Received: total.Received(), FromHost: total.FromHost.Load(), Generated: total.Generated.Load(),
+		Sent: total.Sent(), ToHost: total.ToHost.Load(), Dropped: map[string]uint64{}, Held: total.Held.Load(),
+		ErrorsUnroutable: total.ErrorsUnroutable.Load(), ErrorsLimited: total.ErrorsLimited.Load(),
+		OAMCopies: total.OAMCopies.Load(), OAMLimited: total.OAMLimited.Load(),
+		ReportsLost: total.ReportsLost.Load(), MACsRefused: total.MACsRefused.Load(),
+		TooBigsLimited: total.TooBigsLimited.Load(),
+	}
+	for reason := range drop.Count {
+		if packets := total.Drops[reason].Packets.Load(); packets > 0 {
+			counters.Dropped[reason.String()] = packets
+		}
+	}
+	return counters
 }
 
 func (s *server) pools(*gin.Context, *none) (Page[PoolState], error) {

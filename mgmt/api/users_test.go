@@ -21,9 +21,12 @@ func freeAddress(t testing.TB) string {
 // overTCP returns a rig whose requests need a token, and one for the same API over its Unix socket.
 func overTCP(t *testing.T) (remote, local *rig) {
 	address := freeAddress(t)
-	local = newRig(t, Options{Addresses: []string{address}})
+	return rigAt(t, address), newRig(t, Options{Addresses: []string{address}})
+}
+
+func rigAt(t *testing.T, address string) *rig {
 	dial := func(context.Context, string, string) (net.Conn, error) { return net.Dial("tcp", address) }
-	return &rig{t: t, client: &http.Client{Transport: &http.Transport{DialContext: dial}}}, local
+	return &rig{t: t, client: &http.Client{Transport: &http.Transport{DialContext: dial}}}
 }
 
 // addUser returns the new user's token.

@@ -3,6 +3,7 @@ package api
 import (
 	"net/http"
 	"reflect"
+	"slices"
 	"time"
 
 	"github.com/gin-gonic/gin"
@@ -49,6 +50,7 @@ func (s *server) addWrite(op operation, write writer) {
 			return nil, err
 		}
 		result := terms.result(outcome)
+		result.Warnings = slices.Concat(result.Warnings, s.unknownRouters(outcome.Plan))
 		c.Set(resultKey{}, result)
 		c.Header("ETag", commit.ETag(result.Revision))
 		return result, nil

@@ -1,6 +1,8 @@
 package commit
 
 import (
+	"context"
+	"fmt"
 	"net/netip"
 	"slices"
 	"sync"
@@ -56,6 +58,27 @@ func (m *Manager) noteFile(request Request) error {
 	head.FileDigest = request.fileDigest
 	_, err := m.writeHead(head, request)
 	return err
+}
+
+// FileSaved says that the start file has been rewritten with the configuration of a revision, so that the next
+// start keeps what is written after that. It gives ErrPrecondition if the file states anything else.
+func (m *Manager) FileSaved(ctx context.Context, file *config.Document, revision uint64) error {
+	if err := m.begin(ctx, Request{}); err != nil {
+		return err
+	}
+	defer m.endTurn()
+	plan, err := m.planRollback(revision)
+	if err != nil {
+		return err
+	} else if !plan.Next.MeansTheSame(file.State()) {
+		return fmt.Errorf("%w: %s does not hold revision %d", ErrPrecondition, file.Name, revision)
+	}
+	if err := m.catchUp(); err != nil {
+		return err
+	}
+	m.newFile = sync.OnceValues(func() (store.Blob, error) { return store.Pack(file.State().EncodeAsChange) })
+	defer func() { m.newFile = nil }()
+	return m.noteFile(Request{fileDigest: file.Digest})
 }
 
 func (m *Manager) advance(state *config.State, blob store.Blob) (*config.State, error) {

@@ -26,6 +26,7 @@ type Request struct {
 	ConfirmWithin time.Duration
 
 	rollback   bool
+	restores   bool   // like a rollback, it takes ports whose devices are missing
 	undoes     uint64 // the first revision that a rollback undoes
 	unattended bool   // takes effect even if it cannot be stored
 	fileDigest string
@@ -111,6 +112,12 @@ func (m *Manager) write(ctx context.Context, request Request, makePlan func() (*
 		return nil, err
 	}
 	defer m.endTurn()
+	return m.writeInTurn(ctx, request, makePlan)
+}
+
+func (m *Manager) writeInTurn(
+	ctx context.Context, request Request, makePlan func() (*config.Plan, error),
+) (*Result, error) {
 	plan, err := makePlan()
 	if err == nil {
 		plan, err = m.placeSIDs(plan, request)
@@ -121,8 +128,8 @@ func (m *Manager) write(ctx context.Context, request Request, makePlan func() (*
 	result := &Result{Changed: config.Size(plan.Change) > 0, Summary: plan.Summary(), Plan: plan}
 	if result.Changed && !request.DryRun {
 		// A write on top of an unconfirmed one would be acknowledged and then undone with it.
-		if pending := m.head.Pending; pending != nil && (!request.rollback || request.ConfirmWithin != 0) {
-			return nil, fmt.Errorf("%w: confirm revision %d, or roll back to revision %d", ErrPending, pending.Revision, pending.Revision-1)
+		if err := m.refusePending(); err != nil && (!request.rollback || request.ConfirmWithin != 0) {
+			return nil, err
 		}
 		if err := m.catchUp(); err != nil {
 			return nil, fmt.Errorf("%w; nothing was changed", err)
@@ -146,7 +153,7 @@ func (m *Manager) commit(ctx context.Context, plan *config.Plan, request Request
 	packing := make(chan packed, 1)
 	go func() { packing <- m.pack(plan) }()
 	apply := m.applier.Apply
-	if request.rollback || request.unattended {
+	if request.rollback || request.restores || request.unattended {
 		apply = m.restoreRouter
 	}
 	err := apply(ctx, plan.Change)

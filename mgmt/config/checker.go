@@ -104,6 +104,7 @@ func (c *checker) run(change *model.Change) {
 	c.checkSIDsOfLocators()
 	c.checkPins(change.VRFs.Put)
 	c.checkSectionNeeds(change)
+	c.warnOfVPNs(change)
 	c.updateLinks()
 }
 

@@ -32,6 +32,10 @@ type Collection interface {
 	// Delete removes one object. Planning it gives ErrNotFound if there is none.
 	Delete(key string) (*Edit, error)
 
+	find(s *State, key reflect.Value) reflect.Value
+	values(s *State) iter.Seq[reflect.Value]
+	put(change *model.Change, object reflect.Value)
+	remove(change *model.Change, key reflect.Value)
 	reset(s *State)
 	export(s *State, config *model.Config)
 	stage(c *checker, change *model.Change) (verify func())
@@ -115,6 +119,29 @@ func (t *Typed[K, V]) notFound(key K) Fault {
 func (t *Typed[K, V]) describe(key K) string { return t.noun + " " + quote(t.formatKey(key)) }
 
 func (t *Typed[K, V]) isBuiltIn(key K) bool { return t.builtIn != nil && t.key(t.builtIn) == key }
+
+// find takes an object that has the key. It returns a copy, or the zero Value.
+func (t *Typed[K, V]) find(s *State, key reflect.Value) reflect.Value {
+	if object, found := t.Lookup(s, t.key(new(key.Interface().(V)))); found {
+		return reflect.ValueOf(&object).Elem()
+	}
+	return reflect.Value{}
+}
+
+// values yields the objects themselves, which must not be changed.
+func (t *Typed[K, V]) values(s *State) iter.Seq[reflect.Value] {
+	return func(yield func(reflect.Value) bool) {
+		t.table(s).tree.Ascend(func(object *V) bool { return yield(reflect.ValueOf(object).Elem()) })
+	}
+}
+
+func (t *Typed[K, V]) put(change *model.Change, object reflect.Value) {
+	t.delta(change).Put = append(t.delta(change).Put, object.Interface().(V))
+}
+
+func (t *Typed[K, V]) remove(change *model.Change, key reflect.Value) {
+	t.delta(change).Delete = append(t.delta(change).Delete, t.key(new(key.Interface().(V))))
+}
 
 func (t *Typed[K, V]) reset(s *State) {
 	*t.table(s) = table[K, V]{btree.NewG(treeDegree, t.less), t.probe}

@@ -61,6 +61,15 @@ func Load(path string) (*Document, error) {
 	return parseRead(path, data, err)
 }
 
+// DigestOf returns the Digest that a file would have, or "" if it cannot be read.
+func DigestOf(path string) string {
+	data, err := readFile(path)
+	if err != nil {
+		return ""
+	}
+	return fmt.Sprintf("%x", sha256.Sum256(data))
+}
+
 // Read is Load for a stream. Its faults call that by name.
 func Read(name string, in io.Reader) (*Document, error) {
 	data, err := io.ReadAll(io.LimitReader(in, MaxJSONBytes+1))

@@ -20,8 +20,8 @@ type decoder struct {
 	muted int
 	// besideSecret is set within a struct that has a secret.
 	besideSecret bool
-	// implied has a bit for each top-level field that may be left out although it is required.
-	implied uint64
+	// merging keeps the fields that the text leaves out, and keepsItems then also the items of keyed lists.
+	merging, keepsItems bool
 }
 
 // step is a field's name or, without one, a position in a list.
@@ -51,13 +51,13 @@ func (d *decoder) decode(pointer any) {
 	value := reflect.ValueOf(pointer).Elem()
 	schema := recordOf(value.Type())
 	value.Set(schema.defaults)
-	d.decodeOver(value, schema)
+	d.decodeOver(value, schema, 0)
 }
 
 // decodeOver leaves the fields that the text does not give as they are.
-func (d *decoder) decodeOver(value reflect.Value, schema *record) {
+func (d *decoder) decodeOver(value reflect.Value, schema *record, given uint64) {
 	if d.in.kind() != null && d.expect(mapping) {
-		d.fields(value, schema)
+		d.fields(value, schema, given)
 	}
 }
 
@@ -100,14 +100,18 @@ func (d *decoder) value(value reflect.Value, f *field) {
 	switch {
 	case d.report.full():
 		d.in.skip()
+	case d.merging && d.mergeValue(value, f):
 	case value.Kind() == reflect.Pointer:
 		value.Set(reflect.New(value.Type().Elem()))
 		d.value(value.Elem(), f)
 	case value.Kind() == reflect.Slice:
+		was := d.merging
+		d.merging = false
 		d.list(value, f)
+		d.merging = was
 	case f.nested != nil:
 		if value.Set(f.nested.defaults); d.expect(mapping) {
-			d.fields(value, f.nested)
+			d.fields(value, f.nested, 0)
 		}
 	case f.syntax == "cores" && d.in.kind() == list:
 		var parts []string
@@ -159,7 +163,8 @@ func (d *decoder) list(value reflect.Value, f *field) {
 		d.fault(d.in.line(), "", "has %d items; the limit is %d", length, f.maxItems)
 		d.in.skip()
 		return
-	case value.IsNil():
+	case value.IsNil() || length == 0 && f.omitted:
+		value.SetZero()
 		value.Grow(length)
 		value.SetLen(length)
 	default: // a default list gives way, also to an empty one
@@ -173,18 +178,13 @@ func (d *decoder) list(value reflect.Value, f *field) {
 	d.path = d.path[:len(d.path)-1]
 }
 
-func (d *decoder) fields(value reflect.Value, schema *record) {
-	var seen struct {
-		lines [32]int32 // no record has more fields
-		given uint64
-	}
+// fields takes a bit for each required field that may be left out.
+func (d *decoder) fields(value reflect.Value, schema *record, given uint64) {
+	var lines [64]int32 // no record has more fields
 	start, pastSecret := d.in.line(), false
 	if schema.hasSecret && !d.besideSecret {
 		d.besideSecret = true
 		defer func() { d.besideSecret = false }()
-	}
-	if len(d.path) == 0 {
-		seen.given = d.implied
 	}
 	d.in.fields(func(name []byte, line int) {
 		position := schema.find(name)
@@ -194,7 +194,7 @@ func (d *decoder) fields(value reflect.Value, schema *record) {
 		case position < 0:
 			position = d.unknownField(name, line, schema, pastSecret)
 			pastSecret = pastSecret || position >= 0 && schema.fields[position].secret
-			if position < 0 || seen.lines[position] != 0 {
+			if position < 0 || lines[position] != 0 {
 				d.in.skip()
 				return
 			}
@@ -202,19 +202,24 @@ func (d *decoder) fields(value reflect.Value, schema *record) {
 			d.muted++
 			d.member(value, schema.fields[position])
 			d.muted--
-			seen.given |= 1 << position
-		case seen.lines[position] != 0:
-			d.fault(line, string(name), "is already given on line %d; merge the two or remove one", seen.lines[position])
+			given |= 1 << position
+		case lines[position] != 0:
+			d.fault(line, string(name), "is already given on line %d; merge the two or remove one", lines[position])
 			d.in.skip()
 		default:
-			seen.lines[position], pastSecret = int32(line), pastSecret || schema.fields[position].secret
+			lines[position], pastSecret = int32(line), pastSecret || schema.fields[position].secret
 			if d.member(value, schema.fields[position]) {
-				seen.given |= 1 << position
+				given |= 1 << position
+			} else if d.merging {
+				d.reset(value, schema, schema.fields[position], schema.names[position])
+				given |= 1 << position
 			}
 		}
 	})
-	d.requireFields(schema, seen.given, start)
-	if !d.report.full() {
+	d.requireFields(schema, given, start)
+	if d.merging {
+		schema.completePatched(value, func(f *field) bool { return lines[slices.Index(schema.fields, f)] != 0 })
+	} else if !d.report.full() {
 		complete(value.Addr().Interface())
 	}
 }

@@ -11,7 +11,7 @@ import (
 // Edit is a request to change part of a configuration. Its values are well
 // formed; whether they go together with the rest shows in State.Plan.
 type Edit struct {
-	// Key is that of the one object that the edit is about, if there is one.
+	// Key is that of the one object that the edit is about, if there is one. An Operation has it once it is planned.
 	Key string
 
 	change model.Change
@@ -19,6 +19,8 @@ type Edit struct {
 	prefix string // of the fields of its objects in the text
 	single bool   // the text is one object or section
 	create bool
+
+	operations []operation // if not nil, the change follows from these and the State
 }
 
 // EditOf wraps a change that came from a Plan or from DecodeChange.
@@ -143,13 +145,14 @@ func (t *Typed[K, V]) ParsePut(text, name string, data []byte) (*Edit, error) {
 		objects, schema := make([]V, 1), recordOf(t.Type())
 		object, keyed := reflect.ValueOf(&objects[0]).Elem(), reflect.ValueOf(t.probe(key)).Elem()
 		object.Set(schema.defaults)
+		var given uint64
 		for _, name := range t.keyFields {
 			position := schema.find([]byte(name))
 			index := schema.fields[position].index
 			object.FieldByIndex(index).Set(keyed.FieldByIndex(index))
-			d.implied |= 1 << position
+			given |= 1 << position
 		}
-		d.decodeOver(object, schema)
+		d.decodeOver(object, schema, given)
 		for _, name := range t.keyFields {
 			index := schema.fields[schema.find([]byte(name))].index
 			if wanted := keyed.FieldByIndex(index); !wanted.Equal(object.FieldByIndex(index)) && !d.report.explained(name) {

@@ -31,7 +31,7 @@ func TestEditsThatAreRefused(t *testing.T) {
 		{must(ParseSRv6("body", []byte("source: 'fc00::1'\nhmac_keys: [{id: 1}, {id: 2}]"))), ErrInvalid, "body:2: hmac_keys[1].secret: is required"},
 		{must(Locators.ParsePut("main", "body", []byte("{prefix: 'fc00:0:1::/48', block_bits: 48}"))), ErrInUse, "would break sids/fc00:0:1::/48"},
 		{batch("put: {vrfs: [{name: a}]}\ndelete: {vrfs: [a]}"), ErrInvalid, "body:1: put.vrfs[0]: VRF \"a\" is both put and deleted"},
-		{batch("put: {}\ndelete: {interfaces: [lo, trunk]}"), ErrInUse, "body:2: delete.interfaces[1]: interface \"trunk\" is in use by interfaces/trunk.100, sids/"},
+		{batch("put: {}\ndelete: {interfaces: [lo, trunk]}"), ErrInUse, "body:2: delete.interfaces[1]: interface \"trunk\" is in use by interfaces/trunk.100, interfaces/"},
 	} {
 		before := encoded(state)
 		if _, err := state.Plan(c.edit); !errors.Is(err, c.kind) || !strings.Contains(err.Error(), c.want) {

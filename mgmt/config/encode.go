@@ -13,16 +13,11 @@ import (
 // Encode writes the whole configuration as JSON, one object to a line and
 // without secrets. ParseReplacement reads it back as the same configuration.
 // A single object or section needs only encoding/json for that.
-func (s *State) Encode(out io.Writer) error {
+func (s *State) Encode(out io.Writer) error { return s.encode(out, false) }
+
+func (s *State) encode(out io.Writer, secrets bool) error {
 	w := newJSONWriter(out)
-	w.object("", func() {
-		for _, section := range sections() {
-			if section.isStated(s) {
-				w.member(section.name, s.section(section.name))
-			}
-		}
-		w.collections(s)
-	})
+	w.object("", func() { w.state(s, secrets) })
 	return w.close()
 }
 
@@ -52,16 +47,7 @@ func EncodeChange(out io.Writer, change *model.Change) error {
 // EncodeAsChange is EncodeChange of the change that leads from an empty router to the State.
 func (s *State) EncodeAsChange(out io.Writer) error {
 	w := newJSONWriter(out)
-	w.object("", func() {
-		w.object("put", func() {
-			for _, section := range sections() {
-				if section.isStated(s) {
-					w.member(section.name, revealed(s.section(section.name)))
-				}
-			}
-			w.collections(s)
-		})
-	})
+	w.object("", func() { w.object("put", func() { w.state(s, true) }) })
 	return w.close()
 }
 
@@ -164,7 +150,14 @@ func writeList[T any](w *jsonWriter, name string, items iter.Seq[T], value func(
 	}
 }
 
-func (w *jsonWriter) collections(s *State) {
+func (w *jsonWriter) state(s *State, secrets bool) {
+	for _, section := range sections() {
+		if value := s.section(section.name); section.isStated(s) && secrets {
+			w.member(section.name, revealed(value))
+		} else if section.isStated(s) {
+			w.member(section.name, value)
+		}
+	}
 	for _, collection := range collections {
 		collection.encodeAll(w, s)
 	}

@@ -44,6 +44,8 @@ func (c *jsonCursor) space() {
 	}
 }
 
+func (c *jsonCursor) fork() cursor { return new(*c) }
+
 func (c *jsonCursor) line() int { return c.newlines + 1 }
 
 func (c *jsonCursor) kind() kind {

@@ -3,6 +3,7 @@ package config
 import (
 	"encoding/json"
 	"fmt"
+	"net/netip"
 	"reflect"
 	"slices"
 	"strings"
@@ -74,8 +75,9 @@ func (k *listKey) parse(item reflect.Value, segments []string) (rest []string, e
 	initial := reflect.ValueOf(first.Interface())
 	if rest, err = k.parseParts(item, k.parts, segments); err != nil && len(k.parts) > 1 && !initial.IsZero() {
 		first.Set(initial)
-		if rest, shortErr := k.parseParts(item, k.parts[1:], segments); shortErr == nil {
-			return rest, nil
+		rest, shortErr := k.parseParts(item, k.parts[1:], segments)
+		if _, noAddress := netip.ParseAddr(segments[0]); shortErr == nil || noAddress == nil {
+			return rest, shortErr
 		}
 	}
 	return rest, err
@@ -99,8 +101,12 @@ func (k *listKey) parseParts(item reflect.Value, parts []*field, segments []stri
 				return nil, fmt.Errorf("%s %w", quote(suffix), err)
 			}
 		}
-		if err := f.parse(item.FieldByIndex(f.index), text); err != nil {
+		value := item.FieldByIndex(f.index)
+		if err := f.parse(value, text); err != nil {
 			return nil, fmt.Errorf("%s %w", quote(text), err)
+		}
+		if prefix, isPrefix := value.Interface().(netip.Prefix); isPrefix && hostBits(prefix) != nil {
+			return nil, fmt.Errorf("%s %w", quote(text), hostBits(prefix))
 		}
 		segments = segments[length:]
 	}

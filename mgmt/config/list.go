@@ -1,14 +1,13 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"net/netip"
 	"reflect"
 	"slices"
 	"strings"
-
-	"segue/internal/model"
 )
 
 // The sizes of a page.
@@ -36,13 +35,7 @@ type Page struct {
 
 // List implements Collection.
 func (t *Typed[K, V]) List(s *State, query Query) (Page, error) {
-	if query.Limit == 0 {
-		query.Limit = DefaultPageSize
-	}
-	if query.Limit < 0 || query.Limit > MaxPageSize {
-		return Page{}, Faults{{Field: "limit", Message: fmt.Sprintf("must be from 1 to %d", MaxPageSize)}}
-	}
-	filters, err := compileFilters(t.Type(), query.Filter)
+	wanted, err := query.compile(t.Type())
 	if err != nil {
 		return Page{}, err
 	}
@@ -53,13 +46,9 @@ func (t *Typed[K, V]) List(s *State, query Query) (Page, error) {
 		}
 		objects = t.table(s).from(after)
 	}
-	page, last, searched := Page{Items: []any{}}, after, newSearch(query.Search)
+	page, last := Page{Items: []any{}}, after
 	for object := range objects {
-		value := reflect.ValueOf(object).Elem()
-		if t.key(object) == after || slices.ContainsFunc(filters, func(f filter) bool { return !f.matches(value, 0) }) {
-			continue
-		}
-		if !searched.finds(value) {
+		if t.key(object) == after || !wanted(reflect.ValueOf(object).Elem()) {
 			continue
 		}
 		if len(page.Items) == query.Limit {
@@ -69,6 +58,18 @@ func (t *Typed[K, V]) List(s *State, query Query) (Page, error) {
 		page.Items, last = append(page.Items, *object), t.key(object)
 	}
 	return page, nil
+}
+
+// compile gives the query its default limit, and returns what tells its objects.
+func (q *Query) compile(t reflect.Type) (wanted func(reflect.Value) bool, err error) {
+	if q.Limit = cmp.Or(q.Limit, DefaultPageSize); q.Limit < 0 || q.Limit > MaxPageSize {
+		return nil, Faults{{Field: "limit", Message: fmt.Sprintf("must be from 1 to %d", MaxPageSize)}}
+	}
+	filters, err := compileFilters(t, q.Filter)
+	searched := newSearch(q.Search)
+	return func(object reflect.Value) bool {
+		return !slices.ContainsFunc(filters, func(f filter) bool { return !f.matches(object, 0) }) && searched.finds(object)
+	}, err
 }
 
 type filter struct {
@@ -106,10 +107,13 @@ func compileFilter(t reflect.Type, name, text string) (f filter, err error) {
 		member := schema.fields[position]
 		f.path, t, schema = append(f.path, member), elementOf(t.FieldByIndex(member.index).Type), member.nested
 	}
+	if t == secretType { // its answer would tell a right guess
+		return f, fmt.Errorf("%s is a secret", name)
+	}
 	if schema != nil {
 		return f, fmt.Errorf("%s has fields of its own; name one, as in %s.%s", name, name, schema.names[0])
 	}
-	if prefix, found := strings.CutPrefix(text, "in:"); found && isText(t) && t != reflect.TypeFor[model.Secret]() {
+	if prefix, found := strings.CutPrefix(text, "in:"); found && isText(t) {
 		f.inside, err = parsePrefix(prefix, false)
 	} else {
 		f.equal = reflect.New(t).Elem()

@@ -18,6 +18,9 @@ type Plan struct {
 // Plan checks an edit against the State. Its cost follows the size of the edit,
 // but for naming the users of something that cannot go. The error is Faults.
 func (s *State) Plan(edit *Edit) (*Plan, error) {
+	if edit.operations != nil {
+		return s.planOperations(edit)
+	}
 	r := &report{source: edit.source}
 	c := newChecker(s, r)
 	c.edit = *edit

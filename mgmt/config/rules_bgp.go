@@ -157,6 +157,9 @@ func (c *checker) sessionAddress(p place, address netip.Addr) {
 
 // checkBGPNeeds looks for the VRFs of all peers. Like OSPF, the section keeps no links.
 func (c *checker) checkBGPNeeds(change *model.Change) {
+	if change.BGP != nil || change.SRv6 != nil || change.Interfaces.Touched() {
+		c.warnOfSection(change, peerDoubts)
+	}
 	if change.BGP == nil && len(change.VRFs.Delete) == 0 {
 		return
 	}

@@ -135,6 +135,7 @@ func (c *checker) checkOSPFNeeds(change *model.Change) {
 	if change.OSPF == nil && !change.Interfaces.Touched() && !change.Locators.Touched() {
 		return
 	}
+	c.warnOfSection(change, keyChainDoubts)
 	refuse, section := sectionChecker{c, "ospf", change.OSPF != nil}.refuse, c.next.OSPF()
 	prefixes := map[netip.Prefix]string{}
 	for n, name := range section.Locators {

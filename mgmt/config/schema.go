@@ -32,6 +32,7 @@ type field struct {
 	maxItems         int
 	syntax           string
 	secret           bool
+	refers           string   // see usualReferences
 	nested           *record  // of a struct, or of the structs in a list or behind a pointer
 	key              *listKey // of a list whose items have one
 
@@ -58,6 +59,9 @@ func recordOf(t reflect.Type) *record {
 			name: name, index: member.Index, kind: member.Type, omitted: options != "", syntax: member.Tag.Get("syntax"),
 			minimum: numberTag(member, "minimum"), maximum: numberTag(member, "maximum"),
 			maxItems: int(numberTag(member, "maxItems")), secret: member.Type == secretType,
+		}
+		if f.refers = member.Tag.Get("refers"); f.refers == "" && f.syntax == "name" {
+			f.refers = usualReferences[name]
 		}
 		if f.maxItems == 0 {
 			f.maxItems = mostObjects[name]

@@ -39,6 +39,7 @@ type cursor interface {
 	items(each func(index int))
 	fields(each func(name []byte, line int))
 	skip()
+	fork() cursor // that stands at the same place
 }
 
 // source is a text that can be walked more than once: to decode it, and to find the lines of faults.
@@ -75,6 +76,8 @@ func (s *source) read(data []byte) (fault *Fault) {
 		syntax, _ := errors.AsType[*json.SyntaxError](json.Unmarshal(data, new(struct{})))
 		if syntax != nil && (!fault.slip || lineAt(data, int(syntax.Offset)-1) < fault.Line) {
 			fault = &Fault{Line: lineAt(data, int(syntax.Offset)-1), Message: "not valid JSON: " + syntax.Error()}
+		} else if syntax != nil {
+			fault.Message = "not valid JSON: " + fault.Message
 		}
 	}
 	return fault

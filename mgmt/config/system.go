@@ -12,6 +12,7 @@ type systemSection struct {
 	Cores       *string  `json:"cores,omitempty" syntax:"cores" maxItems:"1024"`
 	StateDir    *string  `json:"state_dir,omitempty" syntax:"text"`
 	API         []string `json:"api,omitempty" syntax:"listener" maxItems:"16"`
+	GNMI        []string `json:"gnmi,omitempty" syntax:"listener" maxItems:"16"`
 	APIGroup    *string  `json:"api_group,omitempty" syntax:"text"`
 	TLSCert     *string  `json:"tls_cert,omitempty" syntax:"text"`
 	TLSKey      *string  `json:"tls_key,omitempty" syntax:"text"`

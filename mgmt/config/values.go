@@ -160,8 +160,14 @@ func oneOf(what string, choices ...string) func(string) (string, error) {
 		if i := slices.IndexFunc(choices, func(choice string) bool { return strings.EqualFold(choice, text) }); i >= 0 {
 			return choices[i], nil
 		}
-		return "", fmt.Errorf("is not %s%s", what, hint(text, choices))
+		return "", choiceError{fmt.Errorf("is not %s%s", what, hint(text, choices)), choices}
 	}
+}
+
+// choiceError has the words that a syntax takes.
+type choiceError struct {
+	error
+	choices []string
 }
 
 func parseHeadend(text string) (string, error) {
@@ -220,7 +226,7 @@ func complete(pointer any) {
 		if object.VRF == "" && object.Routed() {
 			object.VRF = model.DefaultVRF
 		}
-	case interface{ Complete() }:
+	case completer:
 		object.Complete()
 	case *model.Compression:
 		if object.CSIDBits == 0 && replaces(object) {
@@ -229,6 +235,17 @@ func complete(pointer any) {
 			object.CSIDBits = 16
 		}
 	}
+}
+
+type completer interface{ Complete() }
+
+// completes reports whether complete does anything to a type.
+func completes(pointer any) bool {
+	switch pointer.(type) {
+	case *model.Interface, *model.Compression, completer:
+		return true
+	}
+	return false
 }
 
 const defaultMTU = 1500

@@ -110,6 +110,8 @@ func (c *yamlCursor) line() int   { return c.at.Line }
 func (c *yamlCursor) length() int { return len(resolve(c.at).Content) }
 func (c *yamlCursor) skip()       {}
 
+func (c *yamlCursor) fork() cursor { return new(*c) }
+
 func (c *yamlCursor) text() []byte {
 	node := resolve(c.at)
 	if isBareAddress(node) {

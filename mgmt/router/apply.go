@@ -83,7 +83,9 @@ func (r *Router) apply(s *session, change *model.Change, lenient leniency) (err 
 
 	r.warn("the host stack did not take all of a change", linux.Commit())
 	if ports != nil {
+		before := s.interfaces
 		s.setInterfaces(interfaces)
+		r.reportShut(s, before, change.Interfaces.Put)
 		r.closeUnusedPorts(s)
 		r.setCarriers(s)
 		r.reportProblems(s)

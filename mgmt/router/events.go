@@ -10,7 +10,7 @@ type EventKind string
 
 // The kinds of event, and what Up means for each. A protocol's events have its name for their kind.
 const (
-	EventLink      EventKind = "link"      // the port interface Name has carrier; Reason says why it has no device
+	EventLink      EventKind = "link"      // the interface Name has carrier; Reason: why it has no device, or "disabled"
 	EventNeighbor  EventKind = "neighbor"  // Address, on the interface Name, is resolved to MAC
 	EventPolicy    EventKind = "policy"    // the policy Name has a usable path
 	EventForwarder EventKind = "forwarder" // packets are forwarded; if not, Reason says why

@@ -194,6 +194,22 @@ func (r *Router) reportLink(p *port) {
 	r.events.send(Event{Kind: EventLink, Name: p.user, Up: p.Up, Reason: p.Problem})
 }
 
+// reportShut tells of the interfaces that a change has disabled or enabled.
+func (r *Router) reportShut(s *session, before map[string]model.Interface, put []model.Interface) {
+	for _, i := range put {
+		if old, existed := before[i.Name]; !existed || old.Enabled == i.Enabled {
+			continue
+		}
+		state, _ := s.tables.Interface(i.Name)
+		event := Event{Kind: EventLink, Name: i.Name, Up: state.Up, Reason: "enabled"}
+		if !i.Enabled {
+			event.Reason = "disabled"
+		}
+		r.log.Info("link changed", "interface", i.Name, "up", event.Up, "reason", event.Reason)
+		r.events.send(event)
+	}
+}
+
 func (r *Router) setCarriers(s *session) {
 	for name, i := range s.interfaces {
 		if i.Routed() {

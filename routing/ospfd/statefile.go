@@ -4,6 +4,7 @@ import (
 	"log/slog"
 	"net/netip"
 	"path/filepath"
+	"time"
 
 	"segue/internal/routing/statefile"
 	"segue/routing/ospf"
@@ -28,5 +29,11 @@ type savedSID struct {
 }
 
 func openStateFile(dir string, log *slog.Logger) (*statefile.File[savedState], error) {
-	return statefile.Open[savedState](filepath.Join(dir, stateFileName), stateVersion, log)
+	file, err := statefile.Open[savedState](filepath.Join(dir, stateFileName), stateVersion, log)
+	if err == nil && file.State.Protocol.BootCount == 0 {
+		// This router may replace one whose sequence numbers its neighbors remember (RFC 7166 §4.1).
+		// That began at an earlier second, and has added only one for each start.
+		file.State.Protocol.BootCount = uint32(time.Now().Unix())
+	}
+	return file, err
 }

@@ -57,7 +57,7 @@ func AsClient(command *cobra.Command, run func(r *Remote, args []string) error) 
 		if err == nil {
 			err = run(r, args)
 		}
-		return r.explain(err)
+		return r.Explain(err)
 	}
 	return command
 }
@@ -118,8 +118,8 @@ func Problem(status int, format string, arguments ...any) error {
 	return &api.Problem{Title: http.StatusText(status), Status: status, Detail: fmt.Sprintf(format, arguments...)}
 }
 
-// explain prints each fault of a refusal. With --json it leaves that to Report.
-func (r *Remote) explain(err error) error {
+// Explain prints each fault of a refusal. With --json it leaves that to Report.
+func (r *Remote) Explain(err error) error {
 	problem, refused := errors.AsType[*api.Problem](err)
 	switch {
 	case errors.Is(err, context.Canceled):

@@ -3,9 +3,7 @@ package configure
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"net/http"
-	"os"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -36,25 +34,11 @@ func newApplyCommand() *cobra.Command {
 		} else if path == "" {
 			path = args[0]
 		}
-		request := client.Request{Method: http.MethodPut, Path: "/v1/config", Body: command.InOrStdin()}
+		request := client.Request{Method: http.MethodPut, Path: "/v1/config"}
 		if batch {
 			request.Method, request.Path = http.MethodPost, "/v1/batch"
 		}
-		if path == "-" {
-			return write(r, request, standardInput)
-		}
-		file, err := os.Open(path)
-		if err != nil {
-			return err
-		}
-		defer file.Close()
-		if info, err := file.Stat(); err == nil && info.IsDir() {
-			return fmt.Errorf("%s is a directory", path)
-		} else if err == nil && info.Mode().IsRegular() {
-			request.Length = info.Size()
-		}
-		request.Body = file
-		return write(r, request, path)
+		return writeFrom(r, request, path)
 	})
 }
 

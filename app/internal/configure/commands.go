@@ -9,6 +9,13 @@ func Commands() []*cobra.Command {
 	return []*cobra.Command{
 		newCheckCommand(),
 		newApplyCommand(),
+		newSetCommand(),
+		newDeleteCommand(),
+		newEditCommand(),
+		newSaveCommand(),
+		newBackupCommand(),
+		newRestoreCommand(),
+		newClearCommand(),
 		newConfirmCommand(),
 		newRollbackCommand(),
 		newResetPeerCommand(),

@@ -1,19 +1,16 @@
 package configure
 
 import (
-	"bufio"
 	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"strconv"
-	"strings"
 
 	"github.com/spf13/cobra"
 
 	"segue/app/internal/cli"
-	"segue/internal/machine/terminal"
 	"segue/mgmt/api"
 	"segue/mgmt/client"
 	"segue/mgmt/commit"
@@ -53,17 +50,6 @@ func rollBack(r *cli.Remote, args []string) error {
 	return write(r, request, "")
 }
 
-// findScreen returns where a person would see a question, or nil if none could answer it.
-func findScreen(r *cli.Remote) io.Writer {
-	keyboard, _ := r.Command.InOrStdin().(io.Writer)
-	for _, out := range []io.Writer{r.Note, r.Out} {
-		if terminal.Is(keyboard) && terminal.Is(out) {
-			return out
-		}
-	}
-	return nil
-}
-
 // askBeforeEmptying ties the request to the revision that the person has agreed to lose.
 func askBeforeEmptying(r *cli.Remote, screen io.Writer, request *client.Request, revision string) error {
 	trial := *request
@@ -79,22 +65,7 @@ func askBeforeEmptying(r *cli.Remote, screen io.Writer, request *client.Request,
 	}
 	cli.PrintDiff(screen, result.Diff, result.DiffOmitted)
 	cli.Say(screen, "Revision %d is an empty router. This would %s.", number, result.Summary)
-	fmt.Fprint(screen, "Delete the whole configuration? [y/N] ")
-
-	answers := make(chan string, 1)
-	go func() {
-		line, _ := bufio.NewReader(r.Command.InOrStdin()).ReadString('\n')
-		answers <- line
-	}()
-	var answer string
-	select {
-	case answer = <-answers:
-	case <-r.Ctx.Done():
-	}
-	if !strings.HasSuffix(answer, "\n") {
-		fmt.Fprintln(screen)
-	}
-	if answer = strings.ToLower(strings.TrimSpace(answer)); answer != "y" && answer != "yes" {
+	if !ask(r, screen, "Delete the whole configuration? [y/N] ", "n") {
 		return errors.New("nothing was changed")
 	}
 	request.IfMatch = commit.ETag(result.Revision)

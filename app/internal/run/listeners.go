@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/user"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -32,14 +33,19 @@ func checkListeners(s settings.Settings) error {
 			return fmt.Errorf("--tls-cert and --tls-key: %w", err)
 		}
 	}
-	for _, address := range s.API {
+	for n, address := range slices.Concat(s.API, s.GNMI) {
 		var err error
 		if path, isUnix := strings.CutPrefix(address, "unix:"); isUnix {
 			err = checkSocketPath(path, s.StateDir)
 		} else {
 			err = tryListening(net.Listen("tcp", address))
 		}
-		if err != nil {
+		switch {
+		case n >= len(s.API) && slices.Contains(s.API, address):
+			return fmt.Errorf("--gnmi %s: the REST API is served there", address)
+		case err != nil && n >= len(s.API):
+			return fmt.Errorf("--gnmi %s: %w", address, err)
+		case err != nil:
 			return fmt.Errorf("--api %s: %w", address, err)
 		}
 	}

@@ -91,7 +91,7 @@ func runRouter(ctx, stopped context.Context, s settings.Settings, document *conf
 	}
 	if err == nil {
 		log.Info("forwarding", "revision", manager.Current().Revision)
-		err = serveAPI(ctx, s, r, manager, log)
+		err = serveAPI(ctx, s, document, r, manager, log)
 	}
 	if errors.Is(err, context.Canceled) {
 		err = nil

@@ -3,6 +3,7 @@ package run
 import (
 	"context"
 	"log/slog"
+	"path/filepath"
 	"sync"
 
 	"github.com/coreos/go-systemd/v22/daemon"
@@ -16,7 +17,13 @@ import (
 )
 
 // serveAPI serves until ctx ends. checkListeners has passed, so a socket file that exists is stale.
-func serveAPI(ctx context.Context, s settings.Settings, r *router.Router, m *commit.Manager, log *slog.Logger) error {
+func serveAPI(
+	ctx context.Context, s settings.Settings, file *config.Document, r *router.Router, m *commit.Manager, log *slog.Logger,
+) error {
+	var path string
+	if file != nil {
+		path, _ = filepath.Abs(file.Name) // without one, 'segue save' asks for it
+	}
 	observer := observe.New(r, func() *config.State { return m.Current().State })
 	var observing sync.WaitGroup
 	defer observing.Wait()
@@ -26,6 +33,7 @@ func serveAPI(ctx context.Context, s settings.Settings, r *router.Router, m *com
 	return api.Serve(ctx, api.Options{
 		Router: r, Manager: m, Observer: observer, Log: log,
 		Addresses: s.API, StateDir: s.StateDir, Group: s.APIGroup, TLSCert: s.TLSCert, TLSKey: s.TLSKey,
+		GNMI: s.GNMI, ConfigFile: path,
 		Ready: func() { notifyReady(log) },
 	})
 }

@@ -33,6 +33,7 @@ const minTableMemory = 2 << 20
 type Settings struct {
 	StateDir        string   // absolute
 	API             []string // each unix:PATH or HOST:PORT; never empty
+	GNMI            []string // likewise, but empty unless it is given
 	APIGroup        string
 	TLSCert, TLSKey string // both or neither
 	Cores           []int
@@ -65,6 +66,7 @@ func AddFlags(flags *pflag.FlagSet) {
 		"`DIR` for the stored configuration and the sockets; one for each router")
 	flags.StringArray("api", nil,
 		"serve the API at `ADDRESS`, unix:PATH or HOST:PORT; repeatable (default unix:STATE_DIR/"+cli.APISocketName+")")
+	flags.StringArray("gnmi", nil, "serve gNMI at `ADDRESS`, unix:PATH or HOST:PORT; repeatable (default: off)")
 	flags.String("api-group", "", "`GROUP` that may use the API's Unix sockets, beside root")
 	flags.String("tls-cert", "", "certificate `FILE` for the API over TCP")
 	flags.String("tls-key", "", "private key `FILE` of that certificate")
@@ -131,7 +133,9 @@ func Read(flags *pflag.FlagSet, system map[string]any) (Settings, error) {
 		RestartHold: setting(r, "restart_hold", parseHold, "a duration such as 30s or 2m"),
 	}
 	s.HoldIsStated = r.IsSet("restart_hold")
-	s.API = r.listeners(s.StateDir)
+	if s.API, s.GNMI = r.listeners("api"), r.listeners("gnmi"); s.API == nil {
+		s.API = []string{"unix:" + filepath.Join(s.StateDir, cli.APISocketName)}
+	}
 	if (s.TLSCert == "") != (s.TLSKey == "") {
 		r.faults = append(r.faults, errors.New("--tls-cert and --tls-key go together"))
 	}
@@ -141,20 +145,17 @@ func Read(flags *pflag.FlagSet, system map[string]any) (Settings, error) {
 var listenerSyntax = regexp.MustCompile(`^(unix:.+|.*:\d{1,5})$`)
 
 // listeners takes those of a variable apart at commas.
-func (r *settingReader) listeners(stateDir string) (addresses []string) {
-	given := r.GetStringSlice("api")
-	if text, isText := r.Get("api").(string); isText {
+func (r *settingReader) listeners(key string) (addresses []string) {
+	given := r.GetStringSlice(key)
+	if text, isText := r.Get(key).(string); isText {
 		given = strings.Split(text, ",")
 	}
 	for _, address := range given {
 		if address = strings.TrimSpace(address); !listenerSyntax.MatchString(address) {
-			r.reject("api", address, "unix:PATH or HOST:PORT")
+			r.reject(key, address, "unix:PATH or HOST:PORT")
 		} else if !slices.Contains(addresses, address) {
 			addresses = append(addresses, address)
 		}
-	}
-	if len(addresses) == 0 {
-		return []string{"unix:" + filepath.Join(stateDir, cli.APISocketName)}
 	}
 	return addresses
 }

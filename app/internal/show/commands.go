@@ -1,4 +1,4 @@
-// Package show holds the commands that print a router's state: show, history and top.
+// Package show holds the commands that print a router's state: show, history, diff and top.
 // It reaches a router only through the API: it may import cli, and other packages for the types of their answers.
 package show
 
@@ -9,6 +9,7 @@ func Commands() []*cobra.Command {
 	return []*cobra.Command{
 		newShowCommand(),
 		newHistoryCommand(),
+		newDiffCommand(),
 		newTopCommand(),
 	}
 }

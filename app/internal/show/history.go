@@ -11,6 +11,9 @@ import (
 	"segue/mgmt/api"
 )
 
+// longestSummary keeps one large commit from widening every row. `segue diff` has the rest.
+const longestSummary = 80
+
 func newHistoryCommand() *cobra.Command {
 	return cli.AsClient(&cobra.Command{Use: "history", Short: "List the revisions that a rollback can reach"},
 		func(r *cli.Remote, _ []string) error { return showOne(r, "/v1/history", printHistory) })
@@ -20,6 +23,9 @@ func printHistory(out io.Writer, history api.History) error {
 	var table terminal.Table
 	table.Add("REVISION", "TIME", "AUTHOR", "CHANGE", "COMMENT")
 	for _, entry := range history.Items {
+		if short := []rune(entry.Summary); len(short) > longestSummary {
+			entry.Summary = string(short[:longestSummary-1]) + "…"
+		}
 		if entry.Status != "" {
 			entry.Summary += " (" + entry.Status + ")"
 		}

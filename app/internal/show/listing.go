@@ -173,7 +173,10 @@ func listJSON(r *cli.Remote, request client.Request) error {
 }
 
 func showOne[T any](r *cli.Remote, path string, print func(io.Writer, T) error) error {
-	request := client.Request{Path: path}
+	return showAnswer(r, client.Request{Path: path}, print)
+}
+
+func showAnswer[T any](r *cli.Remote, request client.Request, print func(io.Writer, T) error) error {
 	if r.JSON {
 		return copyBody(r, request)
 	}

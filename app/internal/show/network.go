@@ -22,18 +22,7 @@ const (
 
 func networkNouns() []*cobra.Command {
 	return []*cobra.Command{
-		listing[api.LinkState]{
-			use: "interfaces [NAME]", aliases: []string{"interface", "links"}, short: "Links, addresses and counters",
-			path: "/v1/state/interfaces", one: under("/v1/state/interfaces"),
-			filters: map[string]string{"vrf": onlyVRF, "bridge": onlyBridge},
-			header:  "NAME STATE DEVICE MAC MTU IN RECEIVED SENT ADDRESSES",
-			rows: func(l api.LinkState, add func(...string)) {
-				add(l.Name, either(l.Enabled, either(l.Up, "up", "down"), "disabled"),
-					cmp.Or(l.Device, fmt.Sprintf("%s:vlan%d", l.Parent, l.VLAN)),
-					optional(l.MAC), optional(l.MTU), labelled("vrf", l.VRF, "bridge", l.Bridge, "policy", l.Policy),
-					text(l.Received.Packets), text(l.Sent.Packets), joined(l.Addresses)+problemOf(l.Port))
-			},
-		}.command(),
+		interfacesNoun(),
 		listing[api.LinkState]{
 			use: "ports", short: "Drivers, queues, and what the devices lost", path: "/v1/state/interfaces",
 			header: "NAME DRIVER MBIT/S NODE RX-QUEUES TX-QUEUES SPREAD MISSED NO-BUFFER RX-ERRORS TX-ERRORS",
@@ -46,8 +35,8 @@ func networkNouns() []*cobra.Command {
 			},
 		}.command(),
 		listing[routing.NeighborState]{
-			use: "neighbors", aliases: []string{"neighbor"}, short: "Static, resolved and awaited neighbors",
-			path: "/v1/state/neighbors",
+			use: "neighbors [ADDRESS|PREFIX]", aliases: []string{"neighbor"}, short: "Static, resolved and awaited neighbors",
+			path: "/v1/state/neighbors", lookup: byFilter[routing.NeighborState]("address"),
 			filters: map[string]string{
 				"interface": onlyInterface, "state": "only those in `STATE`: static, resolved or unresolved",
 			},

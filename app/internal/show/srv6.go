@@ -27,6 +27,7 @@ func srv6Nouns() []*cobra.Command {
 			},
 			header: "SID BEHAVIOR FLAVORS PACKETS BYTES TARGET",
 			rows: func(s routing.SIDState, add func(...string)) {
+				s.Counter = sinceClear(s.Counter, s.SinceClear)
 				add(text(s.SID), s.Behavior, joined(s.Flavors), text(s.Packets), text(s.Bytes),
 					labelled("via", nextHops(s.Via), "vrf", s.VRF, "interface", s.Interface,
 						"bridge", s.Bridge, "policy", s.Policy))
@@ -48,6 +49,7 @@ func srv6Nouns() []*cobra.Command {
 			path:  "/v1/state/policies", one: under("/v1/state/policies"),
 			header: "NAME HEADEND STATE PACKETS BYTES PREFERENCE WEIGHT PATH SEGMENTS",
 			rows: func(p routing.PolicyState, add func(...string)) {
+				p.Counter = sinceClear(p.Counter, p.SinceClear)
 				for _, path := range p.Paths {
 					segments := strings.TrimSpace(joined(path.Segments) + " " +
 						labelled("sent as", joined(path.Compressed)) + path.Problem)
@@ -89,12 +91,22 @@ func srv6Nouns() []*cobra.Command {
 func lookUpSID(l listing[routing.SIDState], r *cli.Remote, request client.Request, argument string) error {
 	details := func(s routing.SIDState, add field) {
 		add("origin", either(s.Allocated, "allocated", "configured"))
+		if s.SinceClear != nil {
+			add("counters cleared", moment(s.SinceClear.Time))
+		}
 		add("code point", optional(s.CodePoint))
 		add("bits", labelled("block", optional(s.BlockBits), "CSID", optional(s.CSIDBits)))
 		add("next hop", each(s.Via, nextHopDetail)...)
 		policyPaths(r, s.Policy, add)
 	}
 	return byPrefix(func(s routing.SIDState) netip.Prefix { return s.SID }, details)(l, r, request, argument)
+}
+
+func sinceClear(total routing.Counter, cleared *routing.ClearedCounter) routing.Counter {
+	if cleared != nil {
+		return cleared.Counter
+	}
+	return total
 }
 
 func pathState(path routing.PathState) string {

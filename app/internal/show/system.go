@@ -28,10 +28,10 @@ func systemNouns() []*cobra.Command {
 				add(p.Name, text(p.Node), text(p.MaxFrame), text(p.Size), text(p.InUse))
 			},
 		}.command(),
-		cli.AsClient(&cobra.Command{Use: "config", Short: "The whole configuration, as JSON that apply takes"},
-			func(r *cli.Remote, _ []string) error { return copyAnswer(r, "/v1/config") }),
+		configNoun(),
 		cli.AsClient(&cobra.Command{Use: "events", Short: "Commits and changes of state, as they happen"}, showEvents),
 		newHistoryCommand(),
+		newDiffCommand(),
 	}
 }
 
@@ -67,6 +67,10 @@ func systemRows(s api.SystemState, add func(...string)) {
 }
 
 func counterRows(c api.Counters, add func(...string)) {
+	if c.SinceClear != nil {
+		add("cleared", moment(c.Cleared))
+		c = *c.SinceClear
+	}
 	add("received", text(c.Received))
 	add("from_host", text(c.FromHost))
 	add("generated", text(c.Generated))

@@ -25,7 +25,7 @@ type Checker interface {
 //
 // The order of its lists counts as a difference between two files. T, or a struct within it, may have the method
 // SpellOut(), which sorts copies of the lists and fills in what empty fields stand for, and the method Complete(),
-// which fills in the defaults that depend on other fields.
+// which fills in the defaults that depend on other fields. An IGP's T has the method AdvertisedLocators() []string.
 type Definition[T any] struct {
 	Name string
 	// Check runs whenever the section, an interface or a locator changes. It may be nil.

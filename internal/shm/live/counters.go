@@ -15,6 +15,11 @@ func (c *Counter) Add(bytes int) {
 	c.Bytes += Tally(bytes)
 }
 
+// Since returns what it has gained.
+func (c *Counter) Since(earlier Counter) Counter {
+	return Counter{c.Packets - min(c.Packets, earlier.Packets), c.Bytes - min(c.Bytes, earlier.Bytes)}
+}
+
 func (c *Counter) include(other *Counter) {
 	c.Packets += Tally(other.Packets.Load())
 	c.Bytes += Tally(other.Bytes.Load())
@@ -83,6 +88,22 @@ func (s *Summary) Unaccounted() int64 {
 func (s *Summary) tallies() [11]*Tally {
 	return [...]*Tally{&s.FromHost, &s.Generated, &s.ToHost, &s.Held, &s.ErrorsLimited, &s.ErrorsUnroutable,
 		&s.OAMCopies, &s.OAMLimited, &s.ReportsLost, &s.MACsRefused, &s.TooBigsLimited}
+}
+
+// Since returns what the counts have gained. Held is no count, and stays.
+func (s *Summary) Since(earlier *Summary) *Summary {
+	gained := new(*s)
+	for n, tally := range gained.tallies() {
+		*tally -= min(*tally, *earlier.tallies()[n])
+	}
+	for n := range s.Drops {
+		gained.Drops[n] = s.Drops[n].Since(earlier.Drops[n])
+	}
+	for n, port := range earlier.Ports {
+		gained.Ports[n] = PortCounters{s.Ports[n].Received.Since(port.Received), s.Ports[n].Sent.Since(port.Sent)}
+	}
+	gained.Held = s.Held
+	return gained
 }
 
 // Total adds up all lcores.

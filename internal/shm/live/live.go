@@ -30,12 +30,19 @@ type State struct {
 	Neighbors NeighborGate
 	// Owners is the controller's note of who has each slot, for the next controller.
 	Owners [fib.Slots]Owner
+	Links  [fib.InterfaceSlots]LinkNote
+	// Cleared is the Total at ClearedAt. Like an Owner's, it is the controller's.
+	Cleared   Summary
+	ClearedAt int64
 }
 
 // Owner is the object that holds a slot. Lcores do not read it.
 type Owner struct {
 	Key  [2]uint64 // a hash of its class and name; zero if the slot is free
 	Base Counter   // the counter's value when the object took the slot
+
+	Cleared   Counter // its value when a user last cleared it
+	ClearedAt int64   // in Unix nanoseconds; 0 if nobody has
 }
 
 // Lcore is what one lcore writes. It shares no cache line with another.
@@ -52,6 +59,8 @@ type Lcore struct {
 	Requests Ring // KindResolve
 	Reports  Ring // KindOAM, KindCapture and the steps of traces
 	TooBigs  Ring // KindTooBig
+
+	DropsIn [fib.InterfaceSlots]Drops // by the receiving interface
 }
 
 // Region is a mapping of the live region.

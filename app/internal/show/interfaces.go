@@ -1,0 +1,64 @@
+package show
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"segue/app/internal/cli"
+	"segue/mgmt/api"
+	"segue/mgmt/client"
+	"segue/routing"
+)
+
+func interfacesNoun() *cobra.Command {
+	return listing[api.LinkState]{
+		use: "interfaces [NAME]", aliases: []string{"interface", "links"}, short: "Links, addresses and counters",
+		path:    "/v1/state/interfaces",
+		filters: map[string]string{"vrf": onlyVRF, "bridge": onlyBridge},
+		header:  "NAME STATE DEVICE MAC MTU IN RECEIVED SENT ADDRESSES",
+		rows: func(l api.LinkState, add func(...string)) {
+			counts := countsOf(l)
+			add(l.Name, either(l.Enabled, either(l.Up, "up", "down"), "disabled"),
+				cmp.Or(l.Device, fmt.Sprintf("%s:vlan%d", l.Parent, l.VLAN)),
+				optional(l.MAC), optional(l.MTU), labelled("vrf", l.VRF, "bridge", l.Bridge, "policy", l.Policy),
+				text(counts.Received.Packets), text(counts.Sent.Packets), joined(l.Addresses)+problemOf(l.Port))
+		},
+		lookup: func(l listing[api.LinkState], r *cli.Remote, _ client.Request, name string) error {
+			return showOne(r, l.path+"/"+name, func(out io.Writer, link api.LinkState) error {
+				return l.printPage(out, link, func(add field) { interfaceDetails(link, add) })
+			})
+		},
+	}.command()
+}
+
+// countsOf returns those since the last clearing, or else the totals.
+func countsOf(l api.LinkState) *routing.ClearedInterface {
+	return cmp.Or(l.SinceClear, &routing.ClearedInterface{Received: l.Received, Sent: l.Sent, Dropped: l.Dropped})
+}
+
+func interfaceDetails(l api.LinkState, add field) {
+	counts := countsOf(l)
+	traffic := func(c routing.Counter) string { return fmt.Sprintf("%d packets, %d bytes", c.Packets, c.Bytes) }
+	add("description", l.Description)
+	add("last change", moment(l.Changed))
+	add("counters cleared", moment(counts.Time))
+	add("received", traffic(counts.Received))
+	add("sent", traffic(counts.Sent))
+	drops := each(slices.Sorted(maps.Keys(counts.Dropped)), func(reason string) string {
+		return fmt.Sprintf("%d %s", counts.Dropped[reason], reason)
+	})
+	if add("dropped", drops...); drops == nil {
+		add("dropped", "0")
+	}
+	if p := l.Port; p != nil {
+		add("driver", words(p.Driver, labelled("Mbit/s", optional(p.SpeedMbps))))
+		add("queues", fmt.Sprintf("%d receiving, %d sending, spread %s", p.RxQueues, p.TxQueues, p.Spread))
+		add("lost by the device", fmt.Sprintf("%d missed, %d without a buffer, %d receive errors, %d transmit errors",
+			p.Missed, p.NoBuffer, p.RxErrors, p.TxErrors))
+	}
+}

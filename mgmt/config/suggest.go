@@ -1,0 +1,127 @@
+package config
+
+import (
+	"errors"
+	"iter"
+	"reflect"
+	"slices"
+	"strconv"
+	"strings"
+
+	"segue/internal/model"
+)
+
+// MaxSuggestions bounds the answer of SuggestPaths and SuggestValues.
+const MaxSuggestions = 1000
+
+// SuggestPaths returns the paths that go one hop beyond what is typed. One that can go on ends in a slash.
+func (s *State) SuggestPaths(typed string) (paths []string) {
+	// A key may hold slashes, so the hop that is being typed may begin before the last one.
+	for end := len(typed); end > 0 || typed == ""; {
+		end = strings.LastIndex(typed[:end], "/")
+		if p, err := ParsePath(typed[:max(end, 0)]); err == nil {
+			for word := range s.wordsAt(p) {
+				if path := typed[:end+1] + word; strings.HasPrefix(path, typed) && path != typed {
+					if paths = append(paths, path); len(paths) == MaxSuggestions {
+						break
+					}
+				}
+			}
+		}
+		if paths != nil || typed == "" {
+			break
+		}
+	}
+	return paths
+}
+
+func (s *State) wordsAt(p Path) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		if r := p.record(); r != nil {
+			for _, f := range r.fields {
+				word := f.name
+				if f.nested != nil {
+					word += "/"
+				}
+				if !yield(word) {
+					return
+				}
+			}
+			return
+		}
+		f, position := p.last().field, 0
+		for item := range s.itemsAt(p) {
+			word := strconv.Itoa(position) + "/"
+			if position++; f.key != nil {
+				word = f.key.format(item) + "/"
+			} else if f.nested == nil {
+				word = textOf(item)
+			}
+			if !yield(word) {
+				return
+			}
+		}
+	}
+}
+
+// itemsAt yields nothing where there is no list.
+func (s *State) itemsAt(p Path) iter.Seq[reflect.Value] {
+	if len(p.hops) == 1 && p.collection() != nil {
+		return p.collection().values(s)
+	}
+	if list, err := s.valueAt(p); err == nil && list.Kind() == reflect.Slice {
+		return itemsOf(list)
+	}
+	return slices.Values([]reflect.Value(nil))
+}
+
+// SuggestValues returns the values that begin as typed, of those that the field at a path may take.
+// Where those are not a few words or names, it is the present one.
+func (s *State) SuggestValues(path, typed string) (values []string) {
+	p, err := ParsePath(path)
+	if err != nil || len(p.hops) == 0 || p.last().field.nested != nil || p.last().field.secret {
+		return nil
+	}
+	f := p.last().field
+	if f.isList() {
+		typed, path = typed[strings.LastIndex(typed, ",")+1:], typed[:strings.LastIndex(typed, ",")+1]
+	} else {
+		path = ""
+	}
+	for _, value := range s.choices(p) {
+		if strings.HasPrefix(value, typed) && len(values) < MaxSuggestions && !slices.Contains(values, path+value) {
+			values = append(values, path+value)
+		}
+	}
+	return values
+}
+
+func (s *State) choices(p Path) (choices []string) {
+	f := p.last().field
+	if f.kind.Kind() == reflect.Bool {
+		return []string{"true", "false"}
+	}
+	if known, few := errors.AsType[choiceError](f.parse(f.newItem(), "?")); few {
+		return known.choices
+	}
+	if list, field, refers := strings.Cut(f.refers, " "); refers {
+		if list == VRFs.name {
+			choices = []string{model.DefaultVRF}
+		}
+		target, _ := ParsePath(list)
+		for item := range s.itemsAt(target) {
+			choices = append(choices, textOf(item.FieldByIndex(target.last().field.nested.named(field).index)))
+		}
+		return choices
+	}
+	if value, err := s.valueAt(p); err == nil && !value.IsZero() && value.Kind() != reflect.Slice {
+		return []string{textOf(value)}
+	}
+	return nil
+}
+
+// usualReferences gives a name field its tag refers:"LIST FIELD", which says where its values come from.
+var usualReferences = map[string]string{
+	"vrf": "vrfs name", "interface": "interfaces name", "parent": "interfaces name", "bridge": "bridges name",
+	"policy": "policies name", "locator": "locators name", "locators": "locators name",
+}
