@@ -226,7 +226,7 @@ func (b *tab) set(name, value string) {
 // edit selects a text in the editor, and types another over it.
 func (b *tab) edit(old, with string) {
 	b.t.Helper()
-	b.see("textarea", regexp.QuoteMeta(old))
+	b.see("textarea", regexp.QuoteMeta(strings.Join(strings.Fields(old), " ")))
 	if !call[bool](b, `(old, text) => {
 		const area = document.querySelector('textarea'), at = area.value.indexOf(old);
 		area.focus();

@@ -7,6 +7,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
+
 	"segue/internal/testkit/labtest"
 	"segue/mgmt/api"
 )
@@ -108,13 +111,21 @@ func (r *rig) confirm(t *testing.T) {
 		b.see(".outcome", "^Applied")
 		b.see(".banners", "is undone at .* unless it is confirmed")
 		b.press(decision.button)
-		b.count(".banners .notice", 0)
+		b.count(".banners .warn, .banners .bad", 0)
 		b.see("textarea", "hop_limit: "+decision.kept)
 	}
 }
 
 func (r *rig) readOnly(t *testing.T) {
-	b := openTab(t, r.browser, r.origins["pe1"], "#token="+r.token(t, "pe1", "read-only"))
+	b := r.open(t, "pe1", "Config")
+	b.edit("description: pe2", "password: typed-and-left")
+	b.press("Sign out")
+	b.do(chromedp.KeyEvent(r.token(t, "pe1", "read-only") + kb.Enter))
+	b.see("textarea[readonly]", "hostname: pe1")
+	if strings.Contains(b.text("textarea"), "typed-and-left") {
+		t.Error("the next user gets the draft")
+	}
+	b.press("Map")
 	b.see("header", "Read-only")
 	b.see(".router .name", "^pe2$")
 	b.press("Walk")

@@ -131,10 +131,15 @@ func (r *rig) walk(t *testing.T) {
 	b := r.open(t, "pe1", "Walk")
 	b.see(".timeline li", `^Received cust0 .* IPv4 \S+ > 10.2.0.2 ttl 64 ICMP echo request$`,
 		`^Policy to-pe2 .* IPv6 fc00:0:1::1 > fc00:0:\S+ \(uSIDs .* IPv4 .* ttl 63`, `^Sent on core\d`)
+	b.see(".step", `^Lookup in red matches 10.2.0.0/24`, `^Policy to-pe2 H.Encaps.Red`, `^Sent on core\d next hop fe80::`)
 	b.see(".policy .added b", "^IPv6$")
 	b.see(".policy mark", "^63$")
 	b.look("walk")
 
+	b.set("protocol", "tcp")
+	b.press("Catch a live one")
+	b.see("main", "Waiting for a packet")
+	r.In(t).AwaitShown(r.routers["pe1"], "show system", `^trace +on$`)
 	b.set("protocol", "udp")
 	b.press("Catch a live one")
 	b.see(".timeline li", `^Received cust0 .* IPv4 10.1.0.2 > 10.2.0.2 ttl 64 UDP \d+ > \d+$`, `^Sent on core\d`)
@@ -144,7 +149,7 @@ func (r *rig) walk(t *testing.T) {
 	b.see(".timeline li", "^Dropped no_route The VRF has no route")
 	b.set("destination", "nowhere")
 	b.press("Make one up")
-	b.see(".notice", "^destination: ")
+	b.see(".notice", `^destination: "nowhere" is not an IPv4 or IPv6 address$`)
 	b.expectComplaint(`destination=nowhere.* 422`)
 }
 

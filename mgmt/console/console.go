@@ -1,7 +1,7 @@
 // Package console holds the web console: static files, which get all of a router's data from the
-// REST API with the user's token. It may import internal/shm/drop.
+// REST API with the user's token. It may import mgmt/config and internal/shm/drop.
 //
-// To add a view, write web/views/NAME.js and list it in web/main.js.
+// To add a view, write web/views/NAME.js and list it in web/main.js. A protocol's needs only its file in web/protocols.
 package console
 
 import (
@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"segue/internal/shm/drop"
+	"segue/mgmt/config"
 )
 
 // Path is where the console is served.
@@ -58,12 +59,48 @@ func Serve(w http.ResponseWriter, request *http.Request) bool {
 }
 
 func read(name string) ([]byte, error) {
-	if name != "drop-reasons.json" {
-		return files.ReadFile("web/" + name)
+	if made := madeFiles[name]; made != nil {
+		return json.Marshal(made())
 	}
+	return files.ReadFile("web/" + name)
+}
+
+// madeFiles tell the page what the program is built with.
+var madeFiles = map[string]func() any{
+	"drop-reasons.json": dropReasons, "protocols.json": protocolViews, "parts.json": configurationParts,
+}
+
+func protocolViews() any {
+	var names []string
+	entries, _ := files.ReadDir("web/protocols")
+	for _, entry := range entries {
+		names = append(names, strings.TrimSuffix(entry.Name(), ".js"))
+	}
+	return names
+}
+
+// configurationParts gives each section, and each list with the fields of its key.
+func configurationParts() any {
+	type part struct {
+		Name string   `json:"name"`
+		Key  []string `json:"key,omitempty"`
+	}
+	var parts []part
+	for _, section := range config.Sections() {
+		parts = append(parts, part{Name: section.Name()})
+	}
+	for _, collection := range config.Collections() {
+		list, _ := config.ParsePath(collection.Name())
+		key, _ := list.KeyFields()
+		parts = append(parts, part{collection.Name(), key})
+	}
+	return parts
+}
+
+func dropReasons() any {
 	meanings := map[string]string{}
 	for reason := drop.None + 1; reason < drop.Count; reason++ {
 		meanings[reason.String()] = reason.Explain()
 	}
-	return json.Marshal(meanings)
+	return meanings
 }

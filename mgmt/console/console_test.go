@@ -15,7 +15,7 @@ func ask(method, path, accept string) (*httptest.ResponseRecorder, bool) {
 }
 
 func TestEachFileHasItsTypeAndThePolicy(t *testing.T) {
-	names := []string{"", "drop-reasons.json"}
+	names := []string{"", "drop-reasons.json", "protocols.json", "parts.json"}
 	_ = fs.WalkDir(files, "web", func(name string, entry fs.DirEntry, _ error) error {
 		if !entry.IsDir() {
 			names = append(names, strings.TrimPrefix(name, "web/"))

@@ -1,24 +1,35 @@
 // The frame around the views: signing in, navigation, and the router's state.
 
-import {get, hasStatus, poll, request, session} from './lib/api.js';
+import {readAddress} from './lib/address.js';
+import {get, hasStatus, poll, session} from './lib/api.js';
 import {fill, h, patch} from './lib/dom.js';
+import {followRouter} from './lib/status.js';
 import {badge, button, failure, field, form, notice} from './lib/widgets.js';
-import {showBGP} from './views/bgp.js';
 import {showConfig} from './views/config.js';
 import {showDrops} from './views/drops.js';
 import {showMap} from './views/map.js';
+import {showNeighbors} from './views/neighbors.js';
+import {showRoutes} from './views/routes.js';
 import {showTraffic} from './views/traffic.js';
 import {showWalk} from './views/walk.js';
 
-/** @type {{name: string, title: string, show: (context: import('./lib/types.js').Context) => void}[]} */
-const views = [
-  {name: 'map', title: 'Map', show: showMap},
-  {name: 'traffic', title: 'Traffic', show: showTraffic},
-  {name: 'drops', title: 'Drops', show: showDrops},
-  {name: 'walk', title: 'Walk', show: showWalk},
-  {name: 'bgp', title: 'BGP', show: showBGP},
-  {name: 'config', title: 'Config', show: showConfig},
-];
+/** @typedef {import('./lib/types.js').View} View */
+
+/** @returns {Promise<View[]>} */
+async function loadViews() {
+  /** @type {string[]} */
+  const protocols = await get('protocols.json');
+  return [
+    {name: 'map', title: 'Map', show: showMap},
+    {name: 'traffic', title: 'Traffic', show: showTraffic},
+    {name: 'drops', title: 'Drops', show: showDrops},
+    {name: 'walk', title: 'Walk', show: showWalk},
+    {name: 'routes', title: 'Routes', show: showRoutes},
+    {name: 'neighbors', title: 'Neighbors', show: showNeighbors},
+    ...await Promise.all(protocols.map(async (name) => ({name, ...await import(`./protocols/${name}.js`)}))),
+    {name: 'config', title: 'Config', show: showConfig},
+  ];
+}
 
 const themeKey = 'segue-theme';
 let screen = new AbortController();
@@ -42,7 +53,8 @@ function showSignIn(complaint = '') {
     h('div', {role: 'alert'}, complaint && notice('bad', complaint)),
     field('API token', token),
     h('button', {class: 'primary'}, 'Sign in'),
-    h('p', {class: 'hint'}, 'The router keeps ', h('code', {}, 'admin.token'), ' and ', h('code', {}, 'read-only.token'), ' in its state directory.'))));
+    h('p', {class: 'hint'}, h('code', {}, 'segue user add'), ' makes a token. The router also keeps ', h('code', {}, 'admin.token'), ' and ',
+      h('code', {}, 'read-only.token'), ' in its state directory.'))));
   token.focus();
 }
 
@@ -54,8 +66,10 @@ async function signIn(token) {
   session.onRefused = refuse;
   const signal = newScreen();
   poll(signal, 2000, async () => {
-    session.admin = (await get('/v1/access')).admin;
-    if (!signal.aborted) showFrame();
+    const [access, views] = await Promise.all([get('/v1/access'), loadViews()]);
+    if (signal.aborted) return;
+    [session.admin, session.user] = [access.admin, access.name];
+    showFrame(views);
   }, (error) => fill(document.body, h('main', {class: 'sign-in'},
     h('div', {class: 'card', role: 'alert'}, h('h1', {}, brand()), failure(error), h('p', {class: 'hint'}, 'Trying again…')))));
 }
@@ -66,54 +80,24 @@ function switchTheme() {
   localStorage.setItem(themeKey, page.dataset.theme);
 }
 
-/** @param {import('./lib/types.js').Pending} pending */
-function pendingNotice({revision, deadline}) {
-  return notice('warn', h('span', {}, `Revision ${revision} is undone at ${new Date(deadline).toLocaleTimeString()} unless it is confirmed.`),
-    session.admin && [
-      h('button', {'data-post': '/v1/confirm', 'data-revision': revision}, 'Confirm'),
-      h('button', {'data-post': `/v1/rollback/${revision - 1}`, 'data-revision': revision}, 'Undo now'),
-    ]);
-}
-
-function showFrame() {
+/** @param {View[]} views */
+function showFrame(views) {
   const signal = newScreen();
   const name = h('span', {class: 'router-name'}, location.host), state = h('span', {id: 'state'});
-  const banners = h('div', {class: 'banners', role: 'status'}), refusal = h('div', {class: 'banners', role: 'alert'});
+  const banners = h('div', {class: 'banners', role: 'status'});
   const nav = h('nav', {'aria-label': 'Views'}), main = h('main');
   fill(document.body,
     h('header', {}, brand(), name, nav, h('div', {class: 'session'}, state, !session.admin && badge('quiet', 'Read-only'),
       button('◐', switchTheme, {class: 'plain', 'aria-label': 'Switch between light and dark', title: 'Light or dark'}),
-      button('Sign out', () => showSignIn(), {class: 'plain'}))),
-    banners, refusal, main);
+      button('Sign out', () => showSignIn(), {class: 'plain', title: `Signed in as ${session.user}`}))),
+    banners, main);
 
-  let namedAt = -1;
-  const changed = poll(signal, 1000, async () => {
-    /** @type {import('./lib/types.js').System} */
-    const system = await get('/v1/state/system');
-    if (namedAt !== system.revision) {
-      patch(name, (await get('/v1/ospf')).hostname ?? location.host);
-      patch(refusal);
-      namedAt = system.revision;
-    }
-    patch(state, system.forwarding ? badge('good', 'Forwarding') : badge('bad', 'Not forwarding'));
-    patch(banners, !system.forwarding && notice('bad', 'The forwarder is down, and is being restarted.'), system.pending && pendingNotice(system.pending));
-    main.classList.toggle('stale', !system.forwarding);
-  }, (error) => {
-    if (!error) return;
-    patch(state, badge('bad', 'No answer'));
-    patch(banners, notice('bad', 'The router does not answer. What is shown may be out of date. Trying again…'));
-    main.classList.add('stale');
-  });
-  banners.addEventListener('click', ({target}) => {
-    const {post, revision} = /** @type {HTMLElement} */ (target).dataset;
-    if (post) request(post, {method: 'POST', headers: {'If-Match': `"${revision}"`}}).then(changed, (error) => patch(refusal, failure(error)));
-  });
-
+  const changed = followRouter(signal, {name, state, banners, main});
   let shown = new AbortController();
   const navigate = () => {
     shown.abort();
     shown = new AbortController();
-    showView(nav, main, shown.signal, changed);
+    showView(views, nav, main, shown.signal, changed);
   };
   signal.addEventListener('abort', () => shown.abort());
   addEventListener('hashchange', navigate, {signal});
@@ -121,17 +105,16 @@ function showFrame() {
 }
 
 /**
- * Shows the view that the address names, as #/NAME?PARAMETERS.
- * @param {Element} nav @param {Element} main @param {AbortSignal} signal @param {() => void} changed
+ * Shows the view that the address names.
+ * @param {View[]} views @param {Element} nav @param {Element} main @param {AbortSignal} signal @param {() => void} changed
  */
-function showView(nav, main, signal, changed) {
-  const [name, query] = location.hash.slice(2).split('?');
-  const view = views.find((v) => v.name === name) ?? views[0];
+function showView(views, nav, main, signal, changed) {
+  const view = views.find(({name}) => name === readAddress().view) ?? views[0];
   document.title = `${view.title} · Segue`;
   patch(nav, views.map((v) => h('a', {href: `#/${v.name}`, 'aria-current': v === view && 'page'}, v.title)));
   const root = h('div', {class: `view ${view.name}`}), errors = h('div', {class: 'errors', role: 'alert'});
   fill(main, h('h1', {class: 'unseen'}, view.title), errors, root);
-  view.show({root, signal, changed, parameters: new URLSearchParams(query), poll: (intervalMs, refresh) => {
+  view.show({root, signal, changed, views, poll: (intervalMs, refresh) => {
     const slot = errors.appendChild(h('div'));
     // The frame's banner speaks for a router or a forwarder that is down.
     return poll(signal, intervalMs, refresh, (error) => patch(slot, error !== undefined && !hasStatus(error, 0, 503) && failure(error)));

@@ -33,10 +33,19 @@ export function absent(error) {
 /** The token lasts as long as the tab, and no other site can make the browser send it. */
 export const session = {
   admin: false,
+  user: '',
   token: () => sessionStorage.getItem(tokenKey) ?? '',
   /** @param {string} token */
-  begin: (token) => sessionStorage.setItem(tokenKey, token),
-  end: () => sessionStorage.removeItem(tokenKey),
+  begin(token) {
+    session.end();
+    sessionStorage.setItem(tokenKey, token);
+  },
+  end() {
+    sessionStorage.removeItem(tokenKey);
+    session.ended.dispatchEvent(new Event('end'));
+  },
+  /** For whoever holds something of the user's. */
+  ended: new EventTarget(),
   onRefused: () => {},
 };
 
@@ -47,7 +56,7 @@ export function queryString(query) {
 }
 
 /** @returns {never} */
-function noAnswer() {
+export function noAnswer() {
   throw new Problem(0, 'The router does not answer.');
 }
 
@@ -79,9 +88,10 @@ export async function get(path, query = {}) {
  * Calls never overlap. The result makes the next call come at once.
  * @param {AbortSignal} signal @param {number} intervalMs
  * @param {() => Promise<void>} refresh @param {(error?: unknown) => void} report Gets each outcome.
+ * @param {number} longestRestMs
  */
-export function poll(signal, intervalMs, refresh, report) {
-  const restRatio = 3, longestRestMs = 5000;
+export function poll(signal, intervalMs, refresh, report, longestRestMs = 5000) {
+  const restRatio = 3;
   let wake = () => {}, hurried = false;
   (async () => {
     for (let first = true; !signal.aborted; first = false) {

@@ -7,12 +7,12 @@ import {button} from './widgets.js';
 /** @typedef {import('./layout.js').Point} Point */
 /** @typedef {import('./types.js').Edge} Edge */
 /** @typedef {import('./route.js').Network} Network */
-/** @typedef {{a: string, b: string, costs: Set<number>, lane: number}} Line A link, or a router's attachment to a broadcast network. */
-/** @typedef {{edges: Edge[], stops: import('./route.js').Stop[], selected: string}} Marks */
+/** @typedef {{a: string, b: string, costs: Set<number>, lane: number, broken?: boolean}} Line A link, or a router's attachment to a broadcast network. */
+/** @typedef {{edges: Edge[], stops: {router?: string, label: string}[], selected: string}} Marks */
 
 // The pixels that a hop must take for all names to be shown, for costs, and for locators.
 const roomForNames = 56, roomForCosts = 110, roomForLocators = 190, longestHop = 380;
-const longestLabel = 16, mostZoom = 30, laneWidth = 26;
+const longestLabel = 16, mostLabels = 3, mostZoom = 30, laneWidth = 26;
 
 /**
  * Returns the lines that an edge runs along, each with a key that both directions share.
@@ -32,11 +32,11 @@ function linesOf(edges) {
   for (const edge of edges) {
     const [{key, a, b}] = legsOf(edge);
     if (!lines.has(key)) {
-      const [first, second] = [a, b].sort(), line = {a: first, b: second, costs: new Set(), lane: 0};
+      const [first, second] = [a, b].sort(), line = {a: first, b: second, costs: new Set(), lane: 0, broken: edge.broken};
       lines.set(key, line);
       bundles.set(`${first} ${second}`, [...bundles.get(`${first} ${second}`) ?? [], line]);
     }
-    lines.get(key)?.costs.add(edge.metric);
+    if (!edge.broken) lines.get(key)?.costs.add(edge.metric);
   }
   bundles.forEach((bundle) => bundle.forEach((line, i) => line.lane = i - (bundle.length - 1) / 2));
   return lines;
@@ -124,7 +124,7 @@ export class Drawing {
 
   /** @param {Network} network @param {Marks} marks */
   show(network, marks) {
-    [this.network, this.marks, this.lines] = [network, marks, linesOf(network.topology.links)];
+    [this.network, this.marks, this.lines] = [network, marks, linesOf([...network.topology.links, ...network.broken])];
     const pairs = [...this.lines.values()].map(({a, b}) => [a, b]), ids = [...new Set([...network.routers.keys(), ...pairs.flat()])];
     if (this.shape !== String([ids, pairs])) {
       this.shape = String([ids, pairs]);
@@ -171,7 +171,7 @@ export class Drawing {
     const markedLast = [...this.places.keys()].sort((a, b) => Number(marked.has(a)) - Number(marked.has(b)));
     const curveOf = (/** @type {Line} */ line) => curve(place(line.a), place(line.b), line.lane, middle);
     patch(this.canvas,
-      svg('g', {}, [...this.lines.values()].map((line) => svg('path', {class: 'link', d: curveOf(line).d}))),
+      svg('g', {}, [...this.lines.values()].map((line) => svg('path', {class: line.broken ? 'broken' : 'link', d: curveOf(line).d}))),
       svg('g', {}, [...legs.values()].map(({key, a, b}) => {
         const line = this.lines.get(key), bend = line && curveOf(line), size = Math.min(1, radius / 14 + 0.3);
         return bend && svg('g', {class: 'path', 'data-from': a, 'data-to': b}, svg('path', {d: bend.d}), svg('polygon', {
@@ -198,7 +198,8 @@ export class Drawing {
     const router = network.routers.get(id), name = network.name(id), locator = hop >= roomForLocators && router?.locators?.[0].prefix;
     const label = name.length > longestLabel ? `${name.slice(0, longestLabel - 1)}…` : name;
     const labelY = topmost ? -radius - (locator ? 28 : 12) : radius + 20;
-    const numbers = this.marks.stops.flatMap((stop, i) => stop.router === id ? [i + 1] : []);
+    const numbers = this.marks.stops.flatMap((stop) => stop.router === id ? [stop.label] : []);
+    const tag = numbers.slice(0, mostLabels).join(' ') + (numbers.length > mostLabels ? '+' : ''), tagWidth = Math.max(20, 8 + 7 * tag.length);
     const states = {self: id === network.topology.self, selected: id === this.marks.selected, stop: numbers.length > 0, crossed, remote: !router?.areas.length};
     const classes = Object.entries(states).flatMap(([state, holds]) => holds ? [state] : []);
     return svg('g', {'class': `router ${classes.join(' ')}`, 'data-id': id, 'transform': `translate(${x} ${y})`},
@@ -209,7 +210,7 @@ export class Drawing {
       named && svg('text', {class: 'name', y: labelY}, label),
       locator && svg('text', {class: 'locator', y: labelY + 16}, locator),
       states.stop && svg('g', {class: 'number', transform: `translate(${radius * 0.8 + 6} ${-radius * 0.5 - 4})`},
-        svg('circle', {r: 10}), svg('text', {y: 4}, numbers[0], numbers.length > 1 && '+')));
+        svg('rect', {x: -10, y: -10, width: tagWidth, height: 20, rx: 10}), svg('text', {x: tagWidth / 2 - 10, y: 4}, tag)));
   }
 }
 

@@ -32,10 +32,14 @@ function longestMatches(entries, address) {
 }
 
 export class Network {
-  /** @param {Topology} topology */
-  constructor(topology) {
+  /** @param {Topology} topology @param {import('./types.js').Trouble[]} troubles These are drawn, and no path takes them. */
+  constructor(topology, troubles) {
     this.topology = topology;
-    this.routers = new Map(topology.nodes.map((router) => [router.id, router]));
+    /** @type {import('./types.js').Router[]} */
+    const heard = troubles.map(({router}) => ({id: router, areas: []}));
+    this.routers = new Map([...heard, ...topology.nodes].map((router) => [router.id, router]));
+    /** @type {Edge[]} */
+    this.broken = troubles.map(({router}, i) => ({from: topology.self, to: router, metric: 0, local_id: -1 - i, remote_id: 0, broken: true}));
     /** @type {Map<string, Edge[]>} */
     this.edgesFrom = new Map(topology.nodes.map((router) => [router.id, []]));
     topology.links.forEach((edge) => this.edgesFrom.get(edge.from)?.push(edge));

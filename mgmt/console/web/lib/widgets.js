@@ -1,7 +1,7 @@
 // The parts that views share.
 
-import {Problem, get} from './api.js';
-import {h, patch, svg} from './dom.js';
+import {Problem} from './api.js';
+import {h, svg} from './dom.js';
 
 /** @typedef {import('./dom.js').Child} Child */
 /** @typedef {'good' | 'warn' | 'bad' | 'quiet'} Tone */
@@ -22,6 +22,16 @@ export function scaled(value) {
   const power = rounded < 1000 ? 0 : Math.min(4, Math.floor(Math.log10(rounded) / 3));
   return power ? `${(rounded / 1000 ** power).toPrecision(3)}\u00a0${' kMGT'[power]}` : String(Number(rounded.toFixed(1)));
 }
+
+/** @param {string} time */
+export function age(time) {
+  const seconds = Math.max(0, (Date.now() - Date.parse(time)) / 1000);
+  const [unit, size] = Object.entries({d: 86400, h: 3600, min: 60}).find(([, length]) => seconds >= 2 * length) ?? ['s', 1];
+  return `${Math.floor(seconds / size)} ${unit}`;
+}
+
+/** @param {Child} text */
+export const note = (text) => text && h('div', {class: 'hint'}, text);
 
 /** @param {Child} title @param {(Child | Child[])[]} content */
 export const card = (title, ...content) => h('section', {class: 'card'}, h('h2', {}, title), ...content);
@@ -90,41 +100,4 @@ export function table(columns, rows, none) {
   return h('div', {class: 'scroll'}, h('table', {},
     h('thead', {}, h('tr', {}, columns.map(([title, style]) => h('th', {class: style, scope: 'col'}, title)))),
     h('tbody', {}, rows.map((row) => h('tr', {}, columns.map(([, style, cell]) => h('td', {class: style}, cell(row))))))));
-}
-
-/**
- * A card that follows one page of a list, with filters and buttons for the other pages.
- * @template T
- * @param {import('./types.js').Context} context
- * @param {{title: string, path: string, limit: number, filters?: HTMLElement[], query?: () => import('./api.js').Query}} list
- * @param {(items: T[], narrowed: boolean) => Child | Child[]} render
- */
-export function pagedCard(context, {title, path, limit, filters = [], query = () => ({})}, render) {
-  let cursors = [''], next = '', terms = query();
-  /** @param {string[]} to */
-  const turn = (to) => {
-    [cursors, next, terms] = [to, '', query()];
-    hurry();
-  };
-  const back = button('Previous', () => turn(cursors.slice(0, Math.max(1, cursors.length - 1))));
-  const onward = button('Next', () => next && turn([...cursors, next]));
-  const body = h('div', {}, empty('Loading…')), place = h('span'), pager = h('div', {class: 'pager', hidden: true}, place, back, onward);
-  const hurry = context.poll(1000, async () => {
-    const asked = cursors;
-    /** @type {import('./types.js').Page<T> | Problem} */
-    const page = await get(path, {...terms, limit, after: asked.at(-1)}).catch((error) => {
-      if (error.status === 422 || error.status === 404) return error;
-      throw error;
-    });
-    if (asked !== cursors) return;
-    const refused = page instanceof Problem;
-    next = !refused && page.next || '';
-    patch(body, refused ? failure(page) : render(page.items, cursors.length > 1 || Object.values(terms).some(Boolean)));
-    patch(place, `Page ${cursors.length}, of up to ${whole(limit)} each`);
-    [back.disabled, onward.disabled] = [cursors.length === 1, !next];
-    pager.hidden = back.disabled && onward.disabled;
-  });
-  const search = () => turn(['']);
-  return h('section', {class: 'card', 'aria-label': title},
-    h('div', {class: 'card-head'}, h('h2', {}, title), filters.length > 0 && form({class: 'filters', change: search}, search, filters)), body, pager);
 }

@@ -1,10 +1,11 @@
 // The link-state graph, with a policy's path drawn on it.
 
-import {absent, get, queryString} from '../lib/api.js';
+import {choose, chosen} from '../lib/address.js';
+import {absent, get} from '../lib/api.js';
 import {fill, h, patch} from '../lib/dom.js';
 import {Drawing} from '../lib/drawing.js';
 import {Network} from '../lib/route.js';
-import {badge, card, counted, empty, notRunning, option, table} from '../lib/widgets.js';
+import {badge, card, counted, empty, notRunning, notice, option, table} from '../lib/widgets.js';
 
 /** @typedef {import('../lib/types.js').Policy} Policy */
 
@@ -12,8 +13,10 @@ const mostChoices = 500;
 const tunnelPrefix = 'bgp~'; // of the policies that BGP makes
 
 /** @param {import('../lib/types.js').Context} context */
-export function showMap({root, signal, parameters, poll}) {
-  let chosen = parameters.get('policy') ?? undefined, selected = '';
+export function showMap({root, signal, views, poll}) {
+  let wanted = chosen('policy'), selected = chosen('router') ?? '';
+  /** @type {import('../lib/types.js').Trouble[]} */
+  let troubles = [];
   /** @type {Network | undefined} */
   let network;
   /** @type {Policy | undefined} */
@@ -22,8 +25,7 @@ export function showMap({root, signal, parameters, poll}) {
   let names = [];
 
   const policyChoice = h('select', {name: 'policy', 'aria-label': 'Policy', change: () => {
-    chosen = policyChoice.value;
-    history.replaceState(null, '', `#/map${queryString({policy: chosen})}`);
+    choose({policy: wanted = policyChoice.value});
     hurry();
   }});
   const routerChoice = h('select', {name: 'router', 'aria-label': 'Router', change: () => {
@@ -32,13 +34,15 @@ export function showMap({root, signal, parameters, poll}) {
   }});
   const drawing = new Drawing(select, signal), summary = h('p', {class: 'summary'}), paths = h('div', {class: 'paths'}), details = h('div', {class: 'details'});
   const picture = h('section', {class: 'card picture'}, drawing.element, summary);
-  const side = h('div', {class: 'side'}, card('Policy', policyChoice, paths), card('Router', routerChoice, details));
+  const trouble = h('div', {class: 'stack troubles', role: 'status'});
+  const side = h('div', {class: 'side'}, trouble, card('Policy', policyChoice, paths), card('Router', routerChoice, details));
   const nothing = card('Map', empty('Loading…'));
   root.append(nothing);
 
   /** @param {string} id */
   function select(id) {
     selected = id;
+    choose({router: id || undefined});
     render();
   }
 
@@ -46,16 +50,19 @@ export function showMap({root, signal, parameters, poll}) {
     if (!network) return;
     const known = network, {nodes, self} = known.topology;
     if (!picture.isConnected) fill(root, picture, side);
-    const traced = (policy?.paths ?? []).map((path) => ({path, ...known.follow(path.segments)})), active = traced.filter(({path}) => path.active);
-    drawing.show(known, {edges: active.flatMap((trace) => trace.edges), stops: active[0]?.stops ?? [], selected});
-    const links = new Set([...drawing.lines].map(([key, {a, b}]) => [a, b].find((end) => !known.routers.has(end)) ?? key)); // a broadcast network is one
+    const traced = (policy?.paths ?? []).map((path, _, all) => traceOf(known, path, all)), active = traced.filter(({path}) => path.active);
+    drawing.show(known, {edges: active.flatMap((trace) => trace.edges), stops: active.flatMap((trace) => trace.stops), selected});
+    const working = [...drawing.lines].filter(([, line]) => !line.broken);
+    const links = new Set(working.map(([key, {a, b}]) => [a, b].find((end) => !known.routers.has(end)) ?? key)); // a broadcast network is one
+    patch(trouble, troubles.map(({router, interface: link, state, reason}) =>
+      notice('bad', h('span', {}, h('strong', {}, known.name(router)), ` on ${link} is ${state}: ${reason}`))));
     patch(summary, `${counted(nodes.length, 'router')} · ${counted(links.size, 'link')}`);
-    const choices = [...new Set([...names, chosen ?? ''])].filter(Boolean);
+    const choices = [...new Set([...names, wanted ?? ''])].filter(Boolean);
     patch(policyChoice, option('', names.length ? 'None' : 'This router has none'), choices.map((name) => option(name)));
     patch(routerChoice, nodes.map(({id}) => option(id, known.name(id))).sort((a, b) => a.text.localeCompare(b.text, 'en', {numeric: true})));
     const shown = known.routers.get(selected) ?? known.routers.get(self);
-    [policyChoice.value, routerChoice.value] = [chosen ?? '', shown?.id ?? ''];
-    patch(paths, chosen && !policy ? empty('There is no such policy') : traced.map((trace) => describePath(known, trace)));
+    [policyChoice.value, routerChoice.value] = [wanted ?? '', shown?.id ?? ''];
+    patch(paths, wanted && !policy ? empty('There is no such policy') : traced.map((trace) => describePath(known, trace)));
     patch(details, shown && describeRouter(known, shown));
   }
 
@@ -72,22 +79,35 @@ export function showMap({root, signal, parameters, poll}) {
     /** @type {import('../lib/types.js').Page<Policy>} */
     const {items} = await get('/v1/state/policies', {limit: mostChoices});
     names = items.map(({name}) => name);
-    const asked = chosen = chosen ?? names.find((name) => !name.startsWith(tunnelPrefix)) ?? names[0];
+    troubles = (await Promise.all(views.map((view) => view.troubles?.() ?? []))).flat();
+    const asked = wanted = wanted ?? names.find((name) => !name.startsWith(tunnelPrefix)) ?? names[0];
     policy = items.find(({name}) => name === asked) ?? (asked ? await get(`/v1/state/policies/${encodeURIComponent(asked)}`).catch(absent) : undefined);
-    const state = JSON.stringify([topology, names, asked, policy?.paths]);
+    const state = JSON.stringify([topology, troubles, names, asked, policy?.paths]);
     if (state === last) return;
-    [last, network] = [state, new Network(topology)];
+    [last, network] = [state, new Network(topology, troubles)];
     render();
   });
 }
 
-/** @param {Network} network @param {{path: import('../lib/types.js').Path, stops: import('../lib/route.js').Stop[]}} trace */
-function describePath(network, {path, stops}) {
+/**
+ * Follows a path. Where several are active, a letter before its numbers tells it from the others.
+ * @param {Network} network @param {import('../lib/types.js').Path} path @param {import('../lib/types.js').Path[]} all
+ */
+function traceOf(network, path, all) {
+  const active = all.filter((other) => other.active), {stops, edges} = network.follow(path.segments);
+  const letter = path.active && active.length > 1 ? (10 + active.indexOf(path) % 26).toString(36).toUpperCase() : '';
+  const part = letter && `, ${Math.round(100 * path.weight / active.reduce((sum, {weight}) => sum + weight, 0))}%`;
+  const weight = all.some((other) => other !== path && other.preference === path.preference) ? ` · weight ${path.weight}${part}` : '';
+  return {path, edges, weight, stops: stops.map((stop, i) => ({...stop, label: `${letter}${i + 1}`}))};
+}
+
+/** @param {Network} network @param {ReturnType<typeof traceOf>} trace */
+function describePath(network, {path, stops, weight}) {
   const state = path.active ? badge('good', 'active') : path.usable ? badge('quiet', 'standby') : badge('bad', 'down');
   return h('div', {class: path.active ? 'way active' : 'way'},
-    h('h3', {}, `Preference ${path.preference} `, state),
+    h('h3', {}, `Preference ${path.preference}${weight} `, state),
     !path.usable && h('p', {class: 'hint'}, path.problem ?? path.reason),
-    h('ol', {}, stops.map(({sid, behavior, router, to}) => h('li', {}, h('div', {},
+    h('ol', {}, stops.map(({sid, behavior, router, to, label}) => h('li', {'data-label': label}, h('div', {},
       router ? h('strong', {}, network.name(router), to && ` → ${network.name(to)}`) : `In no locator that ${network.topology.protocol} knows`, ' ',
       h('span', {class: 'hint'}, behavior), ' ', h('code', {}, sid))))),
     path.active && path.compressed && h('p', {class: 'hint'}, 'Sent as ', h('code', {}, path.compressed.join(', '))));

@@ -1,15 +1,15 @@
 // Live rates of the router, its ports, lcores, SIDs and policies.
 
+import {kept} from '../lib/address.js';
 import {get, queryString} from '../lib/api.js';
 import {h, patch} from '../lib/dom.js';
+import {byAddress, pagedCard, searchInput} from '../lib/lists.js';
 import {Meter} from '../lib/rates.js';
-import {badge, card, empty, pagedCard, scaled, share, sparkline, table, textInput, whole} from '../lib/widgets.js';
+import {badge, card, empty, scaled, share, sparkline, table, whole} from '../lib/widgets.js';
 
 /** @typedef {import('../lib/types.js').Context} Context */
 /** @typedef {import('../lib/rates.js').Rate} Rate */
 /** @template T @typedef {{item: T, packets: Rate, bits: Rate}} Row */
-
-const pageSize = 50;
 
 /** @param {Context} context */
 export function showTraffic(context) {
@@ -33,8 +33,9 @@ function totals(context) {
 
 /** @param {Context} context */
 function ports(context) {
-  const inward = new Meter(), outward = new Meter();
-  return pagedCard(context, {title: 'Ports', path: '/v1/state/interfaces', limit: pageSize}, (/** @type {import('../lib/types.js').Link[]} */ links) => {
+  const inward = new Meter(), outward = new Meter(), search = searchInput('ports', 'Word or address');
+  const list = {title: 'Ports', path: '/v1/state/interfaces', filters: [search], query: () => ({search: search.value.trim()})};
+  return pagedCard(context, list, (/** @type {import('../lib/types.js').Link[]} */ links, narrowed) => {
     const received = inward.traffic(links, (link) => [link.name, link.received]), sent = outward.traffic(links, (link) => [link.name, link.sent]);
     return table([
       ['Interface', 'mono', ({link}) => link.name],
@@ -46,7 +47,7 @@ function ports(context) {
       ['Out pkt/s', 'number', (row) => scaled(row.out.packets.now)],
       ['Out bit/s', 'number wide', (row) => scaled(row.out.bits.now)],
       ['', 'wide', (row) => sparkline(row.out.packets.history)],
-    ], links.map((link, i) => ({link, in: received[i], out: sent[i]})), 'No interface is configured');
+    ], links.map((link, i) => ({link, in: received[i], out: sent[i]})), narrowed ? 'No interface matches' : 'No interface is configured');
   });
 }
 
@@ -75,18 +76,20 @@ const trafficColumns = [
   ['Packets', 'number wide', (row) => whole(row.item.packets)],
 ];
 
-/** The filter that finds the few of a long list that carry traffic. */
-function usedFilter() {
-  const box = h('input', {type: 'checkbox', name: 'used'});
+/**
+ * The filter that finds the few of a long list that carry traffic.
+ * @param {string} name
+ */
+function usedFilter(name) {
+  const box = kept(h('input', {type: 'checkbox', name}));
   return {box, label: h('label', {class: 'check'}, box, 'Only with traffic')};
 }
 
 /** @param {Context} context */
 function sids(context) {
-  const meter = new Meter(), used = usedFilter();
-  const prefix = textInput({name: 'prefix', placeholder: 'Within prefix', 'aria-label': 'SIDs within this prefix'});
-  const query = () => ({prefix: prefix.value.trim(), used: used.box.checked});
-  return pagedCard(context, {title: 'SIDs', path: '/v1/state/sids', limit: pageSize, filters: [used.label, prefix], query},
+  const meter = new Meter(), used = usedFilter('used');
+  const prefix = searchInput('prefix', 'Address or prefix'), query = () => byAddress(prefix, {used: used.box.checked});
+  return pagedCard(context, {title: 'SIDs', path: '/v1/state/sids', filters: [used.label, prefix], query},
     (/** @type {import('../lib/types.js').SID[]} */ items, narrowed) => table([
       ['SID', 'mono', ({item}) => item.sid],
       ['Behavior', '', ({item}) => item.behavior],
@@ -97,12 +100,14 @@ function sids(context) {
 
 /** @param {Context} context */
 function policies(context) {
-  const meter = new Meter(), used = usedFilter();
-  return pagedCard(context, {title: 'Policies', path: '/v1/state/policies', limit: pageSize, filters: [used.label], query: () => ({used: used.box.checked})},
+  const meter = new Meter(), used = usedFilter('used-policies');
+  return pagedCard(context, {title: 'Policies', path: '/v1/state/policies', filters: [used.label], query: () => ({used: used.box.checked})},
     (/** @type {import('../lib/types.js').Policy[]} */ items, narrowed) => table([
       ['Policy', 'mono', ({item}) => h('a', {href: `#/map${queryString({policy: item.name})}`, title: 'Show it on the map'}, item.name)],
       ['State', '', ({item}) => item.up ? badge('good', 'up') : badge('bad', 'down')],
-      ['Sends', 'mono wide', ({item}) => item.paths.filter((path) => path.active).map((path) => h('div', {}, (path.compressed ?? path.segments).join(', '),
+      ['Sends', 'mono wide', ({item}) => item.paths.filter((path) => path.active).map((path, _, all) => h('div', {},
+        (path.compressed ?? path.segments).join(', '),
+        all.length > 1 && h('span', {class: 'hint'}, ` weight ${path.weight}`),
         path.learned_mtu !== undefined && h('span', {class: 'hint'}, ` learned MTU ${path.learned_mtu}`)))],
       ...trafficColumns,
     ], meter.traffic(items, (policy) => [policy.name, policy]), narrowed ? 'No policy matches' : 'The router has no policy'));

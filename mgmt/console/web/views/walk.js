@@ -1,7 +1,9 @@
 // A packet's way through the router, with its headers at each step.
 
+import {chosen, kept} from '../lib/address.js';
 import {Problem, get, request, session} from '../lib/api.js';
 import {fill, h} from '../lib/dom.js';
+import {offer} from '../lib/lists.js';
 import {button, card, empty, failure, field, form, option, textInput} from '../lib/widgets.js';
 
 /** @typedef {import('../lib/types.js').Step} Step */
@@ -14,6 +16,8 @@ const stepTitles = {
   held: 'Held', sent: 'Sent on', to_host: 'To the router itself', dropped: 'Dropped',
 };
 
+const nothingYet = () => empty('No packet yet', 'A made-up packet meets the real tables, but nothing is sent or counted.');
+
 /** @param {import('../lib/types.js').Context} context */
 export function showWalk({root, signal}) {
   const arrival = h('select', {name: 'interface'}, option('', 'None: the router sends it'));
@@ -25,7 +29,8 @@ export function showWalk({root, signal}) {
     hop_limit: textInput({name: 'hop_limit', inputmode: 'numeric', placeholder: '64'}),
     size: textInput({name: 'size', inputmode: 'numeric', placeholder: 'Bytes'}),
   };
-  const result = h('div', {'aria-live': 'polite'}, empty('No packet yet', 'A made-up packet meets the real tables, but nothing is sent or counted.'));
+  [arrival, source, destination, protocol, ...Object.values(more)].forEach(kept);
+  const result = h('div', {'aria-live': 'polite'}, nothingYet());
   const filter = () => ({interface: arrival.value, source: source.value.trim(), destination: destination.value.trim(), protocol: protocol.value});
 
   let running = new AbortController();
@@ -47,12 +52,12 @@ export function showWalk({root, signal}) {
   const catchLive = () => run('Waiting for a packet…', (ended) => catchPacket(filter(), ended));
 
   root.append(
-    card('Packet', form({class: 'stack'}, makeUp,
+    card('Packet', form({class: 'stack', input: () => result.querySelector('.notice') && fill(result, nothingYet())}, makeUp,
       field('Arrives on', arrival), field('Source', source), field('Destination', destination), field('Protocol', protocol),
-      h('details', {}, h('summary', {}, 'More for a made-up packet'), h('div', {class: 'stack'},
+      h('details', {open: Object.keys(more).some(chosen)}, h('summary', {}, 'More for a made-up packet'), h('div', {class: 'stack'},
         field('Segments', more.segments), field('VRF, if the router sends it', more.vrf), field('Hop limit', more.hop_limit), field('Size', more.size))),
       h('div', {class: 'actions'}, h('button', {class: 'primary'}, 'Make one up'), button('Catch a live one', catchLive, {disabled: !session.admin})),
-      !session.admin && h('p', {class: 'hint'}, 'Live packets need the admin token.'))),
+      !session.admin && h('p', {class: 'hint'}, 'Live packets need an operator.'))),
     card('Steps', result));
   suggest(arrival, destination).then((found) => found ? makeUp() : undefined, (error) => fill(result, failure(error)));
 }
@@ -65,20 +70,22 @@ async function suggest(arrival, destination) {
   /** @type {[{items: import('../lib/types.js').Link[]}, {items: {vrf: string, prefix: string, action: string}[]}]} */
   const [interfaces, routes] = await Promise.all([get('/v1/state/interfaces', {limit: 100000}), get('/v1/state/fib')]);
   const links = interfaces.items.filter((link) => link.device !== 'loopback');
-  arrival.append(...links.map((link) => option(link.name)));
+  offer(arrival, links.map((link) => link.name));
+  if (destination.value || arrival.value) return destination.value === chosen('destination');
   const route = routes.items.find(({action}) => action === 'policy');
   const link = links.find(({vrf, up}) => up && vrf === route?.vrf);
-  if (!route || !link || destination.value) return false;
+  if (!route || !link) return false;
   const [address, length] = route.prefix.split('/');
   const roomy = Number(length) < (address.includes(':') ? 126 : 30);
   arrival.value = link.name;
   destination.value = roomy ? address.replace(/\.0$/, '.2').replace(/::$/, '::2') : address;
+  [arrival, destination].forEach((control) => control.dispatchEvent(new Event('change')));
   return true;
 }
 
 /** @param {import('../lib/api.js').Query} filter @param {AbortSignal} signal */
 async function catchPacket(filter, signal) {
-  const response = await request('/v1/trace', {query: {...filter, count: 1, duration: `${catchSeconds}s`}, signal});
+  const response = await request('/v1/trace', {query: {...filter, count: 1, replace: true, duration: `${catchSeconds}s`}, signal});
   /** @type {Step[]} */
   const steps = [];
   for (const [, name, data] of (await response.text()).matchAll(/^event: (\w+)\ndata: (.*)$/gm)) {
@@ -98,7 +105,8 @@ function timeline(steps) {
     before = layers ?? before;
     return h('li', {class: step.step},
       h('div', {class: 'step'}, h('strong', {}, stepTitles[step.step] ?? step.step), ' ', step.object && h('code', {}, step.object), ' ',
-        h('span', {class: 'hint'}, [step.detail, layers && `${step.length} bytes`].filter(Boolean).join(' · '))),
+        h('span', {class: 'hint'}, [step.behavior, step.prefix && `matches ${step.prefix}`, step.next_hop && `next hop ${step.next_hop}`,
+          step.detail, layers && `${step.length} bytes`].filter(Boolean).join(' · '))),
       stack);
   }));
 }
