@@ -18,7 +18,6 @@ import (
 	"segue/internal/lab"
 	"segue/internal/testkit/labtest"
 	"segue/internal/testkit/labtest/labkit"
-	"segue/internal/testkit/manual"
 	"segue/mgmt/api"
 	"segue/routing"
 )
@@ -189,19 +188,7 @@ func TestTheManualsNarrowCore(t *testing.T) {
 		}
 	}()
 	defer func() { stop(); <-stopped }()
-	ran := 0
-	for _, block := range consoleBlock.FindAllStringSubmatch(manual.Read(t, "l3vpn.md"), -1) {
-		for _, example := range prompt.Split(block[1], -1)[1:] {
-			line, want, _ := strings.Cut(example, "\n")
-			if got, err := v.shell("set -eo pipefail\n" + line); err != nil || !resembles(got, want) {
-				t.Errorf("$ %s\n%s(%v)\nThe docs have:\n%s", line, got, err, want)
-			}
-			ran++
-		}
-	}
-	if ran < 3 {
-		t.Fatalf("only %d examples were found", ran)
-	}
+	v.RunExamples(v.pe1, "l3vpn.md")
 
 	// The last of them sets tunnel_mtu and tcp_mss. Those alone then carry TCP.
 	stop()

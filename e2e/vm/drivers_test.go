@@ -70,6 +70,10 @@ func TestDrivers(t *testing.T) {
 	for i, c := range cards {
 		t.Run(c.name, func(t *testing.T) { s.in(t).routesFlows(c, i+1) })
 	}
+	t.Log(s.run("segue upgrade-forwarder"))
+	for i, c := range cards {
+		s.awaitPing(c.name, fmt.Sprintf("2001:db8:%d::1", i+1))
+	}
 }
 
 // routesFlows sends each flow into the VLAN and back, often enough to go round every receive ring.

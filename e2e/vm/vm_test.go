@@ -88,6 +88,7 @@ func (s *server) startsFromInit() {
 	}
 	s.startRouter("/run/first.yaml")
 	s.routesBetweenStarterPorts()
+	s.upgradesUnderTraffic()
 	s.run("segue show system --json; ! grep ordinary /run/state/forwarder.log", `"hugepages":true`)
 	s.stopRouter()
 	s.givesBack()
@@ -97,6 +98,19 @@ func (s *server) routesBetweenStarterPorts() {
 	s.must(s.lab.Node("site").Configure("eth0", "198.18.1.2/24", "198.18.2.0/24 via 198.18.1.1"))
 	s.must(s.lab.Node("core").Configure("eth0", "198.18.2.2/24", "198.18.1.0/24 via 198.18.2.1"))
 	s.awaitPing("site", "198.18.2.2")
+}
+
+// upgradesUnderTraffic logs the gap, which in an emulated machine is no figure to test.
+func (s *server) upgradesUnderTraffic() {
+	var report string
+	outage, err := s.lab.Node("site").MeasureOutage(s.deadline(), s.lab.Node("core"), "198.18.2.2", func() (err error) {
+		report, err = s.try("segue upgrade-forwarder")
+		return err
+	})
+	s.Logf("an upgrade on vfio-pci: %+v\n%s", outage, report)
+	if s.must(err); strings.Count(report, "started again, after a gap") != 2 {
+		s.Error("not both NICs are back")
+	}
 }
 
 // givesBack ends with Linux answering on one of the NICs.

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"testing"
 )
 
@@ -49,8 +50,8 @@ func Build(path string) error {
 }
 
 // BuildFrom is Build for a main package that stands in for the program's.
-func BuildFrom(path, main string) error {
-	build := exec.Command("go", "build", "-o", path, main)
+func BuildFrom(path, main string, flags ...string) error {
+	build := exec.Command("go", slices.Concat([]string{"build", "-o", path}, flags, []string{main})...)
 	build.Env = append(os.Environ(), "CGO_CFLAGS_ALLOW=-include|rte_config.h|-m[a-z0-9.=-]+")
 	if output, err := build.CombinedOutput(); err != nil {
 		return fmt.Errorf("build segue: %w\n%s", err, output)
