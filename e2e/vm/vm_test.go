@@ -32,9 +32,9 @@ func TestServerWithIOMMU(t *testing.T) {
 
 	config, both := s.writeEdgeRouter(), s.siteNIC+" "+s.coreNIC
 	s.refused("segue doctor --config "+config, "fix: segue nic bind "+s.siteNIC, "fix: segue hugepages reserve --node 0")
-	s.run("segue hugepages reserve --node 0 --size 600MiB", "300 pages")
+	s.run("segue hugepages reserve --node 0 --size 700MiB", "350 pages")
 	s.run("segue nic bind "+both, "from e1000e")
-	s.expectPages("300 0")
+	s.expectPages("350 0")
 	s.expectDriver("vfio-pci", s.siteNIC, s.coreNIC)
 	s.run("segue doctor --config "+config, "with no driver of the kernel")
 
@@ -51,7 +51,7 @@ func TestServerWithIOMMU(t *testing.T) {
 	s.refused("segue nic unbind --force "+both, "is open in process", "segue-forwarder")
 	s.refused("segue hugepages release", "are in use on node 0")
 	s.run("segue prepare --config "+config, "already")
-	s.expectPages("300 0")
+	s.expectPages("350 0")
 	s.stopRouter()
 	s.givesBack()
 }
