@@ -103,7 +103,7 @@ func TestSlipsInJSONAreNamedByTheirLine(t *testing.T) {
 			_, err := Parse("f", slipped)
 			// A bracket that had a line to itself may as well end the line before.
 			emptied := len(bytes.TrimSpace(slices.Collect(bytes.Lines(slipped))[line-1])) == 0
-			if faults, _ := errors.AsType[Faults](err); faults[0].Line != line && !(emptied && faults[0].Line == line-1) {
+			if faults, _ := errors.AsType[Faults](err); faults[0].Line != line && (!emptied || faults[0].Line != line-1) {
 				t.Errorf("%s on line %d: %v", kind, line, err)
 			}
 		})
