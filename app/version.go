@@ -53,6 +53,7 @@ func printVersions(command *cobra.Command) error {
 	if asJSON, _ := command.Flags().GetBool("json"); asJSON {
 		return json.NewEncoder(command.OutOrStdout()).Encode(v)
 	}
-	_, err := fmt.Fprintf(command.OutOrStdout(), "segue %s\n%s\nDPDK %s\ntable layout %d\n", v.Segue, v.Go, v.DPDK, v.Layout)
+	_, err := fmt.Fprintf(command.OutOrStdout(), "segue %s\n%s\nDPDK %s\ntable layout %d\n", v.Segue, v.Go, v.DPDK,
+		v.Layout)
 	return err
 }

@@ -60,7 +60,8 @@ func (t *Tables) MatchSIDs(prefix netip.Prefix, locators []model.Locator) (found
 		clear(container[block+copy(container[block:], rest):])
 		address, afterOwn := netip.AddrFrom16(container), s != nil
 		// Behind another router's uSID, a local one is that router's.
-		if s = nil; afterOwn || slices.ContainsFunc(locators, func(l model.Locator) bool { return l.Prefix.Contains(address) }) {
+		covers := func(l model.Locator) bool { return l.Prefix.Contains(address) }
+		if s = nil; afterOwn || slices.ContainsFunc(locators, covers) {
 			s = t.coveringSID(netip.PrefixFrom(address, address.BitLen()))
 		}
 		if s != nil {

@@ -112,7 +112,8 @@ func (t *Tables) Routes(query RouteQuery) (items []RouteState, next string, err 
 
 func (t *Tables) checkQuery(query RouteQuery) error {
 	if _, known := sourceNamed(query.Source); query.Source != "" && !known {
-		return fmt.Errorf("%w: the source %q is not one of %s", ErrBadQuery, query.Source, strings.Join(SourceNames(), ", "))
+		return fmt.Errorf("%w: the source %q is not one of %s", ErrBadQuery, query.Source,
+			strings.Join(SourceNames(), ", "))
 	}
 	_, err := findOptional(t.vrfs, ClassVRF, query.VRF)
 	return err

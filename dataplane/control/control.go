@@ -105,7 +105,8 @@ type Port struct {
 
 // Spec returns one that would open the port as it is.
 func (p Port) Spec() PortSpec {
-	return PortSpec{Device: p.Device, MAC: p.MAC, MTU: p.MTU, Promiscuous: p.Promiscuous, Spread: p.Spread, VLANs: p.VLANs}
+	return PortSpec{Device: p.Device, MAC: p.MAC, MTU: p.MTU, Promiscuous: p.Promiscuous, Spread: p.Spread,
+		VLANs: p.VLANs}
 }
 
 // Pool is the state of a pool of packet buffers.

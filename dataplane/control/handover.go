@@ -30,7 +30,8 @@ type Bequest struct {
 }
 
 // Handover is the state that a forwarder gives up as it pauses. What lies in the live region needs no place here,
-// unless it is to outlast a change of layout too. A protocol that the forwarder speaks puts its sessions and timers here.
+// unless it is to outlast a change of layout too.
+// A protocol that the forwarder speaks puts its sessions and timers here.
 type Handover struct {
 	Ports []PortHandover
 }

@@ -14,7 +14,8 @@ import (
 	"segue/internal/shm/fib"
 )
 
-// protocolVersion changes with the meaning of a message. Hello, and what a successor asks its predecessor, never change.
+// protocolVersion changes with the meaning of a message.
+// Hello, and what a successor asks its predecessor, never change.
 const protocolVersion = 2
 
 // maxMessage holds the longest reply, which lists every twin.

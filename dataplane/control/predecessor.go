@@ -116,7 +116,8 @@ func (p *Predecessor) Dismiss() error {
 // AwaitEnd returns once Linux has closed all that it had open.
 func (p *Predecessor) AwaitEnd() error { return p.process.end(unix.SIGKILL) }
 
-// kill first moves its threads to the caller's CPUs. The last to go frees all its memory, and must not do that on an lcore's.
+// kill first moves its threads to the caller's CPUs.
+// The last to go frees all its memory, and must not do that on an lcore's.
 func (p *Predecessor) kill() error {
 	var spare unix.CPUSet
 	if threads, err := os.ReadDir(fmt.Sprintf("/proc/%d/task", p.process.pid)); err == nil &&

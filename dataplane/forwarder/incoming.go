@@ -201,7 +201,8 @@ func (f *forwarder) takeFrames(earlier *control.Predecessor, borrowed map[*port]
 		if p == nil {
 			continue
 		}
-		p.lost = dpdk.Stats{Missed: state.Missed, RxErrors: state.RxErrors, TxErrors: state.TxErrors, NoBuffer: state.NoBuffer}
+		p.lost = dpdk.Stats{Missed: state.Missed, RxErrors: state.RxErrors, TxErrors: state.TxErrors,
+			NoBuffer: state.NoBuffer}
 		if p.linux != nil && state.RaisedFrom != 0 {
 			p.linux.raisedFrom = state.RaisedFrom
 		}

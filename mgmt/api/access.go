@@ -125,7 +125,8 @@ func authorize(c *gin.Context, needed users.Role) *Problem {
 	}
 	c.Set(auditedKey{}, true)
 	if who := callerOf(c); !who.Role.Includes(needed) {
-		return problem(http.StatusForbidden, "this needs the admin token, or a user with the role %s; %s has the role %s",
+		return problem(http.StatusForbidden,
+			"this needs the admin token, or a user with the role %s; %s has the role %s",
 			needed, who.User, who.Role)
 	}
 	return nil

@@ -67,7 +67,8 @@ func (s *server) backUp(c *gin.Context, _ *none) error {
 	}
 	c.Header("ETag", commit.ETag(view.Revision))
 	c.Set(summaryKey{}, fmt.Sprintf("back up revision %d", view.Revision))
-	origin := backup.Origin{Created: time.Now().UTC(), Revision: view.Revision, SIDs: allocations, Users: s.users.Export()}
+	origin := backup.Origin{Created: time.Now().UTC(), Revision: view.Revision, SIDs: allocations,
+		Users: s.users.Export()}
 	return backup.Write(c.Writer, origin, view.State)
 }
 
@@ -77,10 +78,12 @@ func (s *server) restore(c *gin.Context, request commit.Request) (*commit.Result
 		if err != nil {
 			return nil, problem(http.StatusUnprocessableEntity, "the file %v; nothing was changed", err)
 		} else if err := users.Check(origin.Users); err != nil {
-			return nil, problem(http.StatusUnprocessableEntity, "the file's users cannot be used: %v; nothing was changed", err)
+			return nil, problem(http.StatusUnprocessableEntity,
+				"the file's users cannot be used: %v; nothing was changed", err)
 		}
 		if request.Comment == "" {
-			request.Comment = fmt.Sprintf("restore of revision %d, from %s", origin.Revision, origin.Created.Format(time.RFC3339))
+			request.Comment = fmt.Sprintf("restore of revision %d, from %s", origin.Revision,
+				origin.Created.Format(time.RFC3339))
 		}
 		result, err := s.Manager.Restore(c.Request.Context(), document, origin.SIDs, request)
 		if err != nil || request.DryRun {
@@ -90,7 +93,8 @@ func (s *server) restore(c *gin.Context, request commit.Request) (*commit.Result
 		if added, err := s.users.Import(origin.Users); err != nil {
 			note = "the backup's users were not added: " + err.Error()
 		} else if added > 0 {
-			note = fmt.Sprintf("%d of the backup's users were added, and stay after a rollback; see 'segue user list'", added)
+			note = fmt.Sprintf("%d of the backup's users were added, and stay after a rollback; see 'segue user list'",
+				added)
 		}
 		if note != "" {
 			result.Plan.Warnings = append(result.Plan.Warnings, config.Fault{Message: note})

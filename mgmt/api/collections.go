@@ -86,7 +86,8 @@ func (s *server) addListing(
 		"items": {Type: huma.TypeArray, Items: object}, "next": textSchema(),
 	}}
 	answer(s, op, func(c *gin.Context, paging *searchQuery) (any, error) {
-		query := config.Query{After: paging.After, Limit: paging.Limit, Filter: map[string]string{}, Search: paging.Search}
+		query := config.Query{After: paging.After, Limit: paging.Limit, Filter: map[string]string{},
+			Search: paging.Search}
 		for _, filter := range filters {
 			if value, given := c.GetQuery(filter.Name); given {
 				query.Filter[filter.Name] = value

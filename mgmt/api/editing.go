@@ -61,7 +61,8 @@ func parseEdits(_ string, body []byte) (*config.Edit, error) {
 	in := json.NewDecoder(bytes.NewReader(body))
 	in.DisallowUnknownFields()
 	if err := in.Decode(&edits); err != nil || !json.Valid(body) || edits.Edits == nil {
-		return nil, invalid("edits", `the body must be JSON such as {"edits": [{"action": "set", "path": "…", "value": 1}]}`)
+		return nil, invalid("edits",
+			`the body must be JSON such as {"edits": [{"action": "set", "path": "…", "value": 1}]}`)
 	}
 	operations := make([]config.Operation, len(edits.Edits))
 	for i, step := range edits.Edits {
@@ -129,7 +130,9 @@ func (s *server) addNested(list config.Nested) {
 	}
 	get := about(http.MethodGet, "One ")
 	get.returns, get.revisioned, get.produces = s.schema(list.Type), true, jsonType
-	send(s, get, func(c *gin.Context, _ *none) error { return s.view(c).State.Write(c.Writer, pathOf(c), config.Form{}) })
+	send(s, get, func(c *gin.Context, _ *none) error {
+		return s.view(c).State.Write(c.Writer, pathOf(c), config.Form{})
+	})
 	put := about(http.MethodPut, "Create or replace one ")
 	put.takes = list.Type
 	s.addWrite(put, s.operate(config.Put))

@@ -34,10 +34,12 @@ func (s *server) newGNMI() *grpc.Server {
 		grpc.StreamInterceptor(func(service any, stream grpc.ServerStream, _ *grpc.StreamServerInfo, handle grpc.StreamHandler) error {
 			return handle(service, tokenStream{stream})
 		}),
-		grpc.MaxRecvMsgSize(maxObjectBytes), grpc.MaxHeaderListSize(maxHeaderBytes), grpc.MaxConcurrentStreams(maxStreams),
+		grpc.MaxRecvMsgSize(maxObjectBytes), grpc.MaxHeaderListSize(maxHeaderBytes),
+		grpc.MaxConcurrentStreams(maxStreams),
 		grpc.ConnectionTimeout(headerTimeout), grpc.WaitForHandlers(true),
 		grpc.KeepaliveParams(keepalive.ServerParameters{MaxConnectionIdle: idleTimeout, Time: clientPatience}),
-		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: keepAliveInterval / 3, PermitWithoutStream: true}),
+		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: keepAliveInterval / 3,
+			PermitWithoutStream: true}),
 	)
 	pb.RegisterGNMIServer(g, &gnmi.Server{API: innerAPI{s, sync.OnceValue(s.stateRoutes)}})
 	return g
@@ -112,7 +114,8 @@ func (a innerAPI) Revision() uint64 { return a.server.Manager.Current().Revision
 func (s *server) stateRoutes() map[string][]string {
 	routes := map[string][]string{}
 	for path, item := range s.api.OpenAPI().Paths {
-		if path = strings.TrimPrefix(path, "/v1/"); item.Get == nil || !strings.HasPrefix(path, "state/") && path != "history" {
+		path = strings.TrimPrefix(path, "/v1/")
+		if item.Get == nil || !strings.HasPrefix(path, "state/") && path != "history" {
 			continue
 		}
 		routes[path] = nil
@@ -150,7 +153,8 @@ func (a innerAPI) OpenStream() (<-chan struct{}, func(), error) {
 	select {
 	case s.streams <- struct{}{}:
 	default:
-		return nil, nil, gnmi.Refusal(http.StatusTooManyRequests, fmt.Sprintf("%d streams are open, which is the limit", maxStreams))
+		return nil, nil, gnmi.Refusal(http.StatusTooManyRequests,
+			fmt.Sprintf("%d streams are open, which is the limit", maxStreams))
 	}
 	changes := make(chan struct{}, 1)
 	stops := []func(){nudgeOn(changes, s.Manager.Subscribe), func() { <-s.streams }}

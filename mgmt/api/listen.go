@@ -102,7 +102,8 @@ func (s *server) listen(ctx context.Context, what, address string) (net.Listener
 	if err != nil {
 		return nil, errors.Join(err, listener.Close())
 	}
-	s.Log.Info("serving "+what, "address", "https://"+listener.Addr().String(), "fingerprint", Fingerprint(certificate.Certificate[0]))
+	s.Log.Info("serving "+what, "address", "https://"+listener.Addr().String(), "fingerprint",
+		Fingerprint(certificate.Certificate[0]))
 	terms := &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}
 	if what == gnmiName {
 		terms.NextProtos = []string{"h2"}

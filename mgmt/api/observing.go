@@ -23,10 +23,13 @@ const (
 
 func (s *server) addObserving() {
 	// Traces and captures show customers' packets and take the lcores' time.
-	events[observe.Trace](s, operation{id: "trace", path: "/v1/trace", summary: "Follow live packets, step by step", showsPackets: true}, s.trace)
-	stream(s, operation{id: "capture", path: "/v1/capture", summary: "Capture frames as pcapng", showsPackets: true, produces: "application/x-pcapng"}, s.capture)
+	events[observe.Trace](s, operation{id: "trace", path: "/v1/trace", summary: "Follow live packets, step by step",
+		showsPackets: true}, s.trace)
+	stream(s, operation{id: "capture", path: "/v1/capture", summary: "Capture frames as pcapng", showsPackets: true,
+		produces: "application/x-pcapng"}, s.capture)
 	answer(s, operation{id: "explain", path: "/v1/explain", summary: "What would happen to a made-up packet"}, s.explain)
-	answer(s, operation{id: "list-oam-copies", path: "/v1/state/oam", summary: "The latest packets that had the O-flag", showsPackets: true}, s.listOAM)
+	answer(s, operation{id: "list-oam-copies", path: "/v1/state/oam", summary: "The latest packets that had the O-flag",
+		showsPackets: true}, s.listOAM)
 	events[observe.Reply](s, operation{id: "ping", method: http.MethodPost, path: "/v1/ping", summary: "Ping in a VRF, or along a SID list"}, prober(s.Observer.Ping))
 	events[observe.Reply](s, operation{id: "traceroute", method: http.MethodPost, path: "/v1/traceroute", summary: "Trace the route in a VRF, or along a SID list"},
 		prober(s.Observer.Traceroute))

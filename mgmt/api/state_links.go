@@ -72,13 +72,15 @@ func (s *server) listLinks(_ *gin.Context, query *linkQuery) (Page[LinkState], e
 	links, err := s.links(func(t *routing.Tables) ([]routing.InterfaceState, error) { return t.Interfaces(), nil })
 	found := map[string]bool{}
 	if query.Search != "" {
-		page, _ := config.Interfaces.List(s.Manager.Current().State, config.Query{Search: query.Search, Limit: model.MaxInterfaces})
+		page, _ := config.Interfaces.List(s.Manager.Current().State,
+			config.Query{Search: query.Search, Limit: model.MaxInterfaces})
 		for _, item := range page.Items {
 			found[item.(model.Interface).Name] = true
 		}
 	}
 	return pageOf(links, query.Paging, func(l LinkState) string { return l.Name }, func(l LinkState) bool {
-		return wanted(query.VRF, l.VRF) && wanted(query.Bridge, l.Bridge) && wanted(query.Up, strconv.FormatBool(l.Up)) &&
+		return wanted(query.VRF, l.VRF) && wanted(query.Bridge, l.Bridge) &&
+			wanted(query.Up, strconv.FormatBool(l.Up)) &&
 			(query.Search == "" || found[l.Name])
 	}), err
 }

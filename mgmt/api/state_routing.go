@@ -77,7 +77,9 @@ func readMatch(match, prefix string) (netip.Prefix, error) {
 }
 
 // inOrder returns a page of a short list that is in the order wanted.
-func inOrder[T any](s *server, c *gin.Context, paging Paging, read func() ([]T, error), keep func(T) bool) (Page[T], error) {
+func inOrder[T any](
+	s *server, c *gin.Context, paging Paging, read func() ([]T, error), keep func(T) bool,
+) (Page[T], error) {
 	place := 0
 	return sortedPage(s, c, paging, read, func(item T) (string, bool) {
 		place++
@@ -85,7 +87,9 @@ func inOrder[T any](s *server, c *gin.Context, paging Paging, read func() ([]T, 
 	})
 }
 
-func (s *server) matchRoutes(c *gin.Context, query *routeQuery, installed bool) (page Page[routing.RouteState], err error) {
+func (s *server) matchRoutes(
+	c *gin.Context, query *routeQuery, installed bool,
+) (page Page[routing.RouteState], err error) {
 	selection := routing.RouteQuery{VRF: query.VRF, Source: query.Source, Installed: installed}
 	if selection.Prefix, err = readMatch(query.Match, query.Prefix); err != nil {
 		return page, err
@@ -96,7 +100,9 @@ func (s *server) matchRoutes(c *gin.Context, query *routeQuery, installed bool) 
 // covering takes a turn at the tables for each VRF.
 func (s *server) covering(selection routing.RouteQuery) (all []routing.RouteState, err error) {
 	for _, selection.VRF = range s.vrfsOf(selection.VRF) {
-		routes, err := fromTables(s, func(t *routing.Tables) ([]routing.RouteState, error) { return t.Covering(selection) })
+		routes, err := fromTables(s, func(t *routing.Tables) ([]routing.RouteState, error) {
+			return t.Covering(selection)
+		})
 		if err != nil {
 			return nil, err
 		}
@@ -148,7 +154,9 @@ func (s *server) listSIDs(c *gin.Context, query *sidQuery) (page Page[routing.SI
 	}
 	locators := slices.Collect(config.Locators.All(s.Manager.Current().State))
 	return inOrder(s, c, query.Paging, func() ([]routing.SIDState, error) {
-		return fromTables(s, func(t *routing.Tables) ([]routing.SIDState, error) { return t.MatchSIDs(match, locators), nil })
+		return fromTables(s, func(t *routing.Tables) ([]routing.SIDState, error) {
+			return t.MatchSIDs(match, locators), nil
+		})
 	}, keep)
 }
 

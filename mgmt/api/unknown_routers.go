@@ -34,7 +34,8 @@ func (s *server) unknownRouters(plan *config.Plan) (warnings config.Faults) {
 				if len(warnings) < maxRouterHints {
 					message += spelling.Hint(name, slices.Sorted(maps.Keys(known)))
 				}
-				warnings = append(warnings, config.Fault{Field: fmt.Sprintf("policies/%s/paths/%d", policy.Name, n), Message: message})
+				warnings = append(warnings,
+					config.Fault{Field: fmt.Sprintf("policies/%s/paths/%d", policy.Name, n), Message: message})
 			}
 		}
 	}

@@ -131,7 +131,9 @@ func List[T any](ctx context.Context, c *Client, r Request, limit int, use func(
 }
 
 // ListFrom is List, and returns the cursor at which the limit has stopped it.
-func ListFrom[T any](ctx context.Context, c *Client, r Request, limit int, use func([]T) error) (next string, err error) {
+func ListFrom[T any](
+	ctx context.Context, c *Client, r Request, limit int, use func([]T) error,
+) (next string, err error) {
 	query := url.Values{}
 	maps.Copy(query, r.Query)
 	r.Query = query

@@ -72,7 +72,8 @@ func (m *Manager) lostSIDs(earlier []sids.Allocation) (warnings config.Faults) {
 	for _, now := range m.sids.List() {
 		old, known := had[now.Owner]
 		if known && now.RestsUntil.IsZero() && now.SID != old.SID && len(warnings) < config.MaxFaults {
-			message := fmt.Sprintf("%v has the SID %v on this router, and had %v in the backup", now.Owner, now.SID, old.SID)
+			message := fmt.Sprintf("%v has the SID %v on this router, and had %v in the backup", now.Owner, now.SID,
+				old.SID)
 			warnings = append(warnings, config.Fault{Message: message})
 		}
 	}

@@ -153,7 +153,8 @@ func (m *Manager) writeHead(head store.Head, request Request) (taken bool, err e
 
 func (m *Manager) publish(state *config.State, history []Entry) {
 	m.view.Store(&View{
-		State: state, Revision: m.head.Revision, Pending: m.head.Pending, History: withStatuses(history, m.head.Pending),
+		State: state, Revision: m.head.Revision, Pending: m.head.Pending,
+		History:  withStatuses(history, m.head.Pending),
 		Unstored: m.stopCatchingUp != nil,
 	})
 }

@@ -8,7 +8,8 @@ import (
 	"segue/internal/model"
 )
 
-// A doubt is a warning about parts that are each valid, but do not work together. A write gets only those that it causes.
+// A doubt is a warning about parts that are each valid, but do not work together.
+// A write gets only those that it causes.
 type doubt struct {
 	section string
 	place   place

@@ -33,7 +33,8 @@ func keyChainDoubts(s *State) iter.Seq[doubt] {
 				if from, _ := use.span(key); from > now {
 					field, state = use.name+"_from", "has not begun"
 				}
-				message := fmt.Sprintf("the key chain %s %s: it has no key to %s with now", quote(key.Chain), state, use.name)
+				message := fmt.Sprintf("the key chain %s %s: it has no key to %s with now", quote(key.Chain), state,
+					use.name)
 				if !yield(doubt{"ospf", item("keys", n, field), "ospf/keys/" + key.Chain, message}) {
 					return
 				}

@@ -68,7 +68,8 @@ func (q *Query) compile(t reflect.Type) (wanted func(reflect.Value) bool, err er
 	filters, err := compileFilters(t, q.Filter)
 	searched := newSearch(q.Search)
 	return func(object reflect.Value) bool {
-		return !slices.ContainsFunc(filters, func(f filter) bool { return !f.matches(object, 0) }) && searched.finds(object)
+		refuses := func(f filter) bool { return !f.matches(object, 0) }
+		return !slices.ContainsFunc(filters, refuses) && searched.finds(object)
 	}, err
 }
 

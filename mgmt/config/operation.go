@@ -61,7 +61,8 @@ func ParseOperations(operations ...Operation) (*Edit, error) {
 	return edit, nil
 }
 
-// ParseOperation is ParseOperations for a value that is a request's body. Faults in it name their fields and lines there.
+// ParseOperation is ParseOperations for a value that is a request's body.
+// Faults in it name their fields and lines there.
 func ParseOperation(o Operation) (*Edit, error) {
 	edit, err := ParseOperations(o)
 	if err != nil {
@@ -144,7 +145,8 @@ func (p Path) sourceOfText(text string) (*source, error) {
 		return read, err
 	case isList:
 		node = &yaml.Node{Kind: yaml.SequenceNode, Line: 1}
-		for _, word := range strings.FieldsFunc(text, func(r rune) bool { return strings.ContainsRune("[],' \t\n", r) }) {
+		separates := func(r rune) bool { return strings.ContainsRune("[],' \t\n", r) }
+		for _, word := range strings.FieldsFunc(text, separates) {
 			node.Content = append(node.Content, plain(word))
 		}
 	}

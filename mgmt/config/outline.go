@@ -150,7 +150,8 @@ func (o *outliner) readQuoted() {
 		switch c, last := o.data[o.at], o.at+1 == len(o.data); {
 		case c == '\n':
 			o.line++
-		case !last && (mark == '"' && c == '\\' && o.data[o.at+1] != '\n' || mark == '\'' && c == mark && o.data[o.at+1] == c):
+		case !last && (mark == '"' && c == '\\' && o.data[o.at+1] != '\n' ||
+			mark == '\'' && c == mark && o.data[o.at+1] == c):
 			o.at++
 		case c == mark:
 			if o.at++; !afterText.Match(o.rest()) {
@@ -250,6 +251,7 @@ func (o *outliner) blameBracket(overdue *bracket, open []bracket, last int) {
 	if b.line == b.due {
 		o.blame(b.due, "a closing %c is missing on this line", b.closer)
 	} else {
-		o.blame(b.due, "a closing %c is missing by the end of this line, for the %c on line %d", b.closer, b.closer-2, b.line)
+		o.blame(b.due, "a closing %c is missing by the end of this line, for the %c on line %d",
+			b.closer, b.closer-2, b.line)
 	}
 }

@@ -150,7 +150,8 @@ func (p *patcher) inList(list reflect.Value, at Path, depth int) {
 	if item := p.item(old, at, depth); item.IsValid() {
 		next = reflect.Append(next, item)
 	}
-	if next = reflect.AppendSlice(next, list.Slice(min(position+1, list.Len()), list.Len())); next.Len() > h.field.maxItems {
+	next = reflect.AppendSlice(next, list.Slice(min(position+1, list.Len()), list.Len()))
+	if next.Len() > h.field.maxItems {
 		p.fault(0, "", "%v has its limit of %d items", Path{at.hops[:depth]}, h.field.maxItems)
 	}
 	if next.Len() == 0 && !h.field.omitted {

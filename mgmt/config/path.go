@@ -195,7 +195,8 @@ func (p Path) Len() int { return len(p.hops) }
 
 // collection returns nil for a path into a section.
 func (p Path) collection() Collection {
-	if at := slices.IndexFunc(collections, func(c Collection) bool { return c.Name() == p.hops[0].field.name }); at >= 0 {
+	at := slices.IndexFunc(collections, func(c Collection) bool { return c.Name() == p.hops[0].field.name })
+	if at >= 0 {
 		return collections[at]
 	}
 	return nil

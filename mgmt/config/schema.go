@@ -56,7 +56,8 @@ func recordOf(t reflect.Type) *record {
 		}
 		r.hasSecret = r.hasSecret || member.Type == secretType
 		f := &field{
-			name: name, index: member.Index, kind: member.Type, omitted: options != "", syntax: member.Tag.Get("syntax"),
+			name: name, index: member.Index, kind: member.Type, omitted: options != "",
+			syntax:  member.Tag.Get("syntax"),
 			minimum: numberTag(member, "minimum"), maximum: numberTag(member, "maximum"),
 			maxItems: int(numberTag(member, "maxItems")), secret: member.Type == secretType,
 		}

@@ -46,7 +46,8 @@ type block struct {
 // place reports whether a dash, a key or a lone value may stand in a column.
 func (n *nesting) place(b block) bool {
 	last := len(n.blocks) - 1
-	if n.awaits && (last < 0 || b.column > n.blocks[last].column || b.kind == list && n.blocks[last] == block{b.column, mapping}) {
+	if n.awaits && (last < 0 || b.column > n.blocks[last].column ||
+		b.kind == list && n.blocks[last] == block{b.column, mapping}) {
 		if b.kind != scalar {
 			n.blocks = append(n.blocks, b)
 		}
@@ -110,7 +111,8 @@ func blameIndentation(rows []row, bad int) *Fault {
 		}
 		rows[i].indent = indent
 	}
-	return &Fault{Line: rows[blamed].line, Message: "this line does not line up with those around it; check its indentation"}
+	return &Fault{Line: rows[blamed].line,
+		Message: "this line does not line up with those around it; check its indentation"}
 }
 
 // suspects lists a row, the one before it, and those that enclose that one.

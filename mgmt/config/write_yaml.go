@@ -80,7 +80,8 @@ func (w *yamlWriter) stated(object reflect.Value) (stated []namedValue) {
 	}
 	schema.dropDerived(object)
 	for position, f := range schema.fields {
-		if value := object.FieldByIndex(f.index); schema.required&(1<<position) != 0 || !same(value, schema.initial(f)) {
+		if value := object.FieldByIndex(f.index); schema.required&(1<<position) != 0 ||
+			!same(value, schema.initial(f)) {
 			stated = append(stated, namedValue{f.name, reflect.Indirect(value)})
 		}
 	}

@@ -36,7 +36,8 @@ func New(r *router.Router, manager *commit.Manager) *Metrics {
 	registry, callers := prometheus.NewRegistry(), new(access)
 	registry.MustRegister(callers)
 	registry.MustRegister(writes, collector{r, manager}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	return &Metrics{promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes}), writes, callers}
+	return &Metrics{promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes}), writes,
+		callers}
 }
 
 // CountWrite notes a write that the API has answered.

@@ -68,7 +68,8 @@ func (i *iface) misplaced(p packet.Packet) obstacle {
 	case p.Area != i.area.config.ID:
 		return differing("area", "area", p.Area, i.area.config.ID)
 	case p.Router == i.router.config.RouterID:
-		return because("router_id", "it has the same router ID as this router, %v", p.Router).between(p.Router, p.Router)
+		return because("router_id", "it has the same router ID as this router, %v", p.Router).
+			between(p.Router, p.Router)
 	}
 	return obstacle{}
 }

@@ -12,14 +12,15 @@ var (
 		"OSPF neighbors of an interface, by state.", "interface", "state")
 	metricConverged  = families.Gauge("ospf_converged", "1 once OSPF has had all its routes since it started.")
 	metricRestarting = families.Gauge("ospf_restarting", "1 during a graceful restart.")
-	metricProblems   = families.Gauge("ospf_problems", "Interfaces with a refused or stuck neighbor, and other problems.")
-	metricDatabase   = families.Gauge("ospf_database_lsas", "LSAs in the link-state database.")
-	metricRoutes     = families.Gauge("ospf_routes", "Routes that OSPF has calculated.")
-	metricPackets    = families.Counter("ospf_packets", "OSPF packets.", "direction", "type")
-	metricLSAs       = families.Counter("ospf_lsas", "LSAs originated, received and retransmitted.", "event")
-	metricErrors     = families.Counter("ospf_errors", "Packets, LSAs and TLVs that OSPF refused.", "cause")
-	metricChanges    = families.Counter("ospf_neighbor_changes", "Changes of an OSPF neighbor's state.")
-	metricRuns       = families.Counter("ospf_spf_runs", "Route calculations.")
+	metricProblems   = families.Gauge("ospf_problems",
+		"Interfaces with a refused or stuck neighbor, and other problems.")
+	metricDatabase = families.Gauge("ospf_database_lsas", "LSAs in the link-state database.")
+	metricRoutes   = families.Gauge("ospf_routes", "Routes that OSPF has calculated.")
+	metricPackets  = families.Counter("ospf_packets", "OSPF packets.", "direction", "type")
+	metricLSAs     = families.Counter("ospf_lsas", "LSAs originated, received and retransmitted.", "event")
+	metricErrors   = families.Counter("ospf_errors", "Packets, LSAs and TLVs that OSPF refused.", "cause")
+	metricChanges  = families.Counter("ospf_neighbor_changes", "Changes of an OSPF neighbor's state.")
+	metricRuns     = families.Counter("ospf_spf_runs", "Route calculations.")
 )
 
 func (d *driver) Collect(out protocol.Samples) {

@@ -30,7 +30,8 @@ func completeUser(choices ...string) cobra.CompletionFunc {
 }
 
 func addExpiresFlag(command *cobra.Command) *string {
-	return command.Flags().String("expires", "", "the token ends after this `TIME`, such as 12h or 90d (default: never)")
+	return command.Flags().String("expires", "",
+		"the token ends after this `TIME`, such as 12h or 90d (default: never)")
 }
 
 // issue prints the token alone to standard output, so that it can go straight into a file.

@@ -32,7 +32,8 @@ func Complete[T any](path string, word func(T) string, filters ...string) cobra.
 			return !command.Flags().Changed(flag) || r.Flag(flag) == ""
 		})
 		seen := map[string]bool{"": true}
-		_ = client.List(ctx, r.Client, client.Request{Path: path, Query: r.Query(given...)}, mostRead, func(page []T) error {
+		request := client.Request{Path: path, Query: r.Query(given...)}
+		_ = client.List(ctx, r.Client, request, mostRead, func(page []T) error {
 			for _, item := range page {
 				name, about, _ := strings.Cut(word(item), "\t")
 				if !seen[name] && strings.HasPrefix(name, typed) && len(words) < mostOffered {

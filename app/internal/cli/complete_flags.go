@@ -50,7 +50,8 @@ func completionOf(flag *pflag.Flag) cobra.CompletionFunc {
 	}
 	_, list, _ := strings.Cut(flag.Usage, "`: ")
 	choices := strings.Split(strings.Replace(list, " or ", ", ", 1), ", ")
-	if len(choices) > 1 && !slices.ContainsFunc(choices, func(word string) bool { return strings.ContainsAny(word, " :") }) {
+	isProse := func(choice string) bool { return strings.ContainsAny(choice, " :") }
+	if len(choices) > 1 && !slices.ContainsFunc(choices, isProse) {
 		return Choices(choices...)
 	}
 	return cobra.NoFileCompletions

@@ -57,9 +57,11 @@ func save(r *cli.Remote, args []string) error {
 		return err
 	}
 	if isOwn {
-		saved := client.Request{Method: http.MethodPost, Path: "/v1/config/file/saved", Query: url.Values{"revision": {revision}}}
+		saved := client.Request{Method: http.MethodPost, Path: "/v1/config/file/saved",
+			Query: url.Values{"revision": {revision}}}
 		if _, err := client.Call[api.Confirmation](r.Ctx, r.Client, saved); err != nil {
-			return fmt.Errorf("%s is written, but the next start would undo later changes, so save again: %s", path, err.Error())
+			return fmt.Errorf("%s is written, but the next start would undo later changes, so save again: %s", path,
+				err.Error())
 		}
 	}
 	if r.JSON {

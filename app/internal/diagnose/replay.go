@@ -69,7 +69,8 @@ func newReplayCommand() *cobra.Command {
 	for _, name := range []string{"config", "in", "out"} {
 		cobra.CheckErr(command.MarkFlagRequired(name))
 	}
-	cobra.CheckErr(command.RegisterFlagCompletionFunc("in", cobra.FixedCompletions(nil, cobra.ShellCompDirectiveDefault)))
+	cobra.CheckErr(command.RegisterFlagCompletionFunc("in",
+		cobra.FixedCompletions(nil, cobra.ShellCompDirectiveDefault)))
 	return command
 }
 

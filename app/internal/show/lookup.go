@@ -37,7 +37,8 @@ func (l listing[T]) nothingMatches(r *cli.Remote, argument string) error {
 		}
 	}
 	noun := strings.TrimPrefix(r.Command.CommandPath(), "segue show ")
-	return cli.Problem(http.StatusNotFound, "nothing in %s matches %s%s", noun, argument, either(where == "", "", " with"+where))
+	return cli.Problem(http.StatusNotFound, "nothing in %s matches %s%s", noun, argument,
+		either(where == "", "", " with"+where))
 }
 
 // search returns all items for which a parameter has a value.

@@ -35,8 +35,9 @@ func networkNouns() []*cobra.Command {
 			},
 		}.command(),
 		listing[routing.NeighborState]{
-			use: "neighbors [ADDRESS|PREFIX]", aliases: []string{"neighbor"}, short: "Static, resolved and awaited neighbors",
-			path: "/v1/state/neighbors", lookup: byFilter[routing.NeighborState]("address"),
+			use: "neighbors [ADDRESS|PREFIX]", aliases: []string{"neighbor"},
+			short: "Static, resolved and awaited neighbors",
+			path:  "/v1/state/neighbors", lookup: byFilter[routing.NeighborState]("address"),
 			filters: map[string]string{
 				"interface": onlyInterface, "state": "only those in `STATE`: static, resolved or unresolved",
 			},

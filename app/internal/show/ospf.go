@@ -24,8 +24,9 @@ func ospfNoun() *cobra.Command {
 		"OSPF's status; or its neighbors, interfaces, database, routes, sids or topology", ospfState, ospfStatusRows)
 	return withNouns(command,
 		listing[ospf.NeighborView]{
-			use: "neighbors [ROUTER|ADDRESS]", aliases: []string{"neighbor"}, short: "Neighbors, and why an adjacency is stuck",
-			path: ospfState + "/neighbors", complete: completeField(ospfState+"/neighbors", "router_id"),
+			use: "neighbors [ROUTER|ADDRESS]", aliases: []string{"neighbor"},
+			short: "Neighbors, and why an adjacency is stuck",
+			path:  ospfState + "/neighbors", complete: completeField(ospfState+"/neighbors", "router_id"),
 			lookup:  byItem(isOSPFNeighbor, ospfNeighborDetails),
 			filters: map[string]string{"interface": "only those on this `INTERFACE`"},
 			header:  "ROUTER INTERFACE AREA STATE ROLE FOR DEAD-IN ADDRESS NOTE",
@@ -37,8 +38,11 @@ func ospfNoun() *cobra.Command {
 			},
 		}.command(),
 		listing[ospf.InterfaceView]{
-			use: "interfaces [NAME]", aliases: []string{"interface"}, short: "Interfaces", path: ospfState + "/interfaces",
-			lookup: byItem(func(i ospf.InterfaceView, name string) bool { return i.Name == name }, ospfInterfaceDetails),
+			use: "interfaces [NAME]", aliases: []string{"interface"}, short: "Interfaces",
+			path: ospfState + "/interfaces",
+			lookup: byItem(func(i ospf.InterfaceView, name string) bool {
+				return i.Name == name
+			}, ospfInterfaceDetails),
 			header: "NAME ID AREA STATE COST HELLO DEAD NEIGHBORS ADJACENT NOTE",
 			rows: func(i ospf.InterfaceView, add func(...string)) {
 				key := ""

@@ -40,7 +40,8 @@ func lookUpRoute(l listing[routing.RouteState], r *cli.Remote, request client.Re
 		return copyAnswer(r, "/v1/state/fib/"+vrf+"/"+text(prefix.Addr()))
 	}
 	details := func(route routing.RouteState, add field) { routeDetails(r, route, add) }
-	return byPrefix(func(route routing.RouteState) netip.Prefix { return route.Prefix }, details)(l, r, request, argument)
+	prefixOf := func(route routing.RouteState) netip.Prefix { return route.Prefix }
+	return byPrefix(prefixOf, details)(l, r, request, argument)
 }
 
 func routeTarget(r routing.RouteState) string {

@@ -19,7 +19,8 @@ import (
 func srv6Nouns() []*cobra.Command {
 	return []*cobra.Command{
 		listing[routing.SIDState]{
-			use: "sids [ADDRESS|PREFIX]", aliases: []string{"sid"}, short: "SIDs and their counters", path: "/v1/state/sids",
+			use: "sids [ADDRESS|PREFIX]", aliases: []string{"sid"}, short: "SIDs and their counters",
+			path:   "/v1/state/sids",
 			lookup: lookUpSID, soleAlone: true, complete: cli.CompleteSIDs,
 			filters: map[string]string{
 				"prefix": onlyWithin, "vrf": "only those that lead into this `VRF`",

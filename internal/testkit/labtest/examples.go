@@ -43,7 +43,8 @@ func (n *Network) RunExamples(r *lab.Router, page string) {
 // Shell runs a script in a router's node, where segue is its client, and returns both its outputs.
 func (n *Network) Shell(r *lab.Router, script string) (string, error) {
 	command := exec.CommandContext(n.Deadline(), "bash", "-c", script)
-	command.Dir, command.Env = n.Dir, []string{fmt.Sprintf("PATH=%s:%s", filepath.Dir(Segue), os.Getenv("PATH")), "SEGUE_STATE_DIR=" + r.StateDir}
+	command.Dir, command.Env = n.Dir, []string{fmt.Sprintf("PATH=%s:%s", filepath.Dir(Segue), os.Getenv("PATH")),
+		"SEGUE_STATE_DIR=" + r.StateDir}
 	var output []byte
 	err := r.Do(func() (err error) {
 		output, err = command.CombinedOutput()

@@ -59,7 +59,8 @@ func Read(data []byte) (Origin, *config.Document, error) {
 	case version == nil:
 		return Origin{}, nil, errors.New("is no backup of a Segue router, or is damaged; 'segue apply' takes a configuration")
 	case string(version[1]) != formatVersion:
-		return Origin{}, nil, fmt.Errorf("has the format version %s, and this program reads %s", version[1], formatVersion)
+		return Origin{}, nil, fmt.Errorf("has the format version %s, and this program reads %s", version[1],
+			formatVersion)
 	}
 	covered := data[:max(len(data)-len(fmt.Sprintf(closing, sha256.Sum256(nil))), 0)]
 	if !bytes.Equal(data[len(covered):], fmt.Appendf(nil, closing, sha256.Sum256(covered))) {

@@ -72,7 +72,8 @@ var encodings = []pb.Encoding{pb.Encoding_JSON, pb.Encoding_JSON_IETF}
 
 // Capabilities implements pb.GNMIServer.
 func (*Server) Capabilities(context.Context, *pb.CapabilityRequest) (*pb.CapabilityResponse, error) {
-	version, _ := proto.GetExtension(new(pb.Path).ProtoReflect().Descriptor().ParentFile().Options(), pb.E_GnmiService).(string)
+	version, _ := proto.GetExtension(new(pb.Path).ProtoReflect().Descriptor().ParentFile().Options(),
+		pb.E_GnmiService).(string)
 	return &pb.CapabilityResponse{
 		SupportedModels:    []*pb.ModelData{{Name: model, Organization: "Segue", Version: "1"}},
 		SupportedEncodings: encodings, GNMIVersion: version,
@@ -103,7 +104,8 @@ func (s *Server) Get(ctx context.Context, request *pb.GetRequest) (*pb.GetRespon
 		if err != nil {
 			return nil, err
 		}
-		if kind := request.GetType(); (kind == pb.GetRequest_STATE || kind == pb.GetRequest_OPERATIONAL) && at.isConfig() {
+		if kind := request.GetType(); (kind == pb.GetRequest_STATE || kind == pb.GetRequest_OPERATIONAL) &&
+			at.isConfig() {
 			at = slices.Concat(path{{Name: "state"}}, at)
 		}
 		found, err := s.read(ctx, at, false)
@@ -125,7 +127,8 @@ func (s *Server) Get(ctx context.Context, request *pb.GetRequest) (*pb.GetRespon
 
 // ErrTooLarge is the refusal of an answer over MaxAnswerBytes.
 var ErrTooLarge = status.Error(codes.ResourceExhausted,
-	fmt.Sprintf("the answer is over the limit of %d MiB: ask for a part, or page through it by REST", MaxAnswerBytes>>20))
+	fmt.Sprintf("the answer is over the limit of %d MiB: ask for a part, or page through it by REST",
+		MaxAnswerBytes>>20))
 
 func newNotification(prefix *pb.Path) *pb.Notification {
 	n := &pb.Notification{Timestamp: time.Now().UnixNano()}
@@ -212,7 +215,8 @@ func stepOf(action config.Action, prefix *pb.Path, update *pb.Update) (next step
 		}
 	}
 	if !json.Valid(next.Value) {
-		return next, invalid("the value for %v must be JSON, a string, a whole number, a boolean, or a list of those", at)
+		return next, invalid("the value for %v must be JSON, a string, a whole number, a boolean, or a list of those",
+			at)
 	}
 	return next, nil
 }

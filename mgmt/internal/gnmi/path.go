@@ -79,7 +79,8 @@ func (p path) inConfig() (text string, front, rest path, err error) {
 		names, optional := list.KeyFields()
 		for name, value := range e.GetKey() {
 			if !slices.Contains(names, name) && (name != optional || name == "") {
-				return "", nil, nil, invalid("%s has no key %.64q; its keys are: %s", text, name, strings.Join(names, ", "))
+				return "", nil, nil, invalid("%s has no key %.64q; its keys are: %s", text, name,
+					strings.Join(names, ", "))
 			} else if value == wildcard {
 				return text, p[:n], p[n:], nil
 			}

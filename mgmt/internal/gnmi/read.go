@@ -83,10 +83,12 @@ func (s *Server) fetchState(ctx context.Context, at path) (tree any, front, rest
 	if length == 0 {
 		var nouns []string
 		for route := range routes {
-			nouns = append(nouns, "/"+strings.Join(strings.SplitN(route, "/", 3)[:min(strings.Count(route, "/")+1, 2)], "/"))
+			nouns = append(nouns, "/"+strings.Join(strings.SplitN(route, "/", 3)[:min(strings.Count(route, "/")+1, 2)],
+				"/"))
 		}
 		slices.Sort(nouns)
-		return nil, nil, nil, invalid("%v is no state; the choices are %s", at, strings.Join(slices.Compact(nouns), ", "))
+		return nil, nil, nil, invalid("%v is no state; the choices are %s", at,
+			strings.Join(slices.Compact(nouns), ", "))
 	}
 	last, query := at[length-1], url.Values{}
 	if name := last.GetKey()["name"]; len(last.GetKey()) == 1 && name != "" && !strings.ContainsAny(name, "*/") {
@@ -189,7 +191,8 @@ func keysOf(item any, names []string) map[string]string {
 
 // stateKeys are the fields that may tell the items of a list of state apart, if they have no name.
 var stateKeys = []string{
-	"vrf", "bridge", "interface", "area", "router_id", "address", "prefix", "sid", "mac", "source", "lcore", "id", "revision",
+	"vrf", "bridge", "interface", "area", "router_id", "address", "prefix", "sid", "mac", "source", "lcore", "id",
+	"revision",
 }
 
 // keyNames returns nil for a list whose items cannot be told apart.

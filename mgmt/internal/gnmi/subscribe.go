@@ -66,7 +66,8 @@ func (s *Server) Subscribe(stream pb.GNMI_SubscribeServer) error {
 	for err == nil {
 		var timer <-chan time.Time
 		if sub.terms.GetMode() == pb.SubscriptionList_STREAM {
-			timer = time.After(time.Until(slices.MinFunc(sub.watches, func(a, b *watch) int { return a.due.Compare(b.due) }).due))
+			first := slices.MinFunc(sub.watches, func(a, b *watch) int { return a.due.Compare(b.due) })
+			timer = time.After(time.Until(first.due))
 		}
 		select {
 		case <-stream.Context().Done():
@@ -125,7 +126,8 @@ func (s *subscription) begin(request *pb.SubscribeRequest) error {
 	if s.terms = request.GetSubscribe(); len(s.terms.GetSubscription()) == 0 {
 		return invalid("the first message must subscribe to a path")
 	}
-	if err := checkTerms(s.terms.GetEncoding(), len(request.GetExtension()), len(s.terms.GetSubscription())); err != nil {
+	paths := len(s.terms.GetSubscription())
+	if err := checkTerms(s.terms.GetEncoding(), len(request.GetExtension()), paths); err != nil {
 		return err
 	}
 	for _, asked := range s.terms.GetSubscription() {
