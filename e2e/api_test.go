@@ -104,7 +104,7 @@ func TestTCPNeedsAToken(t *testing.T) {
 					t.Errorf("%s %s with the token %q: %d", method, base+path, token, got)
 				}
 			}
-			guarded := regexp.MustCompile(`^/v1/(trace|capture|state/oam|users|audit|backup)\b`).MatchString(path)
+			guarded := regexp.MustCompile(`^/v1/(trace|capture|state/oam|users|audit|backup|config/export|config/file)\b`).MatchString(path)
 			if got := status(method, base+path, reader); (got == http.StatusForbidden) != (method != "GET" || guarded) || got == http.StatusUnauthorized {
 				t.Errorf("%s %s with the read-only token: %d", method, base+path, got)
 			}

@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"slices"
 	"testing"
+	"time"
 
 	"segue/hugepages"
 	"segue/internal/model"
@@ -23,7 +24,11 @@ func (r *router) report() string {
 	})
 	sids, _, _ := r.SIDs("", 0)
 	policies, _ := r.Policies("", 0)
-	return string(must(json.Marshal([]any{r.Interfaces(), r.Neighbors(), routes, sids, policies,
+	links := r.Interfaces()
+	for i := range links {
+		links[i].Changed = time.Time{} // which a history decides
+	}
+	return string(must(json.Marshal([]any{links, r.Neighbors(), routes, sids, policies,
 		r.recordBytes(), len(r.objects), len(r.groups), r.trackedCount(), len(r.slots.held)})))
 }
 

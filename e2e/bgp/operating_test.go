@@ -123,7 +123,7 @@ func (r router) testCountersAndShutting() {
 	total := get[api.LinkState](r, "interfaces/cust0").Received.Packets
 	r.CLI(r.segue, "clear", "counters")
 	r.shows("interfaces cust0", `^  counters cleared +20`, `^  received +\d packets`, `^  dropped +0$`)
-	r.shows("sids --vrf red", `DT46 +0 +0 `)
+	r.shows("sids --vrf red", `DT46 +- +0 +0 `)
 	r.shows("counters", `^cleared +20`, `^received +\d\d?$`)
 	link := get[api.LinkState](r, "interfaces/cust0")
 	if link.Received.Packets < total || link.SinceClear.Received.Packets > 10 {
