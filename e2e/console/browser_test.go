@@ -63,7 +63,8 @@ func openTab(t *testing.T, browser context.Context, origin, rest string) *tab {
 	t.Cleanup(func() {
 		stopWatching()
 		b.ctx = browser
-		call[bool](b, `() => { sessionStorage.clear(); addEventListener('beforeunload', (e) => e.stopImmediatePropagation(), true); return true; }`)
+		// This forgets a draft too, for which the browser would ask before it leaves.
+		call[bool](b, `async () => { (await import('/console/lib/api.js')).session.end(); return true; }`)
 		b.do(chromedp.Navigate("about:blank"))
 		b.mu.Lock()
 		defer b.mu.Unlock()
@@ -172,6 +173,7 @@ func (b *tab) await(try func() error) {
 }
 
 // aimAt finds the middle of what has a label. Should the page move before the click comes, it swallows that click.
+// A link counts as hit once its view is shown, which the browser may put off until after later clicks.
 const aimAt = `(label) => {
 	const pressable = 'a, button:enabled, summary, label.check, .router';
 	const matches = (e) => e?.checkVisibility() && (e.querySelector('.name') ?? e).textContent === label;
@@ -181,7 +183,11 @@ const aimAt = `(label) => {
 	window.aim?.abort();
 	[window.aim, window.hit] = [new AbortController(), false];
 	addEventListener('click', (click) => {
-		window.hit = Boolean(matches(document.elementFromPoint(click.x, click.y)?.closest(pressable)));
+		const pressed = document.elementFromPoint(click.x, click.y)?.closest(pressable);
+		window.hit = Boolean(matches(pressed));
+		if (window.hit && pressed.hash && pressed.hash !== location.hash) {
+			window.hit = new Promise((resolve) => addEventListener('hashchange', () => resolve(true), {once: true}));
+		}
 		if (window.hit) return;
 		click.preventDefault();
 		click.stopImmediatePropagation();
