@@ -23,7 +23,11 @@ func gained(total, earlier live.Counter) Counter {
 	return Counter{uint64(more.Packets), uint64(more.Bytes)}
 }
 
-func (t *Tables) counter(slot fib.Slot) Counter { return t.since(slot, t.state.SlotTotal(slot)) }
+// counters returns a slot's traffic, in all and since it was cleared, from one reading of the lcores' counts.
+func (t *Tables) counters(slot fib.Slot) (Counter, *ClearedCounter) {
+	total := t.state.SlotTotal(slot)
+	return t.since(slot, total), t.sinceClear(slot, total)
+}
 
 // interfaceTotals returns the lcores' counts: a VLAN interface's are by its slot, and a port's by its number.
 func (t *Tables) interfaceTotals(i *iface) (received, sent live.Counter) {

@@ -57,12 +57,12 @@ func (t *Tables) SID(prefix netip.Prefix) (SIDState, error) {
 func (t *Tables) sidState(s *sid) SIDState {
 	c, record := &s.config, s.record.In(t.base)
 	codePoint, _ := srv6.CodePointByName(c.Behavior, record.Flavors)
+	counter, sinceClear := t.counters(s.slot)
 	return SIDState{
 		SID: c.SID, Behavior: c.Behavior, Flavors: record.Flavors.Names(), CodePoint: codePoint,
 		BlockBits: record.BlockBits, CSIDBits: record.CSIDBits,
 		Via: t.nextHopStates(c.Via), VRF: c.VRF, Interface: c.Interface, Bridge: c.Bridge, Policy: c.Policy,
-		Allocated: t.protocolSIDs[c.SID] != nil, Counter: t.counter(s.slot),
-		SinceClear: t.sinceClear(s.slot, t.state.SlotTotal(s.slot)),
+		Allocated: t.protocolSIDs[c.SID] != nil, Counter: counter, SinceClear: sinceClear,
 	}
 }
 
@@ -125,8 +125,8 @@ func (t *Tables) Policy(name string) (PolicyState, error) {
 }
 
 func (t *Tables) policyState(p *policy) PolicyState {
-	state := PolicyState{Name: p.config.Name, Headend: p.config.Headend, Up: p.up, Counter: t.counter(p.slot)}
-	state.SinceClear = t.sinceClear(p.slot, t.state.SlotTotal(p.slot))
+	state := PolicyState{Name: p.config.Name, Headend: p.config.Headend, Up: p.up}
+	state.Counter, state.SinceClear = t.counters(p.slot)
 	usable := make([]bool, len(p.first))
 	for i, path := range p.config.Paths {
 		s := PathState{Segments: path.Segments, Preference: path.Preference, Weight: path.Weight}
