@@ -42,10 +42,7 @@ func (s *server) addBackup() {
 			if err != nil {
 				return err
 			}
-			if c.Header("ETag", commit.ETag(view.Revision)); query.Format == "yaml" {
-				c.Header("Content-Type", yamlType)
-			}
-			return view.State.Write(c.Writer, "", config.Form{YAML: query.Format == "yaml", Secrets: true})
+			return sendState(c, view.State, view.Revision, "", config.Form{YAML: query.Format == "yaml", Secrets: true})
 		})
 	answer(s, operation{id: "get-start-file", path: "/v1/config/file", adminOnly: true,
 		summary: "The file that the router was started with"},

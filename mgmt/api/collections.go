@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"net/http"
+	"net/url"
 	"reflect"
 	"regexp"
 	"slices"
@@ -62,17 +63,23 @@ func (s *server) addList(collection config.Collection) {
 		})
 
 	create := operation{id: "create-" + strings.ToLower(noun), method: http.MethodPost, path: path, summary: "Add one " + noun, takes: collection.Type(), creates: true}
-	s.addWrite(create, func(c *gin.Context, request commit.Request) (*commit.Result, error) {
+	s.addWrite(create, s.create(collection.ParseCreate))
+}
+
+// create is edit for a POST to a list. It answers with the path of an object that is new.
+func (s *server) create(parse parser) writer {
+	return func(c *gin.Context, request commit.Request) (*commit.Result, error) {
 		var edit *config.Edit
 		result, err := s.edit(maxObjectBytes, func(name string, body []byte) (_ *config.Edit, err error) {
-			edit, err = collection.ParseCreate(name, body)
+			edit, err = parse(name, body)
 			return edit, err
 		})(c, request)
-		if err == nil {
-			created(c, result, request, edit)
+		if err == nil && result.Changed && !request.DryRun {
+			c.Header("Location", (&url.URL{Path: c.Request.URL.Path + "/" + edit.Key}).EscapedPath())
+			c.Status(http.StatusCreated)
 		}
 		return result, err
-	})
+	}
 }
 
 // addListing adds the pages of a list of the configuration, with a filter for each field.
@@ -80,7 +87,8 @@ func (s *server) addListing(
 	op operation, item reflect.Type, list func(*gin.Context, *config.State, config.Query) (config.Page, error),
 ) {
 	object := s.schema(item)
-	filters := s.filters("", object)
+	isSecret := func(filter *huma.Param) bool { return config.IsSecret(item, filter.Name) }
+	filters := slices.DeleteFunc(s.filters("", object), isSecret)
 	op.parameters, op.revisioned = append(pathParameters(op.path), filters...), true
 	op.returns = &huma.Schema{Type: huma.TypeObject, Required: []string{"items"}, Properties: map[string]*huma.Schema{
 		"items": {Type: huma.TypeArray, Items: object}, "next": textSchema(),
@@ -104,9 +112,7 @@ func (s *server) filters(field string, schema *huma.Schema) (parameters []*huma.
 	}
 	members := s.api.OpenAPI().Components.Schemas.SchemaFromRef(schema.Ref).Properties
 	for _, name := range slices.Sorted(maps.Keys(members)) {
-		if name != "secret" && name != "password" {
-			parameters = append(parameters, s.filters(strings.TrimPrefix(field+"."+name, "."), members[name])...)
-		}
+		parameters = append(parameters, s.filters(strings.TrimPrefix(field+"."+name, "."), members[name])...)
 	}
 	return parameters
 }

@@ -45,11 +45,16 @@ func (s *server) getConfiguration(c *gin.Context, query *configurationQuery) err
 	if err != nil {
 		return err
 	}
+	return sendState(c, state, revision, query.Path, config.Form{YAML: query.Format == "yaml"})
+}
+
+// sendState answers with the part of a revision that is at a path.
+func sendState(c *gin.Context, state *config.State, revision uint64, path string, form config.Form) error {
 	c.Header("ETag", commit.ETag(revision))
-	if query.Format == "yaml" {
+	if form.YAML {
 		c.Header("Content-Type", yamlType)
 	}
-	return state.Write(c.Writer, query.Path, config.Form{YAML: query.Format == "yaml"})
+	return state.Write(c.Writer, path, form)
 }
 
 func (s *server) addSection(section *config.Section) {

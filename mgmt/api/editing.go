@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
-	"net/url"
 	"reflect"
 	"strings"
 
@@ -82,26 +81,17 @@ func pathOf(c *gin.Context) string { return strings.TrimPrefix(c.Request.URL.Pat
 // operate returns the writer that applies a request's body at its path.
 func (s *server) operate(action config.Action) writer {
 	return func(c *gin.Context, request commit.Request) (*commit.Result, error) {
-		var edit *config.Edit
-		result, err := s.edit(maxObjectBytes, func(_ string, body []byte) (_ *config.Edit, err error) {
+		parse := func(_ string, body []byte) (*config.Edit, error) {
 			o := config.Operation{Action: action, Path: pathOf(c), Value: append([]byte{}, body...)}
 			if action == config.Delete {
 				o.Value = nil
 			}
-			edit, err = config.ParseOperation(o)
-			return edit, err
-		})(c, request)
-		if action == config.Create && err == nil {
-			created(c, result, request, edit)
+			return config.ParseOperation(o)
 		}
-		return result, err
-	}
-}
-
-func created(c *gin.Context, result *commit.Result, request commit.Request, edit *config.Edit) {
-	if result.Changed && !request.DryRun {
-		c.Header("Location", (&url.URL{Path: c.Request.URL.Path + "/" + edit.Key}).EscapedPath())
-		c.Status(http.StatusCreated)
+		if action == config.Create {
+			return s.create(parse)(c, request)
+		}
+		return s.edit(maxObjectBytes, parse)(c, request)
 	}
 }
 

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
-	"fmt"
 	"net"
 	"net/http"
 	"net/url"
@@ -150,14 +149,12 @@ func (a innerAPI) Call(ctx context.Context, method, path string, query url.Value
 
 func (a innerAPI) OpenStream() (<-chan struct{}, func(), error) {
 	s := a.server
-	select {
-	case s.streams <- struct{}{}:
-	default:
-		return nil, nil, gnmi.Refusal(http.StatusTooManyRequests,
-			fmt.Sprintf("%d streams are open, which is the limit", maxStreams))
+	done, refusal := s.openStream()
+	if refusal != nil {
+		return nil, nil, gnmi.Refusal(refusal.Status, refusal.Detail)
 	}
 	changes := make(chan struct{}, 1)
-	stops := []func(){nudgeOn(changes, s.Manager.Subscribe), func() { <-s.streams }}
+	stops := []func(){nudgeOn(changes, s.Manager.Subscribe), done}
 	if s.Router != nil {
 		stops = append(stops, nudgeOn(changes, s.Router.Subscribe))
 	}

@@ -136,15 +136,24 @@ func (w *pacedWriter) WriteString(text string) (int, error) { return w.Write([]b
 // Unwrap lets an http.ResponseController reach the connection.
 func (w *pacedWriter) Unwrap() http.ResponseWriter { return w.ResponseWriter }
 
+// openStream takes one of the places that the streams of REST and gNMI share.
+func (s *server) openStream() (done func(), refusal *Problem) {
+	select {
+	case s.streams <- struct{}{}:
+		return func() { <-s.streams }, nil
+	default:
+		return nil, problem(http.StatusTooManyRequests, "%d streams are open, which is the limit", maxStreams)
+	}
+}
+
 // stream adds an operation whose answer lasts for as long as its client stays.
 func stream[I any](s *server, op operation, handle func(*gin.Context, *I) error) {
 	send(s, op, func(c *gin.Context, input *I) error {
-		select {
-		case s.streams <- struct{}{}:
-			defer func() { <-s.streams }()
-			return handle(c, input)
-		default:
-			return problem(http.StatusTooManyRequests, "%d streams are open, which is the limit", maxStreams)
+		done, refusal := s.openStream()
+		if refusal != nil {
+			return refusal
 		}
+		defer done()
+		return handle(c, input)
 	})
 }

@@ -7,7 +7,6 @@ package config
 
 import (
 	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
@@ -67,8 +66,10 @@ func DigestOf(path string) string {
 	if err != nil {
 		return ""
 	}
-	return fmt.Sprintf("%x", sha256.Sum256(data))
+	return digestOf(data)
 }
+
+func digestOf(data []byte) string { return fmt.Sprintf("%x", sha256.Sum256(data)) }
 
 // Read is Load for a stream. Its faults call that by name.
 func Read(name string, in io.Reader) (*Document, error) {
@@ -127,11 +128,10 @@ func parse(name string, data []byte, replacement bool) (*Document, error) {
 	}
 	config := file.Config
 	config.VRFs = slices.DeleteFunc(slices.Clone(config.VRFs), isDefaultVRF)
-	digest := sha256.Sum256(data)
 	d.report.locate(check.secretless)
 	return &Document{
 		Config: &config, Warnings: d.report.warnings, System: file.System.values(),
-		Name: name, Digest: hex.EncodeToString(digest[:]),
+		Name: name, Digest: digestOf(data),
 		state: check.next, blank: blank, secretless: check.secretless,
 	}, nil
 }

@@ -152,11 +152,14 @@ func writeList[T any](w *jsonWriter, name string, items iter.Seq[T], value func(
 
 func (w *jsonWriter) state(s *State, secrets bool) {
 	for _, section := range sections() {
-		if value := s.section(section.name); section.isStated(s) && secrets {
-			w.member(section.name, revealed(value))
-		} else if section.isStated(s) {
-			w.member(section.name, value)
+		if !section.isStated(s) {
+			continue
 		}
+		value := s.section(section.name)
+		if secrets {
+			value = revealed(value)
+		}
+		w.member(section.name, value)
 	}
 	for _, collection := range collections {
 		collection.encodeAll(w, s)

@@ -2,6 +2,7 @@ package config
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -95,6 +96,14 @@ func compileFilters(t reflect.Type, wanted map[string]string) ([]filter, error) 
 	return filters, nil
 }
 
+var errSecretFilter = errors.New("is a secret")
+
+// IsSecret reports whether a filter's name leads to a secret of an object's type. A Query refuses those.
+func IsSecret(t reflect.Type, filter string) bool {
+	_, err := compileFilter(t, filter, "")
+	return errors.Is(err, errSecretFilter)
+}
+
 func compileFilter(t reflect.Type, name, text string) (f filter, err error) {
 	schema := recordOf(t)
 	for part := range strings.SplitSeq(name, ".") {
@@ -109,7 +118,7 @@ func compileFilter(t reflect.Type, name, text string) (f filter, err error) {
 		f.path, t, schema = append(f.path, member), elementOf(t.FieldByIndex(member.index).Type), member.nested
 	}
 	if t == secretType { // its answer would tell a right guess
-		return f, fmt.Errorf("%s is a secret", name)
+		return f, fmt.Errorf("%s %w", name, errSecretFilter)
 	}
 	if schema != nil {
 		return f, fmt.Errorf("%s has fields of its own; name one, as in %s.%s", name, name, schema.names[0])

@@ -82,15 +82,14 @@ func (s *State) SuggestValues(path, typed string) (values []string) {
 	if err != nil || len(p.hops) == 0 || p.last().field.nested != nil || p.last().field.secret {
 		return nil
 	}
-	f := p.last().field
-	if f.isList() {
-		typed, path = typed[strings.LastIndex(typed, ",")+1:], typed[:strings.LastIndex(typed, ",")+1]
-	} else {
-		path = ""
+	var earlier string // the items of a list that are typed already
+	if p.last().field.isList() {
+		earlier = typed[:strings.LastIndex(typed, ",")+1]
 	}
-	for _, value := range s.choices(p) {
-		if strings.HasPrefix(value, typed) && len(values) < MaxSuggestions && !slices.Contains(values, path+value) {
-			values = append(values, path+value)
+	for _, choice := range s.choices(p) {
+		value := earlier + choice
+		if strings.HasPrefix(value, typed) && len(values) < MaxSuggestions && !slices.Contains(values, value) {
+			values = append(values, value)
 		}
 	}
 	return values

@@ -83,8 +83,8 @@ func (s *Server) fetchState(ctx context.Context, at path) (tree any, front, rest
 	if length == 0 {
 		var nouns []string
 		for route := range routes {
-			nouns = append(nouns, "/"+strings.Join(strings.SplitN(route, "/", 3)[:min(strings.Count(route, "/")+1, 2)],
-				"/"))
+			parts := strings.Split(route, "/")
+			nouns = append(nouns, "/"+strings.Join(parts[:min(len(parts), 2)], "/"))
 		}
 		slices.Sort(nouns)
 		return nil, nil, nil, invalid("%v is no state; the choices are %s", at,
