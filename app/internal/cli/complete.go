@@ -22,18 +22,17 @@ const (
 // The filters are the flags that narrow the list, where the command has them.
 func Complete[T any](path string, word func(T) string, filters ...string) cobra.CompletionFunc {
 	return func(command *cobra.Command, _ []string, typed string) (words []string, _ cobra.ShellCompDirective) {
-		r, err := connect(command)
+		r, hangUp, err := connectBriefly(command)
 		if err != nil {
 			return nil, cobra.ShellCompDirectiveNoFileComp
 		}
-		ctx, cancel := context.WithTimeout(r.Ctx, completionWait)
-		defer cancel()
+		defer hangUp()
 		given := slices.DeleteFunc(slices.Clone(filters), func(flag string) bool {
 			return !command.Flags().Changed(flag) || r.Flag(flag) == ""
 		})
 		seen := map[string]bool{"": true}
 		request := client.Request{Path: path, Query: r.Query(given...)}
-		_ = client.List(ctx, r.Client, request, mostRead, func(page []T) error {
+		_ = client.List(r.Ctx, r.Client, request, mostRead, func(page []T) error {
 			for _, item := range page {
 				name, about, _ := strings.Cut(word(item), "\t")
 				if !seen[name] && strings.HasPrefix(name, typed) && len(words) < mostOffered {
@@ -45,6 +44,24 @@ func Complete[T any](path string, word func(T) string, filters ...string) cobra.
 		})
 		return words, cobra.ShellCompDirectiveNoFileComp
 	}
+}
+
+// connectBriefly is connect for a completion, which must not keep the shell waiting.
+func connectBriefly(command *cobra.Command) (r *Remote, hangUp func(), err error) {
+	if r, err = connect(command); err == nil {
+		r.Ctx, hangUp = context.WithTimeout(r.Ctx, completionWait)
+	}
+	return r, hangUp, err
+}
+
+// askBriefly makes one request for a completion.
+func askBriefly[T any](command *cobra.Command, request client.Request) (answer T, err error) {
+	r, hangUp, err := connectBriefly(command)
+	if err != nil {
+		return answer, err
+	}
+	defer hangUp()
+	return client.Call[T](r.Ctx, r.Client, request)
 }
 
 // CompleteNames offers the names in a collection of the configuration.

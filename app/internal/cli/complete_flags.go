@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"context"
 	"fmt"
 	"slices"
 	"strings"
@@ -104,18 +103,11 @@ func completeSegments(command *cobra.Command, args []string, typed string) ([]st
 
 // CompleteRevisions offers the revisions of the history, the newest first.
 func CompleteRevisions(command *cobra.Command, _ []string, typed string) (words []string, _ cobra.ShellCompDirective) {
-	const directive = cobra.ShellCompDirectiveNoFileComp | cobra.ShellCompDirectiveKeepOrder
-	r, err := connect(command)
-	if err != nil {
-		return nil, directive
-	}
-	ctx, cancel := context.WithTimeout(r.Ctx, completionWait)
-	defer cancel()
-	history, _ := client.Call[api.History](ctx, r.Client, client.Request{Path: "/v1/history"})
+	history, _ := askBriefly[api.History](command, client.Request{Path: "/v1/history"})
 	for _, entry := range slices.Backward(history.Items) {
 		if number := fmt.Sprint(entry.Revision); strings.HasPrefix(number, typed) {
 			words = append(words, number+"\t"+terminal.Escape(entry.Author+": "+entry.Summary))
 		}
 	}
-	return words, directive
+	return words, cobra.ShellCompDirectiveNoFileComp | cobra.ShellCompDirectiveKeepOrder
 }

@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"context"
 	"net/url"
 	"slices"
 	"strings"
@@ -36,12 +35,6 @@ func CompleteValue(command *cobra.Command, path, typed string) ([]string, cobra.
 }
 
 func suggestions(command *cobra.Command, query url.Values) (words []string, answered bool) {
-	r, err := connect(command)
-	if err != nil {
-		return nil, false
-	}
-	ctx, cancel := context.WithTimeout(r.Ctx, completionWait)
-	defer cancel()
-	answer, err := client.Call[api.Suggestions](ctx, r.Client, client.Request{Path: "/v1/suggestions", Query: query})
+	answer, err := askBriefly[api.Suggestions](command, client.Request{Path: "/v1/suggestions", Query: query})
 	return slices.DeleteFunc(answer.Items, func(word string) bool { return terminal.Escape(word) != word }), err == nil
 }

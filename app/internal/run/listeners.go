@@ -33,23 +33,26 @@ func checkListeners(s settings.Settings) error {
 			return fmt.Errorf("--tls-cert and --tls-key: %w", err)
 		}
 	}
-	for n, address := range slices.Concat(s.API, s.GNMI) {
-		var err error
-		if path, isUnix := strings.CutPrefix(address, "unix:"); isUnix {
-			err = checkSocketPath(path, s.StateDir)
-		} else {
-			err = tryListening(net.Listen("tcp", address))
-		}
-		switch {
-		case n >= len(s.API) && slices.Contains(s.API, address):
-			return fmt.Errorf("--gnmi %s: the REST API is served there", address)
-		case err != nil && n >= len(s.API):
-			return fmt.Errorf("--gnmi %s: %w", address, err)
-		case err != nil:
+	for _, address := range s.API {
+		if err := checkAddress(address, s.StateDir); err != nil {
 			return fmt.Errorf("--api %s: %w", address, err)
 		}
 	}
+	for _, address := range s.GNMI {
+		if slices.Contains(s.API, address) {
+			return fmt.Errorf("--gnmi %s: the REST API is served there", address)
+		} else if err := checkAddress(address, s.StateDir); err != nil {
+			return fmt.Errorf("--gnmi %s: %w", address, err)
+		}
+	}
 	return nil
+}
+
+func checkAddress(address, stateDir string) error {
+	if path, isUnix := strings.CutPrefix(address, "unix:"); isUnix {
+		return checkSocketPath(path, stateDir)
+	}
+	return tryListening(net.Listen("tcp", address))
 }
 
 func checkSocketPath(path, stateDir string) error {

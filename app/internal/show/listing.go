@@ -187,8 +187,6 @@ func showAnswer[T any](r *cli.Remote, request client.Request, print func(io.Writ
 	return print(r.Out, answer)
 }
 
-func copyAnswer(r *cli.Remote, path string) error { return copyBody(r, client.Request{Path: path}) }
-
 func copyBody(r *cli.Remote, request client.Request) error {
 	response, err := r.Open(r.Ctx, request)
 	if err != nil {

@@ -37,7 +37,7 @@ func lookUpRoute(l listing[routing.RouteState], r *cli.Remote, request client.Re
 	prefix, err := pastedPrefix(argument)
 	if err == nil && r.JSON && !strings.Contains(argument, "/") && r.Flag("source") == "" {
 		vrf := cmp.Or(r.Flag("vrf"), "default")
-		return copyAnswer(r, "/v1/state/fib/"+vrf+"/"+text(prefix.Addr()))
+		return copyBody(r, client.Request{Path: "/v1/state/fib/" + vrf + "/" + text(prefix.Addr())})
 	}
 	details := func(route routing.RouteState, add field) { routeDetails(r, route, add) }
 	prefixOf := func(route routing.RouteState) netip.Prefix { return route.Prefix }
