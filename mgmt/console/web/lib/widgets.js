@@ -1,6 +1,6 @@
 // The parts that views share.
 
-import {Problem} from './api.js';
+import {Problem, queryString} from './api.js';
 import {h, svg} from './dom.js';
 
 /** @typedef {import('./dom.js').Child} Child */
@@ -29,6 +29,9 @@ export function age(time) {
   const [unit, size] = Object.entries({d: 86400, h: 3600, min: 60}).find(([, length]) => seconds >= 2 * length) ?? ['s', 1];
   return `${Math.floor(seconds / size)} ${unit}`;
 }
+
+/** @param {string} policy @param {string} label */
+export const policyLink = (policy, label = policy) => h('a', {href: `#/map${queryString({policy})}`, title: 'Show it on the map'}, label);
 
 /** @param {Child} text */
 export const note = (text) => text && h('div', {class: 'hint'}, text);

@@ -1,10 +1,9 @@
 // BGP's sessions, its VRFs and their routes.
 
-import {queryString} from '../lib/api.js';
 import {h} from '../lib/dom.js';
 import {byAddress, nameChoice, pagedCard, searchInput} from '../lib/lists.js';
 import {showProtocol} from '../lib/protocol.js';
-import {age, badge, note, table, whole} from '../lib/widgets.js';
+import {age, badge, note, policyLink, table, whole} from '../lib/widgets.js';
 
 /** @typedef {import('../lib/types.js').Context} Context */
 /** @typedef {{as: number, router_id: string, peers: number, established: number, routes: number, installed: number}} BGPStatus */
@@ -64,8 +63,7 @@ function stateOf(route) {
 /** @param {Route} route */
 function policyOf({policy, tunnel, colors}) {
   const name = policy ?? tunnel;
-  return [name && h('a', {href: `#/map${queryString({policy: name})}`, title: 'Show it on the map'}, policy ?? 'shortest path'),
-    note(colors && `color ${colors.join(', ')}`)];
+  return [name && policyLink(name, policy ?? 'shortest path'), note(colors && `color ${colors.join(', ')}`)];
 }
 
 /** @param {Context} context */

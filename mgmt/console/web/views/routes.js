@@ -1,9 +1,8 @@
 // The routes of every source, and which of them packets follow.
 
-import {queryString} from '../lib/api.js';
 import {h} from '../lib/dom.js';
 import {byAddress, nameChoice, pagedCard, searchInput} from '../lib/lists.js';
-import {badge, note, table} from '../lib/widgets.js';
+import {badge, note, policyLink, table} from '../lib/widgets.js';
 
 /** @typedef {import('../lib/types.js').Route} Route */
 
@@ -28,7 +27,7 @@ const use = (route) => route.installed ? badge('good', 'in use') : badge('quiet'
 /** @param {Route} route */
 function target({action, via, backup, policy, behavior, interface: link}) {
   if (via) return [...via.map((hop) => nextHop(hop, via.length > 1 ? `weight ${hop.weight}` : '')), ...backup?.via.map((hop) => nextHop(hop, 'backup')) ?? []];
-  return [action, ' ', policy ? h('a', {href: `#/map${queryString({policy})}`, title: 'Show it on the map'}, policy) : behavior ?? link];
+  return [action, ' ', policy ? policyLink(policy) : behavior ?? link];
 }
 
 /** @param {import('../lib/types.js').NextHop} hop @param {string} remark */

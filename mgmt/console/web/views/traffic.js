@@ -1,11 +1,11 @@
 // Live rates of the router, its ports, lcores, SIDs and policies.
 
 import {kept} from '../lib/address.js';
-import {get, queryString} from '../lib/api.js';
+import {get} from '../lib/api.js';
 import {h, patch} from '../lib/dom.js';
 import {byAddress, pagedCard, searchInput} from '../lib/lists.js';
 import {Meter} from '../lib/rates.js';
-import {badge, card, empty, scaled, share, sparkline, table, whole} from '../lib/widgets.js';
+import {badge, card, empty, policyLink, scaled, share, sparkline, table, whole} from '../lib/widgets.js';
 
 /** @typedef {import('../lib/types.js').Context} Context */
 /** @typedef {import('../lib/rates.js').Rate} Rate */
@@ -103,7 +103,7 @@ function policies(context) {
   const meter = new Meter(), used = usedFilter('used-policies');
   return pagedCard(context, {title: 'Policies', path: '/v1/state/policies', filters: [used.label], query: () => ({used: used.box.checked})},
     (/** @type {import('../lib/types.js').Policy[]} */ items, narrowed) => table([
-      ['Policy', 'mono', ({item}) => h('a', {href: `#/map${queryString({policy: item.name})}`, title: 'Show it on the map'}, item.name)],
+      ['Policy', 'mono', ({item}) => policyLink(item.name)],
       ['State', '', ({item}) => item.up ? badge('good', 'up') : badge('bad', 'down')],
       ['Sends', 'mono wide', ({item}) => item.paths.filter((path) => path.active).map((path, _, all) => h('div', {},
         (path.compressed ?? path.segments).join(', '),
