@@ -15,7 +15,7 @@ func TestDocsExamples(t *testing.T) {
 			testenv.NeedCommand(t, "ip")
 			v := newVPN(t, true)
 			v.Flow(v.h1, v.h2, "10.2.0.2")
-			v.RunExamples(v.pe1, page)
+			v.RunExamples(v.pe1, page, 5)
 		})
 	}
 }

@@ -24,6 +24,6 @@ func TestGNMIManual(t *testing.T) {
 	v.Must(v.pe1.End(syscall.SIGUSR1))
 	v.pe1.Arguments = append(v.pe1.Arguments, "--gnmi", "127.0.0.1:9339")
 	v.Must(v.pe1.Start(v.Deadline()))
-	v.RunExamples(v.pe1, "gnmi.md")
+	v.RunExamples(v.pe1, "gnmi.md", 3)
 	v.Matches(v.CLI(v.pe1, "history"), `^2 .* admin@127.0.0.1 +replace vrfs/red +gNMI$`)
 }

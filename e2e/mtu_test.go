@@ -188,7 +188,7 @@ func TestTheManualsNarrowCore(t *testing.T) {
 		}
 	}()
 	defer func() { stop(); <-stopped }()
-	v.RunExamples(v.pe1, "l3vpn.md")
+	v.RunExamples(v.pe1, "l3vpn.md", 3)
 
 	// The last of them sets tunnel_mtu and tcp_mss. Those alone then carry TCP.
 	stop()

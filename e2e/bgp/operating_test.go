@@ -32,7 +32,7 @@ func TestDailyJobs(t *testing.T) {
 		pe1 = start(n, name, string(config))
 	}
 	n.AwaitPing(n.Node("h1"), "10.2.0.2")
-	n.RunExamples(pe1.segue, "daily.md")
+	n.RunExamples(pe1.segue, "daily.md", 10)
 	n.Ping(n.Node("h1"), "10.2.0.2")
 }
 
@@ -73,6 +73,8 @@ func newGuardedPair(t *testing.T) (pe1, pe2 router) {
 func TestOperating(t *testing.T) {
 	t.Parallel()
 	pe1, pe2 := newGuardedPair(t)
+	t.Run("lookups", func(t *testing.T) { pe1.in(t).testLookups() })
+	t.Run("flags", func(t *testing.T) { pe1.in(t).testFlags() })
 	t.Run("eight writers", func(t *testing.T) { pe1.in(t).testEightWriters() })
 	t.Run("counters and shutting", func(t *testing.T) { pe1.in(t).testCountersAndShutting() })
 	t.Run("edit", func(t *testing.T) { pe1.in(t).testEdit() })

@@ -19,7 +19,8 @@ var (
 )
 
 // RunExamples runs each command of a page's console blocks on a router, and compares what it prints.
-func (n *Network) RunExamples(r *lab.Router, page string) {
+// The page must have at least so many.
+func (n *Network) RunExamples(r *lab.Router, page string, atLeast int) {
 	n.T.Helper()
 	definitions, ran := "set -eo pipefail\n", 0
 	for _, block := range consoleBlock.FindAllStringSubmatch(manual.Read(n.T, page), -1) {
@@ -35,7 +36,7 @@ func (n *Network) RunExamples(r *lab.Router, page string) {
 			ran++
 		}
 	}
-	if ran < 3 {
+	if ran < atLeast {
 		n.T.Errorf("only %d examples were found", ran)
 	}
 }
