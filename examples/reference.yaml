@@ -44,6 +44,8 @@ vrfs:                            # "default" always exists
     sid: "fc00:0:1:e046::"       # without these, the SIDs follow from the name
     sid_ipv6: "fc00:0:1:e047::"
     color: 20
+    import_policy: all
+    export_policy: all
 
 bridges:
   - name: lan
@@ -167,7 +169,27 @@ bgp:
   max_paths: 4
   transposition: false
   redistribute: [locator]
+  redistribute_policy: all
+  require_policy: true
+  cluster_id: 10.0.0.1
+  locator: main                  # the Internet over SRv6
   graceful_restart: {enabled: true, period: 120, wait: 60}
+  aggregates: [{prefix: 203.0.112.0/22, vrf: default, summary_only: true}]
+  rpki_caches: [{address: "2001:db8:ff::323", port: 323, vrf: default}]
+  on_demand:
+    - {color: 30, paths: [{via: [{router: p}], avoid: [{router: q}], preference: 100, weight: 1}]}
+  route_policies:
+    - {name: all, description: lets every route by, rules: [{action: permit}]}
+    - name: transit
+      rules:
+        - {match: {validity: [invalid]}, action: deny}
+        - {match: {prefixes: [0.0.0.0/0], all_communities: ["64500:1", "64500:2:3"]}, action: deny}
+        - {match: {communities: ["65000:*"]}, set: {remove_communities: ["65000:*"]}}
+        - match: {prefix_list: customer, as_path: "^64500( 64500)*$"}
+          set: {local_preference: 50, med: 0, prepend: [64500], add_communities: [no-export]}
+          action: permit
+  groups:
+    - {name: upstream, as: 64500, import_policy: transit, export_policy: all}
   prefix_lists:
     - name: customer
       rules:
@@ -191,3 +213,11 @@ bgp:
       local_preference: 200
       allow_own_as: 1
       as_override: true
+      import_policy: all
+      export_policy: all
+      default_originate: true
+      send_own_as: true
+      graceful_shutdown: false
+      accept_blackholes: true
+    - {address: "2001:db8:ff::3", as: 65000, families: [vpnv6, rtc], reflector_client: true, add_path: true}
+    - {address: "fe80::2", interface: core0, group: upstream, ttl_security: 1, exchange_sids: true}

@@ -63,8 +63,10 @@ type VRF struct {
 	ImportTargets []string `json:"import_targets,omitempty" syntax:"VPN number" maxItems:"1024"`
 	ExportTargets []string `json:"export_targets,omitempty" syntax:"VPN number" maxItems:"128"`
 	Locator       string   `json:"locator,omitempty" syntax:"name"`
-	SIDPerFamily  bool     `json:"sid_per_family,omitempty"`    // End.DT4 and End.DT6 in place of End.DT46
-	Color         uint32   `json:"color,omitempty" minimum:"1"` // of its exported routes
+	SIDPerFamily  bool     `json:"sid_per_family,omitempty"`                                               // End.DT4 and End.DT6 in place of End.DT46
+	Color         uint32   `json:"color,omitempty" minimum:"1"`                                            // of its exported routes
+	ImportPolicy  string   `json:"import_policy,omitempty" syntax:"name" refers:"bgp/route_policies name"` // a route policy, for the routes that it takes from the VPN
+	ExportPolicy  string   `json:"export_policy,omitempty" syntax:"name" refers:"bgp/route_policies name"`
 
 	// SID pins its only SID, or that of IPv4. The router fills these in where the name does not give the value.
 	SID     netip.Addr `json:"sid,omitzero"`

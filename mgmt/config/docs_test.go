@@ -16,6 +16,9 @@ import (
 
 func manual() string { return string(must(os.ReadFile("../../docs/configuration.md"))) }
 
+// repeatsOthers matches the fields that the manual gives once, where they first occur.
+var repeatsOthers = regexp.MustCompile(`^bgp\.(groups|on_demand\.paths\.(via|avoid))\.`)
+
 // eachField visits every field below the sections, with its path and the start of its row in the manual.
 func eachField(visit func(path string, f *field, row string)) {
 	var walk func(path string, t reflect.Type)
@@ -23,6 +26,9 @@ func eachField(visit func(path string, f *field, row string)) {
 		schema := recordOf(t)
 		for position, f := range schema.fields {
 			value, here := schema.initial(f), strings.TrimPrefix(path+"."+f.name, ".")
+			if repeatsOthers.MatchString(here) {
+				continue
+			}
 			if _, name, nested := strings.Cut(here, "."); nested {
 				visit(here, f, describeField(name, f, value, schema.required&(1<<position) != 0))
 			}
@@ -79,7 +85,7 @@ func TestManualHasEveryLimit(t *testing.T) {
 		"JSON text": MaxJSONBytes >> 20, "YAML text": MaxYAMLBytes >> 20, "YAML values": MaxYAMLValues, "Values that YAML aliases": MaxAliasNodes,
 		"Levels": MaxDepth, "Faults": MaxFaults, "Bytes of a name": MaxNameBytes, "Bytes of any": MaxTextBytes, "Ports": model.MaxPorts,
 		"Interfaces": model.MaxInterfaces, "VRFs": model.MaxVRFs, "Bridges": model.MaxBridges, "Members": model.MaxBridgePorts,
-		"Peers": model.MaxPeers, "Static": MaxNeighbors, "Routes": MaxRoutes, "Locators": MaxLocators, "VRFs with BGP": maxVRFsWithPeers, "SIDs": model.MaxSIDsAndPolicies,
+		"Peers": model.MaxPeers, "Static": MaxNeighbors, "Routes": MaxRoutes, "Locators": MaxLocators, "SIDs": model.MaxSIDsAndPolicies,
 	} {
 		if !regexp.MustCompile(fmt.Sprintf(`\| %s[^|]* \| %d \|`, what, limit)).MatchString(manual()) {
 			t.Errorf("the manual lacks the limit %d of %s", limit, what)

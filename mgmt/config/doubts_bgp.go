@@ -12,7 +12,7 @@ import (
 func (s *State) bgpCarries() (vpns, locators bool) {
 	b := s.BGP()
 	carries := func(p model.BGPPeer) bool { return p.Carries("vpnv4") || p.Carries("vpnv6") }
-	return slices.ContainsFunc(b.Peers, carries), slices.Contains(b.Redistribute, "locator")
+	return slices.ContainsFunc(b.ResolvedPeers(), carries), slices.Contains(b.Redistribute, "locator")
 }
 
 // ownAddresses says which of the addresses that peers name are the router's, and which VRFs have an interface.
@@ -38,7 +38,7 @@ func (s *State) ownAddresses(peers []model.BGPPeer) (own map[peerKey]bool, attac
 
 func peerDoubts(s *State) iter.Seq[doubt] {
 	return func(yield func(doubt) bool) {
-		peers := s.BGP().Peers
+		peers := s.BGP().ResolvedPeers()
 		if len(peers) == 0 {
 			return
 		}
@@ -55,7 +55,7 @@ func peerDoubts(s *State) iter.Seq[doubt] {
 			default:
 				continue
 			}
-			path := fmt.Sprintf("bgp/peers/%s/%v/%s", peer.VRF, peer.Address, field)
+			path := fmt.Sprintf("bgp/peers/%s/%v/%s", peer.VRF, peer.Zoned(), field)
 			if !yield(doubt{"bgp", item("peers", n, field), path, message + ", so the session cannot come up"}) {
 				return
 			}

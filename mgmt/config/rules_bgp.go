@@ -1,17 +1,11 @@
 package config
 
 import (
-	"fmt"
+	"cmp"
 	"net/netip"
 	"reflect"
-	"slices"
 
 	"segue/internal/model"
-)
-
-const (
-	maxPasswordBytes = 80  // the kernel's bound on a TCP MD5 key
-	maxVRFsWithPeers = 256 // each has a speaker process
 )
 
 // ParseBGP reads a new bgp section. A peer that has md5 and leaves out its password keeps the one it has.
@@ -24,35 +18,15 @@ func (s *State) BGP() model.BGP { return *s.section("bgp").(*model.BGP) }
 
 func init() {
 	addSection(Section{name: "bgp", checkNeeds: (*checker).checkBGPNeeds}, keepPasswords, checkBGP)
-	unordered("BGP.Redistribute", "BGP.PrefixLists", "BGP.Peers", "BGPPeer.Families")
+	unordered("BGP.Redistribute", "BGP.PrefixLists", "BGP.Peers", "BGPPeer.Families", "BGP.Groups", "BGPGroup.Families",
+		"BGP.Aggregates", "BGP.RPKICaches", "BGP.OnDemand", "OnDemand.Paths", "OnDemandPath.Avoid")
+	orderMatters["OnDemandPath.Via"] = true
 }
 
 // vpnSection is that of the protocol which carries the VRFs as VPNs.
 const vpnSection = "bgp"
 
 func (s *State) carriesVPNs() bool { return s.section(vpnSection).(*model.BGP).Enabled() }
-
-type peerKey struct {
-	vrf     string
-	address netip.Addr
-}
-
-func keyOfPeer(p model.BGPPeer) peerKey { return peerKey{p.VRF, p.Address} }
-
-// keepPasswords gives each peer that has md5 and no password that of the old peer with its VRF and address.
-func keepPasswords(section, old model.BGP) model.BGP {
-	known := map[peerKey]model.Secret{}
-	for _, peer := range old.Peers {
-		known[keyOfPeer(peer)] = peer.Password
-	}
-	section.Peers = slices.Clone(section.Peers)
-	for n, peer := range section.Peers {
-		if peer.MD5 && peer.Password.Reveal() == "" {
-			section.Peers[n].Password = known[keyOfPeer(peer)]
-		}
-	}
-	return section
-}
 
 func checkBGP(c *checker, b *model.BGP) {
 	if reflect.ValueOf(*b).IsZero() {
@@ -68,112 +42,84 @@ func checkBGP(c *checker, b *model.BGP) {
 		c.fault(at("router_id"), "must be a dotted quad other than 0.0.0.0, such as 10.0.0.1")
 	}
 	noRepeats(c, "redistribute", "", b.Redistribute, itself)
-	noRepeats(c, "prefix_lists", "name", b.PrefixLists, func(l model.PrefixList) string { return l.Name })
-	lists := map[string]bool{"": true}
-	for n, list := range b.PrefixLists {
-		lists[list.Name] = true
-		for m, rule := range list.Rules {
-			checkPrefixRule(c, rule, func(name string) place { return item("prefix_lists", n, fmt.Sprintf("rules[%d].%s", m, name)) })
+	if b.ClusterID.IsValid() && !b.ClusterID.Is4() {
+		c.fault(at("cluster_id"), "must be a dotted quad, such as 10.0.0.1")
+	}
+	filters := checkFilters(c, b)
+	filters.needPolicy(c, at("redistribute_policy"), b.RedistributePolicy)
+	checkBGPPeers(c, b, filters)
+	checkAggregates(c, b.Aggregates)
+	noRepeats(c, "on_demand", "color", b.OnDemand, func(o model.OnDemand) uint32 { return o.Color })
+	noRepeats(c, "rpki_caches", "address", b.RPKICaches, func(r model.RPKICache) netip.AddrPort {
+		return netip.AddrPortFrom(r.Address, r.Port)
+	})
+	for n, cache := range b.RPKICaches {
+		if a := cache.Address; a.IsValid() && !a.IsGlobalUnicast() && !a.IsLoopback() {
+			c.fault(item("rpki_caches", n, "address"), "%s is not a global, private or loopback address", a)
 		}
 	}
-	noRepeats(c, "peers", "address", b.Peers, keyOfPeer)
-	vrfs := map[string]bool{}
-	for n := range b.Peers {
-		peer := &b.Peers[n]
-		checkBGPPeer(c, n, peer, b.AS)
-		for _, filter := range [...]struct{ field, name string }{{"import", peer.Import}, {"export", peer.Export}} {
-			if !lists[filter.name] {
-				c.fault(item("peers", n, filter.field), "bgp.prefix_lists has no list %s", quote(filter.name))
-			}
+}
+
+func checkAggregates(c *checker, aggregates []model.Aggregate) {
+	noRepeats(c, "aggregates", "prefix", aggregates, func(a model.Aggregate) model.RouteKey {
+		return model.RouteKey{VRF: a.VRF, Prefix: a.Prefix}
+	})
+	for n, aggregate := range aggregates {
+		if field := item("aggregates", n, "prefix"); aggregate.Prefix.IsSingleIP() {
+			c.fault(field, "is a single address, so it has no longer routes")
+		} else if aggregate.Prefix.IsValid() {
+			c.network(field, aggregate.Prefix)
 		}
-		vrfs[peer.VRF] = true
-	}
-	if len(vrfs) > maxVRFsWithPeers {
-		c.fault(at("peers"), "are in %d VRFs; at most %d may have peers", len(vrfs), maxVRFsWithPeers)
 	}
 }
 
 func itself(text string) string { return text }
 
-func checkPrefixRule(c *checker, rule model.PrefixRule, field func(string) place) {
-	if !rule.Prefix.IsValid() {
-		return
-	}
-	c.network(field("prefix"), rule.Prefix)
-	shortest, longest := rule.Prefix.Bits(), rule.Prefix.Addr().BitLen()
-	for _, bound := range [...]struct {
-		name   string
-		length int
-	}{{"min_length", int(rule.MinLength)}, {"max_length", int(rule.MaxLength)}} {
-		if bound.length != 0 && (bound.length < shortest || bound.length > longest) {
-			c.fault(field(bound.name), "must be from %d to %d", shortest, longest)
-		} else {
-			shortest = max(shortest, bound.length)
-		}
-	}
-}
-
-func checkBGPPeer(c *checker, n int, p *model.BGPPeer, ownAS uint32) {
-	field := func(name string) place { return item("peers", n, name) }
-	c.sessionAddress(field("address"), p.Address)
-	c.sessionAddress(field("source"), p.Source)
-	if p.Source.IsValid() && p.Address.IsValid() && p.Source.Is4() != p.Address.Is4() {
-		c.fault(field("source"), "must be of the same family as the address %s", p.Address)
-	} else if p.Source.IsValid() && p.Source == p.Address {
-		c.fault(field("source"), "is the peer's address; give one of this router's")
-	}
-	for m, family := range p.Families {
-		switch name := field(fmt.Sprintf("families[%d]", m)); {
-		case slices.Index(p.Families, family) < m:
-			c.fault(name, "repeats %s", family)
-		case (family == "vpnv4" || family == "vpnv6") && p.VRF != model.DefaultVRF:
-			c.fault(name, "%s applies only to a peer in the default VRF", family)
-		case family == "ipv6" && p.Address.Is4():
-			c.fault(name, "ipv6 needs a peer with an IPv6 address")
-		}
-	}
-	if internal := p.AS == ownAS && ownAS != 0; internal {
-		const onlyExternal = "applies only to a peer of another AS"
-		if p.Multihop != 0 {
-			c.fault(field("multihop"), onlyExternal)
-		}
-		if p.ASOverride {
-			c.fault(field("as_override"), onlyExternal)
-		}
-	}
-	if len(p.Password.Reveal()) > maxPasswordBytes {
-		c.fault(field("password"), "is longer than the limit of %d bytes", maxPasswordBytes)
-	} else if p.MD5 {
-		c.requireSecretOr(field("password"), p.Password,
-			"is required with md5, unless the running router has one for this peer")
-	}
-}
-
-func (c *checker) sessionAddress(p place, address netip.Addr) {
-	if address.IsValid() && !address.IsGlobalUnicast() {
-		c.fault(p, "%s is not a global or private unicast address", address)
-	}
-}
-
-// checkBGPNeeds looks for the VRFs of all peers. Like OSPF, the section keeps no links.
+// checkBGPNeeds looks for all that the section names, and for the policies that VRFs name.
+// Like OSPF, the section keeps no links.
 func (c *checker) checkBGPNeeds(change *model.Change) {
 	if change.BGP != nil || change.SRv6 != nil || change.Interfaces.Touched() {
 		c.warnOfSection(change, peerDoubts)
 	}
-	if change.BGP == nil && len(change.VRFs.Delete) == 0 {
-		return
-	}
+	b, stated := c.next.BGP(), change.BGP != nil
 	reported := map[string]bool{}
-	for n, peer := range c.next.BGP().Peers {
-		if reported[peer.VRF] {
-			continue
+	refuse := func(p place, problem, deleted string) {
+		switch {
+		case problem == "" || reported[problem]:
+		case stated:
+			c.fault(p, "%s", problem)
+		default:
+			broken := conflict{alteration: alteration{deleted: deleted}, problem: problem, users: []string{"bgp"}}
+			c.report.add(broken.fault())
 		}
-		problem := c.unmet(needs(aVRF, peer.VRF, exists))
-		if reported[peer.VRF] = problem != ""; problem != "" && change.BGP != nil {
-			c.fault(item("peers", n, "vrf"), "%s", problem)
-		} else if problem != "" {
-			c.report.add((&conflict{alteration: alteration{deleted: "VRF " + quote(peer.VRF)},
-				users: []string{"bgp"}}).fault())
+		reported[problem] = true
+	}
+	needVRF := func(list string, n int, name string) {
+		if problem := c.unmet(needs(aVRF, name, exists)); problem != "" {
+			refuse(item(list, n, "vrf"), problem, "VRF "+quote(name))
 		}
 	}
+	if stated || len(change.VRFs.Delete) > 0 {
+		for n := range b.Peers {
+			needVRF("peers", n, b.Peers[n].VRF)
+		}
+		for n, aggregate := range b.Aggregates {
+			needVRF("aggregates", n, aggregate.VRF)
+		}
+		for n, cache := range b.RPKICaches {
+			needVRF("rpki_caches", n, cmp.Or(cache.VRF, model.DefaultVRF))
+		}
+	}
+	if stated || change.Interfaces.Touched() {
+		for n := range b.Peers {
+			if peer := &b.Peers[n]; peer.Interface != "" {
+				refuse(item("peers", n, "interface"), c.unmetByPeerInterface(peer), "")
+			}
+		}
+	}
+	if b.Locator != "" {
+		refuse(at("locator"), c.unmetByLocator(b.Locator), "")
+		refuse(at("locator"), c.unmet(needs(theSRv6Section, "", hasSource)), "")
+	}
+	c.checkPoliciesOfVRFs(&b, change)
 }

@@ -20,6 +20,9 @@ func TestBGPRulesRefuse(t *testing.T) {
 	rule := func(fields string) string {
 		return bgpIdentity + "prefix_lists: [{name: l, rules: [{" + fields + "}]}]"
 	}
+	policy := func(fields string) string {
+		return bgpIdentity + "route_policies: [{name: p, rules: [{" + fields + "}]}]"
+	}
 	cases := [][2]string{
 		{"router_id: 10.0.0.1", "bgp.as: is required"},
 		{"as: 1", "bgp.router_id: is required"},
@@ -46,6 +49,24 @@ func TestBGPRulesRefuse(t *testing.T) {
 		{peer("address: 10.0.0.2, as_override: true"), "as_override: applies only to a peer of another AS"},
 		{peer("address: 10.0.0.2, import: l"), `import: bgp.prefix_lists has no list "l"`},
 		{peer("address: 10.0.0.2, export: l"), `export: bgp.prefix_lists has no list "l"`},
+		{peer("address: 10.0.0.2, import_policy: l"), `import_policy: bgp.route_policies has no policy "l"`},
+		{peer("address: 10.0.0.2, group: g"), `group: bgp.groups has no group "g"`},
+		{peer("address: 10.0.0.2, vrf: red, families: [rtc]"), "rtc applies only to a peer in the default VRF"},
+		{peer("address: 'fe80::2', interface: nowhere"), `interface: there is no interface "nowhere"`},
+		{bgpIdentity + "peers: [{address: 10.0.0.2}]", "peers[0].as: is required"},
+		{bgpIdentity + "peers: [{address: 10.0.0.2, as: 1, multihop: 2, ttl_security: 2}]", "cannot be used with ttl_security"},
+		{bgpIdentity + "groups: [{name: g, reflector_client: true}], peers: [{address: 10.0.0.2, as: 1, group: g}]", "reflector_client: applies only"},
+		{bgpIdentity + "groups: [{name: g, md5: true}]", "groups[0].password: is required with md5"},
+		{bgpIdentity + "aggregates: [{prefix: 10.0.0.1/32}]", "is a single address"},
+		{bgpIdentity + "aggregates: [{prefix: 10.0.0.0/8, vrf: nowhere}]", "aggregates[0].vrf: there is no VRF"},
+		{bgpIdentity + "locator: wid", `locator: there is no locator "wid"`},
+		{bgpIdentity + "cluster_id: '::1'", "cluster_id: must be a dotted quad"},
+		{policy("match: {as_path: '(1'}, action: permit"), "is not a regular expression: missing closing )"},
+		{policy("match: {communities: ['65536:1']}, action: permit"), "is not a community"},
+		{policy("match: {prefix_list: l}, action: permit"), "rules[0].match.prefix_list: bgp.prefix_lists has no list"},
+		{policy("set: {add_communities: ['1:*']}"), "has a *"},
+		{policy("match: {as_path: '1'}"), "rules[0].action: is required"},
+		{policy("set: {med: 0}, action: deny"), "rules[0].set: has no effect"},
 		{peer("address: 10.0.0.2, md5: true"), "password: is required with md5"},
 		{peer("address: 10.0.0.2, password: " + strings.Repeat("é", 41)), "password: is longer than the limit of 80 bytes"},
 		{peer("address: 10.0.0.2, password: first,second-half"), "peers[0].(hidden): unknown field"},
@@ -59,8 +80,7 @@ func TestBGPRulesRefuse(t *testing.T) {
 	inVRFs := func(count int) string {
 		return withBase("vrfs", repeated(count, "{name: v%d}")) + "bgp: {" + bgpIdentity + "peers: [" + repeated(count, "{address: 10.0.0.2, as: 1, vrf: v%d}") + "]}"
 	}
-	stateOf(t, inVRFs(maxVRFsWithPeers))
-	wantOneFault(t, inVRFs(maxVRFsWithPeers+1), "are in 257 VRFs; at most 256")
+	stateOf(t, inVRFs(1000))
 }
 
 func TestVPNRulesRefuse(t *testing.T) {
@@ -73,6 +93,7 @@ func TestVPNRulesRefuse(t *testing.T) {
 		{"vrfs", "{name: a, rd: '1:1', route_targets: ['1:1'], locator: wid}", `there is no locator "wid"; did you mean "wide"?`},
 		{"vrfs", "{name: a, rd: '1:1', route_targets: ['1:1', '01:1'], locator: wide}", "route_targets[1]: repeats"},
 		{"vrfs", "{name: a, rd: '65536:65536', route_targets: ['1:1'], locator: wide}", "has a number above 65535"},
+		{"vrfs", "{name: a, rd: '1:1', route_targets: ['1:1'], locator: wide, export_policy: p}", "export_policy: bgp.route_policies has no policy"},
 		{"vrfs", "{name: a, rd: red, route_targets: ['1:1'], locator: wide}", "is not AS:NUMBER"},
 		{"vrfs", blueVPN + ", {name: a, rd: '065000:01', route_targets: ['1:1'], locator: wide}", "another VRF has the rd 65000:1"},
 		{"vrfs", strings.Replace(blueVPN, "blue", "default", 1), `VRF "default" takes no settings`},

@@ -23,8 +23,8 @@ func checkVRF(c *checker, v *model.VRF) {
 		c.fault(at("sid_ipv6"), "applies only with sid_per_family")
 	}
 	if v.RD == "" {
-		if targets > 0 || v.Locator != "" || v.SIDPerFamily || v.Color != 0 {
-			c.fault(at("rd"), "is required with route targets, locator, sid_per_family or color")
+		if targets > 0 || v.Locator != "" || v.SIDPerFamily || v.Color != 0 || v.ImportPolicy+v.ExportPolicy != "" {
+			c.fault(at("rd"), "is required with route targets, policies, locator, sid_per_family or color")
 		} else if v.SID.IsValid() {
 			c.fault(at("rd"), "is required with sid; for a VRF that BGP does not carry, add an entry to sids")
 		}

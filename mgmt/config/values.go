@@ -30,6 +30,9 @@ func (f *field) parse(value reflect.Value, written string) (err error) {
 	text := strings.TrimSpace(written)
 	switch target := value.Addr().Interface().(type) {
 	case *string:
+		if f.syntax == "AS path" { // its spaces count
+			text = written
+		}
 		*target, err = syntaxes[f.syntax](text)
 	case *model.Spread:
 		text, err = syntaxes[f.syntax](text)
@@ -145,8 +148,13 @@ var syntaxes = map[string]func(string) (string, error){
 	"network":      oneOf("a network type", "broadcast", "point-to-point"),
 	"route source": parseRouteSource("static", "connected"),
 	"own routes":   oneOf("a source of routes", "connected", "static", "locator"),
-	"family":       oneOf("a family", "ipv4", "ipv6", "vpnv4", "vpnv6"),
+	"family":       oneOf("a family", "ipv4", "ipv6", "vpnv4", "vpnv6", "rtc"),
 	"VPN number":   parseVPNNumber,
+	"action":       oneOf("an action", model.Permit, model.Deny),
+	"validity":     oneOf("a state of validation", "valid", "invalid", "not-found"),
+	"AS path":      parseASPath,
+	"community":    parseCommunity,
+	"communities":  parseCommunityPattern,
 	"hmac":         oneOf("an algorithm", "hmac-sha-1", "hmac-sha-256", "hmac-sha-384", "hmac-sha-512"),
 	"SID format":   oneOf("a format of SIDs", "usid", "full"),
 	"time":         parseTime,
