@@ -38,7 +38,7 @@ func (s *State) ownAddresses(peers []model.BGPPeer) (own map[peerKey]bool, attac
 
 func peerDoubts(s *State) iter.Seq[doubt] {
 	return func(yield func(doubt) bool) {
-		peers := s.BGP().ResolvedPeers()
+		peers := new(s.BGP()).ResolvedPeers()
 		if len(peers) == 0 {
 			return
 		}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -126,7 +127,8 @@ func TestOperationsThatAreRefused(t *testing.T) {
 		{"set " + customer + " {as: null}", ErrInvalid, customer + "/as: is required"},
 		{"delete " + customer + "/as", ErrInvalid, customer + "/as: is required"},
 		{"delete ospf/keys/core/1/secret", ErrInvalid, "can only be replaced"},
-		{"set bgp/peers/10.9.9.9/hold_time 9", ErrNotFound, "there is no bgp/peers/default/10.9.9.9; to add it"},
+		{"set bgp/peers/10.9.9.9/hold_time 9", ErrInvalid, "10.9.9.9/as: is required, unless the peer's group has it"},
+		{"set bridges/lan/peers/fc00::9/flood wire", ErrNotFound, "there is no bridges/lan/peers/fc00::9; to add it"},
 		{"set interfaces/core9/enabled false", ErrNotFound, "interfaces/core9: does not exist, and a new one needs a device"},
 		{"patch bgp/peers/10.9.9.9 {as: 1}", ErrNotFound, "there is no bgp/peers/default/10.9.9.9"},
 		{"delete interfaces/lo/addresses/10.0.0.1/32", ErrNotFound, "there is no interfaces/lo/addresses/10.0.0.1/32"},
@@ -196,8 +198,13 @@ func (s *State) isUnset(p Path) bool {
 	if len(p.hops) == 1 {
 		return false
 	}
-	value := must(s.valueAt(p))
-	return value.IsZero() || strings.Contains(p.String(), "compress") && !strings.Contains(p.String(), "to-pe2")
+	value, err := s.valueAt(p)
+	if errors.Is(err, ErrNotFound) && p.last().field.kind.Kind() == reflect.Pointer {
+		return true
+	} else if err != nil {
+		panic(err)
+	}
+	return value.IsZero() || strings.Contains(p.String(), "/rules/") && s.isUnset(Path{p.hops[:len(p.hops)-1]}) || strings.Contains(p.String(), "compress") && !strings.Contains(p.String(), "to-pe2")
 }
 
 // Each result is as valid as a file, survives the store, and is undone by its Undo.
@@ -305,7 +312,7 @@ func TestSuggestions(t *testing.T) {
 	state := stateOf(t, string(reference()))
 	for typed, want := range map[string]string{
 		"b":                             "bridges/ bgp/",
-		"bgp/peers/":                    "bgp/peers/default/2001:db8:ff::9/ " + customer + "/",
+		"bgp/peers/":                    "bgp/peers/default/2001:db8:ff::9/ " + customer + "/ bgp/peers/default/2001:db8:ff::3/ bgp/peers/default/fe80::2%core0/",
 		"bgp/peers/vpn/1":               customer + "/",
 		customer + "/h":                 customer + "/hold_time",
 		"routes/red/10.2.0.0/":          "routes/red/10.2.0.0/16/",
@@ -329,13 +336,13 @@ func TestSuggestions(t *testing.T) {
 }
 
 func TestDoubts(t *testing.T) {
-	state := stateOf(t, string(reference()))
+	state := must(operate(stateOf(t, string(reference())), "delete bgp/require_policy; delete bgp/peers/2001:db8:ff::3")).Next
 	const reflector = "bgp/peers/default/2001:db8:ff::9"
 	for text, want := range map[string]string{
 		"delete ospf/locators":                                 `vrfs/vpn/locator: no IGP advertises the locator "main"`,
 		"set " + reflector + "/source 2001:db8::77":            reflector + `/source: 2001:db8::77 is on no interface of VRF "default"`,
 		"delete interfaces/lo/addresses":                       reflector + "/source: 2001:db8:ff::1 is on no interface",
-		"set bgp/peers/vpn/10.1.0.1/as 5":                      "bgp/peers/vpn/10.1.0.1/address: 10.1.0.1 is this router's own",
+		"set bgp/peers/vpn/10.1.0.1/as 65000":                  "bgp/peers/vpn/10.1.0.1/address: 10.1.0.1 is this router's own",
 		"delete interfaces/trunk.101":                          customer + `/vrf: VRF "vpn" has no interface`,
 		"set " + reflector + "/families ipv6":                  "vrfs/vpn/rd: no BGP peer has the family vpnv4 or vpnv6",
 		"set ospf/keys/core/1/send_until 2025-06-01T00:00:00Z": `ospf/keys/core/1/send_until: the key chain "core" has expired`,
