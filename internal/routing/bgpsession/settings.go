@@ -1,0 +1,41 @@
+package bgpsession
+
+import (
+	"net/netip"
+
+	"segue/internal/formats/bgpwire"
+	"segue/internal/model"
+)
+
+// Settings are those that only a new session can change.
+type Settings struct {
+	LocalAS, AS   uint32
+	RouterID      netip.Addr
+	Source        netip.Addr
+	Families      bgpwire.Families
+	Password      string
+	HoldTime      uint16
+	RestartPeriod uint16 // 0: no graceful restart
+	Multihop      uint8
+	TTLSecurity   uint8
+	Passive       bool
+	AddPath       bool
+}
+
+// SettingsOf takes a peer that has its group's settings.
+func SettingsOf(router *model.BGP, peer *model.BGPPeer) Settings {
+	s := Settings{
+		LocalAS: router.AS, AS: peer.AS, RouterID: router.RouterID, Source: peer.Source,
+		Password: peer.Password.Reveal(), HoldTime: peer.HoldTime, Multihop: max(peer.Multihop, 1),
+		TTLSecurity: peer.TTLSecurity, Passive: peer.Passive, AddPath: peer.AddPath,
+	}
+	if restart := router.Restart(); restart.Enabled {
+		s.RestartPeriod = restart.Period
+	}
+	for f := range bgpwire.FamilyCount {
+		s.Families[f] = peer.Carries(f.String())
+	}
+	return s
+}
+
+func (s *Settings) external() bool { return s.AS != s.LocalAS }
