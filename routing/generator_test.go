@@ -186,6 +186,9 @@ func (g generator) learnedRoute(source Source) Route {
 	case source.isRecursive() && !g.oneIn(3):
 		r.Route = model.Route{Prefix: r.Prefix, VRF: r.VRF}
 		r.Through = append(some(g, probes, 2), pick(g, someSegments))
+		if g.oneIn(2) {
+			r.Alternate.Through = pick(g, append(slices.Clone(probes), someSegments...))
+		}
 	case r.Via != nil && g.oneIn(2):
 		r.Backup = &Backup{Via: g.nextHops()[:1], Segments: some(g, someSegments[:2], 2)}
 		if g.oneIn(4) {

@@ -31,6 +31,7 @@ type group struct {
 	key string
 	hops
 	through    []*tracked // of a nested group
+	alternate  alternate
 	ownsBackup bool
 	dead       bool // neither a member nor the backup has a link
 }
@@ -209,10 +210,7 @@ func (tx *transaction) deleteGroup(g *group) {
 		tx.release(g.backup.target)
 	}
 	tx.setHops(g, hops{})
-	for _, a := range g.through {
-		a.groups.remove(tx, g)
-		tx.untrack(a)
-	}
+	tx.unnest(g)
 	erase(tx, tx.groups, g.key)
 	erase(tx, tx.objects, g.target)
 	retireOptions(tx, &g.target.Group().In(tx.base).Members)
@@ -225,6 +223,8 @@ func (tx *transaction) checkGroup(g *group) error {
 	if g.users.n > 0 && dead != g.dead {
 		assign(tx, &g.dead, dead)
 		tx.touchRoutesTo(g.target)
+		tx.touchCovers(&g.shared)
+	} else if g.backup.policy != nil { // steeredInto follows the members' links
 		tx.touchCovers(&g.shared)
 	}
 	return nil

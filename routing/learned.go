@@ -39,6 +39,7 @@ func (tx *transaction) dropLearnedRoutes(change *model.Change) error {
 			}
 		}
 	}
+	tx.touchGroupsOnLinks(change)
 	interfaces, policies := lostInterfaces(change), map[string]bool{}
 	for _, name := range change.Policies.Delete {
 		policies[name] = true

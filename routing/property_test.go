@@ -88,7 +88,9 @@ func newWatcher(r *router, watches bool) watcher {
 	return w
 }
 
-func (w watcher) look(watch *Watch) { w.known[watch] = reach{watch.Reachable(), watch.Metric()} }
+func (w watcher) look(watch *Watch) {
+	w.known[watch] = reach{watch.tracked.cover.reach.standing, watch.Metric()}
+}
 
 func (w watcher) verify(t *testing.T, want *reference) {
 	changes := w.Changes()
@@ -99,6 +101,9 @@ func (w watcher) verify(t *testing.T, want *reference) {
 		if changes.Metrics {
 			known.metric = watch.Metric()
 			w.known[watch] = known
+		}
+		if known.standing != watch.tracked.cover.reach.standing {
+			t.Fatalf("%v is known as %+v, and is %+v", watch.Owner, known, watch.tracked.cover.reach)
 		}
 		reachable, metric := want.reachable(watch.tracked.scope, watch.Owner.(netip.Addr))
 		if known.reachable != reachable || reachable && known.metric != metric || known.metric != watch.Metric() {

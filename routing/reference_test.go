@@ -17,6 +17,7 @@ import (
 type reference struct {
 	world
 	candidates []candidate // from the most preferred
+	alternates map[*Backup]candidate
 }
 
 // candidate is a route of any source. At most one of route, sid and text is set.
@@ -31,7 +32,7 @@ type candidate struct {
 }
 
 func newReference(w world) *reference {
-	r := &reference{world: w}
+	r := &reference{world: w, alternates: map[*Backup]candidate{}}
 	add := func(vrf string, p netip.Prefix, text string) {
 		r.candidates = append(r.candidates, candidate{vrf: vrf, prefix: p.Masked(), text: text})
 	}
@@ -123,6 +124,24 @@ func (r *reference) flattened(route Route) Route {
 		}
 		route.Backup = cmp.Or(route.Backup, c.route.Backup)
 	}
+	if address := route.Alternate.Through; address.IsValid() && route.Backup == nil && route.Policy == "" {
+		route = r.withAlternate(route, address, r.matchIn(scopeDirect, route.VRF, address))
+	}
+	return route
+}
+
+func (r *reference) withAlternate(route Route, address netip.Addr, c candidate) Route {
+	route.Backup = &Backup{Via: slices.Concat(c.route.Via, cmp.Or(c.route.Backup, &Backup{}).Via)}
+	switch {
+	case c.link != "":
+		route.Backup.Via = []model.NextHop{{Interface: c.link, Address: address}}
+	case c.route.Policy != "" && !slices.ContainsFunc(route.Via, r.hopIsUp):
+		route.Policy = c.route.Policy
+	case c.route.Policy != "" || len(c.route.Via) > 0:
+		r.alternates[route.Backup] = c
+	default:
+		route.Backup = nil
+	}
 	return route
 }
 
@@ -201,6 +220,9 @@ func (r *reference) group(hops []model.NextHop, backup *Backup, latched bool) st
 func (r *reference) backup(b *Backup) string {
 	if b == nil {
 		return ""
+	}
+	if c, found := r.alternates[b]; found {
+		return r.describe(c)
 	}
 	via := r.nextHops(b.Via, nil, true)
 	if len(b.Segments) == 0 {

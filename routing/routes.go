@@ -14,9 +14,12 @@ type Route struct {
 	model.Route
 	// Through, in place of Via or Policy, are addresses in the route's VRF whose routes it follows, the best first.
 	// Only a recursive source may use it. All routes through the same addresses then move with one write.
+	// See also OnLink.
 	Through []netip.Addr
 	Backup  *Backup // only beside Via
 	Metric  uint64  // for those who track an address under it
+	// Alternate, beside Through, is the backup where the routes to those addresses have none of their own.
+	Alternate Alternate `json:",omitzero"`
 }
 
 // RouteChanges removes and then adds or replaces routes of one source.
@@ -110,7 +113,7 @@ func (tx *transaction) acquireTarget(source Source, v *vrf, route *Route) (fib.T
 		if !source.isRecursive() {
 			return 0, fmt.Errorf("%s routes cannot rest on others", source)
 		}
-		return tx.acquireNested(v, route.Through)
+		return tx.acquireNested(v, route.Through, route.Alternate)
 	case len(route.Via) == 1 && !route.Via[0].Address.IsValid():
 		i, err := find(tx.interfaces, ClassInterface, route.Via[0].Interface)
 		if err != nil {
@@ -153,6 +156,7 @@ func (t *Tables) routeOf(v *vrf, f family, e entry) Route {
 		if p := to.steeredInto(); p != nil {
 			route.Policy = p.config.Name
 		}
+		route.Alternate = to.alternate.config()
 	case *policy:
 		route.Policy = to.config.Name
 	}

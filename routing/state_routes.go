@@ -35,6 +35,8 @@ type RouteState struct {
 	// Through are the addresses whose routes it follows. Via, Policy and Backup are then what those lead to.
 	Through []netip.Addr `json:"through,omitempty"`
 	Backup  *BackupState `json:"backup,omitempty"`
+	// Alternate is a protocol's second path. It is the backup unless the routes that Through follows have one.
+	Alternate Alternate `json:"alternate,omitzero"`
 }
 
 // BackupState is where a route's packets go once none of its next hops is alive.
@@ -176,7 +178,7 @@ func (t *Tables) routeState(v *vrf, f family, e entry) RouteState {
 		VRF: v.name, Prefix: route.Prefix, Source: e.source.String(), Installed: t.best(v.ribs[f], e) == e,
 		Action: actions[e.target.Kind()], Via: t.nextHopStates(route.Via), Policy: route.Policy,
 		Interface: cmp.Or(t.originName(e), t.linkOf(e)),
-		Distance:  sources[e.source].Distance, Metric: route.Metric, Through: route.Through,
+		Distance:  sources[e.source].Distance, Metric: route.Metric, Through: route.Through, Alternate: route.Alternate,
 	}
 	if route.Policy != "" {
 		state.Action = actions[fib.KindPolicy]

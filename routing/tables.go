@@ -54,7 +54,8 @@ type Tables struct {
 	finders      map[Source]PathFinder
 	finder       PathFinder // all of them as one; nil if there is none
 	recorder     Recorder
-	colored      map[colorKey]*policy
+	groupsOnLink map[string]set[*group]            // nested ones, by the zones of their addresses
+	colored      map[uint32]map[netip.Addr]*policy // by color and endpoint
 
 	sidChanges          map[string]uint64 // by owner
 	redistributionReads uint64            // of prefixes, for tests
@@ -106,7 +107,8 @@ func New(region *hugepages.Region, state *live.Region) (*Tables, error) {
 		lateLinks:    map[string]bool{},
 		protocolSIDs: map[netip.Prefix]*sid{},
 		sidChanges:   map[string]uint64{},
-		colored:      map[colorKey]*policy{},
+		groupsOnLink: map[string]set[*group]{},
+		colored:      map[uint32]map[netip.Addr]*policy{},
 		computed:     map[string]*policy{},
 	}
 	err := t.transact(func(tx *transaction) error {

@@ -16,6 +16,7 @@ type tracked struct {
 	rib     *rib // nil if it is in no index, and its cover is fixed
 	scope   scope
 	address wire.Address
+	link    string // of a neighbor that needs no route
 	cover   *cover // nil until the transaction that made it has resolved it
 
 	policies set[*policy]

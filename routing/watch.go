@@ -27,15 +27,22 @@ type Watch struct {
 
 // TrackedChanges is what has happened since a Tracker was last asked.
 type TrackedChanges struct {
-	Reachability []*Watch // these may have become reachable, or unreachable
+	Reachability []*Watch // Reachable, Link or Own may answer otherwise for these
 	Metrics      bool     // the metric of some reachable address may have changed
 	Colors       bool     // ColoredPolicy may answer otherwise
 }
 
 // reach is what a cover means for a protocol.
 type reach struct {
+	standing
+	metric uint64
+}
+
+// standing is the part of it that each watcher is told of.
+type standing struct {
 	reachable bool
-	metric    uint64
+	own       bool
+	link      fib.Target // of a connected route
 }
 
 // NewTracker returns one without watches.
@@ -92,6 +99,17 @@ func (w *Watch) Close() {
 // Reachable reports whether packets for the address can leave. It is false for nil.
 func (w *Watch) Reachable() bool { return w != nil && w.tracked.cover.reach.reachable }
 
+// Link returns the interface on whose subnet a reachable address is, if there is one.
+func (w *Watch) Link() string {
+	if !w.Reachable() {
+		return ""
+	}
+	return w.tracker.tables.linkOf(w.tracked.cover.route)
+}
+
+// Own reports whether the address is that of one of the router's interfaces. It is false for nil.
+func (w *Watch) Own() bool { return w != nil && w.tracked.cover.reach.own }
+
 // Metric is that of the address's route or, while it is unreachable, the last that it had. It is 0 for nil.
 func (w *Watch) Metric() uint64 {
 	switch {
@@ -128,13 +146,17 @@ func (t *Tables) isReachable(s scope, route entry, r resolution) bool {
 
 // updateReach runs once the policies are known to be up or down.
 func (tx *transaction) updateReach(c *cover) error {
-	was, now := c.reach, reach{tx.isReachable(c.scope, c.route, c.resolution), c.rib.metric(c.route)}
+	was, now := c.reach, reach{metric: c.rib.metric(c.route)}
+	now.reachable, now.own = tx.isReachable(c.scope, c.route, c.resolution), c.route.target.Kind() == fib.KindLocal
+	if c.route.target.Kind() == fib.KindConnected {
+		now.link = c.route.target
+	}
 	if now == was {
 		return nil
 	}
 	assign(tx, &c.reach, now)
 	tx.at(phaseAftermath, func() {
-		if now.reachable == was.reachable {
+		if now.standing == was.standing {
 			tx.metricChanges++
 			return
 		}
@@ -156,7 +178,7 @@ func (t *Tables) notify(a *tracked, was reach) {
 	if now.reachable && now.metric != a.lastMetric {
 		t.metricChanges++
 	}
-	if now.reachable == was.reachable {
+	if now.standing == was.standing {
 		return
 	}
 	for w := range a.watches {

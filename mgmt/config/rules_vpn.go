@@ -68,7 +68,9 @@ func (c *checker) unmetByLocator(name string) string {
 }
 
 func checkColor(c *checker, p *model.Policy, kind srv6.Headend) {
-	c.unicast(at("endpoint"), p.Endpoint)
+	if !p.Endpoint.IsUnspecified() { // the null endpoint (RFC 9256 §8.8.1)
+		c.unicast(at("endpoint"), p.Endpoint)
+	}
 	switch {
 	case p.Color == 0 && p.Endpoint.IsValid():
 		c.fault(at("color"), "is required with endpoint")

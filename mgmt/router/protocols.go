@@ -157,15 +157,23 @@ func (v protocolView) Forwarding() protocol.Forwarding {
 
 func (v protocolView) Links(vrf string) (links []protocol.Link) {
 	for name, i := range v.s.interfaces {
-		if i.VRF != vrf {
-			continue
+		if i.VRF == vrf {
+			link, _ := v.Link(name)
+			links = append(links, link)
 		}
-		state := v.s.forHost(i, v.s.interfaces)
-		twin, _ := v.r.host.Twin(name)
-		links = append(links, protocol.Link{
-			Name: name, Up: state.Up, Loopback: state.Loopback, MTU: state.MTU,
-			Addresses: i.Addresses, LinkLocal: twin.LinkLocal, Twin: twin.Index,
-		})
 	}
 	return links
+}
+
+func (v protocolView) Link(name string) (protocol.Link, bool) {
+	i, exists := v.s.interfaces[name]
+	if !exists {
+		return protocol.Link{}, false
+	}
+	state := v.s.forHost(i, v.s.interfaces)
+	twin, _ := v.r.host.Twin(name)
+	return protocol.Link{
+		Name: name, Up: state.Up, Loopback: state.Loopback, MTU: state.MTU,
+		Addresses: i.Addresses, LinkLocal: twin.LinkLocal, Twin: twin.Index,
+	}, true
 }

@@ -117,6 +117,12 @@ func (r *router) String() string {
 }
 
 func (g *Graph) named(name string) (*router, error) {
+	if address, err := netip.ParseAddr(name); err == nil && address.Is6() { // only BGP names a router so
+		if owner := g.segmentAt(address).owner; owner != nil {
+			return owner, nil
+		}
+		return nil, fmt.Errorf("%v is in no reachable locator of a single router", address)
+	}
 	switch found := g.names[name]; len(found) {
 	case 0:
 		return nil, fmt.Errorf("no reachable router has the ID or hostname %q", name)

@@ -48,6 +48,8 @@ func routeTarget(r routing.RouteState) string {
 	target := cmp.Or(nextHops(r.Via), r.Policy, r.Behavior, r.Interface)
 	if r.Backup != nil {
 		target += " backup " + nextHops(r.Backup.Via)
+	} else if r.Alternate.Tunnel != "" {
+		target += " backup " + r.Alternate.Tunnel
 	}
 	if r.Backup != nil && len(r.Backup.Segments) > 0 {
 		target += " with " + joined(r.Backup.Segments)
@@ -62,6 +64,8 @@ func routeDetails(r *cli.Remote, route routing.RouteState, add field) {
 	add("next hop", each(route.Via, nextHopDetail)...)
 	if route.Backup != nil {
 		add("backup", each(route.Backup.Via, nextHopDetail)...)
+	} else {
+		add("backup", route.Alternate.Tunnel)
 	}
 	policyPaths(r, route.Policy, add)
 	for _, extra := range protocolExtras {

@@ -77,7 +77,14 @@ const (
 	colorOnlyBit  = 46
 )
 
-func isNonTransitive(community uint64) bool { return community&(1<<62) != 0 }
+// IsNonTransitive reports whether an extended community stays within its AS.
+func IsNonTransitive(community uint64) bool { return community&(1<<62) != 0 }
+
+// IsTargetOrColor reports whether an extended community chooses a route's VRFs or its path.
+func IsTargetOrColor(community uint64) bool {
+	_, isTarget := TargetOf(community)
+	return isTarget || isColor(community)
+}
 
 // TargetCommunity returns a route target as an extended community.
 func TargetCommunity(target model.VPNNumber) uint64 {

@@ -124,10 +124,11 @@ func (m Membership) parts() (as uint32, community uint64, bits int) {
 	return be.Uint32(b[:]), be.Uint64(b[4:]), max(netip.Prefix(m).Bits()-originBits, 0)
 }
 
-// Covers reports whether the route asks for a target.
-func (m Membership) Covers(target model.VPNNumber) bool {
-	_, community, bits := m.parts()
-	return (community^TargetCommunity(target))>>(64-bits) == 0
+// Anonymous returns the route without its origin, which has no say in what it covers.
+func (m Membership) Anonymous() Membership {
+	b := netip.Prefix(m).Addr().As16()
+	clear(b[:originBits/8])
+	return Membership(netip.PrefixFrom(netip.AddrFrom16(b), netip.Prefix(m).Bits()))
 }
 
 // Target returns the route target, and whether the route asks for just that one.

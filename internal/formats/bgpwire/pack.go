@@ -215,7 +215,7 @@ func (e Encoding) appendAttributes(b []byte, a *Attributes, withNextHop bool) []
 	addList(typeAggregator, aggregator)
 	addList(typeCommunities, string(a.Communities))
 	if e.External {
-		extended = extended.Without(isNonTransitive)
+		extended = extended.Without(IsNonTransitive)
 	} else {
 		if a.Originator.IsValid() {
 			addNumber(typeOriginator, IDOf(a.Originator))

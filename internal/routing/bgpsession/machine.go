@@ -1,5 +1,3 @@
-// Package bgpsession keeps BGP's sessions. Its Machine does no I/O and reads no clock.
-// It may import the formats and the model.
 package bgpsession
 
 import (
@@ -29,7 +27,7 @@ func (s State) String() string {
 
 const (
 	openPatience          = 4 * time.Minute // the large hold time of RFC 4271 §8.2.2
-	firstRetry, lastRetry = time.Second, 30 * time.Second
+	firstRetry, lastRetry = time.Second, 5 * time.Second
 	keepalivesInAHoldTime = 3
 )
 
@@ -52,6 +50,8 @@ type Host interface {
 	// Update reads one, which lasts only for the call.
 	Update(bgpwire.Message) *bgpwire.Fault
 	Refresh(bgpwire.Family)
+	// Jitter shortens a pause by up to a quarter (RFC 4271 §10).
+	Jitter(time.Duration) time.Duration
 }
 
 // Machine is the sessions with one peer, one after another. One goroutine at a time may use it.
@@ -124,7 +124,7 @@ func (m *Machine) Tick(now time.Time) {
 	for _, c := range slices.Clone(m.connections) {
 		if isDue(c.expires) {
 			m.refuse(now, c, bgpwire.Faultf(bgpwire.CodeHoldTimer, 0, nil,
-				"the peer has been silent for %v, in the state %v", c.holdTime(), c.state))
+				"the hold time is over: the peer has been silent for %v, in the state %v", c.holdTime(), c.state))
 		} else if isDue(c.keepaliveAt) {
 			c.sendKeepalive(now)
 		}
@@ -174,6 +174,23 @@ func (m *Machine) Lost(now time.Time, link Link, reason string) {
 	}
 }
 
+// Fail ends a connection for a fault that the Machine cannot see.
+func (m *Machine) Fail(now time.Time, link Link, fault *bgpwire.Fault) {
+	if c := m.on(link); c != nil {
+		m.refuse(now, c, fault)
+	}
+}
+
+// Excuse starts a connection's hold time again, as it is this router that does not read.
+func (m *Machine) Excuse(now time.Time, link Link) {
+	if c := m.on(link); c != nil {
+		c.heard(now)
+	}
+}
+
+// Retry ends the pause before the next try.
+func (m *Machine) Retry(now time.Time) { m.dialAt, m.retry = now, firstRetry }
+
 // Reset ends all connections with a Cease, and lets new ones come.
 func (m *Machine) Reset(now time.Time, subcode uint8, reason string) {
 	for len(m.connections) > 0 {
@@ -185,6 +202,13 @@ func (m *Machine) Reset(now time.Time, subcode uint8, reason string) {
 func (m *Machine) Stop(now time.Time, subcode uint8, reason string) {
 	m.Reset(now, subcode, reason)
 	m.stopped, m.reason = true, reason
+}
+
+// Vanish closes all connections without a word, as a router that restarts does.
+func (m *Machine) Vanish() {
+	for len(m.connections) > 0 {
+		m.drop(m.connections[0])
+	}
 }
 
 func (m *Machine) find(is func(*connection) bool) *connection {
@@ -222,7 +246,7 @@ func (m *Machine) end(now time.Time, c *connection, reason string, retained bgpw
 }
 
 func (m *Machine) backOff(now time.Time, reason string) {
-	m.reason, m.dialAt, m.retry = reason, now.Add(m.retry), min(2*m.retry, lastRetry)
+	m.reason, m.dialAt, m.retry = reason, now.Add(m.host.Jitter(m.retry)), min(2*m.retry, lastRetry)
 }
 
 func (c *connection) holdTime() time.Duration {

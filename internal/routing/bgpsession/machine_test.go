@@ -44,6 +44,7 @@ func (r *router) Dial() {
 	r.world.ends = append(r.world.ends, near, far)
 }
 
+func (r *router) Jitter(span time.Duration) time.Duration   { return span }
 func (r *router) Restart() (bool, bgpwire.Families)         { return false, bgpwire.Families{} }
 func (r *router) Up(link Link, terms *Terms)                { r.link, r.terms, r.ups = link, terms, r.ups+1 }
 func (r *router) Down(_ string, retained bgpwire.Families)  { r.terms, r.retained = nil, retained }
@@ -147,7 +148,7 @@ func TestARefusalNamesBothValues(t *testing.T) {
 		if w.run(time.Minute); w.a.ups+w.b.ups > 0 || !strings.HasPrefix(w.a.Reason(), want) {
 			t.Errorf("%q, want %q", w.a.Reason(), want)
 		}
-		if tries := len(w.ends) / 2; tries != 6 { // after 0, 1, 3, 7, 15 and 31 s
+		if tries := len(w.ends) / 2; tries != 14 { // after 0, 1, 3 and 7 s, and then every 5 s
 			t.Errorf("%s: %d tries", want, tries)
 		}
 	}
@@ -174,9 +175,9 @@ func TestOnlyALostConnectionRetainsRoutes(t *testing.T) {
 		step    func(*world)
 		retains bool
 	}{
-		"the peer has closed the connection": {func(w *world) { w.b.deaf = true; w.b.link.Close() }, true},
-		"the peer has connected anew":        {func(w *world) { w.b.deaf = true; w.b.Dial() }, true},
-		"the peer has been silent for 1m30s": {func(w *world) { w.b.deaf = true; w.run(90 * time.Second) }, false},
+		"the peer has closed the connection":                        {func(w *world) { w.b.deaf = true; w.b.link.Close() }, true},
+		"the peer has connected anew":                               {func(w *world) { w.b.deaf = true; w.b.Dial() }, true},
+		"the hold time is over: the peer has been silent for 1m30s": {func(w *world) { w.b.deaf = true; w.run(90 * time.Second) }, false},
 		`the peer has sent: cease, administrative shutdown (6/2): "work"`: {
 			func(w *world) { w.b.Stop(w.now, bgpwire.CeaseShutdown, "work") }, false},
 		"the peer has sent OPEN in the state Established": {

@@ -18,6 +18,7 @@ type Settings struct {
 	RestartPeriod uint16 // 0: no graceful restart
 	Multihop      uint8
 	TTLSecurity   uint8
+	Link          int // of a link-local peer: the index of its device in the VRF's namespace
 	Passive       bool
 	AddPath       bool
 }
@@ -39,3 +40,8 @@ func SettingsOf(router *model.BGP, peer *model.BGPPeer) Settings {
 }
 
 func (s *Settings) external() bool { return s.AS != s.LocalAS }
+
+// SingleHop reports whether the peer must be the next router.
+func (s *Settings) SingleHop() bool {
+	return s.TTLSecurity == 1 || s.TTLSecurity == 0 && s.external() && s.Multihop <= 1
+}

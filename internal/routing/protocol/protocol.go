@@ -98,6 +98,8 @@ type Router interface {
 	Tables() *routing.Tables
 	// Links returns the routed interfaces of a VRF, in no order.
 	Links(vrf string) []Link
+	// Link returns one of them by its name.
+	Link(name string) (Link, bool)
 	Forwarding() Forwarding
 }
 

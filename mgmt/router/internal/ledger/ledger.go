@@ -103,7 +103,7 @@ func parseRouteKey(key string) (source string, route model.RouteKey, ok bool) {
 
 func sameButForPrefix(a, b *routing.Route) bool {
 	return a.Policy == b.Policy && a.Blackhole == b.Blackhole && a.Backup == b.Backup && a.Metric == b.Metric &&
-		slices.Equal(a.Via, b.Via) && slices.Equal(a.Through, b.Through)
+		a.Alternate == b.Alternate && slices.Equal(a.Via, b.Via) && slices.Equal(a.Through, b.Through)
 }
 
 // Update notes a write of a protocol's results. None of its prefixes is stale after it.

@@ -122,7 +122,7 @@ func missingRoutes(old, own map[string]string) (sets []*routeSet) {
 			if !defined || json.Unmarshal([]byte(value), &set.route) != nil {
 				continue
 			}
-			set.route.VRF = route.VRF
+			set.route.VRF, set.route.Alternate.Tunnel = route.VRF, "" // only tunnels in use are inherited
 			known[id], sets = set, append(sets, set)
 		}
 		set.keys = append(set.keys, key)
