@@ -217,9 +217,9 @@ func (e example) testKilledController() {
 	for f, vrf := range vrfs {
 		flows = append(flows, e.Flow(e.Node(vrf+"1"), e.Node(vrf+"2"), hosts2[f]), e.Flow(e.Node(vrf+"2"), e.Node(vrf+"1"), hosts1[1-f]))
 	}
-	sid, speakers := e.pe1.serviceSID("blue"), e.pe1.speakers()
-	if len(speakers) != 3 {
-		e.T.Fatalf("three VRFs have the speakers %v", speakers)
+	sid := e.pe1.serviceSID("blue")
+	if helpers := e.pe1.helpers(); len(helpers) > 0 {
+		e.T.Errorf("the sessions of three VRFs take the processes %v", helpers)
 	}
 	e.awaitQuiet()
 	e.Must(e.pe1.segue.End(syscall.SIGKILL))
@@ -250,11 +250,7 @@ func (e example) testKilledController() {
 	if now := e.pe1.serviceSID("blue"); now != sid {
 		e.T.Errorf("the SID %s became %s", sid, now)
 	}
-	for _, pid := range speakers {
-		if _, running := statusOf(pid, "VmHWM"); running {
-			e.T.Errorf("speaker %d has outlived its controller", pid)
-		}
-	}
+	e.pe1.shows("bgp", `^speaker restarts +0$`)
 
 	// The new controller follows changes.
 	_, err := e.customers["ce-red2"].Ask("disable direct1")

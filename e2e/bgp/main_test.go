@@ -107,8 +107,8 @@ func (r router) awaitFIB(vrf, within string, want ...string) {
 	})
 }
 
-// speakers returns the IDs of the controller's children, but for the forwarder.
-func (r router) speakers() (pids []int) {
+// helpers returns the IDs of the controller's children, but for the forwarder.
+func (r router) helpers() (pids []int) {
 	for _, pid := range lab.Processes("") {
 		if parent, _ := statusOf(pid, "PPid"); parent == r.segue.PID() && pid != r.segue.ForwarderPID() {
 			pids = append(pids, pid)

@@ -30,7 +30,7 @@ func BenchmarkFullTable(b *testing.B) {
 		b.ReportMetric(m.loadCPU.Seconds(), "CPU-s-to-FIB")
 		b.ReportMetric(m.withdrawal.Seconds(), "s-to-withdraw")
 		b.ReportMetric(m.controller, "controller-peak-MiB")
-		b.ReportMetric(m.speakers, "speakers-peak-MiB")
+		b.ReportMetric(m.forwarder, "forwarder-peak-MiB")
 		b.ReportMetric(m.tables, "tables-MiB")
 		b.ReportMetric(m.tablesLeft, "tables-left-MiB")
 		b.ReportMetric(float64(m.sent), "datagrams-none-lost")
@@ -43,10 +43,10 @@ func TestAPartOfTheFullTable(t *testing.T) {
 }
 
 type tableMeasurement struct {
-	prefixes                                 int
-	load, withdrawal, loadCPU                time.Duration
-	controller, speakers, tables, tablesLeft float64 // in MiB; the tables' are above those without the routes
-	sent                                     int64
+	prefixes                                  int
+	load, withdrawal, loadCPU                 time.Duration
+	controller, forwarder, tables, tablesLeft float64 // in MiB; the tables' are above those without the routes
+	sent                                      int64
 }
 
 const tableConfig = `
@@ -165,7 +165,7 @@ func loadTable(t testing.TB, oneIn int) (m tableMeasurement) {
 	used := func() float64 { return float64(get[routing.Occupancy](r, "tables").UsedBytes) / (1 << 20) }
 	flow, changes, empty, base := n.Flow(h1, h2, "2001:db8:2::2"), get[ospf.Status](r, "ospf").Counters.NeighborChanges, r.fibSize(), used()
 
-	processes := append(r.speakers(), r.segue.PID())
+	processes := []int{r.segue.PID()}
 	began, idle := time.Now(), r.cpuTime(processes)
 	for f, s := range sessions {
 		s.send(feeds[f].announcements)
@@ -185,7 +185,7 @@ func loadTable(t testing.TB, oneIn int) (m tableMeasurement) {
 		s.send(feeds[f].withdrawals)
 	}
 	r.awaitFIBSize(empty)
-	m.withdrawal, m.controller, m.speakers = time.Since(began), peakMiB(r.segue.PID()), peakMiB(r.speakers()...)
+	m.withdrawal, m.controller, m.forwarder = time.Since(began), peakMiB(r.segue.PID()), peakMiB(r.segue.ForwarderPID())
 	n.Await(func() error {
 		if m.tablesLeft = used() - base; m.tablesLeft > m.tables/20 {
 			return fmt.Errorf("the tables keep %.2f of the %.2f MiB that they took", m.tablesLeft, m.tables)

@@ -177,8 +177,8 @@ func (b border) testOff() {
 	b.awaitFIB("default", "10.0.0.0/8")
 	b.CLIFails(b.segue, "BGP is not running", "show", "bgp", "peers")
 	b.Await(func() error {
-		if speakers := b.speakers(); len(speakers) > 0 {
-			return fmt.Errorf("the speakers %v still run", speakers)
+		if connection, err := external(5).dial(b.Network); err == nil {
+			return errors.Join(errors.New("the router still listens"), connection.Close())
 		}
 		return nil
 	})

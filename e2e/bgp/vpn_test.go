@@ -7,7 +7,6 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -47,7 +46,7 @@ func TestVPNRoutesOfScriptedPeers(t *testing.T) {
 		run  func(edge)
 	}{
 		{"transposition", edge.testTransposition}, {"bad SIDs", edge.testBadSIDs}, {"color", edge.testColor}, {"multipath", edge.testMultipath},
-		{"reset", edge.testReset}, {"graceful restart", edge.testGracefulRestart}, {"killed speaker", edge.testKilledSpeaker},
+		{"reset", edge.testReset}, {"graceful restart", edge.testGracefulRestart},
 	}
 	n, config := labtest.New(t, "h:eth0", "pe:cust0", "pe:core0", "far:eth0"), edgeConfig
 	address := func(step int) string { return fmt.Sprintf("2001:db8:c::%d", 2+step) }
@@ -261,28 +260,4 @@ func (e edge) testGracefulRestart() {
 
 	s.connection.Close() // and it stays away for longer than it said
 	e.awaitFIB("red", "10.6.0.0/16")
-}
-
-func (e edge) testKilledSpeaker() {
-	const sid = "fcba:be00:3002:e002::"
-	e.peer.restartTime = 120
-	s := e.peer.connect(e.Network)
-	s.send(behind(3002, "e002", "10.7.0.0/24", "10.7.1.0/24").announce())
-	s.sendEndOfRIB()
-	e.awaitTunnel("10.7.1.1", sid)
-	speakers := e.speakers()
-	if len(speakers) != 1 {
-		e.T.Fatalf("one VRF with peers has the speakers %v", speakers)
-	}
-	e.Must(syscall.Kill(speakers[0], syscall.SIGKILL))
-	_ = s.awaitEnd()
-	e.shows("bgp", `^speaker restarts +1$`)
-	e.stillTunnels("10.7.1.1", sid)
-
-	s = e.peer.connect(e.Network)
-	e.stillTunnels("10.7.1.1", sid)
-	s.send(behind(3002, "e002", "10.7.0.0/24").announce())
-	s.sendEndOfRIB()
-	e.awaitFIB("red", "10.7.0.0/16", "10.7.0.0/24")
-	e.stillTunnels("10.7.0.1", sid)
 }

@@ -33,6 +33,12 @@ func (b *batch) routes(source routing.Source) *routing.RouteChanges {
 	return &b.internal
 }
 
+// reset keeps the memory, which the tables and their recorder do not.
+func (b *batch) reset() {
+	b.external.Put, b.internal.Put, b.put = b.external.Put[:0], b.internal.Put[:0], b.put[:0]
+	b.external.Delete, b.internal.Delete = b.external.Delete[:0], b.internal.Delete[:0]
+}
+
 func (b *batch) isEmpty() bool {
 	return len(b.external.Put)+len(b.external.Delete)+len(b.internal.Put)+len(b.internal.Delete) == 0
 }
@@ -42,39 +48,60 @@ func (b *batch) update() *routing.Update {
 	return &routing.Update{Routes: []routing.RouteChanges{b.external, b.internal}}
 }
 
+// visit brings a destination of any table up to date.
+func (in *Instance) visit(t *table, d *destination, b *batch) {
+	in.purge(t, d)
+	if d.refilter {
+		in.refilter(t, d)
+	}
+	switch t.noteContest(d); t {
+	case in.vpn:
+		t.offer(d, in.decideVPN(d))
+	case in.memberships:
+		t.offer(d, in.decideMembership(d))
+	default:
+		in.decide(t.vrf, d, b)
+	}
+	d.refilter = false
+	t.retire(d)
+}
+
 // decide chooses a prefix's routes, and has the tables, the VRF's peers and the VPN follow.
 func (in *Instance) decide(v *vrf, d *destination, b *batch) {
-	in.purge(d)
-	s := in.choose(v, d)
-	v.setContested(d, slices.ContainsFunc(s.routes, func(r route) bool { return r.hop != s.routes[0].hop }))
-	var best *attributes
-	if len(s.best) == 0 {
+	s, prefix := in.choose(d), d.prefix()
+	own, isAggregate := in.ownRoute(v, d)
+	switch {
+	case len(s.best) > 0:
+		var backup *pathList
+		if len(s.backup) > 0 {
+			backup = in.needList(s.backup, nil, prefix)
+		}
+		in.install(v, d, in.needList(s.members, backup, prefix), s.best[0].ribSource(), b)
+	case isAggregate: // what no longer prefix covers must not loop
+		s.members = append(s.members, ranked{route: &route{hop: in.needHop(discard)}})
+		in.install(v, d, in.needList(s.members, nil, prefix), sourceInternal, b)
+	default:
 		in.uninstall(v, d, b)
-	} else {
-		best = s.best[0].attributes
-		in.install(v, d, in.needList(s, d.prefix), best.source(), b)
 	}
-	if d.own != 0 {
-		best = ownAttributes
+	offered := s.usable
+	if own != nil {
+		offered = append(append(s.scratch[:0], own), s.usable...)
+		s.scratch = offered
 	}
-	in.advertise(v, d, best)
-	in.export(v, d, best)
-	if len(s.routes) == 0 && d.own == 0 && !d.dirty {
-		v.tree.Delete(d)
+	var best *route
+	if len(offered) > 0 {
+		best = offered[0]
+	}
+	if hidden := v.contribute(d, best); hidden {
+		offered, best = nil, nil
+	}
+	if changed := v.offer(d, offered); changed || d.refilter || d.exportedAs != v.identity {
+		in.export(v, d, best)
 	}
 }
 
-func (v *vrf) setContested(d *destination, contested bool) {
-	if contested && !d.contested {
-		v.contested++
-	} else if !contested && d.contested {
-		v.contested--
-	}
-	d.contested = contested
-}
-
-func (a *attributes) source() routing.Source {
-	if a.external {
+func (r *route) ribSource() routing.Source {
+	if r.external {
 		return sourceExternal
 	}
 	return sourceInternal
@@ -94,7 +121,7 @@ func (in *Instance) install(v *vrf, d *destination, c *pathList, source routing.
 	in.useList(d.installed, -1)
 	d.installed, d.edition, d.source = c, c.edition, source
 	route, routes := c.route, b.routes(source)
-	route.VRF, route.Prefix = v.config.Name, d.prefix
+	route.VRF, route.Prefix = v.config.Name, d.prefix()
 	routes.Put, b.put = append(routes.Put, route), append(b.put, placed{v, d})
 }
 
@@ -103,7 +130,7 @@ func (in *Instance) uninstall(v *vrf, d *destination, b *batch) {
 		return
 	}
 	routes := b.routes(d.source)
-	routes.Delete = append(routes.Delete, model.RouteKey{VRF: v.config.Name, Prefix: d.prefix})
+	routes.Delete = append(routes.Delete, model.RouteKey{VRF: v.config.Name, Prefix: d.prefix()})
 	in.useList(d.installed, -1)
 	d.installed = nil
 	v.installed--
@@ -144,12 +171,13 @@ func (in *Instance) tryWrite(b *batch) error {
 	if err := in.tables.Update(update); err != nil {
 		return err
 	}
-	for c := range in.rewrite {
+	written := in.rewrite
+	in.rewrite = map[*pathList]bool{}
+	for c := range written {
 		if c.users == 0 {
 			in.forgetList(c)
 		}
 	}
-	in.rewrite = map[*pathList]bool{}
 	return nil
 }
 

@@ -20,16 +20,23 @@ const tunnelPrefix = "bgp~"
 // memberWeight is what one SID's paths weigh together. Many small numbers divide it.
 const memberWeight = 5040
 
-// pathList is the next hops of all prefixes that have the same ones. For VPN routes it is a tunnel, and for
-// unicast routes a nested group of the tables. Either follows its members without a write to the routes.
+// The preferences of a tunnel's paths.
+const (
+	sparePreference = iota
+	activePreference
+)
+
+// pathList is the next hops of all prefixes that have the same ones. For routes with SIDs it is a tunnel, and
+// for others a nested group of the tables. Either follows its members without a write to the routes.
 type pathList struct {
 	key     string
 	id      uint32
 	members []member
+	backup  *pathList // of a plain one; a tunnel has its spare members instead
 	users   int
 
-	route   routing.Route // Through or Policy
-	edition uint32        // grows when routes must be written again
+	route   routing.Route
+	edition uint16 // grows when routes must be written again
 	tunnel  routing.Tunnel
 }
 
@@ -50,7 +57,7 @@ func membershipLess(a, b membership) bool {
 }
 
 func (in *Instance) eachListOf(hop *nextHop, visit func(*pathList)) {
-	in.memberships.AscendGreaterOrEqual(membership{hopID: hop.id}, func(m membership) bool {
+	in.listsByHop.AscendGreaterOrEqual(membership{hopID: hop.id}, func(m membership) bool {
 		if m.hopID == hop.id {
 			visit(m.list)
 		}
@@ -58,31 +65,43 @@ func (in *Instance) eachListOf(hop *nextHop, visit func(*pathList)) {
 	})
 }
 
-func (c *pathList) isTunnel() bool { return c.members[0].hop.vrf == nil }
+func (c *pathList) isTunnel() bool { return c.members[0].hop.isTunnel() }
 
 // steers reports whether a unicast route may follow its color. Not if the policy's own packets would take the route.
 func steers(hop *nextHop, prefix netip.Prefix) bool {
-	return hop.vrf != nil && hop.policy.Name != "" &&
+	return !hop.isTunnel() && hop.policy.Name != "" &&
 		!slices.ContainsFunc(hop.policy.Paths, func(path model.Path) bool { return prefix.Contains(path.Segments[0]) })
 }
 
-// needList returns one that the caller must use at once.
-func (in *Instance) needList(s *selection, prefix netip.Prefix) *pathList {
-	s.key = s.key[:0]
-	for _, m := range s.members {
-		if s.key = append(binary.BigEndian.AppendUint32(s.key, m.hop.id), byte(m.rank)<<1); steers(m.hop, prefix) {
-			s.key[len(s.key)-1] |= 1
+// needList returns one that the caller must use at once, and so the backup too, which may be nil.
+func (in *Instance) needList(members []ranked, backup *pathList, prefix netip.Prefix) *pathList {
+	key := in.selection.key[:0]
+	if backup != nil {
+		key = binary.BigEndian.AppendUint32(key, backup.id)
+	}
+	for _, m := range members {
+		if key = append(binary.BigEndian.AppendUint32(key, m.hop.id), byte(m.rank)<<1); steers(m.hop, prefix) {
+			key[len(key)-1] |= 1
 		}
 	}
-	if c := in.lists[string(s.key)]; c != nil {
-		return c
+	if in.selection.key = key; in.lastList != nil && in.lastList.key == string(key) {
+		return in.lastList
+	} else if in.lastList = in.lists[string(key)]; in.lastList != nil {
+		return in.lastList
 	}
 	in.listIDs++
-	c := &pathList{key: string(s.key), id: in.listIDs}
-	for _, m := range s.members {
+	c := &pathList{key: string(key), id: in.listIDs, backup: backup}
+	in.useList(backup, 1)
+	for _, m := range members {
 		c.members = append(c.members, member{m.hop, m.rank, steers(m.hop, prefix)})
 		in.useHop(m.hop, 1)
-		in.memberships.ReplaceOrInsert(membership{m.hop.id, c.id, c})
+		in.listsByHop.ReplaceOrInsert(membership{m.hop.id, c.id, c})
+		if m.hop.lists++; m.hop.lists == 1 && m.hop.colors != "" {
+			in.followDemand(m.hop)
+		}
+		if m.hop.demands != nil && m.hop.lists == 1 {
+			m.hop.resolution = in.resolve(m.hop)
+		}
 	}
 	in.lists[c.key] = c
 	if c.isTunnel() {
@@ -125,9 +144,14 @@ func (in *Instance) useList(c *pathList, delta int) {
 
 func (in *Instance) forgetList(c *pathList) {
 	for _, m := range c.members {
-		in.memberships.Delete(membership{m.hop.id, c.id, c})
+		in.listsByHop.Delete(membership{m.hop.id, c.id, c})
+		if m.hop.lists--; m.hop.lists == 0 && m.hop.demands != nil {
+			in.followDemand(m.hop)
+		}
 		in.useHop(m.hop, -1)
 	}
+	in.useList(c.backup, -1)
+	in.lastList = nil
 	delete(in.lists, c.key)
 	if c.isTunnel() {
 		delete(in.tunnels, c.route.Policy)
@@ -135,59 +159,79 @@ func (in *Instance) forgetList(c *pathList) {
 	}
 }
 
-// active returns the reachable members of the lowest rank.
-func (c *pathList) active() (active []member) {
+// reachable returns those members of the lowest rank above one. With -1 they are the active ones.
+func (c *pathList) reachable(above int) (found []member) {
 	for _, m := range c.members {
-		if m.hop.problem == "" && (active == nil || m.rank == active[0].rank) {
-			active = append(active, m)
+		if m.hop.problem == "" && m.rank > above && (found == nil || m.rank == found[0].rank) {
+			found = append(found, m)
 		}
 	}
-	return active
+	return found
 }
 
 // refresh works a path list out from the present state of its members.
 func (in *Instance) refresh(c *pathList) {
 	if c.isTunnel() {
-		if tunnel := buildTunnel(c.route.Policy, c.active()); !reflect.DeepEqual(tunnel, c.tunnel) {
+		if tunnel := c.buildTunnel(); !reflect.DeepEqual(tunnel, c.tunnel) {
 			c.tunnel, in.rewrite[c] = tunnel, true
 		}
-	} else if route := buildRoute(c.active()); !reflect.DeepEqual(route, c.route) {
+	} else if route := c.buildRoute(); !reflect.DeepEqual(route, c.route) {
 		c.route = route
 		c.edition++
 	}
 }
 
 // buildRoute joins next hops. A policy cannot share a route, so it counts only for the best member.
-func buildRoute(members []member) (route routing.Route) {
+func (c *pathList) buildRoute() (route routing.Route) {
+	members := c.reachable(-1)
 	if len(members) > 0 && members[0].steered && members[0].hop.policy.Name != "" {
 		route.Policy = members[0].hop.policy.Name
 		return route
 	}
 	for _, m := range members {
-		if !m.steered || m.hop.policy.Name == "" {
-			route.Through = append(route.Through, m.hop.address)
+		if m.hop.discards {
+			route.Blackhole = true
+		} else if !m.steered || m.hop.policy.Name == "" {
+			route.Through = append(route.Through, m.hop.through())
 		}
+	}
+	if c.backup != nil && c.backup.isTunnel() {
+		route.Alternate.Tunnel = c.backup.route.Policy
+	} else if c.backup != nil {
+		route.Alternate.Through = c.backup.members[0].hop.through()
 	}
 	return route
 }
 
-// buildTunnel gives each member the same share. The best one decides the kind of header, and those that need another stay out.
-func buildTunnel(name string, members []member) routing.Tunnel {
-	tunnel := routing.Tunnel{Policy: model.Policy{Name: name, Headend: srv6.HEncapsRed.String()}}
-	for i, m := range members {
+// buildTunnel gives the members of the next rank a lower preference, so that lcores fall back on them by themselves.
+func (c *pathList) buildTunnel() routing.Tunnel {
+	tunnel := routing.Tunnel{Policy: model.Policy{Name: c.route.Policy, Headend: srv6.HEncapsRed.String()}}
+	active := c.reachable(-1)
+	if len(active) == 0 {
+		return tunnel
+	}
+	best := &active[0].hop.policy
+	tunnel.Headend, tunnel.HMACKey, tunnel.CountsAs = cmp.Or(best.Headend, tunnel.Headend), best.HMACKey, best.Name
+	addPaths(&tunnel, active, activePreference)
+	addPaths(&tunnel, c.reachable(active[0].rank), sparePreference)
+	return tunnel
+}
+
+// addPaths gives each member the same share. The best one has decided the kind of header, and those that need another stay out.
+func addPaths(tunnel *routing.Tunnel, members []member, preference uint32) {
+	for _, m := range members {
 		policy := &m.hop.policy
 		paths := policy.Paths
 		if policy.Name == "" {
 			paths = []model.Path{{Segments: []netip.Addr{m.hop.service.SID}, Weight: 1}}
 		}
-		if i == 0 {
-			tunnel.Headend, tunnel.HMACKey, tunnel.CountsAs = cmp.Or(policy.Headend, tunnel.Headend), policy.HMACKey, policy.Name
-		} else if policy.HMACKey != tunnel.HMACKey || len(tunnel.Paths)+len(paths) > model.MaxPaths {
+		if policy.HMACKey != tunnel.HMACKey || len(tunnel.Paths)+len(paths) > model.MaxPaths {
 			continue
-		} else if policy.Name != tunnel.CountsAs {
+		}
+		if preference == activePreference && policy.Name != tunnel.CountsAs {
 			tunnel.CountsAs = ""
 		}
-		if policy.MTU != 0 && (tunnel.MTU == 0 || policy.MTU < tunnel.MTU) {
+		if preference == activePreference && policy.MTU != 0 && (tunnel.MTU == 0 || policy.MTU < tunnel.MTU) {
 			tunnel.MTU = policy.MTU
 		}
 		total := 0
@@ -195,11 +239,10 @@ func buildTunnel(name string, members []member) routing.Tunnel {
 			total += int(path.Weight)
 		}
 		for _, path := range paths {
-			if len(members) > 1 {
+			if path.Preference = preference; len(members) > 1 {
 				path.Weight = uint16(max(int(path.Weight)*memberWeight/total, 1))
 			}
 			tunnel.Paths = append(tunnel.Paths, path)
 		}
 	}
-	return tunnel
 }

@@ -2,18 +2,22 @@ package bgp
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"net/netip"
-	"reflect"
 	"slices"
 	"time"
 
+	"segue/internal/formats/bgpwire"
 	"segue/internal/model"
-	"segue/routing/bgp/internal/speaker"
+	"segue/internal/routing/bgpsession"
+	"segue/routing"
 )
 
-const stateIdle = "Idle"
+// limitPause is how long a peer stays down after it has sent too many prefixes.
+const limitPause = 5 * time.Minute
 
+// peerKey has the interface of a link-local address as its zone.
 type peerKey struct {
 	VRF     string     `json:"vrf"`
 	Address netip.Addr `json:"address"`
@@ -24,224 +28,243 @@ func comparePeerKeys(a, b peerKey) int {
 }
 
 type peer struct {
-	config           model.BGPPeer
-	vrf              *vrf
-	carries          speaker.Families
-	imports, exports *model.PrefixList
+	key     peerKey
+	config  model.BGPPeer // with its group's settings
+	vrf     *vrf
+	carries bgpwire.Families
+	intake  intake
+	outlet  outlet
 
-	state     string
-	since     time.Time
-	lastError string
-	heardAt   time.Time        // its last UPDATE, or the start of the session
-	open      *speaker.Session // the last one that was established
-	session   uint32           // counts those that have ended
-	awaited   bool             // a restart is not over until its routes are back
-	updates   uint64
-	families  [speaker.FamilyCount]familyState
+	line     *bgpsession.Peer // nil while it may not connect
+	settings bgpsession.Settings
+	watch    *routing.Watch // of its address
+	twin     int            // of a link-local peer's interface; 0 while that is down
+	pardonAt time.Time      // zero unless it has sent too many prefixes
+
+	session  *bgpsession.Session // nil unless it is established
+	source   *source             // of the last session
+	feeds    []*feed
+	wishes   wishes
+	since    time.Time
+	heardAt  time.Time // its last UPDATE, or the start of the session
+	ended    uint32    // sessions
+	awaited  bool      // a restart is not over until its routes are back
+	updates  uint64
+	families [bgpwire.FamilyCount]familyState
+
+	diagnosis
 }
 
 type familyState struct {
-	received   int
-	floor      uint32    // the routes of earlier sessions than this are dead
-	staleUntil time.Time // zero unless those of an ended session are kept
-	ownRestart bool      // for which they are kept, whatever the peer says of its own
-	endOfRIB   bool
+	received, accepted, sent int
+	floor                    uint32    // the routes of earlier sessions than this are dead
+	staleUntil               time.Time // zero unless those of an ended session are kept
+	endOfRIB                 bool
+	unsent                   error // the last reason why a route could not be put into an UPDATE
 }
 
-func (p *peer) established() bool { return p.state == speaker.Established }
+func (p *peer) established() bool { return p.session != nil }
 
-func (p *peer) negotiated(f speaker.Family) bool {
-	return p.established() && p.carries[f] && p.open.Families[f]
+func (p *peer) negotiated(f bgpwire.Family) bool {
+	return p.established() && p.session.Terms.Families[f]
 }
 
-// configurePeers has the routes looked at again if anything has changed that bears on them.
-func (in *Instance) configurePeers(old *model.BGP) {
-	gone, reweighted := maps.Clone(in.peers), false
-	for _, v := range in.vrfs {
-		v.peers = nil
-	}
-	for _, config := range in.section.Peers {
-		key := peerKey{config.VRF, config.Address}
-		p := in.peers[key]
-		if delete(gone, key); p == nil {
-			p = &peer{vrf: in.vrfs[config.VRF], state: stateIdle, since: time.Now()}
-			p.awaited = in.recovery.starting && slices.Contains(in.file.State.Established, key)
-			in.peers[key] = p
-		}
-		reweighted = reweighted || p.config.LocalPreference != config.LocalPreference
-		p.config, p.imports, p.exports = config, in.section.PrefixList(config.Import), in.section.PrefixList(config.Export)
-		for f := range speaker.FamilyCount {
-			p.carries[f] = config.Carries(f.String())
-		}
-		if config.Enabled {
-			p.vrf.peers = append(p.vrf.peers, p)
-		} else {
-			in.dismiss(p, "it was disabled")
-		}
-	}
-	for key, p := range gone {
-		in.dismiss(p, "it was removed from the configuration")
-		delete(in.peers, key)
-	}
-	renamed := old.AS != in.section.AS || old.RouterID != in.section.RouterID
-	for _, v := range in.vrfs {
-		if renamed && v.speaker != nil {
-			for _, p := range v.peers {
-				in.dismiss(p, "the router's AS or ID has changed")
-			}
-		}
-		if in.configureSpeaker(v, renamed); reweighted {
-			v.generation++
-		}
-	}
-	if !reflect.DeepEqual(*old, in.section) {
-		in.sweepAll()
-	}
-}
-
-// dismiss ends a session without waiting for its speaker to say so.
-func (in *Instance) dismiss(p *peer, reason string) {
-	if p.established() {
-		in.changeSession(p, &speaker.Session{State: stateIdle, Reason: reason})
-		// Should the peer be configured again at once, the speaker would see no change.
-		p.vrf.speaker.command(func(c *speaker.Command) { c.Reset = append(c.Reset, p.config.Address) })
-	}
-	p.awaited = false
-	for f := range speaker.FamilyCount {
-		in.flush(p, f)
-	}
-}
-
-// take acts on a report, and returns the work that it was.
-func (in *Instance) take(r report) int {
-	v := in.vrfs[r.from.vrf]
-	if v == nil || v.speaker != r.from {
-		return 1
-	}
-	switch p := in.peers[peerKey{r.from.vrf, r.Peer}]; {
-	case r.ended != nil:
-		in.speakerEnded(v, r.ended)
-	case r.Warning != "":
-		in.options.Log.Warn("BGP warning", "vrf", r.from.vrf, "detail", r.Warning)
-	case p == nil || !p.config.Enabled:
-	case r.Session != nil:
-		in.changeSession(p, r.Session)
-	case !p.established():
-	case r.Update != nil && !p.negotiated(r.Update.Family): // GoBGP lets one through that has a discarded attribute
-	case r.Update != nil:
-		in.update(p, r.Update)
-		return 1 + len(r.Update.Routes)
-	default:
-		for _, f := range r.EndOfRIB {
-			p.families[f].endOfRIB = true
-			in.flush(p, f)
-		}
-	}
-	return 1
-}
-
-// changeSession keeps or drops the routes of an ended session as RFC 4724 §4.2 says.
-func (in *Instance) changeSession(p *peer, session *speaker.Session) {
-	was, now := p.established(), time.Now()
-	if p.state = session.State; session.Reason != "" && session.State == stateIdle {
-		p.lastError = session.Reason
-	}
-	if was == p.established() {
-		return
-	}
-	if p.since, p.heardAt = now, now; was {
-		p.session++
-	} else {
-		p.open, p.lastError = session, ""
-	}
-	for f := range speaker.FamilyCount {
-		family, restart := &p.families[f], p.open.Restart
-		switch family.endOfRIB = false; {
-		case family.ownRestart && (was || p.negotiated(f)):
-		case was && session.Graceful && restart != nil && restart.Families[f]:
-			if !family.staleUntil.IsZero() { // one restart upon another
-				family.floor = p.session - 1
-				in.tableOf(p, f).sweep()
-			}
-			family.staleUntil = now.Add(time.Duration(restart.Period) * time.Second)
-		case was:
-			family.staleUntil = now
-			in.flush(p, f)
-		case !p.negotiated(f) || restart == nil || !restart.Preserved[f]:
-			in.flush(p, f)
-		case !family.staleUntil.IsZero():
-			family.staleUntil = now.Add(time.Duration(in.section.Restart().Period) * time.Second)
-		}
-	}
-	details := []any{"vrf", p.config.VRF, "peer", p.config.Address, "up", !was}
-	if was {
-		details = append(details, "reason", session.Reason)
-	}
-	in.options.Log.Info("BGP session changed", details...)
-	in.options.Event(p.config.VRF, p.config.Address, !was, p.lastError)
-	in.saveSessions()
-}
-
-func (in *Instance) tableOf(p *peer, f speaker.Family) *table {
-	if f.IsVPN() {
+func (in *Instance) tableOf(p *peer, f bgpwire.Family) *table {
+	switch {
+	case f.IsVPN():
 		return in.vpn
+	case f == bgpwire.RTC:
+		return in.memberships
 	}
 	return p.vrf.table
 }
 
-// flush drops the routes that are kept of ended sessions.
-func (in *Instance) flush(p *peer, f speaker.Family) {
-	if family := &p.families[f]; !family.staleUntil.IsZero() {
-		if family.staleUntil, family.ownRestart, family.floor = (time.Time{}), false, p.session; family.received > 0 {
-			in.tableOf(p, f).sweep()
+// configurePeers resets only the sessions whose settings have changed.
+func (in *Instance) configurePeers() {
+	configs, gone := in.section.ResolvedPeers(), maps.Clone(in.peers)
+	for n := range configs {
+		delete(gone, peerKey{configs[n].VRF, configs[n].Zoned()})
+	}
+	for key, p := range gone {
+		in.disconnect(p, bgpwire.CeaseDeconfigured, "it was removed from the configuration")
+		p.watch.Close()
+		delete(in.peers, key)
+	}
+	for _, v := range in.vrfs {
+		v.peers = nil
+	}
+	reflects := slices.ContainsFunc(configs, func(c model.BGPPeer) bool { return c.ReflectorClient })
+	if reflects != in.reflects {
+		in.reflects = reflects
+		in.vpn.sweep()
+	}
+	for _, config := range configs {
+		in.configurePeer(config)
+	}
+}
+
+func (in *Instance) configurePeer(config model.BGPPeer) {
+	key := peerKey{config.VRF, config.Zoned()}
+	p := in.peers[key]
+	if p == nil {
+		p = &peer{key: key, vrf: in.vrfs[config.VRF], since: time.Now(), source: new(source)}
+		p.awaited = in.recovery.starting && slices.Contains(in.file.State.Established, key)
+		in.peers[key] = p
+		in.watchPeer(p)
+	}
+	old := p.config
+	if p.config = config; config.MaxPrefixes != old.MaxPrefixes || !config.Enabled {
+		p.pardonAt = time.Time{}
+	}
+	for f := range bgpwire.FamilyCount {
+		p.carries[f] = config.Carries(f.String())
+	}
+	if config.Enabled {
+		p.vrf.peers = append(p.vrf.peers, p)
+	}
+	if in.connect(p); !p.established() {
+		return
+	}
+	for _, f := range p.feeds {
+		if config.SendOwnAS != old.SendOwnAS {
+			f.review()
+		}
+	}
+	for f := range bgpwire.FamilyCount {
+		if p.established() && config.MaxPrefixes != 0 && p.source.held[f] > int(config.MaxPrefixes) {
+			in.shutOut(p, f, time.Now())
 		}
 	}
 }
 
-func (in *Instance) expireStale(p *peer, now time.Time) {
-	for f := range speaker.FamilyCount {
-		if now.After(p.families[f].staleUntil) {
-			in.flush(p, f)
-		}
-	}
-}
-
-func (in *Instance) update(p *peer, update *speaker.Update) {
-	p.updates, p.heardAt = p.updates+1, time.Now()
-	a := in.newAttributes(p, update)
-	var hop *nextHop
-	for i, nlri := range update.Routes {
-		if update.Attributes != nil && (i == 0 || nlri.Label != update.Routes[i-1].Label || hop.users == 0) {
-			hop = in.needHop(keyOf(p.vrf, a, nlri.Label))
-		}
-		if r := (route{a, hop, nlri.RD}); update.Family.IsVPN() {
-			in.putVPN(nlri.Prefix, r)
-		} else {
-			d := p.vrf.need(nlri.Prefix)
-			in.exchange(d, r)
-			p.vrf.touch(d)
-		}
-	}
-}
-
-func (in *Instance) newAttributes(p *peer, update *speaker.Update) *attributes {
-	a := &attributes{peer: p, from: speaker.Origin{AS: p.open.AS, ID: p.open.RouterID}, external: p.open.AS != in.section.AS, family: update.Family, session: p.session}
-	a.inVRF = !p.vrf.isDefault()
-	if update.Attributes == nil {
-		return a
-	}
-	if a.Attributes = *update.Attributes; a.external { // these mean nothing across a border (RFC 4271 §5.1.5, RFC 7606 §7.9)
-		a.LocalPreference, a.Originator, a.Clusters = speaker.DefaultPreference, netip.Addr{}, 0
-	}
-	for _, segment := range a.ASPath {
-		if a.length += len(segment.ASes); segment.Set {
-			a.length -= len(segment.ASes) - 1
-		}
-		for _, as := range segment.ASes {
-			if as == in.section.AS {
-				a.ownAS++
+// configureFlows has the routes filtered or sent again wherever anything has changed that bears on them.
+func (in *Instance) configureFlows() {
+	for _, p := range in.peers {
+		intake, outlet := in.intakeOf(&p.config), in.outletOf(&p.config)
+		for f := range bgpwire.FamilyCount {
+			if p.families[f].received == 0 {
+				continue
+			}
+			t := in.tableOf(p, f)
+			if intake != p.intake {
+				t.refilter()
+			}
+			if outlet.client != p.outlet.client {
+				t.reviewAll()
 			}
 		}
+		p.intake, p.outlet = intake, outlet
+		in.regroup(p)
 	}
-	return a
+	in.admission, in.lastImport, in.lastExport = admission{}, lastImport{}, lastExport{}
+	for _, v := range in.order {
+		v.expect(v.anyPeer(func(p *peer) bool { return p.config.AddPath && (p.carries[bgpwire.IPv4] || p.carries[bgpwire.IPv6]) }),
+			v.anyPeer(func(p *peer) bool { return p.config.DefaultOriginate }))
+	}
+	core := in.vrfs[defaultVRF]
+	in.vpn.expect(core.anyPeer(func(p *peer) bool { return p.config.AddPath }), false)
+	in.memberships.expect(in.vpn.addPath,
+		core.anyPeer(func(p *peer) bool { return p.config.ReflectorClient && p.carries[bgpwire.RTC] }))
+	in.askForTargets()
+	in.noteValidators()
+}
+
+func (v *vrf) anyPeer(is func(*peer) bool) bool { return slices.ContainsFunc(v.peers, is) }
+
+// reviewAll is for a peer that becomes a client, or ceases to be one: its routes go to other peers than before.
+func (t *table) reviewAll() {
+	t.sweep()
+	for _, f := range t.feeds {
+		f.review()
+	}
+}
+
+// connect gives a peer to the speaker, with its present settings, or takes it away.
+func (in *Instance) connect(p *peer) {
+	settings := bgpsession.SettingsOf(&in.section, &p.config)
+	settings.Link = p.twin
+	switch {
+	case !p.config.Enabled:
+		in.disconnect(p, bgpwire.CeaseShutdown, "it was disabled")
+		return
+	case p.config.Interface != "" && p.twin == 0:
+		in.disconnect(p, bgpwire.CeaseShutdown, "its interface "+p.config.Interface+" is down")
+		return
+	case !p.pardonAt.IsZero() || p.line != nil && settings == p.settings:
+		return
+	case settings.LocalAS != p.settings.LocalAS || settings.RouterID != p.settings.RouterID:
+		in.disconnect(p, bgpwire.CeaseReconfigured, "the router's AS or ID has changed")
+	default:
+		in.disconnect(p, bgpwire.CeaseReconfigured, "its settings have changed")
+	}
+	p.settings, p.barred = settings, ""
+	p.line = in.speaker.Add(p.key.VRF, p.key.Address, settings, in.recovery.holds(&in.section), p)
+}
+
+// disconnect ends a peer's session and its routes, and lets no other come.
+func (in *Instance) disconnect(p *peer, subcode uint8, reason string) {
+	if p.barred = reason; p.line != nil {
+		in.speaker.Remove(p.line, subcode, reason)
+		p.line = nil
+		in.dismiss(p, reason)
+	} else if !p.config.Enabled {
+		p.awaited = false
+	}
+}
+
+// dismiss acts on the end of a session without waiting for the speaker to tell of it.
+func (in *Instance) dismiss(p *peer, reason string) {
+	if p.established() {
+		in.sessionDown(p, reason, bgpwire.Families{})
+	}
+	p.awaited = false
+	for f := range bgpwire.FamilyCount {
+		in.flush(p, f)
+	}
+}
+
+func (in *Instance) shutOut(p *peer, f bgpwire.Family, now time.Time) {
+	p.pardonAt = now.Add(limitPause)
+	in.disconnect(p, bgpwire.CeaseMaxPrefixes, fmt.Sprintf(
+		"the peer has sent %d %v prefixes, and max_prefixes is %d; it is let back in after %v, or when it is reset",
+		p.source.held[f], f, p.config.MaxPrefixes, limitPause))
+}
+
+// Reset ends a peer's session, so that it starts afresh. A link-local address has its interface as the zone.
+func (in *Instance) Reset(vrf string, address netip.Addr) error {
+	p := in.peers[peerKey{vrf, address}]
+	if p == nil {
+		return ErrNoPeer
+	}
+	if p.line != nil {
+		p.line.Reset(bgpwire.CeaseReset, "it was reset")
+		in.dismiss(p, "it was reset")
+	}
+	p.pardonAt = time.Time{}
+	in.connect(p)
+	in.wake()
+	return nil
+}
+
+// SoftReset keeps a peer's session. Inward it asks for the peer's routes again (RFC 2918), and outward it sends its own.
+func (in *Instance) SoftReset(vrf string, address netip.Addr, inward, outward bool) error {
+	p := in.peers[peerKey{vrf, address}]
+	switch {
+	case p == nil:
+		return ErrNoPeer
+	case !p.established():
+		return ErrNoSession
+	case inward && !p.session.Terms.Theirs.RouteRefresh:
+		return ErrNoRefresh
+	}
+	for f := range bgpwire.FamilyCount {
+		if inward && p.negotiated(f) {
+			p.session.Queue(bgpwire.AppendRefresh(nil, f))
+		}
+		if outward && p.negotiated(f) {
+			p.feedOf(f).resend(f)
+		}
+	}
+	in.wake()
+	return nil
 }

@@ -2,7 +2,6 @@ package bgp
 
 import (
 	"net/netip"
-	"os/exec"
 
 	"segue/internal/model"
 	"segue/internal/routing/protocol"
@@ -34,8 +33,7 @@ var _ protocol.Restarter = (*driver)(nil)
 
 func openDriver(s protocol.Services) (protocol.Protocol, error) {
 	in, err := Open(Options{
-		StateDir: s.StateDir, SIDs: s.SIDs, Log: s.Log,
-		Start: func(vrf string, command *exec.Cmd) error { return s.InVRF(vrf, command.Start) },
+		StateDir: s.StateDir, SIDs: s.SIDs, Log: s.Log, InVRF: s.InVRF,
 		Event: func(vrf string, peer netip.Addr, up bool, reason string) {
 			s.Publish(protocol.Event{Name: vrf, Address: peer, Up: up, Reason: reason})
 		},
@@ -56,10 +54,20 @@ func (d *driver) Start(adopted bool) { d.in.recovery.starting, d.in.recovery.bli
 
 func (d *driver) Configure(r protocol.Router, change *model.Change) {
 	d.in.Configure(change, r.Tables())
+	if change.BGP != nil || change.Interfaces.Touched() {
+		d.FollowLinks(r)
+	}
 }
 
-// FollowLinks leaves it to Follow, as BGP sees links only through the routes over them.
-func (*driver) FollowLinks(protocol.Router) {}
+// FollowLinks is for link-local peers. BGP sees other links through the routes over them.
+func (d *driver) FollowLinks(r protocol.Router) {
+	d.in.followTwins(func(name string) int {
+		if link, _ := r.Link(name); link.Up {
+			return link.Twin
+		}
+		return 0
+	})
+}
 
 func (d *driver) Follow(protocol.Router) { d.in.Follow() }
 

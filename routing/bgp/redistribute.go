@@ -3,6 +3,7 @@ package bgp
 import (
 	"slices"
 
+	"segue/internal/formats/bgpwire"
 	"segue/routing"
 )
 
@@ -34,7 +35,7 @@ func (in *Instance) followOwnRoutes() {
 		if v == nil {
 			continue
 		}
-		d := v.need(route.Prefix)
+		d := v.need(route.Prefix, 0)
 		if route.Withdrawn {
 			d.own &^= 1 << route.Source
 		} else {
@@ -45,7 +46,28 @@ func (in *Instance) followOwnRoutes() {
 	}
 }
 
-// FollowLinks catches up with the VRFs' own routes.
-//
-// Deprecated: Follow does that.
-func (in *Instance) FollowLinks() { in.followOwnRoutes() }
+// ownAttributes are those of connected and static routes, and of locators.
+var ownAttributes = &bgpwire.Attributes{Origin: bgpwire.OriginIncomplete, LocalPreference: bgpwire.DefaultPreference}
+
+// ownRoute returns what the router itself says of a prefix, or nil.
+func (in *Instance) ownRoute(v *vrf, d *destination) (r *route, isAggregate bool) {
+	if d.own == 0 && v.aggregates.byPrefix == nil {
+		return nil, false
+	}
+	aggregate, isAggregate := in.aggregateAt(v, d)
+	a := &aggregate
+	if !isAggregate {
+		if d.own == 0 {
+			return nil, false
+		}
+		a = ownAttributes
+	}
+	result, decided := in.apply(&in.redistribution, d.prefix(), a)
+	if decided.refusal != accepted {
+		return nil, false
+	}
+	if last := in.lastOwn; last == nil || last.family != d.family || *last.Attributes != *result.Attributes {
+		in.lastOwn = &route{Attributes: in.interner.intern(result.Attributes), source: ownSource, family: d.family}
+	}
+	return in.lastOwn, isAggregate
+}

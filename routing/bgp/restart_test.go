@@ -1,20 +1,15 @@
 package bgp
 
 import (
-	"errors"
-	"net/netip"
 	"os"
 	"path/filepath"
 	"testing"
 	"time"
 
-	"segue/routing/bgp/internal/speaker"
+	"segue/internal/formats/bgpwire"
 )
 
-var (
-	preserving = &speaker.Restart{Period: 120, Families: allFamilies, Preserved: allFamilies}
-	endOfRIB   = speaker.Report{EndOfRIB: []speaker.Family{speaker.IPv4, speaker.IPv6, speaker.VPNv4}}
-)
+var preserving = &bgpwire.Restart{Period: 120, Families: allFamilies, Preserved: allFamilies}
 
 func TestRoutesOfARestartingPeer(t *testing.T) {
 	other := prefix("10.8.0.0/16")
@@ -23,12 +18,12 @@ func TestRoutesOfARestartingPeer(t *testing.T) {
 		site, rest string
 	}{
 		"are kept":                   {func(r *rig) { r.up(red1, preserving) }, "10.0.0.2", "10.0.0.2"},
-		"go when it keeps no state":  {func(r *rig) { r.up(red1, &speaker.Restart{Families: allFamilies}) }, "none", "none"},
+		"go when it keeps no state":  {func(r *rig) { r.up(red1, &bgpwire.Restart{Families: allFamilies}) }, "none", "none"},
 		"go when its time is up":     {func(r *rig) { r.expireStale(r.peers[red1], time.Now().Add(121*time.Second)) }, "none", "none"},
 		"stay until then":            {func(r *rig) { r.expireStale(r.peers[red1], time.Now().Add(100*time.Second)) }, "10.0.0.2", "10.0.0.2"},
 		"go when it ends for good":   {func(r *rig) { r.up(red1, preserving); r.down(red1, false) }, "none", "none"},
 		"go when it restarts again":  {func(r *rig) { r.up(red1, preserving); resend(r); r.down(red1, true) }, "10.0.0.2", "none"},
-		"go at End-of-RIB if unsent": {func(r *rig) { r.up(red1, preserving); resend(r); r.hear(red1, endOfRIB) }, "10.0.0.2", "none"},
+		"go at End-of-RIB if unsent": {func(r *rig) { r.up(red1, preserving); resend(r); r.endOfRIB(red1) }, "10.0.0.2", "none"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t)
@@ -67,15 +62,15 @@ func TestRestartWaitsForEveryVRF(t *testing.T) {
 		t.Errorf("red has the SID %v", sid)
 	}
 	for i, step := range []func(){
-		func() { r.up(rr1, preserving) }, func() { r.hear(rr1, endOfRIB) }, r.Proceed, func() { r.up(red1, preserving) }, func() { r.hear(red1, endOfRIB) },
+		func() { r.up(rr1, preserving) }, func() { r.endOfRIB(rr1) }, r.Proceed, func() { r.up(red1, preserving) }, func() { r.endOfRIB(red1) },
 	} {
-		if r.converged() || !r.vrfs["default"].speaker.held {
+		if r.converged() || !r.Status().Restarting || i > 0 && r.sentTo(rr1).messages > 0 {
 			t.Fatalf("the restart ended after %d steps", i)
 		}
 		step()
 		r.converge()
 	}
-	if !r.converged() || r.vrfs["default"].speaker.held || r.vrfs["blue"].speaker.held {
+	if !r.converged() || r.Status().Restarting || r.sentTo(rr1).ends != 2 || r.sentTo(red1).ends != 1 {
 		t.Error("the restart has not ended")
 	}
 
@@ -87,24 +82,5 @@ func TestRestartWaitsForEveryVRF(t *testing.T) {
 	}
 	if r.recover(time.Now().Add(61 * time.Second)); !r.converged() {
 		t.Error("the wait has no end")
-	}
-}
-
-func TestADeadSpeakerCostsNoRoute(t *testing.T) {
-	r := newRig(t)
-	resend(r)
-	dead := r.vrfs["red"].speaker
-	r.take(report{from: dead, ended: errors.New("killed")})
-	dead.end(false)
-	r.converge()
-	if next := r.vrfs["red"].speaker; next == nil || next == dead || !next.held {
-		t.Fatalf("its successor is %+v", next)
-	}
-	r.up(red1, nil)
-	r.expect("red", site, "10.0.0.2")
-	r.hear(red1, endOfRIB)
-	r.expect("red", site, "none")
-	if d := r.vrfs["red"].find(netip.MustParsePrefix("10.0.0.0/24")); d.generation != r.vrfs["red"].generation {
-		t.Error("the successor was not given the VRF's routes")
 	}
 }

@@ -1,18 +1,20 @@
 package bgp
 
 import (
+	"errors"
 	"fmt"
 	"log/slog"
 	"net/netip"
-	"os/exec"
+	"slices"
 	"strings"
 	"testing"
 
 	"segue/hugepages"
+	"segue/internal/formats/bgpwire"
 	"segue/internal/model"
+	"segue/internal/routing/bgpsession"
 	"segue/internal/shm/live"
 	"segue/routing"
-	"segue/routing/bgp/internal/speaker"
 )
 
 var (
@@ -27,11 +29,12 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-// rig is an instance on real tables. Its speakers only swallow commands, and the test makes their reports.
+// rig is an instance on real tables. It has no sockets: the test makes the sessions' events.
 type rig struct {
 	*Instance
 	tb     testing.TB
 	tables *routing.Tables
+	events []string
 }
 
 // The rig's peers: two reflectors and an upstream, and customers in red and blue.
@@ -75,24 +78,24 @@ func newTables(tb testing.TB, size int64) *routing.Tables {
 func openRig(tb testing.TB, dir string, adopted bool, size int64, config *model.Config) *rig {
 	r := &rig{tb: tb, tables: newTables(tb, size)}
 	r.Instance = must(Open(Options{
-		StateDir: dir, Adopted: adopted, Log: slog.New(slog.DiscardHandler), Event: func(string, netip.Addr, bool, string) {},
-		Start: func(_ string, command *exec.Cmd) error {
-			command.Path, command.Args = "/bin/sh", []string{"sh", "-c", "exec cat 3>&1 >/dev/null"}
-			return command.Start()
+		StateDir: dir, Adopted: adopted, Log: slog.New(slog.DiscardHandler),
+		Event: func(_ string, peer netip.Addr, _ bool, reason string) {
+			r.events = append(r.events, fmt.Sprint(peer, " ", reason))
 		},
+		InVRF: func(string, func() error) error { return errors.New("the rig has no network") },
 	}))
-	tb.Cleanup(func() {
-		if !r.closed {
-			r.Close(false)
-		}
-	})
+	tb.Cleanup(func() { r.Close(false) })
 	r.apply(config.AsChange())
 	return r
 }
 
 // newRig has every session up, and routes to the locators of the routers 2 to 4.
-func newRig(tb testing.TB) *rig {
-	r := openRig(tb, tb.TempDir(), false, 256<<20, baseConfig())
+func newRig(tb testing.TB, edits ...func(*model.Config)) *rig {
+	config := baseConfig()
+	for _, edit := range edits {
+		edit(config)
+	}
+	r := openRig(tb, tb.TempDir(), false, 256<<20, config)
 	for key := range r.peers {
 		r.up(key, nil)
 	}
@@ -114,6 +117,7 @@ func (r *rig) apply(change *model.Change) {
 	r.tb.Helper()
 	r.check(r.tables.Apply(change, map[string]routing.Port{"core": {Number: 0, Up: true}, "r": {Number: 1, Up: true}, "b": {Number: 2, Up: true}}))
 	r.Configure(change, r.tables)
+	r.followTwins(func(string) int { return 1 })
 	r.Follow()
 	r.converge()
 }
@@ -139,42 +143,119 @@ func (r *rig) setLocatorAt(pe int, reachable bool, metric uint64) {
 	r.Follow()
 }
 
-func (r *rig) hear(key peerKey, heard speaker.Report) {
-	heard.Peer = key.Address
-	r.take(report{Report: heard, from: r.vrfs[key.VRF].speaker})
+// edit changes a copy of the bgp section, whose peers and policies may be changed in place.
+func (r *rig) edit(change func(*model.BGP)) {
+	r.tb.Helper()
+	section := r.section
+	section.Peers, section.RoutePolicies = slices.Clone(section.Peers), slices.Clone(section.RoutePolicies)
+	change(&section)
+	r.apply(&model.Change{BGP: &section})
+}
+
+func peerIn(section *model.BGP, key peerKey) *model.BGPPeer {
+	return &section.Peers[slices.IndexFunc(section.Peers, func(p model.BGPPeer) bool { return p.VRF == key.VRF && p.Zoned() == key.Address })]
+}
+
+func (r *rig) editPeer(key peerKey, change func(*model.BGPPeer)) {
+	r.tb.Helper()
+	r.edit(func(section *model.BGP) { change(peerIn(section, key)) })
+}
+
+// tell takes no Step.
+func (r *rig) tell(key peerKey, e bgpsession.Event) {
+	p := r.peers[key]
+	if e.Peer = p.line; e.Session == nil {
+		e.Session = p.session
+	}
+	r.take(&e)
+}
+
+func (r *rig) hear(key peerKey, e bgpsession.Event) {
+	r.tell(key, e)
 	r.converge()
 }
 
-var allFamilies = speaker.Families{true, true, true, true}
+var allFamilies = bgpwire.Families{true, true, true, true, true}
 
-func (r *rig) up(key peerKey, restart *speaker.Restart) {
-	id := netip.AddrFrom4([4]byte{9, 9, 9, key.Address.As16()[15]})
-	r.hear(key, speaker.Report{Session: &speaker.Session{State: speaker.Established, AS: r.peers[key].config.AS, RouterID: id, Families: allFamilies, Restart: restart}})
+func (r *rig) up(key peerKey, restart *bgpwire.Restart, edits ...func(*bgpsession.Terms)) *listener {
+	p, id := r.peers[key], netip.AddrFrom4([4]byte{9, 9, 9, key.Address.As16()[15]})
+	terms := &bgpsession.Terms{Theirs: &bgpwire.Open{AS: p.config.AS, RouterID: id, Restart: restart, RouteRefresh: true}, Families: p.carries}
+	terms.Sends = bgpwire.Encoding{External: p.config.AS != r.section.AS, ExtendedNextHop: allFamilies}
+	if restart != nil {
+		terms.RetainedFamilies = restart.Families.And(p.carries)
+	}
+	if p.config.AddPath {
+		terms.Sends.AddPath = p.carries
+	}
+	for _, edit := range edits {
+		edit(terms)
+	}
+	local := addr("2001:db8:c::1")
+	if key.Address.Is4() {
+		local = addr("10.0.0.1")
+	}
+	l := newListener(r.tb, terms)
+	r.hear(key, bgpsession.Event{Kind: bgpsession.Up, Session: &bgpsession.Session{Sender: l, Terms: terms, Local: local}})
+	return l
 }
 
 func (r *rig) down(key peerKey, graceful bool) {
-	r.hear(key, speaker.Report{Session: &speaker.Session{State: stateIdle, Graceful: graceful}})
+	e := bgpsession.Event{Kind: bgpsession.Down, Reason: "the test says so"}
+	if graceful {
+		e.Retained = r.peers[key].session.Terms.RetainedFamilies
+	}
+	r.hear(key, e)
+}
+
+func (r *rig) endOfRIB(key peerKey) {
+	for f := range bgpwire.FamilyCount {
+		if r.peers[key].negotiated(f) {
+			r.hear(key, bgpsession.Event{Kind: bgpsession.EndOfRIB, Family: f})
+		}
+	}
+}
+
+func (r *rig) receive(key peerKey, f bgpwire.Family, a *bgpwire.Attributes, routes ...bgpwire.NLRI) {
+	r.tell(key, bgpsession.Event{Kind: bgpsession.Received, Updates: []bgpwire.Update{{Family: f, Attributes: a, Routes: routes}}, Messages: 1})
 }
 
 // announce withdraws if there are no attributes.
-func (r *rig) announce(key peerKey, a *speaker.Attributes, rd model.VPNNumber, prefixes ...netip.Prefix) {
-	update := &speaker.Update{Family: speaker.FamilyOf(prefixes[0], rd != 0), Attributes: a}
+func (r *rig) announce(key peerKey, a *bgpwire.Attributes, rd model.VPNNumber, prefixes ...netip.Prefix) {
+	var routes []bgpwire.NLRI
 	for _, p := range prefixes {
-		update.Routes = append(update.Routes, speaker.Route{Prefix: p, RD: rd, Label: speaker.ImplicitNull})
+		routes = append(routes, bgpwire.NLRI{Prefix: p, RD: rd, Label: bgpwire.ImplicitNull})
 	}
-	r.hear(key, speaker.Report{Update: update})
+	r.receive(key, bgpwire.FamilyOf(prefixes[0], rd != 0), a, routes...)
+	r.converge()
+}
+
+func serviceOfPE(pe int) bgpwire.Service {
+	return bgpwire.Service{SID: addr(fmt.Sprintf("fc00:0:%d:f001::", pe)), Behavior: 64, Block: 32, Node: 16, Function: 16}
 }
 
 // fromPE returns the attributes of red's routes at another router.
-func fromPE(pe int, preference uint32, colors ...uint32) *speaker.Attributes {
-	return &speaker.Attributes{
-		LocalPreference: preference, NextHop: addr(fmt.Sprintf("fc00:0:%d::1", pe)), Originator: addr(fmt.Sprintf("10.0.0.%d", pe)), Colors: colors, Targets: parseTargets([]string{"65000:1"}),
-		Services: []speaker.Service{{SID: addr(fmt.Sprintf("fc00:0:%d:f001::", pe)), Behavior: 64, Block: 32, Node: 16, Function: 16}},
+func fromPE(pe int, preference uint32, colors ...uint32) *bgpwire.Attributes {
+	a := &bgpwire.Attributes{
+		LocalPreference: preference, NextHop: addr(fmt.Sprintf("fc00:0:%d::1", pe)), Originator: addr(fmt.Sprintf("10.0.0.%d", pe)),
+		PrefixSID: bgpwire.PrefixSIDOf(serviceOfPE(pe)),
 	}
+	var all []bgpwire.Color
+	for _, color := range colors {
+		all = append(all, bgpwire.Color{Value: color})
+	}
+	a.SetTargets(parseTargets([]string{"65000:1"}))
+	a.SetColors(all...)
+	return a
 }
 
-func fromCustomer(key peerKey, path ...uint32) *speaker.Attributes {
-	return &speaker.Attributes{NextHop: key.Address, ASPath: []speaker.Segment{{ASes: path}}}
+func editService(a *bgpwire.Attributes, edit func(*bgpwire.Service)) {
+	service := slices.Collect(a.PrefixSID.Services())[0]
+	edit(&service)
+	a.PrefixSID = bgpwire.PrefixSIDOf(service)
+}
+
+func fromCustomer(key peerKey, path ...uint32) *bgpwire.Attributes {
+	return &bgpwire.Attributes{NextHop: key.Address.WithZone(""), ASPath: bgpwire.Sequence(path...)}
 }
 
 // way says what the tables do with a prefix: its next hops, or its policy's active lists.

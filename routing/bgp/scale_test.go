@@ -8,9 +8,9 @@ import (
 	"slices"
 	"testing"
 
+	"segue/internal/formats/bgpwire"
 	"segue/internal/model"
 	"segue/routing"
-	"segue/routing/bgp/internal/speaker"
 )
 
 // kindsOfRoute each announce prefixes behind the locator of router 2, and return their VRF.
@@ -20,7 +20,7 @@ var kindsOfRoute = map[string]func(r *rig, count int) string{
 		for i := range prefixes {
 			prefixes[i] = netip.PrefixFrom(netip.AddrFrom16([16]byte{0x30, 0, byte(i >> 16), byte(i >> 8), byte(i)}), 40)
 		}
-		r.announce(rr1, &speaker.Attributes{NextHop: addr("fc00:0:2::1")}, 0, prefixes...)
+		r.announce(rr1, &bgpwire.Attributes{NextHop: addr("fc00:0:2::1")}, 0, prefixes...)
 		return model.DefaultVRF
 	},
 	"one SID": func(r *rig, count int) string {
@@ -30,10 +30,8 @@ var kindsOfRoute = map[string]func(r *rig, count int) string{
 	"a SID each": func(r *rig, count int) string {
 		for i, p := range somePrefixes(count) {
 			a := fromPE(2, 100)
-			a.Services[0].SID = addr(fmt.Sprintf("fc00:0:2:%x:%x::", 1+i>>16, i&0xffff))
-			update := &speaker.Update{Family: speaker.FamilyOf(p, true), Attributes: a}
-			update.Routes = []speaker.Route{{Prefix: p, RD: 2, Label: speaker.ImplicitNull}}
-			r.take(report{Report: speaker.Report{Peer: rr1.Address, Update: update}, from: r.vrfs[rr1.VRF].speaker})
+			editService(a, func(s *bgpwire.Service) { s.SID = addr(fmt.Sprintf("fc00:0:2:%x:%x::", 1+i>>16, i&0xffff)) })
+			r.receive(rr1, bgpwire.VPNv4, a, bgpwire.NLRI{Prefix: p, RD: 2, Label: bgpwire.ImplicitNull})
 		}
 		r.converge()
 		return "red"
@@ -72,8 +70,8 @@ func TestAChangeOfTheIGPsNextHopCostsTheSameForManyRoutes(t *testing.T) {
 
 func TestAChangeOfAMetricChoosesAgain(t *testing.T) {
 	r, to := newRig(t), prefix("3000::/40")
-	r.announce(rr1, &speaker.Attributes{NextHop: addr("fc00:0:2::1")}, 0, to)
-	r.announce(rr2, &speaker.Attributes{NextHop: addr("fc00:0:3::1")}, 0, to)
+	r.announce(rr1, &bgpwire.Attributes{NextHop: addr("fc00:0:2::1")}, 0, to)
+	r.announce(rr2, &bgpwire.Attributes{NextHop: addr("fc00:0:3::1")}, 0, to)
 	r.moveLocator(0)
 	if route, _, _ := r.tables.Match(model.DefaultVRF, to.Addr()); len(route.Through) != 1 || route.Through[0] != addr("fc00:0:3::1") {
 		t.Errorf("router 2 has become the farther, and the route is %+v", route)

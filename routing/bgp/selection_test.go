@@ -10,13 +10,13 @@ import (
 	"strings"
 	"testing"
 
+	"segue/internal/formats/bgpwire"
 	"segue/internal/model"
-	"segue/routing/bgp/internal/speaker"
 )
 
 // heard is a route as the slow model keeps it.
 type heard struct {
-	*speaker.Attributes
+	*bgpwire.Attributes
 	peer peerKey
 	pe   int // 0 for a customer's
 }
@@ -29,9 +29,11 @@ func slowWay(routes []heard, reachable map[int]bool, costs map[int]uint64, width
 		routes = slices.DeleteFunc(routes, func(b heard) bool { return slices.ContainsFunc(all, func(a heard) bool { return beats(a, b) }) })
 	}
 	remove(func(a, b heard) bool { return a.LocalPreference > b.LocalPreference })
-	remove(func(a, b heard) bool { return len(a.ASPath[0].ASes) < len(b.ASPath[0].ASes) })
+	remove(func(a, b heard) bool { return len(a.ASPath.Segments()[0].ASes) < len(b.ASPath.Segments()[0].ASes) })
 	remove(func(a, b heard) bool { return a.Origin < b.Origin })
-	remove(func(a, b heard) bool { return a.ASPath[0].ASes[0] == b.ASPath[0].ASes[0] && a.MED < b.MED })
+	remove(func(a, b heard) bool {
+		return a.ASPath.Segments()[0].ASes[0] == b.ASPath.Segments()[0].ASes[0] && a.MED < b.MED
+	})
 	remove(func(a, b heard) bool { return a.pe == 0 && b.pe != 0 })
 	remove(func(a, b heard) bool { return costs[a.pe] < costs[b.pe] })
 	slices.SortFunc(routes, func(a, b heard) int { return cmp.Or(a.pe-b.pe, a.peer.Address.Compare(b.peer.Address)) })
@@ -39,7 +41,7 @@ func slowWay(routes []heard, reachable map[int]bool, costs map[int]uint64, width
 	for _, h := range routes {
 		way := h.NextHop.String()
 		if h.pe != 0 {
-			way = h.Services[0].SID.String()
+			way = serviceOfPE(h.pe).SID.String()
 		}
 		if len(ways) < width && !slices.Contains(ways, way) {
 			ways = append(ways, way)
@@ -60,12 +62,12 @@ func TestChoicesAgreeWithTheRFC(t *testing.T) {
 		costs := map[int]uint64{}
 		for step := range 400 {
 			k := key{peer: []peerKey{rr1, rr1, rr2, rr2, red1, red2}[random.IntN(6)], prefix: prefixes[random.IntN(len(prefixes))]}
-			a := &speaker.Attributes{NextHop: k.peer.Address, LocalPreference: 100}
+			a := &bgpwire.Attributes{NextHop: k.peer.Address, LocalPreference: 100}
 			if k.peer.VRF == "default" {
 				k.pe = 2 + random.IntN(3)
 				a = fromPE(k.pe, 100+uint32(random.IntN(5)/4))
 			}
-			a.ASPath, a.MED, a.Origin = []speaker.Segment{{ASes: []uint32{1 + random.Uint32N(2), 3}[:1+random.IntN(5)/4]}}, random.Uint32N(3), uint8(random.IntN(5)/4)
+			a.ASPath, a.MED, a.Origin = bgpwire.Sequence([]uint32{1 + random.Uint32N(2), 3}[:1+random.IntN(5)/4]...), random.Uint32N(3), uint8(random.IntN(5)/4)
 			switch action := random.IntN(20); {
 			case action < 10:
 				r.announce(k.peer, a, model.VPNNumber(k.pe), k.prefix)

@@ -1,15 +1,19 @@
 package bgp
 
 import (
+	"errors"
 	"net/netip"
 	"reflect"
 	"slices"
 
+	"segue/internal/formats/bgpwire"
 	"segue/internal/formats/srv6"
 	"segue/internal/model"
 	"segue/internal/routing/sids"
-	"segue/routing/bgp/internal/speaker"
 )
+
+// kindGlobal is the kind of the SID that leads into the default VRF.
+const kindGlobal = "global"
 
 // savedSID is a SID that the state file holds for the allocator to adopt.
 type savedSID struct {
@@ -41,10 +45,12 @@ func behaviorName(b srv6.Behavior, l *model.Locator) string {
 	return b.String()
 }
 
-// locatorOf returns nil unless a VRF needs SIDs.
-func (in *Instance) locatorOf(v *vrf) *model.Locator {
+// locatorOf returns nil unless a VPN needs SIDs.
+func (in *Instance) locatorOf(v *vrf) *model.Locator { return in.locator(v.config.Locator) }
+
+func (in *Instance) locator(name string) *model.Locator {
 	locators := in.tables.Locators()
-	at := slices.IndexFunc(locators, func(l model.Locator) bool { return l.Name == v.config.Locator })
+	at := slices.IndexFunc(locators, func(l model.Locator) bool { return l.Name == name })
 	if at < 0 || !in.Enabled() {
 		return nil
 	}
@@ -99,31 +105,58 @@ func (in *Instance) allocateSIDs() (changed bool) {
 		in.setIdentity(v, l)
 	}
 	in.sidsStale = err != nil
-	return changed
+	return in.allocateGlobalSID() || changed
+}
+
+// allocateGlobalSID gives the default VRF the SID of its unicast routes, and reports whether that has changed.
+func (in *Instance) allocateGlobalSID() (changed bool) {
+	v, l := in.vrfs[defaultVRF], in.locator(in.section.Locator)
+	old := v.services
+	if v.services = [2]bgpwire.Service{}; l == nil {
+		in.options.SIDs.Retain(kindGlobal, nil)
+		if old != v.services {
+			_ = in.tables.SetSIDs(kindGlobal, nil) // which takes no room
+		}
+		return old != v.services
+	}
+	grant := in.options.SIDs.Assign(kindGlobal, []sids.Request{{
+		Owner: sids.Owner{Kind: kindGlobal, Name: defaultVRF}, Pool: sids.NewPool(*l, in.tables.TakenBeside(kindGlobal, *l)),
+	}})[0]
+	var configs []model.SID
+	if grant.Err == nil {
+		configs = []model.SID{{SID: grant.SID, Behavior: behaviorName(srv6.EndDT46, l), VRF: defaultVRF}}
+	}
+	if err := errors.Join(grant.Err, in.tables.SetSIDs(kindGlobal, configs)); err != nil {
+		v.problem, in.sidsStale = err.Error(), in.sidsStale || grant.Err == nil
+		return old != v.services
+	}
+	service := serviceOf(grant.SID, srv6.EndDT46, l)
+	v.sids, v.services = [2]netip.Prefix{grant.SID, grant.SID}, [2]bgpwire.Service{service, service}
+	return old != v.services
+}
+
+func serviceOf(sid netip.Prefix, behavior srv6.Behavior, l *model.Locator) bgpwire.Service {
+	code, _ := srv6.CodePointByName(behaviorName(behavior, l), 0)
+	return bgpwire.Service{
+		SID: sid.Addr(), Behavior: code,
+		Block: l.BlockBits, Node: uint8(l.Prefix.Bits()) - l.BlockBits, Function: l.FunctionBits,
+	}
 }
 
 func (in *Instance) setIdentity(v *vrf, l *model.Locator) {
 	var id *identity
 	if l != nil && v.problem == "" {
-		id = &identity{
-			targets: parseTargets(v.config.RouteTargets, v.config.ExportTargets), transpose: in.section.Transposition,
-			nextHop: in.tables.SRv6Source(), generation: in.vrfs[model.DefaultVRF].generation,
-		}
-		if id.rd, _ = model.ParseVPNNumber(v.config.RD); v.config.Color != 0 {
-			id.colors = []uint32{v.config.Color}
-		}
-		id.importedHere = slices.ContainsFunc(id.targets, func(target model.VPNNumber) bool {
-			return slices.ContainsFunc(in.importers[target], func(other *vrf) bool { return other != v })
-		})
+		id = &identity{targets: parseTargets(v.config.RouteTargets, v.config.ExportTargets), color: v.config.Color}
+		id.rd, _ = model.ParseVPNNumber(v.config.RD)
 		for family, sid := range v.sids {
 			behaviors := v.behaviors()
-			code, _ := srv6.CodePointByName(behaviorName(behaviors[family%len(behaviors)], l), 0)
-			id.services[family] = speaker.Service{
-				SID: sid.Addr(), Behavior: code,
-				Block: l.BlockBits, Node: uint8(l.Prefix.Bits()) - l.BlockBits, Function: l.FunctionBits,
+			service, label := serviceOf(sid, behaviors[family%len(behaviors)], l), uint32(bgpwire.ImplicitNull)
+			if in.section.Transposition {
+				service, label = service.Transpose()
 			}
+			id.prefixSID[family], id.labels[family] = bgpwire.PrefixSIDOf(service), label
 		}
-		if len(id.targets) == 0 { // it only imports
+		if len(id.targets) == 0 && v.config.ExportPolicy == "" { // it only imports
 			id = nil
 		}
 	}

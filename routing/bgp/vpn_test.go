@@ -6,9 +6,9 @@ import (
 	"slices"
 	"testing"
 
+	"segue/internal/formats/bgpwire"
 	"segue/internal/model"
 	"segue/routing"
-	"segue/routing/bgp/internal/speaker"
 )
 
 var site = prefix("10.9.0.0/16")
@@ -35,7 +35,7 @@ func TestVRFsOfOneRouterShareRoutes(t *testing.T) {
 	blue.ImportTargets = []string{"65000:1"}
 	r.apply(&model.Change{VRFs: model.Delta[string, model.VRF]{Put: []model.VRF{blue}}})
 	r.expect("blue", site, r.vrfs["red"].sids[0].Addr().String())
-	if r.vrfs["blue"].find(site).exported != nil {
+	if r.vrfs["blue"].find(site, 0).exportedAs != nil {
 		t.Error("an imported route is exported again")
 	}
 	r.announce(red1, nil, 0, site)
@@ -45,32 +45,34 @@ func TestVRFsOfOneRouterShareRoutes(t *testing.T) {
 func TestCustomersChooseNoTargetsOrColors(t *testing.T) {
 	r := newRig(t)
 	a := fromCustomer(red1, 65001)
-	a.Targets, a.Colors, a.LocalPreference = parseTargets([]string{"65000:2"}), []uint32{7}, 900
+	a.LocalPreference = 900
+	a.SetTargets(parseTargets([]string{"65000:2"}))
+	a.SetColors(bgpwire.Color{Value: 7})
 	r.announce(red1, a, 0, site)
 	r.expect("blue", site, "none")
-	d := r.vrfs["red"].find(site)
-	advert, label := newAdvertisement(d.exported, d.exportedAs).advert(speaker.VPNv4)
-	got := advert.Attributes
-	if want := "[65000:1] [] 100 [{" + redSID + " 64 32 16 16 0 0 0}] 3"; fmt.Sprint(got.Targets, got.Colors, got.LocalPreference, got.Services, label) != want {
+	got, label := r.sentTo(rr1).route("65000:1 " + site.String())
+	if want := "[65000:1] [] 100 [{" + redSID + " 64 32 16 16 0 0 0}] 3"; fmt.Sprint(targetsOf(&got), got.Colors(), got.LocalPreference, slices.Collect(got.PrefixSID.Services()), label>>4) != want {
 		t.Errorf("exported as %+v with label %d, want %s", got, label, want)
 	}
-	if advert, _ = newAdvertisement(d.advertised, nil).advert(speaker.IPv4); advert.Attributes.Targets != nil {
-		t.Errorf("another customer gets %v", advert.Attributes.Targets)
+	if got, _ = r.sentTo(red2).route(site.String()); got.Extended != "" {
+		t.Errorf("another customer gets %v", targetsOf(&got))
 	}
 }
 
 func TestBadRoutesAreSetAsideBeforeTheChoice(t *testing.T) {
 	r := newRig(t)
 	r.announce(rr1, fromPE(3, 100), 3, site)
-	for name, spoil := range map[string]func(*speaker.Attributes){
-		"no SID":               func(a *speaker.Attributes) { a.Services = nil },
-		"impossible":           func(a *speaker.Attributes) { a.Services[0].Length = 24 },
-		"unreachable SID":      func(a *speaker.Attributes) { a.Services[0].SID = addr("fc00:0:9:f001::") },
-		"multicast SID":        func(a *speaker.Attributes) { a.Services[0].SID = addr("ff02::1") },
-		"unreachable next hop": func(a *speaker.Attributes) { a.NextHop = addr("fc00:0:9::1") },
-		"AS loop":              func(a *speaker.Attributes) { a.ASPath = []speaker.Segment{{ASes: []uint32{1, 65000}}} },
+	for name, spoil := range map[string]func(*bgpwire.Attributes){
+		"no SID":     func(a *bgpwire.Attributes) { a.PrefixSID = "" },
+		"impossible": func(a *bgpwire.Attributes) { editService(a, func(s *bgpwire.Service) { s.Length = 24 }) },
+		"unreachable SID": func(a *bgpwire.Attributes) {
+			editService(a, func(s *bgpwire.Service) { s.SID = addr("fc00:0:9:f001::") })
+		},
+		"multicast SID":        func(a *bgpwire.Attributes) { editService(a, func(s *bgpwire.Service) { s.SID = addr("ff02::1") }) },
+		"unreachable next hop": func(a *bgpwire.Attributes) { a.NextHop = addr("fc00:0:9::1") },
+		"AS loop":              func(a *bgpwire.Attributes) { a.ASPath = bgpwire.Sequence(1, 65000) },
 		// Whole, it would be in router 2's locator.
-		"unreachable once rebuilt": func(a *speaker.Attributes) { a.Services[0].Length, a.Services[0].Offset = 16, 32 },
+		"unreachable once rebuilt": func(a *bgpwire.Attributes) { editService(a, func(s *bgpwire.Service) { s.Length, s.Offset = 16, 32 }) },
 	} {
 		a := fromPE(2, 200)
 		r.announce(rr1, a, 2, site)
@@ -97,7 +99,7 @@ func TestLosingARouterRewritesNoRoute(t *testing.T) {
 	r.setLocator(2, false)
 	r.expect("red", last, "fc00:0:3:f001::")
 	var b batch
-	if r.decide(r.vrfs["red"], r.vrfs["red"].find(last), &b); !b.isEmpty() || len(r.tunnels) != 1 {
+	if r.decide(r.vrfs["red"], r.vrfs["red"].find(last, 0), &b); !b.isEmpty() || len(r.tunnels) != 1 {
 		t.Errorf("it writes %+v, with %d tunnels", b.internal, len(r.tunnels))
 	}
 	r.setLocator(2, true)
@@ -107,7 +109,7 @@ func TestLosingARouterRewritesNoRoute(t *testing.T) {
 	r.setLocator(3, false)
 	r.converge()
 	r.expect("red", last, "none")
-	if r.vrfs["red"].find(last).advertised != nil {
+	if r.sentTo(red1).has(last.String()) {
 		t.Error("customers still get a route that leads nowhere")
 	}
 }
@@ -133,7 +135,8 @@ func TestColorSteering(t *testing.T) {
 	r.expect("red", site, "fc00:0:2:f001::")
 
 	r.setLocator(4, true)
-	plain := &speaker.Attributes{NextHop: addr("fc00:0:2::1"), Colors: []uint32{20}}
+	plain := &bgpwire.Attributes{NextHop: addr("fc00:0:2::1")}
+	plain.SetColors(bgpwire.Color{Value: 20})
 	r.announce(rr1, plain, 0, prefix("2001:db8:9::/48"), prefix("fc00::/16"))
 	r.expect("default", prefix("2001:db8:9::/48"), "fc00:0:4:: fc00:0:2::")
 	r.expect("default", prefix("fc00::/16"), "2001:db8:c::2") // it holds the policy's first segment
@@ -170,7 +173,8 @@ func TestSIDsKeepTheirValues(t *testing.T) {
 		behaviors = append(behaviors, sid.Behavior+" "+sid.VRF)
 	}
 	slices.Sort(behaviors)
-	if services := r.vrfs["red"].identity.services; fmt.Sprint(behaviors, services[0].Behavior, services[1].Behavior) != "[End  uDT4 red uDT46 blue uDT6 red] 63 62" {
+	advertised := r.vrfs["red"].identity.prefixSID
+	if services := slices.AppendSeq(slices.Collect(advertised[0].Services()), advertised[1].Services()); fmt.Sprint(behaviors, services[0].Behavior, services[1].Behavior) != "[End  uDT4 red uDT46 blue uDT6 red] 63 62" {
 		t.Errorf("one for each family: %v, advertised as %+v", behaviors, services)
 	}
 }
@@ -179,7 +183,7 @@ func first[T any](value T, _ string, _ error) T { return value }
 
 func TestOwnRoutesAreExported(t *testing.T) {
 	r := newRig(t)
-	exported := func(p netip.Prefix) bool { d := r.vrfs["red"].find(p); return d != nil && d.exported != nil }
+	exported := func(p netip.Prefix) bool { return r.sentTo(rr1).has("65000:1 " + p.String()) }
 	static := model.Route{VRF: "red", Prefix: site, Via: []model.NextHop{{Interface: "r", Address: red1.Address}}}
 	r.apply(&model.Change{Routes: model.Delta[model.RouteKey, model.Route]{Put: []model.Route{static}}})
 	for _, up := range []bool{true, false, true} {
@@ -250,23 +254,20 @@ func TestARouteTooLongToSendStaysHere(t *testing.T) {
 	r := newRig(t)
 	for count, want := range map[int]bool{900: true, 1100: false} {
 		a := fromCustomer(red1, 65001)
-		a.Communities = make([]uint32, count)
+		a.Communities = bgpwire.ListOf(make([]uint32, count)...)
 		r.announce(red1, a, 0, site)
 		r.expect("red", site, "10.0.0.2")
-		if d := r.vrfs["red"].find(site); (d.exported != nil) != want || (d.advertised != nil) != want {
-			t.Errorf("with %d communities: exported %v, advertised %v", count, d.exported != nil, d.advertised != nil)
+		if exported, advertised := r.sentTo(rr1).has("65000:1 "+site.String()), r.sentTo(red2).has(site.String()); exported != want || advertised != want {
+			t.Errorf("with %d communities: exported %v, advertised %v", count, exported, advertised)
 		}
 	}
 }
 
 func TestSwappedDistinguishersLoseNoRoute(t *testing.T) {
 	r, v := newRig(t), model.Delta[string, model.VRF]{Put: []model.VRF{vpnVRF("red", "65000:2"), vpnVRF("blue", "65000:1")}}
-	r.vrfs["default"].speaker.end(false)
-	listener := &process{queue: map[nlri]advertisement{}, ending: make(chan struct{})}
-	r.vrfs["default"].speaker = listener
 	r.apply(&model.Change{VRFs: v})
-	for rd := range model.VPNNumber(2) {
-		if o := listener.queue[nlri{speaker.VPNv4, 65000<<32 + rd + 1, prefix("10.0.0.0/24")}]; o.attributes == nil {
+	for rd := range 2 {
+		if !r.sentTo(rr1).has(fmt.Sprintf("65000:%d 10.0.0.0/24", rd+1)) {
 			t.Errorf("65000:%d is not offered", rd+1)
 		}
 	}

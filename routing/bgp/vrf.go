@@ -4,29 +4,27 @@ import (
 	"cmp"
 	"net/netip"
 	"slices"
-	"time"
 
+	"segue/internal/formats/bgpwire"
 	"segue/internal/model"
 )
 
-// vrf is a table with its unicast routes. The VPN routes that it imports stay in the VPN's table.
+// vrf is a table with its unicast routes, and the VPN routes that it imports.
 type vrf struct {
 	*table
-	config  model.VRF
-	imports []model.VPNNumber // in order
-	peers   []*peer           // the enabled ones
+	config           model.VRF
+	targets          []model.VPNNumber // that it imports, in order
+	imports, exports filter
+	peers            []*peer // the enabled ones
+	aggregates       aggregates
 
-	speaker    *process // nil without peers, and between two processes
-	generation uint32   // grows when all that it advertises must be sent again
-	startAt    time.Time
-	startDelay time.Duration
-
-	sids     [2]netip.Prefix // for IPv4 and IPv6
-	identity *identity       // nil unless it exports
-	problem  string          // why it does not
+	sids     [2]netip.Prefix    // for IPv4 and IPv6
+	services [2]bgpwire.Service // of the default VRF's
+	identity *identity          // nil unless it exports
+	problem  string             // why it does not
+	origin   *source            // of what it exports
 
 	installed, exported int
-	contested           int // destinations whose best route a metric may decide
 }
 
 func compareVRFs(a, b *vrf) int { return cmp.Compare(a.config.Name, b.config.Name) }
@@ -45,76 +43,47 @@ func parseTargets(lists ...[]string) (targets []model.VPNNumber) {
 func (in *Instance) putVRF(config model.VRF) {
 	v := in.vrfs[config.Name]
 	if v == nil {
-		v = &vrf{table: newTable()}
+		v = new(vrf)
+		v.table, v.origin = in.newTable(v, bgpwire.IPv4, bgpwire.IPv6), &source{exporter: v}
 		in.vrfs[config.Name] = v
 	}
 	v.config = config
-	if imports := parseTargets(config.RouteTargets, config.ImportTargets); !slices.Equal(imports, v.imports) {
-		v.imports = imports
-		v.sweep()
-		in.vpn.sweep()
+	if targets := parseTargets(config.RouteTargets, config.ImportTargets); !slices.Equal(targets, v.targets) {
+		v.targets = targets
+		v.refilter()
+		in.vpn.refilter()
 	}
+}
+
+// configureVRFFilters has the routes filtered again wherever a policy has changed.
+func (in *Instance) configureVRFFilters() {
+	own := in.filters.named("", in.section.RedistributePolicy)
+	for _, v := range in.order {
+		imports, exports := in.filters.named("", v.config.ImportPolicy), in.filters.named("", v.config.ExportPolicy)
+		if imports != v.imports || exports != v.exports || own != in.redistribution {
+			v.imports, v.exports = imports, exports
+			v.refilter()
+		}
+	}
+	in.redistribution = own
 }
 
 // deleteVRF has no routes to take out of the tables, which have dropped them with the VRF.
 func (in *Instance) deleteVRF(v *vrf) {
-	v.identity = nil
-	v.tree.Ascend(func(d *destination) bool {
+	v.identity, v.targets = nil, nil
+	for _, d := range v.byID {
+		if d == nil {
+			continue
+		}
 		for _, r := range d.routes {
-			in.count(r, -1)
+			in.count(d, r, -1)
 		}
 		in.useList(d.installed, -1)
 		in.export(v, d, nil)
-		return true
-	})
+		d.routes, d.installed = nil, nil
+	}
+	in.agenda = slices.DeleteFunc(in.agenda, func(t *table) bool { return t == v.table })
+	v.onAgenda = true // for good, so that it is never added
 	delete(in.vrfs, v.config.Name)
 	in.ownRoutes.Select(in.tables, v.config.Name)
-}
-
-func (in *Instance) indexImports() {
-	in.importers = map[model.VPNNumber][]*vrf{}
-	for _, v := range in.order {
-		for _, target := range v.imports {
-			in.importers[target] = append(in.importers[target], v)
-		}
-	}
-}
-
-func (v *vrf) takes(a *attributes) bool {
-	return a.exporter != v && slices.ContainsFunc(a.Targets, func(target model.VPNNumber) bool {
-		_, found := slices.BinarySearch(v.imports, target)
-		return found
-	})
-}
-
-// putVPN adds, replaces or removes a VPN route, and tells the VRFs that import it.
-func (in *Instance) putVPN(prefix netip.Prefix, r route) {
-	d := in.vpn.need(prefix)
-	if old := in.exchange(d, r); old.attributes != nil {
-		in.touchImporters(prefix, old)
-	}
-	in.touchImporters(prefix, r)
-	if len(d.routes) == 0 && !d.dirty {
-		in.vpn.tree.Delete(d)
-	}
-}
-
-func (in *Instance) touchImporters(prefix netip.Prefix, r route) {
-	for _, target := range r.Targets {
-		for _, v := range in.importers[target] {
-			if r.exporter != v {
-				v.touch(v.need(prefix))
-			}
-		}
-	}
-}
-
-// importVPN is what a sweep of the VPN's table does.
-func (in *Instance) importVPN(d *destination) {
-	for _, r := range d.routes {
-		in.touchImporters(d.prefix, r)
-	}
-	if in.purge(d); len(d.routes) == 0 {
-		in.vpn.tree.Delete(d)
-	}
 }

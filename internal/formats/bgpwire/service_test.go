@@ -1,10 +1,12 @@
-package speaker
+package bgpwire
 
 import (
 	"encoding/hex"
+	"errors"
 	"math/rand/v2"
 	"net/netip"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -17,11 +19,11 @@ import (
 var xr = Service{SID: netip.MustParseAddr("fcba:be00:3002::"), Behavior: 63, Block: 32, Node: 16, Function: 16, Length: 16, Offset: 48}
 
 func TestRebuild(t *testing.T) {
-	if got := xr.Rebuild(917536); xr.Problem() != "" || got.String() != "fcba:be00:3002:e002::" {
+	if got := xr.Rebuild(917536 << 4); xr.Problem() != "" || got.String() != "fcba:be00:3002:e002::" {
 		t.Errorf("got %v, %q", got, xr.Problem())
 	}
 	wide := Service{SID: netip.MustParseAddr("2001:db8:0:1:a000::"), Block: 48, Node: 16, Function: 24, Length: 20, Offset: 68} // RFC 9252 §3.2.1
-	if got := wide.Rebuild(0xbcdef); wide.Problem() != "" || got.String() != "2001:db8:0:1:abcd:ef00::" {
+	if got := wide.Rebuild(0xbcdef1); wide.Problem() != "" || got.String() != "2001:db8:0:1:abcd:ef00::" {
 		t.Errorf("got %v, %q", got, wide.Problem())
 	}
 }
@@ -32,7 +34,7 @@ func TestTransposeAndRebuildAgree(t *testing.T) {
 		s := Service{Block: uint8(1 + random.IntN(64)), Node: uint8(random.IntN(32)), Function: uint8(1 + random.IntN(32))}
 		s.SID = wire.Address{Hi: random.Uint64(), Lo: random.Uint64()}.And(wire.Mask(uint(s.Block + s.Node + s.Function))).Addr()
 		sent, label := s.Transpose()
-		if sent.Problem() != "" || label >= 1<<labelBits || sent.Rebuild(label) != s.SID || sent.Rebuild(0) != sent.SID {
+		if sent.Problem() != "" || label >= 1<<labelFieldBits || sent.Rebuild(label) != s.SID || sent.Rebuild(0) != sent.SID {
 			t.Fatalf("%+v is sent as %+v with label %#x: %q", s, sent, label, sent.Problem())
 		}
 	}
@@ -62,17 +64,16 @@ func TestImpossibleStructures(t *testing.T) {
 // The Prefix-SID attribute of xr, by RFC 9252 figures 1, 3 and 5.
 const xrValue = "05002200" + "01001e00" + "fcbabe00300200000000000000000000" + "00003f00" + "010006201010001030"
 
-func decodePrefixSID(value []byte) (*Attributes, error) {
-	attribute := new(bgp.PathAttributePrefixSID)
-	if err := attribute.DecodeFromBytes(append([]byte{0xd0, 40, byte(len(value) >> 8), byte(len(value))}, value...)); err != nil {
-		return nil, err
+func decodePrefixSID(value []byte) ([]Service, error) {
+	if problem, _ := PrefixSID(value).check(); problem != "" {
+		return nil, errors.New(problem)
 	}
-	return readAttributes([]bgp.PathAttributeInterface{attribute}, VPNv4), nil
+	return slices.Collect(PrefixSID(value).Services()), nil
 }
 
 func TestServiceTLV(t *testing.T) {
-	if encoded, err := xr.attribute().Serialize(); err != nil || hex.EncodeToString(encoded) != "c02825"+xrValue {
-		t.Errorf("sent as %x, %v", encoded, err)
+	if encoded := (Encoding{}).appendAttributes(nil, &Attributes{PrefixSID: PrefixSIDOf(xr)}, false); !strings.HasSuffix(hex.EncodeToString(encoded), "c02825"+xrValue) {
+		t.Errorf("sent as %x", encoded)
 	}
 	second := strings.Replace(xrValue, "3002", "3003", 1)
 	for name, c := range map[string]struct {
@@ -90,47 +91,51 @@ func TestServiceTLV(t *testing.T) {
 		"an unknown Sub-TLV is fine": {"05002600" + xrValue[8:] + "07000155", false},
 	} {
 		value, _ := hex.DecodeString(c.value)
-		if a, err := decodePrefixSID(value); (err != nil) != c.malformed || err == nil && !reflect.DeepEqual(a.Services, []Service{xr}) {
+		if a, err := decodePrefixSID(value); (err != nil) != c.malformed || err == nil && !reflect.DeepEqual(a, []Service{xr}) {
 			t.Errorf("%s: got %+v, %v", name, a, err)
 		}
 	}
 }
 
 func TestAttributesSurviveTheWire(t *testing.T) {
-	large, _ := bgp.NewPathAttributeLargeCommunities([]*bgp.LargeCommunity{bgp.NewLargeCommunity(1, 2, 3)}).Serialize()
-	want := &Attributes{
-		Origin: 1, HasMED: true, MED: 5, LocalPreference: 200, ASPath: []Segment{{ASes: []uint32{65001, 4200000000}}, {Set: true, ASes: []uint32{7, 8}}},
-		Communities: []uint32{65000<<16 | 1}, Colors: []uint32{20, 10}, Extended: []uint64{0x0003fde800000001}, Others: large, Services: []Service{xr},
+	want := Attributes{
+		NextHop: netip.MustParseAddr("2001:db8::1"), Origin: 1, HasMED: true, MED: 5, LocalPreference: 200,
+		ASPath:      PathOf(Segment{ASes: []uint32{65001, 4200000000}}, Segment{Set: true, ASes: []uint32{7, 8}}),
+		Communities: ListOf[uint32](65000<<16 | 1), Extended: ListOf[uint64](0x0003fde800000001),
+		Large: LargeListOf(LargeCommunity{1, 2, 3}), PrefixSID: PrefixSIDOf(xr),
 	}
+	var targets []model.VPNNumber
 	for _, text := range []string{"65000:70000", "192.0.2.1:7", "4200000000:7"} {
 		target, _ := model.ParseVPNNumber(text)
-		want.Targets = append(want.Targets, target)
+		targets = append(targets, target)
 	}
-	encoded, err := bgp.NewBGPUpdateMessage(nil, want.encode(), nil).Serialize()
+	want.SetTargets(targets)
+	want.SetColors(Color{Value: 20}, Color{Value: 10})
+	d := Decoder{Families: Families{VPNv6: true}}
+	encoded, err := d.AppendUpdates(nil, VPNv6, &want, []NLRI{{Prefix: netip.MustParsePrefix("3fff::/20"), RD: 1, Label: ImplicitNull}})
 	if err != nil {
 		t.Fatal(err)
 	}
 	if targets := "0002fde800011170" + "0102c00002010007" + "0202fa56ea000007" + "030b000000000014"; !strings.Contains(hex.EncodeToString(encoded), targets) {
 		t.Errorf("%x lacks the communities %s", encoded, targets)
 	}
-	message, err := bgp.ParseBGPMessage(encoded)
-	if err != nil {
-		t.Fatal(err)
+	if _, err := bgp.ParseBGPMessage(encoded); err != nil {
+		t.Errorf("GoBGP cannot read it: %v", err)
 	}
-	if got := readAttributes(message.Body.(*bgp.BGPUpdate).PathAttributes, VPNv4); !reflect.DeepEqual(got, want) {
-		t.Errorf("got  %+v\nwant %+v", got, want)
+	if got, fault := d.Decode(encoded); fault != nil || *got.Updates[0].Attributes != want {
+		t.Errorf("got  %+v, %v\nwant %+v", got, fault, want)
 	}
 }
 
 func FuzzPrefixSID(f *testing.F) {
 	value, _ := hex.DecodeString(xrValue)
-	f.Add(value, uint32(917536))
+	f.Add(value, uint32(917536<<4))
 	f.Fuzz(func(t *testing.T, value []byte, label uint32) {
 		a, err := decodePrefixSID(value[:min(len(value), 4000)])
 		if err != nil {
 			return
 		}
-		for _, s := range a.Services {
+		for _, s := range a {
 			if s.Problem() != "" {
 				continue
 			}
