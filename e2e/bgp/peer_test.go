@@ -30,6 +30,7 @@ type peer struct {
 	password              string
 	restartTime           int // in seconds; 0: it offers no graceful restart
 	restarted             bool
+	onUpdate              func(whole []byte) // in place of learning
 }
 
 // session is a peer's connection. It ends with the test.
@@ -79,7 +80,7 @@ func (p peer) connect(n *labtest.Network) *session {
 		if s.connection, err = p.dial(n); err != nil {
 			return err
 		}
-		in = bufio.NewReader(s.connection)
+		in = bufio.NewReaderSize(s.connection, 64<<10)
 		_ = s.connection.SetDeadline(time.Now().Add(labtest.Patience / 4))
 		_, err = s.connection.Write(append(p.open(), message(messageKeepalive)...))
 		for kind := byte(0); err == nil && kind != messageKeepalive; {
@@ -127,7 +128,11 @@ func (s *session) read(in io.Reader) (kind byte, err error) {
 	case messageOpen:
 		s.keptForwarding, err = claimsForwarding(whole)
 	case messageUpdate:
-		err = s.learn(whole)
+		if s.peer.onUpdate != nil {
+			s.peer.onUpdate(whole)
+		} else {
+			err = s.learn(whole)
+		}
 	}
 	return kind, err
 }

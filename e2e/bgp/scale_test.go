@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -19,18 +20,24 @@ import (
 )
 
 // BenchmarkFullTable has a peer send the Internet's table and withdraw it, beside a flow and an OSPF neighbor.
+// The times to load are of its IPv4 part, which BIRD is sent first.
 //
 //	sudo go test ./e2e/bgp -run '^$' -bench FullTable -benchtime 1x -timeout 30m
 func BenchmarkFullTable(b *testing.B) {
 	for b.Loop() {
+		bird, birdPeak := loadTableIntoBIRD(b)
 		m := loadTable(b, 1)
 		b.ReportMetric(0, "ns/op")
 		b.ReportMetric(float64(m.prefixes), "prefixes")
-		b.ReportMetric(m.load.Seconds(), "s-to-FIB")
-		b.ReportMetric(m.loadCPU.Seconds(), "CPU-s-to-FIB")
+		b.ReportMetric(bird.Seconds(), "BIRD-IPv4-s")
+		b.ReportMetric(birdPeak, "BIRD-peak-MiB")
+		b.ReportMetric(m.load.Seconds(), "IPv4-s-to-FIB")
+		b.ReportMetric(m.load.Seconds()/bird.Seconds(), "times-BIRD")
+		b.ReportMetric(m.loadCPU.Seconds(), "IPv4-CPU-s")
+		b.ReportMetric(m.controller, "IPv4-controller-peak-MiB")
+		b.ReportMetric(m.forwarder, "IPv4-forwarder-peak-MiB")
 		b.ReportMetric(m.withdrawal.Seconds(), "s-to-withdraw")
-		b.ReportMetric(m.controller, "controller-peak-MiB")
-		b.ReportMetric(m.forwarder, "forwarder-peak-MiB")
+		b.ReportMetric(m.peak, "all-peak-MiB")
 		b.ReportMetric(m.tables, "tables-MiB")
 		b.ReportMetric(m.tablesLeft, "tables-left-MiB")
 		b.ReportMetric(float64(m.sent), "datagrams-none-lost")
@@ -46,6 +53,7 @@ type tableMeasurement struct {
 	prefixes                                  int
 	load, withdrawal, loadCPU                 time.Duration
 	controller, forwarder, tables, tablesLeft float64 // in MiB; the tables' are above those without the routes
+	peak                                      float64
 	sent                                      int64
 }
 
@@ -72,11 +80,11 @@ protocol ospf v3 { area 0 { interface "core0" { type ptp; hello 1; dead 4; retra
 // feed is the messages that announce a table, and those that withdraw it.
 type feed struct{ announcements, withdrawals []byte }
 
-// newFeed gives each run of 1 to 8 prefixes an AS path of its own, of 3 to 7 ASes, and up to 4 communities.
+// newFeed gives each run of 6 prefixes an AS path of its own, of 3 to 7 ASes, and up to 4 communities.
 func newFeed(from peer, table []netip.Prefix) (f feed) {
 	random := rand.New(rand.NewPCG(1, 2))
 	for rest := table; len(rest) > 0; {
-		r := routes{prefixes: rest[:min(len(rest), 1+random.IntN(8))], nextHop: from.address, path: []uint32{from.as}}
+		r := routes{prefixes: rest[:min(len(rest), 6)], nextHop: from.address, path: []uint32{from.as}}
 		for range 2 + random.IntN(5) {
 			r.path = append(r.path, 1+random.Uint32N(20_000))
 		}
@@ -118,7 +126,7 @@ func (r router) awaitFIBSize(want int) {
 	r.T.Helper()
 	for last := r.fibSize(); last != want; {
 		r.Await(func() error {
-			time.Sleep(100 * time.Millisecond)
+			time.Sleep(20 * time.Millisecond)
 			before := last
 			if last = r.fibSize(); last == before {
 				return fmt.Errorf("the FIB stays at %d prefixes, want %d; BGP has %+v", last, want, get[bgp.Status](r, "bgp"))
@@ -167,12 +175,15 @@ func loadTable(t testing.TB, oneIn int) (m tableMeasurement) {
 
 	processes := []int{r.segue.PID()}
 	began, idle := time.Now(), r.cpuTime(processes)
-	for f, s := range sessions {
-		s.send(feeds[f].announcements)
-		s.sendEndOfRIB()
-	}
+	sessions[0].send(feeds[0].announcements)
+	sessions[0].sendEndOfRIB()
+	r.awaitFIBSize(empty + len(tables[0]))
+	m.load, m.loadCPU = time.Since(began), r.cpuTime(processes)-idle
+	m.controller, m.forwarder = peakMiB(r.segue.PID()), peakMiB(r.segue.ForwarderPID())
+	sessions[1].send(feeds[1].announcements)
+	sessions[1].sendEndOfRIB()
 	r.awaitFIBSize(empty + m.prefixes)
-	m.load, m.loadCPU, m.tables = time.Since(began), r.cpuTime(processes)-idle, used()-base
+	m.tables = used() - base
 	for f, table := range tables {
 		last := table[len(table)-1]
 		if route := get[routing.RouteState](r, "fib/default/"+last.Addr().String()); route.Prefix != last || len(route.Via) != 1 || route.Via[0].Address.String() != peers[f].address {
@@ -185,7 +196,7 @@ func loadTable(t testing.TB, oneIn int) (m tableMeasurement) {
 		s.send(feeds[f].withdrawals)
 	}
 	r.awaitFIBSize(empty)
-	m.withdrawal, m.controller, m.forwarder = time.Since(began), peakMiB(r.segue.PID()), peakMiB(r.segue.ForwarderPID())
+	m.withdrawal, m.peak = time.Since(began), peakMiB(r.segue.PID(), r.segue.ForwarderPID())
 	n.Await(func() error {
 		if m.tablesLeft = used() - base; m.tablesLeft > m.tables/20 {
 			return fmt.Errorf("the tables keep %.2f of the %.2f MiB that they took", m.tablesLeft, m.tables)
@@ -199,4 +210,38 @@ func loadTable(t testing.TB, oneIn int) (m tableMeasurement) {
 		t.Errorf("OSPF's neighbor changed its state %d times", now-changes)
 	}
 	return m
+}
+
+const importerConfig = `log stderr all; router id 10.0.0.1;
+protocol device {}
+protocol bgp far { local as 65000; neighbor 192.168.0.2 as 65002; passive on; ipv4 { import all; export none; }; }
+`
+
+// awaitQuickly looks often, as it ends a measurement.
+func awaitQuickly(n *labtest.Network, done func() bool) {
+	n.T.Helper()
+	for deadline := time.Now().Add(5 * labtest.Patience); !done(); time.Sleep(10 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			n.T.Fatal("the routes have not all arrived")
+		}
+	}
+}
+
+// loadTableIntoBIRD returns how long BIRD takes to import the IPv4 table, which it writes to no FIB, and its peak MiB.
+func loadTableIntoBIRD(b *testing.B) (time.Duration, float64) {
+	n := labtest.New(b, "bird:transit", "far:eth0")
+	table := readTable(n, 1)[0]
+	feed := newFeed(external(2), table)
+	n.Host("far", "192.168.0.2/24")
+	n.Must(n.Node("bird").Configure("transit", "192.168.0.1/24"))
+	bird := n.RunBIRD("bird", importerConfig)
+	defer bird.Kill()
+	s := external(2).connect(n)
+	began := time.Now()
+	s.send(feed.announcements)
+	awaitQuickly(n, func() bool {
+		answer, _ := bird.Ask("show protocols all far")
+		return strings.Contains(answer, fmt.Sprintf(" %d imported", len(table)))
+	})
+	return time.Since(began), peakMiB(bird.Pid)
 }
