@@ -57,10 +57,24 @@ func newFixture(t testing.TB, arena *hugepages.Arena, ipv6 bool) *fixture {
 }
 
 func (f *fixture) insert(p netip.Prefix, value uint32) {
+	if _, present := f.want[p.Masked()]; !present && value%4 == 0 {
+		f.reserve(p.Masked())
+	}
 	if err := f.Insert(p, value); err != nil {
 		f.Fatal(err)
 	}
 	f.want[p.Masked()] = value
+}
+
+func (f *fixture) reserve(p netip.Prefix) {
+	var want uint32
+	for bits, found := p.Bits()-1, false; bits >= 0 && !found; bits-- {
+		want, found = f.want[netip.PrefixFrom(p.Addr(), bits).Masked()]
+	}
+	err := f.Reserve(p)
+	if got, _ := f.Get(p); err != nil || got != want {
+		f.Fatalf("%v is reserved with %d, want %d: %v", p, got, want, err)
+	}
 }
 
 // load inserts prefixes, each with a value of its own.

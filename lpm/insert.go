@@ -26,6 +26,30 @@ func (t *trie) insert(p prefix, value uint32) error {
 	}
 }
 
+// cover returns the value of the longest prefix that holds an absent one. Its slot has that, unless a longer one hides it.
+func (t *trie) cover(p prefix) uint32 {
+	for entry := t.root.Load(); ; {
+		if !isNode(entry) {
+			return entry
+		}
+		n := nodeAt(t.base, entry)
+		if !n.covers().holds(p) {
+			return n.miss.Load()
+		} else if n.isLeaf() {
+			return n.slots()[0].Load()
+		}
+		at := t.linkTo(n, p.address)
+		if entry = at.Load(); p.bits > n.end() {
+			continue
+		}
+		if isNode(entry) || at.owner > ownerOf(p.bits) {
+			r, _ := t.prefixes.longest(p.address, 0, int(p.bits)-1)
+			return r.value
+		}
+		return entry
+	}
+}
+
 // split replaces old with a group at the byte where p and old part, which holds them both.
 func (t *trie) split(at link, old *node, p prefix, value uint32) error {
 	entry, err := t.newNode(p.prefix(sharedBits(old.covers(), p)&^7), groupWidth, route{at.owner, old.miss.Load()})

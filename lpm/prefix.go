@@ -46,17 +46,22 @@ func sharedBits(p, q prefix) uint8 {
 func (p prefix) holds(q prefix) bool { return sharedBits(p, q) == p.bits }
 
 // prefixSet is the writer's record of every prefix and its value, which the
-// trie lacks where longer prefixes hide shorter ones. It holds no pointers for
+// trie lacks where longer prefixes hide shorter ones. It holds next to no pointers for
 // the collector to follow, and most prefixes take a key of one word.
 type prefixSet struct {
-	short    map[uint64]uint32 // the address, with the length in its last byte
+	// short has the address, with the length in its last byte. It has a map for each first byte of that,
+	// so that prefixes that come in order stay within the processor's cache.
+	short    map[uint8]map[uint64]uint32
 	long     map[[17]byte]uint32
+	size     int
 	byLength [129]int32
 }
 
 const maxShortBits = 56
 
 func (p prefix) shortKey() uint64 { return p.hi | uint64(p.bits) }
+
+func (p prefix) firstByte() uint8 { return uint8(p.hi >> 56) }
 
 func (p prefix) longKey() (key [17]byte) {
 	binary.BigEndian.PutUint64(key[:], p.hi)
@@ -65,13 +70,13 @@ func (p prefix) longKey() (key [17]byte) {
 	return key
 }
 
-func (s *prefixSet) len() int { return len(s.short) + len(s.long) }
+func (s *prefixSet) len() int { return s.size }
 
 func (s *prefixSet) get(p prefix) (value uint32, ok bool) {
 	switch {
 	case s.byLength[p.bits] == 0:
 	case p.bits <= maxShortBits:
-		value, ok = s.short[p.shortKey()]
+		value, ok = s.short[p.firstByte()][p.shortKey()]
 	default:
 		value, ok = s.long[p.longKey()]
 	}
@@ -81,28 +86,39 @@ func (s *prefixSet) get(p prefix) (value uint32, ok bool) {
 // put reports whether p is new.
 func (s *prefixSet) put(p prefix, value uint32) bool {
 	if s.short == nil {
-		s.short, s.long = map[uint64]uint32{}, map[[17]byte]uint32{}
+		s.short, s.long = map[uint8]map[uint64]uint32{}, map[[17]byte]uint32{}
 	}
-	before := s.len()
-	if p.bits <= maxShortBits {
-		s.short[p.shortKey()] = value
-	} else {
+	if p.bits > maxShortBits {
+		before := len(s.long)
 		s.long[p.longKey()] = value
+		return s.count(p, len(s.long)-before)
 	}
-	s.byLength[p.bits] += int32(s.len() - before)
-	return s.len() > before
+	short := s.short[p.firstByte()]
+	before := len(short)
+	if short == nil {
+		short = map[uint64]uint32{}
+		s.short[p.firstByte()] = short
+	}
+	short[p.shortKey()] = value
+	return s.count(p, len(short)-before)
 }
 
 // remove reports whether p was there.
 func (s *prefixSet) remove(p prefix) bool {
-	before := s.len()
-	if p.bits <= maxShortBits {
-		delete(s.short, p.shortKey())
-	} else {
+	short := s.short[p.firstByte()]
+	before := len(short) + len(s.long)
+	if p.bits > maxShortBits {
 		delete(s.long, p.longKey())
+	} else if delete(short, p.shortKey()); len(short) == 0 {
+		delete(s.short, p.firstByte())
 	}
-	s.byLength[p.bits] -= int32(before - s.len())
-	return s.len() < before
+	return s.count(p, len(short)+len(s.long)-before)
+}
+
+func (s *prefixSet) count(p prefix, delta int) (changed bool) {
+	s.size += delta
+	s.byLength[p.bits] += int32(delta)
+	return delta != 0
 }
 
 // longest returns the longest prefix that holds a, among the lengths from shortest to longest.
@@ -119,9 +135,11 @@ func (s *prefixSet) longest(a address, shortest, longest int) (route, bool) {
 }
 
 func (s *prefixSet) all(yield func(prefix, uint32) bool) {
-	for key, value := range s.short {
-		if !yield(address{hi: key}.prefix(uint8(key)), value) {
-			return
+	for _, short := range s.short {
+		for key, value := range short {
+			if !yield(address{hi: key}.prefix(uint8(key)), value) {
+				return
+			}
 		}
 	}
 	for key, value := range s.long {

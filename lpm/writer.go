@@ -51,6 +51,13 @@ func (w *Writer) Insert(p netip.Prefix, value uint32) error {
 	return nil
 }
 
+// Reserve adds a prefix that the table lacks with the value of the one that covers it, so that no reader can tell.
+// It fails as Insert does.
+func (w *Writer) Reserve(p netip.Prefix) error {
+	key, _ := w.keyOf(p)
+	return w.Insert(p, w.trie.cover(key))
+}
+
 // Delete removes a prefix, and reports whether it was there. It works with memory full.
 func (w *Writer) Delete(p netip.Prefix) bool {
 	key, ok := w.keyOf(p)

@@ -68,16 +68,34 @@ func (e entry) prefix(f family) netip.Prefix {
 	return netip.PrefixFrom(e.address.Addr(), int(e.bits))
 }
 
+// spareLists keeps the memory of one transaction's lists for the next, as a protocol writes a table in many.
+type spareLists [][]entry
+
+func (s *spareLists) take() (list []entry) {
+	if last := len(*s) - 1; last >= 0 {
+		list, *s = (*s)[last], (*s)[:last]
+	}
+	return list
+}
+
+// give returns nil.
+func (s *spareLists) give(list []entry) []entry {
+	const most, longest = 4, 1 << 14
+	if cap(list) > 0 && cap(list) <= longest && len(*s) < most {
+		*s = append(*s, list[:0])
+	}
+	return nil
+}
+
 // prefixTable is an lpm table that takes part in transactions.
 //
 // Adding a prefix is the one write to lpm that can fail. So stage adds it with
 // the value of the prefix that covers it, which no reader can tell from its
 // absence, and publication only replaces values and deletes.
 type prefixTable struct {
-	writer   *lpm.Writer
-	family   family
-	phase    phase
-	byLength [129]int32 // of the published prefixes
+	writer *lpm.Writer
+	family family
+	phase  phase
 
 	stagedBy                 uint64
 	added, replaced, deleted []entry
@@ -99,9 +117,9 @@ func (t *prefixTable) stage(tx *transaction, e entry) error {
 		return nil
 	}
 	if t.stagedBy != tx.id {
-		t.stagedBy = tx.id
+		t.stagedBy, t.added = tx.id, tx.spareEntries.take()
 		tx.onFailure(t.abandon)
-		tx.at(t.phase, t.publish)
+		tx.at(t.phase, func() { t.publish(&tx.spareEntries) })
 		tx.at(phaseWithdraw, t.withdraw)
 	}
 	switch {
@@ -110,7 +128,7 @@ func (t *prefixTable) stage(tx *transaction, e entry) error {
 	case exists:
 		t.replaced = push(t.replaced, e)
 	default:
-		if err := t.writer.Insert(prefix, t.cover(e)); err != nil {
+		if err := t.writer.Reserve(prefix); err != nil {
 			return err
 		}
 		t.added = push(t.added, e)
@@ -118,27 +136,7 @@ func (t *prefixTable) stage(tx *transaction, e entry) error {
 	return nil
 }
 
-// cover returns the value that readers find for a prefix that is not in the table.
-func (t *prefixTable) cover(e entry) uint32 {
-	shortest := 0
-	if t.family == ipv4 {
-		shortest = mappedBits
-	}
-	for bits := int(e.bits) - 1; bits >= shortest; bits-- {
-		if t.byLength[bits] == 0 {
-			continue
-		}
-		if value, ok := t.writer.Get(e.cut(uint8(bits)).prefix(t.family)); ok {
-			return value
-		}
-	}
-	return 0
-}
-
-func (t *prefixTable) publish() {
-	for _, e := range t.added {
-		t.byLength[e.bits]++
-	}
+func (t *prefixTable) publish(spare *spareLists) {
 	for _, entries := range [...][]entry{t.added, t.replaced} {
 		for _, e := range entries {
 			if err := t.writer.Insert(e.prefix(t.family), uint32(e.target)); err != nil {
@@ -146,16 +144,14 @@ func (t *prefixTable) publish() {
 			}
 		}
 	}
-	t.added, t.replaced = nil, nil
+	t.added, t.replaced = spare.give(t.added), nil
 }
 
 // withdraw deletes the shortest first, so no address falls to a prefix that is about to go as well.
 func (t *prefixTable) withdraw() {
 	slices.SortStableFunc(t.deleted, func(a, b entry) int { return cmp.Compare(a.bits, b.bits) })
 	for _, e := range t.deleted {
-		if t.writer.Delete(e.prefix(t.family)) {
-			t.byLength[e.bits]--
-		}
+		t.writer.Delete(e.prefix(t.family))
 	}
 	t.deleted = nil
 }

@@ -4,16 +4,15 @@ import (
 	"math/bits"
 	"slices"
 
-	"github.com/google/btree"
-
 	"segue/internal/formats/wire"
+	"segue/internal/routing/ordered"
 	"segue/internal/shm/fib"
 )
 
 // rib holds every route of one family in one VRF, by prefix and then by preference.
 type rib struct {
 	id       ribID
-	tree     *btree.BTreeG[entry]
+	tree     *ordered.Tree[entry]
 	table    *prefixTable
 	tables   *Tables          // for its index by target: see yield.go
 	metrics  map[entry]uint64 // by the entry without its target; none is 0
@@ -25,10 +24,12 @@ type rib struct {
 }
 
 func (t *Tables) newRIB(id ribID, table *prefixTable) *rib {
-	r := &rib{id: id, tree: btree.NewG(treeDegree, entryLess), table: table, tables: t}
+	r := &rib{id: id, tree: ordered.New(entryRank, entryLess), table: table, tables: t}
 	r.metrics = map[entry]uint64{}
 	return r
 }
+
+func entryRank(e entry) uint64 { return ordered.RankOfPrefix(e.address.Hi, e.address.Lo, e.bits) }
 
 func entryLess(a, b entry) bool {
 	switch {
@@ -50,7 +51,7 @@ func (r *rib) exchange(e entry) fib.Target {
 	if e.target == 0 {
 		old, _ = r.tree.Delete(e)
 	} else {
-		old, _ = r.tree.ReplaceOrInsert(e)
+		old, _ = r.tree.Put(e)
 	}
 	if old.target != e.target {
 		r.reindex(old, e)
@@ -79,9 +80,10 @@ func (r *rib) write(tx *transaction, e entry) fib.Target {
 // touch has an entry's prefix looked at again. Should the transaction fail, the entry is written back.
 func (r *rib) touch(tx *transaction, was entry) {
 	if r.edits == nil {
+		r.edits = r.tables.spareEntries.take()
 		tx.dirty.ribs = append(tx.dirty.ribs, r)
 		tx.onFailure(r.undoEdits)
-		tx.at(phaseAftermath, func() { r.edits = nil })
+		tx.at(phaseAftermath, func() { r.edits = r.tables.spareEntries.give(r.edits) })
 	}
 	r.edits = push(r.edits, was)
 }
@@ -133,7 +135,7 @@ func (t *Tables) best(r *rib, prefix entry) entry { return t.bestIn(scopeInstall
 
 func (t *Tables) bestIn(s scope, r *rib, prefix entry) entry {
 	best := entry{address: prefix.address, bits: prefix.bits}
-	r.tree.AscendGreaterOrEqual(best, func(e entry) bool {
+	r.tree.AscendFrom(best, func(e entry) bool {
 		if !e.samePrefix(best) || best.target != 0 && e.source != best.source {
 			return false
 		}
@@ -155,9 +157,8 @@ func (t *Tables) originName(e entry) string { return t.slots.owners[fib.Slot(e.o
 func (t *Tables) longest(s scope, r *rib, address wire.Address) entry {
 	pivot := entry{address: address, bits: 128, source: afterAllSources}
 	for {
-		var before entry
-		r.tree.DescendLessOrEqual(pivot, func(e entry) bool { before = e; return false })
-		if before.target == 0 {
+		before, found := r.tree.Floor(pivot)
+		if !found {
 			return entry{}
 		}
 		if !before.contains(address) { // then the answer is no longer than what the two have in common

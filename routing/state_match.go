@@ -21,7 +21,7 @@ func (t *Tables) Covering(query RouteQuery) ([]RouteState, error) {
 	var routes []RouteState
 	for bits := int(pivot.bits); bits >= 0 && routes == nil; bits-- {
 		from := entry{address: pivot.cut(uint8(bits)).address, bits: uint8(bits)}
-		v.ribs[f].tree.AscendGreaterOrEqual(from, func(e entry) bool {
+		v.ribs[f].tree.AscendFrom(from, func(e entry) bool {
 			if e.samePrefix(from) && t.passes(&query, cursor{v.name, f, e}) {
 				routes = append(routes, t.routeState(v, f, e))
 			}

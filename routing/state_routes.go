@@ -146,7 +146,7 @@ func (t *Tables) scanRIB(at, after cursor, query *RouteQuery, yield func(cursor)
 		from = after.entry
 	}
 	r := t.vrfs[at.vrf].ribs[at.family]
-	r.tree.AscendGreaterOrEqual(from, func(e entry) bool {
+	r.tree.AscendFrom(from, func(e entry) bool {
 		if !within.contains(e.address) {
 			return false
 		}

@@ -169,7 +169,7 @@ func (f *feed) read(prefix entry) (routes []Redistributed) {
 	t, key := f.tables, model.RouteKey{VRF: f.vrf, Prefix: prefix.prefix(f.family)}
 	t.redistributionReads++
 	var interfaces []string
-	f.rib.tree.AscendGreaterOrEqual(prefix, func(e entry) bool {
+	f.rib.tree.AscendFrom(prefix, func(e entry) bool {
 		if !e.samePrefix(prefix) {
 			return false
 		}

@@ -54,6 +54,7 @@ type Tables struct {
 	finders      map[Source]PathFinder
 	finder       PathFinder // all of them as one; nil if there is none
 	recorder     Recorder
+	spareEntries spareLists
 	groupsOnLink map[string]set[*group]            // nested ones, by the zones of their addresses
 	colored      map[uint32]map[netip.Addr]*policy // by color and endpoint
 

@@ -82,7 +82,7 @@ func keyOf(r *route, ignoresSID bool) hopKey {
 	} else {
 		key.vrf = p.vrf
 	}
-	if !ignoresSID && key.setService(r) || r.family.IsVPN() {
+	if !ignoresSID && r.PrefixSID != "" && key.setService(r) || r.family.IsVPN() {
 		return key
 	}
 	if p.config.Interface != "" && r.LinkLocal.IsValid() {
@@ -112,7 +112,7 @@ func (key *hopKey) setColors(all []bgpwire.Color, trusted bool) {
 
 // setService takes the first valid SID, and reports whether the route has any (RFC 9252 §7).
 func (key *hopKey) setService(r *route) (found bool) {
-	for service := range r.PrefixSID.Services() {
+	for _, service := range slices.Collect(r.PrefixSID.Services()) {
 		if key.invalid, found = service.Problem(), true; service.Length != 0 && !r.family.IsVPN() {
 			key.invalid = "bits of its SID are transposed, and a unicast route has no label"
 		}

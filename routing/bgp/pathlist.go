@@ -14,6 +14,8 @@ import (
 	"segue/routing"
 )
 
+const treeDegree = 32
+
 // tunnelPrefix begins the name of every tunnel. No user's name has its last character.
 const tunnelPrefix = "bgp~"
 

@@ -45,7 +45,7 @@ func (in *Instance) Routes(query RouteQuery) (items []RouteState, next string, e
 				from = resume
 			}
 		}
-		s.table.tree.AscendGreaterOrEqual(from, func(d *destination) bool {
+		s.table.tree.AscendFrom(from, func(d *destination) bool {
 			switch prefix := d.prefix(); {
 			case query.Prefix.IsValid() && !query.Prefix.Contains(prefix.Addr()):
 				return false

@@ -4,15 +4,12 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/google/btree"
-
 	"segue/internal/formats/bgpwire"
 	"segue/internal/formats/wire"
 	"segue/internal/model"
+	"segue/internal/routing/ordered"
 	"segue/routing"
 )
-
-const treeDegree = 32
 
 // destination is a prefix, in the VPN's table with a distinguisher. A million of them are why it is so tight.
 type destination struct {
@@ -53,6 +50,14 @@ func (d *destination) prefix() netip.Prefix {
 	return netip.PrefixFrom(d.address.Addr(), int(d.bits))
 }
 
+func destinationRank(d *destination) uint64 {
+	rank := ordered.RankOfPrefix(d.address.Hi, d.address.Lo, d.bits)
+	if d.family.HasIPv4Prefixes() {
+		return rank
+	}
+	return max(rank, ordered.RankOfPrefix(1, 0, 0)) // after all of IPv4
+}
+
 // destinationLess puts a prefix right before those within it.
 func destinationLess(a, b *destination) bool {
 	switch {
@@ -72,7 +77,7 @@ func destinationLess(a, b *destination) bool {
 type table struct {
 	vrf      *vrf // nil unless it is one's
 	families []bgpwire.Family
-	tree     *btree.BTreeG[*destination]
+	tree     *ordered.Tree[*destination]
 	spare    *destination // the key of a search, and the next to be added
 	byID     []*destination
 	freeIDs  []uint32
@@ -90,7 +95,7 @@ type table struct {
 
 func (in *Instance) newTable(v *vrf, families ...bgpwire.Family) *table {
 	return &table{
-		vrf: v, families: families, tree: btree.NewG(treeDegree, destinationLess), spare: new(destination),
+		vrf: v, families: families, tree: ordered.New(destinationRank, destinationLess), spare: new(destination),
 		agenda: &in.agenda,
 	}
 }
@@ -108,8 +113,8 @@ func (t *table) find(prefix netip.Prefix, rd model.VPNNumber) *destination {
 }
 
 func (t *table) need(prefix netip.Prefix, rd model.VPNNumber) *destination {
-	d := t.find(prefix, rd)
-	if d != nil {
+	d, found := t.tree.Add(t.spare.setKey(t.familyOf(prefix), prefix, rd))
+	if found {
 		return d
 	}
 	d, t.spare = t.spare, new(destination)
@@ -120,7 +125,6 @@ func (t *table) need(prefix netip.Prefix, rd model.VPNNumber) *destination {
 	} else {
 		d.id, t.byID = uint32(len(t.byID)), append(t.byID, d)
 	}
-	t.tree.ReplaceOrInsert(d)
 	return d
 }
 
@@ -136,7 +140,7 @@ func (t *table) retire(d *destination) {
 // within visits the destinations of a prefix and of those within it, for as long as visit returns true.
 func (t *table) within(prefix netip.Prefix, visit func(*destination) bool) {
 	from := new(destination).setKey(t.familyOf(prefix), prefix, 0)
-	t.tree.AscendGreaterOrEqual(from, func(d *destination) bool {
+	t.tree.AscendFrom(from, func(d *destination) bool {
 		return prefix.Contains(d.prefix().Addr()) && visit(d)
 	})
 }
@@ -176,13 +180,15 @@ func (t *table) work(budget int, visit func(*destination)) int {
 		t.advance(budget)
 	}
 	count := min(budget, len(t.dirty))
-	taken := t.dirty[:count:count]
-	if t.dirty = t.dirty[count:]; len(t.dirty) == 0 {
-		t.dirty = nil
-	}
+	taken := t.dirty[:count]
 	for _, d := range taken {
 		d.dirty = false
 		visit(d)
+	}
+	if clear(t.dirty[:count]); count < len(t.dirty) {
+		t.dirty = t.dirty[count:]
+	} else if t.dirty = t.dirty[:0]; cap(t.dirty) > 4*stepSize {
+		t.dirty = nil
 	}
 	return count
 }
@@ -193,7 +199,7 @@ func (t *table) advance(budget int) {
 	if from == nil {
 		from = new(destination)
 	}
-	t.tree.AscendGreaterOrEqual(from, func(d *destination) bool {
+	t.tree.AscendFrom(from, func(d *destination) bool {
 		if t.cursor == nil || destinationLess(t.cursor, d) {
 			t.cursor, d.refilter = d, d.refilter || t.refilterPasses > 0
 			t.touch(d)

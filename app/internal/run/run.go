@@ -61,6 +61,7 @@ func newRunCommand() *cobra.Command {
 
 // runRouter runs until ctx ends. It leaves the forwarder running, unless stopped has ended too.
 func runRouter(ctx, stopped context.Context, s settings.Settings, document *config.Document, log *slog.Logger) error {
+	paceCollector()
 	if err := os.MkdirAll(s.StateDir, 0o755); err != nil {
 		return fmt.Errorf("%w: run as root, or choose another --state-dir", err)
 	}

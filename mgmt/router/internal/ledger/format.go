@@ -11,6 +11,7 @@ import (
 const (
 	header      = "segue ledger 1\n"
 	lengthBytes = 4
+	keptBytes   = 1 << 20 // of a frame's memory
 
 	opValue  = 'v' // the value of the keys that follow in this frame
 	opPut    = 'p'
@@ -41,18 +42,24 @@ func (f *frame) put(key, value string) {
 	f.step(opPut, key)
 }
 
-// take returns the finished frame, or nothing if it has no steps, and begins the next.
+// take returns the finished frame, or nothing if it has no steps, and begins the next in the same memory.
 func (f *frame) take() []byte {
 	taken := f.bytes
 	if len(taken) > 0 {
 		binary.LittleEndian.PutUint32(taken, uint32(len(taken)-lengthBytes))
 	}
-	*f = frame{}
+	if *f = (frame{}); cap(taken) <= keptBytes {
+		f.bytes = taken[:0]
+	}
 	return taken
 }
 
 // replay passes over a last frame that its writer did not live to finish.
 func replay(log string) (map[string]string, error) {
+	return replaySome(log, func(string) bool { return true })
+}
+
+func replaySome(log string, wanted func(key string) bool) (map[string]string, error) {
 	log, known := strings.CutPrefix(log, header)
 	if !known {
 		return nil, errFormat
@@ -63,7 +70,7 @@ func replay(log string) (map[string]string, error) {
 		if end > len(log) {
 			break
 		}
-		if err := replayFrame(log[lengthBytes:end], entries); err != nil {
+		if err := replayFrame(log[lengthBytes:end], entries, wanted); err != nil {
 			return nil, err
 		}
 		log = log[end:]
@@ -71,7 +78,7 @@ func replay(log string) (map[string]string, error) {
 	return entries, nil
 }
 
-func replayFrame(steps string, entries map[string]string) error {
+func replayFrame(steps string, entries map[string]string, wanted func(key string) bool) error {
 	for value := ""; steps != ""; {
 		op, rest := steps[0], steps[1:]
 		length, size := binary.Uvarint([]byte(rest[:min(len(rest), binary.MaxVarintLen64)]))
@@ -84,9 +91,13 @@ func replayFrame(steps string, entries map[string]string) error {
 		case opValue:
 			value = text
 		case opPut:
-			entries[text] = value
+			if wanted(text) {
+				entries[text] = value
+			}
 		case opDelete:
-			delete(entries, text)
+			if wanted(text) {
+				delete(entries, text)
+			}
 		default:
 			return errFormat
 		}

@@ -81,10 +81,13 @@ func encode(value any) string {
 
 // routeKey names the source, as another build may give it another number.
 func routeKey(source, vrf string, prefix netip.Prefix) string {
-	var room [96]byte
-	key := append(append(room[:0], kindRoute...), source...)
+	return string(appendRouteKey(make([]byte, 0, 96), source, vrf, prefix))
+}
+
+func appendRouteKey(key []byte, source, vrf string, prefix netip.Prefix) []byte {
+	key = append(append(key, kindRoute...), source...)
 	key, _ = prefix.AppendBinary(append(key, 0, byte(prefix.Addr().BitLen()/8+1)))
-	return string(append(key, vrf...))
+	return append(key, vrf...)
 }
 
 func parseRouteKey(key string) (source string, route model.RouteKey, ok bool) {
@@ -127,6 +130,7 @@ func (l *Ledger) noteRoutes(changes routing.RouteChanges) {
 		delete(l.stale.routes, key)
 	}
 	var value string
+	var key []byte
 	for i := range changes.Put {
 		route := &changes.Put[i]
 		if i == 0 || !sameButForPrefix(route, &changes.Put[i-1]) {
@@ -134,9 +138,9 @@ func (l *Ledger) noteRoutes(changes routing.RouteChanges) {
 			shared.VRF, shared.Prefix = "", netip.Prefix{}
 			value = encode(shared)
 		}
-		key := routeKey(source, route.VRF, route.Prefix)
-		l.frame.put(key, value)
-		delete(l.stale.routes, key)
+		key = appendRouteKey(key[:0], source, route.VRF, route.Prefix)
+		l.frame.put(string(key), value)
+		delete(l.stale.routes, string(key))
 	}
 }
 

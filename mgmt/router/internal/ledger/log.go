@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"cmp"
+	"hash/maphash"
 	"io"
 	"math"
 	"os"
@@ -47,16 +48,23 @@ func (l *logFile) append(content []byte) error {
 	return err
 }
 
-// load replays a log, up to a size.
-func load(file *os.File, size int64) (map[string]string, error) {
+// read returns a log, up to a size.
+func read(file *os.File, size int64) (string, error) {
 	var log strings.Builder
-	if _, err := io.Copy(&log, io.NewSectionReader(file, 0, size)); err != nil {
-		return nil, err
+	if info, err := file.Stat(); err == nil {
+		log.Grow(int(min(size, info.Size())))
 	}
-	return replay(log.String())
+	_, err := io.Copy(&log, io.NewSectionReader(file, 0, size))
+	return log.String(), err
 }
 
-func loadAll(file *os.File) (map[string]string, error) { return load(file, math.MaxInt64) }
+func loadAll(file *os.File) (map[string]string, error) {
+	log, err := read(file, math.MaxInt64)
+	if err != nil {
+		return nil, err
+	}
+	return replay(log)
+}
 
 // compact starts a compaction if one is due, and finishes one that is ready. It reports whether the file is another.
 func (l *logFile) compact() (replaced bool, err error) {
@@ -84,12 +92,22 @@ func (l *logFile) compact() (replaced bool, err error) {
 	return true, nil
 }
 
+// compacted takes a share of the keys at a time, as a map of all would take several times the log's memory.
 func compacted(file *os.File, size int64) compaction {
-	entries, err := load(file, size)
+	const shares = 8
+	log, err := read(file, size)
 	if err != nil {
 		return compaction{err: err}
 	}
-	shorter, err := newLogFile(shortest(entries))
+	content, seed := []byte(header), maphash.MakeSeed()
+	for share := range uint64(shares) {
+		entries, err := replaySome(log, func(key string) bool { return maphash.String(seed, key)%shares == share })
+		if err != nil {
+			return compaction{err: err}
+		}
+		content = append(content, shortest(entries)[len(header):]...)
+	}
+	shorter, err := newLogFile(content)
 	return compaction{shorter, size, err}
 }
 
