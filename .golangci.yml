@@ -75,8 +75,7 @@ linters:
             - "!**/deprecated.go"
             - "!${config-path}/internal/routing/protocols/*.go"
             - "!${config-path}/routing/bgp/**"
-            - "!${config-path}/{mgmt/api,app/internal/show}/bgp*.go"
-            - "!${config-path}/app/internal/run/speaker.go"
+            - "!${config-path}/{mgmt/api,app/internal/show,app/internal/configure}/bgp*.go"
           deny:
             - {pkg: segue/routing/bgp, desc: "go through internal/routing/protocol, or put this in BGP's own file"}
 formatters:

@@ -126,7 +126,7 @@ func (d dualHomed) learn(count int) {
 	}
 	d.reflector.sendEndOfRIB()
 	d.awaitFIBSize(d.base + count)
-	d.shows("bgp", fmt.Sprintf(`^routes received +%d$`, 2*count), `^state +idle$`)
+	d.shows("bgp", fmt.Sprintf(`^routes received +%d$`, 2*count), `^state +up to date$`)
 	d.awaitSettled()
 }
 

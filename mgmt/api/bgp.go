@@ -2,7 +2,6 @@ package api
 
 import (
 	"fmt"
-	"net/http"
 	"net/netip"
 	"slices"
 
@@ -29,7 +28,7 @@ func (s *server) addBGPState() {
 			}
 			read := bgpList(s, (*bgp.Instance).Peers)
 			return sortedPage(s, c, query.Paging, read, func(p bgp.PeerState) (string, bool) {
-				key := fmt.Sprintf("%s,%03d%x", p.VRF, p.Address.BitLen(), p.Address.AsSlice())
+				key := fmt.Sprintf("%s,%03d%x%s", p.VRF, p.Address.BitLen(), p.Address.AsSlice(), p.Interface)
 				return key, wanted(query.VRF, p.VRF) && within(address, p.Address)
 			})
 		})
@@ -54,11 +53,11 @@ func (s *server) addBGPState() {
 					return slices.DeleteFunc(items, query.leavesOut), next, nil
 				})
 		})
-	answer(s, operation{id: "reset-bgp-peer", method: http.MethodPost, path: "/v1/bgp/peers/{vrf}/{address}/reset",
-		summary: "Close a BGP session, which then starts afresh"},
-		func(_ *gin.Context, peer *bgpPeerKey) (bgpPeerKey, error) {
-			return *peer, bgp.Show(s.Router, func(b *bgp.Instance) error { return b.Reset(peer.VRF, peer.Address) })
+	answer(s, operation{id: "list-bgp-caches", path: path + "/caches", summary: "The sessions with RPKI caches"},
+		func(c *gin.Context, query *Paging) (Page[bgp.CacheState], error) {
+			return inOrder(s, c, *query, bgpList(s, (*bgp.Instance).Caches), nil)
 		})
+	s.addBGPActions()
 }
 
 type bgpPeerKey struct {
@@ -76,28 +75,24 @@ type bgpPeerQuery struct {
 	Address string `query:"address" doc:"The peers at this address, or within this prefix."`
 }
 
-// BGPPeerDetail is a session, with its settings.
+// BGPPeerDetail is a session, with its settings and those of its group.
 type BGPPeerDetail struct {
 	bgp.PeerState
 	Config model.BGPPeer `json:"config"`
 }
 
 func (s *server) getBGPPeer(_ *gin.Context, key *bgpPeerKey) (detail BGPPeerDetail, err error) {
-	peers, err := fromBGP(s, (*bgp.Instance).Peers)
-	if err != nil {
-		return detail, err
-	}
-	at := slices.IndexFunc(peers, func(p bgp.PeerState) bool { return p.VRF == key.VRF && p.Address == key.Address })
-	if at < 0 {
-		return detail, bgp.ErrNoPeer
-	}
-	detail.PeerState = peers[at]
-	for _, peer := range s.Manager.Current().State.BGP().Peers {
-		if peer.VRF == key.VRF && peer.Address == key.Address {
+	err = bgp.Show(s.Router, func(b *bgp.Instance) (err error) {
+		detail.PeerState, err = b.Peer(key.VRF, key.Address)
+		return err
+	})
+	section := s.Manager.Current().State.BGP()
+	for _, peer := range section.ResolvedPeers() {
+		if peer.VRF == key.VRF && peer.Zoned() == key.Address {
 			detail.Config = peer
 		}
 	}
-	return detail, nil
+	return detail, err
 }
 
 type bgpTunnelQuery struct {
@@ -118,16 +113,20 @@ type bgpRouteQuery struct {
 	VPN    bool   `query:"vpn" doc:"VPN routes as received, imported or not, in place of the VRFs' routes."`
 	Prefix string `query:"prefix" doc:"This prefix and those within it."`
 	Match  string `query:"match" doc:"For each VRF, or each RD of the VPN, the routes of the longest prefix that covers this address or prefix."`
-	Peer   string `query:"peer" doc:"The address of the peer that sent them."`
+	Peer   string `query:"peer" doc:"The address of the peer that sent them. A link-local one ends in %INTERFACE."`
+	View   string `query:"view" enum:"received,accepted,sent,withheld" doc:"Those of peer: as it has sent them, as the filters have left them, as it has been sent them, or the chosen ones that it is not sent."`
 }
 
 func (s *server) listBGPRoutes(c *gin.Context, query *bgpRouteQuery) (page Page[bgp.RouteState], err error) {
-	selection := bgp.RouteQuery{VRF: query.VRF, VPN: query.VPN}
+	selection := bgp.RouteQuery{VRF: query.VRF, VPN: query.VPN, View: bgp.View(query.View)}
 	if selection.Prefix, err = readPrefix("prefix", query.Prefix); err != nil {
 		return page, err
 	}
 	if selection.Peer.UnmarshalText([]byte(query.Peer)) != nil {
 		return page, invalid("peer", "is not an address")
+	}
+	if query.View != "" && query.Peer == "" {
+		return page, invalid("peer", "is required with view")
 	}
 	if query.Match != "" {
 		if selection.Prefix, err = readMatch(query.Match, query.Prefix); err != nil {
@@ -143,8 +142,8 @@ func (s *server) listBGPRoutes(c *gin.Context, query *bgpRouteQuery) (page Page[
 
 // matchBGPRoutes takes a turn at BGP for each VRF.
 func (s *server) matchBGPRoutes(selection bgp.RouteQuery) (all []bgp.RouteState, err error) {
-	vrfs := []string{""}
-	if !selection.VPN {
+	vrfs := []string{selection.VRF}
+	if !selection.VPN && selection.View == "" {
 		vrfs = s.vrfsOf(selection.VRF)
 	}
 	for _, selection.VRF = range vrfs {
@@ -163,7 +162,7 @@ func (s *server) matchBGPRoutes(selection bgp.RouteQuery) (all []bgp.RouteState,
 // coveringBGPRoutes asks one table for each length in turn: a prefix comes first among those within it.
 func coveringBGPRoutes(b *bgp.Instance, selection bgp.RouteQuery) (found []bgp.RouteState, err error) {
 	target, longest := selection.Prefix, map[string]int{} // by RD
-	for bits := target.Bits(); bits >= 0 && (found == nil || selection.VPN); bits-- {
+	for bits := target.Bits(); bits >= 0 && (found == nil || selection.VPN || selection.View != ""); bits-- {
 		selection.Prefix, selection.Limit = netip.PrefixFrom(target.Addr(), bits).Masked(), 1
 		routes, _, err := b.Routes(selection)
 		if err != nil {

@@ -25,9 +25,9 @@ type intake struct {
 	encapsulate netip.Addr // the source of tunnels
 }
 
-func (in *Instance) intakeOf(c *model.BGPPeer) intake {
+func (in *Instance) intakeOf(section *model.BGP, named *filters, c *model.BGPPeer) intake {
 	t := intake{
-		filter: in.filters.ofPeer(&in.section, c, c.Import, c.ImportPolicy), preference: c.LocalPreference,
+		filter: named.ofPeer(section, c, c.Import, c.ImportPolicy), preference: c.LocalPreference,
 		allowOwnAS: c.AllowOwnAS, inVRF: c.VRF != model.DefaultVRF, sids: in.exchangesSIDs(c),
 		blackholes: c.AcceptBlackholes, drained: c.GracefulShutdown,
 	}

@@ -1,19 +1,23 @@
 package bgp
 
-import (
-	"segue/internal/formats/bgpwire"
-	"segue/internal/routing/policy"
-)
+import "segue/internal/formats/bgpwire"
 
 // intakeOnTrial takes nil.
-func (in *Instance) intakeOnTrial(p *peer, trial *Trial) *intake {
+func (in *Instance) intakeOnTrial(p *peer, trial *Trial) (*intake, error) {
 	if trial == nil {
-		return nil
+		return nil, nil
+	} else if trial.intake != nil {
+		return trial.intake, nil
 	}
-	t, set := p.intake, policy.Compile(trial.Section)
-	t.list, t.policy, t.closed = set.List(p.config.Import), set.Policy(trial.Policy), false
-	t.validates = t.policy.UsesValidity()
-	return &t
+	for _, config := range trial.Section.ResolvedPeers() {
+		if (peerKey{config.VRF, config.Zoned()}) == p.key {
+			var named filters
+			named.configure(&trial.Section)
+			trial.intake = new(in.intakeOf(&trial.Section, &named, &config))
+			return trial.intake, nil
+		}
+	}
+	return nil, ErrNoPeer
 }
 
 // describeFrom returns a peer's routes to a destination.

@@ -3,6 +3,7 @@ package bgp
 import (
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -10,6 +11,8 @@ import (
 	"segue/internal/formats/bgpwire"
 	"segue/internal/routing/bgpsession"
 )
+
+var pathID = regexp.MustCompile(` #\d+`)
 
 // listener is the far end of a session. It reads the bytes that it is sent.
 type listener struct {

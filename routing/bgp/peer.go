@@ -140,7 +140,7 @@ func (in *Instance) configurePeer(config model.BGPPeer) {
 // configureFlows has the routes filtered or sent again wherever anything has changed that bears on them.
 func (in *Instance) configureFlows() {
 	for _, p := range in.peers {
-		intake, outlet := in.intakeOf(&p.config), in.outletOf(&p.config)
+		intake, outlet := in.intakeOf(&in.section, &in.filters, &p.config), in.outletOf(&p.config)
 		for f := range bgpwire.FamilyCount {
 			if p.families[f].received == 0 {
 				continue

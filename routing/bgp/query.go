@@ -100,7 +100,10 @@ func (in *Instance) scansOfPeer(query *RouteQuery) (scans []scan, err error) {
 	var describe func(*destination) []RouteState
 	switch query.View {
 	case ViewReceived, ViewAccepted:
-		trial := in.intakeOnTrial(p, query.Trial)
+		trial, err := in.intakeOnTrial(p, query.Trial)
+		if err != nil {
+			return nil, err
+		}
 		describe = func(d *destination) []RouteState { return in.describeFrom(p, d, query.View, trial) }
 	case ViewSent, ViewWithheld:
 		describe = func(d *destination) []RouteState { return in.describeTo(p, d, query.View) }

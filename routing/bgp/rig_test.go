@@ -47,6 +47,19 @@ var (
 	blue1    = peerKey{"blue", addr("10.0.0.2")}
 )
 
+// Those that withPeer can add.
+var (
+	rr3  = peerKey{"default", addr("2001:db8:c::14")}
+	rr4  = peerKey{"default", addr("2001:db8:c::15")}
+	red3 = peerKey{"red", addr("10.0.0.4")}
+)
+
+func withPeer(key peerKey, as uint32, families ...string) func(*model.Config) {
+	return func(c *model.Config) {
+		c.BGP.Peers = append(c.BGP.Peers, model.BGPPeer{VRF: key.VRF, Address: key.Address, AS: as, Enabled: true, Families: families})
+	}
+}
+
 func baseConfig() *model.Config {
 	port := func(name, vrf, address string) model.Interface {
 		return model.Interface{Name: name, Device: "tap:" + name, MTU: 1500, Enabled: true, VRF: vrf, Addresses: []netip.Prefix{prefix(address)}}

@@ -99,7 +99,7 @@ type RouteQuery struct {
 
 	// With a View, VRF and Peer name one peer, and the routes are those of all its families.
 	View View
-	// Trial takes the place of the peer's import policy, in the view ViewReceived.
+	// Trial takes the place of the peer's filters, in the view ViewReceived.
 	Trial *Trial
 }
 
@@ -114,10 +114,11 @@ const (
 	ViewWithheld View = "withheld" // the chosen routes that it is not sent, and why
 )
 
-// Trial is a route policy that is only tried.
+// Trial is a configuration that is only tried.
 type Trial struct {
-	Section *model.BGP // that has been checked
-	Policy  string
+	Section model.BGP // that has been checked
+
+	intake *intake
 }
 
 // RouteState is one route to a prefix.

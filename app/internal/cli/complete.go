@@ -88,7 +88,9 @@ func FirstArgument(complete cobra.CompletionFunc) cobra.CompletionFunc {
 
 // CompleteBGPPeers offers the addresses of BGP's peers.
 var CompleteBGPPeers = Complete("/v1/state/bgp/peers",
-	func(p struct{ Address, Description string }) string { return p.Address + "\t" + p.Description }, "vrf")
+	func(p struct{ Address, Interface, Description string }) string {
+		return strings.TrimSuffix(p.Address+"%"+p.Interface, "%") + "\t" + p.Description
+	}, "vrf")
 
 // CompletePrefixes offers the prefixes of a list of routes.
 func CompletePrefixes(path string) cobra.CompletionFunc {

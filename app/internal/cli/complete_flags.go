@@ -20,6 +20,8 @@ var byPlaceholder = map[string]cobra.CompletionFunc{
 	"INTERFACE": CompleteNames("interfaces"),
 	"BRIDGE":    CompleteNames("bridges"),
 	"PEER":      CompleteBGPPeers,
+	"VIEW":      Choices("received", "accepted", "sent", "withheld"),
+	"WAY":       Choices("in", "out", "both"),
 	"REVISION":  CompleteRevisions,
 	"SIDS":      commaSeparated(completeSegments),
 	"BEHAVIOR":  Choices(srv6.BehaviorNames()...),

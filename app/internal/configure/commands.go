@@ -19,5 +19,6 @@ func Commands() []*cobra.Command {
 		newConfirmCommand(),
 		newRollbackCommand(),
 		newResetPeerCommand(),
+		newTryPolicyCommand(),
 	}
 }

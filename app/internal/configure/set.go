@@ -30,29 +30,39 @@ func newSetCommand() *cobra.Command {
 		Example: "  segue set interfaces/core0/enabled false\n" +
 			"  segue set bgp/peers/10.0.0.2 '{as: 65001, hold_time: 30}'\n" +
 			"  segue set interfaces/lo/addresses/10.0.0.1/32",
-		Args: cobra.MinimumNArgs(1),
-		ValidArgsFunction: func(command *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {
-			if len(args)%2 == 1 {
-				return cli.CompleteValue(command, args[len(args)-1], typed)
-			}
-			return cli.CompletePath(command, args, typed)
-		},
+		Args:              cobra.MinimumNArgs(1),
+		ValidArgsFunction: completeSetting,
 	}
 	addWriteFlags(command)
 	return cli.AsClient(command, func(r *cli.Remote, args []string) error {
-		var steps []api.EditStep
-		for ; len(args) > 0; args = args[min(2, len(args)):] {
-			step := api.EditStep{Action: string(config.Set), Path: withoutLastSlash(args[0])}
-			if len(args) > 1 {
-				text, err := valueOf(r, args[1])
-				if step.Text = &text; err != nil {
-					return err
-				}
-			}
-			steps = append(steps, step)
+		steps, err := settingSteps(r, args)
+		if err != nil {
+			return err
 		}
 		return writeSteps(r, steps)
 	})
+}
+
+func completeSetting(command *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {
+	if len(args)%2 == 1 {
+		return cli.CompleteValue(command, args[len(args)-1], typed)
+	}
+	return cli.CompletePath(command, args, typed)
+}
+
+// settingSteps takes paths and values in turn.
+func settingSteps(r *cli.Remote, args []string) (steps []api.EditStep, err error) {
+	for ; len(args) > 0; args = args[min(2, len(args)):] {
+		step := api.EditStep{Action: string(config.Set), Path: withoutLastSlash(args[0])}
+		if len(args) > 1 {
+			text, err := valueOf(r, args[1])
+			if step.Text = &text; err != nil {
+				return nil, err
+			}
+		}
+		steps = append(steps, step)
+	}
+	return steps, nil
 }
 
 func valueOf(r *cli.Remote, argument string) (string, error) {

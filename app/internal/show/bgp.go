@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
@@ -28,16 +29,17 @@ func bgpNoun() *cobra.Command {
 		filters: map[string]string{
 			"vrf": "only those of this `VRF`", "prefix": "only those within this `PREFIX`",
 			"peer": "only those from the `PEER` at this address",
+			"view": "with --peer, a `VIEW` of its routes: received, accepted, sent or withheld",
 		},
 		header: "VRF PREFIX BEST SOURCE RD NEXT-HOP SID AS-PATH NOTE", rows: bgpRouteRows,
 		switches: map[string]string{"vpn": "VPN routes as received, imported or not"},
 	}
-	return withNouns(summary("bgp", "BGP's status; or its peers, routes, vrfs or tunnels", bgpState, bgpStatusRows),
+	return withNouns(summary("bgp", "BGP's status; or its peers, routes, vrfs, tunnels or caches", bgpState, bgpStatusRows),
 		listing[bgp.PeerState]{
 			use: "peers [ADDRESS]", aliases: []string{"peer", "neighbors", "neighbor"},
 			short: "Sessions, and why one is down", path: bgpState + "/peers", complete: cli.CompleteBGPPeers,
 			soleAlone: true, lookup: detailed("address",
-				func(p bgp.PeerState) string { return bgpState + "/peers/" + p.VRF + "/" + text(p.Address) },
+				func(p bgp.PeerState) string { return bgpState + "/peers/" + p.VRF + "/" + text(p.Zoned()) },
 				func(p api.BGPPeerDetail) (bgp.PeerState, func(field)) {
 					return p.PeerState, func(add field) { bgpPeerDetails(p, add) }
 				}),
@@ -66,13 +68,24 @@ func bgpNoun() *cobra.Command {
 				}
 			},
 		}.command(),
+		listing[bgp.CacheState]{
+			use: "caches", aliases: []string{"rpki"}, short: "The sessions with RPKI caches", path: bgpState + "/caches",
+			header: "ADDRESS VRF STATE RECORDS SERIAL NOTE",
+			rows: func(c bgp.CacheState, add func(...string)) {
+				add(text(netip.AddrPortFrom(c.Address, c.Port)), c.VRF, either(c.Up, "up", "down"), text(c.Records),
+					text(c.Serial), c.Problem)
+			},
+		}.command(),
 	)
 }
 
 func bgpStatusRows(s bgp.Status, add func(...string)) {
 	add("AS", text(s.AS))
 	add("router ID", text(s.RouterID))
-	add("state", either(s.Busy, "working through changes", "idle"))
+	if s.ClusterID.IsValid() {
+		add("reflects as cluster", text(s.ClusterID))
+	}
+	add("state", either(s.Restarting, "restarting", either(s.Busy, "working through changes", "up to date")))
 	add("peers established", fmt.Sprintf("%d of %d", s.Established, s.Peers))
 	add("routes received", text(s.Routes))
 	add("prefixes installed", text(s.Installed))
@@ -82,27 +95,31 @@ func bgpStatusRows(s bgp.Status, add func(...string)) {
 
 func bgpPeerRows(p bgp.PeerState, add func(...string)) {
 	established := p.State == "Established"
-	var received, stale, refused []string
+	var received, stale, refused, problems []string
 	for _, family := range p.Families {
 		received = append(received, fmt.Sprintf("%s:%d", family.Name, family.Received))
 		if family.Stale {
 			stale = append(stale, family.Name)
 		} else if established && !family.Negotiated {
 			refused = append(refused, family.Name)
+		} else if family.Problem != "" {
+			problems = append(problems, family.Name+": "+family.Problem)
 		}
 	}
 	note := words(labelled("stale", joined(stale), "not negotiated", joined(refused)),
-		either(established, "", p.LastError))
-	add(p.VRF, text(p.Address), text(p.AS), p.State,
+		strings.Join(problems, "; "), either(established, "", p.LastError))
+	add(p.VRF, text(p.Zoned()), text(p.AS), p.State,
 		either(p.Since.IsZero(), "", text(time.Since(p.Since).Round(time.Second))),
 		text(p.Flaps), joined(received), cmp.Or(note, p.Description))
 }
 
 func bgpRouteRows(r bgp.RouteState, add func(...string)) {
-	add(r.VRF, text(r.Prefix), either(r.Best, "*", ""), r.Source, r.RD, optional(r.NextHop), optional(r.SID),
+	add(r.VRF, cmp.Or(r.Membership, text(r.Prefix)), either(r.Best, "*", ""), r.Source, r.RD, optional(r.NextHop), optional(r.SID),
 		strings.ReplaceAll(r.ASPath, " ", ","),
-		words(either(r.Exported, "exported", ""), either(r.Stale, "stale", ""),
-			labelled("color", joined(r.Colors), "policy", r.Policy), r.Problem))
+		words(either(r.Exported, "exported", ""), either(r.Stale, "stale", ""), either(r.Backup, "backup", ""),
+			either(r.Blackhole, "blackhole", ""), either(r.Validity == "invalid", "invalid origin", ""),
+			labelled("path", optional(r.PathID), "color", joined(r.Colors), "policy", r.Policy, "lost by", r.Lost),
+			r.Note, r.Problem))
 }
 
 func bgpPeerDetails(p api.BGPPeerDetail, add field) {
@@ -110,21 +127,32 @@ func bgpPeerDetails(p api.BGPPeerDetail, add field) {
 	add("description", p.Description)
 	add("last change", moment(p.Since))
 	add("last error", p.LastError)
+	add("last session ended", either(p.LastDown == p.LastError, "", p.LastDown))
+	add("group", p.Group)
 	add("router ID", optional(p.RouterID))
 	add("local address", cmp.Or(optional(p.LocalAddress), optional(c.Source)))
-	add("hold time", fmt.Sprintf("%ds configured", c.HoldTime))
+	add("hold time", fmt.Sprintf("%ds configured", c.HoldTime)+
+		either(p.State == "Established", fmt.Sprintf(", %ds agreed", p.HoldTime), ""))
+	add("capabilities", strings.Join(p.Capabilities, " "))
 	add("graceful restart", either(p.GracefulRestart, "offered by the peer", "not offered by the peer"))
 	add("authentication", either(c.MD5, "TCP MD5", "none"))
 	add("options", words(either(c.Passive, "passive", ""), either(c.ASOverride, "as_override", ""),
-		labelled("multihop", optional(c.Multihop), "allow_own_as", optional(c.AllowOwnAS))))
-	add("import", c.Import)
-	add("export", c.Export)
+		either(c.ReflectorClient, "reflector_client", ""), either(c.AddPath, "add_path", ""),
+		either(c.DefaultOriginate, "default_originate", ""), either(c.SendOwnAS, "send_own_as", ""),
+		either(c.GracefulShutdown, "graceful_shutdown", ""), either(c.AcceptBlackholes, "accept_blackholes", ""),
+		either(c.ExchangeSIDs, "exchange_sids", ""), labelled("multihop", optional(c.Multihop),
+			"ttl_security", optional(c.TTLSecurity), "allow_own_as", optional(c.AllowOwnAS))))
+	add("import", words(c.Import, labelled("policy", c.ImportPolicy)))
+	add("export", words(c.Export, labelled("policy", c.ExportPolicy)))
 	add("local preference", optional(c.LocalPreference))
 	add("max prefixes", optional(c.MaxPrefixes))
 	add("updates received", text(p.Updates))
+	add("malformed updates", optional(p.Malformed))
+	add("last fault", p.LastFault)
 	for _, f := range p.Families {
 		add(f.Name, fmt.Sprintf("%d received, %s", f.Received, either(f.Negotiated, "negotiated", "not negotiated"))+
-			either(f.EndOfRIB, ", End-of-RIB", "")+either(f.Stale, ", stale", ""))
+			either(f.EndOfRIB, ", End-of-RIB", "")+either(f.Stale, ", stale", "")+either(f.AddPath, ", ADD-PATH", "")+
+			fmt.Sprintf("; %d accepted, %d sent", f.Accepted, f.Sent)+either(f.Problem == "", "", "; "+f.Problem))
 	}
 }
 
@@ -143,11 +171,15 @@ func bgpAttributes(r *cli.Remote, route routing.RouteState, add field) {
 func bgpRouteDetails(r bgp.RouteState, add field) {
 	add("peer", optional(r.Peer))
 	add("chosen", yesNo(r.Best)+either(r.Problem == "", "", ": "+r.Problem))
+	add("lost by", r.Lost)
 	add("AS path", r.ASPath)
 	add("origin", r.Origin)
 	add("local preference", optional(r.LocalPreference))
 	add("MED", optional(r.MED))
-	add("communities", strings.Join(r.Communities, " "))
+	add("origin validation", r.Validity)
+	add("originator", optional(r.Originator))
+	add("clusters", joined(r.Clusters))
+	add("communities", strings.Join(slices.Concat(r.Communities, r.ExtendedCommunities, r.LargeCommunities), " "))
 	add("route targets", strings.Join(r.Targets, " "))
 	add("colors", joined(r.Colors))
 	add("SID", words(optional(r.SID), r.Behavior))

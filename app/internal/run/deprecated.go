@@ -8,10 +8,11 @@ import (
 	"segue/routing/bgp"
 )
 
+//nolint:staticcheck // both names are as deprecated as the command
 func newSpeakerCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:                bgp.SpeakerCommand + " VRF",
-		Short:              "Hold a VRF's BGP sessions for 'segue run', which starts this command",
+		Short:              "Wait for the end of standard input; 'segue run' holds BGP's sessions itself",
 		Hidden:             true,
 		DisableFlagParsing: true,
 		RunE:               func(*cobra.Command, []string) error { return bgp.ServeSpeaker(os.Stdin, os.Stdout) },
