@@ -50,12 +50,15 @@ func (p peer) open() []byte {
 		return append([]byte{code, byte(len(value))}, value...)
 	}
 	capabilities, restart := option(longAS, be32(p.as)), be16(p.restartTime)
+	if p.twoByteAS {
+		capabilities = nil
+	}
 	if p.restarted {
 		restart = be16(p.restartTime | restarting)
 	}
 	for _, f := range p.families {
 		capabilities = append(capabilities, option(multiprotocol, f[:2], []byte{0, f[2]})...)
-		if restart = append(restart, f[0], f[1], f[2], forwardingKept); f == vpnv4 {
+		if restart = append(restart, f[0], f[1], f[2], forwardingKept); f == vpnv4 && !p.plainNextHops {
 			capabilities = append(capabilities, option(extendedNextHop, f[:2], []byte{0, f[2]}, ipv6[:2])...)
 		}
 	}
@@ -66,7 +69,11 @@ func (p peer) open() []byte {
 	if p.as > 0xffff {
 		shortAS = asTrans
 	}
-	return message(messageOpen, []byte{4}, be16(shortAS), be16(0xffff), []byte{10, 255, 0, address[len(address)-1], byte(len(parameters))}, parameters)
+	parameters = append([]byte{byte(len(parameters))}, parameters...)
+	if p.longOpen { // RFC 9072
+		parameters = slices.Concat([]byte{255, 255}, be16(3+len(capabilities)), []byte{2}, be16(len(capabilities)), capabilities)
+	}
+	return message(messageOpen, []byte{4}, be16(shortAS), be16(0xffff), []byte{10, 255, 0, address[len(address)-1]}, parameters)
 }
 
 // The flags of an attribute.
@@ -92,10 +99,14 @@ type routes struct {
 	path        []uint32
 	preference  uint32 // for an internal peer
 	communities []uint32
+	linkLocal   string // a second next hop
+	more        []byte // attributes
 
 	// With an RD, 65000:rd, they are VPN routes with the target 65000:1.
 	rd, label, color uint32
 	prefixSID        []byte
+	target           []uint32 // in place of that one
+	openLabel        bool     // it lacks the bottom-of-stack bit
 }
 
 func prefixes(texts ...string) (parsed []netip.Prefix) {
@@ -119,7 +130,10 @@ func (r routes) family() family {
 func (r routes) nlri() (encoded []byte) {
 	var front []byte
 	if r.rd != 0 {
-		const bottomOfStack = 1
+		bottomOfStack := uint32(1)
+		if r.openLabel {
+			bottomOfStack = 0
+		}
 		front = slices.Concat(be32(r.label<<4 | bottomOfStack)[1:], be32(internalAS), be32(r.rd))
 	}
 	for _, prefix := range r.prefixes {
@@ -165,6 +179,9 @@ func (r routes) announce() []byte {
 	if r.communities != nil {
 		add(optionalTransitive, codeCommunities, numbers(r.communities))
 	}
+	if r.linkLocal != "" {
+		nextHop = append(nextHop, octets(r.linkLocal)...)
+	}
 	if f.isVPN() {
 		nextHop = append(make([]byte, 8), nextHop...)
 	}
@@ -174,13 +191,16 @@ func (r routes) announce() []byte {
 	if f.isVPN() {
 		const target, color = 0x0002 << 16, 0x030b << 16
 		communities := []uint32{target | internalAS, 1}
+		if r.target != nil {
+			communities = r.target
+		}
 		if r.color != 0 {
 			communities = append(communities, color, r.color)
 		}
 		add(optionalTransitive, codeExtendedCommunities, numbers(communities))
 		add(optionalTransitive, codePrefixSID, r.prefixSID)
 	}
-	return update(nil, attributes, reachable)
+	return update(nil, append(attributes, r.more...), reachable)
 }
 
 func (r routes) withdraw() []byte { return withdrawal(r.family(), r.nlri()) }

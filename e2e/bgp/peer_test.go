@@ -24,13 +24,16 @@ const internalAS = 65000
 
 // peer is a scripted neighbor, which connects from an address in a node to a passive router.
 type peer struct {
-	node, address, router string
-	as                    uint32
-	families              []family
-	password              string
-	restartTime           int // in seconds; 0: it offers no graceful restart
-	restarted             bool
-	onUpdate              func(whole []byte) // in place of learning
+	node, address, router              string
+	as                                 uint32
+	families                           []family
+	password                           string
+	restartTime                        int    // in seconds; 0: it offers no graceful restart
+	link                               string // of a link-local address: the index of its device
+	hopLimit                           int    // 0: the usual
+	twoByteAS, plainNextHops, longOpen bool
+	restarted                          bool
+	onUpdate                           func(whole []byte) // in place of learning
 }
 
 // session is a peer's connection. It ends with the test.
@@ -39,9 +42,10 @@ type session struct {
 	peer       peer
 	connection net.Conn
 
-	mu      sync.Mutex
-	learned map[string][]packet.PathAttributeInterface // by the IPv4 prefixes that the router advertises
-	ending  error
+	mu        sync.Mutex
+	learned   map[string][]packet.PathAttributeInterface // by the prefixes that the router advertises
+	withdrawn int
+	ending    error
 
 	keptForwarding bool // as the router's OPEN says (RFC 4724 §3)
 }
@@ -52,9 +56,11 @@ type notification [2]byte
 func (n notification) Error() string { return fmt.Sprintf("NOTIFICATION %d/%d", n[0], n[1]) }
 
 func (p peer) dial(n *labtest.Network) (connection net.Conn, err error) {
-	dialer := net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP(p.address)}, Timeout: time.Second}
+	dialer := net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP(p.address), Zone: p.link}, Timeout: time.Second}
 	dialer.Control = func(_, _ string, raw syscall.RawConn) (err error) {
-		if p.password == "" {
+		if p.hopLimit != 0 {
+			return raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.IPPROTO_IP, unix.IP_TTL, p.hopLimit) })
+		} else if p.password == "" {
 			return nil
 		}
 		key := unix.TCPMD5Sig{Keylen: uint16(len(p.password))}
@@ -65,7 +71,7 @@ func (p peer) dial(n *labtest.Network) (connection net.Conn, err error) {
 		return cmp.Or(closed, err)
 	}
 	err = n.Node(p.node).Do(func() error {
-		connection, err = dialer.Dial("tcp", net.JoinHostPort(p.router, "179"))
+		connection, err = dialer.Dial("tcp", netip.AddrPortFrom(netip.MustParseAddr(p.router).WithZone(p.link), 179).String())
 		return err
 	})
 	return connection, err
@@ -154,17 +160,27 @@ func claimsForwarding(open []byte) (bool, error) {
 }
 
 func (s *session) learn(whole []byte) error {
-	parsed, err := packet.ParseBGPMessage(whole)
+	parsed, err := packet.ParseBGPMessage(whole, &packet.MarshallingOption{Use2ByteAS: s.peer.twoByteAS})
 	if err != nil {
 		return err
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	update := parsed.Body.(*packet.BGPUpdate)
-	for _, route := range update.WithdrawnRoutes {
+	withdrawn, announced := update.WithdrawnRoutes, update.NLRI
+	for _, attribute := range update.PathAttributes {
+		switch a := attribute.(type) {
+		case *packet.PathAttributeMpUnreachNLRI:
+			withdrawn = append(withdrawn, a.Value...)
+		case *packet.PathAttributeMpReachNLRI:
+			announced = append(announced, a.Value...)
+		}
+	}
+	s.withdrawn += len(withdrawn)
+	for _, route := range withdrawn {
 		delete(s.learned, route.NLRI.String())
 	}
-	for _, route := range update.NLRI {
+	for _, route := range announced {
 		s.learned[route.NLRI.String()] = update.PathAttributes
 	}
 	return nil
@@ -201,7 +217,7 @@ func (s *session) awaitEnd() error {
 	return s.ended()
 }
 
-// awaitLearned waits until the router advertises exactly these IPv4 prefixes, which are sorted as texts.
+// awaitLearned waits until the router advertises exactly these prefixes, which are sorted as texts.
 func (s *session) awaitLearned(want ...string) {
 	s.T.Helper()
 	s.Await(func() error {

@@ -65,6 +65,7 @@ type Machine struct {
 	dialAt      time.Time // counts only while there is no connection
 	retry       time.Duration
 	reason      string
+	refusal     string // the last NOTIFICATION of either side since there was a session
 }
 
 type connection struct {
@@ -97,7 +98,13 @@ func (m *Machine) State() State {
 }
 
 // Reason says why the last session, or the last try, has ended. It is empty while a session is established.
-func (m *Machine) Reason() string { return m.reason }
+// A router that has refused a session often takes no connection for a while, which must not hide the cause.
+func (m *Machine) Reason() string {
+	if m.refusal != "" && m.refusal != m.reason {
+		return m.refusal + "; since then, " + m.reason
+	}
+	return m.reason
+}
 
 func (m *Machine) wantsToDial() bool {
 	return !m.settings.Passive && !m.stopped && !m.dialing && len(m.connections) == 0
@@ -233,7 +240,14 @@ func (m *Machine) drop(c *connection) {
 
 func (m *Machine) refuse(now time.Time, c *connection, fault *bgpwire.Fault) {
 	c.Send(fault.Append(nil))
-	m.end(now, c, fault.Reason, bgpwire.Families{})
+	m.notified(now, c, fault.Notification, fault.Reason)
+}
+
+func (m *Machine) notified(now time.Time, c *connection, n bgpwire.Notification, reason string) {
+	if c.state != Established && n.Code != bgpwire.CodeCease {
+		m.refusal = reason
+	}
+	m.end(now, c, reason, bgpwire.Families{})
 }
 
 func (m *Machine) end(now time.Time, c *connection, reason string, retained bgpwire.Families) {

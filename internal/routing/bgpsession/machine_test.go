@@ -233,3 +233,12 @@ func TestAFailedDialIsTriedAgain(t *testing.T) {
 		t.Errorf("%v (%s), until %v", w.a.State(), w.a.Reason(), w.a.Deadline())
 	}
 }
+
+func TestAFailedDialHidesNoRefusal(t *testing.T) {
+	w := newWorld(1, func(a, b *Settings) { a.AS, b.Passive = 7, true })
+	w.run(time.Second)
+	w.a.DialFailed(w.now, "nothing listens")
+	if want := "the peer is in AS 65000, and is configured with AS 7; since then, nothing listens"; w.a.Reason() != want {
+		t.Errorf("%q, want %q", w.a.Reason(), want)
+	}
+}

@@ -26,11 +26,12 @@ func (m *Machine) handle(now time.Time, c *connection, message bgpwire.Message) 
 	c.heard(now)
 	switch kind := message.Type(); {
 	case kind == bgpwire.TypeNotification:
-		m.end(now, c, "the peer has sent: "+bgpwire.ParseNotification(message).String(), bgpwire.Families{})
+		n := bgpwire.ParseNotification(message)
+		m.notified(now, c, n, "the peer has sent: "+n.String())
 	case kind == bgpwire.TypeOpen && c.state == OpenSent:
 		return m.opened(now, c, message)
 	case kind == bgpwire.TypeKeepalive && c.state == OpenConfirm:
-		c.state, m.reason, m.retry = Established, "", firstRetry
+		c.state, m.reason, m.refusal, m.retry = Established, "", "", firstRetry
 		m.host.Up(c.Link, c.terms)
 	case kind == bgpwire.TypeOpen || c.state != Established:
 		subcode := uint8(c.state-OpenSent) + 1

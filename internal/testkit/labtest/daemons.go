@@ -62,11 +62,12 @@ type BIRD struct {
 }
 
 // RunBIRD runs BIRD in a node until the test ends.
-func (n *Network) RunBIRD(node, config string) BIRD {
+func (n *Network) RunBIRD(node, config string, arguments ...string) BIRD {
 	dir := n.folder(node)
 	path, socket := filepath.Join(dir, "bird.conf"), filepath.Join(dir, "bird.ctl")
 	n.Must(os.WriteFile(path, []byte(config), 0o600))
-	return BIRD{n.daemon(node, dir, "/usr/sbin/bird", "-f", "-c", path, "-s", socket), socket}
+	arguments = append([]string{"-f", "-c", path, "-s", socket}, arguments...)
+	return BIRD{n.daemon(node, dir, "/usr/sbin/bird", arguments...), socket}
 }
 
 var birdEnd = regexp.MustCompile(`(?m)^(0000|[89]\d{3}) .*\n`)
@@ -82,7 +83,11 @@ func (n *Network) folder(node string) string {
 
 // daemon runs a program in a node until the test ends. It sees dir in place of /run and /var/tmp.
 func (n *Network) daemon(node, dir, program string, arguments ...string) *os.Process {
-	log, err := os.Create(filepath.Join(dir, filepath.Base(program)+".log"))
+	return n.daemonAs(filepath.Base(program), node, dir, program, arguments...)
+}
+
+func (n *Network) daemonAs(name, node, dir, program string, arguments ...string) *os.Process {
+	log, err := os.OpenFile(filepath.Join(dir, name+".log"), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
 	n.Must(err)
 	defer log.Close()
 	const script = `mount -n --bind "$0" /run && mount -n --bind "$0" /var/tmp && exec "$@"`
@@ -94,7 +99,7 @@ func (n *Network) daemon(node, dir, program string, arguments ...string) *os.Pro
 		_ = command.Process.Kill()
 		_ = command.Wait()
 		if text, _ := os.ReadFile(log.Name()); n.T.Failed() {
-			n.T.Logf("log of %s in %s:\n%s", program, node, text)
+			n.T.Logf("log of %s in %s:\n%s", name, node, text)
 		}
 	})
 	return command.Process
