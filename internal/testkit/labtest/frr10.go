@@ -16,8 +16,8 @@ type FRR10 struct {
 	node, root string
 }
 
-// RunFRR10 fetches FRR 10 if it must, and runs zebra and other daemons in a node until the test ends.
-func (n *Network) RunFRR10(node string, daemons ...FRRDaemon) (FRR10, []*os.Process) {
+// RunFRR10 fetches FRR 10 if it must, and runs zebra in a node until the test ends.
+func (n *Network) RunFRR10(node string) FRR10 {
 	n.T.Helper()
 	var complaint strings.Builder
 	fetch := exec.Command(filepath.Join(testenv.Repository(n.T), "scripts", "need-frr10"))
@@ -28,23 +28,18 @@ func (n *Network) RunFRR10(node string, daemons ...FRRDaemon) (FRR10, []*os.Proc
 	}
 	f := FRR10{FRR{n.folder(node)}, n, node, strings.TrimSpace(string(root))}
 	f.Start(FRRDaemon{Name: "zebra"})
-	var processes []*os.Process
-	for _, daemon := range daemons {
-		processes = append(processes, f.Start(daemon))
-	}
-	return f, processes
+	return f
 }
 
 // Start runs one daemon, in a root of its own that has the node's folder as /run.
-func (f FRR10) Start(daemon FRRDaemon, arguments ...string) *os.Process {
+func (f FRR10) Start(daemon FRRDaemon) *os.Process {
 	const script = `for to in run var/tmp var/lib; do mount -n --bind /run "$0/$to" || exit; done; exec chroot "$0" "$@"`
 	socket := filepath.Join(f.dir, "frr", daemon.Name+".vty")
 	_ = os.Remove(socket)
 	f.n.Must(os.WriteFile(filepath.Join(f.dir, daemon.Name+".conf"), []byte(daemon.Config), 0o600))
-	process := f.n.daemonAs(daemon.Name, f.node, f.dir, "sh", append([]string{
-		"-c", script, f.root, "/usr/lib/frr/" + daemon.Name, "-f", "/run/" + daemon.Name + ".conf",
-		"-u", "root", "-g", "frrvty", "-P", "0", "--log", "stdout",
-	}, arguments...)...)
+	process := f.n.daemonAs(daemon.Name, f.node, f.dir, "sh",
+		"-c", script, f.root, "/usr/lib/frr/"+daemon.Name, "-f", "/run/"+daemon.Name+".conf",
+		"-u", "root", "-g", "frrvty", "-P", "0", "--log", "stdout")
 	f.n.Await(func() error { _, err := os.Stat(socket); return err })
 	return process
 }
