@@ -51,6 +51,7 @@ test:
 
 test-tools:
 	@scripts/need-packages $(TEST_PACKAGES) $(LINT_PACKAGES)
+	@[ "$$(id -u)" != 0 ] || scripts/need-frr10 >/dev/null
 
 # The tests of all that calls DPDK, for trying another version of it.
 test-dpdk:

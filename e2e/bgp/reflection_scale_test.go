@@ -89,7 +89,8 @@ template bgp clients { local as 65000; passive on; rr client;
 	}
 	if byBIRD {
 		n.Must(n.Node("rr").Configure("core0", "2001:db8:c::1/64"))
-		defer n.RunBIRD("rr", birdConfig).Kill()
+		bird := n.RunBIRD("rr", birdConfig)
+		defer func() { _ = bird.Kill() }()
 	} else {
 		start(n, "rr", config)
 	}

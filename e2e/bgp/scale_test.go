@@ -235,7 +235,7 @@ func loadTableIntoBIRD(b *testing.B) (time.Duration, float64) {
 	n.Host("far", "192.168.0.2/24")
 	n.Must(n.Node("bird").Configure("transit", "192.168.0.1/24"))
 	bird := n.RunBIRD("bird", importerConfig)
-	defer bird.Kill()
+	defer func() { _ = bird.Kill() }()
 	s := external(2).connect(n)
 	began := time.Now()
 	s.send(feed.announcements)

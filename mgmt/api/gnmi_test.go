@@ -93,7 +93,7 @@ func TestGNMIGetsAndSets(t *testing.T) {
 	for path, want := range map[string]string{
 		"/bgp/peers/vpn/10.1.0.2/hold_time":               "30",
 		"/bgp/peers[vrf=vpn][address=10.1.0.2]/hold_time": "[address:10.1.0.2 vrf:vpn]30",
-		"/bgp/peers[address=*]/as":                        "[address:2001:db8:ff::9 vrf:default]65000 [address:10.1.0.2 vrf:vpn]65101",
+		"/bgp/peers[address=*]/as":                        "[address:2001:db8:ff::9 vrf:default]65000 [address:10.1.0.2 vrf:vpn]65101 [address:2001:db8:ff::3 vrf:default]65000",
 		"/routes[prefix=192.0.2.0/24]/blackhole":          "[prefix:192.0.2.0/24]true",
 		"/vrfs/*/tunnel_mtu":                              "[name:red]1500",
 		"/history/revision":                               "1",

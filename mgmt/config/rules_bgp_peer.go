@@ -51,7 +51,7 @@ func checkBGPPeers(c *checker, b *model.BGP, filters filterNames) {
 		filters.need(c, field, g.Import, g.Export, g.ImportPolicy, g.ExportPolicy)
 		checkPassword(c, field("password"), g.MD5, g.Password, "group")
 	}
-	resolved := b.ResolvedPeers()
+	resolved, passwords := b.ResolvedPeers(), map[peerKey]model.Secret{}
 	for n := range b.Peers {
 		p, field := &b.Peers[n], func(name string) place { return item("peers", n, name) }
 		filters.need(c, field, p.Import, p.Export, p.ImportPolicy, p.ExportPolicy)
@@ -61,6 +61,12 @@ func checkBGPPeers(c *checker, b *model.BGP, filters filterNames) {
 			continue
 		}
 		checkPeerAddresses(c, field, &resolved[n])
+		// Linux has one key for an address on a listening socket, whatever the link.
+		if other, found := passwords[peerKey{p.VRF, p.Address}]; !found {
+			passwords[peerKey{p.VRF, p.Address}] = resolved[n].Password
+		} else if p.Interface != "" && other.Reveal() != resolved[n].Password.Reveal() {
+			c.fault(field("password"), "must be that of the other peers at %s in this VRF", p.Address)
+		}
 		checkPeerFamilies(c, field, &resolved[n])
 		checkPeerRole(c, field, &resolved[n], b)
 	}

@@ -149,14 +149,14 @@ func TestAnyHistorySendsWhatAFreshRouterWould(t *testing.T) {
 				section.Peers, section.RoutePolicies = slices.Clone(section.Peers), slices.Clone(section.RoutePolicies)
 				c := peerIn(&section, key)
 				c.ImportPolicy, c.ExportPolicy, c.DefaultOriginate, c.SendOwnAS = somePolicy(), somePolicy(), maybe(), maybe()
-				c.ReflectorClient, c.ASOverride, c.GracefulShutdown = c.AS == 65000 && maybe(), c.AS != 65000 && maybe(), maybe() && maybe()
+				c.ReflectorClient, c.ASOverride, c.GracefulShutdown = c.AS == 65000 && maybe(), c.AS != 65000 && maybe(), random.IntN(4) == 0
 				section.RoutePolicies[random.IntN(2)].Rules = []model.RouteRule{
 					{Match: &model.RouteMatch{Communities: []string{fmt.Sprint("0:", 1+random.IntN(3))}}, Action: model.Deny},
 					{Match: &model.RouteMatch{Prefixes: somePrefixes(1)}, Set: &model.RouteSet{LocalPreference: new(99 + random.Uint32N(3))}},
 					{Action: model.Permit},
 				}
 				section.Aggregates = []model.Aggregate{{VRF: "red", Prefix: prefix("20.0.0.0/16"), SummaryOnly: maybe()}, {VRF: "red", Prefix: prefix("20.0.0.0/8")}}[:random.IntN(3)]
-				section.RequirePolicy, section.Locator = maybe() && maybe(), []string{"", "main"}[random.IntN(2)]
+				section.RequirePolicy, section.Locator = random.IntN(4) == 0, []string{"", "main"}[random.IntN(2)]
 				change(&model.Change{BGP: &section})
 			}
 			if maybe() {

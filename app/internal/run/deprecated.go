@@ -8,7 +8,6 @@ import (
 	"segue/routing/bgp"
 )
 
-//nolint:staticcheck // both names are as deprecated as the command
 func newSpeakerCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:                bgp.SpeakerCommand + " VRF",

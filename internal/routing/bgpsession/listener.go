@@ -74,7 +74,7 @@ func (l *listener) open() {
 		err = control(socket, func(fd int) error {
 			err := errors.Join(unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1),
 				unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_V6ONLY, 0), setHeaders(fd, math.MaxUint8, 0),
-				unix.Bind(fd, &unix.SockaddrInet6{Port: int(l.speaker.options.Port)}))
+				unix.Bind(fd, &unix.SockaddrInet6{Port: port}))
 			if err != nil {
 				return err
 			}
@@ -86,7 +86,7 @@ func (l *listener) open() {
 		return
 	}
 	l.close()
-	l.failure = fmt.Sprintf("the router cannot listen on port %d in VRF %s: %v", l.speaker.options.Port, l.vrf, err)
+	l.failure = fmt.Sprintf("the router cannot listen on port %d in VRF %s: %v", port, l.vrf, err)
 	for _, p := range l.peers {
 		l.admit(p)
 	}

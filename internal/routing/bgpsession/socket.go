@@ -27,8 +27,8 @@ type endpoint struct {
 	link    int // of a link-local address
 }
 
-func (e endpoint) at(port uint16) *unix.SockaddrInet6 {
-	return &unix.SockaddrInet6{Port: int(port), Addr: e.address.As16(), ZoneId: uint32(e.link)}
+func (e endpoint) at(port int) *unix.SockaddrInet6 {
+	return &unix.SockaddrInet6{Port: port, Addr: e.address.As16(), ZoneId: uint32(e.link)}
 }
 
 func endpointOf(address unix.Sockaddr) (e endpoint) {
@@ -117,7 +117,7 @@ func (p *Peer) startConnecting(fd int) error {
 			return err
 		}
 	}
-	if err := unix.Connect(fd, p.endpoint.at(p.speaker.options.Port)); !errors.Is(err, unix.EINPROGRESS) {
+	if err := unix.Connect(fd, p.endpoint.at(port)); !errors.Is(err, unix.EINPROGRESS) {
 		return err
 	}
 	return nil

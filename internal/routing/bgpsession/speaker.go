@@ -24,11 +24,10 @@ type Options struct {
 	InVRF func(vrf string, f func() error) error
 	// Wake says that Next has an Event. It must not block.
 	Wake func()
-	Port uint16 // 0: BGP's
 }
 
 const (
-	wellKnownPort = 179
+	port = 179
 	// supervisePause is the time between two tries to listen, and two looks at the count of wrong signatures.
 	supervisePause = time.Second
 )
@@ -47,9 +46,6 @@ type Speaker struct {
 
 // NewSpeaker returns one without peers.
 func NewSpeaker(options Options) *Speaker {
-	if options.Port == 0 {
-		options.Port = wellKnownPort
-	}
 	s := &Speaker{options: options, listeners: map[string]*listener{}, closed: make(chan struct{})}
 	s.events.wake = options.Wake
 	s.running.Go(s.supervise)
