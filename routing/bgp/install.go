@@ -71,14 +71,14 @@ func (in *Instance) decide(v *vrf, d *destination, b *batch) {
 	s, prefix := in.choose(d), d.prefix()
 	own, isAggregate := in.ownRoute(v, d)
 	switch {
-	case len(s.best) > 0:
+	case len(s.best) > 0 && !(isAggregate && s.best[0].Aggregator.AS == in.section.AS): // that would lead back here
 		var backup *pathList
 		if len(s.backup) > 0 {
 			backup = in.needList(s.backup, nil, prefix)
 		}
 		in.install(v, d, in.needList(s.members, backup, prefix), s.best[0].ribSource(), b)
 	case isAggregate: // what no longer prefix covers must not loop
-		s.members = append(s.members, ranked{route: &route{hop: in.needHop(discard)}})
+		s.members = append(s.members[:0], ranked{route: &route{hop: in.needHop(discard)}})
 		in.install(v, d, in.needList(s.members, nil, prefix), sourceInternal, b)
 	default:
 		in.uninstall(v, d, b)
