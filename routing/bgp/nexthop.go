@@ -279,6 +279,10 @@ func (in *Instance) resolveAgain(hops []*nextHop) {
 			hop.vrf.sweep()
 			in.wake()
 		}
+		if in.reflects && hop.vrf == nil && (now.problem == problemOwn) != (hop.problem == problemOwn) {
+			in.vpn.sweep()
+			in.wake()
+		}
 		reranked = reranked || hop.vrf == nil && now.problem != hop.problem
 		hop.resolution = now
 		in.eachListOf(hop, func(list *pathList) { stale[list] = true })
