@@ -40,6 +40,8 @@ func (in *Instance) linkOf(p *peer) link {
 		if routes, _ := in.tables.Covering(query); len(routes) > 0 {
 			best := max(slices.IndexFunc(routes, func(r routing.RouteState) bool { return r.Installed }), 0)
 			name = routes[best].Interface
+		} else if p.settings.SingleHop() {
+			return in.failedLinkOf(p)
 		}
 	}
 	state, err := in.tables.Interface(name)
@@ -49,11 +51,29 @@ func (in *Instance) linkOf(p *peer) link {
 	return link{name, state.Addresses}
 }
 
+// failedLinkOf finds the link that a session has come up on, if that is down by now and so has no connected route.
+func (in *Instance) failedLinkOf(p *peer) link {
+	isLocal := func(a netip.Prefix) bool { return a.Addr() == p.session.Local && a.Contains(p.key.Address) }
+	for _, state := range in.tables.Interfaces() {
+		if !state.Up && state.VRF == p.key.VRF && slices.ContainsFunc(state.Addresses, isLocal) {
+			return link{state.Name, state.Addresses}
+		}
+	}
+	return link{}
+}
+
 // followPeer is for a change of the route to a peer.
 func (in *Instance) followPeer(p *peer) {
 	if p.line == nil {
 		return
 	}
+	if in.checkLink(p); p.watch.Reachable() {
+		p.line.Retry()
+	}
+}
+
+// checkLink ends a peer's session and its routes if its link has failed.
+func (in *Instance) checkLink(p *peer) {
 	if name := p.source.link.name; name != "" && p.watch.Link() != name {
 		state, err := in.tables.Interface(name)
 		if now := (link{name, state.Addresses}); err != nil || !state.Up || state.VRF != p.key.VRF || !now.holds(p.key.Address) {
@@ -63,9 +83,6 @@ func (in *Instance) followPeer(p *peer) {
 			p.source = new(source)
 			in.wake()
 		}
-	}
-	if p.watch.Reachable() {
-		p.line.Retry()
 	}
 }
 

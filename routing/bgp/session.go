@@ -66,6 +66,9 @@ func (in *Instance) sessionUp(p *peer, session *bgpsession.Session) {
 		in.targetsStale = true
 	}
 	in.reportSession(p, "")
+	if p.watch != nil && p.settings.SingleHop() { // its link may have failed while the event waited
+		in.checkLink(p)
+	}
 }
 
 func (in *Instance) sessionDown(p *peer, reason string, retained bgpwire.Families) {
