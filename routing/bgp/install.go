@@ -33,6 +33,13 @@ func (b *batch) routes(source routing.Source) *routing.RouteChanges {
 	return &b.internal
 }
 
+// add puts the route that a destination has installed.
+func (b *batch) add(v *vrf, d *destination) {
+	route, routes := d.installed.route, b.routes(d.source)
+	route.VRF, route.Prefix = v.config.Name, d.prefix()
+	routes.Put, b.put = append(routes.Put, route), append(b.put, placed{v, d})
+}
+
 // reset keeps the memory, which the tables and their recorder do not.
 func (b *batch) reset() {
 	b.external.Put, b.internal.Put, b.put = b.external.Put[:0], b.internal.Put[:0], b.put[:0]
@@ -120,9 +127,7 @@ func (in *Instance) install(v *vrf, d *destination, c *pathList, source routing.
 	}
 	in.useList(d.installed, -1)
 	d.installed, d.edition, d.source = c, c.edition, source
-	route, routes := c.route, b.routes(source)
-	route.VRF, route.Prefix = v.config.Name, d.prefix()
-	routes.Put, b.put = append(routes.Put, route), append(b.put, placed{v, d})
+	b.add(v, d)
 }
 
 func (in *Instance) uninstall(v *vrf, d *destination, b *batch) {
@@ -137,7 +142,7 @@ func (in *Instance) uninstall(v *vrf, d *destination, b *batch) {
 }
 
 // write makes a batch and the tunnels' changes. If the tables are full, the batch's prefixes are left without
-// a route, as their old ones may lead nowhere, and are tried again after a pause.
+// a route, as their old ones may lead nowhere, and are tried again after a pause. Those of new tunnels go first.
 func (in *Instance) write(b *batch) {
 	err := in.tryWrite(b)
 	if err == nil {
@@ -147,12 +152,26 @@ func (in *Instance) write(b *batch) {
 		in.options.Log.Error("the tables did not take BGP's routes; trying again", "error", err, "retry_in", retryPause)
 		in.retryAt = time.Now().Add(retryPause)
 	}
-	b.external.Put, b.internal.Put = nil, nil
-	for _, p := range b.put {
-		in.uninstall(p.vrf, p.destination, b)
+	in.leaveOut(b, func(c *pathList) bool { return in.rewrite[c] || in.rewrite[c.backup] })
+	if len(b.put) > 0 && in.tryWrite(b) == nil {
+		return
 	}
+	in.leaveOut(b, func(*pathList) bool { return true })
 	if in.tryWrite(b) != nil { // even a tunnel finds no room; removing routes takes none
 		_ = in.tables.Update(b.update())
+	}
+}
+
+// leaveOut has a batch delete the routes of some path lists, instead of putting them.
+func (in *Instance) leaveOut(b *batch, picks func(*pathList) bool) {
+	put := b.put
+	b.external.Put, b.internal.Put, b.put = nil, nil, nil
+	for _, p := range put {
+		if picks(p.destination.installed) {
+			in.uninstall(p.vrf, p.destination, b)
+		} else {
+			b.add(p.vrf, p.destination)
+		}
 	}
 }
 
