@@ -105,7 +105,7 @@ func (in *Instance) consider(g *group, d *destination, r *route) (s shape, v ver
 	} else if g.client && d.family == bgpwire.RTC && !originated {
 		return s, verdict{refusal: withheldMembership}
 	}
-	if s.Result, v = in.apply(&g.filter, prefix, r.Attributes); v.refusal != accepted && originated {
+	if s.Result, v = in.apply(&g.filter, prefix, r.Attributes); v.refusal != accepted && originated && !g.closed {
 		s.Result, v = policy.Result{Attributes: r.Attributes}, verdict{}
 	}
 	if d.family <= bgpwire.IPv6 { // a SID is no way to itself
