@@ -53,8 +53,6 @@ func TestBGPRulesRefuse(t *testing.T) {
 		{peer("address: 10.0.0.2, group: g"), `group: bgp.groups has no group "g"`},
 		{peer("address: 10.0.0.2, vrf: red, families: [rtc]"), "rtc applies only to a peer in the default VRF"},
 		{peer("address: 'fe80::2', interface: nowhere"), `interface: there is no interface "nowhere"`},
-		{bgpIdentity + "peers: [{address: 'fe80::2', interface: p, as: 1, password: x}, {address: 'fe80::2', interface: p.2, as: 1}]",
-			"peers[1].password: must be that of the other peers at fe80::2"},
 		{bgpIdentity + "peers: [{address: 10.0.0.2}]", "peers[0].as: is required"},
 		{bgpIdentity + "peers: [{address: 10.0.0.2, as: 1, multihop: 2, ttl_security: 2}]", "cannot be used with ttl_security"},
 		{bgpIdentity + "groups: [{name: g, reflector_client: true}], peers: [{address: 10.0.0.2, as: 1, group: g}]", "reflector_client: applies only"},
@@ -79,6 +77,9 @@ func TestBGPRulesRefuse(t *testing.T) {
 	for _, c := range cases {
 		wantOneFault(t, withBase("", "")+"bgp: {"+c[0]+"}", c[1])
 	}
+	wantOneFault(t, `interfaces: [{name: a, device: "tap:a"}, {name: b, device: "tap:b"}]`+"\nbgp: {"+bgpIdentity+
+		"peers: [{address: 'fe80::2', interface: a, as: 1, password: x}, {address: 'fe80::2', interface: b, as: 1}]}",
+		"peers[1].password: must be that of the other peers at fe80::2")
 	inVRFs := func(count int) string {
 		return withBase("vrfs", repeated(count, "{name: v%d}")) + "bgp: {" + bgpIdentity + "peers: [" + repeated(count, "{address: 10.0.0.2, as: 1, vrf: v%d}") + "]}"
 	}

@@ -154,6 +154,7 @@ func (t *intake) prepare(r *route) bgpwire.Attributes {
 	}
 	if t.inVRF {
 		a.Extended = a.Extended.Without(bgpwire.IsTargetOrColor)
+		a.DropIPv6Extended()
 	}
 	if !r.family.IsVPN() && !t.sids {
 		a.PrefixSID, a.MalformedSID = "", false

@@ -127,7 +127,7 @@ func (in *Instance) decideVPN(d *destination) []*route {
 
 // reflectable takes a route that has only a label too, which other routers may be able to use.
 func (r *route) reflectable() bool {
-	return r.refusal == accepted && !r.dead() && r.hop.problem != problemOwn &&
+	return r.refusal == accepted && !r.dead() && r.hop.problem != problemOwn && !isLinkLocal(r.NextHop) &&
 		(r.hop.invalid == "" || r.hop.invalid == problemNoSID)
 }
 

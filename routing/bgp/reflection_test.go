@@ -80,7 +80,10 @@ func TestAReflectorPrefersWhatItCanReachAndDropsAnInvalidSID(t *testing.T) {
 	}
 	bad := fromPE(3, 100)
 	editService(bad, func(s *bgpwire.Service) { s.Length = 24 })
-	if r.announce(rr2, bad, 1, site); reflected() != first {
+	r.announce(rr2, bad, 1, site)
+	onLink := fromPE(3, 300)
+	onLink.NextHop = addr("fe80::3")
+	if r.announce(rr3, onLink, 1, site); reflected() != first {
 		t.Errorf("it reflects %v", reflected())
 	}
 }

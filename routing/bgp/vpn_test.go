@@ -45,7 +45,8 @@ func TestVRFsOfOneRouterShareRoutes(t *testing.T) {
 func TestCustomersChooseNoTargetsOrColors(t *testing.T) {
 	r := newRig(t)
 	a := fromCustomer(red1, 65001)
-	a.LocalPreference = 900
+	const before, after = "\xe0\x18\x00", "\xe0\x63\x00"
+	a.LocalPreference, a.Others = 900, before+"\xc0\x19\x14\x00\x02"+"an address......"+"\x00\x02"+after
 	a.SetTargets(parseTargets([]string{"65000:2"}))
 	a.SetColors(bgpwire.Color{Value: 7})
 	r.announce(red1, a, 0, site)
@@ -53,6 +54,9 @@ func TestCustomersChooseNoTargetsOrColors(t *testing.T) {
 	got, label := r.sentTo(rr1).route("65000:1 " + site.String())
 	if want := "[65000:1] [] 100 [{" + redSID + " 64 32 16 16 0 0 0}] 3"; fmt.Sprint(targetsOf(&got), got.Colors(), got.LocalPreference, slices.Collect(got.PrefixSID.Services()), label>>4) != want {
 		t.Errorf("exported as %+v with label %d, want %s", got, label, want)
+	}
+	if got.Others != before+after {
+		t.Errorf("a target with an IPv6 address is exported: %x", got.Others)
 	}
 	if got, _ = r.sentTo(red2).route(site.String()); got.Extended != "" {
 		t.Errorf("another customer gets %v", targetsOf(&got))

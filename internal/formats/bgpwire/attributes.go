@@ -119,6 +119,17 @@ func (a *Attributes) SetTargets(targets []model.VPNNumber) {
 	}
 }
 
+// DropIPv6Extended removes the extended communities of RFC 5701, among which other routers find route targets too.
+func (a *Attributes) DropIPv6Extended() {
+	for rest := a.Others; rest != ""; {
+		_, kind, _, after, _ := cutAttribute(rest)
+		if kind == typeIPv6Extended {
+			a.Others = a.Others[:len(a.Others)-len(rest)] + after
+		}
+		rest = after
+	}
+}
+
 // Color is a Color Extended Community.
 type Color struct {
 	Value uint32
