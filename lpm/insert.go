@@ -26,7 +26,8 @@ func (t *trie) insert(p prefix, value uint32) error {
 	}
 }
 
-// cover returns the value of the longest prefix that holds an absent one. Its slot has that, unless a longer one hides it.
+// cover returns the value of the longest prefix that holds an absent one.
+// Its slot has that, unless a longer one hides it.
 func (t *trie) cover(p prefix) uint32 {
 	for entry := t.root.Load(); ; {
 		if !isNode(entry) {

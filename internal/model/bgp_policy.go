@@ -37,7 +37,8 @@ func (l *PrefixList) Permits(prefix netip.Prefix) bool {
 		return true
 	}
 	for _, rule := range l.Rules {
-		if shortest, longest := rule.Lengths(); prefix.Bits() >= shortest && prefix.Bits() <= longest && rule.Prefix.Contains(prefix.Addr()) {
+		if shortest, longest := rule.Lengths(); prefix.Bits() >= shortest && prefix.Bits() <= longest &&
+			rule.Prefix.Contains(prefix.Addr()) {
 			return !rule.Deny
 		}
 	}

@@ -63,9 +63,10 @@ func (s *server) tryBGPPolicy(c *gin.Context, query *bgpTrial) (page Page[bgp.Ro
 		return page, err
 	}
 	selection := bgp.RouteQuery{VRF: query.VRF, Peer: query.Address, View: bgp.ViewReceived, Trial: trial}
-	return scanBGP(s, c, query.Paging, func(b *bgp.Instance, after string, limit int) ([]bgp.RouteState, string, error) {
-		selection.After, selection.Limit = after, limit
-		items, next, err := b.Routes(selection)
-		return slices.DeleteFunc(items, func(r bgp.RouteState) bool { return r.Change == "" && !query.All }), next, err
-	})
+	return scanBGP(s, c, query.Paging,
+		func(b *bgp.Instance, after string, limit int) ([]bgp.RouteState, string, error) {
+			selection.After, selection.Limit = after, limit
+			items, next, err := b.Routes(selection)
+			return slices.DeleteFunc(items, func(r bgp.RouteState) bool { return r.Change == "" && !query.All }), next, err
+		})
 }

@@ -160,7 +160,8 @@ func warnOfIdleRules(c *checker, n int, rules []model.RouteRule) {
 	}
 	permits := slices.ContainsFunc(rules, func(r model.RouteRule) bool { return r.Action == model.Permit })
 	if !permits && final < 0 && len(rules) > 0 {
-		c.warn(item("route_policies", n, ""), "denies every route, as no rule permits one; end it with {action: permit}")
+		c.warn(item("route_policies", n, ""),
+			"denies every route, as no rule permits one; end it with {action: permit}")
 	}
 }
 

@@ -55,7 +55,8 @@ func (d *demand) tunnel(template *model.OnDemand) routing.Tunnel {
 	}
 	for _, path := range paths {
 		policy.Paths = append(policy.Paths, model.Path{
-			Via: path.Via, Avoid: path.Avoid, Endpoint: d.locator.String(), Preference: path.Preference, Weight: path.Weight,
+			Via: path.Via, Avoid: path.Avoid, Endpoint: d.locator.String(), Preference: path.Preference,
+			Weight: path.Weight,
 		})
 	}
 	return routing.Tunnel{Policy: policy}
@@ -75,7 +76,9 @@ func (in *Instance) followDemand(hop *nextHop) {
 		if d.users--; d.users == 0 {
 			delete(in.demands, d.demandKey)
 			delete(in.demandNames, d.name)
-			_ = in.tables.Update(&routing.Update{Tunnels: model.Delta[string, routing.Tunnel]{Delete: []string{d.name}}})
+			var update routing.Update
+			update.Tunnels.Delete = []string{d.name}
+			_ = in.tables.Update(&update) // which takes no room
 		}
 	}
 }

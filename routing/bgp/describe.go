@@ -156,7 +156,8 @@ func (s *RouteState) setSource(r *route) {
 func (in *Instance) describeAttributes(d *destination, a *bgpwire.Attributes, label uint32) RouteState {
 	state := RouteState{
 		Prefix: d.prefix(), NextHop: a.NextHop, ASPath: a.ASPath.String(), Origin: originNames[a.Origin],
-		LocalPreference: a.LocalPreference, MED: a.MED, Targets: targetsOf(a), Originator: a.Originator, Label: label >> 4,
+		LocalPreference: a.LocalPreference, MED: a.MED, Targets: targetsOf(a), Originator: a.Originator,
+		Label: label >> 4,
 	}
 	var key hopKey
 	if key.setService(&route{Attributes: a, label: label, family: bgpwire.VPNv6}); key.isTunnel() {

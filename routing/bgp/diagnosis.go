@@ -80,7 +80,8 @@ func (in *Instance) obstacle(p *peer, failure string) string {
 		return fmt.Sprintf("%v is an address of this router", c.Address)
 	case !p.watch.Reachable() && !strings.HasSuffix(route.Source, "bgp"):
 		return fmt.Sprintf("the route to %v, which is %v (%s), leads nowhere", c.Address, route.Prefix, route.Source)
-	case !p.settings.SingleHop() || strings.HasPrefix(failure, "the peer is in") || strings.HasPrefix(failure, "the peer has sent"):
+	case !p.settings.SingleHop() || strings.HasPrefix(failure, "the peer is in") ||
+		strings.HasPrefix(failure, "the peer has sent"):
 		return ""
 	case c.TTLSecurity == 1:
 		return fmt.Sprintf("%v is on no link of this router, and ttl_security is 1", c.Address)

@@ -76,7 +76,8 @@ func (in *Instance) followPeer(p *peer) {
 func (in *Instance) checkLink(p *peer) {
 	if name := p.source.link.name; name != "" && p.watch.Link() != name {
 		state, err := in.tables.Interface(name)
-		if now := (link{name, state.Addresses}); err != nil || !state.Up || state.VRF != p.key.VRF || !now.holds(p.key.Address) {
+		if now := (link{name, state.Addresses}); err != nil || !state.Up || state.VRF != p.key.VRF ||
+			!now.holds(p.key.Address) {
 			reason := "its link " + name + " is down, or has lost the peer's subnet"
 			p.line.Reset(bgpwire.CeaseShutdown, reason)
 			in.dismiss(p, reason)

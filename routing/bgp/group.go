@@ -132,7 +132,9 @@ func (in *Instance) outgoing(g *group, s *shape) bgpwire.Attributes {
 		g.setOwnNextHop(&a, s)
 	}
 	if v := g.table.vrf; v != nil && !v.isDefault() { // a customer gets only those that its export policy adds
-		a.Extended = a.Extended.Without(func(c uint64) bool { return bgpwire.IsTargetOrColor(c) && r.Extended.Contains(c) })
+		a.Extended = a.Extended.Without(func(c uint64) bool {
+			return bgpwire.IsTargetOrColor(c) && r.Extended.Contains(c)
+		})
 	}
 	if g.drained {
 		a.Communities, a.LocalPreference = a.Communities.With(bgpwire.GracefulShutdown), 0

@@ -17,10 +17,12 @@ var (
 		"Routes received, before the import filter.", "vrf", "peer", "family")
 	metricAccepted = families.Gauge("bgp_peer_accepted_routes",
 		"Routes that have passed the import filter.", "vrf", "peer", "family")
-	metricSent      = families.Gauge("bgp_peer_sent_routes", "Routes that the peer has been sent.", "vrf", "peer", "family")
+	metricSent = families.Gauge("bgp_peer_sent_routes", "Routes that the peer has been sent.", "vrf", "peer",
+		"family")
 	metricMalformed = families.Counter("bgp_peer_malformed_updates",
 		"UPDATE messages with a fault that the session has survived.", "vrf", "peer")
-	metricCacheUp      = families.Gauge("bgp_rpki_cache_up", "1 if an RPKI cache is connected, and has answered.", "cache")
+	metricCacheUp = families.Gauge("bgp_rpki_cache_up", "1 if an RPKI cache is connected, and has answered.",
+		"cache")
 	metricCacheRecords = families.Gauge("bgp_rpki_cache_records", "Validated origins that a cache has given.", "cache")
 	metricStale        = families.Gauge("bgp_peer_stale",
 		"1 while routes are kept for a peer that restarts.", "vrf", "peer", "family")

@@ -121,7 +121,8 @@ func (key *hopKey) setService(r *route) (found bool) {
 		}
 		sid := service.Rebuild(r.label)
 		_, flavors, _ := srv6.FromCodePoint(service.Behavior)
-		key.service = srv6.Service{SID: sid, Block: service.Block, Node: service.Node, Micro: flavors&srv6.NextCSID != 0}
+		key.service = srv6.Service{SID: sid, Block: service.Block, Node: service.Node,
+			Micro: flavors&srv6.NextCSID != 0}
 		if key.behavior = service.Behavior; !sid.IsGlobalUnicast() || sid.Is4In6() {
 			key.invalid = problemBadSID
 		}

@@ -219,7 +219,8 @@ func (c *pathList) buildTunnel() routing.Tunnel {
 	return tunnel
 }
 
-// addPaths gives each member the same share. The best one has decided the kind of header, and those that need another stay out.
+// addPaths gives each member the same share.
+// The best one has decided the kind of header, and those that need another stay out.
 func addPaths(tunnel *routing.Tunnel, members []member, preference uint32) {
 	for _, m := range members {
 		policy := &m.hop.policy

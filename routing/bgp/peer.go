@@ -158,7 +158,9 @@ func (in *Instance) configureFlows() {
 	}
 	in.admission, in.lastImport, in.lastExport = admission{}, lastImport{}, lastExport{}
 	for _, v := range in.order {
-		v.expect(v.anyPeer(func(p *peer) bool { return p.config.AddPath && (p.carries[bgpwire.IPv4] || p.carries[bgpwire.IPv6]) }),
+		v.expect(v.anyPeer(func(p *peer) bool {
+			return p.config.AddPath && (p.carries[bgpwire.IPv4] || p.carries[bgpwire.IPv6])
+		}),
 			v.anyPeer(func(p *peer) bool { return p.config.DefaultOriginate }))
 	}
 	core := in.vrfs[defaultVRF]
@@ -246,7 +248,8 @@ func (in *Instance) Reset(vrf string, address netip.Addr) error {
 	return nil
 }
 
-// SoftReset keeps a peer's session. Inward it asks for the peer's routes again (RFC 2918), and outward it sends its own.
+// SoftReset keeps a peer's session.
+// Inward it asks for the peer's routes again (RFC 2918), and outward it sends its own.
 func (in *Instance) SoftReset(vrf string, address netip.Addr, inward, outward bool) error {
 	p := in.peers[peerKey{vrf, address}]
 	switch {

@@ -83,7 +83,8 @@ func (in *Instance) complete(p *peer, now time.Time) bool {
 	}
 	for f := range bgpwire.FamilyCount {
 		if p.negotiated(f) && !p.families[f].endOfRIB {
-			return (p.session.Terms.Theirs.Restart == nil || !in.section.Restart().Enabled) && now.Sub(p.heardAt) > quietTime
+			return (p.session.Terms.Theirs.Restart == nil || !in.section.Restart().Enabled) &&
+				now.Sub(p.heardAt) > quietTime
 		}
 	}
 	return true

@@ -31,7 +31,8 @@ func byExit(a, b *route) int {
 }
 
 func byRouter(a, b *route) int {
-	return cmp.Or(cmp.Or(a.Originator, a.id).Compare(cmp.Or(b.Originator, b.id)), cmp.Compare(len(a.Clusters), len(b.Clusters)),
+	return cmp.Or(cmp.Or(a.Originator, a.id).Compare(cmp.Or(b.Originator, b.id)),
+		cmp.Compare(len(a.Clusters), len(b.Clusters)),
 		a.peerAddress().Compare(b.peerAddress()), cmp.Compare(a.rd, b.rd), cmp.Compare(a.pathID, b.pathID))
 }
 

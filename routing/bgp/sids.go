@@ -120,7 +120,8 @@ func (in *Instance) allocateGlobalSID() (changed bool) {
 		return old != v.services
 	}
 	grant := in.options.SIDs.Assign(kindGlobal, []sids.Request{{
-		Owner: sids.Owner{Kind: kindGlobal, Name: defaultVRF}, Pool: sids.NewPool(*l, in.tables.TakenBeside(kindGlobal, *l)),
+		Owner: sids.Owner{Kind: kindGlobal, Name: defaultVRF},
+		Pool:  sids.NewPool(*l, in.tables.TakenBeside(kindGlobal, *l)),
 	}})[0]
 	var configs []model.SID
 	if grant.Err == nil {

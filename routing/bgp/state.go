@@ -12,7 +12,8 @@ import (
 // Status sums BGP up.
 func (in *Instance) Status() Status {
 	status := Status{
-		AS: in.section.AS, RouterID: in.section.RouterID, Peers: len(in.peers), Tunnels: len(in.tunnels), Busy: in.busy(),
+		AS: in.section.AS, RouterID: in.section.RouterID, Peers: len(in.peers), Tunnels: len(in.tunnels),
+		Busy:       in.busy(),
 		Restarting: in.recovery.holds(&in.section),
 	}
 	if in.reflects {
@@ -67,7 +68,8 @@ func (in *Instance) peerState(p *peer) PeerState {
 	for f := range bgpwire.FamilyCount {
 		if family := &p.families[f]; p.carries[f] {
 			state.Families = append(state.Families, FamilyState{
-				Name: f.String(), Negotiated: p.negotiated(f), EndOfRIB: family.endOfRIB, Stale: !family.staleUntil.IsZero(),
+				Name: f.String(), Negotiated: p.negotiated(f), EndOfRIB: family.endOfRIB,
+				Stale:    !family.staleUntil.IsZero(),
 				Received: family.received, Accepted: family.accepted, Sent: family.sent, Problem: p.familyProblem(f),
 				AddPath: p.established() && (p.session.Terms.Sends.AddPath[f] || p.session.Terms.Receives.AddPath[f]),
 			})

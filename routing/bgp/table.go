@@ -212,7 +212,9 @@ func (t *table) advance(budget int) {
 }
 
 func (t *table) noteContest(d *destination) {
-	contested := len(d.routes) > 1 && slices.ContainsFunc(d.routes, func(r *route) bool { return r.hop != d.routes[0].hop })
+	contested := len(d.routes) > 1 && slices.ContainsFunc(d.routes, func(r *route) bool {
+		return r.hop != d.routes[0].hop
+	})
 	if contested && !d.contested {
 		t.contested++
 	} else if !contested && d.contested {

@@ -22,14 +22,9 @@ func newTryPolicyCommand() *cobra.Command {
 		Short: "Show what a change would make of a BGP peer's routes, and commit nothing",
 		Long: "Show the routes of a BGP peer that would be accepted, denied or changed if 'segue set' were given the same\n" +
 			"paths and values. Nothing is committed.",
-		Example: "  segue try-policy 10.0.0.2 bgp/peers/10.0.0.2/import_policy strict",
-		Args:    cobra.MinimumNArgs(2),
-		ValidArgsFunction: func(command *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {
-			if len(args) == 0 {
-				return cli.CompleteBGPPeers(command, args, typed)
-			}
-			return completeSetting(command, args[1:], typed)
-		},
+		Example:           "  segue try-policy 10.0.0.2 bgp/peers/10.0.0.2/import_policy strict",
+		Args:              cobra.MinimumNArgs(2),
+		ValidArgsFunction: completeTrial,
 	}
 	vrf := command.Flags().String("vrf", model.DefaultVRF, "the peer's `VRF`")
 	command.Flags().Bool("all", false, "also the routes that would fare as they do now")
@@ -55,6 +50,13 @@ func newTryPolicyCommand() *cobra.Command {
 	})
 }
 
+func completeTrial(command *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {
+	if len(args) == 0 {
+		return cli.CompleteBGPPeers(command, args, typed)
+	}
+	return completeSetting(command, args[1:], typed)
+}
+
 func printTrial(r *cli.Remote, page api.Page[bgp.RouteState]) error {
 	if len(page.Items) == 0 {
 		cli.Say(r.Out, "no route would fare otherwise")
@@ -64,7 +66,8 @@ func printTrial(r *cli.Remote, page api.Page[bgp.RouteState]) error {
 	table.Add("PREFIX", "RD", "CHANGE", "PREFERENCE", "MED", "AS-PATH", "COMMUNITIES", "NOTE")
 	for _, route := range page.Items {
 		communities := slices.Concat(route.Communities, route.ExtendedCommunities, route.LargeCommunities)
-		table.Add(route.Prefix.String(), route.RD, route.Change, fmt.Sprint(route.LocalPreference), fmt.Sprint(route.MED),
+		table.Add(route.Prefix.String(), route.RD, route.Change, fmt.Sprint(route.LocalPreference),
+			fmt.Sprint(route.MED),
 			strings.ReplaceAll(route.ASPath, " ", ","), strings.Join(communities, ","), route.Problem)
 	}
 	if page.Next != "" {

@@ -34,7 +34,8 @@ func bgpNoun() *cobra.Command {
 		header: "VRF PREFIX BEST SOURCE RD NEXT-HOP SID AS-PATH NOTE", rows: bgpRouteRows,
 		switches: map[string]string{"vpn": "VPN routes as received, imported or not"},
 	}
-	return withNouns(summary("bgp", "BGP's status; or its peers, routes, vrfs, tunnels or caches", bgpState, bgpStatusRows),
+	return withNouns(summary("bgp", "BGP's status; or its peers, routes, vrfs, tunnels or caches", bgpState,
+		bgpStatusRows),
 		listing[bgp.PeerState]{
 			use: "peers [ADDRESS]", aliases: []string{"peer", "neighbors", "neighbor"},
 			short: "Sessions, and why one is down", path: bgpState + "/peers", complete: cli.CompleteBGPPeers,
@@ -69,7 +70,8 @@ func bgpNoun() *cobra.Command {
 			},
 		}.command(),
 		listing[bgp.CacheState]{
-			use: "caches", aliases: []string{"rpki"}, short: "The sessions with RPKI caches", path: bgpState + "/caches",
+			use: "caches", aliases: []string{"rpki"}, short: "The sessions with RPKI caches",
+			path:   bgpState + "/caches",
 			header: "ADDRESS VRF STATE RECORDS SERIAL NOTE",
 			rows: func(c bgp.CacheState, add func(...string)) {
 				add(text(netip.AddrPortFrom(c.Address, c.Port)), c.VRF, either(c.Up, "up", "down"), text(c.Records),
@@ -114,7 +116,8 @@ func bgpPeerRows(p bgp.PeerState, add func(...string)) {
 }
 
 func bgpRouteRows(r bgp.RouteState, add func(...string)) {
-	add(r.VRF, cmp.Or(r.Membership, text(r.Prefix)), either(r.Best, "*", ""), r.Source, r.RD, optional(r.NextHop), optional(r.SID),
+	add(r.VRF, cmp.Or(r.Membership, text(r.Prefix)), either(r.Best, "*", ""), r.Source, r.RD, optional(r.NextHop),
+		optional(r.SID),
 		strings.ReplaceAll(r.ASPath, " ", ","),
 		words(either(r.Exported, "exported", ""), either(r.Stale, "stale", ""), either(r.Backup, "backup", ""),
 			either(r.Blackhole, "blackhole", ""), either(r.Validity == "invalid", "invalid origin", ""),

@@ -137,7 +137,8 @@ func ParseOpen(m Message) (*Open, *Fault) {
 		for len(list) > 0 {
 			code, value, rest, ok := cutOption(list, 1)
 			if !ok || !o.readCapability(code, value) {
-				return nil, Faultf(CodeOpen, 0, nil, "the peer's OPEN is malformed: capability %d has a wrong length", list[0])
+				return nil, Faultf(CodeOpen, 0, nil, "the peer's OPEN is malformed: capability %d has a wrong length",
+					list[0])
 			}
 			list, namesFamilies = rest, namesFamilies || code == capabilityFamily
 		}

@@ -117,7 +117,8 @@ func (p PrefixSID) Services() iter.Seq[Service] {
 				continue
 			}
 			for sub := range tlvs(t.value[1:]) {
-				if sub.kind == subTLVInformation && len(sub.value) >= informationSize && !yield(readService(sub.value)) {
+				if sub.kind == subTLVInformation && len(sub.value) >= informationSize &&
+					!yield(readService(sub.value)) {
 					break
 				}
 			}

@@ -86,7 +86,8 @@ func (e *protocolError) Error() string {
 
 func (e *protocolError) report(version uint8) pdu {
 	body := append(binary.BigEndian.AppendUint32(nil, uint32(len(e.about))), e.about...)
-	return newPDU(version, errorReport, e.code, append(binary.BigEndian.AppendUint32(body, uint32(len(e.text))), e.text...))
+	return newPDU(version, errorReport, e.code,
+		append(binary.BigEndian.AppendUint32(body, uint32(len(e.text))), e.text...))
 }
 
 // asError reads an Error Report. A malformed one has no text.
