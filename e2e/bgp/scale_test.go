@@ -24,9 +24,14 @@ import (
 //
 //	sudo go test ./e2e/bgp -run '^$' -bench FullTable -benchtime 1x -timeout 30m
 func BenchmarkFullTable(b *testing.B) {
+	b.Run("sorted", func(b *testing.B) { benchmarkFullTable(b, false) })
+	b.Run("shuffled", func(b *testing.B) { benchmarkFullTable(b, true) })
+}
+
+func benchmarkFullTable(b *testing.B, shuffled bool) {
 	for b.Loop() {
-		bird, birdPeak := loadTableIntoBIRD(b)
-		m := loadTable(b, 1)
+		bird, birdPeak := loadTableIntoBIRD(b, shuffled)
+		m := loadTable(b, 1, shuffled)
 		b.ReportMetric(0, "ns/op")
 		b.ReportMetric(float64(m.prefixes), "prefixes")
 		b.ReportMetric(bird.Seconds(), "BIRD-IPv4-s")
@@ -46,7 +51,7 @@ func BenchmarkFullTable(b *testing.B) {
 
 func TestAPartOfTheFullTable(t *testing.T) {
 	t.Parallel()
-	t.Logf("%+v", loadTable(t, 100))
+	t.Logf("%+v", loadTable(t, 100, true))
 }
 
 type tableMeasurement struct {
@@ -100,7 +105,7 @@ func newFeed(from peer, table []netip.Prefix) (f feed) {
 }
 
 // readTable returns one in so many prefixes, IPv4 and IPv6 apart.
-func readTable(n *labtest.Network, oneIn int) (tables [2][]netip.Prefix) {
+func readTable(n *labtest.Network, oneIn int, shuffled bool) (tables [2][]netip.Prefix) {
 	all, err := prefixlist.Read(testenv.Shared(n.T, "data/internet-prefixes.txt.gz"))
 	n.Must(err)
 	for run := range slices.Chunk(all, oneIn) {
@@ -109,7 +114,10 @@ func readTable(n *labtest.Network, oneIn int) (tables [2][]netip.Prefix) {
 	}
 	for f := range tables {
 		slices.SortFunc(tables[f], netip.Prefix.Compare)
-		tables[f] = slices.Compact(tables[f])
+		table := slices.Compact(tables[f])
+		if tables[f] = table; shuffled {
+			rand.New(rand.NewPCG(3, 4)).Shuffle(len(table), func(i, j int) { table[i], table[j] = table[j], table[i] })
+		}
 	}
 	return tables
 }
@@ -155,9 +163,9 @@ func (r router) cpuTime(pids []int) time.Duration {
 //
 //	h1 ── r ── neighbor ── h2
 //	      └─── far
-func loadTable(t testing.TB, oneIn int) (m tableMeasurement) {
+func loadTable(t testing.TB, oneIn int, shuffled bool) (m tableMeasurement) {
 	n := labtest.New(t, "h1:eth0", "r:lan", "r:core0", "neighbor:core0", "neighbor:lan", "h2:eth0", "r:transit", "far:eth0")
-	tables := readTable(n, oneIn)
+	tables := readTable(n, oneIn, shuffled)
 	peers := []peer{external(2), {node: "far", address: "2001:db8:c::2", router: "2001:db8:c::1", as: 65002, families: []family{ipv6}}}
 	feeds := []feed{newFeed(peers[0], tables[0]), newFeed(peers[1], tables[1])}
 	m.prefixes = len(tables[0]) + len(tables[1])
@@ -185,7 +193,7 @@ func loadTable(t testing.TB, oneIn int) (m tableMeasurement) {
 	r.awaitFIBSize(empty + m.prefixes)
 	m.tables = used() - base
 	for f, table := range tables {
-		last := table[len(table)-1]
+		last := slices.MaxFunc(table, netip.Prefix.Compare)
 		if route := get[routing.RouteState](r, "fib/default/"+last.Addr().String()); route.Prefix != last || len(route.Via) != 1 || route.Via[0].Address.String() != peers[f].address {
 			t.Errorf("%v has the route %+v", last, route)
 		}
@@ -228,9 +236,9 @@ func awaitQuickly(n *labtest.Network, done func() bool) {
 }
 
 // loadTableIntoBIRD returns how long BIRD takes to import the IPv4 table, which it writes to no FIB, and its peak MiB.
-func loadTableIntoBIRD(b *testing.B) (time.Duration, float64) {
+func loadTableIntoBIRD(b *testing.B, shuffled bool) (time.Duration, float64) {
 	n := labtest.New(b, "bird:transit", "far:eth0")
-	table := readTable(n, 1)[0]
+	table := readTable(n, 1, shuffled)[0]
 	feed := newFeed(external(2), table)
 	n.Host("far", "192.168.0.2/24")
 	n.Must(n.Node("bird").Configure("transit", "192.168.0.1/24"))
