@@ -78,7 +78,7 @@ func (in *Instance) decide(v *vrf, d *destination, b *batch) {
 	s, prefix := in.choose(d), d.prefix()
 	own, isAggregate := in.ownRoute(v, d)
 	switch {
-	case len(s.best) > 0 && !(isAggregate && s.best[0].Aggregator.AS == in.section.AS): // that would lead back here
+	case len(s.best) > 0 && (!isAggregate || s.best[0].Aggregator.AS != in.section.AS): // that would lead back here
 		var backup *pathList
 		if len(s.backup) > 0 {
 			backup = in.needList(s.backup, nil, prefix)
