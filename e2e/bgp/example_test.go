@@ -171,7 +171,7 @@ func (e example) testViews() {
 	e.pe1.shows("bgp routes --vpn --peer 2001:db8:ff::9", `10.2.0.0/24 .* 10.0.0.2:1 `, `10.2.0.0/24 .* 10.0.0.2:2 `)
 	e.pe1.shows("bgp tunnels", `^bgp~\S+ +[1-9]\d* +`+sid+` .* active`)
 	e.testLookups(sid)
-	e.CLIFails(e.pe1.segue, "the choices are peers, routes, tunnels, vrfs", "show", "bgp", "neighbours")
+	e.CLIFails(e.pe1.segue, "the choices are caches, peers, routes, tunnels, vrfs", "show", "bgp", "neighbours")
 	e.CLIFails(e.pe1.segue, "peer: is not an address", "show", "bgp", "routes", "--peer", "p")
 	e.CLIFails(e.pe1.segue, `"green"`, "show", "bgp", "routes", "--vrf", "green")
 	e.Matches(e.Call(e.pe1.segue, "GET", "/metrics", ""), `^segue_bgp_peer_up\{peer="192.168.1.2",vrf="red"\} 1$`,

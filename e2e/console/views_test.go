@@ -185,6 +185,7 @@ func (r *rig) showBGP(t *testing.T) {
 	b.see("[aria-label='RPKI caches']", "No cache is configured")
 	b.set("view", "")
 	b.set("peer", "")
+	b.set("vrf", "red")
 	b.press("to-pe2")
 	b.see("[name=policy] :checked", "^to-pe2$")
 	b.set("policy", labtest.Fetch[api.Page[bgp.TunnelState]](r.In(t), r.routers["pe1"], "/v1/state/bgp/tunnels").Items[0].Name)

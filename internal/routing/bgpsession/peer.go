@@ -58,6 +58,9 @@ func (p *Peer) run(use func(now time.Time)) {
 	defer p.mu.Unlock()
 	now := time.Now()
 	use(now)
+	if p.dialing != nil && p.machine.State() == Established { // the peer would take a late connection for a restart
+		_ = p.dialing.SetDeadline(now)
+	}
 	if len(p.events) > 0 {
 		p.speaker.events.push(p.events...)
 		clear(p.events)

@@ -93,6 +93,23 @@ func (b *bench) read(connection net.Conn) bgpwire.Message {
 	return append(header, body...)
 }
 
+func TestASessionEndsTheDialThatIsStillUnderWay(t *testing.T) {
+	b := newBench(t)
+	unanswered, other, err := os.Pipe()
+	b.must(err)
+	defer unanswered.Close()
+	defer other.Close()
+	b.must(unanswered.SetDeadline(time.Now().Add(patience)))
+	p := b.add(2, 90)
+	p.run(func(time.Time) { p.dialing = unanswered })
+	b.connect(2)
+	_, err = other.Write([]byte{1})
+	b.must(err)
+	if _, err := unanswered.Read(make([]byte, 1)); !os.IsTimeout(err) {
+		t.Errorf("the dial goes on: %v", err)
+	}
+}
+
 func manyUpdates(count int) []byte {
 	route := []bgpwire.NLRI{{Prefix: netip.MustParsePrefix("3fff::/20")}}
 	one, _ := bgpwire.Encoding{}.AppendUpdates(nil, bgpwire.IPv6, nil, route)
