@@ -45,7 +45,10 @@ func (e *Engine) endpoint(p *packet.Packet, sid *fib.SID) fib.Target {
 		return e.sendByVLAN(p, sid.Words.In(e.base))
 	case behaviors.Switch, behaviors.Flood:
 		return e.bridgeFromTunnel(p, sid.Layer2, verdict == behaviors.Flood)
-	case behaviors.Host:
+	}
+	if (verdict == behaviors.Host || p.Fault.Reason == drop.UpperLayer) && e.reflectAtSID(p) {
+		return done
+	} else if verdict == behaviors.Host {
 		return e.deliver(p)
 	}
 	return e.refuse(p, p.Fault)

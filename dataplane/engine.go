@@ -65,8 +65,9 @@ type Engine struct {
 	datagrams   uint16
 
 	// These are large and seldom used, so they come last.
-	held   holding
-	shares shares
+	held    holding
+	shares  shares
+	probing probing
 }
 
 // NewEngine returns the pipeline of one lcore. It drops all frames until it has tables.
@@ -83,12 +84,13 @@ func NewEngine(state *live.Region, lcore int, driver Driver, options Options) *E
 // SetTables switches to the table region mapped at base.
 func (e *Engine) SetTables(base hugepages.Base) {
 	e.base, e.node.Base, e.batch.Base, e.root = base, base, base, fib.RootOf(base)
-	e.held.changes = e.root.NeighborChanges.Load() - 1
+	e.held.changes, e.probing.edition = e.root.NeighborChanges.Load()-1, 0
 }
 
 // Resume follows a time in which another process's engine had this lcore's part of the live region.
 func (e *Engine) Resume() {
 	clear(e.shares.hostRing[:])
+	e.probing = probing{}
 	e.shares.hostRingRead = e.lcore.ToHost.Written()
 	e.lcore.Held = live.Tally(e.held.count)
 }
@@ -116,7 +118,8 @@ func (e *Engine) Tick(now int64) (worked bool) {
 	e.node.Now = now
 	fromHost := e.isFirst && !e.lcore.FromHost.Empty()
 	sweep := e.isFirst && now >= e.nextSweep
-	if e.root == nil || !fromHost && !sweep && e.held.count == 0 {
+	probes := e.isFirst && now >= e.probing.next
+	if e.root == nil || !fromHost && !sweep && !probes && e.held.count == 0 {
 		return false
 	}
 	e.begin()
@@ -126,7 +129,9 @@ func (e *Engine) Tick(now int64) (worked bool) {
 	if sweep {
 		e.ageStations()
 	}
-	worked = fromHost || e.outbound.count != 0
+	if worked = fromHost || e.outbound.count != 0; probes {
+		e.runProbes()
+	}
 	e.flush()
 	return worked
 }

@@ -18,6 +18,9 @@ func (e *Engine) deliverLocal(p *packet.Packet) fib.Target {
 			return e.refuse(p, packet.Fault{Reason: drop.SRHAtAddress, Answer: packet.BadField, Value: pointer})
 		}
 	}
+	if e.receiveProbe(p) {
+		return done
+	}
 	return e.deliver(p)
 }
 

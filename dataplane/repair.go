@@ -23,8 +23,10 @@ const _ = uint(64 - model.MaxPorts)
 
 func (s portSet) has(adjacency *fib.Adjacency) bool { return s>>(adjacency.Own.Load()>>48%64)&1 != 0 }
 
-// failures are the ports whose liveness differs from what the tables were written for.
+// failures are the ports whose liveness differs from what the tables were written for. Probes are too many for
+// a set, so their words are read as packets need them.
 type failures struct {
+	pending bool    // some word differs
 	changed portSet // they are dead, or have been
 	dead    portSet
 }
@@ -41,6 +43,7 @@ func (e *Engine) readLiveness() {
 	if e.state.Liveness.Changes.Load() == e.root.Seen.Changes.Load() {
 		return
 	}
+	e.failures.pending = true
 	for port := range model.MaxPorts {
 		word := e.state.Liveness.Port(port)
 		if word == live.LivenessWord(e.root.Seen.Ports[port].Load()) {
@@ -51,6 +54,28 @@ func (e *Engine) readLiveness() {
 			e.failures.dead |= 1 << port
 		}
 	}
+}
+
+// probeFailed reports whether a probe has failed since the tables were written, and whether that still holds.
+func (e *Engine) probeFailed(number fib.ProbeNumber) (failed, still bool) {
+	if number == 0 || !e.failures.pending {
+		return false, false
+	}
+	place := int(number-1) % model.MaxProbes
+	word := e.state.Liveness.Probe(place)
+	failed = word.FailedSince(live.LivenessWord(e.root.Seen.Probes[place].Load()))
+	return failed, failed && !word.Alive()
+}
+
+// hasFailed reports whether a neighbor is dead, or has been.
+func (e *Engine) hasFailed(a *fib.Adjacency) bool {
+	failed, _ := e.probeFailed(fib.ProbeNumber(a.Probe.Load()))
+	return failed || e.failures.changed.has(a)
+}
+
+func (e *Engine) isAlive(a *fib.Adjacency) bool {
+	_, dead := e.probeFailed(fib.ProbeNumber(a.Probe.Load()))
+	return !dead && !e.failures.dead.has(a)
 }
 
 // needingRepair returns the packets that the kernels must not take to their targets.
@@ -72,8 +97,7 @@ func (e *Engine) needingRepair(step *batch.Step, packets batch.Set) (found batch
 func (e *Engine) needsRepair(target fib.Target) bool {
 	switch target.Kind() {
 	case fib.KindGroup:
-		changed := func(member *fib.Adjacency) bool { return e.failures.changed.has(member) }
-		return anyOption(e.base, target.Group().In(e.base).Members.Load(), changed)
+		return anyOption(e.base, target.Group().In(e.base).Members.Load(), e.hasFailed)
 	case fib.KindPolicy:
 		dead := func(path *fib.Path) bool { return !e.pathLives(path) }
 		return anyOption(e.base, target.Policy().In(e.base).Paths.Load(), dead)
@@ -84,8 +108,11 @@ func (e *Engine) needsRepair(target fib.Target) bool {
 	return false
 }
 
-func (e *Engine) pathLives(path *fib.Path) bool {
-	return e.lives(fib.Target(path.Via.Load()), maxNesting)
+func (e *Engine) pathLives(path *fib.Path) bool { return e.leadsOn(path, maxNesting) }
+
+func (e *Engine) leadsOn(path *fib.Path, depth int) bool {
+	_, dead := e.probeFailed(path.Probe)
+	return !dead && e.lives(fib.Target(path.Via.Load()), depth)
 }
 
 // lives reports false only for a target whose every next hop is known to be dead.
@@ -93,18 +120,17 @@ func (e *Engine) lives(target fib.Target, depth int) bool {
 	switch kind := target.Kind(); {
 	case depth == 0:
 	case kind == fib.KindAdjacency:
-		return !e.failures.dead.has(target.Adjacency().In(e.base))
+		return e.isAlive(target.Adjacency().In(e.base))
 	case kind == fib.KindConnected:
 		out := e.root.Interface(target.Interface())
 		return out != 0 && e.failures.dead>>(out.In(e.base).Port%64)&1 == 0
 	case kind == fib.KindGroup:
 		group := target.Group().In(e.base)
 		backup := fib.Target(group.Backup.Load())
-		alive := func(member *fib.Adjacency) bool { return !e.failures.dead.has(member) }
-		return anyOption(e.base, group.Members.Load(), alive) || backup != 0 && e.lives(backup, depth-1)
+		return anyOption(e.base, group.Members.Load(), e.isAlive) || backup != 0 && e.lives(backup, depth-1)
 	case kind == fib.KindPolicy:
 		policy := target.Policy().In(e.base)
-		alive := func(path *fib.Path) bool { return e.lives(fib.Target(path.Via.Load()), depth-1) }
+		alive := func(path *fib.Path) bool { return e.leadsOn(path, depth-1) }
 		return anyOption(e.base, policy.Paths.Load(), alive) || anyOption(e.base, policy.Standby.Load(), alive)
 	}
 	return true
@@ -112,19 +138,17 @@ func (e *Engine) lives(target fib.Target, depth int) bool {
 
 // repairGroup picks a living member or the backup. A latched member that has come back is the last resort.
 func (e *Engine) repairGroup(p *packet.Packet, group *fib.Group) fib.Target {
-	members, hash, avoided := group.Members.Load(), e.node.Hasher.Flow(p), e.failures.dead
-	if group.Latched.Load() {
-		avoided = e.failures.changed
-	}
-	usable := func(member *fib.Adjacency) bool { return !avoided.has(member) }
+	members, hash, latched := group.Members.Load(), e.node.Hasher.Flow(p), group.Latched.Load()
+	usable := func(member *fib.Adjacency) bool { return e.isAlive(member) && (!latched || !e.hasFailed(member)) }
 	if member := pickUsable(e.base, members, hash, usable); member != 0 {
 		return member.Target(fib.KindAdjacency)
 	}
 	backup := fib.Target(group.Backup.Load())
 	if backup != 0 && e.lives(backup, maxNesting) {
+		e.trace(p, live.StepRepair, 0, 0)
 		return backup
 	}
-	avoided = e.failures.dead
+	latched = false
 	members = group.Members.Load() // the writer fills in members before it takes a backup away
 	if member := pickUsable(e.base, members, hash, usable); member != 0 {
 		return member.Target(fib.KindAdjacency)

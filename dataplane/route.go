@@ -63,7 +63,7 @@ func (e *Engine) step(p *packet.Packet, target fib.Target) fib.Target {
 func (e *Engine) pickMember(p *packet.Packet, group *fib.Group) fib.Target {
 	members := group.Members.Load()
 	switch {
-	case members.Count == 0 || e.failures.changed != 0:
+	case members.Count == 0 || e.failures.pending:
 		return e.repairGroup(p, group)
 	case members.Count == 1:
 		return fib.NewTarget(fib.KindAdjacency, members.Ref)

@@ -26,6 +26,8 @@ const (
 	requestRate
 	newNeighborRate
 	tooBigRate
+	seamlessRate
+	stampRate
 	firstHostRate // one for each hostClass
 	sharedRates   = firstHostRate + sharedRate(hostClasses)
 )

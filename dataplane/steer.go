@@ -1,8 +1,6 @@
 package dataplane
 
 import (
-	"cmp"
-
 	"segue/headend"
 	"segue/internal/formats/wire"
 	"segue/internal/lcore/packet"
@@ -32,8 +30,11 @@ func (e *Engine) steer(p *packet.Packet, policy *fib.Policy) fib.Target {
 	if paths.Count > 1 {
 		ref = paths.Pick(e.base, hash)
 	}
-	if e.failures.dead != 0 {
-		ref = cmp.Or(e.repairPath(policy, paths, hash), ref)
+	if e.failures.pending {
+		if other := e.repairPath(policy, paths, hash); other != 0 && other != ref {
+			ref = other
+			e.trace(p, live.StepRepair, 0, 1)
+		}
 	}
 	path := ref.In(e.base)
 	if !e.makeRoom(p, int(path.Length)+wire.EthernetSize) {

@@ -82,7 +82,7 @@ func (e *Engine) takeStep(step *batch.Step, packets batch.Set, f *forms) (left b
 		if alike = same; same != packets {
 			alike = kernel.Matching(packets, &step.Target, fib.BranchBits, uint32(target&fib.BranchBits))
 		}
-		if e.failures.changed != 0 && target&1 == 0 {
+		if e.failures.pending && target&1 == 0 {
 			if concerned := e.needingRepair(step, alike); concerned != 0 {
 				left, packets = left|concerned, packets&^concerned
 				continue
@@ -125,7 +125,7 @@ func (e *Engine) divertToBackups(step *batch.Step, packets batch.Set) (diverted 
 	for ; packets != 0; packets = packets.Rest() {
 		i := packets.First()
 		group := fib.Target(step.Target[i]).Group().In(e.base)
-		if backup := group.Backup.Load(); backup != 0 && group.Members.Load().Count == 0 && e.failures.changed == 0 {
+		if backup := group.Backup.Load(); backup != 0 && group.Members.Load().Count == 0 && !e.failures.pending {
 			step.Target[i], diverted = backup, diverted|batch.Only(i)
 		}
 	}

@@ -51,7 +51,7 @@ func (e *Engine) findOnLink(p *packet.Packet, slot fib.Slot) fib.Target {
 // neighbor returns the adjacency of a resolved neighbor, or 0. IPv4 addresses are in their IPv4-mapped form.
 func (e *Engine) neighbor(out *fib.Interface, address *[16]byte) fib.Target {
 	neighbors := out.Neighbors.In(e.base)
-	if [12]byte(address[:]) == [12]byte{10: 0xff, 11: 0xff} {
+	if isMapped(address) {
 		return e.resolved(lpm.Lookup4(e.base, &neighbors.V4, (*[4]byte)(address[12:])))
 	}
 	return e.resolved(lpm.Lookup6(e.base, &neighbors.V6, address))

@@ -28,6 +28,7 @@ func (tx *transaction) apply(change *model.Change, ports map[string]Port) error 
 		func() error { return forEach(change.Bridges.Put, tx.putBridge) },
 		func() error { return tx.putInterfaces(change.Interfaces.Put, ports) },
 		func() error { return tx.changeNeighbors(change.Neighbors) },
+		func() error { tx.dropProbesOf(change); return nil },
 		func() error { return tx.changeSIDs(tx.displaceProtocolSIDs(change)) },
 		func() error { return tx.changeStaticRoutes(change.Routes) },
 		func() error { return tx.dropLearnedRoutes(change) },

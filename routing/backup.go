@@ -40,6 +40,38 @@ func (b backup) config() *Backup {
 	return config
 }
 
+// acquireProtected returns the target for next hops and a backup, which may be nil. The caller releases it.
+func (tx *transaction) acquireProtected(via []model.NextHop, config *Backup, latched bool) (_ fib.Target, err error) {
+	h := hops{latched: latched}
+	if len(via) > 0 || config == nil {
+		if h.members, err = tx.needMembers(make([]member, 0, 8), via); err != nil {
+			return 0, err
+		}
+	}
+	if h.backup, err = tx.acquireBackup(config); err != nil {
+		return 0, fmt.Errorf("backup: %w", err)
+	}
+	defer tx.release(h.backup.target)
+	return tx.acquireHops(h)
+}
+
+// RepairSource is the outer source of a backup's packets: srv6.source, or else the lowest locator's own address.
+func (t *Tables) RepairSource() netip.Addr {
+	if t.srv6.Source.IsValid() || len(t.locators) == 0 {
+		return t.srv6.Source
+	}
+	return slices.MinFunc(t.locators, func(a, b model.Locator) int { return a.Prefix.Compare(b.Prefix) }).Prefix.Addr()
+}
+
+func (tx *transaction) touchBackups() {
+	tx.policyOrder.AscendGreaterOrEqual(&policy{config: model.Policy{Name: backupPrefix}}, func(p *policy) bool {
+		if p.pinned != 0 {
+			tx.dirty.headers.add(p)
+		}
+		return p.pinned != 0
+	})
+}
+
 // acquireBackup takes nil. The caller releases the backup's target.
 func (tx *transaction) acquireBackup(config *Backup) (b backup, err error) {
 	if config == nil {

@@ -83,7 +83,7 @@ func (p *policy) leadingTo(service srv6.Service) (model.Policy, bool) {
 		return model.Policy{}, false
 	}
 	active := p.config
-	active.Paths, active.Compress = nil, nil
+	active.Paths, active.Compress, active.Liveness, active.BindingSID, active.Locator = nil, nil, nil, "", ""
 	for _, i := range p.active {
 		if list, err := p.listWith(i, service); err == nil && len(list) <= srv6.MaxSegments {
 			active.Paths = append(active.Paths, model.Path{Segments: list, Weight: p.config.Paths[i].Weight})

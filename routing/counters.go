@@ -63,3 +63,9 @@ func (t *Tables) noteLink(i *iface) {
 		note.Up, note.Changed = !i.link.down, time.Now().UnixNano()
 	}
 }
+
+// Forwarded counts the packets that came by a port, and were neither for the router nor dropped.
+func (t *Tables) Forwarded() int64 {
+	total := t.state.Total()
+	return int64(total.Received() - uint64(total.ToHost) - total.Dropped())
+}

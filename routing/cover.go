@@ -15,6 +15,7 @@ const (
 	reasonNoPath     = "no_path"
 	reasonLoop       = "loop"
 	reasonPolicyDown = "policy_down"
+	reasonLiveness   = "liveness"
 )
 
 // manyPolicies on one cover lead to a group that mirrors its next hops, so that a change of those is one write.

@@ -71,8 +71,6 @@ func (m member) nextHop() model.NextHop {
 	return model.NextHop{Interface: m.iface.config.Name, Address: m.address, Weight: m.weight}
 }
 
-func (m member) hasLink() bool { return !m.iface.link.down }
-
 func nextHopsOf(members []member) (via []model.NextHop) {
 	for _, m := range members {
 		via = append(via, m.nextHop())
@@ -90,15 +88,6 @@ const (
 
 func mirrorKey(c *cover) string {
 	return string(c.prefix.address.Addr().AppendTo([]byte{keyMirror, c.prefix.bits}))
-}
-
-// acquireNextHops returns the target for a `via` list of the configuration. The caller releases it.
-func (tx *transaction) acquireNextHops(via []model.NextHop) (fib.Target, error) {
-	members, err := tx.needMembers(make([]member, 0, 8), via)
-	if err != nil {
-		return 0, err
-	}
-	return tx.acquireHops(hops{members: members})
 }
 
 // needMembers appends a `via` list, by interface name and address.
@@ -233,7 +222,7 @@ func (tx *transaction) checkGroup(g *group) error {
 // inUse returns the members that carry flows. One that waits to be armed does only if nothing else can.
 func (g *group) inUse() []member {
 	linked := slices.DeleteFunc(slices.Clone(g.members), func(m member) bool { return !m.hasLink() })
-	armed := slices.DeleteFunc(slices.Clone(linked), func(m member) bool { return g.latched && m.iface.link.disarmed })
+	armed := slices.DeleteFunc(slices.Clone(linked), func(m member) bool { return g.latched && m.disarmed() })
 	if len(armed) > 0 || slices.ContainsFunc(g.backup.via, member.hasLink) {
 		return armed
 	}

@@ -75,6 +75,9 @@ func (t *Tables) Acknowledge(seen live.LivenessSnapshot) bool {
 	for port, word := range seen.Ports {
 		t.root.Seen.Ports[port].Store(uint32(word))
 	}
+	for place, word := range seen.Probes {
+		t.root.Seen.Probes[place].Store(uint32(word))
+	}
 	t.root.Seen.Changes.Store(seen.Changes)
 	return true
 }

@@ -18,7 +18,15 @@ type adjacency struct {
 	address         netip.Addr
 	static, learned model.MAC // zero if there is none
 	groups          set[*group]
-	wanted          bool // it is one of NextHops
+	wanted          bool   // it is one of NextHops
+	probe           *probe // its BFD session, or nil
+}
+
+// hasLink reports whether its link is up, and no BFD session has failed.
+func (a *adjacency) hasLink() bool { return !a.iface.link.down && !a.probe.hasFailed() }
+
+func (a *adjacency) disarmed() bool {
+	return a.iface.link.disarmed || a.probe != nil && a.probe.Disarmed
 }
 
 func (a *adjacency) key() model.NeighborKey {
@@ -177,6 +185,7 @@ func (tx *transaction) writeAdjacency(a *adjacency, resolved bool) {
 	usable := resolved && !link.down
 	tx.at(phaseLinks, func() {
 		record.Own.Set(fib.MACOf(link.mac), link.port)
+		record.Probe.Store(uint32(a.probe.number()))
 		record.Egress.Store(fib.EgressOf(link.vlan))
 		if usable {
 			record.Neighbor.Set(mac, link.mtu)

@@ -18,8 +18,8 @@ import (
 func (p *policy) dependencies() iter.Seq2[int, *policy] {
 	return func(yield func(int, *policy) bool) {
 		floor := uint32(0)
-		for i, s := range p.first {
-			if s.cover.direct() {
+		for i := range p.first {
+			if p.direct(i) {
 				floor = max(floor, p.config.Paths[i].Preference)
 			}
 		}
@@ -94,11 +94,11 @@ func (s *pathSearch) isOpen(p *policy) bool { return p.visit.by == s.id && p.vis
 // choosePaths runs while exactly the policy's own component is open among its dependencies.
 func (s *pathSearch) choosePaths(p *policy) error {
 	usable := make([]bool, len(p.first))
-	for i, first := range p.first {
-		usable[i] = first.cover.direct() && (p.pinned == 0 || s.srv6.Source.IsValid())
+	for i := range p.first {
+		usable[i] = p.direct(i) && (p.pinned == 0 || s.RepairSource().IsValid())
 	}
 	for i, other := range p.dependencies() {
-		usable[i] = !s.isOpen(other) && other.up
+		usable[i] = !s.isOpen(other) && other.up && !p.probeOf(i).hasFailed()
 	}
 	active := p.preferred(usable)
 	if !slices.Equal(active, p.active) {
@@ -148,8 +148,8 @@ func (p *policy) standby() []int {
 		return nil
 	}
 	spare := make([]bool, len(p.first))
-	for i, first := range p.first {
-		spare[i] = p.up && first.cover.direct() && !slices.Contains(p.active, i)
+	for i := range p.first {
+		spare[i] = p.up && p.direct(i) && !slices.Contains(p.active, i)
 	}
 	return p.preferred(spare)
 }

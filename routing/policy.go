@@ -2,6 +2,7 @@ package routing
 
 import (
 	"fmt"
+	"net/netip"
 	"slices"
 
 	"segue/headend"
@@ -21,9 +22,11 @@ type policy struct {
 	first   []*tracked  // for each path; nil once the policy is deleted
 	headers []*header   // its own, then those of binding SIDs
 	up      bool
-	active  []int      // the paths that carry flows
-	tunnel  bool       // a protocol made it
-	pinned  fib.Target // of a backup: where its packets leave, whatever the route to its first segment
+	active  []int        // the paths that carry flows
+	tunnel  bool         // a protocol made it
+	pinned  fib.Target   // of a backup: where its packets leave, whatever the route to its first segment
+	probes  []*probe     // for each path, if it has liveness
+	binding netip.Prefix // the last SID that a protocol has bound to it
 	visit   visit
 }
 
@@ -72,6 +75,7 @@ func (tx *transaction) putPolicy(config model.Policy) error {
 		first[i] = tx.joinSegment(p, wire.AddressOf(list[0]))
 	}
 	assign(tx, &p.first, first)
+	tx.noteWatched(p, config.Liveness != nil && !p.tunnel)
 	tx.dirty.headers.add(p)
 	tx.mtus.index.touch(p)
 	return nil
@@ -95,6 +99,7 @@ func (tx *transaction) createPolicy(config model.Policy) (p *policy, err error) 
 func (tx *transaction) deletePolicy(p *policy) {
 	tx.leaveSegments(p)
 	tx.recolor(p, nil)
+	tx.noteWatched(p, false)
 	assign(tx, &p.first, nil)
 	tx.releaseHeader(p, p.target.Policy())
 	uproot(tx, tx.policyOrder, p)
@@ -165,6 +170,7 @@ func (tx *transaction) buildHeaders(p *policy) error {
 	if p.deleted() {
 		return nil
 	}
+	tx.findPathProbes(p)
 	for _, h := range p.headers {
 		paths, err := tx.buildPaths(p, h.kind)
 		if err != nil {
@@ -182,6 +188,9 @@ func (tx *transaction) buildPaths(p *policy, kind srv6.Headend) (paths []block, 
 		kind, _ = srv6.ParseHeadend(config.Headend)
 	}
 	spec := headend.Spec{Headend: kind, Source: tx.srv6.Source, HopLimit: tx.srv6.HopLimit, MTU: config.MTU}
+	if p.pinned != 0 {
+		spec.Source = tx.RepairSource()
+	}
 	if config.HMACKey != 0 && !kind.Inserts() {
 		i := slices.IndexFunc(tx.srv6.HMACKeys, func(key model.HMACKey) bool { return key.ID == config.HMACKey })
 		if i >= 0 {
@@ -201,7 +210,7 @@ func (tx *transaction) buildPaths(p *policy, kind srv6.Headend) (paths []block, 
 		}
 		path := hugepages.At[fib.Path](tx.base, paths[i].ref)
 		template.Store(path)
-		path.Pinned = p.pinned != 0
+		path.Pinned, path.Probe = p.pinned != 0, p.probeOf(i).number()
 		tx.mtus.lower(path, spec.Segments)
 	}
 	return paths, nil

@@ -39,6 +39,9 @@ func (t *Tables) SetSIDs(owner string, sids []model.SID) error {
 			s, _ := tx.findSID(config.SID)
 			store(tx, tx.protocolSIDs, config.SID, s)
 			assign(tx, &s.owner, owner)
+			if s.binding != nil {
+				assign(tx, &s.binding.binding, config.SID)
+			}
 		}
 		if delta.Touched() {
 			store(tx, tx.sidChanges, owner, tx.sidChanges[owner]+1)
@@ -57,9 +60,11 @@ func (t *Tables) SIDChangesBeside(owner string) (count uint64) {
 	return count
 }
 
-// displaceProtocolSIDs returns a change's SIDs, with the deletion of the protocols' that lose their interface or VRF.
+// displaceProtocolSIDs returns a change's SIDs, with the deletion of the protocols' that lose their interface,
+// VRF or policy.
 func (tx *transaction) displaceProtocolSIDs(change *model.Change) model.Delta[netip.Prefix, model.SID] {
 	delta := change.SIDs
+	tx.dropSIDBackups(change)
 	if len(tx.protocolSIDs) == 0 {
 		return delta
 	}
@@ -72,17 +77,20 @@ func (tx *transaction) displaceProtocolSIDs(change *model.Change) model.Delta[ne
 		erase(tx, tx.protocolSIDs, prefix)
 	}
 	lost := lostInterfaces(change)
-	if len(lost)+len(change.VRFs.Delete) == 0 {
+	if len(lost)+len(change.VRFs.Delete)+len(change.Policies.Delete) == 0 {
 		return delta
 	}
-	lostVRFs := map[string]bool{}
+	lostVRFs, lostPolicies := map[string]bool{}, map[string]bool{}
+	for _, name := range change.Policies.Delete {
+		lostPolicies[name] = true
+	}
 	for _, name := range change.VRFs.Delete {
 		lostVRFs[name] = true
 	}
 	isLost := func(hop model.NextHop) bool { return lost[hop.Interface] }
 	delta.Delete = slices.Clip(delta.Delete)
 	for prefix, s := range tx.protocolSIDs {
-		if lostVRFs[s.config.VRF] || slices.ContainsFunc(s.config.Via, isLost) {
+		if lostVRFs[s.config.VRF] || lostPolicies[s.config.Policy] || slices.ContainsFunc(s.config.Via, isLost) {
 			delta.Delete = append(delta.Delete, prefix)
 			erase(tx, tx.protocolSIDs, prefix)
 		}

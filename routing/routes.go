@@ -16,7 +16,7 @@ type Route struct {
 	// Only a recursive source may use it. All routes through the same addresses then move with one write.
 	// See also OnLink.
 	Through []netip.Addr
-	Backup  *Backup // only beside Via
+	Backup  *Backup // beside Via; without that, all packets take it
 	Metric  uint64  // for those who track an address under it
 	// Alternate, beside Through, is the backup where the routes to those addresses have none of their own.
 	Alternate Alternate `json:",omitzero"`
@@ -121,16 +121,7 @@ func (tx *transaction) acquireTarget(source Source, v *vrf, route *Route) (fib.T
 		}
 		return fib.Connected(i.slot), nil
 	}
-	members, err := tx.needMembers(make([]member, 0, 8), route.Via)
-	if err != nil {
-		return 0, err
-	}
-	backup, err := tx.acquireBackup(route.Backup)
-	if err != nil {
-		return 0, fmt.Errorf("backup: %w", err)
-	}
-	defer tx.release(backup.target)
-	return tx.acquireHops(hops{members, backup, source.isProtocol()})
+	return tx.acquireProtected(route.Via, route.Backup, source.isProtocol())
 }
 
 // linkOf returns the interface on whose link an entry puts its prefix, if any.

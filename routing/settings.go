@@ -14,7 +14,13 @@ const listed fib.Target = 2
 
 var upperLayers = map[string]uint8{"tcp": 6, "udp": 17, "icmpv6": 58}
 
-// changeSettings makes the changes that concern the whole router: srv6, limits and locators.
+// reflectors are the settings of S-BFD's and STAMP's.
+type reflectors struct {
+	discriminator uint32
+	stamp         bool
+}
+
+// changeSettings makes the changes that concern the whole router.
 func (tx *transaction) changeSettings(change *model.Change) error {
 	if change.Limits != nil {
 		assign(tx, &tx.limits, *change.Limits)
@@ -24,7 +30,13 @@ func (tx *transaction) changeSettings(change *model.Change) error {
 			return err
 		}
 	}
-	if change.SRv6 == nil && change.Limits == nil {
+	if change.BFD != nil {
+		assign(tx, &tx.reflectors.discriminator, change.BFD.Discriminator)
+	}
+	if change.TE != nil {
+		assign(tx, &tx.reflectors.stamp, change.TE.ReflectSTAMP)
+	}
+	if change.SRv6 == nil && change.Limits == nil && change.BFD == nil && change.TE == nil {
 		return nil
 	}
 	return tx.writeSettings()
@@ -51,13 +63,16 @@ func (t *Tables) domain() domain {
 }
 
 func (tx *transaction) changeDomain(change *model.Change) error {
-	was := tx.domain()
+	was, source := tx.domain(), tx.RepairSource()
 	if change.SRv6 != nil {
 		tx.touchHeaders(tx.srv6, *change.SRv6)
 		assign(tx, &tx.srv6, *change.SRv6)
 	}
 	tx.changeLocators(change.Locators)
 	now := tx.domain()
+	if tx.RepairSource() != source {
+		tx.touchBackups()
+	}
 	tx.dirty.screen = true
 	if len(tx.srv6.TrustedSources) > 0 {
 		tx.writeScreen(&tx.root.FewTrusted, exactScreen(now.trusted))
@@ -114,6 +129,7 @@ func difference(was, now map[netip.Prefix]bool, source Source, target fib.Target
 
 func (tx *transaction) writeSettings() (err error) {
 	settings := fib.Settings{Limits: tx.limits, Features: fib.CheckSource.If(len(tx.srv6.TrustedSources) > 0)}
+	settings.Reflector, settings.ReflectSTAMP = tx.reflectors.discriminator, tx.reflectors.stamp
 	for _, name := range tx.srv6.UpperLayer {
 		if protocol, ok := upperLayers[name]; ok {
 			settings.UpperLayer[protocol] = true

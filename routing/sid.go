@@ -91,7 +91,7 @@ func (tx *transaction) buildSID(s *sid) (built sidRecord, err error) {
 			record.Next, err = tx.acquireHeader(built.binding, kind)
 		}
 	} else if len(config.Via) > 0 {
-		if record.Next, err = tx.acquireNextHops(config.Via); err == nil {
+		if record.Next, err = tx.acquireSIDHops(config); err == nil {
 			built.firstHop = tx.interfaces[config.Via[0].Interface]
 			record.VRF = built.firstHop.vrf.record
 		}

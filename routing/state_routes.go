@@ -50,7 +50,7 @@ type NextHopState struct {
 	Interface string     `json:"interface"`
 	Address   netip.Addr `json:"address"`
 	Weight    uint16     `json:"weight"`
-	Up        bool       `json:"up"`           // its link
+	Up        bool       `json:"up"`           // its link, and its BFD session if it has one
 	MAC       model.MAC  `json:"mac,omitzero"` // absent while it is unresolved
 }
 
@@ -196,7 +196,7 @@ func (t *Tables) routeState(v *vrf, f family, e entry) RouteState {
 func (t *Tables) nextHopStates(via []model.NextHop) (states []NextHopState) {
 	for _, hop := range via {
 		a := t.findAdjacency(hop.Interface, hop.Address)
-		states = append(states, NextHopState{hop.Interface, a.address, hop.Weight, !a.iface.link.down, a.mac()})
+		states = append(states, NextHopState{hop.Interface, a.address, hop.Weight, a.hasLink(), a.mac()})
 	}
 	return states
 }

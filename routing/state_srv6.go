@@ -25,6 +25,7 @@ type SIDState struct {
 	Bridge    string         `json:"bridge,omitempty"`
 	Policy    string         `json:"policy,omitempty"`
 	Allocated bool           `json:"allocated,omitempty"` // by a routing protocol
+	Backup    *BackupState   `json:"backup,omitempty"`
 	Counter
 	SinceClear *ClearedCounter `json:"since_clear,omitempty"`
 }
@@ -58,11 +59,15 @@ func (t *Tables) sidState(s *sid) SIDState {
 	c, record := &s.config, s.record.In(t.base)
 	codePoint, _ := srv6.CodePointByName(c.Behavior, record.Flavors)
 	counter, sinceClear := t.counters(s.slot)
+	via := c.Via
+	if g, _ := t.objects[record.Next].(*group); g != nil && len(g.members) == 0 {
+		via = nil // it has only its backup left
+	}
 	return SIDState{
 		SID: c.SID, Behavior: c.Behavior, Flavors: record.Flavors.Names(), CodePoint: codePoint,
 		BlockBits: record.BlockBits, CSIDBits: record.CSIDBits,
-		Via: t.nextHopStates(c.Via), VRF: c.VRF, Interface: c.Interface, Bridge: c.Bridge, Policy: c.Policy,
-		Allocated: t.protocolSIDs[c.SID] != nil, Counter: counter, SinceClear: sinceClear,
+		Via: t.nextHopStates(via), VRF: c.VRF, Interface: c.Interface, Bridge: c.Bridge, Policy: c.Policy,
+		Backup: t.sidBackupState(s), Allocated: t.protocolSIDs[c.SID] != nil, Counter: counter, SinceClear: sinceClear,
 	}
 }
 
@@ -85,6 +90,8 @@ type PolicyState struct {
 	Headend string      `json:"headend"`
 	Up      bool        `json:"up"` // it has a usable path
 	Paths   []PathState `json:"paths"`
+
+	BindingSID netip.Prefix `json:"binding_sid,omitzero"` // that was allocated to it
 	Counter
 	SinceClear *ClearedCounter `json:"since_clear,omitempty"`
 }
@@ -99,7 +106,8 @@ type PathState struct {
 	Active     bool         `json:"active"` // it carries flows
 	// Reason says what is wrong with the first segment of a path that is not usable:
 	// "no_route", "blackhole", "unknown_sid", "link_down", "policy_down" or "loop".
-	// It is "no_path" if the topology gives no SID list, and Problem says why.
+	// It is "liveness" if its S-BFD session has failed, and
+	// "no_path" if the topology gives no SID list, and Problem says why.
 	Reason  string `json:"reason,omitempty"`
 	Problem string `json:"problem,omitempty"`
 	// LearnedMTU is of the outer packet, if a Packet Too Big has lowered it.
@@ -127,6 +135,9 @@ func (t *Tables) Policy(name string) (PolicyState, error) {
 func (t *Tables) policyState(p *policy) PolicyState {
 	state := PolicyState{Name: p.config.Name, Headend: p.config.Headend, Up: p.up}
 	state.Counter, state.SinceClear = t.counters(p.slot)
+	if s := t.protocolSIDs[p.binding]; s != nil && s.binding == p {
+		state.BindingSID = p.binding
+	}
 	usable := make([]bool, len(p.first))
 	for i, path := range p.config.Paths {
 		s := PathState{Segments: path.Segments, Preference: path.Preference, Weight: path.Weight}
@@ -155,6 +166,8 @@ func (t *Tables) reason(p *policy, path int) string {
 	switch other := first.cover.through; {
 	case first.cover.reason == reasonNoRoute && t.longest(scopeAll, first.rib, first.address).target != 0:
 		return reasonLinkDown // its route has yielded
+	case first.cover.reason == "" && p.probeOf(path).hasFailed():
+		return reasonLiveness
 	case other == nil:
 		return first.cover.reason
 	case other.dependsOn(p):

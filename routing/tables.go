@@ -58,6 +58,13 @@ type Tables struct {
 	groupsOnLink map[string]set[*group]            // nested ones, by the zones of their addresses
 	colored      map[uint32]map[netip.Addr]*policy // by color and endpoint
 
+	probes         map[int]*probe // by place
+	pathProbes     map[pathKey]*probe
+	watched        map[string]*policy // those with liveness
+	watchedEdition uint64
+	reflectors     reflectors
+	sidBackups     map[netip.Prefix]SIDBackup
+
 	sidChanges          map[string]uint64 // by owner
 	redistributionReads uint64            // of prefixes, for tests
 
@@ -111,6 +118,10 @@ func New(region *hugepages.Region, state *live.Region) (*Tables, error) {
 		groupsOnLink: map[string]set[*group]{},
 		colored:      map[uint32]map[netip.Addr]*policy{},
 		computed:     map[string]*policy{},
+		probes:       map[int]*probe{},
+		pathProbes:   map[pathKey]*probe{},
+		watched:      map[string]*policy{},
+		sidBackups:   map[netip.Prefix]SIDBackup{},
 	}
 	err := t.transact(func(tx *transaction) error {
 		if err := tx.putVRF(model.VRF{Name: model.DefaultVRF}); err != nil {

@@ -46,6 +46,7 @@ type transaction struct {
 		adjacencies worklist[*adjacency]
 		bridges     worklist[*bridge]
 		vrfs        worklist[*vrf]
+		probes      worklist[int]
 		screen      bool
 	}
 }
@@ -96,6 +97,7 @@ func (tx *transaction) propagate() error {
 		func() error { return dirty.adjacencies.each(tx.updateAdjacency) },
 		func() error { return dirty.bridges.each(tx.updateBridge) },
 		func() error { return dirty.vrfs.each(tx.updateSources) },
+		tx.writeProbes,
 		tx.updateScreen,
 	)
 }

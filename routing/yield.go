@@ -2,7 +2,7 @@ package routing
 
 import "segue/internal/shm/fib"
 
-// A route whose next hops are all on dead links yields: it stays in the RIB, but hides neither another
+// A route whose next hops are all on dead links, or have failed their BFD sessions, yields: it stays in the RIB, but hides neither another
 // route for its prefix nor a shorter one. A route into a policy never does, so steered traffic cannot leak.
 //
 // Tables.byTarget finds the routes of a next hop without a search: those that may yield, and those that
@@ -47,7 +47,7 @@ func (t *Tables) linksDown(target fib.Target) bool {
 	}
 	switch to := t.objects[target].(type) {
 	case *adjacency:
-		return to.iface.link.down
+		return !to.hasLink()
 	case *group:
 		return to.dead
 	}

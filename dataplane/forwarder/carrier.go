@@ -26,6 +26,8 @@ func (noProbe) LostCarrier() bool { return false }
 type carrierWatch struct {
 	liveness *live.Liveness
 	changed  func()
+	// tellsOfProbes is for the one watch that passes on the failures that lcores find, as those cannot.
+	tellsOfProbes bool
 
 	mu     sync.Mutex
 	probes [model.MaxPorts]carrierProbe // nil unless the link monitor takes the port for up
@@ -34,7 +36,7 @@ type carrierWatch struct {
 func (w *carrierWatch) run(ctx context.Context) {
 	ticker := time.NewTicker(carrierInterval)
 	defer ticker.Stop()
-	for {
+	for told := w.liveness.Changes.Load(); ; {
 		select {
 		case <-ctx.Done():
 			return
@@ -47,6 +49,10 @@ func (w *carrierWatch) run(ctx context.Context) {
 			}
 		}
 		w.mu.Unlock()
+		if changes := w.liveness.Changes.Load(); changes != told && w.tellsOfProbes {
+			told = changes
+			w.changed()
+		}
 	}
 }
 
@@ -79,6 +85,7 @@ func (f *forwarder) prepareCarriers() {
 	for _, w := range []*carrierWatch{&f.carriers.linux, &f.carriers.devices} {
 		w.liveness, w.changed = &f.live.Liveness, f.server.LinkChanged
 	}
+	f.carriers.devices.tellsOfProbes = true
 }
 
 // followCarrier is for a port whose linkState has changed, or that is about to lose its device.

@@ -92,4 +92,5 @@ type OnDemandPath struct {
 	Avoid      []Place `json:"avoid,omitempty" maxItems:"256"`
 	Preference uint32  `json:"preference" default:"100" required:"false"`
 	Weight     uint16  `json:"weight" minimum:"1" default:"1" required:"false"`
+	Constraints
 }

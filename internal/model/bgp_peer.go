@@ -43,6 +43,8 @@ type BGPPeer struct {
 	GracefulShutdown bool   `json:"graceful_shutdown,omitempty"`                      // RFC 8326, both ways
 	AcceptBlackholes bool   `json:"accept_blackholes,omitempty"`                      // RFC 7999
 	ExchangeSIDs     bool   `json:"exchange_sids,omitempty"`                          // on unicast routes, though it is external
+
+	BFD *BFDSession `json:"bfd,omitempty"`
 }
 
 // Complete fills in the defaults that depend on other fields.
@@ -97,6 +99,8 @@ type BGPGroup struct {
 	GracefulShutdown bool   `json:"graceful_shutdown,omitempty"`
 	AcceptBlackholes bool   `json:"accept_blackholes,omitempty"`
 	ExchangeSIDs     bool   `json:"exchange_sids,omitempty"`
+
+	BFD *BFDSession `json:"bfd,omitempty"`
 }
 
 // Complete fills in the defaults that depend on other fields.

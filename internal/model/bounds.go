@@ -14,5 +14,6 @@ const (
 	MaxLabels          = 16
 	MaxHMACKeys        = 64
 	MaxMACs            = 131072 // of one bridge, and of all together
+	MaxProbes          = 4096   // sessions of BFD, S-BFD and STAMP together
 	MaxMTU             = 9000
 )

@@ -35,24 +35,28 @@ func (d Delta[K, V]) Touched() bool { return len(d.Put)+len(d.Delete) > 0 }
 
 // Change leads from one valid configuration to another. It is applied whole or not at all.
 type Change struct {
-	SRv6       *SRv6 // nil: as it is
-	Limits     *Limits
-	OSPF       *OSPF
-	BGP        *BGP
-	Sections   Sections // one that is missing stays as it is
-	VRFs       Delta[string, VRF]
-	Bridges    Delta[string, Bridge]
-	Interfaces Delta[string, Interface]
-	Neighbors  Delta[NeighborKey, Neighbor]
-	Routes     Delta[RouteKey, Route]
-	Locators   Delta[string, Locator]
-	SIDs       Delta[netip.Prefix, SID]
-	Policies   Delta[string, Policy]
+	SRv6        *SRv6 // nil: as it is
+	Limits      *Limits
+	OSPF        *OSPF
+	BGP         *BGP
+	BFD         *BFD
+	TE          *TE
+	Maintenance *Maintenance
+	Sections    Sections // one that is missing stays as it is
+	VRFs        Delta[string, VRF]
+	Bridges     Delta[string, Bridge]
+	Interfaces  Delta[string, Interface]
+	Neighbors   Delta[NeighborKey, Neighbor]
+	Routes      Delta[RouteKey, Route]
+	Locators    Delta[string, Locator]
+	SIDs        Delta[netip.Prefix, SID]
+	Policies    Delta[string, Policy]
 }
 
 // AsChange returns the change that leads from an empty router to c.
 func (c *Config) AsChange() *Change {
 	change := &Change{SRv6: &c.SRv6, Limits: &c.Limits, OSPF: &c.OSPF, BGP: &c.BGP, Sections: c.Sections}
+	change.BFD, change.TE, change.Maintenance = &c.BFD, &c.TE, &c.Maintenance
 	change.VRFs.Put = c.VRFs
 	change.Bridges.Put = c.Bridges
 	change.Interfaces.Put = c.Interfaces

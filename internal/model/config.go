@@ -23,9 +23,13 @@ type Config struct {
 	Locators   []Locator   `json:"locators,omitempty" key:"name"`
 	SIDs       []SID       `json:"sids,omitempty" key:"sid"`
 	Policies   []Policy    `json:"policies,omitempty" key:"name"`
+	BFD        BFD         `json:"bfd,omitzero"`
+	TE         TE          `json:"te,omitzero"`
 	OSPF       OSPF        `json:"ospf,omitzero"`
 	BGP        BGP         `json:"bgp,omitzero"`
-	Sections   Sections    `json:"-"` // mgmt/config reads and writes these beside the others
+
+	Maintenance Maintenance `json:"maintenance,omitzero"`
+	Sections    Sections    `json:"-"` // mgmt/config reads and writes these beside the others
 }
 
 // SRv6 holds the settings that all SIDs and policies share.
@@ -108,6 +112,8 @@ type Interface struct {
 	Spread      Spread         `json:"spread,omitempty" syntax:"spread"` // only on a port
 
 	NeighborLimit uint32 `json:"neighbor_limit,omitempty" minimum:"1" maximum:"1000000"` // 0: what the others leave
+
+	TE *LinkTE `json:"te,omitempty"`
 }
 
 // Spread is how the flows of one tunnel that arrive on a port reach several lcores.
@@ -144,9 +150,10 @@ type Route struct {
 
 // NextHop is a neighbor on an interface. Its family need not be the route's.
 type NextHop struct {
-	Interface string     `json:"interface" syntax:"name"`
-	Address   netip.Addr `json:"address"`
-	Weight    uint16     `json:"weight" minimum:"1" default:"1" required:"false"`
+	Interface string      `json:"interface" syntax:"name"`
+	Address   netip.Addr  `json:"address"`
+	Weight    uint16      `json:"weight" minimum:"1" default:"1" required:"false"`
+	BFD       *BFDSession `json:"bfd,omitempty"`
 }
 
 // Locator is the prefix from which the router's SIDs are taken.
@@ -160,9 +167,10 @@ type Locator struct {
 	LocalRanges []netip.Prefix `json:"local_ranges,omitempty" maxItems:"64"`
 
 	// The rest concerns routing protocols.
-	Format  string `json:"format,omitempty" syntax:"SID format"` // "usid", "full" or empty: see MicroSIDs
-	Metric  uint16 `json:"metric,omitempty"`
-	Anycast bool   `json:"anycast,omitempty"`
+	Format    string `json:"format,omitempty" syntax:"SID format"` // "usid", "full" or empty: see MicroSIDs
+	Metric    uint16 `json:"metric,omitempty"`
+	Anycast   bool   `json:"anycast,omitempty"`
+	Algorithm uint8  `json:"algorithm,omitempty"`
 }
 
 // Block returns the prefix that all locators of the domain share.
@@ -203,6 +211,21 @@ type Policy struct {
 	// BGP routes with this color and this next hop are steered into the policy.
 	Color    uint32     `json:"color,omitempty" minimum:"1"`
 	Endpoint netip.Addr `json:"endpoint,omitzero"`
+
+	BindingSID string        `json:"binding_sid,omitempty" syntax:"binding SID"` // "auto" or empty
+	Locator    string        `json:"locator,omitempty" syntax:"name"`            // of the binding SID; see BindingLocator
+	Liveness   *PathLiveness `json:"liveness,omitempty"`
+}
+
+// BindingLocator returns the locator of a name or, for none, the first by name that suits a binding SID.
+func BindingLocator(locators []Locator, name string) (first Locator, found bool) {
+	for _, l := range locators {
+		suits := name == "" && l.Algorithm == 0 && !l.Anycast && l.FunctionBits > 0
+		if l.Name == name || suits && (!found || l.Name < first.Name) {
+			first, found = l, true
+		}
+	}
+	return first, found
 }
 
 // Compression says how a headend packs a SID list (RFC 9800 §6.2).
@@ -220,4 +243,5 @@ type Path struct {
 	Segments   []netip.Addr `json:"segments,omitempty" maxItems:"256"`
 	Preference uint32       `json:"preference" default:"100" required:"false"`
 	Weight     uint16       `json:"weight" minimum:"1" default:"1" required:"false"`
+	Constraints
 }

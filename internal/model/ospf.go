@@ -14,6 +14,10 @@ type OSPF struct {
 	Redistribute    []Redistribution `json:"redistribute,omitempty" key:"source" maxItems:"2"`
 	Keys            []OSPFKey        `json:"keys,omitempty" key:"chain/id" maxItems:"1024"`
 	GracefulRestart *GracefulRestart `json:"graceful_restart,omitempty"` // nil: the defaults
+
+	TILFA           string    `json:"ti_lfa,omitempty" syntax:"protection"` // "link", "node" or empty
+	MicroloopHoldMS uint16    `json:"microloop_hold_ms,omitempty" maximum:"60000"`
+	SPFDelay        *SPFDelay `json:"spf_delay,omitempty"` // nil: the defaults
 }
 
 // Enabled reports whether OSPF runs.
@@ -64,6 +68,8 @@ type OSPFInterface struct {
 	Anycast            bool   `json:"anycast,omitempty"`
 	Weight             uint8  `json:"weight,omitempty"`
 	KeyChain           string `json:"key_chain,omitempty" syntax:"name" refers:"ospf/keys chain"`
+
+	BFD *BFDSession `json:"bfd,omitempty"`
 }
 
 // Redistribution advertises the default VRF's IPv6 routes of one source as external routes.
@@ -103,7 +109,9 @@ type Place struct {
 }
 
 // Computed reports whether the path's SID list comes from the topology.
-func (p *Path) Computed() bool { return p.Endpoint != "" || len(p.Via)+len(p.Avoid) > 0 }
+func (p *Path) Computed() bool {
+	return p.Endpoint != "" || len(p.Via)+len(p.Avoid) > 0 || Constrained(&p.Constraints)
+}
 
 // MicroSIDs reports whether the SIDs that are allocated in the locator are uN and uA.
 func (l Locator) MicroSIDs() bool {

@@ -91,7 +91,9 @@ func (s *server) addEvents() {
 
 	kinds := []any{"committed", "confirmed", "link", "neighbor", "policy", "forwarder", "upgrade"}
 	for _, definition := range protocol.Registered() {
-		kinds = append(kinds, definition.Name)
+		if !definition.Silent {
+			kinds = append(kinds, definition.Name)
+		}
 	}
 	kinds = append(kinds, "oam")
 	s.properties(reflect.TypeFor[Event]())["kind"].Enum = slices.Concat([]any{EventReady}, kinds)

@@ -100,6 +100,9 @@ func (c *checker) run(change *model.Change) {
 	for _, verify := range verifiers {
 		verify()
 	}
+	if c.object = at("locators"); c.change.Locators.Touched() {
+		c.altered = append(c.altered, alteration{subject: anyLocator, field: c.field(place{})})
+	}
 	c.checkUsers()
 	c.checkSIDsOfLocators()
 	c.checkPins(change.VRFs.Put)

@@ -33,7 +33,10 @@ const (
 	aBridge
 	anInterface
 	aPolicy
-	aLocator // that has room for SIDs
+	aLocator   // that has room for SIDs
+	anyLocator // that suits a binding SID
+	aBFDKey
+	anAffinity
 	theSRv6Section
 	aClaim
 )
@@ -150,6 +153,12 @@ func (c *checker) unmet(l link) string {
 		return missing(c, "policy", l.name, s.policies)
 	case aLocator:
 		return c.unmetByLocator(l.name)
+	case anyLocator:
+		return c.unmetByAnyLocator()
+	case aBFDKey:
+		return c.unmetByBFDKey(l.name)
+	case anAffinity:
+		return c.unmetByAffinity(l.name)
 	case theSRv6Section:
 		if l.demand == hasSource && !s.srv6.Source.IsValid() {
 			return "encapsulation needs srv6.source, the outer source address"

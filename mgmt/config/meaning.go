@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"reflect"
@@ -121,6 +122,8 @@ func (s *State) spellOut(pointer any) {
 		object.BlockBits = uint8(object.BlockLength(s.locators.copies()))
 	case interface{ SpellOut() }:
 		object.SpellOut()
+	case *model.Constraints:
+		object.Metric = cmp.Or(object.Metric, "igp")
 	case *model.PrefixRule:
 		shortest, longest := object.Lengths()
 		object.MinLength, object.MaxLength = uint8(shortest), uint8(longest)

@@ -37,6 +37,7 @@ func checkInterface(c *checker, i *model.Interface) {
 		}
 	}
 	checkSpread(c, i)
+	checkLinkTE(c, i)
 	if i.ESIArgument != 0 && i.Bridge == "" && !c.report.explained(c.field(at("bridge"))) {
 		c.fault(at("esi_argument"), "applies only to a member of a bridge")
 	}
@@ -84,6 +85,7 @@ func checkLayer2Interface(c *checker, i *model.Interface) {
 }
 
 func interfaceLinks(i *model.Interface, emit emitLinks) {
+	linkTELinks(i, emit)
 	if i.Parent != "" {
 		emit(link{subject: anInterface, name: i.Parent, demand: carriesVLAN, number: uint32(i.MTU)}, at("parent"))
 		emit(link{subject: aClaim, name: i.Parent, demand: oneVLAN, number: uint32(i.VLAN)}, at("vlan"))
@@ -156,7 +158,7 @@ func checkNextHops(c *checker, via []model.NextHop) {
 		c.unicast(item("via", n, "address"), hop.Address)
 	}
 	noRepeats(c, "via", "address", via, func(hop model.NextHop) model.NextHop {
-		hop.Weight = 0
+		hop.Weight, hop.BFD = 0, nil
 		return hop
 	})
 }
@@ -164,6 +166,7 @@ func checkNextHops(c *checker, via []model.NextHop) {
 func nextHopLinks(via []model.NextHop, emit emitLinks) {
 	for n, hop := range via {
 		emit(needs(anInterface, hop.Interface, reachesHops), item("via", n, "interface"))
+		sessionLinks(&hop, n, emit)
 	}
 }
 

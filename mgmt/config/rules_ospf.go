@@ -72,6 +72,9 @@ func checkOSPF(c *checker, o *model.OSPF) {
 			c.fault(item("keys", n, "accept_until"), "must be later than accept_from")
 		}
 	}
+	if d := o.SPFDelay; d != nil && d.HolddownMS <= d.TimeToLearnMS {
+		c.fault(at("spf_delay.holddown_ms"), "must be longer than the time_to_learn_ms of %d", d.TimeToLearnMS)
+	}
 	areaOf := map[string]string{}
 	for n := range o.Areas {
 		area := &o.Areas[n]

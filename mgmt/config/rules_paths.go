@@ -14,6 +14,7 @@ func checkComputedPath(c *checker, n int, path *model.Path) {
 	} else if path.Endpoint == "" && len(path.Via) == 0 {
 		c.fault(item("paths", n, "endpoint"), "is required, unless via or segments say where the path ends")
 	}
+	checkConstraints(c, "paths", n, &path.Constraints)
 	for m, named := range slices.Concat(path.Via, path.Avoid) {
 		field := fmt.Sprintf("via[%d]", m)
 		if m >= len(path.Via) {

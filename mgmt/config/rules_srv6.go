@@ -47,7 +47,7 @@ func keepSecrets(section, old model.SRv6) model.SRv6 {
 }
 
 func checkLocator(c *checker, l *model.Locator) {
-	if !l.Prefix.IsValid() {
+	if checkAlgorithm(c, l); !l.Prefix.IsValid() {
 		return
 	}
 	c.networkIPv6(at("prefix"), l.Prefix)
@@ -190,6 +190,8 @@ func checkPolicy(c *checker, p *model.Policy) {
 		c.warn(at("hmac_key"), "with compress the destination changes on the way, so the HMAC may fail after the first segment")
 	}
 	checkColor(c, p, kind)
+	checkBinding(c, p, kind)
+	checkLiveness(c, p, kind)
 	if len(p.Paths) == 0 {
 		c.fault(at("paths"), "needs at least one path")
 	}
@@ -235,6 +237,7 @@ func checkSegments(c *checker, path int, segments []netip.Addr) (valid bool) {
 
 func policyLinks(p *model.Policy, emit emitLinks) {
 	colorLinks(p, emit)
+	policyTELinks(p, emit)
 	emit(needs(aClaim, "", aSIDOrPolicy), place{})
 	if kind, known := srv6.ParseHeadend(p.Headend); known && !kind.Inserts() {
 		emit(needs(theSRv6Section, "", hasSource), at("headend"))

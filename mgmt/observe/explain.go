@@ -83,6 +83,7 @@ func (r *rehearsal) play(packet MadeUp, shared *live.Region) (steps []report, er
 		return nil, err
 	}
 	r.state.HashSeed = shared.HashSeed
+	r.state.Liveness.Restore(new(shared.Liveness.Snapshot()))
 	r.state.Trace.On.Store(true)
 	engine := dataplane.NewEngine(r.state, 0, r, dataplane.Options{Offline: true, Stations: &shared.MACs})
 	engine.SetTables(r.tables.Base())

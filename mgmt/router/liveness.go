@@ -3,12 +3,9 @@ package router
 import (
 	"time"
 
+	"segue/internal/routing/protocol"
 	"segue/internal/shm/live"
 )
-
-// armDelay is how long the protocols' groups leave a link out after it has come back.
-// By then a protocol has dropped the routes over it, unless its neighbor has stayed.
-const armDelay = 2 * time.Second
 
 // takeLiveness notes a port's liveness word, and disarms its interface if it has failed since the last one.
 func (r *Router) takeLiveness(s *session, p *port, word live.LivenessWord, wasUp bool) error {
@@ -28,11 +25,22 @@ func (r *Router) takeLiveness(s *session, p *port, word live.LivenessWord, wasUp
 func (s *session) armInterfaces() {
 	for name, since := range s.disarmed {
 		i, exists := s.interfaces[name]
-		if p := s.ports[i.Device]; p != nil && !p.Up || time.Since(since) < armDelay {
+		if p := s.ports[i.Device]; p != nil && !p.Up || time.Since(since) < protocol.ArmDelay {
 			continue
 		}
 		if !exists || s.tables.SetArmed(name, true) == nil { // else the tables are full, for now
 			delete(s.disarmed, name)
 		}
 	}
+}
+
+// takeSessions has the tables take in what has become of the probes, and reports whether they could.
+func (r *Router) takeSessions(s *session) (taken bool) {
+	taken = true
+	r.eachProtocol(s, func(p protocol.Protocol, view protocol.Router) {
+		if sessions, keepsThem := p.(protocol.Sessions); keepsThem {
+			taken = sessions.TakeLiveness(view)
+		}
+	})
+	return taken
 }

@@ -178,7 +178,7 @@ func (r *Router) followLinks(s *session) error {
 		}
 	}
 	r.warn("cannot follow a link", errors.Join(faults...))
-	if s.tables.Acknowledge(liveness) {
+	if r.takeSessions(s) && s.tables.Acknowledge(liveness) {
 		s.seenChanges = liveness.Changes
 	}
 	r.reportProblems(s)

@@ -24,10 +24,20 @@ type runner struct {
 }
 
 func (r *Router) openProtocols() error {
+	var sessions protocol.Sessions
+	var maintenance protocol.Maintenance
 	for _, definition := range protocol.Registered() {
-		instance, err := definition.Open(r.servicesFor(definition))
+		services := r.servicesFor(definition)
+		services.Sessions, services.Maintenance = sessions, maintenance
+		instance, err := definition.Open(services)
 		if err != nil {
 			return err
+		}
+		switch service := instance.(type) {
+		case protocol.Sessions:
+			sessions = service
+		case protocol.Maintenance:
+			maintenance = service
 		}
 		r.protocols = append(r.protocols, &runner{Protocol: instance, definition: definition})
 	}

@@ -6,20 +6,24 @@ import (
 	"slices"
 
 	"segue/internal/model"
+	"segue/internal/routing/linkstate"
 )
 
+// avoided is what a path asks of the links that it takes.
 type avoided struct {
-	routers map[*router]bool
-	links   map[*link]bool
+	routers     map[*router]bool
+	links       map[*link]bool
+	constraints linkstate.Constraints
 }
 
 // avoid passes over names that are not in the topology, as no packet can cross those.
-func (g *Graph) avoid(places []model.Place) *avoided {
-	if len(places) == 0 {
+func (g *Graph) avoid(path *model.Path) *avoided {
+	if len(path.Avoid) == 0 && !model.Constrained(&path.Constraints) {
 		return nil
 	}
 	a := &avoided{routers: map[*router]bool{}, links: map[*link]bool{}}
-	for _, place := range places {
+	a.constraints = linkstate.ConstraintsOf(&path.Constraints, g.affinities)
+	for _, place := range path.Avoid {
 		for _, r := range g.names[place.Router] {
 			if place.To == "" {
 				a.routers[r] = true
@@ -45,8 +49,16 @@ func (l *link) matches(to *router, interfaceID uint32) bool {
 	return l.to == to && (interfaceID == 0 || l.LocalID == interfaceID)
 }
 
-func (a *avoided) allows(l *link) bool {
-	return a == nil || !a.links[l] && !a.routers[l.from] && !a.routers[l.to]
+// cost takes nil. It is unreachable for a link that is not allowed.
+func (a *avoided) cost(l *link) int {
+	if a == nil {
+		return int(l.Metric)
+	}
+	cost, allowed := a.constraints.Cost(l.Link)
+	if !allowed || a.links[l] || a.routers[l.from] || a.routers[l.to] {
+		return unreachable
+	}
+	return int(cost)
 }
 
 // search looks for SIDs that keep every packet on the shortest allowed paths to a target.
@@ -60,8 +72,8 @@ type search struct {
 
 // advances reports whether a link is part of a shortest allowed path to the target.
 func (s *search) advances(l *link) bool {
-	return s.avoided.allows(l) && (l.to == s.target || !l.to.NoTransit) &&
-		s.remaining[l.from.index] == s.remaining[l.to.index]+int(l.Metric)
+	return s.remaining[l.from.index] < unreachable && (l.to == s.target || !l.to.NoTransit) &&
+		s.remaining[l.from.index] == s.remaining[l.to.index]+s.avoided.cost(l)
 }
 
 // isSafe reports whether each of the IGP's equal paths from one router to another has only links that advance.
@@ -107,7 +119,7 @@ type segmentList struct {
 }
 
 func (l *segmentList) with(s *segment) *segmentList {
-	return &segmentList{append(slices.Clip(l.steps), s), l.bits + s.bits()}
+	return &segmentList{append(slices.Clip(l.steps), s), l.bits + s.Bits()}
 }
 
 func (l *segmentList) shorterThan(other *segmentList) bool {
@@ -121,9 +133,9 @@ func (g *Graph) detour(start, target *router, a *avoided) (steps []*segment, arr
 		return nil, false, fmt.Errorf("router %v is in another area, where nothing can be avoided", target)
 	}
 	s := &search{Graph: g, avoided: a, target: target, safe: map[[2]*router]bool{}}
-	s.remaining = g.distancesTo(target, a.allows)
+	s.remaining = g.distancesTo(target, a.cost)
 	if s.remaining[start.index] == unreachable {
-		return nil, false, fmt.Errorf("no path from %v to %v avoids all that it must", start, target)
+		return nil, false, fmt.Errorf("no path from %v to %v avoids all that it must, and has its metric", start, target)
 	}
 	if s.isSafe(start, target) {
 		return nil, false, nil

@@ -6,6 +6,7 @@ import (
 
 	"segue/internal/formats/srv6"
 	"segue/internal/model"
+	"segue/internal/routing/sidlist"
 )
 
 // List is a SID list in travel order.
@@ -30,7 +31,7 @@ func (g *Graph) Find(path *model.Path, headend srv6.Headend, compress bool) (Lis
 	if g.self == nil {
 		return List{}, fmt.Errorf("%s has no topology yet", g.protocol)
 	}
-	w := &walk{Graph: g, at: g.self, avoided: g.avoid(path.Avoid)}
+	w := &walk{Graph: g, at: g.self, avoided: g.avoid(path)}
 	for _, place := range path.Via {
 		if err := w.pass(place); err != nil {
 			return List{}, err
@@ -39,18 +40,13 @@ func (g *Graph) Find(path *model.Path, headend srv6.Headend, compress bool) (Lis
 	if err := w.finish(path); err != nil {
 		return List{}, err
 	}
-	entries := pack(w.segments, compress)
-	if err := g.checkDepths(entries, headend); err != nil {
+	entries := sidlist.Pack(w.segments, compress)
+	if err := sidlist.CheckDepths(entries, headend); err != nil {
 		return List{}, err
 	}
-	list := List{Tail: entries[len(entries)-1].tail}
-	list.Tail.Endpoint = path.Endpoint != "" && len(path.Segments) == 0 && w.segments[len(w.segments)-1].owner == w.at
-	for _, s := range w.segments {
-		list.Segments = append(list.Segments, s.Address)
-	}
-	for _, e := range entries {
-		list.Packed = append(list.Packed, e.address.Addr())
-	}
+	list := List{Tail: entries[len(entries)-1].Tail}
+	list.Tail.Endpoint = path.Endpoint != "" && len(path.Segments) == 0 && w.segments[len(w.segments)-1].Owner == w.at.Node
+	list.Segments, list.Packed = sidlist.Addresses(entries)
 	return list, nil
 }
 
@@ -68,8 +64,8 @@ func (w *walk) pass(place model.Place) error {
 	}
 	var best *link
 	for _, l := range r.out {
-		usable := l.matches(to, place.InterfaceID) && l.sid != nil && w.avoided.allows(l)
-		if usable && (best == nil || l.Metric < best.Metric) {
+		usable := l.matches(to, place.InterfaceID) && l.sid != nil && w.avoided.cost(l) < unreachable
+		if usable && (best == nil || w.avoided.cost(l) < w.avoided.cost(best)) {
 			best = l
 		}
 	}
@@ -92,10 +88,10 @@ func (w *walk) finish(path *model.Path) error {
 		w.needsSID = w.needsSID || len(given) == 0 // the endpoint itself must end the tunnel
 	}
 	if len(given) > 0 && w.avoided != nil {
-		if given[0].owner == nil && path.Endpoint == "" {
+		if given[0].Owner == nil && path.Endpoint == "" {
 			return fmt.Errorf("%v is in no reachable locator of a single router; name an endpoint", given[0].Address)
-		} else if given[0].owner != nil {
-			if err := w.goTo(given[0].owner); err != nil {
+		} else if given[0].Owner != nil {
+			if err := w.goTo(w.ownerOf(given[0])); err != nil {
 				return err
 			}
 		}
@@ -111,7 +107,7 @@ func (w *walk) finish(path *model.Path) error {
 
 // add appends a SID, after the End SID of the router that the packet must first reach, unless it is that router's.
 func (w *walk) add(s *segment, waypoint *router) error {
-	if s.owner != waypoint {
+	if s.Owner != waypoint.Node {
 		if err := w.addEndSID(waypoint); err != nil {
 			return err
 		}

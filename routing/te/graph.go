@@ -3,7 +3,6 @@
 package te
 
 import (
-	"container/heap"
 	"fmt"
 	"math"
 	"net/netip"
@@ -11,17 +10,19 @@ import (
 
 	"segue/internal/formats/srv6"
 	"segue/internal/routing/linkstate"
+	"segue/internal/routing/sidlist"
 )
 
 const unreachable = math.MaxInt / 4
 
 // Graph is one state of the topology. It keeps what it has calculated, so it is for one goroutine at a time.
 type Graph struct {
-	protocol string
-	self     *router
-	routers  []*router
-	names    map[string][]*router
-	sids     map[netip.Addr]*segment
+	protocol   string
+	affinities map[string]uint8
+	self       *router
+	routers    []*router
+	names      map[string][]*router
+	sids       map[netip.Addr]*segment
 }
 
 type router struct {
@@ -39,16 +40,12 @@ type link struct {
 	sid      *segment // nil if it has no End.X SID to steer by
 }
 
-// segment is a SID. One that nobody advertises has only its address, and perhaps an owner.
-type segment struct {
-	linkstate.SID
-	owner   *router
-	flavors srv6.Flavors
-}
+type segment = sidlist.Segment
 
 // Index prepares a link-state graph for finding paths.
 func Index(network *linkstate.Graph) *Graph {
-	g := &Graph{protocol: network.Protocol, names: map[string][]*router{}, sids: map[netip.Addr]*segment{}}
+	g := &Graph{protocol: network.Protocol, affinities: network.Affinities,
+		names: map[string][]*router{}, sids: map[netip.Addr]*segment{}}
 	byID := map[string]*router{}
 	for i := range network.Nodes {
 		r := &router{Node: &network.Nodes[i], index: i}
@@ -75,10 +72,10 @@ func Index(network *linkstate.Graph) *Graph {
 func (g *Graph) addLink(l *link) {
 	l.from.out, l.to.in = append(l.from.out, l), append(l.to.in, l)
 	for _, sid := range l.SIDs {
-		s, behavior := g.addSID(sid.SID, l.from)
+		s := g.addSID(sid.SID, l.from)
 		// A SID of a set, or with protection, may leave by other links.
-		if behavior == srv6.EndX && !sid.Set && !sid.Backup && l.from.Owns(s.Address) {
-			l.sid = better(l.sid, s)
+		if s.Kind == srv6.EndX && !sid.Set && !sid.Backup && l.from.Owns(s.Address, 0) {
+			l.sid = sidlist.Better(l.sid, s)
 		}
 	}
 }
@@ -86,39 +83,29 @@ func (g *Graph) addLink(l *link) {
 func (g *Graph) addEndSIDs(r *router) {
 	for _, locator := range r.Locators {
 		for _, sid := range locator.SIDs {
-			if s, behavior := g.addSID(sid, r); behavior == srv6.End && locator.LeadsToOwner() {
-				r.end = better(r.end, s)
+			if s := g.addSID(sid, r); s.Kind == srv6.End && locator.LeadsToOwner() {
+				r.end = sidlist.Better(r.end, s)
 			}
 		}
 	}
 }
 
-func (g *Graph) addSID(sid linkstate.SID, owner *router) (*segment, srv6.Behavior) {
-	behavior, flavors, _ := srv6.FromCodePoint(sid.CodePoint)
-	s := &segment{SID: sid, owner: owner, flavors: flavors}
-	g.sids[sid.Address] = s
-	return s, behavior
+func (g *Graph) addSID(sid linkstate.SID, owner *router) *segment {
+	g.sids[sid.Address] = sidlist.Of(sid, owner.Node)
+	return g.sids[sid.Address]
 }
 
-// better prefers a SID that compresses. One of the REPLACE-CSID flavor is of no use,
-// as it takes the next entry for a container.
-func better(old, candidate *segment) *segment {
-	if candidate.flavors&srv6.ReplaceCSID == 0 && (old == nil || !old.compressible() && candidate.compressible()) {
-		return candidate
+// ownerOf returns nil for a SID that no single router has.
+func (g *Graph) ownerOf(s *segment) *router {
+	if s.Owner == nil {
+		return nil
 	}
-	return old
-}
-
-func (r *router) String() string {
-	if r.Hostname != "" {
-		return fmt.Sprintf("%v (%q)", r.ID, r.Hostname)
-	}
-	return r.ID
+	return g.names[s.Owner.ID][0]
 }
 
 func (g *Graph) named(name string) (*router, error) {
 	if address, err := netip.ParseAddr(name); err == nil && address.Is6() { // only BGP names a router so
-		if owner := g.segmentAt(address).owner; owner != nil {
+		if owner := g.ownerOf(g.segmentAt(address)); owner != nil {
 			return owner, nil
 		}
 		return nil, fmt.Errorf("%v is in no reachable locator of a single router", address)
@@ -139,13 +126,13 @@ func (g *Graph) segmentAt(address netip.Addr) *segment {
 	if known := g.sids[address]; known != nil {
 		s = *known
 	}
-	s.owner = nil
+	s.Owner = nil
 	for _, r := range g.routers {
 		for _, l := range r.Locators {
 			if l.Prefix.Contains(address) && l.Prefix.Bits() > longest {
-				s.owner, longest = r, l.Prefix.Bits()
+				s.Owner, longest = r.Node, l.Prefix.Bits()
 				if !l.LeadsToOwner() {
-					s.owner = nil
+					s.Owner = nil
 				}
 			}
 		}
@@ -153,19 +140,21 @@ func (g *Graph) segmentAt(address netip.Addr) *segment {
 	return &s
 }
 
-// distancesTo returns each router's distance to the target, over the links that may be used.
-func (g *Graph) distancesTo(target *router, usable func(*link) bool) []int {
+// distancesTo returns each router's distance to the target, by the links' costs.
+func (g *Graph) distancesTo(target *router, cost func(*link) int) []int {
 	distances := slices.Repeat([]int{unreachable}, len(g.routers))
 	distances[target.index] = 0
-	for queue := (&frontier{{target, 0}}); queue.Len() > 0; {
-		next := heap.Pop(queue).(reached)
-		if next.distance > distances[next.index] || next.NoTransit && next.router != target {
+	var queue linkstate.Queue
+	for queue.Push(0, int32(target.index)); len(queue) > 0; {
+		reached, at := queue.Pop()
+		next := g.routers[at]
+		if int(reached) > distances[at] || next.NoTransit && next != target {
 			continue
 		}
 		for _, l := range next.in {
-			if distance := next.distance + int(l.Metric); distance < distances[l.from.index] && usable(l) {
+			if distance := int(reached) + cost(l); distance < distances[l.from.index] {
 				distances[l.from.index] = distance
-				heap.Push(queue, reached{l.from, distance})
+				queue.Push(int64(distance), int32(l.from.index))
 			}
 		}
 	}
@@ -180,7 +169,12 @@ func (g *Graph) inboundLinks(target *router) map[*link]bool {
 	}
 	byArea, best := map[string][]int{}, slices.Repeat([]int{unreachable}, len(g.routers))
 	for _, area := range target.Areas {
-		byArea[area] = g.distancesTo(target, func(l *link) bool { return l.Area == area })
+		byArea[area] = g.distancesTo(target, func(l *link) int {
+			if l.Area != area {
+				return unreachable
+			}
+			return int(l.Metric)
+		})
 		for i, distance := range byArea[area] {
 			best[i] = min(best[i], distance)
 		}
@@ -195,22 +189,4 @@ func (g *Graph) inboundLinks(target *router) map[*link]bool {
 		}
 	}
 	return target.inbound
-}
-
-type reached struct {
-	*router
-	distance int
-}
-
-type frontier []reached
-
-func (f frontier) Len() int           { return len(f) }
-func (f frontier) Less(i, j int) bool { return f[i].distance < f[j].distance }
-func (f frontier) Swap(i, j int)      { f[i], f[j] = f[j], f[i] }
-func (f *frontier) Push(item any)     { *f = append(*f, item.(reached)) }
-
-func (f *frontier) Pop() any {
-	last := (*f)[len(*f)-1]
-	*f = (*f)[:len(*f)-1]
-	return last
 }

@@ -12,7 +12,8 @@ import (
 
 // Step is one thing that happened to a traced packet.
 type Step struct {
-	// Step is received, lookup, sid, policy, mtu, tcp_mss, bridge, error, fragment, held, sent, to_host or dropped.
+	// Step is received, lookup, sid, policy, mtu, tcp_mss, repair, bridge, error, fragment, held, sent, to_host
+	// or dropped.
 	Step    string `json:"step"`
 	Object  string `json:"object,omitempty"`  // the interface, VRF, SID, policy or bridge; for a drop, its reason
 	Detail  string `json:"detail,omitempty"`  // what came of it
@@ -84,6 +85,11 @@ func (d Describer) Step(record *live.Record, data []byte, object string) Step {
 	case live.StepOverMTU:
 		mtu, excess := twoNumbers(data)
 		step.Step, step.Detail = "mtu", fmt.Sprintf("%d bytes over %s of %d", excess, mtuWords[record.Detail], mtu)
+	case live.StepRepair:
+		step.Step, step.Object, step.Detail = "repair", "backup", "it stands in for the route's next hops"
+		if record.Detail == 1 {
+			step.Object, step.Detail = "path", "the policy's usual one has failed"
+		}
 	case live.StepHeld:
 		step.Step, step.Detail = "held", "waiting for the neighbor"
 	case live.StepSent:

@@ -1,8 +1,10 @@
 // Package linkstate is the network as a link-state protocol knows it, in terms that name none. A protocol builds a
-// Graph from its database. Constrained paths and the console's map read only that. It imports the standard library.
+// Graph from its database. Algorithms, repairs, constrained paths and the console's map read only that.
+// It may import internal/model.
 package linkstate
 
 import (
+	"fmt"
 	"net/netip"
 	"slices"
 )
@@ -13,6 +15,22 @@ type Graph struct {
 	Self     string `json:"self"`
 	Nodes    []Node `json:"nodes"` // the reachable routers
 	Links    []Link `json:"links"`
+
+	Affinities map[string]uint8 `json:"affinities,omitempty" doc:"The bits that this router has names for."`
+}
+
+// Destination is a prefix that the protocol has a route to.
+type Destination struct {
+	Prefix    netip.Prefix
+	Area      string
+	Algorithm uint8
+	Exits     []Exit
+}
+
+// Exit is a router where a prefix's packets leave the area or arrive, and what they cost from there.
+type Exit struct {
+	Router string
+	Cost   uint32
 }
 
 // Node is a router. One beyond this router's areas has only an ID and locators.
@@ -25,6 +43,9 @@ type Node struct {
 	NoTransit bool      `json:"no_transit,omitempty" doc:"Paths may end at it, but not cross it."`
 	MSD       MSD       `json:"msd"`
 	Locators  []Locator `json:"locators,omitempty"`
+
+	Algorithms  []Participation `json:"algorithms,omitempty"`
+	Definitions []Definition    `json:"definitions,omitempty"`
 }
 
 // Link is one direction of a link that both ends advertise. A broadcast network is a
@@ -39,7 +60,9 @@ type Link struct {
 	LocalID   uint32         `json:"local_id"`
 	RemoteID  uint32         `json:"remote_id"`
 	Interface string         `json:"interface,omitempty" doc:"Its name, if it is this router's."`
+	NextHop   netip.Addr     `json:"next_hop,omitzero" doc:"The address of To, if it is this router's."`
 	SIDs      []AdjacencySID `json:"sids,omitempty"`
+	Attributes
 }
 
 // Locator is a router's locator, with the SIDs in it that belong to no link.
@@ -62,8 +85,9 @@ type SID struct {
 // AdjacencySID is an End.X SID.
 type AdjacencySID struct {
 	SID
-	Backup bool `json:"backup,omitempty" doc:"It is protected, so it may leave by another link."`
-	Set    bool `json:"set,omitempty" doc:"It stands for several links."`
+	Algorithm uint8 `json:"algorithm,omitempty"`
+	Backup    bool  `json:"backup,omitempty" doc:"It is protected, so it may leave by another link."`
+	Set       bool  `json:"set,omitempty" doc:"It stands for several links."`
 }
 
 // Structure gives the lengths of a SID's parts, in bits.
@@ -82,10 +106,22 @@ type MSD struct {
 	EndD         uint8 `json:"end_d"`
 }
 
-// LeadsToOwner reports whether packets for the locator take shortest paths to the router that advertises it.
-func (l Locator) LeadsToOwner() bool { return l.Reachable && !l.Anycast && l.Algorithm == 0 }
+func (n *Node) String() string {
+	if n.Hostname != "" {
+		return fmt.Sprintf("%v (%q)", n.ID, n.Hostname)
+	}
+	return n.ID
+}
 
-// Owns reports whether packets for an address go to this router and no other.
-func (n *Node) Owns(address netip.Addr) bool {
-	return slices.ContainsFunc(n.Locators, func(l Locator) bool { return l.LeadsToOwner() && l.Prefix.Contains(address) })
+// LeadsToOwner reports whether packets for the locator take shortest paths to the router that advertises it.
+func (l Locator) LeadsToOwner() bool { return l.Steers(0) }
+
+// Steers is LeadsToOwner for an algorithm's paths.
+func (l Locator) Steers(algorithm uint8) bool {
+	return l.Reachable && !l.Anycast && l.Algorithm == algorithm
+}
+
+// Owns reports whether packets for an address go to this router and no other, by an algorithm's paths.
+func (n *Node) Owns(address netip.Addr, algorithm uint8) bool {
+	return slices.ContainsFunc(n.Locators, func(l Locator) bool { return l.Steers(algorithm) && l.Prefix.Contains(address) })
 }

@@ -14,6 +14,7 @@ type Definition struct {
 	// Recursive says that its next hops rest on other protocols' routes. It then converges after those,
 	// and is configured and stopped before them.
 	Recursive bool
+	Silent    bool // it has no events
 
 	// Open reads the state file, and starts nothing.
 	Open func(Services) (Protocol, error)

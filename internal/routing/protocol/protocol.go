@@ -9,6 +9,9 @@
 //	next-hop tracking   routing.Tracker
 //	redistribution      routing.Subscription
 //	computed paths      Topology, Tables.SetPathFinderOf
+//	BFD, link delays    Services.Sessions
+//	repairs             the package protection, on an IGP's graph
+//	draining            Services.Maintenance
 //	a state file        the package statefile, in Services.StateDir
 package protocol
 
@@ -75,6 +78,9 @@ type Services struct {
 	StateDir string
 	Log      *slog.Logger
 	SIDs     *sids.Allocator
+	// These are nil for the protocols that give them, and those that are registered earlier.
+	Sessions    Sessions
+	Maintenance Maintenance
 	// InVRF runs a function in a VRF's network namespace. It works from the first Configure on.
 	InVRF func(vrf string, f func() error) error
 	// Publish sends an event, whose kind is the protocol's name. It never blocks.

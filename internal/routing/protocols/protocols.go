@@ -2,12 +2,18 @@
 package protocols
 
 import (
+	"segue/internal/routing/bindings"
+	"segue/internal/routing/maintenance"
 	"segue/internal/routing/protocol"
+	"segue/internal/routing/sessions"
 	"segue/routing/bgp"
 	"segue/routing/ospfd"
 )
 
 func init() {
+	protocol.Register(sessions.Definition())
+	protocol.Register(maintenance.Definition())
 	protocol.Register(ospfd.Definition())
+	protocol.Register(bindings.Definition())
 	protocol.Register(bgp.Definition())
 }

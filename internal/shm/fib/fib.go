@@ -17,7 +17,7 @@ import (
 
 // Version changes with any layout in this package, in lpm or in internal/shm/live.
 // A controller does not adopt a forwarder of another version.
-const Version = 3
+const Version = 4
 
 // Ref is the offset of a T in the table region; 0 is nil.
 type Ref[T any] hugepages.Ref
@@ -64,6 +64,7 @@ type Root struct {
 	Seen struct {
 		Changes atomic.Uint32
 		Ports   [model.MaxPorts]atomic.Uint32
+		Probes  [model.MaxProbes]atomic.Uint32
 	}
 
 	Ports      [model.MaxPorts]Link[Interface]
@@ -71,6 +72,8 @@ type Root struct {
 	VRFs       [VRFSlots]Link[VRF]
 	Bridges    [BridgeSlots]Link[Bridge]
 	Peers      [PeerSlots]Link[Peer]
+	Probes     [model.MaxProbes]Link[Probe]
+	ProbeIndex Link[ProbeIndex] // nil without probes
 }
 
 // RootOf returns the root of the region mapped at base.
@@ -101,6 +104,9 @@ type Settings struct {
 	UpperLayer [256]bool // by protocol number: what a SID accepts for the router itself
 	Features   Features  // of every interface
 	HMACKeys   List[HMACKey]
+
+	Reflector    uint32 // the configured S-BFD discriminator, or 0
+	ReflectSTAMP bool   // also for senders that are not link-local
 }
 
 // HMACKey is a key as RFC 2104 uses it: hashed if longer than a block, and padded with zeros.

@@ -64,7 +64,8 @@ type Adjacency struct {
 
 	Egress    EgressWord
 	Interface Slot
-	Address   [16]byte // IPv4 in its IPv4-mapped form
+	Address   [16]byte      // IPv4 in its IPv4-mapped form
+	Probe     atomic.Uint32 // the ProbeNumber of its BFD session
 }
 
 // LinkWord is a MAC and a 16-bit number that change together.

@@ -114,9 +114,10 @@ type Path struct {
 	// NextHeader is the offset in the header of the field that names the payload.
 	NextHeader uint16
 	Headend    srv6.Headend
-	Learned    bool     // MTU is from a Packet Too Big
-	Pinned     bool     // Via holds whatever the route to the first segment
-	_          [11]byte // with the IPv6 header, one cache line
+	Learned    bool        // MTU is from a Packet Too Big
+	Pinned     bool        // Via holds whatever the route to the first segment
+	Probe      ProbeNumber // of its S-BFD session
+	_          [8]byte     // with the IPv6 header, one cache line
 }
 
 // PathSize returns the bytes to allocate for a path whose header has this length.

@@ -26,6 +26,7 @@ type State struct {
 	Readers  hugepages.Readers // lcore i is reader i
 	MACs     MACTable
 
+	Probes    Probes
 	Sessions  Sessions
 	Neighbors NeighborGate
 	// Owners is the controller's note of who has each slot, for the next controller.

@@ -9,8 +9,11 @@ import (
 // Cause is a reason to take a next hop for dead.
 type Cause uint8
 
-// CauseCarrier is set while a port has no carrier, or no device.
-const CauseCarrier Cause = 1 << iota
+// The causes.
+const (
+	CauseCarrier Cause = 1 << iota // a port has no carrier, or no device
+	CauseBFD                       // a probe has failed
+)
 
 // LivenessWord has a bit for each Cause that holds and, above those, a count of failures.
 // So a failure shows even if it is over before anyone looks.
@@ -31,6 +34,7 @@ func (w LivenessWord) FailedSince(earlier LivenessWord) bool {
 type Liveness struct {
 	Changes atomic.Uint32 // grows after a word has changed
 	ports   [model.MaxPorts]atomic.Uint32
+	probes  [model.MaxProbes]atomic.Uint32
 	_       [60]byte
 }
 
@@ -39,8 +43,18 @@ func (l *Liveness) Port(port int) LivenessWord { return LivenessWord(l.ports[por
 
 // Set says whether a cause holds for a port, and reports whether that is news.
 func (l *Liveness) Set(port int, cause Cause, holds bool) bool {
+	return l.set(&l.ports[port], cause, holds)
+}
+
+// Probe returns the word of the probe in a place.
+func (l *Liveness) Probe(place int) LivenessWord { return LivenessWord(l.probes[place].Load()) }
+
+// SetProbe says whether a probe has failed.
+func (l *Liveness) SetProbe(place int, failed bool) { l.set(&l.probes[place], CauseBFD, failed) }
+
+func (l *Liveness) set(stored *atomic.Uint32, cause Cause, holds bool) bool {
 	for {
-		old := l.Port(port)
+		old := LivenessWord(stored.Load())
 		word := old &^ LivenessWord(cause)
 		if holds {
 			word |= LivenessWord(cause)
@@ -51,7 +65,7 @@ func (l *Liveness) Set(port int, cause Cause, holds bool) bool {
 		if old.Alive() {
 			word += oneFailure
 		}
-		if l.ports[port].CompareAndSwap(uint32(old), uint32(word)) {
+		if stored.CompareAndSwap(uint32(old), uint32(word)) {
 			l.Changes.Add(1)
 			return true
 		}
@@ -62,6 +76,7 @@ func (l *Liveness) Set(port int, cause Cause, holds bool) bool {
 type LivenessSnapshot struct {
 	Changes uint32
 	Ports   [model.MaxPorts]LivenessWord
+	Probes  [model.MaxProbes]LivenessWord
 }
 
 // Snapshot reads all words.
@@ -70,5 +85,19 @@ func (l *Liveness) Snapshot() LivenessSnapshot {
 	for port := range snapshot.Ports {
 		snapshot.Ports[port] = l.Port(port)
 	}
+	for place := range snapshot.Probes {
+		snapshot.Probes[place] = l.Probe(place)
+	}
 	return snapshot
+}
+
+// Restore is for a private region, whose engine is to see the failures that the lcores do.
+func (l *Liveness) Restore(snapshot *LivenessSnapshot) {
+	l.Changes.Store(snapshot.Changes)
+	for port, word := range snapshot.Ports {
+		l.ports[port].Store(uint32(word))
+	}
+	for place, word := range snapshot.Probes {
+		l.probes[place].Store(uint32(word))
+	}
 }

@@ -35,6 +35,7 @@ const (
 	StepDropped  // none; none. See Reason
 	StepClamp    // the VRF; the MSS before and after, in two bytes each
 	StepOverMTU  // the policy; the MTU and the excess, likewise. Detail says whose MTU it is
+	StepRepair   // none; none. Detail is 1 if a policy has taken another path, and 0 if a group its backup
 )
 
 // The Details of StepOverMTU.
