@@ -46,6 +46,12 @@ func adjacencyLess(a, b *adjacency) bool {
 	return compareNeighbors(a.key(), b.key()) < 0
 }
 
+// CarriesNeighbors reports whether there is an interface of the name that next hops can be on.
+func (t *Tables) CarriesNeighbors(name string) bool {
+	i := t.interfaces[name]
+	return i != nil && hasNeighbors(i.config)
+}
+
 // SetNeighbor notes a neighbor that ND or ARP has resolved. A static one of the same address wins.
 func (t *Tables) SetNeighbor(interfaceName string, addr netip.Addr, mac model.MAC) error {
 	return t.transact(func(tx *transaction) error {

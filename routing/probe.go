@@ -66,8 +66,7 @@ func (t *Tables) ProbeSession(place int) live.Session { return t.state.Probes.St
 // CanProbe reports whether there is the interface or VRF that a session needs.
 func (t *Tables) CanProbe(key ProbeKey) bool {
 	if key.Interface != "" {
-		i := t.interfaces[key.Interface]
-		return i != nil && hasNeighbors(i.config)
+		return t.CarriesNeighbors(key.Interface)
 	}
 	return key.Policy != "" || t.vrfs[key.VRF] != nil
 }

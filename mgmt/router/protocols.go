@@ -8,6 +8,7 @@ import (
 
 	"segue/internal/model"
 	"segue/internal/routing/linkstate"
+	"segue/internal/routing/protection"
 	"segue/internal/routing/protocol"
 	_ "segue/internal/routing/protocols" // those that the program ships with
 	"segue/routing"
@@ -145,6 +146,19 @@ func (r *Router) LinkState() (*linkstate.Graph, error) {
 		}
 	}
 	return new(linkstate.Graph), first
+}
+
+// Protection lists the destinations of all IGPs that keep repairs, in no order.
+func (r *Router) Protection() (all []protection.Destination, err error) {
+	err = r.withSession(func(*session) error {
+		for _, p := range r.protocols {
+			if igp, protects := p.Protocol.(protection.Protector); protects {
+				all = append(all, igp.Protection()...)
+			}
+		}
+		return nil
+	})
+	return all, err
 }
 
 // protocolView is the protocol.Router of a session.

@@ -29,7 +29,7 @@ func (in *Instance) intakeOf(section *model.BGP, named *filters, c *model.BGPPee
 	t := intake{
 		filter: named.ofPeer(section, c, c.Import, c.ImportPolicy), preference: c.LocalPreference,
 		allowOwnAS: c.AllowOwnAS, inVRF: c.VRF != model.DefaultVRF, sids: in.exchangesSIDs(c),
-		blackholes: c.AcceptBlackholes, drained: c.GracefulShutdown,
+		blackholes: c.AcceptBlackholes, drained: c.GracefulShutdown || in.draining,
 	}
 	if in.reflects {
 		t.cluster = in.section.Cluster()

@@ -56,7 +56,7 @@ func (d *demand) tunnel(template *model.OnDemand) routing.Tunnel {
 	for _, path := range paths {
 		policy.Paths = append(policy.Paths, model.Path{
 			Via: path.Via, Avoid: path.Avoid, Endpoint: d.locator.String(), Preference: path.Preference,
-			Weight: path.Weight,
+			Weight: path.Weight, Constraints: path.Constraints,
 		})
 	}
 	return routing.Tunnel{Policy: policy}

@@ -22,7 +22,7 @@ type outlet struct {
 func (in *Instance) outletOf(c *model.BGPPeer) outlet {
 	o := outlet{
 		filter: in.filters.ofPeer(&in.section, c, c.Export, c.ExportPolicy), client: c.ReflectorClient,
-		defaults: c.DefaultOriginate, drained: c.GracefulShutdown, sids: in.exchangesSIDs(c),
+		defaults: c.DefaultOriginate, drained: c.GracefulShutdown || in.draining, sids: in.exchangesSIDs(c),
 	}
 	if c.ASOverride {
 		o.overridden = c.AS

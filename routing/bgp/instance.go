@@ -71,6 +71,9 @@ type Instance struct {
 	section         model.BGP
 	filters         filters
 	redistribution  filter
+	draining        bool // every peer has graceful_shutdown
+	bfdStale        bool // the peers' BFD sessions may have to change
+	bfdComplete     bool
 	reflects        bool // some peer is a reflector client
 	speaker         *bgpsession.Speaker
 	peers           map[peerKey]*peer
@@ -307,6 +310,7 @@ func (in *Instance) configureSection(section *model.BGP) {
 	in.origins.Configure(in.section.RPKICaches)
 	in.speaker.SetRestarting(in.recovery.holds(&in.section))
 	in.configurePeers()
+	in.bfdStale = true
 	if old.MaxPaths != section.MaxPaths {
 		in.sweepVRFs(func(v *vrf) bool { return v.contested > 0 })
 	}

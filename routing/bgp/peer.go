@@ -37,9 +37,10 @@ type peer struct {
 
 	line     *bgpsession.Peer // nil while it may not connect
 	settings bgpsession.Settings
-	watch    *routing.Watch // of its address
-	twin     int            // of a link-local peer's interface; 0 while that is down
-	pardonAt time.Time      // zero unless it has sent too many prefixes
+	watch    *routing.Watch   // of its address
+	twin     int              // of a link-local peer's interface; 0 while that is down
+	bfd      routing.ProbeKey // zero while it has no BFD session
+	pardonAt time.Time        // zero unless it has sent too many prefixes
 
 	session  *bgpsession.Session // nil unless it is established
 	source   *source             // of the last session

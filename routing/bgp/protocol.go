@@ -25,8 +25,8 @@ func Show(router protocol.Finder, f func(*Instance) error) error {
 
 // driver is the protocol.Protocol of an Instance.
 type driver struct {
-	in         *Instance
-	withTables func(func() error) error
+	in       *Instance
+	services protocol.Services
 }
 
 var _ protocol.Restarter = (*driver)(nil)
@@ -38,11 +38,11 @@ func openDriver(s protocol.Services) (protocol.Protocol, error) {
 			s.Publish(protocol.Event{Name: vrf, Address: peer, Up: up, Reason: reason})
 		},
 	})
-	return &driver{in, s.WithTables}, err
+	return &driver{in, s}, err
 }
 
 func (d *driver) show(f func(*Instance) error) error {
-	return d.withTables(func() error {
+	return d.services.WithTables(func() error {
 		if !d.in.Enabled() {
 			return ErrOff
 		}
@@ -53,6 +53,9 @@ func (d *driver) show(f func(*Instance) error) error {
 func (d *driver) Start(adopted bool) { d.in.recovery.starting, d.in.recovery.blind = adopted, adopted }
 
 func (d *driver) Configure(r protocol.Router, change *model.Change) {
+	if d.services.Maintenance != nil {
+		d.in.drain(d.services.Maintenance.Draining())
+	}
 	d.in.Configure(change, r.Tables())
 	if change.BGP != nil || change.Interfaces.Touched() {
 		d.FollowLinks(r)
@@ -69,7 +72,15 @@ func (d *driver) FollowLinks(r protocol.Router) {
 	})
 }
 
-func (d *driver) Follow(protocol.Router) { d.in.Follow() }
+func (d *driver) Follow(protocol.Router) {
+	if d.services.Maintenance != nil {
+		d.in.drain(d.services.Maintenance.Draining())
+	}
+	if d.services.Sessions != nil {
+		d.in.followBFD(d.services.Sessions)
+	}
+	d.in.Follow()
+}
 
 func (d *driver) Due() <-chan struct{} { return d.in.Due() }
 

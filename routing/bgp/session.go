@@ -65,6 +65,7 @@ func (in *Instance) sessionUp(p *peer, session *bgpsession.Session) {
 	if p.config.ReflectorClient && p.carries[bgpwire.RTC] {
 		in.targetsStale = true
 	}
+	in.bfdStale = in.bfdStale || p.config.BFD != nil
 	in.reportSession(p, "")
 	if p.watch != nil && p.settings.SingleHop() { // its link may have failed while the event waited
 		in.checkLink(p)

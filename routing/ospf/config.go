@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"segue/internal/formats/srv6"
+	"segue/internal/routing/linkstate"
 	"segue/routing/ospf/internal/lsa"
 )
 
@@ -32,7 +33,15 @@ type Config struct {
 	OAM      bool // the data plane honors the SRH's O-flag
 	Restart  Restart
 
-	SPF         Backoff       // 1 ms, 10 ms, 1 s
+	// Definitions are advertised in every area. The router takes part in the flexible algorithms of its locators.
+	Definitions []linkstate.Definition
+	Drain       bool // its links have the highest metrics (RFC 6987, RFC 9350 §15.3)
+	ProtectSIDs bool // each adjacency has a second End.X SID, with the B-flag
+	KeepExits   bool // for Router.Destinations
+
+	SPF         Backoff       // the initial, short and long delays of RFC 8405: 1 ms, 10 ms, 500 ms
+	TimeToLearn time.Duration // 500 ms
+	Holddown    time.Duration // 2 s, or twice the long delay if that is more
 	Origination Backoff       // for each LSA: 0, 50 ms, 5 s
 	MinArrival  time.Duration // 20 ms; an instance that comes sooner after the last is held that long
 	MaxLSAs     int           // 500,000; further LSAs of other routers are refused
@@ -108,6 +117,8 @@ type Interface struct {
 
 	MSD    MSD   // the router's
 	Weight uint8 // of its End.X SIDs
+
+	Attributes linkstate.Attributes
 }
 
 // Key is a security association (RFC 7166 §3). A zero time is no bound. Of the
@@ -129,7 +140,7 @@ type Locator struct {
 	FunctionBits uint8
 	// Flavors are those of the allocated SIDs. NextCSID|PSP|USD makes them uN and uA.
 	Flavors srv6.Flavors
-	// Algorithm other than 0 is advertised, but this router calculates no routes for it.
+	// Algorithm is 0 or a flexible one. Any other is advertised, but this router calculates no routes for it.
 	Algorithm uint8
 	Metric    uint16
 	// Anycast sets the AC-bit. Such a locator has no End.X SIDs, as all its

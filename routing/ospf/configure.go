@@ -14,6 +14,7 @@ type area struct {
 	db         *database
 	interfaces []*iface
 	links      []ownLink // as they are, while the Router-LSA may still be held back
+	algorithms []int     // the flexible ones that the router takes part in
 	// translateUntil is when an NSSA's border router stops translating.
 	translateUntil instant
 }

@@ -2,6 +2,7 @@ package ospf
 
 import (
 	"maps"
+	"math"
 	"net/netip"
 	"slices"
 
@@ -82,9 +83,13 @@ func (r *Router) flagsIn(a *area) (flags uint8) {
 
 func (a *area) currentLinks() (links []ownLink) {
 	for _, i := range a.interfaces {
+		cost := i.config.Cost
+		if i.router.config.Drain {
+			cost = math.MaxUint16
+		}
 		add := func(kind uint8, neighbor ID, neighborInterface uint32) {
 			links = append(links, ownLink{lsa.RouterLink{
-				Type: kind, Metric: i.config.Cost, Interface: i.id, Neighbor: neighbor, NeighborInterface: neighborInterface,
+				Type: kind, Metric: cost, Interface: i.id, Neighbor: neighbor, NeighborInterface: neighborInterface,
 			}, i})
 		}
 		switch {

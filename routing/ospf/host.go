@@ -2,6 +2,7 @@ package ospf
 
 import (
 	"net/netip"
+	"strings"
 	"time"
 
 	"segue/internal/formats/srv6"
@@ -67,6 +68,22 @@ type SIDKey struct {
 	Neighbor  ID     `json:"neighbor,omitempty"`
 }
 
+// protectedMark follows the locator's name in the key of an End.X SID that has the B-flag.
+const protectedMark = "~protected"
+
+// Protected returns the name of the key's locator, and whether the SID is one that Config.ProtectSIDs adds.
+func (k SIDKey) Protected() (locator string, protected bool) {
+	return strings.CutSuffix(k.Locator, protectedMark)
+}
+
+func adjacencyKey(l *Locator, n *neighbor, protected bool) SIDKey {
+	key := SIDKey{l.Name, n.iface.config.Name, n.id}
+	if protected {
+		key.Locator += protectedMark
+	}
+	return key
+}
+
 // SID is an End or End.X SID that OSPF allocated.
 type SID struct {
 	SIDKey
@@ -102,6 +119,7 @@ type Route struct {
 	Tag       uint32 `json:"tag,omitempty"`
 	Locator   bool   `json:"locator,omitempty"`
 	Anycast   bool   `json:"anycast,omitempty"`
+	Algorithm uint8  `json:"algorithm,omitempty"` // whose metric Cost is in
 	// Discard marks the blackhole for an active Range. It has no next hops.
 	Discard bool `json:"discard,omitempty"`
 	// NextHops are sorted, and at most 64.

@@ -32,6 +32,7 @@ func (n *Node) linkState(texts idTexts) linkstate.Node {
 	node := linkstate.Node{
 		ID: texts.of(n.ID), Hostname: n.Hostname, Areas: []string{},
 		Border: n.Border, NoTransit: n.NoTransit, MSD: linkstate.MSD(n.MSD),
+		Algorithms: n.TakesPart, Definitions: n.Definitions,
 	}
 	for _, area := range n.Areas {
 		node.Areas = append(node.Areas, texts.of(area))
@@ -50,9 +51,12 @@ func (e *Edge) linkState(texts idTexts) linkstate.Link {
 	link := linkstate.Link{
 		Area: texts.of(e.Area), From: texts.of(e.From), To: texts.of(e.To), PseudoNode: e.Network,
 		Metric: uint32(e.Cost), LocalID: e.InterfaceID, RemoteID: e.NeighborInterfaceID, Interface: e.Interface,
+		NextHop: e.NextHop, Attributes: e.Attributes,
 	}
 	for _, sid := range e.SIDs {
-		link.SIDs = append(link.SIDs, linkstate.AdjacencySID{SID: linkStateSID(sid.SID), Backup: sid.Backup, Set: sid.Set})
+		link.SIDs = append(link.SIDs, linkstate.AdjacencySID{
+			SID: linkStateSID(sid.SID), Algorithm: sid.Algorithm, Backup: sid.Backup, Set: sid.Set,
+		})
 	}
 	return link
 }

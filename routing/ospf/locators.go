@@ -8,18 +8,18 @@ import (
 	"segue/routing/ospf/internal/lsa"
 )
 
-// shortestPath is the one algorithm that the router runs.
 const shortestPath = 0
 
 // heardLocator is a Locator TLV that counts in an area.
 type heardLocator struct {
 	advert
-	tree *tree
+	tree     *tree
+	flexible bool // the tree is that of its flexible algorithm
 }
 
 // routed reports whether the locator takes part in the route calculation.
 func (l *heardLocator) routed() bool {
-	return l.locator.Algorithm == shortestPath && l.metric != lsa.Unreachable
+	return (l.locator.Algorithm == shortestPath || l.flexible) && l.metric != lsa.Unreachable
 }
 
 type claimKey struct {
@@ -80,7 +80,7 @@ func (r *Router) readLocators(t *tree) {
 			x.all = append(x.all, heardLocator{advert{
 				prefix: l.Prefix, router: e.Router, metric: l.Metric, kind: l.RouteType,
 				options: l.Options.Effective(), forward: l.Forward, tag: l.Tag, locator: l,
-			}, t})
+			}, t, false})
 		}
 	}
 }

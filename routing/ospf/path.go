@@ -45,12 +45,13 @@ type reachability struct {
 	area *area
 	hops []NextHop
 	cost uint32
+	exit *vertex // where the path leaves the area's tree
 	// favored marks an intra-area path outside the backbone, which external routes prefer (RFC 2328 §16.4.1).
 	favored bool
 }
 
 func (t *tree) pathTo(v *vertex) reachability {
-	return reachability{area: t.area, hops: v.hops, cost: v.distance, favored: t.area.config.ID != backbone}
+	return reachability{area: t.area, hops: v.hops, cost: v.distance, exit: v, favored: t.area.config.ID != backbone}
 }
 
 func (w reachability) plus(metric uint32) reachability {

@@ -157,7 +157,7 @@ func gather(sum advert, route *path) advert {
 func (r *Router) translationEnd() instant {
 	end := never
 	for _, a := range r.areas {
-		if a.translateUntil > r.spfThrottle.last {
+		if a.translateUntil > r.spfRanAt {
 			end = min(end, a.translateUntil)
 		}
 	}

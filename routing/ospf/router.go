@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/google/btree"
+
+	"segue/internal/routing/linkstate"
 )
 
 // Router is one OSPFv3 instance.
@@ -39,9 +41,10 @@ type Router struct {
 	border         bool
 	sids           []SID
 
-	spfAt       instant
-	spfThrottle throttle
-	result      calculation
+	spfAt      instant
+	spfRanAt   instant
+	spfBackoff linkstate.SPFBackoff
+	result     calculation
 
 	saved     State
 	saveDue   bool
@@ -137,7 +140,13 @@ func (r *Router) deadline() instant {
 }
 
 func (r *Router) scheduleSPF() {
-	r.spfAt = min(r.spfAt, r.spfThrottle.earliest(r.now, r.config.SPF))
+	c := &r.config
+	delay := r.spfBackoff.Event(r.now, linkstate.SPFDelays{
+		Initial: c.SPF.Initial, Short: c.SPF.Hold, Long: c.SPF.Max, TimeToLearn: c.TimeToLearn, Holddown: c.Holddown,
+	})
+	if r.spfAt == never {
+		r.spfAt = r.now + delay
+	}
 }
 
 const (

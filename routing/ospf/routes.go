@@ -31,20 +31,21 @@ func (c *calculation) sideFor(a *advert) *side {
 }
 
 func (r *Router) calculate() {
-	r.spfAt = never
-	r.spfThrottle.ran(r.now, r.config.SPF)
+	r.spfAt, r.spfRanAt = never, r.now
 	r.counters.SPFRuns++
 
 	c := &r.result
 	c.trees, c.ranges, c.boundaries, c.forwarding = nil, nil, map[ID]boundary{}, map[netip.Addr]*path{}
 	c.heard.reset()
 	c.reset()
+	c.keepsOffers = r.config.KeepExits
 	for _, a := range r.areas {
 		t := r.newTree(a)
 		c.trees = append(c.trees, t)
 		r.readLocators(t)
 		r.intraAreaRoutes(t)
 	}
+	r.calculateAlgorithms()
 	r.locatorRoutes(lsa.IntraArea, lsa.IntraArea)
 	r.activateRanges()
 	for _, t := range c.trees {
@@ -140,7 +141,7 @@ func (r *Router) throughBorder(t *tree, router ID) (reachability, bool) {
 		r.border && t.area.config.ID != backbone && len(r.areas[0].links) > 0 {
 		return reachability{}, false
 	}
-	return reachability{area: t.area, hops: v.hops, cost: v.distance}, true
+	return reachability{area: t.area, hops: v.hops, cost: v.distance, exit: v}, true
 }
 
 func (r *Router) interAreaRoutes(t *tree) {

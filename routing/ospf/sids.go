@@ -53,8 +53,10 @@ func (r *Router) allocateSIDs() map[SIDKey]SID {
 		add(SID{SIDKey: SIDKey{Locator: l.Name}, Behavior: srv6.End, Flavors: l.Flavors})
 		for _, i := range r.interfaces {
 			for _, n := range i.neighbors {
-				if l.hasAdjacencySIDs() && n.hasSID() {
-					add(SID{SIDKey: SIDKey{l.Name, i.config.Name, n.id}, Behavior: srv6.EndX, Flavors: l.Flavors, NextHop: n.address})
+				for _, protected := range [...]bool{false, true} {
+					if l.hasAdjacencySIDs() && n.hasSID() && (!protected || r.config.ProtectSIDs) {
+						add(SID{SIDKey: adjacencyKey(&l, n, protected), Behavior: srv6.EndX, Flavors: l.Flavors, NextHop: n.address})
+					}
 				}
 			}
 		}
@@ -112,7 +114,9 @@ func (r *Router) locatorTLV(l Locator) *lsa.Locator {
 
 // planSRv6 describes an area's Router Information, Locator and E-Router LSAs.
 func (r *Router) planSRv6(p plan, a *area, sids map[SIDKey]SID) {
-	p[r.slot(a.db, lsa.TypeInformation, 0)] = r.information().Append(nil)
+	info := r.information()
+	info.Algorithms = append(info.Algorithms, a.algorithms...)
+	p[r.slot(a.db, lsa.TypeInformation, 0)] = info.Append(nil)
 	for _, l := range r.config.Locators {
 		if l.Type == IntraArea {
 			body := &lsa.Locators{Locators: []lsa.Locator{*r.locatorTLV(l)}}
@@ -121,8 +125,8 @@ func (r *Router) planSRv6(p plan, a *area, sids map[SIDKey]SID) {
 	}
 	s := r.slot(a.db, lsa.TypeExtendedRouter, 0)
 	for _, link := range a.links {
-		for part := range slices.Chunk(r.adjacencySIDs(link, sids), sidsPerLinkTLV) {
-			tlv := (&lsa.ExtendedLink{RouterLink: link.RouterLink, MSD: &link.iface.config.MSD, SIDs: part}).Append(nil)
+		for _, extended := range r.extendedLinks(link, sids) {
+			tlv := extended.Append(nil)
 			if p[s] != nil && len(p[s])+len(tlv) > extendedLSALength {
 				s.key.ID++
 			}
@@ -134,8 +138,22 @@ func (r *Router) planSRv6(p plan, a *area, sids map[SIDKey]SID) {
 	}
 }
 
+// extendedLinks returns a link's Router-Link TLVs: none if there is nothing to say of it.
+func (r *Router) extendedLinks(link ownLink, sids map[SIDKey]SID) (tlvs []lsa.ExtendedLink) {
+	for part := range slices.Chunk(r.adjacencySIDs(link, sids), sidsPerLinkTLV) {
+		tlvs = append(tlvs, lsa.ExtendedLink{RouterLink: link.RouterLink, MSD: &link.iface.config.MSD, SIDs: part})
+	}
+	if attributes, has := link.iface.attributes(); has {
+		if len(tlvs) == 0 {
+			tlvs = []lsa.ExtendedLink{{RouterLink: link.RouterLink}}
+		}
+		tlvs[0].Applications = []lsa.Application{lsa.ForAll(attributes)}
+	}
+	return tlvs
+}
+
 func (r *Router) information() *lsa.Information {
-	info := &lsa.Information{Hostname: r.config.Hostname}
+	info := &lsa.Information{Hostname: r.config.Hostname, Definitions: r.config.Definitions}
 	if r.config.Restart.Enabled {
 		info.Capabilities |= lsa.RestartCapable
 	}
@@ -156,17 +174,20 @@ func (r *Router) adjacencySIDs(link ownLink, sids map[SIDKey]SID) (list []lsa.Ad
 			continue
 		}
 		for _, l := range r.config.Locators {
-			sid, allocated := sids[SIDKey{l.Name, i.config.Name, n.id}]
-			if !allocated {
-				continue
+			for _, protected := range [...]bool{false, true} {
+				sid, allocated := sids[adjacencyKey(&l, n, protected)]
+				if !allocated {
+					continue
+				}
+				advertised := lsa.AdjacencySID{
+					SID: l.advertised(sid.SID, sid.Behavior, sid.Flavors), Algorithm: l.Algorithm, Weight: i.config.Weight,
+					Persistent: true, Backup: protected,
+				}
+				if n.id != link.Neighbor {
+					advertised.Neighbor = n.id
+				}
+				list = append(list, advertised)
 			}
-			advertised := lsa.AdjacencySID{
-				SID: l.advertised(sid.SID, sid.Behavior, sid.Flavors), Algorithm: l.Algorithm, Weight: i.config.Weight, Persistent: true,
-			}
-			if n.id != link.Neighbor {
-				advertised.Neighbor = n.id
-			}
-			list = append(list, advertised)
 		}
 	}
 	return list

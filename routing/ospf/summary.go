@@ -46,7 +46,7 @@ func (r *Router) activateRanges() {
 	for _, table := range []*side{&c.prefixes, &c.locators} {
 		for at := range table.paths {
 			p := &table.paths[at]
-			if g := p.area.rangeFor(p.prefix, false); g != nil && !g.Hide && !r.ownLocator(p) {
+			if g := p.area.rangeFor(p.prefix, false); g != nil && !g.Hide && !r.ownLocator(p) && !p.flexible() {
 				costs[g] = max(costs[g], p.cost)
 			}
 		}
@@ -82,7 +82,8 @@ func (r *Router) planSummaries(p plan) {
 	c := &r.result
 	exported := func(route *path) bool {
 		if route.kind == lsa.IntraArea {
-			return !r.ownLocator(route) && route.area.rangeFor(route.prefix, false) == nil
+			g := route.area.rangeFor(route.prefix, false)
+			return !r.ownLocator(route) && (g == nil || route.flexible() && !g.Hide)
 		}
 		return route.kind == lsa.InterArea && !route.discard && route.area.config.ID == backbone
 	}

@@ -22,6 +22,9 @@ type routingTable struct {
 	prefixes  side
 	locators  side
 	installed int
+
+	keepsOffers bool
+	offers      []offer
 }
 
 // side holds one calculation's paths: those of ordinary prefixes, or those of locators.
@@ -45,6 +48,8 @@ func (t *routingTable) reset() {
 		}
 	}
 	t.prefixes.paths, t.locators.paths = t.prefixes.paths[:0], t.locators.paths[:0]
+	clear(t.offers)
+	t.offers = t.offers[:0]
 }
 
 // destination finds or adds a prefix. The hint is an earlier result for it, or nil.
@@ -78,6 +83,9 @@ func (s *side) pathTo(d *destination) *path {
 // insert keeps the better path, or the next hops of both. One AC-bit makes the prefix anycast (RFC 9513 §6).
 func (s *side) insert(p *path) {
 	p.destination = s.table.destination(p.prefix, p.destination)
+	if s.table.keepsOffers {
+		s.table.offers = append(s.table.offers, s.offerOf(p))
+	}
 	best := s.pathTo(p.destination)
 	if best == nil {
 		p.destination.positions[s.number] = int32(len(s.paths))
@@ -117,6 +125,9 @@ func (p *path) route() Route {
 	if p.type2() {
 		route.Type2Cost = p.metric
 	}
+	if p.flexible() {
+		route.Algorithm = p.locator.Algorithm
+	}
 	if p.tag != nil {
 		route.Tag = *p.tag
 	}
@@ -125,7 +136,8 @@ func (p *path) route() Route {
 
 func (a *Route) equal(b *Route) bool {
 	return a.Type == b.Type && a.Area == b.Area && a.Cost == b.Cost && a.Type2Cost == b.Type2Cost && a.Tag == b.Tag &&
-		a.Locator == b.Locator && a.Anycast == b.Anycast && a.Discard == b.Discard && slices.Equal(a.NextHops, b.NextHops)
+		a.Locator == b.Locator && a.Anycast == b.Anycast && a.Discard == b.Discard && a.Algorithm == b.Algorithm &&
+		slices.Equal(a.NextHops, b.NextHops)
 }
 
 // chosen returns the path to install, or nil. An ordinary prefix is preferred to a locator (RFC 9513 §5).

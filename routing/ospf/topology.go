@@ -17,6 +17,9 @@ func (r *Router) Topology() Topology {
 	}
 	b.addLocators()
 	b.addInformation()
+	for _, t := range r.result.trees {
+		b.addAlgorithms(t.area)
+	}
 	topology := Topology{Self: r.config.RouterID, Nodes: []Node{}, Edges: []Edge{}}
 	for _, id := range slices.Sorted(maps.Keys(b.nodes)) {
 		node := b.nodes[id]
@@ -171,11 +174,18 @@ func (t *tree) edgesOf(from ID, link lsa.RouterLink) (edges []Edge) {
 	return edges
 }
 
-// decorate adds the interface's name, the MSDs, and the SIDs that RFC 9513 §9 lets stand.
+// decorate adds the interface's name, the attributes, the MSDs, and the SIDs that RFC 9513 §9 lets stand.
 func (b *topologyBuilder) decorate(edge *Edge, a *area, link lsa.RouterLink, tlvs []*lsa.ExtendedLink) {
+	var applications []lsa.Application
+	for _, tlv := range tlvs {
+		applications = append(applications, tlv.Applications...)
+	}
+	edge.Attributes = lsa.AttributesOf(applications)
 	if edge.From == b.router.config.RouterID {
 		if at := slices.IndexFunc(a.interfaces, func(i *iface) bool { return i.id == link.Interface }); at >= 0 {
-			edge.Interface = a.interfaces[at].config.Name
+			i := a.interfaces[at]
+			edge.Interface, edge.NextHop = i.config.Name, i.addressOf(edge.To, edge.NeighborInterfaceID)
+			edge.Attributes, _ = i.attributes() // which are ahead of its LSA, as its links are
 		}
 	}
 	edge.MSD = b.node(edge.From).MSD

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"time"
 
+	"segue/internal/routing/linkstate"
 	"segue/routing/ospf/internal/lsa"
 )
 
@@ -158,6 +159,9 @@ type Node struct {
 	Algorithms []int         `json:"algorithms,omitempty"`
 	MSD        MSD           `json:"msd"`
 	Locators   []LocatorView `json:"locators,omitempty"`
+
+	TakesPart   []linkstate.Participation `json:"takes_part,omitempty"`
+	Definitions []linkstate.Definition    `json:"definitions,omitempty"`
 }
 
 // LocatorView is a locator with its End SIDs.
@@ -168,7 +172,7 @@ type LocatorView struct {
 	Metric    uint32       `json:"metric"`
 	Anycast   bool         `json:"anycast,omitempty"`
 	// Reachable says that this router has a route to it, or owns it. It is false
-	// for an algorithm other than 0 and for the unreachable metric.
+	// for an algorithm that it takes no part in, and for the unreachable metric.
 	Reachable bool            `json:"reachable"`
 	SIDs      []AdvertisedSID `json:"sids,omitempty"`
 }
@@ -187,4 +191,7 @@ type Edge struct {
 	Network string         `json:"network,omitempty"`
 	MSD     MSD            `json:"msd"` // the link's, or else the node's
 	SIDs    []AdjacencySID `json:"sids,omitempty"`
+
+	NextHop    netip.Addr           `json:"next_hop,omitzero"` // the address of To, if From is this router
+	Attributes linkstate.Attributes `json:"attributes,omitzero"`
 }

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"segue/internal/formats/srv6"
+	"segue/internal/routing/protection"
 	"segue/internal/routing/sids"
 	"segue/internal/routing/statefile"
 	"segue/routing"
@@ -66,6 +67,7 @@ type Instance struct {
 	// These belong to whoever has the tables.
 	tables         *routing.Tables // of the last Sync
 	redistribution redistribution
+	writer         *protection.Writer
 }
 
 // results are what the protocol has worked out, and the tables do not have yet.
@@ -87,6 +89,7 @@ func Open(options Options) (*Instance, error) {
 	}
 	adoptSIDs(options.SIDs, file.State.SIDs)
 	in := &Instance{options: options, due: make(chan struct{}, 1), file: file}
+	in.writer = protection.NewWriter(source, in.wake)
 	in.results.routes = map[netip.Prefix]*ospf.Route{}
 	return in, nil
 }

@@ -70,5 +70,7 @@ func (o outputs) Event(event ospf.Event) {
 		details = append(details, "neighbor", event.Neighbor)
 	}
 	o.options.Log.Log(context.Background(), level, "OSPF "+string(event.Kind), details...)
-	o.options.Event(event)
+	if o.options.Event(event); event.Kind == ospf.EventNeighbor { // for its BFD session
+		o.wake()
+	}
 }

@@ -3,7 +3,9 @@ package ospfd
 import (
 	"segue/internal/model"
 	"segue/internal/routing/linkstate"
+	"segue/internal/routing/protection"
 	"segue/internal/routing/protocol"
+	"segue/routing"
 	"segue/routing/ospf"
 )
 
@@ -27,17 +29,28 @@ func Show(router protocol.Finder, f func(*ospf.Router)) error {
 
 // driver is the protocol.Protocol of an Instance.
 type driver struct {
-	in *Instance
+	in       *Instance
+	services protocol.Services
 
 	section    model.OSPF
 	othersSIDs uint64 // their count of changes, at the last Update
 	stale      bool   // the instance lacks a change of the configuration or the links
 	failing    bool
+
+	te    model.TE
+	links map[string]model.LinkTE // by interface
+	// These are as the instance was last given them.
+	drained      bool
+	delayChanges uint64
+	// These are as the sessions were last asked for.
+	wanted   map[routing.ProbeKey]model.BFDSession
+	complete bool
 }
 
 var (
-	_ protocol.Restarter = (*driver)(nil)
-	_ protocol.Topology  = (*driver)(nil)
+	_ protocol.Restarter   = (*driver)(nil)
+	_ protocol.Topology    = (*driver)(nil)
+	_ protection.Protector = (*driver)(nil)
 )
 
 func openDriver(s protocol.Services) (protocol.Protocol, error) {
@@ -48,7 +61,7 @@ func openDriver(s protocol.Services) (protocol.Protocol, error) {
 			s.Publish(protocol.Event{Name: event.Interface, Up: event.State == "Full", Detail: &event})
 		},
 	})
-	return &driver{in: in}, err
+	return &driver{in: in, services: s, links: map[string]model.LinkTE{}}, err
 }
 
 // Start has nothing to do, as a restart begins when the configuration has a section.
@@ -58,7 +71,18 @@ func (d *driver) Configure(r protocol.Router, change *model.Change) {
 	if change.OSPF != nil {
 		d.section, d.stale = *change.OSPF, true
 	}
-	concerned := change.SRv6 != nil || change.Limits != nil || change.Interfaces.Touched() ||
+	if change.TE != nil {
+		d.te = *change.TE
+	}
+	for _, name := range change.Interfaces.Delete {
+		delete(d.links, name)
+	}
+	for _, i := range change.Interfaces.Put {
+		if delete(d.links, i.Name); i.TE != nil {
+			d.links[i.Name] = *i.TE
+		}
+	}
+	concerned := change.TE != nil || change.SRv6 != nil || change.Limits != nil || change.Interfaces.Touched() ||
 		change.Locators.Touched() || change.SIDs.Touched() || r.Tables().SIDChangesBeside(sidKind) != d.othersSIDs
 	d.stale = d.stale || concerned && d.section.Enabled()
 	d.sync(r)
@@ -69,7 +93,10 @@ func (d *driver) FollowLinks(r protocol.Router) {
 	d.sync(r)
 }
 
-func (d *driver) Follow(protocol.Router) { d.in.redistribute() }
+func (d *driver) Follow(r protocol.Router) {
+	d.followServices(r)
+	d.in.redistribute()
+}
 
 func (d *driver) Due() <-chan struct{} { return d.in.Due() }
 
@@ -89,11 +116,13 @@ func (d *driver) sync(r protocol.Router) {
 		d.in.options.Log.Error("OSPF and the tables disagree; trying again each second", "error", err)
 	}
 	d.failing = err != nil
+	d.wantSessions()
 }
 
 func (d *driver) inputs(r protocol.Router) Inputs {
 	by := r.Forwarding()
-	inputs := Inputs{Section: &d.section}
+	d.drained = d.draining()
+	inputs := Inputs{Section: &d.section, TE: d.te, Attributes: d.attributesOf(), Drain: d.drained}
 	inputs.Adopted, inputs.Blind = by == protocol.ForwardingEarlier, by == protocol.ForwardingNone
 	for _, l := range r.Links(model.DefaultVRF) {
 		if !l.Loopback && l.MTU < minIPv6MTU { // Linux has taken IPv6 off the twin
@@ -126,3 +155,5 @@ func (d *driver) Proceed(r protocol.Router) { d.Inherit(r, protocol.Inheritance{
 func (d *driver) AbortRestart() { d.in.AbortRestart() }
 
 func (d *driver) LinkState() (*linkstate.Graph, error) { return d.in.LinkState() }
+
+func (d *driver) Protection() []protection.Destination { return d.in.writer.Destinations() }

@@ -11,6 +11,7 @@ import (
 	"segue/internal/formats/srv6"
 	"segue/internal/model"
 	"segue/internal/routing/linkstate"
+	"segue/internal/routing/protection"
 	"segue/routing"
 	"segue/routing/ospf"
 	"segue/routing/te"
@@ -30,13 +31,17 @@ type Inputs struct {
 	Blind bool
 	// Adopted says that an earlier controller's tables forward.
 	Adopted bool
+
+	TE         model.TE
+	Attributes map[string]linkstate.Attributes // by interface
+	Drain      bool
 }
 
 // Update gives the protocol the router's present configuration and links. The caller has the tables to itself.
 func (in *Instance) Update(inputs Inputs, tables *routing.Tables) error {
 	var s settings
 	if inputs.Section.Enabled() {
-		s = readSettings(inputs.Section, tables)
+		s = readSettings(&inputs, tables)
 	}
 	in.mu.Lock()
 	defer in.mu.Unlock()
@@ -48,6 +53,7 @@ func (in *Instance) Update(inputs Inputs, tables *routing.Tables) error {
 			in.retain(nil)
 		}
 		in.redistribution.reset()
+		in.settings = s
 		return nil
 	}
 	in.taken = s.taken
@@ -60,6 +66,7 @@ func (in *Instance) Update(inputs Inputs, tables *routing.Tables) error {
 			return fmt.Errorf("configure OSPF: %w", err)
 		}
 	}
+	in.results.paths = in.results.paths || in.tables != nil && !maps.Equal(s.affinities, in.settings.affinities)
 	in.settings = s
 	in.results.sids = true // a configured SID may have stood in for one
 	in.setLinks(inputs)
@@ -89,10 +96,10 @@ var source = routing.DefineSource(routing.SourceTraits{Name: "ospf", Distance: 1
 // batch is what one Sync writes.
 type batch struct {
 	results
-	put     []routing.Route
-	remove  []model.RouteKey
-	sidList []model.SID
-	running bool
+	protection.Changes
+	sidList   []model.SID
+	protected []model.SID // of those
+	running   bool
 	// inheritedPaths, unless nil, answers for what the topology does not have yet.
 	inheritedPaths routing.PathFinder
 }
@@ -102,22 +109,13 @@ type batch struct {
 func (in *Instance) Sync(tables *routing.Tables) error {
 	in.allocateAgain()
 	in.redistribute()
-	b := in.takeBatch(tables != in.tables)
+	b := in.takeBatch(tables)
 	in.tables = tables
 	var sidErr, routeErr, pathErr error
 	if b.sids {
-		sidErr = tables.SetSIDs(sidKind, b.sidList)
+		sidErr = tables.SetSIDs(sidKind, append(b.sidList, in.writer.HoldSIDs(b.protected)...))
 	}
-	if len(b.routes) > 0 {
-		write := func(put []routing.Route) error {
-			changes := routing.RouteChanges{Source: source, Put: put, Delete: b.remove}
-			return tables.Update(&routing.Update{Routes: []routing.RouteChanges{changes}})
-		}
-		if routeErr = write(b.put); routeErr != nil && len(b.remove) > 0 {
-			// Full tables must not keep routes that lead nowhere.
-			routeErr = errors.Join(routeErr, write(nil))
-		}
-	}
+	routeErr = in.writer.Write(b.Changes)
 	if b.paths && b.running {
 		pathErr = tables.SetPathFinderOf(source, withFallback(in.pathFinder(), b.inheritedPaths))
 	} else if b.paths {
@@ -139,12 +137,13 @@ func costOf(route *ospf.Route) uint64 {
 	return uint64(route.Type2Cost)<<32 | uint64(route.Cost)
 }
 
-func (in *Instance) takeBatch(everything bool) batch {
+func (in *Instance) takeBatch(tables *routing.Tables) batch {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	b := batch{results: in.results, running: in.core != nil, inheritedPaths: in.inherited.paths}
 	in.results = results{routes: map[netip.Prefix]*ospf.Route{}}
-	if b.running && everything {
+	b.sids = b.sids || in.writer.HoldHasEnded()
+	if in.writer.Configure(tables, in.settings.protection) && b.running {
 		b.sids, b.paths = true, true
 		for _, route := range in.core.Routes() {
 			b.routes[route.Prefix] = &route
@@ -154,16 +153,22 @@ func (in *Instance) takeBatch(everything bool) batch {
 		for _, sid := range in.core.SIDs() {
 			if sid.Interface == "" || in.carries(sid.Interface) {
 				b.sidList = append(b.sidList, in.modelSID(sid))
+				if _, protected := sid.Protected(); protected {
+					b.protected = append(b.protected, in.modelSID(sid))
+				}
 			}
 		}
 		b.sidList = in.withInherited(b.sidList)
 	}
 	for prefix, route := range b.routes {
 		if converted, usable := in.modelRoute(route); usable {
-			b.put = append(b.put, routing.Route{Route: converted, Metric: costOf(route)})
+			b.Put = append(b.Put, routing.Route{Route: converted, Metric: costOf(route)})
 		} else {
-			b.remove = append(b.remove, model.RouteKey{VRF: model.DefaultVRF, Prefix: prefix})
+			b.Delete = append(b.Delete, model.RouteKey{VRF: model.DefaultVRF, Prefix: prefix})
 		}
+	}
+	if b.running && b.paths && in.settings.protection.NeedsNetwork() && !in.core.Status().Restarting {
+		b.Network = &protection.Network{Graph: in.core.Topology().LinkState(), Destinations: in.core.Destinations()}
 	}
 	return b
 }
@@ -195,7 +200,8 @@ func (in *Instance) modelSID(s ospf.SID) model.SID {
 		sid.Via = []model.NextHop{{Interface: s.Interface, Address: s.NextHop, Weight: 1}}
 	}
 	locators := in.settings.config.Locators
-	if at := slices.IndexFunc(locators, func(l ospf.Locator) bool { return l.Name == s.Locator }); at >= 0 && s.Flavors == microFlavors {
+	name, _ := s.Protected()
+	if at := slices.IndexFunc(locators, func(l ospf.Locator) bool { return l.Name == name }); at >= 0 && s.Flavors == microFlavors {
 		sid.Behavior, sid.Flavors, sid.BlockBits = "uN", nil, locators[at].BlockBits
 		if s.Behavior == srv6.EndX {
 			sid.Behavior = "uA"
@@ -207,8 +213,11 @@ func (in *Instance) modelSID(s ospf.SID) model.SID {
 // LinkState returns the network as of the last route calculation, or an empty one and ErrOff.
 func (in *Instance) LinkState() (*linkstate.Graph, error) {
 	var topology ospf.Topology
-	err := in.Read(func(core *ospf.Router) { topology = core.Topology() })
-	return topology.LinkState(), err
+	var affinities map[string]uint8
+	err := in.Read(func(core *ospf.Router) { topology, affinities = core.Topology(), in.settings.affinities })
+	graph := topology.LinkState()
+	graph.Affinities = affinities
+	return graph, err
 }
 
 func (in *Instance) pathFinder() routing.PathFinder {

@@ -54,7 +54,7 @@ func routeTarget(r routing.RouteState) string {
 	if r.Backup != nil && len(r.Backup.Segments) > 0 {
 		target += " with " + joined(r.Backup.Segments)
 	}
-	return target
+	return strings.TrimSpace(target)
 }
 
 func routeDetails(r *cli.Remote, route routing.RouteState, add field) {

@@ -54,6 +54,9 @@ func srv6Nouns() []*cobra.Command {
 				for _, path := range p.Paths {
 					segments := strings.TrimSpace(joined(path.Segments) + " " +
 						labelled("sent as", joined(path.Compressed)) + path.Problem)
+					if p.BindingSID.IsValid() {
+						segments += " binding SID " + text(p.BindingSID.Addr())
+					}
 					if path.LearnedMTU != 0 {
 						segments += " learned MTU " + text(path.LearnedMTU)
 					}
@@ -98,6 +101,9 @@ func lookUpSID(l listing[routing.SIDState], r *cli.Remote, request client.Reques
 		add("code point", optional(s.CodePoint))
 		add("bits", labelled("block", optional(s.BlockBits), "CSID", optional(s.CSIDBits)))
 		add("next hop", each(s.Via, nextHopDetail)...)
+		if s.Backup != nil {
+			add("backup", words(nextHops(s.Backup.Via), labelled("with", joined(s.Backup.Segments))))
+		}
 		policyPaths(r, s.Policy, add)
 	}
 	return byPrefix(func(s routing.SIDState) netip.Prefix { return s.SID }, details)(l, r, request, argument)

@@ -43,6 +43,7 @@ const (
 	CeaseRejected     = 5
 	CeaseReconfigured = 6
 	CeaseCollision    = 7
+	CeaseBFDDown      = 10
 )
 
 // errorNames has each code's name, and then those of its subcodes.

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+
+	"segue/internal/model"
 )
 
 // FirstFlexible is the first of the algorithms that a Definition describes (RFC 9350).
@@ -17,6 +19,15 @@ type Definition struct {
 	Area      string `json:"area"`
 	Constraints
 	Unsupported string `json:"unsupported,omitempty" doc:"What of it this router cannot do."`
+}
+
+// DefinitionsOf returns those of the configuration, by algorithm.
+func DefinitionsOf(te *model.TE) (all []Definition) {
+	for _, a := range te.Algorithms {
+		all = append(all, Definition{Algorithm: a.ID, Priority: a.Priority, Constraints: ConstraintsOf(&a.Constraints, te.Bits())})
+	}
+	slices.SortFunc(all, func(a, b Definition) int { return cmp.Compare(a.Algorithm, b.Algorithm) })
+	return all
 }
 
 // CompareIDs orders routers as the election does. Dotted quads are numbers; other IDs have one length.

@@ -15,6 +15,20 @@ type Attributes struct {
 	SRLGs      []uint32   `json:"srlgs,omitempty"`
 }
 
+// AttributesOf takes an interface's configuration, its measured delay or 0, and the bits of the affinities.
+func AttributesOf(te *model.LinkTE, measured uint32, bitOf map[string]uint8) Attributes {
+	a := Attributes{Affinities: AffinitiesOf(te.Affinities, bitOf), SRLGs: te.SRLGs}
+	if te.Metric != 0 {
+		a.TEMetric = new(te.Metric)
+	}
+	if te.MeasureDelay && measured != 0 {
+		a.Delay = &measured
+	} else if te.DelayUS != 0 {
+		a.Delay = new(te.DelayUS)
+	}
+	return a
+}
+
 // The metrics that make a link the last resort (RFC 9350 §15.3).
 const (
 	LastResortDelay = 1<<24 - 1

@@ -19,9 +19,10 @@ type Sessions interface {
 	Want(client string, wanted map[routing.ProbeKey]model.BFDSession, complete bool)
 	// Failures returns the client's sessions that have fallen from Up since the last call.
 	Failures(client string) []Failure
-	// Delay returns what to advertise for a DelayTo session, in microseconds, or 0.
-	Delay(key routing.ProbeKey) uint32
-	// DelayChanges grows whenever Delay may answer otherwise.
+	// Delays returns what to advertise of each interface that DelayTo sessions have measured, in microseconds.
+	// On a broadcast network, it is the delay to the farthest neighbor.
+	Delays() map[string]uint32
+	// DelayChanges grows whenever Delays may answer otherwise.
 	DelayChanges() uint64
 	// TakeLiveness is the router's. It puts the sessions' failures into the tables, and reports whether it could.
 	TakeLiveness(r Router) bool

@@ -4,7 +4,6 @@
 package sessions
 
 import (
-	"errors"
 	"maps"
 	"net/netip"
 	"time"
@@ -24,12 +23,9 @@ const (
 	policyClient = "policy"
 )
 
-// ErrNoSession is for a key that names none.
-var ErrNoSession = errors.New("there is no such session")
-
 // Definition makes the service one of the router's protocols. It must be registered before its clients.
 func Definition() *protocol.Definition {
-	return &protocol.Definition{Name: Name, Title: "BFD", Open: open, Metrics: metrics, NotFound: []error{ErrNoSession}}
+	return &protocol.Definition{Name: Name, Title: "BFD", Open: open, Metrics: metrics}
 }
 
 // service belongs to whoever has the tables.
@@ -192,11 +188,14 @@ func (s *service) Failures(client string) []protocol.Failure {
 	return failures
 }
 
-func (s *service) Delay(key routing.ProbeKey) uint32 {
-	if session := s.sessions[key]; session != nil {
-		return session.delay.advertised
+func (s *service) Delays() map[string]uint32 {
+	delays := map[string]uint32{}
+	for key, session := range s.sessions {
+		if session.delay.advertised != 0 {
+			delays[key.Interface] = max(delays[key.Interface], session.delay.advertised)
+		}
 	}
-	return 0
+	return delays
 }
 
 func (s *service) DelayChanges() uint64 { return s.delayChanges }

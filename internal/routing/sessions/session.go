@@ -262,6 +262,9 @@ func (s *service) write(r protocol.Router) {
 }
 
 func (s *service) forget(session *session) {
+	if session.delay.advertised != 0 {
+		s.delayChanges++
+	}
 	if delete(s.sessions, session.key); session.discriminator != 0 {
 		s.places.taken[session.place()] = false
 	}

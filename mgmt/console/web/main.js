@@ -9,6 +9,7 @@ import {showConfig} from './views/config.js';
 import {showDrops} from './views/drops.js';
 import {showMap} from './views/map.js';
 import {showNeighbors} from './views/neighbors.js';
+import {showProtection} from './views/protection.js';
 import {showRoutes} from './views/routes.js';
 import {showTraffic} from './views/traffic.js';
 import {showWalk} from './views/walk.js';
@@ -26,6 +27,7 @@ async function loadViews() {
     {name: 'walk', title: 'Walk', show: showWalk},
     {name: 'routes', title: 'Routes', show: showRoutes},
     {name: 'neighbors', title: 'Neighbors', show: showNeighbors},
+    {name: 'protection', title: 'Protection', show: showProtection},
     ...await Promise.all(protocols.map(async (name) => ({name, ...await import(`./protocols/${name}.js`)}))),
     {name: 'config', title: 'Config', show: showConfig},
   ];

@@ -1,10 +1,11 @@
-// The link-state graph, with a policy's path drawn on it.
+// The link-state graph, with a policy's path drawn on it, or an algorithm, or what a failure would do.
 
 import {choose, chosen} from '../lib/address.js';
-import {absent, get} from '../lib/api.js';
+import {Problem, absent, get} from '../lib/api.js';
 import {fill, h, patch} from '../lib/dom.js';
 import {Drawing} from '../lib/drawing.js';
 import {Network} from '../lib/route.js';
+import {asSeen, describeAlgorithm, describeEffects, edgesAfter, failuresOf} from '../lib/scenario.js';
 import {badge, card, counted, empty, notRunning, notice, option, table} from '../lib/widgets.js';
 
 /** @typedef {import('../lib/types.js').Policy} Policy */
@@ -23,6 +24,11 @@ export function showMap({root, signal, views, poll}) {
   let policy;
   /** @type {string[]} */
   let names = [];
+  let algorithm = chosen('algorithm') ?? '', failure = '';
+  /** @type {import('../lib/scenario.js').Algorithm[]} */
+  let algorithms = [];
+  /** @type {import('../lib/scenario.js').Forecast | undefined} */
+  let forecast;
 
   const policyChoice = h('select', {name: 'policy', 'aria-label': 'Policy', change: () => {
     choose({policy: wanted = policyChoice.value});
@@ -32,15 +38,30 @@ export function showMap({root, signal, views, poll}) {
     select(routerChoice.value);
     drawing.reveal(selected);
   }});
+  const algorithmChoice = h('select', {name: 'algorithm', 'aria-label': 'Algorithm', change: () => {
+    algorithm = algorithmChoice.value;
+    choose({algorithm: algorithm || undefined});
+    hurry();
+  }});
+  const failureChoice = h('select', {name: 'failure', 'aria-label': 'Failure', change: () => {
+    failure = failureChoice.value;
+    hurry();
+  }});
+  const definition = h('div', {}), outcome = h('div', {class: 'outcome'}), algorithmCard = card('Algorithm', algorithmChoice, definition);
   const drawing = new Drawing(select, signal), summary = h('p', {class: 'summary'}), paths = h('div', {class: 'paths'}), details = h('div', {class: 'details'});
   const picture = h('section', {class: 'card picture'}, drawing.element, summary);
   const trouble = h('div', {class: 'stack troubles', role: 'status'});
-  const side = h('div', {class: 'side'}, trouble, card('Policy', policyChoice, paths), card('Router', routerChoice, details));
+  const side = h('div', {class: 'side'}, trouble, algorithmCard, card('Policy', policyChoice, paths), card('Router', routerChoice, details),
+    card('What if', failureChoice, outcome));
   const nothing = card('Map', empty('Loading…'));
   root.append(nothing);
 
   /** @param {string} id */
   function select(id) {
+    if (id !== selected && failure) {
+      failure = '';
+      hurry();
+    }
     selected = id;
     choose({router: id || undefined});
     render();
@@ -50,8 +71,10 @@ export function showMap({root, signal, views, poll}) {
     if (!network) return;
     const known = network, {nodes, self} = known.topology;
     if (!picture.isConnected) fill(root, picture, side);
-    const traced = (policy?.paths ?? []).map((path, _, all) => traceOf(known, path, all)), active = traced.filter(({path}) => path.active);
-    drawing.show(known, {edges: active.flatMap((trace) => trace.edges), stops: active.flatMap((trace) => trace.stops), selected});
+    const traced = (policy?.paths ?? []).map((path, _, all) => traceOf(known, path, all)), active = forecast ? [] : traced.filter(({path}) => path.active);
+    const effects = (forecast?.effects ?? []).filter((effect) => effect.algorithm === Number(algorithm));
+    drawing.show(known, {edges: [...active.flatMap((trace) => trace.edges), ...edgesAfter(known.topology, effects)],
+      stops: active.flatMap((trace) => trace.stops), selected});
     const working = [...drawing.lines].filter(([, line]) => !line.broken);
     const links = new Set(working.map(([key, {a, b}]) => [a, b].find((end) => !known.routers.has(end)) ?? key)); // a broadcast network is one
     patch(trouble, troubles.map(({router, interface: link, state, reason}) =>
@@ -64,6 +87,12 @@ export function showMap({root, signal, views, poll}) {
     [policyChoice.value, routerChoice.value] = [wanted ?? '', shown?.id ?? ''];
     patch(paths, wanted && !policy ? empty('There is no such policy') : traced.map((trace) => describePath(known, trace)));
     patch(details, shown && describeRouter(known, shown));
+    algorithmCard.hidden = !algorithms.length;
+    patch(algorithmChoice, option('', '0: shortest path'), [...new Set(algorithms.map(({id}) => String(id)))].map((id) => option(id)));
+    patch(definition, algorithms.filter(({id}) => String(id) === algorithm).map(describeAlgorithm));
+    patch(failureChoice, failuresOf(known.topology, shown?.id ?? self, (id) => known.name(id)));
+    [algorithmChoice.value, failureChoice.value] = [algorithm, failure];
+    patch(outcome, forecast && describeEffects(effects));
   }
 
   let last = '';
@@ -82,11 +111,24 @@ export function showMap({root, signal, views, poll}) {
     troubles = (await Promise.all(views.map((view) => view.troubles?.() ?? []))).flat();
     const asked = wanted = wanted ?? names.find((name) => !name.startsWith(tunnelPrefix)) ?? names[0];
     policy = items.find(({name}) => name === asked) ?? (asked ? await get(`/v1/state/policies/${encodeURIComponent(asked)}`).catch(absent) : undefined);
-    const state = JSON.stringify([topology, troubles, names, asked, policy?.paths]);
+    algorithms = (await get('/v1/state/algorithms').catch(absent))?.items ?? [];
+    const seen = algorithms.filter(({id}) => String(id) === algorithm);
+    if (!seen.length) algorithm = '';
+    forecast = failure ? await get('/v1/state/what-if', Object.fromEntries(new URLSearchParams(failure))).catch(gone) : undefined;
+    if (!forecast) failure = '';
+    const state = JSON.stringify([topology, troubles, names, asked, policy?.paths, algorithms, algorithm, forecast]);
     if (state === last) return;
-    [last, network] = [state, new Network(topology, troubles)];
+    [last, network] = [state, new Network(asSeen(topology, seen, forecast), troubles)];
     render();
   });
+}
+
+/**
+ * Passes over the refusal of a failure that has come true meanwhile.
+ * @param {unknown} error
+ */
+function gone(error) {
+  if (!(error instanceof Problem) || error.status !== 422) throw error;
 }
 
 /**

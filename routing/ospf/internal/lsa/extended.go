@@ -22,8 +22,9 @@ type ExtendedRouter struct {
 // ExtendedLink is a Router-Link TLV.
 type ExtendedLink struct {
 	RouterLink
-	MSD  *MSD           `json:"msd,omitempty"`
-	SIDs []AdjacencySID `json:"sids,omitempty"`
+	MSD          *MSD           `json:"msd,omitempty"`
+	SIDs         []AdjacencySID `json:"sids,omitempty"`
+	Applications []Application  `json:"applications,omitempty"`
 
 	// omitted has a bit for each MSD type that the link does not advertise.
 	omitted uint8
@@ -74,6 +75,10 @@ func readExtendedLink(r *reader, n *notes) ExtendedLink {
 			var seen uint8
 			link.MSD, seen = readMSD(value)
 			link.omitted = ^seen & 0x0f
+		case kind == subApplication:
+			if application, usable := readApplication(value, n); usable {
+				link.Applications = append(link.Applications, application)
+			}
 		case kind == subEndX || kind == subLANEndX:
 			if sid, usable := readAdjacencySID(value, n, kind == subLANEndX); usable {
 				link.SIDs = append(link.SIDs, sid)
@@ -116,6 +121,9 @@ func (l *ExtendedLink) Append(b []byte) []byte {
 	value := l.append(nil)
 	if l.MSD != nil {
 		value = appendTLV(value, subLinkMSD, l.MSD.value())
+	}
+	for i := range l.Applications {
+		value = l.Applications[i].append(value)
 	}
 	for i := range l.SIDs {
 		value = l.SIDs[i].append(value)

@@ -1,6 +1,10 @@
 package lsa
 
-import "strings"
+import (
+	"strings"
+
+	"segue/internal/routing/linkstate"
+)
 
 // Bits of Information.Capabilities (RFC 7770 §2.4).
 const (
@@ -23,13 +27,16 @@ const (
 	msdEndD         = 45
 )
 
-// Information is a Router Information LSA (RFC 7770). Of a repeated TLV it holds the first.
+// Information is a Router Information LSA (RFC 7770). Of a repeated TLV it holds the first,
+// but all definitions.
 type Information struct {
 	Capabilities uint32            `json:"capabilities"`
 	Hostname     string            `json:"hostname,omitempty"`
 	Algorithms   []int             `json:"algorithms,omitempty"`
 	MSD          *MSD              `json:"msd,omitempty"`
 	SRv6         *SRv6Capabilities `json:"srv6,omitempty"`
+
+	Definitions []linkstate.Definition `json:"definitions,omitempty"`
 }
 
 // SRv6Capabilities is the TLV of RFC 9513 §2.
@@ -74,6 +81,12 @@ func readInformation(r *reader, n *notes) *Information {
 	info := &Information{}
 	seen := map[uint16]bool{}
 	for kind, value := range r.tlvs() {
+		if kind == tlvDefinition {
+			if definition, usable := readDefinition(value, n); usable {
+				info.Definitions = append(info.Definitions, definition)
+			}
+			continue
+		}
 		if seen[kind] {
 			continue
 		}
@@ -134,6 +147,9 @@ func (i *Information) Append(b []byte) []byte {
 			flags = flagOAM
 		}
 		b = appendTLV(b, tlvSRv6Capabilities, appendWords(nil, flags<<16))
+	}
+	for n := range i.Definitions {
+		b = appendDefinition(b, &i.Definitions[n])
 	}
 	return b
 }
