@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"segue/dataplane"
+	"segue/internal/formats/bfd"
 	"segue/internal/formats/craft"
 	"segue/internal/formats/craft/crafttest"
 	"segue/internal/lcore/mbuf"
@@ -85,6 +86,10 @@ var dropScenes = map[drop.Reason]func(*router){
 	drop.NeighborUnresolved: func(r *router) {
 		r.feed("in", to6("2001:db8:99::1", udp))
 		r.wait(4 * time.Second)
+	},
+	drop.BadProbe: func(r *router) {
+		r.bringUp()
+		r.feed("out", byPortOut(craft.IPv6(outNeighbor6, outOwn6, 254, control(3784, bfd.Down, ourDiscriminator))))
 	},
 	drop.HostRateLimit: func(r *router) { r.feed("in", slices.Repeat([]craft.Layer{to6(own6, ping)}, 17)...) },
 	drop.HostQueueFull: func(r *router) {

@@ -63,6 +63,7 @@ interfaces:
     enabled: true
     description: to the core
     addresses: ["2001:db8:12::1/64"]
+    te: {metric: 10, delay_us: 900, measure_delay: true, affinities: [fibre], srlgs: [7]}
   - {name: core1, device: "af_xdp:eth1", mtu: 9000, addresses: ["2001:db8:13::1/64"], require_hmac: true}
   - {name: cust0, device: "af_packet:veth1", vrf: red, addresses: [10.1.0.1/24, "2001:db8:c1::1/64"], external: true, neighbor_limit: 256}
   - {name: lo, device: loopback, addresses: ["2001:db8:ff::1/128"]}
@@ -78,7 +79,7 @@ neighbors:                       # static; ND and ARP find the rest
 routes:
   - prefix: fc00::/32
     via:
-      - {interface: core0, address: "2001:db8:12::2", weight: 3}
+      - {interface: core0, address: "2001:db8:12::2", weight: 3, bfd: &bfd {interval_ms: 50, multiplier: 3, key: core}}
       - {interface: core1, address: "fe80::3"}
   - {prefix: 10.2.0.0/16, vrf: red, policy: to-pe2}
   - {prefix: "2001:db8:5ec::/48", policy: signed}
@@ -93,10 +94,11 @@ locators:
     format: usid
     metric: 0
     anycast: false
+    algorithm: 0
 
 sids:
   - {sid: "fc00:0:1::/48", behavior: uN}
-  - {sid: "fc00:0:1:e001::/64", behavior: uA, via: [{interface: core0, address: "2001:db8:12::2", weight: 1}]}
+  - {sid: "fc00:0:1:e001::/64", behavior: uA, via: [{interface: core0, address: "2001:db8:12::2", weight: 1, bfd: *bfd}]}
   - {sid: "fc00:0:1:e100::/64", behavior: End.DT46, vrf: red}
   - {sid: "fc00:0:1:e200::/64", behavior: End.DX2, interface: wire0}
   - {sid: "fc00:0:1:e201::/64", behavior: End.DX2V, vlans: [{vlan: 200, interface: trunk}]}
@@ -125,16 +127,36 @@ policies:
         endpoint: pe2
         avoid: [{router: 10.0.0.9}, {router: p3, to: p4, interface_id: 1}]
         segments: ["fc00:0:2:e100::"]
+  - name: gold
+    binding_sid: auto
+    locator: main
+    liveness: {interval_ms: 50, multiplier: 3, discriminator: 1, target: "2001:db8:ff::2"}
+    paths: [{endpoint: pe2, metric: delay, exclude_any: [satellite], include_any: [fibre], include_all: [fibre], exclude_srlgs: [9]}]
   - {name: low-delay, color: 20, endpoint: "2001:db8:ff::2", paths: [{segments: ["fc00:0:3::"]}]}   # for BGP routes of that color
   - {name: signed, headend: H.Encaps, hmac_key: 1, paths: [{segments: ["fc00:0:3::", "fc00:0:4:e100::"]}]}
   - {name: wire, headend: H.Encaps.L2.Red, paths: [{segments: ["fc00:0:2:e200::"]}]}
   - {name: lan-unicast, headend: H.Encaps.L2.Red, paths: [{segments: ["fc00:0:2:e202::"]}]}
   - {name: lan-flood, headend: H.Encaps.L2.Red, paths: [{segments: ["fc00:0:2:e203::"]}]}
 
+bfd:
+  discriminator: 167772161       # of the S-BFD reflector
+  keys: [{name: core, id: 1, algorithm: meticulous-keyed-sha1, secret: replace-this-key}]
+
+te:
+  affinities: [{name: satellite, bit: 37}, {name: fibre, bit: 0}]
+  algorithms:
+    - {id: 128, priority: 100, metric: delay, exclude_any: [satellite], include_any: [fibre], include_all: [fibre], exclude_srlgs: [9]}
+  reflect_stamp: false
+
+maintenance: {drain: false, on_start: 300}
+
 ospf:
   router_id: 10.0.0.1
   hostname: pe1
   locators: [main]
+  ti_lfa: node
+  microloop_hold_ms: 2000
+  spf_delay: {initial_ms: 50, short_ms: 200, long_ms: 5000, time_to_learn_ms: 500, holddown_ms: 10000}
   redistribute:
     - {source: static, metric: 20, metric_type: 2, tag: 7}
   graceful_restart: {enabled: true, period: 120, helper: true}
@@ -151,7 +173,7 @@ ospf:
   areas:
     - id: 0.0.0.0
       interfaces:
-        - {name: core0, network: point-to-point, cost: 10, hello_interval: 1, dead_interval: 4, key_chain: core, weight: 1}
+        - {name: core0, network: point-to-point, cost: 10, hello_interval: 1, dead_interval: 4, key_chain: core, weight: 1, bfd: *bfd}
         - {name: lo, passive: true, anycast: false}
     - id: 0.0.0.1
       type: nssa
@@ -178,6 +200,7 @@ bgp:
   rpki_caches: [{address: "2001:db8:ff::323", port: 323, vrf: default}]
   on_demand:
     - {color: 30, paths: [{via: [{router: p}], avoid: [{router: q}], preference: 100, weight: 1}]}
+    - {color: 31, paths: [{metric: te, exclude_any: [satellite], include_any: [fibre], include_all: [fibre], exclude_srlgs: [9]}]}
   route_policies:
     - {name: all, description: lets every route by, rules: [{action: permit}]}
     - name: transit
@@ -197,7 +220,7 @@ bgp:
         - {prefix: 10.0.0.0/8, max_length: 24}
     - {name: default-only, rules: [{prefix: 0.0.0.0/0}]}
   peers:
-    - {address: "2001:db8:ff::9", as: 65000, source: "2001:db8:ff::1", families: [vpnv4, vpnv6], description: route reflector}
+    - {address: "2001:db8:ff::9", as: 65000, source: "2001:db8:ff::1", families: [vpnv4, vpnv6], description: route reflector, bfd: *bfd}
     - address: 10.1.0.2
       vrf: vpn
       as: 65101

@@ -20,6 +20,8 @@ type Backup struct {
 	Via []model.NextHop
 	// Segments, if there are any, are put on the packets by H.Encaps.Red, as written. They still leave by Via.
 	Segments []netip.Addr
+	// Source is that of their header while there is no srv6.source.
+	Source netip.Addr `json:",omitzero"`
 }
 
 // backup is a group's.
@@ -35,7 +37,7 @@ func (b backup) config() *Backup {
 	}
 	config := &Backup{Via: nextHopsOf(b.via)}
 	if b.policy != nil {
-		config.Segments = b.policy.config.Paths[0].Segments
+		config.Segments, config.Source = b.policy.config.Paths[0].Segments, b.policy.source
 	}
 	return config
 }
@@ -55,23 +57,6 @@ func (tx *transaction) acquireProtected(via []model.NextHop, config *Backup, lat
 	return tx.acquireHops(h)
 }
 
-// RepairSource is the outer source of a backup's packets: srv6.source, or else the lowest locator's own address.
-func (t *Tables) RepairSource() netip.Addr {
-	if t.srv6.Source.IsValid() || len(t.locators) == 0 {
-		return t.srv6.Source
-	}
-	return slices.MinFunc(t.locators, func(a, b model.Locator) int { return a.Prefix.Compare(b.Prefix) }).Prefix.Addr()
-}
-
-func (tx *transaction) touchBackups() {
-	tx.policyOrder.AscendGreaterOrEqual(&policy{config: model.Policy{Name: backupPrefix}}, func(p *policy) bool {
-		if p.pinned != 0 {
-			tx.dirty.headers.add(p)
-		}
-		return p.pinned != 0
-	})
-}
-
 // acquireBackup takes nil. The caller releases the backup's target.
 func (tx *transaction) acquireBackup(config *Backup) (b backup, err error) {
 	if config == nil {
@@ -84,7 +69,7 @@ func (tx *transaction) acquireBackup(config *Backup) (b backup, err error) {
 		return b, err
 	}
 	via := b.target
-	if b.policy, err = tx.needBackupPolicy(config.Segments, b.via, via); err != nil {
+	if b.policy, err = tx.needBackupPolicy(config, b.via, via); err != nil {
 		return b, err
 	}
 	b.policy.users.add(tx, 1)
@@ -94,13 +79,14 @@ func (tx *transaction) acquireBackup(config *Backup) (b backup, err error) {
 }
 
 // needBackupPolicy names a policy by its content, so that the next controller finds its counters again.
-func (tx *transaction) needBackupPolicy(segments []netip.Addr, members []member, via fib.Target) (*policy, error) {
+func (tx *transaction) needBackupPolicy(b *Backup, members []member, via fib.Target) (*policy, error) {
+	segments := b.Segments
 	unfit := func(a netip.Addr) bool { return !a.Is6() || a.Is4In6() || !a.IsGlobalUnicast() }
 	if len(segments) > srv6.MaxSegments || slices.ContainsFunc(segments, unfit) {
 		return nil, fmt.Errorf("its segments must be at most %d unicast IPv6 addresses", srv6.MaxSegments)
 	}
 	hash := fnv.New64a()
-	fmt.Fprint(hash, segments, nextHopsOf(members))
+	fmt.Fprint(hash, segments, nextHopsOf(members), b.Source)
 	name := fmt.Sprintf("%s%s~%016x", backupPrefix, segments[0], hash.Sum64())
 	if p := tx.policies[name]; p != nil {
 		if p.pinned != via || !slices.Equal(p.config.Paths[0].Segments, segments) {
@@ -114,7 +100,7 @@ func (tx *transaction) needBackupPolicy(segments []netip.Addr, members []member,
 	if err != nil {
 		return nil, err
 	}
-	p.tunnel, p.pinned = true, via
+	p.tunnel, p.pinned, p.source = true, via, b.Source
 	tx.retain(via)
 	return p, tx.putPolicy(config)
 }

@@ -95,7 +95,7 @@ func (s *pathSearch) isOpen(p *policy) bool { return p.visit.by == s.id && p.vis
 func (s *pathSearch) choosePaths(p *policy) error {
 	usable := make([]bool, len(p.first))
 	for i := range p.first {
-		usable[i] = p.direct(i) && (p.pinned == 0 || s.RepairSource().IsValid())
+		usable[i] = p.direct(i) && (p.pinned == 0 || cmp.Or(s.srv6.Source, p.source).IsValid())
 	}
 	for i, other := range p.dependencies() {
 		usable[i] = !s.isOpen(other) && other.up && !p.probeOf(i).hasFailed()

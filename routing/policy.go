@@ -1,6 +1,7 @@
 package routing
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -25,6 +26,7 @@ type policy struct {
 	active  []int        // the paths that carry flows
 	tunnel  bool         // a protocol made it
 	pinned  fib.Target   // of a backup: where its packets leave, whatever the route to its first segment
+	source  netip.Addr   // of a backup: see Backup.Source
 	probes  []*probe     // for each path, if it has liveness
 	binding netip.Prefix // the last SID that a protocol has bound to it
 	visit   visit
@@ -188,9 +190,7 @@ func (tx *transaction) buildPaths(p *policy, kind srv6.Headend) (paths []block, 
 		kind, _ = srv6.ParseHeadend(config.Headend)
 	}
 	spec := headend.Spec{Headend: kind, Source: tx.srv6.Source, HopLimit: tx.srv6.HopLimit, MTU: config.MTU}
-	if p.pinned != 0 {
-		spec.Source = tx.RepairSource()
-	}
+	spec.Source = cmp.Or(spec.Source, p.source)
 	if config.HMACKey != 0 && !kind.Inserts() {
 		i := slices.IndexFunc(tx.srv6.HMACKeys, func(key model.HMACKey) bool { return key.ID == config.HMACKey })
 		if i >= 0 {

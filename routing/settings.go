@@ -63,16 +63,13 @@ func (t *Tables) domain() domain {
 }
 
 func (tx *transaction) changeDomain(change *model.Change) error {
-	was, source := tx.domain(), tx.RepairSource()
+	was := tx.domain()
 	if change.SRv6 != nil {
 		tx.touchHeaders(tx.srv6, *change.SRv6)
 		assign(tx, &tx.srv6, *change.SRv6)
 	}
 	tx.changeLocators(change.Locators)
 	now := tx.domain()
-	if tx.RepairSource() != source {
-		tx.touchBackups()
-	}
 	tx.dirty.screen = true
 	if len(tx.srv6.TrustedSources) > 0 {
 		tx.writeScreen(&tx.root.FewTrusted, exactScreen(now.trusted))

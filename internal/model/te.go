@@ -56,10 +56,10 @@ type LinkTE struct {
 // SPFDelay holds the parameters of RFC 8405, in milliseconds.
 type SPFDelay struct {
 	InitialMS     uint16 `json:"initial_ms" default:"1" required:"false"`
-	ShortMS       uint16 `json:"short_ms" default:"10" required:"false"`
-	LongMS        uint16 `json:"long_ms" minimum:"1" default:"500" required:"false"`
-	TimeToLearnMS uint16 `json:"time_to_learn_ms" minimum:"1" default:"500" required:"false"`
-	HolddownMS    uint16 `json:"holddown_ms" minimum:"1" default:"2000" required:"false"`
+	ShortMS       uint16 `json:"short_ms" default:"60" required:"false"`
+	LongMS        uint16 `json:"long_ms" minimum:"1" default:"1000" required:"false"`
+	TimeToLearnMS uint16 `json:"time_to_learn_ms" minimum:"1" default:"1500" required:"false"`
+	HolddownMS    uint16 `json:"holddown_ms" minimum:"1" default:"3000" required:"false"`
 }
 
 // Maintenance has the routing protocols ask other routers to go round this one.

@@ -17,7 +17,7 @@ import (
 
 func init() {
 	protocolOperations[sessions.Name], protocolOperations[maintenance.Name] = (*server).addSessions, (*server).addMaintenance
-	schemaPrefixes["routing/sessions"], schemaPrefixes["routing/protection"] = "BFD", "Protection"
+	schemaPrefixes["routing/sessions"], schemaPrefixes["routing/protection"] = "Probe", "Protection"
 	schemaPrefixes["routing/maintenance"] = "Maintenance"
 }
 

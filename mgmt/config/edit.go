@@ -39,6 +39,10 @@ type Puts struct {
 	Limits *model.Limits `json:"limits,omitempty"`
 	OSPF   *model.OSPF   `json:"ospf,omitempty"`
 	BGP    *model.BGP    `json:"bgp,omitempty"`
+
+	BFD         *model.BFD         `json:"bfd,omitempty"`
+	TE          *model.TE          `json:"te,omitempty"`
+	Maintenance *model.Maintenance `json:"maintenance,omitempty"`
 	model.Config
 }
 

@@ -39,9 +39,9 @@ type Config struct {
 	ProtectSIDs bool // each adjacency has a second End.X SID, with the B-flag
 	KeepExits   bool // for Router.Destinations
 
-	SPF         Backoff       // the initial, short and long delays of RFC 8405: 1 ms, 10 ms, 500 ms
-	TimeToLearn time.Duration // 500 ms
-	Holddown    time.Duration // 2 s, or twice the long delay if that is more
+	SPF         Backoff       // the initial, short and long delays of RFC 8405: 1 ms, 60 ms, 1 s
+	TimeToLearn time.Duration // 1.5 s
+	Holddown    time.Duration // 3 s
 	Origination Backoff       // for each LSA: 0, 50 ms, 5 s
 	MinArrival  time.Duration // 20 ms; an instance that comes sooner after the last is held that long
 	MaxLSAs     int           // 500,000; further LSAs of other routers are refused

@@ -171,8 +171,8 @@ func (l Locator) validate() error {
 
 func (c Config) withDefaults() Config {
 	c.MSD = cmp.Or(c.MSD, DataPlaneMSD())
-	c.SPF = cmp.Or(c.SPF, Backoff{Initial: time.Millisecond, Hold: 10 * time.Millisecond, Max: time.Second / 2})
-	c.TimeToLearn, c.Holddown = cmp.Or(c.TimeToLearn, time.Second/2), cmp.Or(c.Holddown, max(2*time.Second, 2*c.SPF.Max))
+	c.SPF = cmp.Or(c.SPF, Backoff{Initial: time.Millisecond, Hold: 60 * time.Millisecond, Max: time.Second})
+	c.TimeToLearn, c.Holddown = cmp.Or(c.TimeToLearn, 1500*time.Millisecond), cmp.Or(c.Holddown, 3*time.Second)
 	c.Origination = cmp.Or(c.Origination, Backoff{Hold: 50 * time.Millisecond, Max: 5 * time.Second})
 	c.MinArrival = cmp.Or(c.MinArrival, 20*time.Millisecond)
 	c.MaxLSAs = cmp.Or(c.MaxLSAs, 500_000)

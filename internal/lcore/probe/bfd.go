@@ -35,9 +35,10 @@ func (s Session) Follow(now int64) {
 			Discriminator: s.Settings.Discriminator, State: bfd.Down, RemoteState: bfd.Down, RemoteMinRx: 1,
 			Began: now, ChangedAt: now, Urgent: true,
 		}
-		if s.Settings.Kind != fib.Delay {
-			s.Sequence = s.random(now)
-		}
+		s.Sequence = s.random(now)
+	}
+	if s.Settings.Kind == fib.Delay {
+		return
 	}
 	// One that has failed stays Down, as AdminDown would hide the failure from a neighbor that still hears it.
 	if s.Settings.Retired && s.State > bfd.Down {

@@ -101,7 +101,7 @@ func (w *Writer) computeRepairs(wait bool) {
 		return
 	}
 	j, keys := &job{plan: plan{network: w.network}}, w.planeKeys(w.network.Graph)
-	nodes, unwrapped, wake := w.settings.TILFA == "node", !w.tables.RepairSource().IsValid(), w.wake
+	nodes, unwrapped, wake := w.settings.TILFA == "node", !w.canWrap(), w.wake
 	if w.job = j; wait {
 		j.compute(keys, nodes, unwrapped)
 		j.done.Store(true)
@@ -128,7 +128,7 @@ func (w *Writer) collectRepairs() {
 	for prefix, r := range w.routes {
 		protection := j.byPrefix[prefix]
 		if _, made := backups[protection]; !made {
-			backups[protection] = backupOf(protection.Path)
+			backups[protection] = w.backupOf(protection.Path)
 		}
 		if backup := backups[protection]; r.protectable() && !reflect.DeepEqual(backup, r.backup) {
 			r.backup, w.dirty[prefix] = backup, true
@@ -136,13 +136,27 @@ func (w *Writer) collectRepairs() {
 	}
 }
 
+// spareSource stands in for srv6.source on a router that starts no other tunnel. It is the lowest locator's address.
+func (w *Writer) spareSource() (source netip.Addr) {
+	for _, l := range w.tables.Locators() {
+		if !source.IsValid() || l.Prefix.Addr().Less(source) {
+			source = l.Prefix.Addr()
+		}
+	}
+	return source
+}
+
+func (w *Writer) canWrap() bool {
+	return w.tables.SRv6Source().IsValid() || len(w.tables.Locators()) > 0
+}
+
 // backupOf returns nil for no path.
-func backupOf(path repair.Path) *routing.Backup {
+func (w *Writer) backupOf(path repair.Path) *routing.Backup {
 	if path.Link == nil || !path.Link.NextHop.IsValid() {
 		return nil
 	}
 	hop := model.NextHop{Interface: path.Link.Interface, Address: path.Link.NextHop, Weight: 1}
-	return &routing.Backup{Via: []model.NextHop{hop}, Segments: path.Packed}
+	return &routing.Backup{Via: []model.NextHop{hop}, Segments: path.Packed, Source: w.spareSource()}
 }
 
 // HoldSIDs takes the protected End.X SIDs that the IGP has now, and returns those that it has lost and that are to
@@ -186,7 +200,7 @@ func (w *Writer) writeSIDBackups() error {
 		}
 		var backup *routing.Backup
 		if found, known := w.plan.bySID[prefix.Addr()]; known && sid.goneAt.IsZero() {
-			backup = backupOf(found.Path)
+			backup = w.backupOf(found.Path)
 		} else if old, had := w.sidBackups[prefix]; had {
 			backup = &old.Backup
 		}

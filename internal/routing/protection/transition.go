@@ -89,7 +89,7 @@ func (w *Writer) findDetours() {
 			if t := transitions[key]; t != nil {
 				if path, needed := t.Detour(group[0].Exits); needed {
 					for _, d := range group {
-						detours[d.Prefix] = backupOf(path)
+						detours[d.Prefix] = w.backupOf(path)
 					}
 				}
 			}
@@ -119,6 +119,6 @@ func (w *Writer) transitionTo(current *planes, key planeKey) *repair.Transition 
 	if planner == nil || slices.Contains(earlier, nil) {
 		return nil
 	}
-	planner.Unwrapped = !w.tables.RepairSource().IsValid()
+	planner.Unwrapped = !w.canWrap()
 	return planner.After(earlier)
 }

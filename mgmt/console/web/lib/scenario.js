@@ -8,7 +8,8 @@ import {badge, empty, note, option, table} from './widgets.js';
 /** @typedef {{from: string, to: string, local_id: number}} LinkName */
 /** @typedef {{id: number, problem?: string, defined_by?: string, metric?: string, links: (LinkName & {cost: number})[]}} Algorithm */
 /** @typedef {{router: string, spread?: boolean, repair?: {neighbor: string}, reason?: string}} LocalRepair */
-/** @typedef {{router: string, algorithm: number, reachable: boolean, cost_before: number, cost_after?: number, links?: LinkName[], repairs?: LocalRepair[]}} Effect */
+/** @typedef {{reachable: boolean, cost_before: number, cost_after?: number}} Costs */
+/** @typedef {Costs & {router: string, algorithm: number, links?: LinkName[], repairs?: LocalRepair[]}} Effect */
 /** @typedef {{failed: LinkName[], effects: Effect[]}} Forecast */
 
 /** @param {LinkName} link */
@@ -43,7 +44,8 @@ export function failuresOf(topology, id, name) {
     option('', 'Nothing fails'),
     ...id === topology.self ? [] : [offer({router: id}, `${name(id)} fails`)],
     ...topology.links.filter(({from}) => from === id).map((edge) =>
-      offer({router: id, to: edge.to, interface_id: String(edge.local_id)}, `${name(id)} – ${name(edge.to)} fails${edge.interface ? ` (${edge.interface})` : ''}`)),
+      offer({router: id, to: edge.to, interface_id: String(edge.local_id)},
+        `${name(id)} – ${name(edge.to)} fails${edge.interface ? ` (${edge.interface})` : ''}`)),
   ];
 }
 

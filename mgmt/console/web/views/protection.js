@@ -8,7 +8,8 @@ import {age, badge, note, notice, table, whole} from '../lib/widgets.js';
 /** @typedef {import('../lib/types.js').Context} Context */
 /** @typedef {{key: string, type: string, state: string, reason?: string, since: string, detection_ms?: number, failures: number, clients: string[]}} Session */
 /** @typedef {{against: string, interface: string, neighbor: string, packed?: string[], mtu: number, narrower?: boolean}} Repair */
-/** @typedef {{prefix: string, kind: string, algorithm: number, routers: string[], primary: string[], protected: boolean, repair?: Repair, reason?: string}} Destination */
+/** @typedef {{prefix: string, kind: string, algorithm: number, routers: string[]}} Place */
+/** @typedef {Place & {primary: string[], protected: boolean, repair?: Repair, reason?: string}} Destination */
 /** @typedef {{interface: string, neighbor: string, measured_us: number, advertised_us: number}} Delay */
 
 /** @param {Context} context */

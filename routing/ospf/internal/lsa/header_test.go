@@ -41,7 +41,7 @@ func FuzzDecode(f *testing.F) {
 		TypeRouter, TypeNetwork, TypeInterAreaPrefix, TypeInterAreaRouter, TypeExternal, TypeNSSA,
 		TypeLink, TypeIntraAreaPrefix, TypeGrace, TypeInformation, TypeExtendedRouter, TypeLocator,
 	} {
-		for _, text := range []string{informationBytes, locatorBytes, extendedBytes, "00000000 00000000 00000000"} {
+		for _, text := range []string{informationBytes, locatorBytes, extendedBytes, definitionBytes, attributesBytes, "00000000 00000000 00000000"} {
 			f.Add(uint16(kind), unhex(text))
 		}
 	}
