@@ -79,7 +79,7 @@ neighbors:                       # static; ND and ARP find the rest
 routes:
   - prefix: fc00::/32
     via:
-      - {interface: core0, address: "2001:db8:12::2", weight: 3, bfd: &bfd {interval_ms: 50, multiplier: 3, key: core}}
+      - {interface: core0, address: "2001:db8:12::2", weight: 3, bfd: {interval_ms: 50, multiplier: 3, key: core}}
       - {interface: core1, address: "fe80::3"}
   - {prefix: 10.2.0.0/16, vrf: red, policy: to-pe2}
   - {prefix: "2001:db8:5ec::/48", policy: signed}
@@ -98,7 +98,7 @@ locators:
 
 sids:
   - {sid: "fc00:0:1::/48", behavior: uN}
-  - {sid: "fc00:0:1:e001::/64", behavior: uA, via: [{interface: core0, address: "2001:db8:12::2", weight: 1, bfd: *bfd}]}
+  - {sid: "fc00:0:1:e001::/64", behavior: uA, via: [{interface: core0, address: "2001:db8:12::2", weight: 1, bfd: {interval_ms: 50, multiplier: 3, key: core}}]}
   - {sid: "fc00:0:1:e100::/64", behavior: End.DT46, vrf: red}
   - {sid: "fc00:0:1:e200::/64", behavior: End.DX2, interface: wire0}
   - {sid: "fc00:0:1:e201::/64", behavior: End.DX2V, vlans: [{vlan: 200, interface: trunk}]}
@@ -173,7 +173,7 @@ ospf:
   areas:
     - id: 0.0.0.0
       interfaces:
-        - {name: core0, network: point-to-point, cost: 10, hello_interval: 1, dead_interval: 4, key_chain: core, weight: 1, bfd: *bfd}
+        - {name: core0, network: point-to-point, cost: 10, hello_interval: 1, dead_interval: 4, key_chain: core, weight: 1, bfd: {interval_ms: 50, multiplier: 3, key: core}}
         - {name: lo, passive: true, anycast: false}
     - id: 0.0.0.1
       type: nssa
@@ -220,7 +220,7 @@ bgp:
         - {prefix: 10.0.0.0/8, max_length: 24}
     - {name: default-only, rules: [{prefix: 0.0.0.0/0}]}
   peers:
-    - {address: "2001:db8:ff::9", as: 65000, source: "2001:db8:ff::1", families: [vpnv4, vpnv6], description: route reflector, bfd: *bfd}
+    - {address: "2001:db8:ff::9", as: 65000, source: "2001:db8:ff::1", families: [vpnv4, vpnv6], description: route reflector, bfd: {interval_ms: 50, multiplier: 3, key: core}}
     - address: 10.1.0.2
       vrf: vpn
       as: 65101

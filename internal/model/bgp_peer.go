@@ -44,7 +44,7 @@ type BGPPeer struct {
 	AcceptBlackholes bool   `json:"accept_blackholes,omitempty"`                      // RFC 7999
 	ExchangeSIDs     bool   `json:"exchange_sids,omitempty"`                          // on unicast routes, though it is external
 
-	BFD *BFDSession `json:"bfd,omitempty"`
+	BFD *BFDSession `json:"bfd,omitempty" absent:"off"`
 }
 
 // Complete fills in the defaults that depend on other fields.
@@ -100,7 +100,7 @@ type BGPGroup struct {
 	AcceptBlackholes bool   `json:"accept_blackholes,omitempty"`
 	ExchangeSIDs     bool   `json:"exchange_sids,omitempty"`
 
-	BFD *BFDSession `json:"bfd,omitempty"`
+	BFD *BFDSession `json:"bfd,omitempty" absent:"off"`
 }
 
 // Complete fills in the defaults that depend on other fields.

@@ -153,7 +153,7 @@ type NextHop struct {
 	Interface string      `json:"interface" syntax:"name"`
 	Address   netip.Addr  `json:"address"`
 	Weight    uint16      `json:"weight" minimum:"1" default:"1" required:"false"`
-	BFD       *BFDSession `json:"bfd,omitempty"`
+	BFD       *BFDSession `json:"bfd,omitempty" absent:"off"`
 }
 
 // Locator is the prefix from which the router's SIDs are taken.
@@ -214,7 +214,7 @@ type Policy struct {
 
 	BindingSID string        `json:"binding_sid,omitempty" syntax:"binding SID"` // "auto" or empty
 	Locator    string        `json:"locator,omitempty" syntax:"name"`            // of the binding SID; see BindingLocator
-	Liveness   *PathLiveness `json:"liveness,omitempty"`
+	Liveness   *PathLiveness `json:"liveness,omitempty" absent:"off"`
 }
 
 // BindingLocator returns the locator of a name or, for none, the first by name that suits a binding SID.

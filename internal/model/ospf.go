@@ -69,7 +69,7 @@ type OSPFInterface struct {
 	Weight             uint8  `json:"weight,omitempty"`
 	KeyChain           string `json:"key_chain,omitempty" syntax:"name" refers:"ospf/keys chain"`
 
-	BFD *BFDSession `json:"bfd,omitempty"`
+	BFD *BFDSession `json:"bfd,omitempty" absent:"off"`
 }
 
 // Redistribution advertises the default VRF's IPv6 routes of one source as external routes.

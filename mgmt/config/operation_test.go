@@ -311,7 +311,7 @@ bgp:
 func TestSuggestions(t *testing.T) {
 	state := stateOf(t, string(reference()))
 	for typed, want := range map[string]string{
-		"b":                             "bridges/ bgp/",
+		"b":                             "bridges/ bfd/ bgp/",
 		"bgp/peers/":                    "bgp/peers/default/2001:db8:ff::9/ " + customer + "/ bgp/peers/default/2001:db8:ff::3/ bgp/peers/default/fe80::2%core0/",
 		"bgp/peers/vpn/1":               customer + "/",
 		customer + "/h":                 customer + "/hold_time",

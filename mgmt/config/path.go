@@ -216,7 +216,11 @@ func (s *State) valueAt(p Path) (value reflect.Value, err error) {
 	}
 	for ; value.IsValid() && depth < len(p.hops); depth++ {
 		if h := p.hops[depth]; !h.isItem() {
-			value = h.field.orDefaults(value.FieldByIndex(h.field.index))
+			if value = value.FieldByIndex(h.field.index); h.field.offIfAbsent {
+				value = value.Elem()
+			} else {
+				value = h.field.orDefaults(value)
+			}
 		} else if at := h.find(value); at >= 0 {
 			value = value.Index(at)
 		} else {

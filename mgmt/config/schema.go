@@ -32,6 +32,7 @@ type field struct {
 	maxItems         int
 	syntax           string
 	secret           bool
+	offIfAbsent      bool     // a nil pointer does not stand for the defaults
 	refers           string   // see usualReferences
 	nested           *record  // of a struct, or of the structs in a list or behind a pointer
 	key              *listKey // of a list whose items have one
@@ -60,6 +61,7 @@ func recordOf(t reflect.Type) *record {
 			syntax:  member.Tag.Get("syntax"),
 			minimum: numberTag(member, "minimum"), maximum: numberTag(member, "maximum"),
 			maxItems: int(numberTag(member, "maxItems")), secret: member.Type == secretType,
+			offIfAbsent: member.Tag.Get("absent") == "off",
 		}
 		if f.refers = member.Tag.Get("refers"); f.refers == "" && f.syntax == "name" {
 			f.refers = usualReferences[name]

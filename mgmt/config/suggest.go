@@ -40,7 +40,7 @@ func (s *State) wordsAt(p Path) iter.Seq[string] {
 		if r := p.record(); r != nil {
 			for _, f := range r.fields {
 				word := f.name
-				if f.nested != nil {
+				if f.nested != nil && !s.isOff(p, f) {
 					word += "/"
 				}
 				if !yield(word) {
@@ -62,6 +62,14 @@ func (s *State) wordsAt(p Path) iter.Seq[string] {
 			}
 		}
 	}
+}
+
+func (s *State) isOff(object Path, f *field) bool {
+	if !f.offIfAbsent {
+		return false
+	}
+	value, err := s.valueAt(object)
+	return err != nil || value.FieldByIndex(f.index).IsNil()
 }
 
 // itemsAt yields nothing where there is no list.

@@ -45,6 +45,13 @@ func (f FRR) Ask(daemon, command string) (string, error) {
 	return converse(filepath.Join(f.dir, "frr", daemon+".vty"), command+"\x00", frrEnd)
 }
 
+var frrSecondEnd = regexp.MustCompile(`(?s)\x00\x00\x00..*\x00\x00\x00.$`)
+
+// AskEnabled is Ask for a command of the privileged mode.
+func (f FRR) AskEnabled(daemon, command string) (string, error) {
+	return converse(filepath.Join(f.dir, "frr", daemon+".vty"), "enable\x00"+command+"\x00", frrSecondEnd)
+}
+
 // Quiet returns nil if so many OSPF neighbors owe no acknowledgment, and none is being helped to restart.
 func (f FRR) Quiet(neighbors int) error {
 	details, _ := f.Ask("ospf6d", "show ipv6 ospf6 neighbor detail")
