@@ -33,6 +33,7 @@ func TestConsole(t *testing.T) {
 	t.Run("traffic and drops", r.showRates)
 	t.Run("walk", r.walk)
 	t.Run("BGP", r.showBGP)
+	t.Run("protection", r.showProtection)
 	t.Run("Grafana dashboard", r.checkDashboard)
 	t.Run("editing", r.editConfiguration)
 	t.Run("editing at the same time", r.editConcurrently)

@@ -214,8 +214,7 @@ func BenchmarkSilentFailure(b *testing.B) {
 			for b.Loop() {
 				r.awaitRepairs()
 				r.AwaitShown(r.pe1, "show bfd --json --interface to-pe2", `"detection_ms": ?30\b`)
-				time.Sleep(3 * time.Second) // as a link that has failed is trusted again only after a while
-				r.awaitExits(r.pe1, "fc00:0:2::", "to-pe2")
+				r.sendsTo("pe2", "pe1", "fc00:0:2::/48")
 				resume := freeze(r.Network, r.pe1, r.pe2)
 				outage, err := r.h1.MeasureOutage(r.Deadline(), r.h2, "10.2.0.2", r.direct.Cut)
 				r.Must(err)
@@ -225,6 +224,9 @@ func BenchmarkSilentFailure(b *testing.B) {
 				silences = append(silences, outage.Silence)
 			}
 			slices.Sort(silences)
+			if silences[0] < 20*time.Millisecond {
+				b.Logf("of %v, those under BFD's time had left the link before the cut", silences)
+			}
 			b.ReportMetric(silences[0].Seconds()*1000, "best-ms")
 			b.ReportMetric(silences[len(silences)/2].Seconds()*1000, "median-ms")
 			b.ReportMetric(slices.Max(silences).Seconds()*1000, "worst-ms")

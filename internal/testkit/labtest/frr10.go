@@ -26,7 +26,12 @@ func (n *Network) RunFRR10(node string) FRR10 {
 	if err != nil {
 		testenv.Lacks(n.T, "FRR 10, which could not be fetched: "+complaint.String())
 	}
-	f := FRR10{FRR{n.folder(node)}, n, node, strings.TrimSpace(string(root))}
+	return n.RunFRRFrom(strings.TrimSpace(string(root)), node)
+}
+
+// RunFRRFrom is RunFRR10 with a folder like the one that scripts/need-frr10 makes.
+func (n *Network) RunFRRFrom(root, node string) FRR10 {
+	f := FRR10{FRR{n.folder(node)}, n, node, root}
 	f.Start(FRRDaemon{Name: "zebra"})
 	return f
 }

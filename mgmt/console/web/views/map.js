@@ -11,6 +11,7 @@ import {badge, card, counted, empty, notRunning, notice, option, table} from '..
 /** @typedef {import('../lib/types.js').Policy} Policy */
 
 const mostChoices = 500;
+const backupPrefix = 'backup~';
 const tunnelPrefix = 'bgp~'; // of the policies that BGP makes
 
 /** @param {import('../lib/types.js').Context} context */
@@ -107,7 +108,7 @@ export function showMap({root, signal, views, poll}) {
     }
     /** @type {import('../lib/types.js').Page<Policy>} */
     const {items} = await get('/v1/state/policies', {limit: mostChoices});
-    names = items.map(({name}) => name);
+    names = items.map(({name}) => name).filter((name) => !name.startsWith(backupPrefix));
     troubles = (await Promise.all(views.map((view) => view.troubles?.() ?? []))).flat();
     const asked = wanted = wanted ?? names.find((name) => !name.startsWith(tunnelPrefix)) ?? names[0];
     policy = items.find(({name}) => name === asked) ?? (asked ? await get(`/v1/state/policies/${encodeURIComponent(asked)}`).catch(absent) : undefined);
