@@ -63,15 +63,17 @@ func (e *Engine) addressOf(p *packet.Packet, d *datagram, kind fib.ProbeKind) fi
 // interface or VRF, so no customer can speak in another's session.
 func (e *Engine) findProbe(p *packet.Packet, d *datagram, discriminator uint32) *fib.Probe {
 	kind := fib.Seamless
-	if d.to == bfd.PortSingleHop {
+	switch d.to {
+	case bfd.PortSingleHop:
 		kind = fib.SingleHop
-	} else if d.to == bfd.PortMultihop {
+	case bfd.PortMultihop:
 		kind = fib.Multihop
 	}
 	address := e.addressOf(p, d, kind)
 	if discriminator != 0 {
 		record := e.probeAt(discriminator)
-		if record == nil || record.Discriminator != discriminator || record.Kind != kind || record.Scope != address.Scope {
+		if record == nil || record.Discriminator != discriminator || record.Kind != kind ||
+			record.Scope != address.Scope {
 			return nil
 		}
 		return record

@@ -104,7 +104,8 @@ func (e *Engine) runProbe(place int) {
 	}
 	var control [bfd.MaxSize]byte
 	var test [stamp.TestSize]byte
-	d := datagram{source: record.Local, destination: record.Peer, from: record.SourcePort(), to: probePorts[record.Kind]}
+	d := datagram{source: record.Local, destination: record.Peer, from: record.SourcePort(),
+		to: probePorts[record.Kind]}
 	if record.Kind != fib.Delay {
 		d.payload = s.Tick(&control, e.node.Now)
 	} else if e.node.Now >= s.NextTest() {

@@ -68,7 +68,8 @@ func (e *Engine) reflectTest(p *packet.Packet, d *datagram, udp []byte) bool {
 		return true
 	}
 	_, own := d.addresses()
-	if way := stamp.Reflect(d.payload, own, d.hopLimit, direct, stamp.TimestampOf(time.Now().UnixNano())); way == stamp.NoAnswer {
+	if way := stamp.Reflect(d.payload, own, d.hopLimit, direct,
+		stamp.TimestampOf(time.Now().UnixNano())); way == stamp.NoAnswer {
 		e.consume(p, true)
 	} else {
 		e.reflect(p, d, stampRate, onLink || way == stamp.SameLink)

@@ -61,7 +61,7 @@ func liveDemo(t *testing.T) *exec.Cmd {
 
 func TestDemo(t *testing.T) {
 	checkDemoOutput(t, liveDemo(t), "ee9e", `100 MB\n +arrived .* SHA-256 [0-9a-f]{16}… at both ends`, `pe2 +fc00:0:3:SID::/64 +uDT46 +\d{5,} +\d{9}`,
-		`traffic was away for [\d.]+ ms`, `pe1 → q +IPv6 fc00:0:1::1 > fc00:0:3:SID:: `, `q +fc00:0:4:e001::/64 +uA`)
+		`\d\d routes and SIDs have a way round`, `traffic was away for [\d.]+ ms`, `pe1 → q +IPv6 fc00:0:1::1 > fc00:0:3:SID:: `, `q +fc00:0:4:e001::/64 +uA`)
 }
 
 func TestDemoWithoutRoot(t *testing.T) {

@@ -30,7 +30,8 @@ func (t *Tables) WatchedPaths() (paths []WatchedPath) {
 				segments = p.found[i].Segments
 			}
 			if len(segments) > 0 {
-				paths = append(paths, WatchedPath{p.config.Name, p.pathText(i), segments[len(segments)-1], *p.config.Liveness})
+				paths = append(paths,
+					WatchedPath{p.config.Name, p.pathText(i), segments[len(segments)-1], *p.config.Liveness})
 			}
 		}
 	}

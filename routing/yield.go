@@ -2,7 +2,8 @@ package routing
 
 import "segue/internal/shm/fib"
 
-// A route whose next hops are all on dead links, or have failed their BFD sessions, yields: it stays in the RIB, but hides neither another
+// A route whose next hops are all on dead links, or have failed their BFD sessions, yields: it stays in the RIB, but
+// hides neither another
 // route for its prefix nor a shorter one. A route into a policy never does, so steered traffic cannot leak.
 //
 // Tables.byTarget finds the routes of a next hop without a search: those that may yield, and those that

@@ -3,6 +3,11 @@ package console
 import "testing"
 
 func (r *rig) showProtection(t *testing.T) {
+	for router, link := range map[string]string{"pe1": "core0", "p": "west"} {
+		defer r.request(t, router, "PUT", "/v1/ospf", r.request(t, router, "GET", "/v1/ospf", ""))
+		r.request(t, router, "PATCH", "/v1/ospf", `{"ti_lfa": "link"}`)
+		r.request(t, router, "PATCH", "/v1/ospf/areas/0.0.0.0/interfaces/"+link, `{"bfd": {"multiplier": 10}}`)
+	}
 	b := r.open(t, "pe1", "Protection")
 	b.see("[aria-label=BFD] tr", `^core0/fe80::\S+ single-hop Up ospf`)
 	b.see("[aria-label=Repairs] tr", `^fc00:0:3::/48 pe2 0 core0 link core1 to q`)

@@ -213,7 +213,7 @@ type Policy struct {
 	Endpoint netip.Addr `json:"endpoint,omitzero"`
 
 	BindingSID string        `json:"binding_sid,omitempty" syntax:"binding SID"` // "auto" or empty
-	Locator    string        `json:"locator,omitempty" syntax:"name"`            // of the binding SID; see BindingLocator
+	Locator    string        `json:"locator,omitempty" syntax:"name"`            // of that SID
 	Liveness   *PathLiveness `json:"liveness,omitempty" absent:"off"`
 }
 

@@ -16,7 +16,8 @@ import (
 )
 
 func init() {
-	protocolOperations[sessions.Name], protocolOperations[maintenance.Name] = (*server).addSessions, (*server).addMaintenance
+	protocolOperations[sessions.Name] = (*server).addSessions
+	protocolOperations[maintenance.Name] = (*server).addMaintenance
 	schemaPrefixes["routing/sessions"], schemaPrefixes["routing/protection"] = "Probe", "Protection"
 	schemaPrefixes["routing/maintenance"] = "Maintenance"
 }
@@ -43,7 +44,9 @@ func (s *server) addSessions() {
 			})
 		})
 	one := func(name, peer, source string) (sessions.Session, error) {
-		parts := slices.DeleteFunc([]string{name, usualAddress(peer), usualAddress(source)}, func(p string) bool { return p == "" })
+		parts := slices.DeleteFunc([]string{name, usualAddress(peer), usualAddress(source)}, func(p string) bool {
+			return p == ""
+		})
 		all, err := read()
 		key := strings.Join(parts, "/")
 		if at := slices.IndexFunc(all, func(session sessions.Session) bool { return session.Key == key }); at >= 0 {
@@ -61,7 +64,8 @@ func (s *server) addSessions() {
 		func(_ *gin.Context, key *multihopKey) (sessions.Session, error) {
 			return one(key.Name, key.Peer, key.Source)
 		})
-	answer(s, operation{id: "list-delays", path: "/v1/state/delays", summary: "The links' delays, as STAMP measures them"},
+	answer(s, operation{id: "list-delays", path: "/v1/state/delays",
+		summary: "The links' delays, as STAMP measures them"},
 		func(c *gin.Context, paging *Paging) (Page[sessions.Delay], error) {
 			read := func() ([]sessions.Delay, error) {
 				_, all, err := sessions.List(s.Router)
@@ -93,7 +97,8 @@ func usualAddress(text string) string {
 }
 
 func (s *server) addMaintenance() {
-	answer(s, operation{id: "get-maintenance-state", path: "/v1/state/maintenance", summary: "Whether traffic has left the router"},
+	answer(s, operation{id: "get-maintenance-state", path: "/v1/state/maintenance",
+		summary: "Whether traffic has left the router"},
 		func(*gin.Context, *none) (maintenance.Status, error) { return maintenance.StatusOf(s.Router) })
 }
 
@@ -129,7 +134,8 @@ func (s *server) addProtection() {
 			}
 			return none, err
 		})
-	answer(s, operation{id: "what-if", path: "/v1/state/what-if", summary: "What the loss of a link or a router would do"},
+	answer(s, operation{id: "what-if", path: "/v1/state/what-if",
+		summary: "What the loss of a link or a router would do"},
 		func(_ *gin.Context, failure *protection.Failure) (protection.Forecast, error) {
 			graph, err := s.Router.LinkState()
 			if err != nil {
@@ -141,7 +147,8 @@ func (s *server) addProtection() {
 			}
 			return forecast, err
 		})
-	answer(s, operation{id: "list-algorithms", path: "/v1/state/algorithms", summary: "The flexible algorithms of the router's areas"},
+	answer(s, operation{id: "list-algorithms", path: "/v1/state/algorithms",
+		summary: "The flexible algorithms of the router's areas"},
 		func(*gin.Context, *none) (Page[protection.Algorithm], error) {
 			graph, err := s.Router.LinkState()
 			return Page[protection.Algorithm]{Items: protection.Algorithms(graph)}, err

@@ -88,12 +88,15 @@ func (b *topologyBuilder) addAlgorithms(a *area) {
 		}
 		for _, algorithm := range algorithms {
 			if algorithm >= linkstate.FirstFlexible && !listed[id] {
-				node.TakesPart = append(node.TakesPart, linkstate.Participation{Area: name, Algorithm: uint8(algorithm)})
+				node.TakesPart = append(node.TakesPart,
+					linkstate.Participation{Area: name, Algorithm: uint8(algorithm)})
 			}
 		}
 		listed[id] = listed[id] || algorithms != nil
 		for _, d := range definitions {
-			same := func(other linkstate.Definition) bool { return other.Algorithm == d.Algorithm && other.Area == name }
+			same := func(other linkstate.Definition) bool {
+				return other.Algorithm == d.Algorithm && other.Area == name
+			}
 			if d.Area = name; !slices.ContainsFunc(node.Definitions, same) {
 				node.Definitions = append(node.Definitions, d)
 			}

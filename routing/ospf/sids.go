@@ -55,7 +55,8 @@ func (r *Router) allocateSIDs() map[SIDKey]SID {
 			for _, n := range i.neighbors {
 				for _, protected := range [...]bool{false, true} {
 					if l.hasAdjacencySIDs() && n.hasSID() && (!protected || r.config.ProtectSIDs) {
-						add(SID{SIDKey: adjacencyKey(&l, n, protected), Behavior: srv6.EndX, Flavors: l.Flavors, NextHop: n.address})
+						add(SID{SIDKey: adjacencyKey(&l, n, protected), Behavior: srv6.EndX, Flavors: l.Flavors,
+							NextHop: n.address})
 					}
 				}
 			}
@@ -180,7 +181,8 @@ func (r *Router) adjacencySIDs(link ownLink, sids map[SIDKey]SID) (list []lsa.Ad
 					continue
 				}
 				advertised := lsa.AdjacencySID{
-					SID: l.advertised(sid.SID, sid.Behavior, sid.Flavors), Algorithm: l.Algorithm, Weight: i.config.Weight,
+					SID: l.advertised(sid.SID, sid.Behavior, sid.Flavors), Algorithm: l.Algorithm,
+					Weight:     i.config.Weight,
 					Persistent: true, Backup: protected,
 				}
 				if n.id != link.Neighbor {

@@ -37,7 +37,8 @@ func readSettings(inputs *Inputs, tables *routing.Tables) settings {
 		ProtectSIDs: section.TILFA != "", KeepExits: s.protection.KeepsRoutes(),
 	}
 	if d := section.SPFDelay; d != nil {
-		s.config.SPF = ospf.Backoff{Initial: milliseconds(d.InitialMS), Hold: milliseconds(d.ShortMS), Max: milliseconds(d.LongMS)}
+		s.config.SPF = ospf.Backoff{Initial: milliseconds(d.InitialMS), Hold: milliseconds(d.ShortMS),
+			Max: milliseconds(d.LongMS)}
 		s.config.TimeToLearn, s.config.Holddown = milliseconds(d.TimeToLearnMS), milliseconds(d.HolddownMS)
 	}
 	if restart := section.GracefulRestart; restart != nil {

@@ -201,7 +201,8 @@ func (in *Instance) modelSID(s ospf.SID) model.SID {
 	}
 	locators := in.settings.config.Locators
 	name, _ := s.Protected()
-	if at := slices.IndexFunc(locators, func(l ospf.Locator) bool { return l.Name == name }); at >= 0 && s.Flavors == microFlavors {
+	if at := slices.IndexFunc(locators, func(l ospf.Locator) bool { return l.Name == name }); at >= 0 &&
+		s.Flavors == microFlavors {
 		sid.Behavior, sid.Flavors, sid.BlockBits = "uN", nil, locators[at].BlockBits
 		if s.Behavior == srv6.EndX {
 			sid.Behavior = "uA"

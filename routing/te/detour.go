@@ -135,7 +135,8 @@ func (g *Graph) detour(start, target *router, a *avoided) (steps []*segment, arr
 	s := &search{Graph: g, avoided: a, target: target, safe: map[[2]*router]bool{}}
 	s.remaining = g.distancesTo(target, a.cost)
 	if s.remaining[start.index] == unreachable {
-		return nil, false, fmt.Errorf("no path from %v to %v avoids all that it must, and has its metric", start, target)
+		return nil, false, fmt.Errorf("no path from %v to %v avoids all that it must, and has its metric", start,
+			target)
 	}
 	if s.isSafe(start, target) {
 		return nil, false, nil

@@ -45,7 +45,8 @@ func (g *Graph) Find(path *model.Path, headend srv6.Headend, compress bool) (Lis
 		return List{}, err
 	}
 	list := List{Tail: entries[len(entries)-1].Tail}
-	list.Tail.Endpoint = path.Endpoint != "" && len(path.Segments) == 0 && w.segments[len(w.segments)-1].Owner == w.at.Node
+	list.Tail.Endpoint = path.Endpoint != "" && len(path.Segments) == 0 &&
+		w.segments[len(w.segments)-1].Owner == w.at.Node
 	list.Segments, list.Packed = sidlist.Addresses(entries)
 	return list, nil
 }

@@ -78,7 +78,10 @@ func tourDemo(ctx context.Context, out io.Writer, network *lab.Lab, routers []*l
 	}
 	fmt.Fprintf(out, "  arrived in %.1f s, with SHA-256 %x… at both ends\n\n", time.Since(start).Seconds(), sum[:8])
 
-	if err := cutDemoLink(ctx, out, network); err != nil {
+	if err := protectDemo(ctx, out, routers); err != nil {
+		return err
+	}
+	if err := cutDemoLink(ctx, out, network, routers[0]); err != nil {
 		return err
 	}
 

@@ -3,6 +3,7 @@ package demo
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -10,6 +11,7 @@ import (
 	"slices"
 
 	"segue/internal/lab"
+	"segue/internal/routing/protection"
 	"segue/mgmt/api"
 	"segue/routing"
 	"segue/routing/ospf"
@@ -83,7 +85,35 @@ func awaitDemoVPN(ctx context.Context, routers []*lab.Router) error {
 	return nil
 }
 
-func cutDemoLink(ctx context.Context, out io.Writer, network *lab.Lab) error {
+// protectDemo turns TI-LFA on, and returns once every router has a way round to each of the others.
+func protectDemo(ctx context.Context, out io.Writer, routers []*lab.Router) error {
+	const setting = `{"ti_lfa": "link"}`
+	fmt.Fprintf(out, "Turning repairs on: PATCH /v1/ospf %s\n", setting)
+	for _, router := range routers {
+		if _, err := router.Request(ctx, http.MethodPatch, "/v1/ospf", setting); err != nil {
+			return err
+		}
+	}
+	repairs := 0
+	for _, router := range routers {
+		if err := lab.Await(ctx, func() error {
+			all, err := demoState[api.Page[protection.Destination]](ctx, router, "protection")
+			exposed := func(d protection.Destination) bool { return !d.Protected }
+			isRoute := func(d protection.Destination) bool { return d.Kind == "route" }
+			if !slices.ContainsFunc(all.Items, isRoute) || slices.ContainsFunc(all.Items, exposed) {
+				return errors.Join(fmt.Errorf("%s lacks repairs", router.Name), err)
+			}
+			repairs += len(all.Items)
+			return nil
+		}); err != nil {
+			return err
+		}
+	}
+	fmt.Fprintf(out, "  %d routes and SIDs have a way round in the tables\n\n", repairs)
+	return nil
+}
+
+func cutDemoLink(ctx context.Context, out io.Writer, network *lab.Lab, pe1 *lab.Router) error {
 	cut, flow := demoLinks[2], demoFlows[0]
 	fmt.Fprintf(out,
 		"Cutting the link from %s to %s, while h1 sends h2 a datagram each millisecond\n", cut.from, cut.to)
@@ -94,5 +124,14 @@ func cutDemoLink(ctx context.Context, out io.Writer, network *lab.Lab) error {
 	}
 	fmt.Fprintf(out, "  traffic was away for %.1f ms; datagrams lost: %d\n\n",
 		outage.Silence.Seconds()*1000, outage.Lost)
+	if err := lab.Await(ctx, func() error { // until OSPF has converged, packets go by p's repair
+		policy, err := demoState[routing.PolicyState](ctx, pe1, "policies/to-pe2")
+		if err == nil && policy.Paths[0].Active {
+			return errors.New("the policy of pe1 has not left p")
+		}
+		return err
+	}); err != nil {
+		return err
+	}
 	return pingAcrossDemo(ctx, out, network, detourLinks, flow.family, flow.destination.String())
 }

@@ -34,14 +34,16 @@ func protectionNouns() []*cobra.Command {
 			header: "SESSION TYPE STATE FOR INTERVAL DETECTION FAILURES CLIENTS REASON",
 			rows: func(s sessions.Session, add func(...string)) {
 				add(s.Key, s.Type, s.State, text(time.Since(s.Since).Round(time.Second)), text(s.IntervalMS)+"ms",
-					either(s.DetectionMS == 0, "", text(s.DetectionMS)+"ms"), text(s.Failures), joined(s.Clients), s.Reason)
+					either(s.DetectionMS == 0, "",
+						text(s.DetectionMS)+"ms"), text(s.Failures), joined(s.Clients), s.Reason)
 			},
 		}.command(),
 		listing[sessions.Delay]{
 			use: "delays", short: "The links' delays, as STAMP measures them", path: "/v1/state/delays",
 			header: "INTERFACE NEIGHBOR MEASURED-US ADVERTISED-US SENT ANSWERED",
 			rows: func(d sessions.Delay, add func(...string)) {
-				add(d.Interface, text(d.Neighbor), optional(d.Measured), optional(d.Advertised), text(d.Sent), text(d.Answered))
+				add(d.Interface, text(d.Neighbor), optional(d.Measured), optional(d.Advertised), text(d.Sent),
+					text(d.Answered))
 			},
 		}.command(),
 		listing[protection.Destination]{

@@ -10,9 +10,8 @@ ospf:
   router_id: 10.0.0.2
   hostname: p
   locators: [main]
-  ti_lfa: link
   areas:
     - id: 0.0.0.0
       interfaces:
-        - {name: west, network: point-to-point, cost: 10, hello_interval: 1, dead_interval: 10, retransmit_interval: 1, bfd: {multiplier: 10}}
-        - {name: east, network: point-to-point, cost: 10, hello_interval: 1, dead_interval: 10, retransmit_interval: 1, bfd: {multiplier: 10}}
+        - {name: west, network: point-to-point, cost: 10, hello_interval: 1, dead_interval: 10, retransmit_interval: 1}
+        - {name: east, network: point-to-point, cost: 10, hello_interval: 1, dead_interval: 10, retransmit_interval: 1}

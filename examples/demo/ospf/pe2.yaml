@@ -28,13 +28,12 @@ ospf:
   router_id: 10.0.0.3
   hostname: pe2
   locators: [main]
-  ti_lfa: link
   areas:
     - id: 0.0.0.0
       interfaces:
         - {name: lo}
-        - {name: core0, network: point-to-point, cost: 10, hello_interval: 1, dead_interval: 10, retransmit_interval: 1, bfd: {multiplier: 10}}
-        - {name: core1, network: point-to-point, cost: 15, hello_interval: 1, dead_interval: 10, retransmit_interval: 1, bfd: {multiplier: 10}}
+        - {name: core0, network: point-to-point, cost: 10, hello_interval: 1, dead_interval: 10, retransmit_interval: 1}
+        - {name: core1, network: point-to-point, cost: 15, hello_interval: 1, dead_interval: 10, retransmit_interval: 1}
 
 bgp:
   as: 65000

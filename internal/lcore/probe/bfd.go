@@ -100,7 +100,8 @@ func (s Session) authenticate(p *bfd.Packet, whole []byte, now int64) live.Refus
 		return live.WrongKey
 	}
 	ahead, known := sequence-s.RemoteSequence, s.SequenceKnown && now-s.HeardAt < 2*s.DetectionTime()
-	if key.Type > bfd.SimplePassword && known && (ahead > 3*uint32(p.Multiplier) || ahead == 0 && key.Type.Meticulous()) {
+	if key.Type > bfd.SimplePassword && known &&
+		(ahead > 3*uint32(p.Multiplier) || ahead == 0 && key.Type.Meticulous()) {
 		return live.WrongSequence
 	}
 	s.RemoteSequence, s.SequenceKnown = sequence, key.Type > bfd.SimplePassword

@@ -24,7 +24,8 @@ type Definition struct {
 // DefinitionsOf returns those of the configuration, by algorithm.
 func DefinitionsOf(te *model.TE) (all []Definition) {
 	for _, a := range te.Algorithms {
-		all = append(all, Definition{Algorithm: a.ID, Priority: a.Priority, Constraints: ConstraintsOf(&a.Constraints, te.Bits())})
+		all = append(all, Definition{Algorithm: a.ID, Priority: a.Priority,
+			Constraints: ConstraintsOf(&a.Constraints, te.Bits())})
 	}
 	slices.SortFunc(all, func(a, b Definition) int { return cmp.Compare(a.Algorithm, b.Algorithm) })
 	return all
@@ -42,7 +43,9 @@ func CompareIDs(a, b string) int {
 func (g *Graph) Elect(area string, algorithm uint8) (winner *Definition, definer *Node, problem string) {
 	for i := range g.Nodes {
 		n := &g.Nodes[i]
-		at := slices.IndexFunc(n.Definitions, func(d Definition) bool { return d.Algorithm == algorithm && d.Area == area })
+		at := slices.IndexFunc(n.Definitions, func(d Definition) bool {
+			return d.Algorithm == algorithm && d.Area == area
+		})
 		if at >= 0 && (winner == nil ||
 			cmp.Or(cmp.Compare(n.Definitions[at].Priority, winner.Priority), CompareIDs(n.ID, definer.ID)) > 0) {
 			winner, definer = &n.Definitions[at], n

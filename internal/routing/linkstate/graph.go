@@ -123,5 +123,7 @@ func (l Locator) Steers(algorithm uint8) bool {
 
 // Owns reports whether packets for an address go to this router and no other, by an algorithm's paths.
 func (n *Node) Owns(address netip.Addr, algorithm uint8) bool {
-	return slices.ContainsFunc(n.Locators, func(l Locator) bool { return l.Steers(algorithm) && l.Prefix.Contains(address) })
+	return slices.ContainsFunc(n.Locators, func(l Locator) bool {
+		return l.Steers(algorithm) && l.Prefix.Contains(address)
+	})
 }

@@ -43,7 +43,8 @@ func (g *Graph) Plane(area string, algorithm uint8) *Plane {
 	count := len(g.Nodes)
 	p := &Plane{
 		Graph: g, Area: area, Algorithm: algorithm, Index: make(map[string]int, count),
-		Out: make([][]Arc, count), In: make([][]Arc, count), noTransit: make([]bool, count), toward: make([][]int64, count),
+		Out: make([][]Arc, count), In: make([][]Arc, count), noTransit: make([]bool, count),
+		toward: make([][]int64, count),
 	}
 	for i := range g.Nodes {
 		// This router has stopped or begun to take part before its advertisement says so.

@@ -34,7 +34,7 @@ type Status struct {
 	State     string    `json:"state" enum:"in service,draining,drained"`
 	Cause     string    `json:"cause,omitempty" enum:"drain,on_start"`
 	Until     time.Time `json:"until,omitzero" doc:"When on_start ends."`
-	Forwarded float64   `json:"forwarded_pps" doc:"Packets a second that were not the router's own, in the last second."`
+	Forwarded float64   `json:"forwarded_pps" doc:"In the last second, without the router's own."`
 }
 
 // savedState lets a restarted controller end on_start when the one before it would have.

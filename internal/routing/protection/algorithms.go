@@ -47,10 +47,12 @@ func Algorithms(graph *linkstate.Graph) []Algorithm {
 }
 
 func describeAlgorithm(graph *linkstate.Graph, own *linkstate.Node, area string, id uint8) Algorithm {
-	a := Algorithm{ID: id, Area: area, TakesPart: own.TakesPart(area, id), Routers: []string{}, Links: []AlgorithmLink{}}
+	a := Algorithm{ID: id, Area: area, TakesPart: own.TakesPart(area, id), Routers: []string{},
+		Links: []AlgorithmLink{}}
 	d, definer, problem := graph.Elect(area, id)
 	if a.Problem = problem; d != nil {
-		a.DefinedBy, a.Priority, a.Metric, a.ExcludeSRLGs = definer.Name(), d.Priority, d.Metric.String(), d.ExcludeSRLGs
+		a.DefinedBy, a.Priority = definer.Name(), d.Priority
+		a.Metric, a.ExcludeSRLGs = d.Metric.String(), d.ExcludeSRLGs
 		a.ExcludeAny, a.IncludeAny, a.IncludeAll = d.ExcludeAny.Bits(), d.IncludeAny.Bits(), d.IncludeAll.Bits()
 	}
 	plane := graph.Plane(area, id)

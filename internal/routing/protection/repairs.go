@@ -97,7 +97,8 @@ func (p *plan) compute(keys []planeKey, nodes, unwrapped bool) {
 
 // computeRepairs starts on the present network, unless that is done or another is under way.
 func (w *Writer) computeRepairs(wait bool) {
-	if w.settings.TILFA == "" || w.network == nil || w.job != nil && !wait || w.plan != nil && w.plan.network == w.network {
+	if w.settings.TILFA == "" || w.network == nil || w.job != nil && !wait || w.plan != nil &&
+		w.plan.network == w.network {
 		return
 	}
 	j, keys := &job{plan: plan{network: w.network}}, w.planeKeys(w.network.Graph)
@@ -168,7 +169,8 @@ func (w *Writer) HoldSIDs(present []model.SID) (held []model.SID) {
 	}
 	for prefix, old := range w.protected {
 		backup, repaired := w.sidBackups[prefix]
-		if _, stays := next[prefix]; stays || !repaired || w.plan == nil || !w.usable(&backup.Backup) || w.isGone(old.Via[0]) {
+		if _, stays := next[prefix]; stays || !repaired || w.plan == nil || !w.usable(&backup.Backup) ||
+			w.isGone(old.Via[0]) {
 			continue
 		}
 		if old.goneAt.IsZero() {

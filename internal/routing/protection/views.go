@@ -23,7 +23,7 @@ type Destination struct {
 
 // Repair is a way round.
 type Repair struct {
-	Against   string       `json:"against,omitempty" doc:"link or node, and srlg; or attachment, to a broadcast network."`
+	Against   string       `json:"against,omitempty" doc:"link or node, and srlg; or attachment, to a LAN."`
 	Interface string       `json:"interface,omitempty"`
 	NextHop   netip.Addr   `json:"next_hop,omitzero"`
 	Neighbor  string       `json:"neighbor,omitempty"`
@@ -31,7 +31,7 @@ type Repair struct {
 	Packed    []netip.Addr `json:"packed,omitempty" doc:"As they are sent."`
 	Release   string       `json:"release,omitempty" doc:"The router from which packets go on as they were."`
 	MTU       int          `json:"mtu,omitempty" doc:"The longest packet that fits its first link."`
-	Narrower  bool         `json:"narrower,omitempty" doc:"Longer packets fit the usual link, and get a Packet Too Big."`
+	Narrower  bool         `json:"narrower,omitempty" doc:"Longer packets would fit the usual link."`
 }
 
 // Protector is an IGP that has a Writer. It is called with the tables.
@@ -74,7 +74,9 @@ func (w *Writer) Destinations() (all []Destination) {
 	describe := func(d Destination, p *repair.Protection) Destination {
 		if d.Repair, d.Reason = named.repairOf(p), p.Problem; d.Repair != nil {
 			d.Repair.MTU = mtuOf(p.Link.Interface) - p.Overhead()
-			d.Repair.Narrower = slices.ContainsFunc(d.Primary, func(name string) bool { return mtuOf(name) > d.Repair.MTU })
+			d.Repair.Narrower = slices.ContainsFunc(d.Primary, func(name string) bool {
+				return mtuOf(name) > d.Repair.MTU
+			})
 		}
 		d.Protected = d.Repair != nil || len(d.Primary) > 1
 		return d

@@ -132,10 +132,12 @@ func WhatIf(graph *linkstate.Graph, f Failure) (Forecast, error) {
 func (n names) effectOf(e repair.Effect, algorithm uint8) Effect {
 	effect := Effect{Router: e.Router.Name(), Algorithm: algorithm, CostBefore: e.Before, Reachable: len(e.Links) > 0}
 	for _, l := range e.Links {
-		effect.CostAfter, effect.Path, effect.Links = e.After, append(effect.Path, n[l.To]), append(effect.Links, nameOf(l))
+		effect.CostAfter, effect.Path, effect.Links = e.After, append(effect.Path, n[l.To]), append(effect.Links,
+			nameOf(l))
 	}
 	for _, r := range e.Repairs {
-		effect.Repairs = append(effect.Repairs, LocalRepair{r.Router.Name(), r.Spread, n.repairOf(&r.Protection), r.Problem})
+		effect.Repairs = append(effect.Repairs,
+			LocalRepair{r.Router.Name(), r.Spread, n.repairOf(&r.Protection), r.Problem})
 	}
 	return effect
 }

@@ -205,7 +205,8 @@ func (w *Writer) writeGuards(changed bool) error {
 		changes.Delete = append(changes.Delete, model.RouteKey{VRF: model.DefaultVRF, Prefix: prefix})
 	}
 	for prefix := range wanted {
-		changes.Put = append(changes.Put, routing.Route{Route: model.Route{VRF: model.DefaultVRF, Prefix: prefix, Blackhole: true}})
+		changes.Put = append(changes.Put,
+			routing.Route{Route: model.Route{VRF: model.DefaultVRF, Prefix: prefix, Blackhole: true}})
 	}
 	err := w.tables.Update(&routing.Update{Routes: []routing.RouteChanges{changes}})
 	if err == nil {

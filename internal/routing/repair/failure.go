@@ -22,7 +22,8 @@ const (
 )
 
 func (s Scope) String() string {
-	return map[Scope]string{0: "link", SRLG: "link, srlg", Node: "node", Node | SRLG: "node, srlg", Attachment: "attachment"}[s]
+	return map[Scope]string{0: "link", SRLG: "link, srlg", Node: "node", Node | SRLG: "node, srlg",
+		Attachment: "attachment"}[s]
 }
 
 // Protection is a goal's repair, or why it has none.
@@ -163,7 +164,8 @@ func (p *Planner) converge(lost []linkstate.Arc) *world {
 		}
 	}
 	relax := func(a linkstate.Arc) {
-		if next := w.distances[a.From] + a.Cost; next < w.distances[a.To] && !w.lost[a.Number] && p.Carries(a.From, p.root) {
+		if next := w.distances[a.From] + a.Cost; next < w.distances[a.To] && !w.lost[a.Number] &&
+			p.Carries(a.From, p.root) {
 			w.distances[a.To] = next
 			p.queue.Push(next, a.To)
 		}

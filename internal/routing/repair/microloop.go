@@ -43,7 +43,8 @@ func (p *Planner) After(earlier []*linkstate.Plane) *Transition {
 		current[keyOf(p.Link(p.Arcs[i]))] = &p.Arcs[i]
 	}
 	for _, plane := range earlier {
-		old := &table{Plane: plane, routers: make([]int32, len(p.Nodes)), arcs: make([]*linkstate.Arc, len(plane.Links))}
+		old := &table{Plane: plane, routers: make([]int32, len(p.Nodes)),
+			arcs: make([]*linkstate.Arc, len(plane.Links))}
 		for i := range p.Nodes {
 			at, found := plane.Index[p.Nodes[i].ID]
 			if old.routers[i] = int32(at); !found {
@@ -54,7 +55,8 @@ func (p *Planner) After(earlier []*linkstate.Plane) *Transition {
 		for _, a := range plane.Arcs {
 			now := current[keyOf(plane.Link(a))]
 			if old.arcs[a.Number] = now; now != nil {
-				unchanged[now.Number] = now.Cost == a.Cost && p.Nodes[now.From].NoTransit == plane.Nodes[a.From].NoTransit
+				unchanged[now.Number] = now.Cost == a.Cost &&
+					p.Nodes[now.From].NoTransit == plane.Nodes[a.From].NoTransit
 			}
 		}
 		t.note(old, unchanged)
@@ -112,7 +114,8 @@ func (t *Transition) Detour(exits []linkstate.Exit) (Path, bool) {
 		return Path{}, false
 	}
 	s := t.open(&world{distances: t.distances}, goal{exits: exits}, t.tables...)
-	if s == nil || !slices.ContainsFunc(t.OwnArcs(), func(a linkstate.Arc) bool { return s.advances(a) && !s.isSafe(a.To, toGoal) }) {
+	if s == nil || !slices.ContainsFunc(t.OwnArcs(),
+		func(a linkstate.Arc) bool { return s.advances(a) && !s.isSafe(a.To, toGoal) }) {
 		return Path{}, false
 	}
 	path, err := s.find()

@@ -52,7 +52,8 @@ func (p *Planner) onePath(w *world, target int32) (links []*linkstate.Link) {
 	arrivals := map[int32]linkstate.Arc{}
 	for open := []int32{target}; len(open) > 0; open = open[1:] {
 		for _, a := range p.In[open[0]] {
-			if _, seen := arrivals[a.From]; !seen && a.From != target && !w.lost[a.Number] && p.OnPath(a, p.root, w.distances) {
+			if _, seen := arrivals[a.From]; !seen && a.From != target && !w.lost[a.Number] &&
+				p.OnPath(a, p.root, w.distances) {
 				arrivals[a.From], open = a, append(open, a.From)
 			}
 		}
@@ -70,7 +71,9 @@ func (p *Planner) localRepairs(
 	for _, a := range lost {
 		node := &p.Nodes[a.From]
 		used := p.OnPath(a, p.root, p.distances) && p.distances[a.To]+remaining[a.To] == p.distances[target]
-		gone := nodes && a.From != p.root && !slices.ContainsFunc(p.In[a.From], func(in linkstate.Arc) bool { return !isLost(in) })
+		gone := nodes && a.From != p.root && !slices.ContainsFunc(p.In[a.From], func(in linkstate.Arc) bool {
+			return !isLost(in)
+		})
 		if !used || gone || slices.ContainsFunc(repairs, func(r LocalRepair) bool { return r.Router == node }) {
 			continue
 		}
@@ -78,7 +81,8 @@ func (p *Planner) localRepairs(
 			planners[a.From] = NewPlanner(p.Plane, node.ID)
 		}
 		near, repair := planners[a.From], LocalRepair{Router: node}
-		if repair.Spread = slices.ContainsFunc(near.firstHops[target], func(a linkstate.Arc) bool { return !isLost(a) }); !repair.Spread {
+		if repair.Spread = slices.ContainsFunc(near.firstHops[target],
+			func(a linkstate.Arc) bool { return !isLost(a) }); !repair.Spread {
 			repair.Protection = near.Protect([]linkstate.Exit{{Router: p.Nodes[target].ID}}, nodes)
 		}
 		if nodes && !repair.Spread && repair.Link != nil && repair.Scope&Node == 0 {

@@ -48,6 +48,7 @@ func (s *service) measure(session *session, now time.Time) {
 	if delay := leastDelay(&session.seen); delay != 0 && session.delay.take(delay, now) {
 		s.delayChanges++
 		s.dirty[session], s.unsaved = true, true
-		s.Log.Info("link delay changed", "interface", session.key.Interface, "neighbor", session.key.Peer, "delay_us", delay)
+		s.Log.Info("link delay changed", "interface", session.key.Interface, "neighbor", session.key.Peer, "delay_us",
+			delay)
 	}
 }

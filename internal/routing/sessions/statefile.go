@@ -35,7 +35,8 @@ func (s *service) save() {
 	var saved []savedSession
 	for key, session := range s.sessions {
 		if session.discriminator != 0 && len(session.wishes) > 0 {
-			saved = append(saved, savedSession{key, session.discriminator, maps.Clone(session.wishes), session.delay.advertised})
+			saved = append(saved, savedSession{key, session.discriminator, maps.Clone(session.wishes),
+				session.delay.advertised})
 		}
 	}
 	s.file.State.Sessions, s.unsaved = saved, false

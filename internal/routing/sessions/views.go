@@ -91,7 +91,8 @@ func (s *session) view() Session {
 		Sent: state.Sent, Received: state.Received, Refused: state.Refused, Failures: state.Failures,
 	}
 	if s.written != nil {
-		view.Source, view.SourcePort = netip.AddrFrom16(s.written.Settings.Local).Unmap(), s.written.Settings.SourcePort()
+		view.Source = netip.AddrFrom16(s.written.Settings.Local).Unmap()
+		view.SourcePort = s.written.Settings.SourcePort()
 	}
 	return view
 }
@@ -118,7 +119,8 @@ func (s *service) list() (sessions []Session, delays []Delay, err error) {
 			}
 			state := &session.seen
 			delays = append(delays, Delay{
-				session.key.Interface, session.key.Peer, leastDelay(state), session.delay.advertised, state.Sent, state.Received,
+				session.key.Interface, session.key.Peer, leastDelay(state), session.delay.advertised, state.Sent,
+				state.Received,
 			})
 		}
 		return nil
@@ -131,7 +133,8 @@ var (
 	metricUp       = metrics.Gauge("bfd_session_up", "Whether a BFD or S-BFD session is Up.", "session", "type")
 	metricFailures = metrics.Counter("bfd_session_failures", "How often it has fallen from Up.", "session", "type")
 	metricRefused  = metrics.Counter("bfd_session_refused_packets", "Packets that it has refused.", "session", "type")
-	metricDelay    = metrics.Gauge("link_delay_seconds", "The delay that STAMP measures, one way.", "interface", "neighbor")
+	metricDelay    = metrics.Gauge("link_delay_seconds", "The delay that STAMP measures, one way.", "interface",
+		"neighbor")
 )
 
 func (s *service) Collect(add protocol.Samples) {

@@ -21,7 +21,8 @@ func (n *Network) Cable(a, b string) *Cable {
 	name := "cable-" + strings.ReplaceAll(a, ":", "-")
 	n.Must(n.Connect(a, name+":a"))
 	n.Must(n.Connect(b, name+":b"))
-	c := &Cable{n.Node(name), &netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "switch"}, MulticastSnooping: new(false)}}
+	c := &Cable{n.Node(name), &netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "switch"},
+		MulticastSnooping: new(false)}}
 	n.Must(c.node.Do(func() error { return netlink.LinkAdd(c.bridge) }))
 	n.Must(c.node.SetUp("switch", true))
 	n.Must(c.node.ChangeLink("a", c.plug))
