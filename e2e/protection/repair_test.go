@@ -42,7 +42,7 @@ func TestASilentFailureIsRepairedWithoutTheControllers(t *testing.T) {
 	resume()
 	r.awaitExits(r.a, "fc00:0:2::", "to-b")
 	r.awaitExits(r.pe1, "fc00:0:2::", "to-a")
-	_, _ = flow.Stop() // without microloop_hold_ms, some may be lost as the routers converge
+	_, _ = flow.Stop() // on a busy machine, a may take longer than pe1 waits for it
 	r.AwaitShown(r.pe1, "show protection --unprotected", `fc00:0:2::/48`)
 
 	r.Must(r.direct.Mend())

@@ -174,6 +174,29 @@ func TestAFailedPeerGoesAtOnceUnlessItMayBeRestarting(t *testing.T) {
 	}
 }
 
+func TestWithRepairsALocalFailureIsCalculatedLast(t *testing.T) {
+	for _, quiet := range []time.Duration{0, time.Minute} {
+		w, n, links := triangle(t)
+		n[0].config.LocalDelay = 200 * time.Millisecond
+		n[0].reconfigure()
+		w.run(quiet + 10*time.Second)
+		for range 3 { // all back off, unless it has been quiet since
+			n[2].settings(links[1]).Cost++
+			n[2].reconfigure()
+			w.run(quiet + time.Second)
+		}
+		links[0].silent = true
+		n[0].LosePeer(Peer{links[0].name, n[1].linkLocal()}, "BFD", true)
+		n[0].tick()
+		for runs := n[2].Status().Counters.SPFRuns; n[2].Status().Counters.SPFRuns == runs; {
+			w.run(10 * time.Millisecond)
+		}
+		n[0].wantRoute(n[1].locator(), IntraArea, 10, n[1])
+		w.run(1200 * time.Millisecond)
+		n[0].wantRoute(n[1].locator(), IntraArea, 20, n[2])
+	}
+}
+
 func TestSPFBacksOffAsRFC8405Says(t *testing.T) {
 	var backoff linkstate.SPFBackoff
 	var got []time.Duration

@@ -39,6 +39,10 @@ type Config struct {
 	ProtectSIDs bool // each adjacency has a second End.X SID, with the B-flag
 	KeepExits   bool // for Router.Destinations
 
+	// LocalDelay has the calculation after a link's or a neighbor's failure come so long after other routers'
+	// (RFC 8333), as repairs carry the traffic until then. With 0 it comes at once.
+	LocalDelay time.Duration
+
 	SPF         Backoff       // the initial, short and long delays of RFC 8405: 1 ms, 60 ms, 1 s
 	TimeToLearn time.Duration // 1.5 s
 	Holddown    time.Duration // 3 s

@@ -101,7 +101,7 @@ func (i *iface) setLink(link Link) {
 	}
 	if i.state.speaks() && !next.speaks() {
 		i.down("the link went down")
-		r.spfAt = r.now // no back-off: traffic is being lost
+		r.scheduleSPFForFailure()
 		r.finishRestart("link " + i.config.Name + " went down")
 	}
 	i.link, r.localStale = link, true

@@ -42,6 +42,7 @@ type Router struct {
 	sids           []SID
 
 	spfAt      instant
+	spfHeldTo  instant // by LocalDelay
 	spfRanAt   instant
 	spfBackoff linkstate.SPFBackoff
 	result     calculation
@@ -146,6 +147,19 @@ func (r *Router) scheduleSPF() {
 	})
 	if r.spfAt == never {
 		r.spfAt = r.now + delay
+	}
+}
+
+// scheduleSPFForFailure puts a calculation off only once, so that a flapping link cannot starve it.
+func (r *Router) scheduleSPFForFailure() {
+	switch {
+	case r.config.LocalDelay == 0:
+		r.spfAt = r.now // no back-off: traffic is being lost
+	case r.spfAt != r.spfHeldTo:
+		r.spfAt = never
+		r.scheduleSPF()
+		r.spfAt += r.config.LocalDelay
+		r.spfHeldTo = r.spfAt
 	}
 }
 

@@ -27,6 +27,9 @@ type settings struct {
 	affinities map[string]uint8
 }
 
+// localDelay leaves other routers the time to hear of a failure, and to write their tables.
+const localDelay = 200 * time.Millisecond
+
 func readSettings(inputs *Inputs, tables *routing.Tables) settings {
 	section := inputs.Section
 	s := settings{taken: map[string]srv6.Taken{}, affinities: inputs.TE.Bits()}
@@ -35,6 +38,9 @@ func readSettings(inputs *Inputs, tables *routing.Tables) settings {
 		RouterID: idOf(section.RouterID.String()), Hostname: section.Hostname, OAM: tables.HonorsOFlag(),
 		Restart: ospf.Restart{Enabled: true}, Definitions: linkstate.DefinitionsOf(&inputs.TE), Drain: inputs.Drain,
 		ProtectSIDs: section.TILFA != "", KeepExits: s.protection.KeepsRoutes(),
+	}
+	if section.TILFA != "" && section.MicroloopHoldMS == 0 { // explicit paths need no delay
+		s.config.LocalDelay = localDelay
 	}
 	if d := section.SPFDelay; d != nil {
 		s.config.SPF = ospf.Backoff{Initial: milliseconds(d.InitialMS), Hold: milliseconds(d.ShortMS),
