@@ -17,7 +17,7 @@ import (
 
 // Version changes with any layout in this package, in lpm or in internal/shm/live.
 // A controller does not adopt a forwarder of another version.
-const Version = 4
+const Version = 5
 
 // Ref is the offset of a T in the table region; 0 is nil.
 type Ref[T any] hugepages.Ref
