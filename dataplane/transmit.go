@@ -94,11 +94,13 @@ func (e *Engine) send(p *packet.Packet, out fib.Slot, port uint16, egress fib.Eg
 
 // prepare is the part of send that most frames skip. It reports false if it has dropped the frame.
 func (e *Engine) prepare(p *packet.Packet, out fib.Slot, egress fib.Egress) bool {
-	if egress.Features()&^fib.PushTag != 0 {
-		e.drop(p, drop.UnknownFeature)
-		return false
+	if others := egress.Features() &^ fib.PushTag; others != 0 {
+		if reason := e.serveEgress(p, out, others); reason != drop.None {
+			e.drop(p, reason)
+			return false
+		}
 	}
-	tagged := egress.Features() != 0
+	tagged := egress.Features()&fib.PushTag != 0
 	if tagged && !e.tag(p, egress.Tag()) || p.Length < wire.MinFrame && !e.pad(p) {
 		return false
 	}

@@ -181,6 +181,7 @@ func (tx *transaction) updateInterface(i *iface) error {
 	was, now := i.link, link{down: true}
 	if !deleted {
 		now = i.currentLink()
+		now.passes = i.egressPasses()
 	}
 	if len(i.children) == 0 && i.vlans != 0 {
 		retireRecord(tx, i.vlans)
@@ -226,11 +227,16 @@ func (i *iface) features() fib.Features {
 		fib.LimitsTunnels.If(i.vrf != nil && i.vrf.limits != 0)
 }
 
+// egressPasses returns the features that passes serve on the way out.
+func (i *iface) egressPasses() fib.Features {
+	return 0
+}
+
 // interfaceRecord returns a record of the interface as it is now: the old one, if that is still true.
 func (tx *transaction) interfaceRecord(i *iface) (fib.Ref[fib.Interface], error) {
 	record := fib.Interface{
 		MAC: fib.MACOf(i.link.mac), Slot: i.slot, Port: i.link.port, VLAN: i.link.vlan, MTU: i.link.mtu,
-		Down: i.link.down, Features: i.features(), Egress: fib.EgressOf(i.link.vlan),
+		Down: i.link.down, Features: i.features(), Egress: i.link.egress(),
 		VLANs: i.vlans, Neighbors: i.neighbors, Sources: firstSources(i.config.Addresses),
 	}
 	switch {

@@ -15,7 +15,10 @@ type link struct {
 	port, vlan, mtu uint16
 	down, disarmed  bool
 	parentVLANs     fib.Ref[fib.VLANTable]
+	passes          fib.Features // on the way out; they are its own, and not its parent's
 }
+
+func (l link) egress() fib.Egress { return fib.EgressOf(l.vlan) | fib.Egress(l.passes) }
 
 func (i *iface) currentLink() link {
 	if isLoopback(i.config) {

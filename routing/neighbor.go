@@ -192,7 +192,7 @@ func (tx *transaction) writeAdjacency(a *adjacency, resolved bool) {
 	tx.at(phaseLinks, func() {
 		record.Own.Set(fib.MACOf(link.mac), link.port)
 		record.Probe.Store(uint32(a.probe.number()))
-		record.Egress.Store(fib.EgressOf(link.vlan))
+		record.Egress.Store(link.egress())
 		if usable {
 			record.Neighbor.Set(mac, link.mtu)
 		}

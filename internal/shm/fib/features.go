@@ -19,12 +19,15 @@ const (
 	EdgeFilter                       // `external` (RFC 8754 §5.1)
 	CheckSource                      // `srv6.trusted_sources`; Settings sets it for all interfaces
 	RequireHMAC
+	ReversePath
+	ACLIn
 	LimitsTunnels // its VRF has TunnelLimits
 )
 
 // What an interface does to the frames that it sends.
 const (
 	PushTag Features = 1 << iota
+	ACLOut
 )
 
 // If returns the features if a condition holds, and else none.
