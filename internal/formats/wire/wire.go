@@ -36,6 +36,7 @@ const (
 	ProtoNone        = 59
 	ProtoDestination = 60
 	ProtoOSPF        = 89
+	ProtoVRRP        = 112
 	ProtoSCTP        = 132
 	ProtoEthernet    = 143
 )

@@ -35,6 +35,7 @@ type Interface struct {
 	VLAN     uint16 // 0 on a port
 	MTU      uint16
 	Down     bool // shut down or without carrier, itself or its parent
+	Services Services
 
 	// Exactly one of these says what becomes of received frames.
 	VRF    Ref[VRF]
