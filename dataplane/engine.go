@@ -65,9 +65,10 @@ type Engine struct {
 	datagrams   uint16
 
 	// These are large and seldom used, so they come last.
-	held    holding
-	shares  shares
-	probing probing
+	held     holding
+	shares   shares
+	probing  probing
+	policing policing
 }
 
 // NewEngine returns the pipeline of one lcore. It drops all frames until it has tables.

@@ -16,7 +16,7 @@ type progress struct {
 	// to another than the port, and the accepted are sound and in the first step.
 	assigned, tagged, accepted batch.Set
 	ipv4, frames               batch.Set // of the accepted; the others are IPv6
-	sent                       batch.Set
+	sent, dropped              batch.Set
 	// waiting has, for each step, the packets that stand before its target and need the Go code.
 	waiting [batch.MaxSteps + 1]batch.Set
 	// unserved has the accepted packets that a pass has not served, and pending their features from that one on.

@@ -12,7 +12,7 @@ import (
 
 // pass serves one feature of the interface that packets came by.
 type pass struct {
-	// plain serves a set of the batch's accepted packets at once, and returns those that it has served.
+	// plain serves a set of the batch's accepted packets at once, and returns those that it has served or discarded.
 	// It changes nothing for the others, which go on in the Go code.
 	plain func(e *Engine, packets batch.Set) batch.Set
 	// any serves one packet or frame, and may give a reason to drop it.
@@ -27,6 +27,7 @@ var passes = func() (passes [32]pass) {
 		fib.CheckSource:   {plain: (*Engine).trustedOrInTransit},
 		fib.RequireHMAC:   {plain: (*Engine).inTransit},
 		fib.LimitsTunnels: {plain: (*Engine).withinTunnelLimits},
+		fib.PolicedIn:     {(*Engine).policeAllIn, (*Engine).policeIn},
 	} {
 		passes[bits.TrailingZeros32(uint32(feature))] = pass
 	}
@@ -44,7 +45,7 @@ func (e *Engine) runPasses(packets batch.Set, features fib.Features) batch.Set {
 		if plain := passOfFirst(features).plain; plain != nil && left != 0 {
 			left &^= plain(e, left)
 		}
-		packets &^= left
+		packets &^= left | e.progress.dropped
 		e.leaveUnserved(left, features)
 	}
 	return packets

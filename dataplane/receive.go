@@ -35,7 +35,7 @@ func (e *Engine) receive(port fib.Ref[fib.Interface], frames []mbuf.Ref) live.Ta
 func (e *Engine) receiveBatch(frames []mbuf.Ref) {
 	b, at, all := &e.batch, &e.progress, batch.FirstN(len(frames))
 	copy(b.Buffers[:], frames)
-	b.SentBytes, at.sent, at.waiting[0] = 0, 0, 0
+	b.SentBytes, at.sent, at.dropped, at.waiting[0] = 0, 0, 0, 0
 	e.takeSteps(e.ingress(all))
 	if at.sent == all {
 		e.enqueueAll(frames, b.Ports[:len(frames)], int(b.SentBytes))

@@ -21,6 +21,8 @@ func (e *Engine) finishBatch(frames []mbuf.Ref) {
 		switch i %= batch.Size; {
 		case at.sent.Has(i):
 			e.enqueue(uint16(b.Ports[i]), frame, int(frame.Header().DataLength))
+		case at.dropped.Has(i):
+			e.free(frame)
 		case usual.Has(i):
 			p.Context, p.Buffer = context, frame
 			p.Show(b.Data[i], int(b.Steps[0].Length[i]))

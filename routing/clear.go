@@ -61,6 +61,7 @@ func (t *Tables) clearInterface(i *iface, now time.Time) {
 		t.clearSlot(i.slot, received, now)
 		t.clearSlot(i.slot.Sent(), sent, now)
 		t.state.Link(i.slot).Cleared = t.state.DropsIn(i.slot)
+		t.state.Link(i.slot).ClearedPoliced = t.state.PolicedTotal(i.slot)
 	}
 }
 

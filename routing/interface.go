@@ -224,7 +224,7 @@ func (tx *transaction) touchNextHops(i *iface, was link) {
 func (i *iface) features() fib.Features {
 	return fib.HasVLANs.If(i.vlans != 0) | fib.Bridged.If(i.bridge != nil) | fib.Wired.If(i.config.Policy != "") |
 		fib.EdgeFilter.If(i.config.External) | fib.RequireHMAC.If(i.config.RequireHMAC) |
-		fib.LimitsTunnels.If(i.vrf != nil && i.vrf.limits != 0)
+		fib.LimitsTunnels.If(i.vrf != nil && i.vrf.limits != 0) | fib.PolicedIn.If(i.config.PoliceIn != nil)
 }
 
 // egressPasses returns the features that passes serve on the way out.
@@ -238,6 +238,7 @@ func (tx *transaction) interfaceRecord(i *iface) (fib.Ref[fib.Interface], error)
 		MAC: fib.MACOf(i.link.mac), Slot: i.slot, Port: i.link.port, VLAN: i.link.vlan, MTU: i.link.mtu,
 		Down: i.link.down, Features: i.features(), Egress: i.link.egress(),
 		VLANs: i.vlans, Neighbors: i.neighbors, Sources: firstSources(i.config.Addresses),
+		Policers: [...]fib.Policer{fib.PolicerOf(i.config.PoliceIn), {}},
 	}
 	switch {
 	case i.bridge != nil:

@@ -31,6 +31,7 @@ type InterfaceState struct {
 	Changed     time.Time         `json:"changed,omitzero" doc:"When it last came up or went down."`
 	Dropped     map[string]uint64 `json:"dropped,omitempty" doc:"Of what it received, by reason. Lists leave it out."`
 	SinceClear  *ClearedInterface `json:"since_clear,omitempty"`
+	Policers    []PolicerState    `json:"policers,omitempty"`
 }
 
 // Interfaces lists the interfaces by name.
@@ -61,7 +62,7 @@ func (t *Tables) interfaceState(i *iface) InterfaceState {
 		Name: c.Name, Device: c.Device, Parent: c.Parent, VLAN: c.VLAN, Enabled: c.Enabled,
 		Up: !i.link.down, MAC: i.link.mac, MTU: i.link.mtu,
 		VRF: c.VRF, Bridge: c.Bridge, Policy: c.Policy, Addresses: c.Addresses, Description: c.Description,
-		Changed: timeOf(t.state.Link(i.slot).Changed),
+		Changed: timeOf(t.state.Link(i.slot).Changed), Policers: t.policerStates(i),
 	}
 	if i.record != 0 {
 		received, sent := t.interfaceTotals(i)

@@ -20,6 +20,9 @@ type Input struct{ Port, Path string }
 // burstGap is how close in time frames must be to arrive as one burst, whose time all its output has.
 const burstGap = 100 * time.Microsecond
 
+// longestGap keeps a capture with wrong times from overflowing the policers' clock.
+const longestGap = 24 * time.Hour
+
 // player writes what comes of captures.
 type player struct {
 	*Router
@@ -80,6 +83,9 @@ func (p *player) play(ctx context.Context, port string, reader *capture.Reader) 
 		if readErr != nil || len(frames) == burst || at.Sub(start).Abs() > burstGap {
 			if err := p.write(p.Feed(port, frames...), start); err != nil {
 				return err
+			}
+			if len(frames) > 0 && at.After(start) {
+				p.engine.AdvancePolicers(min(at.Sub(start), longestGap))
 			}
 			frames, start = frames[:0], at
 		}

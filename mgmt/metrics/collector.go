@@ -96,6 +96,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		state.collectMTUs(out)
 		state.collectLinksAndSizes(out)
 		state.collectLimited(out)
+		state.collectPolicers(out)
 	}
 }
 

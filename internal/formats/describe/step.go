@@ -13,7 +13,7 @@ import (
 // Step is one thing that happened to a traced packet.
 type Step struct {
 	// Step is received, lookup, sid, policy, mtu, tcp_mss, repair, bridge, error, fragment, held, sent, to_host
-	// or dropped.
+	// or dropped; or police_in or police_out.
 	Step    string `json:"step"`
 	Object  string `json:"object,omitempty"`  // the interface, VRF, SID, policy or bridge; for a drop, its reason
 	Detail  string `json:"detail,omitempty"`  // what came of it
@@ -26,7 +26,7 @@ type Step struct {
 }
 
 func (s Step) String() string {
-	line := fmt.Sprintf("%-9s%s", s.Step, s.Object)
+	line := fmt.Sprintf("%-8s %s", s.Step, s.Object)
 	if s.Detail != "" {
 		line += ": " + s.Detail
 	}
@@ -48,6 +48,13 @@ var mtuWords = map[uint8]string{
 
 func twoNumbers(data []byte) (first, second uint16) {
 	return binary.BigEndian.Uint16(data), binary.BigEndian.Uint16(data[2:])
+}
+
+func policed(color, action uint16) string {
+	if fib.Action(action) >= fib.Pass {
+		return fib.Color(color).String()
+	}
+	return fmt.Sprintf("%v, marked with DSCP %d", fib.Color(color), action)
 }
 
 // Step describes a record of a trace. object is the name of what holds the record's slot.
@@ -90,6 +97,8 @@ func (d Describer) Step(record *live.Record, data []byte, object string) Step {
 		if record.Detail == 1 {
 			step.Object, step.Detail = "path", "the policy's usual one has failed"
 		}
+	case live.StepPolice:
+		step.Step, step.Detail = "police_"+fib.Direction(record.Detail).String(), policed(twoNumbers(data))
 	case live.StepHeld:
 		step.Step, step.Detail = "held", "waiting for the neighbor"
 	case live.StepSent:

@@ -47,6 +47,7 @@ const (
 	UnknownFeature
 	NeighborLimit
 	BadProbe
+	PolicedIn
 	Count
 )
 
@@ -90,6 +91,7 @@ var reasons = [Count]struct{ word, meaning string }{
 	SpreadQueueFull:    {"spread_queue_full", "The lcore that the flow is spread to does not keep up."},
 	UnknownFeature:     {"unknown_feature", "The interface it came in by, or should leave by, has a feature that this forwarder lacks."},
 	NeighborLimit:      {"neighbor_limit", "The sender would be a new neighbor, beyond its interface's limit or share."},
+	PolicedIn:          {"police_in", "The packet exceeds the rate of the interface that it came in by."},
 	BadProbe: {"bad_probe",
 		"A BFD or STAMP packet is malformed, not authentic, or of no session or reflector."},
 }

@@ -22,6 +22,7 @@ const (
 	ReversePath
 	ACLIn
 	LimitsTunnels // its VRF has TunnelLimits
+	PolicedIn     // comes last, so that what others drop takes no tokens
 )
 
 // What an interface does to the frames that it sends.

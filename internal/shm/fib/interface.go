@@ -45,6 +45,8 @@ type Interface struct {
 	VLANs     Ref[VLANTable] // on a port that has VLAN interfaces
 	Neighbors Ref[Neighbors] // never nil
 	Sources   Sources        // its own first addresses
+
+	Policers [Directions]Policer
 }
 
 // VLANTable gives the slot of a port's interface for each VLAN ID, or 0.

@@ -13,6 +13,8 @@ type LinkNote struct {
 	Up      bool
 	Changed int64 // when Up was last set, in Unix nanoseconds
 	Cleared Drops // its drops at its Owner's ClearedAt
+
+	ClearedPoliced Policed // likewise
 }
 
 // CountDrop notes a drop under the interface that received the packet, if one did.
@@ -39,6 +41,7 @@ func (r *Region) DropsIn(slot fib.Slot) (total Drops) {
 // ForgetInterface is for a slot that no lcore uses, before its next owner has it.
 func (r *Region) ForgetInterface(slot fib.Slot) {
 	r.Owners[slot.Sent()], *r.Link(slot) = Owner{}, LinkNote{}
+	r.forgetPolicers(slot)
 	for i := range int(r.LcoreCount) {
 		r.Lcore(i).DropsIn[slot-fib.FirstInterface] = Drops{}
 	}

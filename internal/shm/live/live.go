@@ -29,6 +29,7 @@ type State struct {
 	Probes    Probes
 	Sessions  Sessions
 	Neighbors NeighborGate
+	Tokens    [fib.InterfaceSlots][fib.Directions]Tokens
 	// Owners is the controller's note of who has each slot, for the next controller.
 	Owners [fib.Slots]Owner
 	Links  [fib.InterfaceSlots]LinkNote
@@ -62,6 +63,7 @@ type Lcore struct {
 	TooBigs  Ring // KindTooBig
 
 	DropsIn [fib.InterfaceSlots]Drops // by the receiving interface
+	Policed [fib.InterfaceSlots]Policed
 }
 
 // Region is a mapping of the live region.

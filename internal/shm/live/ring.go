@@ -36,6 +36,7 @@ const (
 	StepClamp    // the VRF; the MSS before and after, in two bytes each
 	StepOverMTU  // the policy; the MTU and the excess, likewise. Detail says whose MTU it is
 	StepRepair   // none; none. Detail is 1 if a policy has taken another path, and 0 if a group its backup
+	StepPolice   // the interface; a fib.Color and a fib.Action, in two bytes each. Detail is the fib.Direction
 )
 
 // The Details of StepOverMTU.
