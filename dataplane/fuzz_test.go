@@ -159,6 +159,9 @@ func (pair twins) compareCounters(t *testing.T) {
 	if roomy.Summary != tight.Summary {
 		t.Fatalf("the counters differ:\n%+v\n%+v", roomy.Summary, tight.Summary)
 	}
+	if a, b := roomy.Policed[:32], tight.Policed[:32]; !slices.Equal(a, b) {
+		t.Fatalf("the policers' counters differ:\n%v\n%v", a, b)
+	}
 	for _, first := range []fib.Slot{0, fib.FirstInterface, fib.FirstInterface.Sent(), fib.FirstCounted} {
 		if a, b := roomy.Slots[first:][:128], tight.Slots[first:][:128]; !slices.Equal(a, b) {
 			t.Fatalf("the counters from slot %d on differ:\n%v\n%v", first, a, b)

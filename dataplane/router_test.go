@@ -64,7 +64,7 @@ func newRouterOf(t testing.TB, buffers int, options dataplane.Options, checksSou
 	for _, change := range changes {
 		change(document.Config)
 	}
-	r.state, err = live.Create(1, 1)
+	r.state, err = live.Create(2, 1)
 	r.must(err)
 	region, err := hugepages.Create("test", 1<<28, hugepages.Ordinary)
 	r.must(err)

@@ -70,6 +70,14 @@ interfaces:
   - {name: trunk, device: "af_packet:veth2"}
   - {name: trunk.100, parent: trunk, vlan: 100, bridge: lan, esi_argument: 7}
   - {name: trunk.101, parent: trunk, vlan: 101, vrf: vpn, addresses: [10.1.0.1/24]}
+  - name: trunk.110
+    parent: trunk
+    vlan: 110
+    police_in: {rate_kbps: 100000, burst_bytes: 200000, excess_burst_bytes: 400000, green_dscp: 10, yellow_dscp: 12, red_dscp: 14}
+  - name: trunk.111
+    parent: trunk
+    vlan: 111
+    police_in: {rate_kbps: 100000, peak_rate_kbps: 200000, peak_burst_bytes: 400000, color_aware: true}
   - {name: wire0, device: "tap:wire0", policy: wire}        # every frame goes into the policy
   - {name: firewall, device: "memif:/run/segue/firewall.sock"}
 
