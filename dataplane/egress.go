@@ -14,7 +14,9 @@ type egressPass struct {
 }
 
 // egressPasses run in this order.
-var egressPasses = [...]egressPass{}
+var egressPasses = [...]egressPass{
+	{fib.PolicedOut, (*Engine).policeOut},
+}
 
 // serveEgress runs the passes of a way out that has these features, beyond those that Engine.prepare serves.
 func (e *Engine) serveEgress(frame *packet.Packet, slot fib.Slot, features fib.Features) drop.Reason {

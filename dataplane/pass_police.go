@@ -91,7 +91,7 @@ func (e *Engine) policeAlike(on *fib.Interface, way fib.Direction, step *batch.S
 	}
 }
 
-var overRate = [fib.Directions]drop.Reason{drop.PolicedIn}
+var overRate = [fib.Directions]drop.Reason{drop.PolicedIn, drop.PolicedOut}
 
 // policeIn is the pass for one packet or frame.
 func (e *Engine) policeIn(p *packet.Packet) drop.Reason {
@@ -106,6 +106,14 @@ func (e *Engine) policeIn(p *packet.Packet) drop.Reason {
 		return e.police(p, in, fib.In, p.Bytes(), p.Length)
 	}
 	return drop.None
+}
+
+// policeOut is the pass for a frame that is about to leave.
+func (e *Engine) policeOut(frame *packet.Packet, out *fib.Interface) drop.Reason {
+	if frame.In == 0 {
+		return drop.None
+	}
+	return e.police(frame, out, fib.Out, wire.IPIn(frame.Bytes()), frame.Length-wire.EthernetSize)
 }
 
 // isInTransit reports whether a routed interface's packet is IP, and for another than the router's own stack.

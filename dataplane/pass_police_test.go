@@ -13,6 +13,7 @@ import (
 	"segue/internal/model"
 	"segue/internal/shm/drop"
 	"segue/internal/shm/fib"
+	"segue/internal/shm/live"
 )
 
 func policeIn(policer model.Policer, names ...string) func(*model.Config) {
@@ -21,6 +22,10 @@ func policeIn(policer model.Policer, names ...string) func(*model.Config) {
 			interfaceNamed(c, name).PoliceIn = &policer
 		}
 	}
+}
+
+func policeOut(policer model.Policer, name string) func(*model.Config) {
+	return func(c *model.Config) { interfaceNamed(c, name).PoliceOut = &policer }
 }
 
 func newPolicedRouter(t *testing.T, changes ...func(*model.Config)) *router {
@@ -35,13 +40,19 @@ func init() {
 		r.record("in").Policers[fib.In] = fib.PolicerOf(&model.Policer{RateKbps: 1, BurstBytes: 100})
 		r.feed("in", times(2, arriving(sized4(far4, 100)))...)
 	}
+	dropScenes[drop.PolicedOut] = func(r *router) {
+		r.record("lan1").Egress |= fib.Egress(fib.PolicedOut)
+		r.record("lan1").Policers[fib.Out] = fib.PolicerOf(&model.Policer{RateKbps: 1, BurstBytes: 1})
+		r.feed("lan0", customerFrame)
+	}
 }
 
 func TestAPolicerPassesItsRateOnOneLcoreAndOnTwo(t *testing.T) {
 	const kbps, burst, rounds, step = 100_000, 20_000, 500, 400 * time.Microsecond
 	offered := times(4, arriving(sized4(far4, 1400)), arriving(sized6(far6, 100)), arriving(sized4(far4, 300)))
 	for name, change := range map[string]func(*model.Config){
-		"in": policeIn(model.Policer{RateKbps: kbps, BurstBytes: burst}, "in"),
+		"in":  policeIn(model.Policer{RateKbps: kbps, BurstBytes: burst}, "in"),
+		"out": policeOut(model.Policer{RateKbps: kbps, BurstBytes: burst}, "out"),
 	} {
 		for _, lcores := range []int{1, 2} {
 			r, passed := newPolicedRouter(t, change), 0
@@ -110,6 +121,15 @@ func TestAnEmptyPolicerPassesWhatIsForTheRouterAndLeavesOtherVLANsAlone(t *testi
 	if state, _ := r.tables.Interface("trunk.5"); state.Dropped["police_in"] != 5 || state.Policers[0].Red.Bytes != 500 {
 		t.Errorf("the VLAN has %+v", state)
 	}
+}
+
+func TestAnEmptyPolicerLetsTheRoutersOwnPacketsOut(t *testing.T) {
+	r := newPolicedRouter(t, policeOut(model.Policer{RateKbps: 1, BurstBytes: 1}, "in"))
+	expired := craft.IPv6(sender6, far6, 1, udp)
+	r.expect(r.feed("in", arriving(expired), to6(sender6, udp)), "in", error6(3, 0, 0, expired))
+	own := craft.Ethernet(routerMAC, senderMAC, craft.IPv6(own6, sender6, 64, udp))
+	r.lcore().FromHost.Put(live.Record{Kind: live.KindFrame, Slot: r.tables.InterfaceSlot("in")}, own.Bytes)
+	r.expect(r.wait(0), "in", own)
 }
 
 // With few tokens the batch's plain packets are served first, so the buckets here are either ample or empty.

@@ -74,9 +74,11 @@ interfaces:
     parent: trunk
     vlan: 110
     police_in: {rate_kbps: 100000, burst_bytes: 200000, excess_burst_bytes: 400000, green_dscp: 10, yellow_dscp: 12, red_dscp: 14}
+    police_out: {rate_kbps: 100000, peak_rate_kbps: 200000, peak_burst_bytes: 400000, color_aware: true}
   - name: trunk.111
     parent: trunk
     vlan: 111
+    police_out: {rate_kbps: 100000, burst_bytes: 200000, excess_burst_bytes: 400000, green_dscp: 10, yellow_dscp: 12, red_dscp: 14}
     police_in: {rate_kbps: 100000, peak_rate_kbps: 200000, peak_burst_bytes: 400000, color_aware: true}
   - {name: wire0, device: "tap:wire0", policy: wire}        # every frame goes into the policy
   - {name: firewall, device: "memif:/run/segue/firewall.sock"}

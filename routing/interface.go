@@ -229,7 +229,7 @@ func (i *iface) features() fib.Features {
 
 // egressPasses returns the features that passes serve on the way out.
 func (i *iface) egressPasses() fib.Features {
-	return 0
+	return fib.PolicedOut.If(i.config.PoliceOut != nil)
 }
 
 // interfaceRecord returns a record of the interface as it is now: the old one, if that is still true.
@@ -238,7 +238,7 @@ func (tx *transaction) interfaceRecord(i *iface) (fib.Ref[fib.Interface], error)
 		MAC: fib.MACOf(i.link.mac), Slot: i.slot, Port: i.link.port, VLAN: i.link.vlan, MTU: i.link.mtu,
 		Down: i.link.down, Features: i.features(), Egress: i.link.egress(),
 		VLANs: i.vlans, Neighbors: i.neighbors, Sources: firstSources(i.config.Addresses),
-		Policers: [...]fib.Policer{fib.PolicerOf(i.config.PoliceIn), {}},
+		Policers: [...]fib.Policer{fib.PolicerOf(i.config.PoliceIn), fib.PolicerOf(i.config.PoliceOut)},
 	}
 	switch {
 	case i.bridge != nil:

@@ -32,7 +32,7 @@ func colorsSince(total, earlier live.Colored) ColorCounters {
 }
 
 func (t *Tables) policerStates(i *iface) (states []PolicerState) {
-	for direction, config := range [fib.Directions]*model.Policer{i.config.PoliceIn} {
+	for direction, config := range [fib.Directions]*model.Policer{i.config.PoliceIn, i.config.PoliceOut} {
 		if config == nil {
 			continue
 		}

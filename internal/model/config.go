@@ -113,7 +113,8 @@ type Interface struct {
 
 	NeighborLimit uint32 `json:"neighbor_limit,omitempty" minimum:"1" maximum:"1000000"` // 0: what the others leave
 
-	PoliceIn *Policer `json:"police_in,omitempty"`
+	PoliceIn  *Policer `json:"police_in,omitempty"`
+	PoliceOut *Policer `json:"police_out,omitempty"`
 
 	TE *LinkTE `json:"te,omitempty"`
 }

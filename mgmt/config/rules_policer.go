@@ -8,6 +8,7 @@ import (
 
 func checkPolicers(c *checker, i *model.Interface) {
 	checkPolicer(c, i, "police_in", i.PoliceIn)
+	checkPolicer(c, i, "police_out", i.PoliceOut)
 }
 
 func checkPolicer(c *checker, i *model.Interface, name string, p *model.Policer) {

@@ -48,6 +48,7 @@ const (
 	NeighborLimit
 	BadProbe
 	PolicedIn
+	PolicedOut
 	Count
 )
 
@@ -92,6 +93,7 @@ var reasons = [Count]struct{ word, meaning string }{
 	UnknownFeature:     {"unknown_feature", "The interface it came in by, or should leave by, has a feature that this forwarder lacks."},
 	NeighborLimit:      {"neighbor_limit", "The sender would be a new neighbor, beyond its interface's limit or share."},
 	PolicedIn:          {"police_in", "The packet exceeds the rate of the interface that it came in by."},
+	PolicedOut:         {"police_out", "The packet exceeds the rate of the interface that it should leave by."},
 	BadProbe: {"bad_probe",
 		"A BFD or STAMP packet is malformed, not authentic, or of no session or reflector."},
 }

@@ -29,6 +29,7 @@ const (
 const (
 	PushTag Features = 1 << iota
 	ACLOut
+	PolicedOut
 )
 
 // If returns the features if a condition holds, and else none.
