@@ -22,6 +22,7 @@ const (
 	classBGPUnknown           // TCP of port 179 that is of no connection on which the router has spoken
 	classBGP
 	classOSPF
+	classISIS
 	hostClasses
 )
 
@@ -41,7 +42,7 @@ const (
 )
 
 func (c hostClass) ringPart() uint8 {
-	if c == classBGP || c == classOSPF {
+	if c == classBGP || c == classOSPF || c == classISIS {
 		return routingPart
 	}
 	return commonPart
@@ -61,6 +62,8 @@ func (e *Engine) classOf(p *packet.Packet) hostClass {
 			return classAdvertise
 		}
 		return classSolicit
+	} else if p.Type == wire.EtherTypeLLC {
+		return classISIS
 	}
 	protocol, body := transportOf(p)
 	switch {

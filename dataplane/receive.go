@@ -102,7 +102,7 @@ func (e *Engine) receiveOn(p *packet.Packet, in *fib.Interface) fib.Target {
 		return e.drop(p, reason)
 	case p.Type == packet.Frame:
 		return e.receiveAtLayer2(p, in)
-	case p.Type == wire.EtherTypeARP:
+	case p.Type == wire.EtherTypeARP || p.Type == wire.EtherTypeLLC:
 		return e.deliver(p)
 	case !p.Routable():
 		return e.receiveUnroutable(p)
@@ -119,7 +119,7 @@ func (e *Engine) receiveAtLayer2(p *packet.Packet, in *fib.Interface) fib.Target
 	return e.bridgeFromMember(p, in)
 }
 
-// acceptRouted takes the Ethernet header off a sound IP or ARP packet, and reports whether that was for a group.
+// acceptRouted takes the Ethernet header off a sound IP, ARP or IS-IS packet, and says if that was for a group.
 func (e *Engine) acceptRouted(p *packet.Packet, in *fib.Interface) (toGroup bool, _ drop.Reason) {
 	if id, tagged := wire.VLANOf(p.Bytes()); tagged {
 		if id != 0 {
@@ -133,6 +133,9 @@ func (e *Engine) acceptRouted(p *packet.Packet, in *fib.Interface) (toGroup bool
 	}
 	if p.Pull(wire.EthernetSize); etherType == wire.EtherTypeARP {
 		p.Type = etherType
+		return station.IsGroup(), drop.None
+	} else if in.Listens&fib.ISIS != 0 && wire.IsISIS(etherType, p.Bytes()) {
+		p.Type = wire.EtherTypeLLC
 		return station.IsGroup(), drop.None
 	}
 	return station.IsGroup(), p.Accept(etherType)

@@ -17,6 +17,7 @@ type iface struct {
 	attachment
 	link     link
 	disarmed bool // of a port
+	listens  fib.LinkProtocols
 
 	record         fib.Ref[fib.Interface] // 0 on a loopback
 	vlans          fib.Ref[fib.VLANTable] // while it has children
@@ -237,7 +238,7 @@ func (tx *transaction) interfaceRecord(i *iface) (fib.Ref[fib.Interface], error)
 	record := fib.Interface{
 		MAC: fib.MACOf(i.link.mac), Slot: i.slot, Port: i.link.port, VLAN: i.link.vlan, MTU: i.link.mtu,
 		Down: i.link.down, Features: i.features(), Egress: i.link.egress(),
-		VLANs: i.vlans, Neighbors: i.neighbors, Sources: firstSources(i.config.Addresses),
+		VLANs: i.vlans, Neighbors: i.neighbors, Sources: firstSources(i.config.Addresses), Listens: i.listens,
 		Policers: [...]fib.Policer{fib.PolicerOf(i.config.PoliceIn), fib.PolicerOf(i.config.PoliceOut)},
 	}
 	switch {

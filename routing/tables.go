@@ -64,6 +64,7 @@ type Tables struct {
 	watchedEdition uint64
 	reflectors     reflectors
 	sidBackups     map[netip.Prefix]SIDBackup
+	listeners      map[fib.LinkProtocols][]string
 
 	sidChanges          map[string]uint64 // by owner
 	redistributionReads uint64            // of prefixes, for tests
@@ -114,6 +115,7 @@ func New(region *hugepages.Region, state *live.Region) (*Tables, error) {
 		objects:      map[fib.Target]object{},
 		lateLinks:    map[string]bool{},
 		protocolSIDs: map[netip.Prefix]*sid{},
+		listeners:    map[fib.LinkProtocols][]string{},
 		sidChanges:   map[string]uint64{},
 		groupsOnLink: map[string]set[*group]{},
 		colored:      map[uint32]map[netip.Addr]*policy{},

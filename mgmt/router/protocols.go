@@ -197,7 +197,7 @@ func (v protocolView) Link(name string) (protocol.Link, bool) {
 	state := v.s.forHost(i, v.s.interfaces)
 	twin, _ := v.r.host.Twin(name)
 	return protocol.Link{
-		Name: name, Up: state.Up, Loopback: state.Loopback, MTU: state.MTU,
+		Name: name, Up: state.Up, Loopback: state.Loopback, MTU: state.MTU, MAC: state.MAC,
 		Addresses: i.Addresses, LinkLocal: twin.LinkLocal, Twin: twin.Index,
 	}, true
 }

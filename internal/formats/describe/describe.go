@@ -56,6 +56,9 @@ func (d Describer) frame(layers []string, frame []byte) []string {
 	case wire.EtherTypeARP:
 		return append(layers, "ARP")
 	}
+	if wire.IsISIS(etherType, payload) {
+		return append(layers, "IS-IS")
+	}
 	return append(layers, fmt.Sprintf("type %#04x", etherType))
 }
 

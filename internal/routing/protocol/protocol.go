@@ -125,6 +125,7 @@ type Link struct {
 	Up        bool
 	Loopback  bool
 	MTU       int
+	MAC       model.MAC
 	Addresses []netip.Prefix
 	LinkLocal netip.Addr
 	Twin      int // the index of its device in the VRF's namespace; 0 for a loopback

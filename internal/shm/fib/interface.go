@@ -36,6 +36,7 @@ type Interface struct {
 	MTU      uint16
 	Down     bool // shut down or without carrier, itself or its parent
 	Services Services
+	Listens  LinkProtocols
 
 	// Exactly one of these says what becomes of received frames.
 	VRF    Ref[VRF]
@@ -48,6 +49,12 @@ type Interface struct {
 
 	Policers [Directions]Policer
 }
+
+// LinkProtocols has a bit for each protocol beside IP and ARP whose frames go to the host.
+type LinkProtocols uint8
+
+// ISIS is one of the LinkProtocols.
+const ISIS LinkProtocols = 1
 
 // VLANTable gives the slot of a port's interface for each VLAN ID, or 0.
 type VLANTable [4096]atomic.Uint32
