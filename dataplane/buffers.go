@@ -96,6 +96,9 @@ func (e *Engine) flushPort(port int, q *queue) {
 	if e.state.Capture.On.Load() {
 		e.capture(live.KindCaptureOut, port, frames)
 	}
+	if least := e.state.Sampling.OutOneIn.Load(); least != 0 {
+		e.sampleOut(port, frames, least)
+	}
 	taken := e.driver.Send(port, frames)
 	for _, frame := range frames[taken:] {
 		length := int(frame.Header().DataLength)

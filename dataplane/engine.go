@@ -69,6 +69,7 @@ type Engine struct {
 	shares   shares
 	probing  probing
 	policing policing
+	sampling sampling
 }
 
 // NewEngine returns the pipeline of one lcore. It drops all frames until it has tables.
@@ -78,6 +79,7 @@ func NewEngine(state *live.Region, lcore int, driver Driver, options Options) *E
 	e.batch.Counters, e.batch.Stations, e.batch.Hasher = &e.lcore.Slots, &state.MACs, e.node.Hasher
 	e.batch.Init()
 	e.held.init()
+	e.sampling.random.Seed(state.HashSeed, uint64(lcore))
 	e.shares.init(e.lcore, options.Offline)
 	return e
 }

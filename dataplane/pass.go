@@ -27,6 +27,7 @@ var passes = func() (passes [32]pass) {
 		fib.CheckSource:   {plain: (*Engine).trustedOrInTransit},
 		fib.RequireHMAC:   {plain: (*Engine).inTransit},
 		fib.LimitsTunnels: {plain: (*Engine).withinTunnelLimits},
+		fib.SampledIn:     {(*Engine).sampleAllIn, (*Engine).sampleIn},
 		fib.PolicedIn:     {(*Engine).policeAllIn, (*Engine).policeIn},
 	} {
 		passes[bits.TrailingZeros32(uint32(feature))] = pass

@@ -29,20 +29,26 @@ func (e *Engine) AdvancePolicers(by time.Duration) { e.policing.lead += int64(by
 
 // policeAllIn is the pass for a batch. It meters all of an interface's packets at once.
 func (e *Engine) policeAllIn(packets batch.Set) batch.Set {
-	b, first, at := &e.batch, &e.batch.Steps[0], &e.progress
+	first, at := &e.batch.Steps[0], &e.progress
 	left := packets & at.frames
 	if routed := packets &^ at.frames; routed != 0 {
 		left |= routed &^ e.forRouter(routed)
 	}
 	for left != 0 {
-		in, alike := e.interfaceAt(left.First()), left
-		if left&at.tagged != 0 {
-			alike = kernel.Matching(left, &b.In, math.MaxUint32, b.In[left.First()])
-		}
+		in, alike := e.ofOneInterface(left)
 		e.policeAlike(in, fib.In, first, alike, alike&at.frames != 0)
 		left &^= alike
 	}
 	return packets
+}
+
+// ofOneInterface returns the first packet's interface, and all the packets that came by it.
+func (e *Engine) ofOneInterface(packets batch.Set) (*fib.Interface, batch.Set) {
+	first := packets.First()
+	if packets&e.progress.tagged != 0 {
+		packets = kernel.Matching(packets, &e.batch.In, math.MaxUint32, e.batch.In[first])
+	}
+	return e.interfaceAt(first), packets
 }
 
 func (e *Engine) forRouter(packets batch.Set) batch.Set {

@@ -28,6 +28,7 @@ const (
 	tooBigRate
 	seamlessRate
 	stampRate
+	sampleRate
 	firstHostRate // one for each hostClass
 	sharedRates   = firstHostRate + sharedRate(hostClasses)
 )

@@ -78,6 +78,8 @@ interfaces:
   - name: trunk.111
     parent: trunk
     vlan: 111
+    sample_in: 1000
+    sample_out: 1000
     police_out: {rate_kbps: 100000, burst_bytes: 200000, excess_burst_bytes: 400000, green_dscp: 10, yellow_dscp: 12, red_dscp: 14}
     police_in: {rate_kbps: 100000, peak_rate_kbps: 200000, peak_burst_bytes: 400000, color_aware: true}
   - {name: wire0, device: "tap:wire0", policy: wire}        # every frame goes into the policy
@@ -157,6 +159,12 @@ te:
   algorithms:
     - {id: 128, priority: 100, metric: delay, exclude_any: [satellite], include_any: [fibre], include_all: [fibre], exclude_srlgs: [9]}
   reflect_stamp: false
+
+ipfix:
+  collectors: [{address: "2001:db8:99::9", port: 4739, vrf: default, source: "2001:db8:ff::1"}]
+  observation_domain: 1
+  template_interval: 30
+  max_samples: 5000
 
 maintenance: {drain: false, on_start: 300}
 

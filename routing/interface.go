@@ -225,7 +225,8 @@ func (tx *transaction) touchNextHops(i *iface, was link) {
 func (i *iface) features() fib.Features {
 	return fib.HasVLANs.If(i.vlans != 0) | fib.Bridged.If(i.bridge != nil) | fib.Wired.If(i.config.Policy != "") |
 		fib.EdgeFilter.If(i.config.External) | fib.RequireHMAC.If(i.config.RequireHMAC) |
-		fib.LimitsTunnels.If(i.vrf != nil && i.vrf.limits != 0) | fib.PolicedIn.If(i.config.PoliceIn != nil)
+		fib.LimitsTunnels.If(i.vrf != nil && i.vrf.limits != 0) | fib.PolicedIn.If(i.config.PoliceIn != nil) |
+		fib.SampledIn.If(i.config.SampleIn != 0)
 }
 
 // egressPasses returns the features that passes serve on the way out.
@@ -239,7 +240,8 @@ func (tx *transaction) interfaceRecord(i *iface) (fib.Ref[fib.Interface], error)
 		MAC: fib.MACOf(i.link.mac), Slot: i.slot, Port: i.link.port, VLAN: i.link.vlan, MTU: i.link.mtu,
 		Down: i.link.down, Features: i.features(), Egress: i.link.egress(),
 		VLANs: i.vlans, Neighbors: i.neighbors, Sources: firstSources(i.config.Addresses), Listens: i.listens,
-		Policers: [...]fib.Policer{fib.PolicerOf(i.config.PoliceIn), fib.PolicerOf(i.config.PoliceOut)},
+		Policers:    [...]fib.Policer{fib.PolicerOf(i.config.PoliceIn), fib.PolicerOf(i.config.PoliceOut)},
+		SampleOneIn: intervalsOf(&i.config),
 	}
 	switch {
 	case i.bridge != nil:

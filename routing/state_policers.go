@@ -1,6 +1,9 @@
 package routing
 
 import (
+	"maps"
+	"slices"
+
 	"segue/internal/model"
 	"segue/internal/shm/fib"
 	"segue/internal/shm/live"
@@ -8,6 +11,7 @@ import (
 
 // PolicerState is a policer of an interface, with what it has metered since the interface was made.
 type PolicerState struct {
+	Interface        string `json:"interface"`
 	Direction        string `json:"direction" enum:"in,out"`
 	RateKbps         uint32 `json:"rate_kbps"`
 	BurstBytes       uint32 `json:"burst_bytes"`
@@ -31,6 +35,14 @@ func colorsSince(total, earlier live.Colored) ColorCounters {
 	return ColorCounters{of(fib.Green), of(fib.Yellow), of(fib.Red)}
 }
 
+// Policers lists them by interface and direction.
+func (t *Tables) Policers() (states []PolicerState) {
+	for _, name := range slices.Sorted(maps.Keys(t.interfaces)) {
+		states = append(states, t.policerStates(t.interfaces[name])...)
+	}
+	return states
+}
+
 func (t *Tables) policerStates(i *iface) (states []PolicerState) {
 	for direction, config := range [fib.Directions]*model.Policer{i.config.PoliceIn, i.config.PoliceOut} {
 		if config == nil {
@@ -38,7 +50,8 @@ func (t *Tables) policerStates(i *iface) (states []PolicerState) {
 		}
 		total := t.state.PolicedTotal(i.slot)[direction]
 		state := PolicerState{
-			Direction: fib.Direction(direction).String(), RateKbps: config.RateKbps, PeakRateKbps: config.PeakRateKbps,
+			Interface: i.config.Name, Direction: fib.Direction(direction).String(),
+			RateKbps: config.RateKbps, PeakRateKbps: config.PeakRateKbps,
 			ExcessBurstBytes: config.ExcessBurstBytes, DropsRed: config.RedDSCP == nil,
 			ColorCounters: colorsSince(total, live.Colored{}),
 		}

@@ -116,6 +116,10 @@ type Interface struct {
 	PoliceIn  *Policer `json:"police_in,omitempty"`
 	PoliceOut *Policer `json:"police_out,omitempty"`
 
+	// One packet in so many is a sample for IPFIX.
+	SampleIn  uint32 `json:"sample_in,omitempty" minimum:"1" maximum:"1000000"`
+	SampleOut uint32 `json:"sample_out,omitempty" minimum:"1" maximum:"1000000"`
+
 	TE *LinkTE `json:"te,omitempty"`
 }
 

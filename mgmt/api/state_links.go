@@ -56,6 +56,8 @@ func (s *server) addLinkState() {
 	answer(s, operation{id: "list-macs", path: "/v1/state/macs", summary: "The addresses that bridges have learned"}, s.listMACs)
 	answer(s, operation{id: "list-limited", path: "/v1/state/limited", summary: "Who has asked for more than its share"},
 		s.listLimited)
+	answer(s, operation{id: "list-policers", path: "/v1/state/policers", summary: "Policers and their counts by color"},
+		s.listPolicers)
 	answer(s, operation{id: "list-vrf-states", path: "/v1/state/vrfs", summary: "VRFs and their sizes"}, s.listVRFs)
 	answer(s, operation{id: "get-vrf-state", path: "/v1/state/vrfs/{name}", summary: "One VRF"}, s.getVRF)
 }

@@ -38,7 +38,7 @@ func checkInterface(c *checker, i *model.Interface) {
 	}
 	checkSpread(c, i)
 	checkLinkTE(c, i)
-	checkPolicers(c, i)
+	checkMeters(c, i)
 	if i.ESIArgument != 0 && i.Bridge == "" && !c.report.explained(c.field(at("bridge"))) {
 		c.fault(at("esi_argument"), "applies only to a member of a bridge")
 	}

@@ -6,7 +6,13 @@ import (
 	"segue/internal/model"
 )
 
-func checkPolicers(c *checker, i *model.Interface) {
+// checkMeters is for an interface's policers and samplers.
+func checkMeters(c *checker, i *model.Interface) {
+	for n, oneIn := range [...]uint32{i.SampleIn, i.SampleOut} {
+		if oneIn != 0 && i.Device == model.LoopbackDevice {
+			c.fault(at([...]string{"sample_in", "sample_out"}[n]), "a loopback carries no frames, so it has no samples")
+		}
+	}
 	checkPolicer(c, i, "police_in", i.PoliceIn)
 	checkPolicer(c, i, "police_out", i.PoliceOut)
 }

@@ -40,6 +40,12 @@ func (s sectionChecker) Locator(field, name string) *model.Locator {
 	return lookUp(s, field, "locator", name, s.c.next.locators)
 }
 
+func (s sectionChecker) VRF(field, name string) {
+	if name != model.DefaultVRF {
+		lookUp(s, field, "VRF", name, s.c.next.vrfs)
+	}
+}
+
 func lookUp[V named](s sectionChecker, field, noun, name string, t table[string, V]) *V {
 	object := t.get(name)
 	if object == nil {

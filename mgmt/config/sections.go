@@ -138,7 +138,7 @@ func (c *checker) checkSectionNeeds(change *model.Change) {
 
 func (c *checker) checkRegistered(s *section.Untyped, change *model.Change) {
 	stated := change.Section(s.Name) != nil
-	if stated || change.Interfaces.Touched() || change.Locators.Touched() {
+	if stated || change.Interfaces.Touched() || change.Locators.Touched() || change.VRFs.Touched() {
 		s.Check(c.next.section(s.Name), sectionChecker{c, s.Name, stated})
 	}
 }

@@ -55,6 +55,7 @@ func interfaceDetails(l api.LinkState, add field) {
 	if add("dropped", drops...); drops == nil {
 		add("dropped", "0")
 	}
+	add("policed", each(l.Policers, policerLine)...)
 	if p := l.Port; p != nil {
 		add("driver", words(p.Driver, labelled("Mbit/s", optional(p.SpeedMbps))))
 		add("queues", fmt.Sprintf("%d receiving, %d sending, spread %s", p.RxQueues, p.TxQueues, p.Spread))

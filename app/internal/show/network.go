@@ -23,6 +23,7 @@ const (
 func networkNouns() []*cobra.Command {
 	return []*cobra.Command{
 		interfacesNoun(),
+		policersNoun(),
 		listing[api.LinkState]{
 			use: "ports", short: "Drivers, queues, and what the devices lost", path: "/v1/state/interfaces",
 			header: "NAME DRIVER MBIT/S NODE RX-QUEUES TX-QUEUES SPREAD MISSED NO-BUFFER RX-ERRORS TX-ERRORS",

@@ -13,7 +13,7 @@ import (
 // Step is one thing that happened to a traced packet.
 type Step struct {
 	// Step is received, lookup, sid, policy, mtu, tcp_mss, repair, bridge, error, fragment, held, sent, to_host
-	// or dropped; or police_in or police_out.
+	// or dropped; or sampled, police_in or police_out.
 	Step    string `json:"step"`
 	Object  string `json:"object,omitempty"`  // the interface, VRF, SID, policy or bridge; for a drop, its reason
 	Detail  string `json:"detail,omitempty"`  // what came of it
@@ -99,6 +99,8 @@ func (d Describer) Step(record *live.Record, data []byte, object string) Step {
 		}
 	case live.StepPolice:
 		step.Step, step.Detail = "police_"+fib.Direction(record.Detail).String(), policed(twoNumbers(data))
+	case live.StepSample:
+		step.Step, step.Detail = "sampled", "for IPFIX"
 	case live.StepHeld:
 		step.Step, step.Detail = "held", "waiting for the neighbor"
 	case live.StepSent:

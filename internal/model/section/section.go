@@ -16,9 +16,10 @@ type Checker interface {
 	Fault(field, format string, arguments ...any)
 	// RequireSecret is a fault unless the field has a secret, or is to keep the running router's.
 	RequireSecret(field string, secret model.Secret)
-	// Interface and Locator are a fault, and return nil, if there is none of the name.
+	// Interface, Locator and VRF are a fault, and return nil, if there is none of the name.
 	Interface(field, name string) *model.Interface
 	Locator(field, name string) *model.Locator
+	VRF(field, name string)
 }
 
 // Definition describes a section whose value is a T. One that the configuration leaves out has T's defaults.
@@ -28,7 +29,7 @@ type Checker interface {
 // which fills in the defaults that depend on other fields. An IGP's T has the method AdvertisedLocators() []string.
 type Definition[T any] struct {
 	Name string
-	// Check runs whenever the section, an interface or a locator changes. It may be nil.
+	// Check runs whenever the section, an interface, a locator or a VRF changes. It may be nil.
 	Check func(value *T, c Checker)
 	// KeepSecrets returns next with the secrets that it leaves out taken from old. It may be nil.
 	KeepSecrets func(next, old T) T

@@ -3,6 +3,7 @@ package protocols
 
 import (
 	"segue/internal/routing/bindings"
+	"segue/internal/routing/flowexport"
 	"segue/internal/routing/maintenance"
 	"segue/internal/routing/protocol"
 	"segue/internal/routing/sessions"
@@ -15,5 +16,6 @@ func init() {
 	protocol.Register(maintenance.Definition())
 	protocol.Register(ospfd.Definition())
 	protocol.Register(bindings.Definition())
+	protocol.Register(flowexport.Definition())
 	protocol.Register(bgp.Definition())
 }

@@ -22,7 +22,8 @@ const (
 	ReversePath
 	ACLIn
 	LimitsTunnels // its VRF has TunnelLimits
-	PolicedIn     // comes last, so that what others drop takes no tokens
+	SampledIn
+	PolicedIn // comes last, so that what others drop takes no tokens
 )
 
 // What an interface does to the frames that it sends.

@@ -47,7 +47,8 @@ type Interface struct {
 	Neighbors Ref[Neighbors] // never nil
 	Sources   Sources        // its own first addresses
 
-	Policers [Directions]Policer
+	Policers    [Directions]Policer
+	SampleOneIn [Directions]uint32 // 0: none
 }
 
 // LinkProtocols has a bit for each protocol beside IP and ARP whose frames go to the host.

@@ -44,5 +44,6 @@ func (r *Region) ForgetInterface(slot fib.Slot) {
 	r.forgetPolicers(slot)
 	for i := range int(r.LcoreCount) {
 		r.Lcore(i).DropsIn[slot-fib.FirstInterface] = Drops{}
+		clear(r.Lcore(i).Samplers[slot-fib.FirstInterface][:])
 	}
 }

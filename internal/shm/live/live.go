@@ -23,6 +23,7 @@ type State struct {
 	Liveness Liveness
 	Trace    Watch
 	Capture  Watch
+	Sampling Sampling
 	Readers  hugepages.Readers // lcore i is reader i
 	MACs     MACTable
 
@@ -61,9 +62,11 @@ type Lcore struct {
 	Requests Ring // KindResolve
 	Reports  Ring // KindOAM, KindCapture and the steps of traces
 	TooBigs  Ring // KindTooBig
+	Samples  Ring // KindSample
 
-	DropsIn [fib.InterfaceSlots]Drops // by the receiving interface
-	Policed [fib.InterfaceSlots]Policed
+	DropsIn  [fib.InterfaceSlots]Drops // by the receiving interface
+	Policed  [fib.InterfaceSlots]Policed
+	Samplers [fib.InterfaceSlots][fib.Directions]Sampler
 }
 
 // Region is a mapping of the live region.

@@ -20,6 +20,7 @@ const (
 	KindCaptureIn       // the port's interface; a received frame
 	KindCaptureOut      // the port's interface; a frame to be sent
 	KindTooBig          // the interface; an IPv6 packet that holds a Packet Too Big
+	KindSample          // the interface; the start of an IP packet or a frame. It stands for Packet packets
 
 	// The steps of a trace. Their data is the start of the packet after the step.
 	StepReceived // the interface; a frame. Detail is 1 if it is from the host, and Slot then its twin's interface or VRF
@@ -37,6 +38,7 @@ const (
 	StepOverMTU  // the policy; the MTU and the excess, likewise. Detail says whose MTU it is
 	StepRepair   // none; none. Detail is 1 if a policy has taken another path, and 0 if a group its backup
 	StepPolice   // the interface; a fib.Color and a fib.Action, in two bytes each. Detail is the fib.Direction
+	StepSample   // the interface; an IP packet or a frame
 )
 
 // The Details of StepOverMTU.

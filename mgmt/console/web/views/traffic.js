@@ -5,6 +5,7 @@ import {get} from '../lib/api.js';
 import {h, patch} from '../lib/dom.js';
 import {byAddress, pagedCard, searchInput} from '../lib/lists.js';
 import {Meter} from '../lib/rates.js';
+import {policers} from '../lib/policers.js';
 import {badge, card, empty, policyLink, scaled, share, sparkline, table, whole} from '../lib/widgets.js';
 
 /** @typedef {import('../lib/types.js').Context} Context */
@@ -13,7 +14,8 @@ import {badge, card, empty, policyLink, scaled, share, sparkline, table, whole} 
 
 /** @param {Context} context */
 export function showTraffic(context) {
-  context.root.append(totals(context), h('div', {class: 'pair'}, ports(context), lcores(context)), sids(context), policies(context));
+  context.root.append(totals(context), h('div', {class: 'pair'}, ports(context), lcores(context)), sids(context), policies(context),
+    policers(context));
 }
 
 /** @param {Context} context */

@@ -13,6 +13,7 @@ const catchSeconds = 10;
 const stepTitles = {
   received: 'Received', lookup: 'Lookup in', sid: 'SID', policy: 'Policy', bridge: 'Bridge', error: 'ICMP error', fragment: 'Fragment',
   mtu: 'Too long for', tcp_mss: 'TCP MSS in',
+  sampled: 'Sampled on', police_in: 'Policed in on', police_out: 'Policed out on',
   held: 'Held', sent: 'Sent on', to_host: 'To the router itself', dropped: 'Dropped',
 };
 
