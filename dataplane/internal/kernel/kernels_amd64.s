@@ -246,11 +246,11 @@ TEXT ·Untag(SB), NOSPLIT, $0-32
 	MOVQ         6296(AX), DX
 	MOVQ         $+0, left+24(FP)
 	MOVL         6292(AX), SI
-	MOVL         44(DX)(SI*1), DI
+	MOVL         48(DX)(SI*1), DI
 	MOVL         $0x00000000, R8
 	ADDQ         DX, DI
 	MOVL         6292(AX), SI
-	MOVL         32(DX)(SI*1), SI
+	MOVL         36(DX)(SI*1), SI
 	VMOVD        SI, X0
 	VPBROADCASTD X0, Y0
 	VMOVDQU      Y0, 4672(AX)
@@ -288,7 +288,7 @@ l3:
 	ORL     R11, R8
 	MOVL    R11, 4416(AX)(SI*4)
 	MOVL    R10, 4160(AX)(SI*4)
-	MOVL    32(DX)(R10*1), R10
+	MOVL    36(DX)(R10*1), R10
 	MOVL    R10, 4672(AX)(SI*4)
 	MOVL    16(R12), R10
 	MOVL    R10, 3904(AX)(SI*4)
@@ -352,7 +352,7 @@ l1:
 	ORL     R11, R8
 	MOVL    R11, 4416(AX)(SI*4)
 	MOVL    R10, 4160(AX)(SI*4)
-	MOVL    32(DX)(R10*1), R10
+	MOVL    36(DX)(R10*1), R10
 	MOVL    R10, 4672(AX)(SI*4)
 	MOVL    16(R12), R10
 	MOVL    R10, 3904(AX)(SI*4)
@@ -5789,7 +5789,7 @@ l3:
 	MOVQ       3392(AX)(SI*8), DI
 	MOVL       (CX)(SI*4), R8
 	MOVL       4160(AX)(SI*4), R8
-	MOVL       36(DX)(R8*1), R9
+	MOVL       40(DX)(R8*1), R9
 	MOVQ       $0x9e3779b97f4a7c15, R10
 	SHLQ       $0x30, R9
 	MOVQ       (DI), R11
@@ -5806,7 +5806,7 @@ l3:
 	ANDL       $0x007fffc0, R10
 	ADDQ       6312(AX), R10
 	PREFETCHT0 (R10)
-	MOVL       36(DX)(R8*1), R8
+	MOVL       40(DX)(R8*1), R8
 	MOVQ       $0x9e3779b97f4a7c15, R9
 	SHLQ       $0x30, R8
 	MOVQ       6(DI), DI
@@ -5843,7 +5843,7 @@ l1:
 	MOVQ       3392(AX)(SI*8), DI
 	MOVL       (CX)(SI*4), R8
 	MOVL       4160(AX)(SI*4), SI
-	MOVL       36(DX)(SI*1), R8
+	MOVL       40(DX)(SI*1), R8
 	MOVQ       $0x9e3779b97f4a7c15, R9
 	SHLQ       $0x30, R8
 	MOVQ       (DI), R10
@@ -5860,7 +5860,7 @@ l1:
 	ANDL       $0x007fffc0, R9
 	ADDQ       6312(AX), R9
 	PREFETCHT0 (R9)
-	MOVL       36(DX)(SI*1), SI
+	MOVL       40(DX)(SI*1), SI
 	MOVQ       $0x9e3779b97f4a7c15, R8
 	SHLQ       $0x30, SI
 	MOVQ       6(DI), DI
@@ -6020,7 +6020,7 @@ l13:
 	JZ    l4
 	CMPB  30(DX)(R12*1), $0x00
 	JNE   l4
-	MOVL  36(DX)(R12*1), R13
+	MOVL  40(DX)(R12*1), R13
 	CMPL  R13, (DX)(R11*1)
 	JNE   l4
 	LEAQ  -14(R9), R11
@@ -6295,7 +6295,7 @@ l31:
 	JZ    l22
 	CMPB  30(DX)(R12*1), $0x00
 	JNE   l22
-	MOVL  36(DX)(R12*1), R13
+	MOVL  40(DX)(R12*1), R13
 	CMPL  R13, (DX)(R11*1)
 	JNE   l22
 	LEAQ  -14(R9), R11
@@ -6490,7 +6490,7 @@ l3:
 	MOVQ  3392(AX)(SI*8), R8
 	MOVL  (CX)(SI*4), R9
 	MOVL  4160(AX)(SI*4), R10
-	MOVL  36(DX)(R10*1), R11
+	MOVL  40(DX)(R10*1), R11
 	MOVL  66080(DX)(R11*4), R12
 	TESTL R12, R12
 	JZ    l4
@@ -6569,7 +6569,7 @@ l9:
 	JZ    l4
 	CMPB  30(DX)(R10*1), $0x00
 	JNE   l4
-	MOVL  36(DX)(R10*1), R11
+	MOVL  40(DX)(R10*1), R11
 	CMPL  R11, (DX)(R12*1)
 	JNE   l4
 	LEAQ  -14(R9), R11
@@ -6738,7 +6738,7 @@ l1:
 	MOVQ   3392(AX)(SI*8), R8
 	MOVL   (CX)(SI*4), R9
 	MOVL   4160(AX)(SI*4), R10
-	MOVL   36(DX)(R10*1), R11
+	MOVL   40(DX)(R10*1), R11
 	MOVL   66080(DX)(R11*4), R12
 	TESTL  R12, R12
 	JZ     l18
@@ -6817,7 +6817,7 @@ l23:
 	JZ    l18
 	CMPB  30(DX)(R10*1), $0x00
 	JNE   l18
-	MOVL  36(DX)(R10*1), R11
+	MOVL  40(DX)(R10*1), R11
 	CMPL  R11, (DX)(R12*1)
 	JNE   l18
 	LEAQ  -14(R9), R11
