@@ -12,6 +12,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	_ "segue/internal/routing/protocols" // for their sections
 	"segue/mgmt/config"
 )
 
