@@ -59,10 +59,11 @@ type Engine struct {
 	queues   [model.MaxPorts]queue // outbound, sorted by port
 	spent    queue                 // buffers to free
 
-	nextSweep   int64
-	sweptBucket int
-	traces      uint32
-	datagrams   uint16
+	nextSweep    int64
+	sweptBucket  int
+	virtualTurns virtualTurns
+	traces       uint32
+	datagrams    uint16
 
 	// These are large and seldom used, so they come last.
 	held     holding
@@ -134,6 +135,7 @@ func (e *Engine) Tick(now int64) (worked bool) {
 	}
 	if worked = fromHost || e.outbound.count != 0; probes {
 		e.runProbes()
+		e.runVirtualRouters()
 	}
 	e.flush()
 	return worked

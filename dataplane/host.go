@@ -26,6 +26,9 @@ func (e *Engine) deliverLocal(p *packet.Packet) fib.Target {
 
 // deliver hands a packet to the host stack: by the twin of the interface that it came by, or else by its VRF's uplink.
 func (e *Engine) deliver(p *packet.Packet) fib.Target {
+	if e.takeVirtual(p) {
+		return done
+	}
 	e.noteTooBig(p)
 	class, sender := e.classOf(p), e.senderOf(p)
 	if !e.admitsNeighbor(p, class) { // first, so that new senders use up nothing that known ones need
@@ -89,6 +92,7 @@ func (e *Engine) sendOwn(p *packet.Packet, from fib.Slot) fib.Target {
 		return e.drop(p, drop.FrameTooShort)
 	case vrf == 0:
 		e.noteSessionOnLink(p, from)
+		e.speakAsVirtual(p, from)
 		return e.sendFrame(p, from)
 	}
 	etherType := p.Ethernet().Type()

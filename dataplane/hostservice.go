@@ -3,6 +3,7 @@ package dataplane
 import (
 	"encoding/binary"
 
+	"segue/internal/formats/vrrp"
 	"segue/internal/formats/wire"
 	"segue/internal/lcore/packet"
 	"segue/internal/shm/fib"
@@ -16,8 +17,6 @@ const (
 var (
 	broadcast4    = [4]byte{255, 255, 255, 255}
 	allDHCPRelays = [16]byte{0xff, 2, 13: 1, 15: 2}
-	vrrpGroup4    = [4]byte{224, 0, 0, 18}
-	vrrpGroup6    = [16]byte{0xff, 2, 15: 0x12}
 )
 
 // serviceOf returns the service that an IP packet is for, or 0. It goes by group addresses, which are never forwarded.
@@ -27,14 +26,14 @@ func serviceOf(p *packet.Packet) fib.Services {
 		switch header := p.IPv4(); {
 		case *header.Destination() == broadcast4 && isUDPTo(p, dhcpv4ServerPort):
 			return fib.RelaysDHCPv4
-		case *header.Destination() == vrrpGroup4 && header.Protocol() == wire.ProtoVRRP && !header.IsFragment():
+		case *header.Destination() == vrrp.Group4 && header.Protocol() == wire.ProtoVRRP && !header.IsFragment():
 			return fib.RunsVRRPv4
 		}
 	case wire.EtherTypeIPv6:
 		switch header := p.IPv6(); {
 		case *header.Destination() == allDHCPRelays && isUDPTo(p, dhcpv6ServerPort):
 			return fib.RelaysDHCPv6
-		case *header.Destination() == vrrpGroup6 && header.NextHeader() == wire.ProtoVRRP:
+		case *header.Destination() == vrrp.Group6 && header.NextHeader() == wire.ProtoVRRP:
 			return fib.RunsVRRPv6
 		}
 	}

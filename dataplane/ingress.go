@@ -31,7 +31,7 @@ const (
 )
 
 // roles are the features that say where frames go. Without one they are routed.
-const roles = fib.HasVLANs | fib.Bridged | fib.Wired
+const roles = fib.HasVLANs | fib.Bridged | fib.Wired | fib.VirtualMACs
 
 // ingress takes the plain ones of a batch's frames up to their first target, and returns them.
 // No packet is among them before every bit of its interface's word has been served.
@@ -45,6 +45,9 @@ func (e *Engine) ingress(all batch.Set) batch.Set {
 	var bridged, wired batch.Set
 	if features&(fib.Bridged|fib.Wired) != 0 {
 		bridged, wired = e.having(fib.Bridged), e.having(fib.Wired)
+	}
+	if features&fib.VirtualMACs != 0 {
+		e.claimAll(e.having(fib.VirtualMACs))
 	}
 	at.frames = bridged | wired
 	at.accepted = at.frames | e.acceptAll(at.assigned&^at.frames)

@@ -128,7 +128,7 @@ func (e *Engine) acceptRouted(p *packet.Packet, in *fib.Interface) (toGroup bool
 		untag(p) // it carried only a priority
 	}
 	station, etherType := fib.MAC(p.Ethernet().Destination()), p.Ethernet().Type()
-	if station != in.MAC && !station.IsGroup() && !e.options.AnyMAC {
+	if station != in.MAC && !station.IsGroup() && !e.claim(p.Ethernet(), in) && !e.options.AnyMAC {
 		return false, drop.OtherMAC
 	}
 	if p.Pull(wire.EthernetSize); etherType == wire.EtherTypeARP {

@@ -50,6 +50,9 @@ func (e *Engine) step(p *packet.Packet, target fib.Target) fib.Target {
 	case fib.KindConnected:
 		return e.findOnLink(p, target.Interface())
 	case fib.KindLocal:
+		if link := target.Interface(); link != 0 {
+			return e.reachVirtual(p, link)
+		}
 		return e.deliverLocal(p)
 	case fib.KindBlackhole:
 		return e.drop(p, drop.Blackhole)

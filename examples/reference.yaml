@@ -70,6 +70,14 @@ interfaces:
   - {name: trunk, device: "af_packet:veth2"}
   - {name: trunk.100, parent: trunk, vlan: 100, bridge: lan, esi_argument: 7}
   - {name: trunk.101, parent: trunk, vlan: 101, vrf: vpn, addresses: [10.1.0.1/24]}
+  - name: trunk.130
+    parent: trunk
+    vlan: 130
+    addresses: [10.1.30.2/24, "2001:db8:c1:30::2/64"]
+    vrrp:
+      - {id: 1, addresses: [10.1.30.1], priority: 200, interval_ms: 100, checksum: pseudo-header, track: [{interface: core1, decrement: 50}]}
+      - {id: 1, addresses: ["fe80::1"], preempt: false, accept: false}
+      - {id: 2, addresses: ["2001:db8:c1:30::1"], preempt_delay: 60, track: [{destination: "fc00:0:2::", vrf: default}]}
   - name: trunk.110
     parent: trunk
     vlan: 110

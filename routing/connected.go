@@ -23,12 +23,15 @@ func (tx *transaction) writeOwnRoutes(i *iface) {
 	}
 	routes := ownRoutes{vrf: i.vrf}
 	if i.vrf != nil {
+		routes.entries = i.virtualRoutes()
 		for _, address := range i.config.Addresses {
 			f := familyOf(address.Addr())
-			for _, e := range i.routesOf(address) {
-				e.origin = uint16(i.slot)
-				i.vrf.ribs[f].write(tx, e)
-				routes.entries[f] = append(routes.entries[f], e)
+			routes.entries[f] = append(routes.entries[f], i.routesOf(address)...)
+		}
+		for f, entries := range routes.entries {
+			for n := range entries {
+				entries[n].origin = uint16(i.slot)
+				i.vrf.ribs[f].write(tx, entries[n])
 			}
 		}
 	}

@@ -24,6 +24,7 @@ type iface struct {
 	neighbors      fib.Ref[fib.Neighbors]
 	neighborTables [2]*prefixTable
 	routes         ownRoutes
+	virtual        fib.List[fib.VirtualRouter]
 
 	children    set[*iface]
 	adjacencies map[netip.Addr]*adjacency
@@ -193,6 +194,9 @@ func (tx *transaction) updateInterface(i *iface) error {
 		tx.touchNextHops(i, was)
 	}
 	tx.writeOwnRoutes(i)
+	if err := tx.writeVirtualRouters(i, deleted); err != nil {
+		return fmt.Errorf("interface %q: %w", i.config.Name, err)
+	}
 
 	var ref fib.Ref[fib.Interface]
 	if !deleted && !isLoopback(i.config) {
@@ -224,6 +228,7 @@ func (tx *transaction) touchNextHops(i *iface, was link) {
 
 func (i *iface) features() fib.Features {
 	return fib.HasVLANs.If(i.vlans != 0) | fib.Bridged.If(i.bridge != nil) | fib.Wired.If(i.config.Policy != "") |
+		fib.VirtualMACs.If(i.virtual.Count != 0) |
 		fib.EdgeFilter.If(i.config.External) | fib.RequireHMAC.If(i.config.RequireHMAC) |
 		fib.LimitsTunnels.If(i.vrf != nil && i.vrf.limits != 0) | fib.PolicedIn.If(i.config.PoliceIn != nil) |
 		fib.SampledIn.If(i.config.SampleIn != 0)
@@ -242,6 +247,7 @@ func (tx *transaction) interfaceRecord(i *iface) (fib.Ref[fib.Interface], error)
 		VLANs: i.vlans, Neighbors: i.neighbors, Sources: firstSources(i.config.Addresses), Listens: i.listens,
 		Policers:    [...]fib.Policer{fib.PolicerOf(i.config.PoliceIn), fib.PolicerOf(i.config.PoliceOut)},
 		SampleOneIn: intervalsOf(&i.config),
+		Services:    i.services(), Virtual: i.virtual,
 	}
 	switch {
 	case i.bridge != nil:

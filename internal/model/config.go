@@ -121,6 +121,8 @@ type Interface struct {
 	SampleOut uint32 `json:"sample_out,omitempty" minimum:"1" maximum:"1000000"`
 
 	TE *LinkTE `json:"te,omitempty"`
+
+	VRRP []VirtualRouter `json:"vrrp,omitempty" maxItems:"16"`
 }
 
 // Spread is how the flows of one tunnel that arrive on a port reach several lcores.

@@ -67,6 +67,7 @@ const (
 	aPort
 	aBridgePort // of the bridge name
 	aPeer
+	aVirtualRouter
 	aSIDOrPolicy
 )
 
@@ -123,6 +124,8 @@ func (l link) capacity() (int, string) {
 		return model.MaxPorts, "a router has at most " + strconv.Itoa(model.MaxPorts) + " ports"
 	case aBridgePort:
 		return model.MaxBridgePorts, fmt.Sprintf("bridge %s may have at most %d members and peers", quote(l.name), model.MaxBridgePorts)
+	case aVirtualRouter:
+		return model.MaxVirtualRouters, fmt.Sprintf("a router has at most %d virtual routers", model.MaxVirtualRouters)
 	case aPeer:
 		return model.MaxPeers, "all bridges together have at most " + strconv.Itoa(model.MaxPeers) + " peers"
 	}

@@ -158,6 +158,7 @@ var syntaxes = map[string]func(string) (string, error){
 	"communities":   parseCommunityPattern,
 	"hmac":          oneOf("an algorithm", "hmac-sha-1", "hmac-sha-256", "hmac-sha-384", "hmac-sha-512"),
 	"BFD algorithm": oneOf("an algorithm", model.BFDAlgorithms...),
+	"VRRP checksum": oneOf("a kind of checksum", model.ChecksumRFC9568, model.ChecksumPseudoHeader),
 	"metric":        oneOf("a metric", "igp", "te", "delay"),
 	"protection":    oneOf("what a repair goes round", "link", "node"),
 	"binding SID":   oneOf("a way to get a binding SID; for a fixed one, add an End.B6.Encaps SID", "auto"),

@@ -84,6 +84,7 @@ func (r *rehearsal) play(packet MadeUp, shared *live.Region) (steps []report, er
 	}
 	r.state.HashSeed = shared.HashSeed
 	r.state.Liveness.Restore(new(shared.Liveness.Snapshot()))
+	r.state.Virtual.CopyActive(&shared.Virtual)
 	r.state.Trace.On.Store(true)
 	engine := dataplane.NewEngine(r.state, 0, r, dataplane.Options{Offline: true, Stations: &shared.MACs})
 	engine.SetTables(r.tables.Base())

@@ -173,6 +173,9 @@ func (s *session) forHost(i model.Interface, interfaces map[string]model.Interfa
 		return twin
 	}
 	twin.External, twin.NeighborLimit = i.External, int(i.NeighborLimit)
+	for n := range i.VRRP {
+		twin.Virtual = append(twin.Virtual, i.VRRP[n].AllAddresses()...)
+	}
 	carrier := interfaces[cmp.Or(i.Parent, i.Name)]
 	p := s.ports[carrier.Device]
 	twin.MAC, twin.MTU = cmp.Or(carrier.MAC, p.MAC, unknownMAC), int(cmp.Or(i.MTU, carrier.MTU))

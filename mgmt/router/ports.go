@@ -35,12 +35,12 @@ func portSpecs(interfaces map[string]model.Interface) map[string]control.PortSpe
 	for name, i := range interfaces {
 		if i.IsPort() {
 			specs[name] = control.PortSpec{Device: i.Device, MAC: i.MAC, MTU: int(i.MTU),
-				Promiscuous: !i.Routed(), Spread: i.Spread}
+				Promiscuous: i.TakesOtherMACs(), Spread: i.Spread}
 		}
 	}
 	for _, i := range interfaces {
 		if spec, isVLAN := specs[i.Parent]; isVLAN {
-			spec.MTU, spec.Promiscuous = max(spec.MTU, int(i.MTU)), spec.Promiscuous || !i.Routed()
+			spec.MTU, spec.Promiscuous = max(spec.MTU, int(i.MTU)), spec.Promiscuous || i.TakesOtherMACs()
 			spec.VLANs.Add(i.VLAN)
 			specs[i.Parent] = spec
 		}

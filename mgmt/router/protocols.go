@@ -92,6 +92,17 @@ func (r *Router) stepProtocol(ctx context.Context, p *runner) {
 	}
 }
 
+func (r *Router) takeLeave() {
+	_ = r.withSession(func(s *session) error {
+		r.eachProtocol(s, func(p protocol.Protocol, view protocol.Router) {
+			if leaver, leaves := p.(protocol.Leaver); leaves {
+				leaver.Leave(view)
+			}
+		})
+		return nil
+	})
+}
+
 // stopProtocols begins with the recursive ones, whose last words need the others' routes.
 func (r *Router) stopProtocols(forGood bool) {
 	for _, p := range slices.Backward(r.protocols) {

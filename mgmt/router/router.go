@@ -165,6 +165,9 @@ func (r *Router) close(stopForwarder bool) error {
 	}
 	// Neighbors are asked to wait for the next controller only if packets are forwarded meanwhile.
 	forGood := stopForwarder || !r.Healthy()
+	if stopForwarder {
+		r.takeLeave()
+	}
 	r.stopProtocols(forGood)
 	s := r.retire()
 	if stopForwarder {

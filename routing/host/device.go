@@ -228,10 +228,17 @@ func (v *vrf) setAddresses(d *device, want []netip.Prefix) error {
 		}
 		// An IPv6 subnet's route stays, behind the uplink's, for sockets that are bound to the twin.
 		address := &netlink.Addr{IPNet: ipNet(prefix), Flags: unix.IFA_F_NODAD}
-		if prefix.Addr().Is4() {
+		switch {
+		case d == v.loopback && v.virtual[prefix.Addr()]:
+			address.Flags, address.Scope = unix.IFA_F_NOPREFIXROUTE, unix.RT_SCOPE_HOST // so never chosen as a source
+		case prefix.Addr().Is4():
 			address.Flags = unix.IFA_F_NOPREFIXROUTE
+		case prefix.Addr().IsMulticast():
+			address.Flags = unix.IFA_F_NOPREFIXROUTE | unix.IFA_F_MCAUTOJOIN
 		}
-		if err := netlink.AddrReplace(d.link(), address); err != nil {
+		if err := netlink.AddrReplace(d.link(), address); err != nil && prefix.Addr().IsMulticast() {
+			continue // net.core.optmem_max bounds the groups, which only some switches need
+		} else if err != nil {
 			return fmt.Errorf("add address %s: %w", prefix, err)
 		}
 		d.addresses = append(d.addresses, prefix)

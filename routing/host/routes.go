@@ -101,6 +101,10 @@ func (v *vrf) settle(source netip.Addr) error {
 			}
 		}
 	}
+	v.virtual = v.virtualIPv4()
+	for address := range v.virtual {
+		own = append(own, netip.PrefixFrom(address, address.BitLen()))
+	}
 	faults := []error{v.setAddresses(v.loopback, own)}
 	v.forgetLostRoutes()
 	want := v.wantedRoutes()

@@ -21,6 +21,7 @@ type Interface struct {
 	MAC       model.MAC
 	MTU       int
 	Addresses []netip.Prefix
+	Virtual   []netip.Addr // the addresses of its virtual routers
 	Up        bool
 
 	External      bool // it is not of the core, even in the default VRF
@@ -39,19 +40,10 @@ type attachment struct {
 	nextHopEntries [families]int
 }
 
-// linkLocal returns the configured link-local address, or else the one made from the MAC (RFC 4291 appendix A).
-func (i *Interface) linkLocal() netip.Prefix {
-	for _, prefix := range i.Addresses {
-		if prefix.Addr().Is6() && prefix.Addr().IsLinkLocalUnicast() {
-			return prefix
-		}
-	}
-	m := i.MAC
-	return netip.PrefixFrom(netip.AddrFrom16([16]byte{0xfe, 0x80, 8: m[0] ^ 2, m[1], m[2], 0xff, 0xfe, m[3], m[4], m[5]}), 64)
-}
+func (i *Interface) linkLocal() netip.Prefix { return model.LinkLocalOf(i.Addresses, i.MAC) }
 
 func (i *Interface) twinAddresses() []netip.Prefix {
-	return append([]netip.Prefix{i.linkLocal()}, i.Addresses...)
+	return slices.Concat([]netip.Prefix{i.linkLocal()}, i.Addresses, i.virtualGroups())
 }
 
 // fits reports whether the attachment can become spec in place.

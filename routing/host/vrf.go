@@ -34,6 +34,7 @@ type vrf struct {
 	twins            map[int]*attachment // by index
 	routes           map[netip.Prefix]route
 	removed          map[netip.Addr]bool // addresses, since routes was last brought in line
+	virtual          map[netip.Addr]bool // of lo's addresses
 	account          account
 	requests         int // of its interfaces
 	// listed has the addresses of each device, by index, from the first adoption in a Prepare to its end.

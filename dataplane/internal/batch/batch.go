@@ -68,6 +68,9 @@ type Step struct {
 	_ [64 - 7*8]byte
 }
 
+// Ethernet returns the header of a frame that has not been accepted yet.
+func (b *Batch) Ethernet(i int) *wire.Ethernet { return (*wire.Ethernet)(unsafe.Add(nil, b.Data[i])) }
+
 // IPv4 and IPv6 return a packet's header. The caller knows that it is of that version.
 func (b *Batch) IPv4(i int) *wire.IPv4 { return (*wire.IPv4)(unsafe.Add(nil, b.Data[i])) }
 func (b *Batch) IPv6(i int) *wire.IPv6 { return (*wire.IPv6)(unsafe.Add(nil, b.Data[i])) }

@@ -61,6 +61,12 @@ type Restarter interface {
 	AbortRestart()
 }
 
+// Leaver is a Protocol that the lcores speak for, and that has last words.
+type Leaver interface {
+	// Leave comes before any Stop, if the forwarder is about to be stopped.
+	Leave(r Router)
+}
+
 // Inheritance is what an earlier controller's protocols had written, beside their routes.
 type Inheritance struct {
 	SIDs  map[string][]model.SID // by owner

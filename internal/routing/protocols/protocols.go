@@ -7,6 +7,7 @@ import (
 	"segue/internal/routing/maintenance"
 	"segue/internal/routing/protocol"
 	"segue/internal/routing/sessions"
+	"segue/internal/routing/vrrpstate"
 	"segue/routing/bgp"
 	"segue/routing/ospfd"
 )
@@ -17,5 +18,6 @@ func init() {
 	protocol.Register(ospfd.Definition())
 	protocol.Register(bindings.Definition())
 	protocol.Register(flowexport.Definition())
+	protocol.Register(vrrpstate.Definition())
 	protocol.Register(bgp.Definition())
 }

@@ -49,6 +49,8 @@ const (
 	BadProbe
 	PolicedIn
 	PolicedOut
+	BadVRRP
+	VirtualAddress
 	Count
 )
 
@@ -96,6 +98,9 @@ var reasons = [Count]struct{ word, meaning string }{
 	PolicedOut:         {"police_out", "The packet exceeds the rate of the interface that it should leave by."},
 	BadProbe: {"bad_probe",
 		"A BFD or STAMP packet is malformed, not authentic, or of no session or reflector."},
+	BadVRRP: {"bad_vrrp", "A VRRP advertisement has a wrong hop limit, version, length, checksum or source."},
+	VirtualAddress: {"virtual_address",
+		"The packet is for a virtual router that is not Active, or does not accept packets."},
 }
 
 func (r Reason) String() string { return reasons[r].word }

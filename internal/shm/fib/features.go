@@ -16,6 +16,7 @@ const (
 	HasVLANs    Features = 1 << iota // a tag may name another interface, whose word then holds
 	Bridged                          // frames go to Interface.Bridge
 	Wired                            // frames go into Interface.Policy
+	VirtualMACs                      // frames for an Active virtual router are routed
 	EdgeFilter                       // `external` (RFC 8754 §5.1)
 	CheckSource                      // `srv6.trusted_sources`; Settings sets it for all interfaces
 	RequireHMAC

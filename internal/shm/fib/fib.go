@@ -74,6 +74,7 @@ type Root struct {
 	Peers      [PeerSlots]Link[Peer]
 	Probes     [model.MaxProbes]Link[Probe]
 	ProbeIndex Link[ProbeIndex] // nil without probes
+	Virtual    Virtual
 }
 
 // RootOf returns the root of the region mapped at base.

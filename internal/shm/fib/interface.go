@@ -49,6 +49,7 @@ type Interface struct {
 
 	Policers    [Directions]Policer
 	SampleOneIn [Directions]uint32 // 0: none
+	Virtual     List[VirtualRouter]
 }
 
 // LinkProtocols has a bit for each protocol beside IP and ARP whose frames go to the host.

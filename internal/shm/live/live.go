@@ -37,6 +37,8 @@ type State struct {
 	// Cleared is the Total at ClearedAt. Like an Owner's, it is the controller's.
 	Cleared   Summary
 	ClearedAt int64
+
+	Virtual Virtual
 }
 
 // Owner is the object that holds a slot. Lcores do not read it.
