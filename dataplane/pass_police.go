@@ -52,7 +52,7 @@ func (e *Engine) ofOneInterface(packets batch.Set) (*fib.Interface, batch.Set) {
 }
 
 func (e *Engine) forRouter(packets batch.Set) batch.Set {
-	return kernel.Matching(packets, &e.batch.Steps[0].Target, math.MaxUint32, uint32(fib.KindLocal))
+	return kernel.Matching(packets, &e.batch.Steps[0].Target, fib.BranchBits, uint32(fib.KindLocal))
 }
 
 // policeAlike meters, marks and drops packets of one policer, which are all frames or all IP.
