@@ -41,3 +41,24 @@ type Filters struct {
 	In, Out Ref[ACL]
 	Strict  bool // of the reverse-path check
 }
+
+// EffectAt returns nil for Deny.
+func (a *ACL) EffectAt(base hugepages.Base, position uint32) *Effect {
+	if position == Deny {
+		return nil
+	}
+	return &a.Effects.In(base)[position]
+}
+
+// Steers reports whether the effect may override a route.
+func (e *Effect) Steers() bool { return e.Policy != 0 || e.Color != 0 }
+
+// ColorsWord is a list of colored policies that changes under readers.
+type ColorsWord struct{ word atomic.Uint64 }
+
+func (w *ColorsWord) Store(l List[ColoredPolicy]) { w.word.Store(uint64(l.Count)<<32 | uint64(l.Ref)) }
+
+func (w *ColorsWord) Load() List[ColoredPolicy] {
+	word := w.word.Load()
+	return List[ColoredPolicy]{hugepages.Ref(word), uint32(word >> 32)}
+}

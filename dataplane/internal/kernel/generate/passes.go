@@ -59,3 +59,25 @@ func trust() {
 		k.next()
 	})
 }
+
+// reverse looks sources up, and takes those whose route is a neighbor or the subnet of their own interface.
+func reverse(f form) {
+	k := begin("Reverse" + string(f))
+	source := map[form]int{ipv4: source4, ipv6: source6}[f]
+	k.forEach(func() {
+		in, target := load32(k.its("In")), GP64()
+		k.route(keyAt(f, at(load64(k.its("Data")), source)), k.onInterface(in, "VRF"), target)
+		MOVL(target.As32(), k.its("Reverse"))
+		slot := load32(k.onInterface(in, "Slot"))
+		SUBL(imm(int(fib.KindAdjacency)), target.As32())
+		TESTB(U8(fib.BranchBits), target.As8())
+		JNZ(k.aside(func() {
+			SHLL(log2(fib.BranchBits+1), slot.As32())
+			ADDL(imm(int(fib.KindConnected-fib.KindAdjacency)), slot.As32())
+			k.refuseIf(slot.As32(), JNE, target.As32())
+			k.next()
+		}))
+		k.refuseIf(slot.As32(), JNE, field[fib.Adjacency](k.record(target), "Interface"))
+		k.next()
+	})
+}
