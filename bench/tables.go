@@ -140,7 +140,7 @@ func manyPolicies(name string, count int) workload {
 
 // workloads lists them all. Without a source of prefixes there are no full tables.
 func workloads(source prefixSource) []workload {
-	all := slices.Concat(guardedBehaviors, comparedBehaviors)
+	all := slices.Concat(guardedBehaviors, filteredWorkloads, comparedBehaviors)
 	all = append(all, steeringIPv6, mix, fewerSIDs, moreSIDs, manyPolicies("100,000 policies", 100_000))
 	if source != nil {
 		all = append(all, fullTable("IPv4, full table", source, true), fullTable("IPv6, full table", source, false))

@@ -15,6 +15,7 @@ type egressPass struct {
 
 // egressPasses run in this order.
 var egressPasses = [...]egressPass{
+	{fib.ACLOut, (*Engine).filterOut},
 	{fib.PolicedOut, (*Engine).policeOut},
 }
 

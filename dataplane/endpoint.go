@@ -46,9 +46,13 @@ func (e *Engine) endpoint(p *packet.Packet, sid *fib.SID) fib.Target {
 	case behaviors.Switch, behaviors.Flood:
 		return e.bridgeFromTunnel(p, sid.Layer2, verdict == behaviors.Flood)
 	}
-	if (verdict == behaviors.Host || p.Fault.Reason == drop.UpperLayer) && e.reflectAtSID(p) {
+	switch {
+	case verdict != behaviors.Host && p.Fault.Reason != drop.UpperLayer:
+	case !e.passesGuard(p):
+		return e.drop(p, drop.HostACL)
+	case e.reflectAtSID(p):
 		return done
-	} else if verdict == behaviors.Host {
+	case verdict == behaviors.Host:
 		return e.deliver(p)
 	}
 	return e.refuse(p, p.Fault)

@@ -71,6 +71,8 @@ type Engine struct {
 	probing  probing
 	policing policing
 	sampling sampling
+
+	filtering filtering
 }
 
 // NewEngine returns the pipeline of one lcore. It drops all frames until it has tables.

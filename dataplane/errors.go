@@ -90,7 +90,7 @@ func (e *Engine) errorSources(p *packet.Packet) fib.Sources {
 func (e *Engine) tooBig(p *packet.Packet, excess int, way fib.Target) fib.Target {
 	const minIPv4MTU = 68
 	if p.Unwrap() {
-		way = lookUp
+		way = firstTarget(p)
 	}
 	mtu := p.Length - excess
 	fault := packet.Fault{Reason: drop.TooBig, Answer: packet.TooBig}

@@ -12,6 +12,9 @@ import (
 
 // deliverLocal takes a packet for an address of the router. That is no SID, so it processes no SRH (RFC 8754 §4.3.2).
 func (e *Engine) deliverLocal(p *packet.Packet) fib.Target {
+	if !e.passesGuard(p) {
+		return e.drop(p, drop.HostACL)
+	}
 	if p.Type == wire.EtherTypeIPv6 {
 		if at, found := wire.FindSegmentsLeft(p.Bytes()); found {
 			pointer := uint32(at.Offset + wire.SRHRoutingType)

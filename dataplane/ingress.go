@@ -12,9 +12,12 @@ import (
 // progress is how far the kernels have taken the packets of a batch.
 type progress struct {
 	port *fib.Interface
+	// arrival is the record that gave its features to the packet that the passes serve alone. It may have been replaced since.
+	arrival *fib.Interface
 	// assigned has the frames whose interface is known. Of those, a tag has given the tagged
 	// to another than the port, and the accepted are sound and in the first step.
 	assigned, tagged, accepted batch.Set
+	steered                    batch.Set // by an ACL, into the policy that is their first target
 	ipv4, frames               batch.Set // of the accepted; the others are IPv6
 	sent, dropped              batch.Set
 	// waiting has, for each step, the packets that stand before its target and need the Go code.
@@ -37,7 +40,7 @@ const roles = fib.HasVLANs | fib.Bridged | fib.Wired | fib.VirtualMACs
 // No packet is among them before every bit of its interface's word has been served.
 func (e *Engine) ingress(all batch.Set) batch.Set {
 	b, first, at := &e.batch, &e.batch.Steps[0], &e.progress
-	at.assigned, at.tagged, at.unserved = all&^kernel.Open(b, first, all), 0, 0
+	at.assigned, at.tagged, at.unserved, at.steered = all&^kernel.Open(b, first, all), 0, 0, 0
 	features := at.port.Features | e.node.Settings.Features
 	if features&fib.HasVLANs != 0 {
 		features |= e.assignVLANs()
@@ -71,13 +74,15 @@ type family struct {
 	table                            func(*fib.VRF) *lpm.Table
 	accept, inTable, forWalk, gather kernel.Kernel
 	burst                            func(hugepages.Base, []lpm.Query)
+	reverse                          kernel.Kernel
+	source                           uintptr // its offset
 }
 
 var (
 	family4 = family{func(vrf *fib.VRF) *lpm.Table { return &vrf.V4 },
-		kernel.Accept4, kernel.Accept4InTable, kernel.Accept4ForWalk, kernel.Gather4, lpm.Burst4}
+		kernel.Accept4, kernel.Accept4InTable, kernel.Accept4ForWalk, kernel.Gather4, lpm.Burst4, kernel.Reverse4, 12}
 	family6 = family{func(vrf *fib.VRF) *lpm.Table { return &vrf.V6 },
-		kernel.Accept6, kernel.Accept6InTable, kernel.Accept6ForWalk, kernel.Gather6, lpm.Burst6}
+		kernel.Accept6, kernel.Accept6InTable, kernel.Accept6ForWalk, kernel.Gather6, lpm.Burst6, kernel.Reverse6, 8}
 )
 
 // acceptAll checks routed frames, looks their packets up, and returns the plain ones.

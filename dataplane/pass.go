@@ -26,6 +26,8 @@ var passes = func() (passes [32]pass) {
 		fib.EdgeFilter:    {(*Engine).outsideDomain, (*Engine).filterEdge},
 		fib.CheckSource:   {plain: (*Engine).trustedOrInTransit},
 		fib.RequireHMAC:   {plain: (*Engine).inTransit},
+		fib.ReversePath:   {(*Engine).checkReversePaths, (*Engine).checkReversePath},
+		fib.ACLIn:         {(*Engine).filterAllIn, (*Engine).filterIn},
 		fib.LimitsTunnels: {plain: (*Engine).withinTunnelLimits},
 		fib.SampledIn:     {(*Engine).sampleAllIn, (*Engine).sampleIn},
 		fib.PolicedIn:     {(*Engine).policeAllIn, (*Engine).policeIn},
@@ -60,7 +62,8 @@ func (e *Engine) leaveUnserved(packets batch.Set, features fib.Features) {
 }
 
 // serve runs the passes for one packet.
-func (e *Engine) serve(p *packet.Packet, features fib.Features) drop.Reason {
+func (e *Engine) serve(p *packet.Packet, in *fib.Interface, features fib.Features) drop.Reason {
+	e.progress.arrival = in
 	for features &^= roles; features != 0; features &= features - 1 {
 		switch pass := passOfFirst(features); {
 		case pass.plain == nil:

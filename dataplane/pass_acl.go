@@ -15,7 +15,7 @@ import (
 
 // filterIn is acl_in for one packet or frame.
 func (e *Engine) filterIn(p *packet.Packet) drop.Reason {
-	in := e.arrival
+	in := e.progress.arrival
 	var outcome fib.Outcome
 	var ip []byte
 	switch acl := in.Filters.In.In(e.base); {

@@ -25,7 +25,7 @@ func (e *Engine) route(vrf fib.Ref[fib.VRF], etherType uint16, ip []byte, at add
 
 // checkReversePath is RFC 3704 §2.2 and §2.4. A link-local source is on its link, and is never forwarded.
 func (e *Engine) checkReversePath(p *packet.Packet) drop.Reason {
-	in := e.arrival
+	in := e.progress.arrival
 	switch {
 	case e.keepsLinkUp(p, in), p.Type == wire.EtherTypeIPv6 && wire.IsLinkLocal(p.IPv6().Source()):
 	case !e.leadsBack(e.route(in.VRF, p.Type, p.Bytes(), sources), in, maxNesting):

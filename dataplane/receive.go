@@ -95,7 +95,7 @@ func (e *Engine) receiveOn(p *packet.Packet, in *fib.Interface) fib.Target {
 		toGroup, reason = e.acceptRouted(p, in)
 	}
 	if reason == drop.None {
-		reason = e.serve(p, e.featuresOf(in))
+		reason = e.serve(p, in, e.featuresOf(in))
 	}
 	switch {
 	case reason != drop.None:
@@ -109,7 +109,7 @@ func (e *Engine) receiveOn(p *packet.Packet, in *fib.Interface) fib.Target {
 	case toGroup: // RFC 1812 §5.3.4
 		return e.drop(p, drop.Multicast)
 	}
-	return lookUp
+	return firstTarget(p)
 }
 
 func (e *Engine) receiveAtLayer2(p *packet.Packet, in *fib.Interface) fib.Target {

@@ -15,7 +15,7 @@ func (e *Engine) finishBatch(frames []mbuf.Ref) {
 	b, at, p := &e.batch, &e.progress, &e.packet
 	e.cameBy(p, at.port)
 	// Most are IPv6 packets of the port's own, for a first target that no kernel knows.
-	usual, context := at.waiting[0]&^(at.tagged|at.ipv4|at.frames), p.Context
+	usual, context := at.waiting[0]&^(at.tagged|at.ipv4|at.frames|at.steered), p.Context
 	context.Type = wire.EtherTypeIPv6
 	for i, frame := range frames {
 		switch i %= batch.Size; {
@@ -54,13 +54,16 @@ func (e *Engine) resume(p *packet.Packet, i int) fib.Target {
 	} else if !at.frames.Has(i) {
 		p.Type = wire.EtherTypeIPv6
 	}
+	if at.steered.Has(i) {
+		p.Steer(fib.Target(step.Target[i]))
+	}
 	if at.unserved.Has(i) {
-		if reason := e.serve(p, at.pending[i]); reason != drop.None {
+		if reason := e.serve(p, in, at.pending[i]); reason != drop.None {
 			return e.drop(p, reason)
 		} else if p.Type == packet.Frame {
 			return e.receiveAtLayer2(p, in)
 		}
-		return lookUp // after the passes, as the tables may have changed
+		return firstTarget(p) // after the passes, as the tables may have changed
 	}
 	for n := 0; !at.waiting[n].Has(i); n++ {
 		step = &b.Steps[n+1]

@@ -22,6 +22,9 @@ func (e *Engine) transmit(p *packet.Packet, ref fib.Ref[fib.Adjacency]) fib.Targ
 		return e.hold(p, adjacency.Interface, adjacency.Address)
 	}
 	if excess := max(p.Length-int(neighbor>>48), int(p.Excess)); excess > 0 {
+		if e.deniedWhole(p, adjacency.Interface) {
+			return e.drop(p, drop.ACLOut)
+		}
 		return e.tooBig(p, excess, ref.Target(fib.KindAdjacency))
 	}
 	p.Push(wire.EthernetSize)

@@ -1,6 +1,7 @@
 package routing
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -18,6 +19,7 @@ type acl struct {
 	blocks []block
 	// slots has one for each rule, then one for the packets that no rule matches, and one for malformed ones.
 	slots []fib.Slot
+	texts []string // likewise
 }
 
 // filters is what the tables know of ACLs.
@@ -113,21 +115,14 @@ func (tx *transaction) countColors(a *acl, delta int) {
 // The texts of the counters that belong to no rule.
 const unmatchedText, malformedText = "deny what no rule matches", "deny what is malformed"
 
-func (a *acl) textAt(position int) string {
-	switch position - len(a.config.Rules) {
-	case 0:
-		return unmatchedText
-	case 1:
-		return malformedText
-	}
-	return a.config.Rules[position].String()
-}
-
 // claimRuleSlots names a slot by what its rule says, so the counter stays with a rule that moves.
 func (tx *transaction) claimRuleSlots(a *acl) error {
 	repeats := map[string]int{}
-	for position := range len(a.config.Rules) + 2 {
-		text := a.textAt(position)
+	for n := range a.config.Rules {
+		a.texts = append(a.texts, a.config.Rules[n].String())
+	}
+	a.texts = append(a.texts, unmatchedText, malformedText)
+	for position, text := range a.texts {
 		slot, err := tx.claimSlot(ClassRule, a.config.Name+"/"+strconv.Itoa(repeats[text])+"/"+text)
 		if err != nil {
 			return err
@@ -204,10 +199,7 @@ func (t *Tables) aclRecord(name string) (fib.Ref[fib.ACL], error) {
 }
 
 func (t *Tables) hostACLOf(v *vrf) string {
-	if v.hostACL != "" {
-		return v.hostACL
-	}
-	return t.filters.guard
+	return cmp.Or(v.hostACL, t.filters.guard)
 }
 
 // guardHost comes before the VRF's new addresses, and a guard goes after the old ones.

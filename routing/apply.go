@@ -33,6 +33,7 @@ func (tx *transaction) apply(change *model.Change, ports map[string]Port) error 
 		func() error { return tx.changeStaticRoutes(change.Routes) },
 		func() error { return tx.dropLearnedRoutes(change) },
 		func() error { tx.deleteObjects(change); return nil },
+		func() error { return tx.changeACLs(change) },
 	)
 }
 

@@ -94,6 +94,7 @@ func (tx *transaction) putInterface(config model.Interface) (err error) {
 		tx.dirty.sids.addAll(i.sids)
 	}
 	tx.detach(i)
+	tx.useACLs(i, config)
 	assign(tx, &i.config, config)
 	tx.dirty.interfaces.addAll(i.children)
 	return nil
@@ -172,6 +173,7 @@ func (tx *transaction) touchAttachment(i *iface) {
 func (tx *transaction) deleteInterface(i *iface) {
 	tx.detach(i)
 	tx.forgetNeighbors(i)
+	tx.useACLs(i, model.Interface{})
 	erase(tx, tx.interfaces, i.config.Name)
 	retireRecord(tx, i.neighbors)
 	tx.freeSlot(i.slot)
@@ -230,13 +232,14 @@ func (i *iface) features() fib.Features {
 	return fib.HasVLANs.If(i.vlans != 0) | fib.Bridged.If(i.bridge != nil) | fib.Wired.If(i.config.Policy != "") |
 		fib.VirtualMACs.If(i.virtual.Count != 0) |
 		fib.EdgeFilter.If(i.config.External) | fib.RequireHMAC.If(i.config.RequireHMAC) |
+		fib.ReversePath.If(i.config.ReversePath != "") | fib.ACLIn.If(i.config.ACLIn != "") |
 		fib.LimitsTunnels.If(i.vrf != nil && i.vrf.limits != 0) | fib.PolicedIn.If(i.config.PoliceIn != nil) |
 		fib.SampledIn.If(i.config.SampleIn != 0)
 }
 
 // egressPasses returns the features that passes serve on the way out.
 func (i *iface) egressPasses() fib.Features {
-	return fib.PolicedOut.If(i.config.PoliceOut != nil)
+	return fib.ACLOut.If(i.config.ACLOut != "") | fib.PolicedOut.If(i.config.PoliceOut != nil)
 }
 
 // interfaceRecord returns a record of the interface as it is now: the old one, if that is still true.
@@ -249,11 +252,14 @@ func (tx *transaction) interfaceRecord(i *iface) (fib.Ref[fib.Interface], error)
 		SampleOneIn: intervalsOf(&i.config),
 		Services:    i.services(), Virtual: i.virtual,
 	}
+	var err error
+	if record.Filters, err = tx.filtersOf(i); err != nil {
+		return 0, err
+	}
 	switch {
 	case i.bridge != nil:
 		record.Bridge = i.bridge.slot
 	case i.config.Policy != "":
-		var err error
 		if record.Policy, err = tx.policyRecord(i.config.Policy); err != nil {
 			return 0, err
 		}

@@ -16,6 +16,8 @@ const (
 	ClassPeer      Class = "peer"
 	ClassSID       Class = "sid"
 	ClassPolicy    Class = "policy"
+	ClassRule      Class = "rule" // of an ACL, which itself has no slot
+	ClassACL       Class = "ACL"
 )
 
 func (c Class) firstSlot() fib.Slot {
@@ -76,6 +78,9 @@ func (t *Tables) VRFSlot(name string) fib.Slot { return t.slots.held[owner{Class
 // Name returns what holds a slot. Both results are empty if nothing does.
 func (t *Tables) Name(slot fib.Slot) (Class, string) {
 	o := t.slots.owners[slot]
+	if o.class == ClassRule {
+		return o.class, t.nameOfRule(slot)
+	}
 	return o.class, o.name
 }
 

@@ -29,6 +29,8 @@ type policy struct {
 	source  netip.Addr   // of a backup: see Backup.Source
 	probes  []*probe     // for each path, if it has liveness
 	binding netip.Prefix // the last SID that a protocol has bound to it
+	twins   []*policy    // of a tunnel
+	colors  fib.List[fib.ColoredPolicy]
 	visit   visit
 }
 
@@ -99,6 +101,9 @@ func (tx *transaction) createPolicy(config model.Policy) (p *policy, err error) 
 }
 
 func (tx *transaction) deletePolicy(p *policy) {
+	if p.twins != nil {
+		tx.replaceTwins(p, nil, fib.List[fib.ColoredPolicy]{})
+	}
 	tx.leaveSegments(p)
 	tx.recolor(p, nil)
 	tx.noteWatched(p, false)

@@ -12,20 +12,23 @@ import (
 
 // InterfaceState is an interface as it works now.
 type InterfaceState struct {
-	Name      string         `json:"name"`
-	Device    string         `json:"device,omitempty"`
-	Parent    string         `json:"parent,omitempty"`
-	VLAN      uint16         `json:"vlan,omitempty"`
-	Enabled   bool           `json:"enabled"`
-	Up        bool           `json:"up"` // enabled and with carrier, and so is its parent
-	MAC       model.MAC      `json:"mac,omitzero"`
-	MTU       uint16         `json:"mtu,omitempty"`
-	VRF       string         `json:"vrf,omitempty"`
-	Bridge    string         `json:"bridge,omitempty"`
-	Policy    string         `json:"policy,omitempty"`
-	Addresses []netip.Prefix `json:"addresses,omitempty"`
-	Received  Counter        `json:"received"`
-	Sent      Counter        `json:"sent"`
+	Name        string         `json:"name"`
+	Device      string         `json:"device,omitempty"`
+	Parent      string         `json:"parent,omitempty"`
+	VLAN        uint16         `json:"vlan,omitempty"`
+	Enabled     bool           `json:"enabled"`
+	Up          bool           `json:"up"` // enabled and with carrier, and so is its parent
+	MAC         model.MAC      `json:"mac,omitzero"`
+	MTU         uint16         `json:"mtu,omitempty"`
+	VRF         string         `json:"vrf,omitempty"`
+	Bridge      string         `json:"bridge,omitempty"`
+	Policy      string         `json:"policy,omitempty"`
+	Addresses   []netip.Prefix `json:"addresses,omitempty"`
+	ACLIn       string         `json:"acl_in,omitempty"`
+	ACLOut      string         `json:"acl_out,omitempty"`
+	ReversePath string         `json:"reverse_path,omitempty"`
+	Received    Counter        `json:"received"`
+	Sent        Counter        `json:"sent"`
 
 	Description string            `json:"description,omitempty"`
 	Changed     time.Time         `json:"changed,omitzero" doc:"When it last came up or went down."`
@@ -59,6 +62,7 @@ func (t *Tables) Interface(name string) (InterfaceState, error) {
 func (t *Tables) interfaceState(i *iface) InterfaceState {
 	c := &i.config
 	state := InterfaceState{
+		ACLIn: c.ACLIn, ACLOut: c.ACLOut, ReversePath: c.ReversePath,
 		Name: c.Name, Device: c.Device, Parent: c.Parent, VLAN: c.VLAN, Enabled: c.Enabled,
 		Up: !i.link.down, MAC: i.link.mac, MTU: i.link.mtu,
 		VRF: c.VRF, Bridge: c.Bridge, Policy: c.Policy, Addresses: c.Addresses, Description: c.Description,

@@ -69,6 +69,7 @@ type Tables struct {
 	sidChanges          map[string]uint64 // by owner
 	redistributionReads uint64            // of prefixes, for tests
 
+	filters  filters
 	stations stationOrder
 	mtus     learnedMTUs
 	costs    map[netip.Prefix]uint64 // only for SetCost
@@ -103,6 +104,7 @@ func New(region *hugepages.Region, state *live.Region) (*Tables, error) {
 		slots:        adoptSlots(state, arena),
 		blocks:       newPrefixTable(arena, &root.Blocks, ipv6),
 		trusted:      newPrefixTable(arena, &root.Trusted, ipv6),
+		filters:      newFilters(),
 		vrfs:         map[string]*vrf{},
 		interfaces:   map[string]*iface{},
 		bridges:      map[string]*bridge{},

@@ -18,10 +18,12 @@ type vrf struct {
 	ribs       [2]*rib
 	interfaces set[*iface]
 	limits     fib.TunnelLimits
+	hostACL    string
 }
 
 func (tx *transaction) putVRF(config model.VRF) error {
 	if v := tx.vrfs[config.Name]; v != nil {
+		assign(tx, &v.hostACL, config.HostACL)
 		tx.limitTunnels(v, fib.TunnelLimitsOf(&config))
 		return nil
 	}
@@ -35,7 +37,7 @@ func (tx *transaction) putVRF(config model.VRF) error {
 	}
 	record := ref.In(tx.base)
 	record.Slot = slot
-	v := &vrf{name: config.Name, slot: slot, record: ref, ribs: [2]*rib{
+	v := &vrf{name: config.Name, slot: slot, record: ref, hostACL: config.HostACL, ribs: [2]*rib{
 		tx.newRIB(ribIDOf(slot, ipv4), newPrefixTable(tx.arena, &record.V4, ipv4)),
 		tx.newRIB(ribIDOf(slot, ipv6), newPrefixTable(tx.arena, &record.V6, ipv6)),
 	}}

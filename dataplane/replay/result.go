@@ -9,11 +9,12 @@ import (
 
 // Result is what became of all frames so far.
 type Result struct {
-	Received uint64            `json:"received"`
-	Sent     uint64            `json:"sent"`
-	ToHost   uint64            `json:"to_host"`
-	Dropped  map[string]uint64 `json:"dropped"` // by reason
-	SIDs     []SIDCount        `json:"sids"`
+	Received uint64              `json:"received"`
+	Sent     uint64              `json:"sent"`
+	ToHost   uint64              `json:"to_host"`
+	Dropped  map[string]uint64   `json:"dropped"` // by reason
+	SIDs     []SIDCount          `json:"sids"`
+	Rules    []routing.RuleState `json:"rules,omitempty"` // of the ACLs
 }
 
 // SIDCount is what one SID processed.
@@ -38,5 +39,6 @@ func (r *Router) Result() Result {
 	for _, sid := range sids {
 		result.SIDs = append(result.SIDs, SIDCount{sid.SID, sid.Counter})
 	}
+	result.Rules, _, _ = r.Tables.Rules("", "", 0)
 	return result
 }

@@ -53,6 +53,9 @@ const (
 	LaterFragment = "later"
 )
 
+// The checks of the reverse path (RFC 3704).
+const StrictPath, LoosePath = "strict", "loose"
+
 // IsFor reports whether the rule can match packets of IPv6, or of IPv4.
 func (r *ACLRule) IsFor(ipv6 bool) bool {
 	fits := func(prefix netip.Prefix) bool { return !prefix.IsValid() || prefix.Addr().Is6() == ipv6 }
@@ -67,7 +70,9 @@ func (r *ACLRule) ReadsUpperLayer() bool {
 	return r.SourcePort != "" || r.DestinationPort != "" || r.ReadsTCPFlags() || r.ICMPType != nil
 }
 
-func (r *ACLRule) ReadsTCPFlags() bool { return len(r.TCPFlags)+len(r.WithoutTCPFlags) > 0 || r.Established }
+func (r *ACLRule) ReadsTCPFlags() bool {
+	return len(r.TCPFlags)+len(r.WithoutTCPFlags) > 0 || r.Established
+}
 
 // Steers reports whether the rule overrides its packets' route.
 func (r *ACLRule) Steers() bool { return r.Policy != "" || r.Color != 0 }

@@ -23,6 +23,7 @@ func (r Route) Key() RouteKey       { return RouteKey{r.VRF, r.Prefix} }
 func (l Locator) Key() string       { return l.Name }
 func (s SID) Key() netip.Prefix     { return s.SID }
 func (p Policy) Key() string        { return p.Name }
+func (a ACL) Key() string           { return a.Name }
 
 // Delta is a change to one collection. No key appears in it twice.
 type Delta[K comparable, V any] struct {
@@ -51,6 +52,7 @@ type Change struct {
 	Locators    Delta[string, Locator]
 	SIDs        Delta[netip.Prefix, SID]
 	Policies    Delta[string, Policy]
+	ACLs        Delta[string, ACL]
 }
 
 // AsChange returns the change that leads from an empty router to c.
@@ -65,5 +67,6 @@ func (c *Config) AsChange() *Change {
 	change.Locators.Put = c.Locators
 	change.SIDs.Put = c.SIDs
 	change.Policies.Put = c.Policies
+	change.ACLs.Put = c.ACLs
 	return change
 }

@@ -23,6 +23,7 @@ type Config struct {
 	Locators   []Locator   `json:"locators,omitempty" key:"name"`
 	SIDs       []SID       `json:"sids,omitempty" key:"sid"`
 	Policies   []Policy    `json:"policies,omitempty" key:"name"`
+	ACLs       []ACL       `json:"acls,omitempty" key:"name"`
 	BFD        BFD         `json:"bfd,omitzero"`
 	TE         TE          `json:"te,omitzero"`
 	OSPF       OSPF        `json:"ospf,omitzero"`
@@ -60,6 +61,8 @@ type VRF struct {
 
 	TunnelMTU uint16 `json:"tunnel_mtu,omitempty" minimum:"1280"` // of the outer packet
 	TCPMSS    MSS    `json:"tcp_mss,omitempty"`
+
+	HostACL string `json:"host_acl,omitempty" syntax:"name" refers:"acls name"` // in place of the ACL with guards_host
 
 	// With RD, BGP carries the VRF as a VPN. The targets are texts of a VPNNumber.
 	RD            string   `json:"rd,omitempty" syntax:"VPN number"`
@@ -119,6 +122,10 @@ type Interface struct {
 	// One packet in so many is a sample for IPFIX.
 	SampleIn  uint32 `json:"sample_in,omitempty" minimum:"1" maximum:"1000000"`
 	SampleOut uint32 `json:"sample_out,omitempty" minimum:"1" maximum:"1000000"`
+
+	ACLIn       string `json:"acl_in,omitempty" syntax:"name" refers:"acls name"`
+	ACLOut      string `json:"acl_out,omitempty" syntax:"name" refers:"acls name"`
+	ReversePath string `json:"reverse_path,omitempty" syntax:"reverse path"` // StrictPath or LoosePath
 
 	TE *LinkTE `json:"te,omitempty"`
 

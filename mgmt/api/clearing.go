@@ -19,6 +19,7 @@ type clearQuery struct {
 	Interface string `query:"interface"`
 	SID       string `query:"sid"`
 	Policy    string `query:"policy"`
+	ACL       string `query:"acl"`
 }
 
 func (s *server) addClearing() {
@@ -31,16 +32,18 @@ func (s *server) clear(c *gin.Context, query *clearQuery) (Clearing, error) {
 	if err != nil {
 		return Clearing{}, err
 	} else if len(c.Request.URL.Query()) > 1 {
-		return Clearing{}, invalid("", "name one of interface, sid and policy, or none")
+		return Clearing{}, invalid("", "name one of interface, sid, policy and acl, or none")
 	}
 	now := time.Now().UTC()
-	c.Set(summaryKey{}, strings.TrimSpace("clear counters "+query.Interface+query.SID+query.Policy))
+	c.Set(summaryKey{}, strings.TrimSpace("clear counters "+query.Interface+query.SID+query.Policy+query.ACL))
 	return fromTables(s, func(t *routing.Tables) (Clearing, error) {
 		switch {
 		case query.Interface != "":
 			return Clearing{now}, t.ClearInterface(query.Interface, now)
 		case query.Policy != "":
 			return Clearing{now}, t.ClearPolicy(query.Policy, now)
+		case query.ACL != "":
+			return Clearing{now}, t.ClearACL(query.ACL, now)
 		case sid.IsValid():
 			if covering := t.MatchSIDs(sid, nil); len(covering) > 0 && !strings.Contains(query.SID, "/") {
 				sid = covering[0].SID

@@ -39,6 +39,7 @@ var namedKinds = map[string]named{
 	"interface": namedIn(config.Interfaces, func(i model.Interface) string { return i.Name }),
 	"bridge":    namedIn(config.Bridges, func(b model.Bridge) string { return b.Name }),
 	"policy":    namedIn(config.Policies, func(p model.Policy) string { return p.Name }),
+	"acl":       namedIn(config.ACLs, func(a model.ACL) string { return a.Name }),
 	"locator":   namedIn(config.Locators, func(l model.Locator) string { return l.Name }),
 }
 

@@ -32,6 +32,7 @@ func (s *server) addRoutingState() {
 			return fromTables(s, func(t *routing.Tables) (routing.PolicyState, error) { return t.Policy(key.Name) })
 		})
 	s.addMTUs()
+	s.addACLs()
 	s.addProtection()
 }
 

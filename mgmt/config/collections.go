@@ -9,11 +9,12 @@ import (
 )
 
 // collections is in the order of the document.
-var collections = []Collection{VRFs, Bridges, Interfaces, Neighbors, Routes, Locators, SIDs, Policies}
+var collections = []Collection{VRFs, Bridges, Interfaces, Neighbors, Routes, Locators, SIDs, Policies, ACLs}
 
 var mostObjects = map[string]int{
 	"vrfs": model.MaxVRFs, "bridges": model.MaxBridges, "interfaces": model.MaxInterfaces, "neighbors": MaxNeighbors,
 	"routes": MaxRoutes, "locators": MaxLocators, "sids": model.MaxSIDsAndPolicies, "policies": model.MaxSIDsAndPolicies,
+	"acls": model.MaxACLs,
 }
 
 // The lists of a configuration.
@@ -63,6 +64,12 @@ var (
 		keying: byName(func(p *model.Policy) *string { return &p.Name }),
 		table:  func(s *State) *table[string, model.Policy] { return &s.policies },
 		delta:  func(c *model.Change) *model.Delta[string, model.Policy] { return &c.Policies },
+	}
+	ACLs = &Typed[string, model.ACL]{
+		name: "acls", noun: "ACL", subject: anACL, rules: checkACL, links: aclLinks,
+		keying: byName(func(a *model.ACL) *string { return &a.Name }),
+		table:  func(s *State) *table[string, model.ACL] { return &s.acls },
+		delta:  func(c *model.Change) *model.Delta[string, model.ACL] { return &c.ACLs },
 	}
 )
 

@@ -56,6 +56,7 @@ type Deletes struct {
 	Locators   []string `json:"locators,omitempty" syntax:"key"`
 	SIDs       []string `json:"sids,omitempty" syntax:"key"`
 	Policies   []string `json:"policies,omitempty" syntax:"key"`
+	ACLs       []string `json:"acls,omitempty" syntax:"key"`
 }
 
 // ParseBatch reads a Batch.

@@ -37,6 +37,7 @@ const (
 	anyLocator // that suits a binding SID
 	aBFDKey
 	anAffinity
+	anACL
 	theSRv6Section
 	aClaim
 )
@@ -57,6 +58,8 @@ const (
 	bindsEncapsulating // a policy that does not begin in prefix
 	bindsInserting     // one that also has no HMAC key
 
+	steersNothing // an ACL
+
 	hasSource
 	hasKey // with the ID number
 
@@ -64,6 +67,7 @@ const (
 	oneVLAN  // number, on the port name
 	oneRD    // name
 	oneColor // number, towards the endpoint in prefix
+	oneGuard
 	aPort
 	aBridgePort // of the bridge name
 	aPeer
@@ -120,6 +124,8 @@ func (l link) capacity() (int, string) {
 		return 1, "another VRF has the rd " + l.name
 	case oneColor:
 		return 1, fmt.Sprintf("another policy has color %d and the endpoint %s", l.number, l.prefix.Addr())
+	case oneGuard:
+		return 1, "another ACL has guards_host"
 	case aPort:
 		return model.MaxPorts, "a router has at most " + strconv.Itoa(model.MaxPorts) + " ports"
 	case aBridgePort:
@@ -129,7 +135,8 @@ func (l link) capacity() (int, string) {
 	case aPeer:
 		return model.MaxPeers, "all bridges together have at most " + strconv.Itoa(model.MaxPeers) + " peers"
 	}
-	return model.MaxSIDsAndPolicies, "a router has at most " + strconv.Itoa(model.MaxSIDsAndPolicies) + " SIDs and policies together"
+	return model.MaxSIDsAndPolicies, fmt.Sprintf("a router has at most %d SIDs and policies together, less one for each rule of an ACL",
+		model.MaxSIDsAndPolicies)
 }
 
 // unmet says why a need is not met, or returns "".
@@ -158,6 +165,8 @@ func (c *checker) unmet(l link) string {
 		return c.unmetByLocator(l.name)
 	case anyLocator:
 		return c.unmetByAnyLocator()
+	case anACL:
+		return c.unmetByACL(l)
 	case aBFDKey:
 		return c.unmetByBFDKey(l.name)
 	case anAffinity:

@@ -17,6 +17,7 @@ func init() {
 	unordered("ACLRule.TCPFlags", "ACLRule.WithoutTCPFlags")
 	syntaxes["IP version"] = oneOf("a family", "ipv4", "ipv6")
 	syntaxes["IP protocol"], syntaxes["ports"] = parseIPProtocol, parsePorts
+	syntaxes["reverse path"] = oneOf("a check of the reverse path", model.StrictPath, model.LoosePath)
 	syntaxes["TCP flag"] = oneOf("a TCP flag", model.TCPFlagNames...)
 	syntaxes["fragment"] = oneOf("a kind of fragment", model.AnyFragment, model.FirstFragment, model.LaterFragment,
 		model.NoFragment)
@@ -136,7 +137,7 @@ func aclLinks(acl *model.ACL, emit emitLinks) {
 	}
 }
 
-func checkFilters(c *checker, i *model.Interface) {
+func checkInterfaceFilters(c *checker, i *model.Interface) {
 	if i.Device == model.LoopbackDevice && (i.ACLIn != "" || i.ACLOut != "") {
 		c.fault(place{}, "a loopback carries no packets to filter; an ACL with guards_host guards the router's addresses")
 	}

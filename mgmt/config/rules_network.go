@@ -38,6 +38,7 @@ func checkInterface(c *checker, i *model.Interface) {
 	}
 	checkSpread(c, i)
 	checkLinkTE(c, i)
+	checkInterfaceFilters(c, i)
 	checkMeters(c, i)
 	checkVRRP(c, i)
 	if i.ESIArgument != 0 && i.Bridge == "" && !c.report.explained(c.field(at("bridge"))) {
@@ -89,6 +90,7 @@ func checkLayer2Interface(c *checker, i *model.Interface) {
 func interfaceLinks(i *model.Interface, emit emitLinks) {
 	linkTELinks(i, emit)
 	vrrpLinks(i, emit)
+	filterLinks(i, emit)
 	if i.Parent != "" {
 		emit(link{subject: anInterface, name: i.Parent, demand: carriesVLAN, number: uint32(i.MTU)}, at("parent"))
 		emit(link{subject: aClaim, name: i.Parent, demand: oneVLAN, number: uint32(i.VLAN)}, at("vlan"))

@@ -45,6 +45,9 @@ func checkVRF(c *checker, v *model.VRF) {
 }
 
 func vrfLinks(v *model.VRF, emit emitLinks) {
+	if v.HostACL != "" {
+		emit(needs(anACL, v.HostACL, steersNothing), at("host_acl"))
+	}
 	if v.RD == "" {
 		return
 	}

@@ -25,6 +25,7 @@ type State struct {
 	locators   table[string, model.Locator]
 	sids       table[netip.Prefix, model.SID]
 	policies   table[string, model.Policy]
+	acls       table[string, model.ACL]
 
 	links *btree.BTreeG[linkCount]
 }

@@ -42,7 +42,7 @@ func (f *field) parse(value reflect.Value, written string) (err error) {
 	case *netip.Addr:
 		*target, err = parseAddress(text)
 	case *netip.Prefix:
-		*target, err = parsePrefix(text, f.syntax == "sid")
+		*target, err = parsePrefix(text, f.syntax == "sid" || f.syntax == "address or prefix")
 	case *model.MAC:
 		*target, err = parseMAC(text)
 	case *model.MSS:

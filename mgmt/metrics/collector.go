@@ -94,6 +94,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	if c.router.WithTables(state.read) == nil {
 		state.collectSRv6(out)
 		state.collectMTUs(out)
+		state.collectACLs(out)
 		state.collectLinksAndSizes(out)
 		state.collectLimited(out)
 		state.collectPolicers(out)
@@ -145,6 +146,7 @@ type tableState struct {
 	mtus       []routing.TunnelMTUState
 	mtuCounts  routing.MTUCounts
 	limited    []routing.LimitedState
+	rules      []routing.RuleState
 }
 
 func (s *tableState) read(t *routing.Tables) (err error) {
@@ -152,6 +154,9 @@ func (s *tableState) read(t *routing.Tables) (err error) {
 	s.policies, _ = t.Policies("", maxListed)
 	s.mtuCounts = t.MTUCounts()
 	if s.mtus, _, err = t.TunnelMTUs("", maxListed); err != nil {
+		return err
+	}
+	if s.rules, _, err = t.Rules("", "", maxRulesListed); err != nil {
 		return err
 	}
 	s.sids, _, err = t.SIDs("", maxListed)

@@ -1,6 +1,7 @@
 package bgp
 
 import (
+	"maps"
 	"slices"
 
 	"segue/internal/model"
@@ -15,7 +16,8 @@ func (in *Instance) policiesByColor(hop *nextHop) (policies map[uint32]model.Pol
 	if !hop.isTunnel() || hop.vrf != nil && !hop.vrf.isDefault() {
 		return nil
 	}
-	for _, color := range in.steeredColors {
+	for _, color := range in.tables.SteeredColors() {
+		in.colorsFlows = true
 		if policy, up := in.steer(hop, color, 0); up {
 			if policies == nil {
 				policies = map[uint32]model.Policy{}
@@ -28,13 +30,10 @@ func (in *Instance) policiesByColor(hop *nextHop) (policies map[uint32]model.Pol
 
 // followColors returns the next hops that a change of colored policies, or of the ACLs' colors, may concern.
 func (in *Instance) followColors() (hops []*nextHop) {
-	had := len(in.steeredColors) > 0
-	if in.steeredColors = in.tables.SteeredColors(); !had && len(in.steeredColors) == 0 {
-		for hop := range in.coloredHops {
-			hops = append(hops, hop)
-		}
-		return hops
+	if !in.colorsFlows && len(in.tables.SteeredColors()) == 0 {
+		return slices.Collect(maps.Keys(in.coloredHops))
 	}
+	in.colorsFlows = false
 	for _, hop := range in.hops {
 		if hop.isTunnel() || hop.colors != "" {
 			hops = append(hops, hop)

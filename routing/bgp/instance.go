@@ -98,6 +98,7 @@ type Instance struct {
 	ownRoutes       routing.Subscription
 	hops            map[hopKey]*nextHop
 	coloredHops     map[*nextHop]bool
+	colorsFlows     bool // next hops have been resolved for an ACL's color
 	hopIDs, listIDs uint32
 	listsByHop      *btree.BTreeG[membership]
 	lists           map[string]*pathList

@@ -2,7 +2,6 @@ package bgp
 
 import (
 	"encoding/binary"
-	"maps"
 	"net/netip"
 	"reflect"
 	"slices"
@@ -66,7 +65,8 @@ type nextHop struct {
 // resolution is what the tables make of a next hop.
 type resolution struct {
 	problem string
-	policy  model.Policy // that its color steers it into; no name if none does
+	policy  model.Policy            // that its color steers it into; no name if none does
+	byColor map[uint32]model.Policy // see policiesByColor
 }
 
 func keyOf(r *route, ignoresSID bool) hopKey {
@@ -212,9 +212,10 @@ func (in *Instance) resolve(hop *nextHop) (r resolution) {
 	case hop.onLink && hop.addressWatch.Link() == "":
 		return resolution{problem: problemOffLink}
 	}
+	r.byColor = in.policiesByColor(hop)
 	for n := range len(hop.only) {
 		if policy, up := in.steer(hop, binary.BigEndian.Uint32([]byte(hop.colors[4*n:][:4])), hop.only[n]); up {
-			return resolution{policy: policy}
+			return resolution{policy: policy, byColor: r.byColor}
 		}
 	}
 	return r
@@ -260,7 +261,7 @@ func (in *Instance) Follow() {
 		in.wake()
 	}
 	if changes.Colors {
-		hops = slices.AppendSeq(hops, maps.Keys(in.coloredHops))
+		hops = append(hops, in.followColors()...)
 	}
 	in.resolveAgain(hops)
 	if changes.Metrics {
@@ -306,7 +307,7 @@ func (in *Instance) sweepVRFs(concerned func(*vrf) bool) {
 }
 
 func (r *resolution) equal(other *resolution) bool {
-	if r.policy.Name == "" && other.policy.Name == "" {
+	if r.policy.Name == "" && other.policy.Name == "" && r.byColor == nil && other.byColor == nil {
 		return r.problem == other.problem // spares most routes the reflection
 	}
 	return reflect.DeepEqual(r, other)

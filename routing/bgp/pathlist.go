@@ -205,25 +205,25 @@ func (c *pathList) buildRoute() (route routing.Route) {
 	return route
 }
 
-// buildTunnel gives the members of the next rank a lower preference, so that lcores fall back on them by themselves.
-func (c *pathList) buildTunnel() routing.Tunnel {
+// buildTunnelWith gives the members of the next rank a lower preference, so that lcores fall back on them by themselves.
+func (c *pathList) buildTunnelWith(policyOf func(*nextHop) model.Policy) routing.Tunnel {
 	tunnel := routing.Tunnel{Policy: model.Policy{Name: c.route.Policy, Headend: srv6.HEncapsRed.String()}}
 	active := c.reachable(-1)
 	if len(active) == 0 {
 		return tunnel
 	}
-	best := &active[0].hop.policy
+	best := policyOf(active[0].hop)
 	tunnel.Headend, tunnel.HMACKey, tunnel.CountsAs = cmp.Or(best.Headend, tunnel.Headend), best.HMACKey, best.Name
-	addPaths(&tunnel, active, activePreference)
-	addPaths(&tunnel, c.reachable(active[0].rank), sparePreference)
+	addPaths(&tunnel, active, activePreference, policyOf)
+	addPaths(&tunnel, c.reachable(active[0].rank), sparePreference, policyOf)
 	return tunnel
 }
 
 // addPaths gives each member the same share.
 // The best one has decided the kind of header, and those that need another stay out.
-func addPaths(tunnel *routing.Tunnel, members []member, preference uint32) {
+func addPaths(tunnel *routing.Tunnel, members []member, preference uint32, policyOf func(*nextHop) model.Policy) {
 	for _, m := range members {
-		policy := &m.hop.policy
+		policy := policyOf(m.hop)
 		paths := policy.Paths
 		if policy.Name == "" {
 			paths = []model.Path{{Segments: []netip.Addr{m.hop.service.SID}, Weight: 1}}

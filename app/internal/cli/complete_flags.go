@@ -19,6 +19,7 @@ var byPlaceholder = map[string]cobra.CompletionFunc{
 	"VRF":       CompleteNames("vrfs"),
 	"INTERFACE": CompleteNames("interfaces"),
 	"BRIDGE":    CompleteNames("bridges"),
+	"ACL":       CompleteNames("acls"),
 	"PEER":      CompleteBGPPeers,
 	"VIEW":      Choices("received", "accepted", "sent", "withheld"),
 	"WAY":       Choices("in", "out", "both"),

@@ -18,6 +18,7 @@ func newClearCommand() *cobra.Command {
 	counters.Flags().String("interface", "", "only those of this `INTERFACE`")
 	counters.Flags().String("sid", "", "only those of the SID at this `PREFIX`")
 	counters.Flags().String("policy", "", "only those of this `POLICY`")
+	counters.Flags().String("acl", "", "only those of this `ACL`")
 	_ = counters.RegisterFlagCompletionFunc("sid", cli.CompleteSIDs)
 	_ = counters.RegisterFlagCompletionFunc("policy", cli.CompleteNames("policies"))
 	command := &cobra.Command{
@@ -26,7 +27,7 @@ func newClearCommand() *cobra.Command {
 	}
 	command.AddCommand(cli.AsClient(counters, func(r *cli.Remote, _ []string) error {
 		request := client.Request{
-			Method: http.MethodPost, Path: "/v1/state/counters/clear", Query: r.Query("interface", "sid", "policy"),
+			Method: http.MethodPost, Path: "/v1/state/counters/clear", Query: r.Query("interface", "sid", "policy", "acl"),
 		}
 		clearing, err := client.Call[api.Clearing](r.Ctx, r.Client, request)
 		if err != nil {

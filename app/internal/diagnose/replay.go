@@ -101,6 +101,11 @@ func printReplay(to io.Writer, result replay.Result) error {
 			fmt.Fprintf(table, "SID %v\t%d (%d bytes)\n", sid.SID, sid.Packets, sid.Bytes)
 		}
 	}
+	for _, rule := range result.Rules {
+		if rule.Packets != 0 {
+			fmt.Fprintf(table, "ACL %s: %s\t%d (%d bytes)\n", rule.ACL, rule.Text, rule.Packets, rule.Bytes)
+		}
+	}
 	if result.Dropped["other_mac"] != 0 {
 		fmt.Fprintln(table, "For a capture taken on another router, add --any-mac.")
 	}

@@ -45,6 +45,7 @@ func interfaceDetails(l api.LinkState, add field) {
 	counts := countsOf(l)
 	traffic := func(c routing.Counter) string { return fmt.Sprintf("%d packets, %d bytes", c.Packets, c.Bytes) }
 	add("description", l.Description)
+	add("filters", labelled("acl_in", l.ACLIn), labelled("acl_out", l.ACLOut), labelled("reverse_path", l.ReversePath))
 	add("last change", moment(l.Changed))
 	add("counters cleared", moment(counts.Time))
 	add("received", traffic(counts.Received))

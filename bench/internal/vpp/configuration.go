@@ -16,10 +16,10 @@ const microSIDBits = 16
 
 // script is a router's configuration in VPP's commands.
 type script struct {
-	lines      []string
-	interfaces map[string]string
-	tables     map[string]int
-	bindings   map[string]netip.Addr // VPP knows a policy by its binding SID
+	lines        []string
+	interfaces   map[string]string
+	tables, acls map[string]int
+	bindings     map[string]netip.Addr // VPP knows a policy by its binding SID
 }
 
 func (s *script) add(format string, arguments ...any) {
@@ -30,6 +30,7 @@ func (s *script) add(format string, arguments ...any) {
 func (r *Router) configuration() []string {
 	s := &script{
 		interfaces: map[string]string{}, tables: map[string]int{model.DefaultVRF: 0}, bindings: map[string]netip.Addr{},
+		acls: map[string]int{},
 	}
 	for n, vrf := range r.Config.VRFs {
 		s.tables[vrf.Name] = n + 1
@@ -41,6 +42,12 @@ func (r *Router) configuration() []string {
 		} else if slices.Contains(ports, port.Parent) {
 			s.addVLAN(port)
 		}
+	}
+	for _, acl := range r.Config.ACLs {
+		s.addACL(acl)
+	}
+	for _, in := range r.Config.Interfaces {
+		s.addFilters(in)
 	}
 	for _, neighbor := range r.Config.Neighbors {
 		s.add("set ip neighbor %s %v %v static no-fib-entry", s.interfaces[neighbor.Interface],

@@ -121,6 +121,10 @@ func (r *Router) startup() string {
 	// About a KiB of heap, and a quarter of that in counters, for each route; a policy is worth four.
 	routes := len(r.Config.Routes) + len(r.Config.SIDs) + 4*len(r.Config.Policies)
 	heapMiB, countersMiB := 768+routes/2048*2, 32+routes/8192*2
+	plugins := ""
+	if len(r.Config.ACLs) > 0 {
+		plugins = filterPlugins
+	}
 	return fmt.Sprintf(`unix { nodaemon nosyslog runtime-dir %[1]s cli-listen %[1]s/cli.sock cli-no-pager }
 api-segment { prefix %[2]s }
 socksvr { socket-name %[1]s/api.sock }
@@ -129,8 +133,8 @@ memory { main-heap-size %[4]dM main-heap-page-size %[3]s }
 buffers { page-size %[3]s }
 ip6 { hash-buckets %[6]d }
 cpu { main-core %[7]d }
-plugins { plugin default { disable } plugin memif_plugin.so { enable } }
-`, r.dir, filepath.Base(r.dir), "default-hugepage", heapMiB, countersMiB, r.HashBuckets, r.CPU)
+plugins { plugin default { disable } plugin memif_plugin.so { enable } %[8]s }
+`, r.dir, filepath.Base(r.dir), "default-hugepage", heapMiB, countersMiB, r.HashBuckets, r.CPU, plugins)
 }
 
 // run has VPP execute commands, up to the first that fails. VPP passes on only the complaint about that one.

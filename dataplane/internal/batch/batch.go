@@ -41,6 +41,7 @@ type Batch struct {
 	In, Features [Size]uint32
 	VRFs         [Size]uint32 // those interfaces', once a tag has named any
 	Hashes       [Size]uint32 // of the flow inside, for packets under a new header
+	Reverse      [Size]uint32 // like Step.Target, for their sources
 	Ports        [Size]uint8  // where each packet that a kernel has sent is to leave
 	Queries      [Size]lpm.Query
 

@@ -44,6 +44,10 @@ func FromInside(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch
 // Trust leaves the IPv6 packets whose source is not in the sieve at the batch's Table.
 func Trust(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 
+// Reverse4 and Reverse6 fill the batch's Reverse. They take the packets whose source is routed straight to their interface.
+func Reverse4(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func Reverse6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
 // Gather4 and Gather6 fill the batch's Queries for packets whose target is a table.
 func Gather4(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 func Gather6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)

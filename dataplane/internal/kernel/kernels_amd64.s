@@ -140,9 +140,9 @@ TEXT ·Open(SB), NOSPLIT, $0-32
 	MOVQ         b+0(FP), AX
 	MOVQ         step+8(FP), CX
 	MOVQ         packets+16(FP), BX
-	MOVQ         6296(AX), DX
+	MOVQ         6552(AX), DX
 	MOVQ         $+0, left+24(FP)
-	MOVL         6292(AX), DX
+	MOVL         6548(AX), DX
 	VMOVD        DX, X0
 	VPBROADCASTD X0, Y0
 	VMOVDQU      Y0, 4160(AX)
@@ -153,7 +153,7 @@ TEXT ·Open(SB), NOSPLIT, $0-32
 	VMOVDQU      Y0, 4320(AX)
 	VMOVDQU      Y0, 4352(AX)
 	VMOVDQU      Y0, 4384(AX)
-	MOVQ         6272(AX), SI
+	MOVQ         6528(AX), SI
 	TESTQ        BX, BX
 	JZ           l2
 	BLSIQ        BX, DI
@@ -182,7 +182,7 @@ l3:
 	INCL    DX
 	CMPL    DX, BX
 	JB      l3
-	MOVQ    SI, 6272(AX)
+	MOVQ    SI, 6528(AX)
 	VZEROUPPER
 	RET
 
@@ -193,7 +193,7 @@ l4:
 	INCL DX
 	CMPL DX, BX
 	JB   l3
-	MOVQ SI, 6272(AX)
+	MOVQ SI, 6528(AX)
 	VZEROUPPER
 	RET
 	PCALIGN $0x40
@@ -217,7 +217,7 @@ l1:
 	LEAQ    -1(BX), DX
 	ANDQ    DX, BX
 	JNZ     l1
-	MOVQ    SI, 6272(AX)
+	MOVQ    SI, 6528(AX)
 	VZEROUPPER
 	RET
 
@@ -228,12 +228,12 @@ l5:
 	LEAQ -1(BX), DX
 	ANDQ DX, BX
 	JNZ  l1
-	MOVQ SI, 6272(AX)
+	MOVQ SI, 6528(AX)
 	VZEROUPPER
 	RET
 
 l2:
-	MOVQ SI, 6272(AX)
+	MOVQ SI, 6528(AX)
 	VZEROUPPER
 	RET
 
@@ -243,13 +243,13 @@ TEXT ·Untag(SB), NOSPLIT, $0-32
 	MOVQ         b+0(FP), AX
 	MOVQ         step+8(FP), CX
 	MOVQ         packets+16(FP), BX
-	MOVQ         6296(AX), DX
+	MOVQ         6552(AX), DX
 	MOVQ         $+0, left+24(FP)
-	MOVL         6292(AX), SI
+	MOVL         6548(AX), SI
 	MOVL         48(DX)(SI*1), DI
 	MOVL         $0x00000000, R8
 	ADDQ         DX, DI
-	MOVL         6292(AX), SI
+	MOVL         6548(AX), SI
 	MOVL         36(DX)(SI*1), SI
 	VMOVD        SI, X0
 	VPBROADCASTD X0, Y0
@@ -293,7 +293,7 @@ l3:
 	MOVL    16(R12), R10
 	MOVL    R10, 3904(AX)(SI*4)
 	SHLL    $0x04, R9
-	ADDQ    6304(AX), R9
+	ADDQ    6560(AX), R9
 	INCQ    (R9)
 	ADDQ    R13, 8(R9)
 	MOVQ    (R12), R9
@@ -307,7 +307,7 @@ l3:
 	INCL    SI
 	CMPL    SI, BX
 	JB      l3
-	MOVL    R8, 6288(AX)
+	MOVL    R8, 6544(AX)
 	VZEROUPPER
 	RET
 
@@ -318,7 +318,7 @@ l4:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVL R8, 6288(AX)
+	MOVL R8, 6544(AX)
 	VZEROUPPER
 	RET
 
@@ -329,7 +329,7 @@ l5:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVL R8, 6288(AX)
+	MOVL R8, 6544(AX)
 	VZEROUPPER
 	RET
 	PCALIGN $0x40
@@ -357,7 +357,7 @@ l1:
 	MOVL    16(R12), R10
 	MOVL    R10, 3904(AX)(SI*4)
 	SHLL    $0x04, R9
-	ADDQ    6304(AX), R9
+	ADDQ    6560(AX), R9
 	INCQ    (R9)
 	ADDQ    R13, 8(R9)
 	MOVQ    (R12), R9
@@ -371,7 +371,7 @@ l1:
 	LEAQ    -1(BX), SI
 	ANDQ    SI, BX
 	JNZ     l1
-	MOVL    R8, 6288(AX)
+	MOVL    R8, 6544(AX)
 	VZEROUPPER
 	RET
 
@@ -382,7 +382,7 @@ l6:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVL R8, 6288(AX)
+	MOVL R8, 6544(AX)
 	VZEROUPPER
 	RET
 
@@ -393,12 +393,12 @@ l7:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVL R8, 6288(AX)
+	MOVL R8, 6544(AX)
 	VZEROUPPER
 	RET
 
 l2:
-	MOVL R8, 6288(AX)
+	MOVL R8, 6544(AX)
 	VZEROUPPER
 	RET
 
@@ -408,12 +408,12 @@ TEXT ·Accept4(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVL    6292(AX), SI
+	MOVL    6548(AX), SI
 	VMOVQ   (DX)(SI*1), X0
-	VMOVDQU 6440(AX), X1
-	VPOR    6424(AX), X0, X0
+	VMOVDQU 6696(AX), X1
+	VPOR    6680(AX), X0, X0
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, DI
@@ -436,14 +436,14 @@ l3:
 	ADDQ    22(DI), R9
 	ADCQ    R10, R9
 	ADCQ    $+0, R9
-	IMULQ   6456(AX), R9
-	CMPQ    R9, 6464(AX)
+	IMULQ   6712(AX), R9
+	CMPQ    R9, 6720(AX)
 	JA      l4
 	MOVBLZX 26(DI), R9
-	CMPB    6736(AX)(R9*1), $0x00
+	CMPB    6992(AX)(R9*1), $0x00
 	JNE     l4
 	MOVBLZX 30(DI), R9
-	CMPB    6736(AX)(R9*1), $0x00
+	CMPB    6992(AX)(R9*1), $0x00
 	JNE     l4
 	MOVBELL 16(DI), R9
 	SHRL    $0x10, R9
@@ -503,14 +503,14 @@ l1:
 	ADDQ    22(DI), R9
 	ADCQ    R10, R9
 	ADCQ    $+0, R9
-	IMULQ   6456(AX), R9
-	CMPQ    R9, 6464(AX)
+	IMULQ   6712(AX), R9
+	CMPQ    R9, 6720(AX)
 	JA      l6
 	MOVBLZX 26(DI), R9
-	CMPB    6736(AX)(R9*1), $0x00
+	CMPB    6992(AX)(R9*1), $0x00
 	JNE     l6
 	MOVBLZX 30(DI), R9
-	CMPB    6736(AX)(R9*1), $0x00
+	CMPB    6992(AX)(R9*1), $0x00
 	JNE     l6
 	MOVBELL 16(DI), R9
 	SHRL    $0x10, R9
@@ -566,12 +566,12 @@ TEXT ·Accept6(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVL    6292(AX), SI
+	MOVL    6548(AX), SI
 	VMOVQ   (DX)(SI*1), X0
-	VMOVDQU 6360(AX), Y1
-	VMOVDQU 6392(AX), Y2
+	VMOVDQU 6616(AX), Y1
+	VMOVDQU 6648(AX), Y2
 	VPSUBB  Y0, Y1, Y1
 	TESTQ   BX, BX
 	JZ      l2
@@ -721,13 +721,13 @@ TEXT ·Accept4InTable(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVL    6292(AX), SI
+	MOVL    6548(AX), SI
 	VMOVQ   (DX)(SI*1), X0
-	VMOVDQU 6440(AX), X1
-	VPOR    6424(AX), X0, X0
-	MOVL    6324(AX), SI
+	VMOVDQU 6696(AX), X1
+	VPOR    6680(AX), X0, X0
+	MOVL    6580(AX), SI
 	LEAQ    -3(DX)(SI*1), SI
 	MOVQ    (SI), DI
 	MOVQ    8(SI), R8
@@ -753,14 +753,14 @@ l3:
 	ADDQ    22(R9), R11
 	ADCQ    R12, R11
 	ADCQ    $+0, R11
-	IMULQ   6456(AX), R11
-	CMPQ    R11, 6464(AX)
+	IMULQ   6712(AX), R11
+	CMPQ    R11, 6720(AX)
 	JA      l4
 	MOVBLZX 26(R9), R11
-	CMPB    6736(AX)(R11*1), $0x00
+	CMPB    6992(AX)(R11*1), $0x00
 	JNE     l4
 	MOVBLZX 30(R9), R11
-	CMPB    6736(AX)(R11*1), $0x00
+	CMPB    6992(AX)(R11*1), $0x00
 	JNE     l4
 	MOVBELL 16(R9), R11
 	SHRL    $0x10, R11
@@ -813,14 +813,14 @@ l1:
 	ADDQ    22(R9), R11
 	ADCQ    R12, R11
 	ADCQ    $+0, R11
-	IMULQ   6456(AX), R11
-	CMPQ    R11, 6464(AX)
+	IMULQ   6712(AX), R11
+	CMPQ    R11, 6720(AX)
 	JA      l5
 	MOVBLZX 26(R9), R11
-	CMPB    6736(AX)(R11*1), $0x00
+	CMPB    6992(AX)(R11*1), $0x00
 	JNE     l5
 	MOVBLZX 30(R9), R11
-	CMPB    6736(AX)(R11*1), $0x00
+	CMPB    6992(AX)(R11*1), $0x00
 	JNE     l5
 	MOVBELL 16(R9), R11
 	SHRL    $0x10, R11
@@ -869,14 +869,14 @@ TEXT ·Accept6InTable(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVL    6292(AX), SI
+	MOVL    6548(AX), SI
 	VMOVQ   (DX)(SI*1), X0
-	VMOVDQU 6360(AX), Y1
-	VMOVDQU 6392(AX), Y2
+	VMOVDQU 6616(AX), Y1
+	VMOVDQU 6648(AX), Y2
 	VPSUBB  Y0, Y1, Y1
-	MOVL    6324(AX), SI
+	MOVL    6580(AX), SI
 	LEAQ    -3(DX)(SI*1), SI
 	MOVQ    (SI), DI
 	MOVQ    8(SI), R8
@@ -1014,14 +1014,14 @@ TEXT ·Accept4ForWalk(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVL    6292(AX), SI
+	MOVL    6548(AX), SI
 	VMOVQ   (DX)(SI*1), X0
-	VMOVDQU 6440(AX), X1
-	VPOR    6424(AX), X0, X0
-	MOVL    6324(AX), SI
-	LEAQ    5248(AX), DI
+	VMOVDQU 6696(AX), X1
+	VPOR    6680(AX), X0, X0
+	MOVL    6580(AX), SI
+	LEAQ    5504(AX), DI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, R8
@@ -1044,14 +1044,14 @@ l3:
 	ADDQ    22(R8), R10
 	ADCQ    R11, R10
 	ADCQ    $+0, R10
-	IMULQ   6456(AX), R10
-	CMPQ    R10, 6464(AX)
+	IMULQ   6712(AX), R10
+	CMPQ    R10, 6720(AX)
 	JA      l4
 	MOVBLZX 26(R8), R10
-	CMPB    6736(AX)(R10*1), $0x00
+	CMPB    6992(AX)(R10*1), $0x00
 	JNE     l4
 	MOVBLZX 30(R8), R10
-	CMPB    6736(AX)(R10*1), $0x00
+	CMPB    6992(AX)(R10*1), $0x00
 	JNE     l4
 	MOVBELL 16(R8), R10
 	SHRL    $0x10, R10
@@ -1096,14 +1096,14 @@ l1:
 	ADDQ    22(R8), R10
 	ADCQ    R11, R10
 	ADCQ    $+0, R10
-	IMULQ   6456(AX), R10
-	CMPQ    R10, 6464(AX)
+	IMULQ   6712(AX), R10
+	CMPQ    R10, 6720(AX)
 	JA      l5
 	MOVBLZX 26(R8), R10
-	CMPB    6736(AX)(R10*1), $0x00
+	CMPB    6992(AX)(R10*1), $0x00
 	JNE     l5
 	MOVBLZX 30(R8), R10
-	CMPB    6736(AX)(R10*1), $0x00
+	CMPB    6992(AX)(R10*1), $0x00
 	JNE     l5
 	MOVBELL 16(R8), R10
 	SHRL    $0x10, R10
@@ -1144,15 +1144,15 @@ TEXT ·Accept6ForWalk(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVL    6292(AX), SI
+	MOVL    6548(AX), SI
 	VMOVQ   (DX)(SI*1), X0
-	VMOVDQU 6360(AX), Y1
-	VMOVDQU 6392(AX), Y2
+	VMOVDQU 6616(AX), Y1
+	VMOVDQU 6648(AX), Y2
 	VPSUBB  Y0, Y1, Y1
-	MOVL    6324(AX), SI
-	LEAQ    5248(AX), DI
+	MOVL    6580(AX), SI
+	LEAQ    5504(AX), DI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, R8
@@ -1257,9 +1257,9 @@ TEXT ·Outside(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), DX
-	MOVQ    6296(AX), CX
+	MOVQ    6552(AX), CX
 	MOVQ    $+0, left+24(FP)
-	MOVL    6324(AX), BX
+	MOVL    6580(AX), BX
 	LEAQ    (CX)(BX*1), CX
 	CMPL    256(CX), $+4
 	JA      l1
@@ -1648,9 +1648,9 @@ TEXT ·FromInside(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), DX
-	MOVQ    6296(AX), CX
+	MOVQ    6552(AX), CX
 	MOVQ    $+0, left+24(FP)
-	MOVL    6324(AX), BX
+	MOVL    6580(AX), BX
 	LEAQ    (CX)(BX*1), CX
 	CMPL    256(CX), $+4
 	JA      l1
@@ -1971,9 +1971,9 @@ TEXT ·Trust(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), DX
-	MOVQ    6296(AX), CX
+	MOVQ    6552(AX), CX
 	MOVQ    $+0, left+24(FP)
-	MOVL    6324(AX), BX
+	MOVL    6580(AX), BX
 	LEAQ    -3(CX)(BX*1), BX
 	MOVQ    (BX), SI
 	MOVQ    8(BX), DI
@@ -2067,15 +2067,297 @@ l2:
 	VZEROUPPER
 	RET
 
+// func Reverse4(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, BMI, BMI2, LZCNT, MOVBE
+TEXT ·Reverse4(SB), NOSPLIT, $0-32
+	MOVQ    b+0(FP), AX
+	MOVQ    step+8(FP), CX
+	MOVQ    packets+16(FP), DX
+	MOVQ    6552(AX), CX
+	MOVQ    $+0, left+24(FP)
+	TESTQ   DX, DX
+	JZ      l2
+	BLSIQ   DX, SI
+	ADDQ    DX, SI
+	TESTQ   DX, SI
+	JNZ     l1
+	TZCNTQ  DX, BX
+	TZCNTQ  SI, DX
+	PCALIGN $0x40
+
+l3:
+	MOVL    4160(AX)(BX*4), SI
+	MOVQ    3392(AX)(BX*8), DI
+	MOVBELL 12(DI), R8
+	MOVL    36(CX)(SI*1), DI
+	MOVL    (CX)(DI*1), DI
+	LEAQ    -3(CX)(DI*1), R9
+	TESTB   $0x03, R9
+	JNZ     l5
+	PEXTQ   (R9), R8, DI
+	MOVQ    2080(R9)(DI*8), DI
+	PEXTQ   8(R9), R8, R10
+	ANDQ    4128(R9)(R10*8), DI
+	LZCNTQ  DI, DI
+	IMUL3Q  $-152, DI, DI
+	ADDQ    R9, DI
+	XORL    4(DI), R8
+	LZCNTL  R8, R8
+	MOVL    16(DI)(R8*4), DI
+
+l5:
+	MOVL  DI, 5184(AX)(BX*4)
+	MOVL  20(CX)(SI*1), SI
+	SUBL  $+2, DI
+	TESTB $0x3f, DI
+	JNZ   l6
+	CMPL  SI, 24(CX)(DI*1)
+	JNE   l4
+	INCL  BX
+	CMPL  BX, DX
+	JB    l3
+	VZEROUPPER
+	RET
+
+l4:
+	MOVQ left+24(FP), SI
+	BTSQ BX, SI
+	MOVQ SI, left+24(FP)
+	INCL BX
+	CMPL BX, DX
+	JB   l3
+	VZEROUPPER
+	RET
+
+l6:
+	SHLL $0x06, SI
+	ADDL $+8, SI
+	CMPL SI, DI
+	JNE  l4
+	INCL BX
+	CMPL BX, DX
+	JB   l3
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ  DX, BX
+	MOVL    4160(AX)(BX*4), SI
+	MOVQ    3392(AX)(BX*8), DI
+	MOVBELL 12(DI), R8
+	MOVL    36(CX)(SI*1), DI
+	MOVL    (CX)(DI*1), DI
+	LEAQ    -3(CX)(DI*1), R9
+	TESTB   $0x03, R9
+	JNZ     l8
+	PEXTQ   (R9), R8, DI
+	MOVQ    2080(R9)(DI*8), DI
+	PEXTQ   8(R9), R8, R10
+	ANDQ    4128(R9)(R10*8), DI
+	LZCNTQ  DI, DI
+	IMUL3Q  $-152, DI, DI
+	ADDQ    R9, DI
+	XORL    4(DI), R8
+	LZCNTL  R8, R8
+	MOVL    16(DI)(R8*4), DI
+
+l8:
+	MOVL  DI, 5184(AX)(BX*4)
+	MOVL  20(CX)(SI*1), SI
+	SUBL  $+2, DI
+	TESTB $0x3f, DI
+	JNZ   l9
+	CMPL  SI, 24(CX)(DI*1)
+	JNE   l7
+	LEAQ  -1(DX), BX
+	ANDQ  BX, DX
+	JNZ   l1
+	VZEROUPPER
+	RET
+
+l7:
+	MOVQ left+24(FP), SI
+	BTSQ BX, SI
+	MOVQ SI, left+24(FP)
+	LEAQ -1(DX), BX
+	ANDQ BX, DX
+	JNZ  l1
+	VZEROUPPER
+	RET
+
+l9:
+	SHLL $0x06, SI
+	ADDL $+8, SI
+	CMPL SI, DI
+	JNE  l7
+	LEAQ -1(DX), BX
+	ANDQ BX, DX
+	JNZ  l1
+	VZEROUPPER
+	RET
+
+l2:
+	VZEROUPPER
+	RET
+
+// func Reverse6(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, BMI, BMI2, CMOV, LZCNT, MOVBE
+TEXT ·Reverse6(SB), NOSPLIT, $0-32
+	MOVQ    b+0(FP), AX
+	MOVQ    step+8(FP), CX
+	MOVQ    packets+16(FP), DX
+	MOVQ    6552(AX), CX
+	MOVQ    $+0, left+24(FP)
+	TESTQ   DX, DX
+	JZ      l2
+	BLSIQ   DX, SI
+	ADDQ    DX, SI
+	TESTQ   DX, SI
+	JNZ     l1
+	TZCNTQ  DX, BX
+	TZCNTQ  SI, DX
+	PCALIGN $0x40
+
+l3:
+	MOVL    4160(AX)(BX*4), SI
+	MOVQ    3392(AX)(BX*8), DI
+	MOVBEQQ 8(DI), R8
+	MOVBEQQ 16(DI), R9
+	MOVL    36(CX)(SI*1), DI
+	MOVL    4(CX)(DI*1), DI
+	LEAQ    -3(CX)(DI*1), R10
+	TESTB   $0x03, R10
+	JNZ     l5
+	PEXTQ   (R10), R8, DI
+	MOVQ    2080(R10)(DI*8), DI
+	PEXTQ   8(R10), R8, R11
+	ANDQ    4128(R10)(R11*8), DI
+	PEXTQ   16(R10), R9, R11
+	ANDQ    32(R10)(R11*8), DI
+	LZCNTQ  DI, DI
+	IMUL3Q  $-536, DI, DI
+	ADDQ    R10, DI
+	XORQ    (DI), R8
+	XORQ    8(DI), R9
+	LZCNTQ  R9, R9
+	ADDL    $+64, R9
+	LZCNTQ  R8, R8
+	CMOVLCS R9, R8
+	MOVL    16(DI)(R8*4), DI
+
+l5:
+	MOVL  DI, 5184(AX)(BX*4)
+	MOVL  20(CX)(SI*1), SI
+	SUBL  $+2, DI
+	TESTB $0x3f, DI
+	JNZ   l6
+	CMPL  SI, 24(CX)(DI*1)
+	JNE   l4
+	INCL  BX
+	CMPL  BX, DX
+	JB    l3
+	VZEROUPPER
+	RET
+
+l4:
+	MOVQ left+24(FP), SI
+	BTSQ BX, SI
+	MOVQ SI, left+24(FP)
+	INCL BX
+	CMPL BX, DX
+	JB   l3
+	VZEROUPPER
+	RET
+
+l6:
+	SHLL $0x06, SI
+	ADDL $+8, SI
+	CMPL SI, DI
+	JNE  l4
+	INCL BX
+	CMPL BX, DX
+	JB   l3
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ  DX, BX
+	MOVL    4160(AX)(BX*4), SI
+	MOVQ    3392(AX)(BX*8), DI
+	MOVBEQQ 8(DI), R8
+	MOVBEQQ 16(DI), R9
+	MOVL    36(CX)(SI*1), DI
+	MOVL    4(CX)(DI*1), DI
+	LEAQ    -3(CX)(DI*1), R10
+	TESTB   $0x03, R10
+	JNZ     l8
+	PEXTQ   (R10), R8, DI
+	MOVQ    2080(R10)(DI*8), DI
+	PEXTQ   8(R10), R8, R11
+	ANDQ    4128(R10)(R11*8), DI
+	PEXTQ   16(R10), R9, R11
+	ANDQ    32(R10)(R11*8), DI
+	LZCNTQ  DI, DI
+	IMUL3Q  $-536, DI, DI
+	ADDQ    R10, DI
+	XORQ    (DI), R8
+	XORQ    8(DI), R9
+	LZCNTQ  R9, R9
+	ADDL    $+64, R9
+	LZCNTQ  R8, R8
+	CMOVLCS R9, R8
+	MOVL    16(DI)(R8*4), DI
+
+l8:
+	MOVL  DI, 5184(AX)(BX*4)
+	MOVL  20(CX)(SI*1), SI
+	SUBL  $+2, DI
+	TESTB $0x3f, DI
+	JNZ   l9
+	CMPL  SI, 24(CX)(DI*1)
+	JNE   l7
+	LEAQ  -1(DX), BX
+	ANDQ  BX, DX
+	JNZ   l1
+	VZEROUPPER
+	RET
+
+l7:
+	MOVQ left+24(FP), SI
+	BTSQ BX, SI
+	MOVQ SI, left+24(FP)
+	LEAQ -1(DX), BX
+	ANDQ BX, DX
+	JNZ  l1
+	VZEROUPPER
+	RET
+
+l9:
+	SHLL $0x06, SI
+	ADDL $+8, SI
+	CMPL SI, DI
+	JNE  l7
+	LEAQ -1(DX), BX
+	ANDQ BX, DX
+	JNZ  l1
+	VZEROUPPER
+	RET
+
+l2:
+	VZEROUPPER
+	RET
+
 // func Gather4(b uintptr, step uintptr, packets uint64) (left uint64)
 // Requires: AVX, BMI
 TEXT ·Gather4(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
-	LEAQ    5248(AX), SI
+	LEAQ    5504(AX), SI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, DI
@@ -2140,9 +2422,9 @@ TEXT ·Gather6(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
-	LEAQ    5248(AX), SI
+	LEAQ    5504(AX), SI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, DI
@@ -2207,9 +2489,9 @@ TEXT ·Scatter(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
-	LEAQ    5248(AX), DX
+	LEAQ    5504(AX), DX
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, SI
@@ -2268,7 +2550,7 @@ TEXT ·PrefetchSIDs(SB), NOSPLIT, $0-32
 	MOVQ b+0(FP), AX
 	MOVQ step+8(FP), CX
 	MOVQ packets+16(FP), BX
-	MOVQ 6296(AX), DX
+	MOVQ 6552(AX), DX
 	MOVQ $+0, left+24(FP)
 	MOVQ BX, DI
 
@@ -2280,7 +2562,7 @@ l1:
 	ANDQ       SI, BX
 	JNZ        l1
 	MOVQ       DI, BX
-	MOVQ       6304(AX), AX
+	MOVQ       6560(AX), AX
 	TESTQ      BX, BX
 	JZ         l3
 	BLSIQ      BX, DI
@@ -2343,7 +2625,7 @@ TEXT ·PrefetchPolicies(SB), NOSPLIT, $0-32
 	MOVQ b+0(FP), AX
 	MOVQ step+8(FP), CX
 	MOVQ packets+16(FP), BX
-	MOVQ 6296(AX), DX
+	MOVQ 6552(AX), DX
 	MOVQ $+0, left+24(FP)
 	MOVQ BX, DI
 
@@ -2355,7 +2637,7 @@ l1:
 	ANDQ       SI, BX
 	JNZ        l1
 	MOVQ       DI, BX
-	MOVQ       6304(AX), AX
+	MOVQ       6560(AX), AX
 	TESTQ      BX, BX
 	JZ         l3
 	BLSIQ      BX, DI
@@ -2424,7 +2706,7 @@ TEXT ·CountSIDs(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   BX, BX
 	JZ      l2
@@ -2442,7 +2724,7 @@ l3:
 	MOVL (CX)(SI*4), R8
 	MOVL 36(DX)(DI*1), DI
 	SHLL $0x04, DI
-	ADDQ 6304(AX), DI
+	ADDQ 6560(AX), DI
 	INCQ (DI)
 	ADDQ R8, 8(DI)
 	INCL SI
@@ -2467,7 +2749,7 @@ l1:
 	MOVL   (CX)(SI*4), SI
 	MOVL   36(DX)(DI*1), DI
 	SHLL   $0x04, DI
-	ADDQ   6304(AX), DI
+	ADDQ   6560(AX), DI
 	INCQ   (DI)
 	ADDQ   SI, 8(DI)
 	LEAQ   -1(BX), SI
@@ -2494,7 +2776,7 @@ TEXT ·CountPolicies(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   BX, BX
 	JZ      l2
@@ -2511,7 +2793,7 @@ l3:
 	MOVL 576(CX)(SI*4), R8
 	MOVL 2(DX)(DI*1), DI
 	SHLL $0x04, DI
-	ADDQ 6304(AX), DI
+	ADDQ 6560(AX), DI
 	INCQ (DI)
 	ADDQ R8, 8(DI)
 	INCL SI
@@ -2535,7 +2817,7 @@ l1:
 	MOVL   576(CX)(SI*4), SI
 	MOVL   2(DX)(DI*1), DI
 	SHLL   $0x04, DI
-	ADDQ   6304(AX), DI
+	ADDQ   6560(AX), DI
 	INCQ   (DI)
 	ADDQ   SI, 8(DI)
 	LEAQ   -1(BX), SI
@@ -2562,7 +2844,7 @@ TEXT ·Shift(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   BX, BX
 	JZ      l2
@@ -2582,11 +2864,11 @@ l3:
 	MOVBLZX 62(DX)(R9*1), R10
 	SHLL    $0x05, R10
 	VMOVDQU 24(DI), X0
-	VPTEST  8016(AX)(R10*1), X0
+	VPTEST  8272(AX)(R10*1), X0
 	JZ      l5
-	VPSHUFB 8032(AX)(R10*1), X0, X0
+	VPSHUFB 8288(AX)(R10*1), X0, X0
 	MOVBLZX 6(DI), R10
-	CMPB    6480(AX)(R10*1), $0x00
+	CMPB    6736(AX)(R10*1), $0x00
 	JNE     l7
 
 l6:
@@ -2682,11 +2964,11 @@ l1:
 	MOVBLZX 62(DX)(R9*1), R10
 	SHLL    $0x05, R10
 	VMOVDQU 24(DI), X0
-	VPTEST  8016(AX)(R10*1), X0
+	VPTEST  8272(AX)(R10*1), X0
 	JZ      l11
-	VPSHUFB 8032(AX)(R10*1), X0, X0
+	VPSHUFB 8288(AX)(R10*1), X0, X0
 	MOVBLZX 6(DI), R10
-	CMPB    6480(AX)(R10*1), $0x00
+	CMPB    6736(AX)(R10*1), $0x00
 	JNE     l13
 
 l12:
@@ -2786,7 +3068,7 @@ TEXT ·Advance(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   BX, BX
 	JZ      l2
@@ -3074,13 +3356,13 @@ TEXT ·ShiftInTable(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TZCNTQ  BX, SI
 	MOVL    256(CX)(SI*4), SI
 	ANDL    $-64, SI
 	LEAQ    (DX)(SI*1), DI
-	MOVL    6324(AX), SI
+	MOVL    6580(AX), SI
 	LEAQ    -3(DX)(SI*1), DX
 	MOVQ    (DX), R8
 	MOVQ    8(DX), R9
@@ -3100,11 +3382,11 @@ l3:
 	MOVBLZX 62(DI), R12
 	SHLL    $0x05, R12
 	VMOVDQU 24(R10), X0
-	VPTEST  8016(AX)(R12*1), X0
+	VPTEST  8272(AX)(R12*1), X0
 	JZ      l5
-	VPSHUFB 8032(AX)(R12*1), X0, X0
+	VPSHUFB 8288(AX)(R12*1), X0, X0
 	MOVBLZX 6(R10), R12
-	CMPB    6480(AX)(R12*1), $0x00
+	CMPB    6736(AX)(R12*1), $0x00
 	JNE     l7
 
 l6:
@@ -3187,11 +3469,11 @@ l1:
 	MOVBLZX 62(DI), R12
 	SHLL    $0x05, R12
 	VMOVDQU 24(R10), X0
-	VPTEST  8016(AX)(R12*1), X0
+	VPTEST  8272(AX)(R12*1), X0
 	JZ      l9
-	VPSHUFB 8032(AX)(R12*1), X0, X0
+	VPSHUFB 8288(AX)(R12*1), X0, X0
 	MOVBLZX 6(R10), R12
-	CMPB    6480(AX)(R12*1), $0x00
+	CMPB    6736(AX)(R12*1), $0x00
 	JNE     l11
 
 l10:
@@ -3280,13 +3562,13 @@ TEXT ·AdvanceInTable(SB), NOSPLIT, $8-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TZCNTQ  BX, SI
 	MOVL    256(CX)(SI*4), SI
 	ANDL    $-64, SI
 	LEAQ    (DX)(SI*1), DI
-	MOVL    6324(AX), SI
+	MOVL    6580(AX), SI
 	LEAQ    -3(DX)(SI*1), DX
 	MOVQ    (DX), R8
 	MOVQ    8(DX), R9
@@ -3550,7 +3832,7 @@ TEXT ·Replace(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   BX, BX
 	JZ      l2
@@ -3584,7 +3866,7 @@ l3:
 	SHLL         $0x06, R12
 	MOVBLZX      43(DI), R13
 	MOVBLZX      39(DI), R14
-	ANDL         16244(AX)(R12*1), R14
+	ANDL         16500(AX)(R12*1), R14
 	JZ           l8
 	MOVBLZX      44(DI), R15
 	CMPL         R13, R15
@@ -3594,10 +3876,10 @@ l3:
 	JA           l4
 	DECL         R14
 	MOVL         R14, R10
-	IMULL        16240(AX)(R12*1), R10
+	IMULL        16496(AX)(R12*1), R10
 	VMOVD        R10, X0
 	VPBROADCASTB X0, X0
-	VPADDB       16224(AX)(R12*1), X0, X0
+	VPADDB       16480(AX)(R12*1), X0, X0
 	LEAQ         (R13)(R13*1), R10
 	VMOVDQU      48(DI)(R10*8), X1
 	VPSHUFB      X0, X1, X0
@@ -3606,11 +3888,11 @@ l3:
 
 l6:
 	MOVBLZX 39(DI), R10
-	ORL     16244(AX)(R12*1), R10
-	XORL    16244(AX)(R12*1), R10
+	ORL     16500(AX)(R12*1), R10
+	XORL    16500(AX)(R12*1), R10
 	ORL     R14, R10
 	VMOVDQU 24(DI), X1
-	VPAND   16208(AX)(R12*1), X1, X1
+	VPAND   16464(AX)(R12*1), X1, X1
 	VPOR    X0, X1, X1
 	VPINSRB $0x0f, R10, X1, X1
 
@@ -3702,12 +3984,12 @@ l8:
 	LEAQ         2(R14)(R14*1), R14
 	CMPL         R14, R10
 	JA           l4
-	MOVL         16244(AX)(R12*1), R14
+	MOVL         16500(AX)(R12*1), R14
 	MOVL         R14, R10
-	IMULL        16240(AX)(R12*1), R10
+	IMULL        16496(AX)(R12*1), R10
 	VMOVD        R10, X0
 	VPBROADCASTB X0, X0
-	VPADDB       16224(AX)(R12*1), X0, X0
+	VPADDB       16480(AX)(R12*1), X0, X0
 	LEAQ         (R13)(R13*1), R10
 	VMOVDQU      48(DI)(R10*8), X1
 	VPSHUFB      X0, X1, X0
@@ -3756,10 +4038,10 @@ l14:
 
 l15:
 	MOVL         R14, R10
-	IMULL        16240(AX)(R12*1), R10
+	IMULL        16496(AX)(R12*1), R10
 	VMOVD        R10, X0
 	VPBROADCASTB X0, X0
-	VPADDB       16224(AX)(R12*1), X0, X0
+	VPADDB       16480(AX)(R12*1), X0, X0
 	LEAQ         (R13)(R13*1), R10
 	VMOVDQU      48(DI)(R10*8), X2
 	VPSHUFB      X0, X2, X0
@@ -3791,7 +4073,7 @@ l1:
 	SHLL         $0x06, R12
 	MOVBLZX      43(DI), R13
 	MOVBLZX      39(DI), R14
-	ANDL         16244(AX)(R12*1), R14
+	ANDL         16500(AX)(R12*1), R14
 	JZ           l20
 	MOVBLZX      44(DI), R15
 	CMPL         R13, R15
@@ -3801,10 +4083,10 @@ l1:
 	JA           l16
 	DECL         R14
 	MOVL         R14, R10
-	IMULL        16240(AX)(R12*1), R10
+	IMULL        16496(AX)(R12*1), R10
 	VMOVD        R10, X0
 	VPBROADCASTB X0, X0
-	VPADDB       16224(AX)(R12*1), X0, X0
+	VPADDB       16480(AX)(R12*1), X0, X0
 	LEAQ         (R13)(R13*1), R10
 	VMOVDQU      48(DI)(R10*8), X1
 	VPSHUFB      X0, X1, X0
@@ -3813,11 +4095,11 @@ l1:
 
 l18:
 	MOVBLZX 39(DI), R10
-	ORL     16244(AX)(R12*1), R10
-	XORL    16244(AX)(R12*1), R10
+	ORL     16500(AX)(R12*1), R10
+	XORL    16500(AX)(R12*1), R10
 	ORL     R14, R10
 	VMOVDQU 24(DI), X1
-	VPAND   16208(AX)(R12*1), X1, X1
+	VPAND   16464(AX)(R12*1), X1, X1
 	VPOR    X0, X1, X1
 	VPINSRB $0x0f, R10, X1, X1
 
@@ -3909,12 +4191,12 @@ l20:
 	LEAQ         2(R14)(R14*1), R14
 	CMPL         R14, R10
 	JA           l16
-	MOVL         16244(AX)(R12*1), R14
+	MOVL         16500(AX)(R12*1), R14
 	MOVL         R14, R10
-	IMULL        16240(AX)(R12*1), R10
+	IMULL        16496(AX)(R12*1), R10
 	VMOVD        R10, X0
 	VPBROADCASTB X0, X0
-	VPADDB       16224(AX)(R12*1), X0, X0
+	VPADDB       16480(AX)(R12*1), X0, X0
 	LEAQ         (R13)(R13*1), R10
 	VMOVDQU      48(DI)(R10*8), X1
 	VPSHUFB      X0, X1, X0
@@ -3963,10 +4245,10 @@ l26:
 
 l27:
 	MOVL         R14, R10
-	IMULL        16240(AX)(R12*1), R10
+	IMULL        16496(AX)(R12*1), R10
 	VMOVD        R10, X0
 	VPBROADCASTB X0, X0
-	VPADDB       16224(AX)(R12*1), X0, X0
+	VPADDB       16480(AX)(R12*1), X0, X0
 	LEAQ         (R13)(R13*1), R10
 	VMOVDQU      48(DI)(R10*8), X2
 	VPSHUFB      X0, X2, X0
@@ -3988,7 +4270,7 @@ TEXT ·Decap(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
 	MOVL    $0x00000000, DI
 	TESTQ   BX, BX
@@ -4036,14 +4318,14 @@ l9:
 	ADDQ    8(R8), R12
 	ADCQ    R13, R12
 	ADCQ    $+0, R12
-	IMULQ   6456(AX), R12
-	CMPQ    R12, 6464(AX)
+	IMULQ   6712(AX), R12
+	CMPQ    R12, 6720(AX)
 	JA      l4
 	MOVBLZX 12(R8), R12
-	CMPB    6736(AX)(R12*1), $0x00
+	CMPB    6992(AX)(R12*1), $0x00
 	JNE     l4
 	MOVBLZX 16(R8), R12
-	CMPB    6736(AX)(R12*1), $0x00
+	CMPB    6992(AX)(R12*1), $0x00
 	JNE     l4
 	MOVBELL 2(R8), R12
 	SHRL    $0x10, R12
@@ -4113,7 +4395,7 @@ l8:
 	LEAQ    -4(DX)(R11*1), R11
 	TESTB   $0x3f, R11
 	JNZ     l4
-	MOVL    6328(AX), R12
+	MOVL    6584(AX), R12
 	CRC32Q  8(R8), R12
 	CRC32Q  16(R8), R12
 	CRC32Q  24(R8), R12
@@ -4124,14 +4406,14 @@ l8:
 	JZ      l16
 
 l15:
-	MOVL 6992(AX)(R13*4), R13
+	MOVL 7248(AX)(R13*4), R13
 	ANDL 40(R8), R13
 	SHLQ $0x20, R13
 	ORQ  R13, R14
 
 l14:
 	CRC32Q R14, R12
-	IMULQ  6472(AX), R12
+	IMULQ  6728(AX), R12
 	SHRQ   $0x20, R12
 	ORL    $+1, R12
 	MOVQ   (R11), R11
@@ -4236,7 +4518,7 @@ l19:
 	RET
 
 l16:
-	CMPB    6480(AX)(R13*1), $0x00
+	CMPB    6736(AX)(R13*1), $0x00
 	JE      l15
 	CMPL    R13, $+43
 	JNE     l4
@@ -4245,9 +4527,9 @@ l16:
 	CMPL    R13, R9
 	JA      l4
 	MOVBLZX 40(R8), R15
-	CMPB    6480(AX)(R15*1), $0x00
+	CMPB    6736(AX)(R15*1), $0x00
 	JNE     l4
-	MOVL    6992(AX)(R15*4), R15
+	MOVL    7248(AX)(R15*4), R15
 	ANDL    -4(R8)(R13*1), R15
 	SHLQ    $0x20, R15
 	ORQ     R15, R14
@@ -4295,14 +4577,14 @@ l26:
 	ADDQ    8(R8), R12
 	ADCQ    R13, R12
 	ADCQ    $+0, R12
-	IMULQ   6456(AX), R12
-	CMPQ    R12, 6464(AX)
+	IMULQ   6712(AX), R12
+	CMPQ    R12, 6720(AX)
 	JA      l21
 	MOVBLZX 12(R8), R12
-	CMPB    6736(AX)(R12*1), $0x00
+	CMPB    6992(AX)(R12*1), $0x00
 	JNE     l21
 	MOVBLZX 16(R8), R12
-	CMPB    6736(AX)(R12*1), $0x00
+	CMPB    6992(AX)(R12*1), $0x00
 	JNE     l21
 	MOVBELL 2(R8), R12
 	SHRL    $0x10, R12
@@ -4372,7 +4654,7 @@ l25:
 	LEAQ    -4(DX)(R11*1), R11
 	TESTB   $0x3f, R11
 	JNZ     l21
-	MOVL    6328(AX), R12
+	MOVL    6584(AX), R12
 	CRC32Q  8(R8), R12
 	CRC32Q  16(R8), R12
 	CRC32Q  24(R8), R12
@@ -4383,14 +4665,14 @@ l25:
 	JZ      l33
 
 l32:
-	MOVL 6992(AX)(R13*4), R13
+	MOVL 7248(AX)(R13*4), R13
 	ANDL 40(R8), R13
 	SHLQ $0x20, R13
 	ORQ  R13, R14
 
 l31:
 	CRC32Q R14, R12
-	IMULQ  6472(AX), R12
+	IMULQ  6728(AX), R12
 	SHRQ   $0x20, R12
 	ORL    $+1, R12
 	MOVQ   (R11), R11
@@ -4495,7 +4777,7 @@ l36:
 	RET
 
 l33:
-	CMPB    6480(AX)(R13*1), $0x00
+	CMPB    6736(AX)(R13*1), $0x00
 	JE      l32
 	CMPL    R13, $+43
 	JNE     l21
@@ -4504,9 +4786,9 @@ l33:
 	CMPL    R13, R9
 	JA      l21
 	MOVBLZX 40(R8), R15
-	CMPB    6480(AX)(R15*1), $0x00
+	CMPB    6736(AX)(R15*1), $0x00
 	JNE     l21
-	MOVL    6992(AX)(R15*4), R15
+	MOVL    7248(AX)(R15*4), R15
 	ANDL    -4(R8)(R13*1), R15
 	SHLQ    $0x20, R15
 	ORQ     R15, R14
@@ -4533,13 +4815,13 @@ TEXT ·Decap4InTable(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TZCNTQ  BX, SI
 	MOVL    256(CX)(SI*4), SI
 	ANDL    $-64, SI
 	LEAQ    (DX)(SI*1), SI
-	MOVL    6324(AX), SI
+	MOVL    6580(AX), SI
 	LEAQ    -3(DX)(SI*1), DX
 	MOVQ    (DX), DI
 	MOVQ    8(DX), R8
@@ -4574,14 +4856,14 @@ l5:
 	ADDQ    8(R9), R11
 	ADCQ    R12, R11
 	ADCQ    $+0, R11
-	IMULQ   6456(AX), R11
-	CMPQ    R11, 6464(AX)
+	IMULQ   6712(AX), R11
+	CMPQ    R11, 6720(AX)
 	JA      l4
 	MOVBLZX 12(R9), R11
-	CMPB    6736(AX)(R11*1), $0x00
+	CMPB    6992(AX)(R11*1), $0x00
 	JNE     l4
 	MOVBLZX 16(R9), R11
-	CMPB    6736(AX)(R11*1), $0x00
+	CMPB    6992(AX)(R11*1), $0x00
 	JNE     l4
 	MOVBELL 2(R9), R11
 	SHRL    $0x10, R11
@@ -4681,14 +4963,14 @@ l9:
 	ADDQ    8(R9), R11
 	ADCQ    R12, R11
 	ADCQ    $+0, R11
-	IMULQ   6456(AX), R11
-	CMPQ    R11, 6464(AX)
+	IMULQ   6712(AX), R11
+	CMPQ    R11, 6720(AX)
 	JA      l8
 	MOVBLZX 12(R9), R11
-	CMPB    6736(AX)(R11*1), $0x00
+	CMPB    6992(AX)(R11*1), $0x00
 	JNE     l8
 	MOVBLZX 16(R9), R11
-	CMPB    6736(AX)(R11*1), $0x00
+	CMPB    6992(AX)(R11*1), $0x00
 	JNE     l8
 	MOVBELL 2(R9), R11
 	SHRL    $0x10, R11
@@ -4779,13 +5061,13 @@ TEXT ·Decap6InTable(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TZCNTQ  BX, SI
 	MOVL    256(CX)(SI*4), SI
 	ANDL    $-64, SI
 	LEAQ    (DX)(SI*1), SI
-	MOVL    6324(AX), SI
+	MOVL    6580(AX), SI
 	LEAQ    -3(DX)(SI*1), DX
 	MOVQ    (DX), DI
 	MOVQ    8(DX), R8
@@ -5033,9 +5315,9 @@ TEXT ·Wire(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVQ    6280(AX), DI
+	MOVQ    6536(AX), DI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, R8
@@ -5079,11 +5361,11 @@ l7:
 
 l9:
 	MOVWLZX 24(DX)(R11*1), R11
-	MOVB    R11, 5184(AX)(SI*1)
+	MOVB    R11, 5440(AX)(SI*1)
 	MOVL    (CX)(SI*4), R11
 	MOVL    36(DX)(R10*1), R10
 	SHLL    $0x04, R10
-	ADDQ    6304(AX), R10
+	ADDQ    6560(AX), R10
 	INCQ    (R10)
 	ADDQ    R11, 8(R10)
 	MOVQ    2880(AX)(SI*8), R10
@@ -5096,7 +5378,7 @@ l9:
 	INCL    SI
 	CMPL    SI, BX
 	JB      l3
-	MOVQ    DI, 6280(AX)
+	MOVQ    DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -5107,7 +5389,7 @@ l4:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -5153,7 +5435,7 @@ l10:
 	MOVL R12, 12(R8)
 	MOVL 20(DX)(R11*1), R12
 	SHLL $0x04, R12
-	ADDQ 6304(AX), R12
+	ADDQ 6560(AX), R12
 	INCQ 655360(R12)
 	ADDQ R9, 655368(R12)
 	JMP  l9
@@ -5193,11 +5475,11 @@ l14:
 
 l16:
 	MOVWLZX 24(DX)(R11*1), R11
-	MOVB    R11, 5184(AX)(SI*1)
+	MOVB    R11, 5440(AX)(SI*1)
 	MOVL    (CX)(SI*4), R11
 	MOVL    36(DX)(R10*1), R10
 	SHLL    $0x04, R10
-	ADDQ    6304(AX), R10
+	ADDQ    6560(AX), R10
 	INCQ    (R10)
 	ADDQ    R11, 8(R10)
 	MOVQ    2880(AX)(SI*8), SI
@@ -5210,7 +5492,7 @@ l16:
 	LEAQ    -1(BX), SI
 	ANDQ    SI, BX
 	JNZ     l1
-	MOVQ    DI, 6280(AX)
+	MOVQ    DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -5221,7 +5503,7 @@ l11:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -5267,13 +5549,13 @@ l17:
 	MOVL R12, 12(R8)
 	MOVL 20(DX)(R11*1), R12
 	SHLL $0x04, R12
-	ADDQ 6304(AX), R12
+	ADDQ 6560(AX), R12
 	INCQ 655360(R12)
 	ADDQ R9, 655368(R12)
 	JMP  l16
 
 l2:
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -5283,9 +5565,9 @@ TEXT ·WireByVLAN(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVQ    6280(AX), DI
+	MOVQ    6536(AX), DI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, R8
@@ -5354,11 +5636,11 @@ l9:
 
 l11:
 	MOVWLZX 24(DX)(R11*1), R11
-	MOVB    R11, 5184(AX)(SI*1)
+	MOVB    R11, 5440(AX)(SI*1)
 	MOVL    (CX)(SI*4), R11
 	MOVL    36(DX)(R10*1), R10
 	SHLL    $0x04, R10
-	ADDQ    6304(AX), R10
+	ADDQ    6560(AX), R10
 	INCQ    (R10)
 	ADDQ    R11, 8(R10)
 	MOVQ    2880(AX)(SI*8), R10
@@ -5371,7 +5653,7 @@ l11:
 	INCL    SI
 	CMPL    SI, BX
 	JB      l3
-	MOVQ    DI, 6280(AX)
+	MOVQ    DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -5382,7 +5664,7 @@ l4:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -5428,7 +5710,7 @@ l12:
 	MOVL R12, 12(R8)
 	MOVL 20(DX)(R11*1), R12
 	SHLL $0x04, R12
-	ADDQ 6304(AX), R12
+	ADDQ 6560(AX), R12
 	INCQ 655360(R12)
 	ADDQ R9, 655368(R12)
 	JMP  l11
@@ -5493,11 +5775,11 @@ l18:
 
 l20:
 	MOVWLZX 24(DX)(R11*1), R11
-	MOVB    R11, 5184(AX)(SI*1)
+	MOVB    R11, 5440(AX)(SI*1)
 	MOVL    (CX)(SI*4), R11
 	MOVL    36(DX)(R10*1), R10
 	SHLL    $0x04, R10
-	ADDQ    6304(AX), R10
+	ADDQ    6560(AX), R10
 	INCQ    (R10)
 	ADDQ    R11, 8(R10)
 	MOVQ    2880(AX)(SI*8), SI
@@ -5510,7 +5792,7 @@ l20:
 	LEAQ    -1(BX), SI
 	ANDQ    SI, BX
 	JNZ     l1
-	MOVQ    DI, 6280(AX)
+	MOVQ    DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -5521,7 +5803,7 @@ l13:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -5567,13 +5849,13 @@ l21:
 	MOVL R12, 12(R8)
 	MOVL 20(DX)(R11*1), R12
 	SHLL $0x04, R12
-	ADDQ 6304(AX), R12
+	ADDQ 6560(AX), R12
 	INCQ 655360(R12)
 	ADDQ R9, 655368(R12)
 	JMP  l20
 
 l2:
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -5583,7 +5865,7 @@ TEXT ·PrefetchFromTunnel(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   BX, BX
 	JZ      l2
@@ -5626,7 +5908,7 @@ l5:
 	IMULQ      R8, R10
 	RORXQ      $0x29, R10, R10
 	ANDL       $0x007fffc0, R10
-	ADDQ       6312(AX), R10
+	ADDQ       6568(AX), R10
 	PREFETCHT0 (R10)
 	MOVL       48(DX)(R9*1), R8
 	MOVQ       $0x9e3779b97f4a7c15, R9
@@ -5643,7 +5925,7 @@ l5:
 	IMULQ      DI, R9
 	RORXQ      $0x29, R9, R9
 	ANDL       $0x007fffc0, R9
-	ADDQ       6312(AX), R9
+	ADDQ       6568(AX), R9
 	PREFETCHT0 (R9)
 	INCL       SI
 	CMPL       SI, BX
@@ -5711,7 +5993,7 @@ l8:
 	IMULQ      SI, R8
 	RORXQ      $0x29, R8, R8
 	ANDL       $0x007fffc0, R8
-	ADDQ       6312(AX), R8
+	ADDQ       6568(AX), R8
 	PREFETCHT0 (R8)
 	MOVL       48(DX)(R9*1), SI
 	MOVQ       $0x9e3779b97f4a7c15, R8
@@ -5728,7 +6010,7 @@ l8:
 	IMULQ      SI, R8
 	RORXQ      $0x29, R8, R8
 	ANDL       $0x007fffc0, R8
-	ADDQ       6312(AX), R8
+	ADDQ       6568(AX), R8
 	PREFETCHT0 (R8)
 	LEAQ       -1(BX), SI
 	ANDQ       SI, BX
@@ -5773,7 +6055,7 @@ TEXT ·PrefetchFromMember(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   BX, BX
 	JZ      l2
@@ -5804,7 +6086,7 @@ l3:
 	IMULQ      R9, R10
 	RORXQ      $0x29, R10, R10
 	ANDL       $0x007fffc0, R10
-	ADDQ       6312(AX), R10
+	ADDQ       6568(AX), R10
 	PREFETCHT0 (R10)
 	MOVL       40(DX)(R8*1), R8
 	MOVQ       $0x9e3779b97f4a7c15, R9
@@ -5821,7 +6103,7 @@ l3:
 	IMULQ      DI, R9
 	RORXQ      $0x29, R9, R9
 	ANDL       $0x007fffc0, R9
-	ADDQ       6312(AX), R9
+	ADDQ       6568(AX), R9
 	PREFETCHT0 (R9)
 	INCL       SI
 	CMPL       SI, BX
@@ -5858,7 +6140,7 @@ l1:
 	IMULQ      R8, R9
 	RORXQ      $0x29, R9, R9
 	ANDL       $0x007fffc0, R9
-	ADDQ       6312(AX), R9
+	ADDQ       6568(AX), R9
 	PREFETCHT0 (R9)
 	MOVL       40(DX)(SI*1), SI
 	MOVQ       $0x9e3779b97f4a7c15, R8
@@ -5875,7 +6157,7 @@ l1:
 	IMULQ      SI, R8
 	RORXQ      $0x29, R8, R8
 	ANDL       $0x007fffc0, R8
-	ADDQ       6312(AX), R8
+	ADDQ       6568(AX), R8
 	PREFETCHT0 (R8)
 	LEAQ       -1(BX), SI
 	ANDQ       SI, BX
@@ -5901,9 +6183,9 @@ TEXT ·SwitchFromTunnel(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVQ    6280(AX), DI
+	MOVQ    6536(AX), DI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, R8
@@ -5961,14 +6243,14 @@ l7:
 	IMULQ  R15, R13
 	RORXQ  $0x29, R13, R15
 	ANDL   $0x007fffc0, R15
-	ADDQ   6312(AX), R15
+	ADDQ   6568(AX), R15
 	CMPQ   (R15), R12
 	JNE    l10
 
 l9:
 	ANDL $0xffff0000, R13
 	ORL  $0x00010000, R13
-	MOVL 6320(AX), R12
+	MOVL 6576(AX), R12
 	SHLQ $0x20, R12
 	ORL  16(DX)(R14*1), R13
 	ORQ  R13, R12
@@ -5992,7 +6274,7 @@ l8:
 	IMULQ R14, R13
 	RORXQ $0x29, R13, R14
 	ANDL  $0x007fffc0, R14
-	ADDQ  6312(AX), R14
+	ADDQ  6568(AX), R14
 	CMPQ  (R14), R12
 	JNE   l16
 
@@ -6006,7 +6288,7 @@ l15:
 	SHRQ $0x20, R12
 	MOVL 4(DX)(R11*1), R14
 	ADDQ R14, R12
-	MOVL 6320(AX), R14
+	MOVL 6576(AX), R14
 	CMPQ R12, R14
 	JB   l4
 	MOVL R13, R12
@@ -6034,11 +6316,11 @@ l17:
 
 l19:
 	MOVWLZX 24(DX)(R12*1), R11
-	MOVB    R11, 5184(AX)(SI*1)
+	MOVB    R11, 5440(AX)(SI*1)
 	MOVL    (CX)(SI*4), R11
 	MOVL    36(DX)(R10*1), R10
 	SHLL    $0x04, R10
-	ADDQ    6304(AX), R10
+	ADDQ    6560(AX), R10
 	INCQ    (R10)
 	ADDQ    R11, 8(R10)
 	MOVQ    2880(AX)(SI*8), R10
@@ -6051,7 +6333,7 @@ l19:
 	INCL    SI
 	CMPL    SI, BX
 	JB      l3
-	MOVQ    DI, 6280(AX)
+	MOVQ    DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -6062,7 +6344,7 @@ l4:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -6095,7 +6377,7 @@ l10:
 	JE    l9
 	RORXQ $0x18, R13, R15
 	ANDL  $0x007fffc0, R15
-	ADDQ  6312(AX), R15
+	ADDQ  6568(AX), R15
 	CMPQ  (R15), R12
 	JE    l9
 	ADDQ  $+16, R15
@@ -6134,7 +6416,7 @@ l16:
 	JE    l15
 	RORXQ $0x18, R13, R14
 	ANDL  $0x007fffc0, R14
-	ADDQ  6312(AX), R14
+	ADDQ  6568(AX), R14
 	CMPQ  (R14), R12
 	JE    l15
 	ADDQ  $+16, R14
@@ -6173,7 +6455,7 @@ l20:
 	MOVL R11, 12(R8)
 	MOVL 20(DX)(R12*1), R11
 	SHLL $0x04, R11
-	ADDQ 6304(AX), R11
+	ADDQ 6560(AX), R11
 	INCQ 655360(R11)
 	ADDQ R9, 655368(R11)
 	JMP  l19
@@ -6183,7 +6465,7 @@ l21:
 	SHLXQ SI, CX, CX
 	ANDQ  packets+16(FP), CX
 	ORQ   CX, left+24(FP)
-	MOVQ  DI, 6280(AX)
+	MOVQ  DI, 6536(AX)
 	VZEROUPPER
 	RET
 	PCALIGN $0x40
@@ -6236,14 +6518,14 @@ l25:
 	IMULQ  R15, R13
 	RORXQ  $0x29, R13, R15
 	ANDL   $0x007fffc0, R15
-	ADDQ   6312(AX), R15
+	ADDQ   6568(AX), R15
 	CMPQ   (R15), R12
 	JNE    l28
 
 l27:
 	ANDL $0xffff0000, R13
 	ORL  $0x00010000, R13
-	MOVL 6320(AX), R12
+	MOVL 6576(AX), R12
 	SHLQ $0x20, R12
 	ORL  16(DX)(R14*1), R13
 	ORQ  R13, R12
@@ -6267,7 +6549,7 @@ l26:
 	IMULQ R14, R13
 	RORXQ $0x29, R13, R14
 	ANDL  $0x007fffc0, R14
-	ADDQ  6312(AX), R14
+	ADDQ  6568(AX), R14
 	CMPQ  (R14), R12
 	JNE   l34
 
@@ -6281,7 +6563,7 @@ l33:
 	SHRQ $0x20, R12
 	MOVL 4(DX)(R11*1), R14
 	ADDQ R14, R12
-	MOVL 6320(AX), R14
+	MOVL 6576(AX), R14
 	CMPQ R12, R14
 	JB   l22
 	MOVL R13, R12
@@ -6309,11 +6591,11 @@ l35:
 
 l37:
 	MOVWLZX 24(DX)(R12*1), R11
-	MOVB    R11, 5184(AX)(SI*1)
+	MOVB    R11, 5440(AX)(SI*1)
 	MOVL    (CX)(SI*4), R11
 	MOVL    36(DX)(R10*1), R10
 	SHLL    $0x04, R10
-	ADDQ    6304(AX), R10
+	ADDQ    6560(AX), R10
 	INCQ    (R10)
 	ADDQ    R11, 8(R10)
 	MOVQ    2880(AX)(SI*8), SI
@@ -6326,7 +6608,7 @@ l37:
 	LEAQ    -1(BX), SI
 	ANDQ    SI, BX
 	JNZ     l1
-	MOVQ    DI, 6280(AX)
+	MOVQ    DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -6337,7 +6619,7 @@ l22:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -6370,7 +6652,7 @@ l28:
 	JE    l27
 	RORXQ $0x18, R13, R15
 	ANDL  $0x007fffc0, R15
-	ADDQ  6312(AX), R15
+	ADDQ  6568(AX), R15
 	CMPQ  (R15), R12
 	JE    l27
 	ADDQ  $+16, R15
@@ -6409,7 +6691,7 @@ l34:
 	JE    l33
 	RORXQ $0x18, R13, R14
 	ANDL  $0x007fffc0, R14
-	ADDQ  6312(AX), R14
+	ADDQ  6568(AX), R14
 	CMPQ  (R14), R12
 	JE    l33
 	ADDQ  $+16, R14
@@ -6448,7 +6730,7 @@ l38:
 	MOVL R11, 12(R8)
 	MOVL 20(DX)(R12*1), R11
 	SHLL $0x04, R11
-	ADDQ 6304(AX), R11
+	ADDQ 6560(AX), R11
 	INCQ 655360(R11)
 	ADDQ R9, 655368(R11)
 	JMP  l37
@@ -6458,12 +6740,12 @@ l39:
 	SHLXQ SI, CX, CX
 	ANDQ  packets+16(FP), CX
 	ORQ   CX, left+24(FP)
-	MOVQ  DI, 6280(AX)
+	MOVQ  DI, 6536(AX)
 	VZEROUPPER
 	RET
 
 l2:
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -6473,9 +6755,9 @@ TEXT ·SwitchFromMember(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVQ    6280(AX), DI
+	MOVQ    6536(AX), DI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, R8
@@ -6509,14 +6791,14 @@ l3:
 	IMULQ R14, R13
 	RORXQ $0x29, R13, R14
 	ANDL  $0x007fffc0, R14
-	ADDQ  6312(AX), R14
+	ADDQ  6568(AX), R14
 	CMPQ  (R14), R11
 	JNE   l6
 
 l5:
 	ANDL $0xffff0000, R13
 	ORL  $0x00010000, R13
-	MOVL 6320(AX), R11
+	MOVL 6576(AX), R11
 	SHLQ $0x20, R11
 	ORL  20(DX)(R10*1), R13
 	ORQ  R13, R11
@@ -6539,7 +6821,7 @@ l7:
 	IMULQ R14, R13
 	RORXQ $0x29, R13, R14
 	ANDL  $0x007fffc0, R14
-	ADDQ  6312(AX), R14
+	ADDQ  6568(AX), R14
 	CMPQ  (R14), R11
 	JNE   l10
 
@@ -6553,7 +6835,7 @@ l9:
 	SHRQ  $0x20, R11
 	MOVL  4(DX)(R12*1), R14
 	ADDQ  R14, R11
-	MOVL  6320(AX), R14
+	MOVL  6576(AX), R14
 	CMPQ  R11, R14
 	JB    l4
 	MOVL  R13, R11
@@ -6583,7 +6865,7 @@ l12:
 
 l14:
 	MOVWLZX 24(DX)(R10*1), R10
-	MOVB    R10, 5184(AX)(SI*1)
+	MOVB    R10, 5440(AX)(SI*1)
 	MOVQ    2880(AX)(SI*8), R10
 	LEAQ    (R8), R8
 	SUBQ    (R10), R8
@@ -6594,7 +6876,7 @@ l14:
 	INCL    SI
 	CMPL    SI, BX
 	JB      l3
-	MOVQ    DI, 6280(AX)
+	MOVQ    DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -6605,7 +6887,7 @@ l4:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -6621,7 +6903,7 @@ l6:
 	JE    l5
 	RORXQ $0x18, R13, R14
 	ANDL  $0x007fffc0, R14
-	ADDQ  6312(AX), R14
+	ADDQ  6568(AX), R14
 	CMPQ  (R14), R11
 	JE    l5
 	ADDQ  $+16, R14
@@ -6653,7 +6935,7 @@ l10:
 	JE    l9
 	RORXQ $0x18, R13, R14
 	ANDL  $0x007fffc0, R14
-	ADDQ  6312(AX), R14
+	ADDQ  6568(AX), R14
 	CMPQ  (R14), R11
 	JE    l9
 	ADDQ  $+16, R14
@@ -6707,7 +6989,7 @@ l15:
 	MOVL R11, 12(R8)
 	MOVL 20(DX)(R10*1), R11
 	SHLL $0x04, R11
-	ADDQ 6304(AX), R11
+	ADDQ 6560(AX), R11
 	INCQ 655360(R11)
 	ADDQ R9, 655368(R11)
 	JMP  l14
@@ -6717,7 +6999,7 @@ l16:
 	SHLXQ SI, CX, CX
 	ANDQ  packets+16(FP), CX
 	ORQ   CX, left+24(FP)
-	MOVQ  DI, 6280(AX)
+	MOVQ  DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -6728,7 +7010,7 @@ l17:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 	PCALIGN $0x40
@@ -6757,14 +7039,14 @@ l1:
 	IMULQ  R14, R13
 	RORXQ  $0x29, R13, R14
 	ANDL   $0x007fffc0, R14
-	ADDQ   6312(AX), R14
+	ADDQ   6568(AX), R14
 	CMPQ   (R14), R11
 	JNE    l20
 
 l19:
 	ANDL $0xffff0000, R13
 	ORL  $0x00010000, R13
-	MOVL 6320(AX), R11
+	MOVL 6576(AX), R11
 	SHLQ $0x20, R11
 	ORL  20(DX)(R10*1), R13
 	ORQ  R13, R11
@@ -6787,7 +7069,7 @@ l21:
 	IMULQ R14, R13
 	RORXQ $0x29, R13, R14
 	ANDL  $0x007fffc0, R14
-	ADDQ  6312(AX), R14
+	ADDQ  6568(AX), R14
 	CMPQ  (R14), R11
 	JNE   l24
 
@@ -6801,7 +7083,7 @@ l23:
 	SHRQ  $0x20, R11
 	MOVL  4(DX)(R12*1), R14
 	ADDQ  R14, R11
-	MOVL  6320(AX), R14
+	MOVL  6576(AX), R14
 	CMPQ  R11, R14
 	JB    l18
 	MOVL  R13, R11
@@ -6831,7 +7113,7 @@ l26:
 
 l28:
 	MOVWLZX 24(DX)(R10*1), R10
-	MOVB    R10, 5184(AX)(SI*1)
+	MOVB    R10, 5440(AX)(SI*1)
 	MOVQ    2880(AX)(SI*8), SI
 	LEAQ    (R8), R8
 	SUBQ    (SI), R8
@@ -6842,7 +7124,7 @@ l28:
 	LEAQ    -1(BX), SI
 	ANDQ    SI, BX
 	JNZ     l1
-	MOVQ    DI, 6280(AX)
+	MOVQ    DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -6853,7 +7135,7 @@ l18:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -6869,7 +7151,7 @@ l20:
 	JE    l19
 	RORXQ $0x18, R13, R14
 	ANDL  $0x007fffc0, R14
-	ADDQ  6312(AX), R14
+	ADDQ  6568(AX), R14
 	CMPQ  (R14), R11
 	JE    l19
 	ADDQ  $+16, R14
@@ -6901,7 +7183,7 @@ l24:
 	JE    l23
 	RORXQ $0x18, R13, R14
 	ANDL  $0x007fffc0, R14
-	ADDQ  6312(AX), R14
+	ADDQ  6568(AX), R14
 	CMPQ  (R14), R11
 	JE    l23
 	ADDQ  $+16, R14
@@ -6955,7 +7237,7 @@ l29:
 	MOVL R11, 12(R8)
 	MOVL 20(DX)(R10*1), R11
 	SHLL $0x04, R11
-	ADDQ 6304(AX), R11
+	ADDQ 6560(AX), R11
 	INCQ 655360(R11)
 	ADDQ R9, 655368(R11)
 	JMP  l28
@@ -6965,7 +7247,7 @@ l30:
 	SHLXQ SI, CX, CX
 	ANDQ  packets+16(FP), CX
 	ORQ   CX, left+24(FP)
-	MOVQ  DI, 6280(AX)
+	MOVQ  DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -6976,12 +7258,12 @@ l31:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
 l2:
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -6991,7 +7273,7 @@ TEXT ·Steer4(SB), NOSPLIT, $8-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), SI
-	MOVQ    6296(AX), BX
+	MOVQ    6552(AX), BX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   SI, SI
 	JZ      l2
@@ -7016,7 +7298,7 @@ l3:
 	CMPB    10(R10), $0x05
 	JAE     l4
 	MOVBLZX 9(R8), DX
-	MOVL    6992(AX)(DX*4), R11
+	MOVL    7248(AX)(DX*4), R11
 	ANDL    20(R8), R11
 	TESTL   $0xff3f0000, 4(R8)
 	JNZ     l8
@@ -7024,12 +7306,12 @@ l3:
 l7:
 	SHLQ  $0x20, DX
 	ORQ   DX, R11
-	XORQ  6336(AX), R11
+	XORQ  6592(AX), R11
 	MOVQ  12(R8), DX
-	XORQ  6328(AX), DX
+	XORQ  6584(AX), DX
 	MULXQ R11, R11, DX
 	XORQ  DX, R11
-	IMULQ 6472(AX), R11
+	IMULQ 6728(AX), R11
 	SHRQ  $0x20, R11
 	MOVQ  R11, DX
 
@@ -7112,7 +7394,7 @@ l4:
 l6:
 	JB      l4
 	MOVBLZX 9(R8), DX
-	MOVL    6992(AX)(DX*4), R12
+	MOVL    7248(AX)(DX*4), R12
 	ANDL    20(R8), R12
 	TESTL   $0xff3f0000, 4(R8)
 	JNZ     l16
@@ -7120,12 +7402,12 @@ l6:
 l15:
 	SHLQ  $0x20, DX
 	ORQ   DX, R12
-	XORQ  6336(AX), R12
+	XORQ  6592(AX), R12
 	MOVQ  12(R8), DX
-	XORQ  6328(AX), DX
+	XORQ  6584(AX), DX
 	MULXQ R12, R12, DX
 	XORQ  DX, R12
-	IMULQ 6472(AX), R12
+	IMULQ 6728(AX), R12
 	SHRQ  $0x20, R12
 	MOVQ  R12, DX
 	IMULQ DX, R10
@@ -7181,7 +7463,7 @@ l1:
 	CMPB    10(R10), $0x05
 	JAE     l18
 	MOVBLZX 9(R8), DX
-	MOVL    6992(AX)(DX*4), R11
+	MOVL    7248(AX)(DX*4), R11
 	ANDL    20(R8), R11
 	TESTL   $0xff3f0000, 4(R8)
 	JNZ     l22
@@ -7189,12 +7471,12 @@ l1:
 l21:
 	SHLQ  $0x20, DX
 	ORQ   DX, R11
-	XORQ  6336(AX), R11
+	XORQ  6592(AX), R11
 	MOVQ  12(R8), DX
-	XORQ  6328(AX), DX
+	XORQ  6584(AX), DX
 	MULXQ R11, R11, DX
 	XORQ  DX, R11
-	IMULQ 6472(AX), R11
+	IMULQ 6728(AX), R11
 	SHRQ  $0x20, R11
 	MOVQ  R11, DX
 
@@ -7277,7 +7559,7 @@ l18:
 l20:
 	JB      l18
 	MOVBLZX 9(R8), DX
-	MOVL    6992(AX)(DX*4), R12
+	MOVL    7248(AX)(DX*4), R12
 	ANDL    20(R8), R12
 	TESTL   $0xff3f0000, 4(R8)
 	JNZ     l30
@@ -7285,12 +7567,12 @@ l20:
 l29:
 	SHLQ  $0x20, DX
 	ORQ   DX, R12
-	XORQ  6336(AX), R12
+	XORQ  6592(AX), R12
 	MOVQ  12(R8), DX
-	XORQ  6328(AX), DX
+	XORQ  6584(AX), DX
 	MULXQ R12, R12, DX
 	XORQ  DX, R12
-	IMULQ 6472(AX), R12
+	IMULQ 6728(AX), R12
 	SHRQ  $0x20, R12
 	MOVQ  R12, DX
 	IMULQ DX, R10
@@ -7345,9 +7627,9 @@ TEXT ·Transmit4(SB), NOSPLIT, $8-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVQ    6280(AX), DI
+	MOVQ    6536(AX), DI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, R8
@@ -7388,7 +7670,7 @@ l6:
 	MOVQ R10, -8(R8)
 	MOVW $0x0008, -2(R8)
 	SHRQ $0x30, R10
-	MOVB R10, 5184(AX)(SI*1)
+	MOVB R10, 5440(AX)(SI*1)
 	ADDL $+14, R9
 	MOVW R13, 16(R12)
 	MOVL R9, 36(R12)
@@ -7397,7 +7679,7 @@ l6:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -7408,7 +7690,7 @@ l4:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -7437,11 +7719,11 @@ l8:
 	MOVL R12, -6(R8)
 	MOVW $0x0008, -2(R8)
 	SHRQ $0x30, R11
-	MOVB R11, 5184(AX)(SI*1)
+	MOVB R11, 5440(AX)(SI*1)
 	ADDL $+18, R9
 	MOVL 22(DX)(R10*1), R8
 	SHLL $0x04, R8
-	ADDQ 6304(AX), R8
+	ADDQ 6560(AX), R8
 	INCQ 655360(R8)
 	ADDQ R9, 655368(R8)
 	MOVW R14, 16(R13)
@@ -7451,7 +7733,7 @@ l8:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -7509,7 +7791,7 @@ l12:
 	MOVQ R10, -8(R8)
 	MOVW $0x0008, -2(R8)
 	SHRQ $0x30, R10
-	MOVB R10, 5184(AX)(SI*1)
+	MOVB R10, 5440(AX)(SI*1)
 	ADDL $+14, R9
 	MOVW R13, 16(R12)
 	MOVL R9, 36(R12)
@@ -7518,7 +7800,7 @@ l12:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -7529,7 +7811,7 @@ l10:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -7558,11 +7840,11 @@ l14:
 	MOVL R12, -6(R8)
 	MOVW $0x0008, -2(R8)
 	SHRQ $0x30, R11
-	MOVB R11, 5184(AX)(SI*1)
+	MOVB R11, 5440(AX)(SI*1)
 	ADDL $+18, R9
 	MOVL 22(DX)(R10*1), SI
 	SHLL $0x04, SI
-	ADDQ 6304(AX), SI
+	ADDQ 6560(AX), SI
 	INCQ 655360(SI)
 	ADDQ R9, 655368(SI)
 	MOVW R14, 16(R13)
@@ -7572,7 +7854,7 @@ l14:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -7599,7 +7881,7 @@ l15:
 	JMP     l14
 
 l2:
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -7609,9 +7891,9 @@ TEXT ·Pick4(SB), NOSPLIT, $8-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), SI
-	MOVQ    6296(AX), BX
+	MOVQ    6552(AX), BX
 	MOVQ    $+0, left+24(FP)
-	MOVQ    6280(AX), R8
+	MOVQ    6536(AX), R8
 	TESTQ   SI, SI
 	JZ      l2
 	BLSIQ   SI, DX
@@ -7632,7 +7914,7 @@ l3:
 	CMPL    R11, $+1
 	JBE     l6
 	MOVBLZX 9(R9), DX
-	MOVL    6992(AX)(DX*4), R13
+	MOVL    7248(AX)(DX*4), R13
 	ANDL    20(R9), R13
 	TESTL   $0xff3f0000, 4(R9)
 	JNZ     l8
@@ -7640,12 +7922,12 @@ l3:
 l7:
 	SHLQ  $0x20, DX
 	ORQ   DX, R13
-	XORQ  6336(AX), R13
+	XORQ  6592(AX), R13
 	MOVQ  12(R9), DX
-	XORQ  6328(AX), DX
+	XORQ  6584(AX), DX
 	MULXQ R13, R13, DX
 	XORQ  DX, R13
-	IMULQ 6472(AX), R13
+	IMULQ 6728(AX), R13
 	SHRQ  $0x20, R13
 	IMULQ R13, R11
 	SHRQ  $0x20, R11
@@ -7679,7 +7961,7 @@ l10:
 	MOVQ DX, -8(R9)
 	MOVW $0x0008, -2(R9)
 	SHRQ $0x30, DX
-	MOVB DL, 5184(AX)(DI*1)
+	MOVB DL, 5440(AX)(DI*1)
 	ADDL $+14, R10
 	MOVW R13, 16(R11)
 	MOVL R10, 36(R11)
@@ -7688,7 +7970,7 @@ l10:
 	INCL DI
 	CMPL DI, SI
 	JB   l3
-	MOVQ R8, 6280(AX)
+	MOVQ R8, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -7699,7 +7981,7 @@ l4:
 	INCL DI
 	CMPL DI, SI
 	JB   l3
-	MOVQ R8, 6280(AX)
+	MOVQ R8, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -7736,11 +8018,11 @@ l12:
 	MOVL R11, -6(R9)
 	MOVW $0x0008, -2(R9)
 	SHRQ $0x30, DX
-	MOVB DL, 5184(AX)(DI*1)
+	MOVB DL, 5440(AX)(DI*1)
 	ADDL $+18, R10
 	MOVL 24(BX)(R12*1), DX
 	SHLL $0x04, DX
-	ADDQ 6304(AX), DX
+	ADDQ 6560(AX), DX
 	INCQ 655360(DX)
 	ADDQ R10, 655368(DX)
 	MOVW R14, 16(R13)
@@ -7750,7 +8032,7 @@ l12:
 	INCL DI
 	CMPL DI, SI
 	JB   l3
-	MOVQ R8, 6280(AX)
+	MOVQ R8, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -7788,7 +8070,7 @@ l1:
 	CMPL    R11, $+1
 	JBE     l16
 	MOVBLZX 9(R9), DX
-	MOVL    6992(AX)(DX*4), R13
+	MOVL    7248(AX)(DX*4), R13
 	ANDL    20(R9), R13
 	TESTL   $0xff3f0000, 4(R9)
 	JNZ     l18
@@ -7796,12 +8078,12 @@ l1:
 l17:
 	SHLQ  $0x20, DX
 	ORQ   DX, R13
-	XORQ  6336(AX), R13
+	XORQ  6592(AX), R13
 	MOVQ  12(R9), DX
-	XORQ  6328(AX), DX
+	XORQ  6584(AX), DX
 	MULXQ R13, R13, DX
 	XORQ  DX, R13
-	IMULQ 6472(AX), R13
+	IMULQ 6728(AX), R13
 	SHRQ  $0x20, R13
 	IMULQ R13, R11
 	SHRQ  $0x20, R11
@@ -7835,7 +8117,7 @@ l20:
 	MOVQ DX, -8(R9)
 	MOVW $0x0008, -2(R9)
 	SHRQ $0x30, DX
-	MOVB DL, 5184(AX)(DI*1)
+	MOVB DL, 5440(AX)(DI*1)
 	ADDL $+14, R10
 	MOVW R13, 16(R11)
 	MOVL R10, 36(R11)
@@ -7844,7 +8126,7 @@ l20:
 	LEAQ -1(SI), DX
 	ANDQ DX, SI
 	JNZ  l1
-	MOVQ R8, 6280(AX)
+	MOVQ R8, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -7855,7 +8137,7 @@ l14:
 	LEAQ -1(SI), DX
 	ANDQ DX, SI
 	JNZ  l1
-	MOVQ R8, 6280(AX)
+	MOVQ R8, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -7892,11 +8174,11 @@ l22:
 	MOVL R11, -6(R9)
 	MOVW $0x0008, -2(R9)
 	SHRQ $0x30, DX
-	MOVB DL, 5184(AX)(DI*1)
+	MOVB DL, 5440(AX)(DI*1)
 	ADDL $+18, R10
 	MOVL 24(BX)(R12*1), DX
 	SHLL $0x04, DX
-	ADDQ 6304(AX), DX
+	ADDQ 6560(AX), DX
 	INCQ 655360(DX)
 	ADDQ R10, 655368(DX)
 	MOVW R14, 16(R13)
@@ -7906,7 +8188,7 @@ l22:
 	LEAQ -1(SI), DX
 	ANDQ DX, SI
 	JNZ  l1
-	MOVQ R8, 6280(AX)
+	MOVQ R8, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -7933,7 +8215,7 @@ l23:
 	JMP     l22
 
 l2:
-	MOVQ R8, 6280(AX)
+	MOVQ R8, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -7943,7 +8225,7 @@ TEXT ·Steer6(SB), NOSPLIT, $8-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   BX, BX
 	JZ      l2
@@ -7967,7 +8249,7 @@ l3:
 	LEAQ    (DX)(R11*1), R9
 	CMPB    10(R9), $0x05
 	JAE     l4
-	MOVL    6328(AX), R10
+	MOVL    6584(AX), R10
 	CRC32Q  8(DI), R10
 	CRC32Q  16(DI), R10
 	CRC32Q  24(DI), R10
@@ -7978,14 +8260,14 @@ l3:
 	JZ      l9
 
 l8:
-	MOVL 6992(AX)(R11*4), R11
+	MOVL 7248(AX)(R11*4), R11
 	ANDL 40(DI), R11
 	SHLQ $0x20, R11
 	ORQ  R11, R12
 
 l7:
 	CRC32Q R12, R10
-	IMULQ  6472(AX), R10
+	IMULQ  6728(AX), R10
 	SHRQ   $0x20, R10
 
 l5:
@@ -8061,7 +8343,7 @@ l4:
 
 l6:
 	JB      l4
-	MOVL    6328(AX), R10
+	MOVL    6584(AX), R10
 	CRC32Q  8(DI), R10
 	CRC32Q  16(DI), R10
 	CRC32Q  24(DI), R10
@@ -8072,14 +8354,14 @@ l6:
 	JZ      l18
 
 l17:
-	MOVL 6992(AX)(R12*4), R12
+	MOVL 7248(AX)(R12*4), R12
 	ANDL 40(DI), R12
 	SHLQ $0x20, R12
 	ORQ  R12, R13
 
 l16:
 	CRC32Q R13, R10
-	IMULQ  6472(AX), R10
+	IMULQ  6728(AX), R10
 	SHRQ   $0x20, R10
 	IMULQ  R10, R9
 	SHRQ   $0x20, R9
@@ -8091,7 +8373,7 @@ l16:
 	JMP    l5
 
 l9:
-	CMPB    6480(AX)(R11*1), $0x00
+	CMPB    6736(AX)(R11*1), $0x00
 	JE      l8
 	CMPL    R11, $+43
 	JNE     l4
@@ -8100,9 +8382,9 @@ l9:
 	CMPL    R11, R8
 	JA      l4
 	MOVBLZX 40(DI), R13
-	CMPB    6480(AX)(R13*1), $0x00
+	CMPB    6736(AX)(R13*1), $0x00
 	JNE     l4
-	MOVL    6992(AX)(R13*4), R13
+	MOVL    7248(AX)(R13*4), R13
 	ANDL    -4(DI)(R11*1), R13
 	SHLQ    $0x20, R13
 	ORQ     R13, R12
@@ -8131,7 +8413,7 @@ l13:
 	JMP  l12
 
 l18:
-	CMPB    6480(AX)(R12*1), $0x00
+	CMPB    6736(AX)(R12*1), $0x00
 	JE      l17
 	CMPL    R12, $+43
 	JNE     l4
@@ -8140,9 +8422,9 @@ l18:
 	CMPL    R12, R8
 	JA      l4
 	MOVBLZX 40(DI), R14
-	CMPB    6480(AX)(R14*1), $0x00
+	CMPB    6736(AX)(R14*1), $0x00
 	JNE     l4
-	MOVL    6992(AX)(R14*4), R14
+	MOVL    7248(AX)(R14*4), R14
 	ANDL    -4(DI)(R12*1), R14
 	SHLQ    $0x20, R14
 	ORQ     R14, R13
@@ -8163,7 +8445,7 @@ l1:
 	LEAQ    (DX)(R11*1), R9
 	CMPB    10(R9), $0x05
 	JAE     l20
-	MOVL    6328(AX), R10
+	MOVL    6584(AX), R10
 	CRC32Q  8(DI), R10
 	CRC32Q  16(DI), R10
 	CRC32Q  24(DI), R10
@@ -8174,14 +8456,14 @@ l1:
 	JZ      l25
 
 l24:
-	MOVL 6992(AX)(R11*4), R11
+	MOVL 7248(AX)(R11*4), R11
 	ANDL 40(DI), R11
 	SHLQ $0x20, R11
 	ORQ  R11, R12
 
 l23:
 	CRC32Q R12, R10
-	IMULQ  6472(AX), R10
+	IMULQ  6728(AX), R10
 	SHRQ   $0x20, R10
 
 l21:
@@ -8257,7 +8539,7 @@ l20:
 
 l22:
 	JB      l20
-	MOVL    6328(AX), R10
+	MOVL    6584(AX), R10
 	CRC32Q  8(DI), R10
 	CRC32Q  16(DI), R10
 	CRC32Q  24(DI), R10
@@ -8268,14 +8550,14 @@ l22:
 	JZ      l34
 
 l33:
-	MOVL 6992(AX)(R12*4), R12
+	MOVL 7248(AX)(R12*4), R12
 	ANDL 40(DI), R12
 	SHLQ $0x20, R12
 	ORQ  R12, R13
 
 l32:
 	CRC32Q R13, R10
-	IMULQ  6472(AX), R10
+	IMULQ  6728(AX), R10
 	SHRQ   $0x20, R10
 	IMULQ  R10, R9
 	SHRQ   $0x20, R9
@@ -8287,7 +8569,7 @@ l32:
 	JMP    l21
 
 l25:
-	CMPB    6480(AX)(R11*1), $0x00
+	CMPB    6736(AX)(R11*1), $0x00
 	JE      l24
 	CMPL    R11, $+43
 	JNE     l20
@@ -8296,9 +8578,9 @@ l25:
 	CMPL    R11, R8
 	JA      l20
 	MOVBLZX 40(DI), R13
-	CMPB    6480(AX)(R13*1), $0x00
+	CMPB    6736(AX)(R13*1), $0x00
 	JNE     l20
-	MOVL    6992(AX)(R13*4), R13
+	MOVL    7248(AX)(R13*4), R13
 	ANDL    -4(DI)(R11*1), R13
 	SHLQ    $0x20, R13
 	ORQ     R13, R12
@@ -8327,7 +8609,7 @@ l29:
 	JMP  l28
 
 l34:
-	CMPB    6480(AX)(R12*1), $0x00
+	CMPB    6736(AX)(R12*1), $0x00
 	JE      l33
 	CMPL    R12, $+43
 	JNE     l20
@@ -8336,9 +8618,9 @@ l34:
 	CMPL    R12, R8
 	JA      l20
 	MOVBLZX 40(DI), R14
-	CMPB    6480(AX)(R14*1), $0x00
+	CMPB    6736(AX)(R14*1), $0x00
 	JNE     l20
-	MOVL    6992(AX)(R14*4), R14
+	MOVL    7248(AX)(R14*4), R14
 	ANDL    -4(DI)(R12*1), R14
 	SHLQ    $0x20, R14
 	ORQ     R14, R13
@@ -8359,9 +8641,9 @@ TEXT ·Transmit6(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVQ    6280(AX), DI
+	MOVQ    6536(AX), DI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, R8
@@ -8394,7 +8676,7 @@ l3:
 	MOVQ  R10, -8(R8)
 	MOVW  $0xdd86, -2(R8)
 	SHRQ  $0x30, R10
-	MOVB  R10, 5184(AX)(SI*1)
+	MOVB  R10, 5440(AX)(SI*1)
 	ADDL  $+14, R9
 	MOVW  R13, 16(R12)
 	MOVL  R9, 36(R12)
@@ -8403,7 +8685,7 @@ l3:
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
-	MOVQ  DI, 6280(AX)
+	MOVQ  DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -8414,7 +8696,7 @@ l4:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -8435,11 +8717,11 @@ l5:
 	MOVL R12, -6(R8)
 	MOVW $0xdd86, -2(R8)
 	SHRQ $0x30, R11
-	MOVB R11, 5184(AX)(SI*1)
+	MOVB R11, 5440(AX)(SI*1)
 	ADDL $+18, R9
 	MOVL 22(DX)(R10*1), R8
 	SHLL $0x04, R8
-	ADDQ 6304(AX), R8
+	ADDQ 6560(AX), R8
 	INCQ 655360(R8)
 	ADDQ R9, 655368(R8)
 	MOVW R14, 16(R13)
@@ -8449,7 +8731,7 @@ l5:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 	PCALIGN $0x40
@@ -8477,7 +8759,7 @@ l1:
 	MOVQ   R10, -8(R8)
 	MOVW   $0xdd86, -2(R8)
 	SHRQ   $0x30, R10
-	MOVB   R10, 5184(AX)(SI*1)
+	MOVB   R10, 5440(AX)(SI*1)
 	ADDL   $+14, R9
 	MOVW   R13, 16(R12)
 	MOVL   R9, 36(R12)
@@ -8486,7 +8768,7 @@ l1:
 	LEAQ   -1(BX), SI
 	ANDQ   SI, BX
 	JNZ    l1
-	MOVQ   DI, 6280(AX)
+	MOVQ   DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -8497,7 +8779,7 @@ l6:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -8518,11 +8800,11 @@ l7:
 	MOVL R12, -6(R8)
 	MOVW $0xdd86, -2(R8)
 	SHRQ $0x30, R11
-	MOVB R11, 5184(AX)(SI*1)
+	MOVB R11, 5440(AX)(SI*1)
 	ADDL $+18, R9
 	MOVL 22(DX)(R10*1), SI
 	SHLL $0x04, SI
-	ADDQ 6304(AX), SI
+	ADDQ 6560(AX), SI
 	INCQ 655360(SI)
 	ADDQ R9, 655368(SI)
 	MOVW R14, 16(R13)
@@ -8532,12 +8814,12 @@ l7:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
 l2:
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -8547,9 +8829,9 @@ TEXT ·Pick6(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVQ    6280(AX), DI
+	MOVQ    6536(AX), DI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, R8
@@ -8569,7 +8851,7 @@ l3:
 	SHRQ    $0x20, R10
 	CMPL    R10, $+1
 	JBE     l6
-	MOVL    6328(AX), R12
+	MOVL    6584(AX), R12
 	CRC32Q  8(R8), R12
 	CRC32Q  16(R8), R12
 	CRC32Q  24(R8), R12
@@ -8580,14 +8862,14 @@ l3:
 	JZ      l9
 
 l8:
-	MOVL 6992(AX)(R13*4), R13
+	MOVL 7248(AX)(R13*4), R13
 	ANDL 40(R8), R13
 	SHLQ $0x20, R13
 	ORQ  R13, R14
 
 l7:
 	CRC32Q R14, R12
-	IMULQ  6472(AX), R12
+	IMULQ  6728(AX), R12
 	SHRQ   $0x20, R12
 	IMULQ  R12, R10
 	SHRQ   $0x20, R10
@@ -8613,7 +8895,7 @@ l5:
 	MOVQ  R10, -8(R8)
 	MOVW  $0xdd86, -2(R8)
 	SHRQ  $0x30, R10
-	MOVB  R10, 5184(AX)(SI*1)
+	MOVB  R10, 5440(AX)(SI*1)
 	ADDL  $+14, R9
 	MOVW  R13, 16(R12)
 	MOVL  R9, 36(R12)
@@ -8622,7 +8904,7 @@ l5:
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
-	MOVQ  DI, 6280(AX)
+	MOVQ  DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -8633,7 +8915,7 @@ l4:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -8642,7 +8924,7 @@ l6:
 	JMP l4
 
 l9:
-	CMPB    6480(AX)(R13*1), $0x00
+	CMPB    6736(AX)(R13*1), $0x00
 	JE      l8
 	CMPL    R13, $+43
 	JNE     l4
@@ -8651,9 +8933,9 @@ l9:
 	CMPL    R13, R9
 	JA      l4
 	MOVBLZX 40(R8), R15
-	CMPB    6480(AX)(R15*1), $0x00
+	CMPB    6736(AX)(R15*1), $0x00
 	JNE     l4
-	MOVL    6992(AX)(R15*4), R15
+	MOVL    7248(AX)(R15*4), R15
 	ANDL    -4(R8)(R13*1), R15
 	SHLQ    $0x20, R15
 	ORQ     R15, R14
@@ -8677,11 +8959,11 @@ l10:
 	MOVL R12, -6(R8)
 	MOVW $0xdd86, -2(R8)
 	SHRQ $0x30, R10
-	MOVB R10, 5184(AX)(SI*1)
+	MOVB R10, 5440(AX)(SI*1)
 	ADDL $+18, R9
 	MOVL 24(DX)(R11*1), R8
 	SHLL $0x04, R8
-	ADDQ 6304(AX), R8
+	ADDQ 6560(AX), R8
 	INCQ 655360(R8)
 	ADDQ R9, 655368(R8)
 	MOVW R14, 16(R13)
@@ -8691,7 +8973,7 @@ l10:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 	PCALIGN $0x40
@@ -8706,7 +8988,7 @@ l1:
 	SHRQ    $0x20, R10
 	CMPL    R10, $+1
 	JBE     l13
-	MOVL    6328(AX), R12
+	MOVL    6584(AX), R12
 	CRC32Q  8(R8), R12
 	CRC32Q  16(R8), R12
 	CRC32Q  24(R8), R12
@@ -8717,14 +8999,14 @@ l1:
 	JZ      l16
 
 l15:
-	MOVL 6992(AX)(R13*4), R13
+	MOVL 7248(AX)(R13*4), R13
 	ANDL 40(R8), R13
 	SHLQ $0x20, R13
 	ORQ  R13, R14
 
 l14:
 	CRC32Q R14, R12
-	IMULQ  6472(AX), R12
+	IMULQ  6728(AX), R12
 	SHRQ   $0x20, R12
 	IMULQ  R12, R10
 	SHRQ   $0x20, R10
@@ -8750,7 +9032,7 @@ l12:
 	MOVQ  R10, -8(R8)
 	MOVW  $0xdd86, -2(R8)
 	SHRQ  $0x30, R10
-	MOVB  R10, 5184(AX)(SI*1)
+	MOVB  R10, 5440(AX)(SI*1)
 	ADDL  $+14, R9
 	MOVW  R13, 16(R12)
 	MOVL  R9, 36(R12)
@@ -8759,7 +9041,7 @@ l12:
 	LEAQ  -1(BX), SI
 	ANDQ  SI, BX
 	JNZ   l1
-	MOVQ  DI, 6280(AX)
+	MOVQ  DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -8770,7 +9052,7 @@ l11:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -8779,7 +9061,7 @@ l13:
 	JMP l11
 
 l16:
-	CMPB    6480(AX)(R13*1), $0x00
+	CMPB    6736(AX)(R13*1), $0x00
 	JE      l15
 	CMPL    R13, $+43
 	JNE     l11
@@ -8788,9 +9070,9 @@ l16:
 	CMPL    R13, R9
 	JA      l11
 	MOVBLZX 40(R8), R15
-	CMPB    6480(AX)(R15*1), $0x00
+	CMPB    6736(AX)(R15*1), $0x00
 	JNE     l11
-	MOVL    6992(AX)(R15*4), R15
+	MOVL    7248(AX)(R15*4), R15
 	ANDL    -4(R8)(R13*1), R15
 	SHLQ    $0x20, R15
 	ORQ     R15, R14
@@ -8814,11 +9096,11 @@ l17:
 	MOVL R12, -6(R8)
 	MOVW $0xdd86, -2(R8)
 	SHRQ $0x30, R10
-	MOVB R10, 5184(AX)(SI*1)
+	MOVB R10, 5440(AX)(SI*1)
 	ADDL $+18, R9
 	MOVL 24(DX)(R11*1), SI
 	SHLL $0x04, SI
-	ADDQ 6304(AX), SI
+	ADDQ 6560(AX), SI
 	INCQ 655360(SI)
 	ADDQ R9, 655368(SI)
 	MOVW R14, 16(R13)
@@ -8828,12 +9110,12 @@ l17:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
 l2:
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -8843,7 +9125,7 @@ TEXT ·SteerLowered6(SB), NOSPLIT, $8-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   BX, BX
 	JZ      l2
@@ -8867,7 +9149,7 @@ l3:
 	LEAQ    (DX)(R11*1), R9
 	CMPB    10(R9), $0x05
 	JAE     l4
-	MOVL    6328(AX), R10
+	MOVL    6584(AX), R10
 	CRC32Q  8(DI), R10
 	CRC32Q  16(DI), R10
 	CRC32Q  24(DI), R10
@@ -8878,13 +9160,13 @@ l3:
 	JZ      l9
 
 l8:
-	CMPL 6992(AX)(R11*4), $+0
+	CMPL 7248(AX)(R11*4), $+0
 	JNE  l11
 
 l10:
 l7:
 	CRC32Q R12, R10
-	IMULQ  6472(AX), R10
+	IMULQ  6728(AX), R10
 	SHRQ   $0x20, R10
 
 l5:
@@ -8957,7 +9239,7 @@ l4:
 
 l6:
 	JB      l4
-	MOVL    6328(AX), R10
+	MOVL    6584(AX), R10
 	CRC32Q  8(DI), R10
 	CRC32Q  16(DI), R10
 	CRC32Q  24(DI), R10
@@ -8968,13 +9250,13 @@ l6:
 	JZ      l20
 
 l19:
-	CMPL 6992(AX)(R12*4), $+0
+	CMPL 7248(AX)(R12*4), $+0
 	JNE  l22
 
 l21:
 l18:
 	CRC32Q R13, R10
-	IMULQ  6472(AX), R10
+	IMULQ  6728(AX), R10
 	SHRQ   $0x20, R10
 	IMULQ  R10, R9
 	SHRQ   $0x20, R9
@@ -8986,7 +9268,7 @@ l18:
 	JMP    l5
 
 l9:
-	CMPB    6480(AX)(R11*1), $0x00
+	CMPB    6736(AX)(R11*1), $0x00
 	JE      l8
 	CMPL    R11, $+43
 	JNE     l4
@@ -8995,9 +9277,9 @@ l9:
 	CMPL    R11, R8
 	JA      l4
 	MOVBLZX 40(DI), R13
-	CMPB    6480(AX)(R13*1), $0x00
+	CMPB    6736(AX)(R13*1), $0x00
 	JNE     l4
-	MOVL    6992(AX)(R13*4), R13
+	MOVL    7248(AX)(R13*4), R13
 	ANDL    -4(DI)(R11*1), R13
 	SHLQ    $0x20, R13
 	ORQ     R13, R12
@@ -9005,7 +9287,7 @@ l9:
 	JMP l8
 
 l11:
-	MOVL 6992(AX)(R11*4), R11
+	MOVL 7248(AX)(R11*4), R11
 	ANDL 40(DI), R11
 	SHLQ $0x20, R11
 	ORQ  R11, R12
@@ -9033,7 +9315,7 @@ l15:
 	JMP  l14
 
 l20:
-	CMPB    6480(AX)(R12*1), $0x00
+	CMPB    6736(AX)(R12*1), $0x00
 	JE      l19
 	CMPL    R12, $+43
 	JNE     l4
@@ -9042,9 +9324,9 @@ l20:
 	CMPL    R12, R8
 	JA      l4
 	MOVBLZX 40(DI), R14
-	CMPB    6480(AX)(R14*1), $0x00
+	CMPB    6736(AX)(R14*1), $0x00
 	JNE     l4
-	MOVL    6992(AX)(R14*4), R14
+	MOVL    7248(AX)(R14*4), R14
 	ANDL    -4(DI)(R12*1), R14
 	SHLQ    $0x20, R14
 	ORQ     R14, R13
@@ -9052,7 +9334,7 @@ l20:
 	JMP l19
 
 l22:
-	MOVL 6992(AX)(R12*4), R12
+	MOVL 7248(AX)(R12*4), R12
 	ANDL 40(DI), R12
 	SHLQ $0x20, R12
 	ORQ  R12, R13
@@ -9072,7 +9354,7 @@ l1:
 	LEAQ    (DX)(R11*1), R9
 	CMPB    10(R9), $0x05
 	JAE     l24
-	MOVL    6328(AX), R10
+	MOVL    6584(AX), R10
 	CRC32Q  8(DI), R10
 	CRC32Q  16(DI), R10
 	CRC32Q  24(DI), R10
@@ -9083,13 +9365,13 @@ l1:
 	JZ      l29
 
 l28:
-	CMPL 6992(AX)(R11*4), $+0
+	CMPL 7248(AX)(R11*4), $+0
 	JNE  l31
 
 l30:
 l27:
 	CRC32Q R12, R10
-	IMULQ  6472(AX), R10
+	IMULQ  6728(AX), R10
 	SHRQ   $0x20, R10
 
 l25:
@@ -9162,7 +9444,7 @@ l24:
 
 l26:
 	JB      l24
-	MOVL    6328(AX), R10
+	MOVL    6584(AX), R10
 	CRC32Q  8(DI), R10
 	CRC32Q  16(DI), R10
 	CRC32Q  24(DI), R10
@@ -9173,13 +9455,13 @@ l26:
 	JZ      l40
 
 l39:
-	CMPL 6992(AX)(R12*4), $+0
+	CMPL 7248(AX)(R12*4), $+0
 	JNE  l42
 
 l41:
 l38:
 	CRC32Q R13, R10
-	IMULQ  6472(AX), R10
+	IMULQ  6728(AX), R10
 	SHRQ   $0x20, R10
 	IMULQ  R10, R9
 	SHRQ   $0x20, R9
@@ -9191,7 +9473,7 @@ l38:
 	JMP    l25
 
 l29:
-	CMPB    6480(AX)(R11*1), $0x00
+	CMPB    6736(AX)(R11*1), $0x00
 	JE      l28
 	CMPL    R11, $+43
 	JNE     l24
@@ -9200,9 +9482,9 @@ l29:
 	CMPL    R11, R8
 	JA      l24
 	MOVBLZX 40(DI), R13
-	CMPB    6480(AX)(R13*1), $0x00
+	CMPB    6736(AX)(R13*1), $0x00
 	JNE     l24
-	MOVL    6992(AX)(R13*4), R13
+	MOVL    7248(AX)(R13*4), R13
 	ANDL    -4(DI)(R11*1), R13
 	SHLQ    $0x20, R13
 	ORQ     R13, R12
@@ -9210,7 +9492,7 @@ l29:
 	JMP l28
 
 l31:
-	MOVL 6992(AX)(R11*4), R11
+	MOVL 7248(AX)(R11*4), R11
 	ANDL 40(DI), R11
 	SHLQ $0x20, R11
 	ORQ  R11, R12
@@ -9238,7 +9520,7 @@ l35:
 	JMP  l34
 
 l40:
-	CMPB    6480(AX)(R12*1), $0x00
+	CMPB    6736(AX)(R12*1), $0x00
 	JE      l39
 	CMPL    R12, $+43
 	JNE     l24
@@ -9247,9 +9529,9 @@ l40:
 	CMPL    R12, R8
 	JA      l24
 	MOVBLZX 40(DI), R14
-	CMPB    6480(AX)(R14*1), $0x00
+	CMPB    6736(AX)(R14*1), $0x00
 	JNE     l24
-	MOVL    6992(AX)(R14*4), R14
+	MOVL    7248(AX)(R14*4), R14
 	ANDL    -4(DI)(R12*1), R14
 	SHLQ    $0x20, R14
 	ORQ     R14, R13
@@ -9257,7 +9539,7 @@ l40:
 	JMP l39
 
 l42:
-	MOVL 6992(AX)(R12*4), R12
+	MOVL 7248(AX)(R12*4), R12
 	ANDL 40(DI), R12
 	SHLQ $0x20, R12
 	ORQ  R12, R13
@@ -9277,9 +9559,9 @@ TEXT ·TransmitLowered6(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVQ    6280(AX), DI
+	MOVQ    6536(AX), DI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, R8
@@ -9309,7 +9591,7 @@ l3:
 	MOVQ  R10, -8(R8)
 	MOVW  $0xdd86, -2(R8)
 	SHRQ  $0x30, R10
-	MOVB  R10, 5184(AX)(SI*1)
+	MOVB  R10, 5440(AX)(SI*1)
 	ADDL  $+14, R9
 	MOVW  R13, 16(R12)
 	MOVL  R9, 36(R12)
@@ -9318,7 +9600,7 @@ l3:
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
-	MOVQ  DI, 6280(AX)
+	MOVQ  DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -9329,7 +9611,7 @@ l4:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -9347,11 +9629,11 @@ l5:
 	MOVL R12, -6(R8)
 	MOVW $0xdd86, -2(R8)
 	SHRQ $0x30, R11
-	MOVB R11, 5184(AX)(SI*1)
+	MOVB R11, 5440(AX)(SI*1)
 	ADDL $+18, R9
 	MOVL 22(DX)(R10*1), R8
 	SHLL $0x04, R8
-	ADDQ 6304(AX), R8
+	ADDQ 6560(AX), R8
 	INCQ 655360(R8)
 	ADDQ R9, 655368(R8)
 	MOVW R14, 16(R13)
@@ -9361,7 +9643,7 @@ l5:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 	PCALIGN $0x40
@@ -9386,7 +9668,7 @@ l1:
 	MOVQ   R10, -8(R8)
 	MOVW   $0xdd86, -2(R8)
 	SHRQ   $0x30, R10
-	MOVB   R10, 5184(AX)(SI*1)
+	MOVB   R10, 5440(AX)(SI*1)
 	ADDL   $+14, R9
 	MOVW   R13, 16(R12)
 	MOVL   R9, 36(R12)
@@ -9395,7 +9677,7 @@ l1:
 	LEAQ   -1(BX), SI
 	ANDQ   SI, BX
 	JNZ    l1
-	MOVQ   DI, 6280(AX)
+	MOVQ   DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -9406,7 +9688,7 @@ l6:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -9424,11 +9706,11 @@ l7:
 	MOVL R12, -6(R8)
 	MOVW $0xdd86, -2(R8)
 	SHRQ $0x30, R11
-	MOVB R11, 5184(AX)(SI*1)
+	MOVB R11, 5440(AX)(SI*1)
 	ADDL $+18, R9
 	MOVL 22(DX)(R10*1), SI
 	SHLL $0x04, SI
-	ADDQ 6304(AX), SI
+	ADDQ 6560(AX), SI
 	INCQ 655360(SI)
 	ADDQ R9, 655368(SI)
 	MOVW R14, 16(R13)
@@ -9438,12 +9720,12 @@ l7:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
 l2:
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -9453,9 +9735,9 @@ TEXT ·PickLowered6(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVQ    6280(AX), DI
+	MOVQ    6536(AX), DI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, R8
@@ -9475,7 +9757,7 @@ l3:
 	SHRQ    $0x20, R10
 	CMPL    R10, $+1
 	JBE     l6
-	MOVL    6328(AX), R12
+	MOVL    6584(AX), R12
 	CRC32Q  8(R8), R12
 	CRC32Q  16(R8), R12
 	CRC32Q  24(R8), R12
@@ -9486,13 +9768,13 @@ l3:
 	JZ      l9
 
 l8:
-	CMPL 6992(AX)(R13*4), $+0
+	CMPL 7248(AX)(R13*4), $+0
 	JNE  l11
 
 l10:
 l7:
 	CRC32Q R14, R12
-	IMULQ  6472(AX), R12
+	IMULQ  6728(AX), R12
 	SHRQ   $0x20, R12
 	IMULQ  R12, R10
 	SHRQ   $0x20, R10
@@ -9515,7 +9797,7 @@ l5:
 	MOVQ  R10, -8(R8)
 	MOVW  $0xdd86, -2(R8)
 	SHRQ  $0x30, R10
-	MOVB  R10, 5184(AX)(SI*1)
+	MOVB  R10, 5440(AX)(SI*1)
 	ADDL  $+14, R9
 	MOVW  R13, 16(R12)
 	MOVL  R9, 36(R12)
@@ -9524,7 +9806,7 @@ l5:
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
-	MOVQ  DI, 6280(AX)
+	MOVQ  DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -9535,7 +9817,7 @@ l4:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -9544,7 +9826,7 @@ l6:
 	JMP l4
 
 l9:
-	CMPB    6480(AX)(R13*1), $0x00
+	CMPB    6736(AX)(R13*1), $0x00
 	JE      l8
 	CMPL    R13, $+43
 	JNE     l4
@@ -9553,9 +9835,9 @@ l9:
 	CMPL    R13, R9
 	JA      l4
 	MOVBLZX 40(R8), R15
-	CMPB    6480(AX)(R15*1), $0x00
+	CMPB    6736(AX)(R15*1), $0x00
 	JNE     l4
-	MOVL    6992(AX)(R15*4), R15
+	MOVL    7248(AX)(R15*4), R15
 	ANDL    -4(R8)(R13*1), R15
 	SHLQ    $0x20, R15
 	ORQ     R15, R14
@@ -9563,7 +9845,7 @@ l9:
 	JMP l8
 
 l11:
-	MOVL 6992(AX)(R13*4), R13
+	MOVL 7248(AX)(R13*4), R13
 	ANDL 40(R8), R13
 	SHLQ $0x20, R13
 	ORQ  R13, R14
@@ -9583,11 +9865,11 @@ l12:
 	MOVL R12, -6(R8)
 	MOVW $0xdd86, -2(R8)
 	SHRQ $0x30, R10
-	MOVB R10, 5184(AX)(SI*1)
+	MOVB R10, 5440(AX)(SI*1)
 	ADDL $+18, R9
 	MOVL 24(DX)(R11*1), R8
 	SHLL $0x04, R8
-	ADDQ 6304(AX), R8
+	ADDQ 6560(AX), R8
 	INCQ 655360(R8)
 	ADDQ R9, 655368(R8)
 	MOVW R14, 16(R13)
@@ -9597,7 +9879,7 @@ l12:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 	PCALIGN $0x40
@@ -9612,7 +9894,7 @@ l1:
 	SHRQ    $0x20, R10
 	CMPL    R10, $+1
 	JBE     l15
-	MOVL    6328(AX), R12
+	MOVL    6584(AX), R12
 	CRC32Q  8(R8), R12
 	CRC32Q  16(R8), R12
 	CRC32Q  24(R8), R12
@@ -9623,13 +9905,13 @@ l1:
 	JZ      l18
 
 l17:
-	CMPL 6992(AX)(R13*4), $+0
+	CMPL 7248(AX)(R13*4), $+0
 	JNE  l20
 
 l19:
 l16:
 	CRC32Q R14, R12
-	IMULQ  6472(AX), R12
+	IMULQ  6728(AX), R12
 	SHRQ   $0x20, R12
 	IMULQ  R12, R10
 	SHRQ   $0x20, R10
@@ -9652,7 +9934,7 @@ l14:
 	MOVQ  R10, -8(R8)
 	MOVW  $0xdd86, -2(R8)
 	SHRQ  $0x30, R10
-	MOVB  R10, 5184(AX)(SI*1)
+	MOVB  R10, 5440(AX)(SI*1)
 	ADDL  $+14, R9
 	MOVW  R13, 16(R12)
 	MOVL  R9, 36(R12)
@@ -9661,7 +9943,7 @@ l14:
 	LEAQ  -1(BX), SI
 	ANDQ  SI, BX
 	JNZ   l1
-	MOVQ  DI, 6280(AX)
+	MOVQ  DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -9672,7 +9954,7 @@ l13:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -9681,7 +9963,7 @@ l15:
 	JMP l13
 
 l18:
-	CMPB    6480(AX)(R13*1), $0x00
+	CMPB    6736(AX)(R13*1), $0x00
 	JE      l17
 	CMPL    R13, $+43
 	JNE     l13
@@ -9690,9 +9972,9 @@ l18:
 	CMPL    R13, R9
 	JA      l13
 	MOVBLZX 40(R8), R15
-	CMPB    6480(AX)(R15*1), $0x00
+	CMPB    6736(AX)(R15*1), $0x00
 	JNE     l13
-	MOVL    6992(AX)(R15*4), R15
+	MOVL    7248(AX)(R15*4), R15
 	ANDL    -4(R8)(R13*1), R15
 	SHLQ    $0x20, R15
 	ORQ     R15, R14
@@ -9700,7 +9982,7 @@ l18:
 	JMP l17
 
 l20:
-	MOVL 6992(AX)(R13*4), R13
+	MOVL 7248(AX)(R13*4), R13
 	ANDL 40(R8), R13
 	SHLQ $0x20, R13
 	ORQ  R13, R14
@@ -9720,11 +10002,11 @@ l21:
 	MOVL R12, -6(R8)
 	MOVW $0xdd86, -2(R8)
 	SHRQ $0x30, R10
-	MOVB R10, 5184(AX)(SI*1)
+	MOVB R10, 5440(AX)(SI*1)
 	ADDL $+18, R9
 	MOVL 24(DX)(R11*1), SI
 	SHLL $0x04, SI
-	ADDQ 6304(AX), SI
+	ADDQ 6560(AX), SI
 	INCQ 655360(SI)
 	ADDQ R9, 655368(SI)
 	MOVW R14, 16(R13)
@@ -9734,12 +10016,12 @@ l21:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
 l2:
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -9749,9 +10031,9 @@ TEXT ·PickWrapped(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), BX
-	MOVQ    6296(AX), DX
+	MOVQ    6552(AX), DX
 	MOVQ    $+0, left+24(FP)
-	MOVQ    6280(AX), DI
+	MOVQ    6536(AX), DI
 	TESTQ   BX, BX
 	JZ      l2
 	BLSIQ   BX, R8
@@ -9795,7 +10077,7 @@ l5:
 	MOVQ  R10, -8(R8)
 	MOVW  $0xdd86, -2(R8)
 	SHRQ  $0x30, R10
-	MOVB  R10, 5184(AX)(SI*1)
+	MOVB  R10, 5440(AX)(SI*1)
 	ADDL  $+14, R9
 	MOVW  R13, 16(R12)
 	MOVL  R9, 36(R12)
@@ -9804,7 +10086,7 @@ l5:
 	INCL  SI
 	CMPL  SI, BX
 	JB    l3
-	MOVQ  DI, 6280(AX)
+	MOVQ  DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -9815,7 +10097,7 @@ l4:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -9837,11 +10119,11 @@ l7:
 	MOVL R12, -6(R8)
 	MOVW $0xdd86, -2(R8)
 	SHRQ $0x30, R10
-	MOVB R10, 5184(AX)(SI*1)
+	MOVB R10, 5440(AX)(SI*1)
 	ADDL $+18, R9
 	MOVL 24(DX)(R11*1), R8
 	SHLL $0x04, R8
-	ADDQ 6304(AX), R8
+	ADDQ 6560(AX), R8
 	INCQ 655360(R8)
 	ADDQ R9, 655368(R8)
 	MOVW R14, 16(R13)
@@ -9851,7 +10133,7 @@ l7:
 	INCL SI
 	CMPL SI, BX
 	JB   l3
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 	PCALIGN $0x40
@@ -9890,7 +10172,7 @@ l9:
 	MOVQ  R10, -8(R8)
 	MOVW  $0xdd86, -2(R8)
 	SHRQ  $0x30, R10
-	MOVB  R10, 5184(AX)(SI*1)
+	MOVB  R10, 5440(AX)(SI*1)
 	ADDL  $+14, R9
 	MOVW  R13, 16(R12)
 	MOVL  R9, 36(R12)
@@ -9899,7 +10181,7 @@ l9:
 	LEAQ  -1(BX), SI
 	ANDQ  SI, BX
 	JNZ   l1
-	MOVQ  DI, 6280(AX)
+	MOVQ  DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -9910,7 +10192,7 @@ l8:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -9932,11 +10214,11 @@ l11:
 	MOVL R12, -6(R8)
 	MOVW $0xdd86, -2(R8)
 	SHRQ $0x30, R10
-	MOVB R10, 5184(AX)(SI*1)
+	MOVB R10, 5440(AX)(SI*1)
 	ADDL $+18, R9
 	MOVL 24(DX)(R11*1), SI
 	SHLL $0x04, SI
-	ADDQ 6304(AX), SI
+	ADDQ 6560(AX), SI
 	INCQ 655360(SI)
 	ADDQ R9, 655368(SI)
 	MOVW R14, 16(R13)
@@ -9946,12 +10228,12 @@ l11:
 	LEAQ -1(BX), SI
 	ANDQ SI, BX
 	JNZ  l1
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
 l2:
-	MOVQ DI, 6280(AX)
+	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -9961,7 +10243,7 @@ TEXT ·SteerFrame(SB), NOSPLIT, $8-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
 	MOVQ    packets+16(FP), SI
-	MOVQ    6296(AX), BX
+	MOVQ    6552(AX), BX
 	MOVQ    $+0, left+24(FP)
 	TESTQ   SI, SI
 	JZ      l2
@@ -10000,8 +10282,8 @@ l8:
 	MOVQ    (R8), DX
 	SHLQ    $0x10, DX
 	SHRQ    $0x10, DX
-	XORQ    6352(AX), R11
-	XORQ    6344(AX), DX
+	XORQ    6608(AX), R11
+	XORQ    6600(AX), DX
 	MULXQ   R11, R11, DX
 	XORQ    DX, R11
 	CMPL    R12, $0x00000008
@@ -10009,7 +10291,7 @@ l8:
 	CMPB    (R13), $0x45
 	JNE     l4
 	MOVBLZX 9(R13), DX
-	MOVL    6992(AX)(DX*4), R12
+	MOVL    7248(AX)(DX*4), R12
 	ANDL    20(R13), R12
 	TESTL   $0xff3f0000, 4(R13)
 	JNZ     l14
@@ -10017,15 +10299,15 @@ l8:
 l13:
 	SHLQ  $0x20, DX
 	ORQ   DX, R12
-	XORQ  6336(AX), R12
+	XORQ  6592(AX), R12
 	MOVQ  12(R13), DX
-	XORQ  6328(AX), DX
+	XORQ  6584(AX), DX
 	MULXQ R12, R12, DX
 	XORQ  DX, R12
 	XORQ  R12, R11
 
 l11:
-	IMULQ 6472(AX), R11
+	IMULQ 6728(AX), R11
 	SHRQ  $0x20, R11
 	MOVQ  R11, DX
 
@@ -10113,8 +10395,8 @@ l22:
 	MOVQ    (R8), DX
 	SHLQ    $0x10, DX
 	SHRQ    $0x10, DX
-	XORQ    6352(AX), R12
-	XORQ    6344(AX), DX
+	XORQ    6608(AX), R12
+	XORQ    6600(AX), DX
 	MULXQ   R12, R12, DX
 	XORQ    DX, R12
 	CMPL    R13, $0x00000008
@@ -10122,7 +10404,7 @@ l22:
 	CMPB    (R14), $0x45
 	JNE     l4
 	MOVBLZX 9(R14), DX
-	MOVL    6992(AX)(DX*4), R13
+	MOVL    7248(AX)(DX*4), R13
 	ANDL    20(R14), R13
 	TESTL   $0xff3f0000, 4(R14)
 	JNZ     l28
@@ -10130,15 +10412,15 @@ l22:
 l27:
 	SHLQ  $0x20, DX
 	ORQ   DX, R13
-	XORQ  6336(AX), R13
+	XORQ  6592(AX), R13
 	MOVQ  12(R14), DX
-	XORQ  6328(AX), DX
+	XORQ  6584(AX), DX
 	MULXQ R13, R13, DX
 	XORQ  DX, R13
 	XORQ  R13, R12
 
 l25:
-	IMULQ 6472(AX), R12
+	IMULQ 6728(AX), R12
 	SHRQ  $0x20, R12
 	MOVQ  R12, DX
 	IMULQ DX, R10
@@ -10178,7 +10460,7 @@ l12:
 	JNE     l11
 	CMPL    R14, $+44
 	JB      l4
-	MOVL    6328(AX), DX
+	MOVL    6584(AX), DX
 	CRC32Q  8(R13), DX
 	CRC32Q  16(R13), DX
 	CRC32Q  24(R13), DX
@@ -10189,7 +10471,7 @@ l12:
 	JZ      l32
 
 l31:
-	MOVL 6992(AX)(R12*4), R12
+	MOVL 7248(AX)(R12*4), R12
 	ANDL 40(R13), R12
 	SHLQ $0x20, R12
 	ORQ  R12, R15
@@ -10252,7 +10534,7 @@ l26:
 	JNE     l25
 	CMPL    R15, $+44
 	JB      l4
-	MOVL    6328(AX), DX
+	MOVL    6584(AX), DX
 	CRC32Q  8(R14), DX
 	CRC32Q  16(R14), DX
 	CRC32Q  24(R14), DX
@@ -10263,7 +10545,7 @@ l26:
 	JZ      l37
 
 l36:
-	MOVL 6992(AX)(R13*4), R13
+	MOVL 7248(AX)(R13*4), R13
 	ANDL 40(R14), R13
 	SHLQ $0x20, R13
 	ORQ  R13, BP
@@ -10278,7 +10560,7 @@ l28:
 	JMP  l27
 
 l32:
-	CMPB    6480(AX)(R12*1), $0x00
+	CMPB    6736(AX)(R12*1), $0x00
 	JE      l31
 	CMPL    R12, $+43
 	JNE     l4
@@ -10287,9 +10569,9 @@ l32:
 	CMPL    R12, R14
 	JA      l4
 	MOVBLZX 40(R13), R14
-	CMPB    6480(AX)(R14*1), $0x00
+	CMPB    6736(AX)(R14*1), $0x00
 	JNE     l4
-	MOVL    6992(AX)(R14*4), R14
+	MOVL    7248(AX)(R14*4), R14
 	ANDL    -4(R13)(R12*1), R14
 	SHLQ    $0x20, R14
 	ORQ     R14, R15
@@ -10297,7 +10579,7 @@ l32:
 	JMP l31
 
 l37:
-	CMPB    6480(AX)(R13*1), $0x00
+	CMPB    6736(AX)(R13*1), $0x00
 	JE      l36
 	CMPL    R13, $+43
 	JNE     l4
@@ -10306,9 +10588,9 @@ l37:
 	CMPL    R13, R15
 	JA      l4
 	MOVBLZX 40(R14), R15
-	CMPB    6480(AX)(R15*1), $0x00
+	CMPB    6736(AX)(R15*1), $0x00
 	JNE     l4
-	MOVL    6992(AX)(R15*4), R15
+	MOVL    7248(AX)(R15*4), R15
 	ANDL    -4(R14)(R13*1), R15
 	SHLQ    $0x20, R15
 	ORQ     R15, BP
@@ -10344,8 +10626,8 @@ l42:
 	MOVQ    (R8), DX
 	SHLQ    $0x10, DX
 	SHRQ    $0x10, DX
-	XORQ    6352(AX), R11
-	XORQ    6344(AX), DX
+	XORQ    6608(AX), R11
+	XORQ    6600(AX), DX
 	MULXQ   R11, R11, DX
 	XORQ    DX, R11
 	CMPL    R12, $0x00000008
@@ -10353,7 +10635,7 @@ l42:
 	CMPB    (R13), $0x45
 	JNE     l38
 	MOVBLZX 9(R13), DX
-	MOVL    6992(AX)(DX*4), R12
+	MOVL    7248(AX)(DX*4), R12
 	ANDL    20(R13), R12
 	TESTL   $0xff3f0000, 4(R13)
 	JNZ     l48
@@ -10361,15 +10643,15 @@ l42:
 l47:
 	SHLQ  $0x20, DX
 	ORQ   DX, R12
-	XORQ  6336(AX), R12
+	XORQ  6592(AX), R12
 	MOVQ  12(R13), DX
-	XORQ  6328(AX), DX
+	XORQ  6584(AX), DX
 	MULXQ R12, R12, DX
 	XORQ  DX, R12
 	XORQ  R12, R11
 
 l45:
-	IMULQ 6472(AX), R11
+	IMULQ 6728(AX), R11
 	SHRQ  $0x20, R11
 	MOVQ  R11, DX
 
@@ -10457,8 +10739,8 @@ l56:
 	MOVQ    (R8), DX
 	SHLQ    $0x10, DX
 	SHRQ    $0x10, DX
-	XORQ    6352(AX), R12
-	XORQ    6344(AX), DX
+	XORQ    6608(AX), R12
+	XORQ    6600(AX), DX
 	MULXQ   R12, R12, DX
 	XORQ    DX, R12
 	CMPL    R13, $0x00000008
@@ -10466,7 +10748,7 @@ l56:
 	CMPB    (R14), $0x45
 	JNE     l38
 	MOVBLZX 9(R14), DX
-	MOVL    6992(AX)(DX*4), R13
+	MOVL    7248(AX)(DX*4), R13
 	ANDL    20(R14), R13
 	TESTL   $0xff3f0000, 4(R14)
 	JNZ     l62
@@ -10474,15 +10756,15 @@ l56:
 l61:
 	SHLQ  $0x20, DX
 	ORQ   DX, R13
-	XORQ  6336(AX), R13
+	XORQ  6592(AX), R13
 	MOVQ  12(R14), DX
-	XORQ  6328(AX), DX
+	XORQ  6584(AX), DX
 	MULXQ R13, R13, DX
 	XORQ  DX, R13
 	XORQ  R13, R12
 
 l59:
-	IMULQ 6472(AX), R12
+	IMULQ 6728(AX), R12
 	SHRQ  $0x20, R12
 	MOVQ  R12, DX
 	IMULQ DX, R10
@@ -10522,7 +10804,7 @@ l46:
 	JNE     l45
 	CMPL    R14, $+44
 	JB      l38
-	MOVL    6328(AX), DX
+	MOVL    6584(AX), DX
 	CRC32Q  8(R13), DX
 	CRC32Q  16(R13), DX
 	CRC32Q  24(R13), DX
@@ -10533,7 +10815,7 @@ l46:
 	JZ      l66
 
 l65:
-	MOVL 6992(AX)(R12*4), R12
+	MOVL 7248(AX)(R12*4), R12
 	ANDL 40(R13), R12
 	SHLQ $0x20, R12
 	ORQ  R12, R15
@@ -10596,7 +10878,7 @@ l60:
 	JNE     l59
 	CMPL    R15, $+44
 	JB      l38
-	MOVL    6328(AX), DX
+	MOVL    6584(AX), DX
 	CRC32Q  8(R14), DX
 	CRC32Q  16(R14), DX
 	CRC32Q  24(R14), DX
@@ -10607,7 +10889,7 @@ l60:
 	JZ      l71
 
 l70:
-	MOVL 6992(AX)(R13*4), R13
+	MOVL 7248(AX)(R13*4), R13
 	ANDL 40(R14), R13
 	SHLQ $0x20, R13
 	ORQ  R13, BP
@@ -10622,7 +10904,7 @@ l62:
 	JMP  l61
 
 l66:
-	CMPB    6480(AX)(R12*1), $0x00
+	CMPB    6736(AX)(R12*1), $0x00
 	JE      l65
 	CMPL    R12, $+43
 	JNE     l38
@@ -10631,9 +10913,9 @@ l66:
 	CMPL    R12, R14
 	JA      l38
 	MOVBLZX 40(R13), R14
-	CMPB    6480(AX)(R14*1), $0x00
+	CMPB    6736(AX)(R14*1), $0x00
 	JNE     l38
-	MOVL    6992(AX)(R14*4), R14
+	MOVL    7248(AX)(R14*4), R14
 	ANDL    -4(R13)(R12*1), R14
 	SHLQ    $0x20, R14
 	ORQ     R14, R15
@@ -10641,7 +10923,7 @@ l66:
 	JMP l65
 
 l71:
-	CMPB    6480(AX)(R13*1), $0x00
+	CMPB    6736(AX)(R13*1), $0x00
 	JE      l70
 	CMPL    R13, $+43
 	JNE     l38
@@ -10650,9 +10932,9 @@ l71:
 	CMPL    R13, R15
 	JA      l38
 	MOVBLZX 40(R14), R15
-	CMPB    6480(AX)(R15*1), $0x00
+	CMPB    6736(AX)(R15*1), $0x00
 	JNE     l38
-	MOVL    6992(AX)(R15*4), R15
+	MOVL    7248(AX)(R15*4), R15
 	ANDL    -4(R14)(R13*1), R15
 	SHLQ    $0x20, R15
 	ORQ     R15, BP

@@ -13,7 +13,7 @@ import (
 // Step is one thing that happened to a traced packet.
 type Step struct {
 	// Step is received, lookup, sid, policy, mtu, tcp_mss, repair, bridge, error, fragment, held, sent, to_host
-	// or dropped; or sampled, police_in or police_out.
+	// or dropped; or acl_in, acl_out, host_acl, sampled, police_in or police_out.
 	Step    string `json:"step"`
 	Object  string `json:"object,omitempty"`  // the interface, VRF, SID, policy or bridge; for a drop, its reason
 	Detail  string `json:"detail,omitempty"`  // what came of it
@@ -45,6 +45,8 @@ var targetWords = map[fib.Kind]string{
 var mtuWords = map[uint8]string{
 	live.MTUOfPolicy: "the policy's mtu", live.MTUOfVRF: "the VRF's tunnel_mtu", live.MTULearned: "the learned MTU",
 }
+
+var ruleSteps = map[uint8]string{live.RuleIn: "acl_in", live.RuleOut: "acl_out", live.RuleOfHost: "host_acl"}
 
 func twoNumbers(data []byte) (first, second uint16) {
 	return binary.BigEndian.Uint16(data), binary.BigEndian.Uint16(data[2:])
@@ -101,6 +103,9 @@ func (d Describer) Step(record *live.Record, data []byte, object string) Step {
 		step.Step, step.Detail = "police_"+fib.Direction(record.Detail).String(), policed(twoNumbers(data))
 	case live.StepSample:
 		step.Step, step.Detail = "sampled", "for IPFIX"
+	case live.StepRule:
+		name, rule, _ := strings.Cut(object, "/")
+		step.Step, step.Object, step.Detail = ruleSteps[record.Detail], name, rule
 	case live.StepHeld:
 		step.Step, step.Detail = "held", "waiting for the neighbor"
 	case live.StepSent:

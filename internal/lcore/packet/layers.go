@@ -55,7 +55,7 @@ func (p *Packet) Decap(offset int, vrf fib.Ref[fib.VRF]) {
 		return // still under a header of this router's
 	}
 	p.Sender, p.Excess = vrf, 0
-	p.Flags = p.Flags&^(Lowered|Admitted|Wrapped|Inserted) | Indirect
+	p.Flags = p.Flags&^(Lowered|Admitted|Wrapped|Inserted|Steered) | Indirect
 }
 
 // Unwrap takes off all that this router's policies added, and reports whether there

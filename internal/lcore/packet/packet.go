@@ -25,7 +25,8 @@ type Packet struct {
 	Fault    Fault
 	Tunnel   Tunnel
 	TraceID  uint32
-	original insertion // valid if Inserted
+	Steering fib.Target // valid if Steered
+	original insertion  // valid if Inserted
 }
 
 // Context is what all packets of a burst start with.
@@ -61,7 +62,14 @@ const (
 	NeedsSource                   // SIDs demand a trusted source
 	Admitted                      // the outermost header has met those demands
 	NeedsClamp                    // a SID has just decapsulated it in a VRF that has limits for its tunnels
+	Steered                       // an ACL has put a policy in place of its route
 )
+
+// Steer notes the policy that an ACL has chosen.
+func (p *Packet) Steer(policy fib.Target) {
+	p.Flags |= Steered
+	p.Steering = policy
+}
 
 // Tunnel is what a bridge must know of the header that a frame came under.
 type Tunnel struct {

@@ -51,6 +51,10 @@ const (
 	PolicedOut
 	BadVRRP
 	VirtualAddress
+	ACLIn
+	ACLOut
+	HostACL
+	ReversePath
 	Count
 )
 
@@ -96,6 +100,10 @@ var reasons = [Count]struct{ word, meaning string }{
 	NeighborLimit:      {"neighbor_limit", "The sender would be a new neighbor, beyond its interface's limit or share."},
 	PolicedIn:          {"police_in", "The packet exceeds the rate of the interface that it came in by."},
 	PolicedOut:         {"police_out", "The packet exceeds the rate of the interface that it should leave by."},
+	ACLIn:              {"acl_in", "The ACL of the interface that it came in by denies it."},
+	ACLOut:             {"acl_out", "The ACL of the interface that it should leave by denies it."},
+	HostACL:            {"host_acl", "It is for the router itself, and the ACL that guards the router denies it."},
+	ReversePath:        {"reverse_path", "Its source has no route or, under a strict check, none by the interface it came in by."},
 	BadProbe: {"bad_probe",
 		"A BFD or STAMP packet is malformed, not authentic, or of no session or reflector."},
 	BadVRRP: {"bad_vrrp", "A VRRP advertisement has a wrong hop limit, version, length, checksum or source."},

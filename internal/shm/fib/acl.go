@@ -1,6 +1,11 @@
 package fib
 
-import "segue/internal/shm/classifier"
+import (
+	"sync/atomic"
+
+	"segue/hugepages"
+	"segue/internal/shm/classifier"
+)
 
 // ACL is one edition of an ACL. A change makes another, which each user takes in one store.
 type ACL struct {

@@ -20,7 +20,7 @@ const (
 	EdgeFilter                       // `external` (RFC 8754 §5.1)
 	CheckSource                      // `srv6.trusted_sources`; Settings sets it for all interfaces
 	RequireHMAC
-	ReversePath
+	ReversePath // see Filters
 	ACLIn
 	LimitsTunnels // its VRF has TunnelLimits
 	SampledIn

@@ -122,6 +122,7 @@ type VRF struct {
 	Slot    Slot
 	Sources Link[Sources] // never nil
 	Tunnels TunnelLimitsWord
+	HostACL Link[ACL] // guards the router itself; it may be nil
 }
 
 // Sources are the addresses from which ICMP errors come; zero where there is none. None is link-local.

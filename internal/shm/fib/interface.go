@@ -46,6 +46,7 @@ type Interface struct {
 	VLANs     Ref[VLANTable] // on a port that has VLAN interfaces
 	Neighbors Ref[Neighbors] // never nil
 	Sources   Sources        // its own first addresses
+	Filters   Filters
 
 	Policers    [Directions]Policer
 	SampleOneIn [Directions]uint32 // 0: none

@@ -16,7 +16,7 @@ const (
 	FirstInterface      = FirstVRF + VRFSlots
 	FirstPeer           = FirstInterface + InterfaceSlots
 	firstSent           = FirstPeer + PeerSlots
-	// FirstCounted begins the slots of SIDs and policies.
+	// FirstCounted begins the slots of SIDs, policies and ACLs' rules.
 	FirstCounted = firstSent + InterfaceSlots
 
 	// Slots is the number of all slots, and a power of two.

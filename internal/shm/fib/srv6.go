@@ -102,6 +102,7 @@ type Policy struct {
 	Slot  Slot
 	// Standby are the next best, for when the controller has not seen yet that all of Paths are dead.
 	Standby Choice[Path]
+	Colors  ColorsWord
 }
 
 // Path is a SID list as a prebuilt header, which follows the record in memory:

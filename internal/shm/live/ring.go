@@ -37,6 +37,7 @@ const (
 	StepClamp    // the VRF; the MSS before and after, in two bytes each
 	StepOverMTU  // the policy; the MTU and the excess, likewise. Detail says whose MTU it is
 	StepRepair   // none; none. Detail is 1 if a policy has taken another path, and 0 if a group its backup
+	StepRule     // the rule that decides; none. Detail says where its ACL is
 	StepPolice   // the interface; a fib.Color and a fib.Action, in two bytes each. Detail is the fib.Direction
 	StepSample   // the interface; an IP packet or a frame
 )
@@ -46,6 +47,13 @@ const (
 	MTUOfPolicy = iota
 	MTUOfVRF
 	MTULearned
+)
+
+// The Details of StepRule.
+const (
+	RuleIn = iota
+	RuleOut
+	RuleOfHost
 )
 
 // UplinkMAC is the address of the device through which a VRF's host stack sends

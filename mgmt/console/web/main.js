@@ -7,6 +7,7 @@ import {followRouter} from './lib/status.js';
 import {badge, button, failure, field, form, notice} from './lib/widgets.js';
 import {showConfig} from './views/config.js';
 import {showDrops} from './views/drops.js';
+import {showFilters} from './views/filters.js';
 import {showMap} from './views/map.js';
 import {showNeighbors} from './views/neighbors.js';
 import {showProtection} from './views/protection.js';
@@ -27,6 +28,7 @@ async function loadViews() {
     {name: 'walk', title: 'Walk', show: showWalk},
     {name: 'routes', title: 'Routes', show: showRoutes},
     {name: 'neighbors', title: 'Neighbors', show: showNeighbors},
+    {name: 'filters', title: 'Filters', show: showFilters},
     {name: 'protection', title: 'Protection', show: showProtection},
     ...await Promise.all(protocols.map(async (name) => ({name, ...await import(`./protocols/${name}.js`)}))),
     {name: 'config', title: 'Config', show: showConfig},

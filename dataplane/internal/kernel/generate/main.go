@@ -17,6 +17,8 @@ func main() {
 	screen("Outside", JNZ, source6, destination6)
 	screen("FromInside", JZ, source6)
 	trust()
+	reverse(ipv4)
+	reverse(ipv6)
 
 	gather(ipv4)
 	gather(ipv6)

@@ -35,13 +35,13 @@ export function offer(choice, names) {
 
 /**
  * A choice among the names in a list.
- * @param {import('./types.js').Context} context @param {{name: string, label: string, all: string, path: string}} choice
+ * @param {import('./types.js').Context} context @param {{name: string, label: string, all: string, path: string, query?: Query}} choice
  */
-export function nameChoice(context, {name, label, all, path}) {
+export function nameChoice(context, {name, label, all, path, query}) {
   const choice = kept(h('select', {name, 'aria-label': label}, option('', all)));
   context.poll(10000, async () => {
     /** @type {import('./types.js').Page<{name: string}> | undefined} */
-    const page = await get(path, {limit: 100000}).catch(absent);
+    const page = await get(path, {...query, limit: 100000}).catch(absent);
     offer(choice, page?.items.map((item) => item.name) ?? []);
   });
   return choice;

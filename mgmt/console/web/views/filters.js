@@ -38,9 +38,9 @@ function acls(context) {
 
 /** @param {Context} context */
 function rules(context) {
-  const acl = nameChoice(context, {name: 'acl', label: 'ACL', all: 'All ACLs', path: '/v1/state/acls?brief=true'});
+  const acl = nameChoice(context, {name: 'acl', label: 'ACL', all: 'All ACLs', path: '/v1/state/acls', query: {brief: true}});
   const used = kept(h('input', {type: 'checkbox', name: 'used-rules'}));
-  const filters = [acl, h('label', {class: 'check'}, used, 'Only used')];
+  const filters = [acl, h('label', {class: 'check'}, used, 'Only with traffic')];
   const list = {title: 'Rules', path: '/v1/state/rules', filters, query: () => ({acl: acl.value, used: used.checked})};
   return pagedCard(context, list, (/** @type {Rule[]} */ items, narrowed) => table([
     ['ACL', 'mono wide', (r) => r.acl],

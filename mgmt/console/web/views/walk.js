@@ -14,6 +14,7 @@ const stepTitles = {
   received: 'Received', lookup: 'Lookup in', sid: 'SID', policy: 'Policy', bridge: 'Bridge', error: 'ICMP error', fragment: 'Fragment',
   mtu: 'Too long for', tcp_mss: 'TCP MSS in',
   sampled: 'Sampled on', police_in: 'Policed in on', police_out: 'Policed out on',
+  acl_in: 'Inbound ACL', acl_out: 'Outbound ACL', host_acl: 'The router\'s ACL',
   held: 'Held', sent: 'Sent on', to_host: 'To the router itself', dropped: 'Dropped',
 };
 
