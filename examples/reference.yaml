@@ -34,6 +34,7 @@ vrfs:                            # "default" always exists
   - name: red
     tunnel_mtu: 1500             # of the outer packet
     tcp_mss: auto                # or a number
+    host_acl: protect
   - name: vpn                    # a VPN that BGP carries
     rd: "65000:2"
     route_targets: ["65000:2"]
@@ -78,6 +79,7 @@ interfaces:
       - {id: 1, addresses: [10.1.30.1], priority: 200, interval_ms: 100, checksum: pseudo-header, track: [{interface: core1, decrement: 50}]}
       - {id: 1, addresses: ["fe80::1"], preempt: false, accept: false}
       - {id: 2, addresses: ["2001:db8:c1:30::1"], preempt_delay: 60, track: [{destination: "fc00:0:2::", vrf: default}]}
+  - {name: trunk.102, parent: trunk, vlan: 102, acl_in: from-site, acl_out: protect, reverse_path: strict}
   - name: trunk.110
     parent: trunk
     vlan: 110
@@ -132,6 +134,22 @@ sids:
     behavior: End.BM
     labels: [16001, 16002]
     via: [{interface: core1, address: "fe80::3"}]
+
+acls:                            # the first rule that matches decides; a packet that none matches is denied
+  - name: from-site
+    description: what the customer may send
+    rules:
+      - {action: deny, protocol: udp, source_port: 19, destination_port: "5000-5009", description: floods}
+      - {action: deny, family: ipv6, fragment: later}
+      - {action: permit, protocol: tcp, tcp_flags: [syn], without_tcp_flags: [ack], policy: to-pe2}
+      - {action: permit, dscp: 46, color: 100}
+      - {action: permit, source: 10.1.0.0/24, destination: 10.0.0.0/8, set_dscp: 0}
+  - name: protect
+    guards_host: true
+    rules:
+      - {action: permit, protocol: tcp, established: true}
+      - {action: permit, protocol: icmp, icmp_type: 8, icmp_code: 0}
+      - {action: permit, family: ipv6}
 
 policies:
   - name: to-pe2

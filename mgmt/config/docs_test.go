@@ -85,6 +85,7 @@ func TestManualHasEveryLimit(t *testing.T) {
 		"JSON text": MaxJSONBytes >> 20, "YAML text": MaxYAMLBytes >> 20, "YAML values": MaxYAMLValues, "Values that YAML aliases": MaxAliasNodes,
 		"Levels": MaxDepth, "Faults": MaxFaults, "Bytes of a name": MaxNameBytes, "Bytes of any": MaxTextBytes, "Ports": model.MaxPorts,
 		"Interfaces": model.MaxInterfaces, "VRFs": model.MaxVRFs, "Bridges": model.MaxBridges, "Members": model.MaxBridgePorts,
+		"ACLs":  model.MaxACLs,
 		"Peers": model.MaxPeers, "Static": MaxNeighbors, "Routes": MaxRoutes, "Locators": MaxLocators, "SIDs": model.MaxSIDsAndPolicies,
 	} {
 		if !regexp.MustCompile(fmt.Sprintf(`\| %s[^|]* \| %d \|`, what, limit)).MatchString(manual()) {
