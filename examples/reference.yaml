@@ -34,8 +34,8 @@ vrfs:                            # "default" always exists
   - name: red
     tunnel_mtu: 1500             # of the outer packet
     tcp_mss: auto                # or a number
-    host_acl: protect
   - name: vpn                    # a VPN that BGP carries
+    host_acl: protect
     rd: "65000:2"
     route_targets: ["65000:2"]
     import_targets: ["65000:100"]

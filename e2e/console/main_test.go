@@ -44,6 +44,7 @@ func TestConsole(t *testing.T) {
 	t.Run("searching", r.search)
 	t.Run("weighted paths", r.drawWeights)
 	t.Run("a stuck neighbor", r.showStuckNeighbor)
+	t.Run("filters", r.showFilters)
 	t.Run("protection", r.showProtection)
 	t.Run("read-only", r.readOnly)
 	t.Run("markup in names", r.keepMarkupAsText)

@@ -12,6 +12,7 @@ func TestEveryCollection(t *testing.T) {
 	r := newRig(t, Options{})
 	objects := []struct{ collection, key, body, other string }{
 		{"vrfs", "r%C3%B8d", `{"name": "rød"}`, ""},
+		{"acls", "a", `{"name": "a", "rules": [{"action": "deny"}]}`, `{"name": "a", "rules": [{"action": "permit", "dscp": 0}]}`},
 		{"bridges", "lan", `{"name": "lan"}`, `{"name": "lan", "ageing": 9}`},
 		{"interfaces", "e0", "name: e0\ndevice: tap:e0", `{"name": "e0", "device": "tap:e0", "mtu": 9000}`},
 		{"neighbors", "e0/fe80::1", `{interface: e0, address: "FE80::1", mac: 0200.0000.0001}`, `{interface: e0, address: "fe80::1", mac: 0200.0000.0002}`},
