@@ -40,8 +40,8 @@ func (e *Engine) judgeFrame(acl *fib.ACL, frame []byte) (ip []byte, _ fib.Outcom
 	return ip, e.judge(acl, ip)
 }
 
-// obey counts, traces and marks a packet, and returns nil if it is denied. p is nil for one that is still in the batch.
-func (e *Engine) obey(p *packet.Packet, acl fib.Ref[fib.ACL], outcome fib.Outcome, ip []byte, where uint8) *fib.Effect {
+// enforce counts, traces and marks a packet, and returns nil if it is denied. p is nil for one that is still in the batch.
+func (e *Engine) enforce(p *packet.Packet, acl fib.Ref[fib.ACL], outcome fib.Outcome, ip []byte, where uint8) *fib.Effect {
 	e.lcore.Slots[outcome.Slot%fib.Slots].Add(len(ip))
 	if p != nil && p.Flags&packet.Traced != 0 {
 		e.report(live.Record{Kind: live.StepRule, Packet: p.TraceID, Slot: outcome.Slot, Detail: where}, nil)
@@ -84,7 +84,7 @@ func (e *Engine) passesGuard(p *packet.Packet) bool {
 	if in := e.root.Interface(p.In); in != 0 && p.Flags&packet.Indirect == 0 && e.keepsLinkUp(p, in.In(e.base)) {
 		return true
 	}
-	return e.obey(p, acl, e.judge(acl.In(e.base), p.Bytes()), p.Bytes(), live.RuleOfHost) != nil
+	return e.enforce(p, acl, e.judge(acl.In(e.base), p.Bytes()), p.Bytes(), live.RuleOfHost) != nil
 }
 
 // filterOut is acl_out.
@@ -92,7 +92,7 @@ func (e *Engine) filterOut(frame *packet.Packet, out *fib.Interface) drop.Reason
 	ip, outcome := e.judgeFrame(out.Filters.Out.In(e.base), frame.Bytes())
 	switch {
 	case outcome.Slot == 0, frame.In == 0 && ownServiceOf(frame.Bytes())&out.Services != 0:
-	case e.obey(frame, out.Filters.Out, outcome, ip, live.RuleOut) == nil:
+	case e.enforce(frame, out.Filters.Out, outcome, ip, live.RuleOut) == nil:
 		return drop.ACLOut
 	}
 	return drop.None
@@ -107,7 +107,7 @@ func (e *Engine) deniedWhole(p *packet.Packet, slot fib.Slot) bool {
 	}
 	acl := out.In(e.base).Filters.Out
 	outcome := e.judge(acl.In(e.base), p.Bytes())
-	return outcome.Effect == fib.Deny && e.obey(p, acl, outcome, p.Bytes(), live.RuleOut) == nil
+	return outcome.Effect == fib.Deny && e.enforce(p, acl, outcome, p.Bytes(), live.RuleOut) == nil
 }
 
 // ownServiceOf is serviceOf for a frame that the router sends.

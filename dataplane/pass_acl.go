@@ -29,7 +29,7 @@ func (e *Engine) filterIn(p *packet.Packet) drop.Reason {
 		ip = p.Bytes()
 		outcome = e.judge(acl, ip)
 	}
-	effect := e.obey(p, in.Filters.In, outcome, ip, live.RuleIn)
+	effect := e.enforce(p, in.Filters.In, outcome, ip, live.RuleIn)
 	if effect == nil {
 		return drop.ACLIn
 	}
@@ -94,7 +94,7 @@ func (e *Engine) filterBy(ref fib.Ref[fib.ACL], packets batch.Set) {
 	for frames := packets & at.frames; frames != 0; frames = frames.Rest() {
 		i := frames.First()
 		if ip, outcome := e.judgeFrame(acl, e.batch.Bytes(first, i)); outcome.Slot != 0 {
-			if e.obey(nil, ref, outcome, ip, 0) == nil {
+			if e.enforce(nil, ref, outcome, ip, 0) == nil {
 				e.discard(first, batch.Only(i), drop.ACLIn)
 			}
 		}
