@@ -147,3 +147,31 @@ func TestADirectPeersNextHopMustBeOnALink(t *testing.T) {
 		r.expect("red", site, want)
 	}
 }
+
+func TestAnACLsColorGivesTunnelsATwin(t *testing.T) {
+	r := newRig(t)
+	r.announce(rr1, fromPE(2, 100), 2, site)
+	expectTwin := func(want string) {
+		t.Helper()
+		route, _, _ := r.tables.Match("red", site.Addr())
+		got := "none"
+		if twin, err := r.tables.Policy(route.Policy + "~color5"); err == nil {
+			got = fmt.Sprint(twin.Paths[0].Segments)
+		}
+		if r.expect("red", site, "fc00:0:2:f001::"); got != want {
+			t.Errorf("the twin is %s, and should be %s", got, want)
+		}
+	}
+	acl := model.ACL{Name: "a", Rules: []model.ACLRule{{Action: model.Permit, Color: 5}}}
+	policies := []model.Policy{colored("own", 5, "fc00:0:2::1", 3), colored("another's", 5, "fc00:0:4::1", 4)}
+	r.apply(&model.Change{Policies: model.Delta[string, model.Policy]{Put: policies}})
+	expectTwin("none")
+	r.apply(&model.Change{ACLs: model.Delta[string, model.ACL]{Put: []model.ACL{acl}}})
+	expectTwin("[fc00:0:3::9 fc00:0:2:f001::]")
+	r.setLocator(3, false)
+	expectTwin("none")
+	r.setLocator(3, true)
+	expectTwin("[fc00:0:3::9 fc00:0:2:f001::]")
+	r.apply(&model.Change{ACLs: model.Delta[string, model.ACL]{Delete: []string{"a"}}})
+	expectTwin("none")
+}
