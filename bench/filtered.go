@@ -59,6 +59,7 @@ func filtered(count int) workload {
 // filteredOnTheWayOut has its packets meet the last of 1,001 rules, and a policer, behind their tunnel.
 func filteredOnTheWayOut() workload {
 	w := varied("End.DT4", "filtered")
+	w.name = "End.DT4, filtered"
 	w.extend = func(config *model.Config) {
 		guard(config, func(byte) string { return "out" })
 		acl := aclOf(drawRules(1000))

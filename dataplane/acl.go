@@ -15,7 +15,7 @@ import (
 // filtering is where ACLs work on a batch.
 type filtering struct {
 	classifier.Burst
-	acls, effects [batch.Size]uint32
+	acls, outs, effects [batch.Size]uint32
 }
 
 // judge classifies one sound IP packet. It overwrites the first key.

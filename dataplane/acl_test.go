@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"segue/dataplane"
+	"segue/dataplane/internal/kernel"
 	"segue/dataplane/replay"
 	"segue/internal/formats/craft"
 	"segue/internal/formats/craft/crafttest"
@@ -447,5 +448,39 @@ func TestKernelsAgreeWithTheGoCodeBehindFilters(t *testing.T) {
 			}
 			pair.compareCounters(t)
 		}
+	}
+}
+
+func TestFilteredPacketsStayInTheKernels(t *testing.T) {
+	if !kernel.Available {
+		t.Skip("this processor runs no kernels")
+	}
+	for _, c := range []combination{0, taggedIn | taggedOut | large} {
+		_, changes := c.changes()
+		r := newRouterOf(t, fewBuffers, dataplane.Options{}, false, append([]change{but666, reversePath(model.StrictPath, "in"),
+			aclIn("a", "in"), aclOut("a", "in", "out", "edge"), policeOut(model.Policer{RateKbps: 1e6}, "out")}, changes...)...)
+		samples := plainSamples()
+		samples["ECMP"] = sample{"in", to6("2001:db8:c::1", udp)}
+		for _, name := range []string{"IPv4", "IPv6", "ECMP", "on-link", "uN", "End", "End.DT4", "End.DX4", "H.Encaps, IPv4"} {
+			s, before := c.adapt(samples[name]), r.acl("a").Permitted.Packets
+			out := r.feed(s.port, s.frame, s.frame)
+			if counted := r.acl("a").Permitted.Packets - before; len(out) != 2 || r.engine.SentByKernels() != 2 || counted != 4 {
+				t.Errorf("%v, %s: %d of 2 left, %d by kernels, and rules counted %d", c, name, len(out), r.engine.SentByKernels(), counted)
+			}
+		}
+	}
+}
+
+// A kernel leaves two of an IPv4 header's checksums to the Go code, after the passes.
+func TestAPacketMeetsItsWayOutOnce(t *testing.T) {
+	r := newRouterOf(t, fewBuffers, dataplane.Options{}, false, but666, aclOut("a", "out"))
+	packet, sent := sized4(far4, 46), 0
+	for id := range 1 << 16 {
+		if numbered := packet.With(4, byte(id>>8), byte(id)).Resealed(); numbered.Bytes[11] == 0xff {
+			sent += len(r.feed("in", arriving(numbered)))
+		}
+	}
+	if counted := r.acl("a").Permitted.Packets; sent < 250 || counted != uint64(sent) {
+		t.Errorf("%d packets left, and %d were counted", sent, counted)
 	}
 }

@@ -6,17 +6,16 @@ import (
 	"segue/internal/shm/fib"
 )
 
-// egressPasses are the features that serveEgress serves.
-const egressPasses = fib.ACLOut | fib.PolicedOut
-
 // serveEgress runs the passes of a way out that has these features. They see the whole frame, before that
 // interface's tag and any padding. They are called by name, as a table of them would move packets to the heap.
 func (e *Engine) serveEgress(frame *packet.Packet, slot fib.Slot, features fib.Features) drop.Reason {
 	ref := e.root.Interface(slot)
 	if ref == 0 {
 		return drop.InterfaceDown
-	} else if features&^egressPasses != 0 {
+	} else if features&^fib.EgressPasses != 0 {
 		return drop.UnknownFeature
+	} else if frame.Flags&packet.ServedOut != 0 {
+		return drop.None
 	}
 	// An adjacency's word changes apart from the interface's record, which has what the passes need.
 	out := ref.In(e.base)

@@ -89,6 +89,7 @@ func (e *Engine) errorSources(p *packet.Packet) fib.Sources {
 // The sender hears of an MTU less this router's headers.
 func (e *Engine) tooBig(p *packet.Packet, excess int, way fib.Target) fib.Target {
 	const minIPv4MTU = 68
+	p.Flags &^= packet.ServedOut
 	if p.Unwrap() {
 		way = firstTarget(p)
 	}

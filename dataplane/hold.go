@@ -110,6 +110,7 @@ func (e *Engine) hold(p *packet.Packet, out fib.Slot, address [16]byte) fib.Targ
 	}
 	e.trace(p, live.StepHeld, out, 0)
 	held = heldPacket{Packet: *p, deadline: e.node.Now + holdNanos, asked: newest.asked}
+	held.Flags &^= packet.ServedOut
 	held.Steering = fib.Target(fib.KindBlackhole) // its policy may be gone by then, and it must not take its route
 	if p.Sender != 0 {
 		held.sender = p.Sender.In(e.base).Slot

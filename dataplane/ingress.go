@@ -18,6 +18,7 @@ type progress struct {
 	// to another than the port, and the accepted are sound and in the first step.
 	assigned, tagged, accepted batch.Set
 	steered                    batch.Set // by an ACL, into the policy that is their first target
+	servedOut                  batch.Set // unsent, though the passes of their way out have been served
 	ipv4, frames               batch.Set // of the accepted; the others are IPv6
 	sent, dropped              batch.Set
 	// waiting has, for each step, the packets that stand before its target and need the Go code.
@@ -40,7 +41,8 @@ const roles = fib.HasVLANs | fib.Bridged | fib.Wired | fib.VirtualMACs
 // No packet is among them before every bit of its interface's word has been served.
 func (e *Engine) ingress(all batch.Set) batch.Set {
 	b, first, at := &e.batch, &e.batch.Steps[0], &e.progress
-	at.assigned, at.tagged, at.unserved, at.steered = all&^kernel.Open(b, first, all), 0, 0, 0
+	at.assigned, at.tagged, at.unserved = all&^kernel.Open(b, first, all), 0, 0
+	at.steered, at.servedOut = 0, 0
 	features := at.port.Features | e.node.Settings.Features
 	if features&fib.HasVLANs != 0 {
 		features |= e.assignVLANs()

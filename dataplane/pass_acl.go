@@ -87,10 +87,10 @@ func (e *Engine) filterAllIn(packets batch.Set) batch.Set {
 	return packets
 }
 
-// filterBy serves packets that have the same ACL.
+// filterBy serves packets and frames that have the same acl_in.
 func (e *Engine) filterBy(ref fib.Ref[fib.ACL], packets batch.Set) {
 	at, first, acl := &e.progress, &e.batch.Steps[0], ref.In(e.base)
-	special := e.judgeAll(acl, first, packets&at.ipv4, e.ipv6Among(packets))
+	e.filterIP(acl, first, packets&at.ipv4, e.ipv6Among(packets), drop.ACLIn)
 	for frames := packets & at.frames; frames != 0; frames = frames.Rest() {
 		i := frames.First()
 		if ip, outcome := e.judgeFrame(acl, e.batch.Bytes(first, i)); outcome.Slot != 0 {
@@ -99,8 +99,12 @@ func (e *Engine) filterBy(ref fib.Ref[fib.ACL], packets batch.Set) {
 			}
 		}
 	}
+}
+
+// filterIP counts, drops, marks and, on the way in, steers.
+func (e *Engine) filterIP(acl *fib.ACL, step *batch.Step, ipv4, ipv6 batch.Set, denial drop.Reason) {
 	var denied batch.Set
-	for ; special != 0; special = special.Rest() {
+	for special := e.judgeAll(acl, step, ipv4, ipv6); special != 0; special = special.Rest() {
 		i := special.First()
 		effect := acl.EffectAt(e.base, e.filtering.effects[i])
 		if effect == nil {
@@ -108,16 +112,17 @@ func (e *Engine) filterBy(ref fib.Ref[fib.ACL], packets batch.Set) {
 			continue
 		}
 		if effect.Marks {
-			wire.IP(e.batch.Bytes(first, i)).SetDSCP(effect.DSCP)
+			wire.IP(e.batch.Bytes(step, i)).SetDSCP(effect.DSCP)
 		}
-		if !effect.Steers() {
+		if !effect.Steers() || denial != drop.ACLIn {
 			continue
 		}
-		if policy := e.steering(effect, fib.Target(first.Target[i])); policy != 0 {
-			first.Target[i], at.steered = uint32(policy), at.steered|batch.Only(i)
+		if policy := e.steering(effect, fib.Target(step.Target[i])); policy != 0 {
+			step.Target[i] = uint32(policy)
+			e.progress.steered |= batch.Only(i)
 		}
 	}
-	e.discard(first, denied, drop.ACLIn)
+	e.discard(step, denied, denial)
 }
 
 // judgeAll classifies and counts IP packets. It returns those with another effect than fib.Permit, and notes which.

@@ -15,7 +15,7 @@ func (e *Engine) finishBatch(frames []mbuf.Ref) {
 	b, at, p := &e.batch, &e.progress, &e.packet
 	e.cameBy(p, at.port)
 	// Most are IPv6 packets of the port's own, for a first target that no kernel knows.
-	usual, context := at.waiting[0]&^(at.tagged|at.ipv4|at.frames|at.steered), p.Context
+	usual, context := at.waiting[0]&^(at.tagged|at.ipv4|at.frames|at.steered|at.servedOut), p.Context
 	context.Type = wire.EtherTypeIPv6
 	for i, frame := range frames {
 		switch i %= batch.Size; {
@@ -56,6 +56,9 @@ func (e *Engine) resume(p *packet.Packet, i int) fib.Target {
 	}
 	if at.steered.Has(i) {
 		p.Steer(fib.Target(step.Target[i]))
+	}
+	if at.servedOut.Has(i) {
+		p.Flags |= packet.ServedOut
 	}
 	if at.unserved.Has(i) {
 		if reason := e.serve(p, in, at.pending[i]); reason != drop.None {

@@ -28,7 +28,7 @@ func (e *Engine) takeSteps(packets batch.Set) {
 			break
 		}
 		left := e.takeStep(step, packets, &f)
-		sent := packets &^ left &^ step.Moved()
+		sent := packets &^ left &^ step.Moved() &^ at.dropped
 		if at.sent |= sent; sent != 0 {
 			for earlier := range n {
 				e.creditStep(&b.Steps[earlier], &b.Steps[earlier+1], sent)
@@ -105,17 +105,27 @@ func (e *Engine) takeStep(step *batch.Step, packets batch.Set, f *forms) (left b
 			}
 			left |= e.byForm(step, alike, f, &steering)
 		case target&fib.BranchBits == fib.Target(fib.KindAdjacency):
-			left |= e.byForm(step, alike, f, &transmitting)
+			left |= e.transmitAll(step, alike, f)
 		case target&fib.BranchBits == fib.Target(fib.KindGroup):
 			unsent := e.byForm(step, alike, f, &picking)
-			diverted := e.divertToBackups(step, unsent)
+			if unsent != 0 {
+				unsent = e.sendThroughPasses(step, unsent, f)
+			}
+			diverted := e.divertToBackups(step, unsent&^e.progress.servedOut)
 			left, packets = left|unsent&^diverted, packets|diverted
 		case target&fib.BranchBits == fib.Target(fib.KindConnected):
 			found := e.findAllOnLink(step, alike, f)
-			left |= alike&^found | e.byForm(step, found, f, &transmitting)
+			left |= alike&^found | e.transmitAll(step, found, f)
 		default:
 			left |= alike
 		}
+	}
+	return left
+}
+
+func (e *Engine) transmitAll(step *batch.Step, packets batch.Set, f *forms) (left batch.Set) {
+	if left = e.byForm(step, packets, f, &transmitting); left != 0 {
+		left = e.sendThroughPasses(step, left, f)
 	}
 	return left
 }

@@ -103,6 +103,11 @@ func Transmit4(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.
 func Transmit6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 func TransmitLowered6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 
+// TransmitServed4, TransmitServed6 and TransmitServedLowered6 do the same once the passes of the way out have been served.
+func TransmitServed4(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func TransmitServed6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func TransmitServedLowered6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
 // Pick4, Pick6, PickLowered6 and PickWrapped send to the flow's member of a group.
 func Pick4(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 func Pick6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)

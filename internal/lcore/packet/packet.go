@@ -63,6 +63,7 @@ const (
 	Admitted                      // the outermost header has met those demands
 	NeedsClamp                    // a SID has just decapsulated it in a VRF that has limits for its tunnels
 	Steered                       // an ACL has put a policy in place of its route
+	ServedOut                     // the passes of the neighbor that is its target have been served
 )
 
 // Steer notes the policy that an ACL has chosen.

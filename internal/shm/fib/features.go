@@ -32,6 +32,9 @@ const (
 	PushTag Features = 1 << iota
 	ACLOut
 	PolicedOut
+
+	// EgressPasses are those that passes serve, and not the step that sends.
+	EgressPasses = ACLOut | PolicedOut
 )
 
 // If returns the features if a condition holds, and else none.

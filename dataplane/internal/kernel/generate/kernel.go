@@ -22,7 +22,8 @@ type kernel struct {
 	// refuse leaves the packet at hand. Nothing may have changed when a kernel jumps there.
 	refuse LabelRef
 
-	sentBytes GPVirtual // see beginSending
+	sentBytes GPVirtual    // see beginSending
+	served    fib.Features // of a way out
 	// atEnd emits what the kernel does before it returns; it may be nil.
 	atEnd func()
 

@@ -42,6 +42,7 @@ func main() {
 	for _, f := range []form{ipv4, ipv6, lowered6} {
 		steer(f)
 		transmit(f)
+		transmitServed(f)
 		pick(f)
 	}
 	pick(wrapped)

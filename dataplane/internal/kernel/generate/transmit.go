@@ -22,6 +22,13 @@ func transmit(f form) {
 	k.forEach(func() { k.toNeighbor(k.window(), f, k.recordOf(load32(k.now("Target")), fib.KindAdjacency)) })
 }
 
+// transmitServed is for packets whose passes have been served.
+func transmitServed(f form) {
+	k := beginSending("TransmitServed" + string(f))
+	k.served = fib.EgressPasses
+	k.forEach(func() { k.toNeighbor(k.window(), f, k.recordOf(load32(k.now("Target")), fib.KindAdjacency)) })
+}
+
 func pick(f form) {
 	k := beginSending("Pick" + string(f))
 	k.forEach(func() {
@@ -68,6 +75,9 @@ func (k *kernel) toNeighbor(w window, f form, adjacency Mem) {
 	CMPW(w.length.As16(), mtu.As16()) // it is 0 while the neighbor is unresolved
 	JA(k.refuse)
 	egress := load64(field[fib.Adjacency](adjacency, "Egress"))
+	if k.served != 0 {
+		ANDQ(imm(^int(k.served)), egress)
+	}
 	TESTL(egress.As32(), egress.As32())
 	JNZ(k.aside(func() {
 		k.needTagOnly(egress)
