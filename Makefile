@@ -14,7 +14,7 @@ LINT := build/tools/$(LINT_VERSION)/golangci-lint
 GO_PACKAGES := ca-certificates gcc libc6-dev
 BUILD_PACKAGES := $(GO_PACKAGES) pkg-config libdpdk-dev
 LINT_PACKAGES := $(BUILD_PACKAGES) mypy flake8 node-typescript eslint
-TEST_PACKAGES := $(BUILD_PACKAGES) procps iproute2 iputils-ping curl python3 python3-scapy frr bird2 chromium
+TEST_PACKAGES := $(BUILD_PACKAGES) procps iproute2 iputils-ping curl python3 python3-scapy frr bird2 openvswitch-common chromium
 INTEROP_PACKAGES := $(TEST_PACKAGES) qemu-system-x86 busybox-static cpio tshark ethtool
 
 # Under sudo, what a target has made goes to the clone's owner, who can then build again.
@@ -52,6 +52,7 @@ test:
 test-tools:
 	@scripts/need-packages $(TEST_PACKAGES) $(LINT_PACKAGES)
 	@[ "$$(id -u)" != 0 ] || scripts/need-frr10 >/dev/null
+	@scripts/need-ovs >/dev/null
 
 # The tests of all that calls DPDK, for trying another version of it.
 test-dpdk:

@@ -75,6 +75,11 @@ func (e *Engine) flushSpent() {
 
 func (e *Engine) flushOutbound() {
 	out := &e.outbound
+	if e.root.Bonding.Load() != 0 {
+		if e.pickMembers(); out.count == 0 {
+			return
+		}
+	}
 	if ports := out.ports[:out.count]; bytes.Equal(ports[1:], ports[:len(ports)-1]) {
 		e.flushPort(int(ports[0]), &out.queue)
 	} else {

@@ -10,6 +10,7 @@ import (
 	"segue/hugepages"
 	"segue/internal/lcore/mbuf"
 	"segue/internal/lcore/packet"
+	"segue/internal/lcore/spread"
 	"segue/internal/model"
 	"segue/internal/shm/fib"
 	"segue/internal/shm/live"
@@ -72,7 +73,10 @@ type Engine struct {
 	policing policing
 	sampling sampling
 
-	filtering filtering
+	filtering  filtering
+	flows      spread.Flows
+	members    memberChoice
+	announcing announcing
 }
 
 // NewEngine returns the pipeline of one lcore. It drops all frames until it has tables.
@@ -80,6 +84,7 @@ func NewEngine(state *live.Region, lcore int, driver Driver, options Options) *E
 	e := &Engine{state: state, lcore: state.Lcore(lcore), driver: driver, options: options, isFirst: lcore == 0}
 	e.node.Lcore, e.node.Hasher = e.lcore, packet.NewHasher(state.HashSeed)
 	e.batch.Counters, e.batch.Stations, e.batch.Hasher = &e.lcore.Slots, &state.MACs, e.node.Hasher
+	e.flows = spread.NewFlows(state.HashSeed)
 	e.batch.Init()
 	e.held.init()
 	e.sampling.random.Seed(state.HashSeed, uint64(lcore))
@@ -110,10 +115,13 @@ func (e *Engine) Process(port int, frames []mbuf.Ref) {
 	}
 	received := &e.lcore.Ports[port].Received
 	received.Packets += live.Tally(len(frames))
-	if in == 0 || in.In(e.base).Down {
+	switch {
+	case in != 0 && in.In(e.base).Features&fib.InBond != 0:
+		received.Bytes += e.receiveOnMember(port, frames)
+	case in == 0 || in.In(e.base).Down:
 		received.Bytes += e.refuseAll(frames)
-	} else {
-		received.Bytes += e.receive(in, frames)
+	default:
+		received.Bytes += e.receive(port, in, frames)
 	}
 	e.flush()
 }
@@ -138,6 +146,7 @@ func (e *Engine) Tick(now int64) (worked bool) {
 	if worked = fromHost || e.outbound.count != 0; probes {
 		e.runProbes()
 		e.runVirtualRouters()
+		e.runLinks()
 	}
 	e.flush()
 	return worked

@@ -11,7 +11,8 @@ import (
 
 // progress is how far the kernels have taken the packets of a batch.
 type progress struct {
-	port *fib.Interface
+	port   *fib.Interface // or bond
+	device int            // the number of the port or member
 	// arrival is the record that gave its features to the packet that the passes serve alone. It may have been replaced since.
 	arrival *fib.Interface
 	// assigned has the frames whose interface is known. Of those, a tag has given the tagged
@@ -35,7 +36,7 @@ const (
 )
 
 // roles are the features that say where frames go. Without one they are routed.
-const roles = fib.HasVLANs | fib.Bridged | fib.Wired | fib.VirtualMACs
+const roles = fib.LinkFrames | fib.HasVLANs | fib.Bridged | fib.Wired | fib.VirtualMACs
 
 // ingress takes the plain ones of a batch's frames up to their first target, and returns them.
 // No packet is among them before every bit of its interface's word has been served.
@@ -44,6 +45,9 @@ func (e *Engine) ingress(all batch.Set) batch.Set {
 	at.assigned, at.tagged, at.unserved = all&^kernel.Open(b, first, all), 0, 0
 	at.steered, at.servedOut = 0, 0
 	features := at.port.Features | e.node.Settings.Features
+	if features&fib.LinkFrames != 0 {
+		at.assigned &^= e.linkFramesAmong(at.assigned)
+	}
 	if features&fib.HasVLANs != 0 {
 		features |= e.assignVLANs()
 	}

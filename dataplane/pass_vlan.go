@@ -1,6 +1,7 @@
 package dataplane
 
 import (
+	"segue/dataplane/internal/batch"
 	"segue/dataplane/internal/kernel"
 	"segue/internal/formats/wire"
 	"segue/internal/lcore/packet"
@@ -11,20 +12,32 @@ import (
 // It comes before the other passes.
 func (e *Engine) assignVLANs() fib.Features {
 	b, first, at := &e.batch, &e.batch.Steps[0], &e.progress
-	tagged := kernel.Matching(at.assigned, &b.Types, typeMask, typeVLAN)
-	if tagged == 0 {
+	var paired batch.Set
+	if at.port.Pairs.Count != 0 {
+		paired = e.findPairs()
+	}
+	tagged := kernel.Matching(at.assigned&^paired, &b.Types, typeMask, typeVLAN)
+	if tagged|paired == 0 {
 		return 0
 	}
 	first.Passed = 0
 	at.assigned &^= kernel.Untag(b, first, tagged)
 	at.tagged = tagged & at.assigned &^ first.Passed
+	if paired != 0 {
+		e.untagPairs(paired)
+	}
 	return b.AnyFeatures
 }
 
-// interfaceOf returns the VLAN interface that a frame's tag names, or else the port.
+// interfaceOf returns the VLAN interface that a frame's tags name, or else the port.
 func (e *Engine) interfaceOf(frame []byte, port *fib.Interface) *fib.Interface {
 	if port.Features&fib.HasVLANs == 0 {
 		return port
+	}
+	if port.Pairs.Count != 0 {
+		if in := e.interfaceOfPair(frame, port); in != 0 {
+			return in.In(e.base)
+		}
 	}
 	if id, tagged := wire.VLANOf(frame); tagged {
 		if in := e.root.Interface(fib.Slot(port.VLANs.In(e.base)[id].Load())); in != 0 {

@@ -78,15 +78,26 @@ func (e *Engine) findProbe(p *packet.Packet, d *datagram, discriminator uint32) 
 		}
 		return record
 	}
+	switch kind {
+	case fib.Seamless:
+		return nil
+	case fib.Multihop:
+		return e.probeWith(&address, &d.destination)
+	}
+	return e.probeWith(&address, nil)
+}
+
+// probeWith returns the session of an address, or nil. If local is not nil, it must be the session's own.
+func (e *Engine) probeWith(address *fib.ProbeAddress, local *[16]byte) *fib.Probe {
 	index := e.root.ProbeIndex.Load()
-	if index == 0 || kind == fib.Seamless {
+	if index == 0 {
 		return nil
 	}
 	entries := index.In(e.base).Entries.In(e.base)
-	at := sort.Search(len(entries), func(i int) bool { return entries[i].Compare(&address) >= 0 })
-	for ; at < len(entries) && entries[at].ProbeAddress == address; at++ {
+	at := sort.Search(len(entries), func(i int) bool { return entries[i].Compare(address) >= 0 })
+	for ; at < len(entries) && entries[at].ProbeAddress == *address; at++ {
 		record := e.probeAt(uint32(entries[at].Place))
-		if record != nil && record.ProbeAddress == address && (kind == fib.SingleHop || record.Local == d.destination) {
+		if record != nil && record.ProbeAddress == *address && (local == nil || record.Local == *local) {
 			return record
 		}
 	}
@@ -99,20 +110,27 @@ func (e *Engine) receiveControl(p *packet.Packet, d *datagram, udp []byte) bool 
 	if record == nil {
 		return false
 	}
-	accepted := false
-	if s, taken := e.takeSession(record); taken {
-		switch {
-		case !sound || !d.intact(udp) || record.Kind == fib.Seamless && control.Flags&bfd.Demand != 0:
-			s.Refused++
-		case record.Kind == fib.SingleHop && d.hopLimit != onLinkHopLimit: // RFC 5881 §5
-			s.Refuse(live.WrongHopLimit)
-		default:
-			accepted = s.Receive(&control, whole, e.node.Now)
-		}
-		e.releaseSession(s)
-	}
-	e.consume(p, accepted)
+	e.consume(p, e.takeControl(record, d, &control, whole, sound && d.intact(udp)))
 	return true
+}
+
+// takeControl gives a Control packet to its session, and reports whether that has accepted it.
+func (e *Engine) takeControl(record *fib.Probe, d *datagram, control *bfd.Packet, whole []byte, sound bool) bool {
+	s, taken := e.takeSession(record)
+	if !taken {
+		return false
+	}
+	accepted := false
+	switch {
+	case !sound || record.Kind == fib.Seamless && control.Flags&bfd.Demand != 0:
+		s.Refused++
+	case (record.Kind == fib.SingleHop || record.Kind == fib.OnMember) && d.hopLimit != onLinkHopLimit: // RFC 5881 §5
+		s.Refuse(live.WrongHopLimit)
+	default:
+		accepted = s.Receive(control, whole, e.node.Now)
+	}
+	e.releaseSession(s)
+	return accepted
 }
 
 func (e *Engine) receiveMeasurement(p *packet.Packet, d *datagram, udp []byte) bool {
@@ -130,9 +148,11 @@ func (e *Engine) receiveMeasurement(p *packet.Packet, d *datagram, udp []byte) b
 }
 
 // consume ends a packet that the lcore has taken in the host's place, or refused.
-func (e *Engine) consume(p *packet.Packet, accepted bool) {
+func (e *Engine) consume(p *packet.Packet, accepted bool) { e.consumeOr(p, accepted, drop.BadProbe) }
+
+func (e *Engine) consumeOr(p *packet.Packet, accepted bool, refusal drop.Reason) {
 	if !accepted {
-		e.drop(p, drop.BadProbe)
+		e.drop(p, refusal)
 		return
 	}
 	e.trace(p, live.StepToHost, p.In, 0)

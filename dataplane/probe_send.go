@@ -31,6 +31,8 @@ type probing struct {
 	checkAt    int64
 	heartbeats [64]uint64
 	stalled    bool
+
+	notMembers, notNegotiating fib.PortSet // the ports that it knows to be in no bond, and to run no LACP
 }
 
 // noteStalls looks whether each lcore that has run has turned since the last time.
@@ -119,7 +121,7 @@ func (e *Engine) runProbe(place int) {
 
 var probePorts = [...]uint16{
 	fib.SingleHop: bfd.PortSingleHop, fib.Multihop: bfd.PortMultihop, fib.Seamless: bfd.PortSeamless,
-	fib.Delay: stamp.Port,
+	fib.Delay: stamp.Port, fib.OnMember: bfd.PortOnMember,
 }
 
 // sendProbe does not wait for a neighbor, which the controller is asking for anyway.
@@ -130,6 +132,8 @@ func (e *Engine) sendProbe(record *fib.Probe, d *datagram) {
 		if vrf := e.root.VRF(record.Scope); vrf != 0 && e.compose(p, d, vrf, 0) {
 			e.finish(p, lookUp)
 		}
+	case fib.OnMember:
+		e.sendOnMember(record, d)
 	case fib.Seamless:
 		if path := record.Path.Load(); path != 0 && e.compose(p, d, e.root.DefaultVRF, int(path.In(e.base).Length)) {
 			putOnPath(p, path.In(e.base), record)

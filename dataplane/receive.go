@@ -12,11 +12,12 @@ import (
 )
 
 // receive takes a burst through the pipeline, a batch at a time, and returns its bytes.
-func (e *Engine) receive(port fib.Ref[fib.Interface], frames []mbuf.Ref) live.Tally {
+func (e *Engine) receive(device int, port fib.Ref[fib.Interface], frames []mbuf.Ref) live.Tally {
 	b, at := &e.batch, &e.progress
 	b.Port, at.port, b.Seconds, b.ReceivedBytes = port, port.In(e.base), e.seconds(), 0
+	at.device = device
 	if e.state.Capture.On.Load() {
-		e.capture(live.KindCaptureIn, int(at.port.Port), frames)
+		e.capture(live.KindCaptureIn, device, frames)
 	}
 	tracing := e.state.Trace.On.Load()
 	for len(frames) > 0 {
@@ -71,18 +72,22 @@ func (e *Engine) receiveFrame(p *packet.Packet, port *fib.Interface, tracing boo
 	in := e.interfaceOf(p.Bytes(), port)
 	e.cameBy(p, in)
 	if tracing {
-		e.startTrace(p, port.Slot, in.Slot)
+		e.traceArrival(p, port, in)
 	}
 	switch {
 	case p.Buffer.Header().Segments != 1 || p.Length > mbuf.MaxFrame:
 		return e.drop(p, drop.FrameTooLong)
 	case p.Length < wire.EthernetSize:
 		return e.drop(p, drop.FrameTooShort)
+	case port.Features&fib.LinkFrames != 0 && e.receiveLinkFrame(p, port):
+		return done
 	case in.Down:
 		return e.drop(p, drop.InterfaceDown)
 	case in != port:
 		e.lcore.Slots[in.Slot].Add(p.Length)
-		untag(p)
+		if untag(p); in.InnerVLAN != 0 {
+			untag(p)
+		}
 	}
 	return e.receiveOn(p, in)
 }

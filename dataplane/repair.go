@@ -16,12 +16,15 @@ import (
 // that it may concern are left to the Go code. Flows on living members stay where they are. So do those with no
 // way round: the link may be back already, and if not, its device counts them.
 
-// portSet has a bit for each port.
-type portSet uint64
+// portSet has a bit for each port and each bond.
+type portSet [fib.PortNumbers / 64]uint64
 
-const _ = uint(64 - model.MaxPorts)
+func (s *portSet) add(port int)          { s[uint8(port)/64] |= 1 << (port & 63) }
+func (s *portSet) holds(port uint8) bool { return s[port/64]>>(port%64)&1 != 0 }
 
-func (s portSet) has(adjacency *fib.Adjacency) bool { return s>>(adjacency.Own.Load()>>48%64)&1 != 0 }
+func (s *portSet) has(adjacency *fib.Adjacency) bool {
+	return s.holds(uint8(adjacency.Own.Load() >> 48))
+}
 
 // failures are the ports whose liveness differs from what the tables were written for. Probes are too many for
 // a set, so their words are read as packets need them.
@@ -39,7 +42,9 @@ const (
 )
 
 func (e *Engine) readLiveness() {
-	e.failures = failures{}
+	if e.failures.pending {
+		e.failures = failures{}
+	}
 	if e.state.Liveness.Changes.Load() == e.root.Seen.Changes.Load() {
 		return
 	}
@@ -49,10 +54,12 @@ func (e *Engine) readLiveness() {
 		if word == live.LivenessWord(e.root.Seen.Ports[port].Load()) {
 			continue
 		}
-		e.failures.changed |= 1 << port
-		if !word.Alive() {
-			e.failures.dead |= 1 << port
+		if e.failures.changed.add(port); !word.Alive() {
+			e.failures.dead.add(port)
 		}
+	}
+	if bonding := e.root.Bonding.Load(); bonding != 0 {
+		e.noteBondFailures(bonding.In(e.base))
 	}
 }
 
@@ -123,7 +130,7 @@ func (e *Engine) lives(target fib.Target, depth int) bool {
 		return e.isAlive(target.Adjacency().In(e.base))
 	case kind == fib.KindConnected:
 		out := e.root.Interface(target.Interface())
-		return out != 0 && e.failures.dead>>(out.In(e.base).Port%64)&1 == 0
+		return out != 0 && !e.failures.dead.holds(uint8(out.In(e.base).Port))
 	case kind == fib.KindGroup:
 		group := target.Group().In(e.base)
 		backup := fib.Target(group.Backup.Load())

@@ -42,7 +42,9 @@ func (e *Engine) resume(p *packet.Packet, i int) fib.Target {
 	}
 	in := e.interfaceAt(i)
 	if e.cameBy(p, in); at.tagged.Has(i) {
-		skipTag(p)
+		if skipTag(p); in.InnerVLAN != 0 {
+			skipTag(p)
+		}
 	}
 	if !at.accepted.Has(i) {
 		return e.receiveOn(p, in)

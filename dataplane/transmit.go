@@ -86,7 +86,7 @@ func (e *Engine) sendFrame(p *packet.Packet, slot fib.Slot) fib.Target {
 
 // send serves the features of a frame's way out, pads it, and queues it on its port.
 func (e *Engine) send(p *packet.Packet, out fib.Slot, port uint16, egress fib.Egress) fib.Target {
-	if (egress != 0 || p.Length < wire.MinFrame || p.Flags&packet.Traced != 0) && !e.prepare(p, out, egress) {
+	if (egress != 0 || p.Length < wire.MinFrame || p.Flags&packet.Traced != 0) && !e.prepare(p, out, port, egress) {
 		return done
 	}
 	e.credit(p)
@@ -96,7 +96,7 @@ func (e *Engine) send(p *packet.Packet, out fib.Slot, port uint16, egress fib.Eg
 }
 
 // prepare is the part of send that most frames skip. It reports false if it has dropped the frame.
-func (e *Engine) prepare(p *packet.Packet, out fib.Slot, egress fib.Egress) bool {
+func (e *Engine) prepare(p *packet.Packet, out fib.Slot, port uint16, egress fib.Egress) bool {
 	if others := egress.Features() &^ fib.PushTag; others != 0 {
 		if reason := e.serveEgress(p, out, others); reason != drop.None {
 			e.drop(p, reason)
@@ -104,11 +104,15 @@ func (e *Engine) prepare(p *packet.Packet, out fib.Slot, egress fib.Egress) bool
 		}
 	}
 	tagged := egress.Features()&fib.PushTag != 0
-	if tagged && !e.tag(p, egress.Tag()) || p.Length < wire.MinFrame && !e.pad(p) {
+	if tagged && !e.tag(p, egress.Tag()) || egress.OuterTag() != 0 && !e.tag(p, egress.OuterTag()) ||
+		p.Length < wire.MinFrame && !e.pad(p) {
 		return false
 	}
 	if tagged {
 		e.lcore.Slots[out.Sent()].Add(p.Length)
+	}
+	if port >= fib.FirstBond && p.Flags&packet.Traced != 0 {
+		e.traceMember(p, port)
 	}
 	e.trace(p, live.StepSent, out, 0)
 	return true

@@ -92,7 +92,7 @@ func (e *Engine) runVirtualLink(slot fib.Slot, link *live.VirtualLink) (due int6
 // isUp goes by the forwarder's own knowledge of carriers too, as there may be no controller to tell the tables.
 func (e *Engine) isUp(slot fib.Slot) bool {
 	in := e.root.Interface(slot)
-	return in != 0 && !in.In(e.base).Down && e.failures.dead>>(in.In(e.base).Port%64)&1 == 0
+	return in != 0 && !in.In(e.base).Down && !e.failures.dead.holds(uint8(in.In(e.base).Port))
 }
 
 func (e *Engine) trackedPriority(r virtual.Router, duty fib.Duty) uint8 {

@@ -55,10 +55,11 @@ func (e *Engine) capture(kind live.Kind, number int, frames []mbuf.Ref) {
 		return
 	}
 	port, filter := ref.In(e.base), &e.state.Capture.Filter
+	carrier := e.carrierOf(port)
 	for _, buffer := range frames {
 		frame := buffer.Frame()
-		onInterface := filter.Interface == 0 || filter.Interface == port.Slot ||
-			filter.Interface == e.interfaceOf(frame, port).Slot
+		onInterface := filter.Interface == 0 || filter.Interface == port.Slot || filter.Interface == carrier.Slot ||
+			filter.Interface == e.interfaceOf(frame, carrier).Slot
 		if onInterface && matchesFrame(filter, frame, 0) {
 			e.report(live.Record{Kind: kind, Slot: port.Slot, Length: buffer.Header().PacketLength}, frame)
 		}

@@ -92,6 +92,19 @@ interfaces:
     sample_out: 1000
     police_out: {rate_kbps: 100000, burst_bytes: 200000, excess_burst_bytes: 400000, green_dscp: 10, yellow_dscp: 12, red_dscp: 14}
     police_in: {rate_kbps: 100000, peak_rate_kbps: 200000, peak_burst_bytes: 400000, color_aware: true}
+  - {name: m1, device: "af_packet:eth4"}
+  - {name: m2, device: "af_packet:eth5"}
+  - name: bond0
+    members: [m1, m2]
+    min_links: 2
+    lacp: active                 # or passive; without it the bond is static
+    lacp_rate: fast
+    lacp_system_id: 02:00:00:00:0b:01
+    lacp_priority: 100
+    lacp_key: 7
+    bfd: {peer: "fe80::b:2", source: "fe80::b:1", interval_ms: 50, multiplier: 3, key: core}
+    lldp: true
+  - {name: bond0.100.7, parent: bond0, vlan: 100, inner_vlan: 7, outer_tag: 802.1ad, vrf: red}
   - {name: wire0, device: "tap:wire0", policy: wire}        # every frame goes into the policy
   - {name: firewall, device: "memif:/run/segue/firewall.sock"}
 

@@ -29,9 +29,9 @@ func (t *Tables) counters(slot fib.Slot) (Counter, *ClearedCounter) {
 	return t.since(slot, total), t.sinceClear(slot, total)
 }
 
-// interfaceTotals returns the lcores' counts: a VLAN interface's are by its slot, and a port's by its number.
+// interfaceTotals returns the lcores' counts: a port's are by its number, and others' by their slots.
 func (t *Tables) interfaceTotals(i *iface) (received, sent live.Counter) {
-	if i.link.vlan != 0 {
+	if !i.link.isPort() {
 		return t.state.SlotTotal(i.slot), t.state.SlotTotal(i.slot.Sent())
 	}
 	for n := range int(t.state.LcoreCount) {
@@ -48,7 +48,7 @@ func (t *Tables) interfaceTotals(i *iface) (received, sent live.Counter) {
 // counts now come from another place. The Key of its Sent slot names that place.
 func (t *Tables) startCounters(i *iface) {
 	place := [2]uint64{1, 0}
-	if i.link.vlan == 0 {
+	if i.link.isPort() {
 		place = [2]uint64{2, uint64(i.link.port)}
 	}
 	if received, sent := &t.state.Owners[i.slot], &t.state.Owners[i.slot.Sent()]; sent.Key != place {

@@ -9,18 +9,21 @@ import (
 	"segue/internal/shm/fib"
 )
 
-// iface is a port, a VLAN on one, or a loopback.
+// iface is a port, a bond, a VLAN on either, or a loopback.
 type iface struct {
 	config model.Interface
 	slot   fib.Slot
 	port   Port
 	attachment
 	link     link
-	disarmed bool // of a port
 	listens  fib.LinkProtocols
+	disarmed bool   // of a port or a bond
+	held     string // why a bond's members are kept out
 
 	record         fib.Ref[fib.Interface] // 0 on a loopback
 	vlans          fib.Ref[fib.VLANTable] // while it has children
+	lldp           fib.List[byte]
+	pairs          fib.List[fib.PairEntry]
 	neighbors      fib.Ref[fib.Neighbors]
 	neighborTables [2]*prefixTable
 	routes         ownRoutes
@@ -176,6 +179,7 @@ func (tx *transaction) deleteInterface(i *iface) {
 	tx.useACLs(i, model.Interface{})
 	erase(tx, tx.interfaces, i.config.Name)
 	retireRecord(tx, i.neighbors)
+	retireList(tx, i.lldp)
 	tx.freeSlot(i.slot)
 }
 
@@ -190,6 +194,9 @@ func (tx *transaction) updateInterface(i *iface) error {
 	if len(i.children) == 0 && i.vlans != 0 {
 		retireRecord(tx, i.vlans)
 		assign(tx, &i.vlans, 0)
+	}
+	if err := tx.updatePairs(i); err != nil {
+		return err
 	}
 	if now != was {
 		assign(tx, &i.link, now)
@@ -246,11 +253,12 @@ func (i *iface) egressPasses() fib.Features {
 func (tx *transaction) interfaceRecord(i *iface) (fib.Ref[fib.Interface], error) {
 	record := fib.Interface{
 		MAC: fib.MACOf(i.link.mac), Slot: i.slot, Port: i.link.port, VLAN: i.link.vlan, MTU: i.link.mtu,
-		Down: i.link.down, Features: i.features(), Egress: i.link.egress(),
 		VLANs: i.vlans, Neighbors: i.neighbors, Sources: firstSources(i.config.Addresses), Listens: i.listens,
 		Policers:    [...]fib.Policer{fib.PolicerOf(i.config.PoliceIn), fib.PolicerOf(i.config.PoliceOut)},
 		SampleOneIn: intervalsOf(&i.config),
 		Services:    i.services(), Virtual: i.virtual,
+		Down: i.link.down, Features: i.features() | tx.linkFeatures(i), Egress: i.link.egress(),
+		InnerVLAN: i.link.innerVLAN, Pairs: fib.PairTable(i.pairs), LLDP: i.lldp,
 	}
 	var err error
 	if record.Filters, err = tx.filtersOf(i); err != nil {

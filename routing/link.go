@@ -13,12 +13,16 @@ import (
 type link struct {
 	mac             model.MAC
 	port, vlan, mtu uint16
+	innerVLAN       uint16
+	serviceTag      bool // its outer tag is of 802.1ad
 	down, disarmed  bool
 	parentVLANs     fib.Ref[fib.VLANTable]
 	passes          fib.Features // on the way out; they are its own, and not its parent's
 }
 
-func (l link) egress() fib.Egress { return fib.EgressOf(l.vlan) | fib.Egress(l.passes) }
+func (l link) egress() fib.Egress { return l.tags() | fib.Egress(l.passes) }
+
+func (l link) isPort() bool { return l.vlan == 0 && l.port < fib.FirstBond }
 
 func (i *iface) currentLink() link {
 	if isLoopback(i.config) {
@@ -32,6 +36,9 @@ func (i *iface) currentLink() link {
 	}
 	l := i.parent.currentLink()
 	l.vlan, l.mtu, l.parentVLANs = i.config.VLAN, cmp.Or(i.config.MTU, l.mtu), i.parent.vlans
+	if i.config.InnerVLAN != 0 { // its parent's table of pairs names it
+		l.innerVLAN, l.serviceTag, l.parentVLANs = i.config.InnerVLAN, i.config.OuterTag == model.Dot1AD, 0
+	}
 	l.down = l.down || !i.config.Enabled
 	return l
 }
@@ -77,6 +84,7 @@ func (t *Tables) Acknowledge(seen live.LivenessSnapshot) bool {
 	}
 	for port, word := range seen.Ports {
 		t.root.Seen.Ports[port].Store(uint32(word))
+		t.root.Seen.Members[port].Store(uint32(seen.Members[port]))
 	}
 	for place, word := range seen.Probes {
 		t.root.Seen.Probes[place].Store(uint32(word))
@@ -123,9 +131,9 @@ func (tx *transaction) publishInterface(i *iface, ref fib.Ref[fib.Interface], wa
 	if ref != 0 {
 		tx.at(phaseLinks, func() { tx.startCounters(i) })
 		tx.at(max(when, phaseIngress), func() {
-			if now.vlan == 0 {
+			if now.isPort() {
 				tx.root.Ports[now.port].Store(ref)
-			} else {
+			} else if now.parentVLANs != 0 {
 				now.parentVLANs.In(tx.base)[now.vlan].Store(uint32(i.slot))
 			}
 		})
@@ -134,10 +142,11 @@ func (tx *transaction) publishInterface(i *iface, ref fib.Ref[fib.Interface], wa
 	tx.at(phaseBreak, func() {
 		switch {
 		case old == 0:
-		case was.vlan == 0:
+		case was.isPort():
 			if port := &tx.root.Ports[was.port]; port.Load() == old && ref != old {
 				port.Store(0)
 			}
+		case was.parentVLANs == 0:
 		case was.vlan != now.vlan || was.parentVLANs != now.parentVLANs:
 			was.parentVLANs.In(tx.base)[was.vlan].CompareAndSwap(uint32(i.slot), 0)
 		}

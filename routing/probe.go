@@ -15,7 +15,7 @@ type ProbeKey struct {
 	Kind      fib.ProbeKind `json:"kind"`
 	Interface string        `json:"interface,omitempty"` // of a session on a link
 	VRF       string        `json:"vrf,omitempty"`       // of a multihop one
-	Source    netip.Addr    `json:"source,omitzero"`     // likewise
+	Source    netip.Addr    `json:"source,omitzero"`     // likewise, or of one on a member
 	Peer      netip.Addr    `json:"peer"`
 	Policy    string        `json:"policy,omitempty"`
 	Path      string        `json:"path,omitempty"` // see WatchedPath
@@ -88,6 +88,8 @@ func (tx *transaction) putProbe(config Probe) (err error) {
 		record.Scope = tx.vrfs[config.VRF].slot
 	case fib.Seamless:
 		record.Scope = tx.defaultVRF.slot
+	case fib.OnMember:
+		record.Scope = tx.interfaces[config.Interface].slot
 	default:
 		if p.neighbor, err = tx.needAdjacency(config.Interface, config.Peer); err != nil {
 			return err

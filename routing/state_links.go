@@ -16,6 +16,9 @@ type InterfaceState struct {
 	Device      string         `json:"device,omitempty"`
 	Parent      string         `json:"parent,omitempty"`
 	VLAN        uint16         `json:"vlan,omitempty"`
+	InnerVLAN   uint16         `json:"inner_vlan,omitempty"`
+	Members     []string       `json:"members,omitempty"`
+	Bond        string         `json:"bond,omitempty" doc:"That it is a member of."`
 	Enabled     bool           `json:"enabled"`
 	Up          bool           `json:"up"` // enabled and with carrier, and so is its parent
 	MAC         model.MAC      `json:"mac,omitzero"`
@@ -67,6 +70,10 @@ func (t *Tables) interfaceState(i *iface) InterfaceState {
 		Up: !i.link.down, MAC: i.link.mac, MTU: i.link.mtu,
 		VRF: c.VRF, Bridge: c.Bridge, Policy: c.Policy, Addresses: c.Addresses, Description: c.Description,
 		Changed: timeOf(t.state.Link(i.slot).Changed), Policers: t.policerStates(i),
+		InnerVLAN: c.InnerVLAN, Members: c.Members,
+	}
+	if bond := t.bonds.members[i]; bond != nil {
+		state.Bond, state.VRF, state.MTU = bond.config.Name, "", bond.link.mtu
 	}
 	if i.record != 0 {
 		received, sent := t.interfaceTotals(i)

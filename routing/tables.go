@@ -70,6 +70,7 @@ type Tables struct {
 	redistributionReads uint64            // of prefixes, for tests
 
 	filters  filters
+	bonds    bonds
 	stations stationOrder
 	mtus     learnedMTUs
 	costs    map[netip.Prefix]uint64 // only for SetCost
@@ -107,6 +108,7 @@ func New(region *hugepages.Region, state *live.Region) (*Tables, error) {
 		filters:      newFilters(),
 		vrfs:         map[string]*vrf{},
 		interfaces:   map[string]*iface{},
+		bonds:        bonds{byName: map[string]*iface{}},
 		bridges:      map[string]*bridge{},
 		groups:       map[string]*group{},
 		sids:         btree.NewG(treeDegree, sidLess),

@@ -82,6 +82,7 @@ func (tx *transaction) at(p phase, action func()) { tx.actions[p] = append(tx.ac
 func (tx *transaction) propagate() error {
 	dirty := &tx.dirty
 	return inOrder(
+		tx.updateBonds,
 		func() error { return dirty.interfaces.each(tx.updateInterface) },
 		func() error { return dirty.groups.each(tx.checkGroup) },
 		func() error { return forEach(dirty.ribs, tx.updateRIB) },

@@ -71,6 +71,9 @@ func Program(
 	if tables, err = routing.New(region, state); err == nil {
 		err = tables.Apply(config.AsChange(), devices)
 	}
+	if err == nil {
+		err = tables.AssumeNegotiated()
+	}
 	return tables, portNames, err
 }
 

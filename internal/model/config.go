@@ -95,7 +95,7 @@ type Peer struct {
 	Flood   string     `json:"flood" syntax:"name" refers:"policies name"`
 }
 
-// Interface is a port, a VLAN on a port, or a loopback.
+// Interface is a port, a bond of ports, a VLAN on either, or a loopback.
 type Interface struct {
 	Name        string         `json:"name" syntax:"name"`
 	Device      string         `json:"device,omitempty" syntax:"device"`
@@ -130,6 +130,20 @@ type Interface struct {
 	TE *LinkTE `json:"te,omitempty"`
 
 	VRRP []VirtualRouter `json:"vrrp,omitempty" maxItems:"16"`
+
+	InnerVLAN uint16 `json:"inner_vlan,omitempty" minimum:"1" maximum:"4094"`
+	OuterTag  string `json:"outer_tag,omitempty" syntax:"tag"` // empty: 802.1q
+
+	Members      []string   `json:"members,omitempty" syntax:"name" maxItems:"64" refers:"interfaces name"`
+	MinLinks     uint8      `json:"min_links,omitempty" minimum:"1" maximum:"64"`
+	LACP         string     `json:"lacp,omitempty" syntax:"LACP mode"` // empty: the bond is static
+	LACPRate     string     `json:"lacp_rate,omitempty" syntax:"LACP rate"`
+	LACPSystemID MAC        `json:"lacp_system_id,omitzero"`
+	LACPPriority uint16     `json:"lacp_priority,omitempty" minimum:"1"`
+	LACPKey      uint16     `json:"lacp_key,omitempty" minimum:"1"`
+	BFD          *MemberBFD `json:"bfd,omitempty"`
+
+	LLDP bool `json:"lldp,omitempty"` // on a port, or on each member of a bond
 }
 
 // Spread is how the flows of one tunnel that arrive on a port reach several lcores.
@@ -143,7 +157,7 @@ const (
 )
 
 // IsPort reports whether the interface has a device of its own that carries frames.
-func (i Interface) IsPort() bool { return i.Parent == "" && i.Device != LoopbackDevice }
+func (i Interface) IsPort() bool { return i.Parent == "" && i.Device != LoopbackDevice && !i.IsBond() }
 
 // Routed reports whether the interface works at layer 3.
 func (i Interface) Routed() bool { return i.Bridge == "" && i.Policy == "" }

@@ -94,6 +94,7 @@ func (c *checker) run(change *model.Change) {
 	for i, collection := range collections {
 		verifiers[i] = collection.stage(c, change)
 	}
+	c.stageBonds(change)
 	if len(change.SIDs.Put)+len(change.Locators.Put)+len(change.Locators.Delete) > 0 {
 		c.locators = c.next.locators.copies()
 	}

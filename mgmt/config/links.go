@@ -50,7 +50,8 @@ const (
 
 	carriesFrames // an interface that is no loopback
 	reachesHops   // one that is also routed
-	carriesVLAN   // a port whose MTU is at least number
+	carriesVLAN   // a port or bond whose MTU is at least number
+	joinsBond     // a port that has only what a member may
 
 	steersIPv6
 	steersIPv4
@@ -64,9 +65,11 @@ const (
 	hasKey // with the ID number
 
 	oneDevice
-	oneVLAN  // number, on the port name
-	oneRD    // name
-	oneColor // number, towards the endpoint in prefix
+	oneVLAN    // number, with any inner VLAN above it, on the port name
+	oneBond    // for the member name
+	oneLACPKey // number, under the system ID name
+	oneRD      // name
+	oneColor   // number, towards the endpoint in prefix
 	oneGuard
 	aPort
 	aBridgePort // of the bridge name
@@ -118,7 +121,15 @@ func (l link) capacity() (int, string) {
 	switch l.demand {
 	case oneDevice:
 		return 1, "another interface has the device " + quote(l.name)
+	case oneBond:
+		return 1, "another bond has the member " + quote(l.name)
+	case oneLACPKey:
+		return 1, fmt.Sprintf("another bond has the key %d, so a partner would take the two for one", l.number)
 	case oneVLAN:
+		if inner := l.number >> 16; inner != 0 {
+			return 1, fmt.Sprintf("another interface has VLAN %d and inner VLAN %d on %s", uint16(l.number), inner,
+				quote(l.name))
+		}
 		return 1, fmt.Sprintf("another interface has VLAN %d on %s", l.number, quote(l.name))
 	case oneRD:
 		return 1, "another VRF has the rd " + l.name
@@ -152,8 +163,10 @@ func (c *checker) unmet(l link) string {
 			return missing(c, "bridge", l.name, s.bridges)
 		}
 	case anInterface:
-		if found := s.interfaces.get(l.name); found != nil {
-			return l.unmetByInterface(found)
+		if found := s.interfaces.get(l.name); found != nil && l.demand == joinsBond {
+			return unfitMember(found)
+		} else if found != nil {
+			return cmp.Or(s.asMember(l.name), l.unmetByInterface(found))
 		}
 		return missing(c, "interface", l.name, s.interfaces)
 	case aPolicy:
@@ -193,8 +206,8 @@ func (l link) unmetByInterface(i *model.Interface) string {
 		problem = "is a loopback, which carries no frames"
 	case l.demand == reachesHops && !i.Routed():
 		problem = "works at layer 2, so it has no neighbors"
-	case l.demand == carriesVLAN && !i.IsPort():
-		problem = "is itself a VLAN interface; a parent must be a port"
+	case l.demand == carriesVLAN && i.Parent != "":
+		problem = "is itself a VLAN interface; a parent must be a port or a bond, and inner_vlan gives a second tag"
 	case l.demand == carriesVLAN && uint32(i.MTU) < l.number:
 		problem = fmt.Sprintf("has an MTU of %d, less than the %d of the VLAN interface", i.MTU, l.number)
 	default:

@@ -107,6 +107,7 @@ func (s *State) spellOut(pointer any) {
 		object.RouteTargets = nil
 	case *model.Interface:
 		object.Addresses = sourcesFirst(object.Addresses)
+		spellOutBond(object)
 		if parent := s.interfaces.get(object.Parent); object.MTU == 0 && parent != nil {
 			object.MTU = parent.MTU
 		}

@@ -168,6 +168,8 @@ func (c *checker) unmetByPeerInterface(p *model.BGPPeer) string {
 	switch i := c.next.interfaces.get(p.Interface); {
 	case i == nil:
 		return missing(c, "interface", p.Interface, c.next.interfaces)
+	case c.next.asMember(i.Name) != "":
+		return c.next.asMember(i.Name)
 	case !i.Routed() || i.Device == model.LoopbackDevice:
 		return "interface " + quote(i.Name) + " is not a routed link, so no peer can be on it"
 	case i.VRF != p.VRF:

@@ -111,7 +111,7 @@ func (c *checker) tooNarrow(p *model.Policy, first netip.Addr, size int) (mtu in
 	if c.narrowest == 0 {
 		c.narrowest = math.MaxInt
 		for i := range c.next.interfaces.all() {
-			if i.VRF == model.DefaultVRF && i.Device != model.LoopbackDevice {
+			if i.VRF == model.DefaultVRF && i.Device != model.LoopbackDevice && c.next.bondOf[i.Name] == "" {
 				c.narrowest = min(c.narrowest, c.next.mtu(i))
 			}
 		}

@@ -17,13 +17,13 @@ func checkInterface(c *checker, i *model.Interface) {
 		c.fault(at("name"), "%q stands for the router's own stack in captures; choose another name", hostCapture)
 	}
 	switch {
-	case i.Device == "" && i.Parent == "":
-		c.fault(place{}, "needs a device, or a parent and a vlan")
+	case i.Device == "" && i.Parent == "" && !i.IsBond():
+		c.fault(place{}, "needs a device, or a parent and a vlan, or members")
 	case i.Device != "" && i.Parent != "":
 		c.fault(at("device"), "a VLAN interface uses its parent's device; remove device or parent")
 	case i.Parent != "" && i.VLAN == 0:
 		c.fault(at("vlan"), "is required with parent")
-	case i.Device != "" && i.VLAN != 0:
+	case i.Parent == "" && i.VLAN != 0:
 		c.fault(at("vlan"), "belongs on an interface of its own, with this one as its parent")
 	}
 	if i.Parent != "" && i.MAC != (model.MAC{}) {
@@ -36,6 +36,8 @@ func checkInterface(c *checker, i *model.Interface) {
 			c.warn(at("device"), "is taken for raw DPDK devargs%s", didYouMean(likely+i.Device[len(kind):]))
 		}
 	}
+	checkTags(c, i)
+	checkBond(c, i)
 	checkSpread(c, i)
 	checkLinkTE(c, i)
 	checkInterfaceFilters(c, i)
@@ -63,7 +65,7 @@ func checkSpread(c *checker, i *model.Interface) {
 	kind, _, _ := strings.Cut(i.Device, ":")
 	switch {
 	case i.Spread == "":
-	case !i.IsPort():
+	case !i.IsPort() && !i.IsBond():
 		c.fault(at("spread"), "applies only to a port, not to a VLAN interface or a loopback")
 	case i.Spread == model.SpreadNIC && slices.Contains(deviceKinds, kind):
 		c.fault(at("spread"), "%s cannot hash the IPv6 flow label; use auto or software", kind)
@@ -91,9 +93,11 @@ func interfaceLinks(i *model.Interface, emit emitLinks) {
 	linkTELinks(i, emit)
 	vrrpLinks(i, emit)
 	filterLinks(i, emit)
+	bondLinks(i, emit)
 	if i.Parent != "" {
 		emit(link{subject: anInterface, name: i.Parent, demand: carriesVLAN, number: uint32(i.MTU)}, at("parent"))
-		emit(link{subject: aClaim, name: i.Parent, demand: oneVLAN, number: uint32(i.VLAN)}, at("vlan"))
+		tags := uint32(i.InnerVLAN)<<16 | uint32(i.VLAN)
+		emit(link{subject: aClaim, name: i.Parent, demand: oneVLAN, number: tags}, at("vlan"))
 	} else if i.IsPort() && i.Device != "" {
 		emit(needs(aClaim, i.Device, oneDevice), at("device"))
 		emit(needs(aClaim, "", aPort), at("device"))

@@ -148,6 +148,8 @@ func (c *checker) checkOSPFNeeds(change *model.Change) {
 		for m, settings := range area.Interfaces {
 			if i := c.next.interfaces.get(settings.Name); i == nil {
 				refuse(ospfInterfacePlace(n, m, "name"), missing(c, "interface", settings.Name, c.next.interfaces))
+			} else if problem := c.next.asMember(i.Name); problem != "" {
+				refuse(ospfInterfacePlace(n, m, "name"), problem)
 			} else if i.VRF != model.DefaultVRF {
 				refuse(ospfInterfacePlace(n, m, "name"),
 					"interface "+quote(i.Name)+" is not a routed interface of the default VRF, where OSPF runs")

@@ -33,6 +33,10 @@ func (s sectionChecker) RequireSecret(field string, secret model.Secret) {
 }
 
 func (s sectionChecker) Interface(field, name string) *model.Interface {
+	if problem := s.c.next.asMember(name); problem != "" {
+		s.refuse(at(field), problem)
+		return nil
+	}
 	return lookUp(s, field, "interface", name, s.c.next.interfaces)
 }
 

@@ -27,7 +27,8 @@ type State struct {
 	policies   table[string, model.Policy]
 	acls       table[string, model.ACL]
 
-	links *btree.BTreeG[linkCount]
+	links  *btree.BTreeG[linkCount]
+	bondOf map[string]string // by member; replaced, and never changed
 }
 
 // Empty returns the configuration of a router that has been told nothing.

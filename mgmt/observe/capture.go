@@ -49,7 +49,9 @@ func (o *Observer) Capture(ctx context.Context, filter Filter, count int, out io
 func (o *Observer) firstPort(filter Filter) string {
 	for in := range config.Interfaces.All(o.configuration()) {
 		if in.Name == filter.Interface && in.Parent != "" {
-			return in.Parent
+			return o.firstPort(Filter{Interface: in.Parent})
+		} else if in.Name == filter.Interface && in.IsBond() {
+			return in.FirstMember()
 		} else if in.IsPort() && (in.Name == filter.Interface || filter.Interface == "") {
 			return in.Name
 		}

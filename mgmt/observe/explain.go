@@ -3,6 +3,7 @@ package observe
 import (
 	"cmp"
 	"encoding/hex"
+	"math/bits"
 	"slices"
 
 	"golang.org/x/sys/unix"
@@ -124,14 +125,24 @@ func (r *rehearsal) receive(engine *dataplane.Engine, packet MadeUp) error {
 	if in.Down {
 		return invalid("interface", "%q is down, and drops all that it receives", packet.Interface)
 	}
-	frame, err := packet.frame(in.MAC, in.VLAN)
+	frame, err := packet.frame(in.MAC, in.Egress)
 	if err != nil {
 		return err
 	}
 	buffer := r.Alloc(len(frame))
 	buffer.Fill(frame)
-	engine.Process(int(in.Port), []mbuf.Ref{buffer})
+	engine.Process(r.portOf(in), []mbuf.Ref{buffer})
 	return nil
+}
+
+// portOf returns the port that an interface's frames come by: for a bond, a member that is in use.
+func (r *rehearsal) portOf(in *fib.Interface) int {
+	if in.Port < fib.FirstBond {
+		return int(in.Port)
+	}
+	base := r.tables.Base()
+	bond := fib.RootOf(base).Bonding.Load().In(base).Of(int(in.Port))
+	return bits.TrailingZeros64(uint64(cmp.Or(r.state.Liveness.Distributing(bond), bond.Ports)))
 }
 
 // interfaceRecord returns what lcores know of an interface. It is valid while the tables are held.

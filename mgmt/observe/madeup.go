@@ -41,8 +41,8 @@ var (
 
 const madeUpSourcePort, madeUpDestinationPort = 49152, 9
 
-// frame builds the frame for a station, with a tag unless vlan is 0.
-func (m MadeUp) frame(station fib.MAC, vlan uint16) ([]byte, error) {
+// frame builds the frame for a station, with the tags of a way out.
+func (m MadeUp) frame(station fib.MAC, tags fib.Egress) ([]byte, error) {
 	if m.Hex != "" {
 		return m.decodeHex()
 	}
@@ -56,8 +56,10 @@ func (m MadeUp) frame(station fib.MAC, vlan uint16) ([]byte, error) {
 	}
 	to, from := station.Bytes(), madeUpStation.Bytes()
 	frame := slices.Concat(to[:], from[:])
-	if vlan != 0 {
-		frame = binary.BigEndian.AppendUint32(frame, wire.EtherTypeVLAN<<16|uint32(vlan))
+	for _, tag := range []uint32{tags.OuterTag(), tags.Tag()} {
+		if tag != 0 {
+			frame = binary.BigEndian.AppendUint32(frame, tag)
+		}
 	}
 	if frame = append(binary.BigEndian.AppendUint16(frame, etherType), packet...); len(frame) > mbuf.MaxFrame {
 		return nil, invalid("size", "makes a frame of more than %d bytes", mbuf.MaxFrame)

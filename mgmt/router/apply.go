@@ -121,7 +121,7 @@ func (r *Router) providePorts(
 }
 
 func (s *session) setInterfaces(interfaces map[string]model.Interface) {
-	s.interfaces = interfaces
+	s.interfaces, s.bondOf = interfaces, bondsOf(interfaces)
 	for _, p := range s.ports {
 		p.user = ""
 	}
@@ -144,17 +144,21 @@ func (s *session) hostChange(change *model.Change, interfaces map[string]model.I
 	linux.VRFs.Delete = slices.DeleteFunc(slices.Clone(change.VRFs.Delete),
 		func(name string) bool { return name == model.DefaultVRF })
 	linux.Interfaces.Delete = slices.Clone(change.Interfaces.Delete)
-	if len(change.Interfaces.Put) == 0 {
+	if !change.Interfaces.Touched() {
 		return linux
 	}
 	put := map[string]bool{}
 	for _, i := range change.Interfaces.Put {
 		put[i.Name] = true
 	}
+	bondOf := bondsOf(interfaces)
+	for member, bond := range bondOf { // a bond may have a member's MAC
+		put[bond] = put[bond] || put[member]
+	}
 	for name, i := range interfaces {
 		switch {
-		case !put[name] && !put[i.Parent]:
-		case i.Routed():
+		case !put[name] && !put[i.Parent] && bondOf[name] == s.bondOf[name]:
+		case i.Routed() && bondOf[name] == "":
 			linux.Interfaces.Put = append(linux.Interfaces.Put, s.forHost(i, interfaces))
 		default:
 			linux.Interfaces.Delete = append(linux.Interfaces.Delete, name)
@@ -177,10 +181,10 @@ func (s *session) forHost(i model.Interface, interfaces map[string]model.Interfa
 		twin.Virtual = append(twin.Virtual, i.VRRP[n].AllAddresses()...)
 	}
 	carrier := interfaces[cmp.Or(i.Parent, i.Name)]
-	p := s.ports[carrier.Device]
-	twin.MAC, twin.MTU = cmp.Or(carrier.MAC, p.MAC, unknownMAC), int(cmp.Or(i.MTU, carrier.MTU))
+	mac, up := s.carrierOf(carrier, interfaces)
+	twin.MAC, twin.MTU = cmp.Or(mac, unknownMAC), int(cmp.Or(i.MTU, carrier.MTU))
 	// Until the lcores have tables, they would drop what Linux sends when a link comes up.
-	twin.Up = twin.Up && carrier.Enabled && p.Up && (s.handedOver || s.keptTwins || s.client.Info().HasTables)
+	twin.Up = twin.Up && carrier.Enabled && up && (s.handedOver || s.keptTwins || s.client.Info().HasTables)
 	return twin
 }
 

@@ -27,7 +27,7 @@ func (r *Router) followGroups(s *session) error {
 func (r *Router) tellGroups(s *session, p *port) error {
 	var carried []string
 	for name, i := range s.interfaces {
-		if cmp.Or(i.Parent, name) == p.user {
+		if cmp.Or(i.Parent, name) == cmp.Or(s.bondOf[p.user], p.user) {
 			carried = append(carried, name)
 		}
 	}

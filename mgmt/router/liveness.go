@@ -25,7 +25,8 @@ func (r *Router) takeLiveness(s *session, p *port, word live.LivenessWord, wasUp
 func (s *session) armInterfaces() {
 	for name, since := range s.disarmed {
 		i, exists := s.interfaces[name]
-		if p := s.ports[i.Device]; p != nil && !p.Up || time.Since(since) < protocol.ArmDelay {
+		if p := s.ports[i.Device]; p != nil && !p.Up || i.IsBond() && !s.bondsUp[name] ||
+			time.Since(since) < protocol.ArmDelay {
 			continue
 		}
 		if !exists || s.tables.SetArmed(name, true) == nil { // else the tables are full, for now

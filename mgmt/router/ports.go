@@ -33,18 +33,20 @@ func (p *port) forTables() routing.Port { return routing.Port{Number: p.Number, 
 func portSpecs(interfaces map[string]model.Interface) map[string]control.PortSpec {
 	specs := map[string]control.PortSpec{}
 	for name, i := range interfaces {
-		if i.IsPort() {
+		if i.IsPort() || i.IsBond() {
 			specs[name] = control.PortSpec{Device: i.Device, MAC: i.MAC, MTU: int(i.MTU),
 				Promiscuous: i.TakesOtherMACs(), Spread: i.Spread}
 		}
 	}
 	for _, i := range interfaces {
 		if spec, isVLAN := specs[i.Parent]; isVLAN {
-			spec.MTU, spec.Promiscuous = max(spec.MTU, int(i.MTU)), spec.Promiscuous || i.TakesOtherMACs()
+			spec.Promiscuous = spec.Promiscuous || i.TakesOtherMACs()
+			spec.MTU = max(spec.MTU, linkMTU(i, interfaces[i.Parent]))
 			spec.VLANs.Add(i.VLAN)
 			specs[i.Parent] = spec
 		}
 	}
+	widenMembers(specs, interfaces)
 	return specs
 }
 
@@ -177,8 +179,10 @@ func (r *Router) followLinks(s *session) error {
 			r.reportLink(p)
 		}
 	}
-	r.warn("cannot follow a link", errors.Join(faults...))
-	if r.takeSessions(s) && s.tables.Acknowledge(liveness) {
+	bondsChanged, err := r.followBonds(s, &liveness)
+	changed = changed || bondsChanged
+	r.warn("cannot follow a link", errors.Join(append(faults, err)...))
+	if r.takeSessions(s) && err == nil && s.tables.Acknowledge(liveness) {
 		s.seenChanges = liveness.Changes
 	}
 	r.reportProblems(s)
@@ -212,7 +216,7 @@ func (r *Router) reportShut(s *session, before map[string]model.Interface, put [
 
 func (r *Router) setCarriers(s *session) {
 	for name, i := range s.interfaces {
-		if i.Routed() {
+		if i.Routed() && s.bondOf[name] == "" {
 			r.warn("cannot set a twin's carrier", r.host.SetCarrier(name, s.forHost(i, s.interfaces).Up))
 		}
 	}

@@ -192,7 +192,7 @@ func (v protocolView) Forwarding() protocol.Forwarding {
 
 func (v protocolView) Links(vrf string) (links []protocol.Link) {
 	for name, i := range v.s.interfaces {
-		if i.VRF == vrf {
+		if i.VRF == vrf && v.s.bondOf[name] == "" {
 			link, _ := v.Link(name)
 			links = append(links, link)
 		}
@@ -202,7 +202,7 @@ func (v protocolView) Links(vrf string) (links []protocol.Link) {
 
 func (v protocolView) Link(name string) (protocol.Link, bool) {
 	i, exists := v.s.interfaces[name]
-	if !exists {
+	if !exists || v.s.bondOf[name] != "" {
 		return protocol.Link{}, false
 	}
 	state := v.s.forHost(i, v.s.interfaces)

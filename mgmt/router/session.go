@@ -12,6 +12,7 @@ import (
 	"segue/dataplane/control"
 	"segue/hugepages"
 	"segue/internal/model"
+	"segue/internal/shm/live"
 	"segue/mgmt/router/internal/ledger"
 	"segue/routing"
 )
@@ -37,6 +38,9 @@ type session struct {
 
 	ports       map[string]*port // by device
 	interfaces  map[string]model.Interface
+	bondOf      map[string]string // by member
+	bondsUp     map[string]bool   // as it was last reported
+	seenMembers [model.MaxPorts]live.MemberWord
 	disarmed    map[string]time.Time // by interface: when its link last changed
 	seenChanges uint32               // of the liveness words, when the tables took them in
 }

@@ -6,6 +6,7 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -24,8 +25,9 @@ func interfacesNoun() *cobra.Command {
 		rows: func(l api.LinkState, add func(...string)) {
 			counts := countsOf(l)
 			add(l.Name, either(l.Enabled, either(l.Up, "up", "down"), "disabled"),
-				cmp.Or(l.Device, fmt.Sprintf("%s:vlan%d", l.Parent, l.VLAN)),
-				optional(l.MAC), optional(l.MTU), labelled("vrf", l.VRF, "bridge", l.Bridge, "policy", l.Policy),
+				deviceOf(l),
+				optional(l.MAC), optional(l.MTU),
+				labelled("vrf", l.VRF, "bridge", l.Bridge, "policy", l.Policy, "bond", l.Bond),
 				text(counts.Received.Packets), text(counts.Sent.Packets), joined(l.Addresses)+problemOf(l.Port))
 		},
 		lookup: func(l listing[api.LinkState], r *cli.Remote, _ client.Request, name string) error {
@@ -34,6 +36,16 @@ func interfacesNoun() *cobra.Command {
 			})
 		},
 	}.command()
+}
+
+func deviceOf(l api.LinkState) string {
+	switch {
+	case len(l.Members) > 0:
+		return strings.Join(l.Members, "+")
+	case l.InnerVLAN != 0:
+		return fmt.Sprintf("%s:vlan%d.%d", l.Parent, l.VLAN, l.InnerVLAN)
+	}
+	return cmp.Or(l.Device, fmt.Sprintf("%s:vlan%d", l.Parent, l.VLAN))
 }
 
 // countsOf returns those since the last clearing, or else the totals.

@@ -277,7 +277,7 @@ l3:
 	MOVL    (DI)(R9*4), R9
 	TESTL   R9, R9
 	JZ      l5
-	MOVL    -15836(DX)(R9*4), R10
+	MOVL    -15576(DX)(R9*4), R10
 	TESTL   R10, R10
 	JZ      l4
 	CMPB    30(DX)(R10*1), $0x00
@@ -341,7 +341,7 @@ l1:
 	MOVL    (DI)(R9*4), R9
 	TESTL   R9, R9
 	JZ      l7
-	MOVL    -15836(DX)(R9*4), R10
+	MOVL    -15576(DX)(R9*4), R10
 	TESTL   R10, R10
 	JZ      l6
 	CMPB    30(DX)(R10*1), $0x00
@@ -5310,7 +5310,7 @@ l2:
 	RET
 
 // func Wire(b uintptr, step uintptr, packets uint64) (left uint64)
-// Requires: AVX, BMI
+// Requires: AVX, BMI, BMI2
 TEXT ·Wire(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
@@ -5345,7 +5345,7 @@ l5:
 	CMPL  R9, $+60
 	JB    l4
 	MOVL  48(DX)(R10*1), R11
-	MOVL  -15836(DX)(R11*4), R11
+	MOVL  -15576(DX)(R11*4), R11
 	TESTL R11, R11
 	JZ    l4
 	CMPB  30(DX)(R11*1), $0x00
@@ -5420,7 +5420,7 @@ l8:
 
 l10:
 	CMPL R12, $+1
-	JNE  l4
+	JNE  l11
 	SHRQ $0x20, R12
 	MOVQ 2880(AX)(SI*8), R13
 	LEAQ -4(R8), R14
@@ -5439,6 +5439,41 @@ l10:
 	INCQ 655360(R12)
 	ADDQ R9, 655368(R12)
 	JMP  l9
+
+l11:
+	MOVL  R12, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l4
+	RORXL $0x10, R12, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l12
+	ADDL  $0x07a80000, R13
+
+l12:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R12
+	SHLQ   $0x20, R12
+	ORQ    R13, R12
+	MOVQ   2880(AX)(SI*8), R13
+	LEAQ   -8(R8), R14
+	SUBQ   (R13), R14
+	JS     l4
+	MOVQ   (R8), R13
+	MOVL   8(R8), R14
+	MOVQ   R13, -8(R8)
+	MOVL   R14, (R8)
+	ADDQ   $-8, R8
+	SUBL   $-8, R9
+	MOVQ   R12, 12(R8)
+	MOVL   20(DX)(R11*1), R12
+	SHLL   $0x04, R12
+	ADDQ   6560(AX), R12
+	INCQ   655360(R12)
+	ADDQ   R9, 655368(R12)
+	JMP    l9
 	PCALIGN $0x40
 
 l1:
@@ -5449,31 +5484,31 @@ l1:
 	ANDL    $-64, R10
 	MOVBLZX 6(R8), R11
 	CMPL    R11, $+43
-	JE      l13
+	JE      l15
 	ADDQ    $+40, R8
 	SUBL    $+40, R9
 
-l12:
+l14:
 	CMPL  R11, $+143
-	JNE   l11
+	JNE   l13
 	CMPL  R9, $+60
-	JB    l11
+	JB    l13
 	MOVL  48(DX)(R10*1), R11
-	MOVL  -15836(DX)(R11*4), R11
+	MOVL  -15576(DX)(R11*4), R11
 	TESTL R11, R11
-	JZ    l11
+	JZ    l13
 	CMPB  30(DX)(R11*1), $0x00
-	JNE   l11
+	JNE   l13
 	LEAQ  -14(R9), R12
 	CMPW  R12, 28(DX)(R11*1)
-	JA    l15
-
-l14:
-	MOVQ  8(DX)(R11*1), R12
-	TESTL R12, R12
-	JNZ   l17
+	JA    l17
 
 l16:
+	MOVQ  8(DX)(R11*1), R12
+	TESTL R12, R12
+	JNZ   l19
+
+l18:
 	MOVWLZX 24(DX)(R11*1), R11
 	MOVB    R11, 5440(AX)(SI*1)
 	MOVL    (CX)(SI*4), R11
@@ -5496,7 +5531,7 @@ l16:
 	VZEROUPPER
 	RET
 
-l11:
+l13:
 	MOVQ left+24(FP), R8
 	BTSQ SI, R8
 	MOVQ R8, left+24(FP)
@@ -5507,39 +5542,39 @@ l11:
 	VZEROUPPER
 	RET
 
-l13:
+l15:
 	MOVL    42(R8), R11
 	ANDL    $0x200000ff, R11
 	CMPL    R11, $+4
-	JNE     l11
+	JNE     l13
 	MOVBLZX 41(R8), R11
 	LEAL    6(R11), R12
 	SHLL    $0x03, R12
 	CMPL    R12, R9
-	JA      l11
+	JA      l13
 	CMPB    43(R8), $0x00
-	JNE     l11
+	JNE     l13
 	MOVBLZX 40(R8), R11
 	ADDQ    R12, R8
 	SUBL    R12, R9
-	JMP     l12
-
-l15:
-	CMPW 12(R8), $0x0081
-	JNE  l11
-	SUBL $+4, R12
-	CMPW R12, 28(DX)(R11*1)
-	JA   l11
-	JMP  l14
+	JMP     l14
 
 l17:
+	CMPW 12(R8), $0x0081
+	JNE  l13
+	SUBL $+4, R12
+	CMPW R12, 28(DX)(R11*1)
+	JA   l13
+	JMP  l16
+
+l19:
 	CMPL R12, $+1
-	JNE  l11
+	JNE  l20
 	SHRQ $0x20, R12
 	MOVQ 2880(AX)(SI*8), R13
 	LEAQ -4(R8), R14
 	SUBQ (R13), R14
-	JS   l11
+	JS   l13
 	MOVQ (R8), R13
 	MOVL 8(R8), R14
 	MOVQ R13, -4(R8)
@@ -5552,7 +5587,42 @@ l17:
 	ADDQ 6560(AX), R12
 	INCQ 655360(R12)
 	ADDQ R9, 655368(R12)
-	JMP  l16
+	JMP  l18
+
+l20:
+	MOVL  R12, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l13
+	RORXL $0x10, R12, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l21
+	ADDL  $0x07a80000, R13
+
+l21:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R12
+	SHLQ   $0x20, R12
+	ORQ    R13, R12
+	MOVQ   2880(AX)(SI*8), R13
+	LEAQ   -8(R8), R14
+	SUBQ   (R13), R14
+	JS     l13
+	MOVQ   (R8), R13
+	MOVL   8(R8), R14
+	MOVQ   R13, -8(R8)
+	MOVL   R14, (R8)
+	ADDQ   $-8, R8
+	SUBL   $-8, R9
+	MOVQ   R12, 12(R8)
+	MOVL   20(DX)(R11*1), R12
+	SHLL   $0x04, R12
+	ADDQ   6560(AX), R12
+	INCQ   655360(R12)
+	ADDQ   R9, 655368(R12)
+	JMP    l18
 
 l2:
 	MOVQ DI, 6536(AX)
@@ -5560,7 +5630,7 @@ l2:
 	RET
 
 // func WireByVLAN(b uintptr, step uintptr, packets uint64) (left uint64)
-// Requires: AVX, BMI, CMOV, MOVBE
+// Requires: AVX, BMI, BMI2, CMOV, MOVBE
 TEXT ·WireByVLAN(SB), NOSPLIT, $0-32
 	MOVQ    b+0(FP), AX
 	MOVQ    step+8(FP), CX
@@ -5620,7 +5690,7 @@ l8:
 	CMPL    R11, $0x0000ffff
 	JA      l4
 	MOVWLZX (R12), R11
-	MOVL    -15836(DX)(R11*4), R11
+	MOVL    -15576(DX)(R11*4), R11
 	TESTL   R11, R11
 	JZ      l4
 	CMPB    30(DX)(R11*1), $0x00
@@ -5695,7 +5765,7 @@ l10:
 
 l12:
 	CMPL R12, $+1
-	JNE  l4
+	JNE  l13
 	SHRQ $0x20, R12
 	MOVQ 2880(AX)(SI*8), R13
 	LEAQ -4(R8), R14
@@ -5714,6 +5784,41 @@ l12:
 	INCQ 655360(R12)
 	ADDQ R9, 655368(R12)
 	JMP  l11
+
+l13:
+	MOVL  R12, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l4
+	RORXL $0x10, R12, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l14
+	ADDL  $0x07a80000, R13
+
+l14:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R12
+	SHLQ   $0x20, R12
+	ORQ    R13, R12
+	MOVQ   2880(AX)(SI*8), R13
+	LEAQ   -8(R8), R14
+	SUBQ   (R13), R14
+	JS     l4
+	MOVQ   (R8), R13
+	MOVL   8(R8), R14
+	MOVQ   R13, -8(R8)
+	MOVL   R14, (R8)
+	ADDQ   $-8, R8
+	SUBL   $-8, R9
+	MOVQ   R12, 12(R8)
+	MOVL   20(DX)(R11*1), R12
+	SHLL   $0x04, R12
+	ADDQ   6560(AX), R12
+	INCQ   655360(R12)
+	ADDQ   R9, 655368(R12)
+	JMP    l11
 	PCALIGN $0x40
 
 l1:
@@ -5724,56 +5829,56 @@ l1:
 	ANDL    $-64, R10
 	MOVBLZX 6(R8), R11
 	CMPL    R11, $+43
-	JE      l15
+	JE      l17
 	ADDQ    $+40, R8
 	SUBL    $+40, R9
 
-l14:
+l16:
 	CMPL    R11, $+143
-	JNE     l13
+	JNE     l15
 	CMPL    R9, $+60
-	JB      l13
+	JB      l15
 	CMPW    12(R8), $0x0081
-	JNE     l13
+	JNE     l15
 	MOVBELL 14(R8), R11
 	MOVL    52(DX)(R10*1), R12
 	MOVL    56(DX)(R10*1), R13
 	ANDL    $0x0fff0000, R11
 	ORL     $0x0000ffff, R11
 	TESTL   R13, R13
-	JZ      l13
+	JZ      l15
 	ADDQ    DX, R12
 
-l16:
+l18:
 	MOVL    R13, R14
 	SHRL    $0x01, R14
-	JZ      l17
+	JZ      l19
 	SUBL    R14, R13
 	LEAQ    (R12)(R14*4), R14
 	CMPL    (R14), R11
 	CMOVQLS R14, R12
-	JMP     l16
+	JMP     l18
 
-l17:
+l19:
 	XORL    (R12), R11
 	CMPL    R11, $0x0000ffff
-	JA      l13
+	JA      l15
 	MOVWLZX (R12), R11
-	MOVL    -15836(DX)(R11*4), R11
+	MOVL    -15576(DX)(R11*4), R11
 	TESTL   R11, R11
-	JZ      l13
+	JZ      l15
 	CMPB    30(DX)(R11*1), $0x00
-	JNE     l13
+	JNE     l15
 	LEAQ    -14(R9), R12
 	CMPW    R12, 28(DX)(R11*1)
-	JA      l19
-
-l18:
-	MOVQ  8(DX)(R11*1), R12
-	TESTL R12, R12
-	JNZ   l21
+	JA      l21
 
 l20:
+	MOVQ  8(DX)(R11*1), R12
+	TESTL R12, R12
+	JNZ   l23
+
+l22:
 	MOVWLZX 24(DX)(R11*1), R11
 	MOVB    R11, 5440(AX)(SI*1)
 	MOVL    (CX)(SI*4), R11
@@ -5796,7 +5901,7 @@ l20:
 	VZEROUPPER
 	RET
 
-l13:
+l15:
 	MOVQ left+24(FP), R8
 	BTSQ SI, R8
 	MOVQ R8, left+24(FP)
@@ -5807,39 +5912,39 @@ l13:
 	VZEROUPPER
 	RET
 
-l15:
+l17:
 	MOVL    42(R8), R11
 	ANDL    $0x200000ff, R11
 	CMPL    R11, $+4
-	JNE     l13
+	JNE     l15
 	MOVBLZX 41(R8), R11
 	LEAL    6(R11), R12
 	SHLL    $0x03, R12
 	CMPL    R12, R9
-	JA      l13
+	JA      l15
 	CMPB    43(R8), $0x00
-	JNE     l13
+	JNE     l15
 	MOVBLZX 40(R8), R11
 	ADDQ    R12, R8
 	SUBL    R12, R9
-	JMP     l14
-
-l19:
-	CMPW 12(R8), $0x0081
-	JNE  l13
-	SUBL $+4, R12
-	CMPW R12, 28(DX)(R11*1)
-	JA   l13
-	JMP  l18
+	JMP     l16
 
 l21:
+	CMPW 12(R8), $0x0081
+	JNE  l15
+	SUBL $+4, R12
+	CMPW R12, 28(DX)(R11*1)
+	JA   l15
+	JMP  l20
+
+l23:
 	CMPL R12, $+1
-	JNE  l13
+	JNE  l24
 	SHRQ $0x20, R12
 	MOVQ 2880(AX)(SI*8), R13
 	LEAQ -4(R8), R14
 	SUBQ (R13), R14
-	JS   l13
+	JS   l15
 	MOVQ (R8), R13
 	MOVL 8(R8), R14
 	MOVQ R13, -4(R8)
@@ -5852,7 +5957,42 @@ l21:
 	ADDQ 6560(AX), R12
 	INCQ 655360(R12)
 	ADDQ R9, 655368(R12)
-	JMP  l20
+	JMP  l22
+
+l24:
+	MOVL  R12, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l15
+	RORXL $0x10, R12, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l25
+	ADDL  $0x07a80000, R13
+
+l25:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R12
+	SHLQ   $0x20, R12
+	ORQ    R13, R12
+	MOVQ   2880(AX)(SI*8), R13
+	LEAQ   -8(R8), R14
+	SUBQ   (R13), R14
+	JS     l15
+	MOVQ   (R8), R13
+	MOVL   8(R8), R14
+	MOVQ   R13, -8(R8)
+	MOVL   R14, (R8)
+	ADDQ   $-8, R8
+	SUBL   $-8, R9
+	MOVQ   R12, 12(R8)
+	MOVL   20(DX)(R11*1), R12
+	SHLL   $0x04, R12
+	ADDQ   6560(AX), R12
+	INCQ   655360(R12)
+	ADDQ   R9, 655368(R12)
+	JMP    l22
 
 l2:
 	MOVQ DI, 6536(AX)
@@ -6214,7 +6354,7 @@ l5:
 	CMPL  R9, $+60
 	JB    l4
 	MOVL  48(DX)(R10*1), R11
-	MOVL  66080(DX)(R11*4), R11
+	MOVL  66340(DX)(R11*4), R11
 	TESTL R11, R11
 	JZ    l4
 	MOVL  20(DX)(R11*1), R12
@@ -6297,7 +6437,7 @@ l15:
 	JAE  l4
 
 l13:
-	MOVL  -15836(DX)(R12*4), R12
+	MOVL  -15576(DX)(R12*4), R12
 	TESTL R12, R12
 	JZ    l4
 	CMPB  30(DX)(R12*1), $0x00
@@ -6440,7 +6580,7 @@ l18:
 
 l20:
 	CMPL R11, $+1
-	JNE  l4
+	JNE  l22
 	SHRQ $0x20, R11
 	MOVQ 2880(AX)(SI*8), R13
 	LEAQ -4(R8), R14
@@ -6468,6 +6608,41 @@ l21:
 	MOVQ  DI, 6536(AX)
 	VZEROUPPER
 	RET
+
+l22:
+	MOVL  R11, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l4
+	RORXL $0x10, R11, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l23
+	ADDL  $0x07a80000, R13
+
+l23:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R11
+	SHLQ   $0x20, R11
+	ORQ    R13, R11
+	MOVQ   2880(AX)(SI*8), R13
+	LEAQ   -8(R8), R14
+	SUBQ   (R13), R14
+	JS     l4
+	MOVQ   (R8), R13
+	MOVL   8(R8), R14
+	MOVQ   R13, -8(R8)
+	MOVL   R14, (R8)
+	ADDQ   $-8, R8
+	SUBL   $-8, R9
+	MOVQ   R11, 12(R8)
+	MOVL   20(DX)(R12*1), R11
+	SHLL   $0x04, R11
+	ADDQ   6560(AX), R11
+	INCQ   655360(R11)
+	ADDQ   R9, 655368(R11)
+	JMP    l19
 	PCALIGN $0x40
 
 l1:
@@ -6479,30 +6654,30 @@ l1:
 	VMOVDQU 8(R8), X0
 	MOVBLZX 6(R8), R11
 	CMPL    R11, $+43
-	JE      l24
+	JE      l26
 	ADDQ    $+40, R8
 	SUBL    $+40, R9
 
-l23:
+l25:
 	CMPL  R11, $+143
-	JNE   l22
+	JNE   l24
 	CMPL  R9, $+60
-	JB    l22
+	JB    l24
 	MOVL  48(DX)(R10*1), R11
-	MOVL  66080(DX)(R11*4), R11
+	MOVL  66340(DX)(R11*4), R11
 	TESTL R11, R11
-	JZ    l22
+	JZ    l24
 	MOVL  20(DX)(R11*1), R12
 	MOVL  24(DX)(R11*1), R13
 
-l25:
+l27:
 	DECL   R13
-	JS     l26
+	JS     l28
 	MOVL   (DX)(R12*1), R14
 	ADDL   $+4, R12
 	VPXOR  (DX)(R14*1), X0, X1
 	VPTEST X1, X1
-	JNZ    l25
+	JNZ    l27
 	MOVL   (DX)(R11*1), R12
 	MOVQ   $0x9e3779b97f4a7c15, R13
 	SHLQ   $0x30, R12
@@ -6520,9 +6695,9 @@ l25:
 	ANDL   $0x007fffc0, R15
 	ADDQ   6568(AX), R15
 	CMPQ   (R15), R12
-	JNE    l28
+	JNE    l30
 
-l27:
+l29:
 	ANDL $0xffff0000, R13
 	ORL  $0x00010000, R13
 	MOVL 6576(AX), R12
@@ -6530,10 +6705,10 @@ l27:
 	ORL  16(DX)(R14*1), R13
 	ORQ  R13, R12
 	CMPQ 8(R15), R12
-	JNE  l30
+	JNE  l32
 
-l29:
-l26:
+l31:
+l28:
 	MOVL  (DX)(R11*1), R12
 	MOVQ  $0x9e3779b97f4a7c15, R13
 	SHLQ  $0x30, R12
@@ -6551,45 +6726,45 @@ l26:
 	ANDL  $0x007fffc0, R14
 	ADDQ  6568(AX), R14
 	CMPQ  (R14), R12
-	JNE   l34
+	JNE   l36
 
-l33:
+l35:
 	ANDL $0xffff0000, R13
 	ORL  $0x00010000, R13
 	MOVQ 8(R14), R12
 	XORL R12, R13
 	CMPL R13, $0x0000ffff
-	JA   l22
+	JA   l24
 	SHRQ $0x20, R12
 	MOVL 4(DX)(R11*1), R14
 	ADDQ R14, R12
 	MOVL 6576(AX), R14
 	CMPQ R12, R14
-	JB   l22
+	JB   l24
 	MOVL R13, R12
 	LEAQ -8192(R12), R13
 	CMPL R13, $+8192
-	JAE  l22
+	JAE  l24
 
-l31:
-	MOVL  -15836(DX)(R12*4), R12
+l33:
+	MOVL  -15576(DX)(R12*4), R12
 	TESTL R12, R12
-	JZ    l22
+	JZ    l24
 	CMPB  30(DX)(R12*1), $0x00
-	JNE   l22
+	JNE   l24
 	MOVL  40(DX)(R12*1), R13
 	CMPL  R13, (DX)(R11*1)
-	JNE   l22
+	JNE   l24
 	LEAQ  -14(R9), R11
 	CMPW  R11, 28(DX)(R12*1)
-	JA    l36
-
-l35:
-	MOVQ  8(DX)(R12*1), R11
-	TESTL R11, R11
-	JNZ   l38
+	JA    l38
 
 l37:
+	MOVQ  8(DX)(R12*1), R11
+	TESTL R11, R11
+	JNZ   l40
+
+l39:
 	MOVWLZX 24(DX)(R12*1), R11
 	MOVB    R11, 5440(AX)(SI*1)
 	MOVL    (CX)(SI*4), R11
@@ -6612,7 +6787,7 @@ l37:
 	VZEROUPPER
 	RET
 
-l22:
+l24:
 	MOVQ left+24(FP), R8
 	BTSQ SI, R8
 	MOVQ R8, left+24(FP)
@@ -6623,104 +6798,104 @@ l22:
 	VZEROUPPER
 	RET
 
-l24:
+l26:
 	MOVL    42(R8), R11
 	ANDL    $0x200000ff, R11
 	CMPL    R11, $+4
-	JNE     l22
+	JNE     l24
 	MOVBLZX 41(R8), R11
 	LEAL    6(R11), R12
 	SHLL    $0x03, R12
 	CMPL    R12, R9
-	JA      l22
+	JA      l24
 	CMPB    43(R8), $0x00
-	JNE     l22
+	JNE     l24
 	MOVBLZX 40(R8), R11
 	ADDQ    R12, R8
 	SUBL    R12, R9
-	JMP     l23
+	JMP     l25
 
-l28:
+l30:
 	ADDQ  $+16, R15
 	CMPQ  (R15), R12
-	JE    l27
+	JE    l29
 	ADDQ  $+16, R15
 	CMPQ  (R15), R12
-	JE    l27
+	JE    l29
 	ADDQ  $+16, R15
 	CMPQ  (R15), R12
-	JE    l27
+	JE    l29
 	RORXQ $0x18, R13, R15
 	ANDL  $0x007fffc0, R15
 	ADDQ  6568(AX), R15
 	CMPQ  (R15), R12
-	JE    l27
+	JE    l29
 	ADDQ  $+16, R15
 	CMPQ  (R15), R12
-	JE    l27
+	JE    l29
 	ADDQ  $+16, R15
 	CMPQ  (R15), R12
-	JE    l27
+	JE    l29
 	ADDQ  $+16, R15
 	CMPQ  (R15), R12
-	JE    l27
-	JMP   l22
-
-l30:
-	CMPL 8(R15), R12
-	JNE  l39
-	MOVQ R12, 8(R15)
-	JMP  l29
+	JE    l29
+	JMP   l24
 
 l32:
-	CMPL 16(DX)(R11*1), $+1
-	JNE  l22
-	MOVL 12(DX)(R11*1), R12
-	MOVL (DX)(R12*1), R12
+	CMPL 8(R15), R12
+	JNE  l41
+	MOVQ R12, 8(R15)
 	JMP  l31
 
 l34:
+	CMPL 16(DX)(R11*1), $+1
+	JNE  l24
+	MOVL 12(DX)(R11*1), R12
+	MOVL (DX)(R12*1), R12
+	JMP  l33
+
+l36:
 	ADDQ  $+16, R14
 	CMPQ  (R14), R12
-	JE    l33
+	JE    l35
 	ADDQ  $+16, R14
 	CMPQ  (R14), R12
-	JE    l33
+	JE    l35
 	ADDQ  $+16, R14
 	CMPQ  (R14), R12
-	JE    l33
+	JE    l35
 	RORXQ $0x18, R13, R14
 	ANDL  $0x007fffc0, R14
 	ADDQ  6568(AX), R14
 	CMPQ  (R14), R12
-	JE    l33
+	JE    l35
 	ADDQ  $+16, R14
 	CMPQ  (R14), R12
-	JE    l33
+	JE    l35
 	ADDQ  $+16, R14
 	CMPQ  (R14), R12
-	JE    l33
+	JE    l35
 	ADDQ  $+16, R14
 	CMPQ  (R14), R12
-	JE    l33
-	JMP   l32
-
-l36:
-	CMPW 12(R8), $0x0081
-	JNE  l22
-	SUBL $+4, R11
-	CMPW R11, 28(DX)(R12*1)
-	JA   l22
-	JMP  l35
+	JE    l35
+	JMP   l34
 
 l38:
+	CMPW 12(R8), $0x0081
+	JNE  l24
+	SUBL $+4, R11
+	CMPW R11, 28(DX)(R12*1)
+	JA   l24
+	JMP  l37
+
+l40:
 	CMPL R11, $+1
-	JNE  l22
+	JNE  l42
 	SHRQ $0x20, R11
 	MOVQ 2880(AX)(SI*8), R13
 	LEAQ -4(R8), R14
 	SUBQ (R13), R14
-	JS   l22
+	JS   l24
 	MOVQ (R8), R13
 	MOVL 8(R8), R14
 	MOVQ R13, -4(R8)
@@ -6733,9 +6908,9 @@ l38:
 	ADDQ 6560(AX), R11
 	INCQ 655360(R11)
 	ADDQ R9, 655368(R11)
-	JMP  l37
+	JMP  l39
 
-l39:
+l41:
 	MOVQ  $-1, CX
 	SHLXQ SI, CX, CX
 	ANDQ  packets+16(FP), CX
@@ -6743,6 +6918,41 @@ l39:
 	MOVQ  DI, 6536(AX)
 	VZEROUPPER
 	RET
+
+l42:
+	MOVL  R11, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l24
+	RORXL $0x10, R11, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l43
+	ADDL  $0x07a80000, R13
+
+l43:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R11
+	SHLQ   $0x20, R11
+	ORQ    R13, R11
+	MOVQ   2880(AX)(SI*8), R13
+	LEAQ   -8(R8), R14
+	SUBQ   (R13), R14
+	JS     l24
+	MOVQ   (R8), R13
+	MOVL   8(R8), R14
+	MOVQ   R13, -8(R8)
+	MOVL   R14, (R8)
+	ADDQ   $-8, R8
+	SUBL   $-8, R9
+	MOVQ   R11, 12(R8)
+	MOVL   20(DX)(R12*1), R11
+	SHLL   $0x04, R11
+	ADDQ   6560(AX), R11
+	INCQ   655360(R11)
+	ADDQ   R9, 655368(R11)
+	JMP    l39
 
 l2:
 	MOVQ DI, 6536(AX)
@@ -6773,7 +6983,7 @@ l3:
 	MOVL  (CX)(SI*4), R9
 	MOVL  4160(AX)(SI*4), R10
 	MOVL  40(DX)(R10*1), R11
-	MOVL  66080(DX)(R11*4), R12
+	MOVL  66340(DX)(R11*4), R12
 	TESTL R12, R12
 	JZ    l4
 	MOVL  (DX)(R12*1), R11
@@ -6846,7 +7056,7 @@ l9:
 	JE    l4
 	CMPL  R9, $+60
 	JB    l4
-	MOVL  -15836(DX)(R11*4), R10
+	MOVL  -15576(DX)(R11*4), R10
 	TESTL R10, R10
 	JZ    l4
 	CMPB  30(DX)(R10*1), $0x00
@@ -6953,7 +7163,7 @@ l11:
 	LEAQ  -16384(R11), R8
 	CMPL  R8, $+32768
 	JAE   l4
-	MOVL  16928(DX)(R11*4), R8
+	MOVL  17188(DX)(R11*4), R8
 	TESTL R8, R8
 	JZ    l4
 	MOVL  20(DX)(R8*1), R9
@@ -6974,7 +7184,7 @@ l13:
 
 l15:
 	CMPL R11, $+1
-	JNE  l4
+	JNE  l18
 	SHRQ $0x20, R11
 	MOVQ 2880(AX)(SI*8), R12
 	LEAQ -4(R8), R13
@@ -7013,6 +7223,41 @@ l17:
 	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
+
+l18:
+	MOVL  R11, R12
+	ANDL  $0xe000ffff, R12
+	CMPL  R12, $+1
+	JNE   l4
+	RORXL $0x10, R11, R12
+	ANDL  $0x00001fff, R12
+	BTRL  $0x0c, R12
+	JCC   l19
+	ADDL  $0x07a80000, R12
+
+l19:
+	ADDL   $0x81000000, R12
+	BSWAPL R12
+	SHRQ   $0x20, R11
+	SHLQ   $0x20, R11
+	ORQ    R12, R11
+	MOVQ   2880(AX)(SI*8), R12
+	LEAQ   -8(R8), R13
+	SUBQ   (R12), R13
+	JS     l4
+	MOVQ   (R8), R12
+	MOVL   8(R8), R13
+	MOVQ   R12, -8(R8)
+	MOVL   R13, (R8)
+	ADDQ   $-8, R8
+	SUBL   $-8, R9
+	MOVQ   R11, 12(R8)
+	MOVL   20(DX)(R10*1), R11
+	SHLL   $0x04, R11
+	ADDQ   6560(AX), R11
+	INCQ   655360(R11)
+	ADDQ   R9, 655368(R11)
+	JMP    l14
 	PCALIGN $0x40
 
 l1:
@@ -7021,9 +7266,9 @@ l1:
 	MOVL   (CX)(SI*4), R9
 	MOVL   4160(AX)(SI*4), R10
 	MOVL   40(DX)(R10*1), R11
-	MOVL   66080(DX)(R11*4), R12
+	MOVL   66340(DX)(R11*4), R12
 	TESTL  R12, R12
-	JZ     l18
+	JZ     l20
 	MOVL   (DX)(R12*1), R11
 	MOVQ   $0x9e3779b97f4a7c15, R13
 	SHLQ   $0x30, R11
@@ -7041,9 +7286,9 @@ l1:
 	ANDL   $0x007fffc0, R14
 	ADDQ   6568(AX), R14
 	CMPQ   (R14), R11
-	JNE    l20
+	JNE    l22
 
-l19:
+l21:
 	ANDL $0xffff0000, R13
 	ORL  $0x00010000, R13
 	MOVL 6576(AX), R11
@@ -7051,9 +7296,9 @@ l19:
 	ORL  20(DX)(R10*1), R13
 	ORQ  R13, R11
 	CMPQ 8(R14), R11
-	JNE  l22
+	JNE  l24
 
-l21:
+l23:
 	MOVL  (DX)(R12*1), R11
 	MOVQ  $0x9e3779b97f4a7c15, R13
 	SHLQ  $0x30, R11
@@ -7071,47 +7316,47 @@ l21:
 	ANDL  $0x007fffc0, R14
 	ADDQ  6568(AX), R14
 	CMPQ  (R14), R11
-	JNE   l24
+	JNE   l26
 
-l23:
+l25:
 	ANDL  $0xffff0000, R13
 	ORL   $0x00010000, R13
 	MOVQ  8(R14), R11
 	XORL  R11, R13
 	CMPL  R13, $0x0000ffff
-	JA    l18
+	JA    l20
 	SHRQ  $0x20, R11
 	MOVL  4(DX)(R12*1), R14
 	ADDQ  R14, R11
 	MOVL  6576(AX), R14
 	CMPQ  R11, R14
-	JB    l18
+	JB    l20
 	MOVL  R13, R11
 	LEAQ  -8192(R11), R13
 	CMPL  R13, $+8192
-	JAE   l25
+	JAE   l27
 	CMPL  R11, 20(DX)(R10*1)
-	JE    l18
+	JE    l20
 	CMPL  R9, $+60
-	JB    l18
-	MOVL  -15836(DX)(R11*4), R10
+	JB    l20
+	MOVL  -15576(DX)(R11*4), R10
 	TESTL R10, R10
-	JZ    l18
+	JZ    l20
 	CMPB  30(DX)(R10*1), $0x00
-	JNE   l18
+	JNE   l20
 	MOVL  40(DX)(R10*1), R11
 	CMPL  R11, (DX)(R12*1)
-	JNE   l18
+	JNE   l20
 	LEAQ  -14(R9), R11
 	CMPW  R11, 28(DX)(R10*1)
-	JA    l27
-
-l26:
-	MOVQ  8(DX)(R10*1), R11
-	TESTL R11, R11
-	JNZ   l29
+	JA    l29
 
 l28:
+	MOVQ  8(DX)(R10*1), R11
+	TESTL R11, R11
+	JNZ   l31
+
+l30:
 	MOVWLZX 24(DX)(R10*1), R10
 	MOVB    R10, 5440(AX)(SI*1)
 	MOVQ    2880(AX)(SI*8), SI
@@ -7128,7 +7373,7 @@ l28:
 	VZEROUPPER
 	RET
 
-l18:
+l20:
 	MOVQ left+24(FP), R8
 	BTSQ SI, R8
 	MOVQ R8, left+24(FP)
@@ -7139,95 +7384,95 @@ l18:
 	VZEROUPPER
 	RET
 
-l20:
+l22:
 	ADDQ  $+16, R14
 	CMPQ  (R14), R11
-	JE    l19
+	JE    l21
 	ADDQ  $+16, R14
 	CMPQ  (R14), R11
-	JE    l19
+	JE    l21
 	ADDQ  $+16, R14
 	CMPQ  (R14), R11
-	JE    l19
+	JE    l21
 	RORXQ $0x18, R13, R14
 	ANDL  $0x007fffc0, R14
 	ADDQ  6568(AX), R14
 	CMPQ  (R14), R11
-	JE    l19
+	JE    l21
 	ADDQ  $+16, R14
 	CMPQ  (R14), R11
-	JE    l19
+	JE    l21
 	ADDQ  $+16, R14
 	CMPQ  (R14), R11
-	JE    l19
+	JE    l21
 	ADDQ  $+16, R14
 	CMPQ  (R14), R11
-	JE    l19
-	JMP   l18
-
-l22:
-	CMPL 8(R14), R11
-	JNE  l30
-	MOVQ R11, 8(R14)
-	JMP  l21
+	JE    l21
+	JMP   l20
 
 l24:
+	CMPL 8(R14), R11
+	JNE  l32
+	MOVQ R11, 8(R14)
+	JMP  l23
+
+l26:
 	ADDQ  $+16, R14
 	CMPQ  (R14), R11
-	JE    l23
+	JE    l25
 	ADDQ  $+16, R14
 	CMPQ  (R14), R11
-	JE    l23
+	JE    l25
 	ADDQ  $+16, R14
 	CMPQ  (R14), R11
-	JE    l23
+	JE    l25
 	RORXQ $0x18, R13, R14
 	ANDL  $0x007fffc0, R14
 	ADDQ  6568(AX), R14
 	CMPQ  (R14), R11
-	JE    l23
+	JE    l25
 	ADDQ  $+16, R14
 	CMPQ  (R14), R11
-	JE    l23
+	JE    l25
 	ADDQ  $+16, R14
 	CMPQ  (R14), R11
-	JE    l23
+	JE    l25
 	ADDQ  $+16, R14
 	CMPQ  (R14), R11
-	JE    l23
-	JMP   l18
+	JE    l25
+	JMP   l20
 
-l25:
+l27:
 	LEAQ  -16384(R11), R8
 	CMPL  R8, $+32768
-	JAE   l18
-	MOVL  16928(DX)(R11*4), R8
+	JAE   l20
+	MOVL  17188(DX)(R11*4), R8
 	TESTL R8, R8
-	JZ    l18
+	JZ    l20
 	MOVL  20(DX)(R8*1), R9
 	CMPL  R9, (DX)(R12*1)
-	JNE   l18
+	JNE   l20
 	MOVL  24(DX)(R8*1), R8
 	ORL   $+6, R8
 	MOVL  R8, 256(CX)(SI*4)
-	JMP   l31
-
-l27:
-	CMPW 12(R8), $0x0081
-	JNE  l18
-	SUBL $+4, R11
-	CMPW R11, 28(DX)(R10*1)
-	JA   l18
-	JMP  l26
+	JMP   l33
 
 l29:
+	CMPW 12(R8), $0x0081
+	JNE  l20
+	SUBL $+4, R11
+	CMPW R11, 28(DX)(R10*1)
+	JA   l20
+	JMP  l28
+
+l31:
 	CMPL R11, $+1
-	JNE  l18
+	JNE  l34
 	SHRQ $0x20, R11
 	MOVQ 2880(AX)(SI*8), R12
 	LEAQ -4(R8), R13
 	SUBQ (R12), R13
-	JS   l18
+	JS   l20
 	MOVQ (R8), R12
 	MOVL 8(R8), R13
 	MOVQ R12, -4(R8)
@@ -7240,9 +7485,9 @@ l29:
 	ADDQ 6560(AX), R11
 	INCQ 655360(R11)
 	ADDQ R9, 655368(R11)
-	JMP  l28
+	JMP  l30
 
-l30:
+l32:
 	MOVQ  $-1, CX
 	SHLXQ SI, CX, CX
 	ANDQ  packets+16(FP), CX
@@ -7251,7 +7496,7 @@ l30:
 	VZEROUPPER
 	RET
 
-l31:
+l33:
 	MOVQ 560(CX), R8
 	BTSQ SI, R8
 	MOVQ R8, 560(CX)
@@ -7261,6 +7506,41 @@ l31:
 	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
+
+l34:
+	MOVL  R11, R12
+	ANDL  $0xe000ffff, R12
+	CMPL  R12, $+1
+	JNE   l20
+	RORXL $0x10, R11, R12
+	ANDL  $0x00001fff, R12
+	BTRL  $0x0c, R12
+	JCC   l35
+	ADDL  $0x07a80000, R12
+
+l35:
+	ADDL   $0x81000000, R12
+	BSWAPL R12
+	SHRQ   $0x20, R11
+	SHLQ   $0x20, R11
+	ORQ    R12, R11
+	MOVQ   2880(AX)(SI*8), R12
+	LEAQ   -8(R8), R13
+	SUBQ   (R12), R13
+	JS     l20
+	MOVQ   (R8), R12
+	MOVL   8(R8), R13
+	MOVQ   R12, -8(R8)
+	MOVL   R13, (R8)
+	ADDQ   $-8, R8
+	SUBL   $-8, R9
+	MOVQ   R11, 12(R8)
+	MOVL   20(DX)(R10*1), R11
+	SHLL   $0x04, R11
+	ADDQ   6560(AX), R11
+	INCQ   655360(R11)
+	ADDQ   R9, 655368(R11)
+	JMP    l30
 
 l2:
 	MOVQ DI, 6536(AX)
@@ -7696,7 +7976,7 @@ l4:
 
 l5:
 	CMPL R12, $+1
-	JNE  l4
+	JNE  l8
 	SHRQ $0x20, R12
 	MOVQ 2880(AX)(SI*8), R13
 	LEAQ -18(R8), R14
@@ -7708,9 +7988,9 @@ l5:
 	CMPL R15, $0xfffe0000
 	JAE  l4
 	CMPL R9, $+42
-	JB   l9
+	JB   l10
 
-l8:
+l9:
 	ADDL $+65535, R15
 	MOVL R15, 8(R8)
 	MOVQ R11, -18(R8)
@@ -7748,7 +8028,63 @@ l7:
 	MOVL    $0x0000002e, R9
 	JMP     l6
 
-l9:
+l8:
+	MOVL  R12, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l4
+	RORXL $0x10, R12, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l11
+	ADDL  $0x07a80000, R13
+
+l11:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R12
+	SHLQ   $0x20, R12
+	ORQ    R13, R12
+	MOVQ   2880(AX)(SI*8), R13
+	LEAQ   -22(R8), R14
+	SUBQ   (R13), R14
+	JS     l4
+	MOVL   8(R8), R15
+	CMPB   R15, $0x01
+	JBE    l4
+	CMPL   R15, $0xfffe0000
+	JAE    l4
+	CMPL   R9, $+38
+	JB     l13
+
+l12:
+	ADDL $+65535, R15
+	MOVL R15, 8(R8)
+	MOVQ R11, -22(R8)
+	MOVQ 6(DX)(R10*1), R11
+	MOVQ R11, -16(R8)
+	MOVQ R12, -10(R8)
+	MOVW $0x0008, -2(R8)
+	SHRQ $0x30, R11
+	MOVB R11, 5440(AX)(SI*1)
+	ADDL $+22, R9
+	MOVL 22(DX)(R10*1), R8
+	SHLL $0x04, R8
+	ADDQ 6560(AX), R8
+	INCQ 655360(R8)
+	ADDQ R9, 655368(R8)
+	MOVW R14, 16(R13)
+	MOVL R9, 36(R13)
+	MOVW R9, 40(R13)
+	ADDQ R9, DI
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	MOVQ DI, 6536(AX)
+	VZEROUPPER
+	RET
+
+l10:
 	MOVWLZX 54(R13), BP
 	ADDQ    (R13), BP
 	SUBQ    R8, BP
@@ -7757,7 +8093,18 @@ l9:
 	VPXOR   Y15, Y15, Y15
 	VMOVDQU Y15, (R8)(R9*1)
 	MOVL    $0x0000002a, R9
-	JMP     l8
+	JMP     l9
+
+l13:
+	MOVWLZX 54(R13), BP
+	ADDQ    (R13), BP
+	SUBQ    R8, BP
+	CMPL    BP, $+70
+	JB      l4
+	VPXOR   Y15, Y15, Y15
+	VMOVDQU Y15, (R8)(R9*1)
+	MOVL    $0x00000026, R9
+	JMP     l12
 	PCALIGN $0x40
 
 l1:
@@ -7768,22 +8115,22 @@ l1:
 	MOVQ   -2(DX)(R10*1), R11
 	RORXQ  $0x30, R11, R12
 	CMPW   R9, R12
-	JA     l10
+	JA     l14
 	MOVQ   14(DX)(R10*1), R12
 	TESTL  R12, R12
-	JNZ    l11
+	JNZ    l15
 	MOVQ   2880(AX)(SI*8), R12
 	LEAQ   -14(R8), R13
 	SUBQ   (R12), R13
 	MOVL   8(R8), R14
 	CMPB   R14, $0x01
-	JBE    l10
+	JBE    l14
 	CMPL   R14, $0xfffe0000
-	JAE    l10
+	JAE    l14
 	CMPL   R9, $+46
-	JB     l13
+	JB     l17
 
-l12:
+l16:
 	ADDL $+65535, R14
 	MOVL R14, 8(R8)
 	MOVQ R11, -14(R8)
@@ -7804,7 +8151,7 @@ l12:
 	VZEROUPPER
 	RET
 
-l10:
+l14:
 	MOVQ left+24(FP), R8
 	BTSQ SI, R8
 	MOVQ R8, left+24(FP)
@@ -7815,23 +8162,23 @@ l10:
 	VZEROUPPER
 	RET
 
-l11:
+l15:
 	CMPL R12, $+1
-	JNE  l10
+	JNE  l18
 	SHRQ $0x20, R12
 	MOVQ 2880(AX)(SI*8), R13
 	LEAQ -18(R8), R14
 	SUBQ (R13), R14
-	JS   l10
+	JS   l14
 	MOVL 8(R8), R15
 	CMPB R15, $0x01
-	JBE  l10
+	JBE  l14
 	CMPL R15, $0xfffe0000
-	JAE  l10
+	JAE  l14
 	CMPL R9, $+42
-	JB   l15
+	JB   l20
 
-l14:
+l19:
 	ADDL $+65535, R15
 	MOVL R15, 8(R8)
 	MOVQ R11, -18(R8)
@@ -7858,27 +8205,94 @@ l14:
 	VZEROUPPER
 	RET
 
-l13:
+l17:
 	MOVWLZX 54(R12), R15
 	ADDQ    (R12), R15
 	SUBQ    R8, R15
 	CMPL    R15, $+78
-	JB      l10
+	JB      l14
 	VPXOR   Y15, Y15, Y15
 	VMOVDQU Y15, (R8)(R9*1)
 	MOVL    $0x0000002e, R9
-	JMP     l12
+	JMP     l16
 
-l15:
+l18:
+	MOVL  R12, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l14
+	RORXL $0x10, R12, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l21
+	ADDL  $0x07a80000, R13
+
+l21:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R12
+	SHLQ   $0x20, R12
+	ORQ    R13, R12
+	MOVQ   2880(AX)(SI*8), R13
+	LEAQ   -22(R8), R14
+	SUBQ   (R13), R14
+	JS     l14
+	MOVL   8(R8), R15
+	CMPB   R15, $0x01
+	JBE    l14
+	CMPL   R15, $0xfffe0000
+	JAE    l14
+	CMPL   R9, $+38
+	JB     l23
+
+l22:
+	ADDL $+65535, R15
+	MOVL R15, 8(R8)
+	MOVQ R11, -22(R8)
+	MOVQ 6(DX)(R10*1), R11
+	MOVQ R11, -16(R8)
+	MOVQ R12, -10(R8)
+	MOVW $0x0008, -2(R8)
+	SHRQ $0x30, R11
+	MOVB R11, 5440(AX)(SI*1)
+	ADDL $+22, R9
+	MOVL 22(DX)(R10*1), SI
+	SHLL $0x04, SI
+	ADDQ 6560(AX), SI
+	INCQ 655360(SI)
+	ADDQ R9, 655368(SI)
+	MOVW R14, 16(R13)
+	MOVL R9, 36(R13)
+	MOVW R9, 40(R13)
+	ADDQ R9, DI
+	LEAQ -1(BX), SI
+	ANDQ SI, BX
+	JNZ  l1
+	MOVQ DI, 6536(AX)
+	VZEROUPPER
+	RET
+
+l20:
 	MOVWLZX 54(R13), BP
 	ADDQ    (R13), BP
 	SUBQ    R8, BP
 	CMPL    BP, $+74
-	JB      l10
+	JB      l14
 	VPXOR   Y15, Y15, Y15
 	VMOVDQU Y15, (R8)(R9*1)
 	MOVL    $0x0000002a, R9
-	JMP     l14
+	JMP     l19
+
+l23:
+	MOVWLZX 54(R13), BP
+	ADDQ    (R13), BP
+	SUBQ    R8, BP
+	CMPL    BP, $+70
+	JB      l14
+	VPXOR   Y15, Y15, Y15
+	VMOVDQU Y15, (R8)(R9*1)
+	MOVL    $0x00000026, R9
+	JMP     l22
 
 l2:
 	MOVQ DI, 6536(AX)
@@ -8261,7 +8675,7 @@ l8:
 
 l9:
 	CMPL R11, $+1
-	JNE  l4
+	JNE  l12
 	SHRQ $0x20, R11
 	MOVQ 2880(AX)(DI*8), R13
 	LEAQ -18(R9), R14
@@ -8273,9 +8687,9 @@ l9:
 	CMPL R15, $0xfffe0000
 	JAE  l4
 	CMPL R10, $+42
-	JB   l13
+	JB   l14
 
-l12:
+l13:
 	ADDL $+65535, R15
 	MOVL R15, 8(R9)
 	MOVQ DX, -18(R9)
@@ -8313,7 +8727,63 @@ l11:
 	MOVL    $0x0000002e, R10
 	JMP     l10
 
-l13:
+l12:
+	MOVL  R11, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l4
+	RORXL $0x10, R11, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l15
+	ADDL  $0x07a80000, R13
+
+l15:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R11
+	SHLQ   $0x20, R11
+	ORQ    R13, R11
+	MOVQ   2880(AX)(DI*8), R13
+	LEAQ   -22(R9), R14
+	SUBQ   (R13), R14
+	JS     l4
+	MOVL   8(R9), R15
+	CMPB   R15, $0x01
+	JBE    l4
+	CMPL   R15, $0xfffe0000
+	JAE    l4
+	CMPL   R10, $+38
+	JB     l17
+
+l16:
+	ADDL $+65535, R15
+	MOVL R15, 8(R9)
+	MOVQ DX, -22(R9)
+	MOVQ 8(BX)(R12*1), DX
+	MOVQ DX, -16(R9)
+	MOVQ R11, -10(R9)
+	MOVW $0x0008, -2(R9)
+	SHRQ $0x30, DX
+	MOVB DL, 5440(AX)(DI*1)
+	ADDL $+22, R10
+	MOVL 24(BX)(R12*1), DX
+	SHLL $0x04, DX
+	ADDQ 6560(AX), DX
+	INCQ 655360(DX)
+	ADDQ R10, 655368(DX)
+	MOVW R14, 16(R13)
+	MOVL R10, 36(R13)
+	MOVW R10, 40(R13)
+	ADDQ R10, R8
+	INCL DI
+	CMPL DI, SI
+	JB   l3
+	MOVQ R8, 6536(AX)
+	VZEROUPPER
+	RET
+
+l14:
 	MOVWLZX 54(R13), BP
 	ADDQ    (R13), BP
 	SUBQ    R9, BP
@@ -8322,7 +8792,18 @@ l13:
 	VPXOR   Y15, Y15, Y15
 	VMOVDQU Y15, (R9)(R10*1)
 	MOVL    $0x0000002a, R10
-	JMP     l12
+	JMP     l13
+
+l17:
+	MOVWLZX 54(R13), BP
+	ADDQ    (R13), BP
+	SUBQ    R9, BP
+	CMPL    BP, $+70
+	JB      l4
+	VPXOR   Y15, Y15, Y15
+	VMOVDQU Y15, (R9)(R10*1)
+	MOVL    $0x00000026, R10
+	JMP     l16
 	PCALIGN $0x40
 
 l1:
@@ -8334,14 +8815,14 @@ l1:
 	MOVL    R11, R12
 	SHRQ    $0x20, R11
 	CMPL    R11, $+1
-	JBE     l16
+	JBE     l20
 	MOVBLZX 9(R9), DX
 	MOVL    7248(AX)(DX*4), R13
 	ANDL    20(R9), R13
 	TESTL   $0xff3f0000, 4(R9)
-	JNZ     l18
+	JNZ     l22
 
-l17:
+l21:
 	SHLQ  $0x20, DX
 	ORQ   DX, R13
 	XORQ  6592(AX), R13
@@ -8356,26 +8837,26 @@ l17:
 	ADDQ  BX, R12
 	MOVL  (R12)(R11*4), R12
 
-l15:
+l19:
 	MOVQ  (BX)(R12*1), DX
 	RORXQ $0x30, DX, R11
 	CMPW  R10, R11
-	JA    l14
+	JA    l18
 	MOVQ  16(BX)(R12*1), R11
 	TESTL R11, R11
-	JNZ   l19
+	JNZ   l23
 	MOVQ  2880(AX)(DI*8), R11
 	LEAQ  -14(R9), R13
 	SUBQ  (R11), R13
 	MOVL  8(R9), R14
 	CMPB  R14, $0x01
-	JBE   l14
+	JBE   l18
 	CMPL  R14, $0xfffe0000
-	JAE   l14
+	JAE   l18
 	CMPL  R10, $+46
-	JB    l21
+	JB    l25
 
-l20:
+l24:
 	ADDL $+65535, R14
 	MOVL R14, 8(R9)
 	MOVQ DX, -14(R9)
@@ -8396,7 +8877,7 @@ l20:
 	VZEROUPPER
 	RET
 
-l14:
+l18:
 	MOVQ left+24(FP), DX
 	BTSQ DI, DX
 	MOVQ DX, left+24(FP)
@@ -8407,31 +8888,31 @@ l14:
 	VZEROUPPER
 	RET
 
-l16:
-	JE  l15
-	JMP l14
+l20:
+	JE  l19
+	JMP l18
 
-l18:
+l22:
 	XORL R13, R13
-	JMP  l17
+	JMP  l21
 
-l19:
+l23:
 	CMPL R11, $+1
-	JNE  l14
+	JNE  l26
 	SHRQ $0x20, R11
 	MOVQ 2880(AX)(DI*8), R13
 	LEAQ -18(R9), R14
 	SUBQ (R13), R14
-	JS   l14
+	JS   l18
 	MOVL 8(R9), R15
 	CMPB R15, $0x01
-	JBE  l14
+	JBE  l18
 	CMPL R15, $0xfffe0000
-	JAE  l14
+	JAE  l18
 	CMPL R10, $+42
-	JB   l23
+	JB   l28
 
-l22:
+l27:
 	ADDL $+65535, R15
 	MOVL R15, 8(R9)
 	MOVQ DX, -18(R9)
@@ -8458,27 +8939,94 @@ l22:
 	VZEROUPPER
 	RET
 
-l21:
+l25:
 	MOVWLZX 54(R11), R15
 	ADDQ    (R11), R15
 	SUBQ    R9, R15
 	CMPL    R15, $+78
-	JB      l14
+	JB      l18
 	VPXOR   Y15, Y15, Y15
 	VMOVDQU Y15, (R9)(R10*1)
 	MOVL    $0x0000002e, R10
-	JMP     l20
+	JMP     l24
 
-l23:
+l26:
+	MOVL  R11, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l18
+	RORXL $0x10, R11, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l29
+	ADDL  $0x07a80000, R13
+
+l29:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R11
+	SHLQ   $0x20, R11
+	ORQ    R13, R11
+	MOVQ   2880(AX)(DI*8), R13
+	LEAQ   -22(R9), R14
+	SUBQ   (R13), R14
+	JS     l18
+	MOVL   8(R9), R15
+	CMPB   R15, $0x01
+	JBE    l18
+	CMPL   R15, $0xfffe0000
+	JAE    l18
+	CMPL   R10, $+38
+	JB     l31
+
+l30:
+	ADDL $+65535, R15
+	MOVL R15, 8(R9)
+	MOVQ DX, -22(R9)
+	MOVQ 8(BX)(R12*1), DX
+	MOVQ DX, -16(R9)
+	MOVQ R11, -10(R9)
+	MOVW $0x0008, -2(R9)
+	SHRQ $0x30, DX
+	MOVB DL, 5440(AX)(DI*1)
+	ADDL $+22, R10
+	MOVL 24(BX)(R12*1), DX
+	SHLL $0x04, DX
+	ADDQ 6560(AX), DX
+	INCQ 655360(DX)
+	ADDQ R10, 655368(DX)
+	MOVW R14, 16(R13)
+	MOVL R10, 36(R13)
+	MOVW R10, 40(R13)
+	ADDQ R10, R8
+	LEAQ -1(SI), DX
+	ANDQ DX, SI
+	JNZ  l1
+	MOVQ R8, 6536(AX)
+	VZEROUPPER
+	RET
+
+l28:
 	MOVWLZX 54(R13), BP
 	ADDQ    (R13), BP
 	SUBQ    R9, BP
 	CMPL    BP, $+74
-	JB      l14
+	JB      l18
 	VPXOR   Y15, Y15, Y15
 	VMOVDQU Y15, (R9)(R10*1)
 	MOVL    $0x0000002a, R10
-	JMP     l22
+	JMP     l27
+
+l31:
+	MOVWLZX 54(R13), BP
+	ADDQ    (R13), BP
+	SUBQ    R9, BP
+	CMPL    BP, $+70
+	JB      l18
+	VPXOR   Y15, Y15, Y15
+	VMOVDQU Y15, (R9)(R10*1)
+	MOVL    $0x00000026, R10
+	JMP     l30
 
 l2:
 	MOVQ R8, 6536(AX)
@@ -8968,7 +9516,7 @@ l4:
 
 l5:
 	CMPL R12, $+1
-	JNE  l4
+	JNE  l6
 	SHRQ $0x20, R12
 	MOVQ 2880(AX)(SI*8), R13
 	LEAQ -18(R8), R14
@@ -9000,6 +9548,54 @@ l5:
 	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
+
+l6:
+	MOVL  R12, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l4
+	RORXL $0x10, R12, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l7
+	ADDL  $0x07a80000, R13
+
+l7:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R12
+	SHLQ   $0x20, R12
+	ORQ    R13, R12
+	MOVQ   2880(AX)(SI*8), R13
+	LEAQ   -22(R8), R14
+	SUBQ   (R13), R14
+	JS     l4
+	CMPB   7(R8), $0x01
+	JBE    l4
+	DECB   7(R8)
+	MOVQ   R11, -22(R8)
+	MOVQ   6(DX)(R10*1), R11
+	MOVQ   R11, -16(R8)
+	MOVQ   R12, -10(R8)
+	MOVW   $0xdd86, -2(R8)
+	SHRQ   $0x30, R11
+	MOVB   R11, 5440(AX)(SI*1)
+	ADDL   $+22, R9
+	MOVL   22(DX)(R10*1), R8
+	SHLL   $0x04, R8
+	ADDQ   6560(AX), R8
+	INCQ   655360(R8)
+	ADDQ   R9, 655368(R8)
+	MOVW   R14, 16(R13)
+	MOVL   R9, 36(R13)
+	MOVW   R9, 40(R13)
+	ADDQ   R9, DI
+	INCL   SI
+	CMPL   SI, BX
+	JB     l3
+	MOVQ   DI, 6536(AX)
+	VZEROUPPER
+	RET
 	PCALIGN $0x40
 
 l1:
@@ -9010,15 +9606,15 @@ l1:
 	MOVQ   -2(DX)(R10*1), R11
 	RORXQ  $0x30, R11, R12
 	CMPW   R9, R12
-	JA     l6
+	JA     l8
 	MOVQ   14(DX)(R10*1), R12
 	TESTL  R12, R12
-	JNZ    l7
+	JNZ    l9
 	MOVQ   2880(AX)(SI*8), R12
 	LEAQ   -14(R8), R13
 	SUBQ   (R12), R13
 	CMPB   7(R8), $0x01
-	JBE    l6
+	JBE    l8
 	DECB   7(R8)
 	MOVQ   R11, -14(R8)
 	MOVQ   6(DX)(R10*1), R10
@@ -9038,7 +9634,7 @@ l1:
 	VZEROUPPER
 	RET
 
-l6:
+l8:
 	MOVQ left+24(FP), R8
 	BTSQ SI, R8
 	MOVQ R8, left+24(FP)
@@ -9049,16 +9645,16 @@ l6:
 	VZEROUPPER
 	RET
 
-l7:
+l9:
 	CMPL R12, $+1
-	JNE  l6
+	JNE  l10
 	SHRQ $0x20, R12
 	MOVQ 2880(AX)(SI*8), R13
 	LEAQ -18(R8), R14
 	SUBQ (R13), R14
-	JS   l6
+	JS   l8
 	CMPB 7(R8), $0x01
-	JBE  l6
+	JBE  l8
 	DECB 7(R8)
 	MOVQ R11, -18(R8)
 	MOVQ 6(DX)(R10*1), R11
@@ -9081,6 +9677,54 @@ l7:
 	ANDQ SI, BX
 	JNZ  l1
 	MOVQ DI, 6536(AX)
+	VZEROUPPER
+	RET
+
+l10:
+	MOVL  R12, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l8
+	RORXL $0x10, R12, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l11
+	ADDL  $0x07a80000, R13
+
+l11:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R12
+	SHLQ   $0x20, R12
+	ORQ    R13, R12
+	MOVQ   2880(AX)(SI*8), R13
+	LEAQ   -22(R8), R14
+	SUBQ   (R13), R14
+	JS     l8
+	CMPB   7(R8), $0x01
+	JBE    l8
+	DECB   7(R8)
+	MOVQ   R11, -22(R8)
+	MOVQ   6(DX)(R10*1), R11
+	MOVQ   R11, -16(R8)
+	MOVQ   R12, -10(R8)
+	MOVW   $0xdd86, -2(R8)
+	SHRQ   $0x30, R11
+	MOVB   R11, 5440(AX)(SI*1)
+	ADDL   $+22, R9
+	MOVL   22(DX)(R10*1), SI
+	SHLL   $0x04, SI
+	ADDQ   6560(AX), SI
+	INCQ   655360(SI)
+	ADDQ   R9, 655368(SI)
+	MOVW   R14, 16(R13)
+	MOVL   R9, 36(R13)
+	MOVW   R9, 40(R13)
+	ADDQ   R9, DI
+	LEAQ   -1(BX), SI
+	ANDQ   SI, BX
+	JNZ    l1
+	MOVQ   DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -9400,7 +10044,7 @@ l9:
 
 l10:
 	CMPL R12, $+1
-	JNE  l4
+	JNE  l11
 	SHRQ $0x20, R12
 	MOVQ 2880(AX)(SI*8), R13
 	LEAQ -18(R8), R14
@@ -9432,6 +10076,54 @@ l10:
 	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
+
+l11:
+	MOVL  R12, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l4
+	RORXL $0x10, R12, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l12
+	ADDL  $0x07a80000, R13
+
+l12:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R12
+	SHLQ   $0x20, R12
+	ORQ    R13, R12
+	MOVQ   2880(AX)(SI*8), R13
+	LEAQ   -22(R8), R14
+	SUBQ   (R13), R14
+	JS     l4
+	CMPB   7(R8), $0x01
+	JBE    l4
+	DECB   7(R8)
+	MOVQ   R10, -22(R8)
+	MOVQ   8(DX)(R11*1), R10
+	MOVQ   R10, -16(R8)
+	MOVQ   R12, -10(R8)
+	MOVW   $0xdd86, -2(R8)
+	SHRQ   $0x30, R10
+	MOVB   R10, 5440(AX)(SI*1)
+	ADDL   $+22, R9
+	MOVL   24(DX)(R11*1), R8
+	SHLL   $0x04, R8
+	ADDQ   6560(AX), R8
+	INCQ   655360(R8)
+	ADDQ   R9, 655368(R8)
+	MOVW   R14, 16(R13)
+	MOVL   R9, 36(R13)
+	MOVW   R9, 40(R13)
+	ADDQ   R9, DI
+	INCL   SI
+	CMPL   SI, BX
+	JB     l3
+	MOVQ   DI, 6536(AX)
+	VZEROUPPER
+	RET
 	PCALIGN $0x40
 
 l1:
@@ -9443,7 +10135,7 @@ l1:
 	MOVL    R10, R11
 	SHRQ    $0x20, R10
 	CMPL    R10, $+1
-	JBE     l13
+	JBE     l15
 	MOVL    6584(AX), R12
 	CRC32Q  8(R8), R12
 	CRC32Q  16(R8), R12
@@ -9452,15 +10144,15 @@ l1:
 	MOVBLZX 6(R8), R13
 	MOVL    (R8), R14
 	ANDL    $0xffff0f00, R14
-	JZ      l16
+	JZ      l18
 
-l15:
+l17:
 	MOVL 7248(AX)(R13*4), R13
 	ANDL 40(R8), R13
 	SHLQ $0x20, R13
 	ORQ  R13, R14
 
-l14:
+l16:
 	CRC32Q R14, R12
 	IMULQ  6728(AX), R12
 	SHRQ   $0x20, R12
@@ -9469,19 +10161,19 @@ l14:
 	ADDQ   DX, R11
 	MOVL   (R11)(R10*4), R11
 
-l12:
+l14:
 	MOVQ  (DX)(R11*1), R10
 	RORXQ $0x30, R10, R12
 	CMPW  R9, R12
-	JA    l11
+	JA    l13
 	MOVQ  16(DX)(R11*1), R12
 	TESTL R12, R12
-	JNZ   l17
+	JNZ   l19
 	MOVQ  2880(AX)(SI*8), R12
 	LEAQ  -14(R8), R13
 	SUBQ  (R12), R13
 	CMPB  7(R8), $0x01
-	JBE   l11
+	JBE   l13
 	DECB  7(R8)
 	MOVQ  R10, -14(R8)
 	MOVQ  8(DX)(R11*1), R10
@@ -9501,7 +10193,7 @@ l12:
 	VZEROUPPER
 	RET
 
-l11:
+l13:
 	MOVQ left+24(FP), R8
 	BTSQ SI, R8
 	MOVQ R8, left+24(FP)
@@ -9512,39 +10204,39 @@ l11:
 	VZEROUPPER
 	RET
 
-l13:
-	JE  l12
-	JMP l11
+l15:
+	JE  l14
+	JMP l13
 
-l16:
+l18:
 	CMPB    6736(AX)(R13*1), $0x00
-	JE      l15
+	JE      l17
 	CMPL    R13, $+43
-	JNE     l11
+	JNE     l13
 	MOVBLZX 41(R8), R13
 	LEAL    52(R14)(R13*8), R13
 	CMPL    R13, R9
-	JA      l11
+	JA      l13
 	MOVBLZX 40(R8), R15
 	CMPB    6736(AX)(R15*1), $0x00
-	JNE     l11
+	JNE     l13
 	MOVL    7248(AX)(R15*4), R15
 	ANDL    -4(R8)(R13*1), R15
 	SHLQ    $0x20, R15
 	ORQ     R15, R14
-	JMP     l14
-	JMP l15
+	JMP     l16
+	JMP l17
 
-l17:
+l19:
 	CMPL R12, $+1
-	JNE  l11
+	JNE  l20
 	SHRQ $0x20, R12
 	MOVQ 2880(AX)(SI*8), R13
 	LEAQ -18(R8), R14
 	SUBQ (R13), R14
-	JS   l11
+	JS   l13
 	CMPB 7(R8), $0x01
-	JBE  l11
+	JBE  l13
 	DECB 7(R8)
 	MOVQ R10, -18(R8)
 	MOVQ 8(DX)(R11*1), R10
@@ -9567,6 +10259,54 @@ l17:
 	ANDQ SI, BX
 	JNZ  l1
 	MOVQ DI, 6536(AX)
+	VZEROUPPER
+	RET
+
+l20:
+	MOVL  R12, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l13
+	RORXL $0x10, R12, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l21
+	ADDL  $0x07a80000, R13
+
+l21:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R12
+	SHLQ   $0x20, R12
+	ORQ    R13, R12
+	MOVQ   2880(AX)(SI*8), R13
+	LEAQ   -22(R8), R14
+	SUBQ   (R13), R14
+	JS     l13
+	CMPB   7(R8), $0x01
+	JBE    l13
+	DECB   7(R8)
+	MOVQ   R10, -22(R8)
+	MOVQ   8(DX)(R11*1), R10
+	MOVQ   R10, -16(R8)
+	MOVQ   R12, -10(R8)
+	MOVW   $0xdd86, -2(R8)
+	SHRQ   $0x30, R10
+	MOVB   R10, 5440(AX)(SI*1)
+	ADDL   $+22, R9
+	MOVL   24(DX)(R11*1), SI
+	SHLL   $0x04, SI
+	ADDQ   6560(AX), SI
+	INCQ   655360(SI)
+	ADDQ   R9, 655368(SI)
+	MOVW   R14, 16(R13)
+	MOVL   R9, 36(R13)
+	MOVW   R9, 40(R13)
+	ADDQ   R9, DI
+	LEAQ   -1(BX), SI
+	ANDQ   SI, BX
+	JNZ    l1
+	MOVQ   DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -10073,7 +10813,7 @@ l4:
 
 l5:
 	CMPL R12, $+1
-	JNE  l4
+	JNE  l6
 	SHRQ $0x20, R12
 	MOVQ 2880(AX)(SI*8), R13
 	LEAQ -18(R8), R14
@@ -10102,6 +10842,51 @@ l5:
 	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
+
+l6:
+	MOVL  R12, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l4
+	RORXL $0x10, R12, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l7
+	ADDL  $0x07a80000, R13
+
+l7:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R12
+	SHLQ   $0x20, R12
+	ORQ    R13, R12
+	MOVQ   2880(AX)(SI*8), R13
+	LEAQ   -22(R8), R14
+	SUBQ   (R13), R14
+	JS     l4
+	MOVQ   R11, -22(R8)
+	MOVQ   6(DX)(R10*1), R11
+	MOVQ   R11, -16(R8)
+	MOVQ   R12, -10(R8)
+	MOVW   $0xdd86, -2(R8)
+	SHRQ   $0x30, R11
+	MOVB   R11, 5440(AX)(SI*1)
+	ADDL   $+22, R9
+	MOVL   22(DX)(R10*1), R8
+	SHLL   $0x04, R8
+	ADDQ   6560(AX), R8
+	INCQ   655360(R8)
+	ADDQ   R9, 655368(R8)
+	MOVW   R14, 16(R13)
+	MOVL   R9, 36(R13)
+	MOVW   R9, 40(R13)
+	ADDQ   R9, DI
+	INCL   SI
+	CMPL   SI, BX
+	JB     l3
+	MOVQ   DI, 6536(AX)
+	VZEROUPPER
+	RET
 	PCALIGN $0x40
 
 l1:
@@ -10112,10 +10897,10 @@ l1:
 	MOVQ   -2(DX)(R10*1), R11
 	RORXQ  $0x30, R11, R12
 	CMPW   R9, R12
-	JA     l6
+	JA     l8
 	MOVQ   14(DX)(R10*1), R12
 	TESTL  R12, R12
-	JNZ    l7
+	JNZ    l9
 	MOVQ   2880(AX)(SI*8), R12
 	LEAQ   -14(R8), R13
 	SUBQ   (R12), R13
@@ -10137,7 +10922,7 @@ l1:
 	VZEROUPPER
 	RET
 
-l6:
+l8:
 	MOVQ left+24(FP), R8
 	BTSQ SI, R8
 	MOVQ R8, left+24(FP)
@@ -10148,14 +10933,14 @@ l6:
 	VZEROUPPER
 	RET
 
-l7:
+l9:
 	CMPL R12, $+1
-	JNE  l6
+	JNE  l10
 	SHRQ $0x20, R12
 	MOVQ 2880(AX)(SI*8), R13
 	LEAQ -18(R8), R14
 	SUBQ (R13), R14
-	JS   l6
+	JS   l8
 	MOVQ R11, -18(R8)
 	MOVQ 6(DX)(R10*1), R11
 	MOVQ R11, -12(R8)
@@ -10177,6 +10962,51 @@ l7:
 	ANDQ SI, BX
 	JNZ  l1
 	MOVQ DI, 6536(AX)
+	VZEROUPPER
+	RET
+
+l10:
+	MOVL  R12, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l8
+	RORXL $0x10, R12, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l11
+	ADDL  $0x07a80000, R13
+
+l11:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R12
+	SHLQ   $0x20, R12
+	ORQ    R13, R12
+	MOVQ   2880(AX)(SI*8), R13
+	LEAQ   -22(R8), R14
+	SUBQ   (R13), R14
+	JS     l8
+	MOVQ   R11, -22(R8)
+	MOVQ   6(DX)(R10*1), R11
+	MOVQ   R11, -16(R8)
+	MOVQ   R12, -10(R8)
+	MOVW   $0xdd86, -2(R8)
+	SHRQ   $0x30, R11
+	MOVB   R11, 5440(AX)(SI*1)
+	ADDL   $+22, R9
+	MOVL   22(DX)(R10*1), SI
+	SHLL   $0x04, SI
+	ADDQ   6560(AX), SI
+	INCQ   655360(SI)
+	ADDQ   R9, 655368(SI)
+	MOVW   R14, 16(R13)
+	MOVL   R9, 36(R13)
+	MOVW   R9, 40(R13)
+	ADDQ   R9, DI
+	LEAQ   -1(BX), SI
+	ANDQ   SI, BX
+	JNZ    l1
+	MOVQ   DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -10487,7 +11317,7 @@ l11:
 
 l12:
 	CMPL R12, $+1
-	JNE  l4
+	JNE  l13
 	SHRQ $0x20, R12
 	MOVQ 2880(AX)(SI*8), R13
 	LEAQ -18(R8), R14
@@ -10516,6 +11346,51 @@ l12:
 	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
+
+l13:
+	MOVL  R12, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l4
+	RORXL $0x10, R12, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l14
+	ADDL  $0x07a80000, R13
+
+l14:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R12
+	SHLQ   $0x20, R12
+	ORQ    R13, R12
+	MOVQ   2880(AX)(SI*8), R13
+	LEAQ   -22(R8), R14
+	SUBQ   (R13), R14
+	JS     l4
+	MOVQ   R10, -22(R8)
+	MOVQ   8(DX)(R11*1), R10
+	MOVQ   R10, -16(R8)
+	MOVQ   R12, -10(R8)
+	MOVW   $0xdd86, -2(R8)
+	SHRQ   $0x30, R10
+	MOVB   R10, 5440(AX)(SI*1)
+	ADDL   $+22, R9
+	MOVL   24(DX)(R11*1), R8
+	SHLL   $0x04, R8
+	ADDQ   6560(AX), R8
+	INCQ   655360(R8)
+	ADDQ   R9, 655368(R8)
+	MOVW   R14, 16(R13)
+	MOVL   R9, 36(R13)
+	MOVW   R9, 40(R13)
+	ADDQ   R9, DI
+	INCL   SI
+	CMPL   SI, BX
+	JB     l3
+	MOVQ   DI, 6536(AX)
+	VZEROUPPER
+	RET
 	PCALIGN $0x40
 
 l1:
@@ -10527,7 +11402,7 @@ l1:
 	MOVL    R10, R11
 	SHRQ    $0x20, R10
 	CMPL    R10, $+1
-	JBE     l15
+	JBE     l17
 	MOVL    6584(AX), R12
 	CRC32Q  8(R8), R12
 	CRC32Q  16(R8), R12
@@ -10536,14 +11411,14 @@ l1:
 	MOVBLZX 6(R8), R13
 	MOVL    (R8), R14
 	ANDL    $0xffff0f00, R14
-	JZ      l18
-
-l17:
-	CMPL 7248(AX)(R13*4), $+0
-	JNE  l20
+	JZ      l20
 
 l19:
-l16:
+	CMPL 7248(AX)(R13*4), $+0
+	JNE  l22
+
+l21:
+l18:
 	CRC32Q R14, R12
 	IMULQ  6728(AX), R12
 	SHRQ   $0x20, R12
@@ -10552,14 +11427,14 @@ l16:
 	ADDQ   DX, R11
 	MOVL   (R11)(R10*4), R11
 
-l14:
+l16:
 	MOVQ  (DX)(R11*1), R10
 	RORXQ $0x30, R10, R12
 	CMPW  R9, R12
-	JA    l13
+	JA    l15
 	MOVQ  16(DX)(R11*1), R12
 	TESTL R12, R12
-	JNZ   l21
+	JNZ   l23
 	MOVQ  2880(AX)(SI*8), R12
 	LEAQ  -14(R8), R13
 	SUBQ  (R12), R13
@@ -10581,7 +11456,7 @@ l14:
 	VZEROUPPER
 	RET
 
-l13:
+l15:
 	MOVQ left+24(FP), R8
 	BTSQ SI, R8
 	MOVQ R8, left+24(FP)
@@ -10592,44 +11467,44 @@ l13:
 	VZEROUPPER
 	RET
 
-l15:
-	JE  l14
-	JMP l13
+l17:
+	JE  l16
+	JMP l15
 
-l18:
+l20:
 	CMPB    6736(AX)(R13*1), $0x00
-	JE      l17
+	JE      l19
 	CMPL    R13, $+43
-	JNE     l13
+	JNE     l15
 	MOVBLZX 41(R8), R13
 	LEAL    52(R14)(R13*8), R13
 	CMPL    R13, R9
-	JA      l13
+	JA      l15
 	MOVBLZX 40(R8), R15
 	CMPB    6736(AX)(R15*1), $0x00
-	JNE     l13
+	JNE     l15
 	MOVL    7248(AX)(R15*4), R15
 	ANDL    -4(R8)(R13*1), R15
 	SHLQ    $0x20, R15
 	ORQ     R15, R14
-	JMP     l16
-	JMP l17
+	JMP     l18
+	JMP l19
 
-l20:
+l22:
 	MOVL 7248(AX)(R13*4), R13
 	ANDL 40(R8), R13
 	SHLQ $0x20, R13
 	ORQ  R13, R14
-	JMP  l19
+	JMP  l21
 
-l21:
+l23:
 	CMPL R12, $+1
-	JNE  l13
+	JNE  l24
 	SHRQ $0x20, R12
 	MOVQ 2880(AX)(SI*8), R13
 	LEAQ -18(R8), R14
 	SUBQ (R13), R14
-	JS   l13
+	JS   l15
 	MOVQ R10, -18(R8)
 	MOVQ 8(DX)(R11*1), R10
 	MOVQ R10, -12(R8)
@@ -10651,6 +11526,51 @@ l21:
 	ANDQ SI, BX
 	JNZ  l1
 	MOVQ DI, 6536(AX)
+	VZEROUPPER
+	RET
+
+l24:
+	MOVL  R12, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l15
+	RORXL $0x10, R12, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l25
+	ADDL  $0x07a80000, R13
+
+l25:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R12
+	SHLQ   $0x20, R12
+	ORQ    R13, R12
+	MOVQ   2880(AX)(SI*8), R13
+	LEAQ   -22(R8), R14
+	SUBQ   (R13), R14
+	JS     l15
+	MOVQ   R10, -22(R8)
+	MOVQ   8(DX)(R11*1), R10
+	MOVQ   R10, -16(R8)
+	MOVQ   R12, -10(R8)
+	MOVW   $0xdd86, -2(R8)
+	SHRQ   $0x30, R10
+	MOVB   R10, 5440(AX)(SI*1)
+	ADDL   $+22, R9
+	MOVL   24(DX)(R11*1), SI
+	SHLL   $0x04, SI
+	ADDQ   6560(AX), SI
+	INCQ   655360(SI)
+	ADDQ   R9, 655368(SI)
+	MOVW   R14, 16(R13)
+	MOVL   R9, 36(R13)
+	MOVW   R9, 40(R13)
+	ADDQ   R9, DI
+	LEAQ   -1(BX), SI
+	ANDQ   SI, BX
+	JNZ    l1
+	MOVQ   DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -10741,7 +11661,7 @@ l6:
 
 l7:
 	CMPL R12, $+1
-	JNE  l4
+	JNE  l8
 	SHRQ $0x20, R12
 	MOVQ 2880(AX)(SI*8), R13
 	LEAQ -18(R8), R14
@@ -10770,6 +11690,51 @@ l7:
 	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
+
+l8:
+	MOVL  R12, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l4
+	RORXL $0x10, R12, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l9
+	ADDL  $0x07a80000, R13
+
+l9:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R12
+	SHLQ   $0x20, R12
+	ORQ    R13, R12
+	MOVQ   2880(AX)(SI*8), R13
+	LEAQ   -22(R8), R14
+	SUBQ   (R13), R14
+	JS     l4
+	MOVQ   R10, -22(R8)
+	MOVQ   8(DX)(R11*1), R10
+	MOVQ   R10, -16(R8)
+	MOVQ   R12, -10(R8)
+	MOVW   $0xdd86, -2(R8)
+	SHRQ   $0x30, R10
+	MOVB   R10, 5440(AX)(SI*1)
+	ADDL   $+22, R9
+	MOVL   24(DX)(R11*1), R8
+	SHLL   $0x04, R8
+	ADDQ   6560(AX), R8
+	INCQ   655360(R8)
+	ADDQ   R9, 655368(R8)
+	MOVW   R14, 16(R13)
+	MOVL   R9, 36(R13)
+	MOVW   R9, 40(R13)
+	ADDQ   R9, DI
+	INCL   SI
+	CMPL   SI, BX
+	JB     l3
+	MOVQ   DI, 6536(AX)
+	VZEROUPPER
+	RET
 	PCALIGN $0x40
 
 l1:
@@ -10781,7 +11746,7 @@ l1:
 	MOVL   R10, R11
 	SHRQ   $0x20, R10
 	CMPL   R10, $+1
-	JBE    l10
+	JBE    l12
 	MOVL   4928(AX)(SI*4), R12
 	IMUL3L $-1640531527, R12, R12
 	ORL    $+1, R12
@@ -10790,14 +11755,14 @@ l1:
 	ADDQ   DX, R11
 	MOVL   (R11)(R10*4), R11
 
-l9:
+l11:
 	MOVQ  (DX)(R11*1), R10
 	RORXQ $0x30, R10, R12
 	CMPW  R9, R12
-	JA    l8
+	JA    l10
 	MOVQ  16(DX)(R11*1), R12
 	TESTL R12, R12
-	JNZ   l11
+	JNZ   l13
 	MOVQ  2880(AX)(SI*8), R12
 	LEAQ  -14(R8), R13
 	SUBQ  (R12), R13
@@ -10819,7 +11784,7 @@ l9:
 	VZEROUPPER
 	RET
 
-l8:
+l10:
 	MOVQ left+24(FP), R8
 	BTSQ SI, R8
 	MOVQ R8, left+24(FP)
@@ -10830,18 +11795,18 @@ l8:
 	VZEROUPPER
 	RET
 
-l10:
-	JE  l9
-	JMP l8
+l12:
+	JE  l11
+	JMP l10
 
-l11:
+l13:
 	CMPL R12, $+1
-	JNE  l8
+	JNE  l14
 	SHRQ $0x20, R12
 	MOVQ 2880(AX)(SI*8), R13
 	LEAQ -18(R8), R14
 	SUBQ (R13), R14
-	JS   l8
+	JS   l10
 	MOVQ R10, -18(R8)
 	MOVQ 8(DX)(R11*1), R10
 	MOVQ R10, -12(R8)
@@ -10863,6 +11828,51 @@ l11:
 	ANDQ SI, BX
 	JNZ  l1
 	MOVQ DI, 6536(AX)
+	VZEROUPPER
+	RET
+
+l14:
+	MOVL  R12, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l10
+	RORXL $0x10, R12, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l15
+	ADDL  $0x07a80000, R13
+
+l15:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R12
+	SHLQ   $0x20, R12
+	ORQ    R13, R12
+	MOVQ   2880(AX)(SI*8), R13
+	LEAQ   -22(R8), R14
+	SUBQ   (R13), R14
+	JS     l10
+	MOVQ   R10, -22(R8)
+	MOVQ   8(DX)(R11*1), R10
+	MOVQ   R10, -16(R8)
+	MOVQ   R12, -10(R8)
+	MOVW   $0xdd86, -2(R8)
+	SHRQ   $0x30, R10
+	MOVB   R10, 5440(AX)(SI*1)
+	ADDL   $+22, R9
+	MOVL   24(DX)(R11*1), SI
+	SHLL   $0x04, SI
+	ADDQ   6560(AX), SI
+	INCQ   655360(SI)
+	ADDQ   R9, 655368(SI)
+	MOVW   R14, 16(R13)
+	MOVL   R9, 36(R13)
+	MOVW   R9, 40(R13)
+	ADDQ   R9, DI
+	LEAQ   -1(BX), SI
+	ANDQ   SI, BX
+	JNZ    l1
+	MOVQ   DI, 6536(AX)
 	VZEROUPPER
 	RET
 

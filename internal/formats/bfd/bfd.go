@@ -13,6 +13,7 @@ import (
 const (
 	PortSingleHop = 3784
 	PortMultihop  = 4784
+	PortOnMember  = 6784
 	PortSeamless  = 7784
 	// FirstSourcePort begins the range that a session's packets come from.
 	FirstSourcePort = 49152

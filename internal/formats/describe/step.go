@@ -106,6 +106,11 @@ func (d Describer) Step(record *live.Record, data []byte, object string) Step {
 	case live.StepRule:
 		name, rule, _ := strings.Cut(object, "/")
 		step.Step, step.Object, step.Detail = ruleSteps[record.Detail], name, rule
+	case live.StepMember:
+		step.Step, step.Detail = "member", "the bond has received it there"
+		if record.Detail == 1 {
+			step.Detail = "the bond's choice for this flow"
+		}
 	case live.StepHeld:
 		step.Step, step.Detail = "held", "waiting for the neighbor"
 	case live.StepSent:

@@ -46,6 +46,11 @@ func Between(vrf string, source, peer netip.Addr) routing.ProbeKey {
 	return routing.ProbeKey{Kind: fib.Multihop, VRF: vrf, Source: source, Peer: peer}
 }
 
+// OnMember names the BFD session on a member of a bond.
+func OnMember(member string, source, peer netip.Addr) routing.ProbeKey {
+	return routing.ProbeKey{Kind: fib.OnMember, Interface: member, Source: source, Peer: peer}
+}
+
 // DelayTo names the STAMP session with a neighbor. It takes no settings.
 func DelayTo(link string, neighbor netip.Addr) routing.ProbeKey {
 	return routing.ProbeKey{Kind: fib.Delay, Interface: link, Peer: neighbor.WithZone("")}

@@ -3,7 +3,9 @@ package protocols
 
 import (
 	"segue/internal/routing/bindings"
+	"segue/internal/routing/bonds"
 	"segue/internal/routing/flowexport"
+	"segue/internal/routing/lldp"
 	"segue/internal/routing/maintenance"
 	"segue/internal/routing/protocol"
 	"segue/internal/routing/sessions"
@@ -15,6 +17,8 @@ import (
 func init() {
 	protocol.Register(sessions.Definition())
 	protocol.Register(maintenance.Definition())
+	protocol.Register(bonds.Definition())
+	protocol.Register(lldp.Definition())
 	protocol.Register(ospfd.Definition())
 	protocol.Register(bindings.Definition())
 	protocol.Register(flowexport.Definition())

@@ -172,7 +172,7 @@ func (s *service) report(session *session, up bool) {
 
 func (s *service) sourceOf(r protocol.Router, key routing.ProbeKey) netip.Addr {
 	switch key.Kind {
-	case fib.Multihop:
+	case fib.Multihop, fib.OnMember:
 		return key.Source
 	case fib.Seamless:
 		return s.tables.SRv6Source()

@@ -14,7 +14,7 @@ import (
 // Session is one of BFD or S-BFD.
 type Session struct {
 	Key       string     `json:"key" doc:"INTERFACE/PEER, VRF/PEER/SOURCE or POLICY/SEGMENTS."`
-	Type      string     `json:"type" enum:"single-hop,multihop,seamless"`
+	Type      string     `json:"type" enum:"single-hop,multihop,seamless,member"`
 	Peer      netip.Addr `json:"peer"`
 	Source    netip.Addr `json:"source,omitzero"`
 	Interface string     `json:"interface,omitempty"`
@@ -51,7 +51,9 @@ type Delay struct {
 	Answered   uint64     `json:"answered"`
 }
 
-var types = [...]string{fib.SingleHop: "single-hop", fib.Multihop: "multihop", fib.Seamless: "seamless"}
+var types = [...]string{
+	fib.SingleHop: "single-hop", fib.Multihop: "multihop", fib.Seamless: "seamless", fib.OnMember: "member",
+}
 
 func (s *session) name() string {
 	switch key := s.key; key.Kind {

@@ -55,6 +55,8 @@ const (
 	ACLOut
 	HostACL
 	ReversePath
+	MemberOut
+	BadLinkFrame
 	Count
 )
 
@@ -109,6 +111,9 @@ var reasons = [Count]struct{ word, meaning string }{
 	BadVRRP: {"bad_vrrp", "A VRRP advertisement has a wrong hop limit, version, length, checksum or source."},
 	VirtualAddress: {"virtual_address",
 		"The packet is for a virtual router that is not Active, or does not accept packets."},
+	MemberOut: {"member_out", "It came by a member that its bond does not use, or the bond is down."},
+	BadLinkFrame: {"bad_link_frame",
+		"A frame of LACP or LLDP is malformed, or LACP comes to a static bond or would be forwarded into a bond."},
 }
 
 func (r Reason) String() string { return reasons[r].word }

@@ -56,7 +56,34 @@ func EgressOf(vlan uint16) Egress {
 	return Egress(PushTag) | Egress(bits.ReverseBytes32(wire.EtherTypeVLAN<<16|uint32(vlan)))<<32
 }
 
-func (e Egress) Features() Features { return Features(e) }
+// With two tags, that tag is the inner one. The outer one's VLAN ID lies among the features, from OuterShift on.
+const (
+	OuterShift = 16
+	OuterIsAD  = 1 << 12 // above that ID: the tag is of 802.1ad
+	OuterBits  = (2*OuterIsAD - 1) << OuterShift
+)
+
+// EgressOfPair returns the way out by an interface with two tags.
+func EgressOfPair(outer, inner uint16, outerIsAD bool) Egress {
+	if outerIsAD {
+		outer |= OuterIsAD
+	}
+	return EgressOf(inner) | Egress(outer)<<OuterShift
+}
+
+func (e Egress) Features() Features { return Features(e) &^ OuterBits }
+
+// OuterTag is like Tag, for the tag that PushTag puts in front of that one. It is 0 if there is none.
+func (e Egress) OuterTag() uint32 {
+	switch outer := uint32(e&OuterBits) >> OuterShift; {
+	case outer == 0:
+		return 0
+	case outer&OuterIsAD != 0:
+		return wire.EtherTypeQinQ<<16 | outer&^OuterIsAD
+	default:
+		return wire.EtherTypeVLAN<<16 | outer
+	}
+}
 
 // Tag returns the EtherType and the VLAN ID that PushTag adds.
 func (e Egress) Tag() uint32 { return bits.ReverseBytes32(uint32(e >> 32)) }

@@ -60,10 +60,13 @@ type Root struct {
 	Trusted lpm.Table
 	// FewTrusted is the same, if a screen can hold just that; else nil.
 	FewTrusted Link[Screen]
+	// Bonding is nil until these tables have had a bond.
+	Bonding Link[Bonding]
 	// Seen is the copy of live.Liveness that these tables have taken in.
 	Seen struct {
 		Changes atomic.Uint32
 		Ports   [model.MaxPorts]atomic.Uint32
+		Members [model.MaxPorts]atomic.Uint32
 		Probes  [model.MaxProbes]atomic.Uint32
 	}
 

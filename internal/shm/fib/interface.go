@@ -24,7 +24,7 @@ func (m MAC) Bytes() model.MAC {
 // IsGroup reports whether the address is multicast or broadcast.
 func (m MAC) IsGroup() bool { return m&1 != 0 }
 
-// Interface is a port or a VLAN on one. Loopbacks have no record. Other records
+// Interface is a port, a bond or a VLAN on either. Loopbacks have no record. Other records
 // name an interface by its slot, so a change replaces only this one.
 type Interface struct {
 	MAC      MAC
@@ -51,6 +51,9 @@ type Interface struct {
 	Policers    [Directions]Policer
 	SampleOneIn [Directions]uint32 // 0: none
 	Virtual     List[VirtualRouter]
+	InnerVLAN   uint16     // 0 unless it has two tags
+	Pairs       PairTable  // on a port that has such interfaces
+	LLDP        List[byte] // the frame that a port sends, if it runs LLDP
 }
 
 // LinkProtocols has a bit for each protocol beside IP and ARP whose frames go to the host.

@@ -16,6 +16,7 @@ const (
 	Multihop                   // BFD, RFC 5883
 	Seamless                   // an S-BFD initiator, along a path
 	Delay                      // a STAMP sender, on a link
+	OnMember                   // BFD on a member of a bond, RFC 7130
 )
 
 // ProbeNumber is one more than a probe's place in Root.Probes and in the live region; 0 is no probe.

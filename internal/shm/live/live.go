@@ -10,6 +10,7 @@ import (
 	"unsafe"
 
 	"segue/hugepages"
+	"segue/internal/model"
 	"segue/internal/shm/fib"
 )
 
@@ -28,6 +29,8 @@ type State struct {
 	MACs     MACTable
 
 	Probes    Probes
+	Members   [model.MaxPorts]Member // by port
+	LLDP      [model.MaxPorts]LLDPPort
 	Sessions  Sessions
 	Neighbors NeighborGate
 	Tokens    [fib.InterfaceSlots][fib.Directions]Tokens

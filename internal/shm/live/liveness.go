@@ -34,6 +34,7 @@ func (w LivenessWord) FailedSince(earlier LivenessWord) bool {
 type Liveness struct {
 	Changes atomic.Uint32 // grows after a word has changed
 	ports   [model.MaxPorts]atomic.Uint32
+	members [model.MaxPorts]atomic.Uint32
 	probes  [model.MaxProbes]atomic.Uint32
 	_       [60]byte
 }
@@ -76,6 +77,7 @@ func (l *Liveness) set(stored *atomic.Uint32, cause Cause, holds bool) bool {
 type LivenessSnapshot struct {
 	Changes uint32
 	Ports   [model.MaxPorts]LivenessWord
+	Members [model.MaxPorts]MemberWord
 	Probes  [model.MaxProbes]LivenessWord
 }
 
@@ -83,7 +85,7 @@ type LivenessSnapshot struct {
 func (l *Liveness) Snapshot() LivenessSnapshot {
 	snapshot := LivenessSnapshot{Changes: l.Changes.Load()}
 	for port := range snapshot.Ports {
-		snapshot.Ports[port] = l.Port(port)
+		snapshot.Ports[port], snapshot.Members[port] = l.Port(port), l.Member(port)
 	}
 	for place := range snapshot.Probes {
 		snapshot.Probes[place] = l.Probe(place)
@@ -96,6 +98,7 @@ func (l *Liveness) Restore(snapshot *LivenessSnapshot) {
 	l.Changes.Store(snapshot.Changes)
 	for port, word := range snapshot.Ports {
 		l.ports[port].Store(uint32(word))
+		l.members[port].Store(uint32(snapshot.Members[port]))
 	}
 	for place, word := range snapshot.Probes {
 		l.probes[place].Store(uint32(word))

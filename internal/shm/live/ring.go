@@ -40,6 +40,7 @@ const (
 	StepRule     // the rule that decides; none. Detail says where its ACL is
 	StepPolice   // the interface; a fib.Color and a fib.Action, in two bytes each. Detail is the fib.Direction
 	StepSample   // the interface; an IP packet or a frame
+	StepMember   // a member of a bond; none. Detail is 1 if the frame leaves by it, and 0 if it came by it
 )
 
 // The Details of StepOverMTU.

@@ -80,16 +80,48 @@ func (k *kernel) toNeighbor(w window, f form, adjacency Mem) {
 	}
 	TESTL(egress.As32(), egress.As32())
 	JNZ(k.aside(func() {
-		k.needTagOnly(egress)
-		k.send(w, f, adjacency, neighbor, egress)
+		k.byTags(egress, func(t tags) { k.send(w, f, adjacency, neighbor, t) })
 	}))
-	k.send(w, f, adjacency, neighbor, nil)
+	k.send(w, f, adjacency, neighbor, tags{})
 }
 
-// needTagOnly checks that PushTag is the one feature of a way out, and leaves the tag in egress.
-func (k *kernel) needTagOnly(egress GPVirtual) {
-	k.refuseIf(egress.As32(), JNE, imm(int(fib.PushTag)))
+// tags are one or two, as they are on the wire.
+type tags struct {
+	bytes GPVirtual
+	size  int
+}
+
+func (t tags) store(to Mem) {
+	if t.size == wire.TagSize {
+		MOVL(t.bytes.As32(), to)
+	} else if t.size != 0 {
+		MOVQ(t.bytes, to)
+	}
+}
+
+// byTags checks that PushTag is the one feature of a way out, and emits push for one tag and for two.
+// That must end in a jump.
+func (k *kernel) byTags(egress GPVirtual, push func(tags)) {
+	CMPL(egress.As32(), imm(int(fib.PushTag)))
+	JNE(k.aside(func() {
+		outer, ready := load32(egress.As32()), k.label()
+		ANDL(U32(1<<32-1-fib.OuterBits), outer.As32())
+		k.refuseIf(outer.As32(), JNE, imm(int(fib.PushTag)))
+		RORXL(U8(fib.OuterShift), egress.As32(), outer.As32())
+		ANDL(U32(fib.OuterBits>>fib.OuterShift), outer.As32())
+		BTRL(log2(fib.OuterIsAD), outer.As32())
+		JCC(ready)
+		ADDL(U32((wire.EtherTypeQinQ-wire.EtherTypeVLAN)<<16), outer.As32())
+		place(ready)
+		ADDL(U32(wire.EtherTypeVLAN<<16), outer.As32())
+		BSWAPL(outer.As32())
+		SHRQ(U8(32), egress)
+		SHLQ(U8(32), egress)
+		ORQ(outer, egress)
+		push(tags{egress, 2 * wire.TagSize})
+	}))
 	SHRQ(U8(32), egress)
+	push(tags{egress, wire.TagSize})
 }
 
 // placed is where a frame lies in its buffer.
@@ -102,14 +134,11 @@ func (k *kernel) locate(frame Mem) placed {
 	return p
 }
 
-// send puts the Ethernet header on. tag may be nil.
-func (k *kernel) send(w window, f form, adjacency Mem, neighbor, tag GPVirtual) {
-	header, kind := wire.EthernetSize, wire.EtherTypeIPv6
-	if tag != nil {
-		header += wire.TagSize
-	}
+// send puts the Ethernet header on.
+func (k *kernel) send(w window, f form, adjacency Mem, neighbor GPVirtual, t tags) {
+	header, kind := wire.EthernetSize+t.size, wire.EtherTypeIPv6
 	frame := k.locate(w.at(-header))
-	if tag != nil { // there is always room for the rest
+	if t.size != 0 { // there is always room for the rest
 		JS(k.refuse)
 	}
 	if f == ipv4 {
@@ -123,14 +152,12 @@ func (k *kernel) send(w window, f form, adjacency Mem, neighbor, tag GPVirtual) 
 	MOVQ(neighbor, w.at(-header))
 	own := load64(field[fib.Adjacency](adjacency, "Own"))
 	MOVQ(own, w.at(-header+sourceMAC))
-	if tag != nil {
-		MOVL(tag.As32(), w.at(-header+etherType))
-	}
+	t.store(w.at(-header + etherType))
 	MOVW(swapped(kind), w.at(-2))
 	SHRQ(U8(48), own)
 	MOVB(own.As8(), k.its("Ports"))
 	ADDL(imm(header), w.length.As32())
-	if tag != nil {
+	if t.size != 0 {
 		k.countSent(field[fib.Adjacency](adjacency, "Interface"), w.length)
 	}
 	k.close(frame, w.length)
