@@ -12,7 +12,6 @@ import (
 	"segue/internal/shm/drop"
 	"segue/internal/shm/fib"
 	"segue/internal/shm/live"
-	"segue/lpm"
 )
 
 // What is for the router itself, or from it, is not policed: a full port must not lose its neighbors and sessions.
@@ -60,7 +59,7 @@ func (e *Engine) policeAlike(on *fib.Interface, way fib.Direction, step *batch.S
 	policer, lengths := &on.Policers[way], &step.Length
 	ipAt := func(i int) wire.IP {
 		if frames {
-			return wire.IPIn(e.batch.Bytes(step, i))
+			return markableIn(e.batch.Bytes(step, i))
 		}
 		return e.batch.Bytes(step, i)
 	}
@@ -101,13 +100,9 @@ var overRate = [fib.Directions]drop.Reason{drop.PolicedIn, drop.PolicedOut}
 
 // policeIn is the pass for one packet or frame.
 func (e *Engine) policeIn(p *packet.Packet) drop.Reason {
-	ref := e.root.Interface(p.In)
-	if ref == 0 || ref.In(e.base).Features&fib.PolicedIn == 0 { // it has changed since the burst began
-		return drop.None
-	}
-	switch in := ref.In(e.base); {
+	switch in := e.progress.arrival; {
 	case p.Type == packet.Frame:
-		return e.police(p, in, fib.In, wire.IPIn(p.Bytes()), p.Length-wire.EthernetSize)
+		return e.police(p, in, fib.In, markableIn(p.Bytes()), p.Length-wire.EthernetSize)
 	case e.isInTransit(p):
 		return e.police(p, in, fib.In, p.Bytes(), p.Length)
 	}
@@ -119,21 +114,21 @@ func (e *Engine) policeOut(frame *packet.Packet, out *fib.Interface) drop.Reason
 	if frame.In == 0 {
 		return drop.None
 	}
-	return e.police(frame, out, fib.Out, wire.IPIn(frame.Bytes()), frame.Length-wire.EthernetSize)
+	return e.police(frame, out, fib.Out, markableIn(frame.Bytes()), frame.Length-wire.EthernetSize)
 }
 
 // isInTransit reports whether a routed interface's packet is IP, and for another than the router's own stack.
 func (e *Engine) isInTransit(p *packet.Packet) bool {
-	var target uint32
-	switch vrf := p.VRF.In(e.base); p.Type {
-	case wire.EtherTypeIPv4:
-		target = lpm.Lookup4(e.base, &vrf.V4, p.IPv4().Destination())
-	case wire.EtherTypeIPv6:
-		target = lpm.Lookup6(e.base, &vrf.V6, p.IPv6().Destination())
-	default:
-		return false
+	return (p.Type == wire.EtherTypeIPv4 || p.Type == wire.EtherTypeIPv6) && p.Routable() &&
+		e.route(p.VRF, p.Type, p.Bytes(), destinations).Kind() != fib.KindLocal
+}
+
+// markableIn finds a frame's IP packet wherever an ACL would.
+func markableIn(frame []byte) wire.IP {
+	if ip, sound := wire.FindIP(frame); sound {
+		return ip
 	}
-	return fib.Target(target).Kind() != fib.KindLocal && p.Routable()
+	return nil
 }
 
 // police meters one packet of so many bytes, and marks its IP header, which may be nil.

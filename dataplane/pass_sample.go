@@ -70,13 +70,12 @@ func (e *Engine) sampleAllIn(packets batch.Set) batch.Set {
 
 // sampleIn is the pass for one packet or frame.
 func (e *Engine) sampleIn(p *packet.Packet) drop.Reason {
-	ref := e.root.Interface(p.In)
-	if ref == 0 || p.Type != packet.Frame && p.Type != wire.EtherTypeIPv4 && p.Type != wire.EtherTypeIPv6 {
+	if p.Type != packet.Frame && p.Type != wire.EtherTypeIPv4 && p.Type != wire.EtherTypeIPv6 {
 		return drop.None
 	}
-	in := ref.In(e.base)
+	in := e.progress.arrival
 	oneIn, countdown := in.SampleOneIn[fib.In], &e.lcore.SamplerOf(in.Slot, fib.In).Countdown
-	if oneIn != 0 && e.sampling.choose(countdown, oneIn, 1) == 0 && e.takeSample(in, fib.In, p.Bytes()) {
+	if e.sampling.choose(countdown, oneIn, 1) == 0 && e.takeSample(in, fib.In, p.Bytes()) {
 		e.trace(p, live.StepSample, in.Slot, 0)
 	}
 	return drop.None
