@@ -12,20 +12,17 @@ import (
 	"segue/internal/shm/live"
 )
 
-// filtering is where ACLs work on a batch.
-type filtering struct {
-	classifier.Burst
-	acls, outs, effects [batch.Size]uint32
-}
+// filtering has the ACL of each packet of a batch and, on the way out, its interface.
+type filtering struct{ acls, outs [batch.Size]uint32 }
 
-// judge classifies one sound IP packet. It overwrites the first key.
+// judge classifies one sound IP packet.
 func (e *Engine) judge(acl *fib.ACL, ip []byte) fib.Outcome {
-	kind := e.filtering.Keys[0].Read(ip)
+	var key classifier.Key
+	kind := key.Read(ip)
 	if kind == classifier.Malformed {
 		return fib.Outcome{Slot: acl.Malformed, Effect: fib.Deny}
 	}
-	e.filtering.Classify(acl.Classifiers[kind].In(e.base), 1)
-	return acl.Outcomes[kind].In(e.base)[e.filtering.Found[0]]
+	return acl.Outcomes[kind].In(e.base)[acl.Classifiers[kind].In(e.base).Find(&key)]
 }
 
 // judgeFrame is judge for the packet in a frame. The outcome has no slot if there is none, or it is ND.

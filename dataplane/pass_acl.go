@@ -106,7 +106,7 @@ func (e *Engine) filterIP(acl *fib.ACL, step *batch.Step, ipv4, ipv6 batch.Set, 
 	var denied batch.Set
 	for special := e.judgeAll(acl, step, ipv4, ipv6); special != 0; special = special.Rest() {
 		i := special.First()
-		effect := acl.EffectAt(e.base, e.filtering.effects[i])
+		effect := acl.EffectAt(e.base, e.batch.Effects[i])
 		if effect == nil {
 			denied |= batch.Only(i)
 			continue
@@ -127,36 +127,30 @@ func (e *Engine) filterIP(acl *fib.ACL, step *batch.Step, ipv4, ipv6 batch.Set, 
 
 // judgeAll classifies and counts IP packets. It returns those with another effect than fib.Permit, and notes which.
 func (e *Engine) judgeAll(acl *fib.ACL, step *batch.Step, ipv4, ipv6 batch.Set) (special batch.Set) {
-	f, b := &e.filtering, &e.batch
+	b := &e.batch
 	var kinds [classifier.Kinds + 1]batch.Set
-	others := batch.Set(f.ReadPlain4(uint64(ipv4), &b.Data, &step.Length) | f.ReadPlain6(uint64(ipv6), &b.Data, &step.Length))
+	others := kernel.ReadKeys4(b, step, ipv4) | kernel.ReadKeys6(b, step, ipv6)
 	kinds[classifier.Whole4], kinds[classifier.Whole6] = ipv4&^others, ipv6&^others
 	for ; others != 0; others = others.Rest() {
 		i := others.First()
-		kinds[f.Keys[i].Read(b.Bytes(step, i))] |= batch.Only(i)
+		kinds[b.Keys[i].Read(b.Bytes(step, i))] |= batch.Only(i)
 	}
 	for kind, packets := range kinds[:classifier.Kinds] {
 		if packets != 0 {
-			f.Classify(acl.Classifiers[kind].In(e.base), uint64(packets))
-			special |= f.count(&e.lcore.Slots, acl.Outcomes[kind].In(e.base), step, packets)
+			b.Table = uint32(acl.Classifiers[kind])
+			classifying[kind](b, step, packets)
+			b.Table = uint32(acl.Outcomes[kind].Ref)
+			special |= kernel.CountRules(b, step, packets)
 		}
 	}
 	for packets := kinds[classifier.Malformed]; packets != 0; packets = packets.Rest() {
 		e.lcore.Slots[acl.Malformed%fib.Slots].Add(int(step.Length[packets.First()]))
-		f.effects[packets.First()] = fib.Deny
+		b.Effects[packets.First()] = fib.Deny
 	}
 	return special | kinds[classifier.Malformed]
 }
 
-func (f *filtering) count(
-	counters *[fib.Slots]live.Counter, outcomes []fib.Outcome, step *batch.Step, packets batch.Set,
-) (special batch.Set) {
-	for ; packets != 0; packets = packets.Rest() {
-		i := packets.First()
-		outcome := outcomes[f.Found[i]]
-		counters[outcome.Slot%fib.Slots].Add(int(step.Length[i]))
-		f.effects[i] = outcome.Effect
-		special |= packets & -packets & batch.Set(-int64(outcome.Effect)>>63)
-	}
-	return special
+var classifying = [classifier.Kinds]kernel.Kernel{
+	classifier.Whole4: kernel.Classify4, classifier.Whole6: kernel.Classify6,
+	classifier.Later4: kernel.Classify4, classifier.Later6: kernel.Classify6,
 }

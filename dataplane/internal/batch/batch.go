@@ -10,6 +10,7 @@ import (
 	"segue/internal/formats/wire"
 	"segue/internal/lcore/mbuf"
 	"segue/internal/lcore/packet"
+	"segue/internal/shm/classifier"
 	"segue/internal/shm/fib"
 	"segue/internal/shm/live"
 	"segue/lpm"
@@ -54,9 +55,14 @@ type Batch struct {
 	Counters *[fib.Slots]live.Counter
 	Stations *live.MACTable
 	Seconds  uint32
-	Table    uint32 // for kernels that take one for all packets: the root of a sieve, or the Ref of a screen
+	Table    uint32 // for kernels that take one for all packets: the root of a sieve, or the Ref of a record
 	Hasher   packet.Hasher
 	Constants
+
+	// What ACLs work with. Found is what a classifier finds for each key, and Effects what that rule does.
+	Keys           [Size]classifier.Key
+	Found, Effects [Size]uint32
+	Jobs           [256]uint32 // the comparisons to make: a link, times Size, and a packet
 }
 
 // Step is where packets stand before their nth target. A kernel leaves a packet as it is,

@@ -3,6 +3,7 @@ package batch
 import (
 	"segue/internal/formats/wire"
 	"segue/internal/lcore/packet"
+	"segue/internal/shm/classifier"
 )
 
 // Constants are what the kernels look up. Each batch has a copy, which spares them a register.
@@ -22,6 +23,10 @@ type Constants struct {
 
 	Shifts   [256]Shift // by fib.SID.Shape
 	Replaces [256]Replace
+
+	Salts       [2]uint64 // of classifiers, like the next two
+	UpperLayers [256]classifier.UpperLayer
+	IsHeader    [256]bool
 }
 
 // Shift is RFC 9800's N05 and N06 as a byte shuffle.
@@ -52,7 +57,9 @@ func (c *Constants) Init() {
 	c.Plain4.Mask = [16]byte{0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 12: 0xff, 0xff, 0xff}
 	c.Checksum.Inverse, c.Checksum.Limit, c.Golden = 0xfffefffefffeffff, 0x0001000100010001, packet.Golden
 	c.Extensions = [256]bool{wire.ProtoHopByHop: true, wire.ProtoRouting: true, wire.ProtoDestination: true}
+	c.Salts, c.UpperLayers = [...]uint64{classifier.FirstSalt, classifier.SecondSalt}, classifier.UpperLayers
 	for i := range 256 {
+		c.IsHeader[i] = classifier.IsHeader(uint8(i))
 		c.Odd4[i] = wire.OddIPv4(&[4]byte{byte(i)})
 		if packet.HasPorts[i] {
 			c.PortMasks[i] = 1<<32 - 1

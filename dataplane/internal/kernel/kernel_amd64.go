@@ -48,6 +48,17 @@ func Trust(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 func Reverse4(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 func Reverse6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 
+// ReadKeys4 and ReadKeys6 fill the batch's Keys, for whole packets without extension headers.
+func ReadKeys4(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func ReadKeys6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
+// Classify4 and Classify6 fill its Found, by the classifier at its Table. They need at least one packet.
+func Classify4(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+func Classify6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
+// CountRules fills its Effects, by the outcomes at its Table, and counts. It takes the packets that are just permitted.
+func CountRules(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
+
 // Gather4 and Gather6 fill the batch's Queries for packets whose target is a table.
 func Gather4(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 func Gather6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)

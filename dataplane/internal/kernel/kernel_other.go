@@ -16,4 +16,5 @@ var Open, Untag, Accept4, Accept6, Accept4InTable, Accept6InTable, Accept4ForWal
 	PrefetchFromMember, CountSIDs, CountPolicies, Shift, Replace, Advance, Decap, ShiftInTable, AdvanceInTable,
 	Decap4InTable, Decap6InTable, Wire, WireByVLAN, SwitchFromTunnel, SwitchFromMember, Steer4, Steer6,
 	SteerLowered6, SteerFrame, Transmit4, Transmit6, TransmitLowered6, Pick4, Pick6, PickLowered6,
-	PickWrapped, Reverse4, Reverse6, TransmitServed4, TransmitServed6, TransmitServedLowered6 Kernel
+	PickWrapped, Reverse4, Reverse6, TransmitServed4, TransmitServed6, TransmitServedLowered6,
+	ReadKeys4, ReadKeys6, Classify4, Classify6, CountRules Kernel

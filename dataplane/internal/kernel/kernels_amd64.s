@@ -2201,6 +2201,226 @@ l2:
 	VZEROUPPER
 	RET
 
+// func ReadKeys4(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, BMI, MOVBE
+TEXT ·ReadKeys4(SB), NOSPLIT, $0-32
+	MOVQ    b+0(FP), AX
+	MOVQ    step+8(FP), CX
+	MOVQ    packets+16(FP), BX
+	MOVQ    6552(AX), DX
+	MOVQ    $+0, left+24(FP)
+	TESTQ   BX, BX
+	JZ      l2
+	BLSIQ   BX, SI
+	ADDQ    BX, SI
+	TESTQ   BX, SI
+	JNZ     l1
+	TZCNTQ  BX, DX
+	TZCNTQ  SI, BX
+	PCALIGN $0x40
+
+l3:
+	MOVQ    3392(AX)(DX*8), SI
+	MOVL    (CX)(DX*4), DI
+	TESTL   $0x0000ff3f, 6(SI)
+	JNZ     l4
+	MOVBLZX 9(SI), R8
+	MOVBLZX 1(SI), R9
+	SHLL    $0x0e, R9
+	ANDL    $0x003f0000, R9
+	ORL     R8, R9
+	SUBL    $+20, DI
+	MOVWLZX 32868(AX)(R8*8), R10
+	CMPL    DI, R10
+	JB      l4
+	MOVBLZX 32870(AX)(R8*8), DI
+	MOVBLZX 20(SI)(DI*1), DI
+	MOVBELL 20(SI), R10
+	MOVBLZX 32871(AX)(R8*8), R11
+	ANDL    R11, DI
+	SHLL    $0x08, DI
+	ANDL    32864(AX)(R8*8), R10
+	SHLQ    $0x20, R10
+	ORL     DI, R9
+	ORQ     R10, R9
+	IMUL3Q  $+5, DX, DI
+	MOVQ    R9, 35168(AX)(DI*8)
+	MOVBEQQ 12(SI), SI
+	MOVQ    SI, 35176(AX)(DI*8)
+	INCL    DX
+	CMPL    DX, BX
+	JB      l3
+	VZEROUPPER
+	RET
+
+l4:
+	MOVQ left+24(FP), SI
+	BTSQ DX, SI
+	MOVQ SI, left+24(FP)
+	INCL DX
+	CMPL DX, BX
+	JB   l3
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ  BX, DX
+	MOVQ    3392(AX)(DX*8), SI
+	MOVL    (CX)(DX*4), DI
+	TESTL   $0x0000ff3f, 6(SI)
+	JNZ     l5
+	MOVBLZX 9(SI), R8
+	MOVBLZX 1(SI), R9
+	SHLL    $0x0e, R9
+	ANDL    $0x003f0000, R9
+	ORL     R8, R9
+	SUBL    $+20, DI
+	MOVWLZX 32868(AX)(R8*8), R10
+	CMPL    DI, R10
+	JB      l5
+	MOVBLZX 32870(AX)(R8*8), DI
+	MOVBLZX 20(SI)(DI*1), DI
+	MOVBELL 20(SI), R10
+	MOVBLZX 32871(AX)(R8*8), R11
+	ANDL    R11, DI
+	SHLL    $0x08, DI
+	ANDL    32864(AX)(R8*8), R10
+	SHLQ    $0x20, R10
+	ORL     DI, R9
+	ORQ     R10, R9
+	IMUL3Q  $+5, DX, DX
+	MOVQ    R9, 35168(AX)(DX*8)
+	MOVBEQQ 12(SI), SI
+	MOVQ    SI, 35176(AX)(DX*8)
+	LEAQ    -1(BX), DX
+	ANDQ    DX, BX
+	JNZ     l1
+	VZEROUPPER
+	RET
+
+l5:
+	MOVQ left+24(FP), SI
+	BTSQ DX, SI
+	MOVQ SI, left+24(FP)
+	LEAQ -1(BX), DX
+	ANDQ DX, BX
+	JNZ  l1
+	VZEROUPPER
+	RET
+
+l2:
+	VZEROUPPER
+	RET
+
+// func Classify4(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, AVX2, BMI, BMI2, CMOV
+TEXT ·Classify4(SB), NOSPLIT, $8-32
+	MOVQ         b+0(FP), AX
+	MOVQ         step+8(FP), CX
+	MOVQ         packets+16(FP), CX
+	MOVQ         6552(AX), CX
+	MOVQ         $+0, left+24(FP)
+	MOVL         6580(AX), DX
+	LEAQ         (CX)(DX*1), SI
+	MOVL         16(SI), CX
+	VMOVD        CX, X0
+	VPBROADCASTD X0, Y0
+	VMOVDQU      Y0, 37728(AX)
+	VMOVDQU      Y0, 37760(AX)
+	VMOVDQU      Y0, 37792(AX)
+	VMOVDQU      Y0, 37824(AX)
+	VMOVDQU      Y0, 37856(AX)
+	VMOVDQU      Y0, 37888(AX)
+	VMOVDQU      Y0, 37920(AX)
+	VMOVDQU      Y0, 37952(AX)
+	LEAQ         24(SI), R8
+	MOVL         (SI), CX
+	MOVQ         CX, (SP)
+
+l1:
+	DECQ    (SP)
+	JS      l2
+	MOVL    40(R8), R9
+	ADDQ    SI, R9
+	MOVQ    48(R8), R10
+	MOVQ    packets+16(FP), CX
+	XORL    DI, DI
+	PCALIGN $0x40
+
+l3:
+	TZCNTQ  CX, BX
+	IMUL3Q  $+5, BX, DX
+	MOVQ    35176(AX)(DX*8), R11
+	ANDQ    8(R8), R11
+	MOVQ    35168(AX)(DX*8), DX
+	ANDQ    (R8), DX
+	XORQ    32848(AX), R11
+	XORQ    32856(AX), DX
+	MULXQ   R11, DX, R11
+	XORQ    DX, R11
+	SHRXQ   R10, R11, DX
+	MOVL    4(R9)(DX*8), R12
+	MOVL    44(R8), R13
+	SHLL    $0x06, R12
+	ORL     BX, R12
+	MOVL    R12, 38240(AX)(DI*4)
+	SUBL    37728(AX)(BX*4), R13
+	SHRL    $0x1f, R13
+	SHRXL   R11, (R9)(DX*8), R11
+	ANDL    R13, R11
+	ADDL    R11, DI
+	LEAQ    -1(CX), DX
+	ANDQ    DX, CX
+	JNZ     l3
+	MOVL    12(SI), CX
+	ADDQ    SI, CX
+	MOVL    4(SI), DX
+	ADDQ    SI, DX
+	MOVL    $0x00000000, R9
+	TESTL   DI, DI
+	JZ      l5
+	PCALIGN $0x40
+
+l4:
+	MOVL     38240(AX)(R9*4), R10
+	MOVL     R10, BX
+	ANDL     $+63, BX
+	MOVL     R10, R11
+	SHRL     $0x06, R11
+	ADDL     $+64, R10
+	MOVL     R10, 38240(AX)(DI*4)
+	MOVL     (CX)(R11*4), R10
+	IMUL3Q   $+5, BX, R12
+	RORXQ    $0x3b, R10, R13
+	VMOVDQU  35168(AX)(R12*8), X0
+	VPSUBW   (DX)(R13*1), X0, X0
+	VMOVDQU  16(DX)(R13*1), X2
+	VPSUBUSW X2, X0, X1
+	VPAND    X2, X0, X0
+	VPBLENDD $0x02, X1, X0, X0
+	MOVL     37728(AX)(BX*4), R12
+	VPTEST   X0, X0
+	CMOVLNE  R12, R10
+	CMPL     R10, R12
+	CMOVLCS  R10, R12
+	MOVL     R12, 37728(AX)(BX*4)
+	CMPL     4(CX)(R11*4), R12
+	ADCL     $+0, DI
+	MOVBLZX  DI, DI
+	INCL     R9
+	MOVBLZX  R9, R9
+	CMPL     R9, DI
+	JNE      l4
+
+l5:
+	ADDQ $+56, R8
+	JMP  l1
+
+l2:
+	VZEROUPPER
+	RET
+
 // func Reverse6(b uintptr, step uintptr, packets uint64) (left uint64)
 // Requires: AVX, BMI, BMI2, CMOV, LZCNT, MOVBE
 TEXT ·Reverse6(SB), NOSPLIT, $0-32
@@ -2346,6 +2566,348 @@ l9:
 	RET
 
 l2:
+	VZEROUPPER
+	RET
+
+// func ReadKeys6(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, BMI, MOVBE
+TEXT ·ReadKeys6(SB), NOSPLIT, $0-32
+	MOVQ    b+0(FP), AX
+	MOVQ    step+8(FP), CX
+	MOVQ    packets+16(FP), BX
+	MOVQ    6552(AX), DX
+	MOVQ    $+0, left+24(FP)
+	TESTQ   BX, BX
+	JZ      l2
+	BLSIQ   BX, SI
+	ADDQ    BX, SI
+	TESTQ   BX, SI
+	JNZ     l1
+	TZCNTQ  BX, DX
+	TZCNTQ  SI, BX
+	PCALIGN $0x40
+
+l3:
+	MOVQ    3392(AX)(DX*8), SI
+	MOVL    (CX)(DX*4), DI
+	MOVBLZX 6(SI), R8
+	CMPB    34912(AX)(R8*1), $0x00
+	JNE     l4
+	MOVBELL (SI), R9
+	SHRL    $0x06, R9
+	ANDL    $0x003f0000, R9
+	ORL     R8, R9
+	SUBL    $+40, DI
+	MOVWLZX 32868(AX)(R8*8), R10
+	CMPL    DI, R10
+	JB      l4
+	MOVBLZX 32870(AX)(R8*8), DI
+	MOVBLZX 40(SI)(DI*1), DI
+	MOVBELL 40(SI), R10
+	MOVBLZX 32871(AX)(R8*8), R11
+	ANDL    R11, DI
+	SHLL    $0x08, DI
+	ANDL    32864(AX)(R8*8), R10
+	SHLQ    $0x20, R10
+	ORL     DI, R9
+	ORQ     R10, R9
+	IMUL3Q  $+5, DX, DI
+	MOVQ    R9, 35168(AX)(DI*8)
+	MOVBEQQ 8(SI), R8
+	MOVQ    R8, 35176(AX)(DI*8)
+	MOVBEQQ 16(SI), R8
+	MOVQ    R8, 35184(AX)(DI*8)
+	MOVBEQQ 24(SI), R8
+	MOVQ    R8, 35192(AX)(DI*8)
+	MOVBEQQ 32(SI), SI
+	MOVQ    SI, 35200(AX)(DI*8)
+	INCL    DX
+	CMPL    DX, BX
+	JB      l3
+	VZEROUPPER
+	RET
+
+l4:
+	MOVQ left+24(FP), SI
+	BTSQ DX, SI
+	MOVQ SI, left+24(FP)
+	INCL DX
+	CMPL DX, BX
+	JB   l3
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ  BX, DX
+	MOVQ    3392(AX)(DX*8), SI
+	MOVL    (CX)(DX*4), DI
+	MOVBLZX 6(SI), R8
+	CMPB    34912(AX)(R8*1), $0x00
+	JNE     l5
+	MOVBELL (SI), R9
+	SHRL    $0x06, R9
+	ANDL    $0x003f0000, R9
+	ORL     R8, R9
+	SUBL    $+40, DI
+	MOVWLZX 32868(AX)(R8*8), R10
+	CMPL    DI, R10
+	JB      l5
+	MOVBLZX 32870(AX)(R8*8), DI
+	MOVBLZX 40(SI)(DI*1), DI
+	MOVBELL 40(SI), R10
+	MOVBLZX 32871(AX)(R8*8), R11
+	ANDL    R11, DI
+	SHLL    $0x08, DI
+	ANDL    32864(AX)(R8*8), R10
+	SHLQ    $0x20, R10
+	ORL     DI, R9
+	ORQ     R10, R9
+	IMUL3Q  $+5, DX, DX
+	MOVQ    R9, 35168(AX)(DX*8)
+	MOVBEQQ 8(SI), DI
+	MOVQ    DI, 35176(AX)(DX*8)
+	MOVBEQQ 16(SI), DI
+	MOVQ    DI, 35184(AX)(DX*8)
+	MOVBEQQ 24(SI), DI
+	MOVQ    DI, 35192(AX)(DX*8)
+	MOVBEQQ 32(SI), SI
+	MOVQ    SI, 35200(AX)(DX*8)
+	LEAQ    -1(BX), DX
+	ANDQ    DX, BX
+	JNZ     l1
+	VZEROUPPER
+	RET
+
+l5:
+	MOVQ left+24(FP), SI
+	BTSQ DX, SI
+	MOVQ SI, left+24(FP)
+	LEAQ -1(BX), DX
+	ANDQ DX, BX
+	JNZ  l1
+	VZEROUPPER
+	RET
+
+l2:
+	VZEROUPPER
+	RET
+
+// func Classify6(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, AVX2, BMI, BMI2, CMOV
+TEXT ·Classify6(SB), NOSPLIT, $8-32
+	MOVQ         b+0(FP), AX
+	MOVQ         step+8(FP), CX
+	MOVQ         packets+16(FP), CX
+	MOVQ         6552(AX), CX
+	MOVQ         $+0, left+24(FP)
+	MOVL         6580(AX), DX
+	LEAQ         (CX)(DX*1), SI
+	MOVL         16(SI), CX
+	VMOVD        CX, X0
+	VPBROADCASTD X0, Y0
+	VMOVDQU      Y0, 37728(AX)
+	VMOVDQU      Y0, 37760(AX)
+	VMOVDQU      Y0, 37792(AX)
+	VMOVDQU      Y0, 37824(AX)
+	VMOVDQU      Y0, 37856(AX)
+	VMOVDQU      Y0, 37888(AX)
+	VMOVDQU      Y0, 37920(AX)
+	VMOVDQU      Y0, 37952(AX)
+	LEAQ         24(SI), R8
+	MOVL         (SI), CX
+	MOVQ         CX, (SP)
+
+l1:
+	DECQ    (SP)
+	JS      l2
+	MOVL    40(R8), R9
+	ADDQ    SI, R9
+	MOVQ    48(R8), R10
+	MOVQ    packets+16(FP), CX
+	XORL    DI, DI
+	PCALIGN $0x40
+
+l3:
+	TZCNTQ  CX, BX
+	IMUL3Q  $+5, BX, R11
+	MOVQ    35176(AX)(R11*8), R12
+	ANDQ    8(R8), R12
+	MOVQ    35184(AX)(R11*8), DX
+	ANDQ    16(R8), DX
+	XORQ    32848(AX), R12
+	XORQ    32856(AX), DX
+	MULXQ   R12, DX, R12
+	XORQ    DX, R12
+	MOVQ    35192(AX)(R11*8), R13
+	ANDQ    24(R8), R13
+	MOVQ    35200(AX)(R11*8), DX
+	ANDQ    32(R8), DX
+	XORQ    32848(AX), R13
+	XORQ    32856(AX), DX
+	MULXQ   R13, DX, R13
+	XORQ    DX, R13
+	ROLQ    $0x17, R13
+	ADDQ    R13, R12
+	MOVQ    35168(AX)(R11*8), DX
+	ANDQ    (R8), DX
+	XORQ    32848(AX), R12
+	XORQ    32856(AX), DX
+	MULXQ   R12, DX, R12
+	XORQ    DX, R12
+	SHRXQ   R10, R12, DX
+	MOVL    4(R9)(DX*8), R11
+	MOVL    44(R8), R13
+	SHLL    $0x06, R11
+	ORL     BX, R11
+	MOVL    R11, 38240(AX)(DI*4)
+	SUBL    37728(AX)(BX*4), R13
+	SHRL    $0x1f, R13
+	SHRXL   R12, (R9)(DX*8), R12
+	ANDL    R13, R12
+	ADDL    R12, DI
+	LEAQ    -1(CX), DX
+	ANDQ    DX, CX
+	JNZ     l3
+	MOVL    12(SI), CX
+	ADDQ    SI, CX
+	MOVL    4(SI), DX
+	ADDQ    SI, DX
+	MOVL    $0x00000000, R9
+	TESTL   DI, DI
+	JZ      l5
+	PCALIGN $0x40
+
+l4:
+	MOVL     38240(AX)(R9*4), R10
+	MOVL     R10, BX
+	ANDL     $+63, BX
+	MOVL     R10, R11
+	SHRL     $0x06, R11
+	ADDL     $+64, R10
+	MOVL     R10, 38240(AX)(DI*4)
+	MOVL     (CX)(R11*4), R10
+	IMUL3Q   $+5, BX, R12
+	RORXQ    $0x3b, R10, R13
+	VMOVDQU  35168(AX)(R12*8), X0
+	VPSUBW   (DX)(R13*1), X0, X0
+	VMOVDQU  16(DX)(R13*1), X2
+	VPSUBUSW X2, X0, X1
+	VPAND    X2, X0, X0
+	VPBLENDD $0x02, X1, X0, X0
+	MOVL     37728(AX)(BX*4), R14
+	MOVL     8(SI), R15
+	ADDQ     SI, R15
+	VMOVDQU  35176(AX)(R12*8), Y1
+	VPXOR    (R15)(R13*2), Y1, Y1
+	VPTEST   32(R15)(R13*2), Y1
+	CMOVLNE  R14, R10
+	VPTEST   X0, X0
+	CMOVLNE  R14, R10
+	CMPL     R10, R14
+	CMOVLCS  R10, R14
+	MOVL     R14, 37728(AX)(BX*4)
+	CMPL     4(CX)(R11*4), R14
+	ADCL     $+0, DI
+	MOVBLZX  DI, DI
+	INCL     R9
+	MOVBLZX  R9, R9
+	CMPL     R9, DI
+	JNE      l4
+
+l5:
+	ADDQ $+56, R8
+	JMP  l1
+
+l2:
+	VZEROUPPER
+	RET
+
+// func CountRules(b uintptr, step uintptr, packets uint64) (left uint64)
+// Requires: AVX, BMI, CMOV
+TEXT ·CountRules(SB), NOSPLIT, $0-32
+	MOVQ    b+0(FP), AX
+	MOVQ    step+8(FP), CX
+	MOVQ    packets+16(FP), BX
+	MOVQ    6552(AX), DX
+	MOVQ    $+0, left+24(FP)
+	MOVL    6580(AX), SI
+	LEAQ    (DX)(SI*1), SI
+	MOVL    $0x00000000, DI
+	TESTQ   BX, BX
+	JZ      l2
+	BLSIQ   BX, R8
+	ADDQ    BX, R8
+	TESTQ   BX, R8
+	JNZ     l1
+	TZCNTQ  BX, DX
+	TZCNTQ  R8, BX
+	PCALIGN $0x40
+
+l3:
+	MOVL    37728(AX)(DX*4), R8
+	MOVL    (CX)(DX*4), R9
+	MOVL    (SI)(R8*8), R10
+	SHLL    $0x04, R10
+	ADDQ    6560(AX), R10
+	INCQ    (R10)
+	ADDQ    R9, 8(R10)
+	MOVL    4(SI)(R8*8), R8
+	MOVQ    DI, R9
+	MOVL    R8, 37984(AX)(DX*4)
+	BTSQ    DX, R9
+	CMPL    R8, $+0
+	CMOVQNE R9, DI
+	INCL    DX
+	CMPL    DX, BX
+	JB      l3
+	MOVQ    DI, left+24(FP)
+	VZEROUPPER
+	RET
+	MOVQ left+24(FP), R8
+	BTSQ DX, R8
+	MOVQ R8, left+24(FP)
+	INCL DX
+	CMPL DX, BX
+	JB   l3
+	MOVQ DI, left+24(FP)
+	VZEROUPPER
+	RET
+	PCALIGN $0x40
+
+l1:
+	TZCNTQ  BX, DX
+	MOVL    37728(AX)(DX*4), R8
+	MOVL    (CX)(DX*4), R9
+	MOVL    (SI)(R8*8), R10
+	SHLL    $0x04, R10
+	ADDQ    6560(AX), R10
+	INCQ    (R10)
+	ADDQ    R9, 8(R10)
+	MOVL    4(SI)(R8*8), R8
+	MOVQ    DI, R9
+	MOVL    R8, 37984(AX)(DX*4)
+	BTSQ    DX, R9
+	CMPL    R8, $+0
+	CMOVQNE R9, DI
+	LEAQ    -1(BX), DX
+	ANDQ    DX, BX
+	JNZ     l1
+	MOVQ    DI, left+24(FP)
+	VZEROUPPER
+	RET
+	MOVQ left+24(FP), R8
+	BTSQ DX, R8
+	MOVQ R8, left+24(FP)
+	LEAQ -1(BX), DX
+	ANDQ DX, BX
+	JNZ  l1
+	MOVQ DI, left+24(FP)
+	VZEROUPPER
+	RET
+
+l2:
+	MOVQ DI, left+24(FP)
 	VZEROUPPER
 	RET
 
@@ -8375,7 +8937,7 @@ l4:
 
 l5:
 	CMPL R12, $+1
-	JNE  l4
+	JNE  l8
 	SHRQ $0x20, R12
 	MOVQ 2880(AX)(SI*8), R13
 	LEAQ -18(R8), R14
@@ -8387,9 +8949,9 @@ l5:
 	CMPL R15, $0xfffe0000
 	JAE  l4
 	CMPL R9, $+42
-	JB   l9
+	JB   l10
 
-l8:
+l9:
 	ADDL $+65535, R15
 	MOVL R15, 8(R8)
 	MOVQ R11, -18(R8)
@@ -8427,7 +8989,63 @@ l7:
 	MOVL    $0x0000002e, R9
 	JMP     l6
 
-l9:
+l8:
+	MOVL  R12, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l4
+	RORXL $0x10, R12, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l11
+	ADDL  $0x07a80000, R13
+
+l11:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R12
+	SHLQ   $0x20, R12
+	ORQ    R13, R12
+	MOVQ   2880(AX)(SI*8), R13
+	LEAQ   -22(R8), R14
+	SUBQ   (R13), R14
+	JS     l4
+	MOVL   8(R8), R15
+	CMPB   R15, $0x01
+	JBE    l4
+	CMPL   R15, $0xfffe0000
+	JAE    l4
+	CMPL   R9, $+38
+	JB     l13
+
+l12:
+	ADDL $+65535, R15
+	MOVL R15, 8(R8)
+	MOVQ R11, -22(R8)
+	MOVQ 6(DX)(R10*1), R11
+	MOVQ R11, -16(R8)
+	MOVQ R12, -10(R8)
+	MOVW $0x0008, -2(R8)
+	SHRQ $0x30, R11
+	MOVB R11, 5440(AX)(SI*1)
+	ADDL $+22, R9
+	MOVL 22(DX)(R10*1), R8
+	SHLL $0x04, R8
+	ADDQ 6560(AX), R8
+	INCQ 655360(R8)
+	ADDQ R9, 655368(R8)
+	MOVW R14, 16(R13)
+	MOVL R9, 36(R13)
+	MOVW R9, 40(R13)
+	ADDQ R9, DI
+	INCL SI
+	CMPL SI, BX
+	JB   l3
+	MOVQ DI, 6536(AX)
+	VZEROUPPER
+	RET
+
+l10:
 	MOVWLZX 54(R13), BP
 	ADDQ    (R13), BP
 	SUBQ    R8, BP
@@ -8436,7 +9054,18 @@ l9:
 	VPXOR   Y15, Y15, Y15
 	VMOVDQU Y15, (R8)(R9*1)
 	MOVL    $0x0000002a, R9
-	JMP     l8
+	JMP     l9
+
+l13:
+	MOVWLZX 54(R13), BP
+	ADDQ    (R13), BP
+	SUBQ    R8, BP
+	CMPL    BP, $+70
+	JB      l4
+	VPXOR   Y15, Y15, Y15
+	VMOVDQU Y15, (R8)(R9*1)
+	MOVL    $0x00000026, R9
+	JMP     l12
 	PCALIGN $0x40
 
 l1:
@@ -8447,23 +9076,23 @@ l1:
 	MOVQ   -2(DX)(R10*1), R11
 	RORXQ  $0x30, R11, R12
 	CMPW   R9, R12
-	JA     l10
+	JA     l14
 	MOVQ   14(DX)(R10*1), R12
 	ANDQ   $-7, R12
 	TESTL  R12, R12
-	JNZ    l11
+	JNZ    l15
 	MOVQ   2880(AX)(SI*8), R12
 	LEAQ   -14(R8), R13
 	SUBQ   (R12), R13
 	MOVL   8(R8), R14
 	CMPB   R14, $0x01
-	JBE    l10
+	JBE    l14
 	CMPL   R14, $0xfffe0000
-	JAE    l10
+	JAE    l14
 	CMPL   R9, $+46
-	JB     l13
+	JB     l17
 
-l12:
+l16:
 	ADDL $+65535, R14
 	MOVL R14, 8(R8)
 	MOVQ R11, -14(R8)
@@ -8484,7 +9113,7 @@ l12:
 	VZEROUPPER
 	RET
 
-l10:
+l14:
 	MOVQ left+24(FP), R8
 	BTSQ SI, R8
 	MOVQ R8, left+24(FP)
@@ -8495,23 +9124,23 @@ l10:
 	VZEROUPPER
 	RET
 
-l11:
+l15:
 	CMPL R12, $+1
-	JNE  l10
+	JNE  l18
 	SHRQ $0x20, R12
 	MOVQ 2880(AX)(SI*8), R13
 	LEAQ -18(R8), R14
 	SUBQ (R13), R14
-	JS   l10
+	JS   l14
 	MOVL 8(R8), R15
 	CMPB R15, $0x01
-	JBE  l10
+	JBE  l14
 	CMPL R15, $0xfffe0000
-	JAE  l10
+	JAE  l14
 	CMPL R9, $+42
-	JB   l15
+	JB   l20
 
-l14:
+l19:
 	ADDL $+65535, R15
 	MOVL R15, 8(R8)
 	MOVQ R11, -18(R8)
@@ -8538,27 +9167,94 @@ l14:
 	VZEROUPPER
 	RET
 
-l13:
+l17:
 	MOVWLZX 54(R12), R15
 	ADDQ    (R12), R15
 	SUBQ    R8, R15
 	CMPL    R15, $+78
-	JB      l10
+	JB      l14
 	VPXOR   Y15, Y15, Y15
 	VMOVDQU Y15, (R8)(R9*1)
 	MOVL    $0x0000002e, R9
-	JMP     l12
+	JMP     l16
 
-l15:
+l18:
+	MOVL  R12, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l14
+	RORXL $0x10, R12, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l21
+	ADDL  $0x07a80000, R13
+
+l21:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R12
+	SHLQ   $0x20, R12
+	ORQ    R13, R12
+	MOVQ   2880(AX)(SI*8), R13
+	LEAQ   -22(R8), R14
+	SUBQ   (R13), R14
+	JS     l14
+	MOVL   8(R8), R15
+	CMPB   R15, $0x01
+	JBE    l14
+	CMPL   R15, $0xfffe0000
+	JAE    l14
+	CMPL   R9, $+38
+	JB     l23
+
+l22:
+	ADDL $+65535, R15
+	MOVL R15, 8(R8)
+	MOVQ R11, -22(R8)
+	MOVQ 6(DX)(R10*1), R11
+	MOVQ R11, -16(R8)
+	MOVQ R12, -10(R8)
+	MOVW $0x0008, -2(R8)
+	SHRQ $0x30, R11
+	MOVB R11, 5440(AX)(SI*1)
+	ADDL $+22, R9
+	MOVL 22(DX)(R10*1), SI
+	SHLL $0x04, SI
+	ADDQ 6560(AX), SI
+	INCQ 655360(SI)
+	ADDQ R9, 655368(SI)
+	MOVW R14, 16(R13)
+	MOVL R9, 36(R13)
+	MOVW R9, 40(R13)
+	ADDQ R9, DI
+	LEAQ -1(BX), SI
+	ANDQ SI, BX
+	JNZ  l1
+	MOVQ DI, 6536(AX)
+	VZEROUPPER
+	RET
+
+l20:
 	MOVWLZX 54(R13), BP
 	ADDQ    (R13), BP
 	SUBQ    R8, BP
 	CMPL    BP, $+74
-	JB      l10
+	JB      l14
 	VPXOR   Y15, Y15, Y15
 	VMOVDQU Y15, (R8)(R9*1)
 	MOVL    $0x0000002a, R9
-	JMP     l14
+	JMP     l19
+
+l23:
+	MOVWLZX 54(R13), BP
+	ADDQ    (R13), BP
+	SUBQ    R8, BP
+	CMPL    BP, $+70
+	JB      l14
+	VPXOR   Y15, Y15, Y15
+	VMOVDQU Y15, (R8)(R9*1)
+	MOVL    $0x00000026, R9
+	JMP     l22
 
 l2:
 	MOVQ DI, 6536(AX)
@@ -9801,7 +10497,7 @@ l4:
 
 l5:
 	CMPL R12, $+1
-	JNE  l4
+	JNE  l6
 	SHRQ $0x20, R12
 	MOVQ 2880(AX)(SI*8), R13
 	LEAQ -18(R8), R14
@@ -9833,6 +10529,54 @@ l5:
 	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
+
+l6:
+	MOVL  R12, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l4
+	RORXL $0x10, R12, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l7
+	ADDL  $0x07a80000, R13
+
+l7:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R12
+	SHLQ   $0x20, R12
+	ORQ    R13, R12
+	MOVQ   2880(AX)(SI*8), R13
+	LEAQ   -22(R8), R14
+	SUBQ   (R13), R14
+	JS     l4
+	CMPB   7(R8), $0x01
+	JBE    l4
+	DECB   7(R8)
+	MOVQ   R11, -22(R8)
+	MOVQ   6(DX)(R10*1), R11
+	MOVQ   R11, -16(R8)
+	MOVQ   R12, -10(R8)
+	MOVW   $0xdd86, -2(R8)
+	SHRQ   $0x30, R11
+	MOVB   R11, 5440(AX)(SI*1)
+	ADDL   $+22, R9
+	MOVL   22(DX)(R10*1), R8
+	SHLL   $0x04, R8
+	ADDQ   6560(AX), R8
+	INCQ   655360(R8)
+	ADDQ   R9, 655368(R8)
+	MOVW   R14, 16(R13)
+	MOVL   R9, 36(R13)
+	MOVW   R9, 40(R13)
+	ADDQ   R9, DI
+	INCL   SI
+	CMPL   SI, BX
+	JB     l3
+	MOVQ   DI, 6536(AX)
+	VZEROUPPER
+	RET
 	PCALIGN $0x40
 
 l1:
@@ -9843,16 +10587,16 @@ l1:
 	MOVQ   -2(DX)(R10*1), R11
 	RORXQ  $0x30, R11, R12
 	CMPW   R9, R12
-	JA     l6
+	JA     l8
 	MOVQ   14(DX)(R10*1), R12
 	ANDQ   $-7, R12
 	TESTL  R12, R12
-	JNZ    l7
+	JNZ    l9
 	MOVQ   2880(AX)(SI*8), R12
 	LEAQ   -14(R8), R13
 	SUBQ   (R12), R13
 	CMPB   7(R8), $0x01
-	JBE    l6
+	JBE    l8
 	DECB   7(R8)
 	MOVQ   R11, -14(R8)
 	MOVQ   6(DX)(R10*1), R10
@@ -9872,7 +10616,7 @@ l1:
 	VZEROUPPER
 	RET
 
-l6:
+l8:
 	MOVQ left+24(FP), R8
 	BTSQ SI, R8
 	MOVQ R8, left+24(FP)
@@ -9883,16 +10627,16 @@ l6:
 	VZEROUPPER
 	RET
 
-l7:
+l9:
 	CMPL R12, $+1
-	JNE  l6
+	JNE  l10
 	SHRQ $0x20, R12
 	MOVQ 2880(AX)(SI*8), R13
 	LEAQ -18(R8), R14
 	SUBQ (R13), R14
-	JS   l6
+	JS   l8
 	CMPB 7(R8), $0x01
-	JBE  l6
+	JBE  l8
 	DECB 7(R8)
 	MOVQ R11, -18(R8)
 	MOVQ 6(DX)(R10*1), R11
@@ -9915,6 +10659,54 @@ l7:
 	ANDQ SI, BX
 	JNZ  l1
 	MOVQ DI, 6536(AX)
+	VZEROUPPER
+	RET
+
+l10:
+	MOVL  R12, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l8
+	RORXL $0x10, R12, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l11
+	ADDL  $0x07a80000, R13
+
+l11:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R12
+	SHLQ   $0x20, R12
+	ORQ    R13, R12
+	MOVQ   2880(AX)(SI*8), R13
+	LEAQ   -22(R8), R14
+	SUBQ   (R13), R14
+	JS     l8
+	CMPB   7(R8), $0x01
+	JBE    l8
+	DECB   7(R8)
+	MOVQ   R11, -22(R8)
+	MOVQ   6(DX)(R10*1), R11
+	MOVQ   R11, -16(R8)
+	MOVQ   R12, -10(R8)
+	MOVW   $0xdd86, -2(R8)
+	SHRQ   $0x30, R11
+	MOVB   R11, 5440(AX)(SI*1)
+	ADDL   $+22, R9
+	MOVL   22(DX)(R10*1), SI
+	SHLL   $0x04, SI
+	ADDQ   6560(AX), SI
+	INCQ   655360(SI)
+	ADDQ   R9, 655368(SI)
+	MOVW   R14, 16(R13)
+	MOVL   R9, 36(R13)
+	MOVW   R9, 40(R13)
+	ADDQ   R9, DI
+	LEAQ   -1(BX), SI
+	ANDQ   SI, BX
+	JNZ    l1
+	MOVQ   DI, 6536(AX)
 	VZEROUPPER
 	RET
 
@@ -11080,7 +11872,7 @@ l4:
 
 l5:
 	CMPL R12, $+1
-	JNE  l4
+	JNE  l6
 	SHRQ $0x20, R12
 	MOVQ 2880(AX)(SI*8), R13
 	LEAQ -18(R8), R14
@@ -11109,6 +11901,51 @@ l5:
 	MOVQ DI, 6536(AX)
 	VZEROUPPER
 	RET
+
+l6:
+	MOVL  R12, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l4
+	RORXL $0x10, R12, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l7
+	ADDL  $0x07a80000, R13
+
+l7:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R12
+	SHLQ   $0x20, R12
+	ORQ    R13, R12
+	MOVQ   2880(AX)(SI*8), R13
+	LEAQ   -22(R8), R14
+	SUBQ   (R13), R14
+	JS     l4
+	MOVQ   R11, -22(R8)
+	MOVQ   6(DX)(R10*1), R11
+	MOVQ   R11, -16(R8)
+	MOVQ   R12, -10(R8)
+	MOVW   $0xdd86, -2(R8)
+	SHRQ   $0x30, R11
+	MOVB   R11, 5440(AX)(SI*1)
+	ADDL   $+22, R9
+	MOVL   22(DX)(R10*1), R8
+	SHLL   $0x04, R8
+	ADDQ   6560(AX), R8
+	INCQ   655360(R8)
+	ADDQ   R9, 655368(R8)
+	MOVW   R14, 16(R13)
+	MOVL   R9, 36(R13)
+	MOVW   R9, 40(R13)
+	ADDQ   R9, DI
+	INCL   SI
+	CMPL   SI, BX
+	JB     l3
+	MOVQ   DI, 6536(AX)
+	VZEROUPPER
+	RET
 	PCALIGN $0x40
 
 l1:
@@ -11119,11 +11956,11 @@ l1:
 	MOVQ   -2(DX)(R10*1), R11
 	RORXQ  $0x30, R11, R12
 	CMPW   R9, R12
-	JA     l6
+	JA     l8
 	MOVQ   14(DX)(R10*1), R12
 	ANDQ   $-7, R12
 	TESTL  R12, R12
-	JNZ    l7
+	JNZ    l9
 	MOVQ   2880(AX)(SI*8), R12
 	LEAQ   -14(R8), R13
 	SUBQ   (R12), R13
@@ -11145,7 +11982,7 @@ l1:
 	VZEROUPPER
 	RET
 
-l6:
+l8:
 	MOVQ left+24(FP), R8
 	BTSQ SI, R8
 	MOVQ R8, left+24(FP)
@@ -11156,14 +11993,14 @@ l6:
 	VZEROUPPER
 	RET
 
-l7:
+l9:
 	CMPL R12, $+1
-	JNE  l6
+	JNE  l10
 	SHRQ $0x20, R12
 	MOVQ 2880(AX)(SI*8), R13
 	LEAQ -18(R8), R14
 	SUBQ (R13), R14
-	JS   l6
+	JS   l8
 	MOVQ R11, -18(R8)
 	MOVQ 6(DX)(R10*1), R11
 	MOVQ R11, -12(R8)
@@ -11185,6 +12022,51 @@ l7:
 	ANDQ SI, BX
 	JNZ  l1
 	MOVQ DI, 6536(AX)
+	VZEROUPPER
+	RET
+
+l10:
+	MOVL  R12, R13
+	ANDL  $0xe000ffff, R13
+	CMPL  R13, $+1
+	JNE   l8
+	RORXL $0x10, R12, R13
+	ANDL  $0x00001fff, R13
+	BTRL  $0x0c, R13
+	JCC   l11
+	ADDL  $0x07a80000, R13
+
+l11:
+	ADDL   $0x81000000, R13
+	BSWAPL R13
+	SHRQ   $0x20, R12
+	SHLQ   $0x20, R12
+	ORQ    R13, R12
+	MOVQ   2880(AX)(SI*8), R13
+	LEAQ   -22(R8), R14
+	SUBQ   (R13), R14
+	JS     l8
+	MOVQ   R11, -22(R8)
+	MOVQ   6(DX)(R10*1), R11
+	MOVQ   R11, -16(R8)
+	MOVQ   R12, -10(R8)
+	MOVW   $0xdd86, -2(R8)
+	SHRQ   $0x30, R11
+	MOVB   R11, 5440(AX)(SI*1)
+	ADDL   $+22, R9
+	MOVL   22(DX)(R10*1), SI
+	SHLL   $0x04, SI
+	ADDQ   6560(AX), SI
+	INCQ   655360(SI)
+	ADDQ   R9, 655368(SI)
+	MOVW   R14, 16(R13)
+	MOVL   R9, 36(R13)
+	MOVW   R9, 40(R13)
+	ADDQ   R9, DI
+	LEAQ   -1(BX), SI
+	ANDQ   SI, BX
+	JNZ    l1
+	MOVQ   DI, 6536(AX)
 	VZEROUPPER
 	RET
 

@@ -30,7 +30,7 @@ func Build(patterns []Pattern, kind Kind) Block {
 	groups := partition(patterns[:last], kind.isIPv6())
 	slices.SortFunc(groups, func(a, b group) int { return cmp.Compare(a.members[0], b.members[0]) })
 
-	block := make(Block, (unsafe.Sizeof(Classifier{})+uintptr(len(groups))*unsafe.Sizeof(table{}))/8)
+	block := make(Block, (unsafe.Sizeof(Classifier{})+uintptr(len(groups))*unsafe.Sizeof(Table{}))/8)
 	header := Classifier{tables: uint32(len(groups)), last: last}
 	var links []uint32
 	for n, g := range groups {
@@ -44,27 +44,27 @@ func Build(patterns []Pattern, kind Kind) Block {
 		}
 		header.longest += uint32(longest)
 		offset, shift := add(&block, buckets), uint64(64-bits.Len(uint(len(buckets)-1)))
-		*block.Classifier().table(uint32(n)) = table{mask: g.mask, buckets: offset, first: g.members[0], shift: shift}
+		*block.Classifier().table(uint32(n)) = Table{mask: g.mask, buckets: offset, first: g.members[0], shift: shift}
 	}
-	entries, rests := make([]entry, last), make([]rest, last)
+	entries, prefixes := make([]Entry, last), make([]Prefixes, last)
 	for n, p := range patterns[:last] {
-		entries[n] = entry{value: p.value.Addresses[0], mask: p.mask.Addresses[0],
-			traits: uint32(p.value.Transport), traitsMask: uint32(p.mask.Transport)}
-		for side, ports := range p.ports {
-			entries[n].ports[side] = portSpan{ports.First, ports.Last - ports.First}
+		source, destination := p.ports[0], p.ports[1]
+		entries[n] = Entry{
+			fields{uint32(p.value.Transport), destination.First, source.First, p.value.Addresses[0]},
+			fields{uint32(p.mask.Transport), destination.Last - destination.First, source.Last - source.First, p.mask.Addresses[0]},
 		}
-		rests[n] = rest{[3]uint64(p.value.Addresses[1:]), [3]uint64(p.mask.Addresses[1:])}
+		prefixes[n] = Prefixes{p.value.Addresses, p.mask.Addresses}
 	}
 	header.links, header.entries = add(&block, links), add(&block, entries)
 	if kind.isIPv6() {
-		header.rests = add(&block, rests)
+		header.prefixes = add(&block, prefixes)
 	}
 	*block.Classifier() = header
 	return block
 }
 
 // fill returns the entries of each bucket, and the buckets without their links. At most half are used.
-func (g *group) fill(patterns []Pattern, ipv6 bool) (chains [][]uint32, buckets []bucket) {
+func (g *group) fill(patterns []Pattern, ipv6 bool) (chains [][]uint32, buckets []Bucket) {
 	var hashes []uint64
 	distinct := map[uint64]bool{}
 	for _, n := range g.members {
@@ -73,7 +73,7 @@ func (g *group) fill(patterns []Pattern, ipv6 bool) (chains [][]uint32, buckets 
 		}
 	}
 	width := bits.Len(uint(len(distinct)-1)) + 1
-	chains, buckets = make([][]uint32, 1<<width), make([]bucket, 1<<width)
+	chains, buckets = make([][]uint32, 1<<width), make([]Bucket, 1<<width)
 	for _, n := range g.members {
 		hashes = patterns[n].hashes(hashes[:0], &g.mask, ipv6)
 		for _, hash := range hashes {
@@ -110,10 +110,7 @@ func (p *Pattern) hashes(to []uint64, mask *Key, ipv6 bool) []uint64 {
 		return to
 	}
 	for key, more := p.value, true; more; more = key.countUp(&open) {
-		word := key.Addresses[0] & mask.Addresses[0]
-		if ipv6 {
-			word = key.fold6(mask)
-		}
+		word := key.fold(mask, ipv6)
 		for s := range sources {
 			for d := range destinations {
 				ports := (source+s)<<sourceShift<<48 | (destination+d)<<destinationShift<<32

@@ -102,18 +102,12 @@ func TestTheClassifierAgreesWithAScan(t *testing.T) {
 			for kind := range Kinds {
 				random := rand.New(rand.NewPCG(uint64(seed), uint64(kind)))
 				patterns, _ := Patterns(s.rules(random, count, kind.isIPv6()), kind)
-				c, burst := Build(patterns, kind).Classifier(), new(Burst)
-				for range 20 {
-					keys := random.Uint64() | random.Uint64()
-					for i := range burst.Keys {
-						burst.Keys[i] = keyNear(random, &patterns[random.IntN(len(patterns))])
-					}
-					for burst.Classify(c, keys); keys != 0; keys &= keys - 1 {
-						key := &burst.Keys[first(keys)]
-						want := slices.IndexFunc(patterns, func(p Pattern) bool { return p.matches(key, kind.isIPv6()) })
-						if got := int(burst.Found[first(keys)]); got != want {
-							t.Fatalf("%s, %d rules, kind %d: %x finds pattern %d, and a scan %d", name, count, kind, *key, got, want)
-						}
+				c := Build(patterns, kind).Classifier()
+				for range 1000 {
+					key := keyNear(random, &patterns[random.IntN(len(patterns))])
+					want := slices.IndexFunc(patterns, func(p Pattern) bool { return p.matches(&key, kind.isIPv6()) })
+					if got := int(c.Find(&key)); got != want {
+						t.Fatalf("%s, %d rules, kind %d: %x finds pattern %d, and a scan %d", name, count, kind, key, got, want)
 					}
 				}
 			}
@@ -128,21 +122,20 @@ func TestManyRulesTakeFewLookups(t *testing.T) {
 	}
 }
 
-func BenchmarkClassify(b *testing.B) {
+func BenchmarkFind(b *testing.B) {
 	for name, s := range styles {
 		for _, count := range []int{100, 1000, 10000} {
 			b.Run(fmt.Sprint(name, "/", count), func(b *testing.B) {
 				random := rand.New(rand.NewPCG(1, 2))
 				patterns, _ := Patterns(s.rules(random, count, false), Whole4)
-				c, bursts := Build(patterns, Whole4).Classifier(), make([]Burst, 64)
-				for n := range len(bursts) * Size {
-					bursts[n/Size].Keys[n%Size] = keyNear(random, &patterns[random.IntN(len(patterns))])
+				c, keys := Build(patterns, Whole4).Classifier(), make([]Key, 4096)
+				for n := range keys {
+					keys[n] = keyNear(random, &patterns[random.IntN(len(patterns))])
 				}
 				for n := 0; b.Loop(); n++ {
-					bursts[n%len(bursts)].Classify(c, 1<<Size-1)
+					c.Find(&keys[n%len(keys)])
 				}
 				tables, comparisons := c.Cost()
-				b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*Size), "ns/key")
 				b.ReportMetric(float64(tables), "tables")
 				b.ReportMetric(float64(comparisons), "most-comparisons")
 			})

@@ -3,7 +3,6 @@ package classifier
 import (
 	"slices"
 	"testing"
-	"unsafe"
 
 	"segue/internal/formats/craft"
 	"segue/internal/formats/wire"
@@ -19,7 +18,6 @@ func FuzzRead(f *testing.F) {
 	} {
 		f.Add(craft.Ethernet(mac, mac, payload).Bytes)
 	}
-	burst := new(Burst)
 	f.Fuzz(func(t *testing.T, frame []byte) {
 		if len(frame) < wire.EthernetSize {
 			return
@@ -28,17 +26,15 @@ func FuzzRead(f *testing.F) {
 		if ip == nil || !sound {
 			return
 		}
-		var key Key
-		kind, read := key.Read(ip), burst.ReadPlain6
-		if ip[0] == 0x45 && len(ip) >= wire.IPv4Size+4 {
-			read = burst.ReadPlain4
-		} else if ip[0]>>4 != 6 || len(ip) < wire.IPv6Size+4 {
-			return
+		var key, again Key
+		kind := key.Read(ip)
+		if kind != Malformed && !kind.isLater() && UpperLayers[uint8(key.Transport)].size == 0 && key.Transport>>32 != 0 {
+			t.Errorf("%x has no ports, but the key %x", ip, key)
 		}
-		burst.Keys[0] = Key{}
-		data, lengths := [Size]uintptr{uintptr(unsafe.Pointer(&ip[0]))}, [Size]uint32{uint32(len(ip))}
-		if read(1, &data, &lengths) == 0 && (kind.isLater() || burst.Keys[0] != key) {
-			t.Errorf("%x has the key %x of kind %d, and in a burst %x", ip, key, kind, burst.Keys[0])
+		// No byte that follows a packet may count, and no bit of an earlier key.
+		padded, _ := wire.FindIP(append(slices.Clone(frame), 0xff, 0xff, 0xff, 0xff))
+		if again.Transport = 1<<64 - 1; again.Read(padded) != kind || again != key {
+			t.Errorf("%x has the key %x, and with padding %x", ip, key, again)
 		}
 	})
 }

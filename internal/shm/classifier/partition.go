@@ -25,7 +25,8 @@ const (
 
 func (s shape) mask(ipv6 bool) Key {
 	prefix := func(length int) uint64 { return 0xffff0000 >> length & 0xffff }
-	return Key{addressMask([2]int(s[:]), ipv6), prefix(s[sourcePort])<<48 | prefix(s[sourcePort+1])<<32 | uint64(s[traits])}
+	ports := prefix(s[sourcePort])<<48 | prefix(s[sourcePort+1])<<32
+	return Key{Transport: ports | uint64(s[traits]), Addresses: addressMask([2]int(s[:]), ipv6)}
 }
 
 // shape returns the longest under which the pattern has few keys.

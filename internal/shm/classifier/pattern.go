@@ -46,7 +46,7 @@ func patternsOf(rule *model.ACLRule, kind Kind) []Pattern {
 	p := anyKey
 	p.value.Addresses, p.mask.Addresses = addressesOf(rule.Source, rule.Destination, kind)
 	if rule.DSCP != nil {
-		p = p.with(uint32(*rule.DSCP)<<dscpShift, dscpBits)
+		p = p.with(uint32(*rule.DSCP)<<DSCPShift, dscpBits)
 	}
 	if kind.isLater() {
 		return laterPatterns(rule, p, kind)
@@ -69,14 +69,14 @@ func patternsOf(rule *model.ACLRule, kind Kind) []Pattern {
 		}
 	}
 	set, unset := model.TCPFlagBits(rule.TCPFlags), model.TCPFlagBits(rule.WithoutTCPFlags)
-	p = p.with(uint32(set)<<flagsShift, uint32(set|unset)<<flagsShift)
+	p = p.with(uint32(set)<<FlagsShift, uint32(set|unset)<<FlagsShift)
 	if !rule.Established {
 		return []Pattern{p}
 	}
 	var either []Pattern
 	for _, flag := range [...]uint32{model.FlagACK, model.FlagRST} {
 		if uint32(unset)&flag == 0 {
-			either = append(either, p.with(flag<<flagsShift, flag<<flagsShift))
+			either = append(either, p.with(flag<<FlagsShift, flag<<FlagsShift))
 		}
 	}
 	return either

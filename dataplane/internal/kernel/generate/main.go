@@ -17,8 +17,12 @@ func main() {
 	screen("Outside", JNZ, source6, destination6)
 	screen("FromInside", JZ, source6)
 	trust()
-	reverse(ipv4)
-	reverse(ipv6)
+	for _, f := range []form{ipv4, ipv6} {
+		reverse(f)
+		readKeys(f)
+		classify(f)
+	}
+	countRules()
 
 	gather(ipv4)
 	gather(ipv6)
