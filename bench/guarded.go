@@ -161,7 +161,7 @@ func (f flow) tunnelSource() byte {
 // fromCustomer is the frame in which a customer's packet arrives.
 func (f flow) fromCustomer(packet craft.Layer) craft.Layer {
 	if f.guarded {
-		packet = craft.VLAN(uint16(firstInVLAN+f.number%customers), packet)
+		packet = f.tagged(firstInVLAN+f.number%customers, packet)
 	}
 	return arriving(packet)
 }
@@ -177,7 +177,7 @@ func (f flow) site(bare byte) byte {
 // toCustomer is the frame in which a packet for the flow's site leaves.
 func (f flow) toCustomer(packet craft.Layer) craft.Layer {
 	if f.guarded {
-		packet = craft.VLAN(uint16(firstOutVLAN+f.number%customers), packet)
+		packet = f.tagged(firstOutVLAN+f.number%customers, packet)
 	}
 	return leaving(packet)
 }

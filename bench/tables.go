@@ -145,5 +145,5 @@ func workloads(source prefixSource) []workload {
 	if source != nil {
 		all = append(all, fullTable("IPv4, full table", source, true), fullTable("IPv6, full table", source, false))
 	}
-	return slices.Concat(all, asOnNICs, nearUN, otherBehaviors)
+	return slices.Concat(all, asOnNICs, onBondsAndPairs, nearUN, otherBehaviors)
 }

@@ -62,6 +62,7 @@ type flow struct {
 	number  int
 	payload int // bytes of UDP data
 	guarded bool
+	twoTags bool
 }
 
 // exchange is a frame that the router gets, and the frame that it must send.

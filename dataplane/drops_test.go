@@ -105,6 +105,14 @@ var dropScenes = map[drop.Reason]func(*router){
 		r.state.Neighbors.Closed(r.tables.InterfaceSlot("in"), 0).Store(true)
 		r.feed("in", arriving(arp(1, "192.0.2.7", own4)))
 	},
+	drop.MemberOut: func(r *router) {
+		r.change(model.Interface{Name: "bond", Members: []string{"signed"}, LACP: model.LACPActive, Enabled: true, VRF: "red"})
+		r.feed("signed", to6(far6, udp))
+	},
+	drop.BadLinkFrame: func(r *router) {
+		r.must(r.tables.SetLLDP(map[string][]byte{"in": lldpFrom('z', 120).Bytes}))
+		r.feed("in", lldpFrom('a', 120).With(14, 0))
+	},
 	drop.NoBuffer: func(r *router) {
 		r.starved = true
 		r.feed("in", to6("2001:db8:18::1", udp))

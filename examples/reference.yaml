@@ -104,7 +104,7 @@ interfaces:
     lacp_key: 7
     bfd: {peer: "fe80::b:2", source: "fe80::b:1", interval_ms: 50, multiplier: 3, key: core}
     lldp: true
-  - {name: bond0.100.7, parent: bond0, vlan: 100, inner_vlan: 7, outer_tag: 802.1ad, vrf: red}
+  - {name: bond0.100.7, parent: bond0, vlan: 100, inner_vlan: 7, outer_tag: 802.1ad}
   - {name: wire0, device: "tap:wire0", policy: wire}        # every frame goes into the policy
   - {name: firewall, device: "memif:/run/segue/firewall.sock"}
 

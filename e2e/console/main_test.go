@@ -46,6 +46,7 @@ func TestConsole(t *testing.T) {
 	t.Run("a stuck neighbor", r.showStuckNeighbor)
 	t.Run("filters", r.showFilters)
 	t.Run("protection", r.showProtection)
+	t.Run("bonds", r.showBonds)
 	t.Run("read-only", r.readOnly)
 	t.Run("markup in names", r.keepMarkupAsText)
 	t.Run("200 routers", r.drawLargeMap)

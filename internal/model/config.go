@@ -141,7 +141,7 @@ type Interface struct {
 	LACPSystemID MAC        `json:"lacp_system_id,omitzero"`
 	LACPPriority uint16     `json:"lacp_priority,omitempty" minimum:"1"`
 	LACPKey      uint16     `json:"lacp_key,omitempty" minimum:"1"`
-	BFD          *MemberBFD `json:"bfd,omitempty"`
+	BFD          *MemberBFD `json:"bfd,omitempty" absent:"off"`
 
 	LLDP bool `json:"lldp,omitempty"` // on a port, or on each member of a bond
 }

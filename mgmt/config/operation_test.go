@@ -204,9 +204,6 @@ func (s *State) isUnset(p Path) bool {
 	} else if err != nil {
 		panic(err)
 	}
-	if strings.HasPrefix(p.String(), "interfaces/") && strings.Contains(p.String(), "/bfd/") {
-		return value.IsZero() || s.isUnset(Path{p.hops[:len(p.hops)-1]})
-	}
 	return value.IsZero() || strings.Contains(p.String(), "/rules/") && s.isUnset(Path{p.hops[:len(p.hops)-1]}) || strings.Contains(p.String(), "compress") && !strings.Contains(p.String(), "to-pe2")
 }
 

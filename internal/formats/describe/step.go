@@ -13,7 +13,7 @@ import (
 // Step is one thing that happened to a traced packet.
 type Step struct {
 	// Step is received, lookup, sid, policy, mtu, tcp_mss, repair, bridge, error, fragment, held, sent, to_host
-	// or dropped; or acl_in, acl_out, host_acl, sampled, police_in or police_out.
+	// or dropped; or acl_in, acl_out, host_acl, member, sampled, police_in or police_out.
 	Step    string `json:"step"`
 	Object  string `json:"object,omitempty"`  // the interface, VRF, SID, policy or bridge; for a drop, its reason
 	Detail  string `json:"detail,omitempty"`  // what came of it

@@ -15,7 +15,7 @@ const stepTitles = {
   mtu: 'Too long for', tcp_mss: 'TCP MSS in',
   sampled: 'Sampled on', police_in: 'Policed in on', police_out: 'Policed out on',
   acl_in: 'Inbound ACL', acl_out: 'Outbound ACL', host_acl: 'The router\'s ACL',
-  held: 'Held', sent: 'Sent on', to_host: 'To the router itself', dropped: 'Dropped',
+  member: 'Member', held: 'Held', sent: 'Sent on', to_host: 'To the router itself', dropped: 'Dropped',
 };
 
 const nothingYet = () => empty('No packet yet', 'A made-up packet meets the real tables, but nothing is sent or counted.');
