@@ -10,6 +10,7 @@ import (
 	"segue/internal/formats/craft"
 	"segue/internal/formats/craft/crafttest"
 	"segue/internal/lcore/mbuf"
+	"segue/internal/model"
 	"segue/internal/shm/drop"
 )
 
