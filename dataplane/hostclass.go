@@ -23,6 +23,7 @@ const (
 	classBGP
 	classOSPF
 	classISIS
+	classDHCP
 	hostClasses
 )
 
@@ -73,6 +74,8 @@ func (e *Engine) classOf(p *packet.Packet) hostClass {
 			return classBGP
 		}
 		return classBGPUnknown
+	case protocol == wire.ProtoUDP && (isUDPTo(p, dhcpv4ServerPort) || isUDPTo(p, dhcpv6ServerPort)):
+		return classDHCP
 	case p.Type == wire.EtherTypeIPv4:
 		const unreachable, timeExceeded = 3, 11
 		if protocol == wire.ProtoICMP && (body[0] == unreachable || body[0] == timeExceeded) {

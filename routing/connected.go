@@ -2,6 +2,7 @@ package routing
 
 import (
 	"net/netip"
+	"slices"
 
 	"segue/internal/formats/wire"
 	"segue/internal/shm/fib"
@@ -44,6 +45,9 @@ func (i *iface) routesOf(address netip.Prefix) []entry {
 		return nil
 	}
 	entries := []entry{hostEntry(addr, SourceLocal, fib.Target(fib.KindLocal))}
+	if slices.Contains(i.withheld, addr) {
+		entries = nil
+	}
 	if i.link.down || address.IsSingleIP() {
 		return entries
 	}

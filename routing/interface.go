@@ -27,6 +27,7 @@ type iface struct {
 	neighbors      fib.Ref[fib.Neighbors]
 	neighborTables [2]*prefixTable
 	routes         ownRoutes
+	withheld       []netip.Addr
 	virtual        fib.List[fib.VirtualRouter]
 
 	children    set[*iface]

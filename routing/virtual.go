@@ -76,6 +76,12 @@ func (i *iface) virtualRoutes() (entries [2][]entry) {
 }
 
 func (i *iface) services() (services fib.Services) {
+	if i.config.DHCPRelay.ServersOf(false) != nil {
+		services |= fib.RelaysDHCPv4
+	}
+	if i.config.DHCPRelay.ServersOf(true) != nil {
+		services |= fib.RelaysDHCPv6
+	}
 	for n := range i.config.VRRP {
 		if i.config.VRRP[n].Key().IsIPv6() {
 			services |= fib.RunsVRRPv6

@@ -129,8 +129,6 @@ type Interface struct {
 
 	TE *LinkTE `json:"te,omitempty"`
 
-	VRRP []VirtualRouter `json:"vrrp,omitempty" maxItems:"16"`
-
 	InnerVLAN uint16 `json:"inner_vlan,omitempty" minimum:"1" maximum:"4094"`
 	OuterTag  string `json:"outer_tag,omitempty" syntax:"tag"` // empty: 802.1q
 
@@ -144,6 +142,11 @@ type Interface struct {
 	BFD          *MemberBFD `json:"bfd,omitempty" absent:"off"`
 
 	LLDP bool `json:"lldp,omitempty"` // on a port, or on each member of a bond
+
+	RouterAdvertisements *RouterAdvertisements `json:"router_advertisements,omitempty" absent:"off"`
+	DetectDuplicates     *bool                 `json:"detect_duplicates,omitempty"` // nil: if it advertises
+	DHCPRelay            *DHCPRelay            `json:"dhcp_relay,omitempty" absent:"off"`
+	VRRP                 []VirtualRouter       `json:"vrrp,omitempty" maxItems:"16"`
 }
 
 // Spread is how the flows of one tunnel that arrive on a port reach several lcores.

@@ -42,7 +42,7 @@ func checkInterface(c *checker, i *model.Interface) {
 	checkLinkTE(c, i)
 	checkInterfaceFilters(c, i)
 	checkMeters(c, i)
-	checkVRRP(c, i)
+	checkHostServices(c, i)
 	if i.ESIArgument != 0 && i.Bridge == "" && !c.report.explained(c.field(at("bridge"))) {
 		c.fault(at("esi_argument"), "applies only to a member of a bridge")
 	}

@@ -3,6 +3,7 @@ package router
 import (
 	"cmp"
 	"context"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -49,6 +50,7 @@ func (r *Router) servicesFor(definition *protocol.Definition) protocol.Services 
 	return protocol.Services{
 		StateDir: r.options.Forwarder.StateDir, Log: r.log, SIDs: r.sids,
 		InVRF:      func(vrf string, f func() error) error { return r.host.Do(vrf, f) },
+		Withhold:   func(name string, addresses []netip.Addr) error { return r.host.Withhold(name, addresses) },
 		WithTables: func(f func() error) error { return r.withSession(func(*session) error { return f() }) },
 		Publish: func(e protocol.Event) {
 			event := Event{Name: e.Name, Address: e.Address, Up: e.Up, Reason: e.Reason}

@@ -32,6 +32,7 @@ type device struct {
 	mtu       int
 	up        bool
 	addresses []netip.Prefix
+	withheld  []netip.Addr
 }
 
 func (d *device) link() netlink.Link {
@@ -187,7 +188,9 @@ func (d *device) setLink(mac model.MAC, mtu int) error {
 }
 
 func (d *device) usable(addresses []netip.Prefix) []netip.Prefix {
-	return slices.DeleteFunc(slices.Clone(addresses), func(p netip.Prefix) bool { return p.Addr().Is6() && d.mtu < minimumIPv6MTU })
+	return slices.DeleteFunc(slices.Clone(addresses), func(p netip.Prefix) bool {
+		return p.Addr().Is6() && d.mtu < minimumIPv6MTU || slices.Contains(d.withheld, p.Addr())
+	})
 }
 
 func (d *device) setCarrier(on bool) error {

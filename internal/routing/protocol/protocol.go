@@ -61,7 +61,7 @@ type Restarter interface {
 	AbortRestart()
 }
 
-// Leaver is a Protocol that the lcores speak for, and that has last words.
+// Leaver is a Protocol whose last words need the tables, or are to come before the others withdraw their routes.
 type Leaver interface {
 	// Leave comes before any Stop, if the forwarder is about to be stopped.
 	Leave(r Router)
@@ -89,6 +89,8 @@ type Services struct {
 	Maintenance Maintenance
 	// InVRF runs a function in a VRF's network namespace. It works from the first Configure on.
 	InVRF func(vrf string, f func() error) error
+	// Withhold says which of an interface's addresses Linux must not use, as neighbors have them.
+	Withhold func(name string, addresses []netip.Addr) error
 	// Publish sends an event, whose kind is the protocol's name. It never blocks.
 	Publish func(Event)
 	// WithTables runs f on the terms of the Protocol's methods, which must not call it.

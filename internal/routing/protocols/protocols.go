@@ -5,6 +5,7 @@ import (
 	"segue/internal/routing/bindings"
 	"segue/internal/routing/bonds"
 	"segue/internal/routing/flowexport"
+	"segue/internal/routing/hosts"
 	"segue/internal/routing/lldp"
 	"segue/internal/routing/maintenance"
 	"segue/internal/routing/protocol"
@@ -23,5 +24,6 @@ func init() {
 	protocol.Register(bindings.Definition())
 	protocol.Register(flowexport.Definition())
 	protocol.Register(vrrpstate.Definition())
+	protocol.Register(hosts.Definition())
 	protocol.Register(bgp.Definition())
 }
