@@ -75,6 +75,21 @@ interfaces:
     parent: trunk
     vlan: 130
     addresses: [10.1.30.2/24, "2001:db8:c1:30::2/64"]
+    router_advertisements:
+      enabled: true
+      interval: 60
+      lifetime: 600
+      preference: high
+      mtu: 1400
+      managed: true
+      other_config: true
+      autonomous: false
+      valid_lifetime: 86400
+      preferred_lifetime: 14400
+      dns_servers: ["2001:db8::53"]
+      dns_search: [example.net]
+    detect_duplicates: true
+    dhcp_relay: {servers: [192.0.2.67, "2001:db8::67"], trusted: true, rate_limit: 50}
     vrrp:
       - {id: 1, addresses: [10.1.30.1], priority: 200, interval_ms: 100, checksum: pseudo-header, track: [{interface: core1, decrement: 50}]}
       - {id: 1, addresses: ["fe80::1"], preempt: false, accept: false}

@@ -45,6 +45,7 @@ func TestConsole(t *testing.T) {
 	t.Run("weighted paths", r.drawWeights)
 	t.Run("a stuck neighbor", r.showStuckNeighbor)
 	t.Run("filters", r.showFilters)
+	t.Run("hosts", r.showHosts)
 	t.Run("protection", r.showProtection)
 	t.Run("bonds", r.showBonds)
 	t.Run("read-only", r.readOnly)

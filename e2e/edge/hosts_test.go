@@ -3,7 +3,6 @@ package edge
 import (
 	"bytes"
 	"fmt"
-	"net/netip"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -142,8 +141,8 @@ func TestAdvertisementsAndDuplicatesOnALink(t *testing.T) {
 	})
 
 	t.Log("the address comes back once it is free, and the router then defends it")
-	taken := &netlink.Addr{IPNet: netlink.NewIPNet(netip.MustParseAddr("2001:db8:1::2").AsSlice())}
-	taken.Mask = bytes.Join([][]byte{bytes.Repeat([]byte{0xff}, 8), make([]byte, 8)}, nil)
+	taken, err := netlink.ParseAddr("2001:db8:1::2/64")
+	n.Must(err)
 	n.Must(host.ChangeLink("eth0", func(link netlink.Link) error { return netlink.AddrDel(link, taken) }))
 	n.Must(host.SetUp("eth0", false))
 	n.AwaitShown(pe, "show hosts addresses", "2001:db8:1::1 +untested")

@@ -96,6 +96,11 @@ func (s *Stack) configure(a *attachment, spec Interface, addresses []netip.Prefi
 	if err := a.vrf.setAddresses(d, addresses); err != nil {
 		return err
 	}
+	if d.mtu >= minimumIPv6MTU && slices.ContainsFunc(spec.Virtual, netip.Addr.Is6) {
+		if err := d.acceptLinkLocal(); err != nil {
+			return err
+		}
+	}
 	if d.mac != before.mac || d.mtu != before.mtu {
 		return d.addStatics(s.statics[a.Name]) // Linux has emptied the device's neighbor table
 	}

@@ -1,8 +1,13 @@
 package host
 
 import (
+	"errors"
+	"fmt"
 	"net/netip"
 	"slices"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 
 	"segue/internal/formats/vrrp"
 )
@@ -21,6 +26,16 @@ func (i *Interface) virtualGroups() (groups []netip.Prefix) {
 		}
 	}
 	return groups
+}
+
+// acceptLinkLocal extends acceptAnyAddress to a twin's link-local virtual addresses, whose route must name the device.
+func (d *device) acceptLinkLocal() error {
+	linkLocal := ipNet(netip.MustParsePrefix("fe80::/64"))
+	err := netlink.RouteAppend(&netlink.Route{Dst: linkLocal, LinkIndex: d.index, Table: anyIPTable, Type: unix.RTN_LOCAL})
+	if err != nil && !errors.Is(err, unix.EEXIST) {
+		return fmt.Errorf("add the route for link-local virtual addresses: %w", err)
+	}
+	return nil
 }
 
 // virtualIPv4 returns the virtual addresses that lo must have. Every IPv6 packet is local as it is.
