@@ -14,7 +14,8 @@ LINT := build/tools/$(LINT_VERSION)/golangci-lint
 GO_PACKAGES := ca-certificates gcc libc6-dev
 BUILD_PACKAGES := $(GO_PACKAGES) pkg-config libdpdk-dev
 LINT_PACKAGES := $(BUILD_PACKAGES) mypy flake8 node-typescript eslint
-TEST_PACKAGES := $(BUILD_PACKAGES) procps iproute2 iputils-ping curl python3 python3-scapy frr bird2 openvswitch-common chromium
+TEST_PACKAGES := $(BUILD_PACKAGES) procps iproute2 iputils-ping curl python3 python3-scapy frr bird2 openvswitch-common chromium \
+	dnsmasq-base isc-dhcp-client keepalived
 INTEROP_PACKAGES := $(TEST_PACKAGES) qemu-system-x86 busybox-static cpio tshark ethtool
 
 # Under sudo, what a target has made goes to the clone's owner, who can then build again.

@@ -31,7 +31,7 @@ func TestServicesForHostsAreChecked(t *testing.T) {
 		{one("addresses: [10.1.0.1], track: [{destination: 10.9.0.1, vrf: red}]"), "track[0].vrf"},
 		{one("addresses: [10.1.0.1]}, {id: 1, addresses: [10.1.0.3]"), "vrrp[1].id: repeats"},
 		{one("addresses: [10.1.0.1]}, {id: 2, addresses: [10.1.0.1]"), "already an address of vrrp[0]"},
-		{one("addresses: [10.1.0.1]}, {id: 1, addresses: ['2001:db8::1']"), "said: []"},
+		{one("addresses: [10.1.0.1]}, {id: 1, addresses: ['2001:db8::1']"), "warnings: ."},
 		{link + "router_advertisements: {lifetime: 599}", "at least the interval of 600"},
 		{link + "router_advertisements: {valid_lifetime: 9}", "exceeds the valid_lifetime"},
 		{link + "router_advertisements: {mtu: 1501}", "exceeds the interface's MTU"},
@@ -47,7 +47,7 @@ func TestServicesForHostsAreChecked(t *testing.T) {
 		document, err := Parse("file", []byte("interfaces: [{name: a, "+c[0]+"}]"))
 		said := fmt.Sprint(err)
 		if err == nil {
-			said = fmt.Sprint("said: ", document.Warnings)
+			said = fmt.Sprintf("warnings: %v.", document.Warnings)
 		}
 		if !strings.Contains(said, c[1]) {
 			t.Errorf("%s: got %s, want %s", c[0], said, c[1])
