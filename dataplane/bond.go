@@ -1,11 +1,10 @@
 package dataplane
 
 import (
-	"math/bits"
-
 	"segue/internal/formats/lacp"
 	"segue/internal/lcore/mbuf"
 	"segue/internal/lcore/packet"
+	"segue/internal/model"
 	"segue/internal/shm/drop"
 	"segue/internal/shm/fib"
 	"segue/internal/shm/live"
@@ -63,21 +62,19 @@ func (e *Engine) receiveOnIdleMember(port int, bond *fib.Interface, frames []mbu
 
 // memberChoice is a bond's members at one moment.
 type memberChoice struct {
-	number      uint8
-	sent        *live.Counter
 	all, usable uint32    // how many
 	usual, rest [64]uint8 // each member, or noMember if it is out; and those that are in
+	hashes      [MaxBurst]uint32
 }
 
 const noMember = 0xff
 
-func (e *Engine) chooseAmong(c *memberChoice, number uint8) {
-	c.number, c.all, c.usable = number, 0, 0
-	bond := e.bondOf(int(number))
-	if bond == nil {
-		return
+// chooseAmong takes nil for a bond that is gone. It returns the members that are in.
+func (e *Engine) chooseAmong(c *memberChoice, bond *fib.Bond) (usable fib.PortSet) {
+	if c.all, c.usable = 0, 0; bond == nil {
+		return 0
 	}
-	usable := e.state.Liveness.Distributing(bond)
+	usable = e.state.Liveness.Distributing(bond)
 	for port := range bond.Ports.All() {
 		c.usual[c.all] = noMember
 		if usable.Has(port) {
@@ -86,7 +83,7 @@ func (e *Engine) chooseAmong(c *memberChoice, number uint8) {
 		}
 		c.all++
 	}
-	c.sent = &e.lcore.Slots[bond.Slot.Sent()]
+	return usable
 }
 
 // pick moves no flow but those whose usual member is out.
@@ -94,42 +91,56 @@ func (c *memberChoice) pick(hash uint32) uint8 {
 	if port := c.usual[scale(hash, c.all)%64]; port != noMember {
 		return port
 	}
-	return c.rest[scale(packet.Rehash(bits.RotateLeft32(hash, 16)), c.usable)%64]
+	return c.rest[uint32(uint8(hash>>8))*c.usable>>8%64]
 }
 
-// pickMembers gives each outbound frame for a bond the member of its flow.
-func (e *Engine) pickMembers() {
-	out, c, kept := &e.outbound, &e.members, 0
-	c.number = 0
-	for i, frame := range out.frames[:out.count] {
-		port := out.ports[uint8(i)]
-		if port >= fib.FirstBond {
-			if port != c.number {
-				e.chooseAmong(c, port)
+// shareOut moves a bond's frames to the queues of their flows' members, and returns the members.
+func (e *Engine) shareOut(number int, q *queue) (members uint64) {
+	c, bond := &e.members, e.bondOf(number)
+	usable := e.chooseAmong(c, bond)
+	if usable == 0 {
+		e.withhold(q, drop.InterfaceDown, func([]byte) bool { return true })
+		return 0
+	}
+	if !e.flows.Hash(q.frames[:q.count], c.hashes[:]) {
+		// LACP from a wire or a bridge would speak to the partner in the bond's name.
+		e.withhold(q, drop.BadLinkFrame, lacp.Is)
+	}
+	for i, frame := range q.frames[:q.count] {
+		e.queues[c.pick(c.hashes[uint8(i)])].add(frame, int(frame.Header().DataLength))
+	}
+	sent := &e.lcore.Slots[bond.Slot.Sent()]
+	sent.Packets += live.Tally(q.count)
+	sent.Bytes += live.Tally(q.bytes)
+	q.count, q.bytes = 0, 0
+	return uint64(usable)
+}
+
+// shareOutAll is shareOut for the queues whose numbers, but for a multiple of 64, are in a set. It returns the ports.
+func (e *Engine) shareOutAll(touched uint64) (ports uint64) {
+	for port := range fib.PortSet(touched).All() {
+		for number := fib.FirstBond + port; number < fib.PortNumbers; number += model.MaxPorts {
+			if q := &e.queues[number]; q.count != 0 {
+				ports |= e.shareOut(number, q)
 			}
-			bytes := frame.Frame()
-			if c.usable == 0 || lacp.Is(bytes) {
-				e.withhold(frame, c)
-				continue
-			}
-			port = c.pick(e.flows.Any(frame))
-			c.sent.Add(len(bytes))
 		}
-		out.frames[uint8(kept)], out.ports[uint8(kept)] = frame, port
-		kept++
 	}
-	out.count = kept
+	return ports | touched
 }
 
-// withhold drops an outbound frame. LACP from a wire or a bridge would speak to the partner in the bond's name.
-func (e *Engine) withhold(frame mbuf.Ref, c *memberChoice) {
-	reason, length := drop.BadLinkFrame, len(frame.Frame())
-	if c.usable == 0 {
-		reason = drop.InterfaceDown
+// withhold drops some frames of a bond's queue. The others keep their hashes.
+func (e *Engine) withhold(q *queue, reason drop.Reason, refuses func(frame []byte) bool) {
+	frames, hashes := q.frames[:q.count], &e.members.hashes
+	q.count, q.bytes = 0, 0
+	for i, frame := range frames {
+		if bytes := frame.Frame(); refuses(bytes) {
+			e.lcore.Drops[reason].Add(len(bytes))
+			e.free(frame)
+		} else {
+			hashes[q.count] = hashes[i]
+			q.add(frame, len(bytes))
+		}
 	}
-	e.lcore.Drops[reason].Add(length)
-	e.outbound.bytes -= length
-	e.free(frame)
 }
 
 // traceArrival is startTrace for a frame of a port or a bond.
@@ -156,11 +167,12 @@ func (e *Engine) carrierOf(port *fib.Interface) *fib.Interface {
 	return port
 }
 
-// traceMember reports the member that pickMembers will give a frame.
+// traceMember reports the member that shareOut will give a frame.
 func (e *Engine) traceMember(p *packet.Packet, number uint16) {
-	if e.chooseAmong(&e.members, uint8(number)); e.members.usable != 0 {
+	if e.chooseAmong(&e.members, e.bondOf(int(number))) != 0 {
 		p.Close()
-		port := e.members.pick(e.flows.Any(p.Buffer))
+		hash, _ := e.flows.Of(p.Buffer)
+		port := e.members.pick(hash)
 		e.reportStep(p, live.StepMember, e.root.Bonding.Load().In(e.base).Members[port].Slot, 1)
 	}
 }

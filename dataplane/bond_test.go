@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -195,6 +196,23 @@ func TestFlowsSpreadOverTheMembers(t *testing.T) {
 		}
 		if min(counts["out1"], counts["out2"], counts["out3"]) < 150 {
 			t.Errorf("%s: %v", name, counts)
+		}
+	}
+}
+
+func TestABurstForSeveralBondsAndPortsKeepsEachFlowsMemberAndOrder(t *testing.T) {
+	r := newRouterWith(t, dataplane.Options{}, false, bonded("out", 3), bonded("trunk", 2))
+	var burst []craft.Layer
+	want := map[string][]craft.Layer{}
+	for n := range uint16(3 * dataplane.MaxBurst) {
+		frame := to4([]string{far4, "10.5.0.1", sender4}[n%3], craft.UDP(n%50, 9, 20+int(n)%100))
+		alone := r.feed("in", frame)[0]
+		burst, want[alone.Port] = append(burst, frame), append(want[alone.Port], craft.Layer{Bytes: alone.Data})
+	}
+	out := r.feed("in", burst...)
+	for _, port := range []string{"in", "out1", "out2", "out3", "trunk1", "trunk2"} {
+		if got := framesBy(out, port); len(got) == 0 || !reflect.DeepEqual(got, want[port]) {
+			t.Errorf("%s sent %d frames, which are not the %d that it sends one by one", port, len(got), len(want[port]))
 		}
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"segue/internal/lcore/packet"
 	"segue/internal/model"
 	"segue/internal/shm/drop"
+	"segue/internal/shm/fib"
 	"segue/internal/shm/live"
 )
 
@@ -74,22 +75,24 @@ func (e *Engine) flushSpent() {
 }
 
 func (e *Engine) flushOutbound() {
+	var touched uint64
 	out := &e.outbound
-	if e.root.Bonding.Load() != 0 {
-		if e.pickMembers(); out.count == 0 {
-			return
-		}
-	}
-	if ports := out.ports[:out.count]; bytes.Equal(ports[1:], ports[:len(ports)-1]) {
-		e.flushPort(int(ports[0]), &out.queue)
-	} else {
-		var touched uint64
+	switch ports := out.ports[:out.count]; {
+	case !bytes.Equal(ports[1:], ports[:len(ports)-1]):
 		for i, port := range ports {
-			e.queues[port%model.MaxPorts].add(out.frames[uint8(i)], int(out.frames[uint8(i)].Header().DataLength))
+			e.queues[port].add(out.frames[uint8(i)], int(out.frames[uint8(i)].Header().DataLength))
 			touched |= 1 << (port % model.MaxPorts)
 		}
-		for ; touched != 0; touched &= touched - 1 {
-			port := bits.TrailingZeros64(touched)
+		if e.root.Bonding.Load() != 0 {
+			touched = e.shareOutAll(touched)
+		}
+	case ports[0] < fib.FirstBond:
+		e.flushPort(int(ports[0]), &out.queue)
+	default:
+		touched = e.shareOut(int(ports[0]), &out.queue)
+	}
+	for ; touched != 0; touched &= touched - 1 {
+		if port := bits.TrailingZeros64(touched); e.queues[port].count != 0 {
 			e.flushPort(port, &e.queues[port])
 		}
 	}

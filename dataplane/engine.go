@@ -11,7 +11,6 @@ import (
 	"segue/internal/lcore/mbuf"
 	"segue/internal/lcore/packet"
 	"segue/internal/lcore/spread"
-	"segue/internal/model"
 	"segue/internal/shm/fib"
 	"segue/internal/shm/live"
 )
@@ -57,8 +56,8 @@ type Engine struct {
 	isFirst bool // of the lcores
 
 	outbound outbound
-	queues   [model.MaxPorts]queue // outbound, sorted by port
-	spent    queue                 // buffers to free
+	queues   [fib.PortNumbers]queue // outbound, sorted by port or bond
+	spent    queue                  // buffers to free
 
 	nextSweep    int64
 	sweptBucket  int
