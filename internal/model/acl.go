@@ -17,7 +17,7 @@ type ACL struct {
 	Description string `json:"description,omitempty" syntax:"text"`
 	// GuardsHost applies it to all that is for the router itself, in the VRFs that have no host_acl.
 	GuardsHost bool      `json:"guards_host,omitempty"`
-	Rules      []ACLRule `json:"rules,omitempty" maxItems:"100000"`
+	Rules      []ACLRule `json:"rules,omitempty" maxItems:"30000"`
 }
 
 // ACLRule matches the packets that have all that it names.

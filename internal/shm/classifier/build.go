@@ -27,7 +27,7 @@ func add[T any](b *Block, items []T) uint32 {
 // Build makes the classifier of what Patterns has returned.
 func Build(patterns []Pattern, kind Kind) Block {
 	last := uint32(len(patterns) - 1)
-	groups := partition(patterns[:last], kind.isIPv6())
+	groups := balance(patterns[:last], partition(patterns[:last], kind.isIPv6()), kind.isIPv6())
 	slices.SortFunc(groups, func(a, b group) int { return cmp.Compare(a.members[0], b.members[0]) })
 
 	block := make(Block, (unsafe.Sizeof(Classifier{})+uintptr(len(groups))*unsafe.Sizeof(Table{}))/8)

@@ -117,7 +117,7 @@ func TestTheClassifierAgreesWithAScan(t *testing.T) {
 
 func TestManyRulesTakeFewLookups(t *testing.T) {
 	patterns, _ := Patterns(styles["usual"].rules(rand.New(rand.NewPCG(1, 2)), 10000, false), Whole4)
-	if tables, comparisons := Build(patterns, Whole4).Classifier().Cost(); tables > 12 || comparisons > 100 {
+	if tables, comparisons := Build(patterns, Whole4).Classifier().Cost(); tables > 6 || comparisons > 40 {
 		t.Errorf("10,000 rules take %d tables and up to %d comparisons", tables, comparisons)
 	}
 }
@@ -145,7 +145,7 @@ func BenchmarkFind(b *testing.B) {
 
 func BenchmarkBuild(b *testing.B) {
 	for name, s := range styles {
-		for _, count := range []int{10, 1000, 10000, 100000} {
+		for _, count := range []int{10, 1000, 10000, 30000} {
 			b.Run(fmt.Sprint(name, "/", count), func(b *testing.B) {
 				rules := s.rules(rand.New(rand.NewPCG(1, 2)), count, false)
 				for b.Loop() {

@@ -139,10 +139,7 @@ func (s *search) score(candidate shape) int {
 	score, known := s.scores[candidate]
 	if !known {
 		mask := candidate.mask(s.ipv6)
-		score = s.try(&mask, nil)<<10 + bits.OnesCount64(mask.Transport)
-		for _, word := range mask.Addresses {
-			score += bits.OnesCount64(word)
-		}
+		score = s.try(&mask, nil)<<10 + mask.length()
 		s.scores[candidate] = score
 	}
 	return score
