@@ -484,3 +484,20 @@ func TestAPacketMeetsItsWayOutOnce(t *testing.T) {
 		t.Errorf("%d packets left, and %d were counted", sent, counted)
 	}
 }
+
+func TestAnInterfaceWithTwoTagsHasItsACLs(t *testing.T) {
+	bothWays(t, func(r *router) {
+		r.passesOnly(map[string]func(craft.Layer) sample{
+			"in": func(u craft.Layer) sample {
+				return sample{"trunk", arriving(craft.VLAN(40, craft.VLAN(7, craft.IPv4(sender4, far4, 64, u))))}
+			},
+			"out": func(u craft.Layer) sample { return sample{"in", to4("10.40.0.2", u)} },
+		})
+	}, but666, func(c *model.Config) {
+		c.Interfaces = append(c.Interfaces, model.Interface{
+			Name: "pair", Parent: "trunk", VLAN: 40, InnerVLAN: 7, Enabled: true, VRF: model.DefaultVRF, ACLIn: "a", ACLOut: "a",
+			Addresses: []netip.Prefix{netip.MustParsePrefix("10.40.0.1/24")},
+		})
+		c.Neighbors = append(c.Neighbors, model.Neighbor{Interface: "pair", Address: netip.MustParseAddr("10.40.0.2"), MAC: model.MAC{2, 7}})
+	})
+}

@@ -214,6 +214,8 @@ func FuzzBursts(f *testing.F) {
 	for _, c := range combinations {
 		pairs = append(pairs, c.twins(f, fewBuffers))
 	}
+	combinations = append(combinations, 0)
+	pairs = append(pairs, newTwinsWith(f, fewBuffers, false, filtered, aclOut("plain", "out")))
 	for seed := range byte(8) {
 		picks := make([]byte, 2*shortBurst)
 		_, _ = rand.NewChaCha8([32]byte{seed}).Read(picks)
