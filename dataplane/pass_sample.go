@@ -108,7 +108,7 @@ func (e *Engine) sampleOut(number int, frames []mbuf.Ref, least uint32) {
 // interfaceLeftBy returns nil for a port that has just been removed.
 func (e *Engine) interfaceLeftBy(number int, frame []byte) *fib.Interface {
 	if port := e.root.Ports[number].Load(); port != 0 {
-		return e.interfaceOf(frame, port.In(e.base))
+		return e.interfaceOf(frame, e.carrierOf(port.In(e.base)))
 	}
 	return nil
 }
