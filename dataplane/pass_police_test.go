@@ -139,9 +139,13 @@ func TestThePolicersPassAgreesWithTheGoCode(t *testing.T) {
 		"red":   {RateKbps: 1, BurstBytes: 1},
 		"aware": {RateKbps: 1, BurstBytes: 1e9, PeakRateKbps: 1, PeakBurstBytes: 1e9, ColorAware: true, YellowDSCP: new(uint8(1))},
 	} {
-		for _, c := range []combination{0, taggedIn | taggedOut | external | large} {
-			t.Run(name+"+"+c.String(), func(t *testing.T) {
+		for n, c := range slices.Repeat([]combination{0, taggedIn | taggedOut | external | large}, 2) {
+			way := fib.Direction(n / 2)
+			t.Run(name+"+"+way.String()+"+"+c.String(), func(t *testing.T) {
 				pair := c.twins(t, fewBuffers, policeIn(policer, "in", "wire", "lan0", "trunk.5", "trunk.6", "trunk.7"))
+				if way == fib.Out {
+					pair = c.twins(t, fewBuffers, policeOut(policer, "out"), policeOut(policer, "edge"), policeOut(policer, "lan1"))
+				}
 				random := rand.New(rand.NewPCG(26, 97))
 				for _, s := range slices.Concat(allSamples(), slices.Collect(maps.Values(plainSamples()))) {
 					burst := []craft.Layer{c.adapt(s).frame, damaged(random, c.adapt(s).frame)}

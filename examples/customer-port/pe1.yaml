@@ -4,7 +4,8 @@ acls:
   - name: from-site
     rules:
       - {action: deny, protocol: udp, destination_port: "5000-5009"}
-      - {action: permit}
+      - {action: permit, source: 10.1.0.0/24}
+      - {action: permit, source: "2001:db8:c1::/64"}
   - name: to-site
     rules:
       - {action: deny, protocol: udp, destination_port: 161}
