@@ -130,7 +130,7 @@ func TestAPolicerPassesItsRateOnRealLcores(t *testing.T) {
 			}
 			n.Matches(n.CLI(r, "show", "policers"), `^a +in +8000 +500000 .* \d+ +0 +[1-9]\d* +dropped$`, `^a +out `)
 			n.Matches(n.Call(r, "GET", "/metrics", ""), `^segue_policer_bytes_total{color="red",direction="out",interface="a"} [1-9]`)
-			n.Matches(n.CLI(r, "trace", "--interface", "a", "--source", "2001:db8:a::2", "--destination", "2001:db8:b::2", "--size", "100"),
+			n.Matches(n.CLI(r, "trace", "--interface", "a", "--source", "2001:db8:a::2", "--destination", "2001:db8:b::2", "--what-if"),
 				`police_in a: green$`)
 			n.Await(func() error { // the last packets may still be on their way
 				n.CLI(r, "clear", "counters")
