@@ -247,7 +247,8 @@ func (e *bondEnd) watch(source, peer string) {
 }
 
 func TestBFDOnEachMember(t *testing.T) {
-	for mode, addresses := range map[string][2]string{"": {"10.0.0.1", "10.0.0.2"}, model.LACPActive: {"fe80::1", "fe80::2"}} {
+	byMode := map[string][2]string{"": {"10.0.0.1", "10.0.0.2"}, model.LACPActive: {"fe80::1", "fe80::2"}}
+	for mode, addresses := range byMode {
 		a, b := newBondEnd(t, 1, mode), newBondEnd(t, 2, mode)
 		cables := straight(a, b)
 		cables.run(2*time.Second, a, b)

@@ -56,7 +56,8 @@ func withTags(frame craft.Layer, tags ...byte) craft.Layer {
 // change puts an interface of the router anew.
 func (r *router) change(i model.Interface) {
 	r.Helper()
-	r.must(r.tables.Apply(&model.Change{Interfaces: model.Delta[string, model.Interface]{Put: []model.Interface{i}}}, nil))
+	put := model.Delta[string, model.Interface]{Put: []model.Interface{i}}
+	r.must(r.tables.Apply(&model.Change{Interfaces: put}, nil))
 }
 
 func (r *router) setCarrier(port string, up bool) {
@@ -91,7 +92,8 @@ func TestBondsAndPairsOfTagsCarryWhatPortsDoAndStayInTheKernels(t *testing.T) {
 	options, samples := dataplane.Options{Offline: true}, plainSamples()
 	order := append([]string{"a bridge", "back"}, slices.Sorted(maps.Keys(samples))...)
 	for kind, w := range wrappings {
-		plain, r := newRouterOf(t, fewBuffers, options, false), newRouterOf(t, fewBuffers, options, false, wrapAll(w.change)...)
+		plain := newRouterOf(t, fewBuffers, options, false)
+		r := newRouterOf(t, fewBuffers, options, false, wrapAll(w.change)...)
 		for n, name := range order {
 			s := samples[name]
 			want, got := plain.feed(s.port, s.frame), r.feed(s.port+w.suffix, withTags(s.frame, w.tags...))
@@ -154,7 +156,8 @@ func TestTwoTagsComeBeforeOneAndOtherInnerTagsReachNobody(t *testing.T) {
 		!bytes.HasSuffix(out[0].Data, otherInner.Bytes) {
 		t.Errorf("the wire of the outer tag sent %v", summarize(out))
 	}
-	for _, tags := range [][]byte{{0x81, 0, 0, 7, 0x81, 0, 0, 9}, {0x81, 0, 0, 7}, slices.Concat(tags9And7, tags9And7[:4])} {
+	for _, tags := range [][]byte{{0x81, 0, 0, 7, 0x81, 0, 0, 9}, {0x81, 0, 0, 7},
+		slices.Concat(tags9And7, tags9And7[:4])} {
 		if out := r.feed("in-port", withTags(packet, tags...)); len(out) != 0 {
 			t.Errorf("with the tags %x, out came %v", tags, summarize(out))
 		}

@@ -42,7 +42,8 @@ func TestLLDPEndsAtThePortsThatRunIt(t *testing.T) {
 	for chassis := range byte(live.MaxLLDPNeighbors + 1) {
 		r.feed("in", lldpFrom(chassis, 10))
 	}
-	if r.feed("in", lldpFrom(1, 10).With(18, 5, 200)); r.drops(drop.NeighborLimit) != 1 || r.drops(drop.BadLinkFrame) != 1 {
+	r.feed("in", lldpFrom(1, 10).With(18, 5, 200))
+	if r.drops(drop.NeighborLimit) != 1 || r.drops(drop.BadLinkFrame) != 1 {
 		t.Errorf("%d were too many, and %d malformed", r.drops(drop.NeighborLimit), r.drops(drop.BadLinkFrame))
 	}
 }

@@ -12,7 +12,8 @@ import (
 
 func init() {
 	unordered("Interface.Members")
-	syntaxes["LACP mode"] = oneOf("a mode of LACP; leave lacp out for a static bond", model.LACPActive, model.LACPPassive)
+	syntaxes["LACP mode"] = oneOf("a mode of LACP; leave lacp out for a static bond",
+		model.LACPActive, model.LACPPassive)
 	syntaxes["LACP rate"] = oneOf("a rate of LACP", model.LACPSlow, model.LACPFast)
 	syntaxes["tag"] = oneOf("a kind of tag", model.Dot1Q, model.Dot1AD)
 }

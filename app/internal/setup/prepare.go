@@ -88,9 +88,15 @@ func readNeeds(command *cobra.Command, path string) (needs machine.Needs, err er
 	if document != nil {
 		system = document.System
 		byName := func(a, b model.Interface) int { return strings.Compare(a.Name, b.Name) }
+		bondMTUs := map[string]uint16{}
+		for _, i := range document.Config.Interfaces {
+			for _, member := range i.Members {
+				bondMTUs[member] = i.MTU
+			}
+		}
 		for _, i := range slices.SortedFunc(slices.Values(document.Config.Interfaces), byName) {
 			if i.Device != "" && i.Device != model.LoopbackDevice {
-				ports = append(ports, control.PortSpec{Device: i.Device, MTU: int(i.MTU)})
+				ports = append(ports, control.PortSpec{Device: i.Device, MTU: int(cmp.Or(bondMTUs[i.Name], i.MTU))})
 			}
 		}
 	}

@@ -58,7 +58,8 @@ func (s *service) sessions() map[routing.ProbeKey]model.BFDSession {
 		if bond.BFD == nil {
 			continue
 		}
-		settings := model.BFDSession{IntervalMS: bond.BFD.IntervalMS, Multiplier: bond.BFD.Multiplier, Key: bond.BFD.Key}
+		asked := bond.BFD
+		settings := model.BFDSession{IntervalMS: asked.IntervalMS, Multiplier: asked.Multiplier, Key: asked.Key}
 		for _, member := range bond.Members {
 			wanted[protocol.OnMember(member, bond.BFDSource(), bond.BFD.Peer)] = settings
 		}
