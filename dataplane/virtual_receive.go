@@ -76,15 +76,22 @@ func destinationOf(p *packet.Packet) (address [16]byte) {
 }
 
 // reachVirtual takes a packet that is routed to a virtual address. A Backup passes it on to the Active router.
+// Filters and policers have taken it for the router's own, so that is no way on for ND, nor beyond the host's rate.
 func (e *Engine) reachVirtual(p *packet.Packet, link fib.Slot) fib.Target {
 	address := destinationOf(p)
-	switch r, active := e.virtualWithAddress(link, &address); {
-	case !active:
-		return fib.Connected(link)
-	case r.Accept || p.In == link && p.Flags&packet.Indirect == 0: // which takeVirtual judges
-		return e.deliverLocal(p)
+	r, active := e.virtualWithAddress(link, &address)
+	if p.In == link && p.Flags&packet.Indirect == 0 || active && r.Accept {
+		return e.deliverLocal(p) // takeVirtual judges what comes by the link
 	}
-	return e.drop(p, drop.VirtualAddress)
+	class := e.classOf(p)
+	if active || class == classSolicit || class == classAdvertise {
+		return e.drop(p, drop.VirtualAddress)
+	}
+	limit := rate.PerSecond(e.node.Settings.Limits.ToHost)
+	if !e.allow(firstHostRate+sharedRate(classOther), e.senderOf(p), limit, live.ToHost) {
+		return e.drop(p, drop.HostRateLimit)
+	}
+	return fib.Connected(link)
 }
 
 // takeVirtual keeps from the host stack what concerns a link's virtual routers, and reports whether it has.

@@ -61,7 +61,8 @@ func (r *router) runVirtual(name string, routers ...model.VirtualRouter) []repla
 	if local := netip.MustParsePrefix(ownLocal + "/64"); !slices.Contains(i.Addresses, local) {
 		i.Addresses = append(slices.Clone(i.Addresses), local)
 	}
-	r.must(r.tables.Apply(&model.Change{Interfaces: model.Delta[string, model.Interface]{Put: []model.Interface{i}}}, nil))
+	r.must(r.tables.Apply(&model.Change{Interfaces: model.Delta[string, model.Interface]{Put: []model.Interface{i}}},
+		nil))
 	return r.wait(review)
 }
 
@@ -152,7 +153,8 @@ func TestAVirtualRoutersFramesOnTheWire(t *testing.T) {
 		craft.Ethernet(routerMAC, senderMAC, arpOf(2, virtualMAC4, virtual4, senderMAC, sender4)),
 		craft.Ethernet(routerMAC, senderMAC, fromRouter(virtual6, sender6, ndOf(136, 0xe0, virtual6, 2, virtualMAC6))))
 	probe := ndOf(135, 0, virtual6, 14, senderMAC)
-	r.expectAll(r.feed("in", craft.Ethernet(senderMAC, "33:33:ff:00:00:60", fromRouter("::", "ff02::1:ff00:60", probe))),
+	r.expectAll(r.feed("in", craft.Ethernet(senderMAC, "33:33:ff:00:00:60",
+		fromRouter("::", "ff02::1:ff00:60", probe))),
 		unsolicited(virtual6))
 	r.expectAll(r.runVirtual("in"), advertisement4(own4, virtualMAC4, 0, false), advertisement6(ownLocal, 0))
 	r.expectAll(r.wait(time.Minute))
@@ -192,6 +194,9 @@ func TestAVirtualAddressIsLocalOnlyWhileActive(t *testing.T) {
 	r.runVirtual("in", virtualRouter(virtual4))
 	fromAfar := byPortOut(craft.IPv4(far4, virtual4, 64, udp))
 	r.expectAll(r.feed("out", fromAfar), craft.Ethernet(routerMAC, virtualMAC4, craft.IPv4(far4, virtual4, 63, udp)))
+	if out := r.feed("out", slices.Repeat([]craft.Layer{fromAfar}, 100)...); len(out) >= 20 {
+		t.Errorf("a Backup has passed on %d packets that no policer has seen", len(out))
+	}
 	r.wait(downInterval)
 	r.expect(r.feed("out", fromAfar), replay.HostPort, fromAfar)
 	nearby := craft.IPv4(sender4, virtual4, 64, udp)
@@ -276,6 +281,13 @@ func TestWhenABackupTakesOver(t *testing.T) {
 	}
 }
 
+func TestABackupThatHasStoodStillReadsItsPortsFirst(t *testing.T) {
+	r := newRouter(t)
+	r.runVirtual("in", virtualRouter(virtual4))
+	r.expectAll(r.wait(time.Minute))
+	r.expectAll(r.wait(10*time.Millisecond), advertisement4(own4, virtualMAC4, 100, false), gratuitous)
+}
+
 func TestUnsoundAdvertisementsChangeNothing(t *testing.T) {
 	r := newActive(t, virtualRouter(virtual4), virtualRouter(virtualLocal, virtual6))
 	sound := advertised(200, virtualLocal)
@@ -283,7 +295,8 @@ func TestUnsoundAdvertisementsChangeNothing(t *testing.T) {
 		return craft.Ethernet(senderMAC, "33:33:00:00:00:12", craft.IPv6(source, "ff02::12", hopLimit, message))
 	}
 	unsound := []craft.Layer{
-		from("fe80::9", 254, sound), from("fe80::9", 255, sound.With(0, 0x21)), from("fe80::9", 255, sound.With(0, 0x32)),
+		from("fe80::9", 254, sound), from("fe80::9", 255, sound.With(0, 0x21)),
+		from("fe80::9", 255, sound.With(0, 0x32)),
 		from("fe80::9", 255, sound.With(3, 2)), from("fe80::9", 255, advertised(200)), from(sender6, 255, sound),
 		from("fe80::9", 255, sound.With(5, 0)), from(ownLocal, 255, sound), from("fe80::9", 255, sound).With(62, 1),
 	}
@@ -309,7 +322,8 @@ func TestAFloodOfAdvertisementsGetsFewAnswers(t *testing.T) {
 
 func TestTrackingAndDrainingLowerThePriority(t *testing.T) {
 	v := virtualRouter(virtual4)
-	v.Track = []model.Tracked{{Interface: "out", Decrement: 10}, {Destination: netip.MustParseAddr(far4), Decrement: 20},
+	v.Track = []model.Tracked{{Interface: "out", Decrement: 10},
+		{Destination: netip.MustParseAddr(far4), Decrement: 20},
 		{Destination: netip.MustParseAddr("10.2.0.1"), VRF: "red", Decrement: 254}}
 	r := newActive(t, v)
 	says := func(priority uint8) {
@@ -351,7 +365,8 @@ func TestAnOwnerGivesOnlyTheVirtualMAC(t *testing.T) {
 
 func TestVirtualRoutersAllocateNothing(t *testing.T) {
 	r := newActive(t, virtualRouter(virtual4), virtualRouter(virtualLocal, virtual6))
-	frames := []craft.Layer{whoHas4, whoHas6, advertisement4(sender4, virtualMAC4, 9, true), advertisement6("fe80::9", 9)}
+	frames := []craft.Layer{whoHas4, whoHas6, advertisement4(sender4, virtualMAC4, 9, true),
+		advertisement6("fe80::9", 9)}
 	engine := dataplane.NewEngine(r.state, 0, quietDriver{r.Alloc(1000)}, dataplane.Options{})
 	engine.SetTables(r.tables.Base())
 	burst := []mbuf.Ref{r.Alloc(1000)}
@@ -365,5 +380,37 @@ func TestVirtualRoutersAllocateNothing(t *testing.T) {
 	})
 	if generated := r.lcore().Generated; allocations != 0 || generated < 7*20 {
 		t.Errorf("%v allocations, for %d packets", allocations, generated)
+	}
+}
+
+// BenchmarkVirtualMAC is for the ratio of its two rows. Each includes the copying of the frames.
+func BenchmarkVirtualMAC(b *testing.B) {
+	for _, mac := range []string{routerMAC, virtualMAC4} {
+		b.Run(mac, func(b *testing.B) {
+			r := newRouterWith(b, dataplane.Options{}, false)
+			if mac != routerMAC {
+				r.runVirtual("in", virtualRouter(virtual4))
+				r.wait(downInterval)
+			}
+			engine := dataplane.NewEngine(r.state, 0, quietDriver{}, dataplane.Options{})
+			engine.SetTables(r.tables.Base())
+			pool, err := mbuf.NewPool(64, 2048)
+			r.must(err)
+			defer pool.Close()
+			frame, burst := craft.Ethernet(senderMAC, mac, craft.IPv4(sender4, far4, 64, udp)).Bytes, []mbuf.Ref{}
+			for range 64 {
+				burst = append(burst, pool.Alloc(len(frame)))
+			}
+			for b.Loop() {
+				for _, buffer := range burst {
+					buffer.Fill(frame)
+				}
+				engine.Process(0, burst)
+			}
+			if r.lcore().Dropped() != 0 {
+				b.Fatal("frames were dropped")
+			}
+			b.ReportMetric(float64(b.Elapsed())/float64(b.N*len(burst)), "ns/packet")
+		})
 	}
 }

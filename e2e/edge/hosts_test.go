@@ -53,7 +53,8 @@ func awaitLinux(n *labtest.Network, node *lab.Node, command, pattern string, mat
 func lease(n *labtest.Network, family, pattern string) (address string) {
 	n.T.Helper()
 	path := filepath.Join(n.Dir, "leases"+family)
-	n.RunDaemon("host", "/sbin/dhclient", family, "-d", "-cf", os.DevNull, "-sf", "/bin/true", "-lf", path, "--no-pid", "eth0")
+	n.RunDaemon("host", "/sbin/dhclient", family, "-d", "-cf", os.DevNull, "-sf", "/bin/true", "-lf", path,
+		"--no-pid", "eth0")
 	n.Await(func() error {
 		leases, _ := os.ReadFile(path)
 		found := regexp.MustCompile(pattern).FindSubmatch(leases)
@@ -132,7 +133,8 @@ func TestAdvertisementsAndDuplicatesOnALink(t *testing.T) {
 	solicitation := craft.Layer{Protocol: 58, Bytes: []byte{133, 0, 0, 0, 0, 0, 0, 0}, ChecksumAt: 2}
 	want := craft.IPv6("fe80::ff:fe00:1", "2001:db8:9::9", 255, solicitation).Bytes[6:40]
 	n.Await(func() error { // an advertisement to all may come first, and stands for the answer
-		n.Must(tap.Send(craft.Ethernet(hostMAC, "33:33:00:00:00:02", craft.IPv6("2001:db8:9::9", "ff02::2", 255, solicitation)).Bytes))
+		n.Must(tap.Send(craft.Ethernet(hostMAC, "33:33:00:00:00:02",
+			craft.IPv6("2001:db8:9::9", "ff02::2", 255, solicitation)).Bytes))
 		frame, err := tap.Next(n.Deadline(), func(frame []byte) bool { return len(frame) > 54 && frame[54] == 134 })
 		if err == nil && !bytes.Equal(frame[20:54], want) {
 			err = fmt.Errorf("the answer is %x", frame)

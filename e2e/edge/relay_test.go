@@ -34,7 +34,8 @@ func dhcpRequest(transaction byte, giaddr ...byte) []byte {
 
 func TestARelayKeepsCustomersApart(t *testing.T) {
 	t.Parallel()
-	n := labtest.New(t, "quiet:eth0", "pe:red0", "noisy:eth0", "pe:red1", "server:eth0", "pe:red2", "blue:eth0", "pe:blue0")
+	n := labtest.New(t, "quiet:eth0", "pe:red0", "noisy:eth0", "pe:red1", "server:eth0", "pe:red2", "blue:eth0",
+		"pe:blue0")
 	pe := n.RunRouter("pe", relayingRouter)
 	server := n.Host("server", "10.2.0.67/24", "10.2.0.66/24", "via 10.2.0.1")
 	n.Ping(server, "10.2.0.1")

@@ -48,7 +48,8 @@ func awaitBoth(n *labtest.Network, r *lab.Router, pattern string) {
 func TestVRRPBetweenTwoSegues(t *testing.T) {
 	t.Parallel()
 	n, host := newLAN(t)
-	pe1, pe2 := n.RunRouter("pe1", fmt.Sprintf(gatewayRouter, 1, 200)), n.RunRouter("pe2", fmt.Sprintf(gatewayRouter, 2, 100))
+	pe1, pe2 := n.RunRouter("pe1", fmt.Sprintf(gatewayRouter, 1, 200)),
+		n.RunRouter("pe2", fmt.Sprintf(gatewayRouter, 2, 100))
 	activeIs := func(active, backup *lab.Router) {
 		t.Helper()
 		awaitBoth(n, active, "Active")
@@ -129,7 +130,8 @@ func TestVRRPWithKeepalived(t *testing.T) {
 	path := filepath.Join(n.Dir, "keepalived.conf")
 	n.Must(os.WriteFile(path, []byte(fmt.Sprintf(keepalivedInstance, "four", "10.1.0.1/32")+
 		fmt.Sprintf(keepalivedInstance, "six", "fe80::7/64\n2001:db8:1::1/128")), 0o600))
-	n.RunDaemon("pe2", "/usr/sbin/keepalived", "--dont-fork", "--log-console", "--no-syslog", "--vrrp", "--use-file", path)
+	n.RunDaemon("pe2", "/usr/sbin/keepalived", "--dont-fork", "--log-console", "--no-syslog", "--vrrp", "--use-file",
+		path)
 
 	keepalivedIsActive := func(active bool) {
 		t.Helper()

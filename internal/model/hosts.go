@@ -6,7 +6,7 @@ import "net/netip"
 type RouterAdvertisements struct {
 	Enabled    bool    `json:"enabled" default:"true" required:"false"`
 	Interval   uint16  `json:"interval" minimum:"4" maximum:"1800" default:"600" required:"false"` // the longest
-	Lifetime   *uint32 `json:"lifetime,omitempty" maximum:"9000"`                                  // nil: three intervals
+	Lifetime   *uint32 `json:"lifetime,omitempty" maximum:"9000"`                                  // nil: 3 intervals
 	Preference string  `json:"preference" syntax:"router preference" default:"medium" required:"false"`
 	MTU        uint16  `json:"mtu,omitempty" minimum:"1280" maximum:"9000"` // 0: the interface's
 

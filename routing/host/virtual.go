@@ -12,7 +12,8 @@ import (
 	"segue/internal/formats/vrrp"
 )
 
-// The lcores answer ARP and ND for virtual addresses, and decide which packets for them reach Linux. So no twin has them.
+// The lcores answer ARP and ND for virtual addresses, and decide which packets for them reach Linux.
+// So no twin has them.
 
 // virtualGroups returns what a twin joins for IPv6 virtual routers, so that switches that snoop MLD pass their
 // packets. They are set as addresses, which outlast the controller as no socket would.
@@ -21,7 +22,8 @@ func (i *Interface) virtualGroups() (groups []netip.Prefix) {
 		if a := address.As16(); address.Is6() {
 			solicited := [16]byte{0xff, 2, 11: 1, 0xff, a[13], a[14], a[15]}
 			groups = withMore(groups, []netip.Prefix{
-				netip.PrefixFrom(netip.AddrFrom16(vrrp.Group6), 128), netip.PrefixFrom(netip.AddrFrom16(solicited), 128),
+				netip.PrefixFrom(netip.AddrFrom16(vrrp.Group6), 128),
+				netip.PrefixFrom(netip.AddrFrom16(solicited), 128),
 			})
 		}
 	}
@@ -31,7 +33,8 @@ func (i *Interface) virtualGroups() (groups []netip.Prefix) {
 // acceptLinkLocal extends acceptAnyAddress to a twin's link-local virtual addresses, whose route must name the device.
 func (d *device) acceptLinkLocal() error {
 	linkLocal := ipNet(netip.MustParsePrefix("fe80::/64"))
-	err := netlink.RouteAppend(&netlink.Route{Dst: linkLocal, LinkIndex: d.index, Table: anyIPTable, Type: unix.RTN_LOCAL})
+	err := netlink.RouteAppend(&netlink.Route{Dst: linkLocal, LinkIndex: d.index, Table: anyIPTable,
+		Type: unix.RTN_LOCAL})
 	if err != nil && !errors.Is(err, unix.EEXIST) {
 		return fmt.Errorf("add the route for link-local virtual addresses: %w", err)
 	}

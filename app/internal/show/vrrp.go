@@ -25,7 +25,8 @@ func vrrpNoun() *cobra.Command {
 		header: "ROUTER STATE FOR PRIORITY ADDRESSES ACTIVE-ROUTER REASON",
 		rows: func(r vrrpstate.Router, add func(...string)) {
 			add(r.Key, r.State, either(r.Since.IsZero(), "", text(time.Since(r.Since).Round(time.Second))),
-				text(r.Priority), joined(r.Addresses), either(r.ActiveRouter.IsValid(), text(r.ActiveRouter), ""), r.Reason)
+				text(r.Priority), joined(r.Addresses), either(r.ActiveRouter.IsValid(), text(r.ActiveRouter), ""),
+				r.Reason)
 		},
 	}.command()
 }

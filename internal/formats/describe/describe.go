@@ -131,7 +131,7 @@ var (
 		wire.ProtoHopByHop: "Hop-by-Hop", wire.ProtoICMP: "ICMP", wire.ProtoTCP: "TCP", wire.ProtoUDP: "UDP",
 		wire.ProtoRouting: "routing header", wire.ProtoAH: "AH", wire.ProtoICMPv6: "ICMPv6",
 		wire.ProtoNone: "no next header", wire.ProtoDestination: "Destination Options",
-		wire.ProtoOSPF: "OSPF", wire.ProtoSCTP: "SCTP",
+		wire.ProtoOSPF: "OSPF", wire.ProtoVRRP: "VRRP", wire.ProtoSCTP: "SCTP",
 	}
 	messageNames = map[[2]uint8]string{
 		{wire.ProtoICMP, 0}: "echo reply", {wire.ProtoICMP, 3}: "unreachable", {wire.ProtoICMP, 8}: "echo request",

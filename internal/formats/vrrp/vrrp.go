@@ -38,11 +38,8 @@ var (
 // ID is a VRID with its family, as the last two bytes of the virtual MAC have them (§7.3). 0 is none.
 type ID uint16
 
-// The bounds of an ID.
-const (
-	FirstID ID = 0x100
-	IDs        = 0x200
-)
+// FirstID is the least, of IDs in a row.
+const FirstID, IDs = ID(0x100), 0x200
 
 // NewID joins a VRID and its family.
 func NewID(vrid uint8, ipv6 bool) ID {

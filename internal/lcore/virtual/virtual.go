@@ -14,6 +14,9 @@ import (
 const (
 	centisecond = int64(10 * time.Millisecond)
 
+	// A Backup whose timer is this late has stood still, and its ports may hold advertisements.
+	stall = int64(100 * time.Millisecond)
+
 	// However many advertisements come, it answers and announces no more often than this.
 	answerGap   = int64(100 * time.Millisecond)
 	announceGap = int64(900 * time.Millisecond)
@@ -44,6 +47,9 @@ func (r Router) Tick(now int64, priority uint8) Orders {
 	}
 	r.Priority = priority
 	switch {
+	case r.State == live.Backup && now > r.Timer+stall:
+		r.Timer = now + centisecond
+		return Orders{}
 	case r.State != live.Active && priority == vrrp.Owner, r.State == live.Backup && now >= r.Timer:
 		enter(r.VirtualRouter, live.Active, now)
 		r.Announcements, r.AnnounceAt = announcements, now

@@ -45,7 +45,8 @@ func (l *link) configureAgents(hasIPv6 bool) (err error) {
 		}
 		a.Link = relay.Link{
 			Name: l.name, Address: l.relayAddress(f), MAC: l.twin.MAC, Trusted: config.Trusted,
-			MaxSize: relay.MaxSize4(l.twin.MTU), IsOthers: func(address netip.Addr) bool { return l.vrf.isOthers(l, address) },
+			MaxSize:  relay.MaxSize4(l.twin.MTU),
+			IsOthers: func(address netip.Addr) bool { return l.vrf.isOthers(l, address) },
 		}
 		err = errors.Join(err, l.vrf.joinRelay(f, l))
 	}
@@ -64,7 +65,7 @@ func (l *link) relayAddress(f family) netip.Addr {
 		return l.wanted.FirstIPv4()
 	}
 	for _, own := range l.twin.Addresses {
-		if own.Addr().Is6() && own.Addr().IsGlobalUnicast() && !slices.Contains(l.withheld, own.Addr()) {
+		if own.Addr().Is6() && own.Addr().IsGlobalUnicast() && !slices.Contains(l.duplicates, own.Addr()) {
 			return own.Addr()
 		}
 	}

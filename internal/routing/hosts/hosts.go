@@ -93,7 +93,7 @@ func (s *service) remove(l *link) {
 		return
 	}
 	l.close()
-	s.withhold(l, nil)
+	_ = s.withhold(l, nil) // the interface may be gone
 	delete(s.links, l.name)
 	if l.vrf.remove(l) == 0 {
 		l.vrf.close()

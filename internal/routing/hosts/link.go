@@ -60,10 +60,10 @@ func (s *service) update(r protocol.Router, l *link) {
 
 	l.mu.Lock()
 	l.twin = twin
-	problem = errors.Join(problem, l.configureAgents(hasIPv6))
 	usable := twin.Up && hasIPv6 && l.vrf.frames.Load() != nil
 	l.detector.Configure(now, l.tested(), twin.MAC, usable)
 	l.duplicates = l.detector.Duplicates()
+	problem = errors.Join(problem, l.configureAgents(hasIPv6))
 	if usable {
 		content := l.advertiser.Content
 		if l.wanted.Advertises() {

@@ -157,7 +157,7 @@ func (s *socket) read(serve func(datagram)) {
 		err := s.raw.Read(func(fd uintptr) bool {
 			buffer = readBuffers.Get().(*readBuffer)
 			size, controlSize, flags, from, err := unix.Recvmsg(int(fd), buffer.payload[:], buffer.control[:], 0)
-			if err == unix.EAGAIN { //nolint:errorlint // a bare errno
+			if err == unix.EAGAIN {
 				readBuffers.Put(buffer)
 				return false
 			}

@@ -17,7 +17,7 @@ import (
 type Advertising struct {
 	Interface     string         `json:"interface"`
 	VRF           string         `json:"vrf"`
-	Sources       []netip.Addr   `json:"sources,omitempty" doc:"The router's link-local address, or its Active virtual routers'."`
+	Sources       []netip.Addr   `json:"sources,omitempty" doc:"Its own, or its Active virtual routers'."`
 	Prefixes      []netip.Prefix `json:"prefixes,omitempty"`
 	Last          time.Time      `json:"last,omitzero" doc:"When it last told all of them."`
 	Sent          uint64         `json:"sent"`
@@ -115,7 +115,8 @@ func (l *link) relays() (all []Relay) {
 				dropped[string(refusal)] = count
 			}
 			all = append(all, Relay{
-				l.name, l.vrf.name, familyNames[f], a.Address, a.servers, a.requests, a.replies, dropped, l.problemText(),
+				l.name, l.vrf.name, familyNames[f], a.Address, a.servers, a.requests, a.replies, dropped,
+				l.problemText(),
 			})
 		}
 	}
@@ -140,7 +141,8 @@ var views = []protocol.View{
 		Items: gather((*link).advertising), Key: func(a Advertising) string { return a.Interface },
 		Header: "INTERFACE FROM PREFIXES SENT SOLICITATIONS PROBLEM",
 		Cells: func(a Advertising) []string {
-			return []string{a.Interface, cell(a.Sources...), cell(a.Prefixes...), cell(a.Sent), cell(a.Solicitations), a.Problem}
+			return []string{a.Interface, cell(a.Sources...), cell(a.Prefixes...), cell(a.Sent),
+				cell(a.Solicitations), a.Problem}
 		},
 	}.View(),
 	protocol.List[Address]{
@@ -159,7 +161,8 @@ var views = []protocol.View{
 				dropped = append(dropped, fmt.Sprintf("%s=%d", reason, r.Dropped[reason]))
 			}
 			return []string{
-				r.Interface, optional(r.Address), cell(r.Servers...), cell(r.Requests), cell(r.Replies), cell(dropped...), r.Problem,
+				r.Interface, optional(r.Address), cell(r.Servers...), cell(r.Requests), cell(r.Replies),
+				cell(dropped...), r.Problem,
 			}
 		},
 	}.View(),
@@ -168,7 +171,7 @@ var views = []protocol.View{
 var (
 	metrics             protocol.Metrics
 	metricAdvertised    = metrics.Counter("router_advertisements_sent", "Router Advertisements.", "interface")
-	metricSolicitations = metrics.Counter("router_solicitations", "Router Solicitations that were answered.", "interface")
+	metricSolicitations = metrics.Counter("router_solicitations", "Router Solicitations taken.", "interface")
 	metricDuplicate     = metrics.Gauge("address_duplicate", "Whether a neighbor has one of the router's addresses.",
 		"interface", "address")
 	metricRelayed = metrics.Counter("dhcp_relayed_messages", "DHCP messages passed on: requests or replies.",

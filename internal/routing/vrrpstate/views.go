@@ -63,7 +63,8 @@ func (w *watcher) view(i *model.Interface, config *model.VirtualRouter, state *l
 	active := state.Peer
 	if state.State == live.Active {
 		active = state.Said.Header
-		for sum, name := range [...]string{vrrp.Plain: model.ChecksumRFC9568, vrrp.PseudoHeader: model.ChecksumPseudoHeader} {
+		for sum, name := range [...]string{vrrp.Plain: model.ChecksumRFC9568,
+			vrrp.PseudoHeader: model.ChecksumPseudoHeader} {
 			if state.Sums&vrrp.Sums(sum) != 0 && !config.Key().IsIPv6() {
 				r.Checksums = append(r.Checksums, name)
 			}

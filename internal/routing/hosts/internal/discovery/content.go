@@ -35,7 +35,8 @@ func ContentOf(config model.RouterAdvertisements, addresses []netip.Prefix, mtu 
 	c := Content{RouterAdvertisements: config}
 	c.MTU = min(cmp.Or(c.MTU, mtu), mtu)
 	for _, address := range addresses {
-		if prefix := address.Masked(); address.Addr().Is6() && address.Addr().IsGlobalUnicast() && address.Bits() == 64 &&
+		if prefix := address.Masked(); address.Addr().Is6() && address.Addr().IsGlobalUnicast() &&
+			address.Bits() == 64 &&
 			!slices.Contains(c.Prefixes, prefix) {
 			c.Prefixes = append(c.Prefixes, prefix)
 		}
@@ -81,7 +82,8 @@ func (i item) withdrawal() ndp.Option {
 		return &ndp.DNSSearchList{DomainNames: []string{i.domain}}
 	}
 	return &ndp.PrefixInformation{
-		Prefix: i.prefix.Addr(), PrefixLength: uint8(i.prefix.Bits()), OnLink: true, AutonomousAddressConfiguration: true,
+		Prefix: i.prefix.Addr(), PrefixLength: uint8(i.prefix.Bits()), OnLink: true,
+		AutonomousAddressConfiguration: true,
 	}
 }
 
@@ -113,7 +115,8 @@ func (c *Content) frames(from, to Node, lifetime time.Duration, options []ndp.Op
 		message := &ndp.RouterAdvertisement{
 			CurrentHopLimit: hostHopLimit, ManagedConfiguration: c.Managed, OtherConfiguration: c.OtherConfig,
 			RouterLifetime: lifetime,
-			Options:        []ndp.Option{&ndp.LinkLayerAddress{Direction: ndp.Source, Addr: from.MAC[:]}, ndp.NewMTU(uint32(c.MTU))},
+			Options: []ndp.Option{&ndp.LinkLayerAddress{Direction: ndp.Source, Addr: from.MAC[:]},
+				ndp.NewMTU(uint32(c.MTU))},
 		}
 		if lifetime != 0 { // RFC 4191 §2.2
 			message.RouterSelectionPreference = preferences[c.Preference]

@@ -127,7 +127,8 @@ func (d *Detector) Tick(now time.Time) (frames [][]byte) {
 			a.sent, a.due = a.sent+1, now.Add(retransTimer)
 			group, _ := ndp.SolicitedNodeMulticast(a.Address)
 			probe := &ndp.NeighborSolicitation{
-				TargetAddress: a.Address, Options: []ndp.Option{&ndp.RawOption{Type: nonceOption, Length: 1, Value: d.nonce}},
+				TargetAddress: a.Address, Options: []ndp.Option{&ndp.RawOption{Type: nonceOption, Length: 1,
+					Value: d.nonce}},
 			}
 			frames = append(frames, frameOf(Node{netip.IPv6Unspecified(), d.mac}, groupOf(group.As16()), probe))
 		}

@@ -28,14 +28,16 @@ func content(addresses ...string) Content {
 		prefixes = append(prefixes, netip.MustParsePrefix(text))
 	}
 	return ContentOf(model.RouterAdvertisements{
-		Interval: 600, Preference: "high", OtherConfig: true, Autonomous: true, ValidLifetime: 0x10000, PreferredLifetime: 0x100,
-		DNSServers: []netip.Addr{address("2001:db8::53")}, DNSSearch: []string{"a.net"},
+		Interval: 600, Preference: "high", OtherConfig: true, Autonomous: true, ValidLifetime: 0x10000,
+		PreferredLifetime: 0x100,
+		DNSServers:        []netip.Addr{address("2001:db8::53")}, DNSSearch: []string{"a.net"},
 	}, prefixes, 1500)
 }
 
 func icmpFrame(from, to Node, hopLimit uint8, parts ...[]byte) []byte {
 	message := craft.Layer{Protocol: 58, Bytes: slices.Concat(parts...), ChecksumAt: 2}
-	return craft.Ethernet(from.MAC.String(), to.MAC.String(), craft.IPv6(from.Address, to.Address, hopLimit, message)).Bytes
+	return craft.Ethernet(from.MAC.String(), to.MAC.String(),
+		craft.IPv6(from.Address, to.Address, hopLimit, message)).Bytes
 }
 
 func read(t *testing.T, frame []byte) *ndp.RouterAdvertisement {
@@ -49,7 +51,8 @@ func read(t *testing.T, frame []byte) *ndp.RouterAdvertisement {
 
 func TestAnAdvertisementOnTheWire(t *testing.T) {
 	var a Advertiser
-	a.Configure(start, content("2001:db8:1::1/64", "2001:db8:1::2/64", "2001:db8:2::1/127", "fe80::1/64", "10.0.0.1/24"), own)
+	a.Configure(start, content("2001:db8:1::1/64", "2001:db8:1::2/64", "2001:db8:2::1/127", "fe80::1/64",
+		"10.0.0.1/24"), own)
 	want := func(to Node) [][]byte {
 		return [][]byte{icmpFrame(router, to, 255, []byte{134, 0, 0, 0, 64, 0x48, 7, 8, 0, 0, 0, 0, 0, 0, 0, 0},
 			[]byte{1, 1, 2, 0, 0, 0, 0, 1}, []byte{5, 1, 0, 0, 0, 0, 5, 220},
@@ -116,7 +119,8 @@ func TestWhatIsRemovedIsWithdrawn(t *testing.T) {
 	}
 	options := read(t, a.Tick(a.Due())[0]).Options[2:]
 	if len(options) != 4 || options[0].(*ndp.PrefixInformation).ValidLifetime == 0 ||
-		options[1].(*ndp.PrefixInformation).PreferredLifetime != 0 || options[2].(*ndp.RecursiveDNSServer).Lifetime != 0 {
+		options[1].(*ndp.PrefixInformation).PreferredLifetime != 0 ||
+		options[2].(*ndp.RecursiveDNSServer).Lifetime != 0 {
 		t.Errorf("the options are %+v", options)
 	}
 	later := start.Add(retirement + time.Second)
@@ -187,7 +191,8 @@ func TestDuplicateAddressDetection(t *testing.T) {
 	}
 	d.Configure(start, []netip.Addr{tested}, router.MAC, true)
 	probe := d.Tick(start)[0]
-	want := icmpFrame(Node{netip.IPv6Unspecified(), router.MAC}, Node{address("ff02::1:ff00:1"), model.MAC{0x33, 0x33, 0xff, 5: 1}},
+	want := icmpFrame(Node{netip.IPv6Unspecified(), router.MAC},
+		Node{address("ff02::1:ff00:1"), model.MAC{0x33, 0x33, 0xff, 5: 1}},
 		255, []byte{135, 7: 0}, tested.AsSlice(), []byte{14, 1}, d.nonce)
 	if !bytes.Equal(probe, want) {
 		t.Errorf("the probe is\n%x, want\n%x", probe, want)

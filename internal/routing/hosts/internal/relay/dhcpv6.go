@@ -25,7 +25,8 @@ func open(message []byte) (e envelope, sound bool) {
 	asBytes := func(code dhcpv6.OptionCode, data []byte) (dhcpv6.Option, error) {
 		return &dhcpv6.OptionGeneric{OptionCode: code, OptionData: data}, nil
 	}
-	if len(message) < dhcpv6.RelayHeaderSize || options.FromBytesWithParser(message[dhcpv6.RelayHeaderSize:], asBytes) != nil {
+	if len(message) < dhcpv6.RelayHeaderSize || options.FromBytesWithParser(message[dhcpv6.RelayHeaderSize:],
+		asBytes) != nil {
 		return e, false
 	}
 	e = envelope{hops: message[1], link: addressOf(message[2:18]), peer: addressOf(message[18:34])}
@@ -44,11 +45,13 @@ func (l *Link) Request6(message []byte, from netip.Addr) ([]byte, Refusal) {
 		return nil, Malformed
 	}
 	forward := dhcpv6.RelayMessage{
-		MessageType: dhcpv6.MessageTypeRelayForward, LinkAddr: netip.IPv6Unspecified().AsSlice(), PeerAddr: from.AsSlice(),
+		MessageType: dhcpv6.MessageTypeRelayForward, LinkAddr: netip.IPv6Unspecified().AsSlice(),
+		PeerAddr: from.AsSlice(),
 	}
 	fromAfar := false
 	switch dhcpv6.MessageType(message[0]) {
-	case dhcpv6.MessageTypeAdvertise, dhcpv6.MessageTypeReply, dhcpv6.MessageTypeReconfigure, dhcpv6.MessageTypeRelayReply:
+	case dhcpv6.MessageTypeAdvertise, dhcpv6.MessageTypeReply, dhcpv6.MessageTypeReconfigure,
+		dhcpv6.MessageTypeRelayReply:
 		return nil, WrongWay
 	case dhcpv6.MessageTypeRelayForward:
 		if refusal := l.checkRelayed(message); refusal != "" {

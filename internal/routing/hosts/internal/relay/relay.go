@@ -1,4 +1,4 @@
-// Package relay is what a DHCP relay agent does to messages, for IPv4 (RFC 2131, RFC 3046) and for IPv6 (RFC 9915 §19).
+// Package relay is what a relay agent does to messages, for DHCPv4 (RFC 2131, RFC 3046) and DHCPv6 (RFC 9915 §19).
 // It has no I/O, and remembers nothing between messages. It may import internal/model and internal/formats.
 package relay
 

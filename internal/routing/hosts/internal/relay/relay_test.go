@@ -44,7 +44,8 @@ func TestDHCPv4Requests(t *testing.T) {
 		trusted  bool
 		refusal  Refusal
 	}{
-		"option 82 comes last":       {in: bootp(1, routers, discover), want: relayed(bootp(1, routers, discover, ours))},
+		"option 82 comes last": {in: bootp(1, routers, discover),
+			want: relayed(bootp(1, routers, discover, ours))},
 		"no room for it":             {in: full, want: relayed(full)},
 		"a trusted switch's":         {in: bootp(1, switches), want: relayed(bootp(1, switches)), trusted: true},
 		"a client's own":             {in: bootp(1, switches), refusal: UntrustedInfo},
@@ -73,7 +74,8 @@ func TestDHCPv4Replies(t *testing.T) {
 		trusted     bool
 		station, to string
 	}{
-		"only 82 is removed":   {reply(offer, ours, mask, routers), reply(offer, mask, routers), false, clientMAC, "10.1.0.99"},
+		"only 82 is removed": {reply(offer, ours, mask, routers), reply(offer, mask, routers), false, clientMAC,
+			"10.1.0.99"},
 		"whatever it holds":    {reply(offer, switches, switches), reply(offer), false, clientMAC, "10.1.0.99"},
 		"a trusted switch's":   {reply(offer, switches), reply(offer, switches), true, clientMAC, "10.1.0.99"},
 		"ours, though trusted": {reply(offer, ours), reply(offer), true, clientMAC, "10.1.0.99"},
@@ -99,7 +101,8 @@ func TestOtherOptionsKeepTheirBytesAndOrder(t *testing.T) {
 		var options [][]byte
 		for range random.IntN(12) {
 			code, size := byte(83+random.IntN(170)), random.IntN(40)
-			options = append(options, make([]byte, random.IntN(2)), append([]byte{code, byte(size)}, bytes.Repeat([]byte{82}, size)...))
+			options = append(options, make([]byte, random.IntN(2)),
+				append([]byte{code, byte(size)}, bytes.Repeat([]byte{82}, size)...))
 		}
 		request, _ := site("10.1.0.2").Request4(bootp(1, options...).Bytes)
 		echoed := bootp(2, slices.Insert(slices.Clone(options), random.IntN(len(options)+1), ours)...)
@@ -131,17 +134,19 @@ func TestDHCPv6Requests(t *testing.T) {
 		want    []byte
 		refusal Refusal
 	}{
-		"a client's":             {solicit, near, wrapped(12, 0, own, near, solicit), ""},
-		"of an unknown type":     {unknown, near, wrapped(12, 0, own, near, unknown), ""},
-		"another relay's":        {after(0), near, wrapped(12, 1, own, near, after(0)), ""},
-		"from a global address":  {after(7), far, wrapped(12, 8, "::", far, after(7)), ""},
-		"at the hop limit":       {after(8), far, nil, TooManyHops},
-		"deeper than it says":    {deep, near, nil, TooManyHops},
-		"for another link":       {wrapped(12, 1, "::", near, wrapped(12, 0, "2001:db8:2::9", near, solicit)), near, nil, OthersAddress},
+		"a client's":            {solicit, near, wrapped(12, 0, own, near, solicit), ""},
+		"of an unknown type":    {unknown, near, wrapped(12, 0, own, near, unknown), ""},
+		"another relay's":       {after(0), near, wrapped(12, 1, own, near, after(0)), ""},
+		"from a global address": {after(7), far, wrapped(12, 8, "::", far, after(7)), ""},
+		"at the hop limit":      {after(8), far, nil, TooManyHops},
+		"deeper than it says":   {deep, near, nil, TooManyHops},
+		"for another link": {wrapped(12, 1, "::", near, wrapped(12, 0, "2001:db8:2::9", near, solicit)), near,
+			nil, OthersAddress},
 		"a server's":             {[]byte{2, 1, 2, 3}, near, nil, WrongWay},
 		"an envelope, cut short": {after(0)[:40], near, nil, Malformed},
 	} {
-		if got, refusal := site(own).Request6(c.in, address(c.from)); refusal != c.refusal || !bytes.Equal(got, c.want) {
+		if got, refusal := site(own).Request6(c.in, address(c.from)); refusal != c.refusal ||
+			!bytes.Equal(got, c.want) {
 			t.Errorf("%s: got %q and\n%x, want %q and\n%x", name, refusal, got, c.refusal, c.want)
 		}
 	}
@@ -149,7 +154,8 @@ func TestDHCPv6Requests(t *testing.T) {
 
 func TestADHCPv6ReplyLosesOneEnvelope(t *testing.T) {
 	answer := []byte{7, 1, 2, 3}
-	for to, inner := range map[string][]byte{"[fe80::c]:546": answer, "[fe80::c]:547": wrapped(13, 0, "::", "fe80::7", answer)} {
+	for to, inner := range map[string][]byte{"[fe80::c]:546": answer,
+		"[fe80::c]:547": wrapped(13, 0, "::", "fe80::7", answer)} {
 		reply, sound := ParseReply6(wrapped(13, 0, "::", "fe80::c", inner))
 		if !sound || reply.Name != "site" || reply.To.String() != to || !bytes.Equal(reply.Message, inner) {
 			t.Errorf("got %+v, want %x for %s", reply, inner, to)
