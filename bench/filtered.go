@@ -42,14 +42,17 @@ func filtered(count int) workload {
 			in := interfaceNamed(config, fmt.Sprint("in.", firstInVLAN+n))
 			in.ACLIn, in.ReversePath, in.PoliceIn = config.ACLs[0].Name, model.StrictPath, &ample
 			via := model.NextHop{Interface: in.Name, Address: in.Addresses[0].Addr().Next(), Weight: 1}
-			config.Neighbors = append(config.Neighbors, model.Neighbor{Interface: in.Name, Address: via.Address, MAC: coreMAC(0)})
-			config.Routes = append(config.Routes, model.Route{Prefix: network4(firstSource + n), VRF: "red", Via: []model.NextHop{via}})
+			config.Neighbors = append(config.Neighbors,
+				model.Neighbor{Interface: in.Name, Address: via.Address, MAC: coreMAC(0)})
+			config.Routes = append(config.Routes,
+				model.Route{Prefix: network4(firstSource + n), VRF: "red", Via: []model.NextHop{via}})
 		}
 	}
 	w.exchange = func(f flow) exchange {
 		f.guarded = true
 		packet := f.permittedBy(rules())
-		x := encapsulated(f.fromCustomer(packet.layer(f, 64)), firstHop, craft.SRH(2, threeSegments, packet.layer(f, 63)))
+		srh := craft.SRH(2, threeSegments, packet.layer(f, 63))
+		x := encapsulated(f.fromCustomer(packet.layer(f, 64)), firstHop, srh)
 		x.anyNextHop = true
 		return x
 	}
@@ -81,7 +84,8 @@ func withCommas(count int) string {
 }
 
 func interfaceNamed(config *model.Config, name string) *model.Interface {
-	return &config.Interfaces[slices.IndexFunc(config.Interfaces, func(i model.Interface) bool { return i.Name == name })]
+	n := slices.IndexFunc(config.Interfaces, func(i model.Interface) bool { return i.Name == name })
+	return &config.Interfaces[n]
 }
 
 func network4(network byte) netip.Prefix { return netip.PrefixFrom(flow{}.host4(network), 16).Masked() }
@@ -124,8 +128,9 @@ func drawRules(count int) []filterRule {
 		first := uint16(1 + random.IntN(60000))
 		rules[n] = filterRule{
 			permits: random.IntN(4) != 0, protocol: oneOf[uint8](random, wire.ProtoTCP, wire.ProtoUDP),
-			source: within(firstSource+byte(n%customers), 0, 16, 24, 32), destination: within(steeredNetwork, 16, 24, 28, 32),
-			ports: model.PortRange{First: first, Last: first + oneOf[uint16](random, 0, 0, 0, 9, 99)},
+			source:      within(firstSource+byte(n%customers), 0, 16, 24, 32),
+			destination: within(steeredNetwork, 16, 24, 28, 32),
+			ports:       model.PortRange{First: first, Last: first + oneOf[uint16](random, 0, 0, 0, 9, 99)},
 		}
 		if rules[n].source.Bits()+rules[n].destination.Bits() >= 48 && random.IntN(3) == 0 {
 			rules[n].ports = model.AllPorts

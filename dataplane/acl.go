@@ -37,8 +37,10 @@ func (e *Engine) judgeFrame(acl *fib.ACL, frame []byte) (ip []byte, _ fib.Outcom
 	return ip, e.judge(acl, ip)
 }
 
-// enforce counts, traces and marks a packet, and returns nil if it is denied. p is nil for one that is still in the batch.
-func (e *Engine) enforce(p *packet.Packet, acl fib.Ref[fib.ACL], outcome fib.Outcome, ip []byte, where uint8) *fib.Effect {
+// enforce counts, traces and marks a packet, and returns nil if it is denied. p is nil for one in the batch.
+func (e *Engine) enforce(
+	p *packet.Packet, acl fib.Ref[fib.ACL], outcome fib.Outcome, ip []byte, where uint8,
+) *fib.Effect {
 	e.lcore.Slots[outcome.Slot%fib.Slots].Add(len(ip))
 	if p != nil && p.Flags&packet.Traced != 0 {
 		e.report(live.Record{Kind: live.StepRule, Packet: p.TraceID, Slot: outcome.Slot, Detail: where}, nil)
@@ -123,7 +125,8 @@ func ownServiceOf(frame []byte) fib.Services {
 		return 0
 	}
 	if ip[0]>>4 == 6 {
-		return from((*wire.IPv6)(ip).NextHeader(), ip[wire.IPv6Size:], dhcpv6ServerPort, fib.RelaysDHCPv6, fib.RunsVRRPv6)
+		header := (*wire.IPv6)(ip)
+		return from(header.NextHeader(), ip[wire.IPv6Size:], dhcpv6ServerPort, fib.RelaysDHCPv6, fib.RunsVRRPv6)
 	}
 	header := (*wire.IPv4)(ip)
 	return from(header.Protocol(), ip[header.HeaderLength():], dhcpv4ServerPort, fib.RelaysDHCPv4, fib.RunsVRRPv4)

@@ -19,7 +19,7 @@ var transmittingServed = kernelsByForm{
 	kernel.TransmitServed4, kernel.TransmitServed6, kernel.TransmitServedLowered6, kernel.TransmitServedLowered6,
 }
 
-// sendThroughPasses takes IP packets for adjacencies or groups that the kernels have left, and returns those still left.
+// sendThroughPasses takes IP packets for adjacencies or groups that the kernels have left. It returns the rest.
 func (e *Engine) sendThroughPasses(step *batch.Step, packets batch.Set, f *forms) (left batch.Set) {
 	ready, passes := e.findWaysOut(step, packets&^f.frames, f)
 	if ready == 0 {
@@ -63,13 +63,15 @@ func (e *Engine) findWaysOut(step *batch.Step, packets batch.Set, f *forms) (rea
 			}
 		}
 		adjacency := target.Adjacency().In(e.base)
-		if adjacency.Egress.Load().Features()&fib.EgressPasses == 0 || uint64(step.Length[i]) > adjacency.Neighbor.Load()>>48 ||
+		if adjacency.Egress.Load().Features()&fib.EgressPasses == 0 ||
+			uint64(step.Length[i]) > adjacency.Neighbor.Load()>>48 ||
 			f.ipv4.Has(i) && e.batch.IPv4(i).TTL() <= 1 || f.ipv6.Has(i) && e.batch.IPv6(i).HopLimit() <= 1 {
 			continue
 		}
 		if ref := e.root.Interface(adjacency.Interface); ref != 0 {
 			out := ref.In(e.base)
-			step.Target[i], e.filtering.outs[i], e.filtering.acls[i] = uint32(target), uint32(ref), uint32(out.Filters.Out)
+			step.Target[i] = uint32(target)
+			e.filtering.outs[i], e.filtering.acls[i] = uint32(ref), uint32(out.Filters.Out)
 			ready, passes = ready|batch.Only(i), passes|out.Egress.Features()
 		}
 	}

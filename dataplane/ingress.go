@@ -13,7 +13,8 @@ import (
 type progress struct {
 	port   *fib.Interface // or bond
 	device int            // the number of the port or member
-	// arrival is the record that gave its features to the packet that the passes serve alone. It may have been replaced since.
+	// arrival is the record that gave its features to the packet that the passes serve alone.
+	// The tables may have another by now.
 	arrival *fib.Interface
 	// assigned has the frames whose interface is known. Of those, a tag has given the tagged
 	// to another than the port, and the accepted are sound and in the first step.

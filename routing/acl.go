@@ -40,7 +40,8 @@ type ruleOf struct {
 
 func newFilters() filters {
 	return filters{
-		acls: map[string]*acl{}, users: map[string]set[*iface]{}, rules: map[fib.Slot]ruleOf{}, colors: map[uint32]int{},
+		acls: map[string]*acl{}, users: map[string]set[*iface]{},
+		rules: map[fib.Slot]ruleOf{}, colors: map[uint32]int{},
 	}
 }
 
@@ -89,7 +90,10 @@ func (tx *transaction) removeACL(name string) {
 
 func (tx *transaction) addACL(config model.ACL) error {
 	a := &acl{config: config}
-	if err := inOrder(func() error { return tx.claimRuleSlots(a) }, func() error { return tx.writeACL(a) }); err != nil {
+	if err := tx.claimRuleSlots(a); err != nil {
+		return err
+	}
+	if err := tx.writeACL(a); err != nil {
 		return err
 	}
 	store(tx, tx.filters.acls, config.Name, a)

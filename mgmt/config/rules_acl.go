@@ -139,7 +139,8 @@ func aclLinks(acl *model.ACL, emit emitLinks) {
 
 func checkInterfaceFilters(c *checker, i *model.Interface) {
 	if i.Device == model.LoopbackDevice && (i.ACLIn != "" || i.ACLOut != "") {
-		c.fault(place{}, "a loopback carries no packets to filter; an ACL with guards_host guards the router's addresses")
+		c.fault(place{},
+			"a loopback carries no packets to filter; an ACL with guards_host guards the router's addresses")
 	}
 	if i.ReversePath != "" && (!i.Routed() || i.Device == model.LoopbackDevice) {
 		c.fault(at("reverse_path"), "applies only to a routed port or VLAN interface")
@@ -164,7 +165,8 @@ func (c *checker) unmetByACL(l link) string {
 	}
 	for n := 0; l.demand == steersNothing && n < len(acl.Rules); n++ {
 		if acl.Rules[n].Steers() {
-			return fmt.Sprintf("rules[%d] of ACL %s steers, which only the acl_in of a routed interface can", n, quote(l.name))
+			return fmt.Sprintf("rules[%d] of ACL %s steers, which only the acl_in of a routed interface can",
+				n, quote(l.name))
 		}
 	}
 	return ""

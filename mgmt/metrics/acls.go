@@ -5,8 +5,9 @@ const maxRulesListed = 10000
 
 // A rule's label is its text, which stays as its counter does when rules are added before it.
 var (
-	rulePackets = counter("acl_packets", "Packets that a rule matched, for the first 10,000 rules.", "acl", "action", "rule")
-	ruleBytes   = counter("acl_bytes", "IP bytes of the packets that a rule matched.", "acl", "action", "rule")
+	rulePackets = counter("acl_packets", "Packets that a rule matched, for the first 10,000 rules.",
+		"acl", "action", "rule")
+	ruleBytes = counter("acl_bytes", "IP bytes of the packets that a rule matched.", "acl", "action", "rule")
 )
 
 func (s *tableState) collectACLs(out scrape) {

@@ -205,7 +205,7 @@ func (c *pathList) buildRoute() (route routing.Route) {
 	return route
 }
 
-// buildTunnelWith gives the members of the next rank a lower preference, so that lcores fall back on them by themselves.
+// buildTunnelWith gives the members of the next rank a lower preference, so that lcores fall back on them.
 func (c *pathList) buildTunnelWith(policyOf func(*nextHop) model.Policy) routing.Tunnel {
 	tunnel := routing.Tunnel{Policy: model.Policy{Name: c.route.Policy, Headend: srv6.HEncapsRed.String()}}
 	active := c.reachable(-1)

@@ -27,7 +27,8 @@ func newClearCommand() *cobra.Command {
 	}
 	command.AddCommand(cli.AsClient(counters, func(r *cli.Remote, _ []string) error {
 		request := client.Request{
-			Method: http.MethodPost, Path: "/v1/state/counters/clear", Query: r.Query("interface", "sid", "policy", "acl"),
+			Method: http.MethodPost, Path: "/v1/state/counters/clear",
+			Query: r.Query("interface", "sid", "policy", "acl"),
 		}
 		clearing, err := client.Call[api.Clearing](r.Ctx, r.Client, request)
 		if err != nil {

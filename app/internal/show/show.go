@@ -21,8 +21,8 @@ func newShowCommand() *cobra.Command {
 		},
 	}
 	show.FParseErrWhitelist.UnknownFlags = true // so that the word about the noun comes first
-	show.AddCommand(slices.Concat(routeNouns(), networkNouns(), srv6Nouns(), aclNouns(), protectionNouns(), systemNouns(),
-		protocolNouns())...)
+	show.AddCommand(slices.Concat(routeNouns(), networkNouns(), srv6Nouns(), aclNouns(), protectionNouns(),
+		systemNouns(), protocolNouns())...)
 	return show
 }
 

@@ -10,7 +10,8 @@ import (
 )
 
 // filterPlugins are loaded only for a router that has ACLs.
-const filterPlugins = "plugin acl_plugin.so { enable } plugin urpf_plugin.so { enable } plugin policer_plugin.so { enable }"
+const filterPlugins = "plugin acl_plugin.so { enable } plugin urpf_plugin.so { enable } " +
+	"plugin policer_plugin.so { enable }"
 
 // addACL knows only what the workloads use: IPv4 prefixes, a protocol and destination ports. It keeps no sessions.
 func (s *script) addACL(acl model.ACL) {

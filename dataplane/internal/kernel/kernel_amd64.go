@@ -44,7 +44,7 @@ func FromInside(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch
 // Trust leaves the IPv6 packets whose source is not in the sieve at the batch's Table.
 func Trust(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 
-// Reverse4 and Reverse6 fill the batch's Reverse. They take the packets whose source is routed straight to their interface.
+// Reverse4 and Reverse6 fill the batch's Reverse. They take the packets whose source is routed straight back.
 func Reverse4(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 func Reverse6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 
@@ -114,7 +114,7 @@ func Transmit4(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.
 func Transmit6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 func TransmitLowered6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 
-// TransmitServed4, TransmitServed6 and TransmitServedLowered6 do the same once the passes of the way out have been served.
+// TransmitServed4, TransmitServed6 and TransmitServedLowered6 do the same behind the way out's passes.
 func TransmitServed4(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 func TransmitServed6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)
 func TransmitServedLowered6(b *batch.Batch, step *batch.Step, packets batch.Set) (left batch.Set)

@@ -41,7 +41,8 @@ func cutIPv4(packet []byte) (_ []byte, sound bool) {
 		return packet, false
 	}
 	h := (*IPv4)(packet)
-	if h.Version() != 4 || h.HeaderLength() < IPv4Size || h.TotalLength() < h.HeaderLength() || h.TotalLength() > len(packet) {
+	if h.Version() != 4 || h.HeaderLength() < IPv4Size ||
+		h.TotalLength() < h.HeaderLength() || h.TotalLength() > len(packet) {
 		return packet, false
 	}
 	return packet[:h.TotalLength()], true

@@ -51,7 +51,8 @@ func Build(patterns []Pattern, kind Kind) Block {
 		source, destination := p.ports[0], p.ports[1]
 		entries[n] = Entry{
 			fields{uint32(p.value.Transport), destination.First, source.First, p.value.Addresses[0]},
-			fields{uint32(p.mask.Transport), destination.Last - destination.First, source.Last - source.First, p.mask.Addresses[0]},
+			fields{uint32(p.mask.Transport), destination.Last - destination.First, source.Last - source.First,
+				p.mask.Addresses[0]},
 		}
 		prefixes[n] = Prefixes{p.value.Addresses, p.mask.Addresses}
 	}

@@ -82,7 +82,8 @@ func classify(f form) {
 	k := begin("Classify" + string(f))
 	c := classifying{k, f, address(k.record(load32(k.batch("Table")))), GP64()}
 	fill(k.batch("Found"), broadcast32(c.header("last")))
-	table, left, more, done := address(at(c.start, sizeOf[classifier.Classifier]())), AllocLocal(8), k.label(), k.label()
+	table := address(at(c.start, sizeOf[classifier.Classifier]()))
+	left, more, done := AllocLocal(8), k.label(), k.label()
 	MOVQ(load32(c.header("tables")), left)
 	place(more)
 	DECQ(left)
@@ -168,7 +169,8 @@ func (c classifying) compare() {
 	VPBLENDD(U8(ports), beyond, difference, difference)
 	found := load32(c.its("Found"))
 	if c.form == ipv6 {
-		prefixes := at(c.part(c.header("prefixes")), 0).Idx(offset, uint8(sizeOf[classifier.Prefixes]()/sizeOf[classifier.Entry]()))
+		scale := uint8(sizeOf[classifier.Prefixes]() / sizeOf[classifier.Entry]())
+		prefixes := at(c.part(c.header("prefixes")), 0).Idx(offset, scale)
 		addresses := load256(key("Addresses"))
 		VPXOR(field[classifier.Prefixes](prefixes, "values"), addresses, addresses)
 		VPTEST(field[classifier.Prefixes](prefixes, "masks"), addresses)
