@@ -5,7 +5,7 @@ import (
 	"segue/internal/shm/drop"
 )
 
-// discard lets a pass drop packets of the batch in silence, without the Go code. Their buffers are freed with the batch.
+// discard lets a pass drop packets of the batch without the Go code. Their buffers are freed with the batch.
 func (e *Engine) discard(step *batch.Step, packets batch.Set, reason drop.Reason) {
 	for e.progress.dropped |= packets; packets != 0; packets = packets.Rest() {
 		e.lcore.Drops[reason].Add(int(step.Length[packets.First()]))

@@ -56,7 +56,8 @@ func TestAPolicerPassesItsRateOnOneLcoreAndOnTwo(t *testing.T) {
 	} {
 		for _, lcores := range []int{1, 2} {
 			r, passed := newPolicedRouter(t, change), 0
-			engines := []*dataplane.Engine{r.engine, dataplane.NewEngine(r.state, 1, r.guardedDriver, dataplane.Options{})}
+			second := dataplane.NewEngine(r.state, 1, r.guardedDriver, dataplane.Options{})
+			engines := []*dataplane.Engine{r.engine, second}
 			engines[1].SetTables(r.tables.Base())
 			for round := range rounds {
 				r.now += step
@@ -75,7 +76,8 @@ func TestAPolicerPassesItsRateOnOneLcoreAndOnTwo(t *testing.T) {
 			}
 			want := kbps*1000/8*(rounds*step).Seconds() + burst
 			if ratio := float64(passed) / want; ratio < 0.99 || ratio > 1.01 || r.inUse() != 0 {
-				t.Errorf("%s, %d lcores: %.3f of the rate passed, and %d buffers are lost", name, lcores, ratio, r.inUse())
+				t.Errorf("%s, %d lcores: %.3f of the rate passed, and %d buffers are lost",
+					name, lcores, ratio, r.inUse())
 			}
 		}
 	}
@@ -118,7 +120,8 @@ func TestAnEmptyPolicerPassesWhatIsForTheRouterAndLeavesOtherVLANsAlone(t *testi
 	if out := r.feed("trunk", times(5, tagged(5), tagged(7), to4(far4, udp))...); len(out) != 10 {
 		t.Errorf("out came %v", summarize(out))
 	}
-	if state, _ := r.tables.Interface("trunk.5"); state.Dropped["police_in"] != 5 || state.Policers[0].Red.Bytes != 500 {
+	state, _ := r.tables.Interface("trunk.5")
+	if state.Dropped["police_in"] != 5 || state.Policers[0].Red.Bytes != 500 {
 		t.Errorf("the VLAN has %+v", state)
 	}
 }
@@ -137,21 +140,24 @@ func TestThePolicersPassAgreesWithTheGoCode(t *testing.T) {
 	for name, policer := range map[string]model.Policer{
 		"green": {RateKbps: 1, BurstBytes: 1e9, GreenDSCP: new(uint8(8))},
 		"red":   {RateKbps: 1, BurstBytes: 1},
-		"aware": {RateKbps: 1, BurstBytes: 1e9, PeakRateKbps: 1, PeakBurstBytes: 1e9, ColorAware: true, YellowDSCP: new(uint8(1))},
+		"aware": {RateKbps: 1, BurstBytes: 1e9, PeakRateKbps: 1, PeakBurstBytes: 1e9,
+			ColorAware: true, YellowDSCP: new(uint8(1))},
 	} {
 		for n, c := range slices.Repeat([]combination{0, taggedIn | taggedOut | external | large}, 2) {
 			way := fib.Direction(n / 2)
 			t.Run(name+"+"+way.String()+"+"+c.String(), func(t *testing.T) {
 				pair := c.twins(t, fewBuffers, policeIn(policer, "in", "wire", "lan0", "trunk.5", "trunk.6", "trunk.7"))
 				if way == fib.Out {
-					pair = c.twins(t, fewBuffers, policeOut(policer, "out"), policeOut(policer, "edge"), policeOut(policer, "lan1"))
+					pair = c.twins(t, fewBuffers,
+						policeOut(policer, "out"), policeOut(policer, "edge"), policeOut(policer, "lan1"))
 				}
 				random := rand.New(rand.NewPCG(26, 97))
 				for _, s := range slices.Concat(allSamples(), slices.Collect(maps.Values(plainSamples()))) {
 					burst := []craft.Layer{c.adapt(s).frame, damaged(random, c.adapt(s).frame)}
 					if len(s.frame.Bytes) > 60 && s.frame.Bytes[14] == 0x60 {
 						for _, class := range []byte{12 << 2, 38 << 2} {
-							burst = append(burst, c.adapt(sample{s.port, s.frame.With(14, 0x60|class>>4, class<<4)}).frame)
+							marked := sample{s.port, s.frame.With(14, 0x60|class>>4, class<<4)}
+							burst = append(burst, c.adapt(marked).frame)
 						}
 					}
 					pair.compare(t, c.adapt(s).port, burst, mbuf.Headroom)

@@ -128,7 +128,8 @@ func (e *Engine) takeSample(on *fib.Interface, way fib.Direction, data []byte) b
 		return false
 	}
 	record := live.Record{
-		Kind: live.KindSample, Slot: on.Slot, Length: uint32(len(data)), Detail: uint8(way), Time: time.Now().UnixNano(),
+		Kind: live.KindSample, Slot: on.Slot, Length: uint32(len(data)), Detail: uint8(way),
+		Time:   time.Now().UnixNano(),
 		Packet: uint32(min(uint64(on.SampleOneIn[way])*(uint64(sampler.Owed)+1), math.MaxUint32)),
 	}
 	if sampler.Owed = 0; on.VRF == 0 {

@@ -38,8 +38,8 @@ func TestSamplesAreThePacketsAsTheyCameAndLeft(t *testing.T) {
 			"trunk": {arriving(craft.VLAN(5, short)), short}, "wire": {customerFrame, customerFrame},
 		} {
 			out, got := r.feed(port, c.frame), r.samples()
-			if len(got) != 2 || !bytes.Equal(got[0].Data, c.seen.Bytes) || got[0].IsFrame != (port == "wire") || got[0].Out ||
-				!bytes.Equal(got[1].Data, out[0].Data[14:]) || got[1].Interface != "out" || !got[1].Out {
+			if len(got) != 2 || !bytes.Equal(got[0].Data, c.seen.Bytes) || got[0].IsFrame != (port == "wire") ||
+				got[0].Out || !bytes.Equal(got[1].Data, out[0].Data[14:]) || got[1].Interface != "out" || !got[1].Out {
 				t.Errorf("from %s, the samples are %+v", port, got)
 			}
 			if !tracing && r.engine.SentByKernels() != 1 {
@@ -93,14 +93,17 @@ func TestAFloodTakesNoSamplesFromAnotherCustomerAndIsStillCountedRight(t *testin
 			standFor[s.Interface] += int(s.StandsFor)
 		}
 	}
-	if taken["edge"] != rounds || taken["in"]+rounds > limit*12/10 || standFor["in"] < (rounds-2)*flood || standFor["in"] > rounds*flood {
+	if taken["edge"] != rounds || taken["in"]+rounds > limit*12/10 ||
+		standFor["in"] < (rounds-2)*flood || standFor["in"] > rounds*flood {
 		t.Errorf("the samples are %v, and stand for %v", taken, standFor)
 	}
 }
 
 func TestPolicersAndSamplersDoNotAllocate(t *testing.T) {
-	policer := model.Policer{RateKbps: 1, BurstBytes: 300, ExcessBurstBytes: 300, ColorAware: true, YellowDSCP: new(uint8(12))}
-	r := newPolicedRouter(t, sampled("in", 2, 0), sampled("out", 0, 2), policeIn(policer, "in"), policeOut(policer, "out"))
+	policer := model.Policer{RateKbps: 1, BurstBytes: 300, ExcessBurstBytes: 300,
+		ColorAware: true, YellowDSCP: new(uint8(12))}
+	r := newPolicedRouter(t, sampled("in", 2, 0), sampled("out", 0, 2),
+		policeIn(policer, "in"), policeOut(policer, "out"))
 	r.tables.SetSampling(1000, 2)
 	r.discards = true
 	frame, burst := to4(far4, udp), make([]mbuf.Ref, 8)

@@ -84,7 +84,9 @@ func (t *Tables) Samplers() (states []SamplerState) {
 			if oneIn == 0 {
 				continue
 			}
-			s := SamplerState{Interface: name, Direction: fib.Direction(way).String(), IfIndex: ifIndexOf(i), OneIn: oneIn}
+			s := SamplerState{
+				Interface: name, Direction: fib.Direction(way).String(), IfIndex: ifIndexOf(i), OneIn: oneIn,
+			}
 			for n := range int(t.state.LcoreCount) {
 				part := t.state.Lcore(n).SamplerOf(i.slot, fib.Direction(way))
 				s.Samples += part.Taken.Load()

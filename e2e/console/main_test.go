@@ -48,6 +48,7 @@ func TestConsole(t *testing.T) {
 	t.Run("hosts", r.showHosts)
 	t.Run("protection", r.showProtection)
 	t.Run("bonds", r.showBonds)
+	t.Run("meters", r.showMeters)
 	t.Run("read-only", r.readOnly)
 	t.Run("markup in names", r.keepMarkupAsText)
 	t.Run("200 routers", r.drawLargeMap)

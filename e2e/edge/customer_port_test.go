@@ -58,7 +58,8 @@ func (c *customerPort) sendUntilDropped(from *lab.Node, source, destination stri
 	to, err := net.ResolveUDPAddr("udp", destination)
 	c.Must(err)
 	dropped := func() uint64 {
-		return labtest.Fetch[struct{ Dropped map[string]uint64 }](c.Network, c.pe1, "/v1/state/counters").Dropped[reason]
+		type counters struct{ Dropped map[string]uint64 }
+		return labtest.Fetch[counters](c.Network, c.pe1, "/v1/state/counters").Dropped[reason]
 	}
 	before := dropped()
 	c.Await(func() error {
@@ -105,8 +106,10 @@ func TestTheCustomersPortOfTheManual(t *testing.T) {
 		}
 		c.sendUntilSampled(from, fmt.Sprint(to, ":", port), want)
 	}
-	if n := collector.Count(c.collector.Packets, elements{11: 5005}) + collector.Count(c.collector.Packets, elements{11: 161}); n != 0 {
-		t.Errorf("%d denied packets were sampled", n)
+	for _, denied := range []int{5005, 161} {
+		if collector.Count(c.collector.Packets, elements{11: denied}) != 0 {
+			t.Errorf("a packet for port %d was sampled", denied)
+		}
 	}
 
 	t.Log("all of it goes on without the controller, and on one member")

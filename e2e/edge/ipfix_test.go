@@ -59,7 +59,8 @@ func TestACollectorGetsTheSRHAndTheInnerFlow(t *testing.T) {
 	}
 	n.Matches(n.CLI(r, "show", "ipfix", "interfaces"), `^site +in +\d+ +1 +[1-9]\d* +0 +0$`, `^core0 +out `)
 	n.AwaitShown(r, "show ipfix collectors", `^\[2001:db8:a::2\]:4739 +default +[1-9]\d* +[1-9]\d* +0 +-$`)
-	n.Matches(n.Call(r, "GET", "/metrics", ""), `^segue_ipfix_samples_total{direction="in",interface="site",outcome="taken"} [1-9]`)
+	n.Matches(n.Call(r, "GET", "/metrics", ""),
+		`^segue_ipfix_samples_total{direction="in",interface="site",outcome="taken"} [1-9]`)
 
 	// A collector is added, in a VRF, which then cannot go. What is sampled while the controller is away still comes.
 	n.Call(r, "PATCH", "/v1/ipfix", `{"collectors": [{"address": "10.1.0.2", "vrf": "red", "source": "10.1.0.1"}]}`)

@@ -118,7 +118,8 @@ func TestAPolicerPassesItsRateOnRealLcores(t *testing.T) {
 				}
 				least := share(afterStart, beforeEnd, afterEnd.at.Sub(beforeStart.at))
 				most := share(beforeStart, afterEnd, beforeEnd.at.Sub(afterStart.at))
-				if t.Logf("towards %s, %.3f to %.3f of the rate passed", receiver, least, most); least > 1.03 || most < 0.97 {
+				t.Logf("towards %s, %.3f to %.3f of the rate passed", receiver, least, most)
+				if least > 1.03 || most < 0.97 {
 					t.Fail()
 				}
 				awaitGreenAt(n, r, way, receiver)
@@ -129,12 +130,14 @@ func TestAPolicerPassesItsRateOnRealLcores(t *testing.T) {
 				}
 			}
 			n.Matches(n.CLI(r, "show", "policers"), `^a +in +8000 +500000 .* \d+ +0 +[1-9]\d* +dropped$`, `^a +out `)
-			n.Matches(n.Call(r, "GET", "/metrics", ""), `^segue_policer_bytes_total{color="red",direction="out",interface="a"} [1-9]`)
-			n.Matches(n.CLI(r, "trace", "--interface", "a", "--source", "2001:db8:a::2", "--destination", "2001:db8:b::2", "--what-if"),
-				`police_in a: green$`)
+			n.Matches(n.Call(r, "GET", "/metrics", ""),
+				`^segue_policer_bytes_total{color="red",direction="out",interface="a"} [1-9]`)
+			n.Matches(n.CLI(r, "trace", "--interface", "a", "--source", "2001:db8:a::2",
+				"--destination", "2001:db8:b::2", "--what-if"), `police_in a: green$`)
 			n.Await(func() error { // the last packets may still be on their way
 				n.CLI(r, "clear", "counters")
-				if shown := n.CLI(r, "show", "interfaces", "a"); !strings.Contains(shown, "in at 8000 kbit/s: 0 green, 0 yellow, 0 red") {
+				shown := n.CLI(r, "show", "interfaces", "a")
+				if !strings.Contains(shown, "in at 8000 kbit/s: 0 green, 0 yellow, 0 red") {
 					return errors.New(shown)
 				}
 				return nil

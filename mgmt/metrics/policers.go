@@ -3,8 +3,9 @@ package metrics
 import "segue/routing"
 
 var (
-	policerPackets = counter("policer_packets", "Packets that a policer has metered.", "interface", "direction", "color")
-	policerBytes   = counter("policer_bytes", "Their IP bytes.", "interface", "direction", "color")
+	policerPackets = counter("policer_packets", "Packets that a policer has metered.",
+		"interface", "direction", "color")
+	policerBytes = counter("policer_bytes", "Their IP bytes.", "interface", "direction", "color")
 )
 
 func (s *tableState) collectPolicers(out scrape) {

@@ -24,7 +24,9 @@ var (
 	segments = []string{"fc00:0:3::", "fc00:0:4::", "fc00:0:2:e100::"}
 )
 
-func tunnel(payload craft.Layer) craft.Layer { return craft.IPv6("fc00:0:1::1", "fc00:0:4::", 64, payload) }
+func tunnel(payload craft.Layer) craft.Layer {
+	return craft.IPv6("fc00:0:1::1", "fc00:0:4::", 64, payload)
+}
 
 func addresses(texts ...string) (all []byte) {
 	for _, text := range texts {
@@ -47,7 +49,8 @@ var cases = map[string]struct {
 	"a later IPv4 fragment": {packet: inner4.With(6, 0, 9), want: values{4: 17, 7: 0, 11: 0}},
 	"a later IPv6 fragment": {packet: tunnel(craft.Extension(44, []byte{0, 8, 0, 0, 0, 1}, craft.UDP(1, 2, 8))),
 		want: values{4: 17, 7: 0}},
-	"IPv4 under an SRH": {packet: tunnel(craft.SRH(1, segments, inner4, 4, 6, 0, 0, 0, 0, 0, 0)).With(45, 0x20, 0x12, 0x34),
+	"IPv4 under an SRH": {packet: tunnel(craft.SRH(1, segments, inner4, 4, 6, 0, 0, 0, 0, 0, 0)).
+		With(45, 0x20, 0x12, 0x34),
 		want: values{1: 204, 28: "fc00:0:4::", 492: 0x20, 493: 0x1234, 498: 1, 495: "fc00:0:4::", 500: 4,
 			497: addresses(segments[2], segments[1], segments[0]), 8: "10.1.0.1", 11: 53}},
 	"20 segments": {packet: tunnel(craft.SRH(19, slices.Repeat(segments[:1], 20), inner4)),
@@ -55,8 +58,9 @@ var cases = map[string]struct {
 	"IPv6 without an SRH": {packet: tunnel(inner6), lacks: 497, want: values{27: "2001:db8:c1::1", 4: 41, 6: 0x12}},
 	"a frame in a tunnel": {packet: tunnel(frame),
 		want: values{4: 143, 56: []byte{2, 0, 0, 0, 0, 10}, 80: []byte{2, 0, 0, 0, 0, 11}, 58: 7, 256: 0x800, 11: 53}},
-	"a frame":            {packet: frame, isFrame: true, want: values{1: 100, 58: 7, 8: "10.1.0.1", 11: 53}},
-	"a frame without IP": {packet: frame.With(12, 8, 6), isFrame: true, lacks: 7, want: values{1: 104, 58: 0, 256: 0x806}},
+	"a frame": {packet: frame, isFrame: true, want: values{1: 100, 58: 7, 8: "10.1.0.1", 11: 53}},
+	"a frame without IP": {packet: frame.With(12, 8, 6), isFrame: true, lacks: 7,
+		want: values{1: 104, 58: 0, 256: 0x806}},
 }
 
 // newStream returns one whose messages a collector reads.
@@ -77,7 +81,8 @@ func recordOf(data []byte, isFrame bool) *Record {
 
 func TestACollectorReadsEachKindOfPacket(t *testing.T) {
 	stream, session := newStream(t)
-	common := values{2: 1, 34: 1000, 61: 1, 10: 0, 14: 3, 234: 0, 235: 2, 152: 1_700_000_000_123, 153: 1_700_000_000_123}
+	common := values{2: 1, 34: 1000, 61: 1, 10: 0, 14: 3, 234: 0, 235: 2,
+		152: 1_700_000_000_123, 153: 1_700_000_000_123}
 	for name, c := range cases {
 		stream.Add(recordOf(c.packet.Bytes, c.isFrame), moment)
 		stream.Flush(moment)
@@ -87,7 +92,8 @@ func TestACollectorReadsEachKindOfPacket(t *testing.T) {
 	}
 	stream.Add(recordOf(tunnel(inner6).Bytes, false), moment)
 	stream.Flush(moment)
-	if sources := session.Packets[len(cases)][27]; !bytes.Equal(slices.Concat(sources...), addresses("fc00:0:1::1", "2001:db8:c1::1")) {
+	sources := session.Packets[len(cases)][27]
+	if !bytes.Equal(slices.Concat(sources...), addresses("fc00:0:1::1", "2001:db8:c1::1")) {
 		t.Errorf("the outer source is not the first: %x", sources)
 	}
 }

@@ -3,6 +3,7 @@ package meter
 import (
 	"fmt"
 	"math"
+	"math/bits"
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
@@ -113,9 +114,8 @@ func TestARateHoldsHoweverManyLcoresTakeFromIt(t *testing.T) {
 					group.Go(func() {
 						packets := packetsOf(length, length, length, length, length, length, length, length)
 						for range rounds / lcores {
-							for set := Color(&policer, tokens, clock.Add(step), packets)[fib.Green]; set != 0; set &= set - 1 {
-								green.Add(length)
-							}
+							set := Color(&policer, tokens, clock.Add(step), packets)[fib.Green]
+							green.Add(length * int64(bits.OnesCount64(set)))
 						}
 					})
 				}

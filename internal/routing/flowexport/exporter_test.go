@@ -47,12 +47,13 @@ func TestACollectorLearnsOfLocalSIDsAndOneThatFailsHoldsUpNoOther(t *testing.T) 
 	defer socket.Close()
 	at := socket.LocalAddr().(*net.UDPAddr).AddrPort()
 
-	instance, _ := open(protocol.Services{Log: slog.New(slog.DiscardHandler), InVRF: func(vrf string, f func() error) error {
+	inVRF := func(vrf string, f func() error) error {
 		if vrf == "broken" {
 			return errors.New("no namespace")
 		}
 		return f()
-	}})
+	}
+	instance, _ := open(protocol.Services{Log: slog.New(slog.DiscardHandler), InVRF: inVRF})
 	e, view := instance.(*exporter), tablesOnly{tables: router.Tables}
 	e.config = Config{MaxSamples: 1000, TemplateInterval: 30, Collectors: []Collector{
 		{Address: at.Addr(), Port: at.Port(), VRF: "broken"}, {Address: at.Addr(), Port: at.Port(), VRF: "default"},
@@ -73,7 +74,8 @@ func TestACollectorLearnsOfLocalSIDsAndOneThatFailsHoldsUpNoOther(t *testing.T) 
 		t.Errorf("the options are %x", listener.Options)
 	}
 	must(lab.Await(ctx, func() error {
-		if states := e.sender.states(); states[0].Unsent != 3 || states[0].Problem != "no namespace" || states[1].Records != 3 {
+		states := e.sender.states()
+		if states[0].Unsent != 3 || states[0].Problem != "no namespace" || states[1].Records != 3 {
 			return fmt.Errorf("the collectors are %+v", states)
 		}
 		return nil

@@ -61,7 +61,8 @@ func (s *Session) Read(message []byte) error {
 	}
 	if before := len(s.Packets) + len(s.Options); int(decoded.Length) != len(message) ||
 		int(decoded.SequenceNumber) != before {
-		return fmt.Errorf("a message of %d bytes, after %d records, has the header %x", len(message), before, message[:16])
+		return fmt.Errorf("a message of %d bytes, after %d records, has the header %x",
+			len(message), before, message[:16])
 	}
 	for _, set := range decoded.FlowSets {
 		switch set := set.(type) {
