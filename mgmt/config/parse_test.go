@@ -186,7 +186,7 @@ f:11: routes[0].via[0].address: "10.0.0.300" is not an IPv4 or IPv6 address
 f:11: routes[0].via[0].interface: there is no interface "core1"; did you mean "core0"?
 f:13: sids[0].behavior: "End.DT64" is not a behavior; did you mean "End.DT6"?
 f:14: sids[1].via: is required for End.X
-f:16: telemetry: unknown field; the choices are srv6, limits, vrfs, bridges, interfaces, neighbors, routes, locators, sids, policies, acls, bfd, te, ospf, bgp, maintenance, system`
+f:16: telemetry: unknown field; the choices are srv6, limits, vrfs, bridges, interfaces, neighbors, routes, locators, sids, policies, acls, bfd, te, ospf, bgp, maintenance, ipfix, system`
 	for _, text := range []string{yaml, json} {
 		if _, err := Parse("f", []byte(text)); err == nil || err.Error() != want {
 			t.Errorf("got\n%v\nwant\n%s", err, want)
