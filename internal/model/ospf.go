@@ -11,7 +11,7 @@ type OSPF struct {
 	Hostname        string           `json:"hostname,omitempty" syntax:"name"`
 	Locators        []string         `json:"locators,omitempty" syntax:"name" maxItems:"64"`
 	Areas           []OSPFArea       `json:"areas,omitempty" key:"id" maxItems:"256"`
-	Redistribute    []Redistribution `json:"redistribute,omitempty" key:"source" maxItems:"2"`
+	Redistribute    []Redistribution `json:"redistribute,omitempty" key:"source" maxItems:"8"`
 	Keys            []OSPFKey        `json:"keys,omitempty" key:"chain/id" maxItems:"1024"`
 	GracefulRestart *GracefulRestart `json:"graceful_restart,omitempty"` // nil: the defaults
 
@@ -28,7 +28,20 @@ func (o *OSPF) AdvertisedLocators() []string { return o.Locators }
 
 // SpellOut writes what an empty field stands for.
 func (o *OSPF) SpellOut() {
-	o.GracefulRestart = cmp.Or(o.GracefulRestart, &GracefulRestart{Enabled: true, Period: 120, Helper: true})
+	o.GracefulRestart = cmp.Or(o.GracefulRestart, UsualGracefulRestart())
+}
+
+// UsualGracefulRestart has the defaults.
+func UsualGracefulRestart() *GracefulRestart {
+	return &GracefulRestart{Enabled: true, Period: 120, Helper: true}
+}
+
+// ChainKeys returns the keys of all its chains.
+func (o *OSPF) ChainKeys() (keys []ChainKey) {
+	for _, k := range o.Keys {
+		keys = append(keys, ChainKey{k.Chain, k.ID, k.Algorithm, k.Secret, k.SendFrom, k.SendUntil, k.AcceptFrom, k.AcceptUntil})
+	}
+	return keys
 }
 
 // SpellOut writes what an empty field stands for.
@@ -72,9 +85,9 @@ type OSPFInterface struct {
 	BFD *BFDSession `json:"bfd,omitempty" absent:"off"`
 }
 
-// Redistribution advertises the default VRF's IPv6 routes of one source as external routes.
+// Redistribution advertises the default VRF's routes of one source as external routes. Only OSPF has MetricType.
 type Redistribution struct {
-	Source     string `json:"source" syntax:"route source"` // "static", "connected", or of a registered section
+	Source     string `json:"source" syntax:"route source"` // "static", "connected", or a protocol
 	Metric     uint32 `json:"metric" maximum:"16777214" default:"20" required:"false"`
 	MetricType uint8  `json:"metric_type" minimum:"1" maximum:"2" default:"2" required:"false"`
 	Tag        uint32 `json:"tag,omitempty"`
@@ -94,7 +107,7 @@ type OSPFKey struct {
 	SwapProtocolID bool `json:"swap_protocol_id,omitempty"`
 }
 
-// GracefulRestart holds the settings of RFC 5187.
+// GracefulRestart holds the settings of RFC 5187, or of RFC 8706.
 type GracefulRestart struct {
 	Enabled bool   `json:"enabled" default:"true" required:"false"`
 	Period  uint16 `json:"period" minimum:"1" maximum:"1800" default:"120" required:"false"` // seconds

@@ -62,6 +62,9 @@ type SPFDelay struct {
 	HolddownMS    uint16 `json:"holddown_ms" minimum:"1" default:"3000" required:"false"`
 }
 
+// UsualSPFDelay has the defaults.
+func UsualSPFDelay() *SPFDelay { return &SPFDelay{1, 60, 1000, 1500, 3000} }
+
 // Maintenance has the routing protocols ask other routers to go round this one.
 type Maintenance struct {
 	Drain   bool   `json:"drain,omitempty"`

@@ -117,7 +117,8 @@ func (s *server) addProtection() {
 	answer(s, operation{id: "list-protection", path: path, summary: "Each destination's repair, or why it has none"},
 		func(c *gin.Context, q *protectionQuery) (Page[protection.Destination], error) {
 			return sortedPage(s, c, q.Paging, s.Router.Protection, func(d protection.Destination) (string, bool) {
-				return fmt.Sprintf("%x%02x", d.Prefix.Addr().As16(), d.Prefix.Bits()), !q.Unprotected || !d.Protected
+				return fmt.Sprintf("%x%02x%s", d.Prefix.Addr().As16(), d.Prefix.Bits(), d.Protocol),
+					!q.Unprotected || !d.Protected
 			})
 		})
 	answer(s, operation{id: "get-protection", path: path + "/{address}/{length}", summary: "One destination's repair"},

@@ -114,11 +114,8 @@ func (b *topologyBuilder) addAlgorithms(a *area) {
 // attributes returns what to advertise of an interface, and false if there is nothing.
 func (i *iface) attributes() (linkstate.Attributes, bool) {
 	a := i.config.Attributes
-	if i.router.config.Drain && a.Delay != nil {
-		a.Delay = new(uint32(linkstate.LastResortDelay))
-	}
-	if i.router.config.Drain && a.TEMetric != nil {
-		a.TEMetric = new(uint32(linkstate.LastResortTE))
+	if i.router.config.Drain {
+		a = a.Drained()
 	}
 	return a, cmp.Or(a.Delay, a.TEMetric) != nil || len(a.Affinities)+len(a.SRLGs) > 0
 }

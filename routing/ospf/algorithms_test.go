@@ -198,10 +198,12 @@ func TestWithRepairsALocalFailureIsCalculatedLast(t *testing.T) {
 }
 
 func TestSPFBacksOffAsRFC8405Says(t *testing.T) {
-	var backoff linkstate.SPFBackoff
+	timer := linkstate.SPFTimer{Delays: linkstate.SPFDelays{Initial: 50, Short: 200, Long: 5000, TimeToLearn: 500, Holddown: 10_000}}
 	var got []time.Duration
 	for _, at := range []time.Duration{0, 100, 499, 500, 10_499, 20_498, 30_498, 30_499} {
-		got = append(got, backoff.Event(at, linkstate.SPFDelays{Initial: 50, Short: 200, Long: 5000, TimeToLearn: 500, Holddown: 10_000}))
+		timer.At = linkstate.Never
+		timer.Event(at)
+		got = append(got, timer.At-at)
 	}
 	equal(t, "delays", got, []time.Duration{50, 200, 200, 5000, 5000, 5000, 50, 200})
 }

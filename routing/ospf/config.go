@@ -17,10 +17,7 @@ type MSD = lsa.MSD
 
 // DataPlaneMSD returns the forwarder's limits. It reads, pops and decapsulates
 // the longest SRH that there is, of 127 segments.
-func DataPlaneMSD() MSD {
-	const longestSRH = 127
-	return MSD{SegmentsLeft: longestSRH, EndPop: longestSRH, Encaps: srv6.MaxSegments, EndD: longestSRH}
-}
+func DataPlaneMSD() MSD { return MSD(linkstate.OwnMSD()) }
 
 // Config is all of a router's configuration. A zero field takes the default
 // that its comment gives. The router keeps the slices that it is given.

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"segue/internal/routing/linkstate"
 	"segue/routing/ospf/internal/lsa"
 )
 
@@ -70,6 +71,10 @@ func (r *Router) apply(config Config) {
 	}
 	delete(r.formerIDs, config.RouterID)
 	r.config = config
+	r.spf.Delays = linkstate.SPFDelays{
+		Initial: config.SPF.Initial, Short: config.SPF.Hold, Long: config.SPF.Max, TimeToLearn: config.TimeToLearn,
+		Holddown: config.Holddown, Local: config.LocalDelay,
+	}
 
 	for _, settings := range config.Areas {
 		at := slices.IndexFunc(r.areas, func(a *area) bool { return a.config.ID == settings.ID })

@@ -104,6 +104,6 @@ func (r *Router) LosePeer(peer Peer, reason string, certain bool) {
 	}
 	if r.finishRestart("a neighbor on " + peer.Interface + " has failed"); at >= 0 {
 		i.neighbors[at].kill(reason)
-		r.scheduleSPFForFailure()
+		r.spf.Failure(r.now)
 	}
 }

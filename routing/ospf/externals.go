@@ -70,7 +70,7 @@ func (r *Router) UpdateExternals(put []External, remove []netip.Prefix) error {
 // Where other LSAs depend on that, the next route calculation plans them all.
 func (r *Router) replanExternal(prefix netip.Prefix, old, now External) {
 	was, next := r.planOne(old), r.planOne(now)
-	if r.spfAt != never || r.restart.active || r.bearsOnOthers(prefix) || r.collides(was, next) {
+	if r.spf.At != never || r.restart.active || r.bearsOnOthers(prefix) || r.collides(was, next) {
 		r.scheduleSPF()
 		return
 	}

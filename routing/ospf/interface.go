@@ -101,7 +101,7 @@ func (i *iface) setLink(link Link) {
 	}
 	if i.state.speaks() && !next.speaks() {
 		i.down("the link went down")
-		r.scheduleSPFForFailure()
+		r.spf.Failure(r.now)
 		r.finishRestart("link " + i.config.Name + " went down")
 	}
 	i.link, r.localStale = link, true
@@ -156,7 +156,7 @@ func (i *iface) leave() {
 		i.sendFloods()
 		i.down("the configuration changed")
 		i.sendHello()
-		i.router.spfAt = i.router.now
+		i.router.spf.At = i.router.now
 	}
 	i.setState(interfaceDown)
 }

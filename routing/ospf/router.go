@@ -41,11 +41,9 @@ type Router struct {
 	border         bool
 	sids           []SID
 
-	spfAt      instant
-	spfHeldTo  instant // by LocalDelay
-	spfRanAt   instant
-	spfBackoff linkstate.SPFBackoff
-	result     calculation
+	spf      linkstate.SPFTimer
+	spfRanAt instant
+	result   calculation
 
 	saved     State
 	saveDue   bool
@@ -73,7 +71,7 @@ func New(config Config, options Options) (*Router, error) {
 		host: options.Host, clock: options.Clock, saved: options.Saved,
 		byName: map[string]*iface{}, links: map[string]Link{}, origins: map[slot]*origin{},
 		formerIDs: map[ID]instant{}, externals: newExternals(), amended: map[slot]bool{}, amendedAt: never,
-		global: newDatabase(nil, nil), ageAt: never, originateAt: never, spfAt: never,
+		global: newDatabase(nil, nil), ageAt: never, originateAt: never, spf: linkstate.SPFTimer{At: never},
 	}
 	if r.clock == nil {
 		r.clock = time.Now
@@ -104,7 +102,7 @@ func (r *Router) Tick() time.Time {
 	r.age()
 	r.checkRestart()
 	r.advertise()
-	if min(r.spfAt, r.translationEnd()) <= r.now {
+	if min(r.spf.At, r.translationEnd()) <= r.now {
 		r.calculate()
 		r.advertise()
 	}
@@ -130,7 +128,7 @@ func (r *Router) deadline() instant {
 	if r.localStale {
 		return r.now
 	}
-	next := min(r.now+time.Minute, r.ageAt, r.spfAt, r.originateAt, r.amendedAt, r.translationEnd())
+	next := min(r.now+time.Minute, r.ageAt, r.spf.At, r.originateAt, r.amendedAt, r.translationEnd())
 	if !r.converged || r.restart.active {
 		next = min(next, r.now+convergencePoll)
 	}
@@ -140,28 +138,7 @@ func (r *Router) deadline() instant {
 	return next
 }
 
-func (r *Router) scheduleSPF() {
-	c := &r.config
-	delay := r.spfBackoff.Event(r.now, linkstate.SPFDelays{
-		Initial: c.SPF.Initial, Short: c.SPF.Hold, Long: c.SPF.Max, TimeToLearn: c.TimeToLearn, Holddown: c.Holddown,
-	})
-	if r.spfAt == never {
-		r.spfAt = r.now + delay
-	}
-}
-
-// scheduleSPFForFailure puts a calculation off only once, so that a flapping link cannot starve it.
-func (r *Router) scheduleSPFForFailure() {
-	switch {
-	case r.config.LocalDelay == 0:
-		r.spfAt = r.now // no back-off: traffic is being lost
-	case r.spfAt != r.spfHeldTo:
-		r.spfAt = never
-		r.scheduleSPF()
-		r.spfAt += r.config.LocalDelay
-		r.spfHeldTo = r.spfAt
-	}
-}
+func (r *Router) scheduleSPF() { r.spf.Event(r.now) }
 
 const (
 	warningWindow     = 10 * time.Second

@@ -31,7 +31,7 @@ func (c *calculation) sideFor(a *advert) *side {
 }
 
 func (r *Router) calculate() {
-	r.spfAt, r.spfRanAt = never, r.now
+	r.spf.At, r.spfRanAt = never, r.now
 	r.counters.SPFRuns++
 
 	c := &r.result

@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"segue/internal/formats/srv6"
+	"segue/internal/model"
+	"segue/internal/routing/linkstate"
 	"segue/routing/ospf/internal/lsa"
 )
 
@@ -69,23 +71,12 @@ func (r *Router) allocateSIDs() map[SIDKey]SID {
 	return byKey
 }
 
-func covers(outer, inner netip.Prefix) bool {
-	return inner.Bits() >= outer.Bits() && outer.Contains(inner.Addr())
-}
+func covers(outer, inner netip.Prefix) bool { return linkstate.Covers(outer, inner) }
 
-// advertised gives a SID of the locator its code point and structure. A CSID's
-// argument is all that follows its function (RFC 9800 §4).
 func (l Locator) advertised(sid netip.Prefix, behavior srv6.Behavior, flavors srv6.Flavors) lsa.SID {
-	bits := uint8(l.Prefix.Bits())
-	structure := &Structure{Block: l.BlockBits, Node: bits - l.BlockBits, Function: uint8(sid.Bits()) - bits}
-	if sid.IsSingleIP() && netip.PrefixFrom(sid.Addr(), int(bits+l.FunctionBits)).Masked().Addr() == sid.Addr() {
-		structure.Function = l.FunctionBits
-	}
-	if flavors&(srv6.NextCSID|srv6.ReplaceCSID) != 0 {
-		structure.Argument = 128 - bits - structure.Function
-	}
-	codePoint, _ := srv6.CodePoint(behavior, flavors)
-	return lsa.SID{Address: sid.Masked().Addr(), CodePoint: codePoint, Structure: structure}
+	own := linkstate.OwnSID{SID: sid, Behavior: behavior, Flavors: flavors}
+	s := own.Advertised(&model.Locator{Prefix: l.Prefix, BlockBits: l.BlockBits, FunctionBits: l.FunctionBits})
+	return lsa.SID{Address: s.Address, CodePoint: s.CodePoint, Structure: (*Structure)(s.Structure)}
 }
 
 // locatorTLV describes one of the router's own locators as an intra-area route.
@@ -95,7 +86,7 @@ func (r *Router) locatorTLV(l Locator) *lsa.Locator {
 	}
 	add := func(sid lsa.SID) {
 		listed := slices.ContainsFunc(tlv.SIDs, func(other lsa.SID) bool { return other.Address == sid.Address })
-		if !listed && lsa.PlacementOf(sid.CodePoint) == lsa.InLocator && len(tlv.SIDs) < maxLocatorSIDs {
+		if !listed && srv6.PlacementOf(sid.CodePoint) == srv6.InLocator && len(tlv.SIDs) < maxLocatorSIDs {
 			tlv.SIDs = append(tlv.SIDs, sid)
 		}
 	}

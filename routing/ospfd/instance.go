@@ -1,21 +1,16 @@
-// Package ospfd runs OSPFv3 for a router. It gives the protocol of routing/ospf a socket in the
-// host stack, a clock, SIDs and a state file, and carries its results into the tables. It may
-// import routing, its subpackages and internal packages.
-//
-// The protocol has a lock of its own, and never waits for the tables: a long write of the
-// configuration costs no adjacency. Its results wait for the next Sync.
+// Package ospfd runs OSPFv3 for a router. It gives the protocol of routing/ospf a socket in the host stack and a state
+// file, and an igp.Shell gives it the rest. It may import routing, its subpackages and internal packages.
 package ospfd
 
 import (
 	"context"
 	"errors"
 	"log/slog"
-	"net/netip"
 	"path/filepath"
-	"sync"
-	"time"
 
-	"segue/internal/formats/srv6"
+	"segue/internal/model"
+	"segue/internal/routing/igp"
+	"segue/internal/routing/linkstate"
 	"segue/internal/routing/protection"
 	"segue/internal/routing/sids"
 	"segue/internal/routing/statefile"
@@ -23,15 +18,13 @@ import (
 	"segue/routing/ospf"
 )
 
-const (
-	// farewellWait is the longest that a leaving controller waits for its neighbors to acknowledge that.
-	farewellWait = 2 * time.Second
-	// drainWait lets the forwarder take the last packets from the twins.
-	drainWait = 100 * time.Millisecond
-)
-
 // ErrOff means that the configuration has no ospf section.
 var ErrOff = errors.New("OSPF is not running: the configuration has no ospf section")
+
+var identity = igp.Identity{
+	Name: protocolName, Title: "OSPF", ErrOff: ErrOff, Guard: protection.DefineGuard("algorithm"),
+	Source: routing.DefineSource(routing.SourceTraits{Name: protocolName, Distance: 110}),
+}
 
 // Options say what an Instance works with.
 type Options struct {
@@ -43,40 +36,17 @@ type Options struct {
 	Event       func(ospf.Event) // must not block
 }
 
-// Instance is safe for concurrent use, but for Sync, which takes one goroutine at a time.
+// Instance is safe for concurrent use, but for Update and Sync, which take one goroutine at a time.
 type Instance struct {
 	options Options
-	due     chan struct{}
-	workers sync.WaitGroup
+	shell   *igp.Shell
 
-	mu        sync.Mutex
-	core      *ospf.Router // nil while OSPF is off
-	socket    *socket
-	timer     *time.Timer
-	file      *statefile.File[savedState]
-	settings  settings
-	links     map[string]Link
-	converged chan struct{}
-	results   results
-	inherited inheritance
-	closed    bool
-
-	taken      map[string]srv6.Taken // by locator
-	allocateAt time.Time             // zero unless a SID was refused
-
-	// These belong to whoever has the tables.
-	tables         *routing.Tables // of the last Sync
-	redistribution redistribution
-	writer         *protection.Writer
+	// These are under the shell's lock.
+	core *core // the last that was started
+	file *statefile.File[savedState]
 }
 
-// results are what the protocol has worked out, and the tables do not have yet.
-type results struct {
-	routes      map[netip.Prefix]*ospf.Route // nil: withdrawn
-	sids, paths bool
-}
-
-// Open reads the state file. OSPF starts with the first Sync that asks for it.
+// Open reads the state file. OSPF starts with the first Update that asks for it.
 func Open(options Options) (*Instance, error) {
 	file, err := openStateFile(options.StateDir, options.Log)
 	if err != nil {
@@ -87,37 +57,26 @@ func Open(options Options) (*Instance, error) {
 			return nil, err
 		}
 	}
-	adoptSIDs(options.SIDs, file.State.SIDs)
-	in := &Instance{options: options, due: make(chan struct{}, 1), file: file}
-	in.writer = protection.NewWriter(source, in.wake)
-	in.results.routes = map[netip.Prefix]*ospf.Route{}
+	in := &Instance{options: options, file: file, shell: igp.NewShell(identity, options.SIDs, options.Log)}
+	var allocations []sids.Allocation
+	for _, s := range file.State.SIDs {
+		allocations = append(allocations, sids.Allocation{SID: s.SID, Owner: in.shell.OwnerOf(sharedKey(s.SIDKey))})
+	}
+	options.SIDs.Adopt(stateFileName, allocations)
 	return in, nil
 }
 
 // Due has a value when Sync has something to write.
-func (in *Instance) Due() <-chan struct{} { return in.due }
-
-func (in *Instance) wake() {
-	select {
-	case in.due <- struct{}{}:
-	default:
-	}
-}
+func (in *Instance) Due() <-chan struct{} { return in.shell.Due() }
 
 // Read calls f with the protocol to itself, or returns ErrOff. What f takes from it stays valid.
 func (in *Instance) Read(f func(*ospf.Router)) error {
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	if in.core == nil {
-		return ErrOff
-	}
-	f(in.core)
-	return nil
+	return in.shell.Read(func() { f(in.core.Router) })
 }
 
 // AwaitConverged returns once the routes and SIDs are complete, or at once if OSPF is off.
 func (in *Instance) AwaitConverged(ctx context.Context) error {
-	converged := in.convergence()
+	converged := in.shell.Convergence()
 	select {
 	case <-converged:
 		return nil
@@ -131,101 +90,30 @@ func (in *Instance) AwaitConverged(ctx context.Context) error {
 	}
 }
 
-// convergence returns a closed channel while OSPF is off.
-func (in *Instance) convergence() <-chan struct{} {
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	if in.core != nil {
-		return in.converged
-	}
-	off := make(chan struct{})
-	close(off)
-	return off
+// Sync writes the protocol's results to the tables: the differences, or everything if the tables
+// are new. The caller has them to itself. After an error, the next Sync tries again.
+func (in *Instance) Sync(tables *routing.Tables) error { return in.shell.Sync(tables) }
+
+// LinkState returns the network as of the last route calculation, or an empty one and ErrOff.
+func (in *Instance) LinkState() (*linkstate.Graph, error) { return in.shell.LinkState() }
+
+// Inherit gives the tables an earlier controller's SIDs and computed paths, where the protocol has none of its
+// own yet. They go with a call that has neither. The next Sync writes them.
+func (in *Instance) Inherit(sids []model.SID, paths routing.PathFinder) {
+	in.shell.Inherit(sids, paths)
 }
 
-// start runs under mu.
-func (in *Instance) start(config ospf.Config, forwarding bool) error {
-	s, err := openSocket(in.options.InNamespace, in.options.Log)
-	if err != nil {
-		return err
-	}
-	in.socket, in.links, in.converged = s, map[string]Link{}, make(chan struct{})
-	core, err := ospf.New(config, ospf.Options{Host: outputs{in}, Saved: in.file.State.Protocol,
-		Forwarding: forwarding})
-	if err != nil {
-		return errors.Join(err, s.close())
-	}
-	in.core = core
-	in.timer = time.AfterFunc(0, func() { _ = in.Read(func(*ospf.Router) { in.tick() }) })
-	in.workers.Go(func() { s.receive(in.receive) })
-	in.options.Log.Info("OSPF started", "router_id", config.RouterID)
-	return nil
-}
-
-func (in *Instance) tick() { in.timer.Reset(time.Until(in.core.Tick())) }
-
-func (in *Instance) receive(packets []received) {
-	_ = in.Read(func(core *ospf.Router) {
-		for _, p := range packets {
-			if link, known := in.socket.names[p.index]; known {
-				core.Receive(link, p.source, p.destination, p.payload)
-			}
-		}
-		in.tick()
-	})
-}
-
-// halt runs under mu, and tells no neighbor.
-func (in *Instance) halt() {
-	in.timer.Stop()
-	_ = in.socket.close()
-	in.core = nil
-}
-
-// stop runs under mu. It leaves the network, and withdraws all that OSPF has given the tables.
-func (in *Instance) stop() {
-	for _, route := range in.core.Routes() {
-		in.results.routes[route.Prefix] = nil
-	}
-	in.results.sids, in.results.paths = true, true
-	in.inherited = inheritance{}
-	in.core.Stop()
-	in.halt()
-	select {
-	case <-in.converged:
-	default: // a restart that waits for it must go on
-		close(in.converged)
-	}
-	in.options.Log.Info("OSPF stopped")
-}
+// AbortRestart says that the forwarding state is lost, so that neighbors must not help any longer.
+func (in *Instance) AbortRestart() { in.shell.AbortRestart() }
 
 // Stop is for a router that stops forwarding: it tells the neighbors, so that they route around it at once.
 func (in *Instance) Stop() {
-	if in.finish(in.stop) {
-		time.Sleep(drainWait)
-	}
+	in.shell.Stop()
+	in.file.Wait()
 }
 
 // Leave is for a controller whose forwarder carries on: it asks the neighbors to wait for the next one.
 func (in *Instance) Leave() {
-	var err error
-	if in.Read(func(core *ospf.Router) { err = core.PrepareRestart(); in.tick() }) == nil && err == nil {
-		acknowledged := false
-		for start := time.Now(); !acknowledged && time.Since(start) < farewellWait; time.Sleep(10 * time.Millisecond) {
-			_ = in.Read(func(core *ospf.Router) { acknowledged = core.RestartAcknowledged() })
-		}
-	}
-	in.finish(in.halt)
-}
-
-func (in *Instance) finish(end func()) (wasRunning bool) {
-	in.mu.Lock()
-	if in.closed, wasRunning = true, in.core != nil; wasRunning {
-		end()
-	}
-	in.mu.Unlock()
-	in.workers.Wait()
+	in.shell.Leave()
 	in.file.Wait()
-	in.options.SIDs.Flush()
-	return wasRunning
 }

@@ -1,6 +1,7 @@
 package ospfd
 
 import (
+	"segue/internal/routing/igp"
 	"segue/internal/routing/protocol"
 	"segue/routing/ospf"
 )
@@ -14,17 +15,14 @@ var (
 	metricRestarting = families.Gauge("ospf_restarting", "1 during a graceful restart.")
 	metricProblems   = families.Gauge("ospf_problems",
 		"Interfaces with a refused or stuck neighbor, and other problems.")
-	metricDatabase  = families.Gauge("ospf_database_lsas", "LSAs in the link-state database.")
-	metricRoutes    = families.Gauge("ospf_routes", "Routes that OSPF has calculated.")
-	metricPackets   = families.Counter("ospf_packets", "OSPF packets.", "direction", "type")
-	metricLSAs      = families.Counter("ospf_lsas", "LSAs originated, received and retransmitted.", "event")
-	metricErrors    = families.Counter("ospf_errors", "Packets, LSAs and TLVs that OSPF refused.", "cause")
-	metricChanges   = families.Counter("ospf_neighbor_changes", "Changes of an OSPF neighbor's state.")
-	metricRuns      = families.Counter("ospf_spf_runs", "Route calculations.")
-	metricProtected = families.Gauge("ospf_protected_routes",
-		"With ti_lfa, routes that have a repair or several next hops.")
-	metricUnprotected = families.Gauge("ospf_unprotected_routes", "With ti_lfa, routes that have neither.")
-	metricRepairTime  = families.Gauge("ospf_repair_calculation_seconds", "How long the last repairs took to compute.")
+	metricDatabase = families.Gauge("ospf_database_lsas", "LSAs in the link-state database.")
+	metricRoutes   = families.Gauge("ospf_routes", "Routes that OSPF has calculated.")
+	metricPackets  = families.Counter("ospf_packets", "OSPF packets.", "direction", "type")
+	metricLSAs     = families.Counter("ospf_lsas", "LSAs originated, received and retransmitted.", "event")
+	metricErrors   = families.Counter("ospf_errors", "Packets, LSAs and TLVs that OSPF refused.", "cause")
+	metricChanges  = families.Counter("ospf_neighbor_changes", "Changes of an OSPF neighbor's state.")
+	metricRuns     = families.Counter("ospf_spf_runs", "Route calculations.")
+	metricRepairs  = igp.NewRepairMetrics(&families, protocolName)
 )
 
 func (d *driver) Collect(out protocol.Samples) {
@@ -35,7 +33,7 @@ func (d *driver) Collect(out protocol.Samples) {
 	if d.in.Read(read) != nil {
 		return
 	}
-	d.collectRepairs(out)
+	d.CollectRepairs(out, metricRepairs)
 	states := map[[2]string]int{}
 	for _, i := range interfaces {
 		states[[2]string{i.Name, "Full"}] = 0 // so that an alert sees the last neighbor go
@@ -73,13 +71,4 @@ func (d *driver) Collect(out protocol.Samples) {
 	} {
 		protocol.Count(out, metricErrors, count, cause)
 	}
-}
-
-func (d *driver) collectRepairs(out protocol.Samples) {
-	var protected, unprotected int
-	var took float64
-	_ = d.services.WithTables(func() error { protected, unprotected, took = d.in.writer.Counts(); return nil })
-	protocol.Count(out, metricProtected, protected)
-	protocol.Count(out, metricUnprotected, unprotected)
-	out(metricRepairTime, took)
 }

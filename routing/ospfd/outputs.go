@@ -8,43 +8,35 @@ import (
 	"segue/routing/ospf"
 )
 
-// outputs is the protocol's ospf.Host. Its methods run under the instance's lock.
+// outputs is the protocol's ospf.Host. Its methods run under the shell's lock.
 type outputs struct{ *Instance }
 
 func (o outputs) Send(link string, source, destination netip.Addr, payload []byte) {
-	o.socket.send(link, source, destination, payload)
+	o.core.socket.send(link, source, destination, payload)
 }
 
 func (o outputs) SetMembership(link string, group netip.Addr, member bool) {
-	o.socket.setMembership(link, group, member)
+	o.core.socket.setMembership(link, group, member)
 }
 
-func (o outputs) Allocate(key ospf.SIDKey, locator ospf.Locator) (netip.Prefix, error) {
-	return o.allocate(key, locator)
+func (o outputs) Allocate(key ospf.SIDKey, _ ospf.Locator) (netip.Prefix, error) {
+	return o.shell.Allocate(sharedKey(key))
 }
 
-func (o outputs) SetSIDs(sids []ospf.SID) {
-	o.retain(sids)
-	o.results.sids = true
-	o.wake()
-}
+func (o outputs) SetSIDs(sids []ospf.SID) { o.shell.Retain(sharedSIDs(sids)) }
 
 func (o outputs) UpdateRoutes(changed []ospf.Route, removed []netip.Prefix) {
 	for _, prefix := range removed {
-		o.results.routes[prefix] = nil
+		o.shell.SetRoute(prefix, nil)
 	}
 	for i := range changed {
-		o.results.routes[changed[i].Prefix] = &changed[i]
+		o.shell.SetRoute(changed[i].Prefix, sharedRoute(&changed[i]))
 	}
-	o.wake()
 }
 
-func (o outputs) TopologyChanged() {
-	o.results.paths = true
-	o.wake()
-}
+func (o outputs) TopologyChanged() { o.shell.TopologyChanged() }
 
-func (o outputs) Converged() { close(o.converged) }
+func (o outputs) Converged() { o.shell.Converged() }
 
 // Save waits for the disk only where a crash must not lose the state: a sequence number that
 // went back would be refused. The rest follows in a moment, so that no reroute waits for it.
@@ -71,6 +63,6 @@ func (o outputs) Event(event ospf.Event) {
 	}
 	o.options.Log.Log(context.Background(), level, "OSPF "+string(event.Kind), details...)
 	if o.options.Event(event); event.Kind == ospf.EventNeighbor { // for its BFD session
-		o.wake()
+		o.shell.Wake()
 	}
 }

@@ -22,7 +22,7 @@ const (
 	receiveBatch   = 64
 )
 
-// socket is one raw socket for all the twins. All but receive runs under the instance's lock.
+// socket is one raw socket for all the twins. All but receive runs under the shell's lock.
 type socket struct {
 	file    *os.File
 	raw     syscall.RawConn

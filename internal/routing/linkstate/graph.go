@@ -1,6 +1,6 @@
 // Package linkstate is the network as a link-state protocol knows it, in terms that name none. A protocol builds a
 // Graph from its database. Algorithms, repairs, constrained paths and the console's map read only that.
-// It may import internal/model.
+// It may import internal/model and internal/formats.
 package linkstate
 
 import (

@@ -89,40 +89,29 @@ func (p *Plane) Link(a Arc) *Link { return &p.Links[a.Number] }
 func (p *Plane) Carries(router, start int32) bool { return router == start || !p.noTransit[router] }
 
 // From returns each router's distance from one.
-func (p *Plane) From(start int32) []int64 {
-	distances := slices.Repeat([]int64{Unreachable}, len(p.Nodes))
-	distances[start] = 0
-	for p.queue.Push(0, start); len(p.queue) > 0; {
-		distance, at := p.queue.Pop()
-		if distance != distances[at] || !p.Carries(at, start) {
-			continue
-		}
-		for _, a := range p.Out[at] {
-			if next := distance + a.Cost; next < distances[a.To] {
-				distances[a.To] = next
-				p.queue.Push(next, a.To)
-			}
-		}
-	}
-	return distances
-}
+func (p *Plane) From(start int32) []int64 { return p.distances(start, p.Out) }
 
 // Toward returns each router's distance to one. The caller must not change it.
 func (p *Plane) Toward(target int32) []int64 {
-	if p.toward[target] != nil {
-		return p.toward[target]
+	if p.toward[target] == nil {
+		p.toward[target] = p.distances(target, p.In)
 	}
+	return p.toward[target]
+}
+
+// distances is Dijkstra's algorithm over each router's arcs, whichever way they point.
+func (p *Plane) distances(root int32, arcs [][]Arc) []int64 {
 	distances := slices.Repeat([]int64{Unreachable}, len(p.Nodes))
-	distances[target], p.toward[target] = 0, distances
-	for p.queue.Push(0, target); len(p.queue) > 0; {
+	distances[root] = 0
+	for p.queue.Push(0, root); len(p.queue) > 0; {
 		distance, at := p.queue.Pop()
-		if distance != distances[at] || !p.Carries(at, target) {
+		if distance != distances[at] || !p.Carries(at, root) {
 			continue
 		}
-		for _, a := range p.In[at] {
-			if next := distance + a.Cost; next < distances[a.From] {
-				distances[a.From] = next
-				p.queue.Push(next, a.From)
+		for _, a := range arcs[at] {
+			if other, next := a.From+a.To-at, distance+a.Cost; next < distances[other] {
+				distances[other] = next
+				p.queue.Push(next, other)
 			}
 		}
 	}

@@ -11,6 +11,7 @@ import (
 // Destination is a route of an IGP, or one of its protected End.X SIDs, and what becomes of it when its links fail.
 type Destination struct {
 	Prefix    netip.Prefix `json:"prefix"`
+	Protocol  string       `json:"protocol"`
 	Kind      string       `json:"kind" enum:"route,sid"`
 	Algorithm uint8        `json:"algorithm"`
 	Routers   []string     `json:"routers" doc:"Where it is, or leaves the area."`

@@ -45,8 +45,8 @@ type Changes struct {
 
 // Writer belongs to whoever has the tables. Its own goroutine and timer only call wake.
 type Writer struct {
-	source routing.Source
-	wake   func()
+	source, guard routing.Source
+	wake          func()
 
 	tables   *routing.Tables
 	settings Settings
@@ -64,9 +64,10 @@ type route struct {
 	backup, detour *routing.Backup
 }
 
-// NewWriter takes the source of the IGP's routes, and a function that has Write called soon. That must not block.
-func NewWriter(source routing.Source, wake func()) *Writer {
-	return &Writer{source: source, wake: wake, routes: map[netip.Prefix]*route{}, dirty: map[netip.Prefix]bool{}}
+// NewWriter takes the IGP's sources, and a function that has Write called soon. That must not block.
+func NewWriter(source, guard routing.Source, wake func()) *Writer {
+	return &Writer{source: source, guard: guard, wake: wake,
+		routes: map[netip.Prefix]*route{}, dirty: map[netip.Prefix]bool{}}
 }
 
 // Configure reports whether the next Write must bring all routes, and the network.
@@ -178,9 +179,11 @@ func (w *Writer) writeRoutes(c Changes) error {
 
 func (w *Writer) isGone(hop model.NextHop) bool { return !w.tables.CarriesNeighbors(hop.Interface) }
 
-// guardSource has a blackhole for each locator of the router's flexible algorithms. While the algorithm has no path
-// there, it keeps the packets from a shorter route, which would take them by another.
-var guardSource = routing.DefineSource(routing.SourceTraits{Name: "algorithm", Distance: 250})
+// DefineGuard returns a source that has a blackhole for each locator of an IGP's flexible algorithms. While the
+// algorithm has no path there, it keeps the packets from a shorter route, which would take them by another.
+func DefineGuard(name string) routing.Source {
+	return routing.DefineSource(routing.SourceTraits{Name: name, Distance: 250})
+}
 
 func (w *Writer) writeGuards(changed bool) error {
 	if !changed && len(w.settings.Algorithms) > 0 && w.guards != nil {
@@ -200,7 +203,7 @@ func (w *Writer) writeGuards(changed bool) error {
 		w.guards = wanted
 		return nil
 	}
-	changes := routing.RouteChanges{Source: guardSource}
+	changes := routing.RouteChanges{Source: w.guard}
 	for prefix := range w.guards {
 		changes.Delete = append(changes.Delete, model.RouteKey{VRF: model.DefaultVRF, Prefix: prefix})
 	}

@@ -1,5 +1,7 @@
 package lsa
 
+import "segue/internal/formats/srv6"
+
 const (
 	tlvRouterLink = 1
 
@@ -99,7 +101,7 @@ func readAdjacencySID(r *reader, n *notes, lan bool) (AdjacencySID, bool) {
 	if lan {
 		sid.Neighbor = r.id()
 	}
-	usable := sid.readTail(r, n, InLink, subStructure)
+	usable := sid.readTail(r, n, srv6.InLink, subStructure)
 	if usable && lan && sid.Neighbor == 0 {
 		n.add("SID %v: its neighbor is 0.0.0.0", sid.Address)
 		return sid, false

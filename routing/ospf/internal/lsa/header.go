@@ -9,6 +9,8 @@ import (
 	"encoding/binary"
 	"fmt"
 	"net/netip"
+
+	"segue/internal/formats/wire"
 )
 
 var be = binary.BigEndian
@@ -210,33 +212,9 @@ func (h Header) Recency(other Header) int {
 func Build(h Header, body []byte) []byte {
 	h.Length, h.Checksum = uint16(HeaderLength+len(body)), 0
 	raw := append(h.Append(make([]byte, 0, h.Length)), body...)
-
-	// The two bytes are chosen so that both Fletcher sums become zero.
-	c0, c1 := fletcher(raw)
-	x := ((len(raw)-17)*c0 - c1) % 255
-	if x <= 0 {
-		x += 255
-	}
-	y := 510 - c0 - x
-	if y > 255 {
-		y -= 255
-	}
-	raw[16], raw[17] = byte(x), byte(y)
+	be.PutUint16(raw[16:], wire.Fletcher(raw[2:], 14)) // of all but the age
 	return raw
 }
 
 // ChecksumValid checks a whole LSA (RFC 2328 §12.1.7).
-func ChecksumValid(raw []byte) bool {
-	c0, c1 := fletcher(raw)
-	return c0 == 0 && c1 == 0
-}
-
-// fletcher sums all but the age.
-func fletcher(raw []byte) (int, int) {
-	var c0, c1 uint64
-	for _, octet := range raw[2:] {
-		c0 += uint64(octet)
-		c1 += c0
-	}
-	return int(c0 % 255), int(c1 % 255)
-}
+func ChecksumValid(raw []byte) bool { return wire.FletcherOK(raw[2:]) }

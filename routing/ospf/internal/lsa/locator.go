@@ -3,6 +3,8 @@ package lsa
 import (
 	"net/netip"
 	"slices"
+
+	"segue/internal/formats/srv6"
 )
 
 // The route types of a Locator (RFC 9513 §7.1).
@@ -93,7 +95,7 @@ func (l *Locator) readSubTLV(kind uint16, r *reader, n *notes) {
 	case kind == subEndSID:
 		sid := SID{CodePoint: uint16(r.uint32())}
 		switch {
-		case !sid.readTail(r, n, InLocator, subLocatorStructure, subStructure):
+		case !sid.readTail(r, n, srv6.InLocator, subLocatorStructure, subStructure):
 		case !l.Prefix.Contains(sid.Address):
 			n.add("SID %v: it is outside its locator %v", sid.Address, l.Prefix)
 		case !slices.ContainsFunc(l.SIDs, func(s SID) bool { return s.Address == sid.Address }):

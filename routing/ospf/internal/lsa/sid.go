@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
-	"strings"
 
 	"segue/internal/formats/srv6"
 )
@@ -33,45 +32,9 @@ type SID struct {
 	Structure *Structure `json:"structure,omitempty"`
 }
 
-// Placement is the sub-TLV in which a behavior may be advertised.
-type Placement uint8
-
-// The columns of RFC 9513 §11. End.X and LAN End.X have the same.
-const (
-	Nowhere Placement = iota
-	InLocator
-	InLink
-)
-
-// PlacementOf follows RFC 9513 Table 1. The CSID flavors of RFC 9800 stand
-// where their base behavior does.
-func PlacementOf(codePoint uint16) Placement {
-	switch behavior, _, _ := srv6.FromCodePoint(codePoint); behavior {
-	case srv6.End, srv6.EndDT6, srv6.EndDT4, srv6.EndDT46:
-		return InLocator
-	case srv6.EndX, srv6.EndDX6, srv6.EndDX4:
-		return InLink
-	}
-	return Nowhere
-}
-
-func behaviorName(codePoint uint16) string {
-	behavior, flavors, _ := srv6.FromCodePoint(codePoint)
-	const micro = srv6.NextCSID | srv6.PSP | srv6.USD
-	switch {
-	case flavors == 0:
-		return behavior.String()
-	case flavors == micro && behavior == srv6.End:
-		return "uN"
-	case flavors == micro && behavior == srv6.EndX:
-		return "uA"
-	}
-	return fmt.Sprintf("%v (%s)", behavior, strings.Join(flavors.Names(), ", "))
-}
-
 // readTail reads the address and the sub-TLVs that end every SID sub-TLV, and
 // reports whether the SID may be used.
-func (s *SID) readTail(r *reader, n *notes, place Placement, structureTypes ...uint16) bool {
+func (s *SID) readTail(r *reader, n *notes, place srv6.Placement, structureTypes ...uint16) bool {
 	s.Address = r.address()
 	var fault string
 	for kind, value := range r.tlvs() {
@@ -92,14 +55,14 @@ func (s *SID) readTail(r *reader, n *notes, place Placement, structureTypes ...u
 	if r.err != nil {
 		return false
 	}
-	if PlacementOf(s.CodePoint) != place {
+	if srv6.PlacementOf(s.CodePoint) != place {
 		fault = fmt.Sprintf("behavior %d may not stand in this sub-TLV", s.CodePoint)
 	}
 	if fault != "" {
 		n.add("SID %v: %s", s.Address, fault)
 		return false
 	}
-	s.Behavior = behaviorName(s.CodePoint)
+	s.Behavior = srv6.NameOf(s.CodePoint)
 	return true
 }
 

@@ -1,4 +1,4 @@
-package ospfd
+package igp
 
 import (
 	"maps"
@@ -7,15 +7,20 @@ import (
 
 	"segue/internal/model"
 	"segue/routing"
-	"segue/routing/ospf"
 )
 
-// redistribution turns the RIB's changes into OSPF's external routes. Only an installed route counts,
+// External is a route that is redistributed, with its rule.
+type External struct {
+	Prefix netip.Prefix
+	model.Redistribution
+}
+
+// redistribution turns the RIB's changes into an IGP's external routes. Only an installed route counts,
 // so a prefix has one source at a time.
 type redistribution struct {
 	routes     routing.Subscription
 	rules      map[routing.Source]model.Redistribution
-	outside    map[string]bool           // the links that are up and in no area
+	outside    map[string]bool
 	connected  map[netip.Prefix][]string // with their interfaces
 	advertised map[netip.Prefix]routing.Source
 }
@@ -26,9 +31,9 @@ func (r *redistribution) reset() {
 }
 
 // configure reads all routes only if the rules or the tables are new.
-func (r *redistribution) configure(core *ospf.Router, inputs Inputs, tables *routing.Tables) error {
+func (r *redistribution) configure(core Core, settings *Settings, tables *routing.Tables) {
 	rules := map[routing.Source]model.Redistribution{}
-	for _, rule := range inputs.Section.Redistribute {
+	for _, rule := range settings.redistribute {
 		if source, known := routing.SourceNamed(rule.Source); known {
 			rules[source] = rule
 		}
@@ -38,7 +43,7 @@ func (r *redistribution) configure(core *ospf.Router, inputs Inputs, tables *rou
 		r.reset()
 		r.rules, r.connected, r.advertised = rules, map[netip.Prefix][]string{}, map[netip.Prefix]routing.Source{}
 	}
-	r.outside = linksOutside(inputs)
+	r.outside = settings.outside
 	r.routes.Select(tables, model.DefaultVRF, slices.Sorted(maps.Keys(rules))...)
 	changes := r.routes.Changes()
 	r.noteConnected(changes)
@@ -48,23 +53,7 @@ func (r *redistribution) configure(core *ospf.Router, inputs Inputs, tables *rou
 		changes = append(changes, route)
 	}
 	put, remove := r.externals(changes)
-	if afresh {
-		return core.Redistribute(put)
-	}
-	return core.UpdateExternals(put, remove)
-}
-
-func linksOutside(inputs Inputs) map[string]bool {
-	outside := map[string]bool{}
-	for _, link := range inputs.Links {
-		outside[link.Name] = link.Up
-	}
-	for _, area := range inputs.Section.Areas {
-		for _, i := range area.Interfaces {
-			delete(outside, i.Name)
-		}
-	}
-	return outside
+	core.SetExternals(put, remove, afresh)
 }
 
 func (r *redistribution) noteConnected(changes []routing.Redistributed) {
@@ -86,14 +75,11 @@ func (r *redistribution) advertises(route routing.Redistributed) bool {
 	return !route.Withdrawn && !route.Hidden
 }
 
-func (r *redistribution) externals(changes []routing.Redistributed) (put []ospf.External, remove []netip.Prefix) {
+func (r *redistribution) externals(changes []routing.Redistributed) (put []External, remove []netip.Prefix) {
 	for _, route := range changes {
 		if r.advertises(route) {
-			rule := r.rules[route.Source]
 			r.advertised[route.Prefix] = route.Source
-			put = append(put, ospf.External{
-				Prefix: route.Prefix, Metric: rule.Metric, Type1: rule.MetricType == 1, Tag: rule.Tag,
-			})
+			put = append(put, External{route.Prefix, r.rules[route.Source]})
 		} else if source, found := r.advertised[route.Prefix]; found && source == route.Source {
 			delete(r.advertised, route.Prefix)
 			remove = append(remove, route.Prefix)
@@ -103,16 +89,13 @@ func (r *redistribution) externals(changes []routing.Redistributed) (put []ospf.
 }
 
 // redistribute gives the protocol what has changed in the RIB. The caller has the tables to itself.
-func (in *Instance) redistribute() {
-	r := &in.redistribution
+func (s *Shell) redistribute() {
+	r := &s.redistribution
 	changes := r.routes.Changes()
 	if len(changes) == 0 {
 		return
 	}
 	r.noteConnected(changes)
 	put, remove := r.externals(changes)
-	_ = in.Read(func(core *ospf.Router) {
-		_ = core.UpdateExternals(put, remove) // the configuration bounds the metrics
-		in.tick()
-	})
+	s.Do(func() { s.core.SetExternals(put, remove, false) })
 }

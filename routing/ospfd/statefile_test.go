@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"segue/internal/formats/srv6"
+	"segue/internal/routing/sids"
 	"segue/internal/routing/statefile"
 	"segue/routing/ospf"
 )
@@ -18,34 +18,8 @@ import (
 const version1 = `{"version": 1, "protocol": {"boot_count": 7, "router_id": "10.0.0.1", "interfaces": {"e0": {"id": 3, "adjacent": true}}},
 		"sids": [{"locator": "main", "interface": "e0", "neighbor": "0.0.0.2", "sid": "fc00:0:1:e000::/64"}]}`
 
-var micro = ospf.Locator{Name: "main", Prefix: netip.MustParsePrefix("fc00:0:1::/48"), BlockBits: 32, FunctionBits: 16, Flavors: microFlavors}
-
 func adjacency(neighbor int) ospf.SIDKey {
 	return ospf.SIDKey{Locator: "main", Interface: "e0", Neighbor: ospf.ID(neighbor)}
-}
-
-func TestAllocatedValues(t *testing.T) {
-	full := ospf.Locator{Name: "main", Prefix: netip.MustParsePrefix("2001:db8:0:1::/64"), BlockBits: 48, FunctionBits: 64}
-	for _, c := range []struct {
-		locator     ospf.Locator
-		taken, want string
-	}{
-		{micro, "", "fc00:0:1::/48 fc00:0:1:e000::/64"},
-		{micro, "fc00:0:1:e000::/56 fc00:0:1:e001::/64 fc00:0:1:e100::1/128", "fc00:0:1::/48 fc00:0:1:e101::/64"},
-		{full, "2001:db8:0:1::1/128", "2001:db8:0:1::2/128 2001:db8:0:1::3/128"},
-	} {
-		a := openInstance(t, t.TempDir())
-		var taken []netip.Prefix
-		for text := range strings.FieldsSeq(c.taken) {
-			taken = append(taken, netip.MustParsePrefix(text))
-		}
-		a.taken = map[string]srv6.Taken{"main": srv6.NewTaken(taken)}
-		end, _ := a.allocate(ospf.SIDKey{Locator: "main"}, c.locator)
-		cross, _ := a.allocate(adjacency(1), c.locator)
-		if got := end.String() + " " + cross.String(); got != c.want {
-			t.Errorf("beside %q: got %s, want %s", c.taken, got, c.want)
-		}
-	}
 }
 
 func openInstance(t *testing.T, dir string) *Instance {
@@ -57,20 +31,15 @@ func openInstance(t *testing.T, dir string) *Instance {
 	return in
 }
 
-func TestStoredSIDsKeepTheirValuesAndRest(t *testing.T) {
+func TestStoredSIDsKeepTheirValues(t *testing.T) {
 	dir := t.TempDir()
 	if err := os.WriteFile(filepath.Join(dir, stateFileName), []byte(version1), 0o600); err != nil {
 		t.Fatal(err)
 	}
 	for range 2 {
 		in := openInstance(t, dir)
-		in.retain(nil)
-		var got []string
-		for _, neighbor := range []int{3, 2} {
-			sid, _ := in.allocate(adjacency(neighbor), micro)
-			got = append(got, sid.String())
-		}
-		if want := []string{"fc00:0:1:e001::/64", "fc00:0:1:e000::/64"}; !slices.Equal(got, want) {
+		want := sids.Allocation{SID: netip.MustParsePrefix("fc00:0:1:e000::/64"), Owner: in.shell.OwnerOf(sharedKey(adjacency(2)))}
+		if got := in.options.SIDs.List(); !slices.Equal(got, []sids.Allocation{want}) || want.Name != "e0/0.0.0.2" {
 			t.Errorf("got %v, want %v", got, want)
 		}
 		in.Stop()

@@ -1,14 +1,13 @@
-package ospfd
+package igp
 
 import (
 	"net/netip"
 
 	"segue/internal/model"
 	"segue/routing"
-	"segue/routing/ospf"
 )
 
-// inheritance is what an earlier controller's OSPF had worked out, beside its routes.
+// inheritance is what an earlier controller's IGP had worked out, beside its routes.
 type inheritance struct {
 	sids  []model.SID
 	paths routing.PathFinder
@@ -16,32 +15,29 @@ type inheritance struct {
 
 // Inherit gives the tables an earlier controller's SIDs and computed paths, where the protocol has none of its
 // own yet. They go with a call that has neither. The next Sync writes them.
-func (in *Instance) Inherit(sids []model.SID, paths routing.PathFinder) {
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	if paths != nil || in.inherited.paths != nil {
-		in.results.sids, in.results.paths = true, true
+func (s *Shell) Inherit(sids []model.SID, paths routing.PathFinder) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if paths != nil || s.inherited.paths != nil {
+		s.results.sids, s.results.paths = true, true
 	}
-	in.inherited = inheritance{sids, paths}
+	s.inherited = inheritance{sids, paths}
 }
 
 // AbortRestart says that the forwarding state is lost, so that neighbors must not help any longer.
-func (in *Instance) AbortRestart() {
-	in.Inherit(nil, nil)
-	_ = in.Read(func(core *ospf.Router) {
-		core.AbortRestart()
-		in.tick()
-	})
+func (s *Shell) AbortRestart() {
+	s.Inherit(nil, nil)
+	s.Do(func() { s.core.AbortRestart() })
 }
 
 // withInherited runs under mu.
-func (in *Instance) withInherited(sids []model.SID) []model.SID {
+func (s *Shell) withInherited(sids []model.SID) []model.SID {
 	own := map[netip.Prefix]bool{}
 	for _, sid := range sids {
 		own[sid.SID] = true
 	}
-	for _, sid := range in.inherited.sids {
-		if !own[sid.SID] && (len(sid.Via) == 0 || in.carries(sid.Via[0].Interface)) {
+	for _, sid := range s.inherited.sids {
+		if !own[sid.SID] && (len(sid.Via) == 0 || s.settings.carriers[sid.Via[0].Interface]) {
 			sids = append(sids, sid)
 		}
 	}

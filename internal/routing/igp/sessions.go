@@ -1,4 +1,4 @@
-package ospfd
+package igp
 
 import (
 	"maps"
@@ -7,20 +7,18 @@ import (
 	"segue/internal/routing/linkstate"
 	"segue/internal/routing/protocol"
 	"segue/routing"
-	"segue/routing/ospf"
 )
 
 // followServices takes in what BFD, STAMP and maintenance have to say.
-func (d *driver) followServices(r protocol.Router) {
+func (d *Driver) followServices(r protocol.Router) {
 	if d.services.Sessions == nil {
 		return
 	}
-	if failures := d.services.Sessions.Failures(protocolName); len(failures) > 0 {
-		_ = d.in.Read(func(core *ospf.Router) {
+	if failures := d.services.Sessions.Failures(d.Name); len(failures) > 0 {
+		d.Do(func() {
 			for _, f := range failures {
-				core.LosePeer(ospf.Peer{Interface: f.Interface, Address: f.Peer}, f.Reason, f.Independent)
+				d.core.LoseNeighbor(linkstate.Peer{Interface: f.Interface, Address: f.Peer}, f.Reason, f.Independent)
 			}
-			d.in.tick()
 		})
 	}
 	if d.draining() != d.drained || d.services.Sessions.DelayChanges() != d.delayChanges {
@@ -29,25 +27,19 @@ func (d *driver) followServices(r protocol.Router) {
 	}
 }
 
-func (d *driver) draining() bool {
+func (d *Driver) draining() bool {
 	return d.services.Maintenance != nil && d.services.Maintenance.Draining()
 }
 
 // wantSessions asks for those with the present neighbors. Until the protocol has converged, it may lack some.
-func (d *driver) wantSessions() {
+func (d *Driver) wantSessions() {
 	if d.services.Sessions == nil {
 		return
 	}
-	settings := map[string]*model.BFDSession{}
-	for _, area := range d.section.Areas {
-		for _, i := range area.Interfaces {
-			settings[i.Name] = i.BFD
-		}
-	}
 	wanted, complete := map[routing.ProbeKey]model.BFDSession{}, true
-	_ = d.in.Read(func(core *ospf.Router) {
-		for _, peer := range core.Peers() {
-			if session := settings[peer.Interface]; session != nil {
+	_ = d.Read(func() {
+		for _, peer := range d.core.Neighbors() {
+			if session := d.section.Interfaces[peer.Interface]; session != nil {
 				wanted[protocol.OnLink(peer.Interface, peer.Address)] = *session
 			}
 			if d.links[peer.Interface].MeasureDelay {
@@ -56,18 +48,18 @@ func (d *driver) wantSessions() {
 		}
 	})
 	select {
-	case <-d.in.convergence():
+	case <-d.Convergence():
 	default:
 		complete = false
 	}
 	if !complete || !d.complete || !maps.Equal(wanted, d.wanted) {
-		d.services.Sessions.Want(protocolName, wanted, complete)
+		d.services.Sessions.Want(d.Name, wanted, complete)
 	}
 	d.wanted, d.complete = wanted, complete
 }
 
 // attributesOf returns what to advertise of each interface that has te.
-func (d *driver) attributesOf() map[string]linkstate.Attributes {
+func (d *Driver) attributesOf() map[string]linkstate.Attributes {
 	var measured map[string]uint32
 	if d.services.Sessions != nil {
 		measured, d.delayChanges = d.services.Sessions.Delays(), d.services.Sessions.DelayChanges()

@@ -1,4 +1,4 @@
-package ospfd
+package igp
 
 import (
 	"fmt"
@@ -35,7 +35,7 @@ func TestAPrefixIsAdvertisedWhileItsInstalledSourceIs(t *testing.T) {
 			got += "remove "
 		}
 		for _, route := range put {
-			got += fmt.Sprint("put ", route.Metric, route.Type1)
+			got += fmt.Sprint("put ", route.Metric, route.MetricType == 1)
 		}
 		if got != step.want {
 			t.Errorf("%+v gives %q, want %q", step.changes, got, step.want)
