@@ -17,6 +17,9 @@ type ChainKey struct {
 	AcceptUntil string `json:"accept_until,omitempty" syntax:"time"`
 }
 
+// ChainAlgorithms are those of a ChainKey.
+var ChainAlgorithms = []string{"hmac-md5", "hmac-sha-1", "hmac-sha-224", "hmac-sha-256", "hmac-sha-384", "hmac-sha-512"}
+
 // KeyTimes are a key's. A zero time is no bound.
 type KeyTimes struct{ SendFrom, SendUntil, AcceptFrom, AcceptUntil time.Time }
 

@@ -56,28 +56,22 @@ func (c *checker) unmetByBFDKey(name string) string {
 	return lacks("bfd.keys has no key", name, names)
 }
 
-// checkBFDNeeds is for the keys that sections name. Routes and SIDs have links for theirs.
+// checkBFDNeeds is for the keys that BGP's section names. Routes and SIDs have links for theirs.
 func (c *checker) checkBFDNeeds(change *model.Change) {
-	need := func(section string, p place, session *model.BFDSession) {
-		stated := change.Section(section) != nil
-		if c.object = at(section); session != nil && (stated || change.BFD != nil) {
-			sectionChecker{c, section, stated}.refuse(p, c.unmetByBFDKey(session.Key))
-		}
-	}
-	if change.BFD == nil && change.OSPF == nil && change.BGP == nil {
+	if change.BFD == nil && change.BGP == nil {
 		return
 	}
-	for n, area := range c.next.OSPF().Areas {
-		for m, i := range area.Interfaces {
-			need("ospf", ospfInterfacePlace(n, m, "bfd.key"), i.BFD)
+	need := func(p place, session *model.BFDSession) {
+		if c.object = at(vpnSection); session != nil {
+			c.checkerOf(vpnSection, change).refuse(p, c.unmetByBFDKey(session.Key))
 		}
 	}
 	b := c.next.section(vpnSection).(*model.BGP)
 	for n := range b.Groups {
-		need(vpnSection, item("groups", n, "bfd.key"), b.Groups[n].BFD)
+		need(item("groups", n, "bfd.key"), b.Groups[n].BFD)
 	}
 	for n := range b.Peers {
-		need(vpnSection, item("peers", n, "bfd.key"), b.Peers[n].BFD)
+		need(item("peers", n, "bfd.key"), b.Peers[n].BFD)
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"segue/internal/model"
+	"segue/internal/model/section"
 )
 
 const backboneArea = "0.0.0.0"
@@ -41,16 +42,13 @@ func init() {
 }
 
 // keepOSPFSecrets gives each key without a secret that of the old key with its chain and ID.
-func keepOSPFSecrets(section, old model.OSPF) model.OSPF {
-	section.Keys = slices.Clone(section.Keys)
-	for n, key := range section.Keys {
-		known := slices.IndexFunc(old.Keys,
-			func(k model.OSPFKey) bool { return k.Chain == key.Chain && k.ID == key.ID })
-		if known >= 0 && key.Secret.Reveal() == "" {
-			section.Keys[n].Secret = old.Keys[known].Secret
-		}
+func keepOSPFSecrets(next, old model.OSPF) model.OSPF {
+	next.Keys = slices.Clone(next.Keys)
+	oldKeys := old.ChainKeys()
+	for n, key := range next.ChainKeys() {
+		next.Keys[n].Secret = key.SecretAmong(oldKeys)
 	}
-	return section
+	return next
 }
 
 func checkOSPF(c *checker, o *model.OSPF) {
@@ -59,22 +57,7 @@ func checkOSPF(c *checker, o *model.OSPF) {
 	} else if o.RouterID.Is6() || o.RouterID.IsUnspecified() {
 		c.fault(at("router_id"), "must be a dotted quad other than 0.0.0.0, such as 10.0.0.1")
 	}
-	noRepeats(c, "locators", "", o.Locators, itself)
 	noRepeats(c, "areas", "id", o.Areas, func(a model.OSPFArea) string { return a.ID })
-	noRepeats(c, "redistribute", "source", o.Redistribute, func(r model.Redistribution) string { return r.Source })
-	noRepeats(c, "keys", "id", o.Keys, func(k model.OSPFKey) [2]any { return [2]any{k.Chain, k.ID} })
-	for n, key := range o.Keys {
-		c.requireSecret(item("keys", n, "secret"), key.Secret)
-		if key.SendUntil != "" && key.SendUntil <= key.SendFrom {
-			c.fault(item("keys", n, "send_until"), "must be later than send_from")
-		}
-		if key.AcceptUntil != "" && key.AcceptUntil <= key.AcceptFrom {
-			c.fault(item("keys", n, "accept_until"), "must be later than accept_from")
-		}
-	}
-	if d := o.SPFDelay; d != nil && d.HolddownMS <= d.TimeToLearnMS {
-		c.fault(at("spf_delay.holddown_ms"), "must be longer than the time_to_learn_ms of %d", d.TimeToLearnMS)
-	}
 	areaOf := map[string]string{}
 	for n := range o.Areas {
 		area := &o.Areas[n]
@@ -87,11 +70,6 @@ func checkOSPF(c *checker, o *model.OSPF) {
 			if i.DeadInterval != 0 && i.DeadInterval <= i.HelloInterval {
 				c.fault(ospfInterfacePlace(n, m, "dead_interval"), "must be longer than the hello_interval of %d",
 					i.HelloInterval)
-			}
-			if i.KeyChain != "" && !slices.ContainsFunc(o.Keys,
-				func(k model.OSPFKey) bool { return k.Chain == i.KeyChain }) {
-				c.fault(ospfInterfacePlace(n, m, "key_chain"), "ospf.keys has no key of the chain %s",
-					quote(i.KeyChain))
 			}
 		}
 	}
@@ -125,7 +103,7 @@ func checkArea(c *checker, n int, area *model.OSPFArea) {
 	}
 }
 
-// unroutable says why OSPFv3 cannot carry a prefix, or returns "".
+// unroutable says why a prefix is none for a locator or an OSPFv3 range, or returns "".
 func unroutable(prefix netip.Prefix) string {
 	if a := prefix.Addr(); a.Is4() || a.IsLinkLocalUnicast() || a.IsMulticast() || a.IsLoopback() {
 		return fmt.Sprintf("%s is not a routable IPv6 prefix", prefix)
@@ -135,41 +113,21 @@ func unroutable(prefix netip.Prefix) string {
 
 // checkOSPFNeeds looks at all that the section names. It is small, so it keeps no links.
 func (c *checker) checkOSPFNeeds(change *model.Change) {
-	if change.OSPF == nil && !change.Interfaces.Touched() && !change.Locators.Touched() {
+	if change.OSPF == nil && change.BFD == nil && !change.Interfaces.Touched() && !change.Locators.Touched() {
 		return
 	}
-	c.warnOfSection(change, keyChainDoubts)
-	refuse, section := sectionChecker{c, "ospf", change.OSPF != nil}.refuse, c.next.OSPF()
-	prefixes := map[netip.Prefix]string{}
-	for n, name := range section.Locators {
-		refuse(item("locators", n, ""), c.unfitLocator(name, prefixes))
+	o := c.next.OSPF()
+	igp := section.IGP{
+		Title: "OSPF", Locators: o.Locators, Redistribute: o.Redistribute, Keys: o.ChainKeys(), SPFDelay: o.SPFDelay,
 	}
-	for n, area := range section.Areas {
-		for m, settings := range area.Interfaces {
-			if i := c.next.interfaces.get(settings.Name); i == nil {
-				refuse(ospfInterfacePlace(n, m, "name"), missing(c, "interface", settings.Name, c.next.interfaces))
-			} else if problem := c.next.asMember(i.Name); problem != "" {
-				refuse(ospfInterfacePlace(n, m, "name"), problem)
-			} else if i.VRF != model.DefaultVRF {
-				refuse(ospfInterfacePlace(n, m, "name"),
-					"interface "+quote(i.Name)+" is not a routed interface of the default VRF, where OSPF runs")
-			}
+	for n, area := range o.Areas {
+		for m, i := range area.Interfaces {
+			igp.Interfaces = append(igp.Interfaces, section.IGPInterface{
+				Field: fmt.Sprintf("areas[%d].interfaces[%d]", n, m), Name: i.Name, KeyChain: i.KeyChain, BFD: i.BFD,
+			})
 		}
 	}
-}
-
-// unfitLocator says why OSPF cannot advertise a locator beside those seen so far, or returns "".
-func (c *checker) unfitLocator(name string, seen map[netip.Prefix]string) string {
-	s := c.next
-	locator := s.locators.get(name)
-	if locator == nil {
-		return missing(c, "locator", name, s.locators)
-	}
-	if other, taken := seen[locator.Prefix]; taken && other != name {
-		return fmt.Sprintf("the locators %s and %s have the same prefix", quote(other), quote(name))
-	}
-	seen[locator.Prefix] = name
-	return unroutable(locator.Prefix)
+	c.checkerOf("ospf", change).CheckIGP(igp)
 }
 
 // ParseOSPF reads a new ospf section. A key that leaves out its secret keeps the one it has.

@@ -82,7 +82,7 @@ func (c *checker) checkTENeeds(change *model.Change) {
 		for m := range template.Paths {
 			for field, name := range affinitiesOf(&template.Paths[m].Constraints) {
 				p := item("on_demand", n, fmt.Sprintf("paths[%d].%s", m, field))
-				sectionChecker{c, vpnSection, change.BGP != nil}.refuse(p, c.unmetByAffinity(name))
+				c.checkerOf(vpnSection, change).refuse(p, c.unmetByAffinity(name))
 			}
 		}
 	}

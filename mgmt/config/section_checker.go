@@ -11,6 +11,11 @@ type sectionChecker struct {
 	c      *checker
 	name   string
 	stated bool // the change has the section; if not, its faults are those of the change
+	change *model.Change
+}
+
+func (c *checker) checkerOf(name string, change *model.Change) sectionChecker {
+	return sectionChecker{c, name, change.Section(name) != nil, change}
 }
 
 func (s sectionChecker) Fault(field, format string, arguments ...any) {

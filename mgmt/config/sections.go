@@ -138,9 +138,19 @@ func (c *checker) checkSectionNeeds(change *model.Change) {
 
 func (c *checker) checkRegistered(s *section.Untyped, change *model.Change) {
 	stated := change.Section(s.Name) != nil
-	if stated || change.Interfaces.Touched() || change.Locators.Touched() || change.VRFs.Touched() {
-		s.Check(c.next.section(s.Name), sectionChecker{c, s.Name, stated})
+	if stated || change.Interfaces.Touched() || change.Locators.Touched() || change.VRFs.Touched() ||
+		change.BFD != nil {
+		s.Check(c.next.section(s.Name), c.checkerOf(s.Name, change))
 	}
+}
+
+// syntaxOf also knows those of the registered sections.
+func syntaxOf(name string) func(string) (string, error) {
+	if usual := syntaxes[name]; usual != nil {
+		return usual
+	}
+	owner := slices.IndexFunc(section.Registered(), func(s *section.Untyped) bool { return s.Syntaxes[name] != nil })
+	return section.Registered()[owner].Syntaxes[name]
 }
 
 // parseRouteSource takes the router's own sources that are listed, and those of the registered sections.

@@ -33,9 +33,9 @@ func (f *field) parse(value reflect.Value, written string) (err error) {
 		if f.syntax == "AS path" { // its spaces count
 			text = written
 		}
-		*target, err = syntaxes[f.syntax](text)
+		*target, err = syntaxOf(f.syntax)(text)
 	case *model.Spread:
-		text, err = syntaxes[f.syntax](text)
+		text, err = syntaxOf(f.syntax)(text)
 		*target = model.Spread(text)
 	case *bool:
 		*target, err = parseBool(text)
@@ -147,7 +147,7 @@ var syntaxes = map[string]func(string) (string, error){
 		string(model.SpreadSoftware)),
 	"area type":         oneOf("an area type", "normal", "stub", "nssa"),
 	"network":           oneOf("a network type", "broadcast", "point-to-point"),
-	"route source":      parseRouteSource("static", "connected"),
+	"route source":      parseRouteSource("static", "connected", "ospf"),
 	"own routes":        oneOf("a source of routes", "connected", "static", "locator"),
 	"family":            oneOf("a family", "ipv4", "ipv6", "vpnv4", "vpnv6", "rtc"),
 	"VPN number":        parseVPNNumber,
@@ -157,6 +157,7 @@ var syntaxes = map[string]func(string) (string, error){
 	"community":         parseCommunity,
 	"communities":       parseCommunityPattern,
 	"hmac":              oneOf("an algorithm", "hmac-sha-1", "hmac-sha-256", "hmac-sha-384", "hmac-sha-512"),
+	"hmac or MD5":       oneOf("an algorithm", model.ChainAlgorithms...),
 	"BFD algorithm":     oneOf("an algorithm", model.BFDAlgorithms...),
 	"VRRP checksum":     oneOf("a kind of checksum", model.ChecksumRFC9568, model.ChecksumPseudoHeader),
 	"router preference": oneOf("a preference", "low", "medium", "high"),

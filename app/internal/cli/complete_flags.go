@@ -92,7 +92,11 @@ var CompleteSIDs = Complete("/v1/state/sids", offeredSID.prefix, "vrf", "behavio
 var segmentLists = []string{"/v1/state/sids"}
 
 // OfferSegments adds a list, whose items have the fields sid and behavior, to the completion of segments.
-func OfferSegments(path string) { segmentLists = append(segmentLists, path) }
+func OfferSegments(path string) {
+	if !slices.Contains(segmentLists, path) {
+		segmentLists = append(segmentLists, path)
+	}
+}
 
 func completeSegments(command *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {
 	var all []string

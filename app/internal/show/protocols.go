@@ -2,6 +2,8 @@ package show
 
 import (
 	"encoding/json"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -29,6 +31,8 @@ func protocolNouns() (nouns []*cobra.Command) {
 		switch own := protocolExtras[definition.Name].noun; {
 		case own != nil:
 			noun = own()
+		case definition.Status != nil:
+			noun = withNouns(statusNoun(definition.Name, definition.Status))
 		case len(definition.Views) > 0:
 			help := func(command *cobra.Command, _ []string) error { return command.Help() }
 			noun = withNouns(&cobra.Command{Use: definition.Name, Short: definition.Title + "'s state", RunE: help})
@@ -43,15 +47,52 @@ func protocolNouns() (nouns []*cobra.Command) {
 	return nouns
 }
 
+func statusNoun(name string, status *protocol.Status) *cobra.Command {
+	return summary(name, status.Summary, "/v1/state/"+name, func(text json.RawMessage, add func(...string)) {
+		object, err := status.Decode(text)
+		if err != nil { // the router is of another version
+			add(string(text))
+			return
+		}
+		for _, row := range status.Rows(object) {
+			add(row[:]...)
+		}
+	})
+}
+
 func viewNoun(name string, view protocol.View) *cobra.Command {
-	return listing[json.RawMessage]{
+	l := listing[json.RawMessage]{
 		use: view.Name, short: view.Summary, path: "/v1/state/" + name + "/" + view.Name, header: view.Header,
-		rows: func(item json.RawMessage, add func(...string)) {
-			cells, err := view.Cells(item)
+		filters: map[string]string{},
+		rows: func(text json.RawMessage, add func(...string)) {
+			item, err := view.Decode(text)
 			if err != nil { // the router is of another version
-				cells = []string{string(item)}
+				add(string(text))
+				return
 			}
-			add(cells...)
+			cells := view.Cells(item)
+			if add(cells...); view.Lines != nil {
+				for _, line := range view.Lines(item) {
+					add(append(slices.Repeat([]string{" "}, len(cells)-1), line)...)
+				}
+			}
 		},
-	}.command()
+	}
+	for _, filter := range view.Filters {
+		l.filters[filter.Name] = filter.Help
+	}
+	if singular, isPlural := strings.CutSuffix(view.Name, "s"); isPlural {
+		l.aliases = []string{singular}
+	}
+	if view.Names != nil {
+		l.use += " [KEY]"
+		l.lookup = byItem(func(text json.RawMessage, argument string) bool {
+			item, err := view.Decode(text)
+			return err == nil && slices.Contains(view.Names(item), argument)
+		}, func(json.RawMessage, field) {})
+	}
+	if view.Segments {
+		cli.OfferSegments(l.path)
+	}
+	return l.command()
 }

@@ -20,16 +20,35 @@ type Checker interface {
 	Interface(field, name string) *model.Interface
 	Locator(field, name string) *model.Locator
 	VRF(field, name string)
+	CheckIGP(IGP)
+}
+
+// IGP is what the sections of all IGPs have, under the same names.
+type IGP struct {
+	Title        string
+	Locators     []string
+	Interfaces   []IGPInterface
+	Redistribute []model.Redistribution
+	Keys         []model.ChainKey
+	Chains       [][2]string // the other fields that name a key chain, and their values
+	SPFDelay     *model.SPFDelay
+}
+
+// IGPInterface is one that an IGP runs on.
+type IGPInterface struct {
+	Field, Name, KeyChain string
+	BFD                   *model.BFDSession
 }
 
 // Definition describes a section whose value is a T. One that the configuration leaves out has T's defaults.
 //
 // The order of its lists counts as a difference between two files. T, or a struct within it, may have the method
 // SpellOut(), which sorts copies of the lists and fills in what empty fields stand for, and the method Complete(),
-// which fills in the defaults that depend on other fields. An IGP's T has the method AdvertisedLocators() []string.
+// which fills in the defaults that depend on other fields. An IGP's T has the methods AdvertisedLocators() []string
+// and ChainKeys() []model.ChainKey.
 type Definition[T any] struct {
 	Name string
-	// Check runs whenever the section, an interface, a locator or a VRF changes. It may be nil.
+	// Check runs whenever the section, an interface, a locator, a VRF or BFD changes. It may be nil.
 	Check func(value *T, c Checker)
 	// KeepSecrets returns next with the secrets that it leaves out taken from old. It may be nil.
 	KeepSecrets func(next, old T) T
@@ -37,6 +56,8 @@ type Definition[T any] struct {
 	RouteSources []string
 	// IGP is the title of its protocol, if that gives computed paths a topology.
 	IGP string
+	// Syntaxes are those that its tags name, beyond the usual ones. Each checks a text, and returns its usual spelling.
+	Syntaxes map[string]func(string) (string, error)
 }
 
 // In returns the section's new value, or nil if a change leaves it as it is.
@@ -53,12 +74,13 @@ type Untyped struct {
 	KeepSecrets  func(next, old any) any
 	RouteSources []string
 	IGP          string
+	Syntaxes     map[string]func(string) (string, error)
 }
 
 // Untyped returns the form that Register takes. Its functions are never nil.
 func (d *Definition[T]) Untyped() *Untyped {
 	return &Untyped{
-		Name: d.Name, Type: reflect.TypeFor[T](), RouteSources: d.RouteSources, IGP: d.IGP,
+		Name: d.Name, Type: reflect.TypeFor[T](), RouteSources: d.RouteSources, IGP: d.IGP, Syntaxes: d.Syntaxes,
 		Check: func(value any, c Checker) {
 			if d.Check != nil {
 				d.Check(value.(*T), c)

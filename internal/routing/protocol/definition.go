@@ -20,6 +20,7 @@ type Definition struct {
 	Open func(Services) (Protocol, error)
 
 	Section  *section.Untyped // nil if the model has a field for it
+	Status   *Status          // may be nil
 	Views    []View
 	Metrics  []*Metric
 	NotFound []error // which the API answers with 404

@@ -9,15 +9,21 @@ import (
 )
 
 // keyChainDoubts finds the chains that have no key for the present, each at its first key.
-func keyChainDoubts(s *State) iter.Seq[doubt] {
+func keyChainDoubts(section string) func(*State) iter.Seq[doubt] {
+	return func(s *State) iter.Seq[doubt] {
+		return doubtsOfKeys(section, s.section(section).(interface{ ChainKeys() []model.ChainKey }).ChainKeys())
+	}
+}
+
+func doubtsOfKeys(section string, keys []model.ChainKey) iter.Seq[doubt] {
 	return func(yield func(doubt) bool) {
-		keys, now := s.OSPF().Keys, time.Now().UTC().Format(time.RFC3339)
+		now := time.Now().UTC().Format(time.RFC3339)
 		for _, use := range []struct {
 			name string
-			span func(model.OSPFKey) (from, until string)
+			span func(model.ChainKey) (from, until string)
 		}{
-			{"send", func(k model.OSPFKey) (string, string) { return k.SendFrom, k.SendUntil }},
-			{"accept", func(k model.OSPFKey) (string, string) { return k.AcceptFrom, k.AcceptUntil }},
+			{"send", func(k model.ChainKey) (string, string) { return k.SendFrom, k.SendUntil }},
+			{"accept", func(k model.ChainKey) (string, string) { return k.AcceptFrom, k.AcceptUntil }},
 		} {
 			settled := map[string]bool{}
 			for _, key := range keys {
@@ -35,7 +41,7 @@ func keyChainDoubts(s *State) iter.Seq[doubt] {
 				}
 				message := fmt.Sprintf("the key chain %s %s: it has no key to %s with now", quote(key.Chain), state,
 					use.name)
-				if !yield(doubt{"ospf", item("keys", n, field), "ospf/keys/" + key.Chain, message}) {
+				if !yield(doubt{section, item("keys", n, field), section + "/keys/" + key.Chain, message}) {
 					return
 				}
 			}
