@@ -16,6 +16,7 @@ import (
 func (t *Tables) SetSIDs(owner string, sids []model.SID) error {
 	return t.transact(func(tx *transaction) error {
 		tx.record(func(r Recorder) { r.SIDs(owner, sids) })
+		store(tx, tx.claimedSIDs, owner, sids)
 		var delta model.Delta[netip.Prefix, model.SID]
 		wanted := map[netip.Prefix]bool{}
 		for _, config := range sids {
@@ -27,7 +28,11 @@ func (t *Tables) SetSIDs(owner string, sids []model.SID) error {
 			}
 		}
 		for prefix, s := range tx.protocolSIDs {
-			if s.owner == owner && !wanted[prefix] {
+			if s.owner != owner || wanted[prefix] {
+				continue
+			} else if heir := tx.otherClaimant(owner, &s.config); heir != "" {
+				assign(tx, &s.owner, heir)
+			} else {
 				delta.Delete = append(delta.Delete, prefix)
 				erase(tx, tx.protocolSIDs, prefix)
 			}
@@ -48,6 +53,17 @@ func (t *Tables) SetSIDs(owner string, sids []model.SID) error {
 		}
 		return nil
 	})
+}
+
+// otherClaimant returns an owner that has asked for the same SID, as two IGPs do for one locator's uN, or "".
+func (t *Tables) otherClaimant(owner string, config *model.SID) string {
+	same := func(s model.SID) bool { return s.SID == config.SID && reflect.DeepEqual(s, *config) }
+	for other, claimed := range t.claimedSIDs {
+		if other != owner && len(config.Via) == 0 && config.VRF == "" && config.Policy == "" && slices.ContainsFunc(claimed, same) {
+			return other
+		}
+	}
+	return ""
 }
 
 // SIDChangesBeside counts the calls of SetSIDs that have changed the SIDs of other owners.

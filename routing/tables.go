@@ -49,8 +49,9 @@ type Tables struct {
 	byTarget    *btree.BTreeG[entry]
 	objects     map[fib.Target]object
 
-	protocolSIDs map[netip.Prefix]*sid // those of sids that a protocol allocated
-	computed     map[string]*policy    // the policies with paths from the topology
+	protocolSIDs map[netip.Prefix]*sid  // those of sids that a protocol allocated
+	claimedSIDs  map[string][]model.SID // what each owner last gave SetSIDs
+	computed     map[string]*policy     // the policies with paths from the topology
 	finders      map[Source]PathFinder
 	finder       PathFinder // all of them as one; nil if there is none
 	recorder     Recorder
@@ -119,6 +120,7 @@ func New(region *hugepages.Region, state *live.Region) (*Tables, error) {
 		objects:      map[fib.Target]object{},
 		lateLinks:    map[string]bool{},
 		protocolSIDs: map[netip.Prefix]*sid{},
+		claimedSIDs:  map[string][]model.SID{},
 		listeners:    map[fib.LinkProtocols][]string{},
 		sidChanges:   map[string]uint64{},
 		groupsOnLink: map[string]set[*group]{},
