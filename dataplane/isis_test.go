@@ -17,7 +17,7 @@ const allISs = "09:00:2b:00:00:05"
 // llc is an IS-IS PDU's LLC frame of some size, which has that or else wire.EtherTypeLLC as its type.
 func llc(size int) craft.Layer {
 	layer := craft.Layer{EtherType: uint16(size), Bytes: append([]byte(wire.ISISPrefix), craft.Filler(size-4)...)}
-	if size > wire.MaxLLCLength {
+	if size >= wire.FirstEtherType {
 		layer.EtherType = wire.EtherTypeLLC
 	}
 	return layer
@@ -26,7 +26,7 @@ func llc(size int) craft.Layer {
 func TestISISReachesTheHostOnlyFromItsInterfaces(t *testing.T) {
 	r := newRouter(t)
 	r.must(r.tables.Listen(fib.ISIS, []string{"in", "trunk.5", "gone"}))
-	for _, size := range []int{46, 1500, 1501, 1508, 9000} {
+	for _, size := range []int{46, 1500, 1508, 1536, 9000} {
 		frame := craft.Ethernet(senderMAC, allISs, llc(size))
 		if got := r.feed("in", frame); len(got) != 1 || got[0].Port != replay.HostPort ||
 			!bytes.Equal(got[0].Data, frame.Bytes) {

@@ -4,7 +4,9 @@ package wire
 const (
 	EtherTypeLLC = 0x8870
 	MaxLLCLength = 1500
-	LLCSize      = 3
+	// FirstEtherType is the lowest. FRR goes on sending lengths up to it.
+	FirstEtherType = 0x0600
+	LLCSize        = 3
 )
 
 // ISISPrefix is the LLC header of the ISO network layer, and then the first byte of every IS-IS PDU.
@@ -12,6 +14,6 @@ const ISISPrefix = "\xfe\xfe\x03\x83"
 
 // IsISIS reports whether a frame's EtherType and payload are those of an IS-IS PDU.
 func IsISIS(etherType uint16, payload []byte) bool {
-	return (etherType <= MaxLLCLength || etherType == EtherTypeLLC) &&
+	return (etherType < FirstEtherType || etherType == EtherTypeLLC) &&
 		len(payload) >= len(ISISPrefix) && string(payload[:len(ISISPrefix)]) == ISISPrefix
 }
