@@ -68,6 +68,10 @@ linters:
             - "!${config-path}/app/internal/demo/**"
           deny:
             - {pkg: segue/routing/ospf, desc: "go through internal/routing/protocol, or put this in OSPF's own file"}
+        isis:
+          files: [$all, "!$test", "!${config-path}/internal/routing/{protocols,isis,isisd}/**"]
+          deny:
+            - {pkg: segue/internal/routing/isis, desc: go through internal/routing/protocol}
         bgp:
           files:
             - $all

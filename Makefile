@@ -15,8 +15,8 @@ GO_PACKAGES := ca-certificates gcc libc6-dev
 BUILD_PACKAGES := $(GO_PACKAGES) pkg-config libdpdk-dev
 LINT_PACKAGES := $(BUILD_PACKAGES) mypy flake8 node-typescript eslint
 TEST_PACKAGES := $(BUILD_PACKAGES) procps iproute2 iputils-ping curl python3 python3-scapy frr bird2 openvswitch-common chromium \
-	dnsmasq-base isc-dhcp-client keepalived
-INTEROP_PACKAGES := $(TEST_PACKAGES) qemu-system-x86 busybox-static cpio tshark ethtool
+	dnsmasq-base isc-dhcp-client keepalived tshark
+INTEROP_PACKAGES := $(TEST_PACKAGES) qemu-system-x86 busybox-static cpio ethtool
 
 # Under sudo, what a target has made goes to the clone's owner, who can then build again.
 give_back = @[ "$$(id -u)" != 0 ] || chown -R --reference=. $(1) || true

@@ -257,6 +257,54 @@ ospf:
       interfaces:
         - {name: core1, priority: 10, retransmit_interval: 5, instance: 0, ignore_mtu: false}
 
+isis:
+  net: 49.0001.0000.0000.0001.00
+  hostname: pe1
+  levels: [1, 2]
+  multi_topology: true
+  locators: [main]
+  overload: true
+  ignore_attached: true
+  lsp_lifetime: 3600
+  lsp_mtu: 1400
+  ti_lfa: link
+  microloop_hold_ms: 2000
+  spf_delay: {initial_ms: 50, short_ms: 200, long_ms: 5000, time_to_learn_ms: 500, holddown_ms: 10000}
+  graceful_restart: {enabled: true, period: 120, helper: true}
+  summaries:
+    - {prefix: "fc00:80:100::/40", level: 2, metric: 10, algorithm: 128}
+  leak: ["fc00::/32"]
+  unreachable: {announce: true, ignore: true, lifetime: 180, limit: 100}
+  redistribute:
+    - {source: ospf, metric: 20, metric_type: 2, tag: 7}
+  key_chain: core
+  level_1_key_chain: core
+  accept_unsigned_snps: true
+  keys:
+    - chain: core
+      id: 1
+      algorithm: hmac-md5
+      secret: replace-this-as-well
+      accept_from: 2025-01-01T00:00:00Z
+      send_from: 2025-01-02T00:00:00Z
+      send_until: 2035-01-01T00:00:00Z
+      accept_until: 2035-01-02T00:00:00Z
+  interfaces:
+    - {name: lo, passive: true, anycast: true}
+    - name: core0
+      network: point-to-point
+      levels: [2]
+      metric: 10
+      priority: 64
+      hello_interval: 3
+      hello_multiplier: 10
+      retransmit_interval: 5
+      csnp_interval: 10
+      ignore_mtu: true
+      weight: 1
+      key_chain: core
+      bfd: {peer: "fe80::b:2", source: "fe80::b:1", interval_ms: 50, multiplier: 3, key: core}
+
 bgp:
   as: 65000
   router_id: 10.0.0.1

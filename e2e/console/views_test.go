@@ -195,7 +195,7 @@ func (r *rig) showBGP(t *testing.T) {
 func (r *rig) loseRouter(t *testing.T) {
 	r.request(t, "q", "PUT", "/v1/ospf", "{}")
 	b := r.open(t, "q", "Map")
-	b.see("main", "OSPF is not running")
+	b.see("main", "(OSPF|An IGP) is not running")
 	b.expectComplaint(`/topology: .* 404`)
 	b.look("map-empty")
 	b.press("BGP")

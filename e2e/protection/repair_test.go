@@ -31,93 +31,96 @@ func (r *ring) sendsTo(node, device, prefix string) {
 }
 
 func TestASilentFailureIsRepairedWithoutTheControllers(t *testing.T) {
-	r := newRing(t, ringOptions{})
-	r.awaitRepairs()
-	resume := freeze(r.Network, r.pe1, r.pe2)
-	r.Must(r.direct.Cut())
-	r.AwaitPing(r.h1, "10.2.0.2")
-	r.sendsTo("a", "pe1", "fc00:0:3:e000::/52")
+	underEachIGP(t, ringOptions{}, func(_ *testing.T, r *ring) {
+		r.awaitRepairs()
+		resume := freeze(r.Network, r.pe1, r.pe2)
+		r.Must(r.direct.Cut())
+		r.AwaitPing(r.h1, "10.2.0.2")
+		r.sendsTo("a", "pe1", "fc00:0:3:e000::/52")
 
-	flow := r.Flow(r.h1, r.h2, "10.2.0.2")
-	resume()
-	r.awaitExits(r.a, "fc00:0:2::", "to-b")
-	r.awaitExits(r.pe1, "fc00:0:2::", "to-a")
-	_, _ = flow.Stop() // on a busy machine, a may take longer than pe1 waits for it
-	r.AwaitShown(r.pe1, "show protection --unprotected", `fc00:0:2::/48`)
+		flow := r.Flow(r.h1, r.h2, "10.2.0.2")
+		resume()
+		r.awaitExits(r.a, "fc00:0:2::", "to-b")
+		r.awaitExits(r.pe1, "fc00:0:2::", "to-a")
+		_, _ = flow.Stop() // on a busy machine, a may take longer than pe1 waits for it
+		r.AwaitShown(r.pe1, "show protection --unprotected", `fc00:0:2::/48`)
 
-	r.Must(r.direct.Mend())
-	r.awaitRepairs()
-	r.sendsTo("pe2", "pe1", "fc00:0:2::/48")
+		r.Must(r.direct.Mend())
+		r.awaitRepairs()
+		r.sendsTo("pe2", "pe1", "fc00:0:2::/48")
+	})
 }
 
 func TestBothEqualLegsCarryPacketsAfterAShortFailure(t *testing.T) {
-	r := newRing(t, ringOptions{farCost: 10, directCost: 30})
-	r.awaitExits(r.pe1, "fc00:0:2::", "to-a", "to-pe2")
-	r.awaitExits(r.pe2, "fc00:0:1::", "to-b", "to-pe1")
-	resume := freeze(r.Network, r.pe1, r.pe2)
-	tap := r.direct.Tap(r.Network)
-	says := func(state byte) {
-		_, err := tap.Next(r.Deadline(), func(frame []byte) bool {
-			return len(frame) == 14+40+8+24 && frame[56] == 3784>>8 && frame[63]>>6 == state
-		})
-		r.Must(err)
-	}
-	const down, up = 1, 3
-	r.Must(r.direct.Cut())
-	says(down)
-	r.Must(r.direct.Mend())
-	says(up)
-	resume()
-	r.AwaitShown(r.pe1, "show bfd --json", `"failures": ?1`)
-	for _, leg := range [][2]string{{"pe2", "pe1"}, {"a", "pe1"}} {
-		tap, seen := r.Tap(leg[0], leg[1]), make(chan error, 1)
-		go func() {
-			_, err := tap.Next(r.Deadline(), func(frame []byte) bool { return bytes.Contains(frame, []byte("any leg")) })
-			seen <- err
-		}()
-		r.Await(func() error {
-			if socket, err := r.h1.Dial(t.Context(), "udp", "10.2.0.2:9"); err == nil {
-				_, _ = socket.Write([]byte("any leg"))
-				_ = socket.Close()
-			}
-			if len(seen) == 0 {
-				return fmt.Errorf("no flow goes by %s", leg[0])
-			}
-			return nil
-		})
-		r.Must(<-seen)
-	}
+	underEachIGP(t, ringOptions{farCost: 10, directCost: 30}, func(t *testing.T, r *ring) {
+		r.awaitExits(r.pe1, "fc00:0:2::", "to-a", "to-pe2")
+		r.awaitExits(r.pe2, "fc00:0:1::", "to-b", "to-pe1")
+		resume := freeze(r.Network, r.pe1, r.pe2)
+		tap := r.direct.Tap(r.Network)
+		says := func(state byte) {
+			_, err := tap.Next(r.Deadline(), func(frame []byte) bool {
+				return len(frame) == 14+40+8+24 && frame[56] == 3784>>8 && frame[63]>>6 == state
+			})
+			r.Must(err)
+		}
+		const down, up = 1, 3
+		r.Must(r.direct.Cut())
+		says(down)
+		r.Must(r.direct.Mend())
+		says(up)
+		resume()
+		r.AwaitShown(r.pe1, "show bfd --json", `"failures": ?1`)
+		for _, leg := range [][2]string{{"pe2", "pe1"}, {"a", "pe1"}} {
+			tap, seen := r.Tap(leg[0], leg[1]), make(chan error, 1)
+			go func() {
+				_, err := tap.Next(r.Deadline(), func(frame []byte) bool { return bytes.Contains(frame, []byte("any leg")) })
+				seen <- err
+			}()
+			r.Await(func() error {
+				if socket, err := r.h1.Dial(t.Context(), "udp", "10.2.0.2:9"); err == nil {
+					_, _ = socket.Write([]byte("any leg"))
+					_ = socket.Close()
+				}
+				if len(seen) == 0 {
+					return fmt.Errorf("no flow goes by %s", leg[0])
+				}
+				return nil
+			})
+			r.Must(<-seen)
+		}
+	})
 }
 
 func TestSessionsOutlastRestartsAndEndWithForwarding(t *testing.T) {
-	r := newRing(t, ringOptions{})
-	r.awaitRepairs()
-	before, flow := awaitSessions(r.Network, r.pe1, 2), r.Flow(r.h1, r.h2, "10.2.0.2")
-	r.Must(r.pe1.End(syscall.SIGKILL))
-	r.Must(r.pe1.Start(r.Deadline()))
-	r.awaitRepairs()
-	r.LosesNothing(flow)
+	underEachIGP(t, ringOptions{}, func(t *testing.T, r *ring) {
+		r.awaitRepairs()
+		before, flow := awaitSessions(r.Network, r.pe1, 2), r.Flow(r.h1, r.h2, "10.2.0.2")
+		r.Must(r.pe1.End(syscall.SIGKILL))
+		r.Must(r.pe1.Start(r.Deadline()))
+		r.awaitRepairs()
+		r.LosesNothing(flow)
 
-	forwarder := r.pe1.ForwarderPID()
-	r.CLI(r.pe1, "upgrade-forwarder")
-	if r.pe1.ForwarderPID() == forwarder {
-		t.Fatal("the forwarder is the same")
-	}
-	r.AwaitPing(r.h1, "10.2.0.2")
-	for i, s := range awaitSessions(r.Network, r.pe1, 2) {
-		if s.Failures != 0 || s.Discriminator != before[i].Discriminator || s.SourcePort != before[i].SourcePort || s.SourcePort < 49152 {
-			t.Errorf("the session is %+v, and was %+v", s, before[i])
+		forwarder := r.pe1.ForwarderPID()
+		r.CLI(r.pe1, "upgrade-forwarder")
+		if r.pe1.ForwarderPID() == forwarder {
+			t.Fatal("the forwarder is the same")
 		}
-	}
+		r.AwaitPing(r.h1, "10.2.0.2")
+		for i, s := range awaitSessions(r.Network, r.pe1, 2) {
+			if s.Failures != 0 || s.Discriminator != before[i].Discriminator || s.SourcePort != before[i].SourcePort || s.SourcePort < 49152 {
+				t.Errorf("the session is %+v, and was %+v", s, before[i])
+			}
+		}
 
-	forwarder = r.pe1.ForwarderPID()
-	r.Must(syscall.Kill(forwarder, syscall.SIGSTOP))
-	defer func() { _ = syscall.Kill(forwarder, syscall.SIGCONT) }()
-	awaitSessions(r.Network, r.a, 1)
+		forwarder = r.pe1.ForwarderPID()
+		r.Must(syscall.Kill(forwarder, syscall.SIGSTOP))
+		defer func() { _ = syscall.Kill(forwarder, syscall.SIGCONT) }()
+		awaitSessions(r.Network, r.a, 1)
+	})
 }
 
 func TestAPolicyLeavesAPathThatItsProbesFindBroken(t *testing.T) {
-	r := newRing(t, ringOptions{})
+	r := newRing(t, igps[0], ringOptions{})
 	r.awaitRepairs()
 	r.Call(r.pe1, "POST", "/v1/batch", `{"put": {"policies": [{"name": "round", "binding_sid": "auto", "locator": "main",
 		"liveness": {"interval_ms": 200, "multiplier": 5}, "paths": [
@@ -142,59 +145,63 @@ func TestAPolicyLeavesAPathThatItsProbesFindBroken(t *testing.T) {
 }
 
 func TestDrainingATransitRouterLosesNothing(t *testing.T) {
-	r := newRing(t, ringOptions{farCost: 10, directCost: 100, ospf: "microloop_hold_ms: 1500"})
-	settle := func(exit1, exit2 string) {
-		t.Helper()
-		r.awaitExits(r.pe1, "fc00:0:2::", exit1)
-		r.awaitExits(r.pe2, "fc00:0:1::", exit2)
-		for _, router := range r.routers() {
-			r.Await(func() error {
-				if shown := r.Call(router, "GET", "/v1/state/protection", ""); strings.Contains(shown, `"detour"`) {
-					return errors.New(shown)
-				}
-				return nil
-			})
+	underEachIGP(t, ringOptions{farCost: 10, directCost: 100, more: "microloop_hold_ms: 1500"}, func(t *testing.T, r *ring) {
+		settle := func(exit1, exit2 string) {
+			t.Helper()
+			r.awaitExits(r.pe1, "fc00:0:2::", exit1)
+			r.awaitExits(r.pe2, "fc00:0:1::", exit2)
+			for _, router := range r.routers() {
+				r.Await(func() error {
+					if shown := r.Call(router, "GET", "/v1/state/protection", ""); strings.Contains(shown, `"detour"`) {
+						return errors.New(shown)
+					}
+					return nil
+				})
+			}
 		}
-	}
-	settle("to-a", "to-b")
-	there, back := r.Flow(r.h1, r.h2, "10.2.0.2"), r.Flow(r.h2, r.h1, "10.1.0.2")
-	r.Call(r.a, "PUT", "/v1/maintenance", `{"drain": true}`)
-	settle("to-pe2", "to-pe1")
-	r.AwaitShown(r.a, "show maintenance", `drained`)
-	r.Call(r.a, "PUT", "/v1/maintenance", `{}`)
-	settle("to-a", "to-b")
-	r.AwaitShown(r.a, "show maintenance", `in service`)
-	r.LosesNothing(there)
-	r.LosesNothing(back)
+		settle("to-a", "to-b")
+		there, back := r.Flow(r.h1, r.h2, "10.2.0.2"), r.Flow(r.h2, r.h1, "10.1.0.2")
+		r.Call(r.a, "PUT", "/v1/maintenance", `{"drain": true}`)
+		settle("to-pe2", "to-pe1")
+		r.AwaitShown(r.a, "show maintenance", `drained`)
+		r.Call(r.a, "PUT", "/v1/maintenance", `{}`)
+		settle("to-a", "to-b")
+		r.AwaitShown(r.a, "show maintenance", `in service`)
+		r.LosesNothing(there)
+		r.LosesNothing(back)
+	})
 }
 
 func TestAVPNRidesAnAlgorithmThatAFarRouterDefines(t *testing.T) {
 	const names = "te:\n  affinities: [{name: satellite, bit: 37}]\n"
-	r := newRing(t, ringOptions{fast: true, extra: map[string]string{
-		"a": names, "b": names + "  algorithms: [{id: 128, metric: delay, exclude_any: [satellite]}]"}})
-	r.awaitExits(r.pe1, "fc00:0:2::", "to-pe2")
-	r.awaitExits(r.pe1, "fc00:80:2::", "to-a")
-	r.awaitExits(r.a, "fc00:80:2::", "to-b")
-	r.sendsTo("b", "a", "fc00:80:2::/48")
-	r.AwaitShown(r.pe1, "show protection", `fc00:80:2::/48 .*to-a .*to-pe2`)
-	r.RunExamples(r.pe1, "algorithms.md", 3)
+	underEachIGP(t, ringOptions{fast: true, extra: map[string]string{
+		"a": names, "b": names + "  algorithms: [{id: 128, metric: delay, exclude_any: [satellite]}]"}}, func(t *testing.T, r *ring) {
+		r.awaitExits(r.pe1, "fc00:0:2::", "to-pe2")
+		r.awaitExits(r.pe1, "fc00:80:2::", "to-a")
+		r.awaitExits(r.a, "fc00:80:2::", "to-b")
+		r.sendsTo("b", "a", "fc00:80:2::/48")
+		r.AwaitShown(r.pe1, "show protection", `fc00:80:2::/48 .*to-a .*to-pe2`)
+		if r.igp == "ospf" {
+			r.RunExamples(r.pe1, "algorithms.md", 3)
+		}
 
-	r.Call(r.a, "PUT", "/v1/interfaces/to-b", `{"device": "af_packet:b", "mtu": 1600, "te": {"delay_us": 100, "affinities": ["satellite"]}}`)
-	r.awaitExits(r.pe1, "fc00:80:2::", "to-pe2")
-	r.sendsTo("pe2", "pe1", "fc00:80:2::/48")
-	r.AwaitShown(r.pe1, "show protection --unprotected", `fc00:80:2::/48`)
+		r.Call(r.a, "PUT", "/v1/interfaces/to-b", `{"device": "af_packet:b", "mtu": 1600, "te": {"delay_us": 100, "affinities": ["satellite"]}}`)
+		r.awaitExits(r.pe1, "fc00:80:2::", "to-pe2")
+		r.sendsTo("pe2", "pe1", "fc00:80:2::/48")
+		r.AwaitShown(r.pe1, "show protection --unprotected", `fc00:80:2::/48`)
 
-	// Algorithm 0 still has a way, which the VPN must not take.
-	r.Must(r.direct.Cut())
-	r.awaitExits(r.pe1, "fc00:0:2::", "to-a")
-	r.awaitExits(r.pe1, "fc00:80:2::")
-	if _, err := r.h1.Ping(t.Context(), "10.2.0.2", lab.Probe{Timeout: time.Second}); err == nil {
-		t.Error("the VPN has left its algorithm")
-	}
+		// Algorithm 0 still has a way, which the VPN must not take.
+		r.Must(r.direct.Cut())
+		r.awaitExits(r.pe1, "fc00:0:2::", "to-a")
+		r.awaitExits(r.pe1, "fc00:80:2::")
+		if _, err := r.h1.Ping(t.Context(), "10.2.0.2", lab.Probe{Timeout: time.Second}); err == nil {
+			t.Error("the VPN has left its algorithm")
+		}
+	})
 }
 
 func TestTheManualsExamples(t *testing.T) {
-	r := newRing(t, ringOptions{})
+	r := newRing(t, igps[0], ringOptions{})
 	r.awaitRepairs()
 	r.RunExamples(r.pe1, "protection.md", 5)
 }
@@ -204,7 +211,7 @@ func TestTheManualsExamples(t *testing.T) {
 func BenchmarkSilentFailure(b *testing.B) {
 	for _, routes := range []int{1000, 1_000_000} {
 		b.Run(fmt.Sprint("routes=", routes), func(b *testing.B) {
-			r := newRing(b, ringOptions{})
+			r := newRing(b, igps[0], ringOptions{})
 			r.addRoutes(routes)
 			for _, router := range []*lab.Router{r.pe1, r.pe2} {
 				section := r.Call(router, "GET", "/v1/ospf", "")

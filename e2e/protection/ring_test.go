@@ -29,21 +29,61 @@ const patientBFD = "{interval_ms: 200, multiplier: 5}"
 //	       a ───100── b
 type ring struct {
 	*labtest.Network
+	igp            string
 	pe1, pe2, a, b *lab.Router
 	h1, h2         *lab.Node
 	direct, far    *labtest.Cable
 }
 
+// igp is how a protocol spells the ring. A section takes the router's number and name, its locators,
+// further lines, and its links.
+type igp struct{ name, section, link string }
+
+var igps = []igp{
+	{"ospf", `
+ospf:
+  router_id: 10.0.0.%d
+  hostname: %s
+  locators: [%s]
+  ti_lfa: node
+  %s
+  areas:
+    - id: 0.0.0.0
+      interfaces:
+        - {name: lo}
+%s`, "        - {name: to-%s, network: point-to-point, cost: %d, hello_interval: 1, dead_interval: 120, retransmit_interval: 1, bfd: %s}\n"},
+	{"isis", `
+isis:
+  net: 49.0001.0000.0000.%04d.00
+  hostname: %s
+  locators: [%s]
+  ti_lfa: node
+  %s
+  interfaces:
+    - {name: lo}
+%s`, "    - {name: to-%s, network: point-to-point, metric: %d, hello_interval: 1, hello_multiplier: 120, retransmit_interval: 1, bfd: %s}\n"},
+}
+
+// underEachIGP runs a test on a ring of each, side by side.
+func underEachIGP(t *testing.T, o ringOptions, test func(*testing.T, *ring)) {
+	for _, protocol := range igps {
+		t.Run(protocol.name, func(t *testing.T) {
+			t.Parallel()
+			test(t, newRing(t, protocol, o))
+		})
+	}
+}
+
 type ringOptions struct {
 	farCost, directCost int
 	fast                bool              // each router has a locator of algorithm 128, and the VPN uses it
-	ospf                string            // further lines of the section
+	more                string            // further lines of the section
 	extra               map[string]string // further sections, by router
 }
 
 var ringNumbers = map[string]int{"pe1": 1, "pe2": 2, "a": 3, "b": 4}
 
-func (o ringOptions) config(name string, neighbors ...string) string {
+func (o ringOptions) config(protocol igp, name string, neighbors ...string) string {
 	number, locators, vpnLocator := ringNumbers[name], "main", "main"
 	var text, links strings.Builder
 	fmt.Fprintf(&text, "srv6: {source: \"fc00:0:%[1]d::1\"}\nlocators:\n"+
@@ -62,8 +102,7 @@ func (o ringOptions) config(name string, neighbors ...string) string {
 			cost, delay = cmp.Or(o.directCost, 10), 5000
 		}
 		fmt.Fprintf(&text, "  - {name: to-%[1]s, device: \"af_packet:%[1]s\", mtu: 1600, te: {delay_us: %d}}\n", neighbor, delay)
-		fmt.Fprintf(&links, "        - {name: to-%s, network: point-to-point, cost: %d, hello_interval: 1, dead_interval: 120, "+
-			"retransmit_interval: 1, bfd: %s}\n", neighbor, cost, patientBFD)
+		fmt.Fprintf(&links, protocol.link, neighbor, cost, patientBFD)
 	}
 	if number <= 2 {
 		fmt.Fprintf(&text, `  - {name: cust, device: "af_packet:cust", vrf: red, external: true, addresses: [10.%[1]d.0.1/24]}
@@ -74,27 +113,16 @@ bgp:
   peers: [{address: "2001:db8:ff::%[2]d", as: 65000, source: "2001:db8:ff::%[1]d", families: [vpnv4]}]
 `, number, 3-number, vpnLocator)
 	}
-	fmt.Fprintf(&text, `%s
-ospf:
-  router_id: 10.0.0.%d
-  hostname: %s
-  locators: [%s]
-  ti_lfa: node
-  %s
-  areas:
-    - id: 0.0.0.0
-      interfaces:
-        - {name: lo}
-%s`, o.extra[name], number, name, locators, o.ospf, &links)
+	fmt.Fprintf(&text, "%s"+protocol.section, o.extra[name], number, name, locators, o.more, &links)
 	return text.String()
 }
 
-func newRing(t testing.TB, o ringOptions) *ring {
-	r := &ring{Network: labtest.New(t, "h1:eth0", "pe1:cust", "h2:eth0", "pe2:cust", "pe1:a", "a:pe1", "pe2:b", "b:pe2")}
+func newRing(t testing.TB, protocol igp, o ringOptions) *ring {
+	r := &ring{igp: protocol.name, Network: labtest.New(t, "h1:eth0", "pe1:cust", "h2:eth0", "pe2:cust", "pe1:a", "a:pe1", "pe2:b", "b:pe2")}
 	r.direct, r.far = r.Cable("pe1:pe2", "pe2:pe1"), r.Cable("a:b", "b:a")
 	r.h1, r.h2 = r.Host("h1", "10.1.0.2/24", "via 10.1.0.1"), r.Host("h2", "10.2.0.2/24", "via 10.2.0.1")
-	r.a, r.b = r.RunRouter("a", o.config("a", "pe1", "b")), r.RunRouter("b", o.config("b", "a", "pe2"))
-	r.pe1, r.pe2 = r.RunRouter("pe1", o.config("pe1", "pe2", "a")), r.RunRouter("pe2", o.config("pe2", "pe1", "b"))
+	r.a, r.b = r.RunRouter("a", o.config(protocol, "a", "pe1", "b")), r.RunRouter("b", o.config(protocol, "b", "a", "pe2"))
+	r.pe1, r.pe2 = r.RunRouter("pe1", o.config(protocol, "pe1", "pe2", "a")), r.RunRouter("pe2", o.config(protocol, "pe2", "pe1", "b"))
 	for _, router := range r.routers() {
 		awaitSessions(r.Network, router, 2)
 	}

@@ -6,6 +6,7 @@ import (
 	"segue/internal/routing/bonds"
 	"segue/internal/routing/flowexport"
 	"segue/internal/routing/hosts"
+	"segue/internal/routing/isisd"
 	"segue/internal/routing/lldp"
 	"segue/internal/routing/maintenance"
 	"segue/internal/routing/protocol"
@@ -21,6 +22,7 @@ func init() {
 	protocol.Register(bonds.Definition())
 	protocol.Register(lldp.Definition())
 	protocol.Register(ospfd.Definition())
+	protocol.Register(isisd.Definition())
 	protocol.Register(bindings.Definition())
 	protocol.Register(flowexport.Definition())
 	protocol.Register(vrrpstate.Definition())

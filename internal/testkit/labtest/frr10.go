@@ -17,7 +17,10 @@ type FRR10 struct {
 }
 
 // RunFRR10 fetches FRR 10 if it must, and runs zebra in a node until the test ends.
-func (n *Network) RunFRR10(node string) FRR10 {
+func (n *Network) RunFRR10(node string) FRR10 { return n.RunFRR10With(node, "") }
+
+// RunFRR10With takes zebra's configuration.
+func (n *Network) RunFRR10With(node, zebra string) FRR10 {
 	n.T.Helper()
 	var complaint strings.Builder
 	fetch := exec.Command(filepath.Join(testenv.Repository(n.T), "scripts", "need-frr10"))
@@ -26,13 +29,15 @@ func (n *Network) RunFRR10(node string) FRR10 {
 	if err != nil {
 		testenv.Lacks(n.T, "FRR 10, which could not be fetched: "+complaint.String())
 	}
-	return n.RunFRRFrom(strings.TrimSpace(string(root)), node)
+	return n.runZebra(strings.TrimSpace(string(root)), node, zebra)
 }
 
 // RunFRRFrom is RunFRR10 with a folder like the one that scripts/need-frr10 makes.
-func (n *Network) RunFRRFrom(root, node string) FRR10 {
+func (n *Network) RunFRRFrom(root, node string) FRR10 { return n.runZebra(root, node, "") }
+
+func (n *Network) runZebra(root, node, config string) FRR10 {
 	f := FRR10{FRR{n.folder(node)}, n, node, root}
-	f.Start(FRRDaemon{Name: "zebra"})
+	f.Start(FRRDaemon{Name: "zebra", Config: config})
 	return f
 }
 

@@ -22,3 +22,14 @@ export function showProtocol(context, title, name, figures, cards) {
     patch(tiles, figures(status).map(([label, figure]) => h('section', {class: 'card tile figure'}, h('h2', {}, label), h('strong', {}, figure))));
   });
 }
+
+/**
+ * Returns an IGP's neighbors that do not work, for the map.
+ * @param {string} path That of its state. @param {string} id The field that names a neighbor in the graph.
+ * @returns {Promise<import('./types.js').Trouble[]>}
+ */
+export async function stuckNeighbors(path, id) {
+  /** @type {import('./types.js').Page<Record<string, string>> | undefined} */
+  const page = await get(`${path}/neighbors`).catch(absent);
+  return (page?.items ?? []).flatMap((n) => n.stuck ? [{router: n[id], interface: n.interface, state: n.state, reason: n.stuck}] : []);
+}

@@ -39,7 +39,7 @@ export function followRouter(signal, {name, state, banners, main}) {
   async function refresh() {
     /** @type {import('./types.js').System} */
     const next = await get('/v1/state/system'), ended = next.pending ? undefined : system?.pending?.revision;
-    if (system?.revision !== next.revision) patch(name, (await get('/v1/ospf')).hostname ?? location.host);
+    if (system?.revision !== next.revision) patch(name, (await get('/v1/ospf')).hostname ?? (await get('/v1/isis')).hostname ?? location.host);
     if (ended) {
       /** @type {import('./types.js').History} */
       const {items} = await get('/v1/history'), kept = items.find(({revision}) => revision === ended)?.status === 'confirmed';

@@ -1,9 +1,8 @@
 // OSPF's neighbors and interfaces, and why one of them does not work.
 
-import {absent, get} from '../lib/api.js';
 import {h} from '../lib/dom.js';
 import {pagedCard} from '../lib/lists.js';
-import {showProtocol} from '../lib/protocol.js';
+import {showProtocol, stuckNeighbors} from '../lib/protocol.js';
 import {age, badge, counted, note, table, whole} from '../lib/widgets.js';
 
 /** @typedef {import('../lib/types.js').Context} Context */
@@ -23,12 +22,7 @@ export function show(context) {
   ], () => [neighbors(context), interfaces(context)]);
 }
 
-/** @returns {Promise<import('../lib/types.js').Trouble[]>} */
-export async function troubles() {
-  /** @type {import('../lib/types.js').Page<Neighbor> | undefined} */
-  const page = await get(`${path}/neighbors`).catch(absent);
-  return (page?.items ?? []).flatMap((n) => n.stuck ? [{router: n.router_id, interface: n.interface, state: n.state, reason: n.stuck}] : []);
-}
+export const troubles = () => stuckNeighbors(path, 'router_id');
 
 /** @param {Context} context */
 function neighbors(context) {
