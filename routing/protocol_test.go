@@ -81,3 +81,17 @@ func TestComputedPathsFollowTheFinder(t *testing.T) {
 		}
 	}
 }
+
+func TestASIDThatTwoProtocolsWantStaysWithTheLast(t *testing.T) {
+	r, end := baseRouter(t, smallRegion), []model.SID{endSID("fc00:0:1::/48")}
+	for _, step := range []struct {
+		owner string
+		sids  []model.SID
+		want  int
+	}{{"old", end, 1}, {"new", end, 1}, {"old", nil, 1}, {"new", nil, 0}} {
+		check(t, r.SetSIDs(step.owner, step.sids))
+		if states, _, _ := r.SIDs("", 0); len(states) != step.want {
+			t.Errorf("after %+v the SIDs are %+v", step, states)
+		}
+	}
+}

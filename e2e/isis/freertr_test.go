@@ -2,6 +2,7 @@ package isis
 
 import (
 	"context"
+	"fmt"
 	"net"
 	"os"
 	"os/exec"
@@ -44,14 +45,14 @@ interface loopback0
  exit
 interface ethernet1
  vrf forwarding core
- ipv6 address fe80::9:1 ffff:ffff:ffff:ffff::
+ ipv6 address 2001:db8:1::9 ffff:ffff:ffff:ffff::
  router isis6 1 enable
  router isis6 1 network point2point
  router isis6 1 hello-time 1000
  exit
 interface ethernet2
  vrf forwarding core
- ipv6 address fe80::9:2 ffff:ffff:ffff:ffff::
+ ipv6 address 2001:db8:2::9 ffff:ffff:ffff:ffff::
  router isis6 1 enable
  router isis6 1 network broadcast
  router isis6 1 hello-time 1000
@@ -100,10 +101,12 @@ func TestAVPNCrossesFreeRtr(t *testing.T) {
 		_, _ = free.Process.Kill(), free.Wait()
 		t.Log(&log)
 	})
-	const port = `  - {name: e, device: "af_packet:e"}`
+	port := func(number int) string {
+		return fmt.Sprintf(`  - {name: e, device: "af_packet:e", addresses: ["2001:db8:%d::1/64"]}`, number)
+	}
 	const multi = "  multi_topology: true\n" // freeRtr has its locator in topology 2 whatever its mode
-	r1 := n.RunRouter("r1", edge(1, 1, 2, port)+pointToPoint("e")+multi)
-	n.RunRouter("r2", edge(2, 1, 1, port)+"  interfaces: [{name: lo}, {name: e, "+timers+"}]\n"+multi)
+	r1 := n.RunRouter("r1", edge(1, 1, 2, port(1))+pointToPoint("e")+multi)
+	n.RunRouter("r2", edge(2, 1, 1, port(2))+"  interfaces: [{name: lo}, {name: e, "+timers+"}]\n"+multi)
 	n.AwaitShown(r1, "show isis routes", `fc00:0:9::/48 .*locator`, `fc00:0:2::/48`)
 	n.AwaitPing(h1, "10.2.0.2")
 	t.Log(n.CLI(r1, "show", "isis", "database"))

@@ -28,9 +28,35 @@ type adjacency struct {
 
 // advertised is the part of an adjacency that LSPs and routes depend on, beside its SavedNeighbor.
 type advertised struct {
-	ipv4, linkLocal, global netip.Addr
-	topologies              topologySet // that both ends are in
-	suppressed              bool        // by its SA flag
+	addresses
+	topologies topologySet // that both ends are in
+	suppressed bool        // by its SA flag
+}
+
+// addresses are those of a neighbor that this router can send to. Any may be missing.
+type addresses struct {
+	ipv4, ipv6 netip.Addr // its next hops
+	global     netip.Addr
+}
+
+// addressesIn takes a global address for the next hop only if there is no link-local one, as with freeRtr.
+func (c *circuit) addressesIn(h *pdu.Hello) (found addresses) {
+	for _, address := range h.Addresses {
+		onLink := slices.ContainsFunc(c.link.Addresses, func(own netip.Prefix) bool {
+			return own.Contains(address) && own.Addr() != address
+		})
+		switch {
+		case address.Is4() && onLink:
+			found.ipv4 = cmp.Or(found.ipv4, address)
+		case address.Is4() || address.Is4In6():
+		case address.IsLinkLocalUnicast() && c.link.LinkLocal.IsValid() && address != c.link.LinkLocal:
+			found.ipv6 = cmp.Or(found.ipv6, address)
+		case onLink:
+			found.global = cmp.Or(found.global, address)
+		}
+	}
+	found.ipv6 = cmp.Or(found.ipv6, found.global)
+	return found
 }
 
 // heard is what else its last hello has shown.
@@ -72,6 +98,7 @@ func (a *adjacency) setState(state pdu.State, reason string) {
 		return
 	}
 	r.localStale = true
+	r.scheduleTrees()
 	r.counters.NeighborChanges++
 	r.host.Event(Event{c.config.Name, a.SystemID, state.String(), fmt.Sprintf("level %v is %v: %s", a.Levels, state, reason)})
 	c.elect()
@@ -102,24 +129,10 @@ func (a *adjacency) learn(h *pdu.Hello, data []byte) {
 	if h.Padded {
 		a.last.size = len(data)
 	}
-	a.advertised = advertised{topologies: c.topologies().and(a.last.topologies)}
+	a.advertised = advertised{addresses: c.addressesIn(h), topologies: c.topologies().and(a.last.topologies)}
 	a.suppressed = h.Restart.Says(pdu.SuppressAdjacency) ||
 		was.suppressed && h.Restart.Says(pdu.RestartAck|pdu.PlannedAck) // these leave no room for the flag
-	for _, address := range h.Addresses {
-		onLink := slices.ContainsFunc(c.link.Addresses, func(own netip.Prefix) bool {
-			return own.Contains(address) && own.Addr() != address
-		})
-		switch {
-		case address.Is4() && onLink:
-			a.ipv4 = cmp.Or(a.ipv4, address)
-		case address.Is4() || address.Is4In6():
-		case address.IsLinkLocalUnicast() && c.link.LinkLocal.IsValid() && address != c.link.LinkLocal:
-			a.linkLocal = cmp.Or(a.linkLocal, address)
-		case onLink:
-			a.global = cmp.Or(a.global, address)
-		}
-	}
-	a.Address, a.Holding, a.priority, a.inherited = cmp.Or(a.linkLocal, a.ipv4), h.Holding, h.Priority, false
+	a.Address, a.Holding, a.priority, a.inherited = cmp.Or(a.ipv6, a.ipv4), h.Holding, h.Priority, false
 	if !h.Restart.Says(pdu.RestartRequest) { // RFC 8706 §3.3.1
 		a.lan = h.LAN
 	}

@@ -40,6 +40,7 @@ func TestANeighborThatDoesNotComeUpSaysWhy(t *testing.T) {
 		"no key here":  {func(_, b *box) { b.signHellos(key(1, "hmac-md5", "one")) }, "authentication", "hmac-md5 there, no key here"},
 		"MTU":          {func(a, _ *box) { a.changeLink("e0", func(l *Link) { l.MTU = 9000 }) }, "mtu", "1500 there, 9000 here"},
 		"topology":     {func(_, b *box) { b.config.MultiTopology = true }, "topology", "multi-topology there, single topology here"},
+		"address":      {func(_, b *box) { b.changeLink("e0", func(l *Link) { l.LinkLocal = netip.Addr{} }) }, "address", "no link-local"},
 		"ID":           {func(a, b *box) { b.config.NET = a.config.NET }, "system_id", "duplicate"},
 		"network": {func(a, b *box) {
 			b.settings("e0").Network = map[string]string{"broadcast": "point-to-point", "point-to-point": "broadcast"}[a.settings("e0").Network]
@@ -201,4 +202,24 @@ func TestLevelsAndIDsChangeLive(t *testing.T) {
 	n[0].wantRoute(n[2].locator(), "level-2 20 e0")
 	n[0].wantRoute(n[1].locator(), "level-2 10 e0")
 	equal(t, "living LSPs", len(n[0].living(pdu.Level2)), 3)
+}
+
+func TestARouteLeavesANeighborOnALANThatOnlyThisRouterHasLost(t *testing.T) {
+	w := newNetwork(t, 1)
+	a, b, dis := w.add(1), w.add(1), w.add(1)
+	w.join("broadcast", 10, a, b, dis)
+	a.config.OwnLocators = nil
+	w.start()
+	a.LoseNeighbor(linkstate.Peer{Interface: "e0", Address: b.links["e0"].LinkLocal}, "BFD", true)
+	a.tick()
+	a.wantRoute(b.locator(), "level-2 20 e0")
+}
+
+func TestThreeOnAPointToPointLinkRaiseNoStorm(t *testing.T) {
+	w := newNetwork(t, 1)
+	w.join("point-to-point", 10, w.add(1), w.add(1), w.add(1))
+	w.start()
+	if sent := w.boxes[0].Status().Counters.Sent.Hello; sent > 60 {
+		t.Errorf("%d hellos", sent)
+	}
 }

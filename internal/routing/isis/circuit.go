@@ -64,6 +64,9 @@ func (c *circuit) configure(config Interface) {
 			a.setLevels(a.Levels & levels)
 		}
 	}
+	if (config.BFD == nil) != (c.config.BFD == nil) { // which says what IPv4's next hop is
+		c.router.scheduleTrees()
+	}
 	c.config, c.levels = config, levels
 }
 
@@ -79,7 +82,7 @@ func (c *circuit) takePseudonode(taken map[uint8]bool) {
 func (c *circuit) followLink() {
 	switch wanted := c.link.Up && !c.link.Loopback && !c.config.Passive; {
 	case wanted && !c.active:
-		c.active, c.refusals, c.request = true, map[model.MAC]*refusal{}, request{retryAt: never}
+		c.active, c.refusals, c.request = true, map[model.MAC]*refusal{}, newRequest()
 		for i := range c.byLevel {
 			c.byLevel[i] = circuitLevel{flooding: newFlooding()}
 		}

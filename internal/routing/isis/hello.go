@@ -3,6 +3,7 @@ package isis
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"segue/internal/formats/wire"
 	"segue/internal/model"
@@ -125,18 +126,22 @@ func (c *circuit) receiveHello(h *pdu.Hello, source model.MAC, data []byte) {
 		c.refuse(h, source, o)
 		return
 	}
-	if a != nil && a.SystemID != h.Source {
-		a.end("another router has taken its place")
-		a = nil
-	}
-	asksForHelp := a != nil && a.state == pdu.Up && r.config.GracefulRestart.Helper && h.Restart.Says(pdu.RestartRequest)
+	replaces := a != nil && a.SystemID != h.Source
+	asksForHelp := a != nil && !replaces && a.state == pdu.Up && r.config.GracefulRestart.Helper &&
+		h.Restart.Says(pdu.RestartRequest)
 	if t := h.ThreeWay; h.Level == 0 && t != nil && !asksForHelp &&
 		(t.Neighbor != 0 && t.Neighbor != r.id || t.HasNeighborCircuit && t.NeighborCircuit != c.id) {
 		r.counters.RefusedPackets++ // RFC 5303 §3.2
 		c.refuse(h, source, because("one_way", "it has an adjacency with another interface, of %v", t.Neighbor))
 		return
 	}
-	if a == nil {
+	if replaces && r.now-a.since < time.Second { // or three would take turns as fast as they can send
+		c.refuse(h, source, because("network", "%v is on the link too, and there is room for one", a.SystemID))
+		return
+	} else if replaces {
+		a.end("another router has taken its place")
+	}
+	if a == nil || replaces {
 		a = c.addAdjacency(SavedNeighbor{SystemID: h.Source, Levels: levels})
 	}
 	if refused := c.refusals[source]; refused != nil && (refused.level == h.Level || refused.Cause == "network") {
@@ -177,6 +182,8 @@ func (c *circuit) judge(h *pdu.Hello, source model.MAC, size int) (pdu.Levels, o
 		return 0, c.mtuMismatch(size)
 	case h.Level == 0 && c.topologies().and(theirs) == topologySet{}: // RFC 5120 §2
 		return 0, c.topologyMismatch(theirs)
+	case c.addressesIn(h) == addresses{}:
+		return 0, because("address", "it has no link-local address, and none in a subnet of this interface")
 	case twins:
 		return 0, because("system_id", "duplicate system ID: another router on the link has %v", h.Source)
 	case others >= maxNeighbors:

@@ -50,9 +50,10 @@ func (r *Router) setSummaries() {
 	}
 	for _, config := range r.config.Summaries {
 		s := old[config.Prefix]
-		if s == nil || s.Summary != config {
-			s = &summary{Summary: config, members: map[*destination]member{}}
+		if s == nil || s.Level != config.Level || s.Algorithm != config.Algorithm {
+			s = &summary{members: map[*destination]member{}}
 		}
+		s.Summary = config
 		r.summaryAt[config.Prefix], r.destination(config.Prefix).summary, r.dirtySummaries[s] = s, s, true
 		r.summaryLengths = append(r.summaryLengths, config.Prefix.Bits())
 	}
@@ -126,7 +127,7 @@ func (r *Router) passedOn(d *destination) (entries []pdu.Prefix, into pdu.Levels
 			p.Locator, p.Algorithm, p.SIDs = true, o.Algorithm, append(p.SIDs, o.SIDs...)
 		}
 	}
-	if p.Locator {
+	if p.Locator && !best.Locator { // a plain prefix of our own making would beat the locator that it comes from
 		return withPlainPrefix(p), into
 	}
 	return []pdu.Prefix{p}, into

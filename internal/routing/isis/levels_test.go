@@ -157,3 +157,36 @@ func TestOverloadAndDraining(t *testing.T) {
 		w.pe.wantRoute(w.other.locator(), "level-1 16777224 e0 e1")
 	}
 }
+
+func TestABorderRouterThatIsCutOffDiscardsNothingForOthers(t *testing.T) {
+	w := newTwoAreas(t)
+	w.summarize()
+	w.left.config.OwnLocators = nil
+	w.start()
+	w.left.ports["e0"].segment.setUp(false)
+	w.left.ports["e1"].segment.setUp(false)
+	w.run(5 * time.Second)
+	w.core.wantRoute(block, "level-2 20 e1")
+	w.core.wantRoute(w.pe.locator(), "")
+	w.far.wantRoute(w.pe.locator(), "")
+}
+
+func TestASummaryStaysWhileItsMetricChanges(t *testing.T) {
+	w := newTwoAreas(t)
+	w.summarize()
+	w.start()
+	w.left.config.Summaries = []Summary{{Prefix: block, Level: 2, Metric: 5}}
+	equal(t, "LSPs", len(w.left.flooded(w.left.reconfigure)), 1)
+	w.core.wantRoute(block, "level-2 15 e0")
+}
+
+func TestALocatorWithoutAPlainPrefixIsPassedOnWithout(t *testing.T) {
+	w := newTwoAreas(t)
+	w.start()
+	alone := pdu.Prefix{Prefix: prefixf("fc00:0:99::/48"), Locator: true}
+	w.pe.setOwn(alone.Prefix, &ownPrefix{pdu.BothLevels, []pdu.Prefix{alone}})
+	w.pe.tick()
+	w.run(5 * time.Second)
+	w.core.wantRoute(alone.Prefix, "level-2 20 e0 e1")
+	equal(t, "further LSPs", w.left.flooded(func() {}), nil)
+}

@@ -93,6 +93,7 @@ func digestOf(fragments []*pdu.LSP) (d digest) {
 			d.overload[ipv6Tree], d.attached[ipv6Tree] = t.Overload, t.Attached
 		}
 	}
+	var sets [trees]linkSet
 	narrow := false
 	for _, f := range fragments {
 		d.hostname, d.risks = cmp.Or(d.hostname, f.Hostname), append(d.risks, f.Risks...)
@@ -104,27 +105,44 @@ func digestOf(fragments []*pdu.LSP) (d digest) {
 				// A pseudonode's links are in all topologies (RFC 5120 §6).
 				if !link.Narrow && (link.Topology == topologyOf(tree) ||
 					link.Topology == pdu.Standard && first.ID.Node().Pseudonode() != 0) {
-					d.links[tree] = withLink(d.links[tree], link)
+					sets[tree].add(link)
 				}
 			}
 		}
 	}
+	d.links = [trees][]pdu.Neighbor{sets[standardTree].links, sets[ipv6Tree].links}
 	d.onlyNarrow = narrow && len(d.links[standardTree]) == 0
 	return d
 }
 
-// withLink joins the entries of one link. Without identifiers, two for one router are taken for parallel links.
-func withLink(links []pdu.Neighbor, link *pdu.Neighbor) []pdu.Neighbor {
-	for i := range links {
-		known := &links[i]
-		if known.ID == link.ID && (known.Matches(link.LinkName) ||
-			link.ID.Pseudonode() != 0 && (link.LinkName == pdu.LinkName{} || known.LinkName == pdu.LinkName{})) {
-			known.SIDs = slices.Concat(known.SIDs, link.SIDs)
-			known.Applications = slices.Concat(known.Applications, link.Applications)
-			return links
+// mostParallel links between two nodes count.
+const mostParallel = 256
+
+// linkSet joins the entries of each link. Without identifiers, two for one router are taken for parallel links.
+type linkSet struct {
+	links []pdu.Neighbor
+	to    map[pdu.NodeID][]int
+}
+
+func (s *linkSet) add(link *pdu.Neighbor) {
+	for _, i := range s.to[link.ID] {
+		known := &s.links[i]
+		if known.Matches(link.LinkName) ||
+			link.ID.Pseudonode() != 0 && (link.LinkName == pdu.LinkName{} || known.LinkName == pdu.LinkName{}) {
+			known.Metric = min(known.Metric, link.Metric)
+			known.SIDs = append(known.SIDs, link.SIDs...)
+			known.Applications = append(known.Applications, link.Applications...)
+			return
 		}
 	}
-	return append(links, *link)
+	if s.to == nil {
+		s.to = map[pdu.NodeID][]int{}
+	}
+	if len(s.to[link.ID]) < mostParallel {
+		own := *link
+		own.SIDs, own.Applications = slices.Clip(own.SIDs), slices.Clip(own.Applications) // those are the LSP's
+		s.to[link.ID], s.links = append(s.to[link.ID], len(s.links)), append(s.links, own)
+	}
 }
 
 // addCapabilities keeps the first of each, and joins the parts of a definition (RFC 9350 §6).

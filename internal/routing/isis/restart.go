@@ -32,11 +32,11 @@ const (
 )
 
 type recovery struct {
-	phase     phase
-	began     instant
-	awaited   map[awaitedKey]instant // the LSPs that CSNPs have listed, and when they expire
-	lastLSP   instant
-	converged bool
+	phase        phase
+	began, ended instant
+	awaited      map[awaitedKey]instant // the LSPs that CSNPs have listed, and when they expire
+	lastLSP      instant
+	converged    bool
 	// plannedUntil is not zero once the neighbors have been asked to wait for the next run.
 	plannedUntil instant
 }
@@ -55,6 +55,8 @@ type request struct {
 	byLevel   [2]progress
 	plannedBy map[pdu.SystemID]bool // those that have acknowledged a planned restart
 }
+
+func newRequest() request { return request{retryAt: never, plannedBy: map[pdu.SystemID]bool{}} }
 
 type progress struct {
 	acknowledged, complete bool
@@ -169,7 +171,7 @@ func (a *adjacency) answerRestart(h *pdu.Hello) {
 	switch forUs := h.Restart != nil && (h.Restart.Neighbor == r.id || h.Restart.Neighbor == 0); {
 	case a.helping == pdu.PlannedRestart:
 		acknowledge(pdu.PlannedAck)
-	case h.Restart.Says(pdu.RestartRequest) && r.config.GracefulRestart.Helper:
+	case h.Restart.Says(pdu.RestartRequest) && r.config.GracefulRestart.Helper && !r.Restarting():
 		acknowledge(pdu.RestartAck)
 		canHelp := func(other *adjacency) bool { return other.last.canRestart && other.helping == 0 }
 		for l := range r.levelsAmong(a.Levels) {
@@ -213,7 +215,9 @@ func (c *circuit) heardLSP(l *level, h pdu.Header) {
 
 func (c *circuit) heardCSNP(snp *pdu.SNP, from *adjacency) {
 	p := &c.request.byLevel[indexOf(snp.Level)]
-	if snp.Start <= p.next && (!c.isLAN() || from.helping == 0 || !c.router.Restarting()) {
+	// A neighbor that is restarting too acknowledges nothing, and its database may still be empty.
+	whole := !c.router.Restarting() || !from.last.canRestart || p.acknowledged && from.helping == 0
+	if snp.Start <= p.next && whole {
 		p.next, p.complete = max(p.next, snp.End+1), p.complete || snp.End == math.MaxUint64
 	}
 }
@@ -263,7 +267,9 @@ func (a *adjacency) hasFlooded() bool {
 	r := a.circuit.router
 	for l := range r.levelsAmong(a.Levels) {
 		_, held := l.get(a.SystemID.Node(0).LSP(0))
-		if !a.circuit.request.byLevel[indexOf(l.number)].complete && (!held || r.now-r.lastLSP < quietTime) {
+		// If two restart side by side, neither may get any LSP until one of them has ended its restart.
+		if !a.circuit.request.byLevel[indexOf(l.number)].complete &&
+			(!held && !a.last.canRestart || r.now-r.lastLSP < quietTime) {
 			return false
 		}
 	}
@@ -282,7 +288,7 @@ func (r *Router) recover() {
 		c.endRequest()
 		c.helloAt = r.now
 	}
-	if r.awaited, r.localStale = nil, true; r.phase == starting {
+	if r.awaited, r.localStale, r.ended = nil, true, r.now; r.phase == starting {
 		r.phase = running
 		return
 	}
@@ -294,12 +300,27 @@ func (r *Router) recover() {
 	for l := range r.eachLevel() {
 		l.layOutAsBefore()
 	}
-	r.phase = running
-	r.reportConverged()
+	if r.phase = running; r.reachesNeighbors() {
+		r.reportConverged()
+	}
+}
+
+// reachesNeighbors reports whether the last calculation has found a way to each that is Up.
+func (r *Router) reachesNeighbors() bool {
+	for l := range r.eachLevel() {
+		for _, h := range l.hops {
+			if n := l.nodes[h.neighbor.Node(0)]; n == nil || !n.reach[standardTree].found() && !n.reach[ipv6Tree].found() {
+				return false
+			}
+		}
+	}
+	return true
 }
 
 func (r *Router) checkConverged() {
-	if r.phase == running && r.spf.At == never && !r.localStale {
+	const patience = 5 * time.Second
+	if !r.converged && r.phase == running &&
+		(r.now-r.ended >= patience || r.spf.At == never && !r.localStale && r.reachesNeighbors()) {
 		r.reportConverged()
 	}
 }
@@ -319,7 +340,7 @@ func (r *Router) PrepareRestart() error {
 	}
 	r.plannedUntil = r.now + seconds(r.config.GracefulRestart.Period)
 	for _, c := range r.circuits {
-		c.helloAt, c.request.plannedBy = r.now, map[pdu.SystemID]bool{}
+		c.helloAt = r.now
 	}
 	return nil
 }

@@ -3,6 +3,7 @@ package isis
 import (
 	"fmt"
 	"maps"
+	"net/netip"
 	"testing"
 	"time"
 
@@ -95,7 +96,8 @@ func TestAHelperDropsARouterThatNeverFinishes(t *testing.T) {
 	w.start()
 	n[1].Router = nil
 	request := pdu.Hello{Levels: pdu.Level2, Source: n[1].id(), Holding: 10, Areas: []pdu.Area{n[0].area},
-		ThreeWay: &pdu.ThreeWay{State: pdu.Down, Circuit: 1}, Restart: &pdu.Restart{Flags: pdu.RestartRequest}}
+		ThreeWay: &pdu.ThreeWay{State: pdu.Down, Circuit: 1}, Restart: &pdu.Restart{Flags: pdu.RestartRequest},
+		Addresses: []netip.Addr{n[1].links["e0"].LinkLocal}}
 	var remaining []uint16
 	w.watch = func(_ *box, p pdu.PDU) {
 		if h, isHello := p.(*pdu.Hello); isHello && h.Restart.Says(pdu.RestartAck) && h.ThreeWay.State == pdu.Up {
@@ -132,4 +134,32 @@ func TestAnAbortedRestartIsAStart(t *testing.T) {
 	w.run(8 * time.Second)
 	equal(t, "changes", w.neighborChanges(n[0]), 3)
 	n[0].wantRoute(n[2].locator(), "level-2 20 e0")
+}
+
+func TestNeighborsThatRestartTogetherKeepTheirRoutes(t *testing.T) {
+	for _, count := range []int{2, 4} {
+		for _, network := range []string{"point-to-point", "broadcast"} {
+			w := newNetwork(t, 1)
+			for i := range count {
+				if b := w.add(1); i > 0 {
+					w.join(network, 10, w.boxes[i-1], b)
+				}
+			}
+			w.start()
+			pair, routes := w.boxes[:2], []int{len(w.boxes[0].routes), len(w.boxes[1].routes)}
+			for _, b := range pair {
+				clear(b.routes)
+				b.start(true)
+			}
+			for range 800 {
+				w.run(10 * time.Millisecond)
+				for i, b := range pair {
+					if b.converged && len(b.routes) != routes[i] {
+						t.Fatalf("of %d on %s, r%d has converged with %d routes", count, network, b.number, len(b.routes))
+					}
+				}
+			}
+			equal(t, "converged", pair[0].converged && pair[1].converged, true)
+		}
+	}
 }

@@ -22,7 +22,7 @@ func (r *Router) AllocateAgain() { r.localStale = true }
 // as all its routers must have the same SIDs.
 func (a *adjacency) sidKeys(l *linkstate.OwnLocator) []linkstate.SIDKey {
 	r := a.circuit.router
-	if l.Anycast || !a.linkLocal.IsValid() || !a.carries(a.Levels, r.treeOfIPv6()) {
+	if l.Anycast || !a.ipv6.IsValid() || !a.carries(a.Levels, r.treeOfIPv6()) {
 		return nil
 	}
 	key := linkstate.SIDKey{Locator: l.Name, Interface: a.circuit.config.Name, Neighbor: a.SystemID.String()}
@@ -57,7 +57,7 @@ func (r *Router) allocateSIDs() map[linkstate.SIDKey]linkstate.OwnSID {
 		for _, c := range r.circuits {
 			for _, a := range c.adjacencies {
 				for _, key := range a.sidKeys(l) {
-					add(linkstate.OwnSID{SIDKey: key, Behavior: srv6.EndX, NextHop: a.linkLocal})
+					add(linkstate.OwnSID{SIDKey: key, Behavior: srv6.EndX, NextHop: a.ipv6})
 				}
 			}
 		}

@@ -82,7 +82,7 @@ func (l *level) plant() *node {
 			if !a.isUpAt(l.number) || a.suppressed {
 				continue
 			}
-			h := &hop{hopKey{c.id, a.SystemID}, c.config.Name, cmp.Or(a.ipv4, a.linkLocal), a.linkLocal, a.topologies}
+			h := &hop{hopKey{c.id, a.SystemID}, c.config.Name, cmp.Or(a.ipv4, a.ipv6), a.ipv6, a.topologies}
 			if c.config.BFD != nil { // the forwarder leaves only the next hop that the session watches
 				h.ipv4 = a.Address
 			}

@@ -11,7 +11,8 @@ import (
 type loss struct {
 	entry pdu.Prefix
 	into  pdu.Levels
-	until instant // never for one that is passed on
+	until instant  // never for one that is passed on
+	under *summary // nil for one that is passed on
 }
 
 // lose follows the loss of a route that a summary stood for. BGP's next hops and SIDs are in hosts and locators.
@@ -24,7 +25,7 @@ func (r *Router) lose(d *destination, under *summary, locator bool) {
 		Down: under.into() == pdu.Level1, Locator: locator, Algorithm: under.Algorithm,
 		PrefixFlags: pdu.PrefixFlags{Readvertised: true, Unreachable: true},
 	}
-	r.setLoss(d, &loss{p, under.into(), r.now + seconds(r.config.Unreachable.Lifetime)})
+	r.setLoss(d, &loss{p, under.into(), r.now + seconds(r.config.Unreachable.Lifetime), under})
 }
 
 func (r *Router) setLoss(d *destination, next *loss) {
@@ -62,10 +63,10 @@ func (r *Router) settleUnreachables() {
 			r.removeRoute(d)
 		}
 		switch {
-		case d.lost != nil && d.lost.until > r.now && d.lost.until != never:
+		case d.lost != nil && d.lost.under != nil && d.lost.until > r.now && !r.leftToOthers(d.lost.under):
 			r.setLoss(d, d.lost) // the settings may have changed
 		case heard != nil && (heard.level.number == pdu.Level2 || !heard.Down):
-			passed := &loss{*heard.Prefix, pdu.BothLevels &^ heard.level.number, never}
+			passed := &loss{*heard.Prefix, pdu.BothLevels &^ heard.level.number, never, nil}
 			passed.entry.Down, passed.entry.Readvertised = passed.into == pdu.Level1, true
 			r.setLoss(d, passed)
 		default:
@@ -78,8 +79,15 @@ func (r *Router) settleUnreachables() {
 	}
 }
 
+// leftToOthers reports whether the router has withdrawn a summary that another still has. It is then more likely
+// cut off from the area than the area lost.
+func (r *Router) leftToOthers(s *summary) bool {
+	d := r.destinations[s.Prefix]
+	return !s.active && d != nil && d.best.Prefix != nil
+}
+
 // heardLoss returns another router's announcement that holds for this router's packets, or nil. One does not if they
-// go to another router that has the same summary, as that may still have the prefix.
+// follow another router's summary, as that may still have the prefix.
 func (r *Router) heardLoss(d *destination) (heard *offer) {
 	if d.best.Prefix != nil || d.own != nil || d.external != nil || d.summary.isActive() {
 		return nil
@@ -106,8 +114,10 @@ func (r *Router) cover(prefix netip.Prefix) *destination {
 	return nil
 }
 
-// passesBy reports whether a router offers a destination, and its packets go elsewhere.
-func (r *Router) passesBy(d *destination, n *node) (offers bool) {
+// passesBy reports whether a destination's packets go elsewhere than to a router. A default route says that only
+// of those that offer one.
+func (r *Router) passesBy(d *destination, n *node) bool {
+	offers := d.prefix.Bits() > 0
 	for i := range d.offers {
 		if o := &d.offers[i]; o.node == n {
 			kind, way := r.assess(d, o)

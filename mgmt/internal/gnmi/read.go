@@ -192,7 +192,7 @@ func keysOf(item any, names []string) map[string]string {
 // stateKeys are the fields that may tell the items of a list of state apart, if they have no name.
 var stateKeys = []string{
 	"vrf", "bridge", "interface", "area", "router_id", "address", "prefix", "sid", "mac", "source", "lcore", "id",
-	"revision",
+	"revision", "level", "levels",
 }
 
 // keyNames returns nil for a list whose items cannot be told apart.

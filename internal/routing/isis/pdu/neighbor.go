@@ -44,7 +44,10 @@ const (
 
 // Matches reports whether two names from one end have an identifier in common.
 func (n LinkName) Matches(other LinkName) bool {
-	return n.LocalID != 0 && n.LocalID == other.LocalID || n.LocalIPv4.IsValid() && n.LocalIPv4 == other.LocalIPv4 ||
+	if n.LocalID != 0 && other.LocalID != 0 { // unnumbered links borrow one address
+		return n.LocalID == other.LocalID
+	}
+	return n.LocalIPv4.IsValid() && n.LocalIPv4 == other.LocalIPv4 ||
 		n.LocalIPv6.IsValid() && n.LocalIPv6 == other.LocalIPv6
 }
 
