@@ -97,14 +97,14 @@ func (a *adjacency) setState(state pdu.State, reason string) {
 	if was != pdu.Up && state != pdu.Up {
 		return
 	}
-	r.localStale = true
-	r.scheduleTrees()
+	r.localStale, r.treesStale = true, true
 	r.counters.NeighborChanges++
 	r.host.Event(Event{c.config.Name, a.SystemID, state.String(), fmt.Sprintf("level %v is %v: %s", a.Levels, state, reason)})
 	c.elect()
 	if state == pdu.Up {
 		c.joined(a.Levels)
 		c.beginRequest()
+		r.spf.Event(r.now)
 	} else {
 		a.helping = 0
 		c.left(a.Levels)
