@@ -303,7 +303,7 @@ isis:
       ignore_mtu: true
       weight: 1
       key_chain: core
-      bfd: {peer: "fe80::b:2", source: "fe80::b:1", interval_ms: 50, multiplier: 3, key: core}
+      bfd: {interval_ms: 10, multiplier: 3, key: core}
 
 bgp:
   as: 65000
