@@ -3,6 +3,7 @@ package isis
 import (
 	"context"
 	"fmt"
+	"io"
 	"net"
 	"os"
 	"os/exec"
@@ -10,6 +11,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"segue/internal/testkit/labtest"
 )
@@ -94,10 +96,14 @@ func TestAVPNCrossesFreeRtr(t *testing.T) {
 	n.Must(os.WriteFile(base+"hw.txt", []byte(freeRtrPorts), 0o600))
 	n.Must(os.WriteFile(base+"sw.txt", []byte(freeRtrConfig), 0o600))
 	var log strings.Builder
-	free := exec.Command(program[0], append(program[1:], "router", base)...)
+	free := exec.Command(program[0], append(program[1:], "routerc", base)...)
 	free.Dir, free.Stdout, free.Stderr, free.SysProcAttr = n.Dir, &log, &log, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	console, err := free.StdinPipe()
+	n.Must(err)
 	n.Must(n.Node("free").Do(free.Start))
 	t.Cleanup(func() {
+		_, _ = io.WriteString(console, "terminal length 0\nshow ipv6 isis 1 neighbor\nshow ipv6 route core\n")
+		time.Sleep(2 * time.Second) // its console says nothing of being done
 		_, _ = free.Process.Kill(), free.Wait()
 		t.Log(&log)
 	})
@@ -106,7 +112,7 @@ func TestAVPNCrossesFreeRtr(t *testing.T) {
 	}
 	const multi = "  multi_topology: true\n" // freeRtr has its locator in topology 2 whatever its mode
 	r1 := n.RunRouter("r1", edge(1, 1, 2, port(1))+pointToPoint("e")+multi)
-	n.RunRouter("r2", edge(2, 1, 1, port(2))+"  interfaces: [{name: lo}, {name: e, "+timers+"}]\n"+multi)
+	n.RunRouter("r2", edge(2, 1, 1, port(2))+"  interfaces: [{name: lo}, {name: e, priority: 0, "+timers+"}]\n"+multi)
 	n.AwaitShown(r1, "show isis routes", `fc00:0:9::/48 .*locator`, `fc00:0:2::/48`)
 	n.AwaitPing(h1, "10.2.0.2")
 	t.Log(n.CLI(r1, "show", "isis", "database"))

@@ -339,7 +339,7 @@ func TestDoubts(t *testing.T) {
 	state := must(operate(stateOf(t, string(reference())), "delete bgp/require_policy; delete bgp/peers/2001:db8:ff::3")).Next
 	const reflector = "bgp/peers/default/2001:db8:ff::9"
 	for text, want := range map[string]string{
-		"delete ospf/locators":                                 `vrfs/vpn/locator: no IGP advertises the locator "main"`,
+		"delete ospf/locators; delete isis/locators":           `vrfs/vpn/locator: no IGP advertises the locator "main"`,
 		"set " + reflector + "/source 2001:db8::77":            reflector + `/source: 2001:db8::77 is on no interface of VRF "default"`,
 		"delete interfaces/lo/addresses":                       reflector + "/source: 2001:db8:ff::1 is on no interface",
 		"set bgp/peers/vpn/10.1.0.1/as 65000":                  "bgp/peers/vpn/10.1.0.1/address: 10.1.0.1 is this router's own",

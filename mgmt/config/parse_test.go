@@ -186,7 +186,7 @@ f:11: routes[0].via[0].address: "10.0.0.300" is not an IPv4 or IPv6 address
 f:11: routes[0].via[0].interface: there is no interface "core1"; did you mean "core0"?
 f:13: sids[0].behavior: "End.DT64" is not a behavior; did you mean "End.DT6"?
 f:14: sids[1].via: is required for End.X
-f:16: telemetry: unknown field; the choices are srv6, limits, vrfs, bridges, interfaces, neighbors, routes, locators, sids, policies, acls, bfd, te, ospf, bgp, maintenance, ipfix, system`
+f:16: telemetry: unknown field; the choices are srv6, limits, vrfs, bridges, interfaces, neighbors, routes, locators, sids, policies, acls, bfd, te, ospf, bgp, maintenance, isis, ipfix, system`
 	for _, text := range []string{yaml, json} {
 		if _, err := Parse("f", []byte(text)); err == nil || err.Error() != want {
 			t.Errorf("got\n%v\nwant\n%s", err, want)
@@ -232,7 +232,7 @@ func TestFaultsOfForm(t *testing.T) {
 		{"srv6: {hopLimit: 3}", `did you mean "hop_limit"?`},
 		{"srv6: {source: 'fe80::1%eth0'}", "must not have a zone"},
 		{"srv6: {upper_layer: [icmp]}", `did you mean "icmpv6"?`},
-		{"isis: {a: 1}", "isis: unknown field"},
+		{"eigrp: {a: 1}", "eigrp: unknown field"},
 		{"system: {spin: maybe}", "must be true or false"},
 		{"system: {restart_hold: 5}", "is not a duration"},
 		{"system: {statedir: /a}", `did you mean "state_dir"?`},
