@@ -72,7 +72,7 @@ func drawRule(random *rand.Rand) model.ACLRule {
 		rule.Fragment = choose(random, "none", "any", "first", "later")
 	}
 	switch {
-	case maybe() && maybe():
+	case !slices.Contains([]bool{maybe(), maybe()}, false):
 		rule.Protocol, rule.DSCP = choose(random, "", "43"), &p.dscp
 	case rule.Fragment == "later" || p.protocol == "gre":
 	case p.protocol[0] == 'i':

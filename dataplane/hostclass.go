@@ -58,12 +58,13 @@ func transportOf(p *packet.Packet) (protocol uint8, body []byte) {
 }
 
 func (e *Engine) classOf(p *packet.Packet) hostClass {
-	if p.Type == wire.EtherTypeARP {
+	switch p.Type {
+	case wire.EtherTypeARP:
 		if p.Length >= arpSize && binary.BigEndian.Uint16(p.Bytes()[arpOperation:]) == arpReply {
 			return classAdvertise
 		}
 		return classSolicit
-	} else if p.Type == wire.EtherTypeLLC {
+	case wire.EtherTypeLLC:
 		return classISIS
 	}
 	protocol, body := transportOf(p)

@@ -27,7 +27,8 @@ func (e *Engine) runLinks() {
 // linkFramesAmong returns the opened frames that receiveLinkFrame may take.
 func (e *Engine) linkFramesAmong(frames batch.Set) (found batch.Set) {
 	b := &e.batch
-	found = kernel.Matching(frames, &b.Types, typeMask, typeSlow) | kernel.Matching(frames, &b.Types, typeMask, typeLLDP)
+	found = kernel.Matching(frames, &b.Types, typeMask, typeSlow) | kernel.Matching(frames, &b.Types, typeMask,
+		typeLLDP)
 	if bond := e.bondOf(e.progress.device); bond == nil || !bond.BFD {
 		return found
 	}

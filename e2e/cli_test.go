@@ -55,7 +55,7 @@ policies: [{name: lost, headend: H.Insert, paths: [{segments: ["fc00:0:9::"]}]}]
 	n.Matches(n.CLI(r, "__complete", "trace", "--interface", ""), `^e3\.7$`)
 	n.CLIFails(r, `there is no interface "e9"`, "show", "interfaces", "e9")
 	n.CLIFails(r, `"status":404`, "show", "routes", "8.8.8.8", "--json")
-	n.CLIFails(r, "the choices are algorithms, allocations, bfd, bgp", "show", "sid-list", "--json")
+	n.CLIFails(r, "the choices are acls, algorithms, allocations, bfd, bgp", "show", "sid-list", "--json")
 }
 
 func TestApplyAndRollback(t *testing.T) {

@@ -59,7 +59,8 @@ func (t *Tables) SetSIDs(owner string, sids []model.SID) error {
 func (t *Tables) otherClaimant(owner string, config *model.SID) string {
 	same := func(s model.SID) bool { return s.SID == config.SID && reflect.DeepEqual(s, *config) }
 	for other, claimed := range t.claimedSIDs {
-		if other != owner && len(config.Via) == 0 && config.VRF == "" && config.Policy == "" && slices.ContainsFunc(claimed, same) {
+		if other != owner && len(config.Via) == 0 && config.VRF == "" && config.Policy == "" &&
+			slices.ContainsFunc(claimed, same) {
 			return other
 		}
 	}

@@ -79,7 +79,7 @@ func TestACLsOnARunningRouter(t *testing.T) {
 		n.Call(r, "PUT", "/v1/acls/from-site", edition(1+more))
 		n.CLI(r, "set", "interfaces/a/acl_in", []string{"all", "from-site"}[more%2])
 	}
-	r.End(syscall.SIGKILL)
+	n.Must(r.End(syscall.SIGKILL))
 	n.Must(r.Start(n.Deadline()))
 	n.LosesNothing(flow)
 	if rule := labtest.Fetch[routing.ACLState](n, r, "/v1/state/acls/from-site").Rules[1]; rule.Packets != 2 {

@@ -39,7 +39,8 @@ func UsualGracefulRestart() *GracefulRestart {
 // ChainKeys returns the keys of all its chains.
 func (o *OSPF) ChainKeys() (keys []ChainKey) {
 	for _, k := range o.Keys {
-		keys = append(keys, ChainKey{k.Chain, k.ID, k.Algorithm, k.Secret, k.SendFrom, k.SendUntil, k.AcceptFrom, k.AcceptUntil})
+		keys = append(keys, ChainKey{k.Chain, k.ID, k.Algorithm, k.Secret, k.SendFrom, k.SendUntil, k.AcceptFrom,
+			k.AcceptUntil})
 	}
 	return keys
 }

@@ -147,7 +147,8 @@ func (l link) capacity() (int, string) {
 		return model.MaxPeers, "all bridges together have at most " + strconv.Itoa(model.MaxPeers) + " peers"
 	}
 	return model.MaxSIDsAndPolicies, fmt.Sprintf(
-		"a router has at most %d SIDs and policies together, less one for each rule of an ACL", model.MaxSIDsAndPolicies)
+		"a router has at most %d SIDs and policies together, less one for each rule of an ACL",
+		model.MaxSIDsAndPolicies)
 }
 
 // unmet says why a need is not met, or returns "".

@@ -292,7 +292,8 @@ func (r *Router) checkConverged() {
 	if r.converged || r.restart.active {
 		return
 	}
-	if r.now >= r.config.Restart.Period || r.spf.At == never && !slices.ContainsFunc(r.interfaces, (*iface).converging) {
+	if r.now >= r.config.Restart.Period || r.spf.At == never &&
+		!slices.ContainsFunc(r.interfaces, (*iface).converging) {
 		r.declareConverged()
 	}
 }

@@ -81,8 +81,9 @@ func chainOf(name string, section *model.OSPF) (chain []ospf.Key) {
 	for n, k := range section.ChainKeys() {
 		if times := k.Times(); k.Chain == name {
 			chain = append(chain, ospf.Key{
-				ID: k.ID, Algorithm: k.Algorithm, Secret: k.Secret.Reveal(), SwapProtocolID: section.Keys[n].SwapProtocolID,
-				SendFrom: times.SendFrom, SendUntil: times.SendUntil, AcceptFrom: times.AcceptFrom,
+				ID: k.ID, Algorithm: k.Algorithm, Secret: k.Secret.Reveal(),
+				SwapProtocolID: section.Keys[n].SwapProtocolID,
+				SendFrom:       times.SendFrom, SendUntil: times.SendUntil, AcceptFrom: times.AcceptFrom,
 				AcceptUntil: times.AcceptUntil,
 			})
 		}

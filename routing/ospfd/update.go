@@ -96,7 +96,8 @@ func (c *core) setLinks(inputs *igp.Inputs) {
 		if !inputs.Blind && !reflect.DeepEqual(l, c.links[l.Name]) {
 			c.links[l.Name] = l
 			c.SetLink(ospf.Link{
-				Name: l.Name, Up: l.Up, LinkLocal: l.LinkLocal, Addresses: l.Addresses, MTU: l.MTU, Loopback: l.Loopback,
+				Name: l.Name, Up: l.Up, LinkLocal: l.LinkLocal, Addresses: l.Addresses, MTU: l.MTU,
+				Loopback: l.Loopback,
 			})
 		}
 	}

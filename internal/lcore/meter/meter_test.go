@@ -66,9 +66,10 @@ func TestColorsAreThoseOfTheRFCs(t *testing.T) {
 		random := rand.New(rand.NewPCG(seed, 2697))
 		// At these rates a byte takes a whole number of ticks, so nothing is rounded.
 		config := model.Policer{RateKbps: 8000 << random.IntN(7), BurstBytes: 1 + random.Uint32N(20000)}
-		if seed%3 == 1 {
+		switch seed % 3 {
+		case 1:
 			config.ExcessBurstBytes = random.Uint32N(20000)
-		} else if seed%3 == 2 {
+		case 2:
 			config.PeakRateKbps, config.PeakBurstBytes = config.RateKbps<<random.IntN(3), 1+random.Uint32N(30000)
 		}
 		policer, tokens, want := fib.PolicerOf(&config), new(live.Tokens), newReference(config)

@@ -99,7 +99,8 @@ func (a *adjacency) setState(state pdu.State, reason string) {
 	}
 	r.localStale, r.treesStale = true, true
 	r.counters.NeighborChanges++
-	r.host.Event(Event{c.config.Name, a.SystemID, state.String(), fmt.Sprintf("level %v is %v: %s", a.Levels, state, reason)})
+	r.host.Event(Event{c.config.Name, a.SystemID, state.String(),
+		fmt.Sprintf("level %v is %v: %s", a.Levels, state, reason)})
 	c.elect()
 	if state == pdu.Up {
 		c.joined(a.Levels)
@@ -125,7 +126,8 @@ func (a *adjacency) setLevels(levels pdu.Levels) {
 // learn takes all of a hello but its part in the handshake.
 func (a *adjacency) learn(h *pdu.Hello, data []byte) {
 	c, was := a.circuit, *a
-	a.last = heard{signature: pdu.SignatureOf(data), topologies: topologiesOf(h.Topologies), canRestart: h.Restart != nil}
+	a.last = heard{signature: pdu.SignatureOf(data), topologies: topologiesOf(h.Topologies),
+		canRestart: h.Restart != nil}
 	if h.Padded {
 		a.last.size = len(data)
 	}

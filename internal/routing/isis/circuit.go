@@ -35,7 +35,8 @@ type circuitLevel struct {
 	lan   pdu.NodeID // 0 until a DIS has named it
 	isDIS bool
 	flooding
-	// refused says why an LSP or SNP was refused for its key, until a sound one has taken its place or until refusedUntil.
+	// refused says why an LSP or SNP was refused for its key, until a sound one has taken its place or until
+	// refusedUntil.
 	refused      obstacle
 	refusedPDU   pduName
 	refusedUntil instant

@@ -66,7 +66,8 @@ func (l *level) describeRouter(sids map[linkstate.SIDKey]linkstate.OwnSID) (d de
 		srlgs := r.config.Attributes[c.config.Name].SRLGs
 		if last := len(d.Neighbors) - 1; len(srlgs) > 0 && last >= 0 && d.Neighbors[last].LocalID == c.id {
 			n := &d.Neighbors[last]
-			d.Risks = append(d.Risks, pdu.Risks{Neighbor: n.ID, LinkName: n.LinkName, Users: &pdu.OwnUsers, SRLGs: srlgs})
+			d.Risks = append(d.Risks,
+				pdu.Risks{Neighbor: n.ID, LinkName: n.LinkName, Users: &pdu.OwnUsers, SRLGs: srlgs})
 		}
 	}
 	return d

@@ -31,7 +31,8 @@ type flooding struct {
 
 func newFlooding() flooding {
 	return flooding{
-		srm: map[pdu.LSPID]instant{}, ssn: map[pdu.LSPID]pdu.Header{}, retransmitAt: never, psnpAt: never, csnpAt: never,
+		srm: map[pdu.LSPID]instant{}, ssn: map[pdu.LSPID]pdu.Header{}, retransmitAt: never, psnpAt: never,
+		csnpAt: never,
 	}
 }
 

@@ -156,7 +156,9 @@ func (b *graphBuilder) addLinks(l *level, from *node, locators []linkstate.Locat
 			}
 			for _, sid := range link.SIDs {
 				// RFC 9352 §8 wants it inside a locator of its router and algorithm.
-				holds := func(l linkstate.Locator) bool { return l.Algorithm == sid.Algorithm && l.Prefix.Contains(sid.Address) }
+				holds := func(l linkstate.Locator) bool {
+					return l.Algorithm == sid.Algorithm && l.Prefix.Contains(sid.Address)
+				}
 				if cmp.Or(sid.Neighbor, link.ID.System()) == to.id.System() && slices.ContainsFunc(locators, holds) {
 					g.SIDs = append(g.SIDs, sid.AdjacencySID)
 				}

@@ -152,7 +152,9 @@ func (d *digest) addCapabilities(c *pdu.Capabilities) {
 		d.Algorithms = c.Algorithms
 	}
 	for _, part := range c.Definitions {
-		at := slices.IndexFunc(d.Definitions, func(o linkstate.Definition) bool { return o.Algorithm == part.Algorithm })
+		at := slices.IndexFunc(d.Definitions, func(o linkstate.Definition) bool {
+			return o.Algorithm == part.Algorithm
+		})
 		if at < 0 {
 			d.Definitions = append(d.Definitions, part)
 			continue

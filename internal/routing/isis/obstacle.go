@@ -102,7 +102,8 @@ func (c *circuit) problem() string {
 	}
 	for l := range r.levelsAmong(c.levels) {
 		if size := c.at(l.number).tooLong; size > c.room() {
-			return fmt.Sprintf("an LSP of %d bytes does not fit the MTU of %d; lower every router's lsp_mtu", size, c.link.MTU)
+			return fmt.Sprintf("an LSP of %d bytes does not fit the MTU of %d; lower every router's lsp_mtu", size,
+				c.link.MTU)
 		}
 	}
 	for _, n := range c.neighborViews() {

@@ -252,7 +252,8 @@ func (r *Router) synchronized() bool {
 		}
 		for _, a := range c.adjacencies {
 			adjacent = adjacent || a.state == pdu.Up
-			whole = whole && !a.inherited && (a.state != pdu.Up || c.request.done && (!r.Restarting() || a.hasFlooded()))
+			whole = whole && !a.inherited &&
+				(a.state != pdu.Up || c.request.done && (!r.Restarting() || a.hasFlooded()))
 		}
 	}
 	for _, expires := range r.awaited {
@@ -309,7 +310,8 @@ func (r *Router) recover() {
 func (r *Router) reachesNeighbors() bool {
 	for l := range r.eachLevel() {
 		for _, h := range l.hops {
-			if n := l.nodes[h.neighbor.Node(0)]; n == nil || !n.reach[standardTree].found() && !n.reach[ipv6Tree].found() {
+			if n := l.nodes[h.neighbor.Node(0)]; n == nil || !n.reach[standardTree].found() &&
+				!n.reach[ipv6Tree].found() {
 				return false
 			}
 		}

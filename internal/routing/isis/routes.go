@@ -236,7 +236,8 @@ func (r *Router) settle(d *destination) {
 	case d.best.Prefix != nil:
 		r.routeBy(d, &d.best)
 	case d.own == nil && d.summary.isActive():
-		r.setRoute(d, Route{Type: "summary", Cost: d.summary.metric, Discard: true, Algorithm: d.summary.Algorithm}, nil)
+		r.setRoute(d, Route{Type: "summary", Cost: d.summary.metric, Discard: true, Algorithm: d.summary.Algorithm},
+			nil)
 	case d.own != nil || !slices.ContainsFunc(d.offers, func(o offer) bool { return o.Unreachable }):
 		r.removeRoute(d)
 	default:
@@ -282,7 +283,8 @@ func (r *Router) setRoute(d *destination, route Route, hops []*hop) {
 	}
 	if old := d.route; old == nil {
 		r.routeCount++
-	} else if old.Type == route.Type && old.Cost == route.Cost && old.Tag == route.Tag && old.Algorithm == route.Algorithm &&
+	} else if old.Type == route.Type && old.Cost == route.Cost && old.Tag == route.Tag &&
+		old.Algorithm == route.Algorithm &&
 		old.External == route.External && old.Anycast == route.Anycast && old.Locator == route.Locator &&
 		slices.Equal(old.NextHops, next) {
 		return
@@ -344,7 +346,8 @@ func (r *Router) Routes() []Route {
 	return routes
 }
 
-// Destinations lists the routes of LinkState's topology, with the routers whose offers differ from the best only in cost.
+// Destinations lists the routes of LinkState's topology, with the routers whose offers differ from the best only in
+// cost.
 func (r *Router) Destinations() (all []linkstate.Destination) {
 	names := systemNames{}
 	for _, d := range r.destinations {

@@ -79,7 +79,8 @@ func (a *adjacency) describeSIDs(sids map[linkstate.SIDKey]linkstate.OwnSID) (li
 				continue
 			}
 			described := pdu.AdjacencySID{Weight: c.config.Weight, Persistent: true}
-			described.SID, described.Algorithm, described.Backup = sid.Advertised(&l.Locator), l.Algorithm, key.Protected
+			described.SID = sid.Advertised(&l.Locator)
+			described.Algorithm, described.Backup = l.Algorithm, key.Protected
 			if c.isLAN() {
 				described.Neighbor = a.SystemID
 			}
@@ -107,7 +108,8 @@ func (r *Router) describeLocators() (locators []pdu.Prefix) {
 		for _, sid := range sids {
 			advertised := sid.Advertised(&l.Locator)
 			key := linkstate.SID{Address: advertised.Address}
-			if !listed[key] && linkstate.Covers(l.Prefix, sid.SID) && srv6.PlacementOf(advertised.CodePoint) == srv6.InLocator {
+			if !listed[key] && linkstate.Covers(l.Prefix, sid.SID) &&
+				srv6.PlacementOf(advertised.CodePoint) == srv6.InLocator {
 				listed[key], p.SIDs = true, append(p.SIDs, advertised)
 			}
 		}

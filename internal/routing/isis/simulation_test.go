@@ -249,8 +249,8 @@ func (b *box) hear(link string, source model.MAC, data []byte) {
 }
 
 func (h boxHost) Allocate(key linkstate.SIDKey) (netip.Prefix, error) {
-	at := slices.IndexFunc(h.box.config.OwnLocators, func(l linkstate.OwnLocator) bool { return l.Name == key.Locator })
-	if locator := h.box.config.OwnLocators[at].Prefix; key.Interface == "" {
+	at := slices.IndexFunc(h.config.OwnLocators, func(l linkstate.OwnLocator) bool { return l.Name == key.Locator })
+	if locator := h.config.OwnLocators[at].Prefix; key.Interface == "" {
 		return locator, nil
 	} else if !h.allocated[key].IsValid() {
 		h.allocated[key] = srv6.WithFunction(locator, 16, 0xe000+uint64(len(h.allocated)))
@@ -267,9 +267,9 @@ func (h boxHost) SetRoute(prefix netip.Prefix, route *Route) {
 
 func (boxHost) SetSIDs([]linkstate.OwnSID) {}
 func (boxHost) TopologyChanged()           {}
-func (h boxHost) Converged()               { h.box.converged = true }
-func (h boxHost) Save(state State)         { h.box.saved = state }
-func (h boxHost) Event(event Event)        { h.box.events = append(h.box.events, event) }
+func (h boxHost) Converged()               { h.converged = true }
+func (h boxHost) Save(state State)         { h.saved = state }
+func (h boxHost) Event(event Event)        { h.events = append(h.events, event) }
 
 func equal[T any](t testing.TB, what string, got, want T) {
 	t.Helper()

@@ -96,7 +96,8 @@ func (r *Router) heardLoss(d *destination) (heard *offer) {
 	for i := range d.offers {
 		o := &d.offers[i]
 		if o.Unreachable && r.inTopology(o.Prefix) && len(o.node.reach[r.treeFor(d.prefix)].hops) > 0 &&
-			(cover == nil || !r.passesBy(cover, o.node)) && (heard == nil || heard.Down || heard.Planned && !o.Planned) {
+			(cover == nil || !r.passesBy(cover, o.node)) &&
+			(heard == nil || heard.Down || heard.Planned && !o.Planned) {
 			heard = o
 		}
 	}

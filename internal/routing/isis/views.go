@@ -158,8 +158,9 @@ func (c *circuit) neighborViews() (views []NeighborView) {
 	r := c.router
 	for _, a := range c.adjacencies {
 		v := NeighborView{
-			SystemID: a.SystemID, Hostname: r.hostnameOf(a.SystemID), Interface: c.config.Name, Levels: a.Levels.String(),
-			State: a.state.String(), MAC: a.MAC, Address: a.Address, Since: r.epoch.Add(a.since),
+			SystemID: a.SystemID, Hostname: r.hostnameOf(a.SystemID), Interface: c.config.Name,
+			Levels: a.Levels.String(),
+			State:  a.state.String(), MAC: a.MAC, Address: a.Address, Since: r.epoch.Add(a.since),
 			DeadIn: r.secondsUntil(a.expires), Helping: a.helping != 0, Obstacle: a.obstacle(),
 		}
 		if c.isLAN() && c.at(a.Levels).lan.System() == a.SystemID {
@@ -170,7 +171,8 @@ func (c *circuit) neighborViews() (views []NeighborView) {
 	for mac, refused := range c.refusals {
 		views = append(views, NeighborView{
 			SystemID: refused.id, Interface: c.config.Name, Levels: refused.levels.String(), State: pdu.Down.String(),
-			MAC: mac, Since: r.epoch.Add(refused.since), DeadIn: r.secondsUntil(refused.expires), Obstacle: refused.obstacle,
+			MAC: mac, Since: r.epoch.Add(refused.since), DeadIn: r.secondsUntil(refused.expires),
+			Obstacle: refused.obstacle,
 		})
 	}
 	slices.SortStableFunc(views, func(a, b NeighborView) int { return cmp.Compare(a.SystemID, b.SystemID) })
@@ -233,10 +235,12 @@ func SIDsOf(graph *linkstate.Graph) (views []SIDView) {
 	}
 	for _, l := range graph.Links {
 		for _, sid := range l.SIDs {
-			key := SIDView{Router: l.From, SID: linkstate.SID{Address: sid.Address}, Neighbor: l.To, InterfaceID: l.LocalID}
+			key := SIDView{Router: l.From, SID: linkstate.SID{Address: sid.Address}, Neighbor: l.To,
+				InterfaceID: l.LocalID}
 			if !listed[key] {
 				listed[key] = true
-				views = append(views, SIDView{l.From, hostnames[l.From], sid.SID, sid.Algorithm, netip.Prefix{}, l.To, l.LocalID})
+				views = append(views,
+					SIDView{l.From, hostnames[l.From], sid.SID, sid.Algorithm, netip.Prefix{}, l.To, l.LocalID})
 			}
 		}
 	}

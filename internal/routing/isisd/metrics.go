@@ -19,13 +19,14 @@ var (
 		"Interfaces with a refused or stuck neighbor, and other problems.")
 	metricDatabase    = families.Gauge("isis_database_lsps", "LSPs in the databases of both levels.")
 	metricRoutes      = families.Gauge("isis_routes", "Routes that IS-IS has calculated.")
-	metricUnreachable = families.Gauge("isis_unreachable_prefixes", "Prefixes that the router announces as unreachable.")
-	metricPackets     = families.Counter("isis_packets", "IS-IS PDUs.", "direction", "type")
-	metricLSPs        = families.Counter("isis_lsps", "LSPs originated, received, retransmitted and purged.", "event")
-	metricErrors      = families.Counter("isis_errors", "PDUs and TLVs that IS-IS refused.", "cause")
-	metricChanges     = families.Counter("isis_neighbor_changes", "Adjacencies that have come up or gone down.")
-	metricRuns        = families.Counter("isis_spf_runs", "Route calculations that more than prefixes called for.")
-	metricRepairs     = igp.NewRepairMetrics(&families, name)
+	metricUnreachable = families.Gauge("isis_unreachable_prefixes",
+		"Prefixes that the router announces as unreachable.")
+	metricPackets = families.Counter("isis_packets", "IS-IS PDUs.", "direction", "type")
+	metricLSPs    = families.Counter("isis_lsps", "LSPs originated, received, retransmitted and purged.", "event")
+	metricErrors  = families.Counter("isis_errors", "PDUs and TLVs that IS-IS refused.", "cause")
+	metricChanges = families.Counter("isis_neighbor_changes", "Adjacencies that have come up or gone down.")
+	metricRuns    = families.Counter("isis_spf_runs", "Route calculations that more than prefixes called for.")
+	metricRepairs = igp.NewRepairMetrics(&families, name)
 )
 
 func (in *instance) Collect(out protocol.Samples) {
@@ -71,7 +72,8 @@ func (in *instance) Collect(out protocol.Samples) {
 	}
 	for cause, count := range map[string]uint64{
 		"malformed_packet": counts.MalformedPackets, "authentication": counts.AuthenticationFailures,
-		"refused_packet": counts.RefusedPackets, "malformed_tlv": counts.MalformedTLVs, "refused_lsp": counts.RefusedLSPs,
+		"refused_packet": counts.RefusedPackets, "malformed_tlv": counts.MalformedTLVs,
+		"refused_lsp": counts.RefusedLSPs,
 	} {
 		protocol.Count(out, metricErrors, count, cause)
 	}

@@ -165,6 +165,7 @@ func (o outputs) Event(event isis.Event) {
 		details, reason = append(details, "neighbor", event.Neighbor), fmt.Sprintf("%v: %s", event.Neighbor, reason)
 	}
 	o.services.Log.Log(context.Background(), level, title+" "+kind, details...)
-	o.services.Publish(protocol.Event{Name: event.Interface, Up: event.State == pdu.Up.String(), Reason: reason, Detail: event})
+	o.services.Publish(protocol.Event{Name: event.Interface, Up: event.State == pdu.Up.String(), Reason: reason,
+		Detail: event})
 	o.Wake() // for its BFD session
 }

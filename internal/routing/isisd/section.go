@@ -48,11 +48,13 @@ func check(s *isis.Section, c section.Checker) {
 	var lans []int
 	for n := range s.Interfaces {
 		i, field := &s.Interfaces[n], fmt.Sprintf("interfaces[%d]", n)
-		igp.Interfaces = append(igp.Interfaces, section.IGPInterface{Field: field, Name: i.Name, KeyChain: i.KeyChain, BFD: i.BFD})
+		igp.Interfaces = append(igp.Interfaces,
+			section.IGPInterface{Field: field, Name: i.Name, KeyChain: i.KeyChain, BFD: i.BFD})
 		noRepeats(c, field+".levels[%d]", i.Levels, func(level uint16) uint16 { return level })
 		for m, level := range i.Levels {
 			if !slices.Contains(whole.Levels, level) {
-				c.Fault(fmt.Sprintf("%s.levels[%d]", field, m), "the router does not run level %d; add it to isis.levels", level)
+				c.Fault(fmt.Sprintf("%s.levels[%d]", field, m),
+					"the router does not run level %d; add it to isis.levels", level)
 			}
 		}
 		if i.IsLAN() {

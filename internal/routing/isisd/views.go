@@ -28,7 +28,8 @@ var status = protocol.StatusOf("IS-IS's status and counters", from((*isis.Router
 				when(s.Overload, "overload"))},
 		}
 		if s.Problems > 0 {
-			rows = append(rows, [2]string{"problem", s.Problem + when(s.Problems > 1, fmt.Sprintf(" (and %d more)", s.Problems-1))})
+			rows = append(rows, [2]string{"problem",
+				s.Problem + when(s.Problems > 1, fmt.Sprintf(" (and %d more)", s.Problems-1))})
 		}
 		c := &s.Counters
 		return append(rows, [][2]string{
@@ -71,7 +72,8 @@ var views = []protocol.View{
 			if i.SendKey != nil {
 				note = words(note, fmt.Sprint("key ", *i.SendKey))
 			}
-			return cells(i.Name, i.ID, i.Levels, i.State, i.Network, i.Metric, i.HelloInterval, i.HoldingTime, i.Neighbors,
+			return cells(i.Name, i.ID, i.Levels, i.State, i.Network, i.Metric, i.HelloInterval, i.HoldingTime,
+				i.Neighbors,
 				i.Adjacent, cmp.Or(i.Problem, note))
 		},
 	}.View(),
@@ -80,8 +82,12 @@ var views = []protocol.View{
 		Key:   func(l isis.LSPView) string { return fmt.Sprint(l.Level, ",", l.ID) },
 		Names: func(l isis.LSPView) []string { return []string{l.ID.String()} },
 		Filters: []protocol.Filter[isis.LSPView]{
-			{Name: "router", Help: routerHelp, Values: func(l isis.LSPView) []string { return cells(l.SystemID, l.Router) }},
-			{Name: "level", Help: "only those of this `LEVEL`", Values: func(l isis.LSPView) []string { return cells(l.Level) }},
+			{Name: "router", Help: routerHelp, Values: func(l isis.LSPView) []string {
+				return cells(l.SystemID, l.Router)
+			}},
+			{Name: "level", Help: "only those of this `LEVEL`", Values: func(l isis.LSPView) []string {
+				return cells(l.Level)
+			}},
 		},
 		Header: "LEVEL LSP HOSTNAME SEQUENCE LIFETIME CONTENT",
 		Cells: func(l isis.LSPView) []string {
@@ -102,7 +108,8 @@ var views = []protocol.View{
 				via = append(via, fmt.Sprint(hop.Address, "%", hop.Interface))
 			}
 			return cells(r.Prefix, r.Type, r.Cost, cmp.Or(when(r.Discard, "discard"), strings.Join(via, ",")),
-				words(when(r.Locator, "locator"), labelled("algorithm", stated(r.Algorithm)), when(r.Anycast, "anycast"),
+				words(when(r.Locator, "locator"), labelled("algorithm", stated(r.Algorithm)),
+					when(r.Anycast, "anycast"),
 					when(r.External, "external"), labelled("tag", stated(r.Tag))))
 		},
 	}.View(),
@@ -114,7 +121,9 @@ var views = []protocol.View{
 		},
 		Names: func(s isis.SIDView) []string { return cells(s.Address) },
 		Filters: []protocol.Filter[isis.SIDView]{
-			{Name: "router", Help: routerHelp, Values: func(s isis.SIDView) []string { return cells(s.Router, s.Hostname) }},
+			{Name: "router", Help: routerHelp, Values: func(s isis.SIDView) []string {
+				return cells(s.Router, s.Hostname)
+			}},
 		},
 		Header: "ROUTER HOSTNAME SID BEHAVIOR STRUCTURE ALGORITHM TARGET",
 		Cells: func(s isis.SIDView) []string {

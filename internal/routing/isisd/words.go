@@ -59,13 +59,16 @@ func linesOf(b *pdu.Body) (lines []string) {
 	}
 	var topologies []string
 	for _, t := range b.Topologies {
-		topologies = append(topologies, words(fmt.Sprint(t.ID), when(t.Attached, "attached"), when(t.Overload, "overload")))
+		topologies = append(topologies,
+			words(fmt.Sprint(t.ID), when(t.Attached, "attached"), when(t.Overload, "overload")))
 	}
 	add(words(listed("purged by", b.PurgedBy), listed("area", b.Areas), labelled("hostname", b.Hostname),
 		listed("topologies", topologies), listed("addresses", b.Addresses)))
-	add(words(when(b.SRv6 != nil, "SRv6"), when(b.SRv6 != nil && b.SRv6.OAM, "O-flag"), listed("algorithms", b.Algorithms)))
+	add(words(when(b.SRv6 != nil, "SRv6"), when(b.SRv6 != nil && b.SRv6.OAM, "O-flag"),
+		listed("algorithms", b.Algorithms)))
 	if m := b.MSD; m != nil {
-		add(fmt.Sprintf("MSD: segments left %d, pop %d, encaps %d, decap %d", m.SegmentsLeft, m.EndPop, m.Encaps, m.EndD))
+		add(fmt.Sprintf("MSD: segments left %d, pop %d, encaps %d, decap %d", m.SegmentsLeft, m.EndPop, m.Encaps,
+			m.EndD))
 	}
 	for _, d := range b.Definitions {
 		add(words(fmt.Sprintf("algorithm %d: metric %v, priority %d", d.Algorithm, d.Metric, d.Priority),
@@ -82,7 +85,8 @@ func linesOf(b *pdu.Body) (lines []string) {
 		}
 		add(words(kind, p.Prefix.String(), fmt.Sprint("metric ", p.Metric), labelled("topology", stated(p.Topology)),
 			labelled("algorithm", stated(p.Algorithm)), when(p.Down, "down"), when(p.External, "external"),
-			when(p.Anycast, "anycast"), when(p.Unreachable, "unreachable"), when(p.Narrow, "narrow"), listed("tags", p.Tags)))
+			when(p.Anycast, "anycast"), when(p.Unreachable, "unreachable"), when(p.Narrow, "narrow"), listed("tags",
+				p.Tags)))
 		for i := range p.SIDs {
 			add(sidWords(&p.SIDs[i]))
 		}
@@ -107,7 +111,8 @@ func neighborLines(n *pdu.Neighbor, risks []pdu.Risks) []string {
 	lines := []string{line}
 	for _, sid := range n.SIDs {
 		lines = append(lines, words(sidWords(&sid.SID), labelled("to", stated(sid.Neighbor)),
-			labelled("algorithm", stated(sid.Algorithm)), when(sid.Backup, "protected"), when(sid.Persistent, "persistent")))
+			labelled("algorithm", stated(sid.Algorithm)), when(sid.Backup, "protected"), when(sid.Persistent,
+				"persistent")))
 	}
 	return lines
 }

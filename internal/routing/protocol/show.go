@@ -85,7 +85,9 @@ type Status struct {
 
 // StatusOf takes a read that is called without the tables, and the names and values that the CLI prints.
 func StatusOf[T any](summary string, read func(Protocol) (T, error), rows func(T) [][2]string) *Status {
-	return &Status{summary, reflect.TypeFor[T](), func(p Protocol) (any, error) { return read(p) }, decode[T], untyped(rows)}
+	return &Status{summary, reflect.TypeFor[T](), func(p Protocol) (any, error) {
+		return read(p)
+	}, decode[T], untyped(rows)}
 }
 
 // Metric is a family of samples. Its name gets the prefix "segue_", and that of a counter the suffix "_total".

@@ -87,7 +87,7 @@ func (s style) rules(random *rand.Rand, count int, ipv6 bool) (rules []model.ACL
 		if !open() || !rule.Source.IsValid() && !rule.Destination.IsValid() {
 			rule.DestinationPort = ports()
 		}
-		if open() && open() {
+		if first, second := open(), open(); first && second {
 			rule.DSCP = new(uint8(random.IntN(64)))
 		}
 		rule.Established = rule.Protocol == "tcp" && open()

@@ -100,7 +100,7 @@ func (r *reader) risks(kind uint8) Risks {
 		risks.Users = new(r.users())
 		names, seen := r.counted(), map[uint8]bool{}
 		for sub, value := range names.tlvs() {
-			risks.read(sub, value)
+			risks.readName(sub, value)
 			r.failed, seen[sub] = r.failed || seen[sub], true
 		}
 		r.failed = r.failed || names.failed || risks.LinkName == LinkName{}
@@ -155,7 +155,9 @@ func (n *Neighbor) Attributes(risks []Risks) (a linkstate.Attributes) {
 			a.Affinities = one.Affinities
 		}
 	}
-	risks = slices.DeleteFunc(slices.Clone(risks), func(r Risks) bool { return r.Neighbor != n.ID || !r.Matches(n.LinkName) })
+	risks = slices.DeleteFunc(slices.Clone(risks), func(r Risks) bool {
+		return r.Neighbor != n.ID || !r.Matches(n.LinkName)
+	})
 	picked, useLegacy := forAlgorithms(risks, func(r Risks) *Users { return r.Users })
 	if useLegacy {
 		picked = slices.DeleteFunc(risks, func(r Risks) bool { return r.Users != nil })

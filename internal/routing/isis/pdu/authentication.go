@@ -59,9 +59,10 @@ func findAuthentication(data []byte) Signature {
 			continue
 		}
 		s, method := Signature{Algorithm: "an unknown method"}, value.u8()
-		if method == authCrypto {
+		switch method {
+		case authCrypto:
 			s.KeyID = value.u16()
-		} else if method == authCleartext {
+		case authCleartext:
 			s.Algorithm = "a cleartext password"
 		}
 		s.size = len(value.data)

@@ -151,7 +151,7 @@ func (b *Body) Items() (items []Item) {
 	ipv4, ipv6 = firstOfEachFamily(b.RouterIDs)
 	add(tlvIPv4RouterID, ipv4.AsSlice())
 	add(tlvIPv6RouterID, ipv6.AsSlice())
-	items = append(items, b.Capabilities.items(ipv4, ipv6)...)
+	items = append(items, b.capabilityItems(ipv4, ipv6)...)
 	for i := range b.Neighbors {
 		items = append(items, b.Neighbors[i].items()...)
 	}

@@ -135,8 +135,8 @@ func definitionSubTLVs(d *linkstate.Definition) (subs [][]byte) {
 	return subs
 }
 
-// items takes the router's IDs. Without one of IPv4, each TLV must have that of IPv6 (RFC 7981 §3).
-func (c *Capabilities) items(ipv4, ipv6 netip.Addr) []Item {
+// capabilityItems takes the router's IDs. Without one of IPv4, each TLV must have that of IPv6 (RFC 7981 §3).
+func (c *Capabilities) capabilityItems(ipv4, ipv6 netip.Addr) []Item {
 	var subs [][]byte
 	if c.SRv6 != nil {
 		subs = append(subs, appendTLV(nil, subSRv6, bit(c.SRv6.OAM, flagOAM), 0))

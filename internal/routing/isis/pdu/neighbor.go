@@ -56,7 +56,7 @@ func (n LinkName) Reversed() LinkName {
 	return LinkName{n.RemoteID, n.LocalID, n.RemoteIPv4, n.LocalIPv4, n.RemoteIPv6, n.LocalIPv6}
 }
 
-func (n *LinkName) read(sub uint8, r *reader) {
+func (n *LinkName) readName(sub uint8, r *reader) {
 	read := *n
 	switch sub {
 	case subLinkIDs:
@@ -99,7 +99,7 @@ func (b *Body) readNeighbor(r *reader, topology MT) Neighbor {
 				n.Applications = append(n.Applications, application)
 			}
 		default:
-			n.LinkName.read(sub, value)
+			n.readName(sub, value)
 			readAttribute(&n.Legacy, sub, value)
 		}
 		if value.failed {

@@ -6,7 +6,8 @@ import {showProtocol, stuckNeighbors} from '../lib/protocol.js';
 import {age, badge, counted, note, table, whole} from '../lib/widgets.js';
 
 /** @typedef {import('../lib/types.js').Context} Context */
-/** @typedef {{system_id: string, hostname?: string, interface: string, levels: string, address?: string, state: string, role?: string, since: string, stuck?: string}} Neighbor */
+/** @typedef {{system_id: string, hostname?: string, interface: string, levels: string, address?: string}} Identity */
+/** @typedef {Identity & {state: string, role?: string, since: string, stuck?: string}} Neighbor */
 /** @typedef {{name: string, levels: string, state: string, network: string, mtu?: number, metric: number, problem?: string}} Link */
 /** @typedef {Link & {hello_interval: number, holding_time: number, neighbors: number, adjacent: number}} Interface */
 /** @typedef {{system_id: string, levels: string, converged: boolean, overload: boolean, problems: number, lsps: number, routes: number}} Status */

@@ -102,7 +102,8 @@ export function showMap({root, signal, views, poll}) {
     const topology = await get('/v1/state/topology').catch(absent);
     if (!topology?.nodes.length) {
       last = '';
-      patch(nothing, h('h2', {}, 'Map'), topology ? empty(`${topology.protocol} is starting`, 'It has no topology yet.') : notRunning('An IGP', 'ospf or isis'));
+      patch(nothing, h('h2', {}, 'Map'), topology ? empty(`${topology.protocol} is starting`, 'It has no topology yet.')
+        : notRunning('An IGP', 'ospf or isis'));
       if (!nothing.isConnected) fill(root, nothing);
       return;
     }
