@@ -69,7 +69,7 @@ linters:
           deny:
             - {pkg: segue/routing/ospf, desc: "go through internal/routing/protocol, or put this in OSPF's own file"}
         isis:
-          files: [$all, "!$test", "!${config-path}/internal/routing/{protocols,isis,isisd}/**"]
+          files: [$all, "!$test", "!${config-path}/internal/routing/{protocols,isis,isisd}/**", "!**/config/shipped.go"]
           deny:
             - {pkg: segue/internal/routing/isis, desc: go through internal/routing/protocol}
         bgp:

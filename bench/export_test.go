@@ -54,6 +54,9 @@ func outcome(in, out []byte) string {
 	return fmt.Sprintf("%d bytes become %d: Ethernet %x, hop limit %d, to %x", len(in), len(out), ethernet, hopLimit, destination)
 }
 
+// hasProfile is false for the workload whose flows follow its rules, which a field engine cannot make.
+func hasProfile(w workload) bool { return w.name != "filtered" }
+
 func TestExportedFramesForwardRightly(t *testing.T) {
 	// Debian's Python is the one that sees Debian's Scapy.
 	python, imix := testenv.NeedCommand(t, "/usr/bin/python3"), frameSizes[1]
@@ -66,7 +69,9 @@ func TestExportedFramesForwardRightly(t *testing.T) {
 	chosen = slices.DeleteFunc(chosen, func(w workload) bool { return !w.compared })
 	arguments := []string{"-B", "trex/testdata/evaluate.py", options.Directory, imix.name}
 	for i := range chosen {
-		chosen[i].flows, arguments = 4*burst, append(arguments, chosen[i].fileName())
+		if chosen[i].flows = 4 * burst; hasProfile(chosen[i]) {
+			arguments = append(arguments, chosen[i].fileName())
+		}
 		if err := options.export(chosen[i], []frameSize{imix}); err != nil {
 			t.Fatal(err)
 		}
@@ -90,7 +95,9 @@ func TestExportedFramesForwardRightly(t *testing.T) {
 				return sent[0].Data
 			}
 			checkCapture(t, must(capture.ReadAll(base+"-imix.pcap"))(t), exchanges, forward)
-			checkProfile(t, must(capture.ReadAll(base+"-imix.trex.pcap"))(t), w, forward)
+			if hasProfile(w) {
+				checkProfile(t, must(capture.ReadAll(base+"-imix.trex.pcap"))(t), w, forward)
+			}
 		})
 	}
 }

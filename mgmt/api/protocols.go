@@ -73,7 +73,7 @@ type viewKey struct {
 }
 
 // schemaPrefixes holds what the names of a package's types begin with, by the end of the package's path.
-var schemaPrefixes = map[string]string{"routing/linkstate": "LinkState"}
+var schemaPrefixes = map[string]string{"routing/linkstate": "LinkState", "model/ipfix": "IPFIX"}
 
 // schemaName keeps the protocols' types apart from others of the same name, such as Route.
 func schemaName(t reflect.Type, hint string) string {

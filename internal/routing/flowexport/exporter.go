@@ -11,6 +11,7 @@ import (
 
 	"segue/internal/formats/ipfix"
 	"segue/internal/model"
+	settings "segue/internal/model/ipfix"
 	"segue/internal/routing/protocol"
 	"segue/internal/shm/live"
 	"segue/routing"
@@ -27,7 +28,7 @@ const _ = uint(ipfix.MaxSample - live.SampleLength)
 // Definition makes it one of the router's protocols.
 func Definition() *protocol.Definition {
 	return &protocol.Definition{
-		Name: name, Title: "IPFIX", Silent: true, Open: open, Section: definedSection.Untyped(),
+		Name: name, Title: "IPFIX", Silent: true, Open: open,
 		Views: []protocol.View{collectorList.View(), interfaceList.View()}, Metrics: metrics,
 	}
 }
@@ -38,7 +39,7 @@ type exporter struct {
 	sender *sender
 	tables *routing.Tables
 
-	config     Config
+	config     settings.Config
 	sampledOut map[string]uint32 // the intervals, by interface
 	leastOut   uint32
 	// untold says that the sender has not had the configuration, and reopen that its namespaces may have changed.
@@ -57,7 +58,7 @@ func (e *exporter) Configure(r protocol.Router, change *model.Change) {
 		e.tables, e.reopen, e.untold = r.Tables(), true, true
 		clear(e.sampledOut)
 	}
-	if config := definedSection.In(change); config != nil {
+	if config := settings.Defined.In(change); config != nil {
 		e.config, e.untold = *config, true
 	}
 	if change.Interfaces.Touched() {

@@ -12,6 +12,7 @@ import (
 	"segue/dataplane/replay"
 	"segue/internal/formats/craft"
 	"segue/internal/lab"
+	settings "segue/internal/model/ipfix"
 	"segue/internal/routing/protocol"
 	"segue/internal/testkit/collector"
 	"segue/mgmt/config"
@@ -55,7 +56,7 @@ func TestACollectorLearnsOfLocalSIDsAndOneThatFailsHoldsUpNoOther(t *testing.T) 
 	}
 	instance, _ := open(protocol.Services{Log: slog.New(slog.DiscardHandler), InVRF: inVRF})
 	e, view := instance.(*exporter), tablesOnly{tables: router.Tables}
-	e.config = Config{MaxSamples: 1000, TemplateInterval: 30, Collectors: []Collector{
+	e.config = settings.Config{MaxSamples: 1000, TemplateInterval: 30, Collectors: []settings.Collector{
 		{Address: at.Addr(), Port: at.Port(), VRF: "broken"}, {Address: at.Addr(), Port: at.Port(), VRF: "default"},
 	}}
 	e.Start(false)

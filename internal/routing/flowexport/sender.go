@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"segue/internal/formats/ipfix"
+	settings "segue/internal/model/ipfix"
 	"segue/internal/routing/protocol"
 )
 
@@ -23,7 +24,7 @@ const (
 
 // work is what the exporter hands over in one step.
 type work struct {
-	config  Config
+	config  settings.Config
 	reopen  bool
 	records []*ipfix.Record
 	more    bool // samples wait
@@ -41,7 +42,7 @@ type sender struct {
 
 // session is the export to one collector.
 type session struct {
-	Collector
+	settings.Collector
 	stream ipfix.Stream
 	socket *net.UDPConn
 	status CollectorState
@@ -119,7 +120,7 @@ func (s *sender) configure(w work) {
 	s.sessions = next
 }
 
-func (s *sender) newSession(collector Collector, domain uint32) *session {
+func (s *sender) newSession(collector settings.Collector, domain uint32) *session {
 	to := &session{Collector: collector, status: CollectorState{Collector: collector}}
 	to.stream = ipfix.Stream{Domain: domain, Send: func(message []byte, records int) {
 		s.note(to, records, s.send(to, message))
@@ -188,7 +189,7 @@ func (s *sender) note(to *session, records int, err error) {
 		return
 	}
 	if to.status.Problem == "" && time.Since(to.warned) > time.Minute {
-		s.services.Log.Warn("IPFIX records cannot be sent", "collector", to.destination(), "vrf", to.VRF, "error", err)
+		s.services.Log.Warn("IPFIX records cannot be sent", "collector", to.Destination(), "vrf", to.VRF, "error", err)
 		to.warned = time.Now()
 	}
 	to.status.Unsent += uint64(records)

@@ -4,13 +4,14 @@ import (
 	"cmp"
 	"fmt"
 
+	settings "segue/internal/model/ipfix"
 	"segue/internal/routing/protocol"
 	"segue/routing"
 )
 
 // CollectorState is the export to a collector, since the controller began it.
 type CollectorState struct {
-	Collector
+	settings.Collector
 	Messages uint64 `json:"messages"`
 	Records  uint64 `json:"records" doc:"Of packets and of options."`
 	Unsent   uint64 `json:"unsent" doc:"Records."`
@@ -28,9 +29,9 @@ var collectorList = protocol.List[CollectorState]{
 	Name: "collectors", Summary: "What has been sent to each collector",
 	Header: "COLLECTOR VRF MESSAGES RECORDS UNSENT PROBLEM",
 	Items:  func(p protocol.Protocol) ([]CollectorState, error) { return p.(*exporter).sender.states(), nil },
-	Key:    func(c CollectorState) string { return c.key() },
+	Key:    func(c CollectorState) string { return c.Key() },
 	Cells: func(c CollectorState) []string {
-		return cells(c.destination(), c.VRF, c.Messages, c.Records, c.Unsent, cmp.Or(c.Problem, "-"))
+		return cells(c.Destination(), c.VRF, c.Messages, c.Records, c.Unsent, cmp.Or(c.Problem, "-"))
 	},
 }
 
@@ -64,8 +65,8 @@ var (
 
 func (e *exporter) Collect(add protocol.Samples) {
 	for _, c := range e.sender.states() {
-		protocol.Count(add, metricRecords, c.Records, c.destination().String(), c.VRF, "sent")
-		protocol.Count(add, metricRecords, c.Unsent, c.destination().String(), c.VRF, "unsent")
+		protocol.Count(add, metricRecords, c.Records, c.Destination().String(), c.VRF, "sent")
+		protocol.Count(add, metricRecords, c.Unsent, c.Destination().String(), c.VRF, "unsent")
 	}
 	samplers, _ := e.samplers()
 	for _, s := range samplers {

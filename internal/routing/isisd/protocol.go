@@ -25,7 +25,7 @@ import (
 )
 
 const (
-	name, title  = "isis", "IS-IS"
+	name, title  = isis.Name, isis.Title
 	stateVersion = 1
 )
 
@@ -38,7 +38,7 @@ var identity = igp.Identity{
 // Definition makes IS-IS one of the router's protocols.
 func Definition() *protocol.Definition {
 	return &protocol.Definition{
-		Name: name, Title: title, Open: open, Section: definedSection.Untyped(), Status: status, Views: views,
+		Name: name, Title: title, Open: open, Status: status, Views: views,
 		Metrics: families, NotFound: []error{identity.ErrOff},
 	}
 }
@@ -67,7 +67,7 @@ func open(services protocol.Services) (protocol.Protocol, error) {
 }
 
 func (in *instance) TakeSection(change *model.Change) (*igp.Section, bool) {
-	section := definedSection.In(change)
+	section := isis.Defined.In(change)
 	if section == nil {
 		return nil, false
 	}

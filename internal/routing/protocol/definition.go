@@ -19,7 +19,7 @@ type Definition struct {
 	// Open reads the state file, and starts nothing.
 	Open func(Services) (Protocol, error)
 
-	Section  *section.Untyped // nil if the model has a field for it
+	Section  *section.Untyped // nil if the model has a field for it, or mgmt/config lists it
 	Status   *Status          // may be nil
 	Views    []View
 	Metrics  []*Metric

@@ -1,4 +1,4 @@
-package isisd
+package isis
 
 import (
 	"fmt"
@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"segue/internal/model/section"
-	"segue/internal/routing/isis"
 	"segue/internal/routing/isis/pdu"
 	"segue/internal/routing/linkstate"
 )
@@ -15,8 +14,12 @@ import (
 // maxLANs is the number of pseudonodes that a router can have.
 const maxLANs = 255
 
-var definedSection = &section.Definition[isis.Section]{
-	Name: name, IGP: title, RouteSources: []string{name}, Check: check, KeepSecrets: keepSecrets,
+// The names of the section, and of the protocol.
+const Name, Title = "isis", "IS-IS"
+
+// Defined is the section.
+var Defined = &section.Definition[Section]{
+	Name: Name, IGP: Title, RouteSources: []string{Name}, Check: check, KeepSecrets: keepSecrets,
 	Syntaxes: map[string]func(string) (string, error){"NET": spellNET},
 }
 
@@ -25,7 +28,7 @@ func spellNET(text string) (string, error) {
 	return fmt.Sprintf("%v.%v", area, id.Node(0)), err
 }
 
-func keepSecrets(next, old isis.Section) isis.Section {
+func keepSecrets(next, old Section) Section {
 	next.Keys = slices.Clone(next.Keys)
 	for n := range next.Keys {
 		next.Keys[n].Secret = next.Keys[n].SecretAmong(old.Keys)
@@ -33,18 +36,18 @@ func keepSecrets(next, old isis.Section) isis.Section {
 	return next
 }
 
-func check(s *isis.Section, c section.Checker) {
+func check(s *Section, c section.Checker) {
 	if !s.Enabled() && !reflect.ValueOf(*s).IsZero() {
 		c.Fault("net", "is required; only an empty section turns IS-IS off")
 	}
 	igp := section.IGP{
-		Title: title, Locators: s.Locators, Redistribute: s.Redistribute, Keys: s.Keys, SPFDelay: s.SPFDelay,
+		Title: Title, Locators: s.Locators, Redistribute: s.Redistribute, Keys: s.Keys, SPFDelay: s.SPFDelay,
 		Chains: [][2]string{{"key_chain", s.KeyChain}, {"level_1_key_chain", s.Level1KeyChain}},
 	}
 	whole := *s
 	whole.SpellOut()
 	noRepeats(c, "levels[%d]", s.Levels, func(level uint16) uint16 { return level })
-	noRepeats(c, "interfaces[%d].name", s.Interfaces, func(i isis.Interface) string { return i.Name })
+	noRepeats(c, "interfaces[%d].name", s.Interfaces, func(i Interface) string { return i.Name })
 	var lans []int
 	for n := range s.Interfaces {
 		i, field := &s.Interfaces[n], fmt.Sprintf("interfaces[%d]", n)
@@ -69,7 +72,7 @@ func check(s *isis.Section, c section.Checker) {
 	c.CheckIGP(igp)
 }
 
-func checkBetweenLevels(s *isis.Section, bothLevels bool, c section.Checker) {
+func checkBetweenLevels(s *Section, bothLevels bool, c section.Checker) {
 	for field, stated := range map[string]bool{
 		"summaries": len(s.Summaries) > 0, "leak": len(s.Leak) > 0,
 		"unreachable.announce": s.Unreachable != nil && s.Unreachable.Announce,
@@ -78,7 +81,7 @@ func checkBetweenLevels(s *isis.Section, bothLevels bool, c section.Checker) {
 			c.Fault(field, "applies only between the levels, so it needs levels: [1, 2]")
 		}
 	}
-	noRepeats(c, "summaries[%d].prefix", s.Summaries, func(s isis.Summary) netip.Prefix { return s.Prefix })
+	noRepeats(c, "summaries[%d].prefix", s.Summaries, func(s Summary) netip.Prefix { return s.Prefix })
 	noRepeats(c, "leak[%d]", s.Leak, func(prefix netip.Prefix) netip.Prefix { return prefix })
 	for n, prefix := range s.Leak {
 		checkPrefix(c, fmt.Sprintf("leak[%d]", n), prefix)
@@ -97,7 +100,7 @@ func checkBetweenLevels(s *isis.Section, bothLevels bool, c section.Checker) {
 func checkPrefix(c section.Checker, field string, prefix netip.Prefix) {
 	if prefix != prefix.Masked() {
 		c.Fault(field, "%v has bits set beyond its length; the network is %v", prefix, prefix.Masked())
-	} else if !isis.IsRoutable(prefix) {
+	} else if !IsRoutable(prefix) {
 		c.Fault(field, "%v is not a routable prefix", prefix)
 	}
 }

@@ -1,14 +1,11 @@
-package flowexport
+package ipfix_test
 
 import (
 	"strings"
 	"testing"
 
-	"segue/internal/model/section"
 	"segue/mgmt/config"
 )
-
-func init() { section.Register(definedSection.Untyped()) }
 
 func TestFaultsNameTheirField(t *testing.T) {
 	for collectors, want := range map[string]string{

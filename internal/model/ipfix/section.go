@@ -1,4 +1,5 @@
-package flowexport
+// Package ipfix is the ipfix section of the configuration. It may import internal/model/section.
+package ipfix
 
 import (
 	"fmt"
@@ -25,18 +26,21 @@ type Collector struct {
 	Source  netip.Addr `json:"source,omitzero"`
 }
 
-func (c Collector) destination() netip.AddrPort { return netip.AddrPortFrom(c.Address, c.Port) }
+// Destination is where its datagrams go.
+func (c Collector) Destination() netip.AddrPort { return netip.AddrPortFrom(c.Address, c.Port) }
 
-func (c Collector) key() string { return c.VRF + " " + c.destination().String() }
+// Key tells collectors apart.
+func (c Collector) Key() string { return c.VRF + " " + c.Destination().String() }
 
 // SpellOut sorts the collectors, whose order has no meaning.
 func (c *Config) SpellOut() {
 	c.Collectors = slices.SortedFunc(slices.Values(c.Collectors), func(a, b Collector) int {
-		return strings.Compare(a.key(), b.key())
+		return strings.Compare(a.Key(), b.Key())
 	})
 }
 
-var definedSection = &section.Definition[Config]{Name: name, Check: check}
+// Defined is the section.
+var Defined = &section.Definition[Config]{Name: "ipfix", Check: check}
 
 func check(config *Config, c section.Checker) {
 	for n, collector := range config.Collectors {
@@ -49,7 +53,7 @@ func check(config *Config, c section.Checker) {
 		} else if source.IsValid() && source.Is4() != collector.Address.Is4() {
 			c.Fault(field+".source", "%s is not of the collector's address family", source)
 		}
-		same := func(other Collector) bool { return other.key() == collector.key() }
+		same := func(other Collector) bool { return other.Key() == collector.Key() }
 		if first := slices.IndexFunc(config.Collectors, same); first != n {
 			c.Fault(field, "repeats collectors[%d]", first)
 		}

@@ -1,10 +1,9 @@
-package isisd_test
+package isis_test
 
 import (
 	"strings"
 	"testing"
 
-	_ "segue/internal/routing/protocols"
 	"segue/mgmt/config"
 )
 
