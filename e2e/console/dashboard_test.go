@@ -61,6 +61,8 @@ func (e exposition) missing(query, legend string) (names []string) {
 // checkDashboard holds the Grafana dashboard to what pe1 gives Prometheus.
 func (r *rig) checkDashboard(t *testing.T) {
 	r.request(t, "pe1", "PUT", "/v1/limits", "{}") // the histogram of writes begins with the first
+	r.request(t, "pe1", "PUT", "/v1/isis", `{"net": "49.0001.0000.0000.0001.00", "interfaces": [{"name": "core0"}]}`)
+	defer r.request(t, "pe1", "PUT", "/v1/isis", "{}")
 	metrics := readExposition(r.request(t, "pe1", "GET", "/metrics", ""))
 	wrong := metrics.missing(`sum by (color) (segue_packets_total{path="lost", size=~"1"}) + segue_nothing`, "{{path}} {{shape}}")
 	if want := []string{`path="lost"`, `size=~"1"`, "segue_nothing", "color", "shape"}; !slices.Equal(wrong, want) {

@@ -44,6 +44,7 @@ func TestConsole(t *testing.T) {
 	t.Run("searching", r.search)
 	t.Run("weighted paths", r.drawWeights)
 	t.Run("a stuck neighbor", r.showStuckNeighbor)
+	t.Run("IS-IS", r.showISIS)
 	t.Run("filters", r.showFilters)
 	t.Run("hosts", r.showHosts)
 	t.Run("protection", r.showProtection)

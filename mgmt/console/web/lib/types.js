@@ -55,7 +55,7 @@
  * @property {string} name
  * @property {string} title
  * @property {(context: Context) => void} show
- * @property {() => Promise<Trouble[]>} [troubles] For the map.
+ * @property {() => Promise<Trouble[]>} [troubles] For the map, while that is of the protocol with this title.
  */
 
 export {};

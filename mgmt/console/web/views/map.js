@@ -110,7 +110,7 @@ export function showMap({root, signal, views, poll}) {
     /** @type {import('../lib/types.js').Page<Policy>} */
     const {items} = await get('/v1/state/policies', {limit: mostChoices});
     names = items.map(({name}) => name).filter((name) => !name.startsWith(backupPrefix));
-    troubles = (await Promise.all(views.map((view) => view.troubles?.() ?? []))).flat();
+    troubles = await views.find(({title}) => title === topology.protocol)?.troubles?.() ?? [];
     const asked = wanted = wanted ?? names.find((name) => !name.startsWith(tunnelPrefix)) ?? names[0];
     policy = items.find(({name}) => name === asked) ?? (asked ? await get(`/v1/state/policies/${encodeURIComponent(asked)}`).catch(absent) : undefined);
     algorithms = (await get('/v1/state/algorithms').catch(absent))?.items ?? [];
