@@ -100,7 +100,7 @@ func (b *graphBuilder) addNode(l *level, n *node) (own []linkstate.Locator) {
 }
 
 func (b *graphBuilder) locatorOf(n *node, p *pdu.Prefix) (_ linkstate.Locator, valid bool) {
-	if !p.Locator || p.Metric > pdu.MaxPathMetric || !b.router.inTopology(p) {
+	if !p.Locator || p.Metric > pdu.MaxPathMetric || !b.router.inTopology(p.Prefix, p.Topology, true) {
 		return linkstate.Locator{}, false
 	}
 	locator := linkstate.Locator{Prefix: p.Prefix, Algorithm: p.Algorithm, Anycast: p.Anycast, SIDs: p.SIDs}
@@ -112,7 +112,7 @@ func (b *graphBuilder) locatorOf(n *node, p *pdu.Prefix) (_ linkstate.Locator, v
 	for _, o := range d.offers {
 		locator.Anycast = locator.Anycast || o.Anycast && o.node.reach[b.tree].found()
 	}
-	return locator, !d.disowns(&offer{Prefix: p, node: n})
+	return locator, !d.disowns(&offer{node: n, Topology: p.Topology, Algorithm: p.Algorithm})
 }
 
 // withLocator joins the entries of one locator.

@@ -225,7 +225,7 @@ func (r *Router) followAttachment() {
 		entry := &pdu.Prefix{Prefix: d.prefix, Topology: topologyOf(tree)}
 		for _, n := range one.order {
 			if n.leadsOut(tree) && (address.Is4() && n.protocols.IPv4 || address.Is6() && n.protocols.IPv6) {
-				d.offers = append(d.offers, offer{entry, one, n, true})
+				d.offers = append(d.offers, one.offerOf(entry, n, true))
 			}
 		}
 	}

@@ -12,6 +12,7 @@ import (
 // table has all that the router knows of each prefix, so that a change of one costs no more than that one.
 type table struct {
 	destinations map[netip.Prefix]*destination
+	inOrder      []*destination // as they were made, which is how they and their offers lie in memory
 	dirty        []*destination
 	routeCount   int
 	ownPrefixes  map[netip.Prefix]*ownPrefix
@@ -27,6 +28,7 @@ type destination struct {
 	external *External
 	summary  *summary // if it is one
 	dirty    bool
+	index    int // in inOrder
 
 	best      choice
 	route     *Route
@@ -47,6 +49,16 @@ type offer struct {
 	level   *level
 	node    *node
 	implied bool // by the attached bit
+
+	// These copies spare a calculation the way to each entry, which would be a third of its time.
+	Metric                 uint32
+	Topology               pdu.MT
+	Algorithm              uint8
+	Locator, Down, Anycast bool
+}
+
+func (l *level) offerOf(p *pdu.Prefix, n *node, implied bool) offer {
+	return offer{p, l, n, implied, p.Metric, p.Topology, p.Algorithm, p.Locator, p.Down, p.Anycast}
 }
 
 // rank orders offers before their costs do (RFC 5302 §3.3).
@@ -88,10 +100,20 @@ var routeTypes = [...]string{inArea: "level-1", atLevel2: "level-2", leakedDown:
 func (t *table) destination(prefix netip.Prefix) *destination {
 	d := t.destinations[prefix]
 	if d == nil {
-		d = &destination{prefix: prefix}
-		t.destinations[prefix] = d
+		d = &destination{prefix: prefix, index: len(t.inOrder)}
+		t.destinations[prefix], t.inOrder = d, append(t.inOrder, d)
 	}
 	return d
+}
+
+// forget puts the last destination in another's place.
+func (t *table) forget(d *destination) {
+	if t.destinations[d.prefix] == d {
+		last := t.inOrder[len(t.inOrder)-1]
+		last.index, t.inOrder[d.index] = d.index, last
+		t.inOrder = t.inOrder[:len(t.inOrder)-1]
+		delete(t.destinations, d.prefix)
+	}
 }
 
 func (t *table) touch(d *destination) {
@@ -105,7 +127,7 @@ func (l *level) addOffers(n *node, lsp *pdu.LSP) (locators bool) {
 	for i := range lsp.Prefixes {
 		if p := &lsp.Prefixes[i]; n.isRouter() && !p.Narrow && IsRoutable(p.Prefix) {
 			d := l.router.destination(p.Prefix)
-			d.offers, locators = append(d.offers, offer{Prefix: p, level: l, node: n}), locators || p.Locator
+			d.offers, locators = append(d.offers, l.offerOf(p, n, false)), locators || p.Locator
 			l.router.touch(d)
 		}
 	}
@@ -150,7 +172,7 @@ func (r *Router) calculate() {
 		}
 		r.growAlgorithms()
 		r.followAttachment()
-		for _, d := range r.destinations {
+		for _, d := range slices.Backward(r.inOrder) { // as each may be forgotten
 			r.settle(d)
 		}
 	} else {
@@ -176,7 +198,8 @@ func (r *Router) assess(d *destination, o *offer) (rank, reach) {
 	if o.Algorithm > strictSPF {
 		way = o.node.flexible[o.Algorithm]
 	}
-	if len(way.hops) == 0 || o.Metric > pdu.MaxPathMetric || !r.inTopology(o.Prefix) || o.Locator && d.disowns(o) {
+	if len(way.hops) == 0 || o.Metric > pdu.MaxPathMetric || !r.inTopology(d.prefix, o.Topology, o.Locator) ||
+		o.Locator && d.disowns(o) {
 		return noOffer, way
 	}
 	kind := inArea
@@ -248,7 +271,7 @@ func (r *Router) settle(d *destination) {
 		r.announce(d)
 	}
 	if len(d.offers) == 0 && d.own == nil && d.external == nil && d.summary == nil && !r.unreachables[d] {
-		delete(r.destinations, d.prefix)
+		r.forget(d)
 	}
 }
 

@@ -72,6 +72,6 @@ func (r *Router) topologyFor(prefix netip.Prefix) pdu.MT { return topologyOf(r.t
 
 // inTopology reports whether an entry counts here. Some routers leave their locators in the standard topology
 // while their links are in IPv6's.
-func (r *Router) inTopology(p *pdu.Prefix) bool {
-	return p.Topology == r.topologyFor(p.Prefix) || p.Locator && p.Topology == pdu.Standard
+func (r *Router) inTopology(prefix netip.Prefix, topology pdu.MT, locator bool) bool {
+	return topology == r.topologyFor(prefix) || locator && topology == pdu.Standard
 }

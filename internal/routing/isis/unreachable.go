@@ -95,7 +95,8 @@ func (r *Router) heardLoss(d *destination) (heard *offer) {
 	cover := r.cover(d.prefix)
 	for i := range d.offers {
 		o := &d.offers[i]
-		if o.Unreachable && r.inTopology(o.Prefix) && len(o.node.reach[r.treeFor(d.prefix)].hops) > 0 &&
+		if o.Unreachable && r.inTopology(d.prefix, o.Topology, o.Locator) &&
+			len(o.node.reach[r.treeFor(d.prefix)].hops) > 0 &&
 			(cover == nil || !r.passesBy(cover, o.node)) &&
 			(heard == nil || heard.Down || heard.Planned && !o.Planned) {
 			heard = o

@@ -41,10 +41,14 @@ func Segue(t testing.TB) string {
 }
 
 // Build compiles the segue program to a path, with the flags that the Makefile allows cgo.
-// With SEGUE_TEST_PROGRAM it takes that program instead, to show that a test fails on an earlier release.
+// With SEGUE_TEST_PROGRAM it takes that program instead, such as an earlier release on which a test must fail.
 func Build(path string) error {
 	if program := os.Getenv("SEGUE_TEST_PROGRAM"); program != "" {
-		return os.Symlink(program, path)
+		data, err := os.ReadFile(program)
+		if err != nil {
+			return err
+		}
+		return os.WriteFile(path, data, 0o755)
 	}
 	return BuildFrom(path, "segue/app/segue")
 }
